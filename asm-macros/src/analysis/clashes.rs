@@ -1,0 +1,159 @@
+//! Which updates can meet at one location, and so need a clash check.
+
+use std::collections::{BTreeMap, HashMap};
+
+use crate::model::{Binder, Kind, Location, Program, Rule, Shape, SymbolId, Term, UpdateId};
+
+/// Up to this many rules that update one table keep their updates in locals and compare in pairs.
+const MAX_LOCAL_WRITES: usize = 6;
+
+#[derive(Default)]
+pub struct Updates {
+    /// For each symbol that is updated.
+    pub storage: BTreeMap<SymbolId, Storage>,
+    pub checks: HashMap<UpdateId, Check>,
+}
+
+pub enum Storage {
+    /// One local for a symbol without arguments.
+    Scalar,
+    /// A local for each of these updates.
+    Locals(Vec<UpdateId>),
+    /// A buffer that the machine reuses.
+    Buffer,
+}
+
+pub enum Check {
+    Never,
+    /// Against whatever the scalar or the buffer holds.
+    Stored,
+    /// Against these locals.
+    Earlier(Vec<UpdateId>),
+}
+
+struct Site<'a> {
+    id: UpdateId,
+    /// The way to it from `main`.
+    path: Vec<Turn<'a>>,
+    /// Each argument that is an integer literal.
+    literals: Vec<Option<String>>,
+    fingerprint: String,
+    /// Whether the instances of the loops around it all have different keys.
+    is_injective: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Turn<'a> {
+    Branch(&'a Rule, usize),
+    Loop(&'a Binder),
+}
+
+pub fn updates(program: &Program) -> Updates {
+    let mut by_symbol = BTreeMap::new();
+    collect(&program.main, &mut Vec::new(), &mut by_symbol);
+    let mut updates = Updates::default();
+    for (symbol, sites) in by_symbol {
+        let storage = if !program.symbols[symbol].is_table() {
+            Storage::Scalar
+        } else if sites.len() <= MAX_LOCAL_WRITES
+            && sites.iter().all(|site| site.outer_loop().is_none())
+        {
+            Storage::Locals(sites.iter().map(|site| site.id).collect())
+        } else {
+            Storage::Buffer
+        };
+        for (index, site) in sites.iter().enumerate() {
+            // A later rule of the same loop runs first in an earlier instance.
+            let same_loop = |other: &&Site| {
+                site.outer_loop().is_some() && other.outer_loop() == site.outer_loop()
+            };
+            let before =
+                sites[..index].iter().chain(sites[index + 1..].iter().take_while(same_loop));
+            let mut met = before.filter(|other| site.can_meet(other)).map(|other| other.id);
+            let check = match storage {
+                Storage::Locals(_) => Check::Earlier(met.collect()),
+                _ if site.is_injective && met.next().is_none() => Check::Never,
+                _ => Check::Stored,
+            };
+            updates.checks.insert(site.id, check);
+        }
+        updates.storage.insert(symbol, storage);
+    }
+    updates
+}
+
+fn collect<'a>(
+    rule: &'a Rule,
+    path: &mut Vec<Turn<'a>>,
+    sites: &mut BTreeMap<SymbolId, Vec<Site<'a>>>,
+) {
+    if let Rule::Update { id, location, .. } = rule {
+        sites.entry(location.symbol).or_default().push(Site::new(*id, location, path.clone()));
+    }
+    for (index, subrule) in rule.subrules().into_iter().enumerate() {
+        let outer = path.len();
+        match rule {
+            Rule::Forall { over, .. } => path.push(Turn::Loop(over)),
+            Rule::If { .. } | Rule::Match { .. } => path.push(Turn::Branch(rule, index)),
+            _ => {}
+        }
+        collect(subrule, path, sites);
+        path.truncate(outer);
+    }
+}
+
+impl<'a> Site<'a> {
+    fn new(id: UpdateId, location: &Location, path: Vec<Turn<'a>>) -> Self {
+        let literal = |term: &Term| match &term.untyped().kind {
+            Kind::Rust { tokens, shape: Shape::Atom, .. } => {
+                Some(syn::parse2::<syn::LitInt>(tokens.clone()).ok()?.base10_digits().to_owned())
+            }
+            _ => None,
+        };
+        let is_variable_of = |term: &Term, binder: &Binder| {
+            matches!(term.untyped().kind, Kind::Bound { .. })
+                && term.facts.scopes.last() == Some(&binder.scope)
+        };
+        let is_injective = path.iter().all(|turn| match turn {
+            Turn::Loop(binder) => {
+                binder.is_distinct && location.key.iter().any(|term| is_variable_of(term, binder))
+            }
+            Turn::Branch(..) => true,
+        });
+        let literals = location.key.iter().map(literal).collect();
+        Self { id, path, literals, fingerprint: location.fingerprint(), is_injective }
+    }
+
+    fn outer_loop(&self) -> Option<usize> {
+        self.path.iter().find_map(|turn| match turn {
+            Turn::Loop(binder) => Some(binder.scope),
+            Turn::Branch(..) => None,
+        })
+    }
+
+    fn can_meet(&self, other: &Self) -> bool {
+        if self
+            .literals
+            .iter()
+            .zip(&other.literals)
+            .any(|pair| matches!(pair, (Some(a), Some(b)) if a != b))
+        {
+            return false;
+        }
+        let mut in_loop = false;
+        for turns in self.path.iter().zip(&other.path) {
+            match turns {
+                (Turn::Loop(a), Turn::Loop(b)) if a.scope == b.scope => in_loop = true,
+                (Turn::Branch(a, i), Turn::Branch(b, j)) if std::ptr::eq(*a, *b) => {
+                    if i != j {
+                        // Different instances may take different branches.
+                        return in_loop
+                            && !(self.is_injective && self.fingerprint == other.fingerprint);
+                    }
+                }
+                _ => break,
+            }
+        }
+        true
+    }
+}

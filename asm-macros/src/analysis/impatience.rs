@@ -1,0 +1,114 @@
+//! The paper's section "Impatience": which queries can be left without a reply when a step ends.
+//!
+//! Its proposition names three origins: timing guards, Kleene connectives and `issue` rules. An
+//! operand whose neighbour is query-free is not among them, since nothing else can decide for it.
+
+use std::collections::{BTreeMap, HashSet};
+
+use proc_macro2::{Span, TokenStream};
+
+use crate::errors::Errors;
+use crate::model::{Ask, ExternalId, Kind, OccurrenceId, Program, Rule, Scope, SymbolId, Term};
+
+pub struct Occurrence {
+    /// Its place among the reachable occurrences.
+    pub index: usize,
+    pub external: ExternalId,
+    pub span: Span,
+    pub reply_location: Option<ReplyLocation>,
+    pub raced: bool,
+    pub issued: bool,
+    /// Equal for occurrences that always ask the same query.
+    pub query_fingerprint: String,
+    /// The bounds of each loop on whose variable its query depends, if they are constant.
+    pub query_loops: Vec<Option<(TokenStream, TokenStream)>>,
+    /// Whether its query or its reply location can vary within a step.
+    pub repeats: bool,
+}
+
+pub struct ReplyLocation {
+    pub symbol: SymbolId,
+    pub span: Span,
+    pub fingerprint: String,
+}
+
+pub fn occurrences(program: &Program) -> BTreeMap<OccurrenceId, Occurrence> {
+    let mut found = BTreeMap::new();
+    let (mut rules, mut terms) = (vec![&program.main], Vec::new());
+    while let Some(rule) = rules.pop() {
+        rules.extend(rule.subrules());
+        terms.extend(
+            rule.terms().into_iter().map(|term| (term, false, matches!(rule, Rule::Issue(_)))),
+        );
+    }
+    let mut visited = HashSet::new();
+    while let Some((term, raced, issued)) = terms.pop() {
+        let races = match &term.kind {
+            Kind::Shared(node) if visited.insert((*node, raced)) => {
+                terms.push((&program.nodes[*node], raced, false));
+                continue;
+            }
+            Kind::Ask(ask) => {
+                let occurrence =
+                    found.entry(ask.occurrence).or_insert_with(|| describe(program, term, ask));
+                occurrence.raced |= raced;
+                occurrence.issued |= issued;
+                false
+            }
+            Kind::Kleene { operands, .. } | Kind::Timing(_, operands) => {
+                operands.iter().all(Term::asks)
+            }
+            kind => matches!(kind, Kind::Quorum(_)),
+        };
+        let asking = term.operands().into_iter().filter(|(operand, _)| operand.asks());
+        terms.extend(asking.map(|(operand, _)| (operand, raced || races, false)));
+    }
+    found.values_mut().enumerate().for_each(|(index, occurrence)| occurrence.index = index);
+    found
+}
+
+fn describe(program: &Program, term: &Term, ask: &Ask) -> Occurrence {
+    let external = &program.externals[ask.external];
+    let arguments = external.placeholders().map(|index| ask.arguments[index].fingerprint());
+    let bounds = |scope: &usize| match &program.scopes[*scope] {
+        Scope::Loop { bounds } => Some(bounds.clone()),
+        Scope::Once => None,
+    };
+    let scopes: std::collections::BTreeSet<_> =
+        ask.arguments.iter().flat_map(|term| &term.facts.scopes).collect();
+    Occurrence {
+        index: 0,
+        external: ask.external,
+        span: term.span,
+        reply_location: ask.location.as_ref().map(|location| ReplyLocation {
+            symbol: location.symbol,
+            span: location.span,
+            fingerprint: location.fingerprint(),
+        }),
+        raced: false,
+        issued: false,
+        query_fingerprint: arguments
+            .fold(external.class.to_string(), |text, argument| text + &argument),
+        query_loops: scopes.into_iter().filter_map(bounds).collect(),
+        repeats: term.facts.scopes.iter().any(|scope| bounds(scope).is_some()),
+    }
+}
+
+pub fn forbid_lost_replies(
+    program: &Program,
+    occurrences: &BTreeMap<OccurrenceId, Occurrence>,
+    errors: &mut Errors,
+) {
+    for occurrence in occurrences.values() {
+        let external = &program.externals[occurrence.external];
+        let can_be_late = occurrence.raced || occurrence.issued;
+        if can_be_late && external.reply.is_some() && occurrence.reply_location.is_none() {
+            let message = format!(
+                "the step can end before `{}` is answered, and the reply would be lost; add a reply \
+                 location, `[=: ..]`",
+                external.name,
+            );
+            errors.at(occurrence.span, message);
+        }
+    }
+}

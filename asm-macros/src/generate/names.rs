@@ -1,0 +1,35 @@
+//! Stand-ins for the names that leave no Rust item behind, so that `rustc` warns of an unused one
+//! and an editor finds the declaration from a use.
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+
+use super::{Context, lint_levels};
+use crate::model::Name;
+
+impl Context<'_> {
+    pub(super) fn names(self) -> TokenStream {
+        self.program.names.iter().map(|name| self.stand_in(name)).collect()
+    }
+
+    fn stand_in(self, Name { declaration, attributes, is_local, uses }: &Name) -> TokenStream {
+        // The uses of a field lead to it already.
+        let is_field =
+            !is_local && self.program.symbols.iter().any(|symbol| symbol.name == *declaration);
+        if is_field && !uses.is_empty() {
+            return TokenStream::new();
+        }
+        let uses = uses.iter().map(|span| {
+            let mut name = declaration.clone();
+            name.set_span(declaration.span().located_at(*span));
+            name
+        });
+        let declared = if *is_local {
+            quote!(let #declaration = ();)
+        } else {
+            let lints = lint_levels(attributes);
+            quote_spanned!(declaration.span()=> #lints const fn #declaration() {})
+        };
+        quote!(const _: () = { #declared #(let _ = &#uses;)* };)
+    }
+}

@@ -1,0 +1,109 @@
+//! Abbreviations: each is computed at most once, where the placement has put it.
+
+use proc_macro2::{Ident, Span, TokenStream};
+use quote::{format_ident, quote};
+
+use super::body::Body;
+use super::terms::Code;
+use crate::analysis::{Placed, Region};
+use crate::model::{NodeId, Term};
+
+/// The form in which a node's value is kept.
+#[derive(Clone, Copy, Default)]
+pub struct Stored {
+    /// In a `Result`. A node that holds a query is in a `Term` instead.
+    can_fault: bool,
+    /// As a reference to a lasting place.
+    by_reference: bool,
+    unwinds: bool,
+}
+
+fn variable(node: NodeId) -> Ident {
+    format_ident!("__let_{node}")
+}
+
+impl Body<'_> {
+    pub fn declare_nodes(&mut self, region: Region) -> TokenStream {
+        let nodes = self.placement.declared.remove(&region).unwrap_or_default();
+        let spot = self.spot.take();
+        let declarations = nodes.into_iter().rev().map(|node| self.declare_node(node)).collect();
+        self.spot = spot;
+        declarations
+    }
+
+    fn declare_node(&mut self, node: NodeId) -> TokenStream {
+        let (term, name) = (&self.context.program.nodes[node], variable(node));
+        let is_lazy = self.placement.placed[&node] == Placed::Lazy;
+        // A closure that captured the queries would keep every rule from issuing one.
+        let outer = if is_lazy { self.asker.take() } else { None };
+        let (value, stored) = self.node_value(term);
+        self.asker = self.asker.take().or(outer);
+        self.stored.insert(node, stored);
+        if !is_lazy {
+            return quote!(let #name = &(#value););
+        }
+        let cell = format_ident!("__cell_{node}");
+        let parameter = term.asks().then(|| quote!(__queries: &mut __asm::Queries<Self>));
+        quote! {
+            let #cell = __asm::OnceCell::new();
+            let #name = |#parameter| __asm::force(&#cell, || #value);
+        }
+    }
+
+    fn node_value(&mut self, term: &Term) -> (TokenStream, Stored) {
+        let mut stored = Stored::default();
+        let mut by_reference = false;
+        let keep = |this: &mut Self| {
+            let kept;
+            (kept, by_reference) = this.code(term).kept(term.span);
+            kept
+        };
+        let value = if term.asks() {
+            let [asker, value] = self.with_asker(true, |this| {
+                if term.facts.guard.is_some() {
+                    return this.guard(term);
+                }
+                let value;
+                (value, stored.unwinds) = this.strict(keep);
+                value
+            });
+            quote!({ #asker let __node = #value; __node })
+        } else {
+            let attempt = self.attempt(keep);
+            (stored.can_fault, stored.unwinds) = (attempt.can_fault, attempt.unwinds);
+            attempt.tokens
+        };
+        (value, Stored { by_reference, ..stored })
+    }
+
+    /// A reference to what is kept of a node that is not inlined.
+    pub fn stored_node(&mut self, node: NodeId) -> TokenStream {
+        let (name, asks) = (variable(node), self.context.program.nodes[node].asks());
+        let queries = asks.then(|| self.queries());
+        if asks {
+            self.need_arena();
+        }
+        if self.placement.placed[&node] == Placed::Lazy {
+            quote!(#name(#queries))
+        } else {
+            quote!(#name)
+        }
+    }
+
+    pub fn shared_node(&mut self, node: NodeId, span: Span) -> Code {
+        let term = &self.context.program.nodes[node];
+        if self.placement.placed[&node] == Placed::Inline {
+            return self.code(term);
+        }
+        let (kept, stored) = (self.stored_node(node), self.stored[&node]);
+        self.faults.unwinds |= stored.unwinds;
+        let code = if term.asks() {
+            self.leaf(quote!(#kept.as_ref()), span)
+        } else if stored.can_fault {
+            self.inside_result(&quote!(*#kept), span)
+        } else {
+            Code::behind(&kept, span)
+        };
+        if stored.by_reference { Code::behind(&code.tokens, span) } else { code }
+    }
+}

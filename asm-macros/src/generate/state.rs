@@ -1,0 +1,148 @@
+//! The state type and its constructor.
+
+use proc_macro2::{Ident, TokenStream};
+use quote::{ToTokens, quote, quote_spanned};
+use syn::spanned::Spanned;
+use syn::{Expr, RangeLimits};
+
+use super::{Context, derive_basics, documented, generics, tuple_or_single};
+use crate::model::Symbol;
+use crate::model::types::inside_option;
+use crate::syntax::{plain_name, unwrap};
+use crate::tokens::{generated_at, map_idents};
+
+impl Context<'_> {
+    pub(super) fn key_type(symbol: &Symbol) -> TokenStream {
+        tuple_or_single(symbol.parameters.iter().map(|parameter| &parameter.ty))
+    }
+
+    pub(super) fn field_type(self, symbol: &Symbol) -> TokenStream {
+        let (runtime, key, ty) =
+            (&self.program.header.options.runtime, Self::key_type(symbol), &symbol.ty);
+        match (symbol.is_table(), symbol.is_dense()) {
+            (false, _) => ty.to_token_stream(),
+            (true, false) => quote!(#runtime::Sparse<#key, #ty>),
+            (true, true) => quote!(#runtime::Dense<#key, #ty>),
+        }
+    }
+
+    /// The type of the hidden field that holds otherwise unused generic parameters.
+    pub(super) fn marker(self) -> Option<TokenStream> {
+        let types = self.program.symbols.iter().map(|symbol| self.field_type(symbol));
+        generics::marker_for_unused(self.generics, &quote!(#(#types)*))
+    }
+
+    pub(super) fn state_type(self) -> TokenStream {
+        let header = &self.program.header;
+        let (visibility, name, generics, bounds) =
+            (&header.visibility, &header.name, self.generics, &self.generics.where_clause);
+        let fields = self.program.symbols.iter().map(|symbol| {
+            let kind = if symbol.is_static { " A static symbol." } else { " A dynamic symbol." };
+            let (attributes, name, ty) =
+                (documented(&symbol.attributes, kind), &symbol.name, self.field_type(symbol));
+            quote!(#attributes pub #name: #ty,)
+        });
+        let marker = self.marker().map(|marker| quote!(__marker: #marker,));
+        let (derive, attributes) = (
+            derive_basics(&header.attributes),
+            documented(&header.attributes, " The state of the machine."),
+        );
+        quote! {
+            #derive
+            #attributes
+            #visibility struct #name #generics #bounds { #(#fields)* #marker }
+        }
+    }
+
+    pub(super) fn constructor(self) -> TokenStream {
+        let symbols = &self.program.symbols;
+        let statics = || symbols.iter().filter(|symbol| symbol.is_static);
+        let given = statics()
+            .filter(|symbol| symbol.init.is_none())
+            .map(|Symbol { name, ty, .. }| quote!(#name: #ty));
+        let body = if self.analysis.is_stub {
+            let given = statics().filter(|symbol| symbol.init.is_none()).map(|symbol| &symbol.name);
+            quote!(let _ = (#(#given,)*); ::core::unreachable!())
+        } else {
+            let computed = statics().filter(|symbol| symbol.init.is_some()).map(|symbol| {
+                let (name, ty, init) = (&symbol.name, &symbol.ty, self.initial_value(symbol));
+                quote!(let #name: #ty = #init;)
+            });
+            let state = self.state_literal(|symbol| self.initial_field(symbol));
+            quote!(#(#computed)* #state)
+        };
+        let visibility = &self.program.header.visibility;
+        let constructor = quote! {
+            /// The initial state, given the static symbols that are not computed.
+            #[must_use]
+            #visibility fn new(#(#given),*) -> Self { #body }
+        };
+        let implementation = self.implement(None, constructor);
+        quote!(#[allow(clippy::too_many_arguments)] #implementation)
+    }
+
+    /// The statics are variables in scope. They are moved in last, after `dynamic` has used them.
+    pub(super) fn state_literal(self, dynamic: impl Fn(&Symbol) -> TokenStream) -> TokenStream {
+        let (statics, dynamics): (Vec<_>, Vec<_>) =
+            self.program.symbols.iter().partition(|symbol| symbol.is_static);
+        let values = dynamics.iter().map(|symbol| dynamic(symbol));
+        let [statics, names] =
+            [&statics, &dynamics].map(|symbols| symbols.iter().map(|symbol| &symbol.name));
+        let marker = self.marker().map(|_| quote!(__marker: ::core::marker::PhantomData,));
+        quote!(Self { #(#names: #values,)* #(#statics,)* #marker })
+    }
+
+    pub(super) fn initial_field(self, symbol: &Symbol) -> TokenStream {
+        let (key, ty, init) = (Self::key_type(symbol), &symbol.ty, self.initial_value(symbol));
+        if symbol.is_dense() {
+            let names: Vec<_> = symbol.parameters.iter().map(|parameter| &parameter.name).collect();
+            let (shape, pattern) = (Self::shape(symbol), tuple_or_single(&names));
+            quote!(__asm::dense::<#key, #ty>(#shape, |#pattern| { let _ = (#(&#names,)*); #init }))
+        } else if symbol.is_table() {
+            quote!(__asm::sparse::<#key, #ty>(#init))
+        } else {
+            init
+        }
+    }
+
+    pub(super) fn shape(symbol: &Symbol) -> TokenStream {
+        tuple_or_single(symbol.parameters.iter().filter_map(|parameter| {
+            let Expr::Range(range) = unwrap(parameter.range.as_ref()?) else { return None };
+            let (ty, start, end) = (&parameter.ty, &range.start, &range.end);
+            let limits = match range.limits {
+                RangeLimits::HalfOpen(_) => quote!(exclusive),
+                RangeLimits::Closed(_) => quote!(inclusive),
+            };
+            Some(
+                quote_spanned!(generated_at(ty.span())=> __asm::Axis::<#ty>::#limits(#start, #end)),
+            )
+        }))
+    }
+
+    /// An initial value is plain Rust, apart from `undef` and the lifting of a `T` to an `Option<T>`.
+    pub(super) fn initial_value(self, symbol: &Symbol) -> TokenStream {
+        let Some(init) = &symbol.init else { return quote!(__asm::None) };
+        let span = generated_at(init.span());
+        let is_static = |name: &Ident| {
+            self.program.symbols.iter().any(|other| other.is_static && other.name == *name)
+        };
+        let value = match plain_name(init) {
+            Some(name) if is_static(name) => quote_spanned!(span=> __asm::Read(&#name).cloned()),
+            _ => map_idents(init.to_token_stream(), &mut |name| {
+                (name == "undef").then(|| quote_spanned!(generated_at(name.span())=> __asm::None))
+            }),
+        };
+        // These take their type from what is expected of them, which lifting would hide.
+        let head = match unwrap(init) {
+            Expr::Call(call) => &call.func,
+            other => other,
+        };
+        let is_option = matches!(head, Expr::Path(path) if path.path.segments.last().is_some_and(|last| {
+            ["undef", "None", "Some", "default"].iter().any(|name| last.ident == name)
+        }));
+        match inside_option(&symbol.ty) {
+            Some(inner) if !is_option => quote_spanned!(span=> __asm::Lift::<#inner>::lift(#value)),
+            _ => value,
+        }
+    }
+}

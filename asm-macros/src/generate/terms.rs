@@ -1,0 +1,351 @@
+//! Strict terms as plain Rust. A fault leaves by `break`, and a query stands for its reply.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
+use syn::{BinOp, Type};
+
+use super::body::Body;
+use super::{numbered, tuple_or_single};
+use crate::model::types::is_primitive;
+use crate::model::{Kind, Location, Reach, Shape, Term, Use};
+use crate::tokens::{canonical_text, generated_at, map_idents};
+
+pub struct Code {
+    pub tokens: TokenStream,
+    pub place: Place,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Place {
+    /// A value, or a variable of the term's own, which Rust moves or copies as usual.
+    No,
+    /// Part of a value that may die with the statement.
+    Temporary,
+    /// In the state, the history or a stored node.
+    Lasting,
+}
+
+impl Code {
+    pub fn value(tokens: TokenStream) -> Self {
+        Self { tokens, place: Place::No }
+    }
+
+    /// What a reference to a lasting value points at.
+    pub fn behind(reference: &TokenStream, span: Span) -> Self {
+        Self { tokens: quote_spanned!(generated_at(span)=> (*#reference)), place: Place::Lasting }
+    }
+
+    pub fn owned(self, span: Span) -> TokenStream {
+        let tokens = self.tokens;
+        match self.place {
+            Place::No => tokens,
+            _ => quote_spanned!(generated_at(span)=> __asm::Read(&#tokens).cloned()),
+        }
+    }
+
+    /// A form that can be kept, and whether it is a reference to the value.
+    pub fn kept(self, span: Span) -> (TokenStream, bool) {
+        match self {
+            Self { tokens, place: Place::Lasting } => (quote!(&#tokens), true),
+            other => (other.owned(span), false),
+        }
+    }
+}
+
+impl Body<'_> {
+    pub fn value(&mut self, term: &Term) -> TokenStream {
+        self.code(term).owned(term.span)
+    }
+
+    pub fn condition(&mut self, term: &Term) -> TokenStream {
+        let value = self.value(term);
+        quote_spanned!(generated_at(term.span)=> ({ let __holds: __asm::bool = #value; __holds }))
+    }
+
+    pub fn code(&mut self, term: &Term) -> Code {
+        let span = generated_at(term.span);
+        let value = match &term.kind {
+            Kind::Rust { tokens, operands, shape } => {
+                return self.rust(term, tokens, operands, *shape);
+            }
+            Kind::Bound { name, by_reference } => {
+                let mut name = name.clone();
+                name.set_span(span);
+                let tokens = if *by_reference {
+                    quote_spanned!(span=> (*#name))
+                } else {
+                    name.into_token_stream()
+                };
+                return Code { tokens, place: Place::Lasting };
+            }
+            Kind::Parameter(name) => return self.inside_result(&quote!(#name), term.span),
+            Kind::Read(location) => return self.read(location),
+            Kind::Ask(ask) => {
+                let reply = self.ask(term, ask, true);
+                return self.leaf(reply, term.span);
+            }
+            Kind::Shared(node) => return self.shared_node(*node, term.span),
+            Kind::Typed(inner, ty) => return self.typed(inner, ty),
+            Kind::Index(operands) => return self.index(operands, term.span, false),
+            Kind::Unwrap(option) => return self.unwrap(option, term.span),
+            Kind::Undef => quote_spanned!(span=> __asm::None),
+            Kind::Lift(inner, ty) => {
+                let value = self.value(inner);
+                quote_spanned!(span=> __asm::Lift::<#ty>::lift(#value))
+            }
+            Kind::Call(function, arguments) => {
+                let name = Self::function_name(&self.context.program.functions[*function]);
+                let arguments: Vec<_> = arguments
+                    .iter()
+                    .map(|term| self.attempt(|this| this.value(term)).result())
+                    .collect();
+                self.or_raise(&quote!(Self::#name(__state, #(#arguments),*)))
+            }
+            Kind::Arithmetic(op, operands) => self.arithmetic(*op, operands, term.span),
+            Kind::Negate(operand) => {
+                let (value, number) = (self.value(operand), number(operand, &quote!(__operand)));
+                let overflow = self.raise_new("integer overflow in `-`", term.span);
+                quote_spanned!(span=> match #value {
+                    __operand => if __asm::arithmetic::neg(#number) { #overflow } else { -__operand }
+                })
+            }
+            Kind::Not(operand) => {
+                let value = self.value(operand);
+                quote_spanned!(span=> !#value)
+            }
+            Kind::OptionEquals { negated, option, operands } => {
+                self.option_equals(*negated, *option, operands)
+            }
+            Kind::Kleene { deciding, operands } => self.query_free_connective(*deciding, operands),
+            Kind::Timing(timing, operands) => {
+                let [s, t] = operands.each_ref().map(|operand| self.code(operand).tokens);
+                quote!({ let _ = (&#s, &#t); __asm::Timing::#timing.holds(0, 0) })
+            }
+            Kind::Quorum(quorum) => self.query_free_quorum(quorum),
+        };
+        Code::value(quote_spanned!(span=> (#value)))
+    }
+
+    /// The place that a `Result<T, Fault>` holds, which is itself in a lasting place.
+    pub fn inside_result(&mut self, result: &TokenStream, span: Span) -> Code {
+        let raise = self.raise(&quote!(__fault));
+        Code::behind(
+            &quote!(match #result { __asm::Ok(ref __value) => __value, __asm::Err(__fault) => #raise }),
+            span,
+        )
+    }
+
+    fn rust(
+        &mut self,
+        term: &Term,
+        tokens: &TokenStream,
+        operands: &[(Use, Reach, Term)],
+        shape: Shape,
+    ) -> Code {
+        if shape == Shape::Atom {
+            return Code::value(tokens.clone());
+        }
+        let mut place = Place::No;
+        let mut filled = Vec::new();
+        for (usage, reach, operand) in operands {
+            let outer = self.faults.in_closure;
+            self.faults.in_closure |= *reach == Reach::Closure;
+            let code = if *usage == Use::Mutable {
+                Code::value(self.mutable(operand))
+            } else {
+                self.code(operand)
+            };
+            self.faults.in_closure = outer;
+            if shape == Shape::Projection {
+                place = part_of(&code, operand);
+            }
+            filled.push(if *usage == Use::Value { code.owned(operand.span) } else { code.tokens });
+        }
+        Code { tokens: fill(tokens, &filled, term.span), place }
+    }
+
+    /// A place among the term's own variables that is written to.
+    fn mutable(&mut self, term: &Term) -> TokenStream {
+        match &term.kind {
+            Kind::Index(operands) => self.index(operands, term.span, true).tokens,
+            Kind::Rust { tokens, operands, shape: Shape::Projection } => {
+                let bases: Vec<_> = operands.iter().map(|(.., base)| self.mutable(base)).collect();
+                fill(tokens, &bases, term.span)
+            }
+            _ => self.code(term).tokens,
+        }
+    }
+
+    fn typed(&mut self, inner: &Term, ty: &Type) -> Code {
+        let (code, span) = (self.code(inner), generated_at(inner.span));
+        // A `let` gives the better error, but would end the life of a borrowed temporary.
+        let borrows = canonical_text(ty).contains(['&', '\'']);
+        if code.place == Place::Lasting && !borrows && !is_primitive(ty) {
+            let place = code.tokens;
+            return Code::behind(
+                &quote_spanned!(span=> { let __typed: &#ty = &#place; __typed }),
+                inner.span,
+            );
+        }
+        let value = code.owned(inner.span);
+        Code::value(if borrows {
+            quote_spanned!(span=> __asm::typed::<#ty>(#value))
+        } else {
+            quote_spanned!(span=> ({ let __typed: #ty = #value; __typed }))
+        })
+    }
+
+    /// The symbol's field, under the name as the user wrote it here.
+    pub fn field(&self, location: &Location) -> TokenStream {
+        let mut field = self.context.program.symbols[location.symbol].name.clone();
+        field.set_span(location.span);
+        quote_spanned!(generated_at(location.span)=> __state.#field)
+    }
+
+    pub fn key(&mut self, location: &Location) -> TokenStream {
+        tuple_or_single(location.key.iter().map(|term| self.value(term)).collect::<Vec<_>>())
+    }
+
+    /// What an `Option` from a dense table holds.
+    pub fn inside_table(&mut self, option: &TokenStream, location: &Location) -> TokenStream {
+        let name = &self.context.program.symbols[location.symbol].name;
+        let outside = self.raise_new(&format!("index outside the table `{name}`"), location.span);
+        quote!(match #option { __asm::Some(__found) => __found, __asm::None => #outside })
+    }
+
+    fn read(&mut self, location: &Location) -> Code {
+        let (symbol, field) =
+            (&self.context.program.symbols[location.symbol], self.field(location));
+        if !symbol.is_table() {
+            return Code { tokens: field, place: Place::Lasting };
+        }
+        let is_closed = location.key.iter().all(|term| term.facts.local.is_none() && !term.asks());
+        let reference = if is_closed
+            && self.spot.as_ref().is_some_and(|spot| *spot == location.fingerprint())
+        {
+            quote!(__asm::Table::read(&#field, &__spot))
+        } else if symbol.is_dense() {
+            let key = self.key(location);
+            self.inside_table(&quote!(#field.get(#key)), location)
+        } else {
+            let arguments: Vec<_> =
+                location.key.iter().map(|term| self.code(term).tokens).collect();
+            let (ours, theirs) =
+                (numbered("argument", arguments.len()), numbered("stored", arguments.len()));
+            let pattern = tuple_or_single(&theirs);
+            quote!(match (#(&#arguments,)*) {
+                (#(#ours,)*) => __asm::look_up(&#field, (#(#ours,)*), |#pattern| #(#theirs == #ours)&&*)
+            })
+        };
+        Code::behind(&reference, location.span)
+    }
+
+    fn index(&mut self, [base, index]: &[Term; 2], span: Span, is_mutable: bool) -> Code {
+        let collection = if is_mutable { Code::value(self.mutable(base)) } else { self.code(base) };
+        let (index, outside) = (self.value(index), self.raise_new("index out of bounds", span));
+        let place =
+            if collection.place == Place::Lasting { Place::Lasting } else { Place::Temporary };
+        let collection = collection.tokens;
+        // The index may read the collection, so it comes before a mutable borrow.
+        let (operands, pattern, borrow) = if is_mutable {
+            (quote!((#index, &mut #collection)), quote!((__index, __base)), quote!(&mut))
+        } else {
+            (quote!((&#collection, #index)), quote!((__base, __index)), quote!(&))
+        };
+        let tokens = quote_spanned!(generated_at(span)=> (*match #operands {
+            #pattern => if __asm::indexed(&*__base, &__index).is_outside() { #outside } else { #borrow (*__base)[__index] }
+        }));
+        Code { tokens, place }
+    }
+
+    fn unwrap(&mut self, option: &Term, span: Span) -> Code {
+        let (Code { tokens, place }, undef) =
+            (self.code(option), self.raise_new("`?` on undef", span));
+        let (take, put) =
+            if place == Place::No { (None, None) } else { (Some(quote!(&)), Some(quote!(*))) };
+        let tokens = quote_spanned!(generated_at(span)=> (#put match #take #tokens {
+            __asm::Some(__defined) => __defined,
+            __asm::None => #undef,
+        }));
+        Code { tokens, place }
+    }
+
+    fn arithmetic(&mut self, op: BinOp, [left, right]: &[Term; 2], span: Span) -> TokenStream {
+        let symbol = canonical_text(op);
+        let (check, problem) = match symbol.trim_end_matches('=') {
+            "+" => ("add", "integer overflow"),
+            "-" => ("sub", "integer overflow"),
+            "*" => ("mul", "integer overflow"),
+            "/" => ("div", "division by zero or overflow"),
+            "%" => ("rem", "division by zero or overflow"),
+            _ => ("shift", "integer overflow"),
+        };
+        let (check, at) = (format_ident!("{check}"), generated_at(span));
+        let (l, r) = (
+            quote_spanned!(generated_at(left.span)=> __left),
+            quote_spanned!(generated_at(right.span)=> __right),
+        );
+        let assigns = symbol.ends_with('=');
+        let left_value = if assigns { self.mutable(left) } else { self.value(left) };
+        let (right_value, right_number) = (self.value(right), number(right, &r));
+        let fault = self.raise_new(&format!("{problem} in `{symbol}`"), span);
+        if assigns {
+            return quote_spanned!(at=> match (#right_value, &mut #left_value) {
+                (#r, #l) => if __asm::arithmetic::#check(&*#l, #right_number) { #fault } else { *#l #op #r }
+            });
+        }
+        let left_number = number(left, &l);
+        quote_spanned!(at=> match (#left_value, #right_value) {
+            (#l, #r) => if __asm::arithmetic::#check(#left_number, #right_number) { #fault } else { #l #op #r }
+        })
+    }
+
+    fn option_equals(&mut self, negated: bool, option: usize, operands: &[Term; 2]) -> TokenStream {
+        let other = &operands[1 - option];
+        let places = operands.each_ref().map(|operand| self.code(operand).tokens);
+        let (not, option, value) =
+            (negated.then(|| quote!(!)), &places[option], &places[1 - option]);
+        match (&other.kind, &operands[0].kind) {
+            (Kind::Undef, Kind::Undef) if matches!(operands[1].kind, Kind::Undef) => {
+                quote!(#not true)
+            }
+            (Kind::Undef, _) => {
+                quote_spanned!(generated_at(other.span)=> #not __asm::Option::is_none(&#option))
+            }
+            _ => {
+                quote_spanned!(generated_at(other.span)=> #not __asm::Compare::equals(&#option, &#value))
+            }
+        }
+    }
+}
+
+fn fill(skeleton: &TokenStream, operands: &[TokenStream], span: Span) -> TokenStream {
+    let tokens =
+        map_idents(skeleton.clone(), &mut |ident| operands.get(Term::hole_index(ident)?).cloned());
+    quote_spanned!(generated_at(span)=> (#tokens))
+}
+
+fn part_of(whole: &Code, term: &Term) -> Place {
+    match whole.place {
+        Place::No
+            if term.facts.local.is_some()
+                && matches!(
+                    term.kind,
+                    Kind::Rust { shape: Shape::Atom | Shape::Projection, .. }
+                ) =>
+        {
+            Place::No
+        }
+        Place::No => Place::Temporary,
+        place => place,
+    }
+}
+
+/// A reference to the operand, or to what it refers to.
+fn number(term: &Term, variable: &TokenStream) -> TokenStream {
+    if term.facts.is_primitive {
+        quote!(&#variable)
+    } else {
+        quote!(__asm::operand(&#variable).number())
+    }
+}

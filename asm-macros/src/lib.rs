@@ -1,0 +1,63 @@
+//! The compiler behind `asm_runtime::asm!`.
+//!
+//! Data moves one way: tokens, [`syntax`] tree, checked [`model`], [`analysis`], Rust.
+
+mod analysis;
+mod errors;
+mod generate;
+mod lower;
+mod model;
+mod syntax;
+#[cfg(test)]
+mod tests;
+mod tokens;
+
+use proc_macro2::TokenStream;
+
+/// Compiles an abstract state machine.
+///
+/// `machine Name { .. }` defines the state type `Name`, which implements `Program`, and the enums
+/// `NameQuery` and `NameReply`. The repository's `docs/language.md` is the full reference.
+///
+/// | Declaration | Meaning |
+/// |---|---|
+/// | `static n: T;` | Fixed for the run; an argument of `new`. With `= expr` it is computed. |
+/// | `dynamic x: T = init;` | A location. An `Option` needs no `init` and starts as `undef`. |
+/// | `dynamic f(k: K): T = init;` | A sparse table. |
+/// | `dynamic a(k: usize in 0..n): T = init;` | A dense table. |
+/// | `external g(k: K): T;` | A query. Without `: T` it is a message. |
+/// | `derived d(k: K): T = term;` | An abbreviation. |
+/// | `rule name(k: K) { .. }` | A named rule. A step runs `main`. |
+/// | `invariant name: condition;` | Checked after each successful step. |
+///
+/// | Rule | Meaning |
+/// |---|---|
+/// | `f(t) := u;` | An update. Every read of the step sees the old state. |
+/// | `issue g(t);` | Sends a query without waiting for the reply. |
+/// | `{ .. }`, `forall i in range { .. }` | Rules in parallel. |
+/// | `if`, `if let`, `match` | As in Rust, once the guard or term has a value. |
+/// | `let r = term;` | An abbreviation for the rest of the block. |
+/// | `fail "why";`, `skip;` | Fails the step; does nothing. |
+/// | `halt := true;` | Ends the run. |
+///
+/// | Term or guard | Meaning |
+/// |---|---|
+/// | `g(t)[=: f(u)]` | Asks `g(t)`, and has the reply written to `f(u)` however late it comes. |
+/// | `a && b`, `a \|\| b` | Ask both sides at once, and go on as soon as one decides. |
+/// | `before`, `no_later`, `after`, `no_earlier`, `simultaneous` | Compare when two terms got their values. |
+/// | `at_least(k, range, \|i\| g)`, `any`, `all` | Quorums. |
+/// | `undef`, `t?` | `None`, and the value inside an `Option`. |
+#[proc_macro]
+pub fn asm(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    expand(input.into()).into()
+}
+
+fn expand(input: TokenStream) -> TokenStream {
+    let mut errors = errors::Errors::default();
+    let items = syntax::parse(input, &mut errors).map(|machine| {
+        let mut program = lower::lower(&machine, &mut errors);
+        let analysis = analysis::analyse(&mut program, &mut errors);
+        generate::generate(&program, &analysis)
+    });
+    errors.into_tokens().into_iter().chain(items.into_iter().flatten()).collect()
+}

@@ -1,0 +1,80 @@
+//! Kleene connectives, timing guards and quorums.
+
+use heck::ToUpperCamelCase;
+use proc_macro2::{Ident, Span};
+use syn::Expr;
+
+use super::Lowering;
+use super::terms::boolean;
+use crate::model::{Kind, Quorum, Term};
+use crate::syntax::unwrap;
+use crate::tokens::generated_at;
+
+const TIMINGS: &[&str] = &["no_later", "before", "no_earlier", "after", "simultaneous"];
+
+impl Lowering<'_> {
+    pub fn kleene(&mut self, deciding: bool, span: Span, left: &Expr, right: &Expr) -> Term {
+        connective(deciding, span, [self.guard(left), self.guard(right)])
+    }
+
+    pub fn timing(&mut self, name: &Ident, arguments: &[&Expr]) -> Option<Term> {
+        let word = TIMINGS.iter().find(|word| name == word)?;
+        let operands: Vec<_> = arguments.iter().map(|argument| self.term(argument)).collect();
+        let Ok(operands) = <[Term; 2]>::try_from(operands) else {
+            return Some(self.mistake(
+                name.span(),
+                format!("`{name}` compares two terms; write `{name}(s, t)`"),
+            ));
+        };
+        let timing = Ident::new(&word.to_upper_camel_case(), generated_at(name.span()));
+        let mut guard = boolean(Term::new(Kind::Timing(timing, operands.into()), name.span()));
+        guard.facts.guard = Some(name.span());
+        Some(guard)
+    }
+
+    /// Without a closure at the end, the name is left to a Rust function.
+    pub fn quorum(&mut self, name: &Ident, arguments: &[&Expr]) -> Option<Term> {
+        let (span, word) = (name.span(), name.to_string());
+        let (last, arguments) =
+            arguments.split_last().filter(|_| ["at_least", "any", "all"].contains(&&*word))?;
+        let Expr::Closure(closure) = unwrap(last) else { return None };
+        let (threshold, range) = match (word.as_str(), arguments) {
+            _ if closure.inputs.len() != 1 => {
+                return Some(self.mistake(
+                    span,
+                    format!("the guard of `{name}` takes one variable: `|i| guard`"),
+                ));
+            }
+            ("at_least", [threshold, range]) => (Some(self.term(threshold)), range),
+            ("any", [range]) => (Some(Term::atom(quote::quote!(1_usize), span)), range),
+            ("all", [range]) => (None, range),
+            _ => {
+                let threshold = if word == "at_least" { "k, " } else { "" };
+                return Some(
+                    self.mistake(span, format!("expected `{name}({threshold}range, |i| guard)`")),
+                );
+            }
+        };
+        if let Some(threshold) = &threshold {
+            self.forbid_query(
+                threshold,
+                "the size of a quorum cannot hold a query; store the reply first",
+            );
+        }
+        let (over, body) =
+            self.scoped(|this| (this.binder(&closure.inputs[0], range), this.guard(&closure.body)));
+        let (scope, is_guard) = (over.scope, body.asks() || body.facts.guard.is_some());
+        let mut term =
+            boolean(Term::new(Kind::Quorum(Box::new(Quorum { threshold, over, body })), span));
+        term.facts.scopes.remove(&scope);
+        term.facts.guard = is_guard.then_some(span);
+        Some(term)
+    }
+}
+
+pub fn connective(deciding: bool, span: Span, operands: [Term; 2]) -> Term {
+    let is_guard = operands.iter().any(|operand| operand.asks() || operand.facts.guard.is_some());
+    let mut term = boolean(Term::new(Kind::Kleene { deciding, operands: operands.into() }, span));
+    term.facts.guard = is_guard.then_some(span);
+    term
+}

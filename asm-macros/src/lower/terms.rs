@@ -1,0 +1,153 @@
+//! The forms of term to which the language gives a meaning of its own.
+
+use proc_macro2::{Ident, Span};
+use syn::spanned::Spanned;
+use syn::{BinOp, Expr, ExprBinary, UnOp};
+
+use super::symbols::Resolved;
+use super::{Lowering, placeholder};
+use crate::model::{Kind, Term};
+use crate::syntax::{plain_name, reply_location, unwrap};
+
+impl Lowering<'_> {
+    /// Where a value is needed.
+    pub fn term(&mut self, expr: &Expr) -> Term {
+        let term = self.guard(expr);
+        self.as_value(term)
+    }
+
+    pub fn as_value(&mut self, term: Term) -> Term {
+        match term.facts.guard {
+            Some(span) => self.mistake(
+                span,
+                "this is a guard, which can stand only in the condition of a rule; move it to an \
+                 `if`, or use `&` and `|`, which wait for both sides",
+            ),
+            None => term,
+        }
+    }
+
+    /// Where a term or a guard may stand.
+    pub fn guard(&mut self, expr: &Expr) -> Term {
+        let expr = unwrap(expr);
+        self.descend(|| expr.span(), |this| this.expression(expr))
+            .unwrap_or_else(|| placeholder(Span::call_site()))
+    }
+
+    fn expression(&mut self, expr: &Expr) -> Term {
+        let special = match expr {
+            Expr::Path(_) => plain_name(expr).and_then(|name| self.name(name)),
+            Expr::Call(call) => plain_name(&call.func).and_then(|name| self.call(name, call)),
+            Expr::Binary(binary) => self.binary(binary),
+            Expr::Unary(unary) => self.unary(unary),
+            Expr::Index(index) => Some(self.index(index)),
+            Expr::Try(attempt) => Some(self.unwrapped(attempt)),
+            Expr::Macro(call) => Some(self.macro_call(&call.mac)),
+            _ => None,
+        };
+        special.unwrap_or_else(|| self.rust(expr))
+    }
+
+    pub fn name(&mut self, name: &Ident) -> Option<Term> {
+        match self.resolve(name) {
+            Resolved::Binding(term) => Some(term),
+            Resolved::Declared(meaning) => Some(self.declared(meaning, name, &[])),
+            Resolved::Unknown if name == "undef" || name == "None" => {
+                Some(Term::new(Kind::Undef, name.span()))
+            }
+            Resolved::Unknown => {
+                self.note_undeclared(name);
+                None
+            }
+        }
+    }
+
+    fn call(&mut self, name: &Ident, call: &syn::ExprCall) -> Option<Term> {
+        let arguments: Vec<_> = call.args.iter().collect();
+        match self.resolve(name) {
+            Resolved::Binding(_) => None,
+            Resolved::Declared(meaning) => Some(self.declared(meaning, name, &arguments)),
+            Resolved::Unknown => {
+                self.timing(name, &arguments).or_else(|| self.quorum(name, &arguments))
+            }
+        }
+    }
+
+    fn binary(&mut self, binary: &ExprBinary) -> Option<Term> {
+        use BinOp::*;
+        let ExprBinary { left, op, right, .. } = binary;
+        match op {
+            And(_) | Or(_) => Some(self.kleene(matches!(op, Or(_)), op.span(), left, right)),
+            Eq(_) | Ne(_) => Some(self.equality(*op, left, right)),
+            Add(_) | Sub(_) | Mul(_) | Div(_) | Rem(_) | Shl(_) | Shr(_) | AddAssign(_)
+            | SubAssign(_) | MulAssign(_) | DivAssign(_) | RemAssign(_) | ShlAssign(_)
+            | ShrAssign(_) => {
+                let operands = Box::new([self.term(left), self.term(right)]);
+                let is_primitive = operands.iter().all(|operand| operand.facts.is_primitive);
+                let mut term = Term::new(Kind::Arithmetic(*op, operands), op.span());
+                term.facts.is_primitive = is_primitive;
+                Some(term)
+            }
+            _ => None,
+        }
+    }
+
+    fn equality(&mut self, op: BinOp, left: &Expr, right: &Expr) -> Term {
+        let operands = [self.term(left), self.term(right)];
+        let is_undef = |term: &Term| matches!(term.kind, Kind::Undef);
+        let [left, right] = operands.each_ref().map(|term| term.facts.option_depth);
+        if left == right && !operands.iter().any(is_undef) {
+            return super::rust::comparison(op, operands);
+        }
+        let option = usize::from(right > left || is_undef(&operands[0]));
+        let negated = matches!(op, BinOp::Ne(_));
+        boolean(Term::new(
+            Kind::OptionEquals { negated, option, operands: operands.into() },
+            op.span(),
+        ))
+    }
+
+    fn unary(&mut self, unary: &syn::ExprUnary) -> Option<Term> {
+        let span = unary.op.span();
+        match unary.op {
+            UnOp::Neg(_) if matches!(unwrap(&unary.expr), Expr::Lit(_)) => {
+                let mut literal = Term::atom(quote::quote!((#unary)), span);
+                literal.facts.is_primitive = true;
+                Some(literal)
+            }
+            UnOp::Neg(_) | UnOp::Not(_) => {
+                let is_not = matches!(unary.op, UnOp::Not(_));
+                let operand = if is_not { self.guard(&unary.expr) } else { self.term(&unary.expr) };
+                let (guard, is_primitive) = (operand.facts.guard, operand.facts.is_primitive);
+                let mut term =
+                    Term::new(if is_not { Kind::Not } else { Kind::Negate }(operand.into()), span);
+                (term.facts.guard, term.facts.is_primitive) = (guard, is_primitive);
+                Some(term)
+            }
+            _ => None,
+        }
+    }
+
+    fn index(&mut self, index: &syn::ExprIndex) -> Term {
+        if let Some(marker) = reply_location(&index.index) {
+            return self.annotated(&index.expr, marker);
+        }
+        let operands = [self.term(&index.expr), self.term(&index.index)];
+        let mut term = Term::new(Kind::Index(operands.into()), index.bracket_token.span.join());
+        term.facts.is_place = true;
+        term
+    }
+
+    fn unwrapped(&mut self, attempt: &syn::ExprTry) -> Term {
+        let operand = self.term(&attempt.expr);
+        let (is_place, depth) = (operand.facts.is_place, operand.facts.option_depth);
+        let mut term = Term::new(Kind::Unwrap(operand.into()), attempt.question_token.span);
+        (term.facts.is_place, term.facts.option_depth) = (is_place, depth.saturating_sub(1));
+        term
+    }
+}
+
+pub fn boolean(mut term: Term) -> Term {
+    term.facts.is_primitive = true;
+    term
+}

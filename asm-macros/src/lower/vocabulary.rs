@@ -1,0 +1,233 @@
+//! Checks the declarations and gives each name its meaning.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use heck::ToUpperCamelCase;
+use proc_macro2::{Ident, Span};
+use syn::{Expr, Type, parse_quote};
+
+use super::templates;
+use crate::errors::Errors;
+use crate::model::types::inside_option;
+use crate::model::{External, ExternalId, Name, Program, Rule, Symbol, SymbolId};
+use crate::syntax::{Declaration, DeclarationKind, Machine, unwrap};
+use crate::tokens::{generated_at, leaves, name_of};
+
+/// Rust's own traits stop at tuples of this length.
+const MAX_TABLE_ARITY: usize = 12;
+
+#[derive(Clone, Copy)]
+pub enum Meaning {
+    Symbol(SymbolId),
+    External(ExternalId),
+    /// These two hold the index of the declaration.
+    Derived(usize),
+    Rule(usize),
+    Broken,
+}
+
+type Vocabulary = BTreeMap<String, (Meaning, Option<usize>)>;
+
+pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) {
+    let mut program = Program {
+        header: machine.header.clone(),
+        symbols: Vec::new(),
+        externals: Vec::new(),
+        functions: Vec::new(),
+        nodes: Vec::new(),
+        scopes: Vec::new(),
+        main: Rule::SKIP,
+        parts: Vec::new(),
+        invariants: Vec::new(),
+        names: Vec::new(),
+        near_misses: Vec::new(),
+    };
+    let (mut vocabulary, mut invariants, mut variants) =
+        (Vocabulary::new(), HashSet::new(), HashMap::new());
+    for (index, declaration) in machine.declarations.iter().enumerate() {
+        check_parameters(declaration, errors);
+        let Declaration { attributes, name, parameters, kind } = declaration;
+        for attribute in
+            attributes.iter().filter(|a| a.path().is_ident("cfg") || a.path().is_ident("asm"))
+        {
+            errors.over(attribute, "this attribute goes on the machine, not on a declaration");
+        }
+        let attributes: Vec<_> = attributes
+            .iter()
+            .filter(|a| !a.path().is_ident("cfg") && !a.path().is_ident("asm"))
+            .cloned()
+            .collect();
+        let text = name_of(name);
+        let is_new = match kind {
+            DeclarationKind::Invariant(_) => invariants.insert(text.clone()),
+            _ if text == "halt" || text == "undef" => {
+                errors.at(
+                    name.span(),
+                    format!("`{text}` is built in; remove or rename this declaration"),
+                );
+                continue;
+            }
+            _ => !vocabulary.contains_key(&text),
+        };
+        if !is_new {
+            if !matches!(kind, DeclarationKind::Broken) {
+                errors.at(name.span(), format!("`{name}` is declared twice; rename one of them"));
+            }
+            continue;
+        }
+        let meaning = match kind {
+            DeclarationKind::Static { ty, init } | DeclarationKind::Dynamic { ty, init } => {
+                program.symbols.push(Symbol {
+                    attributes: attributes.clone(),
+                    ..symbol(declaration, ty, init.as_ref(), errors)
+                });
+                Meaning::Symbol(program.symbols.len() - 1)
+            }
+            DeclarationKind::External { ty, template } => {
+                match variant(name, &mut variants, errors) {
+                    Some(variant) => {
+                        program.externals.push(External {
+                            attributes: attributes.clone(),
+                            name: name.clone(),
+                            variant,
+                            parameters: parameters.clone(),
+                            reply: ty.clone(),
+                            template: templates::elements(declaration, template.as_ref(), errors),
+                            class: program.externals.len(),
+                        });
+                        Meaning::External(program.externals.len() - 1)
+                    }
+                    None => Meaning::Broken,
+                }
+            }
+            DeclarationKind::Derived { .. } => Meaning::Derived(index),
+            DeclarationKind::Rule(_) => Meaning::Rule(index),
+            DeclarationKind::Broken => Meaning::Broken,
+            DeclarationKind::Invariant(_) => continue,
+        };
+        let uses = if text == "main" { vec![Span::call_site()] } else { Vec::new() };
+        program.names.push(Name { declaration: name.clone(), attributes, is_local: false, uses });
+        vocabulary.insert(text, (meaning, Some(program.names.len() - 1)));
+    }
+    templates::classify(&mut program.externals, errors);
+    note_uses_in_inits(&mut program, &vocabulary, errors);
+    vocabulary.insert("halt".into(), (Meaning::Symbol(program.symbols.len()), None));
+    program.symbols.push(Symbol {
+        attributes: vec![parse_quote!(#[doc = " Whether the run is over."])],
+        name: Ident::new("halt", Span::call_site()),
+        parameters: Vec::new(),
+        ty: parse_quote!(::core::primitive::bool),
+        is_static: false,
+        init: Some(parse_quote!(false)),
+    });
+    (program, vocabulary)
+}
+
+fn check_parameters(Declaration { parameters, kind, .. }: &Declaration, errors: &mut Errors) {
+    let mut seen = HashSet::new();
+    let is_dense = parameters.iter().any(|parameter| parameter.range.is_some());
+    for parameter in parameters {
+        let name = &parameter.name;
+        if !seen.insert(name_of(name)) {
+            errors
+                .at(name.span(), format!("two parameters are named `{name}`; rename one of them"));
+        }
+        match (kind, &parameter.range) {
+            (DeclarationKind::Static { .. }, _) => {
+                return errors.at(
+                    name.span(),
+                    "a static symbol has no parameters; call a Rust function instead",
+                );
+            }
+            (DeclarationKind::Invariant(_), _) => {
+                return errors
+                    .at(name.span(), "an invariant has no parameters; use `all(range, |i| ..)`");
+            }
+            (DeclarationKind::Dynamic { .. }, Some(range)) if !is_bounded(range) => {
+                errors.over(range, "expected a range with both ends, such as `0..n` or `1..=n`");
+            }
+            (DeclarationKind::Dynamic { .. }, None) if is_dense => errors.at(
+                name.span(),
+                "give every parameter a range for a dense table, or none for a sparse one",
+            ),
+            (DeclarationKind::Dynamic { .. }, _) | (_, None) => {}
+            (_, Some(range)) => errors.over(range, "only a dynamic symbol's parameter has a range"),
+        }
+    }
+}
+
+fn is_bounded(range: &Expr) -> bool {
+    matches!(unwrap(range), Expr::Range(range) if range.start.is_some() && range.end.is_some())
+}
+
+fn symbol(
+    declaration: &Declaration,
+    ty: &Type,
+    init: Option<&Expr>,
+    errors: &mut Errors,
+) -> Symbol {
+    let name = &declaration.name;
+    let is_static = matches!(declaration.kind, DeclarationKind::Static { .. });
+    let mut parameters = if is_static { Vec::new() } else { declaration.parameters.clone() };
+    if let Some(extra) = parameters.get(MAX_TABLE_ARITY) {
+        let message =
+            format!("a table has at most {MAX_TABLE_ARITY} parameters; group some in a struct");
+        errors.at(extra.name.span(), message);
+        parameters.truncate(MAX_TABLE_ARITY);
+    }
+    if !parameters.iter().all(|parameter| parameter.range.as_ref().is_some_and(is_bounded)) {
+        parameters.iter_mut().for_each(|parameter| parameter.range = None);
+    }
+    if !is_static && init.is_none() && inside_option(ty).is_none() {
+        let message =
+            format!("`{name}` needs an initial value: add `= ..`, or make it an `Option`");
+        errors.at(name.span(), message);
+    }
+    let (name, ty, init) = (name.clone(), ty.clone(), init.cloned());
+    Symbol { attributes: Vec::new(), name, parameters, ty, is_static, init }
+}
+
+fn variant(name: &Ident, taken: &mut HashMap<String, Ident>, errors: &mut Errors) -> Option<Ident> {
+    let text = name_of(name).to_upper_camel_case();
+    let problem = match (syn::parse_str::<Ident>(&text), taken.get(&text)) {
+        (Ok(mut variant), None) => {
+            taken.insert(text, name.clone());
+            variant.set_span(generated_at(name.span()));
+            return Some(variant);
+        }
+        (Ok(_), Some(other)) => format!("`{other}` and `{name}` both give the variant `{text}`"),
+        (Err(_), _) => format!("`{name}` gives `{text}`, which cannot name a variant"),
+    };
+    errors.at(name.span(), format!("{problem}; rename this symbol"));
+    None
+}
+
+/// Initial values are plain Rust, so uses of a static are found by name alone.
+fn note_uses_in_inits(program: &mut Program, vocabulary: &Vocabulary, errors: &mut Errors) {
+    for symbol in &program.symbols {
+        let ranges = symbol.parameters.iter().filter_map(|parameter| parameter.range.as_ref());
+        for expr in symbol.init.iter().chain(ranges) {
+            if let Some(name) = crate::syntax::plain_name(expr) {
+                let is_parameter =
+                    symbol.parameters.iter().any(|parameter| parameter.name == *name);
+                match vocabulary.get(&name_of(name)) {
+                    _ if is_parameter && !symbol.is_dense() => errors.at(
+                        name.span(),
+                        "a sparse table has one initial value for all keys; give its parameters ranges",
+                    ),
+                    Some((Meaning::Symbol(id), _)) if program.symbols[*id].is_static => {}
+                    Some(_) if !is_parameter => errors.at(name.span(), "an initial value can use only static symbols"),
+                    _ => {}
+                }
+            }
+            for name in leaves(expr).iter().flat_map(super::macros::names_in) {
+                if let Some(&(Meaning::Symbol(id), Some(anchor))) = vocabulary.get(&name_of(&name))
+                {
+                    if program.symbols[id].is_static {
+                        program.names[anchor].uses.push(name.span());
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! The checked core: names are resolved, named rules are inlined, and abbreviations are shared
+//! nodes of a graph.
+
+mod term;
+pub mod types;
+
+use proc_macro2::{Ident, Span, TokenStream};
+use syn::{Attribute, Expr, Type};
+
+pub use crate::syntax::{Header, Parameter};
+pub use term::{Ask, Kind, Location, Quorum, Reach, Shape, Term, Use};
+
+pub type SymbolId = usize;
+pub type ExternalId = usize;
+pub type FunctionId = usize;
+pub type NodeId = usize;
+pub type OccurrenceId = usize;
+pub type ScopeId = usize;
+pub type UpdateId = usize;
+
+pub struct Program {
+    pub header: Header,
+    /// The fields of the state. The last is `halt`.
+    pub symbols: Vec<Symbol>,
+    pub externals: Vec<External>,
+    pub functions: Vec<Function>,
+    /// The terms that have a name. A node refers only to earlier nodes.
+    pub nodes: Vec<Term>,
+    pub scopes: Vec<Scope>,
+    pub main: Rule,
+    /// Pieces of `main` that get a function of their own.
+    pub parts: Vec<Rule>,
+    pub invariants: Vec<(Ident, Term)>,
+    pub names: Vec<Name>,
+    /// Symbols whose name is close to one that the program uses and does not declare.
+    pub near_misses: Vec<Ident>,
+}
+
+pub struct Symbol {
+    pub attributes: Vec<Attribute>,
+    pub name: Ident,
+    pub parameters: Vec<Parameter>,
+    pub ty: Type,
+    pub is_static: bool,
+    pub init: Option<Expr>,
+}
+
+impl Symbol {
+    pub fn is_table(&self) -> bool {
+        !self.parameters.is_empty()
+    }
+
+    pub fn is_dense(&self) -> bool {
+        self.parameters.iter().any(|parameter| parameter.range.is_some())
+    }
+}
+
+pub struct External {
+    pub attributes: Vec<Attribute>,
+    pub name: Ident,
+    pub variant: Ident,
+    pub parameters: Vec<Parameter>,
+    /// `None` for a message.
+    pub reply: Option<Type>,
+    pub template: Vec<Element>,
+    /// The first symbol whose template can be filled to the same tuple.
+    pub class: ExternalId,
+}
+
+impl External {
+    /// The parameters' indices in the order of the template.
+    pub fn placeholders(&self) -> impl Iterator<Item = usize> + '_ {
+        self.template.iter().filter_map(|element| match element {
+            Element::Placeholder(index) => Some(*index),
+            Element::Label(_) => None,
+        })
+    }
+}
+
+pub enum Element {
+    Label(String),
+    Placeholder(usize),
+}
+
+/// A query-free `derived` symbol with parameters.
+pub struct Function {
+    pub name: Ident,
+    pub parameters: Vec<(Ident, Type)>,
+    pub ty: Type,
+    pub body: Term,
+}
+
+/// What binds variables: an arm, a `forall`, a quorum or a function.
+pub enum Scope {
+    Once,
+    /// Constant bounds are kept as `start` and `end`, of type `i128`.
+    Loop {
+        bounds: Option<(TokenStream, TokenStream)>,
+    },
+}
+
+/// A declared name and where it is used, for the editor and the unused-name warnings.
+pub struct Name {
+    pub declaration: Ident,
+    pub attributes: Vec<Attribute>,
+    pub is_local: bool,
+    pub uses: Vec<Span>,
+}
+
+pub enum Rule {
+    Update { id: UpdateId, location: Location, value: Term },
+    Issue(Term),
+    Fail(Span, Option<String>),
+    Block(Vec<Rule>),
+    If { arms: Vec<(Term, Rule)>, otherwise: Box<Rule> },
+    Match { term: Term, arms: Vec<Arm> },
+    Forall { over: Binder, body: Box<Rule> },
+    Part(usize),
+}
+
+pub struct Arm {
+    pub pattern: TokenStream,
+    pub binds: bool,
+    /// The guard has a scope of its own, because no statement can stand before both it and the body.
+    pub guard: Option<(ScopeId, Term)>,
+    pub scope: ScopeId,
+    pub body: Rule,
+}
+
+/// `pattern in range`.
+#[derive(Clone)]
+pub struct Binder {
+    pub scope: ScopeId,
+    pub pattern: TokenStream,
+    /// The variable's type, if it is written.
+    pub item: Option<Type>,
+    pub range: Term,
+    /// Whether the pattern is one variable, which never takes a value twice.
+    pub is_distinct: bool,
+}
+
+impl Rule {
+    pub const SKIP: Self = Self::Block(Vec::new());
+
+    /// The terms that the rule itself holds.
+    pub fn terms(&self) -> Vec<&Term> {
+        match self {
+            Self::Update { location, value, .. } => location.key.iter().chain([value]).collect(),
+            Self::Issue(term) => vec![term],
+            Self::If { arms, .. } => arms.iter().map(|(guard, _)| guard).collect(),
+            Self::Match { term, arms } => {
+                let guards = arms.iter().filter_map(|arm| Some(&arm.guard.as_ref()?.1));
+                [term].into_iter().chain(guards).collect()
+            }
+            Self::Forall { over, .. } => vec![&over.range],
+            Self::Fail(..) | Self::Block(_) | Self::Part(_) => Vec::new(),
+        }
+    }
+
+    pub fn subrules(&self) -> Vec<&Self> {
+        match self {
+            Self::Block(rules) => rules.iter().collect(),
+            Self::If { arms, otherwise } => {
+                arms.iter().map(|(_, rule)| rule).chain([&**otherwise]).collect()
+            }
+            Self::Match { arms, .. } => arms.iter().map(|arm| &arm.body).collect(),
+            Self::Forall { body, .. } => vec![body],
+            Self::Update { .. } | Self::Issue(_) | Self::Fail(..) | Self::Part(_) => Vec::new(),
+        }
+    }
+}

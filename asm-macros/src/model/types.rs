@@ -1,0 +1,56 @@
+//! The little that the spelling of a type tells.
+
+use syn::{GenericArgument, PathArguments, Type};
+
+fn path_of(ty: &Type) -> Option<&syn::Path> {
+    match ty {
+        Type::Group(group) => path_of(&group.elem),
+        Type::Paren(paren) => path_of(&paren.elem),
+        Type::Path(path) if path.qself.is_none() => Some(&path.path),
+        _ => None,
+    }
+}
+
+/// The `T` of `Option<T>`.
+pub fn inside_option(ty: &Type) -> Option<&Type> {
+    let path = path_of(ty)?;
+    let names: Vec<_> = path.segments.iter().map(|segment| segment.ident.to_string()).collect();
+    let names: Vec<_> = names.iter().map(String::as_str).collect();
+    if !matches!(
+        names[..],
+        ["Option"] | ["option", "Option"] | ["std" | "core", "option", "Option"]
+    ) {
+        return None;
+    }
+    match &path.segments.last()?.arguments {
+        PathArguments::AngleBracketed(arguments) => match arguments.args.first()? {
+            GenericArgument::Type(inner) => Some(inner),
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+/// 1 for `Option<T>`, 2 for `Option<Option<T>>`.
+pub fn option_depth(ty: &Type) -> usize {
+    std::iter::successors(inside_option(ty), |ty| inside_option(ty)).count()
+}
+
+pub fn is_primitive(ty: &Type) -> bool {
+    const NAMES: &[&str] = &[
+        "bool", "char", "f32", "f64", "i8", "i16", "i32", "i64", "i128", "isize", "u8", "u16",
+        "u32", "u64", "u128", "usize",
+    ];
+    is_one_of(ty, NAMES)
+}
+
+/// Whether no other spelling that passes this test names the same type.
+pub fn is_well_known(ty: &Type) -> bool {
+    is_primitive(ty) || is_one_of(ty, &["String"])
+}
+
+fn is_one_of(ty: &Type, names: &[&str]) -> bool {
+    path_of(ty)
+        .and_then(syn::Path::get_ident)
+        .is_some_and(|ident| names.iter().any(|name| ident == name))
+}

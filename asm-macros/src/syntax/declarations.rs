@@ -1,0 +1,138 @@
+//! The machine's header and its declarations.
+
+use proc_macro2::Ident;
+use syn::ext::IdentExt;
+use syn::parse::{Parse, ParseStream};
+use syn::{Attribute, Expr, Generics, Token, braced, bracketed, parenthesized, token};
+
+use super::{
+    Declaration, DeclarationKind, Header, Machine, Parameter, Template, options, recover, rules,
+};
+use crate::errors::Errors;
+
+const KEYWORDS: &[&str] = &["static", "dynamic", "external", "derived", "rule", "invariant"];
+
+pub fn machine(input: ParseStream, errors: &mut Errors) -> syn::Result<Machine> {
+    let mut attributes = input.call(Attribute::parse_outer)?;
+    let options = options::extract(&mut attributes, errors);
+    let visibility = input.parse()?;
+    if !rules::take_word(input, "machine") {
+        return Err(input.error("expected `machine Name { .. }`"));
+    }
+    let name = input.parse()?;
+    let mut generics: Generics = input.parse()?;
+    generics.where_clause = input.parse()?;
+    let body;
+    braced!(body in input);
+
+    let mut declarations = Vec::new();
+    while !body.is_empty() {
+        let mut name = None;
+        let parsed = recover(&body, errors, |input, errors| declaration(input, &mut name, errors));
+        declarations.extend(parsed.or_else(|| {
+            let kind = DeclarationKind::Broken;
+            Some(Declaration { attributes: Vec::new(), name: name?, parameters: Vec::new(), kind })
+        }));
+    }
+    Ok(Machine { header: Header { attributes, options, visibility, name, generics }, declarations })
+}
+
+/// Whether a keyword and a name come next.
+pub fn is_next(input: ParseStream) -> bool {
+    input.cursor().ident().is_some_and(|(keyword, rest)| {
+        KEYWORDS.iter().any(|known| keyword == known) && rest.ident().is_some()
+    })
+}
+
+fn declaration(
+    input: ParseStream,
+    known_name: &mut Option<Ident>,
+    errors: &mut Errors,
+) -> syn::Result<Declaration> {
+    let attributes = input.call(Attribute::parse_outer)?;
+    if input.peek(Token![pub]) {
+        errors.at(input.span(), "every symbol is a public field already; remove the `pub`");
+        input.parse::<syn::Visibility>()?;
+    }
+    if !is_next(input) {
+        *known_name = input.cursor().ident().and_then(|(_, rest)| Some(rest.ident()?.0));
+        return Err(input.error(
+            "expected a declaration: `static`, `dynamic`, `external`, `derived`, `rule` or \
+             `invariant`, and a name",
+        ));
+    }
+    let keyword = input.call(Ident::parse_any)?.to_string();
+    let name: Ident = input.parse()?;
+    *known_name = Some(name.clone());
+    let parameters = parameters(input)?;
+    let kind = match keyword.as_str() {
+        "static" => DeclarationKind::Static { ty: typed(input)?, init: value(input)? },
+        "dynamic" => DeclarationKind::Dynamic { ty: typed(input)?, init: value(input)? },
+        "external" => {
+            let ty = if input.peek(Token![:]) || input.peek(Token![->]) {
+                Some(typed(input)?)
+            } else {
+                None
+            };
+            DeclarationKind::External { ty, template: template(input)? }
+        }
+        "derived" => {
+            let ty = typed(input)?;
+            let body = value(input)?.ok_or_else(|| input.error("expected `=` and a term"))?;
+            DeclarationKind::Derived { ty, body }
+        }
+        "invariant" => {
+            input.parse::<Token![:]>()?;
+            DeclarationKind::Invariant(input.parse()?)
+        }
+        _ => DeclarationKind::Rule(rules::block(input, errors)?),
+    };
+    if !matches!(kind, DeclarationKind::Rule(_)) && input.parse::<Option<Token![;]>>()?.is_none() {
+        if !is_next(input) && !input.peek(Token![#]) && !input.is_empty() {
+            return Err(input.error("expected `;`"));
+        }
+        errors.at(name.span(), format!("the declaration of `{name}` needs a `;` at its end"));
+    }
+    Ok(Declaration { attributes, name, parameters, kind })
+}
+
+fn typed(input: ParseStream) -> syn::Result<syn::Type> {
+    match input.parse::<Option<Token![:]>>()? {
+        Some(_) => input.parse(),
+        None => Err(input.error("expected `:` and a type")),
+    }
+}
+
+fn value(input: ParseStream) -> syn::Result<Option<Expr>> {
+    if rules::assignment_is_next(input) {
+        return Err(input.error("a declaration takes `=`; `:=` is for updates"));
+    }
+    input.parse::<Option<Token![=]>>()?.map(|_| input.parse()).transpose()
+}
+
+fn parameters(input: ParseStream) -> syn::Result<Vec<Parameter>> {
+    fn parameter(input: ParseStream) -> syn::Result<Parameter> {
+        let (name, ty) = (input.parse()?, typed(input)?);
+        let range = input.parse::<Option<Token![in]>>()?.map(|_| input.parse()).transpose()?;
+        Ok(Parameter { name, ty, range })
+    }
+    if !input.peek(token::Paren) {
+        return Ok(Vec::new());
+    }
+    let content;
+    parenthesized!(content in input);
+    Ok(content.parse_terminated(parameter, Token![,])?.into_iter().collect())
+}
+
+fn template(input: ParseStream) -> syn::Result<Option<Template>> {
+    if input.parse::<Option<Token![as]>>()?.is_none() {
+        return Ok(None);
+    }
+    if !input.peek(token::Bracket) {
+        return Err(input.error("expected a template, such as `[\"label\", parameter]`"));
+    }
+    let content;
+    let span = bracketed!(content in input).span.join();
+    let elements = content.parse_terminated(Expr::parse, Token![,])?.into_iter().collect();
+    Ok(Some(Template { span, elements }))
+}

@@ -1,0 +1,193 @@
+//! Tokens to a syntax tree. Terms are Rust expressions, and no name is resolved yet.
+
+mod declarations;
+mod limits;
+mod options;
+mod rules;
+
+use proc_macro2::{Delimiter, Group, Ident, Span, TokenStream, TokenTree};
+use quote::quote_spanned;
+use syn::parse::discouraged::Speculative;
+use syn::parse::{ParseStream, Parser};
+use syn::{Attribute, Expr, Generics, LitStr, Pat, Token, Type, Visibility, token};
+
+pub use options::Options;
+
+use crate::errors::Errors;
+
+pub struct Machine {
+    pub header: Header,
+    pub declarations: Vec<Declaration>,
+}
+
+#[derive(Clone)]
+pub struct Header {
+    pub attributes: Vec<Attribute>,
+    pub options: Options,
+    pub visibility: Visibility,
+    pub name: Ident,
+    pub generics: Generics,
+}
+
+pub struct Declaration {
+    pub attributes: Vec<Attribute>,
+    pub name: Ident,
+    pub parameters: Vec<Parameter>,
+    pub kind: DeclarationKind,
+}
+
+pub enum DeclarationKind {
+    Static {
+        ty: Type,
+        init: Option<Expr>,
+    },
+    Dynamic {
+        ty: Type,
+        init: Option<Expr>,
+    },
+    External {
+        ty: Option<Type>,
+        template: Option<Template>,
+    },
+    Derived {
+        ty: Type,
+        body: Expr,
+    },
+    Rule(Vec<Rule>),
+    Invariant(Expr),
+    /// It did not parse. Its name is known, so that its uses raise no more errors.
+    Broken,
+}
+
+#[derive(Clone)]
+pub struct Parameter {
+    pub name: Ident,
+    pub ty: Type,
+    pub range: Option<Expr>,
+}
+
+pub struct Template {
+    pub span: Span,
+    pub elements: Vec<Expr>,
+}
+
+pub enum Rule {
+    Update { target: Expr, value: Expr },
+    Issue(Expr),
+    Fail(Span, Option<LitStr>),
+    Block(Vec<Rule>),
+    If { arms: Vec<(Expr, Vec<Rule>)>, otherwise: Vec<Rule> },
+    Match { term: Expr, arms: Vec<Arm> },
+    Forall { pattern: Pat, range: Expr, body: Vec<Rule> },
+    Let { name: Ident, ty: Option<Type>, term: Expr },
+    Call(Expr),
+}
+
+pub struct Arm {
+    pub pattern: Pat,
+    pub guard: Option<Expr>,
+    pub body: Vec<Rule>,
+}
+
+pub fn parse(input: TokenStream, errors: &mut Errors) -> Option<Machine> {
+    let input = mark_reply_locations(limits::enforce(input, errors));
+    let mut machine = None;
+    let parser = |input: ParseStream| {
+        machine = Some(declarations::machine(input, errors)?);
+        if input.is_empty() { Ok(()) } else { Err(input.error("write one machine in each `asm!`")) }
+    };
+    if let Err(error) = parser.parse2(input) {
+        errors.push(error);
+    }
+    machine
+}
+
+const MARKER: &str = "__reply_location";
+
+/// `g[=: f]` is not Rust, so it becomes `g[__reply_location(f)]`, which `syn` reads with the
+/// precedence of an index.
+fn mark_reply_locations(tokens: TokenStream) -> TokenStream {
+    let mark = |token| {
+        let TokenTree::Group(group) = token else { return token };
+        let mut inner = mark_reply_locations(group.stream());
+        let mut rest = inner.clone().into_iter();
+        let mut next_is = |c| matches!(rest.next(), Some(TokenTree::Punct(p)) if p.as_char() == c);
+        if group.delimiter() == Delimiter::Bracket && next_is('=') && next_is(':') {
+            let marker = Ident::new(MARKER, group.span());
+            inner = quote_spanned!(group.span()=> #marker(#(#rest)*));
+        }
+        let mut marked = Group::new(group.delimiter(), inner);
+        marked.set_span(group.span());
+        TokenTree::Group(marked)
+    };
+    tokens.into_iter().map(mark).collect()
+}
+
+/// What stands inside `[=: ]`, if `index` is such an annotation.
+pub fn reply_location(index: &Expr) -> Option<&syn::ExprCall> {
+    match index {
+        Expr::Call(call) if plain_name(&call.func).is_some_and(|name| name == MARKER) => Some(call),
+        _ => None,
+    }
+}
+
+/// Looks through the invisible groups of `macro_rules!`.
+pub fn ungroup(mut expr: &Expr) -> &Expr {
+    while let Expr::Group(group) = expr {
+        expr = &group.expr;
+    }
+    expr
+}
+
+/// Also looks through parentheses.
+pub fn unwrap(mut expr: &Expr) -> &Expr {
+    while let Expr::Paren(paren) = ungroup(expr) {
+        expr = &paren.expr;
+    }
+    ungroup(expr)
+}
+
+pub fn plain_name(expr: &Expr) -> Option<&Ident> {
+    match ungroup(expr) {
+        Expr::Path(path) if path.qself.is_none() => path.path.get_ident(),
+        _ => None,
+    }
+}
+
+/// `f` or `f(a, b)`.
+pub fn application(expr: &Expr) -> Option<(&Ident, Vec<&Expr>)> {
+    match unwrap(expr) {
+        Expr::Call(call) => Some((plain_name(&call.func)?, call.args.iter().collect())),
+        other => Some((plain_name(other)?, Vec::new())),
+    }
+}
+
+/// Parses one declaration or rule. After an error it skips to where the next one begins.
+fn recover<T>(
+    input: ParseStream,
+    errors: &mut Errors,
+    parse: impl FnOnce(ParseStream, &mut Errors) -> syn::Result<T>,
+) -> Option<T> {
+    let fork = input.fork();
+    match parse(&fork, errors) {
+        Ok(parsed) => {
+            input.advance_to(&fork);
+            return Some(parsed);
+        }
+        Err(error) => errors.push(error),
+    }
+    loop {
+        let braces = input.peek(token::Brace);
+        let ends = match input.parse::<TokenTree>() {
+            Ok(TokenTree::Punct(punct)) => punct.as_char() == ';',
+            Ok(_) => {
+                let next_begins = input.cursor().punct().is_none() || input.peek(Token![#]);
+                braces && next_begins && !input.peek(Token![else])
+            }
+            Err(_) => true,
+        };
+        if ends || declarations::is_next(input) {
+            return None;
+        }
+    }
+}

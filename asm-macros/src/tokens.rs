@@ -1,0 +1,87 @@
+//! Small operations on tokens that several stages share.
+
+use proc_macro2::{Group, Ident, Span, TokenStream, TokenTree};
+use quote::ToTokens;
+use syn::ext::IdentExt;
+
+/// Shown at `span` in errors, but known to lints as generated code.
+pub fn generated_at(span: Span) -> Span {
+    Span::call_site().located_at(span)
+}
+
+/// The name without `r#`.
+pub fn name_of(ident: &Ident) -> String {
+    ident.unraw().to_string()
+}
+
+pub fn map_idents(
+    tokens: TokenStream,
+    replace: &mut impl FnMut(&Ident) -> Option<TokenStream>,
+) -> TokenStream {
+    let mut mapped = TokenStream::new();
+    for token in tokens {
+        match token {
+            TokenTree::Group(group) => {
+                let mut inner = Group::new(group.delimiter(), map_idents(group.stream(), replace));
+                inner.set_span(group.span());
+                inner.to_tokens(&mut mapped);
+            }
+            TokenTree::Ident(ident) => {
+                mapped.extend(replace(&ident).unwrap_or_else(|| ident.into_token_stream()));
+            }
+            other => other.to_tokens(&mut mapped),
+        }
+    }
+    mapped
+}
+
+/// Every token that is not a group, in order.
+pub fn leaves(tokens: impl ToTokens) -> Vec<TokenTree> {
+    let mut found = Vec::new();
+    for token in tokens.into_token_stream() {
+        match token {
+            TokenTree::Group(group) => found.extend(leaves(group.stream())),
+            leaf => found.push(leaf),
+        }
+    }
+    found
+}
+
+pub fn idents(tokens: impl ToTokens) -> impl Iterator<Item = Ident> {
+    leaves(tokens).into_iter().filter_map(|token| match token {
+        TokenTree::Ident(ident) => Some(ident),
+        _ => None,
+    })
+}
+
+/// Text that depends on the tokens alone, not on the layout or the compiler's version.
+pub fn canonical_text(tokens: impl ToTokens) -> String {
+    fn write(tokens: TokenStream, text: &mut String) {
+        for token in tokens {
+            let is_word = |c: char| c.is_alphanumeric() || c == '_';
+            match token {
+                TokenTree::Group(group) => {
+                    let (open, close) = match group.delimiter() {
+                        proc_macro2::Delimiter::Parenthesis => ("(", ")"),
+                        proc_macro2::Delimiter::Bracket => ("[", "]"),
+                        proc_macro2::Delimiter::Brace => ("{", "}"),
+                        proc_macro2::Delimiter::None => ("", ""),
+                    };
+                    text.push_str(open);
+                    write(group.stream(), text);
+                    text.push_str(close);
+                }
+                TokenTree::Punct(punct) => text.push(punct.as_char()),
+                word => {
+                    if text.ends_with(is_word) {
+                        text.push(' ');
+                    }
+                    text.push_str(&word.to_string());
+                }
+            }
+        }
+    }
+    let mut text = String::new();
+    write(tokens.into_token_stream(), &mut text);
+    text
+}

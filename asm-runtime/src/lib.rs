@@ -1,0 +1,87 @@
+//! Interactive abstract state machines with persistent queries, compiled to native code.
+//!
+//! [`asm!`] turns rules into a [`Program`]. A [`Machine`] runs it: it hands out queries, takes
+//! replies, and writes each reply to its reply location however late it comes.
+//!
+//! ```
+//! use asm_runtime::{Delivery, Machine, Status, asm};
+//!
+//! asm! {
+//!     machine Quote {
+//!         dynamic timed_out: bool = false;
+//!         dynamic price: Option<u32>;
+//!         external fetch: u32;
+//!         external timeout;
+//!
+//!         rule main {
+//!             if before(timeout, fetch[=: price]) { timed_out := true; }
+//!             halt := true;
+//!         }
+//!     }
+//! }
+//!
+//! let mut machine = Machine::new(Quote::new());
+//! assert_eq!(machine.step()?, Status::Waiting);
+//! let (timeout, _) = machine.next_query().unwrap();
+//! let (fetch, _) = machine.next_query().unwrap();
+//!
+//! machine.reply(timeout, QuoteReply::Timeout)?;
+//! assert_eq!(machine.step()?, Status::Halted);
+//!
+//! assert_eq!(machine.reply(fetch, QuoteReply::Fetch(42))?, Delivery::Late);
+//! assert!(machine.state().timed_out);
+//! assert_eq!(machine.state().price, Some(42));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![no_std]
+#![warn(missing_docs)]
+
+extern crate alloc;
+#[cfg(feature = "std")]
+extern crate std;
+
+mod evaluation;
+#[allow(missing_docs)]
+mod exchange;
+mod failure;
+mod history;
+mod location;
+mod machine;
+mod observer;
+mod program;
+mod step;
+#[allow(missing_docs)]
+mod support;
+mod table;
+mod ticket;
+
+pub use asm_macros::asm;
+pub use evaluation::{Cause, Evaluation, Verdict};
+pub use failure::{Failure, FailureKind};
+pub use history::{History, HistoryError};
+pub use location::{Location, Update};
+pub use machine::{Awaited, Machine, RunError, StepRunning};
+pub use program::{Occurrence, Position, Program};
+pub use step::Status;
+pub use table::{Dense, Sparse};
+pub use ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
+
+/// What generated code calls. Not part of the API: it changes with every version of the macro.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::exchange::{Arrival, Exchange, NoQueries, Queries};
+    pub use crate::failure::{Fault, Site};
+    pub use crate::location::{Symbol, spell};
+    pub use crate::program::{Role, bound, occurrence};
+    pub use crate::support::*;
+    pub use crate::table::plumbing::*;
+    pub use crate::{FailureKind, Location, Occurrence, Update};
+    pub use alloc::string::String;
+    pub use alloc::vec::Vec;
+    pub use core::cell::OnceCell;
+    pub use core::option::Option::{self, None, Some};
+    pub use core::primitive::{bool, str, u64, usize};
+    pub use core::result::Result::{self, Err, Ok};
+    pub use rustc_hash::FxHasher as QueryHasher;
+}

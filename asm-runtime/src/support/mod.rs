@@ -1,0 +1,25 @@
+//! The pieces from which generated code is put together.
+
+pub mod arithmetic;
+mod asker;
+mod code;
+mod index;
+mod operand;
+mod quorum;
+mod term;
+mod unwind;
+mod wants;
+
+pub use asker::{Asker, Asking};
+pub(crate) use code::{BuffersOf, ExchangeOf, LocationOf, SlotsOf, UpdatesOf};
+pub use code::{Code, Mode};
+pub use index::indexed;
+pub use operand::{
+    Compare, Lift, Read, SameTemplate, force, hashable, operand, replied, same_template, typed,
+    wrong_variant,
+};
+pub use quorum::Quorum;
+pub use term::{Needs, Term, Timing};
+pub use unwind::{catch, collect, throw};
+pub(crate) use wants::{Arena, Want};
+pub use wants::{Few, Many};

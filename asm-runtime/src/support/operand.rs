@@ -1,0 +1,174 @@
+//! Helpers whose meaning depends on a type that the macro cannot see.
+
+use alloc::string::String;
+use core::cell::OnceCell;
+use core::hash::{Hash, Hasher};
+use core::ops::Deref;
+
+/// A location's value where an owned one is needed. It is a method call, so that the type expected
+/// of the result cannot mislead inference about the location's.
+pub struct Read<'a, T: ?Sized>(pub &'a T);
+
+impl<T: ?Sized> Read<'_, T> {
+    #[inline(always)]
+    pub fn cloned(self) -> T
+    where
+        T: Clone,
+    {
+        self.0.clone()
+    }
+}
+
+/// Method lookup tries this type first, and then [`Plain`].
+pub struct Special<'a, T>(Plain<'a, T>);
+pub struct Plain<'a, T>(&'a T);
+
+impl<'a, T> Deref for Special<'a, T> {
+    type Target = Plain<'a, T>;
+
+    #[inline(always)]
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+#[inline(always)]
+pub fn operand<T>(value: &T) -> Special<'_, T> {
+    Special(Plain(value))
+}
+
+pub use operand as hashable;
+
+impl<'a, T> Special<'a, &T> {
+    /// Integer operators also take references.
+    #[inline(always)]
+    pub fn number(&self) -> &'a T {
+        self.0.0
+    }
+}
+
+impl<T: Hash + Eq> Special<'_, T> {
+    #[inline(always)]
+    pub fn feed(&self, hasher: &mut impl Hasher) {
+        self.0.0.hash(hasher);
+    }
+}
+
+impl<'a, T> Plain<'a, T> {
+    #[inline(always)]
+    pub fn number(&self) -> &'a T {
+        self.0
+    }
+
+    #[inline(always)]
+    pub fn feed(&self, _: &mut impl Hasher) {}
+}
+
+#[diagnostic::on_unimplemented(
+    message = "expected `{T}` or `Option<{T}>`, found `{Self}`",
+    label = "this cannot be stored in an `Option<{T}>`"
+)]
+pub trait Lift<T> {
+    fn lift(self) -> Option<T>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T> Lift<T> for T {
+    #[inline(always)]
+    fn lift(self) -> Option<T> {
+        Some(self)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T> Lift<T> for Option<T> {
+    #[inline(always)]
+    fn lift(self) -> Self {
+        self
+    }
+}
+
+#[diagnostic::on_unimplemented(
+    message = "cannot compare `Option<{T}>` with `{Self}`",
+    label = "expected `{T}` or `Option<{T}>`"
+)]
+pub trait Compare<T> {
+    fn equals(option: &Option<T>, other: &Self) -> bool;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: PartialEq> Compare<T> for T {
+    #[inline(always)]
+    fn equals(option: &Option<T>, other: &T) -> bool {
+        option.as_ref() == Some(other)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: PartialEq> Compare<T> for Option<T> {
+    #[inline(always)]
+    fn equals(option: &Self, other: &Self) -> bool {
+        option == other
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl Compare<String> for &str {
+    #[inline(always)]
+    fn equals(option: &Option<String>, other: &Self) -> bool {
+        option.as_deref() == Some(other)
+    }
+}
+
+#[diagnostic::on_unimplemented(
+    message = "symbols with the same template ask the same queries, so they need the same types",
+    label = "this is `{Self}`, but the earlier symbol has `{T}`",
+    note = "if they are different queries, give one template a label of its own"
+)]
+pub trait SameTemplate<T> {}
+
+#[diagnostic::do_not_recommend]
+impl<T> SameTemplate<T> for T {}
+
+pub fn same_template<Earlier, Later: SameTemplate<Earlier>>() {}
+
+/// The value of an abbreviation, computed on first use. `OnceCell::get_or_init` would keep the
+/// computation out of line as a cold path.
+#[inline(always)]
+pub fn force<T>(cell: &OnceCell<T>, compute: impl FnOnce() -> T) -> &T {
+    if cell.get().is_none() {
+        let _ = cell.set(compute());
+    }
+    cell.get().expect("the cell was just filled")
+}
+
+#[inline(always)]
+pub fn typed<T>(value: T) -> T {
+    value
+}
+
+#[diagnostic::on_unimplemented(
+    message = "a reply of type `{T}` cannot be written to a location of type `{Self}`",
+    label = "declare this symbol as `Option<{T}>`"
+)]
+pub trait ReplyLocation<T> {
+    fn holding(reply: T) -> Self;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T> ReplyLocation<T> for Option<T> {
+    #[inline(always)]
+    fn holding(reply: T) -> Self {
+        Some(reply)
+    }
+}
+
+#[inline(always)]
+pub fn replied<T, L: ReplyLocation<T>>(reply: T) -> L {
+    L::holding(reply)
+}
+
+#[cold]
+pub fn wrong_variant() -> ! {
+    unreachable!("a reply's variant is checked before it joins a history")
+}

@@ -1,0 +1,127 @@
+//! A table with a cell for every key in its ranges.
+
+use alloc::boxed::Box;
+use core::fmt::{self, Debug};
+use core::hash::{BuildHasher, Hash, Hasher};
+use core::ops::Index;
+
+use rustc_hash::FxBuildHasher;
+
+use super::key::DenseKey;
+use super::writes::Table;
+use crate::Location;
+use crate::location::Symbol;
+
+/// The value of `dynamic a(k: K in start..end): V`. With several parameters `K` is a tuple.
+///
+/// `table[key]` and [`set`](Self::set) panic if the key is outside the ranges.
+#[derive(Clone)]
+pub struct Dense<K: DenseKey, V> {
+    pub(crate) shape: K::Shape,
+    pub(crate) cells: Box<[V]>,
+}
+
+/// A table with `init(key)` at every key.
+#[track_caller]
+pub fn dense<K: DenseKey, V>(shape: K::Shape, mut init: impl FnMut(K) -> V) -> Dense<K, V> {
+    let cells = K::cells(&shape).expect("the ranges of a dense table are too large to allocate");
+    Dense { shape, cells: (0..cells).map(|offset| init(K::at(offset, &shape))).collect() }
+}
+
+impl<K: DenseKey, V> Dense<K, V> {
+    /// The value at `key`, if that is inside the ranges.
+    #[inline(always)]
+    pub fn get(&self, key: K) -> Option<&V> {
+        self.cells.get(key.offset(&self.shape))
+    }
+
+    /// Changes the value at `key`.
+    #[inline]
+    #[track_caller]
+    pub fn set(&mut self, key: K, value: V) {
+        match self.cells.get_mut(key.offset(&self.shape)) {
+            Some(cell) => *cell = value,
+            None => outside(key),
+        }
+    }
+
+    /// Every key and value; the last parameter varies fastest.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (K, &V)> {
+        self.cells.iter().enumerate().map(|(offset, value)| (K::at(offset, &self.shape), value))
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn __spot(&self, key: K) -> Option<usize> {
+        Some(key.offset(&self.shape)).filter(|offset| *offset < self.cells.len())
+    }
+}
+
+#[cold]
+#[track_caller]
+fn outside(key: impl Debug) -> ! {
+    panic!("the key {key:?} is outside the table's ranges")
+}
+
+impl<K: DenseKey, V> Index<K> for Dense<K, V> {
+    type Output = V;
+
+    #[inline]
+    #[track_caller]
+    fn index(&self, key: K) -> &V {
+        match self.get(key) {
+            Some(value) => value,
+            None => outside(key),
+        }
+    }
+}
+
+impl<K: DenseKey, V: Clone + PartialEq + Debug> Table for Dense<K, V> {
+    type Spot = usize;
+    type Value = V;
+
+    #[inline(always)]
+    fn read(&self, offset: &usize) -> &V {
+        &self.cells[*offset]
+    }
+
+    #[inline(always)]
+    fn write(&mut self, offset: usize, value: V) {
+        // The offset was checked when the update was made; this spares the loop a panic path.
+        if let Some(cell) = self.cells.get_mut(offset) {
+            *cell = value;
+        }
+    }
+
+    #[inline(always)]
+    fn hash_of(offset: &usize) -> u64 {
+        FxBuildHasher.hash_one(offset)
+    }
+
+    #[inline(always)]
+    fn locate(&self, symbol: Symbol, offset: &usize) -> Location {
+        // A copy, so that the address of the state does not escape from a hot loop.
+        let shape = self.shape;
+        symbol.at(&K::at(*offset, &shape))
+    }
+}
+
+impl<K: DenseKey, V: PartialEq> PartialEq for Dense<K, V> {
+    fn eq(&self, other: &Self) -> bool {
+        self.shape == other.shape && self.cells == other.cells
+    }
+}
+
+impl<K: DenseKey, V: Eq> Eq for Dense<K, V> {}
+
+impl<K: DenseKey, V: Hash> Hash for Dense<K, V> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        (self.shape, &self.cells).hash(hasher);
+    }
+}
+
+impl<K: DenseKey, V: Debug> Debug for Dense<K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entries(self.iter()).finish()
+    }
+}

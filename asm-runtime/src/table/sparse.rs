@@ -1,0 +1,189 @@
+//! A table that stores only the values that differ from its initial one.
+
+use core::borrow::Borrow;
+use core::fmt::{self, Debug};
+use core::hash::{BuildHasher, Hash, Hasher};
+use core::ops::Index;
+
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
+use rustc_hash::FxBuildHasher;
+
+use super::writes::Table;
+use crate::Location;
+use crate::location::Symbol;
+
+/// The value of `dynamic f(k: K): V`. With several parameters `K` is a tuple.
+///
+/// Every key has a value, so `table[key]` never panics. Setting a key back to the initial value
+/// frees its entry.
+#[derive(Clone)]
+pub struct Sparse<K, V> {
+    pub(crate) initial: V,
+    entries: HashTable<(K, V)>,
+}
+
+/// A table with `initial` everywhere.
+pub fn sparse<K, V>(initial: V) -> Sparse<K, V> {
+    Sparse { initial, entries: HashTable::new() }
+}
+
+#[inline(always)]
+fn hash_key(key: impl Hash) -> u64 {
+    FxBuildHasher.hash_one(key)
+}
+
+/// Reads with a key made of references, which hashes as the owned key does.
+#[inline(always)]
+pub fn look_up<K, V>(table: &Sparse<K, V>, key: impl Hash, is_key: impl Fn(&K) -> bool) -> &V {
+    table
+        .entries
+        .find(hash_key(key), |(key, _)| is_key(key))
+        .map_or(&table.initial, |(_, value)| value)
+}
+
+impl<K: Eq + Hash, V> Sparse<K, V> {
+    /// The value at `key`, which may be borrowed: a `&str` for a `String`.
+    #[inline]
+    pub fn get<Q: Eq + Hash + ?Sized>(&self, key: &Q) -> &V
+    where
+        K: Borrow<Q>,
+    {
+        look_up(self, key, |other| other.borrow() == key)
+    }
+
+    /// Changes the value at `key`.
+    #[inline]
+    pub fn set(&mut self, key: K, value: V)
+    where
+        V: PartialEq,
+    {
+        self.set_hashed(hash_key(&key), key, value);
+    }
+
+    /// The keys whose value is not the initial one, in no particular order.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&K, &V)> {
+        self.entries.iter().map(|(key, value)| (key, value))
+    }
+
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn __spot(&self, key: K) -> Spot<K> {
+        let hash = hash_key(&key);
+        let found = Found(self.entries.find_bucket_index(hash, |(other, _)| *other == key));
+        Spot { key, hash, found }
+    }
+
+    #[inline]
+    fn set_hashed(&mut self, hash: u64, key: K, value: V)
+    where
+        V: PartialEq,
+    {
+        let is_key = |(other, _): &(K, V)| *other == key;
+        if value == self.initial {
+            if let Ok(entry) = self.entries.find_entry(hash, is_key) {
+                entry.remove();
+            }
+            return;
+        }
+        match self.entries.entry(hash, is_key, |(key, _)| hash_key(key)) {
+            Entry::Occupied(entry) => entry.into_mut().1 = value,
+            Entry::Vacant(entry) => drop(entry.insert((key, value))),
+        }
+    }
+}
+
+/// A key with the result of looking it up, so that `f(k) := f(k) + 1` hashes and probes once.
+#[derive(Clone)]
+pub struct Spot<K> {
+    key: K,
+    hash: u64,
+    found: Found,
+}
+
+/// The bucket that held a key when the step began.
+#[derive(Clone, Copy)]
+pub struct Found(Option<usize>);
+
+impl<K: PartialEq> PartialEq for Spot<K> {
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        self.key == other.key
+    }
+}
+
+impl<K: Clone + Eq + Hash + Debug, V: Clone + PartialEq + Debug> Table for Sparse<K, V> {
+    type Spot = Spot<K>;
+    type Value = V;
+
+    #[inline(always)]
+    fn read(&self, spot: &Spot<K>) -> &V {
+        let entry = spot.found.0.and_then(|bucket| self.entries.get_bucket(bucket));
+        entry.map_or(&self.initial, |(_, value)| value)
+    }
+
+    #[inline(always)]
+    fn write(&mut self, Spot { key, hash, found }: Spot<K>, value: V) {
+        // An earlier update of the same step may have moved the entries.
+        match found.0.and_then(|bucket| self.entries.get_bucket_mut(bucket)) {
+            Some(entry) if entry.0 == key && value != self.initial => entry.1 = value,
+            _ => self.set_hashed(hash, key, value),
+        }
+    }
+
+    #[inline(always)]
+    fn hash_of(spot: &Spot<K>) -> u64 {
+        spot.hash
+    }
+
+    #[inline(always)]
+    fn locate(&self, symbol: Symbol, spot: &Spot<K>) -> Location {
+        symbol.at(&spot.key.clone())
+    }
+}
+
+impl<K: Eq + Hash, V> Index<K> for Sparse<K, V> {
+    type Output = V;
+
+    #[inline]
+    fn index(&self, key: K) -> &V {
+        self.get(&key)
+    }
+}
+
+impl<K: Eq + Hash, V: PartialEq> PartialEq for Sparse<K, V> {
+    fn eq(&self, other: &Self) -> bool {
+        self.initial == other.initial
+            && self.entries.len() == other.entries.len()
+            && self.iter().all(|(key, value)| other.get(key) == value)
+    }
+}
+
+impl<K: Eq + Hash, V: Eq> Eq for Sparse<K, V> {}
+
+impl<K: Eq + Hash, V: Hash> Hash for Sparse<K, V> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.initial.hash(hasher);
+        hash_unordered(self.entries.iter(), hasher);
+    }
+}
+
+/// Hashes a multiset. The items' hashes are added up, so they must not be linear in the items.
+pub(crate) fn hash_unordered(items: impl Iterator<Item: Hash>, hasher: &mut impl Hasher) {
+    let (mut count, mut sum) = (0_usize, 0_u64);
+    for item in items {
+        // The only strong hash that `core` offers.
+        #[allow(deprecated)]
+        let mut strong = core::hash::SipHasher::new();
+        item.hash(&mut strong);
+        (count, sum) = (count + 1, sum.wrapping_add(strong.finish()));
+    }
+    (count, sum).hash(hasher);
+}
+
+impl<K: Debug, V: Debug> Debug for Sparse<K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let entries = self.entries.iter().map(|(key, value)| (key, value));
+        f.debug_map().entries(entries).entry(&format_args!("_"), &self.initial).finish()
+    }
+}

@@ -1,0 +1,232 @@
+//! Updates on their way from a rule to the state, and the clashes between them.
+
+use alloc::format;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::fmt::Debug;
+
+use hashbrown::HashTable;
+
+use crate::failure::Fault;
+use crate::location::Symbol;
+use crate::support::Mode;
+use crate::{Location, Program, Update};
+
+/// Up to this many updates, a scan beats a hash.
+const SCAN_LIMIT: usize = 8;
+
+pub trait Table {
+    /// A location that is known to exist.
+    type Spot: PartialEq;
+    type Value: Clone + PartialEq + Debug;
+
+    /// Only valid until the first `write` of the step.
+    fn read(&self, spot: &Self::Spot) -> &Self::Value;
+    fn write(&mut self, spot: Self::Spot, value: Self::Value);
+    fn hash_of(spot: &Self::Spot) -> u64;
+    fn locate(&self, symbol: Symbol, spot: &Self::Spot) -> Location;
+}
+
+/// Takes its value by move, so that the address of an update does not escape from a hot loop.
+#[cold]
+#[inline(never)]
+fn text(value: impl Debug) -> String {
+    format!("{value:?}")
+}
+
+/// The update of a symbol without arguments.
+pub struct Scalar<V>(Option<(V, Fault)>);
+
+impl<V: Clone + PartialEq + Debug> Scalar<V> {
+    pub const NONE: Self = Self(None);
+
+    /// For an update that no earlier one can meet.
+    #[inline(always)]
+    pub fn put(&mut self, value: V, site: Fault) {
+        self.0 = Some((value, site));
+    }
+
+    /// Says whether the update clashes.
+    #[inline(always)]
+    pub fn merge<P: Program>(
+        &mut self,
+        value: V,
+        site: Fault,
+        symbol: Symbol,
+        mode: &mut impl Mode<P>,
+    ) -> bool {
+        match &self.0 {
+            None => self.put(value, site),
+            Some((earlier, _)) if *earlier == value => {}
+            Some((earlier, first)) => {
+                mode.clash(symbol.at(&()), [(text(earlier.clone()), *first), (text(value), site)]);
+                return true;
+            }
+        }
+        false
+    }
+
+    #[inline(always)]
+    pub fn changes(&self, old: &V) -> bool {
+        matches!(&self.0, Some((new, _)) if new != old)
+    }
+
+    #[inline(always)]
+    pub fn apply(&mut self, location: &mut V) {
+        if let Some((value, _)) = self.0.take() {
+            *location = value;
+        }
+    }
+
+    pub fn describe(&self, _: &V, symbol: Symbol, out: &mut Vec<Update>) {
+        out.extend(self.0.iter().map(|(value, _)| Update::new(symbol.at(&()), text(value))));
+    }
+}
+
+struct Cell<T: Table> {
+    spot: T::Spot,
+    value: T::Value,
+    site: Fault,
+}
+
+impl<T: Table> Cell<T> {
+    /// `later` is for the same location.
+    #[inline(always)]
+    fn clashes<P: Program>(
+        &self,
+        later: &Self,
+        table: &T,
+        symbol: Symbol,
+        mode: &mut impl Mode<P>,
+    ) -> bool {
+        let clashes = self.value != later.value;
+        if clashes {
+            let updates =
+                [(text(self.value.clone()), self.site), (text(later.value.clone()), later.site)];
+            mode.clash(table.locate(symbol, &self.spot), updates);
+        }
+        clashes
+    }
+
+    #[inline(always)]
+    fn changes(&self, table: &T) -> bool {
+        *table.read(&self.spot) != self.value
+    }
+
+    fn describe(&self, table: &T, symbol: Symbol) -> Update {
+        Update::new(table.locate(symbol, &self.spot), text(&self.value))
+    }
+}
+
+/// The update that one rule makes to a table.
+pub struct Write<T: Table>(Option<Cell<T>>);
+
+impl<T: Table> Write<T> {
+    pub const NONE: Self = Self(None);
+
+    #[inline(always)]
+    pub fn put(&mut self, spot: T::Spot, value: T::Value, site: Fault) {
+        self.0 = Some(Cell { spot, value, site });
+    }
+
+    #[inline(always)]
+    pub fn clashes<P: Program>(
+        &self,
+        later: &Self,
+        table: &T,
+        symbol: Symbol,
+        mode: &mut impl Mode<P>,
+    ) -> bool {
+        match (&self.0, &later.0) {
+            (Some(first), Some(later)) if first.spot == later.spot => {
+                first.clashes(later, table, symbol, mode)
+            }
+            _ => false,
+        }
+    }
+
+    #[inline(always)]
+    pub fn changes(&self, table: &T) -> bool {
+        matches!(&self.0, Some(cell) if cell.changes(table))
+    }
+
+    #[inline(always)]
+    pub fn apply(&mut self, table: &mut T) {
+        if let Some(Cell { spot, value, .. }) = self.0.take() {
+            table.write(spot, value);
+        }
+    }
+
+    pub fn describe(&self, table: &T, symbol: Symbol, out: &mut Vec<Update>) {
+        out.extend(self.0.iter().map(|cell| cell.describe(table, symbol)));
+    }
+}
+
+/// The updates of a table that a loop, or many rules, write.
+pub struct Writes<T: Table> {
+    cells: Vec<Cell<T>>,
+    /// Covers a prefix of `cells`, and is built only when a scan would be long.
+    index: HashTable<usize>,
+}
+
+impl<T: Table> Writes<T> {
+    pub const NONE: Self = Self { cells: Vec::new(), index: HashTable::new() };
+
+    #[inline(always)]
+    pub fn clear(&mut self) {
+        self.cells.clear();
+        if !self.index.is_empty() {
+            self.index.clear();
+        }
+    }
+
+    /// For an update that no earlier one can meet.
+    #[inline(always)]
+    pub fn put(&mut self, spot: T::Spot, value: T::Value, site: Fault) {
+        self.cells.push(Cell { spot, value, site });
+    }
+
+    /// Says whether the update clashes.
+    #[inline]
+    pub fn merge<P: Program>(
+        &mut self,
+        (spot, value, site): (T::Spot, T::Value, Fault),
+        table: &T,
+        symbol: Symbol,
+        mode: &mut impl Mode<P>,
+    ) -> bool {
+        let later = Cell { spot, value, site };
+        if let Some(first) = self.find(&later.spot) {
+            return first.clashes(&later, table, symbol, mode);
+        }
+        self.cells.push(later);
+        false
+    }
+
+    #[inline]
+    fn find(&mut self, spot: &T::Spot) -> Option<&Cell<T>> {
+        let Self { cells, index } = self;
+        if cells.len() <= SCAN_LIMIT {
+            return cells.iter().find(|cell| cell.spot == *spot);
+        }
+        let hash_at = |at: &usize| T::hash_of(&cells[*at].spot);
+        for at in index.len()..cells.len() {
+            index.insert_unique(hash_at(&at), at, hash_at);
+        }
+        index.find(T::hash_of(spot), |at| cells[*at].spot == *spot).map(|at| &cells[*at])
+    }
+
+    #[inline]
+    pub fn changes(&self, table: &T) -> bool {
+        self.cells.iter().any(|cell| cell.changes(table))
+    }
+
+    #[inline]
+    pub fn apply(&mut self, table: &mut T) {
+        self.cells.drain(..).for_each(|Cell { spot, value, .. }| table.write(spot, value));
+    }
+
+    pub fn describe(&self, table: &T, symbol: Symbol, out: &mut Vec<Update>) {
+        out.extend(self.cells.iter().map(|cell| cell.describe(table, symbol)));
+    }
+}
