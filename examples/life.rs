@@ -20,8 +20,8 @@ fn draw(life: &Life) {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let mut machine =
-        Machine::new(Life::new(SIZE, 4, |row, column| GLIDER.contains(&(row, column))));
+    let seed = (0..SIZE * SIZE).map(|cell| GLIDER.contains(&(cell / SIZE, cell % SIZE))).collect();
+    let mut machine = Machine::new(Life::new(SIZE, 4, seed));
     draw(machine.state());
     while !machine.state().halt {
         machine.step()?;

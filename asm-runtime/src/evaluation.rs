@@ -8,10 +8,10 @@ use core::fmt::{self, Debug, Display};
 use hashbrown::{HashSet, HashTable};
 use rustc_hash::FxBuildHasher;
 
-use crate::exchange::{Carrier, query_hash};
+use crate::exchange::{Answer, Heap, Queries, query_hash};
 use crate::failure::Fault;
 use crate::history::Round;
-use crate::support::{BuffersOf, Code, ExchangeOf, Mode, UpdatesOf, Want};
+use crate::support::{BuffersOf, Code, Mode, UpdatesOf, Want};
 use crate::{Failure, Location, Occurrence, Program, Update};
 
 /// Whether a history ends the step, and how.
@@ -121,9 +121,12 @@ fn explain<P: Program>(
     state: &P,
     rounds: &[Round<P>],
 ) -> (Explaining<P>, UpdatesOf<P>, BuffersOf<P>) {
-    let mut history = ExchangeOf::<P>::empty();
-    if let Some(exchange) = history.get_mut() {
-        exchange.assume(rounds);
+    let (mut queries, mut answers) = (Queries::new(), Vec::new());
+    for (round, replies) in (1..).zip(rounds) {
+        for (query, reply) in replies {
+            queries.push(query.clone(), None);
+            answers.push(Some(Answer { reply: reply.clone(), round }));
+        }
     }
     let mut mode = Explaining {
         caused: Causes::new(),
@@ -133,7 +136,7 @@ fn explain<P: Program>(
         clashing: Vec::new(),
     };
     let (mut updates, mut buffers) = (P::Code::no_updates(), P::Code::buffers());
-    P::Code::evaluate(state, &mut history, &mut updates, &mut buffers, &mut mode);
+    P::Code::evaluate(state, &answers, Some(&mut queries), &mut updates, &mut buffers, &mut mode);
     (mode, updates, buffers)
 }
 
@@ -192,6 +195,8 @@ impl<P: Program> Explaining<P> {
 }
 
 impl<P: Program> Mode<P> for Explaining<P> {
+    type Layout = Heap;
+    const FRESH: bool = false;
     const EXPLAINS: bool = true;
     const STOPS: bool = false;
 

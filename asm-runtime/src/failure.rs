@@ -43,6 +43,12 @@ impl Failure {
     }
 
     #[cold]
+    #[inline(never)]
+    pub(crate) fn store_in(self, slot: &mut Option<Self>) {
+        *slot = Some(self);
+    }
+
+    #[cold]
     pub(crate) fn clash<P: Program>(location: &Location, updates: &[(String, Fault); 2]) -> Self {
         let [first, second] =
             updates.each_ref().map(|(value, site)| format!("{value} at {}", site.position::<P>()));

@@ -46,6 +46,8 @@ mod evaluation;
 mod exchange;
 mod failure;
 mod history;
+#[allow(missing_docs)]
+mod home;
 mod location;
 mod machine;
 mod observer;
@@ -70,7 +72,7 @@ pub use ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 /// What generated code calls. Not part of the API: it changes with every version of the macro.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::exchange::{Arrival, Exchange, NoQueries, Queries};
+    pub use crate::exchange::{Answer, Exchange, Heap, Inline, NoQueries, Queries};
     pub use crate::failure::{Fault, Site};
     pub use crate::location::{Symbol, spell};
     pub use crate::program::{Role, bound, occurrence};

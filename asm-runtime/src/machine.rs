@@ -4,9 +4,10 @@ use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 
 use crate::exchange::{Carrier, Exchange};
+use crate::home::Home;
 use crate::observer::{Event, Observer};
-use crate::step::{advance, advance_while};
-use crate::support::{BuffersOf, Code, ExchangeOf};
+use crate::step::Engine;
+use crate::support::{Code, ExchangeOf, HomeOf};
 use crate::{
     Delivery, Evaluation, Failure, History, Occurrence, Program, ReplyError, ReplyErrorKind,
     Status, Ticket,
@@ -16,18 +17,16 @@ use crate::{
 ///
 /// The second parameter is `()` unless the run is recorded or traced.
 pub struct Machine<P: Program, O = ()> {
-    pub(crate) state: P,
-    pub(crate) exchange: ExchangeOf<P>,
-    buffers: BuffersOf<P>,
-    pub(crate) failure: Option<Failure>,
-    pub(crate) observer: O,
+    pub(crate) state: HomeOf<P>,
+    pub(crate) engine: Engine<P, O>,
 }
 
 impl<P: Program> Machine<P> {
     /// A machine that is about to make its first step.
     pub fn new(state: P) -> Self {
         let (exchange, buffers) = (ExchangeOf::<P>::empty(), P::Code::buffers());
-        Self { state, exchange, buffers, failure: None, observer: () }
+        let engine = Engine { exchange, buffers, failure: None, observer: () };
+        Self { state: Home::new(state), engine }
     }
 }
 
@@ -35,7 +34,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// The state. While a step runs, it is the state before that step.
     #[inline]
     pub fn state(&self) -> &P {
-        &self.state
+        self.state.get()
     }
 
     /// The state, for the environment to change.
@@ -43,21 +42,21 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// # Errors
     /// While a step runs: the replies it has were given for the state as it is.
     pub fn state_mut(&mut self) -> Result<&mut P, StepRunning> {
-        if self.is_in_step() {
+        if self.engine.is_in_step() {
             return Err(StepRunning);
         }
-        self.observer.before_change(&self.state);
-        self.observer.note(|| Event::Edited);
-        Ok(&mut self.state)
+        self.engine.observer.before_change(self.state.get());
+        self.engine.observer.note(|| Event::Edited);
+        Ok(self.state.get_mut())
     }
 
     /// Gives up the machine. A running step makes no updates, and the replies that arrived during
     /// it are written to their locations.
     pub fn into_state(mut self) -> P {
-        if let Some(exchange) = self.exchange.get_mut() {
-            exchange.end_step(&mut self.state, &mut self.observer);
+        if let Some(exchange) = self.engine.exchange.get_mut() {
+            exchange.end_step(self.state.get_mut(), &mut self.engine.observer, true);
         }
-        self.state
+        self.state.into_inner()
     }
 
     /// Starts a step or goes on with one, and ends at most one. The replies since the last call
@@ -65,14 +64,12 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     ///
     /// # Errors
     /// If the step fails, and on every later call until [`clear_failure`](Self::clear_failure).
-    #[inline]
+    #[inline(always)]
     pub fn step(&mut self) -> Result<Status, Failure> {
-        self.unless_failed(|Self { state, exchange, buffers, observer, .. }| {
-            if P::Code::halted(state) {
-                return Ok(Status::Halted);
-            }
-            advance(state, exchange, buffers, observer)
-        })
+        self.unless_failed(
+            #[inline(always)]
+            |machine| machine.engine.step(machine.state.get_mut()),
+        )
     }
 
     /// Steps until the status is not [`Status::Stepped`] or a query waits to be taken.
@@ -120,125 +117,117 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// The next query to send. Each issued query comes once, in program order.
     #[inline]
     pub fn next_query(&mut self) -> Option<(Ticket, P::Query)> {
-        self.exchange.get_mut()?.next_query()
+        self.engine.exchange.get_mut()?.next_query()
     }
 
     /// Gives the reply to a query, on time or late. It works after a halt or a failure too.
     ///
     /// # Errors
     /// If the ticket was never issued or the reply is of the wrong variant.
-    #[inline]
+    #[inline(always)]
     pub fn reply(
         &mut self,
         ticket: Ticket,
         reply: P::Reply,
     ) -> Result<Delivery, ReplyError<P::Reply>> {
-        let Some(exchange) = self.exchange.get_mut() else {
+        let Some(exchange) = self.engine.exchange.get_mut() else {
             return Err(ReplyError { kind: ReplyErrorKind::UnknownTicket, ticket, reply });
         };
-        self.observer.before_change(&self.state);
-        exchange.reply(&mut self.state, &mut self.observer, ticket, reply)
+        self.engine.observer.before_change(self.state.get());
+        exchange.reply(self.state.get_mut(), &mut self.engine.observer, ticket, reply)
     }
 
     /// The queries whose reply would still be used, oldest first.
     pub fn outstanding(&self) -> impl Iterator<Item = (Ticket, &P::Query)> {
-        self.exchange.get().into_iter().flat_map(Exchange::outstanding)
+        self.engine.exchange.get().into_iter().flat_map(Exchange::outstanding)
     }
 
     /// Gives up an outstanding query, and says whether it was one. Its reply will be discarded, so
     /// a step that cannot end without it waits for good.
     pub fn cancel(&mut self, ticket: Ticket) -> bool {
-        let cancelled = self.exchange.get_mut().is_some_and(|exchange| exchange.cancel(ticket));
+        let cancelled =
+            self.engine.exchange.get_mut().is_some_and(|exchange| exchange.cancel(ticket));
         if cancelled {
-            self.observer.note(|| Event::Cancelled(ticket));
+            self.engine.observer.note(|| Event::Cancelled(ticket));
         }
         cancelled
     }
 
     /// The failure that [`step`](Self::step) repeats, if there is one.
     pub fn failure(&self) -> Option<&Failure> {
-        self.failure.as_ref()
+        self.engine.failure.as_ref()
     }
 
     /// Lets the machine step again after a failure, and returns the failure.
     pub fn clear_failure(&mut self) -> Option<Failure> {
-        self.failure.take().inspect(|_| self.observer.note(|| Event::FailureCleared))
+        self.engine.failure.take().inspect(|_| self.engine.observer.note(|| Event::FailureCleared))
     }
 
     /// The history of the running step; empty between steps.
     pub fn history(&self) -> History<P> {
-        History { rounds: self.exchange.get().map(Exchange::rounds).unwrap_or_default() }
+        History { rounds: self.engine.exchange.get().map(Exchange::rounds).unwrap_or_default() }
     }
 
     /// The queries that keep the running step from ending, and the terms that need them.
     pub fn waiting_for(&self) -> Vec<Awaited<P::Query>> {
-        let Some(exchange) = self.exchange.get().filter(|exchange| exchange.is_running()) else {
+        let Some(exchange) = self.engine.exchange.get().filter(|exchange| exchange.is_running())
+        else {
             return Vec::new();
         };
-        let evaluation = Evaluation::of(&self.state, &exchange.rounds());
+        let evaluation = Evaluation::of(self.state.get(), &exchange.rounds());
         let mut queries = exchange.queries.clone();
-        let mut origins = alloc::vec![Vec::new(); queries.issued.len()];
+        let mut origins = alloc::vec![Vec::new(); queries.len];
         for cause in evaluation.caused().iter().filter(|cause| cause.awaited) {
             if let Some(index) = queries.find(cause.query()) {
                 origins[index].extend(cause.origins());
             }
         }
-        let needed = queries.tickets().zip(origins).filter(|(_, origins)| !origins.is_empty());
+        let needed =
+            queries.iter().zip(origins).enumerate().filter(|(_, (_, origins))| !origins.is_empty());
         needed
-            .map(|((ticket, entry), origins)| Awaited {
-                ticket,
+            .map(|(index, (entry, origins))| Awaited {
+                ticket: queries.ticket(index),
                 query: entry.query.clone(),
                 origins,
             })
             .collect()
     }
 
-    pub(crate) fn is_in_step(&self) -> bool {
-        self.exchange.get().is_some_and(Exchange::is_running)
-    }
-
     #[inline]
     fn run_while(&mut self, may_go_on: impl FnMut() -> bool) -> Result<Status, Failure> {
-        self.unless_failed(|Self { state, exchange, buffers, observer, .. }| {
-            advance_while(state, exchange, buffers, observer, may_go_on)
-        })
+        self.unless_failed(|machine| machine.engine.run(&mut machine.state, may_go_on))
     }
 
     #[inline(always)]
     fn unless_failed(
         &mut self,
-        go_on: impl FnOnce(&mut Self) -> Result<Status, Failure>,
+        go_on: impl FnOnce(&mut Self) -> Option<Status>,
     ) -> Result<Status, Failure> {
         #[cold]
-        fn keep(slot: &mut Option<Failure>, failure: Failure) -> Failure {
-            slot.insert(failure).clone()
+        fn repeat(failure: Option<&Failure>) -> Failure {
+            failure.expect("a step that gives no status stores its failure").clone()
         }
-        match self.failure.take().map_or_else(|| go_on(self), Err) {
-            Ok(status) => Ok(status),
-            Err(failure) => Err(keep(&mut self.failure, failure)),
-        }
+        let status = if self.engine.failure.is_none() { go_on(self) } else { None };
+        status.ok_or_else(|| repeat(self.failure()))
     }
 }
 
 impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
     fn clone(&self) -> Self {
-        Self {
-            state: self.state.clone(),
-            exchange: self.exchange.clone(),
-            buffers: P::Code::buffers(),
-            failure: self.failure.clone(),
-            observer: self.observer.clone(),
-        }
+        let Engine { exchange, failure, observer, .. } = &self.engine;
+        let (exchange, failure, observer) = (exchange.clone(), failure.clone(), observer.clone());
+        let engine = Engine { exchange, buffers: P::Code::buffers(), failure, observer };
+        Self { state: Home::new(self.state.get().clone()), engine }
     }
 }
 
 impl<P: Program + Debug, O: Observer<P>> Debug for Machine<P, O> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Machine")
-            .field("state", &self.state)
+            .field("state", self.state.get())
             .field("history", &self.history())
             .field("outstanding", &self.outstanding().collect::<Vec<_>>())
-            .field("failure", &self.failure)
+            .field("failure", &self.engine.failure)
             .finish()
     }
 }

@@ -5,9 +5,10 @@ asm! {
     pub machine Life {
         static size: usize;
         static generations: u32;
-        static seed: fn(usize, usize) -> bool;
+        /// The first generation, row by row.
+        static seed: Vec<bool>;
         dynamic generation: u32 = 0;
-        dynamic alive(row: usize in 0..size, column: usize in 0..size): bool = seed(row, column);
+        dynamic alive(row: usize in 0..size, column: usize in 0..size): bool = seed[row * size + column];
 
         derived previous(i: usize): usize = if i == 0 { size - 1 } else { i - 1 };
         derived next(i: usize): usize = if i + 1 == size { 0 } else { i + 1 };
@@ -23,7 +24,11 @@ asm! {
                     let neighbours = one(up, left) + one(up, column) + one(up, right)
                         + one(row, left) + one(row, right)
                         + one(down, left) + one(down, column) + one(down, right);
-                    alive(row, column) := neighbours == 3 || neighbours == 2 && alive(row, column);
+                    match neighbours {
+                        2 => {}
+                        3 => { alive(row, column) := true; }
+                        _ => { alive(row, column) := false; }
+                    }
                 }
             }
             generation := generation + 1;

@@ -175,20 +175,22 @@ impl<'a> Planner<'a> {
         a
     }
 
-    fn home(&self, term: &Term, uses: &[Use]) -> usize {
+    /// Also says whether the node has moved out of a loop.
+    fn home(&self, term: &Term, uses: &[Use]) -> (usize, bool) {
         let mut home =
             uses.iter().map(|at| at.area).reduce(|a, b| self.common_area(a, b)).unwrap_or(0);
-        let mut area = home;
+        let (mut area, mut left_a_loop) = (home, false);
         while area != 0
             && !self.areas[area].binds.is_some_and(|scope| term.facts.scopes.contains(&scope))
         {
-            let Area { parent, expels, .. } = self.areas[area];
+            let Area { parent, expels, binds, .. } = self.areas[area];
             if expels {
                 home = parent;
+                left_a_loop |= binds.is_some();
             }
             area = parent;
         }
-        home
+        (home, left_a_loop)
     }
 
     /// A node is used only by later ones, so when its turn comes all its uses are known.
@@ -196,18 +198,20 @@ impl<'a> Planner<'a> {
         let mut placement = Placement::default();
         while let Some((node, uses)) = self.uses.pop_last() {
             let term = &self.program.nodes[node];
-            let home = self.home(term, &uses);
+            let (home, left_a_loop) = self.home(term, &uses);
             let is_sure = |at: &Use| at.area == home && at.reach == Reach::Always;
+            // Laziness would cost more than a few primitive operations done in vain.
+            let is_free = term.facts.is_harmless && term.facts.is_primitive;
             let (placed, within) = match uses[..] {
                 [only]
-                    if only.area == home
+                    if !left_a_loop
                         && only.reach <= Reach::Maybe
                         && only.inlining < MAX_INLINING
                         && (!only.is_stored || term.facts.is_primitive) =>
                 {
                     (Placed::Inline, Use { inlining: only.inlining + 1, ..only })
                 }
-                _ if uses.iter().any(is_sure) => {
+                _ if is_free || uses.iter().any(is_sure) => {
                     (Placed::Eager, Use { is_stored: true, ..Use::direct(home) })
                 }
                 _ => (

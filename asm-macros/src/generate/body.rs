@@ -27,14 +27,16 @@ pub struct Body<'a> {
     pub faults: Faults,
     /// The query terms under the strict term being written. They are evaluated before it.
     pub leaves: Vec<(Ident, TokenStream)>,
-    pub leaf_count: usize,
+    numbers_used: usize,
     pub asker: Option<Asker>,
-    /// The fingerprint of the location being updated, which `__spot` has looked up.
+    /// The fingerprint of the location being updated, whose value is in `__old`.
     pub spot: Option<String>,
 }
 
 #[derive(Clone, Copy, Default)]
 pub struct Faults {
+    /// The number of the innermost attempt.
+    label: usize,
     /// No `break` can leave a closure, so there a fault unwinds.
     pub in_closure: bool,
     pub breaks: bool,
@@ -63,6 +65,10 @@ impl Attempt {
     }
 }
 
+pub fn label(name: &str, number: usize) -> syn::Lifetime {
+    syn::Lifetime::new(&format!("'__{name}_{number}"), Span::call_site())
+}
+
 impl<'a> Body<'a> {
     pub(super) fn new(context: Context<'a>, placement: Placement, shared: &'a mut Shared) -> Self {
         Self {
@@ -72,10 +78,16 @@ impl<'a> Body<'a> {
             stored: HashMap::new(),
             faults: Faults::default(),
             leaves: Vec::new(),
-            leaf_count: 0,
+            numbers_used: 0,
             asker: None,
             spot: None,
         }
+    }
+
+    /// For a name or a label that no other has.
+    pub fn next_number(&mut self) -> usize {
+        self.numbers_used += 1;
+        self.numbers_used
     }
 
     pub fn function_name(function: &Function) -> Ident {
@@ -97,7 +109,8 @@ impl<'a> Body<'a> {
             quote!(__asm::throw(#fault))
         } else {
             self.faults.breaks = true;
-            quote!(break '__fault __asm::Err(#fault))
+            let label = label("fault", self.faults.label);
+            quote!(break #label __asm::Err(#fault))
         }
     }
 
@@ -114,14 +127,16 @@ impl<'a> Body<'a> {
 
     /// Turns the faults of what `write` writes into a value.
     pub fn attempt(&mut self, write: impl FnOnce(&mut Self) -> TokenStream) -> Attempt {
-        let outer = std::mem::take(&mut self.faults);
+        let label = self.next_number();
+        let outer = std::mem::replace(&mut self.faults, Faults { label, ..Faults::default() });
         let mut tokens = write(self);
         let Faults { breaks, unwinds, .. } = std::mem::replace(&mut self.faults, outer);
         if breaks || unwinds {
             tokens = quote!(__asm::Ok::<_, __asm::Fault>(#tokens));
         }
         if breaks {
-            tokens = quote!(('__fault: { #tokens }));
+            let label = self::label("fault", label);
+            tokens = quote!((#label: { #tokens }));
         }
         if unwinds {
             tokens = quote!(__asm::catch(|| #tokens));

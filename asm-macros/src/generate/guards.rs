@@ -34,7 +34,7 @@ impl Body<'_> {
             }
         };
         [
-            quote!(let mut __ask = __asm::Asker::<Self, _, __M>::new(__arrivals, #queries, #wants);),
+            quote!(let mut __ask = __asm::Asker::<Self, _, __M>::new(__answers, #queries, #wants);),
             written,
         ]
     }
@@ -49,8 +49,7 @@ impl Body<'_> {
 
     /// Has a `Term<&T>` evaluated before the strict term that holds it, and gives the `T`.
     pub fn leaf(&mut self, term: TokenStream, span: Span) -> Code {
-        self.leaf_count += 1;
-        let name = format_ident!("__term_{}", self.leaf_count);
+        let name = format_ident!("__term_{}", self.next_number());
         let reference = self.or_raise(&quote!(#name.value));
         self.leaves.push((name, term));
         Code::behind(&reference, span)
@@ -91,7 +90,7 @@ impl Body<'_> {
         (term, unwinds)
     }
 
-    /// A query term, as a `Term<&T>`.
+    /// A query term, as a `Term` of a reference to the reply, or of `()` if that is not `awaited`.
     pub fn ask(&mut self, term: &Term, ask: &Ask, awaited: bool) -> TokenStream {
         let context = self.context;
         let external = &context.program.externals[ask.external];
@@ -130,15 +129,14 @@ impl Body<'_> {
         } else if !awaited {
             reply = quote!(#reply.issued());
         }
-        let projection = context.projection(external);
-        if awaited { quote!((#reply).map(Self::#projection)) } else { reply }
+        reply
     }
 
     fn reply_location(&mut self, location: &Location) -> TokenStream {
         let (variant, field, mut key) =
             (Context::location_variant(location.symbol), self.field(location), self.key(location));
         if self.context.program.symbols[location.symbol].is_dense() {
-            let check = self.inside_table(&quote!(#field.get(__key)), location);
+            let check = self.spot(location, &quote!(__key));
             key = quote!({ let __key = #key; let _ = #check; __key });
         }
         // Naming the field lets an editor find its declaration.
@@ -164,6 +162,10 @@ impl Body<'_> {
             }
             Kind::Timing(timing, operands) => {
                 let [s, t] = operands.each_ref().map(|operand| {
+                    if let Kind::Ask(ask) = &operand.kind {
+                        let reply = self.ask(operand, ask, true);
+                        return quote!((#reply).timed());
+                    }
                     let discard = |this: &mut Self| {
                         let operand = this.code(operand).tokens;
                         quote!({ let _ = &#operand; })

@@ -43,7 +43,8 @@ impl Body<'_> {
             return quote!(let #name = &(#value););
         }
         let cell = format_ident!("__cell_{node}");
-        let parameter = term.asks().then(|| quote!(__queries: &mut __asm::Queries<Self>));
+        let parameter =
+            term.asks().then(|| quote!(__queries: &mut __asm::Queries<Self, __M::Layout>));
         quote! {
             let #cell = __asm::OnceCell::new();
             let #name = |#parameter| __asm::force(&#cell, || #value);

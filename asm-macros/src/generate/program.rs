@@ -9,7 +9,7 @@ use syn::{Lifetime, Type};
 
 use super::Context;
 use super::body::{Body, Shared};
-use crate::analysis::Placement;
+use crate::analysis::{Occurrence, Placement};
 use crate::model::{Function, Rule};
 use crate::tokens::name_of;
 
@@ -18,7 +18,10 @@ pub fn position(span: Span) -> TokenStream {
     quote_spanned!(span=> ::core::line!(), ::core::column!())
 }
 
-impl Context<'_> {
+/// Up to this many queries in a step, the history is kept inside the machine.
+const MAX_INLINE_QUERIES: usize = 4;
+
+impl<'a> Context<'a> {
     pub(super) fn implementation(self) -> TokenStream {
         let mut shared = Shared::default();
         let updates = self.update_code();
@@ -26,20 +29,19 @@ impl Context<'_> {
         let is_interactive = !self.program.externals.is_empty();
         let exchange =
             if is_interactive { quote!(__asm::Exchange<Self>) } else { quote!(__asm::NoQueries) };
-        let parameters = quote! {
-            __state: &Self,
-            __history: &mut #exchange,
+        let [_, reply] = self.enum_types();
+        let answers = quote!(__answers: &[__asm::Option<__asm::Answer<#reply>>]);
+        let queries = quote!(&mut __asm::Queries<Self, __M::Layout>);
+        let outputs = quote! {
             __updates: &mut <Self as __asm::Code<Self>>::Updates,
             __buffers: &mut <Self as __asm::Code<Self>>::Buffers,
             __mode: &mut __M,
         };
+        let parameters =
+            quote!(__state: &Self, #answers, __queries: __asm::Option<#queries>, #outputs);
         let split =
-            is_interactive.then(|| quote!(let (__arrivals, __queries) = __history.split();));
-        let part_parameters = if is_interactive {
-            quote!(__arrivals: &[__asm::Arrival<Self>], __queries: &mut __asm::Queries<Self>,)
-        } else {
-            quote!()
-        };
+            is_interactive.then(|| quote!(let __asm::Some(__queries) = __queries else { return };));
+        let history = is_interactive.then(|| quote!(#answers, __queries: #queries,));
 
         let mut helpers = vec![self.projections(), updates.helpers];
         helpers.extend(
@@ -49,17 +51,11 @@ impl Context<'_> {
             let (name, body) = (format_ident!("__part_{index}"), self.rule_body(part, &mut shared));
             quote! {
                 #[inline(never)]
-                fn #name<__M: __asm::Mode<Self>>(
-                    __state: &Self,
-                    #part_parameters
-                    __updates: &mut <Self as __asm::Code<Self>>::Updates,
-                    __buffers: &mut <Self as __asm::Code<Self>>::Buffers,
-                    __mode: &mut __M,
-                ) { #body }
+                fn #name<__M: __asm::Mode<Self>>(__state: &Self, #history #outputs) { #body }
             }
         }));
         let main = self.rule_body(&self.program.main, &mut shared);
-        let clear_arena = shared.uses_arena.then(|| quote!(__queries.clear_arena();));
+        let clear_arena = shared.uses_arena.then(|| quote!(__queries.begin_evaluation();));
         let invariants = self.invariants(&mut shared);
 
         let (types, update_items, clear_buffers) =
@@ -67,10 +63,12 @@ impl Context<'_> {
         let (slots, shares_queries, sites) =
             (self.analysis.occurrences.len(), self.shares_queries(), shared.sites);
         let (file, queries) = (self.file(), self.query_functions());
+        let layout = self.layout();
         let code = quote! {
             type Location = #location;
             type Slots = [__asm::u64; #slots];
             type Exchange = #exchange;
+            type Layout = #layout;
 
             const FILE: &'static __asm::str = #file;
             const SITES: &'static [__asm::Site] = &[#(#sites),*];
@@ -123,12 +121,29 @@ impl Context<'_> {
         }
     }
 
+    fn distinct_queries(self) -> impl Iterator<Item = &'a Occurrence> {
+        let mut seen = HashSet::new();
+        self.analysis
+            .occurrences
+            .values()
+            .filter(move |occurrence| seen.insert(&occurrence.query_fingerprint))
+    }
+
+    /// Only a bound that needs no constant's value can size an array in a generic machine.
+    fn layout(self) -> TokenStream {
+        let count = self.distinct_queries().count();
+        if count <= MAX_INLINE_QUERIES
+            && self.distinct_queries().all(|occurrence| occurrence.query_loops.is_empty())
+        {
+            quote!(__asm::Inline<#count>)
+        } else {
+            quote!(__asm::Heap)
+        }
+    }
+
     /// Each distinct query term counts once for each instance of the loops that it depends on.
     fn query_bound(self) -> TokenStream {
-        let mut seen = HashSet::new();
-        let distinct =
-            self.analysis.occurrences.values().filter(|o| seen.insert(&o.query_fingerprint));
-        let queries = distinct.map(|occurrence| {
+        let queries = self.distinct_queries().map(|occurrence| {
             let loops = occurrence
                 .query_loops
                 .iter()

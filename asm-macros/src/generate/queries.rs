@@ -199,7 +199,7 @@ impl<'a> Context<'a> {
                 let pairs = external.placeholders().zip(other.placeholders());
                 let (ours, theirs): (Vec<_>, Vec<_>) =
                     pairs.map(|(i, j)| (&ours[i], &theirs[j])).unzip();
-                quote!(#pattern => true #(&& #ours == #theirs)*,)
+                quote!(#pattern => true #(&& __asm::same_argument(#ours, #theirs))*,)
             });
             quote!(match __other { #(#arms)* _ => false })
         });

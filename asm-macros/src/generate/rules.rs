@@ -3,7 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 
-use super::body::Body;
+use super::body::{Body, label};
 use super::terms::Place;
 use crate::analysis::{Check, Region, Storage};
 use crate::model::{Arm, Kind, Location, Rule, Term, UpdateId};
@@ -82,7 +82,7 @@ impl Body<'_> {
             }
             Rule::Part(index) => {
                 let history = (!self.context.program.externals.is_empty())
-                    .then(|| quote!(__arrivals, __queries,));
+                    .then(|| quote!(__answers, __queries,));
                 let name = format_ident!("__part_{index}");
                 quote! {
                     Self::#name(__state, #history __updates, __buffers, __mode);
@@ -124,7 +124,8 @@ impl Body<'_> {
                 &quote!(),
             );
         }
-        let leave = quote!(break '__chain;);
+        let label = label("chain", self.next_number());
+        let leave = quote!(break #label;);
         let mut chain = TokenStream::new();
         for (guard, body) in arms {
             chain.extend(self.declare_nodes(Region::Term(guard)));
@@ -137,11 +138,7 @@ impl Body<'_> {
             );
         }
         let otherwise = self.region(otherwise);
-        if arms.is_empty() {
-            quote!({ #otherwise })
-        } else {
-            quote!('__chain: { #chain #otherwise })
-        }
+        if arms.is_empty() { quote!({ #otherwise }) } else { quote!(#label: { #chain #otherwise }) }
     }
 
     fn matching(&mut self, term: &Term, arms: &[Arm]) -> TokenStream {
@@ -151,7 +148,7 @@ impl Body<'_> {
             by_reference = term.facts.is_place && code.place == Place::Lasting;
             if by_reference { code.kept(term.span).0 } else { code.owned(term.span) }
         });
-        let mut leaves = false;
+        let (label, mut leaves) = (label("arms", self.next_number()), false);
         let mut written = TokenStream::new();
         for Arm { pattern, guard, body, .. } in arms {
             let guard = guard.as_ref().map(|(_, guard)| {
@@ -159,14 +156,14 @@ impl Body<'_> {
                     (self.declare_nodes(Region::Term(guard)), self.guard_root(guard));
                 leaves |= !matches!(root, Root::Value(_));
                 let holds =
-                    root.then(&[(quote!(__holds), quote!(__holds))], &quote!(break '__arms;));
+                    root.then(&[(quote!(__holds), quote!(__holds))], &quote!(break #label;));
                 quote!(if { #nodes let __holds = #holds; __holds })
             });
             let body = self.region(body);
             written.extend(quote!(#pattern #guard => { #body }));
         }
         let (label, star) = (
-            leaves.then(|| quote!('__arms:)),
+            leaves.then(|| quote!(#label:)),
             by_reference.then(|| quote_spanned!(generated_at(term.span)=> *)),
         );
         let matching =
@@ -183,14 +180,16 @@ impl Body<'_> {
                 return this.value(value);
             }
             let key = this.key(location);
-            let mut spot = quote!(#field.__spot(#key));
+            let spot = this.spot(location, &key);
             if symbol.is_dense() {
-                spot = this.inside_table(&spot, location);
+                // The optimiser shares a bounds check by itself, and does better with the value first.
+                let value = this.value(value);
+                return quote!({ let __value = #value; (#spot.0, __value) });
             }
             this.spot = Some(location.fingerprint());
             let value = this.value(value);
             this.spot = None;
-            quote!({ let __spot = #spot; let __value = #value; (__spot, __value) })
+            quote!({ let (__spot, __old) = #spot; let __value = #value; (__spot, __value) })
         });
 
         let updates = &context.analysis.updates;

@@ -82,7 +82,9 @@ impl Body<'_> {
             Kind::Read(location) => return self.read(location),
             Kind::Ask(ask) => {
                 let reply = self.ask(term, ask, true);
-                return self.leaf(reply, term.span);
+                let projection =
+                    self.context.projection(&self.context.program.externals[ask.external]);
+                return self.leaf(quote!((#reply).map(Self::#projection)), term.span);
             }
             Kind::Shared(node) => return self.shared_node(*node, term.span),
             Kind::Typed(inner, ty) => return self.typed(inner, ty),
@@ -106,7 +108,7 @@ impl Body<'_> {
                 let (value, number) = (self.value(operand), number(operand, &quote!(__operand)));
                 let overflow = self.raise_new("integer overflow in `-`", term.span);
                 quote_spanned!(span=> match #value {
-                    __operand => if __asm::arithmetic::neg(#number) { #overflow } else { -__operand }
+                    __operand => if __asm::arithmetic::overflows_negated(#number) { #overflow } else { -__operand }
                 })
             }
             Kind::Not(operand) => {
@@ -206,11 +208,25 @@ impl Body<'_> {
         tuple_or_single(location.key.iter().map(|term| self.value(term)).collect::<Vec<_>>())
     }
 
-    /// What an `Option` from a dense table holds.
-    pub fn inside_table(&mut self, option: &TokenStream, location: &Location) -> TokenStream {
-        let name = &self.context.program.symbols[location.symbol].name;
-        let outside = self.raise_new(&format!("index outside the table `{name}`"), location.span);
-        quote!(match #option { __asm::Some(__found) => __found, __asm::None => #outside })
+    /// Looks up a key of a table: `(spot, &value)`, or `(spot, value)` for a sparse table of primitives.
+    pub fn spot(&mut self, location: &Location, key: &TokenStream) -> TokenStream {
+        let (symbol, field) =
+            (&self.context.program.symbols[location.symbol], self.field(location));
+        if !symbol.is_dense() {
+            let spot = if is_primitive(&symbol.ty) {
+                quote!(sparse_spot_copied)
+            } else {
+                quote!(sparse_spot)
+            };
+            return quote!(__asm::#spot(&#field, #key));
+        }
+        let outside =
+            self.raise_new(&format!("index outside the table `{}`", symbol.name), location.span);
+        let is_zero_based = symbol.is_zero_based();
+        quote!((match __asm::dense_spot(&#field, #key, #is_zero_based) {
+            __asm::Some(__found) => __found,
+            __asm::None => #outside,
+        }))
     }
 
     fn read(&mut self, location: &Location) -> Code {
@@ -223,10 +239,11 @@ impl Body<'_> {
         let reference = if is_closed
             && self.spot.as_ref().is_some_and(|spot| *spot == location.fingerprint())
         {
-            quote!(__asm::Table::read(&#field, &__spot))
+            if is_primitive(&symbol.ty) { quote!(&__old) } else { quote!(__old) }
         } else if symbol.is_dense() {
             let key = self.key(location);
-            self.inside_table(&quote!(#field.get(#key)), location)
+            let spot = self.spot(location, &key);
+            quote!(#spot.1)
         } else {
             let arguments: Vec<_> =
                 location.key.iter().map(|term| self.code(term).tokens).collect();
@@ -291,12 +308,19 @@ impl Body<'_> {
         let fault = self.raise_new(&format!("{problem} in `{symbol}`"), span);
         if assigns {
             return quote_spanned!(at=> match (#right_value, &mut #left_value) {
-                (#r, #l) => if __asm::arithmetic::#check(&*#l, #right_number) { #fault } else { *#l #op #r }
+                (#r, #l) => match __asm::arithmetic::#check::<_, _, ()>(&*#l, #right_number) {
+                    __asm::arithmetic::Checked::Fault => #fault,
+                    _ => *#l #op #r,
+                }
             });
         }
         let left_number = number(left, &l);
         quote_spanned!(at=> match (#left_value, #right_value) {
-            (#l, #r) => if __asm::arithmetic::#check(#left_number, #right_number) { #fault } else { #l #op #r }
+            (#l, #r) => match __asm::arithmetic::#check(#left_number, #right_number) {
+                __asm::arithmetic::Checked::Defer => #l #op #r,
+                __asm::arithmetic::Checked::Value(__value) => __value,
+                __asm::arithmetic::Checked::Fault => #fault,
+            }
         })
     }
 

@@ -138,12 +138,19 @@ impl Context<'_> {
             applies.push(apply);
             describes.push(describe);
         }
+        let halt = pending.iter().find(|pending| pending.symbol == self.program.symbols.len() - 1);
+        let halts = halt.map_or(
+            quote!(false),
+            |Pending { field, .. }| quote!(__updates.#field.changes(&false)),
+        );
         let trait_items = quote! {
             type Updates = #updates;
             type Buffers = #buffers;
 
             #[inline(always)]
             fn no_updates() -> #updates { const { #no_updates } }
+            #[inline(always)]
+            fn halts(__updates: &#updates) -> __asm::bool { #halts }
             fn buffers() -> #buffers { #no_buffers }
             #[inline(always)]
             fn apply(__state: &mut Self, __updates: &mut #updates, __buffers: &mut #buffers) -> __asm::bool {

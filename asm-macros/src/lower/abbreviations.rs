@@ -147,7 +147,8 @@ impl Lowering<'_> {
         let are_values = arguments.iter().all(|term| !term.asks() && term.facts.guard.is_none());
         match self.function_of(index).filter(|_| are_values) {
             Some(function) => {
-                let call = Term::new(Kind::Call(function, arguments), span);
+                let mut call = Term::new(Kind::Call(function, arguments), span);
+                call.facts.is_harmless &= self.program.functions[function].body.facts.is_harmless;
                 let call = with_type(call, Some(&self.program.functions[function].ty));
                 Some(if call.facts.local.is_some() { call } else { self.share(call) })
             }

@@ -28,6 +28,16 @@ impl Lowering<'_> {
             }
             Expr::Reference(_) => (Shape::Borrow, false),
             Expr::Cast(cast) => (Shape::Other, is_primitive(&cast.ty)),
+            Expr::Binary(syn::ExprBinary {
+                op: BinOp::Lt(_) | BinOp::Le(_) | BinOp::Gt(_) | BinOp::Ge(_),
+                ..
+            }) => (Shape::Comparison, true),
+            Expr::If(syn::ExprIf { then_branch: block, .. })
+            | Expr::Block(syn::ExprBlock { block, .. })
+                if matches!(block.stmts[..], [Stmt::Expr(_, None)]) =>
+            {
+                (Shape::Choice, false)
+            }
             _ => (Shape::Other, false),
         };
         let mut term = self.with_holes(shape, expr.span(), |holes| {
@@ -61,7 +71,7 @@ pub fn comparison(op: BinOp, operands: [Term; 2]) -> Term {
     let (left, right, span) = (Term::hole(0), Term::hole(1), operands[0].span);
     let operands = operands.map(|operand| (Use::Place, Reach::Always, operand)).into();
     super::terms::boolean(Term::new(
-        Kind::Rust { tokens: quote!(#left #op #right), operands, shape: Shape::Other },
+        Kind::Rust { tokens: quote!(#left #op #right), operands, shape: Shape::Comparison },
         span,
     ))
 }

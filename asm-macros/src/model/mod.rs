@@ -50,6 +50,15 @@ impl Symbol {
         !self.parameters.is_empty()
     }
 
+    pub fn is_zero_based(&self) -> bool {
+        self.parameters.iter().all(|parameter| {
+            match parameter.range.as_ref().map(crate::syntax::unwrap) {
+                Some(Expr::Range(range)) => crate::tokens::canonical_text(&range.start) == "0",
+                _ => false,
+            }
+        })
+    }
+
     pub fn is_dense(&self) -> bool {
         self.parameters.iter().any(|parameter| parameter.range.is_some())
     }

@@ -28,6 +28,8 @@ pub struct Facts {
     pub is_primitive: bool,
     /// Whether, with abbreviations substituted, it names a value that exists already.
     pub is_place: bool,
+    /// Whether it is short and runs no code of the user's, so that evaluating it in vain is harmless.
+    pub is_harmless: bool,
     /// The scopes whose variables it depends on.
     pub scopes: BTreeSet<ScopeId>,
     /// The outermost variable that it uses among those bound by an enclosing Rust term.
@@ -132,6 +134,10 @@ pub enum Shape {
     Projection,
     /// `&a`.
     Borrow,
+    /// `a < b` and the like.
+    Comparison,
+    /// An `if`, or braces around one expression.
+    Choice,
     Other,
 }
 
@@ -145,8 +151,33 @@ impl Term {
             facts.scopes.extend(&operand.facts.scopes);
             facts.local = facts.local.into_iter().chain(operand.facts.local).min();
         }
+        facts.is_harmless = term.is_harmless();
         term.facts = facts;
         term
+    }
+
+    /// Operators are the user's code unless their operands are primitive.
+    fn is_harmless(&self) -> bool {
+        let needs_primitives = match &self.kind {
+            Kind::Rust { shape: Shape::Atom | Shape::Choice, .. }
+            | Kind::Undef
+            | Kind::Bound { .. }
+            | Kind::Parameter(_)
+            | Kind::Typed(..)
+            | Kind::Kleene { .. }
+            | Kind::Unwrap(_) => false,
+            Kind::Rust { shape: Shape::Comparison, .. }
+            | Kind::Read(_)
+            | Kind::Call(..)
+            | Kind::Arithmetic(..)
+            | Kind::Negate(_)
+            | Kind::Not(_) => true,
+            _ => return false,
+        };
+        let operands = self.operands();
+        operands.iter().all(|(term, _)| {
+            term.facts.is_harmless && (term.facts.is_primitive || !needs_primitives)
+        })
     }
 
     pub fn atom(tokens: impl ToTokens, span: Span) -> Self {

@@ -19,6 +19,8 @@ pub(crate) struct Open<Query, Location> {
 
 #[derive(Clone)]
 pub(crate) struct LateStore<Query, Location> {
+    /// The loser of a race tends to answer before the next is lost, so it waits outside the window.
+    newest: Option<(Ticket, Open<Query, Location>)>,
     /// The ticket of `window[0]`.
     base: u64,
     window: Vec<Option<Open<Query, Location>>>,
@@ -33,6 +35,7 @@ pub(crate) struct LateStore<Query, Location> {
 impl<Query, Location> LateStore<Query, Location> {
     pub fn new() -> Self {
         Self {
+            newest: None,
             base: 0,
             window: Vec::new(),
             live: 0,
@@ -44,6 +47,15 @@ impl<Query, Location> LateStore<Query, Location> {
     /// Tickets come in rising order. Room for `step_size` of them is worth keeping.
     #[inline(always)]
     pub fn insert(&mut self, ticket: Ticket, open: Open<Query, Location>, step_size: usize) {
+        if self.newest.is_some() {
+            self.make_way(step_size);
+        }
+        self.newest = Some((ticket, open));
+    }
+
+    #[inline(never)]
+    fn make_way(&mut self, step_size: usize) {
+        let Some((ticket, open)) = self.newest.take() else { return };
         if self.live == 0 {
             self.window.clear();
             self.base = ticket.0;
@@ -85,6 +97,22 @@ impl<Query, Location> LateStore<Query, Location> {
     /// `None` if the ticket is not here, and `Some(None)` if its query does not fit.
     #[inline(always)]
     pub fn take_if(
+        &mut self,
+        ticket: Ticket,
+        fits: impl FnOnce(&Query) -> bool,
+    ) -> Option<Option<Open<Query, Location>>> {
+        match &self.newest {
+            Some((newest, open)) if *newest == ticket => Some(if fits(&open.query) {
+                self.newest.take().map(|(_, open)| open)
+            } else {
+                None
+            }),
+            _ => self.take_older_if(ticket, fits),
+        }
+    }
+
+    #[inline]
+    fn take_older_if(
         &mut self,
         ticket: Ticket,
         fits: impl FnOnce(&Query) -> bool,
@@ -133,7 +161,9 @@ impl<Query, Location> LateStore<Query, Location> {
             self.stragglers.iter().map(|(ticket, open)| (*ticket, open)).collect();
         old.sort_unstable_by_key(|(ticket, _)| *ticket);
         let slots = (self.base..).zip(&self.window);
+        let recent = slots.filter_map(|(number, slot)| Some((Ticket(number), slot.as_ref()?)));
         old.into_iter()
-            .chain(slots.filter_map(|(number, slot)| Some((Ticket(number), slot.as_ref()?))))
+            .chain(recent)
+            .chain(self.newest.iter().map(|(ticket, open)| (*ticket, open)))
     }
 }

@@ -1,12 +1,12 @@
 //! The queries of the running step. Equal queries are one query: the Lipari convention.
 
-use alloc::vec::Vec;
 use core::hash::Hasher;
 
 use hashbrown::{HashMap, HashTable};
 use rustc_hash::{FxBuildHasher, FxHasher};
 
 use super::SPARE_CAPACITY;
+use super::layout::{Cells, Layout};
 use crate::support::{Arena, Asking, Code, LocationOf, SlotsOf, Want};
 use crate::{Program, Ticket};
 
@@ -17,31 +17,21 @@ pub(crate) struct Issued<P: Program> {
     pub query: P::Query,
     /// The first reply location announced.
     pub location: Option<LocationOf<P>>,
-    /// An index into the arrivals, or one of the two constants.
-    pub answer: u32,
+    pub is_cancelled: bool,
 }
 
-impl<P: Program> Issued<P> {
-    pub const OPEN: u32 = u32::MAX;
-    pub const CANCELLED: u32 = u32::MAX - 1;
-
-    #[inline(always)]
-    pub fn is_open(&self) -> bool {
-        self.answer == Self::OPEN
-    }
-}
-
-pub struct Queries<P: Program> {
-    /// The ticket of `issued[0]`; the others follow it.
+pub struct Queries<P: Program, L: Layout> {
+    /// The ticket of the first query; the others follow it.
     pub(crate) first: u64,
-    pub(crate) issued: Vec<Issued<P>>,
+    pub(crate) len: usize,
+    pub(crate) issued: L::Cells<Issued<P>>,
     /// For each occurrence, the last ticket for which it has nothing left to cause or announce.
     /// A ticket of an earlier step matches nothing, so slots are never cleared.
     slots: SlotsOf<P>,
     /// A loop asks in the same order every round, so the next query is tried first.
     expected: usize,
     /// Covers a prefix of `issued`, and is built only when a scan would be long.
-    index: HashTable<u32>,
+    index: HashTable<usize>,
     /// The second and later reply locations of any ticket, late ones too, numbered from 0.
     further: HashMap<(Ticket, u32), LocationOf<P>, FxBuildHasher>,
     pub(crate) arena: Arena<P>,
@@ -53,11 +43,12 @@ pub(crate) fn query_hash<P: Program>(query: &P::Query) -> u64 {
     hasher.finish()
 }
 
-impl<P: Program> Queries<P> {
+impl<P: Program, L: Layout> Queries<P, L> {
     pub(crate) fn new() -> Self {
         Self {
             first: 0,
-            issued: Vec::new(),
+            len: 0,
+            issued: Cells::empty(),
             slots: P::Code::NO_SLOTS,
             expected: 0,
             index: HashTable::new(),
@@ -66,69 +57,81 @@ impl<P: Program> Queries<P> {
         }
     }
 
-    /// Called at the start of an evaluation that needs the arena.
+    /// Called at the start of an evaluation that has quorums or long rules.
     #[inline(always)]
-    pub fn clear_arena(&mut self) {
+    pub fn begin_evaluation(&mut self) {
         self.arena.clear();
+        self.expected = 0;
     }
 
+    /// The cells have been emptied.
     #[inline(always)]
-    pub(crate) fn begin_step(&mut self, first: u64) {
-        self.first = first;
-        if Self::may_index() && !self.index.is_empty() {
+    pub(crate) fn begin_step(&mut self) {
+        self.first += self.len as u64;
+        self.len = 0;
+        if !L::IS_SMALL && !self.index.is_empty() {
             self.index.clear();
         }
     }
 
-    #[inline(always)]
-    fn may_index() -> bool {
-        const { !matches!(P::QUERY_BOUND, Some(..=SCAN_LIMIT)) }
+    /// The most queries that a step has had, or can have.
+    pub(crate) fn capacity(&self) -> usize {
+        self.issued.as_ref().len()
     }
 
     #[inline(always)]
-    fn position(&self, ticket: u64) -> usize {
-        usize::try_from(ticket.wrapping_sub(self.first)).unwrap_or(usize::MAX)
+    pub(crate) fn ticket(&self, index: usize) -> Ticket {
+        Ticket(self.first + index as u64)
+    }
+
+    /// Past the queries if the ticket is not one of theirs.
+    #[inline(always)]
+    pub(crate) fn index_of(&self, ticket: Ticket) -> usize {
+        usize::try_from(ticket.0.wrapping_sub(self.first)).unwrap_or(usize::MAX)
     }
 
     #[inline(always)]
-    pub(crate) fn entry(&self, ticket: Ticket) -> Option<&Issued<P>> {
-        self.issued.get(self.position(ticket.0))
+    pub(crate) fn get(&self, index: usize) -> Option<&Issued<P>> {
+        self.issued.as_ref().get(index)?.as_ref()
     }
 
     #[inline(always)]
-    pub(crate) fn entry_mut(&mut self, ticket: Ticket) -> Option<&mut Issued<P>> {
-        let position = self.position(ticket.0);
-        self.issued.get_mut(position)
+    pub(crate) fn get_mut(&mut self, index: usize) -> Option<&mut Issued<P>> {
+        self.issued.as_mut().get_mut(index)?.as_mut()
     }
 
-    pub(crate) fn tickets(&self) -> impl Iterator<Item = (Ticket, &Issued<P>)> {
-        (self.first..).map(Ticket).zip(&self.issued)
+    #[inline(always)]
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Issued<P>> {
+        self.issued.as_ref().iter().take(self.len).map_while(Option::as_ref)
     }
 
     /// The query of an occurrence that has already done its causing and announcing in this step.
     #[inline(always)]
-    pub(crate) fn recall(&self, occurrence: usize) -> Option<&Issued<P>> {
-        self.entry(Ticket(self.slots.as_ref()[occurrence]))
+    pub(crate) fn recall(&self, occurrence: usize) -> Option<usize> {
+        Some(self.index_of(Ticket(self.slots.as_ref()[occurrence])))
+            .filter(|index| *index < self.len)
     }
 
     #[inline(always)]
     pub(crate) fn remember(&mut self, asking: Asking, index: usize) {
         if !asking.repeats {
-            self.slots.as_mut()[asking.occurrence] = self.first + index as u64;
+            self.slots.as_mut()[asking.occurrence] = self.ticket(index).0;
         }
     }
 
     #[inline(always)]
     pub(crate) fn find(&mut self, query: &P::Query) -> Option<usize> {
-        if Self::may_index() && self.issued.len() > SCAN_LIMIT {
+        if !L::IS_SMALL && self.len > SCAN_LIMIT {
             return self.find_by_hash(query);
         }
-        self.issued.iter().position(|entry| P::Code::same_query(&entry.query, query))
+        let cells = self.issued.as_ref();
+        let is_same = |cell: &Option<Issued<P>>| matches!(cell, Some(entry) if P::Code::same_query(&entry.query, query));
+        cells[..self.len.min(cells.len())].iter().position(is_same)
     }
 
     #[inline(always)]
     pub(crate) fn find_next(&mut self, query: &P::Query) -> Option<usize> {
-        let found = match self.issued.get(self.expected) {
+        let found = match self.get(self.expected) {
             Some(entry) if P::Code::same_query(&entry.query, query) => self.expected,
             _ => self.find(query)?,
         };
@@ -138,39 +141,45 @@ impl<P: Program> Queries<P> {
 
     #[inline(never)]
     fn find_by_hash(&mut self, query: &P::Query) -> Option<usize> {
-        let Self { issued, index, .. } = self;
-        let hash_at = |at: &u32| query_hash::<P>(&issued[*at as usize].query);
-        for at in index.len() as u32..issued.len() as u32 {
-            index.insert_unique(hash_at(&at), at, hash_at);
+        let query_at = |at: &usize| self.issued.as_ref()[*at].as_ref().map(|entry| &entry.query);
+        let hash_at = |at: &usize| query_at(at).map_or(0, query_hash::<P>);
+        for at in self.index.len()..self.len {
+            self.index.insert_unique(hash_at(&at), at, hash_at);
         }
-        let same = |at: &u32| P::Code::same_query(&issued[*at as usize].query, query);
-        index.find(query_hash::<P>(query), same).map(|at| *at as usize)
+        let same = |at: &usize| query_at(at).is_some_and(|other| P::Code::same_query(other, query));
+        self.index.find(query_hash::<P>(query), same).copied()
+    }
+
+    #[inline(always)]
+    pub(crate) fn push(&mut self, query: P::Query, location: Option<LocationOf<P>>) -> usize {
+        let index = self.len;
+        self.issued.put(index, Issued { query, location, is_cancelled: false });
+        self.len = index + 1;
+        index
     }
 
     /// Issues the query unless this step already has, and announces the location.
     #[inline(always)]
     pub(crate) fn issue(&mut self, Want { asking, query, location }: Want<P>) {
-        let index = if let Some(index) = self.find(&query) {
-            if let Some(location) = location {
+        let index = match (self.find(&query), location) {
+            (Some(index), Some(location)) => {
                 self.announce(index, location);
+                index
             }
-            index
-        } else {
-            let index = self.issued.len();
-            self.issued.push(Issued { query, location, answer: Issued::<P>::OPEN });
-            index
+            (Some(index), None) => index,
+            (None, location) => self.push(query, location),
         };
         self.remember(asking, index);
     }
 
     #[inline(never)]
-    fn announce(&mut self, index: usize, location: LocationOf<P>) {
-        let entry = &mut self.issued[index];
+    pub(crate) fn announce(&mut self, index: usize, location: LocationOf<P>) {
+        let ticket = self.ticket(index);
+        let Some(entry) = self.get_mut(index).filter(|entry| !entry.is_cancelled) else { return };
         match &entry.location {
-            _ if entry.answer == Issued::<P>::CANCELLED => {}
             None => entry.location = Some(location),
             Some(first) if *first == location => {}
-            Some(_) => self.add_further_location(Ticket(self.first + index as u64), location),
+            Some(_) => self.add_further_location(ticket, location),
         }
     }
 
@@ -196,7 +205,7 @@ impl<P: Program> Queries<P> {
         each: impl FnMut(LocationOf<P>),
     ) {
         (0..).map_while(|nth| self.further.remove(&(ticket, nth))).for_each(each);
-        let needed = self.further.len().max(self.issued.capacity()).max(SPARE_CAPACITY);
+        let needed = self.further.len().max(self.capacity()).max(SPARE_CAPACITY);
         if needed < self.further.capacity() / 8 {
             self.further.shrink_to(2 * needed);
         }
@@ -205,12 +214,13 @@ impl<P: Program> Queries<P> {
     /// Forgets all but the first `count` queries. Nobody has seen their tickets.
     #[cold]
     pub(crate) fn take_back(&mut self, count: usize) {
-        for index in count..self.issued.len() {
-            self.take_further_locations(Ticket(self.first + index as u64), drop);
+        for index in count..self.len {
+            self.take_further_locations(self.ticket(index), drop);
+            self.issued.as_mut()[index] = None;
         }
-        self.issued.truncate(count);
+        self.len = count;
         self.index.clear();
-        let end = self.first + count as u64;
+        let end = self.ticket(count).0;
         self.slots
             .as_mut()
             .iter_mut()
@@ -221,18 +231,19 @@ impl<P: Program> Queries<P> {
 
 impl<P: Program> Clone for Issued<P> {
     fn clone(&self) -> Self {
-        Self { query: self.query.clone(), location: self.location.clone(), answer: self.answer }
+        Self { query: self.query.clone(), location: self.location.clone(), ..*self }
     }
 }
 
-impl<P: Program> Clone for Queries<P> {
+impl<P: Program, L: Layout> Clone for Queries<P, L> {
     fn clone(&self) -> Self {
         Self {
-            first: self.first,
             issued: self.issued.clone(),
             slots: self.slots.clone(),
+            index: HashTable::new(),
             further: self.further.clone(),
-            ..Self::new()
+            arena: Arena::new(),
+            ..*self
         }
     }
 }

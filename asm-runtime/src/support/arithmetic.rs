@@ -1,6 +1,6 @@
-//! Whether an operator would overflow or divide by zero.
+//! Operators that fault on integer overflow and division by zero.
 //!
-//! A macro cannot see types. So generated code asks here first and then applies Rust's own
+//! A macro cannot see types. So generated code asks here first and falls back on Rust's own
 //! operator, which keeps Rust's inference and error messages. The type tests are resolved when the
 //! function is instantiated, so they cost nothing and see through a machine's type parameters.
 
@@ -23,28 +23,50 @@ macro_rules! if_integer {
     )*};
 }
 
+pub enum Checked<T> {
+    Value(T),
+    Fault,
+    /// Rust's own operator gives the value.
+    Defer,
+}
+
 macro_rules! binary {
-    ($($name:ident: $checked:ident),*) => {$(
+    ($($name:ident: $overflowing:expr,)*) => {$(
         #[inline]
-        pub fn $name<A, B>(a: &A, b: &B) -> bool {
-            if_integer!(a: A, |a: Int| cast!(b, &Int).is_ok_and(|b| a.$checked(*b).is_none()));
-            false
+        pub fn $name<A, B, Output>(a: &A, b: &B) -> Checked<Output> {
+            if_integer!(a: A, |a: Int| {
+                let Ok(&b) = cast!(b, &Int) else { return Checked::Defer };
+                let overflowing: fn(Int, Int) -> (Int, bool) = $overflowing;
+                let (value, overflows) = overflowing(a, b);
+                let mut output = None;
+                if let Ok(slot) = cast!(&mut output, &mut Option<Int>) {
+                    *slot = Some(value);
+                }
+                if overflows { Checked::Fault } else { output.map_or(Checked::Defer, Checked::Value) }
+            });
+            Checked::Defer
         }
     )*};
 }
 
-binary!(add: checked_add, sub: checked_sub, mul: checked_mul, div: checked_div, rem: checked_rem);
+binary! {
+    add: |a, b| a.overflowing_add(b),
+    sub: |a, b| a.overflowing_sub(b),
+    mul: |a, b| a.overflowing_mul(b),
+    div: |a, b| a.checked_div(b).map_or((0, true), |value| (value, false)),
+    rem: |a, b| a.checked_rem(b).map_or((0, true), |value| (value, false)),
+}
 
 #[inline]
-pub fn neg<A>(a: &A) -> bool {
+pub fn overflows_negated<A>(a: &A) -> bool {
     if_integer!(a: A, |a: Int| a.checked_neg().is_none());
     false
 }
 
 #[inline]
-pub fn shift<A, B>(a: &A, b: &B) -> bool {
-    if_integer!(a: A, |_a: Int| exceeds(b, Int::BITS));
-    false
+pub fn shift<A, B, Output>(a: &A, b: &B) -> Checked<Output> {
+    if_integer!(a: A, |_a: Int| if exceeds(b, Int::BITS) { Checked::Fault } else { Checked::Defer });
+    Checked::Defer
 }
 
 #[inline]

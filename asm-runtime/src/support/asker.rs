@@ -1,11 +1,9 @@
 //! The paper's clauses for query terms, timing guards and Kleene connectives.
 
-use core::marker::PhantomData;
-
 use super::wants::{Arena, Sink, Want, WantSet, Wants};
 use super::{LocationOf, Mode, Needs, Term, Timing};
 use crate::Program;
-use crate::exchange::{Arrival, Queries};
+use crate::exchange::{Answer, Queries};
 
 /// What the compiler knows about one use of a query term.
 #[derive(Clone, Copy)]
@@ -18,28 +16,31 @@ pub struct Asking {
 }
 
 /// Evaluates the terms of one rule against the history.
-pub struct Asker<'h, 'q, P: Program, W, M> {
-    arrivals: &'h [Arrival<P>],
-    pub queries: &'q mut Queries<P>,
+pub struct Asker<'h, 'q, P: Program, W, M: Mode<P>> {
+    answers: &'h [Option<Answer<P::Reply>>],
+    pub queries: &'q mut Queries<P, M::Layout>,
     wants: W,
-    mode: PhantomData<M>,
 }
 
 impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
     #[inline(always)]
-    pub fn new(arrivals: &'h [Arrival<P>], queries: &'q mut Queries<P>, wants: W) -> Self {
-        Self { arrivals, queries, wants, mode: PhantomData }
+    pub fn new(
+        answers: &'h [Option<Answer<P::Reply>>],
+        queries: &'q mut Queries<P, M::Layout>,
+        wants: W,
+    ) -> Self {
+        Self { answers, queries, wants }
     }
 
     #[inline(always)]
-    fn answer(&self, answer: u32) -> Term<&'h P::Reply> {
-        match self.arrivals.get(answer as usize) {
-            Some(Arrival { reply, round, .. }) => {
+    fn answer(&self, index: usize) -> Term<&'h P::Reply> {
+        match self.answers.get(index) {
+            Some(Some(Answer { reply, round })) => {
                 // Tells the optimiser that an answered term is not pending.
                 let round = round & (Needs::NEVER >> 1);
                 Term { needs: Needs { round, ..Needs::NONE }, value: Ok(reply) }
             }
-            None => Term::pending(Needs::NONE),
+            _ => Term::pending(Needs::NONE),
         }
     }
 
@@ -47,7 +48,15 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
     /// changed, so they are not evaluated again.
     #[inline(always)]
     pub fn recall(&self, occurrence: usize) -> Option<Term<&'h P::Reply>> {
-        self.queries.recall(occurrence).map(|entry| self.answer(entry.answer))
+        if M::FRESH {
+            return None;
+        }
+        let Some(index) = self.queries.recall(occurrence) else {
+            // Most terms are asked in the first round.
+            super::unlikely();
+            return None;
+        };
+        Some(self.answer(index))
     }
 
     /// A query term whose arguments have values: the reply, or else the query is caused.
@@ -59,13 +68,17 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         query: P::Query,
         location: Option<LocationOf<P>>,
     ) -> Term<&'h P::Reply> {
-        let found =
-            if asking.repeats { self.queries.find_next(&query) } else { self.queries.find(&query) };
+        let found = match (M::FRESH, asking.repeats) {
+            (true, _) => None,
+            (false, true) => self.queries.find_next(&query),
+            (false, false) => self.queries.find(&query),
+        };
         let mut term = Term::pending(Needs::NONE);
         if let Some(index) = found {
-            let entry = &self.queries.issued[index];
-            term = self.answer(entry.answer);
-            if location.is_none() || location == entry.location {
+            term = self.answer(index);
+            if location.is_none()
+                || self.queries.get(index).is_some_and(|entry| location == entry.location)
+            {
                 if !M::EXPLAINS {
                     self.queries.remember(asking, index);
                 }
@@ -149,8 +162,8 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
     }
 }
 
-struct Commit<'a, P: Program, M> {
-    queries: &'a mut Queries<P>,
+struct Commit<'a, P: Program, M: Mode<P>> {
+    queries: &'a mut Queries<P, M::Layout>,
     mode: &'a mut M,
     answered: bool,
 }

@@ -8,7 +8,7 @@ use core::hash::Hash;
 use rustc_hash::FxHasher;
 
 use super::Want;
-use crate::exchange::Carrier;
+use crate::exchange::{Answer, Carrier, Layout, Queries};
 use crate::failure::{Fault, Site};
 use crate::{Location, Program, Update};
 
@@ -17,6 +17,8 @@ pub(crate) type UpdatesOf<P> = <<P as Program>::Code as Code<P>>::Updates;
 pub(crate) type BuffersOf<P> = <<P as Program>::Code as Code<P>>::Buffers;
 pub(crate) type SlotsOf<P> = <<P as Program>::Code as Code<P>>::Slots;
 pub(crate) type ExchangeOf<P> = <<P as Program>::Code as Code<P>>::Exchange;
+pub(crate) type LayoutOf<P> = <<P as Program>::Code as Code<P>>::Layout;
+pub(crate) type HomeOf<P> = <ExchangeOf<P> as Carrier<P>>::Home;
 
 pub trait Code<P: Program> {
     /// A variant for each pair of an external symbol and a reply location's symbol.
@@ -28,6 +30,7 @@ pub trait Code<P: Program> {
     /// An array with an element per occurrence.
     type Slots: AsRef<[u64]> + AsMut<[u64]> + Clone;
     type Exchange: Carrier<P>;
+    type Layout: Layout;
 
     const FILE: &'static str;
     const SITES: &'static [Site];
@@ -39,9 +42,11 @@ pub trait Code<P: Program> {
     fn buffers() -> Self::Buffers;
 
     /// The rule `main` under one history. It reads the old state and changes none of it.
+    /// There are `queries` if the program has external symbols.
     fn evaluate<M: Mode<P>>(
         state: &P,
-        history: &mut Self::Exchange,
+        answers: &[Option<Answer<P::Reply>>],
+        queries: Option<&mut Queries<P, M::Layout>>,
         updates: &mut Self::Updates,
         buffers: &mut Self::Buffers,
         mode: &mut M,
@@ -51,6 +56,8 @@ pub trait Code<P: Program> {
     fn describe(state: &P, updates: &Self::Updates, buffers: &Self::Buffers, out: &mut Vec<Update>);
     fn check_invariants(state: &P) -> Result<(), Fault>;
     fn halted(state: &P) -> bool;
+    /// Spares a hot loop from reading `halt` back from the state.
+    fn halts(updates: &Self::Updates) -> bool;
 
     /// Whether the filled templates are equal.
     fn same_query(a: &P::Query, b: &P::Query) -> bool;
@@ -67,6 +74,9 @@ pub trait Code<P: Program> {
 
 /// What an evaluation is for: to make a step, or to explain a history.
 pub trait Mode<P: Program> {
+    type Layout: Layout;
+    /// Whether the history is known to be empty.
+    const FRESH: bool;
     const EXPLAINS: bool;
     /// Whether nothing after the first failure matters.
     const STOPS: bool;

@@ -2,6 +2,7 @@
 
 use alloc::string::String;
 use core::cell::OnceCell;
+use core::fmt::Debug;
 use core::hash::{Hash, Hasher};
 use core::ops::Deref;
 
@@ -171,4 +172,15 @@ pub fn replied<T, L: ReplyLocation<T>>(reply: T) -> L {
 #[cold]
 pub fn wrong_variant() -> ! {
     unreachable!("a reply's variant is checked before it joins a history")
+}
+
+/// A NaN does not equal itself, yet a query that holds one must find its own reply.
+#[inline(always)]
+#[allow(clippy::eq_op)]
+pub fn same_argument<T: PartialEq + Debug>(a: &T, b: &T) -> bool {
+    #[cold]
+    fn print_alike(a: &dyn Debug, b: &dyn Debug) -> bool {
+        alloc::format!("{a:?}") == alloc::format!("{b:?}")
+    }
+    a == b || a != a && print_alike(a, b)
 }

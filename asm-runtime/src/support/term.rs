@@ -24,6 +24,8 @@ impl Needs {
     }
 }
 
+const NO_VALUE: Fault = Fault(u32::MAX);
+
 #[derive(Clone, Copy)]
 pub struct Term<T> {
     pub needs: Needs,
@@ -39,7 +41,7 @@ impl<T> Term<T> {
 
     #[inline(always)]
     pub fn pending(needs: Needs) -> Self {
-        Self { needs: Needs { round: Needs::NEVER, ..needs }, value: Err(Fault(u32::MAX)) }
+        Self { needs: Needs { round: Needs::NEVER, ..needs }, value: Err(NO_VALUE) }
     }
 
     #[inline(always)]
@@ -50,8 +52,14 @@ impl<T> Term<T> {
     /// A query term under `issue`, which has all it needs without the reply.
     #[inline(always)]
     pub fn issued(self) -> Term<()> {
-        let value = if self.needs.is_pending() { Ok(()) } else { self.value.map(drop) };
-        Term { needs: Needs { round: 0, ..self.needs }, value }
+        Term { needs: Needs { round: 0, ..self.needs }, ..self.timed() }
+    }
+
+    /// An operand of a timing guard, of which only the time and a fault matter.
+    #[inline(always)]
+    pub fn timed(self) -> Term<()> {
+        let fault = self.value.err().filter(|fault| *fault != NO_VALUE);
+        Term { needs: self.needs, value: fault.map_or(Ok(()), Err) }
     }
 
     #[inline(always)]

@@ -14,7 +14,8 @@ use crate::location::Symbol;
 
 /// The value of `dynamic a(k: K in start..end): V`. With several parameters `K` is a tuple.
 ///
-/// `table[key]` and [`set`](Self::set) panic if the key is outside the ranges.
+/// `table[key]` and [`set`](Self::set) panic if the key is outside the ranges. The ranges belong to
+/// the declaration: change a table's cells, and do not swap it for one with other ranges.
 #[derive(Clone)]
 pub struct Dense<K: DenseKey, V> {
     pub(crate) shape: K::Shape,
@@ -32,15 +33,15 @@ impl<K: DenseKey, V> Dense<K, V> {
     /// The value at `key`, if that is inside the ranges.
     #[inline(always)]
     pub fn get(&self, key: K) -> Option<&V> {
-        self.cells.get(key.offset(&self.shape))
+        key.find(&self.shape, &self.cells).map(|(_, value)| value)
     }
 
     /// Changes the value at `key`.
     #[inline]
     #[track_caller]
     pub fn set(&mut self, key: K, value: V) {
-        match self.cells.get_mut(key.offset(&self.shape)) {
-            Some(cell) => *cell = value,
+        match key.find(&self.shape, &self.cells) {
+            Some((offset, _)) => self.cells[offset] = value,
             None => outside(key),
         }
     }
@@ -49,12 +50,17 @@ impl<K: DenseKey, V> Dense<K, V> {
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (K, &V)> {
         self.cells.iter().enumerate().map(|(offset, value)| (K::at(offset, &self.shape), value))
     }
+}
 
-    #[doc(hidden)]
-    #[inline(always)]
-    pub fn __spot(&self, key: K) -> Option<usize> {
-        Some(key.offset(&self.shape)).filter(|offset| *offset < self.cells.len())
-    }
+/// The offset and the value of a key. The compiler says if the declared ranges all start at 0.
+#[doc(hidden)]
+#[inline(always)]
+pub fn dense_spot<K: DenseKey, V>(
+    table: &Dense<K, V>,
+    key: K,
+    is_zero_based: bool,
+) -> Option<(usize, &V)> {
+    key.find(&if is_zero_based { K::zero_based(table.shape) } else { table.shape }, &table.cells)
 }
 
 #[cold]

@@ -3,6 +3,8 @@
 use core::fmt::Debug;
 use core::hash::Hash;
 
+use crate::support::unlikely;
+
 /// A primitive integer or a tuple of them.
 #[diagnostic::on_unimplemented(
     message = "a dense table needs primitive integer parameters",
@@ -13,9 +15,11 @@ pub trait DenseKey: Copy + Debug {
 
     /// `None` if that is more than `usize` can count.
     fn cells(shape: &Self::Shape) -> Option<usize>;
-    /// Not below the number of cells if the key is outside the shape.
-    fn offset(self, shape: &Self::Shape) -> usize;
+    /// The key's offset and its cell, if it is inside the shape.
+    fn find<'c, V>(self, shape: &Self::Shape, cells: &'c [V]) -> Option<(usize, &'c V)>;
     fn at(offset: usize, shape: &Self::Shape) -> Self;
+    /// The shape with every range starting at 0.
+    fn zero_based(shape: Self::Shape) -> Self::Shape;
 }
 
 /// The range of one parameter.
@@ -26,10 +30,14 @@ pub struct Axis<I> {
     pub(crate) len: usize,
 }
 
-impl<I: DenseKey<Shape = Self> + PartialOrd> Axis<I> {
+pub trait Integer: DenseKey<Shape = Axis<Self>> + PartialOrd + Eq + Hash {
+    /// Saturates. From a greater `start` it wraps, to more than the length of any range from there.
+    fn distance_from(self, start: Self) -> usize;
+}
+
+impl<I: Integer> Axis<I> {
     pub fn exclusive(start: I, end: I) -> Self {
-        let len = if start < end { end.offset(&Self { start, len: 0 }) } else { 0 };
-        Self { start, len }
+        Self { start, len: if start < end { end.distance_from(start) } else { 0 } }
     }
 
     pub fn inclusive(start: I, end: I) -> Self {
@@ -42,6 +50,13 @@ impl<I: DenseKey<Shape = Self> + PartialOrd> Axis<I> {
 
 macro_rules! integers {
     ($($int:ty: $unsigned:ty),*) => {$(
+        impl Integer for $int {
+            #[inline(always)]
+            fn distance_from(self, start: Self) -> usize {
+                usize::try_from(self.wrapping_sub(start) as $unsigned).unwrap_or(usize::MAX)
+            }
+        }
+
         impl DenseKey for $int {
             type Shape = Axis<Self>;
 
@@ -49,10 +64,15 @@ macro_rules! integers {
                 Some(axis.len).filter(|len| *len < usize::MAX)
             }
 
-            // A key below the start wraps to a distance beyond the end.
             #[inline(always)]
-            fn offset(self, axis: &Axis<Self>) -> usize {
-                usize::try_from(self.wrapping_sub(axis.start) as $unsigned).unwrap_or(usize::MAX)
+            fn zero_based(axis: Axis<Self>) -> Axis<Self> {
+                Axis { start: 0, ..axis }
+            }
+
+            #[inline(always)]
+            fn find<'c, V>(self, axis: &Axis<Self>, cells: &'c [V]) -> Option<(usize, &'c V)> {
+                let offset = self.distance_from(axis.start);
+                Some((offset, cells.get(offset)?))
             }
 
             #[inline(always)]
@@ -73,7 +93,7 @@ macro_rules! tuples {
         tuples!($($Done $done)* $Next $next; $($rest)*);
     };
     (@impl $($I:ident $n:tt)*) => {
-        impl<$($I: DenseKey<Shape = Axis<$I>> + Eq + Hash),*> DenseKey for ($($I,)*) {
+        impl<$($I: Integer),*> DenseKey for ($($I,)*) {
             type Shape = ($(Axis<$I>,)*);
 
             fn cells(shape: &Self::Shape) -> Option<usize> {
@@ -81,16 +101,25 @@ macro_rules! tuples {
             }
 
             #[inline(always)]
-            fn offset(self, shape: &Self::Shape) -> usize {
-                let mut offset = 0_usize;
+            fn find<'c, V>(self, shape: &Self::Shape, cells: &'c [V]) -> Option<(usize, &'c V)> {
+                let (mut row_start, mut along) = (0, 0);
+                let mut row_len;
                 $(
-                    let along = self.$n.offset(&shape.$n);
-                    if along >= shape.$n.len {
-                        return usize::MAX;
+                    (row_start, row_len) = ((row_start + along) * shape.$n.len, shape.$n.len);
+                    along = self.$n.distance_from(shape.$n.start);
+                    if along >= row_len {
+                        unlikely();
+                        return None;
                     }
-                    offset = offset * shape.$n.len + along;
                 )*
-                offset
+                // Going through the row lets a loop over its cells check the bounds just once.
+                let row = cells.get(row_start..)?.get(..row_len)?;
+                Some((row_start + along, &row[along]))
+            }
+
+            #[inline(always)]
+            fn zero_based(shape: Self::Shape) -> Self::Shape {
+                ($($I::zero_based(shape.$n),)*)
             }
 
             fn at(offset: usize, shape: &Self::Shape) -> Self {

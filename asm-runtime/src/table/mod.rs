@@ -11,8 +11,8 @@ pub use dense::Dense;
 pub use sparse::Sparse;
 
 pub(crate) mod plumbing {
-    pub use super::dense::dense;
+    pub use super::dense::{dense, dense_spot};
     pub use super::key::{Axis, DenseKey};
-    pub use super::sparse::{Found, Spot, look_up, sparse};
-    pub use super::writes::{Scalar, Table, Write, Writes};
+    pub use super::sparse::{look_up, sparse, sparse_spot, sparse_spot_copied};
+    pub use super::writes::{Scalar, Write, Writes};
 }

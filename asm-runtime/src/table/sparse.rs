@@ -58,52 +58,71 @@ impl<K: Eq + Hash, V> Sparse<K, V> {
     where
         V: PartialEq,
     {
-        self.set_hashed(hash_key(&key), key, value);
+        let value = Some(value).filter(|value| *value != self.initial);
+        set_hashed(&mut self.entries, hash_key(&key), key, value);
     }
 
     /// The keys whose value is not the initial one, in no particular order.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&K, &V)> {
         self.entries.iter().map(|(key, value)| (key, value))
     }
+}
 
-    #[doc(hidden)]
-    #[inline(always)]
-    pub fn __spot(&self, key: K) -> Spot<K> {
-        let hash = hash_key(&key);
-        let found = Found(self.entries.find_bucket_index(hash, |(other, _)| *other == key));
-        Spot { key, hash, found }
-    }
-
-    #[inline]
-    fn set_hashed(&mut self, hash: u64, key: K, value: V)
-    where
-        V: PartialEq,
-    {
-        let is_key = |(other, _): &(K, V)| *other == key;
-        if value == self.initial {
-            if let Ok(entry) = self.entries.find_entry(hash, is_key) {
-                entry.remove();
-            }
-            return;
+#[inline]
+fn set_hashed<K: Eq + Hash, V>(
+    entries: &mut HashTable<(K, V)>,
+    hash: u64,
+    key: K,
+    value: Option<V>,
+) {
+    let is_key = |(other, _): &(K, V)| *other == key;
+    let Some(value) = value else {
+        if let Ok(entry) = entries.find_entry(hash, is_key) {
+            entry.remove();
         }
-        match self.entries.entry(hash, is_key, |(key, _)| hash_key(key)) {
-            Entry::Occupied(entry) => entry.into_mut().1 = value,
-            Entry::Vacant(entry) => drop(entry.insert((key, value))),
+        return;
+    };
+    match entries.entry(hash, is_key, |(key, _)| hash_key(key)) {
+        Entry::Occupied(entry) => entry.into_mut().1 = value,
+        Entry::Vacant(entry) => drop(entry.insert((key, value))),
+    }
+}
+
+/// Looks a key up for an update, and gives its present value.
+#[inline(always)]
+pub fn sparse_spot<K: Eq + Hash, V>(table: &Sparse<K, V>, key: K) -> (Spot<K>, &V) {
+    let hash = hash_key(&key);
+    let bucket = table.entries.find_bucket_index(hash, |(other, _)| *other == key);
+    match bucket.and_then(|bucket| Some((bucket, table.entries.get_bucket(bucket)?))) {
+        Some((bucket, (_, value))) => (Spot { key, hash, bucket }, value),
+        None => (Spot { key, hash, bucket: usize::MAX }, &table.initial),
+    }
+}
+
+/// As [`sparse_spot`], but copies the value as the search passes it, which saves a second look.
+#[inline(always)]
+pub fn sparse_spot_copied<K: Eq + Hash, V: Copy>(table: &Sparse<K, V>, key: K) -> (Spot<K>, V) {
+    let (hash, mut last_seen) = (hash_key(&key), table.initial);
+    let bucket = table.entries.find_bucket_index(hash, |(other, value)| {
+        last_seen = *value;
+        *other == key
+    });
+    match bucket {
+        Some(bucket) => (Spot { key, hash, bucket }, last_seen),
+        None => {
+            crate::support::unlikely();
+            (Spot { key, hash, bucket: usize::MAX }, table.initial)
         }
     }
 }
 
 /// A key with the result of looking it up, so that `f(k) := f(k) + 1` hashes and probes once.
-#[derive(Clone)]
 pub struct Spot<K> {
     key: K,
     hash: u64,
-    found: Found,
+    /// Where the key was when the step began; past the buckets if it was absent.
+    bucket: usize,
 }
-
-/// The bucket that held a key when the step began.
-#[derive(Clone, Copy)]
-pub struct Found(Option<usize>);
 
 impl<K: PartialEq> PartialEq for Spot<K> {
     #[inline(always)]
@@ -118,16 +137,24 @@ impl<K: Clone + Eq + Hash + Debug, V: Clone + PartialEq + Debug> Table for Spars
 
     #[inline(always)]
     fn read(&self, spot: &Spot<K>) -> &V {
-        let entry = spot.found.0.and_then(|bucket| self.entries.get_bucket(bucket));
+        let entry = self.entries.get_bucket(spot.bucket);
         entry.map_or(&self.initial, |(_, value)| value)
     }
 
     #[inline(always)]
-    fn write(&mut self, Spot { key, hash, found }: Spot<K>, value: V) {
+    fn write(&mut self, Spot { key, hash, bucket }: Spot<K>, value: V) {
         // An earlier update of the same step may have moved the entries.
-        match found.0.and_then(|bucket| self.entries.get_bucket_mut(bucket)) {
+        match self.entries.get_bucket_mut(bucket) {
             Some(entry) if entry.0 == key && value != self.initial => entry.1 = value,
-            _ => self.set_hashed(hash, key, value),
+            _ => {
+                crate::support::unlikely();
+                set_hashed(
+                    &mut self.entries,
+                    hash,
+                    key,
+                    Some(value).filter(|value| *value != self.initial),
+                );
+            }
         }
     }
 

@@ -223,7 +223,10 @@ impl<T: Table> Writes<T> {
 
     #[inline]
     pub fn apply(&mut self, table: &mut T) {
-        self.cells.drain(..).for_each(|Cell { spot, value, .. }| table.write(spot, value));
+        // With no clashes left the order is free, and this loop is tighter than a drain.
+        while let Some(Cell { spot, value, .. }) = self.cells.pop() {
+            table.write(spot, value);
+        }
     }
 
     pub fn describe(&self, table: &T, symbol: Symbol, out: &mut Vec<Update>) {

@@ -1,0 +1,75 @@
+//! Runs a workload beside its baseline and reports the ratio of their times.
+
+use std::fmt::Debug;
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use criterion::{Criterion, SamplingMode, Throughput};
+
+/// Criterion times one side after the other, so its figures drift with the machine's load. The
+/// ratio is the median over this many pairs of runs, taken in turns.
+const PAIRS: usize = 31;
+
+pub struct Harness {
+    criterion: Criterion,
+    rows: Vec<String>,
+}
+
+impl Harness {
+    pub fn new() -> Self {
+        let criterion = Criterion::default()
+            .sample_size(10)
+            .warm_up_time(Duration::from_millis(300))
+            .measurement_time(Duration::from_secs(1))
+            .configure_from_args();
+        Self { criterion, rows: Vec::new() }
+    }
+
+    /// Both sides do `units` of the work that `unit` names, and must give the same result.
+    pub fn compare<T: PartialEq + Debug>(
+        &mut self,
+        (name, target): (&str, f64),
+        (units, unit): (u64, &str),
+        ours: impl Fn() -> T,
+        baseline: impl Fn() -> T,
+    ) {
+        let mut selected = false;
+        let mut group = self.criterion.benchmark_group(name);
+        group.sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(units));
+        group.bench_function("asm", |bencher| {
+            selected = true;
+            bencher.iter(&ours);
+        });
+        group.bench_function("baseline", |bencher| bencher.iter(&baseline));
+        group.finish();
+        if !selected {
+            return;
+        }
+        assert!(ours() == baseline(), "{name}: the two sides disagree");
+
+        let nanoseconds = |run: &dyn Fn() -> T| {
+            let start = Instant::now();
+            black_box(run());
+            start.elapsed().as_secs_f64() * 1e9 / units as f64
+        };
+        let pairs: Vec<_> =
+            (0..PAIRS).map(|_| (nanoseconds(&ours), nanoseconds(&baseline))).collect();
+        let median = |figure: fn(&(f64, f64)) -> f64| {
+            let mut figures: Vec<_> = pairs.iter().map(figure).collect();
+            figures.sort_by(f64::total_cmp);
+            figures[PAIRS / 2]
+        };
+        let (ours, baseline, ratio) = (median(|p| p.0), median(|p| p.1), median(|p| p.0 / p.1));
+        self.rows.push(format!(
+            "| {name} | {unit} | {ours:.2} | {baseline:.2} | {ratio:.2} | {target} |"
+        ));
+    }
+
+    pub fn report(self) {
+        self.criterion.final_summary();
+        println!(
+            "\n| Workload | Unit | `asm!`, ns | Baseline, ns | Ratio | Target |\n|---|---|--:|--:|--:|--:|"
+        );
+        self.rows.iter().for_each(|row| println!("{row}"));
+    }
+}
