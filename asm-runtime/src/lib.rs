@@ -33,6 +33,17 @@
 //! assert_eq!(machine.state().price, Some(42));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! # Features
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `std` (default) | Faults inside closures. Without it the crate is `no_std` and needs `alloc`. |
+//! | `tokio` | `Driver`, which runs queries as tasks. |
+//! | `serde` | Snapshots of a whole machine: see `Persist`. |
+//! | `record` | `Record`: a run as a table or a diagram, and its replay. |
+//! | `tracing` | The same events through `tracing`. |
+//! | `explore` | The `explore` module, which checks every order of replies. |
 
 #![no_std]
 #![warn(missing_docs)]
@@ -41,10 +52,15 @@ extern crate alloc;
 #[cfg(feature = "std")]
 extern crate std;
 
+#[cfg(feature = "tokio")]
+mod driver;
 mod evaluation;
 #[allow(missing_docs)]
 mod exchange;
+#[cfg(feature = "explore")]
+pub mod explore;
 mod failure;
+mod features;
 mod history;
 #[allow(missing_docs)]
 mod home;
@@ -52,6 +68,10 @@ mod location;
 mod machine;
 mod observer;
 mod program;
+#[cfg(feature = "record")]
+mod record;
+#[cfg(feature = "serde")]
+mod snapshot;
 mod step;
 #[allow(missing_docs)]
 mod support;
@@ -59,12 +79,22 @@ mod table;
 mod ticket;
 
 pub use asm_macros::asm;
+#[cfg(feature = "tokio")]
+pub use driver::{Driver, DriverError, Handle, Stopped};
 pub use evaluation::{Cause, Evaluation, Verdict};
 pub use failure::{Failure, FailureKind};
 pub use history::{History, HistoryError};
 pub use location::{Location, Update};
 pub use machine::{Awaited, Machine, RunError, StepRunning};
+#[cfg(feature = "record")]
+pub use observer::Event;
 pub use program::{Occurrence, Position, Program};
+#[cfg(feature = "record")]
+pub use record::Record;
+#[cfg(feature = "tracing")]
+pub use record::Traced;
+#[cfg(feature = "serde")]
+pub use snapshot::{Persist, RestoreError, Snapshot};
 pub use step::Status;
 pub use table::{Dense, Sparse};
 pub use ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
@@ -72,12 +102,17 @@ pub use ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 /// What generated code calls. Not part of the API: it changes with every version of the macro.
 #[doc(hidden)]
 pub mod __private {
+    #[cfg(feature = "tokio")]
+    pub use crate::driver::Serve;
     pub use crate::exchange::{Answer, Exchange, Heap, Inline, NoQueries, Queries};
     pub use crate::failure::{Fault, Site};
     pub use crate::location::{Symbol, spell};
     pub use crate::program::{Role, bound, occurrence};
+    #[cfg(feature = "serde")]
+    pub use crate::snapshot::values::{Loader, Outcome, Saver, Storable, decode, encode};
     pub use crate::support::*;
     pub use crate::table::plumbing::*;
+    pub use crate::{__if_serde as if_serde, __if_tokio as if_tokio};
     pub use crate::{FailureKind, Location, Occurrence, Update};
     pub use alloc::string::String;
     pub use alloc::vec::Vec;

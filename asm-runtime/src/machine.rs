@@ -28,6 +28,12 @@ impl<P: Program> Machine<P> {
         let engine = Engine { exchange, buffers, failure: None, observer: () };
         Self { state: Home::new(state), engine }
     }
+
+    #[cfg(feature = "record")]
+    pub(crate) fn observed_by<O>(self, observer: O) -> Machine<P, O> {
+        let Engine { exchange, buffers, failure, .. } = self.engine;
+        Machine { state: self.state, engine: Engine { exchange, buffers, failure, observer } }
+    }
 }
 
 impl<P: Program, O: Observer<P>> Machine<P, O> {
@@ -193,6 +199,12 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
             .collect()
     }
 
+    /// Whether it has halted or failed.
+    #[cfg(any(feature = "tokio", feature = "explore"))]
+    pub(crate) fn is_over(&self) -> bool {
+        self.failure().is_some() || P::Code::halted(self.state())
+    }
+
     #[inline]
     fn run_while(&mut self, may_go_on: impl FnMut() -> bool) -> Result<Status, Failure> {
         self.unless_failed(|machine| machine.engine.run(&mut machine.state, may_go_on))
@@ -255,7 +267,6 @@ impl<Query: Debug> Display for Awaited<Query> {
 
 /// The state cannot be changed while a step runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct StepRunning;
 
 impl Display for StepRunning {

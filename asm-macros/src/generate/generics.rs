@@ -44,16 +44,13 @@ pub fn with_value_bounds(program: &Program) -> Generics {
     }
     let keys =
         in_types(program.symbols.iter().flat_map(|symbol| &symbol.parameters).map(|key| &key.ty));
-    let externals =
-        program.externals.iter().flat_map(|e| e.parameters.iter().map(|p| &p.ty).chain(&e.reply));
-    let values = in_types(program.symbols.iter().map(|symbol| &symbol.ty).chain(externals));
+    let values = in_types(program.value_types());
     for parameter in program.header.generics.type_params().map(|parameter| &parameter.ident) {
         let bounds = &mut generics.make_where_clause().predicates;
-        let is_key = keys.contains(&parameter.to_string());
-        if is_key || values.contains(&parameter.to_string()) {
+        if values.contains(&parameter.to_string()) {
             bounds.push(parse_quote!(#parameter: ::core::clone::Clone + ::core::cmp::PartialEq + ::core::fmt::Debug));
         }
-        if is_key {
+        if keys.contains(&parameter.to_string()) {
             bounds.push(parse_quote!(#parameter: ::core::cmp::Eq + ::core::hash::Hash));
         }
     }

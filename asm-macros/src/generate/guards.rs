@@ -245,7 +245,7 @@ impl Body<'_> {
     ) -> TokenStream {
         let op = if deciding { quote!(||) } else { quote!(&&) };
         let (Attempt { tokens: left, can_fault, .. }, right) =
-            (self.attempt(|this| this.condition(left)), self.condition(right));
+            (self.attempt(|this| this.condition(left)), self.value(right));
         if !can_fault {
             return quote!(#left #op #right);
         }

@@ -1,6 +1,6 @@
 //! The checked core to Rust.
 //!
-//! Only the three public types land in the user's scope. The rest stands in an unnamed constant,
+//! Only the public types land in the user's scope. The rest stands in an unnamed constant,
 //! where `__asm` is the runtime's private module.
 
 mod body;
@@ -11,6 +11,8 @@ mod nodes;
 mod program;
 mod queries;
 mod rules;
+mod service;
+mod snapshot;
 mod state;
 mod terms;
 mod updates;
@@ -39,14 +41,17 @@ pub fn generate(program: &Program, analysis: &Analysis) -> TokenStream {
     let (enums, implementation, names) =
         (context.query_and_reply_types(), context.implementation(), context.names());
     let (inherited, runtime) = (context.inherited_attributes(), &program.header.options.runtime);
+    let (service, snapshot) = (context.service(), context.snapshot());
     quote! {
         #state
         #enums
+        #service
         #inherited
         const _: () = {
             use #runtime::__private as __asm;
             #constructor
             #implementation
+            #snapshot
             #names
         };
     }

@@ -31,8 +31,12 @@ impl<F: FnMut(&mut syn::PatIdent)> VisitMut for EachVariable<F> {
     }
 
     fn visit_field_pat_mut(&mut self, field: &mut syn::FieldPat) {
-        field.colon_token.get_or_insert_default();
         self.visit_pat_mut(&mut field.pat);
+        // The shorthand `Point { x }` does not survive a new name for `x`.
+        if !matches!((&field.member, &*field.pat), (syn::Member::Named(name), Pat::Ident(it)) if it.ident == *name)
+        {
+            field.colon_token.get_or_insert_default();
+        }
     }
 
     fn visit_pat_mut(&mut self, pattern: &mut Pat) {

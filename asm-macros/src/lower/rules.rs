@@ -55,7 +55,7 @@ impl Lowering<'_> {
             }
             syntax::Rule::Forall { pattern, range, body } => self.scoped(|this| {
                 Some(Rule::Forall {
-                    over: this.binder(pattern, range),
+                    over: this.binder(pattern, range).into(),
                     body: this.branch(body).into(),
                 })
             }),

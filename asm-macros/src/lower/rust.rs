@@ -10,7 +10,7 @@ use super::{Binding, Lowering, patterns};
 use crate::model::types::is_primitive;
 use crate::model::{Kind, Reach, Shape, Term, Use};
 use crate::syntax::unwrap;
-use crate::tokens::name_of;
+use crate::tokens::{generated_at, name_of};
 
 impl Lowering<'_> {
     pub fn rust(&mut self, expr: &Expr) -> Term {
@@ -267,7 +267,9 @@ impl VisitMut for Holes<'_, '_> {
     }
 
     fn visit_field_value_mut(&mut self, field: &mut syn::FieldValue) {
-        field.colon_token.get_or_insert_default();
+        field.colon_token = Some(
+            field.colon_token.unwrap_or_else(|| syn::Token![:](generated_at(field.member.span()))),
+        );
         self.cut(&mut field.expr, Use::Value);
     }
 

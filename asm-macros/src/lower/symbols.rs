@@ -9,7 +9,7 @@ use crate::errors::closest;
 use crate::model::types::{inside_option, is_primitive, option_depth};
 use crate::model::{Ask, Kind, Location, Parameter, SymbolId, Term};
 use crate::syntax::application;
-use crate::tokens::name_of;
+use crate::tokens::{canonical_text, name_of};
 
 /// What a name stands for where it is used.
 pub enum Resolved {
@@ -253,9 +253,8 @@ pub fn with_type(mut term: Term, ty: Option<&Type>) -> Term {
 
 /// The term as a value of a declared type. An `Option<T>` also takes a `T`.
 pub fn typed(term: Term, ty: &Type) -> Term {
-    let text = crate::tokens::canonical_text;
     if term.facts.guard.is_some()
-        || matches!(&term.kind, Kind::Typed(_, known) if text(&**known) == text(ty))
+        || matches!(&term.kind, Kind::Typed(_, known) if canonical_text(known) == canonical_text(ty))
     {
         return term;
     }

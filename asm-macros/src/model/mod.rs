@@ -36,6 +36,15 @@ pub struct Program {
     pub near_misses: Vec<Ident>,
 }
 
+impl Program {
+    /// The type of every value, key and argument.
+    pub fn value_types(&self) -> impl Iterator<Item = &Type> {
+        let keys = self.symbols.iter().flat_map(|symbol| &symbol.parameters).map(|key| &key.ty);
+        let values = self.symbols.iter().map(|symbol| &symbol.ty);
+        keys.chain(values).chain(self.externals.iter().flat_map(External::types))
+    }
+}
+
 pub struct Symbol {
     pub attributes: Vec<Attribute>,
     pub name: Ident,
@@ -77,6 +86,11 @@ pub struct External {
 }
 
 impl External {
+    /// Of its arguments and its reply.
+    pub fn types(&self) -> impl Iterator<Item = &Type> {
+        self.parameters.iter().map(|parameter| &parameter.ty).chain(&self.reply)
+    }
+
     /// The parameters' indices in the order of the template.
     pub fn placeholders(&self) -> impl Iterator<Item = usize> + '_ {
         self.template.iter().filter_map(|element| match element {
@@ -123,7 +137,7 @@ pub enum Rule {
     Block(Vec<Rule>),
     If { arms: Vec<(Term, Rule)>, otherwise: Box<Rule> },
     Match { term: Term, arms: Vec<Arm> },
-    Forall { over: Binder, body: Box<Rule> },
+    Forall { over: Box<Binder>, body: Box<Rule> },
     Part(usize),
 }
 

@@ -155,6 +155,11 @@ impl<Query, Location> LateStore<Query, Location> {
         (self.live, self.release_below) = (0, 0);
     }
 
+    #[cfg(feature = "tokio")]
+    pub fn is_empty(&self) -> bool {
+        self.newest.is_none() && self.live == 0 && self.stragglers.is_empty()
+    }
+
     /// Oldest first.
     pub fn iter(&self) -> impl Iterator<Item = (Ticket, &Open<Query, Location>)> {
         let mut old: Vec<_> =

@@ -47,7 +47,7 @@ pub struct Exchange<P: Program> {
 }
 
 impl<P: Program> Exchange<P> {
-    fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self {
             queries: Queries::new(),
             answers: Cells::empty(),
@@ -83,6 +83,13 @@ impl<P: Program> Exchange<P> {
         let next = (self.queries.ticket(self.taken), self.queries.get(self.taken)?.query.clone());
         self.taken += 1;
         Some(next)
+    }
+
+    #[cfg(feature = "serde")]
+    pub(crate) fn untaken(&self) -> impl Iterator<Item = (Ticket, &P::Query)> {
+        let running = self.queries.iter().enumerate().skip(self.taken);
+        let ended = self.outbox.iter().map(|(ticket, query)| (*ticket, query));
+        ended.chain(running.map(|(index, entry)| (self.queries.ticket(index), &entry.query)))
     }
 
     #[cold]

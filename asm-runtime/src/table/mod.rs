@@ -9,6 +9,8 @@ mod writes;
 
 pub use dense::Dense;
 pub use sparse::Sparse;
+#[cfg(feature = "explore")]
+pub(crate) use sparse::hash_unordered;
 
 pub(crate) mod plumbing {
     pub use super::dense::{dense, dense_spot};

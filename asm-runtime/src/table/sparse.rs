@@ -195,15 +195,15 @@ impl<K: Eq + Hash, V: Hash> Hash for Sparse<K, V> {
     }
 }
 
-/// Hashes a multiset. The items' hashes are added up, so they must not be linear in the items.
+/// Hashes a multiset. The items' hashes are added up, so each is mixed first: Fx is
+/// linear, and `{(a, 1), (b, 2)}` would collide with `{(a, 2), (b, 1)}`.
 pub(crate) fn hash_unordered(items: impl Iterator<Item: Hash>, hasher: &mut impl Hasher) {
     let (mut count, mut sum) = (0_usize, 0_u64);
     for item in items {
-        // The only strong hash that `core` offers.
-        #[allow(deprecated)]
-        let mut strong = core::hash::SipHasher::new();
-        item.hash(&mut strong);
-        (count, sum) = (count + 1, sum.wrapping_add(strong.finish()));
+        let mixed = [0xbf58_476d_1ce4_e5b9, 0x94d0_49bb_1331_11eb]
+            .into_iter()
+            .fold(hash_key((1_u8, item)), |hash, factor| (hash ^ hash >> 30).wrapping_mul(factor));
+        (count, sum) = (count + 1, sum.wrapping_add(mixed ^ mixed >> 31));
     }
     (count, sum).hash(hasher);
 }

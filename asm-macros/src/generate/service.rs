@@ -1,0 +1,68 @@
+//! `#[asm(service)]`: a trait with an async method for each external symbol.
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+use syn::parse_quote;
+
+use super::{Context, documented, generics};
+use crate::tokens::{generated_at, name_of};
+
+impl Context<'_> {
+    pub(super) fn service(self) -> Option<TokenStream> {
+        let header = &self.program.header;
+        let (span, runtime, visibility) =
+            (generated_at(header.options.service?), &header.options.runtime, &header.visibility);
+        let methods = self.program.externals.iter().map(|external| {
+            let attributes: Vec<_> =
+                external.attributes.iter().filter(|a| a.path().is_ident("doc")).cloned().collect();
+            let docs = documented(&attributes, &format!(" Answers `{}`.", name_of(&external.name)));
+            let (name, reply) =
+                (&external.name, external.reply.as_ref().map_or(quote!(()), |ty| quote!(#ty)));
+            let (names, types): (Vec<_>, Vec<_>) =
+                external.parameters.iter().map(|p| (&p.name, &p.ty)).unzip();
+            let ticket =
+                if names.iter().any(|name| *name == "ticket") { quote!(_) } else { quote!(ticket) };
+            quote! {
+                #docs
+                fn #name(&self, #ticket: #runtime::Ticket, #(#names: #types),*)
+                    -> impl ::core::future::Future<Output = #reply> + ::core::marker::Send;
+            }
+        });
+        let types = self.program.externals.iter().flat_map(crate::model::External::types);
+        let (name, own) =
+            (self.companion("Service"), generics::narrowed(self.generics, &quote!(#(#types)*)));
+        let (_, arguments, bounds) = own.split_for_impl();
+        let summary =
+            format!(" The environment of `{}`, for `Driver::with_service`.", name_of(&header.name));
+
+        let mut generics = self.generics.clone();
+        generics.params.push(parse_quote!(__S: #name #arguments + ::core::marker::Sync));
+        for parameter in own.type_params().map(|parameter| &parameter.ident) {
+            generics
+                .make_where_clause()
+                .predicates
+                .push(parse_quote!(#parameter: ::core::marker::Send));
+        }
+        let ((parameters, _, all_bounds), (_, machine_arguments, _)) =
+            (generics.split_for_impl(), self.generics.split_for_impl());
+        let arms = self.program.externals.iter().map(|external| {
+            let ((pattern, names), method) = (self.query_pattern(external, "argument"), &external.name);
+            let reply = self.reply(external, &quote!(__reply));
+            quote!(#pattern => { let __reply = <__S as #name #arguments>::#method(__service, __ticket, #(#names),*).await; #reply })
+        });
+        let (machine, inherited) = (&header.name, self.inherited_attributes());
+        let missing = quote_spanned!(span=> ::core::compile_error!("`service` needs the `tokio` feature of `asm-runtime`"););
+        Some(quote!(#runtime::__private::if_tokio!({
+            #inherited
+            #[doc = #summary]
+            #visibility trait #name #own #bounds { #(#methods)* }
+
+            #inherited
+            impl #parameters #runtime::__private::Serve<__S> for #machine #machine_arguments #all_bounds {
+                async fn serve(__service: &__S, __ticket: #runtime::Ticket, __query: Self::Query) -> Self::Reply {
+                    match __query { #(#arms)* }
+                }
+            }
+        } else { #missing });))
+    }
+}

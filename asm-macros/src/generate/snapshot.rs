@@ -1,0 +1,184 @@
+//! `#[asm(snapshot)]`: the implementation of the runtime's `Persist`.
+
+use proc_macro2::TokenStream;
+use quote::{quote, quote_spanned};
+use syn::parse_quote;
+use syn::spanned::Spanned;
+
+use super::{Context, numbered};
+use crate::model::{Element, External, Parameter, Symbol};
+use crate::tokens::{canonical_text, generated_at, name_of};
+
+/// Declarations are stored in snapshots and compared as text, so their spelling must never change.
+fn parameters_text(parameters: &[Parameter]) -> String {
+    let parameters: Vec<_> = parameters
+        .iter()
+        .map(|p| format!("{}: {}", name_of(&p.name), canonical_text(&p.ty)))
+        .collect();
+    if parameters.is_empty() { String::new() } else { format!("({})", parameters.join(", ")) }
+}
+
+fn declared_symbol(symbol: &Symbol) -> TokenStream {
+    let name = name_of(&symbol.name);
+    let keyword = if symbol.is_static { "static" } else { "dynamic" };
+    let ty = if name == "halt" { "bool".into() } else { canonical_text(&symbol.ty) };
+    let declaration = format!("{keyword} {name}{}: {ty}", parameters_text(&symbol.parameters));
+    quote!((#name, #declaration))
+}
+
+fn declared_external(external: &External) -> TokenStream {
+    let name = name_of(&external.name);
+    let reply =
+        external.reply.as_ref().map(|ty| format!(": {}", canonical_text(ty))).unwrap_or_default();
+    let element = |element: &Element| match element {
+        Element::Label(label) => {
+            format!("\"{}\"", label.replace('\\', "\\\\").replace('"', "\\\""))
+        }
+        Element::Placeholder(index) => name_of(&external.parameters[*index].name),
+    };
+    let template: Vec<_> = external.template.iter().map(element).collect();
+    let declaration = format!(
+        "external {name}{}{reply} as [{}]",
+        parameters_text(&external.parameters),
+        template.join(", ")
+    );
+    quote!((#name, #declaration))
+}
+
+fn method(symbol: &Symbol) -> TokenStream {
+    let span = generated_at(symbol.ty.span());
+    match (symbol.is_table(), symbol.is_dense()) {
+        (false, _) => quote_spanned!(span=> single),
+        (true, false) => quote_spanned!(span=> sparse),
+        (true, true) => quote_spanned!(span=> dense),
+    }
+}
+
+impl Context<'_> {
+    pub(super) fn snapshot(self) -> Option<TokenStream> {
+        let span = generated_at(self.program.header.options.snapshot?);
+        let mut generics = self.generics.clone();
+        if generics.type_params().next().is_some() {
+            for ty in self.program.value_types() {
+                generics.make_where_clause().predicates.push(parse_quote!(#ty: __asm::Storable));
+            }
+        }
+        let (runtime, externals) = (
+            &self.program.header.options.runtime,
+            self.program.externals.iter().map(declared_external),
+        );
+        let (state, traffic, locations) =
+            (self.state_storage(), self.traffic_storage(), self.location_storage());
+        let items = quote! {
+            const EXTERNALS: &'static [(&'static __asm::str, &'static __asm::str)] = &[#(#externals),*];
+            #state #traffic #locations
+        };
+        let implementation = Context { generics: &generics, ..self }
+            .implement(Some(quote!(#runtime::Persist)), items);
+        let missing = quote_spanned!(span=> ::core::compile_error!("`snapshot` needs the `serde` feature of `asm-runtime`"););
+        Some(quote!(__asm::if_serde!({ #implementation } else { #missing });))
+    }
+
+    fn state_storage(self) -> TokenStream {
+        let symbols = &self.program.symbols;
+        let saves = symbols.iter().map(|symbol| {
+            let (method, declared, name) = (method(symbol), declared_symbol(symbol), &symbol.name);
+            quote_spanned!(generated_at(symbol.ty.span())=> __saver.#method(#declared, &__state.#name)?;)
+        });
+        // A symbol that the snapshot lacks was added since, and starts as it would in a new machine.
+        let load = |symbol: &Symbol| {
+            let (method, declared, init) =
+                (method(symbol), declared_symbol(symbol), self.initial_field(symbol));
+            if symbol.is_static && symbol.init.is_none() {
+                return quote_spanned!(generated_at(symbol.ty.span())=> __loader.required(#declared)?);
+            }
+            let shape = symbol.is_dense().then(|| Self::shape(symbol));
+            quote!(match __loader.#method(#declared, #shape)? { __asm::Some(__saved) => __saved, __asm::None => #init })
+        };
+        let load = if self.analysis.is_stub {
+            quote!(::core::unreachable!())
+        } else {
+            let (given, computed): (Vec<_>, Vec<_>) = symbols
+                .iter()
+                .filter(|symbol| symbol.is_static)
+                .partition(|symbol| symbol.init.is_none());
+            let statics = given.into_iter().chain(computed).map(|symbol| {
+                let (name, ty, value) = (&symbol.name, &symbol.ty, load(symbol));
+                quote!(let #name: #ty = #value;)
+            });
+            let state = self.state_literal(load);
+            quote!(#(#statics)* __asm::Ok(#state))
+        };
+        quote! {
+            fn save_state(__state: &Self, __saver: &mut __asm::Saver) -> __asm::Outcome<()> { #(#saves)* __asm::Ok(()) }
+            fn load_state(__loader: &mut __asm::Loader) -> __asm::Outcome<Self> { #load }
+        }
+    }
+
+    fn traffic_storage(self) -> TokenStream {
+        let arguments = self.match_query(
+            |_, names| quote!(__asm::Ok(__asm::Vec::from([#(__asm::encode(#names)?),*]))),
+        );
+        let (mut queries, mut saved_replies, mut replies) = (Vec::new(), Vec::new(), Vec::new());
+        for external in &self.program.externals {
+            let (name, texts) =
+                (name_of(&external.name), numbered("text", external.parameters.len()));
+            let values: Vec<_> = texts.iter().map(|text| quote!(__asm::decode(#text)?)).collect();
+            let query = self.query(external, &values, proc_macro2::Span::call_site());
+            queries.push(quote!((#name, [#(#texts),*]) => __asm::Ok(__asm::Some(#query)),));
+
+            let pattern = self.reply(external, &quote!(ref __value));
+            let value = if external.reply.is_some() { quote!(__value) } else { quote!(&()) };
+            saved_replies.push(quote!(#pattern => __asm::Ok((#name, __asm::encode(#value)?)),));
+            let reply = self.reply(external, &quote!(__asm::decode(__text)?));
+            replies.push(quote!(#name => __asm::Ok(__asm::Some(#reply)),));
+        }
+        quote! {
+            fn save_arguments(__query: &Self::Query) -> __asm::Outcome<__asm::Vec<__asm::String>> { #arguments }
+            fn load_query(__symbol: &__asm::str, __texts: &[__asm::String]) -> __asm::Outcome<__asm::Option<Self::Query>> {
+                match (__symbol, __texts) { #(#queries)* _ => __asm::Ok(__asm::None) }
+            }
+            fn save_reply(__reply: &Self::Reply) -> __asm::Outcome<(&'static __asm::str, __asm::String)> {
+                match *__reply { #(#saved_replies)* }
+            }
+            fn load_reply(__symbol: &__asm::str, __text: &__asm::str) -> __asm::Outcome<__asm::Option<Self::Reply>> {
+                match __symbol { #(#replies)* _ => __asm::Ok(__asm::None) }
+            }
+        }
+    }
+
+    fn location_storage(self) -> TokenStream {
+        let (mut saves, mut loads) = (Vec::new(), Vec::new());
+        for (id, classes) in self.reply_locations() {
+            let (symbol, variant) = (&self.program.symbols[id], Self::location_variant(id));
+            let (field, name) = (&symbol.name, name_of(&symbol.name));
+            saves.push(quote!(__Location::#variant(ref __key) => __asm::Ok((#name, __asm::encode(__key)?)),));
+            let externals =
+                classes.keys().flat_map(|class| self.class(&self.program.externals[*class]));
+            let externals = externals.map(|external| name_of(&external.name));
+            let exists = if symbol.is_dense() {
+                quote!(__state.#field.get(__key).is_some())
+            } else {
+                quote!(true)
+            };
+            loads.push(quote!((#(#externals)|*, #name) => {
+                let __key = __asm::decode(__text)?;
+                __asm::Ok(if #exists { __asm::Some(__Location::#variant(__key)) } else { __asm::None })
+            }));
+        }
+        let (_, location) = self.location_type();
+        quote! {
+            fn save_location(__location: &#location) -> __asm::Outcome<(&'static __asm::str, __asm::String)> {
+                match *__location { #(#saves)* }
+            }
+            fn load_location(
+                __state: &Self,
+                __external: &__asm::str,
+                __symbol: &__asm::str,
+                __text: &__asm::str,
+            ) -> __asm::Outcome<__asm::Option<#location>> {
+                match (__external, __symbol) { #(#loads)* _ => __asm::Ok(__asm::None) }
+            }
+        }
+    }
+}
