@@ -31,6 +31,6 @@ fn main() -> Result<(), Box<dyn Error>> {
         );
     }
     assert!(machine.state().halt);
-    assert_eq!(machine.state().sum, answers.iter().sum());
+    assert_eq!(machine.state().sum, answers.iter().sum::<u64>());
     Ok(())
 }
