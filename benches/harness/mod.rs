@@ -28,18 +28,30 @@ impl Harness {
     /// Both sides do `units` of the work that `unit` names, and must give the same result.
     pub fn compare<T: PartialEq + Debug>(
         &mut self,
-        (name, target): (&str, f64),
+        row: (&str, f64),
         (units, unit): (u64, &str),
+        ours: impl Fn() -> T,
+        baseline: impl Fn() -> T,
+    ) {
+        self.compare_rates(row, ([units; 2], unit), ours, baseline);
+    }
+
+    /// For sides that do different amounts of work.
+    pub fn compare_rates<T: PartialEq + Debug>(
+        &mut self,
+        (name, target): (&str, f64),
+        (units, unit): ([u64; 2], &str),
         ours: impl Fn() -> T,
         baseline: impl Fn() -> T,
     ) {
         let mut selected = false;
         let mut group = self.criterion.benchmark_group(name);
-        group.sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(units));
+        group.sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(units[0]));
         group.bench_function("asm", |bencher| {
             selected = true;
             bencher.iter(&ours);
         });
+        group.throughput(Throughput::Elements(units[1]));
         group.bench_function("baseline", |bencher| bencher.iter(&baseline));
         group.finish();
         if !selected {
@@ -47,13 +59,14 @@ impl Harness {
         }
         assert!(ours() == baseline(), "{name}: the two sides disagree");
 
-        let nanoseconds = |run: &dyn Fn() -> T| {
+        let nanoseconds = |run: &dyn Fn() -> T, units: u64| {
             let start = Instant::now();
             black_box(run());
             start.elapsed().as_secs_f64() * 1e9 / units as f64
         };
-        let pairs: Vec<_> =
-            (0..PAIRS).map(|_| (nanoseconds(&ours), nanoseconds(&baseline))).collect();
+        let pairs: Vec<_> = (0..PAIRS)
+            .map(|_| (nanoseconds(&ours, units[0]), nanoseconds(&baseline, units[1])))
+            .collect();
         let median = |figure: fn(&(f64, f64)) -> f64| {
             let mut figures: Vec<_> = pairs.iter().map(figure).collect();
             figures.sort_by(f64::total_cmp);

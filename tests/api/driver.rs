@@ -1,0 +1,394 @@
+//! The tokio driver, on a paused clock.
+
+use std::future::pending;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use asm_runtime::{
+    Delivery, Driver, DriverError, FailureKind, Machine, Status, Stopped, Ticket, asm,
+};
+use tokio::time::{Instant, sleep, timeout};
+
+use crate::examples::payment::{Payment, PaymentQuery, PaymentReply, PaymentService, Phase};
+use crate::examples::pollster::{Pollster, PollsterQuery, PollsterReply};
+use crate::{machine, take};
+
+fn ms(count: u64) -> Duration {
+    Duration::from_millis(count)
+}
+
+type Log<T> = Arc<Mutex<Vec<T>>>;
+
+/// Counts the handlers that are running, and the most that have been.
+#[derive(Clone, Default)]
+struct Gauge(Arc<Mutex<(usize, usize)>>);
+
+impl Gauge {
+    async fn during(self, delay: Duration) {
+        self.change(|(now, peak)| (now + 1, peak.max(now + 1)));
+        sleep(delay).await;
+        self.change(|(now, peak)| (now - 1, peak));
+    }
+
+    fn change(&self, change: impl Fn((usize, usize)) -> (usize, usize)) -> usize {
+        let mut counts = self.0.lock().unwrap();
+        *counts = change(*counts);
+        counts.1
+    }
+
+    fn peak(&self) -> usize {
+        self.change(|counts| counts)
+    }
+}
+
+struct Gateway {
+    latency: u64,
+}
+
+impl PaymentService for Gateway {
+    async fn charge(&self, _: Ticket, _: u64) -> bool {
+        sleep(ms(self.latency)).await;
+        true
+    }
+
+    async fn refund(&self, _: Ticket, _: u64) {
+        sleep(ms(5)).await;
+    }
+
+    async fn timeout(&self, _: Ticket) {
+        sleep(ms(100)).await;
+    }
+}
+
+fn payment(latency: u64) -> Driver<Payment> {
+    Driver::with_service(Machine::new(Payment::new(10)), Gateway { latency })
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_order_of_arrival_decides_and_the_loser_lands() {
+    for (latency, phase, elapsed) in [(99, Phase::Paid, 99), (101, Phase::Refunded, 106)] {
+        let (mut driver, start) = (payment(latency).max_in_flight(1), Instant::now());
+        let finished =
+            tokio::spawn(async move { driver.finish().await.map(|()| driver.into_machine()) });
+        assert_eq!(finished.await.unwrap().unwrap().state().phase, phase);
+        assert_eq!(start.elapsed(), ms(elapsed));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn replies_keep_their_order_while_nobody_polls_the_driver() {
+    let mut driver = payment(150);
+    assert!(timeout(ms(1), driver.run()).await.is_err());
+    sleep(ms(1000)).await;
+    driver.run().await.unwrap();
+    assert_eq!(driver.machine().state().phase, Phase::Refunded);
+}
+
+#[tokio::test(start_paused = true)]
+async fn dropping_the_future_again_and_again_loses_nothing() {
+    let sent = Log::default();
+    let log = Arc::clone(&sent);
+    let handler = move |_, PollsterQuery::Q(person)| {
+        log.lock().unwrap().push(person);
+        async move {
+            sleep(ms(u64::from(person) * 7 % 50)).await;
+            PollsterReply::Q(person.into())
+        }
+    };
+    let slow_disk = |_: &Machine<Pollster>| async {
+        sleep(ms(3)).await;
+        Ok::<_, String>(())
+    };
+    let mut driver = Driver::new(Machine::new(Pollster::new(100)), handler).persist(slow_disk);
+    let mut drops = 0;
+    while timeout(ms(2), driver.run()).await.is_err() {
+        drops += 1;
+    }
+    assert!(drops > 100);
+    assert_eq!(driver.machine().state().sum, 4950);
+    assert!(sent.lock().unwrap().iter().copied().eq(0..100));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_hundred_thousand_delayed_queries_lose_nothing() {
+    let (gauge, mut random) = (Gauge::default(), fastrand::Rng::with_seed(1));
+    let meter = gauge.clone();
+    let handler = move |_, PollsterQuery::Q(person)| {
+        let delay = meter.clone().during(ms(random.u64(..500)));
+        async move {
+            delay.await;
+            PollsterReply::Q(person.into())
+        }
+    };
+    let mut driver = Driver::new(Machine::new(Pollster::new(100_000)), handler).max_in_flight(2000);
+    // Stopping and sending everything again makes repeats of the queries in flight.
+    while timeout(ms(1500), driver.run()).await.is_err() {
+        driver = driver.resend_outstanding();
+    }
+    assert_eq!((driver.machine().state().sum, gauge.peak()), (4_999_950_000, 2000));
+}
+
+#[test]
+fn a_hundred_thousand_repeated_and_reordered_replies_lose_nothing() {
+    let (mut machine, mut random) =
+        (Machine::new(Pollster::new(100_000)), fastrand::Rng::with_seed(2));
+    let (mut network, mut delivered) = (Vec::new(), 0);
+    while machine.run() != Ok(Status::Halted) {
+        for sent in take(&mut machine) {
+            network.extend(std::iter::repeat_n(sent, random.usize(1..=3)));
+        }
+        for _ in 0..random.usize(..4).min(network.len()) {
+            let (ticket, PollsterQuery::Q(person)) =
+                network.swap_remove(random.usize(..network.len()));
+            delivered += u32::from(
+                machine.reply(ticket, PollsterReply::Q(person.into())) == Ok(Delivery::Late),
+            );
+        }
+    }
+    assert_eq!((machine.state().sum, delivered), (4_999_950_000, 100_000));
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_bound_holds_for_blocking_queries_and_hung_ones_cannot_block_a_step() {
+    machine! {
+        static hung: u8;
+        dynamic started: bool = false;
+        dynamic last: Option<u8>;
+        dynamic f(k: u8): u8 = 0;
+        external hang(k: u8): u8;
+        external get(k: u8): u8;
+        external bye;
+        rule main {
+            if started { forall k in 0..12 { f(k) := get(k); } halt := true; issue bye; }
+            else { forall k in 0..hung { issue hang(k)[=: last]; } started := true; }
+        }
+    }
+    for (hung, peak) in [(0, 3), (3, 1)] {
+        let gauge = Gauge::default();
+        let meter = gauge.clone();
+        let handler = move |_, query| {
+            let meter = meter.clone();
+            async move {
+                let reply = match query {
+                    MQuery::Hang(_) => pending().await,
+                    MQuery::Get(k) => MReply::Get(k),
+                    MQuery::Bye => MReply::Bye,
+                };
+                meter.during(ms(10)).await;
+                reply
+            }
+        };
+        let mut driver = Driver::new(Machine::new(M::new(hung)), handler).max_in_flight(3);
+        driver.run().await.unwrap();
+        assert_eq!((driver.machine().state().f[11], gauge.peak()), (11, peak));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_exempt_timer_passes_the_backlog() {
+    machine! {
+        dynamic started: bool = false;
+        dynamic answer: Option<u8>;
+        dynamic rang: Option<()>;
+        external get(k: u8): u8;
+        external timer;
+        rule main {
+            if !started { forall k in 0..5 { issue get(k)[=: answer]; } issue timer[=: rang]; started := true; }
+            halt := rang != undef;
+        }
+    }
+    let handler =
+        async |_, query| if query == MQuery::Timer { MReply::Timer } else { pending().await };
+    let mut driver = Driver::new(Machine::new(M::new()), handler)
+        .max_in_flight(2)
+        .exempt(|query| *query == MQuery::Timer);
+    driver.run().await.unwrap();
+    let mut machine = driver.into_machine();
+    assert_eq!((machine.outstanding().count(), take(&mut machine).len()), (5, 3));
+}
+
+#[tokio::test(start_paused = true)]
+async fn at_the_end_messages_are_sent_and_open_queries_are_the_users_choice() {
+    machine! {
+        static fails: bool;
+        dynamic late: Option<u8>;
+        external slow: u8;
+        external bye;
+        rule main { issue slow[=: late]; issue bye; halt := true; if fails { fail; } }
+    }
+    let handler = async |_, query| {
+        let (delay, reply) =
+            if query == MQuery::Bye { (10, MReply::Bye) } else { (50, MReply::Slow(1)) };
+        sleep(ms(delay)).await;
+        reply
+    };
+    for fails in [false, true] {
+        let (mut driver, start) =
+            (Driver::new(Machine::new(M::new(fails)), handler).max_in_flight(1), Instant::now());
+        let outcome = driver.run().await;
+        assert_eq!(
+            matches!(outcome, Err(DriverError::Failed(failure)) if failure.kind() == FailureKind::Fail),
+            fails
+        );
+        assert_eq!((start.elapsed(), driver.machine().state().late), (ms(10), None));
+        assert_eq!(driver.finish().await.is_err(), fails);
+        assert_eq!((start.elapsed(), driver.machine().state().late), (ms(50), Some(1)));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_panic_names_its_query_and_the_machine_is_then_stuck() {
+    machine! { dynamic x: u8 = 0; external get(k: u8): u8; rule main { x := get(7); } }
+    for panics_at_once in [false, true] {
+        let handler = move |_, _| {
+            assert!(!panics_at_once, "no route");
+            async { panic!("no {}", "route".to_owned()) }
+        };
+        let mut driver = Driver::new(Machine::new(M::new()), handler);
+        let _handle = driver.handle();
+        assert_eq!(
+            driver.run().await.unwrap_err().to_string(),
+            "the handler of #0 Get(7) panicked: no route"
+        );
+        let stuck = driver.run().await.unwrap_err().to_string();
+        assert!(
+            stuck
+                .starts_with("the machine waits for queries that are not in flight; #0 Get(7) at "),
+            "{stuck}"
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_wrong_variant_is_an_error() {
+    let mut driver = Driver::new(Machine::new(Payment::new(1)), async |_, _| PaymentReply::Refund);
+    assert!(matches!(driver.run().await, Err(DriverError::Reply(_))));
+}
+
+asm! {
+    machine Counter {
+        dynamic target: u64 = 0;
+        dynamic count: u64 = 0;
+        dynamic asks: bool = false;
+        external tick;
+        rule main { if count < target && (!asks || tick == ()) { count := count + 1; } }
+    }
+}
+
+fn counter() -> Driver<Counter> {
+    Driver::new(Machine::new(Counter::new()), async |_, _| {
+        sleep(ms(10)).await;
+        CounterReply::Tick
+    })
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_handle_wakes_an_idle_machine_and_edits_between_steps() {
+    let mut driver = counter();
+    let handle = driver.handle();
+    let user = tokio::spawn(async move {
+        sleep(ms(100)).await;
+        handle.update(|state| (state.target, state.asks) = (1000, true)).await.unwrap();
+        sleep(ms(25)).await;
+        assert_eq!(handle.read(|state| state.count).await, Ok(2));
+        assert_eq!(handle.update(|state| (state.target = 0, state.count).1).await, Ok(3));
+    });
+    assert!(matches!(driver.run().await, Err(DriverError::Stuck(awaited)) if awaited.is_empty()));
+    user.await.unwrap();
+    assert_eq!(driver.machine().state().count, 3);
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_endless_query_free_stretch_yields() {
+    let mut driver = counter();
+    driver.machine_mut().state_mut().unwrap().target = u64::MAX;
+    let handle = driver.handle();
+    let user = tokio::spawn(async move {
+        while handle.read(|state| state.count).await? < 5000 {}
+        handle.update(|state| state.halt = true).await?;
+        handle.read(|_| ()).await
+    });
+    driver.run().await.unwrap();
+    assert_eq!(user.await.unwrap(), Err(Stopped));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_crash_at_any_snapshot_ends_in_one_refund() {
+    async fn run(machine: Machine<Payment>, disk: Log<String>) -> Vec<(Ticket, PaymentQuery)> {
+        let (sent, saved) = (Log::default(), Arc::clone(&disk));
+        let log = Arc::clone(&sent);
+        let handler = move |ticket: Ticket, query: PaymentQuery| {
+            let last = disk
+                .lock()
+                .unwrap()
+                .last()
+                .map(|json| serde_json::from_str::<Machine<Payment>>(json).unwrap());
+            assert!(
+                last.is_none_or(|saved| saved.outstanding().any(|(saved, _)| saved == ticket)),
+                "it was sent unsaved"
+            );
+            log.lock().unwrap().push((ticket, query.clone()));
+            async move {
+                let (delay, reply) = match query {
+                    PaymentQuery::Charge(_) => (200, PaymentReply::Charge(true)),
+                    PaymentQuery::Refund(_) => (5, PaymentReply::Refund),
+                    PaymentQuery::Timeout => (100, PaymentReply::Timeout),
+                };
+                sleep(ms(delay)).await;
+                reply
+            }
+        };
+        let mut driver =
+            Driver::new(machine, handler).resend_outstanding().persist(move |machine| {
+                std::future::ready(
+                    serde_json::to_string(machine).map(|json| saved.lock().unwrap().push(json)),
+                )
+            });
+        driver.run().await.unwrap();
+        assert_eq!(driver.machine().state().phase, Phase::Refunded);
+        sent.lock().unwrap().clone()
+    }
+    let disk = Log::default();
+    let sent = run(Machine::new(Payment::new(10)), Arc::clone(&disk)).await;
+    let snapshots = disk.lock().unwrap().clone();
+    assert_eq!((sent.len(), snapshots.len()), (3, 5));
+    for snapshot in snapshots {
+        let again = run(serde_json::from_str(&snapshot).unwrap(), Log::default()).await;
+        assert!(
+            again.iter().all(|query| sent.contains(query)),
+            "a new idempotency key in {again:?}"
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_message_stays_in_the_snapshots_until_it_is_sent_and_a_failed_save_sends_nothing() {
+    asm! {
+        #[asm(snapshot)]
+        machine M { dynamic i: u8 = 0; external note(i: u8); rule main { issue note(i); i := i + 1; halt := i == 1; } }
+    }
+    let (untaken, gauge, mut is_full) = (Log::default(), Gauge::default(), true);
+    let (log, meter) = (Arc::clone(&untaken), gauge.clone());
+    let handler = move |_, MQuery::Note(i)| {
+        let delay = meter.clone().during(ms(10 + u64::from(i)));
+        async move {
+            delay.await;
+            MReply::Note
+        }
+    };
+    let mut driver = Driver::new(Machine::new(M::new()), handler).persist(move |machine| {
+        log.lock().unwrap().push(take(&mut machine.clone()).len());
+        std::future::ready(if std::mem::take(&mut is_full) {
+            Err("the disk is full")
+        } else {
+            Ok(())
+        })
+    });
+    assert!(
+        matches!(driver.run().await, Err(DriverError::Persist(why)) if why.to_string() == "the disk is full")
+    );
+    sleep(ms(1)).await;
+    assert_eq!(gauge.peak(), 0);
+    driver.run().await.unwrap();
+    assert_eq!((untaken.lock().unwrap().clone(), gauge.peak()), (vec![1, 1, 2, 1, 0], 2));
+}

@@ -1,0 +1,49 @@
+//! Everything that needs no process of its own, in one binary, which builds faster than many.
+
+mod abbreviations;
+mod driver;
+mod explore;
+mod faults;
+mod hygiene;
+mod impatience;
+mod memory;
+mod paper;
+mod record;
+mod running;
+mod snapshots;
+mod values;
+
+#[path = "../../examples/machines"]
+mod examples {
+    pub mod broker;
+    pub mod payment;
+    pub mod pollster;
+    pub mod replicator;
+}
+
+use asm_runtime::{Failure, Machine, Program, Ticket};
+
+/// A machine `M` with these declarations and this `main`.
+macro_rules! machine {
+    ($($declarations:tt)*) => {
+        asm_runtime::asm! { #[allow(dead_code)] machine M { $($declarations)* } }
+    };
+}
+use machine;
+
+fn take<P: Program>(machine: &mut Machine<P>) -> Vec<(Ticket, P::Query)> {
+    std::iter::from_fn(|| machine.next_query()).collect()
+}
+
+/// Makes a step, and gives the tickets of its queries.
+fn start<P: Program, const N: usize>(state: P) -> (Machine<P>, [Ticket; N]) {
+    let mut machine = Machine::new(state);
+    machine.step().unwrap();
+    let tickets: Vec<_> = take(&mut machine).into_iter().map(|(ticket, _)| ticket).collect();
+    (machine, tickets.try_into().unwrap())
+}
+
+fn after_step<P: Program>(state: P) -> Result<P, Failure> {
+    let mut machine = Machine::new(state);
+    machine.step().map(|_| machine.into_state())
+}

@@ -1,0 +1,159 @@
+//! Writes the random programs as `asm!` text. `ASM_SEED` and `ASM_PROGRAMS` choose others.
+
+mod ast;
+mod random;
+
+use std::env;
+use std::fmt::Write;
+use std::path::Path;
+
+use ast::{Applied, PARAMETER, Pattern, Range, Rule, Term, Value};
+
+const VOCABULARY: &str = r#"
+    dynamic x: i64 = 0;
+    dynamic y: i64 = 1;
+    dynamic flag: bool = false;
+    dynamic r: Option<i64>;
+    dynamic s: Option<i64>;
+    dynamic f(k: i64): i64 = 0;
+    dynamic d(k: i64 in -1..=2): i64 = 0;
+    dynamic l(k: i64): Option<i64>;
+    dynamic m(k: i64 in 0..3): Option<i64>;
+    external a: i64;
+    external b: i64;
+    external p: bool;
+    external g(k: i64): i64;
+    external twin(j: i64): i64 as ["g", j];
+    external h(j: i64, k: i64): i64;
+"#;
+
+fn applied((name, arguments): &Applied) -> String {
+    let arguments: Vec<_> = arguments.iter().map(term).collect();
+    if arguments.is_empty() {
+        name.to_string()
+    } else {
+        format!("{name}({})", arguments.join(", "))
+    }
+}
+
+fn term(it: &Term) -> String {
+    match it {
+        Term::Literal(Value::Int(value)) => value.to_string(),
+        Term::Literal(Value::Bool(value)) => value.to_string(),
+        Term::Literal(Value::Undef) => "undef".into(),
+        Term::Variable(name) => name.clone(),
+        Term::Read(location) | Term::Ask(location, None) => applied(location),
+        Term::Ask(query, Some(location)) => format!("{}[=: {}]", applied(query), applied(location)),
+        Term::Derived(index, argument) => format!("derived{index}({})", term(argument)),
+        Term::Strict(operator, sides) => {
+            format!("({} {operator} {})", term(&sides[0]), term(&sides[1]))
+        }
+        Term::Not(operand) => format!("!{}", term(operand)),
+        Term::Unwrap(operand) => format!("{}?", term(operand)),
+        Term::Kleene(deciding, sides) => format!(
+            "({} {} {})",
+            term(&sides[0]),
+            if *deciding { "||" } else { "&&" },
+            term(&sides[1])
+        ),
+        Term::Timing(word, sides) => format!("{word}({}, {})", term(&sides[0]), term(&sides[1])),
+        Term::Quorum(threshold, range, body) => {
+            let head = match threshold {
+                None => "all(".into(),
+                Some(1) => "any(".into(),
+                Some(threshold) => format!("at_least({threshold}, "),
+            };
+            format!("{head}0..{}, |{}| {})", term(&range.end), range.variable, term(body))
+        }
+    }
+}
+
+fn pattern(it: &Pattern) -> String {
+    match it {
+        Pattern::Any => "_".into(),
+        Pattern::OneOf(values) => values.iter().map(i64::to_string).collect::<Vec<_>>().join(" | "),
+        Pattern::Bind(name) => name.clone(),
+        Pattern::Some(name) => format!("Some({name})"),
+    }
+}
+
+fn rule(it: &Rule) -> String {
+    let guarded = |word, guard: &Option<Term>| {
+        guard.as_ref().map(|guard| format!(" {word} {}", term(guard))).unwrap_or_default()
+    };
+    match it {
+        Rule::Update(location, value) => format!("{} := {};", applied(location), term(value)),
+        Rule::Issue(query) => format!("issue {};", term(query)),
+        Rule::Fail => "fail;".into(),
+        Rule::If(guard, branches) => match &branches[1] {
+            chained @ Rule::If(..) => {
+                format!("if {} {} else {}", term(guard), rule(&branches[0]), rule(chained))
+            }
+            other => {
+                format!("if {} {} else {{ {} }}", term(guard), rule(&branches[0]), rule(other))
+            }
+        },
+        Rule::Block(rules) => {
+            format!("{{\n{}\n}}", rules.iter().map(rule).collect::<Vec<_>>().join("\n"))
+        }
+        Rule::Let(name, value, rest) => {
+            format!("{{ let {name} = {}; {} }}", term(value), rule(rest))
+        }
+        Rule::Call(index, argument) => format!("rule{index}({});", term(argument)),
+        Rule::Forall(Range { variable, end }, body) => {
+            format!("forall {variable} in 0..{} {}", term(end), rule(body))
+        }
+        Rule::Match(value, arms) => match &arms[..] {
+            [(only, guard, yes), (Pattern::Any, None, no)] => {
+                format!(
+                    "if let {} = {}{} {} else {}",
+                    pattern(only),
+                    term(value),
+                    guarded("&&", guard),
+                    rule(yes),
+                    rule(no)
+                )
+            }
+            _ => {
+                let arms = arms.iter().map(|(it, guard, body)| {
+                    format!("{}{} => {}", pattern(it), guarded("if", guard), rule(body))
+                });
+                format!("match {} {{ {} }}", term(value), arms.collect::<Vec<_>>().join("\n"))
+            }
+        },
+    }
+}
+
+fn setting(name: &str, default: u64) -> u64 {
+    println!("cargo::rerun-if-env-changed={name}");
+    env::var(name)
+        .map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} must be a number")))
+}
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-changed=tests/differential");
+    let (first, count) = (setting("ASM_SEED", 0), setting("ASM_PROGRAMS", 60));
+    let mut source = String::new();
+    for seed in first..first + count {
+        let program = random::program(seed);
+        writeln!(
+            source,
+            "mod seed_{seed} {{ asm_runtime::asm! {{ #[asm(snapshot)] machine M {{{VOCABULARY}"
+        )?;
+        for (index, body) in program.derived.iter().enumerate() {
+            let ty = if index % 2 == 0 { "i64" } else { "bool" };
+            writeln!(source, "derived derived{index}({PARAMETER}: i64): {ty} = {};", term(body))?;
+        }
+        for (index, body) in program.rules.iter().enumerate() {
+            writeln!(source, "rule rule{index}({PARAMETER}: i64) {}", rule(body))?;
+        }
+        writeln!(
+            source,
+            "invariant holds: {};\nrule main {}",
+            term(&program.invariant),
+            rule(&program.main)
+        )?;
+        writeln!(source, "}} }} subject!({seed}); }}")?;
+    }
+    Ok(std::fs::write(Path::new(&env::var("OUT_DIR")?).join("programs.rs"), source)?)
+}

@@ -1,0 +1,10 @@
+asm_runtime::asm! {
+    machine M {
+        external a: bool;
+        rule main {
+            match a { true => {} }
+        }
+    }
+}
+
+fn main() {}
