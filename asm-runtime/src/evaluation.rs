@@ -125,7 +125,7 @@ fn explain<P: Program>(
     for (round, replies) in (1..).zip(rounds) {
         for (query, reply) in replies {
             queries.push(query.clone(), None);
-            answers.push(Some(Answer { reply: reply.clone(), round }));
+            answers.push(Some(Answer { reply: reply.clone(), round, position: 0 }));
         }
     }
     let mut mode = Explaining {

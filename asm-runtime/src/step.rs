@@ -203,9 +203,11 @@ impl<P: Program, O: Observer<P>> Engine<P, O> {
             }
             moved = P::Code::apply(state, &mut updates, buffers);
         }
-        if let Some(exchange) = exchange.get_mut().filter(|exchange| exchange.is_running()) {
-            moved = true;
-            exchange.end_step(state, observer, !FRESH);
+        if let Some(exchange) = exchange.get_mut() {
+            if !FRESH && Self::SPECIALISES || exchange.is_running() {
+                moved = true;
+                exchange.end_step(state, observer, !FRESH);
+            }
         }
         let breach = || P::Code::check_invariants(state).err().map(Failure::at::<P>);
         if let Some(reason) = mode.failure.or_else(breach) {

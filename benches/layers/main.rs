@@ -4,11 +4,13 @@
 mod harness;
 
 mod driver;
-mod explore;
+mod explore_pollster;
+mod explore_quorum;
 
 fn main() {
     let mut harness = harness::Harness::new();
     driver::compare(&mut harness);
-    explore::compare(&mut harness);
+    explore_pollster::compare(&mut harness);
+    explore_quorum::compare(&mut harness);
     harness.report();
 }

@@ -5,11 +5,10 @@ use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::any::Any;
-use core::future::poll_fn;
-use core::pin::pin;
 use core::task::{Context, Poll, ready};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use futures_util::FutureExt;
 use tokio::task::{JoinError, JoinSet};
 
 use crate::observer::Observer;
@@ -65,22 +64,14 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
     {
         let spawn = move |tasks: &mut JoinSet<Landed<P>>, flight: Flight, query: P::Query| {
             let started = catch_unwind(AssertUnwindSafe(|| handler(flight.ticket, query.clone())));
-            tasks.spawn(async move {
-                let reply = match started {
-                    Ok(reply) => {
-                        let mut reply = pin!(reply);
-                        poll_fn(|context| {
-                            match catch_unwind(AssertUnwindSafe(|| reply.as_mut().poll(context))) {
-                                Ok(progress) => progress.map(Ok),
-                                Err(payload) => Poll::Ready(Err(payload)),
-                            }
-                        })
-                        .await
-                    }
-                    Err(payload) => Err(payload),
-                };
+            let land = move |reply: std::thread::Result<P::Reply>| {
                 (flight, reply.map_err(|payload| (query, panic_message(&*payload))))
-            });
+            };
+            // Combinators, because an `async` block would hold the handler's future twice.
+            match started {
+                Ok(reply) => tasks.spawn(AssertUnwindSafe(reply).catch_unwind().map(land)),
+                Err(payload) => tasks.spawn(core::future::ready(land(Err(payload)))),
+            };
         };
         let sent = P::OCCURRENCES
             .iter()

@@ -116,7 +116,11 @@ impl<P: Program> Inbox<P> {
     }
 
     /// Says whether the state was edited.
+    #[inline]
     pub fn serve(&mut self, machine: &mut Machine<P, impl Observer<P>>) -> bool {
+        if self.channel.is_none() && self.received.is_empty() && self.edits.is_empty() {
+            return false;
+        }
         self.receive();
         let mut is_edited = false;
         loop {

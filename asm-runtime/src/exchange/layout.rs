@@ -5,13 +5,15 @@ use alloc::vec::Vec;
 pub trait Layout {
     /// Whether a scan of all the cells is always short.
     const IS_SMALL: bool;
-    type Cells<T: Clone>: Cells<T> + Clone;
+    type Cells<T: Clone>: Cells<T>;
 }
 
 /// Cells that are filled from the front and emptied when the step ends.
 pub trait Cells<T>: AsRef<[Option<T>]> + AsMut<[Option<T>]> {
     fn empty() -> Self;
     fn put(&mut self, index: usize, value: T);
+    /// A copy, given that only the first `len` cells are filled.
+    fn copy(&self, len: usize) -> Self;
     /// Visits the first `len` cells, and perhaps empty ones after them.
     fn each(len: usize, visit: impl FnMut(usize));
 }
@@ -24,7 +26,11 @@ impl<const N: usize> Layout for Inline<N> {
     type Cells<T: Clone> = [Option<T>; N];
 }
 
-impl<T, const N: usize> Cells<T> for [Option<T>; N] {
+impl<T: Clone, const N: usize> Cells<T> for [Option<T>; N] {
+    fn copy(&self, _: usize) -> Self {
+        self.clone()
+    }
+
     fn empty() -> Self {
         [const { None }; N]
     }
@@ -54,7 +60,12 @@ impl Layout for Heap {
     type Cells<T: Clone> = Vec<Option<T>>;
 }
 
-impl<T> Cells<T> for Vec<Option<T>> {
+impl<T: Clone> Cells<T> for Vec<Option<T>> {
+    fn copy(&self, len: usize) -> Self {
+        // All `len` cells, so that filling one does not move the copy.
+        (0..len).map(|index| self.get(index).cloned().flatten()).collect()
+    }
+
     fn empty() -> Self {
         Self::new()
     }

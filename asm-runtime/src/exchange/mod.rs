@@ -33,13 +33,13 @@ pub struct Exchange<P: Program> {
     /// At the indices of their queries. They are kept apart, so that the rules can borrow replies
     /// while they issue more queries.
     pub(crate) answers: CellsOf<P, Answer<P::Reply>>,
-    /// The indices of the answered queries, in order of arrival.
-    pub(crate) arrivals: CellsOf<P, u32>,
     pub(crate) answered: u32,
     /// How many of the answers the rules have seen.
     pub(crate) seen: u32,
     /// How many of the running step's queries have been taken.
     pub(crate) taken: usize,
+    /// Room for sorting the answers by arrival when the step ends.
+    order: Vec<usize>,
     pub(crate) held: Vec<Held<LocationOf<P>, P::Reply>>,
     /// The untaken queries of steps that have ended.
     pub(crate) outbox: VecDeque<(Ticket, P::Query)>,
@@ -51,7 +51,7 @@ impl<P: Program> Exchange<P> {
         Self {
             queries: Queries::new(),
             answers: Cells::empty(),
-            arrivals: Cells::empty(),
+            order: Vec::new(),
             answered: 0,
             seen: 0,
             taken: 0,
@@ -176,9 +176,11 @@ impl<P: Program> Exchange<P> {
     }
 
     /// The running step's answers in order of arrival, each with the index of its query.
-    pub(crate) fn arrived(&self) -> impl Iterator<Item = (usize, &Answer<P::Reply>)> {
-        let indices = self.arrivals.as_ref().iter().take(self.answered as usize).flatten();
-        indices.filter_map(|index| Some((*index as usize, self.answer(*index as usize)?)))
+    pub(crate) fn arrived(&self) -> Vec<(usize, &Answer<P::Reply>)> {
+        let answers = (0..self.queries.len).filter_map(|index| Some((index, self.answer(index)?)));
+        let mut arrived: Vec<_> = answers.collect();
+        arrived.sort_unstable_by_key(|(_, answer)| answer.position);
+        arrived
     }
 
     /// The running step's history, with the round that the rules have yet to see.
@@ -186,7 +188,7 @@ impl<P: Program> Exchange<P> {
         let answer = |(index, answer): &(usize, &Answer<P::Reply>)| {
             Some((self.queries.get(*index)?.query.clone(), answer.reply.clone()))
         };
-        let arrived: Vec<_> = self.arrived().collect();
+        let arrived = self.arrived();
         let rounds = arrived.chunk_by(|a, b| a.1.round == b.1.round);
         rounds.map(|round| round.iter().filter_map(answer).collect()).collect()
     }
@@ -196,8 +198,8 @@ impl<P: Program> Clone for Exchange<P> {
     fn clone(&self) -> Self {
         Self {
             queries: self.queries.clone(),
-            answers: self.answers.clone(),
-            arrivals: self.arrivals.clone(),
+            answers: self.answers.copy(self.queries.len),
+            order: Vec::new(),
             held: self.held.clone(),
             outbox: self.outbox.clone(),
             late: self.late.clone(),

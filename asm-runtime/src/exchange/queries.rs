@@ -238,7 +238,7 @@ impl<P: Program> Clone for Issued<P> {
 impl<P: Program, L: Layout> Clone for Queries<P, L> {
     fn clone(&self) -> Self {
         Self {
-            issued: self.issued.clone(),
+            issued: self.issued.copy(self.len),
             slots: self.slots.clone(),
             index: HashTable::new(),
             further: self.further.clone(),

@@ -13,6 +13,8 @@ pub struct Answer<Reply> {
     pub(crate) reply: Reply,
     /// One more than the number of answers in earlier rounds.
     pub(crate) round: u32,
+    /// How many answers came before it.
+    pub(crate) position: u32,
 }
 
 /// A late reply that came while a later step was running.
@@ -71,14 +73,19 @@ impl<P: Program> Exchange<P> {
     #[inline(always)]
     pub(crate) fn accept(&mut self, index: usize, reply: P::Reply) {
         let (position, round) = (self.answered, self.seen + 1);
-        self.answers.put(index, Answer { reply, round });
-        self.arrivals.put(position as usize, index as u32);
+        self.answers.put(index, Answer { reply, round, position });
         self.answered = position + 1;
     }
 
     /// In order of arrival, so that the last reply for a location stays in it.
     #[inline(never)]
     pub(super) fn write_in_order(&mut self, state: &mut P, observer: &mut impl Observer<P>) {
+        self.order.resize(self.answered as usize, 0);
+        for (index, answer) in self.answers.as_ref().iter().take(self.queries.len).enumerate() {
+            if let Some(answer) = answer {
+                self.order[answer.position as usize] = index;
+            }
+        }
         let written = if self.held.is_empty() { 0 } else { self.write_held(state, observer) };
         for position in written..self.answered {
             self.write_answer(state, observer, position);
@@ -101,8 +108,7 @@ impl<P: Program> Exchange<P> {
 
     #[inline(always)]
     fn write_answer(&mut self, state: &mut P, observer: &mut impl Observer<P>, position: u32) {
-        let Some(&Some(index)) = self.arrivals.as_ref().get(position as usize) else { return };
-        let index = index as usize;
+        let index = self.order[position as usize];
         let Some(answer) = self.answers.as_mut().get_mut(index).and_then(Option::take) else {
             return;
         };

@@ -1,5 +1,6 @@
 //! A state of the search: a real machine, compared without its ticket numbers.
 
+use alloc::boxed::Box;
 use core::fmt::{self, Debug};
 use core::hash::{BuildHasher, Hash, Hasher};
 use std::hash::{BuildHasherDefault, DefaultHasher};
@@ -55,7 +56,8 @@ pub fn perform<P: Program, O: Observer<P>>(
 }
 
 pub struct Node<P: Program> {
-    pub machine: Machine<P>,
+    /// Boxed, because the search moves its states several times.
+    pub machine: Box<Machine<P>>,
     pub can_step: bool,
     /// A bit for each watched query.
     pub issued: u64,
@@ -66,7 +68,7 @@ pub struct Node<P: Program> {
 impl<P: Program + Clone> Node<P> {
     pub fn start(state: &P) -> Self {
         Self {
-            machine: Machine::new(state.clone()),
+            machine: Box::new(Machine::new(state.clone())),
             can_step: !P::Code::halted(state),
             issued: 0,
             depth: 0,
@@ -128,15 +130,19 @@ impl<P: Program<Query: Hash, Reply: Hash> + Hash> Hash for Node<P> {
 
         let queries = &exchange.queries;
         (queries.len, exchange.seen, exchange.held.len()).hash(hasher);
+        // The order within a round matters only where replies are written, but a later round can
+        // still announce a location for any of them.
+        let is_ordered = P::OCCURRENCES.iter().any(|term| term.reply_location().is_some());
         for (index, entry) in queries.iter().enumerate() {
-            let answer = exchange.answer(index).map(|answer| (&answer.reply, answer.round));
+            let answer = exchange.answer(index).map(|answer| {
+                (
+                    &answer.reply,
+                    u64::from(answer.round) << 32
+                        | u64::from(if is_ordered { answer.position } else { 0 }),
+                )
+            });
             let locations = Locations(exchange, queries.ticket(index), entry.location.as_ref());
             (&entry.query, entry.is_cancelled, answer, locations).hash(hasher);
-        }
-        // The order within a round matters only where replies are written, and a later round can
-        // still announce a location for any of them.
-        if P::OCCURRENCES.iter().any(|term| term.reply_location().is_some()) {
-            exchange.arrived().for_each(|(index, _)| hasher.write_usize(index));
         }
         for held in &exchange.held {
             (held.after, &held.reply, Locations(exchange, held.ticket, Some(&held.location)))

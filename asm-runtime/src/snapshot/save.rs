@@ -54,8 +54,7 @@ fn step<P: Persist>(exchange: &Exchange<P>) -> Outcome<format::Step> {
         step.queries.push(issued(exchange, ticket, &entry.query, entry.location.as_ref())?);
         step.cancelled.extend(entry.is_cancelled.then_some(ticket.0));
     }
-    let arrived: Vec<_> = exchange.arrived().collect();
-    for round in arrived.chunk_by(|a, b| a.1.round == b.1.round) {
+    for round in exchange.arrived().chunk_by(|a, b| a.1.round == b.1.round) {
         let replies = round
             .iter()
             .map(|(index, answer)| reply::<P>(exchange.queries.ticket(*index), &answer.reply));

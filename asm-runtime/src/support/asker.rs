@@ -35,7 +35,7 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
     #[inline(always)]
     fn answer(&self, index: usize) -> Term<&'h P::Reply> {
         match self.answers.get(index) {
-            Some(Some(Answer { reply, round })) => {
+            Some(Some(Answer { reply, round, .. })) => {
                 // Tells the optimiser that an answered term is not pending.
                 let round = round & (Needs::NEVER >> 1);
                 Term { needs: Needs { round, ..Needs::NONE }, value: Ok(reply) }

@@ -112,9 +112,9 @@ fn by_hand() -> (bool, usize) {
 
 pub fn compare(harness: &mut Harness) {
     let (ours, theirs) = (with_machine().1 as u64, by_hand().1 as u64);
-    println!("the machine has {ours} states, and the hand-written model {theirs}");
+    println!("the quorum machine has {ours} states, and the hand-written model {theirs}");
     harness.compare_rates(
-        ("explore", 2.0),
+        ("explore, quorum", 2.0),
         ([ours, theirs], "state"),
         || with_machine().0,
         || by_hand().0,
