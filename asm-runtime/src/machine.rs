@@ -231,6 +231,13 @@ impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
         let engine = Engine { exchange, buffers: P::Code::buffers(), failure, observer };
         Self { state: Home::new(self.state.get().clone()), engine }
     }
+
+    fn clone_from(&mut self, source: &Self) {
+        self.state.get_mut().clone_from(source.state.get());
+        self.engine.exchange.clone_from(&source.engine.exchange);
+        self.engine.failure.clone_from(&source.engine.failure);
+        self.engine.observer.clone_from(&source.engine.observer);
+    }
 }
 
 impl<P: Program + Debug, O: Observer<P>> Debug for Machine<P, O> {

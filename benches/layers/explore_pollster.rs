@@ -6,17 +6,17 @@ use stateright::{Checker, Model, Property};
 
 use crate::harness::Harness;
 
-#[path = "../../examples/machines/pollster.rs"]
+#[path = "../machines/dense_pollster.rs"]
 mod pollster;
-use pollster::{Pollster, PollsterReply};
+use pollster::{DensePollster, DensePollsterReply};
 
 const PEOPLE: usize = 8;
 const MOST: u64 = 2 * PEOPLE as u64;
 
 /// Whether it passed, and its number of states.
 fn with_machine() -> (bool, usize) {
-    let replies = |_: &_| vec![PollsterReply::Q(1), PollsterReply::Q(2)];
-    let explorer = Explorer::new(Pollster::new(PEOPLE as u32), replies).on_progress(|_| {});
+    let replies = |_: &_| vec![DensePollsterReply::Q(1), DensePollsterReply::Q(2)];
+    let explorer = Explorer::new(DensePollster::new(PEOPLE as u32), replies).on_progress(|_| {});
     let report = explorer.always("the sum is bounded", |now| now.state().sum <= MOST).check();
     (report.passed(), report.progress.states)
 }

@@ -2,34 +2,18 @@
 
 use std::hint::black_box;
 
-use asm_runtime::{Machine, Status, asm};
+use asm_runtime::{Machine, Status};
 use rustc_hash::FxHashMap;
 
 use crate::harness::Harness;
 
+#[path = "../machines/dense_pollster.rs"]
+mod dense;
 #[path = "../../examples/machines/pollster.rs"]
 mod paper;
+use dense::{DensePollster, DensePollsterQuery, DensePollsterReply};
 
 const PEOPLE: u32 = 1_000_000;
-
-asm! {
-    /// The paper's pollster with a dense table, as the baseline has a `Vec`.
-    machine DensePollster {
-        static n: u32;
-        dynamic i: u32 = 0;
-        dynamic all_sent: bool = false;
-        dynamic sum: u64 = 0;
-        dynamic l(person: u32 in 0..n): Option<u64>;
-        external q(person: u32): u64;
-
-        rule main {
-            if !all_sent && i < n { issue q(i)[=: l(i)]; i := i + 1; }
-            if !all_sent && i == n { i := 0; all_sent := true; }
-            if all_sent && i < n && l(i) != undef { sum := sum + l(i)?; i := i + 1; }
-            if all_sent && i == n { halt := true; }
-        }
-    }
-}
 
 /// Every item once. The stride has no factor in common with `PEOPLE`.
 fn scattered<T: Copy>(items: &[T]) -> impl Iterator<Item = T> {

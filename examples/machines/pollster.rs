@@ -2,7 +2,6 @@ use asm_runtime::asm;
 
 asm! {
     /// Sends a questionnaire in each step, and then adds up the answers in order.
-    #[asm(derive(Hash))]
     pub machine Pollster {
         static n: u32;
         dynamic i: u32 = 0;

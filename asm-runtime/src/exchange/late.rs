@@ -17,7 +17,6 @@ pub(crate) struct Open<Query, Location> {
     pub location: Location,
 }
 
-#[derive(Clone)]
 pub(crate) struct LateStore<Query, Location> {
     /// The loser of a race tends to answer before the next is lost, so it waits outside the window.
     newest: Option<(Ticket, Open<Query, Location>)>,
@@ -42,6 +41,18 @@ impl<Query, Location> LateStore<Query, Location> {
             release_below: 0,
             stragglers: HashMap::default(),
         }
+    }
+
+    pub fn copy_from(&mut self, source: &Self)
+    where
+        Query: Clone,
+        Location: Clone,
+    {
+        self.newest.clone_from(&source.newest);
+        (self.base, self.live, self.release_below) =
+            (source.base, source.live, source.release_below);
+        self.window.clone_from(&source.window);
+        self.stragglers.clone_from(&source.stragglers);
     }
 
     /// Tickets come in rising order. Room for `step_size` of them is worth keeping.

@@ -12,8 +12,8 @@ pub trait Layout {
 pub trait Cells<T>: AsRef<[Option<T>]> + AsMut<[Option<T>]> {
     fn empty() -> Self;
     fn put(&mut self, index: usize, value: T);
-    /// A copy, given that only the first `len` cells are filled.
-    fn copy(&self, len: usize) -> Self;
+    /// Becomes a copy of `source`, of which only the first `len` cells are filled.
+    fn copy_from(&mut self, source: &Self, len: usize);
     /// Visits the first `len` cells, and perhaps empty ones after them.
     fn each(len: usize, visit: impl FnMut(usize));
 }
@@ -27,8 +27,8 @@ impl<const N: usize> Layout for Inline<N> {
 }
 
 impl<T: Clone, const N: usize> Cells<T> for [Option<T>; N] {
-    fn copy(&self, _: usize) -> Self {
-        self.clone()
+    fn copy_from(&mut self, source: &Self, _: usize) {
+        self.clone_from(source);
     }
 
     fn empty() -> Self {
@@ -61,9 +61,10 @@ impl Layout for Heap {
 }
 
 impl<T: Clone> Cells<T> for Vec<Option<T>> {
-    fn copy(&self, len: usize) -> Self {
+    fn copy_from(&mut self, source: &Self, len: usize) {
+        self.clear();
         // All `len` cells, so that filling one does not move the copy.
-        (0..len).map(|index| self.get(index).cloned().flatten()).collect()
+        self.extend((0..len).map(|index| source.get(index).cloned().flatten()));
     }
 
     fn empty() -> Self {

@@ -171,8 +171,10 @@ impl<P: Program> Exchange<P> {
 
     pub(crate) fn outstanding(&self) -> impl Iterator<Item = (Ticket, &P::Query)> {
         let late = self.late.iter().map(|(ticket, open)| (ticket, &open.query));
-        let running = self.queries.iter().enumerate().filter(|(index, _)| self.is_open(*index));
-        late.chain(running.map(|(index, entry)| (self.queries.ticket(index), &entry.query)))
+        let open = (0..self.queries.len).filter(|index| self.is_open(*index));
+        late.chain(open.filter_map(|index| {
+            Some((self.queries.ticket(index), &self.queries.get(index)?.query))
+        }))
     }
 
     /// The running step's answers in order of arrival, each with the index of its query.
@@ -196,14 +198,17 @@ impl<P: Program> Exchange<P> {
 
 impl<P: Program> Clone for Exchange<P> {
     fn clone(&self) -> Self {
-        Self {
-            queries: self.queries.clone(),
-            answers: self.answers.copy(self.queries.len),
-            order: Vec::new(),
-            held: self.held.clone(),
-            outbox: self.outbox.clone(),
-            late: self.late.clone(),
-            ..*self
-        }
+        let mut copy = Self::new();
+        copy.clone_from(self);
+        copy
+    }
+
+    fn clone_from(&mut self, source: &Self) {
+        self.queries.clone_from(&source.queries);
+        self.answers.copy_from(&source.answers, source.queries.len);
+        (self.answered, self.seen, self.taken) = (source.answered, source.seen, source.taken);
+        self.held.clone_from(&source.held);
+        self.outbox.clone_from(&source.outbox);
+        self.late.copy_from(&source.late);
     }
 }

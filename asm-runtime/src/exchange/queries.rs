@@ -237,13 +237,16 @@ impl<P: Program> Clone for Issued<P> {
 
 impl<P: Program, L: Layout> Clone for Queries<P, L> {
     fn clone(&self) -> Self {
-        Self {
-            issued: self.issued.copy(self.len),
-            slots: self.slots.clone(),
-            index: HashTable::new(),
-            further: self.further.clone(),
-            arena: Arena::new(),
-            ..*self
-        }
+        let mut copy = Self::new();
+        copy.clone_from(self);
+        copy
+    }
+
+    fn clone_from(&mut self, source: &Self) {
+        (self.first, self.len) = (source.first, source.len);
+        self.issued.copy_from(&source.issued, source.len);
+        self.slots.clone_from(&source.slots);
+        self.index.clear();
+        self.further.clone_from(&source.further);
     }
 }

@@ -2,6 +2,7 @@
 
 mod model;
 mod node;
+mod recycled;
 mod report;
 mod search;
 
@@ -26,7 +27,7 @@ enum When {
     AtTheEnd,
 }
 
-struct Property<P: Program> {
+struct Property<P: Program + 'static> {
     when: When,
     name: &'static str,
     holds: Condition<P>,
@@ -36,7 +37,7 @@ struct Property<P: Program> {
 ///
 /// The state, query and reply types need `Hash`: put `#[asm(derive(Hash))]` on the machine.
 #[must_use]
-pub struct Explorer<P: Program> {
+pub struct Explorer<P: Program + 'static> {
     start: P,
     replies: Replies<P>,
     properties: Vec<Property<P>>,
@@ -157,7 +158,7 @@ impl<P: Program + Debug> Debug for Explorer<P> {
 }
 
 /// A point of a run, between steps or in the middle of one.
-pub struct Situation<'a, P: Program> {
+pub struct Situation<'a, P: Program + 'static> {
     node: &'a Node<P>,
     watched: &'a [P::Query],
 }

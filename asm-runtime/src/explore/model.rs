@@ -20,7 +20,7 @@ pub enum Purpose {
     Browser,
 }
 
-pub struct Model<P: Program> {
+pub struct Model<P: Program + 'static> {
     pub explorer: Arc<Explorer<P>>,
     purpose: Purpose,
     visited: AtomicUsize,

@@ -1,10 +1,10 @@
 //! A state of the search: a real machine, compared without its ticket numbers.
 
-use alloc::boxed::Box;
 use core::fmt::{self, Debug};
 use core::hash::{BuildHasher, Hash, Hasher};
 use std::hash::{BuildHasherDefault, DefaultHasher};
 
+use super::recycled::Recycled;
 use crate::exchange::{Carrier, Exchange};
 use crate::observer::Observer;
 use crate::support::{Code, LocationOf};
@@ -55,9 +55,8 @@ pub fn perform<P: Program, O: Observer<P>>(
     }
 }
 
-pub struct Node<P: Program> {
-    /// Boxed, because the search moves its states several times.
-    pub machine: Box<Machine<P>>,
+pub struct Node<P: Program + 'static> {
+    pub machine: Recycled<Machine<P>>,
     pub can_step: bool,
     /// A bit for each watched query.
     pub issued: u64,
@@ -68,7 +67,7 @@ pub struct Node<P: Program> {
 impl<P: Program + Clone> Node<P> {
     pub fn start(state: &P) -> Self {
         Self {
-            machine: Box::new(Machine::new(state.clone())),
+            machine: Recycled::new(Machine::new(state.clone())),
             can_step: !P::Code::halted(state),
             issued: 0,
             depth: 0,
@@ -76,7 +75,7 @@ impl<P: Program + Clone> Node<P> {
     }
 
     pub fn after(&self, action: ActionOf<P>, watched: &[P::Query]) -> Self {
-        let mut next = Self { depth: self.depth + 1, ..self.clone() };
+        let mut next = Self { machine: self.machine.clone(), depth: self.depth + 1, ..*self };
         next.can_step &= !matches!(action, Action::Step);
         next.can_step |= perform(&mut next.machine, action);
         next.can_step &= !next.machine.is_over();
@@ -161,6 +160,6 @@ impl<P: Program<Query: Hash, Reply: Hash> + Hash> PartialEq for Node<P> {
 
 impl<P: Program + Debug> Debug for Node<P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Debug::fmt(&self.machine, f)
+        Debug::fmt(&*self.machine, f)
     }
 }

@@ -77,7 +77,7 @@ where
     }
 }
 
-fn conclude<P: Program + Clone>(
+fn conclude<P: Program + Clone + 'static>(
     mut checker: impl Checker<Model<P>>,
     inherent_bound: Option<Bound>,
 ) -> Report<P>
