@@ -36,7 +36,7 @@ fn answer(query: &RaceQuery) -> RaceReply {
 }
 
 fn a_wins(race: u64) -> bool {
-    race % 4 > 0
+    !race.is_multiple_of(4)
 }
 
 /// The wins of `a`, and the sum of all replies as read from their locations.
