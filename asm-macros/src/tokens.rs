@@ -14,6 +14,13 @@ pub fn name_of(ident: &Ident) -> String {
     ident.unraw().to_string()
 }
 
+/// The expansion that a name comes from. Stable Rust shows it only in a span's `Debug` text, as
+/// `#7`. Where that is missing all names are alike, and the innermost binding wins.
+pub fn hygiene(ident: &Ident) -> String {
+    let span = format!("{:?}", ident.span());
+    span.split(' ').next().filter(|context| context.starts_with('#')).unwrap_or_default().into()
+}
+
 pub fn map_idents(
     tokens: TokenStream,
     replace: &mut impl FnMut(&Ident) -> Option<TokenStream>,

@@ -157,9 +157,8 @@ async fn the_bound_holds_for_blocking_queries_and_hung_ones_cannot_block_a_step(
         dynamic f(k: u8): u8 = 0;
         external hang(k: u8): u8;
         external get(k: u8): u8;
-        external bye;
         rule main {
-            if started { forall k in 0..12 { f(k) := get(k); } halt := true; issue bye; }
+            if started { forall k in 0..12 { f(k) := get(k); } halt := true; }
             else { forall k in 0..hung { issue hang(k)[=: last]; } started := true; }
         }
     }
@@ -172,7 +171,6 @@ async fn the_bound_holds_for_blocking_queries_and_hung_ones_cannot_block_a_step(
                 let reply = match query {
                     MQuery::Hang(_) => pending().await,
                     MQuery::Get(k) => MReply::Get(k),
-                    MQuery::Bye => MReply::Bye,
                 };
                 meter.during(ms(10)).await;
                 reply
@@ -237,26 +235,100 @@ async fn at_the_end_messages_are_sent_and_open_queries_are_the_users_choice() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_panic_names_its_query_and_the_machine_is_then_stuck() {
-    machine! { dynamic x: u8 = 0; external get(k: u8): u8; rule main { x := get(7); } }
-    for panics_at_once in [false, true] {
-        let handler = move |_, _| {
-            assert!(!panics_at_once, "no route");
-            async { panic!("no {}", "route".to_owned()) }
-        };
-        let mut driver = Driver::new(Machine::new(M::new()), handler);
-        let _handle = driver.handle();
+async fn a_panic_names_its_query_and_the_next_run_sends_it_again() {
+    machine! { dynamic x: u8 = 0; external get(k: u8): u8; external bye; rule main { x := get(7); if get(7) > 0 { issue bye; } halt := true; } }
+    let mut calls = 0;
+    let handler = move |_, query| {
+        calls += 1;
+        assert!(calls != 1, "no route");
+        async move {
+            assert!(calls != 3, "no {}", "paper".to_owned());
+            if query == MQuery::Bye { MReply::Bye } else { MReply::Get(calls) }
+        }
+    };
+    let mut driver = Driver::new(Machine::new(M::new()), handler);
+    for expected in ["#0 Get(7) panicked: no route", "#1 Bye panicked: no paper"] {
         assert_eq!(
             driver.run().await.unwrap_err().to_string(),
-            "the handler of #0 Get(7) panicked: no route"
+            format!("the handler of {expected}")
         );
-        let stuck = driver.run().await.unwrap_err().to_string();
-        assert!(
-            stuck
-                .starts_with("the machine waits for queries that are not in flight; #0 Get(7) at "),
-            "{stuck}"
-        );
+        assert_eq!(take(&mut driver.machine().clone()).len(), 1);
     }
+    driver.run().await.unwrap();
+    assert_eq!((driver.machine().state().x, driver.into_machine().next_query()), (2, None));
+}
+
+#[tokio::test(start_paused = true)]
+async fn hung_tasks_that_cannot_move_the_machine_do_not_hide_that_it_is_stuck() {
+    machine! {
+        dynamic done: bool = false;
+        external slow;
+        external timeout;
+        rule main { if !done && before(timeout, slow) { done := true; } }
+    }
+    let handler =
+        async |_, query| if query == MQuery::Timeout { MReply::Timeout } else { pending().await };
+    let outcome = Driver::new(Machine::new(M::new()), handler).run().await;
+    assert_eq!(outcome.unwrap_err().to_string(), "the machine is idle, and nothing can wake it");
+
+    let mut driver = Driver::new(Machine::new(M::new()), |_, _| pending());
+    assert!(timeout(ms(5), driver.run()).await.is_err());
+    [0, 1].into_iter().for_each(|ticket| driver.cancel(Ticket::from(ticket)));
+    let stuck = driver.run().await.unwrap_err().to_string();
+    assert!(
+        stuck.starts_with("the machine waits for queries that are not in flight; #0 Timeout at "),
+        "{stuck}"
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn finishing_without_a_reply_that_was_never_asked_for_is_an_error() {
+    machine! { dynamic r: Option<u8>; external get: u8; rule main { issue get[=: r]; halt := true; } }
+    let driver = || Driver::new(crate::start::<_, 1>(M::new()).0, async |_, _| MReply::Get(1));
+    driver().run().await.unwrap();
+    assert!(matches!(driver().finish().await, Err(DriverError::Stuck(open)) if open.len() == 1));
+    driver().resend_outstanding().finish().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn one_place_is_enough_for_dependent_queries_and_forgotten_losers() {
+    machine! {
+        dynamic raced: bool = false;
+        dynamic receipt: Option<()>;
+        external hang;
+        external ack;
+        external send;
+        external last;
+        rule main {
+            if !raced { if before(ack, hang) {} raced := true; issue send; }
+            else if ack == () { issue last[=: receipt]; halt := true; }
+            if raced { issue send; }
+        }
+    }
+    let sent = Arc::new(tokio::sync::Notify::new());
+    let handler = move |_, query| {
+        let sent = Arc::clone(&sent);
+        async move {
+            match query {
+                MQuery::Hang => pending().await,
+                MQuery::Ack => (sent.notified().await, MReply::Ack).1,
+                MQuery::Send => (sent.notify_one(), MReply::Send).1,
+                MQuery::Last => MReply::Last,
+            }
+        }
+    };
+    let mut driver = Driver::new(Machine::new(M::new()), handler).max_in_flight(1);
+    timeout(ms(1000), driver.finish()).await.unwrap().unwrap();
+    assert_eq!(driver.machine().state().receipt, Some(()));
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_edit_that_comes_too_late_is_refused() {
+    let mut driver = payment(50);
+    let handle = driver.handle();
+    let edit = tokio::spawn(async move { handle.update(|state| state.charged = None).await });
+    driver.run().await.unwrap();
+    assert_eq!((edit.await.unwrap(), driver.machine().state().charged), (Err(Stopped), Some(true)));
 }
 
 #[tokio::test(start_paused = true)]

@@ -124,3 +124,25 @@ fn machines_are_send_and_sync_when_their_values_are() {
     let status = std::thread::spawn(move || machine.clone().step()).join().unwrap();
     assert_eq!(status, Ok(Status::Waiting));
 }
+
+#[test]
+fn a_macros_variables_do_not_capture_its_callers_names() {
+    macro_rules! define {
+        ($symbol:ident, $variable:ident, $term:expr) => {
+            asm_runtime::asm! {
+                machine M {
+                    dynamic $symbol: u8 = 7;
+                    dynamic out: [u8; 2] = [0; 2];
+                    rule main {
+                        let $variable = 1;
+                        let tmp = 100;
+                        let n = 20;
+                        out := [$term + tmp + n, Some(0).map(|n| $term + n)?];
+                    }
+                }
+            }
+        };
+    }
+    define!(n, tmp, n + tmp);
+    assert_eq!(after_step(M::new()).unwrap().out, [128, 8]);
+}

@@ -249,3 +249,29 @@ fn a_generic_machine_is_saved() {
     restored.reply(ticket, MReply::Get("v".into())).unwrap();
     assert_eq!(restored.state().found[(0, 0)].as_deref(), Some("v"));
 }
+
+#[test]
+fn a_value_that_would_not_come_back_is_refused_when_it_is_saved() {
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    struct Id(u32);
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[serde(tag = "type")]
+    enum Tagged {
+        User { id: Id },
+    }
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[serde(untagged)]
+    enum Untagged {
+        Id(Id),
+        Count(u32),
+    }
+    asm! { #[asm(snapshot)] machine M<T> { static value: T; rule main { halt := value == value; } } }
+
+    let tagged = serde_json::to_value(Machine::new(M::new(Tagged::User { id: Id(1) }))).unwrap();
+    assert_eq!(load::<M<Tagged>>(&tagged).unwrap().state().value, Tagged::User { id: Id(1) });
+    let error = serde_json::to_value(Machine::new(M::new(Untagged::Count(1)))).unwrap_err();
+    assert_eq!(
+        error.to_string(),
+        "cannot save `M`: in `value`, Count(1) would be restored as Id(Id(1))"
+    );
+}

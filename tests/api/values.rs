@@ -200,3 +200,43 @@ fn generic_machines() {
         [Some(1), Some(2), None]
     );
 }
+
+#[test]
+fn rust_that_moves_or_mutates() {
+    macro_rules! field {
+        ($value:expr, $name:ident) => {
+            $value.$name
+        };
+    }
+    machine! {
+        static double: fn(usize) -> usize = |n| 2 * n;
+        dynamic age: u8 = 1;
+        dynamic word: Option<String> = String::from("a b");
+        dynamic rows: Vec<Vec<u8>> = vec![vec![1], vec![]];
+        dynamic out: Vec<usize> = Vec::new();
+        dynamic text: String = String::new();
+        external get: Result<usize, String>;
+        rule main {
+            let filled = rows.iter().filter(|row| !row.is_empty());
+            rows := { let mut next = rows; next[1].push(age); next };
+            out := vec![
+                (double)(2),
+                word.unwrap_or_default().len(),
+                filled.count() + filled.map(Vec::len).sum::<usize>(),
+                match word { Some(found) if found == "a b" => format!("{found}").into_bytes().len(), _ => 0 },
+                if let Some(found) = word && found.len() > 1 { found.len() } else { 0 },
+                usize::from(field!(User { name: text, age: 9 }, age)),
+            ];
+            age := get.unwrap_or(0) as u8;
+            if let [_, second] = word?.split(' ').collect::<Vec<_>>()[..] { text := second.into(); }
+        }
+    }
+    let (mut machine, [ticket]) = start(M::new());
+    machine.reply(ticket, MReply::Get(Ok(5))).unwrap();
+    machine.step().unwrap();
+    let M { rows, out, age, text, .. } = machine.into_state();
+    assert_eq!(
+        (rows, out, age, text),
+        (vec![vec![1], vec![1]], vec![4, 3, 2, 3, 3, 9], 5, "b".into())
+    );
+}

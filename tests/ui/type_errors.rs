@@ -10,6 +10,7 @@ asm_runtime::asm! {
             if count {}
             r := "text";
             if r == true {}
+            count := "1".parse::<u8>()?;
             count := cuont;
         }
     }

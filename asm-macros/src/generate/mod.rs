@@ -72,6 +72,14 @@ impl Context<'_> {
         quote!(#(#conditions)* #lints)
     }
 
+    /// The derived `PartialEq` is not the user's doing.
+    fn allow_function_comparisons(self) -> Option<TokenStream> {
+        let mut words = self.program.value_types().flat_map(crate::tokens::idents);
+        words
+            .any(|word| word == "fn")
+            .then(|| quote!(#[allow(unpredictable_function_pointer_comparisons)]))
+    }
+
     /// `impl<..> #header for Machine<..> where .. { #items }`
     fn implement(self, header: Option<TokenStream>, items: TokenStream) -> TokenStream {
         let (parameters, arguments, bounds) = self.generics.split_for_impl();

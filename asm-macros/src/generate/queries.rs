@@ -61,7 +61,8 @@ impl<'a> Context<'a> {
             let (derive, inherited) = (derive_basics(attributes), self.inherited_attributes());
             let attributes =
                 documented(attributes, &format!(" {summary} `{}`.", name_of(&header.name)));
-            quote!(#inherited #derive #attributes #visibility enum #name #generics #bounds { #variants })
+            let comparisons = self.allow_function_comparisons();
+            quote!(#inherited #comparisons #derive #attributes #visibility enum #name #generics #bounds { #variants })
         };
         let attributes = |external: &External| {
             documented(

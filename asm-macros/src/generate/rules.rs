@@ -145,8 +145,11 @@ impl Body<'_> {
         let mut by_reference = false;
         let root = self.root(term.asks(), |this| {
             let code = this.code(term);
-            by_reference = term.facts.is_place && code.place == Place::Lasting;
-            if by_reference { code.kept(term.span).0 } else { code.owned(term.span) }
+            // A temporary lives through the arms unless a block or a closure is around it.
+            let outlives = code.place == Place::Temporary && !term.asks() && !this.faults.unwinds;
+            by_reference = term.facts.is_place && (code.place == Place::Lasting || outlives);
+            let place = &code.tokens;
+            if by_reference { quote!(&#place) } else { code.owned(term.span) }
         });
         let (label, mut leaves) = (label("arms", self.next_number()), false);
         let mut written = TokenStream::new();

@@ -47,7 +47,9 @@ impl Context<'_> {
             derive_basics(&header.attributes),
             documented(&header.attributes, " The state of the machine."),
         );
+        let comparisons = self.allow_function_comparisons();
         quote! {
+            #comparisons
             #derive
             #attributes
             #visibility struct #name #generics #bounds { #(#fields)* #marker }

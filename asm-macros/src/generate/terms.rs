@@ -32,7 +32,7 @@ impl Code {
 
     /// What a reference to a lasting value points at.
     pub fn behind(reference: &TokenStream, span: Span) -> Self {
-        Self { tokens: quote_spanned!(generated_at(span)=> (*#reference)), place: Place::Lasting }
+        Self { tokens: quote_spanned!(generated_at(span)=> (*(#reference))), place: Place::Lasting }
     }
 
     pub fn owned(self, span: Span) -> TokenStream {
@@ -233,7 +233,8 @@ impl Body<'_> {
         let (symbol, field) =
             (&self.context.program.symbols[location.symbol], self.field(location));
         if !symbol.is_table() {
-            return Code { tokens: field, place: Place::Lasting };
+            let tokens = quote_spanned!(generated_at(location.span)=> (#field));
+            return Code { tokens, place: Place::Lasting };
         }
         let is_closed = location.key.iter().all(|term| term.facts.local.is_none() && !term.asks());
         let reference = if is_closed
@@ -280,7 +281,7 @@ impl Body<'_> {
             (self.code(option), self.raise_new("`?` on undef", span));
         let (take, put) =
             if place == Place::No { (None, None) } else { (Some(quote!(&)), Some(quote!(*))) };
-        let tokens = quote_spanned!(generated_at(span)=> (#put match #take #tokens {
+        let tokens = quote_spanned!(generated_at(span)=> (#put match __asm::Defined::defined(#take #tokens) {
             __asm::Some(__defined) => __defined,
             __asm::None => #undef,
         }));

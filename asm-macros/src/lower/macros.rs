@@ -10,7 +10,7 @@ use syn::{Expr, Macro, Pat, Token};
 use super::rust::Holes;
 use super::symbols::Resolved;
 use super::{Lowering, Meaning};
-use crate::model::{Reach, Shape, Term, Use};
+use crate::model::{Kind, Reach, Shape, Term, Use};
 use crate::syntax::plain_name;
 use crate::tokens::{leaves, name_of};
 
@@ -50,13 +50,15 @@ impl Lowering<'_> {
         let usage = if BORROWING.contains(&name.as_str()) { Use::Place } else { Use::Value };
         self.with_holes(Shape::Other, call.path.span(), |holes| {
             holes.enter("a macro", Reach::Nested);
+            let mut unread = Vec::new();
             let arguments = match name.as_str() {
                 "matches" => matches_arguments(holes, call),
-                _ => expression_arguments(holes, call, usage),
+                _ => expression_arguments(holes, call, usage, &mut unread),
             };
             // What is left to find by name is in format strings, or anywhere in an unknown syntax.
-            let mut unread = leaves(&call.tokens);
-            unread.retain(|token| arguments.is_none() || matches!(token, TokenTree::Literal(_)));
+            let is_unread =
+                |token: &TokenTree| arguments.is_none() || matches!(token, TokenTree::Literal(_));
+            unread.extend(leaves(&call.tokens).into_iter().filter(is_unread));
             let call =
                 Macro { tokens: arguments.unwrap_or_else(|| call.tokens.clone()), ..call.clone() };
             capture(holes, &unread, &call)
@@ -65,7 +67,9 @@ impl Lowering<'_> {
 
     fn is_value(&mut self, name: &Ident) -> bool {
         match self.resolve(name) {
-            Resolved::Binding(term) => term.facts.local.is_none(),
+            Resolved::Binding(term) => {
+                term.facts.local.is_none() || matches!(term.kind, Kind::Bound { .. })
+            }
             Resolved::Declared(Meaning::Symbol(symbol)) => !self.program.symbols[symbol].is_table(),
             Resolved::Declared(Meaning::External(external)) => {
                 self.program.externals[external].parameters.is_empty()
@@ -79,7 +83,12 @@ impl Lowering<'_> {
 }
 
 /// Expressions with `,` or `;` between them.
-fn expression_arguments(holes: &mut Holes, call: &Macro, usage: Use) -> Option<TokenStream> {
+fn expression_arguments(
+    holes: &mut Holes,
+    call: &Macro,
+    usage: Use,
+    unread: &mut Vec<TokenTree>,
+) -> Option<TokenStream> {
     let list = |input: ParseStream| {
         let mut arguments = Vec::new();
         while !input.is_empty() {
@@ -98,6 +107,12 @@ fn expression_arguments(holes: &mut Holes, call: &Macro, usage: Use) -> Option<T
                 holes.cut(&mut named.right, usage)
             }
             Expr::Lit(_) => {}
+            // The macro may want an identifier here, so the name stays and is bound around it.
+            name if usage == Use::Value
+                && plain_name(name).is_some_and(|name| holes.lowering.is_value(name)) =>
+            {
+                unread.extend(leaves(name))
+            }
             other => holes.cut(other, usage),
         }
         tokens.extend(quote!(#argument #separator));
@@ -115,8 +130,8 @@ fn matches_arguments(holes: &mut Holes, call: &Macro) -> Option<TokenStream> {
         Ok((term, pattern, guard))
     };
     let (mut term, mut pattern, guard) = call.parse_body_with(parts).ok()?;
-    holes.cut(&mut term, Use::Place);
-    holes.declare(&mut pattern);
+    let is_place = holes.cut_matched(&mut term);
+    holes.declare_matched(&mut pattern, is_place);
     let guard = guard.map(|mut guard| {
         holes.cut(&mut guard, Use::Value);
         quote!(if #guard)

@@ -3,6 +3,7 @@
 mod abbreviations;
 mod guards;
 mod macros;
+mod methods;
 mod patterns;
 mod rules;
 mod rust;
@@ -18,7 +19,7 @@ use proc_macro2::{Ident, Span};
 use crate::errors::Errors;
 use crate::model::{Name, NodeId, Program, Rule, Term};
 use crate::syntax::{Declaration, DeclarationKind, Machine};
-use crate::tokens::name_of;
+use crate::tokens::{hygiene, name_of};
 use vocabulary::Meaning;
 
 /// Terms and rules inside one another, through abbreviations too.
@@ -82,10 +83,25 @@ struct Lowering<'a> {
 
 struct Binding {
     name: String,
-    /// `None` for a variable that a Rust term binds for itself.
-    term: Option<Term>,
+    /// Tells apart equal names that a `macro_rules!` and its caller wrote.
+    hygiene: String,
+    bound: Bound,
     /// Its index in `program.names`.
     anchor: Option<usize>,
+}
+
+enum Bound {
+    Term(Term),
+    /// A variable that a Rust term binds for itself, and that Rust resolves.
+    Local {
+        is_mutable: bool,
+    },
+}
+
+impl Binding {
+    fn new(name: &Ident, bound: Bound, anchor: Option<usize>) -> Self {
+        Self { name: name_of(name), hygiene: hygiene(name), bound, anchor }
+    }
 }
 
 impl Lowering<'_> {
@@ -181,7 +197,7 @@ impl Lowering<'_> {
 
     fn bind(&mut self, name: &Ident, term: Term) {
         let anchor = self.anchor(name);
-        self.bindings.push(Binding { name: name_of(name), term: Some(term), anchor });
+        self.bindings.push(Binding::new(name, Bound::Term(term), anchor));
     }
 
     fn note_use(&mut self, anchor: Option<usize>, span: Span) {

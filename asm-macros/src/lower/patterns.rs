@@ -6,10 +6,10 @@ use quote::{ToTokens, format_ident, quote};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, Pat, RangeLimits};
 
-use super::{Binding, Lowering};
+use super::{Binding, Bound, Lowering};
 use crate::model::{Binder, Kind, Scope, ScopeId, Term};
 use crate::syntax::unwrap;
-use crate::tokens::{generated_at, name_of};
+use crate::tokens::{generated_at, hygiene, name_of};
 
 /// A pattern's `None` or `MAX` looks just like a variable. Rust's naming convention decides.
 pub fn is_variable(name: &Ident) -> bool {
@@ -53,10 +53,10 @@ impl<F: FnMut(&mut syn::PatIdent)> VisitMut for EachVariable<F> {
     fn visit_expr_mut(&mut self, _: &mut Expr) {}
 }
 
-/// Also spells `undef` as Rust does.
-pub fn variables(pattern: &mut Pat) -> Vec<Ident> {
+/// Each variable and whether it is `mut`. Also spells `undef` as Rust does.
+pub fn variables(pattern: &mut Pat) -> Vec<(Ident, bool)> {
     let mut names = Vec::new();
-    EachVariable(|variable: &mut syn::PatIdent| names.push(variable.ident.clone()))
+    EachVariable(|it: &mut syn::PatIdent| names.push((it.ident.clone(), it.mutability.is_some())))
         .visit_pat_mut(pattern);
     names
 }
@@ -83,7 +83,9 @@ impl Lowering<'_> {
     pub fn pattern(&mut self, pattern: &Pat, scope: ScopeId, by_reference: bool) -> Pattern {
         let (mut pattern, mut variables) = (pattern.clone(), Vec::<(Ident, Kind, _)>::new());
         let mut rename = EachVariable(|variable: &mut syn::PatIdent| {
-            let known = variables.iter().position(|(known, ..)| *known == variable.ident);
+            let known = variables.iter().position(|(known, ..)| {
+                *known == variable.ident && hygiene(known) == hygiene(&variable.ident)
+            });
             let mut name = renamed(&variable.ident, scope);
             name = format_ident!("{name}_{}", known.unwrap_or(variables.len()), span = name.span());
             let by_reference = by_reference && variable.by_ref.is_none();
@@ -107,8 +109,21 @@ impl Lowering<'_> {
             let mut term = Term::new(kind.clone(), name.span());
             term.facts.is_place = true;
             term.facts.scopes = source.facts.scopes.iter().copied().chain([scope]).collect();
-            self.bindings.push(Binding { name: name_of(name), term: Some(term), anchor: *anchor });
+            self.bindings.push(Binding::new(name, Bound::Term(term), *anchor));
         }
+    }
+
+    /// For a pattern inside a Rust term that matches a place. As in a rule, its variables name the
+    /// parts where they are, and so move nothing out of the state.
+    pub fn bind_in_place(&mut self, pattern: &mut Pat) {
+        let scope = self.open_scope(Scope::Once);
+        let renamed = self.pattern(pattern, scope, true);
+        for (name, kind, anchor) in renamed.variables {
+            let mut term = Term::new(kind, name.span());
+            (term.facts.is_place, term.facts.local) = (true, Some(self.bindings.len()));
+            self.bindings.push(Binding::new(&name, Bound::Term(term), anchor));
+        }
+        *pattern = Pat::Verbatim(renamed.tokens);
     }
 
     pub fn binder(&mut self, pattern: &Pat, range: &Expr) -> Binder {

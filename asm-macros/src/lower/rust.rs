@@ -1,16 +1,16 @@
 //! Every other Rust expression: a strict function of its operands, with Rust's scoping.
 
 use proc_macro2::{Span, TokenStream};
-use quote::{ToTokens, quote};
+use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{BinOp, Expr, Pat, Stmt, UnOp};
 
-use super::{Binding, Lowering, patterns};
+use super::{Binding, Bound, Lowering, methods, patterns};
 use crate::model::types::is_primitive;
 use crate::model::{Kind, Reach, Shape, Term, Use};
-use crate::syntax::unwrap;
-use crate::tokens::{generated_at, name_of};
+use crate::syntax::{plain_name, unwrap};
+use crate::tokens::generated_at;
 
 impl Lowering<'_> {
     pub fn rust(&mut self, expr: &Expr) -> Term {
@@ -109,13 +109,50 @@ impl Holes<'_, '_> {
     }
 
     pub fn declare(&mut self, pattern: &mut Pat) {
-        for variable in patterns::variables(pattern) {
-            self.lowering.bindings.push(Binding {
-                name: name_of(&variable),
-                term: None,
-                anchor: None,
-            });
+        for (name, is_mutable) in patterns::variables(pattern) {
+            self.lowering.bindings.push(Binding::new(&name, Bound::Local { is_mutable }, None));
         }
+    }
+
+    /// Cuts out what is matched, and says whether it is a place outside the term.
+    pub fn cut_matched(&mut self, expr: &mut Expr) -> bool {
+        let term = self.lowering.term(expr);
+        let is_own = term.facts.local.is_some() && !matches!(term.kind, Kind::Bound { .. });
+        let (is_place, is_named) =
+            (term.facts.is_place && !is_own, matches!(term.kind, Kind::Shared(_)));
+        *expr = self.hole(term, if is_named && !is_place { Use::Value } else { Use::Place });
+        is_place
+    }
+
+    pub fn declare_matched(&mut self, pattern: &mut Pat, is_place: bool) {
+        if is_place && patterns::variables(pattern).iter().all(|(_, is_mutable)| !is_mutable) {
+            self.lowering.bind_in_place(pattern);
+        } else {
+            self.declare(pattern);
+        }
+    }
+
+    fn receiver(&mut self, call: &mut syn::ExprMethodCall) {
+        let (mut root, mut is_element) = (unwrap(&call.receiver), false);
+        while let Expr::Index(syn::ExprIndex { expr: base, .. })
+        | Expr::Field(syn::ExprField { base, .. }) = root
+        {
+            is_element |= matches!(root, Expr::Index(_));
+            root = unwrap(base);
+        }
+        let binding = plain_name(root).and_then(|name| self.lowering.binding_of(name));
+        let is_mutable = binding.is_some_and(|at| {
+            matches!(self.lowering.bindings[at].bound, Bound::Local { is_mutable: true })
+        });
+        let term = self.lowering.term(&call.receiver);
+        let usage = if is_mutable && is_element {
+            Use::Mutable
+        } else if methods::consumes(&call.method, term.facts.is_place) {
+            Use::Value
+        } else {
+            Use::Place
+        };
+        *call.receiver = self.hole(term, usage);
     }
 
     fn scoped(&mut self, visit: impl FnOnce(&mut Self)) {
@@ -128,14 +165,20 @@ impl Holes<'_, '_> {
     fn condition(&mut self, expr: &mut Expr) {
         match expr {
             Expr::Let(binding) => {
-                self.cut(&mut binding.expr, Use::Place);
-                self.declare(&mut binding.pat);
+                let is_place = self.cut_matched(&mut binding.expr);
+                self.declare_matched(&mut binding.pat, is_place);
             }
             Expr::Binary(chain)
                 if matches!(chain.op, BinOp::And(_)) && has_let(&chain.left, &chain.right) =>
             {
-                self.condition(&mut chain.left);
-                self.condition(&mut chain.right);
+                for link in [&mut *chain.left, &mut chain.right] {
+                    self.condition(link);
+                    // A chain is allowed by the edition of its tokens, which must be the user's.
+                    if let Expr::Let(binding) = link {
+                        let (span, matched) = (binding.let_token.span, &binding.expr);
+                        *binding.expr = Expr::Verbatim(quote_spanned!(span=> (#matched)));
+                    }
+                }
             }
             _ => self.cut(expr, Use::Value),
         }
@@ -148,7 +191,7 @@ impl Holes<'_, '_> {
                 call.args.iter_mut().for_each(|argument| self.cut(argument, Use::Value));
             }
             Expr::MethodCall(call) => {
-                self.cut(&mut call.receiver, Use::Place);
+                self.receiver(call);
                 call.args.iter_mut().for_each(|argument| self.cut(argument, Use::Value));
             }
             Expr::Field(syn::ExprField { base: operand, .. })
@@ -220,12 +263,14 @@ impl Holes<'_, '_> {
             }
             Expr::Match(matching) => {
                 self.enter("a Rust `match`", Reach::Nested);
-                self.cut(&mut matching.expr, Use::Place);
+                let is_place = self.cut_matched(&mut matching.expr);
                 for arm in &mut matching.arms {
                     self.scoped(|this| {
-                        this.declare(&mut arm.pat);
                         if let Pat::Guard(guarded) = &mut arm.pat {
+                            this.declare_matched(&mut guarded.pat, is_place);
                             this.condition(&mut guarded.guard);
+                        } else {
+                            this.declare_matched(&mut arm.pat, is_place);
                         }
                         this.cut(&mut arm.body, Use::Value);
                     });
@@ -278,11 +323,8 @@ impl VisitMut for Holes<'_, '_> {
         self.scoped(|this| {
             for statement in &block.stmts {
                 if let Stmt::Item(syn::Item::Fn(function)) = statement {
-                    this.lowering.bindings.push(Binding {
-                        name: name_of(&function.sig.ident),
-                        term: None,
-                        anchor: None,
-                    });
+                    let local = Bound::Local { is_mutable: false };
+                    this.lowering.bindings.push(Binding::new(&function.sig.ident, local, None));
                 }
             }
             for (index, statement) in block.stmts.iter_mut().enumerate() {

@@ -4,12 +4,12 @@ use proc_macro2::{Ident, Span};
 use syn::spanned::Spanned;
 use syn::{Expr, ExprCall, Type};
 
-use super::{Lowering, Meaning, placeholder};
+use super::{Bound, Lowering, Meaning, placeholder};
 use crate::errors::closest;
 use crate::model::types::{inside_option, is_primitive, option_depth};
 use crate::model::{Ask, Kind, Location, Parameter, SymbolId, Term};
 use crate::syntax::application;
-use crate::tokens::{canonical_text, name_of};
+use crate::tokens::{canonical_text, hygiene, name_of};
 
 /// What a name stands for where it is used.
 pub enum Resolved {
@@ -19,13 +19,25 @@ pub enum Resolved {
 }
 
 impl Lowering<'_> {
+    /// A binding from another expansion hides neither one from the name's own nor a symbol.
+    pub fn binding_of(&self, name: &Ident) -> Option<usize> {
+        let text = name_of(name);
+        let innermost = self.bindings.iter().rposition(|binding| binding.name == text)?;
+        let hygiene = hygiene(name);
+        let own = self
+            .bindings
+            .iter()
+            .rposition(|binding| binding.name == text && binding.hygiene == hygiene);
+        own.or(Some(innermost).filter(|_| !self.vocabulary.contains_key(&text)))
+    }
+
     pub fn resolve(&mut self, name: &Ident) -> Resolved {
         let (text, span) = (name_of(name), name.span());
-        if let Some(index) = self.bindings.iter().rposition(|binding| binding.name == text) {
+        if let Some(index) = self.binding_of(name) {
             self.note_use(self.bindings[index].anchor, span);
-            return Resolved::Binding(match &self.bindings[index].term {
-                Some(term) => used_at(term.clone(), span),
-                None => {
+            return Resolved::Binding(match &self.bindings[index].bound {
+                Bound::Term(term) => used_at(term.clone(), span),
+                Bound::Local { .. } => {
                     let mut local = Term::atom(name, span);
                     local.facts.local = Some(index);
                     local

@@ -14,10 +14,10 @@ use crate::{Awaited, Failure, ReplyError, Ticket};
 pub enum DriverError<Query, Reply> {
     /// A step failed. Its messages have been sent.
     Failed(Failure),
-    /// Nothing in flight and no handle can ever move the machine. It waits for these queries, or
-    /// is idle if there are none.
+    /// Nothing in flight and no handle can ever move the machine. It lacks the replies to these
+    /// queries, or is idle if there are none.
     Stuck(Vec<Awaited<Query>>),
-    /// A handler panicked. Its query has no reply.
+    /// A handler panicked. The next run sends its query again.
     #[non_exhaustive]
     Panicked {
         /// The query's ticket.
@@ -27,7 +27,7 @@ pub enum DriverError<Query, Reply> {
         /// What the panic said.
         message: String,
     },
-    /// A handler for all queries gave the wrong variant.
+    /// A handler for all queries gave the wrong variant. The next run sends that query again.
     Reply(ReplyError<Reply>),
     /// The hook could not save the machine, so no new query has gone out.
     Persist(Box<dyn Error + Send + Sync>),

@@ -1,7 +1,7 @@
 //! The tasks that answer queries, and the queries that wait for a place among them.
 
 use alloc::boxed::Box;
-use alloc::collections::BTreeMap;
+use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::any::Any;
@@ -11,17 +11,18 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use futures_util::FutureExt;
 use tokio::task::{JoinError, JoinSet};
 
+use crate::exchange::Carrier;
 use crate::observer::Observer;
 use crate::support::Code;
-use crate::{Machine, Program, Ticket};
+use crate::{Machine, Occurrence, Program, Ticket};
 
 /// With this many queries held back, or as many as the limit if that is more, no new step starts.
 /// Stopping at the first would keep the machine from acting on a timer.
 const MAX_BACKLOG: usize = 1024;
+/// Up to this backlog, what the step waits for is worked out anew after every reply.
+const SHORT_BACKLOG: usize = 32;
 
-/// A reply, or the query and the message of a handler's panic.
-type Answer<Query, Reply> = Result<Reply, (Query, String)>;
-type Landed<P> = (Flight, Answer<<P as Program>::Query, <P as Program>::Reply>);
+type Landed<P> = (Flight, <P as Program>::Query, Result<<P as Program>::Reply, String>);
 type Spawn<P> = Box<dyn FnMut(&mut JoinSet<Landed<P>>, Flight, <P as Program>::Query) + Send>;
 type Filter<Query> = Box<dyn Fn(&Query) -> bool + Send>;
 
@@ -33,7 +34,9 @@ pub struct Flight {
 
 pub struct Landing<P: Program> {
     pub ticket: Ticket,
-    pub reply: Answer<P::Query, P::Reply>,
+    pub query: P::Query,
+    /// The error is the message of a panic.
+    pub reply: Result<P::Reply, String>,
 }
 
 pub struct Flights<P: Program> {
@@ -47,6 +50,14 @@ pub struct Flights<P: Program> {
     message_symbols: Vec<&'static str>,
     /// Their queries, in flight or in the backlog.
     messages: BTreeMap<Ticket, P::Query>,
+    /// The symbols that are only ever raced, with no reply location. They never wait for a place,
+    /// and as forgotten losers they must not hold one.
+    racing_symbols: Vec<&'static str>,
+    /// The blocking queries of the running step, in the backlog and in flight.
+    awaited: VecDeque<Ticket>,
+    awaited_in_flight: BTreeSet<Ticket>,
+    /// The query that has the one place beyond the limit.
+    reserve: Option<Ticket>,
 }
 
 fn panic_message(payload: &(dyn Any + Send)) -> String {
@@ -65,7 +76,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         let spawn = move |tasks: &mut JoinSet<Landed<P>>, flight: Flight, query: P::Query| {
             let started = catch_unwind(AssertUnwindSafe(|| handler(flight.ticket, query.clone())));
             let land = move |reply: std::thread::Result<P::Reply>| {
-                (flight, reply.map_err(|payload| (query, panic_message(&*payload))))
+                (flight, query, reply.map_err(|payload| panic_message(&*payload)))
             };
             // Combinators, because an `async` block would hold the handler's future twice.
             match started {
@@ -78,6 +89,17 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
             .filter(|term| term.role.issued && term.reply_location().is_none());
         let mut message_symbols: Vec<_> = sent.map(|term| term.symbol()).collect();
         message_symbols.sort_unstable();
+        let is_only_raced = |term: &Occurrence| {
+            term.role.raced && !term.role.issued && term.reply_location().is_none()
+        };
+        let symbols = |raced| {
+            P::OCCURRENCES
+                .iter()
+                .filter(move |term| is_only_raced(term) == raced)
+                .map(Occurrence::symbol)
+        };
+        let [racing, others] = [true, false].map(|raced| symbols(raced).collect::<BTreeSet<_>>());
+        let racing_symbols = racing.difference(&others).copied().collect();
         Self {
             tasks: JoinSet::new(),
             spawn: Box::new(spawn),
@@ -87,16 +109,24 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
             backlog: BTreeMap::new(),
             message_symbols,
             messages: BTreeMap::new(),
+            racing_symbols,
+            awaited: VecDeque::new(),
+            awaited_in_flight: BTreeSet::new(),
+            reserve: None,
         }
     }
 
     /// Takes the machine's queries, and starts those that may go out.
-    pub fn launch(&mut self, machine: &mut Machine<P, impl Observer<P>>, is_over: bool) {
+    pub fn launch(&mut self, machine: &mut Machine<P, impl Observer<P>>) {
+        let mut has_issued = false;
         while let Some((ticket, query)) = machine.next_query() {
-            if self.message_symbols.binary_search(&P::Code::symbol(&query)).is_ok() {
+            has_issued = true;
+            let symbol = P::Code::symbol(&query);
+            if self.message_symbols.binary_search(&symbol).is_ok() {
                 self.messages.insert(ticket, query.clone());
             }
-            let is_counted = !self.is_exempt.as_ref().is_some_and(|is_exempt| is_exempt(&query));
+            let is_counted = self.racing_symbols.binary_search(&symbol).is_err()
+                && !self.is_exempt.as_ref().is_some_and(|is_exempt| is_exempt(&query));
             if !is_counted || self.backlog.is_empty() && self.counted < self.limit {
                 self.start(Flight { ticket, is_counted }, query);
             } else {
@@ -106,25 +136,58 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         if self.backlog.is_empty() {
             return;
         }
-        let awaited = machine.waiting_for();
-        let mut is_under_way =
-            awaited.iter().any(|awaited| !self.backlog.contains_key(&awaited.ticket));
-        for awaited in awaited {
-            if awaited.origins.iter().any(|origin| origin.role.raced)
-                || self.counted < self.limit
-                || !is_under_way
-            {
-                self.release(awaited.ticket);
-                is_under_way = true;
-            }
+        if has_issued
+            || self.backlog.len() <= SHORT_BACKLOG
+            || self.awaited.is_empty() && self.awaited_in_flight.is_empty()
+        {
+            self.classify(machine);
         }
-        // After the end, the places may all be held by queries that nobody will wait for.
-        if let Some(&oldest) = self.messages.keys().next().filter(|_| is_over) {
-            self.release(oldest);
+        while self.counted < self.limit || self.awaited_in_flight.is_empty() {
+            let Some(ticket) = self.awaited.pop_front() else { break };
+            if self.backlog.contains_key(&ticket) {
+                self.awaited_in_flight.insert(ticket);
+                self.release(ticket);
+            }
         }
         while let Some(&oldest) = self.backlog.keys().next().filter(|_| self.counted < self.limit) {
             self.release(oldest);
         }
+        if self.reserve.is_none() {
+            self.reserve = self.most_urgent(machine).inspect(|ticket| self.release(*ticket));
+        }
+    }
+
+    /// Starts the queries that the running step races, and lines up the others that it waits for.
+    fn classify(&mut self, machine: &Machine<P, impl Observer<P>>) {
+        self.awaited.clear();
+        self.awaited_in_flight.clear();
+        for awaited in machine.waiting_for() {
+            if awaited.origins.iter().any(|origin| origin.role.raced) {
+                self.release(awaited.ticket);
+            }
+            if self.backlog.contains_key(&awaited.ticket) {
+                self.awaited.push_back(awaited.ticket);
+            } else {
+                self.awaited_in_flight.insert(awaited.ticket);
+            }
+        }
+    }
+
+    /// What must go out even if hung queries hold every place: a message after the end, or a query
+    /// that a waiting step has issued, since the awaited reply may depend on it.
+    fn most_urgent(&self, machine: &Machine<P, impl Observer<P>>) -> Option<Ticket> {
+        if machine.is_over() {
+            return self.messages.keys().copied().find(|ticket| self.backlog.contains_key(ticket));
+        }
+        let first = machine.engine.exchange.get()?.queries.ticket(0);
+        let mut of_this_step = self.backlog.range(first..).map(|(ticket, _)| *ticket);
+        of_this_step.find(|ticket| self.awaited.binary_search(ticket).is_err())
+    }
+
+    pub fn withdraw(&mut self, ticket: Ticket) {
+        self.backlog.remove(&ticket);
+        self.messages.remove(&ticket);
+        self.awaited_in_flight.remove(&ticket);
     }
 
     fn release(&mut self, ticket: Ticket) {
@@ -152,10 +215,12 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
 
     /// A task has no result only if its runtime has shut down.
     fn land(&mut self, joined: Result<Landed<P>, JoinError>) -> Option<Landing<P>> {
-        let (Flight { ticket, is_counted }, reply) = joined.ok()?;
+        let (Flight { ticket, is_counted }, query, reply) = joined.ok()?;
         self.counted -= usize::from(is_counted);
         self.messages.remove(&ticket);
-        Some(Landing { ticket, reply })
+        self.awaited_in_flight.remove(&ticket);
+        self.reserve.take_if(|reserve| *reserve == ticket);
+        Some(Landing { ticket, query, reply })
     }
 
     /// The backlog, and the messages that are not known to have arrived.

@@ -38,10 +38,11 @@ impl<P> Handle<P> {
     }
 
     /// Changes the state as soon as no step runs, and wakes an idle machine. Once this future has
-    /// been polled, dropping it does not withdraw the change.
+    /// been polled, dropping it does not withdraw the change. It is ready when the change is made,
+    /// which is before the driver saves it.
     ///
     /// # Errors
-    /// If the driver has stopped. Then `edit` has not run.
+    /// If the driver has stopped, or the machine halts or fails first. Then `edit` has not run.
     pub async fn update<T: Send + 'static>(
         &self,
         edit: impl FnOnce(&mut P) -> T + Send + 'static,
@@ -124,6 +125,10 @@ impl<P: Program> Inbox<P> {
         self.receive();
         let mut is_edited = false;
         loop {
+            if machine.is_over() {
+                // No rule would see them.
+                self.edits.clear();
+            }
             while !machine.engine.is_in_step() {
                 let Some((edit, Ok(state))) =
                     self.edits.pop_front().map(|edit| (edit, machine.state_mut()))

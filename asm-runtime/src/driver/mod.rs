@@ -3,29 +3,29 @@
 mod error;
 mod flights;
 mod handle;
+mod persist;
 
 use alloc::boxed::Box;
+use alloc::collections::BTreeSet;
 use alloc::sync::Arc;
-use core::error::Error;
+use alloc::vec::Vec;
 use core::fmt::{self, Debug};
 use core::future::poll_fn;
-use core::pin::Pin;
 use core::task::Poll;
 
 pub use error::DriverError;
 use flights::{Flights, Landing};
 use handle::Inbox;
 pub use handle::{Handle, Stopped};
+use persist::{Hook, Saving};
 
 use crate::exchange::{Carrier, Exchange};
 use crate::observer::Observer;
-use crate::{Delivery, Machine, Program, Status, Ticket};
+use crate::{Awaited, Delivery, Machine, Program, Status, Ticket};
 
 /// Query-free steps between two chances for other tasks to run.
 const STEPS_PER_TURN: u64 = 256;
 
-type Saving = Pin<Box<dyn Future<Output = Result<(), Box<dyn Error + Send + Sync>>> + Send>>;
-type Hook<P, O> = Box<dyn FnMut(&Machine<P, O>) -> Saving + Send>;
 type Outcome<P> = Result<(), DriverError<<P as Program>::Query, <P as Program>::Reply>>;
 
 /// Sends a query to the method for its symbol. `#[asm(service)]` implements it.
@@ -55,6 +55,10 @@ pub struct Driver<P: Program, O = ()> {
     is_unsaved: bool,
     /// Whether another call of `step` could have a new result.
     can_step: bool,
+    /// Outstanding queries that were taken before the driver had the machine, and not sent again.
+    stranded: BTreeSet<Ticket>,
+    /// Whether the user may have cancelled a query.
+    is_tampered_with: bool,
 }
 
 impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> Driver<P, O> {
@@ -66,6 +70,11 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     where
         F: Future<Output = P::Reply> + Send + 'static,
     {
+        let mut stranded: BTreeSet<_> = machine.outstanding().map(|(ticket, _)| ticket).collect();
+        for (ticket, _) in machine.engine.exchange.get().into_iter().flat_map(Exchange::untaken) {
+            stranded.remove(&ticket);
+        }
+        let is_tampered_with = machine.engine.is_in_step();
         let (flights, inbox) = (Flights::new(handler), Inbox::new());
         Self {
             machine,
@@ -75,6 +84,8 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
             saving: None,
             is_unsaved: false,
             can_step: true,
+            stranded,
+            is_tampered_with,
         }
     }
 
@@ -108,24 +119,6 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self
     }
 
-    /// Calls `save` before queries go out, after replies and edits come in, and at the end. The
-    /// driver waits for the future, so serialize in the closure and write in the future.
-    #[must_use]
-    pub fn persist<F, E>(
-        mut self,
-        mut save: impl FnMut(&Machine<P, O>) -> F + Send + 'static,
-    ) -> Self
-    where
-        F: Future<Output = Result<(), E>> + Send + 'static,
-        E: Into<Box<dyn Error + Send + Sync>>,
-    {
-        self.hook = Some(Box::new(move |machine| {
-            let saving = save(machine);
-            Box::pin(async move { saving.await.map_err(Into::into) })
-        }));
-        self
-    }
-
     /// Sends every outstanding query again, under its old ticket. Call it on a driver for a
     /// restored machine, before it runs.
     #[must_use]
@@ -133,6 +126,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         let open =
             self.machine.outstanding().map(|(ticket, query)| (ticket, query.clone())).collect();
         self.put_back(open);
+        self.stranded.clear();
         self
     }
 
@@ -147,17 +141,28 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         &self.machine
     }
 
-    /// The machine, for instance to clear a failure or to cancel a query before running again.
+    /// The machine, for instance to clear a failure before running again.
     pub fn machine_mut(&mut self) -> &mut Machine<P, O> {
-        (self.is_unsaved, self.can_step) = (true, true);
+        (self.is_unsaved, self.can_step, self.is_tampered_with) = (true, true, true);
         &mut self.machine
     }
 
+    /// Gives up a query or a message: it is not sent if it has yet to be, and its reply is discarded.
+    pub fn cancel(&mut self, ticket: Ticket) {
+        self.machine_mut().cancel(ticket);
+        self.flights.withdraw(ticket);
+        if let Some(exchange) = self.machine.engine.exchange.get_mut() {
+            let untaken: Vec<_> = core::iter::from_fn(|| exchange.next_query()).collect();
+            exchange.outbox.extend(untaken.into_iter().filter(|(other, _)| *other != ticket));
+        }
+    }
+
     /// Abandons the open queries. Replies that have come are delivered and the other tasks are
-    /// aborted. Their tickets stay outstanding, and unsent queries can be taken from the machine.
+    /// aborted. Those may not have begun, and stay outstanding for
+    /// [`resend_outstanding`](Self::resend_outstanding). Unsent queries can be taken from the machine.
     pub fn into_machine(mut self) -> Machine<P, O> {
         while let Some(landing) = self.flights.try_land() {
-            // A query whose handler went wrong stays outstanding, like those that are aborted.
+            // A query whose handler went wrong is untaken again.
             let _ = self.deliver(landing);
         }
         self.put_back(self.flights.unsent());
@@ -194,33 +199,13 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
             if self.hook.is_some() {
                 self.save().await?;
             }
-            let is_over = self.machine.is_over();
-            self.flights.launch(&mut self.machine, is_over);
+            self.flights.launch(&mut self.machine);
             if self.may_step() || self.inbox.has_edits() && !self.machine.engine.is_in_step() {
                 continue;
             }
-            let has_open = self
-                .machine
-                .engine
-                .exchange
-                .get()
-                .is_some_and(|exchange| !exchange.late.is_empty());
-            if is_over
-                && !self.flights.has_messages()
-                && !(awaits_open_queries && has_open && !self.flights.is_empty())
-            {
+            if let Some(outcome) = self.conclusion(awaits_open_queries) {
                 self.inbox.close();
-                return self
-                    .machine
-                    .failure()
-                    .cloned()
-                    .map_or(Ok(()), |failure| Err(DriverError::Failed(failure)));
-            }
-            if self.flights.is_empty()
-                && (self.machine.engine.is_in_step() || !self.inbox.is_open())
-            {
-                self.inbox.close();
-                return Err(DriverError::Stuck(self.machine.waiting_for()));
+                return outcome;
             }
             let (flights, inbox) = (&mut self.flights, &mut self.inbox);
             let landing = poll_fn(|context| match flights.poll_land(context) {
@@ -230,6 +215,47 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
             if let Some(landing) = landing.await {
                 self.deliver(landing)?;
             }
+        }
+    }
+
+    /// The result of the run, unless there is something to wait for.
+    fn conclusion(&self, awaits_open_queries: bool) -> Option<Outcome<P>> {
+        let (is_over, is_in_step) = (self.machine.is_over(), self.machine.engine.is_in_step());
+        let needs_reply = !is_over || awaits_open_queries;
+        let is_under_way = || self.flights.has_messages() || needs_reply && self.expects_reply();
+        if !self.flights.is_empty() && is_under_way()
+            || !is_over && !is_in_step && self.inbox.is_open()
+        {
+            return None;
+        }
+        let open = || {
+            self.machine.outstanding().map(|(ticket, query)| Awaited {
+                ticket,
+                query: query.clone(),
+                origins: Vec::new(),
+            })
+        };
+        Some(match self.machine.failure() {
+            Some(failure) => Err(DriverError::Failed(failure.clone())),
+            None if is_in_step => Err(DriverError::Stuck(self.machine.waiting_for())),
+            None if is_over && (!needs_reply || open().next().is_none()) => Ok(()),
+            None => Err(DriverError::Stuck(open().collect())),
+        })
+    }
+
+    /// Whether a query that is in flight or held back can still move the machine. A hung loser
+    /// whose ticket is forgotten cannot.
+    fn expects_reply(&self) -> bool {
+        let Some(exchange) = self.machine.engine.exchange.get() else { return false };
+        if self.stranded.is_empty() && !(exchange.is_running() && self.is_tampered_with) {
+            return exchange.is_running() || !exchange.late.is_empty();
+        }
+        let open = self.machine.outstanding().map(|(ticket, _)| ticket);
+        let expected: BTreeSet<_> = open.filter(|ticket| !self.stranded.contains(ticket)).collect();
+        if exchange.is_running() {
+            self.machine.waiting_for().iter().any(|awaited| expected.contains(&awaited.ticket))
+        } else {
+            !expected.is_empty()
         }
     }
 
@@ -247,6 +273,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         let status = self.machine.run_for(steps).ok();
         let has_issued = self.has_untaken();
         self.can_step = status == Some(Status::Stepped);
+        self.is_tampered_with &= self.machine.engine.is_in_step();
         self.is_unsaved |= has_issued || !self.can_step;
         if self.can_step {
             // A machine that is always busy would never come to wait for these.
@@ -262,11 +289,15 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         Ok(())
     }
 
-    fn deliver(&mut self, Landing { ticket, reply }: Landing<P>) -> Outcome<P> {
+    fn deliver(&mut self, Landing { ticket, query, reply }: Landing<P>) -> Outcome<P> {
         self.is_unsaved = true;
-        let reply =
-            reply.map_err(|(query, message)| DriverError::Panicked { ticket, query, message })?;
-        self.can_step |= match self.machine.reply(ticket, reply).map_err(DriverError::Reply)? {
+        let delivery = match reply {
+            Ok(reply) => self.machine.reply(ticket, reply).map_err(DriverError::Reply),
+            Err(message) => Err(DriverError::Panicked { ticket, query: query.clone(), message }),
+        };
+        // The next run tries again.
+        let delivery = delivery.inspect_err(|_| self.put_back(alloc::vec![(ticket, query)]))?;
+        self.can_step |= match delivery {
             Delivery::OnTime => true,
             Delivery::Late => !self.machine.engine.is_in_step(),
             Delivery::Discarded => false,
@@ -274,31 +305,8 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         Ok(())
     }
 
-    async fn save(&mut self) -> Outcome<P> {
-        loop {
-            if let Some(saving) = &mut self.saving {
-                let saved = saving.await;
-                self.saving = None;
-                self.is_unsaved |= saved.is_err();
-                saved.map_err(DriverError::Persist)?;
-            }
-            if !core::mem::take(&mut self.is_unsaved) {
-                return Ok(());
-            }
-            // The machine forgets a message once it is taken, but a crash must not lose it.
-            let unsent = self.flights.unsent();
-            let tickets: alloc::collections::BTreeSet<_> =
-                unsent.iter().map(|(ticket, _)| *ticket).collect();
-            self.put_back(unsent);
-            self.saving = self.hook.as_mut().map(|hook| hook(&self.machine));
-            if let Some(exchange) = self.machine.engine.exchange.get_mut() {
-                exchange.outbox.retain(|(ticket, _)| !tickets.contains(ticket));
-            }
-        }
-    }
-
     /// Makes these queries untaken again.
-    fn put_back(&mut self, mut queries: alloc::vec::Vec<(Ticket, P::Query)>) {
+    fn put_back(&mut self, mut queries: Vec<(Ticket, P::Query)>) {
         queries.extend(core::iter::from_fn(|| self.machine.next_query()));
         queries.sort_by_key(|(ticket, _)| *ticket);
         queries.dedup_by_key(|(ticket, _)| *ticket);

@@ -85,7 +85,7 @@ impl<P: Program> Exchange<P> {
         Some(next)
     }
 
-    #[cfg(feature = "serde")]
+    #[cfg(any(feature = "serde", feature = "tokio"))]
     pub(crate) fn untaken(&self) -> impl Iterator<Item = (Ticket, &P::Query)> {
         let running = self.queries.iter().enumerate().skip(self.taken);
         let ended = self.outbox.iter().map(|(ticket, query)| (*ticket, query));

@@ -24,6 +24,8 @@ pub struct Model<P: Program + 'static> {
     pub explorer: Arc<Explorer<P>>,
     purpose: Purpose,
     visited: AtomicUsize,
+    /// Set from outside when the queue, which a model cannot see, has passed the bound on states.
+    pub is_overfull: AtomicBool,
     /// The first bound that cut the search short.
     pub cut: OnceLock<Bound>,
     /// For each property, whether it has held somewhere.
@@ -33,13 +35,27 @@ pub struct Model<P: Program + 'static> {
 impl<P: Program> Model<P> {
     pub fn new(explorer: Arc<Explorer<P>>, purpose: Purpose) -> Self {
         let has_held = explorer.properties.iter().map(|_| AtomicBool::new(false)).collect();
-        Self { explorer, purpose, visited: AtomicUsize::new(0), cut: OnceLock::new(), has_held }
+        Self {
+            explorer,
+            purpose,
+            visited: AtomicUsize::new(0),
+            is_overfull: AtomicBool::new(false),
+            cut: OnceLock::new(),
+            has_held,
+        }
     }
 
     fn is_end(&self, node: &Node<P>) -> bool {
         let can_move =
             |(_, query)| self.explorer.loses_replies || !(self.explorer.replies)(query).is_empty();
         !node.can_step && !node.machine.outstanding().any(can_move)
+    }
+
+    fn bound_reached(&self, node: &Node<P>, outstanding: usize) -> Option<Bound> {
+        if outstanding > self.explorer.max_outstanding {
+            return Some(Bound::Outstanding);
+        }
+        (node.depth >= self.explorer.max_depth).then_some(Bound::Depth)
     }
 
     fn holds(&self, property: &Property<P>, node: &Node<P>) -> bool {
@@ -111,13 +127,7 @@ impl<P: Program + Clone> stateright::Model for Model<P> {
             );
             actions.extend(explorer.loses_replies.then(|| Action::Lose(ticket, query.clone())));
         }
-        let bounds = [
-            (outstanding > explorer.max_outstanding, Bound::Outstanding),
-            (node.depth >= explorer.max_depth, Bound::Depth),
-        ];
-        if let Some((_, bound)) =
-            bounds.into_iter().find(|(is_reached, _)| *is_reached && !actions.is_empty())
-        {
+        if let Some(bound) = self.bound_reached(node, outstanding).filter(|_| !actions.is_empty()) {
             self.cut.get_or_init(|| bound);
             actions.clear();
         }
@@ -129,7 +139,8 @@ impl<P: Program + Clone> stateright::Model for Model<P> {
 
     fn within_boundary(&self, _: &Node<P>) -> bool {
         let is_beyond = self.purpose == Purpose::Search
-            && self.visited.load(Relaxed) > self.explorer.max_states;
+            && (self.visited.load(Relaxed) > self.explorer.max_states
+                || self.is_overfull.load(Relaxed));
         if is_beyond {
             self.cut.get_or_init(|| Bound::States);
         }
@@ -139,6 +150,12 @@ impl<P: Program + Clone> stateright::Model for Model<P> {
     fn properties(&self) -> Vec<stateright::Property<Self>> {
         let mut properties = vec![stateright::Property::always(NO_PROBLEM, Self::visit)];
         if self.purpose == Purpose::Browser {
+            properties.push(stateright::Property::always(
+                "within the bounds of the search",
+                |model: &Self, node| {
+                    model.bound_reached(node, node.machine.outstanding().count()).is_none()
+                },
+            ));
             macro_rules! conditions {
                 ($($n:literal)*) => { [$(Self::nth_holds::<$n> as fn(&Self, &Node<P>) -> bool),*] };
             }

@@ -20,6 +20,7 @@ use super::{Bound, Conclusion, Counterexample, Explorer, Progress, Report, When}
 use crate::{Machine, Program};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
+const WATCH_INTERVAL: Duration = Duration::from_millis(20);
 
 impl<P> Explorer<P>
 where
@@ -94,9 +95,17 @@ where
     std::thread::spawn(move || {
         done.send(workers.into_iter().map(|worker| worker.join()).collect::<Vec<_>>())
     });
+    let mut next_report = PROGRESS_INTERVAL;
     let results = loop {
-        match finished.recv_timeout(PROGRESS_INTERVAL) {
-            Err(RecvTimeoutError::Timeout) => (model.explorer.on_progress)(&progress()),
+        match finished.recv_timeout(WATCH_INTERVAL) {
+            Err(RecvTimeoutError::Timeout) => {
+                let progress = progress();
+                model.is_overfull.store(progress.states > model.explorer.max_states, Relaxed);
+                if progress.elapsed >= next_report {
+                    next_report = progress.elapsed + PROGRESS_INTERVAL;
+                    (model.explorer.on_progress)(&progress);
+                }
+            }
             results => break results.expect("joining the workers cannot panic"),
         }
     };

@@ -134,7 +134,7 @@ pub struct External {
     pub declaration: String,
 }
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Query {
     pub symbol: String,

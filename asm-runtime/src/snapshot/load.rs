@@ -95,14 +95,15 @@ impl<P: Persist> Restorer<'_, P> {
             self.step(step)?;
             self.held(step, &saved.late)?;
         }
-        let known: BTreeMap<_, _> =
-            saved.late.iter().chain(running).map(|issued| (issued.ticket, &issued.query)).collect();
+        let issued = saved.late.iter().chain(running);
+        let known: BTreeMap<_, _> = issued.map(|issued| (issued.ticket, &issued.query)).collect();
         for format::Untaken { ticket, query } in &saved.untaken {
+            let (query, twin) =
+                (self.query(query)?, known.get(ticket).map(|twin| self.query(twin)).transpose()?);
             ensure(
-                known.get(ticket).is_none_or(|known| *known == query),
+                twin.is_none_or(|twin| P::Code::same_query(&twin, &query)),
                 "one ticket has two queries",
             )?;
-            let query = self.query(query)?;
             self.exchange.outbox.push_back((Ticket(*ticket), query));
         }
         self.exchange.taken = self.exchange.queries.len;

@@ -4,12 +4,15 @@ use alloc::collections::BTreeMap;
 use alloc::format;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
+use core::fmt::Debug;
 use core::hash::Hash;
 
+use ron::extensions::Extensions;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::format::{Symbol, Value};
+use crate::support::same_argument;
 use crate::table::plumbing::{DenseKey, sparse};
 use crate::{Dense, Sparse};
 
@@ -20,13 +23,27 @@ pub type Outcome<T> = Result<T, String>;
     message = "`{Self}` cannot be part of a snapshot",
     label = "this needs `Serialize` and `Deserialize`, and must not borrow"
 )]
-pub trait Storable: Serialize + DeserializeOwned {}
+pub trait Storable: Serialize + DeserializeOwned + PartialEq + Debug {}
 
 #[diagnostic::do_not_recommend]
-impl<T: Serialize + DeserializeOwned> Storable for T {}
+impl<T: Serialize + DeserializeOwned + PartialEq + Debug> Storable for T {}
 
+/// Part of the format. A wrapped newtype would not read back inside a tagged or flattened type.
+fn options() -> ron::Options {
+    ron::Options::default()
+        .with_default_extension(Extensions::UNWRAP_NEWTYPES)
+        .with_recursion_limit(512)
+}
+
+/// A value that would not come back must fail now, while the machine still has it.
 pub fn encode<T: Storable>(value: &T) -> Outcome<String> {
-    ron::to_string(value).map_err(|error| error.to_string())
+    let text = options().to_string(value).map_err(|error| error.to_string())?;
+    let restored = decode::<T>(&text)?;
+    if same_argument(value, &restored) {
+        Ok(text)
+    } else {
+        Err(format!("{value:?} would be restored as {restored:?}"))
+    }
 }
 
 pub fn decode<T: Storable>(text: &str) -> Outcome<T> {
@@ -34,7 +51,8 @@ pub fn decode<T: Storable>(text: &str) -> Outcome<T> {
         let start: String = text.chars().take(80).collect();
         format!("the value {start:?} does not fit its type: {why}")
     };
-    let mut reader = ron::Deserializer::from_str(text).map_err(|error| unreadable(&error.code))?;
+    let mut reader = ron::Deserializer::from_str_with_options(text, &options())
+        .map_err(|error| unreadable(&error.code))?;
     let mut dropped = None;
     let value = serde_ignored::deserialize(&mut reader, |path| dropped = Some(path.to_string()));
     let value =
@@ -127,7 +145,7 @@ impl Loader {
         self.single(symbol)?.ok_or_else(|| format!("it has no value for `{}`", symbol.0))
     }
 
-    pub fn sparse<K: Storable + Eq + Hash, V: Storable + PartialEq>(
+    pub fn sparse<K: Storable + Eq + Hash, V: Storable>(
         &mut self,
         symbol: Declared,
     ) -> Outcome<Option<Sparse<K, V>>> {

@@ -15,7 +15,7 @@ pub(crate) use code::{BuffersOf, ExchangeOf, HomeOf, LayoutOf, LocationOf, Slots
 pub use code::{Code, Mode};
 pub use index::indexed;
 pub use operand::{
-    Compare, Lift, Read, SameTemplate, force, hashable, operand, replied, same_argument,
+    Compare, Defined, Lift, Read, SameTemplate, force, hashable, operand, replied, same_argument,
     same_template, typed, wrong_variant,
 };
 pub use quorum::Quorum;

@@ -90,6 +90,45 @@ impl<T> Lift<T> for Option<T> {
 }
 
 #[diagnostic::on_unimplemented(
+    message = "in a machine, `?` takes an `Option`, and this is `{Self}`",
+    label = "for a `Result`, write `.ok()?` or use `match`"
+)]
+pub trait Defined {
+    type Value;
+    fn defined(self) -> Option<Self::Value>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T> Defined for Option<T> {
+    type Value = T;
+
+    #[inline(always)]
+    fn defined(self) -> Self {
+        self
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<'a, T> Defined for &'a Option<T> {
+    type Value = &'a T;
+
+    #[inline(always)]
+    fn defined(self) -> Option<&'a T> {
+        self.as_ref()
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<'a, T> Defined for &&'a Option<T> {
+    type Value = &'a T;
+
+    #[inline(always)]
+    fn defined(self) -> Option<&'a T> {
+        self.as_ref()
+    }
+}
+
+#[diagnostic::on_unimplemented(
     message = "cannot compare `Option<{T}>` with `{Self}`",
     label = "expected `{T}` or `Option<{T}>`"
 )]
