@@ -103,8 +103,8 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     }
 
     /// Holds queries back while `limit` are in flight; 0 counts as 1. So that no step starves,
-    /// queries that the running step races go out regardless, and so does one that it waits for
-    /// if none is in flight.
+    /// queries that the running step races go out regardless, and so do one that it waits for and
+    /// one that it has sent with `issue`.
     #[must_use]
     pub fn max_in_flight(mut self, limit: usize) -> Self {
         self.flights.limit = limit.max(1);
