@@ -247,6 +247,8 @@ impl<P: Program, L: Layout> Clone for Queries<P, L> {
         self.issued.copy_from(&source.issued, source.len);
         self.slots.clone_from(&source.slots);
         self.index.clear();
-        self.further.clone_from(&source.further);
+        if P::Code::SHARES_QUERIES && !(self.further.is_empty() && source.further.is_empty()) {
+            self.further.clone_from(&source.further);
+        }
     }
 }

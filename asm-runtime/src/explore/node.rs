@@ -128,7 +128,11 @@ impl<P: Program<Query: Hash, Reply: Hash> + Hash> Hash for Node<P> {
         );
 
         let queries = &exchange.queries;
-        (queries.len, exchange.seen, exchange.held.len()).hash(hasher);
+        hasher.write_usize(queries.len);
+        if queries.len == 0 {
+            return;
+        }
+        (exchange.seen, exchange.held.len()).hash(hasher);
         // The order within a round matters only where replies are written, but a later round can
         // still announce a location for any of them.
         let is_ordered = P::OCCURRENCES.iter().any(|term| term.reply_location().is_some());

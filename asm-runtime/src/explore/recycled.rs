@@ -4,12 +4,15 @@
 //! then cloned into the same memory, with the same buffers.
 
 use alloc::boxed::Box;
+use alloc::vec::Vec;
 use core::any::Any;
-use core::cell::Cell;
+use core::cell::RefCell;
 use core::ops::{Deref, DerefMut};
 
+const MAX_SPARES: usize = 64;
+
 std::thread_local! {
-    static SPARE: Cell<Option<Box<dyn Any>>> = const { Cell::new(None) };
+    static SPARES: RefCell<Vec<Box<dyn Any>>> = const { RefCell::new(Vec::new()) };
 }
 
 /// Empty only while it is dropped.
@@ -23,7 +26,7 @@ impl<T> Recycled<T> {
 
 impl<T: Clone> Clone for Recycled<T> {
     fn clone(&self) -> Self {
-        match SPARE.take().and_then(|spare| spare.downcast::<T>().ok()) {
+        match SPARES.with_borrow_mut(Vec::pop).and_then(|spare| spare.downcast::<T>().ok()) {
             Some(mut spare) => {
                 T::clone_from(&mut spare, self);
                 Self(Some(spare))
@@ -35,7 +38,12 @@ impl<T: Clone> Clone for Recycled<T> {
 
 impl<T> Drop for Recycled<T> {
     fn drop(&mut self) {
-        let _ = SPARE.try_with(|spare| spare.set(self.0.take().map(|value| value as Box<dyn Any>)));
+        let _ = SPARES.try_with(|spares| {
+            let mut spares = spares.borrow_mut();
+            if spares.len() < MAX_SPARES {
+                spares.extend(self.0.take().map(|value| value as Box<dyn Any>));
+            }
+        });
     }
 }
 
