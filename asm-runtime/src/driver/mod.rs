@@ -212,8 +212,11 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
                 Poll::Pending => inbox.poll_activity(context).map(|()| None),
                 landed => landed,
             });
-            if let Some(landing) = landing.await {
+            let mut next = landing.await;
+            while let Some(landing) = next {
                 self.deliver(landing)?;
+                // A reply that cannot move the machine needs no turn of the loop to itself.
+                next = if self.can_step { None } else { self.flights.try_land() };
             }
         }
     }
