@@ -121,7 +121,6 @@ async fn a_hundred_thousand_delayed_queries_lose_nothing() {
         }
     };
     let mut driver = Driver::new(Machine::new(Pollster::new(100_000)), handler).max_in_flight(2000);
-    // Stopping and sending everything again makes repeats of the queries in flight.
     while timeout(ms(1500), driver.run()).await.is_err() {
         driver = driver.resend_outstanding();
     }
@@ -463,4 +462,32 @@ async fn a_message_stays_in_the_snapshots_until_it_is_sent_and_a_failed_save_sen
     assert_eq!(gauge.peak(), 0);
     driver.run().await.unwrap();
     assert_eq!((untaken.lock().unwrap().clone(), gauge.peak()), (vec![1, 1, 2, 1, 0], 2));
+}
+
+#[test]
+fn a_driver_outlives_its_runtime_and_aborts_its_tasks_when_dropped() {
+    let runtime = || {
+        tokio::runtime::Builder::new_current_thread()
+            .enable_time()
+            .start_paused(true)
+            .build()
+            .unwrap()
+    };
+    let running = Arc::new(());
+    let token = Arc::downgrade(&running);
+    let mut driver = Driver::new(Machine::new(Payment::new(1)), move |_, _| {
+        let token = token.upgrade();
+        async move { (pending().await, token).0 }
+    });
+    assert!(runtime().block_on(async { timeout(ms(1), driver.run()).await }).is_err());
+    runtime().block_on(async {
+        for _ in 0..2 {
+            assert!(driver.run().await.unwrap_err().to_string().ends_with("its runtime shut down"));
+        }
+        assert!(timeout(ms(1), driver.run()).await.is_err());
+        assert_eq!(Arc::strong_count(&running), 3);
+        drop(driver);
+        sleep(ms(1)).await;
+        assert_eq!(Arc::strong_count(&running), 1);
+    });
 }

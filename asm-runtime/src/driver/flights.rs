@@ -1,16 +1,11 @@
-//! The tasks that answer queries, and the queries that wait for a place among them.
+//! Which queries are in flight, and which wait for a place.
 
 use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
-use alloc::string::String;
 use alloc::vec::Vec;
-use core::any::Any;
-use core::task::{Context, Poll, ready};
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use core::task::{Context, Poll};
 
-use futures_util::FutureExt;
-use tokio::task::{JoinError, JoinSet};
-
+use super::tasks::{self, Tasks};
 use crate::exchange::Carrier;
 use crate::observer::Observer;
 use crate::support::Code;
@@ -22,26 +17,11 @@ const MAX_BACKLOG: usize = 1024;
 /// Up to this backlog, what the step waits for is worked out anew after every reply.
 const SHORT_BACKLOG: usize = 32;
 
-type Landed<P> = (Flight, <P as Program>::Query, Result<<P as Program>::Reply, String>);
-type Spawn<P> = Box<dyn FnMut(&mut JoinSet<Landed<P>>, Flight, <P as Program>::Query) + Send>;
 type Filter<Query> = Box<dyn Fn(&Query) -> bool + Send>;
-
-#[derive(Clone, Copy)]
-pub struct Flight {
-    ticket: Ticket,
-    is_counted: bool,
-}
-
-pub struct Landing<P: Program> {
-    pub ticket: Ticket,
-    pub query: P::Query,
-    /// The error is the message of a panic.
-    pub reply: Result<P::Reply, String>,
-}
+pub type Landing<P> = tasks::Landing<<P as Program>::Query, <P as Program>::Reply>;
 
 pub struct Flights<P: Program> {
-    tasks: JoinSet<Landed<P>>,
-    spawn: Spawn<P>,
+    tasks: Tasks<P::Query, P::Reply>,
     pub limit: usize,
     pub is_exempt: Option<Filter<P::Query>>,
     counted: usize,
@@ -60,30 +40,11 @@ pub struct Flights<P: Program> {
     reserve: Option<Ticket>,
 }
 
-fn panic_message(payload: &(dyn Any + Send)) -> String {
-    let text = payload
-        .downcast_ref::<&str>()
-        .copied()
-        .or(payload.downcast_ref::<String>().map(String::as_str));
-    text.unwrap_or("a value that is not text").into()
-}
-
 impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
-    pub fn new<F>(mut handler: impl FnMut(Ticket, P::Query) -> F + Send + 'static) -> Self
+    pub fn new<F>(handler: impl FnMut(Ticket, P::Query) -> F + Send + 'static) -> Self
     where
         F: Future<Output = P::Reply> + Send + 'static,
     {
-        let spawn = move |tasks: &mut JoinSet<Landed<P>>, flight: Flight, query: P::Query| {
-            let started = catch_unwind(AssertUnwindSafe(|| handler(flight.ticket, query.clone())));
-            let land = move |reply: std::thread::Result<P::Reply>| {
-                (flight, query, reply.map_err(|payload| panic_message(&*payload)))
-            };
-            // Combinators, because an `async` block would hold the handler's future twice.
-            match started {
-                Ok(reply) => tasks.spawn(AssertUnwindSafe(reply).catch_unwind().map(land)),
-                Err(payload) => tasks.spawn(core::future::ready(land(Err(payload)))),
-            };
-        };
         let sent = P::OCCURRENCES
             .iter()
             .filter(|term| term.role.issued && term.reply_location().is_none());
@@ -101,8 +62,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         let [racing, others] = [true, false].map(|raced| symbols(raced).collect::<BTreeSet<_>>());
         let racing_symbols = racing.difference(&others).copied().collect();
         Self {
-            tasks: JoinSet::new(),
-            spawn: Box::new(spawn),
+            tasks: Tasks::new(handler),
             limit: usize::MAX,
             is_exempt: None,
             counted: 0,
@@ -120,6 +80,9 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
     pub fn launch(&mut self, machine: &mut Machine<P, impl Observer<P>>) {
         let mut has_issued = false;
         while let Some((ticket, query)) = machine.next_query() {
+            if self.tasks.is_running(ticket) || self.backlog.contains_key(&ticket) {
+                continue;
+            }
             has_issued = true;
             let symbol = P::Code::symbol(&query);
             if self.message_symbols.binary_search(&symbol).is_ok() {
@@ -128,7 +91,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
             let is_counted = self.racing_symbols.binary_search(&symbol).is_err()
                 && !self.is_exempt.as_ref().is_some_and(|is_exempt| is_exempt(&query));
             if !is_counted || self.backlog.is_empty() && self.counted < self.limit {
-                self.start(Flight { ticket, is_counted }, query);
+                self.start(ticket, query, is_counted);
             } else {
                 self.backlog.insert(ticket, query);
             }
@@ -192,35 +155,30 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
 
     fn release(&mut self, ticket: Ticket) {
         if let Some(query) = self.backlog.remove(&ticket) {
-            self.start(Flight { ticket, is_counted: true }, query);
+            self.start(ticket, query, true);
         }
     }
 
-    fn start(&mut self, flight: Flight, query: P::Query) {
-        self.counted += usize::from(flight.is_counted);
-        (self.spawn)(&mut self.tasks, flight, query);
+    fn start(&mut self, ticket: Ticket, query: P::Query, is_counted: bool) {
+        self.counted += usize::from(is_counted);
+        self.tasks.start(ticket, query, is_counted);
     }
 
     pub fn try_land(&mut self) -> Option<Landing<P>> {
-        let joined = self.tasks.try_join_next()?;
-        self.land(joined)
-    }
-
-    pub fn poll_land(&mut self, context: &mut Context<'_>) -> Poll<Option<Landing<P>>> {
-        match ready!(self.tasks.poll_join_next(context)) {
-            Some(joined) => Poll::Ready(self.land(joined)),
-            None => Poll::Pending,
+        match self.poll_land(None) {
+            Poll::Ready(landing) => Some(landing),
+            Poll::Pending => None,
         }
     }
 
-    /// A task has no result only if its runtime has shut down.
-    fn land(&mut self, joined: Result<Landed<P>, JoinError>) -> Option<Landing<P>> {
-        let (Flight { ticket, is_counted }, query, reply) = joined.ok()?;
-        self.counted -= usize::from(is_counted);
-        self.messages.remove(&ticket);
-        self.awaited_in_flight.remove(&ticket);
-        self.reserve.take_if(|reserve| *reserve == ticket);
-        Some(Landing { ticket, query, reply })
+    pub fn poll_land(&mut self, context: Option<&Context<'_>>) -> Poll<Landing<P>> {
+        self.tasks.poll(context).map(|landing| {
+            self.counted -= usize::from(landing.is_counted);
+            self.messages.remove(&landing.ticket);
+            self.awaited_in_flight.remove(&landing.ticket);
+            self.reserve.take_if(|reserve| *reserve == landing.ticket);
+            landing
+        })
     }
 
     /// The backlog, and the messages that are not known to have arrived.

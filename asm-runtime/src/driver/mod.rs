@@ -4,6 +4,7 @@ mod error;
 mod flights;
 mod handle;
 mod persist;
+mod tasks;
 
 use alloc::boxed::Box;
 use alloc::collections::BTreeSet;
@@ -119,8 +120,8 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self
     }
 
-    /// Sends every outstanding query again, under its old ticket. Call it on a driver for a
-    /// restored machine, before it runs.
+    /// Sends every outstanding query that is not in flight, under its old ticket. Call it on a
+    /// driver for a restored machine.
     #[must_use]
     pub fn resend_outstanding(mut self) -> Self {
         let open =
@@ -208,9 +209,9 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
                 return outcome;
             }
             let (flights, inbox) = (&mut self.flights, &mut self.inbox);
-            let landing = poll_fn(|context| match flights.poll_land(context) {
+            let landing = poll_fn(|context| match flights.poll_land(Some(context)) {
                 Poll::Pending => inbox.poll_activity(context).map(|()| None),
-                landed => landed,
+                landed => landed.map(Some),
             });
             let mut next = landing.await;
             while let Some(landing) = next {
@@ -283,16 +284,16 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
             while let Some(landing) = self.flights.try_land() {
                 self.deliver(landing)?;
             }
-            if has_issued {
-                tokio::task::consume_budget().await;
-            } else {
-                tokio::task::yield_now().await;
-            }
+        }
+        if self.can_step && !has_issued {
+            tokio::task::yield_now().await;
+        } else {
+            tokio::task::consume_budget().await;
         }
         Ok(())
     }
 
-    fn deliver(&mut self, Landing { ticket, query, reply }: Landing<P>) -> Outcome<P> {
+    fn deliver(&mut self, Landing::<P> { ticket, query, reply, .. }: Landing<P>) -> Outcome<P> {
         self.is_unsaved = true;
         let delivery = match reply {
             Ok(reply) => self.machine.reply(ticket, reply).map_err(DriverError::Reply),
