@@ -233,7 +233,7 @@ impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
     }
 
     fn clone_from(&mut self, source: &Self) {
-        self.state.get_mut().clone_from(source.state.get());
+        P::Code::copy_state(self.state.get_mut(), source.state.get());
         self.engine.exchange.clone_from(&source.engine.exchange);
         self.engine.failure.clone_from(&source.engine.failure);
         self.engine.observer.clone_from(&source.engine.observer);

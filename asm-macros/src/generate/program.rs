@@ -63,7 +63,8 @@ impl<'a> Context<'a> {
         let (slots, shares_queries, sites) =
             (self.analysis.occurrences.len(), self.shares_queries(), shared.sites);
         let (file, queries) = (self.file(), self.query_functions());
-        let layout = self.layout();
+        let (layout, fields) =
+            (self.layout(), self.program.symbols.iter().map(|symbol| &symbol.name));
         let code = quote! {
             type Location = #location;
             type Slots = [__asm::u64; #slots];
@@ -81,6 +82,10 @@ impl<'a> Context<'a> {
             fn check_invariants(__state: &Self) -> __asm::Result<(), __asm::Fault> { #invariants __asm::Ok(()) }
             #[inline(always)]
             fn halted(__state: &Self) -> __asm::bool { __state.halt }
+            #[inline]
+            fn copy_state(__state: &mut Self, __source: &Self) {
+                #(::core::clone::Clone::clone_from(&mut __state.#fields, &__source.#fields);)*
+            }
             #update_items
             #queries
         };

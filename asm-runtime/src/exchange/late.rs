@@ -52,7 +52,9 @@ impl<Query, Location> LateStore<Query, Location> {
         (self.base, self.live, self.release_below) =
             (source.base, source.live, source.release_below);
         self.window.clone_from(&source.window);
-        self.stragglers.clone_from(&source.stragglers);
+        if !(self.stragglers.is_empty() && source.stragglers.is_empty()) {
+            self.stragglers.clone_from(&source.stragglers);
+        }
     }
 
     /// Tickets come in rising order. Room for `step_size` of them is worth keeping.

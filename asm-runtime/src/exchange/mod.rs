@@ -207,8 +207,12 @@ impl<P: Program> Clone for Exchange<P> {
         self.queries.clone_from(&source.queries);
         self.answers.copy_from(&source.answers, source.queries.len);
         (self.answered, self.seen, self.taken) = (source.answered, source.seen, source.taken);
-        self.held.clone_from(&source.held);
-        self.outbox.clone_from(&source.outbox);
+        self.held.clear();
+        self.outbox.clear();
+        if !(source.held.is_empty() && source.outbox.is_empty()) {
+            self.held.extend_from_slice(&source.held);
+            self.outbox.extend(source.outbox.iter().cloned());
+        }
         self.late.copy_from(&source.late);
     }
 }

@@ -116,7 +116,12 @@ impl<P: Program> Hash for Locations<'_, P> {
 
 impl<P: Program<Query: Hash, Reply: Hash> + Hash> Hash for Node<P> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        (self.machine.state(), self.can_step, self.issued, self.machine.failure().is_some())
+        (
+            self.machine.state(),
+            u128::from(self.issued) << 2
+                | u128::from(self.can_step) << 1
+                | u128::from(self.machine.failure().is_some()),
+        )
             .hash(hasher);
         let Some(exchange) = self.machine.engine.exchange.get() else { return };
         let late = exchange.late.iter();

@@ -56,6 +56,8 @@ pub trait Code<P: Program> {
     fn describe(state: &P, updates: &Self::Updates, buffers: &Self::Buffers, out: &mut Vec<Update>);
     fn check_invariants(state: &P) -> Result<(), Fault>;
     fn halted(state: &P) -> bool;
+    /// `clone_from` field by field, which a derived `Clone` does not do.
+    fn copy_state(state: &mut P, source: &P);
     /// Spares a hot loop from reading `halt` back from the state.
     fn halts(updates: &Self::Updates) -> bool;
 

@@ -16,7 +16,6 @@ use crate::location::Symbol;
 ///
 /// `table[key]` and [`set`](Self::set) panic if the key is outside the ranges. The ranges belong to
 /// the declaration: change a table's cells, and do not swap it for one with other ranges.
-#[derive(Clone)]
 pub struct Dense<K: DenseKey, V> {
     pub(crate) shape: K::Shape,
     pub(crate) cells: Box<[V]>,
@@ -112,6 +111,17 @@ impl<K: DenseKey, V: Clone + PartialEq + Debug> Table for Dense<K, V> {
     }
 }
 
+impl<K: DenseKey, V: Clone> Clone for Dense<K, V> {
+    fn clone(&self) -> Self {
+        Self { shape: self.shape, cells: self.cells.clone() }
+    }
+
+    fn clone_from(&mut self, source: &Self) {
+        self.shape = source.shape;
+        self.cells.clone_from(&source.cells);
+    }
+}
+
 impl<K: DenseKey, V: PartialEq> PartialEq for Dense<K, V> {
     fn eq(&self, other: &Self) -> bool {
         self.shape == other.shape && self.cells == other.cells
@@ -122,7 +132,7 @@ impl<K: DenseKey, V: Eq> Eq for Dense<K, V> {}
 
 impl<K: DenseKey, V: Hash> Hash for Dense<K, V> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        (self.shape, &self.cells).hash(hasher);
+        self.cells.hash(hasher);
     }
 }
 

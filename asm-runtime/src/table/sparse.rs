@@ -17,7 +17,6 @@ use crate::location::Symbol;
 ///
 /// Every key has a value, so `table[key]` never panics. Setting a key back to the initial value
 /// frees its entry.
-#[derive(Clone)]
 pub struct Sparse<K, V> {
     pub(crate) initial: V,
     entries: HashTable<(K, V)>,
@@ -175,6 +174,17 @@ impl<K: Eq + Hash, V> Index<K> for Sparse<K, V> {
     #[inline]
     fn index(&self, key: K) -> &V {
         self.get(&key)
+    }
+}
+
+impl<K: Clone, V: Clone> Clone for Sparse<K, V> {
+    fn clone(&self) -> Self {
+        Self { initial: self.initial.clone(), entries: self.entries.clone() }
+    }
+
+    fn clone_from(&mut self, source: &Self) {
+        self.initial.clone_from(&source.initial);
+        self.entries.clone_from(&source.entries);
     }
 }
 
