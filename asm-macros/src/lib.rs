@@ -1,6 +1,6 @@
 //! The compiler behind `asm_runtime::asm!`.
 //!
-//! Data moves one way: tokens, [`syntax`] tree, checked [`model`], [`analysis`], Rust.
+//! Data moves one way: tokens, syntax tree, checked model, analysis, Rust.
 
 mod analysis;
 mod errors;
