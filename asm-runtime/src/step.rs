@@ -97,6 +97,11 @@ impl<P: Program, O: Observer<P>> Engine<P, O> {
     }
 
     #[inline(always)]
+    pub fn has_untaken(&self) -> bool {
+        self.exchange.get().is_some_and(Exchange::has_untaken)
+    }
+
+    #[inline(always)]
     pub fn step(&mut self, state: &mut P) -> Option<Status> {
         if self.is_in_step() {
             self.go_on(state)
@@ -137,9 +142,7 @@ impl<P: Program, O: Observer<P>> Engine<P, O> {
                         } else {
                             self.advance::<true>(state)?
                         };
-                    if status != Status::Stepped
-                        || self.exchange.get().is_some_and(Exchange::has_untaken)
-                    {
+                    if status != Status::Stepped || self.has_untaken() {
                         return Some(status);
                     }
                 }

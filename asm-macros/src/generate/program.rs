@@ -55,7 +55,7 @@ impl<'a> Context<'a> {
             }
         }));
         let main = self.rule_body(&self.program.main, &mut shared);
-        let clear_arena = shared.uses_arena.then(|| quote!(__queries.begin_evaluation();));
+        let begin_evaluation = shared.uses_arena.then(|| quote!(__queries.begin_evaluation();));
         let invariants = self.invariants(&mut shared);
 
         let (types, update_items, clear_buffers) =
@@ -77,7 +77,7 @@ impl<'a> Context<'a> {
             const SHARES_QUERIES: __asm::bool = #shares_queries;
 
             #[inline(always)]
-            fn evaluate<__M: __asm::Mode<Self>>(#parameters) { #split #clear_arena #clear_buffers #main }
+            fn evaluate<__M: __asm::Mode<Self>>(#parameters) { #split #begin_evaluation #clear_buffers #main }
             #[inline(always)]
             fn check_invariants(__state: &Self) -> __asm::Result<(), __asm::Fault> { #invariants __asm::Ok(()) }
             #[inline(always)]

@@ -194,7 +194,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
                 (self.is_unsaved, self.can_step) = (true, true);
             }
             // A call that was dropped may have left a save or queries behind. They come first.
-            if self.may_step() && self.saving.is_none() && !self.has_untaken() {
+            if self.may_step() && self.saving.is_none() && !self.machine.engine.has_untaken() {
                 self.step().await?;
             }
             if self.hook.is_some() {
@@ -268,14 +268,10 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self.can_step && has_room && !self.machine.is_over()
     }
 
-    fn has_untaken(&self) -> bool {
-        self.machine.engine.exchange.get().is_some_and(Exchange::has_untaken)
-    }
-
     async fn step(&mut self) -> Outcome<P> {
         let steps = if self.inbox.has_edits() { 1 } else { STEPS_PER_TURN };
         let status = self.machine.run_for(steps).ok();
-        let has_issued = self.has_untaken();
+        let has_issued = self.machine.engine.has_untaken();
         self.can_step = status == Some(Status::Stepped);
         self.is_tampered_with &= self.machine.engine.is_in_step();
         self.is_unsaved |= has_issued || !self.can_step;

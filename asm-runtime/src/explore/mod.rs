@@ -7,7 +7,6 @@ mod report;
 mod search;
 
 use alloc::boxed::Box;
-use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::fmt::{self, Debug};
 
@@ -48,7 +47,7 @@ pub struct Explorer<P: Program + 'static> {
     max_states: usize,
     max_outstanding: usize,
     threads: usize,
-    on_progress: Arc<dyn Fn(&Progress) + Send + Sync>,
+    on_progress: Box<dyn Fn(&Progress) + Send + Sync>,
 }
 
 impl<P: Program> Explorer<P> {
@@ -68,7 +67,7 @@ impl<P: Program> Explorer<P> {
             max_states: 2_000_000,
             max_outstanding: 32,
             threads: 1,
-            on_progress: Arc::new(|progress| std::eprintln!("exploring `{}`: {progress}", P::NAME)),
+            on_progress: Box::new(|progress| std::eprintln!("exploring `{}`: {progress}", P::NAME)),
         }
     }
 
@@ -147,7 +146,7 @@ impl<P: Program> Explorer<P> {
 
     /// Calls `report` every second of a long search, which otherwise prints to standard error.
     pub fn on_progress(self, report: impl Fn(&Progress) + Send + Sync + 'static) -> Self {
-        Self { on_progress: Arc::new(report), ..self }
+        Self { on_progress: Box::new(report), ..self }
     }
 }
 
