@@ -52,68 +52,66 @@ extern crate alloc;
 #[cfg(feature = "std")]
 extern crate std;
 
-#[cfg(feature = "tokio")]
-mod driver;
-mod evaluation;
 #[allow(missing_docs)]
-mod exchange;
-#[cfg(feature = "explore")]
-pub mod explore;
-mod failure;
-mod features;
-mod history;
-#[allow(missing_docs)]
-mod home;
-mod location;
+mod clauses;
+mod engine;
+mod layers;
 mod machine;
-mod observer;
-mod program;
-#[cfg(feature = "record")]
-mod record;
-#[cfg(feature = "serde")]
-mod snapshot;
-mod step;
+mod notions;
+mod pure;
 #[allow(missing_docs)]
 mod support;
 mod table;
-mod ticket;
 
 pub use asm_macros::asm;
+#[cfg(feature = "record")]
+pub use engine::observer::Event;
+pub use engine::step::Status;
 #[cfg(feature = "tokio")]
-pub use driver::{Driver, DriverError, Handle, Stopped};
-pub use evaluation::{Cause, Evaluation, Verdict};
-pub use failure::{Failure, FailureKind};
-pub use history::{History, HistoryError};
-pub use location::{Location, Update};
-pub use machine::{Awaited, Machine, RunError, StepRunning};
+pub use layers::driver::{Driver, DriverError, Handle, Stopped};
+#[cfg(feature = "explore")]
+pub use layers::explore;
 #[cfg(feature = "record")]
-pub use observer::Event;
-pub use program::{Occurrence, Position, Program};
-#[cfg(feature = "record")]
-pub use record::Record;
+pub use layers::record::Record;
 #[cfg(feature = "tracing")]
-pub use record::Traced;
+pub use layers::record::Traced;
 #[cfg(feature = "serde")]
-pub use snapshot::{Persist, RestoreError, Snapshot};
-pub use step::Status;
-pub use table::{Dense, Sparse};
-pub use ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
+pub use layers::snapshot::{Persist, RestoreError, Snapshot};
+pub use machine::{Awaited, Machine, RunError, StepRunning};
+pub use notions::failure::{Failure, FailureKind};
+pub use notions::location::{Location, Update};
+pub use notions::program::{Occurrence, Position, Program};
+pub use notions::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
+pub use pure::evaluation::{Cause, Evaluation, Verdict};
+pub use pure::history::{History, HistoryError};
+pub use table::dense::Dense;
+pub use table::sparse::Sparse;
 
 /// What generated code calls. Not part of the API: it changes with every version of the macro.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::clauses::asker::{Asker, Asking};
+    pub use crate::clauses::quorum::Quorum;
+    pub use crate::clauses::term::{Term, Timing};
+    pub use crate::clauses::wants::{Few, Many};
+    pub use crate::engine::exchange::{Answer, Exchange, Heap, Inline, NoQueries, Queries};
     #[cfg(feature = "tokio")]
-    pub use crate::driver::Serve;
-    pub use crate::exchange::{Answer, Exchange, Heap, Inline, NoQueries, Queries};
-    pub use crate::failure::{Fault, Site};
-    pub use crate::location::{Symbol, spell};
-    pub use crate::program::{Role, bound, occurrence};
+    pub use crate::layers::driver::Serve;
     #[cfg(feature = "serde")]
-    pub use crate::snapshot::values::{Loader, Outcome, Saver, Storable, decode, encode};
-    pub use crate::support::*;
-    pub use crate::table::plumbing::*;
+    pub use crate::layers::snapshot::values::{Loader, Outcome, Saver, Storable, decode, encode};
+    pub use crate::notions::code::{Code, Mode};
+    pub use crate::notions::failure::{FailureKind, Fault, Site};
+    pub use crate::notions::location::{Location, Symbol, Update, spell};
+    pub use crate::notions::program::{Occurrence, Role, bound, occurrence};
+    pub use crate::support::arithmetic;
+    pub use crate::support::index::indexed;
+    pub use crate::support::operand::*;
+    pub use crate::support::unwind::{catch, collect, throw};
+    pub use crate::table::dense::{dense, dense_spot};
+    pub use crate::table::key::{Axis, DenseKey};
+    pub use crate::table::sparse::{look_up, sparse, sparse_spot, sparse_spot_copied};
+    pub use crate::table::writes::{Scalar, Write, Writes};
     pub use crate::{__if_serde as if_serde, __if_tokio as if_tokio};
-    pub use crate::{FailureKind, Location, Occurrence, Update};
     pub use alloc::string::String;
     pub use alloc::vec::Vec;
     pub use core::cell::OnceCell;

@@ -3,15 +3,16 @@
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 
-use crate::exchange::{Carrier, Exchange};
-use crate::home::Home;
-use crate::observer::{Event, Observer};
-use crate::step::Engine;
-use crate::support::{Code, ExchangeOf, HomeOf};
-use crate::{
-    Delivery, Evaluation, Failure, History, Occurrence, Program, ReplyError, ReplyErrorKind,
-    Status, Ticket,
-};
+use crate::engine::exchange::{Carrier, Exchange};
+use crate::engine::home::Home;
+use crate::engine::observer::{Event, Observer};
+use crate::engine::step::{Engine, Status};
+use crate::notions::code::{Code, ExchangeOf, HomeOf};
+use crate::notions::failure::Failure;
+use crate::notions::program::{Occurrence, Program};
+use crate::notions::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
+use crate::pure::evaluation::Evaluation;
+use crate::pure::history::History;
 
 /// Runs one program. It has no I/O, clock or thread: the caller takes queries and gives replies.
 ///

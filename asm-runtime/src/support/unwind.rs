@@ -3,7 +3,7 @@
 //! A closure in a term has no way to return a fault through the function that calls it, so the
 //! fault unwinds to the term. That runs no panic hook and costs nothing until it happens.
 
-use crate::failure::Fault;
+use crate::notions::failure::Fault;
 
 #[cfg(all(feature = "std", panic = "unwind"))]
 mod with_unwinding {

@@ -9,8 +9,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::key::DenseKey;
 use super::writes::Table;
-use crate::Location;
-use crate::location::Symbol;
+use crate::notions::location::{Location, Symbol};
 
 /// The value of `dynamic a(k: K in start..end): V`. With several parameters `K` is a tuple.
 ///

@@ -10,8 +10,7 @@ use hashbrown::hash_table::Entry;
 use rustc_hash::FxBuildHasher;
 
 use super::writes::Table;
-use crate::Location;
-use crate::location::Symbol;
+use crate::notions::location::{Location, Symbol};
 
 /// The value of `dynamic f(k: K): V`. With several parameters `K` is a tuple.
 ///

@@ -7,10 +7,10 @@ use core::fmt::Debug;
 
 use hashbrown::HashTable;
 
-use crate::failure::Fault;
-use crate::location::Symbol;
-use crate::support::Mode;
-use crate::{Location, Program, Update};
+use crate::notions::code::Mode;
+use crate::notions::failure::Fault;
+use crate::notions::location::{Location, Symbol, Update};
+use crate::notions::program::Program;
 
 /// Up to this many updates, a scan beats a hash.
 const SCAN_LIMIT: usize = 8;

@@ -1,0 +1,6 @@
+//! The paper's clauses for terms and guards that hold queries. Generated code calls them.
+
+pub mod asker;
+pub mod quorum;
+pub mod term;
+pub mod wants;

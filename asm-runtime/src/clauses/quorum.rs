@@ -1,0 +1,126 @@
+//! `at_least`, `any` and `all`: Kleene logic over the instances of a guard.
+
+use crate::clauses::asker::Asker;
+use crate::clauses::term::{Needs, Term};
+use crate::clauses::wants::{WantSet, Wants};
+use crate::notions::code::Mode;
+use crate::notions::failure::Fault;
+use crate::notions::program::Program;
+
+pub struct Quorum {
+    /// How many instances must be true; `None` for all of them.
+    threshold: Option<usize>,
+    instances: usize,
+    trues: usize,
+    falses: usize,
+    pending: bool,
+    fault: Option<Fault>,
+    causes: WantSet,
+    /// What the false, the true and the other instances announce.
+    announces: [WantSet; 3],
+}
+
+impl Quorum {
+    #[inline(always)]
+    pub fn all() -> Self {
+        Self {
+            threshold: None,
+            instances: 0,
+            trues: 0,
+            falses: 0,
+            pending: false,
+            fault: None,
+            causes: WantSet::EMPTY,
+            announces: [WantSet::EMPTY; 3],
+        }
+    }
+
+    #[inline(always)]
+    pub fn at_least<K: TryInto<usize> + PartialOrd + Default>(k: K) -> Self {
+        let threshold = if k < K::default() { 0 } else { k.try_into().unwrap_or(usize::MAX) };
+        Self { threshold: Some(threshold), ..Self::all() }
+    }
+
+    /// Whether no further query-free instance can change the value.
+    #[inline(always)]
+    pub fn is_decided(&self) -> bool {
+        self.threshold.map_or(self.falses > 0, |threshold| self.trues >= threshold)
+    }
+
+    /// Counts a query-free instance.
+    #[inline(always)]
+    pub fn count(&mut self, value: Result<bool, Fault>) {
+        self.instances += 1;
+        match value {
+            Ok(true) => self.trues += 1,
+            Ok(false) => self.falses += 1,
+            Err(fault) => self.fault = self.fault.or(Some(fault)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn add<P: Program, W: Wants<P>, M: Mode<P>>(
+        &mut self,
+        Term { needs, value }: Term<bool>,
+        asker: &mut Asker<'_, '_, P, W, M>,
+    ) {
+        if needs.is_pending() {
+            self.instances += 1;
+            self.pending = true;
+            self.causes = asker.union(self.causes, needs.causes);
+        } else {
+            self.count(value);
+        }
+        if !needs.announces.is_empty() {
+            let [falses, trues, others] = &mut self.announces;
+            match value {
+                Ok(false) => *falses = asker.union(*falses, needs.announces),
+                Ok(true) => *trues = asker.union(*trues, needs.announces),
+                Err(_) => *others = asker.union(*others, needs.announces),
+            }
+        }
+    }
+
+    /// The value, if the instances decide it, and whether each deciding instance is needed.
+    #[inline(always)]
+    fn decision(&self) -> Option<(bool, bool)> {
+        let threshold = self.threshold.unwrap_or(self.instances);
+        let possible = self.instances - self.falses;
+        if self.trues >= threshold {
+            Some((true, self.trues == threshold))
+        } else {
+            (possible < threshold).then_some((false, possible + 1 == threshold))
+        }
+    }
+
+    /// For instances that all have values.
+    #[inline(always)]
+    pub fn value(&self) -> Result<bool, Fault> {
+        match (self.decision(), self.fault) {
+            (None, Some(fault)) => Err(fault),
+            (decision, _) => Ok(matches!(decision, Some((true, _)))),
+        }
+    }
+
+    #[inline(always)]
+    pub fn finish<P: Program, W: Wants<P>, M: Mode<P>>(
+        self,
+        asker: &mut Asker<'_, '_, P, W, M>,
+    ) -> Term<bool> {
+        let [falses, trues, others] = self.announces;
+        let announces = match self.decision() {
+            Some((true, true)) => trues,
+            Some((false, true)) => falses,
+            Some((_, false)) => WantSet::EMPTY,
+            None => {
+                let valued = asker.union(falses, trues);
+                let announces = asker.union(valued, others);
+                if self.pending {
+                    return Term::pending(Needs { causes: self.causes, announces, ..Needs::NONE });
+                }
+                announces
+            }
+        };
+        Term { needs: Needs { announces, ..Needs::NONE }, value: self.value() }
+    }
+}

@@ -1,0 +1,257 @@
+//! The queries of the running step. Equal queries are one query: the Lipari convention.
+
+use core::hash::Hasher;
+
+use hashbrown::{HashMap, HashTable};
+use rustc_hash::{FxBuildHasher, FxHasher};
+
+use super::SPARE_CAPACITY;
+use super::layout::{Cells, Layout};
+use crate::clauses::asker::Asking;
+use crate::clauses::wants::{Arena, Want};
+use crate::notions::code::{Code, LocationOf, SlotsOf};
+use crate::notions::program::Program;
+use crate::notions::ticket::Ticket;
+
+/// Up to this many queries, a scan beats a hash.
+const SCAN_LIMIT: usize = 16;
+
+pub(crate) struct Issued<P: Program> {
+    pub query: P::Query,
+    /// The first reply location announced.
+    pub location: Option<LocationOf<P>>,
+    pub is_cancelled: bool,
+}
+
+pub struct Queries<P: Program, L: Layout> {
+    /// The ticket of the first query; the others follow it.
+    pub(crate) first: u64,
+    pub(crate) len: usize,
+    pub(crate) issued: L::Cells<Issued<P>>,
+    /// For each occurrence, the last ticket for which it has nothing left to cause or announce.
+    /// A ticket of an earlier step matches nothing, so slots are never cleared.
+    slots: SlotsOf<P>,
+    /// A loop asks in the same order every round, so the next query is tried first.
+    expected: usize,
+    /// Covers a prefix of `issued`, and is built only when a scan would be long.
+    index: HashTable<usize>,
+    /// The second and later reply locations of any ticket, late ones too, numbered from 0.
+    further: HashMap<(Ticket, u32), LocationOf<P>, FxBuildHasher>,
+    pub(crate) arena: Arena<P>,
+}
+
+pub(crate) fn query_hash<P: Program>(query: &P::Query) -> u64 {
+    let mut hasher = FxHasher::default();
+    P::Code::hash_query(query, &mut hasher);
+    hasher.finish()
+}
+
+impl<P: Program, L: Layout> Queries<P, L> {
+    pub(crate) fn new() -> Self {
+        Self {
+            first: 0,
+            len: 0,
+            issued: Cells::empty(),
+            slots: P::Code::NO_SLOTS,
+            expected: 0,
+            index: HashTable::new(),
+            further: HashMap::default(),
+            arena: Arena::new(),
+        }
+    }
+
+    /// Called at the start of an evaluation that has quorums or long rules.
+    #[inline(always)]
+    pub fn begin_evaluation(&mut self) {
+        self.arena.clear();
+        self.expected = 0;
+    }
+
+    /// The cells have been emptied.
+    #[inline(always)]
+    pub(crate) fn begin_step(&mut self) {
+        self.first += self.len as u64;
+        self.len = 0;
+        if !L::IS_SMALL && !self.index.is_empty() {
+            self.index.clear();
+        }
+    }
+
+    /// The most queries that a step has had, or can have.
+    pub(crate) fn capacity(&self) -> usize {
+        self.issued.as_ref().len()
+    }
+
+    #[inline(always)]
+    pub(crate) fn ticket(&self, index: usize) -> Ticket {
+        Ticket(self.first + index as u64)
+    }
+
+    /// Past the queries if the ticket is not one of theirs.
+    #[inline(always)]
+    pub(crate) fn index_of(&self, ticket: Ticket) -> usize {
+        usize::try_from(ticket.0.wrapping_sub(self.first)).unwrap_or(usize::MAX)
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(&self, index: usize) -> Option<&Issued<P>> {
+        self.issued.as_ref().get(index)?.as_ref()
+    }
+
+    #[inline(always)]
+    pub(crate) fn get_mut(&mut self, index: usize) -> Option<&mut Issued<P>> {
+        self.issued.as_mut().get_mut(index)?.as_mut()
+    }
+
+    #[inline(always)]
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Issued<P>> {
+        self.issued.as_ref().iter().take(self.len).map_while(Option::as_ref)
+    }
+
+    /// The query of an occurrence that has already done its causing and announcing in this step.
+    #[inline(always)]
+    pub(crate) fn recall(&self, occurrence: usize) -> Option<usize> {
+        Some(self.index_of(Ticket(self.slots.as_ref()[occurrence])))
+            .filter(|index| *index < self.len)
+    }
+
+    #[inline(always)]
+    pub(crate) fn remember(&mut self, asking: Asking, index: usize) {
+        if !asking.repeats {
+            self.slots.as_mut()[asking.occurrence] = self.ticket(index).0;
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn find(&mut self, query: &P::Query) -> Option<usize> {
+        if !L::IS_SMALL && self.len > SCAN_LIMIT {
+            return self.find_by_hash(query);
+        }
+        let cells = self.issued.as_ref();
+        let is_same = |cell: &Option<Issued<P>>| matches!(cell, Some(entry) if P::Code::same_query(&entry.query, query));
+        cells[..self.len.min(cells.len())].iter().position(is_same)
+    }
+
+    #[inline(always)]
+    pub(crate) fn find_next(&mut self, query: &P::Query) -> Option<usize> {
+        let found = match self.get(self.expected) {
+            Some(entry) if P::Code::same_query(&entry.query, query) => self.expected,
+            _ => self.find(query)?,
+        };
+        self.expected = found + 1;
+        Some(found)
+    }
+
+    #[inline(never)]
+    fn find_by_hash(&mut self, query: &P::Query) -> Option<usize> {
+        let query_at = |at: &usize| self.issued.as_ref()[*at].as_ref().map(|entry| &entry.query);
+        let hash_at = |at: &usize| query_at(at).map_or(0, query_hash::<P>);
+        for at in self.index.len()..self.len {
+            self.index.insert_unique(hash_at(&at), at, hash_at);
+        }
+        let same = |at: &usize| query_at(at).is_some_and(|other| P::Code::same_query(other, query));
+        self.index.find(query_hash::<P>(query), same).copied()
+    }
+
+    #[inline(always)]
+    pub(crate) fn push(&mut self, query: P::Query, location: Option<LocationOf<P>>) -> usize {
+        let index = self.len;
+        self.issued.put(index, Issued { query, location, is_cancelled: false });
+        self.len = index + 1;
+        index
+    }
+
+    /// Issues the query unless this step already has, and announces the location.
+    #[inline(always)]
+    pub(crate) fn issue(&mut self, Want { asking, query, location }: Want<P>) {
+        let index = match (self.find(&query), location) {
+            (Some(index), Some(location)) => {
+                self.announce(index, location);
+                index
+            }
+            (Some(index), None) => index,
+            (None, location) => self.push(query, location),
+        };
+        self.remember(asking, index);
+    }
+
+    #[inline(never)]
+    pub(crate) fn announce(&mut self, index: usize, location: LocationOf<P>) {
+        let ticket = self.ticket(index);
+        let Some(entry) = self.get_mut(index).filter(|entry| !entry.is_cancelled) else { return };
+        match &entry.location {
+            None => entry.location = Some(location),
+            Some(first) if *first == location => {}
+            Some(_) => self.add_further_location(ticket, location),
+        }
+    }
+
+    pub(crate) fn add_further_location(&mut self, ticket: Ticket, location: LocationOf<P>) {
+        if self.further_locations(ticket).all(|known| *known != location) {
+            let count = self.further_locations(ticket).count();
+            self.further.insert((ticket, count as u32), location);
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_further_locations(&self) -> bool {
+        P::Code::SHARES_QUERIES && !self.further.is_empty()
+    }
+
+    pub(crate) fn further_locations(&self, ticket: Ticket) -> impl Iterator<Item = &LocationOf<P>> {
+        (0..).map_while(move |nth| self.further.get(&(ticket, nth)))
+    }
+
+    pub(crate) fn take_further_locations(
+        &mut self,
+        ticket: Ticket,
+        each: impl FnMut(LocationOf<P>),
+    ) {
+        (0..).map_while(|nth| self.further.remove(&(ticket, nth))).for_each(each);
+        let needed = self.further.len().max(self.capacity()).max(SPARE_CAPACITY);
+        if needed < self.further.capacity() / 8 {
+            self.further.shrink_to(2 * needed);
+        }
+    }
+
+    /// Forgets all but the first `count` queries. Nobody has seen their tickets.
+    #[cold]
+    pub(crate) fn take_back(&mut self, count: usize) {
+        for index in count..self.len {
+            self.take_further_locations(self.ticket(index), drop);
+            self.issued.as_mut()[index] = None;
+        }
+        self.len = count;
+        self.index.clear();
+        let end = self.ticket(count).0;
+        self.slots
+            .as_mut()
+            .iter_mut()
+            .filter(|slot| **slot >= end)
+            .for_each(|slot| *slot = u64::MAX);
+    }
+}
+
+impl<P: Program> Clone for Issued<P> {
+    fn clone(&self) -> Self {
+        Self { query: self.query.clone(), location: self.location.clone(), ..*self }
+    }
+}
+
+impl<P: Program, L: Layout> Clone for Queries<P, L> {
+    fn clone(&self) -> Self {
+        let mut copy = Self::new();
+        copy.clone_from(self);
+        copy
+    }
+
+    fn clone_from(&mut self, source: &Self) {
+        (self.first, self.len) = (source.first, source.len);
+        self.issued.copy_from(&source.issued, source.len);
+        self.slots.clone_from(&source.slots);
+        self.index.clear();
+        if P::Code::SHARES_QUERIES && !(self.further.is_empty() && source.further.is_empty()) {
+            self.further.clone_from(&source.further);
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! The hook through which a run is recorded. It is a type parameter of the machine, so that a
+//! machine that nobody watches has no code for it.
+
+use crate::engine::step::Status;
+use crate::notions::failure::Failure;
+use crate::notions::location::Update;
+use crate::notions::program::Program;
+use crate::notions::ticket::{Delivery, Ticket};
+
+/// Something that happened to a machine.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event<Query, Reply> {
+    /// The rules were evaluated: a step began, or went on after a round of replies.
+    Evaluated,
+    /// The step issued a query.
+    Issued(Ticket, Query),
+    /// A reply arrived.
+    Replied(Ticket, Reply, Delivery),
+    /// The step made an update.
+    Updated(Update),
+    /// A reply was written to a reply location.
+    Written(Ticket, Update),
+    /// The step ended.
+    Ended(Result<Status, Failure>),
+    /// A query was given up.
+    Cancelled(Ticket),
+    /// The environment took the state to change it.
+    Edited,
+    /// A failure was cleared.
+    FailureCleared,
+}
+
+pub(crate) type EventOf<P> = Event<<P as Program>::Query, <P as Program>::Reply>;
+
+/// Watches a machine. `()` watches nothing. Only this crate implements it.
+pub trait Observer<P: Program> {
+    #[doc(hidden)]
+    const WATCHES: bool = true;
+
+    #[doc(hidden)]
+    fn observe(&mut self, event: EventOf<P>);
+
+    /// Called before anything other than the environment changes the state.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn before_change(&mut self, _state: &P) {}
+
+    #[doc(hidden)]
+    #[inline(always)]
+    fn note(&mut self, event: impl FnOnce() -> EventOf<P>) {
+        if Self::WATCHES {
+            self.observe(event());
+        }
+    }
+}
+
+impl<P: Program> Observer<P> for () {
+    const WATCHES: bool = false;
+
+    fn observe(&mut self, _: EventOf<P>) {}
+}

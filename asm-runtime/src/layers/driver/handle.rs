@@ -1,0 +1,171 @@
+//! Other tasks' access to the state.
+
+use alloc::boxed::Box;
+use alloc::collections::VecDeque;
+use core::fmt::{self, Debug, Display};
+use core::task::{Context, Poll, ready};
+
+use tokio::sync::{mpsc, oneshot};
+
+use crate::engine::observer::Observer;
+use crate::machine::Machine;
+use crate::notions::program::Program;
+
+type Channel<T> = (mpsc::WeakUnboundedSender<T>, mpsc::UnboundedReceiver<T>);
+type Edit<P> = Box<dyn FnOnce(&mut P) + Send>;
+
+enum Request<P> {
+    Read(Box<dyn FnOnce(&P) + Send>),
+    Edit(Edit<P>),
+}
+
+/// Reads and changes the state of a machine that a [`Driver`](crate::Driver) runs.
+///
+/// Calls wait while the driver is not running. They fail once it is dropped, or has returned
+/// because the machine halted, failed or was stuck.
+pub struct Handle<P>(mpsc::UnboundedSender<Request<P>>);
+
+impl<P> Handle<P> {
+    /// Looks at the state. During a step, that is the state before the step.
+    ///
+    /// # Errors
+    /// If the driver has stopped.
+    pub async fn read<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&P) -> T + Send + 'static,
+    ) -> Result<T, Stopped> {
+        let (sender, result) = oneshot::channel();
+        self.request(Request::Read(Box::new(|state| drop(sender.send(read(state))))), result).await
+    }
+
+    /// Changes the state as soon as no step runs, and wakes an idle machine. Once this future has
+    /// been polled, dropping it does not withdraw the change. It is ready when the change is made,
+    /// which is before the driver saves it.
+    ///
+    /// # Errors
+    /// If the driver has stopped, or the machine halts or fails first. Then `edit` has not run.
+    pub async fn update<T: Send + 'static>(
+        &self,
+        edit: impl FnOnce(&mut P) -> T + Send + 'static,
+    ) -> Result<T, Stopped> {
+        let (sender, result) = oneshot::channel();
+        self.request(Request::Edit(Box::new(|state| drop(sender.send(edit(state))))), result).await
+    }
+
+    async fn request<T>(
+        &self,
+        request: Request<P>,
+        result: oneshot::Receiver<T>,
+    ) -> Result<T, Stopped> {
+        self.0.send(request).map_err(|_| Stopped)?;
+        result.await.map_err(|_| Stopped)
+    }
+}
+
+impl<P> Clone for Handle<P> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<P> Debug for Handle<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Handle").finish_non_exhaustive()
+    }
+}
+
+/// The driver of a [`Handle`] has stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stopped;
+
+impl Display for Stopped {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the driver has stopped")
+    }
+}
+
+impl core::error::Error for Stopped {}
+
+/// The driver's end. It holds no sender, so it sees when the last handle is gone.
+pub struct Inbox<P> {
+    channel: Option<Channel<Request<P>>>,
+    received: VecDeque<Request<P>>,
+    /// They wait for the running step to end.
+    edits: VecDeque<Edit<P>>,
+}
+
+impl<P: Program> Inbox<P> {
+    pub fn new() -> Self {
+        Self { channel: None, received: VecDeque::new(), edits: VecDeque::new() }
+    }
+
+    pub fn handle(&mut self) -> Handle<P> {
+        Handle(self.channel.as_ref().and_then(|(sender, _)| sender.upgrade()).unwrap_or_else(
+            || {
+                self.receive();
+                let (sender, receiver) = mpsc::unbounded_channel();
+                self.channel = Some((sender.downgrade(), receiver));
+                sender
+            },
+        ))
+    }
+
+    /// Takes only what is there already, so that busy handles cannot hold up the machine.
+    fn receive(&mut self) {
+        if let Some((_, receiver)) = &mut self.channel {
+            self.received.extend((0..receiver.len()).map_while(|_| receiver.try_recv().ok()));
+        }
+    }
+
+    /// Says whether the state was edited.
+    #[inline]
+    pub fn serve(&mut self, machine: &mut Machine<P, impl Observer<P>>) -> bool {
+        if self.channel.is_none() && self.received.is_empty() && self.edits.is_empty() {
+            return false;
+        }
+        self.receive();
+        let mut is_edited = false;
+        loop {
+            if machine.is_over() {
+                // No rule would see them.
+                self.edits.clear();
+            }
+            while !machine.engine.is_in_step() {
+                let Some((edit, Ok(state))) =
+                    self.edits.pop_front().map(|edit| (edit, machine.state_mut()))
+                else {
+                    break;
+                };
+                edit(state);
+                is_edited = true;
+            }
+            match self.received.pop_front() {
+                Some(Request::Read(read)) => read(machine.state()),
+                Some(Request::Edit(edit)) => self.edits.push_back(edit),
+                None => return is_edited,
+            }
+        }
+    }
+
+    /// Ready when a request comes or the last handle goes.
+    pub fn poll_activity(&mut self, context: &mut Context<'_>) -> Poll<()> {
+        let Some((_, receiver)) = &mut self.channel else { return Poll::Pending };
+        match ready!(receiver.poll_recv(context)) {
+            Some(request) => self.received.push_back(request),
+            None => self.channel = None,
+        }
+        Poll::Ready(())
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.channel.is_some()
+    }
+
+    pub fn has_edits(&self) -> bool {
+        !self.edits.is_empty()
+    }
+
+    pub fn close(&mut self) {
+        *self = Self::new();
+    }
+}

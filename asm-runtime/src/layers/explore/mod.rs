@@ -1,0 +1,201 @@
+//! Checks a machine against every order in which replies can arrive. The search is `stateright`'s.
+
+mod model;
+mod node;
+mod recycled;
+mod report;
+mod search;
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::fmt::{self, Debug};
+
+pub use report::{Bound, Conclusion, Counterexample, Problem, Progress, Report};
+
+use crate::machine::Machine;
+use crate::notions::code::Code;
+use crate::notions::program::Program;
+use crate::pure::history::History;
+use node::Node;
+
+type Condition<P> = Box<dyn Fn(&Situation<'_, P>) -> bool + Send + Sync>;
+type Replies<P> = Box<dyn Fn(&<P as Program>::Query) -> Vec<<P as Program>::Reply> + Send + Sync>;
+
+#[derive(Clone, Copy, PartialEq)]
+enum When {
+    Always,
+    Sometimes,
+    AtTheEnd,
+}
+
+struct Property<P: Program + 'static> {
+    when: When,
+    name: &'static str,
+    holds: Condition<P>,
+}
+
+/// A machine, the replies that its queries may get, and what should hold.
+///
+/// The state, query and reply types need `Hash`: put `#[asm(derive(Hash))]` on the machine.
+#[must_use]
+pub struct Explorer<P: Program + 'static> {
+    start: P,
+    replies: Replies<P>,
+    properties: Vec<Property<P>>,
+    watched: Vec<P::Query>,
+    loses_replies: bool,
+    may_rest: bool,
+    max_depth: usize,
+    max_states: usize,
+    max_outstanding: usize,
+    threads: usize,
+    on_progress: Box<dyn Fn(&Progress) + Send + Sync>,
+}
+
+impl<P: Program> Explorer<P> {
+    /// `replies` lists what each query may be answered with. A query with none is never answered.
+    pub fn new(
+        state: P,
+        replies: impl Fn(&P::Query) -> Vec<P::Reply> + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            start: state,
+            replies: Box::new(replies),
+            properties: Vec::new(),
+            watched: Vec::new(),
+            loses_replies: false,
+            may_rest: false,
+            max_depth: 10_000,
+            max_states: 2_000_000,
+            max_outstanding: 32,
+            threads: 1,
+            on_progress: Box::new(|progress| std::eprintln!("exploring `{}`: {progress}", P::NAME)),
+        }
+    }
+
+    /// `holds` must be true in every situation.
+    pub fn always(
+        self,
+        name: &'static str,
+        holds: impl Fn(&Situation<'_, P>) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.property(When::Always, name, Box::new(holds))
+    }
+
+    /// `holds` must be true in at least one situation.
+    pub fn sometimes(
+        self,
+        name: &'static str,
+        holds: impl Fn(&Situation<'_, P>) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.property(When::Sometimes, name, Box::new(holds))
+    }
+
+    /// `holds` must be true wherever nothing more can happen. It says nothing of runs that never
+    /// end, so it does not prove that anything eventually happens.
+    pub fn at_the_end(
+        self,
+        name: &'static str,
+        holds: impl Fn(&Situation<'_, P>) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.property(When::AtTheEnd, name, Box::new(holds))
+    }
+
+    fn property(mut self, when: When, name: &'static str, holds: Condition<P>) -> Self {
+        self.properties.push(Property { when, name, holds });
+        self
+    }
+
+    /// Remembers whether this query has been issued, for [`Situation::was_issued`].
+    ///
+    /// # Panics
+    /// Beyond 64 queries.
+    pub fn watch(mut self, query: P::Query) -> Self {
+        assert!(self.watched.len() < 64, "at most 64 queries can be watched");
+        self.watched.push(query);
+        self
+    }
+
+    /// Also explores the runs in which any reply never comes.
+    pub fn replies_may_be_lost(self) -> Self {
+        Self { loses_replies: true, ..self }
+    }
+
+    /// A machine that comes to rest without halting has reached an end, and is not stuck.
+    pub fn may_rest(self) -> Self {
+        Self { may_rest: true, ..self }
+    }
+
+    /// Follows no run beyond this many replies and calls of `step`. The default is 10,000.
+    pub fn max_depth(self, max_depth: usize) -> Self {
+        Self { max_depth, ..self }
+    }
+
+    /// Stops after about this many situations. The default is 2,000,000.
+    pub fn max_states(self, max_states: usize) -> Self {
+        Self { max_states: max_states.max(1), ..self }
+    }
+
+    /// Follows no run that has more outstanding queries than this. The default is 32.
+    pub fn max_outstanding(self, max_outstanding: usize) -> Self {
+        Self { max_outstanding, ..self }
+    }
+
+    /// Searches on every core.
+    pub fn all_cores(self) -> Self {
+        Self { threads: std::thread::available_parallelism().map_or(1, usize::from), ..self }
+    }
+
+    /// Calls `report` every second of a long search, which otherwise prints to standard error.
+    pub fn on_progress(self, report: impl Fn(&Progress) + Send + Sync + 'static) -> Self {
+        Self { on_progress: Box::new(report), ..self }
+    }
+}
+
+impl<P: Program + Debug> Debug for Explorer<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Explorer").field("start", &self.start).finish_non_exhaustive()
+    }
+}
+
+/// A point of a run, between steps or in the middle of one.
+pub struct Situation<'a, P: Program + 'static> {
+    node: &'a Node<P>,
+    watched: &'a [P::Query],
+}
+
+impl<P: Program> Situation<'_, P> {
+    /// The state.
+    pub fn state(&self) -> &P {
+        self.machine().state()
+    }
+
+    /// The history of the running step.
+    pub fn history(&self) -> History<P> {
+        self.machine().history()
+    }
+
+    /// The machine. Situations that differ only in ticket numbers are visited once, so a property
+    /// must not depend on those.
+    pub fn machine(&self) -> &Machine<P> {
+        &self.node.machine
+    }
+
+    /// Whether the run has issued this query.
+    ///
+    /// # Panics
+    /// If the query was not passed to [`Explorer::watch`].
+    #[track_caller]
+    pub fn was_issued(&self, query: &P::Query) -> bool {
+        match self.watched.iter().position(|watched| P::Code::same_query(watched, query)) {
+            Some(bit) => self.node.issued >> bit & 1 == 1,
+            None => panic!("`was_issued` needs `.watch({query:?})` on the explorer"),
+        }
+    }
+}
+
+impl<P: Program + Debug> Debug for Situation<'_, P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Debug::fmt(self.node, f)
+    }
+}

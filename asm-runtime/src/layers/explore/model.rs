@@ -1,0 +1,173 @@
+//! An [`Explorer`] as a `stateright` model.
+
+use alloc::sync::Arc;
+use alloc::vec;
+use alloc::vec::Vec;
+use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::OnceLock;
+
+use super::node::{Action, ActionOf, Node};
+use super::{Bound, Explorer, Problem, Property, Situation, When};
+use crate::notions::program::Program;
+
+pub const NO_PROBLEM: &str = "no failure, stuck machine or broken property";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Search,
+    Simulation,
+    Browser,
+}
+
+pub struct Model<P: Program + 'static> {
+    pub explorer: Arc<Explorer<P>>,
+    purpose: Purpose,
+    visited: AtomicUsize,
+    /// Set from outside when the queue, which a model cannot see, has passed the bound on states.
+    pub is_overfull: AtomicBool,
+    /// The first bound that cut the search short.
+    pub cut: OnceLock<Bound>,
+    /// For each property, whether it has held somewhere.
+    pub has_held: Vec<AtomicBool>,
+}
+
+impl<P: Program> Model<P> {
+    pub fn new(explorer: Arc<Explorer<P>>, purpose: Purpose) -> Self {
+        let has_held = explorer.properties.iter().map(|_| AtomicBool::new(false)).collect();
+        Self {
+            explorer,
+            purpose,
+            visited: AtomicUsize::new(0),
+            is_overfull: AtomicBool::new(false),
+            cut: OnceLock::new(),
+            has_held,
+        }
+    }
+
+    fn is_end(&self, node: &Node<P>) -> bool {
+        let can_move =
+            |(_, query)| self.explorer.loses_replies || !(self.explorer.replies)(query).is_empty();
+        !node.can_step && !node.machine.outstanding().any(can_move)
+    }
+
+    fn bound_reached(&self, node: &Node<P>, outstanding: usize) -> Option<Bound> {
+        if outstanding > self.explorer.max_outstanding {
+            return Some(Bound::Outstanding);
+        }
+        (node.depth >= self.explorer.max_depth).then_some(Bound::Depth)
+    }
+
+    fn holds(&self, property: &Property<P>, node: &Node<P>) -> bool {
+        (property.holds)(&Situation { node, watched: &self.explorer.watched })
+    }
+
+    pub fn problem(&self, node: &Node<P>) -> Option<Problem> {
+        if let Some(failure) = node.machine.failure() {
+            return Some(Problem::Failed(failure.clone()));
+        }
+        let broken = |when| {
+            let mut properties = self.explorer.properties.iter();
+            Some(
+                properties
+                    .find(|property| property.when == when && !self.holds(property, node))?
+                    .name,
+            )
+        };
+        broken(When::Always).map(Problem::Always).or_else(|| match self.is_end(node) {
+            false => None,
+            true if node.machine.is_over() || self.explorer.may_rest => {
+                broken(When::AtTheEnd).map(Problem::AtTheEnd)
+            }
+            true => Some(Problem::Stuck),
+        })
+    }
+
+    /// One condition for everything makes the search stop at the first problem, the nearest one.
+    fn visit(&self, node: &Node<P>) -> bool {
+        self.visited.fetch_add(1, Relaxed);
+        for (property, has_held) in self.explorer.properties.iter().zip(&self.has_held) {
+            if property.when == When::Sometimes
+                && !has_held.load(Relaxed)
+                && self.holds(property, node)
+            {
+                has_held.store(true, Relaxed);
+            }
+        }
+        self.problem(node).is_none()
+    }
+
+    /// `stateright` takes a plain function for each property, so the index goes in the type.
+    fn nth_holds<const N: usize>(&self, node: &Node<P>) -> bool {
+        let property = &self.explorer.properties[N];
+        property.when == When::AtTheEnd && !self.is_end(node) || self.holds(property, node)
+    }
+}
+
+impl<P: Program + Clone> stateright::Model for Model<P> {
+    type State = Node<P>;
+    type Action = ActionOf<P>;
+
+    fn init_states(&self) -> Vec<Node<P>> {
+        vec![Node::start(&self.explorer.start)]
+    }
+
+    fn actions(&self, node: &Node<P>, actions: &mut Vec<ActionOf<P>>) {
+        let explorer = &*self.explorer;
+        if node.can_step {
+            actions.push(Action::Step);
+        }
+        let mut outstanding = 0;
+        for (ticket, query) in node.machine.outstanding() {
+            outstanding += 1;
+            actions.extend(
+                (explorer.replies)(query)
+                    .into_iter()
+                    .map(|reply| Action::Reply(ticket, query.clone(), reply)),
+            );
+            actions.extend(explorer.loses_replies.then(|| Action::Lose(ticket, query.clone())));
+        }
+        if let Some(bound) = self.bound_reached(node, outstanding).filter(|_| !actions.is_empty()) {
+            self.cut.get_or_init(|| bound);
+            actions.clear();
+        }
+    }
+
+    fn next_state(&self, node: &Node<P>, action: ActionOf<P>) -> Option<Node<P>> {
+        Some(node.after(action, &self.explorer.watched))
+    }
+
+    fn within_boundary(&self, _: &Node<P>) -> bool {
+        let is_beyond = self.purpose == Purpose::Search
+            && (self.visited.load(Relaxed) > self.explorer.max_states
+                || self.is_overfull.load(Relaxed));
+        if is_beyond {
+            self.cut.get_or_init(|| Bound::States);
+        }
+        !is_beyond
+    }
+
+    fn properties(&self) -> Vec<stateright::Property<Self>> {
+        let mut properties = vec![stateright::Property::always(NO_PROBLEM, Self::visit)];
+        if self.purpose == Purpose::Browser {
+            properties.push(stateright::Property::always(
+                "within the bounds of the search",
+                |model: &Self, node| {
+                    model.bound_reached(node, node.machine.outstanding().count()).is_none()
+                },
+            ));
+            macro_rules! conditions {
+                ($($n:literal)*) => { [$(Self::nth_holds::<$n> as fn(&Self, &Node<P>) -> bool),*] };
+            }
+            let conditions = conditions!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
+            let named = self.explorer.properties.iter().zip(conditions);
+            properties.extend(named.map(|(property, condition)| match property.when {
+                When::Sometimes => stateright::Property::sometimes(property.name, condition),
+                When::Always | When::AtTheEnd => {
+                    stateright::Property::always(property.name, condition)
+                }
+            }));
+        }
+        properties
+    }
+}

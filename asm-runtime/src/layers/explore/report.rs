@@ -1,0 +1,182 @@
+//! What a search found.
+
+use alloc::boxed::Box;
+use core::fmt::{self, Debug, Display};
+use core::time::Duration;
+
+use crate::layers::record::{Record, one_line};
+use crate::machine::Machine;
+use crate::notions::failure::Failure;
+use crate::notions::program::Program;
+
+/// The result of [`Explorer::check`](super::Explorer::check) or
+/// [`simulate`](super::Explorer::simulate).
+#[must_use = "a report does not fail a test by itself; call `assert_passed`"]
+#[non_exhaustive]
+pub struct Report<P: Program> {
+    /// What was found.
+    pub conclusion: Conclusion<P>,
+    /// How much was searched.
+    pub progress: Progress,
+}
+
+/// What a search shows.
+#[non_exhaustive]
+pub enum Conclusion<P: Program> {
+    /// Every situation was visited, and every property is met.
+    Passed,
+    /// Some run goes wrong.
+    Counterexample(Box<Counterexample<P>>),
+    /// Every situation was visited, and this `sometimes` property holds in none.
+    NeverHeld(&'static str),
+    /// No problem was found, but not every situation was visited.
+    Incomplete(Bound),
+}
+
+/// What kept a search from visiting every situation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Bound {
+    /// [`max_depth`](super::Explorer::max_depth).
+    Depth,
+    /// [`max_states`](super::Explorer::max_states).
+    States,
+    /// [`max_outstanding`](super::Explorer::max_outstanding).
+    Outstanding,
+    /// It was a random simulation.
+    Simulation,
+}
+
+/// How far a search has come.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The distinct situations found. A simulation counts repeats too.
+    pub states: usize,
+    /// The number of situations in the longest run followed.
+    pub depth: usize,
+    /// The time taken.
+    pub elapsed: Duration,
+}
+
+/// What is wrong at the end of a [`Counterexample`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Problem {
+    /// A step fails.
+    Failed(Failure),
+    /// The machine has not halted, and nothing more can happen.
+    Stuck,
+    /// This `always` property is false.
+    Always(&'static str),
+    /// This `at_the_end` property is false.
+    AtTheEnd(&'static str),
+}
+
+/// A run that goes wrong. It prints as the problem, the run's table and its sequence diagram.
+#[non_exhaustive]
+pub struct Counterexample<P: Program> {
+    /// What is wrong.
+    pub problem: Problem,
+    /// The run. A reply that never comes shows as a cancelled query.
+    pub record: Record<P>,
+}
+
+impl<P: Program + Clone> Counterexample<P> {
+    /// A machine that has gone through the run.
+    pub fn replay(&self) -> Machine<P> {
+        self.record.replay()
+    }
+}
+
+impl<P: Program> Report<P> {
+    /// Whether the search was complete and found nothing wrong.
+    pub fn passed(&self) -> bool {
+        matches!(self.conclusion, Conclusion::Passed)
+    }
+
+    /// # Panics
+    /// With the report as the message, unless it [`passed`](Self::passed).
+    #[track_caller]
+    pub fn assert_passed(&self) {
+        assert!(self.passed(), "{self}");
+    }
+
+    /// The run that goes wrong, if one was found.
+    pub fn counterexample(&self) -> Option<&Counterexample<P>> {
+        match &self.conclusion {
+            Conclusion::Counterexample(counterexample) => Some(counterexample),
+            _ => None,
+        }
+    }
+}
+
+impl<P: Program> Display for Report<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { conclusion, progress } = self;
+        match conclusion {
+            Conclusion::Passed => write!(f, "passed ({progress})"),
+            Conclusion::Counterexample(counterexample) => {
+                write!(f, "counterexample ({progress})\n\n{counterexample}")
+            }
+            Conclusion::NeverHeld(name) => write!(f, "{name:?} never holds ({progress})"),
+            Conclusion::Incomplete(bound) => {
+                let reason = match bound {
+                    Bound::Depth => "a run is longer than `max_depth`",
+                    Bound::States => "there are more situations than `max_states`",
+                    Bound::Outstanding => "a run has more queries than `max_outstanding`",
+                    Bound::Simulation => "a simulation only samples the runs",
+                };
+                write!(f, "incomplete, which proves nothing: {reason} ({progress})")
+            }
+        }
+    }
+}
+
+impl Display for Progress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} situations, depth {}, {:.1?}", self.states, self.depth, self.elapsed)
+    }
+}
+
+impl Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Failed(failure) => write!(f, "a step fails: {}", one_line(failure)),
+            Self::Stuck => f.write_str("the machine is stuck without having halted"),
+            Self::Always(name) => write!(f, "{name:?} does not always hold"),
+            Self::AtTheEnd(name) => write!(f, "{name:?} does not hold at the end"),
+        }
+    }
+}
+
+impl<P: Program> Display for Counterexample<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}\n\n{}\n{}", self.problem, self.record, self.record.mermaid())
+    }
+}
+
+impl<P: Program> Debug for Counterexample<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Display::fmt(self, f)
+    }
+}
+
+impl<P: Program> Debug for Report<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Display::fmt(self, f)
+    }
+}
+
+impl<P: Program> Debug for Conclusion<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Passed => f.write_str("Passed"),
+            Self::Counterexample(found) => {
+                f.debug_tuple("Counterexample").field(&found.problem).finish()
+            }
+            Self::NeverHeld(name) => f.debug_tuple("NeverHeld").field(name).finish(),
+            Self::Incomplete(bound) => f.debug_tuple("Incomplete").field(bound).finish(),
+        }
+    }
+}

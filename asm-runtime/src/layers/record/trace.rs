@@ -1,0 +1,44 @@
+//! A run as `tracing` events.
+
+use tracing::Level;
+
+use crate::engine::observer::{Event, EventOf, Observer};
+use crate::machine::Machine;
+use crate::notions::program::Program;
+
+/// Marks a machine that sends its events to `tracing` and keeps none. See [`Machine::traced`].
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Traced;
+
+impl<P: Program> Machine<P> {
+    /// This machine, sending each event to `tracing` with the target `asm`: failures at `WARN`,
+    /// the rest at `DEBUG`. A [recorded](Self::recorded) machine does so too.
+    pub fn traced(self) -> Machine<P, Traced> {
+        self.observed_by(Traced)
+    }
+}
+
+impl<P: Program> Observer<P> for Traced {
+    fn observe(&mut self, event: EventOf<P>) {
+        emit::<P>(&event);
+    }
+}
+
+pub fn emit<P: Program>(event: &EventOf<P>) {
+    let is_failure = matches!(event, Event::Ended(Err(_)));
+    if !is_failure && !tracing::enabled!(target: "asm", Level::DEBUG) {
+        return;
+    }
+    match super::table::describe::<P>(event) {
+        Some((event, detail)) if is_failure => {
+            tracing::warn!(target: "asm", machine = P::NAME, event, "{detail}")
+        }
+        Some((event, detail)) => {
+            tracing::debug!(target: "asm", machine = P::NAME, event, "{detail}")
+        }
+        None => {
+            tracing::debug!(target: "asm", machine = P::NAME, event = "evaluate", "the rules are evaluated")
+        }
+    }
+}

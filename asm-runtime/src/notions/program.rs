@@ -1,0 +1,140 @@
+//! The trait that `asm!` implements, and what the compiler found out about a program.
+
+use alloc::string::String;
+use core::fmt::{self, Debug, Display};
+
+use crate::notions::code::Code;
+use crate::pure::evaluation::Evaluation;
+use crate::pure::history::History;
+
+/// A compiled machine. Only [`asm!`](crate::asm) implements it, on the machine's state type.
+pub trait Program: Sized {
+    /// A variant per external symbol, with its arguments.
+    type Query: Clone + PartialEq + Debug;
+    /// A variant per external symbol, with its value.
+    type Reply: Clone + PartialEq + Debug;
+    #[doc(hidden)]
+    type Code: Code<Self>;
+
+    /// The machine's name.
+    const NAME: &'static str;
+    /// Every query term that `main` can reach. A named rule counts once for each call.
+    const OCCURRENCES: &'static [Occurrence];
+    /// No step issues more queries than this. `None` if a range in the program is not constant.
+    const QUERY_BOUND: Option<usize>;
+    /// Whether every occurrence is blocking, so that no reply can be late.
+    const PATIENT: bool = {
+        let mut rest = Self::OCCURRENCES;
+        while let [first, others @ ..] = rest {
+            if !first.is_blocking() {
+                break;
+            }
+            rest = others;
+        }
+        rest.is_empty()
+    };
+
+    /// What `history` causes and decides in this state. Changes nothing.
+    fn evaluate(&self, history: &History<Self>) -> Evaluation<Self> {
+        Evaluation::of(self, history.answers())
+    }
+
+    /// The next state, if `history` succeeds. Replies are not written to their locations: in the
+    /// paper that is the environment's work, and here it is the [`Machine`](crate::Machine)'s.
+    fn successor(&self, history: &History<Self>) -> Option<Self>
+    where
+        Self: Clone,
+    {
+        crate::pure::evaluation::successor(self, history.answers())
+    }
+
+    /// A query as the paper's tuple: its template, filled in, such as `⟨offer, 1⟩`.
+    fn tuple(query: &Self::Query) -> String {
+        alloc::format!("⟨{}⟩", Self::Code::spell(query))
+    }
+}
+
+/// A place in the source of a machine.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Position {
+    /// As [`file!`] gives it.
+    pub file: &'static str,
+    /// Counted from 1.
+    pub line: u32,
+    /// Counted from 1.
+    pub column: u32,
+}
+
+impl Display for Position {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}:{}", self.file, self.line, self.column)
+    }
+}
+
+/// One query term in a program's text: a possible origin of a query.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Occurrence {
+    symbol: &'static str,
+    reply_location: Option<&'static str>,
+    position: Position,
+    pub(crate) role: Role,
+}
+
+/// The ways in which a step can end without an occurrence's reply.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Role {
+    /// Under a timing guard, Kleene connective or quorum that another query can decide.
+    pub raced: bool,
+    /// The argument of an `issue` rule.
+    pub issued: bool,
+}
+
+impl Occurrence {
+    /// The external symbol.
+    pub const fn symbol(&self) -> &'static str {
+        self.symbol
+    }
+
+    /// The dynamic symbol in its `[=: ]`, if it has one.
+    pub const fn reply_location(&self) -> Option<&'static str> {
+        self.reply_location
+    }
+
+    /// Where it is written.
+    pub const fn position(&self) -> Position {
+        self.position
+    }
+
+    /// Whether a step that issues this query cannot end without the reply.
+    /// `false` means that it possibly can.
+    pub const fn is_blocking(&self) -> bool {
+        !self.role.raced && !self.role.issued
+    }
+}
+
+#[doc(hidden)]
+pub const fn occurrence(
+    symbol: &'static str,
+    reply_location: Option<&'static str>,
+    role: Role,
+    (file, line, column): (&'static str, u32, u32),
+) -> Occurrence {
+    Occurrence { symbol, reply_location, position: Position { file, line, column }, role }
+}
+
+/// The number of queries, each given by the constant ranges `start..end` that it is asked over.
+pub const fn bound(mut queries: &[&[(i128, i128)]]) -> Option<usize> {
+    let mut total: i128 = 0;
+    while let [ranges, rest @ ..] = queries {
+        let (mut ranges, mut instances) = (*ranges, 1_i128);
+        while let [(start, end), inner @ ..] = ranges {
+            let len = if *end > *start { end.saturating_sub(*start) } else { 0 };
+            instances = instances.saturating_mul(len);
+            ranges = inner;
+        }
+        total = total.saturating_add(instances);
+        queries = rest;
+    }
+    if total > usize::MAX as i128 { None } else { Some(total as usize) }
+}

@@ -1,0 +1,257 @@
+//! The paper's semantics as a pure function. It runs the code that a step runs, in a mode that
+//! writes down what happens.
+
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::fmt::{self, Debug, Display};
+
+use hashbrown::{HashSet, HashTable};
+use rustc_hash::FxBuildHasher;
+
+use crate::clauses::wants::Want;
+use crate::engine::exchange::{Answer, Heap, Queries, query_hash};
+use crate::notions::code::{BuffersOf, Code, Mode, UpdatesOf};
+use crate::notions::failure::{Failure, Fault};
+use crate::notions::location::{Location, Update};
+use crate::notions::program::{Occurrence, Program};
+use crate::pure::history::Round;
+
+/// Whether a history ends the step, and how.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Verdict {
+    /// The step waits for more replies.
+    NotFinal,
+    /// The step ends and makes its updates.
+    Succeeds,
+    /// The step ends with no next state.
+    Fails,
+}
+
+/// A query with at most one reply location. Prints as the paper's tuple: `⟨q, 1, rl, l, 1⟩`.
+pub struct Cause<P: Program> {
+    query: P::Query,
+    location: Option<Location>,
+    origins: Vec<&'static Occurrence>,
+    /// Whether some origin needs the reply, which an `issue` rule does not.
+    pub(crate) awaited: bool,
+}
+
+impl<P: Program> Cause<P> {
+    /// The part before `rl`.
+    pub fn query(&self) -> &P::Query {
+        &self.query
+    }
+
+    /// The part after `rl`.
+    pub fn reply_location(&self) -> Option<&Location> {
+        self.location.as_ref()
+    }
+
+    /// The query terms that it comes from.
+    pub fn origins(&self) -> &[&'static Occurrence] {
+        &self.origins
+    }
+}
+
+/// What one history causes and decides in one state. See [`Program::evaluate`].
+pub struct Evaluation<P: Program> {
+    caused: Vec<Cause<P>>,
+    announced: Vec<Cause<P>>,
+    verdict: Verdict,
+    failure: Option<Failure>,
+    updates: Vec<Update>,
+}
+
+impl<P: Program> Evaluation<P> {
+    /// The queries that the history causes, in program order: once for each reply location.
+    pub fn caused(&self) -> &[Cause<P>] {
+        &self.caused
+    }
+
+    /// The reply locations that live terms announce for queries that are already answered.
+    pub fn announced(&self) -> &[Cause<P>] {
+        &self.announced
+    }
+
+    /// Whether the history is final, and whether it succeeds.
+    pub fn verdict(&self) -> Verdict {
+        self.verdict
+    }
+
+    /// The first reason in program order, if the verdict is [`Verdict::Fails`].
+    pub fn failure(&self) -> Option<&Failure> {
+        self.failure.as_ref()
+    }
+
+    /// The update set. As in the paper, a history that does not succeed has one too.
+    pub fn updates(&self) -> &[Update] {
+        &self.updates
+    }
+
+    pub(crate) fn of(state: &P, rounds: &[Round<P>]) -> Self {
+        let (mode, updates, buffers) = explain(state, rounds);
+        let mut described = Vec::new();
+        P::Code::describe(state, &updates, &buffers, &mut described);
+        described.extend(mode.clashing.iter().cloned());
+        let verdict = mode.verdict();
+        Self {
+            caused: mode.caused.causes,
+            announced: mode.announced.causes,
+            verdict,
+            failure: mode.failure.filter(|_| verdict == Verdict::Fails),
+            updates: distinct(described),
+        }
+    }
+}
+
+pub(crate) fn distinct(mut updates: Vec<Update>) -> Vec<Update> {
+    let mut seen = HashSet::with_hasher(FxBuildHasher);
+    updates.retain(|update| seen.insert(update.clone()));
+    updates
+}
+
+pub(crate) fn successor<P: Program + Clone>(state: &P, rounds: &[Round<P>]) -> Option<P> {
+    let (mode, mut updates, mut buffers) = explain(state, rounds);
+    (mode.verdict() == Verdict::Succeeds).then(|| {
+        let mut next = state.clone();
+        P::Code::apply(&mut next, &mut updates, &mut buffers);
+        next
+    })
+}
+
+fn explain<P: Program>(
+    state: &P,
+    rounds: &[Round<P>],
+) -> (Explaining<P>, UpdatesOf<P>, BuffersOf<P>) {
+    let (mut queries, mut answers) = (Queries::new(), Vec::new());
+    for (round, replies) in (1..).zip(rounds) {
+        for (query, reply) in replies {
+            queries.push(query.clone(), None);
+            answers.push(Some(Answer { reply: reply.clone(), round, position: 0 }));
+        }
+    }
+    let mut mode = Explaining {
+        caused: Causes::new(),
+        announced: Causes::new(),
+        waiting: false,
+        failure: None,
+        clashing: Vec::new(),
+    };
+    let (mut updates, mut buffers) = (P::Code::no_updates(), P::Code::buffers());
+    P::Code::evaluate(state, &answers, Some(&mut queries), &mut updates, &mut buffers, &mut mode);
+    (mode, updates, buffers)
+}
+
+struct Causes<P: Program> {
+    causes: Vec<Cause<P>>,
+    index: HashTable<usize>,
+}
+
+impl<P: Program> Causes<P> {
+    fn new() -> Self {
+        Self { causes: Vec::new(), index: HashTable::new() }
+    }
+
+    fn add(&mut self, want: Want<P>) {
+        let Self { causes, index } = self;
+        let location = want.location.as_ref().map(P::Code::locate);
+        let at = *index
+            .entry(
+                query_hash::<P>(&want.query),
+                |&at| {
+                    P::Code::same_query(&causes[at].query, &want.query)
+                        && causes[at].location == location
+                },
+                |&at| query_hash::<P>(&causes[at].query),
+            )
+            .or_insert(causes.len())
+            .get();
+        if at == causes.len() {
+            causes.push(Cause { query: want.query, location, origins: Vec::new(), awaited: false });
+        }
+        let origin = &P::OCCURRENCES[want.asking.occurrence];
+        causes[at].awaited |= want.asking.awaited;
+        if !causes[at].origins.contains(&origin) {
+            causes[at].origins.push(origin);
+        }
+    }
+}
+
+struct Explaining<P: Program> {
+    caused: Causes<P>,
+    announced: Causes<P>,
+    waiting: bool,
+    failure: Option<Failure>,
+    /// The updates that lost a clash, which the step itself does not keep.
+    clashing: Vec<Update>,
+}
+
+impl<P: Program> Explaining<P> {
+    fn verdict(&self) -> Verdict {
+        match (self.waiting, &self.failure) {
+            (true, _) => Verdict::NotFinal,
+            (false, None) => Verdict::Succeeds,
+            (false, Some(_)) => Verdict::Fails,
+        }
+    }
+}
+
+impl<P: Program> Mode<P> for Explaining<P> {
+    type Layout = Heap;
+    const FRESH: bool = false;
+    const EXPLAINS: bool = true;
+    const STOPS: bool = false;
+
+    fn wait(&mut self) {
+        self.waiting = true;
+    }
+
+    fn fail(&mut self, fault: Fault) {
+        self.failure.get_or_insert_with(|| Failure::at::<P>(fault));
+    }
+
+    fn clash(&mut self, location: Location, updates: [(String, Fault); 2]) {
+        self.failure.get_or_insert_with(|| Failure::clash::<P>(&location, &updates));
+        let [_, (second, _)] = updates;
+        self.clashing.push(Update::new(location, second));
+    }
+
+    fn failed(&self) -> bool {
+        self.failure.is_some()
+    }
+
+    fn explain(&mut self, want: Want<P>, answered: bool) {
+        if answered { &mut self.announced } else { &mut self.caused }.add(want);
+    }
+}
+
+impl<P: Program> Display for Cause<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "⟨{}", P::Code::spell(&self.query))?;
+        if let Some(location) = &self.location {
+            write!(f, ", rl, {}", location.symbol())?;
+            if !location.arguments().is_empty() {
+                write!(f, ", {}", location.arguments())?;
+            }
+        }
+        f.write_str("⟩")
+    }
+}
+
+impl<P: Program> Debug for Cause<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Display::fmt(self, f)
+    }
+}
+
+impl<P: Program> Debug for Evaluation<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Evaluation")
+            .field("caused", &self.caused)
+            .field("announced", &self.announced)
+            .field("verdict", &self.verdict)
+            .field("failure", &self.failure)
+            .field("updates", &self.updates)
+            .finish()
+    }
+}
