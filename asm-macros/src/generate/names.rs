@@ -4,7 +4,8 @@
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 
-use super::{Context, lint_levels};
+use super::attributes::lint_levels;
+use super::context::Context;
 use crate::model::Name;
 
 impl Context<'_> {

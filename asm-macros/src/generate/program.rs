@@ -7,16 +7,11 @@ use quote::{format_ident, quote, quote_spanned};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Lifetime, Type};
 
-use super::Context;
 use super::body::{Body, Shared};
+use super::context::{Context, position};
 use crate::analysis::{Occurrence, Placement};
 use crate::model::{Function, Rule};
 use crate::tokens::name_of;
-
-/// `line, column`. Only these macros know a token's position on our minimum Rust version.
-pub fn position(span: Span) -> TokenStream {
-    quote_spanned!(span=> ::core::line!(), ::core::column!())
-}
 
 /// Up to this many queries in a step, the history is kept inside the machine.
 const MAX_INLINE_QUERIES: usize = 4;

@@ -7,7 +7,9 @@ use quote::{format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Attribute, Generics};
 
-use super::{Context, derive_basics, documented, generics, numbered, tuple_or_single};
+use super::attributes::{derive_basics, documented};
+use super::context::{Context, numbered, tuple_or_single};
+use super::generics;
 use crate::model::{Element, External, ExternalId, SymbolId};
 use crate::tokens::{generated_at, name_of};
 

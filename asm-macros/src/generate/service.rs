@@ -4,7 +4,9 @@ use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
 use syn::parse_quote;
 
-use super::{Context, documented, generics};
+use super::attributes::documented;
+use super::context::Context;
+use super::generics;
 use crate::tokens::{generated_at, name_of};
 
 impl Context<'_> {

@@ -5,7 +5,7 @@ use quote::{quote, quote_spanned};
 use syn::parse_quote;
 use syn::spanned::Spanned;
 
-use super::{Context, numbered};
+use super::context::{Context, numbered};
 use crate::model::{Element, External, Parameter, Symbol};
 use crate::tokens::{canonical_text, generated_at, name_of};
 

@@ -5,7 +5,9 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Expr, RangeLimits};
 
-use super::{Context, derive_basics, documented, generics, tuple_or_single};
+use super::attributes::{derive_basics, documented};
+use super::context::{Context, tuple_or_single};
+use super::generics;
 use crate::model::Symbol;
 use crate::model::types::inside_option;
 use crate::syntax::{plain_name, unwrap};

@@ -3,7 +3,8 @@
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 
-use super::{Context, generics};
+use super::context::Context;
+use super::generics;
 use crate::analysis::Storage;
 use crate::model::types::is_primitive;
 use crate::model::{SymbolId, UpdateId};

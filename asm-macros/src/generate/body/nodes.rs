@@ -3,20 +3,10 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
-use super::body::Body;
-use super::terms::Code;
+use super::code::Code;
+use super::writer::{Body, Stored};
 use crate::analysis::{Placed, Region};
 use crate::model::{NodeId, Term};
-
-/// The form in which a node's value is kept.
-#[derive(Clone, Copy, Default)]
-pub struct Stored {
-    /// In a `Result`. A node that holds a query is in a `Term` instead.
-    can_fault: bool,
-    /// As a reference to a lasting place.
-    by_reference: bool,
-    unwinds: bool,
-}
 
 fn variable(node: NodeId) -> Ident {
     format_ident!("__let_{node}")

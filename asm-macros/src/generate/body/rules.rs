@@ -3,8 +3,8 @@
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 
-use super::body::{Body, label};
-use super::terms::Place;
+use super::code::Place;
+use super::writer::{Body, label};
 use crate::analysis::{Check, Region, Storage};
 use crate::model::{Arm, Kind, Location, Rule, Term, UpdateId};
 use crate::tokens::generated_at;

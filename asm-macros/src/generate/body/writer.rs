@@ -5,10 +5,8 @@ use std::collections::HashMap;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
-use super::Context;
-use super::nodes::Stored;
-use super::program::position;
 use crate::analysis::{Placement, Region};
+use crate::generate::context::{Context, position};
 use crate::model::{Function, NodeId, Term};
 use crate::tokens::name_of;
 
@@ -20,7 +18,7 @@ pub struct Shared {
 }
 
 pub struct Body<'a> {
-    pub(super) context: Context<'a>,
+    pub context: Context<'a>,
     pub placement: Placement,
     pub shared: &'a mut Shared,
     pub stored: HashMap<NodeId, Stored>,
@@ -40,6 +38,16 @@ pub struct Faults {
     /// No `break` can leave a closure, so there a fault unwinds.
     pub in_closure: bool,
     pub breaks: bool,
+    pub unwinds: bool,
+}
+
+/// The form in which a node's value is kept.
+#[derive(Clone, Copy, Default)]
+pub struct Stored {
+    /// In a `Result`. A node that holds a query is in a `Term` instead.
+    pub can_fault: bool,
+    /// As a reference to a lasting place.
+    pub by_reference: bool,
     pub unwinds: bool,
 }
 
@@ -70,7 +78,7 @@ pub fn label(name: &str, number: usize) -> syn::Lifetime {
 }
 
 impl<'a> Body<'a> {
-    pub(super) fn new(context: Context<'a>, placement: Placement, shared: &'a mut Shared) -> Self {
+    pub fn new(context: Context<'a>, placement: Placement, shared: &'a mut Shared) -> Self {
         Self {
             context,
             placement,

@@ -5,10 +5,10 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
 
-use super::Context;
-use super::body::{Asker, Attempt, Body};
-use super::terms::Code;
+use super::code::Code;
+use super::writer::{Asker, Attempt, Body};
 use crate::analysis::{Placed, Region};
+use crate::generate::context::Context;
 use crate::model::{Ask, Binder, Kind, Location, Quorum, Term};
 
 /// As many query terms as the runtime's `Few` can hold.
