@@ -90,19 +90,18 @@ pub use table::sparse::Sparse;
 /// What generated code calls. Not part of the API: it changes with every version of the macro.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::clauses::asker::{Asker, Asking};
     pub use crate::clauses::quorum::Quorum;
-    pub use crate::clauses::term::{Term, Timing};
-    pub use crate::clauses::wants::{Few, Many};
-    pub use crate::engine::exchange::{Answer, Exchange, Heap, Inline, NoQueries, Queries};
+    pub use crate::clauses::term::{Term, Timing, known};
+    pub use crate::engine::exchange::{Exchange, Heap, Inline, NoQueries, Queries};
     #[cfg(feature = "tokio")]
     pub use crate::layers::driver::Serve;
     #[cfg(feature = "serde")]
     pub use crate::layers::snapshot::values::{Loader, Outcome, Saver, Storable, decode, encode};
-    pub use crate::notions::code::{Code, Mode};
-    pub use crate::notions::failure::{FailureKind, Fault, Site};
-    pub use crate::notions::location::{Location, Symbol, Update, spell};
-    pub use crate::notions::program::{Occurrence, Role, bound, occurrence};
+    pub use crate::notions::code::{Answers, Arguments, Code, External, Mode, external};
+    pub use crate::notions::failure::{FailureKind, Fault, Site, ok, update_at};
+    pub use crate::notions::location::{Location, Symbol, Update};
+    pub use crate::notions::program::{Occurrence, bound, occurrences, term};
+    pub use crate::notions::value::{Shown, Value, shown};
     pub use crate::support::arithmetic;
     pub use crate::support::index::indexed;
     pub use crate::support::operand::*;
@@ -118,5 +117,4 @@ pub mod __private {
     pub use core::option::Option::{self, None, Some};
     pub use core::primitive::{bool, str, u64, usize};
     pub use core::result::Result::{self, Err, Ok};
-    pub use rustc_hash::FxHasher as QueryHasher;
 }

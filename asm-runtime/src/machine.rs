@@ -25,7 +25,7 @@ pub struct Machine<P: Program, O = ()> {
 impl<P: Program> Machine<P> {
     /// A machine that is about to make its first step.
     pub fn new(state: P) -> Self {
-        let (exchange, buffers) = (ExchangeOf::<P>::empty(), P::Code::buffers());
+        let (exchange, buffers) = (ExchangeOf::<P>::empty(), Default::default());
         let engine = Engine { exchange, buffers, failure: None, observer: () };
         Self { state: Home::new(state), engine }
     }
@@ -229,7 +229,7 @@ impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
     fn clone(&self) -> Self {
         let Engine { exchange, failure, observer, .. } = &self.engine;
         let (exchange, failure, observer) = (exchange.clone(), failure.clone(), observer.clone());
-        let engine = Engine { exchange, buffers: P::Code::buffers(), failure, observer };
+        let engine = Engine { exchange, buffers: Default::default(), failure, observer };
         Self { state: Home::new(self.state.get().clone()), engine }
     }
 

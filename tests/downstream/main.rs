@@ -63,3 +63,13 @@ fn programs_near_the_limits_build_and_run() {
     scratch.write("main.rs", &source);
     scratch.cargo("run", &[]).unwrap_or_else(|errors| panic!("{errors:.3000}"));
 }
+
+#[test]
+fn an_expansion_is_short_and_marks_its_rules() {
+    let dependency = "asm-runtime = { path = RUNTIME, default-features = false }";
+    let scratch = Scratch::new("broker", "2024", dependency);
+    scratch.write("lib.rs", include_str!("../../examples/machines/broker.rs"));
+    let expansion = scratch.expansion();
+    assert!(expansion.contains(r#"_ = "if s0 && a1 == true";"#), "{expansion}");
+    assert!(expansion.lines().count() < 500, "{} lines", expansion.lines().count());
+}

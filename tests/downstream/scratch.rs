@@ -5,6 +5,7 @@ use std::process::Command;
 use std::{env, fs};
 
 pub struct Scratch {
+    name: String,
     folder: PathBuf,
 }
 
@@ -22,22 +23,34 @@ impl Scratch {
         fs::create_dir_all(folder.join("src")).unwrap();
         fs::write(folder.join("Cargo.toml"), manifest).unwrap();
         fs::copy(root.join("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
-        Self { folder }
+        Self { name: name.into(), folder }
     }
 
     pub fn write(&self, file: &str, source: &str) {
         fs::write(self.folder.join("src").join(file), source).unwrap();
     }
 
-    /// The error is what the compiler printed.
-    pub fn cargo(&self, command: &str, arguments: &[&str]) -> Result<(), String> {
-        let output = Command::new(env!("CARGO"))
-            .args([command, "--quiet", "--offline"])
+    /// The library with its macros expanded, as `rustc` prints it.
+    #[allow(dead_code, reason = "the benchmarks share this file")]
+    pub fn expansion(&self) -> String {
+        let arguments = ["--lib", "--", "-Zunpretty=expanded"];
+        let output = self.command("rustc", &arguments).env("RUSTC_BOOTSTRAP", &self.name).output();
+        String::from_utf8(output.unwrap().stdout).unwrap()
+    }
+
+    fn command(&self, name: &str, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO"));
+        command
+            .args([name, "--quiet", "--offline"])
             .args(arguments)
             .env("CARGO_TARGET_DIR", self.folder.with_file_name("target"))
-            .current_dir(&self.folder)
-            .output()
-            .unwrap();
+            .current_dir(&self.folder);
+        command
+    }
+
+    /// The error is what the compiler printed.
+    pub fn cargo(&self, command: &str, arguments: &[&str]) -> Result<(), String> {
+        let output = self.command(command, arguments).output().unwrap();
         if output.status.success() {
             Ok(())
         } else {

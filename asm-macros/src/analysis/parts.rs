@@ -12,7 +12,7 @@ pub fn split(program: &mut Program) {
 
 fn size(rule: &Rule) -> usize {
     rule.subrules().into_iter().map(size).sum::<usize>()
-        + usize::from(!matches!(rule, Rule::Block(_)))
+        + usize::from(!matches!(rule, Rule::Block(_) | Rule::Titled(..)))
 }
 
 fn outline(rule: Rule, parts: &mut Vec<Rule>) -> Rule {
@@ -43,6 +43,7 @@ fn shrink(rule: &mut Rule, parts: &mut Vec<Rule>) {
                 rules.extend(groups.into_iter().map(|group| outline(Rule::Block(group), parts)));
             }
         }
+        Rule::Titled(_, rule) => shrink(rule, parts),
         Rule::If { arms, otherwise } => {
             shrink(otherwise, parts);
             let mut filled = size(otherwise);

@@ -109,6 +109,7 @@ impl<'a> Planner<'a> {
     fn rule(&mut self, rule: &Rule, mut area: usize) {
         match rule {
             Rule::Block(rules) => rules.iter().for_each(|rule| self.rule(rule, area)),
+            Rule::Titled(_, rule) => self.rule(rule, area),
             Rule::If { arms, otherwise } => {
                 for (index, (guard, body)) in arms.iter().enumerate() {
                     if index > 0 {

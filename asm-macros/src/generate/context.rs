@@ -1,6 +1,6 @@
 //! What every part of the generator reads, and the spellings that they share.
 
-use proc_macro2::{Ident, Span, TokenStream};
+use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 use syn::Generics;
 
@@ -63,4 +63,8 @@ pub fn tuple_or_single(items: impl IntoIterator<Item = impl quote::ToTokens>) ->
 
 pub fn numbered(prefix: &str, count: usize) -> Vec<Ident> {
     (0..count).map(|index| format_ident!("__{prefix}_{index}")).collect()
+}
+
+pub fn number(number: usize) -> Literal {
+    Literal::usize_unsuffixed(number)
 }

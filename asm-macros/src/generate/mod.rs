@@ -6,7 +6,9 @@
 mod attributes;
 mod body;
 mod context;
+mod enums;
 mod generics;
+mod locations;
 mod names;
 mod program;
 mod queries;

@@ -14,10 +14,13 @@ impl Context<'_> {
     }
 
     fn stand_in(self, Name { declaration, attributes, is_local, uses }: &Name) -> TokenStream {
-        // The uses of a field lead to it already.
-        let is_field =
-            !is_local && self.program.symbols.iter().any(|symbol| symbol.name == *declaration);
-        if is_field && !uses.is_empty() {
+        // The uses of a field or a variant lead to it already.
+        let fields = self.program.symbols.iter().map(|symbol| &symbol.name);
+        let mut items = fields.chain(self.program.externals.iter().map(|external| &external.name));
+        if !is_local
+            && !uses.is_empty()
+            && (declaration == "main" || items.any(|name| name == declaration))
+        {
             return TokenStream::new();
         }
         let uses = uses.iter().map(|span| {

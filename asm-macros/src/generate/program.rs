@@ -8,8 +8,10 @@ use syn::visit_mut::{self, VisitMut};
 use syn::{Lifetime, Type};
 
 use super::body::{Body, Shared};
-use super::context::{Context, position};
+use super::context::{Context, number, position};
+use super::updates::UpdateCode;
 use crate::analysis::{Occurrence, Placement};
+use crate::model::types::is_flat;
 use crate::model::{Function, Rule};
 use crate::tokens::name_of;
 
@@ -24,21 +26,18 @@ impl<'a> Context<'a> {
         let is_interactive = !self.program.externals.is_empty();
         let exchange =
             if is_interactive { quote!(__asm::Exchange<Self>) } else { quote!(__asm::NoQueries) };
-        let [_, reply] = self.enum_types();
-        let answers = quote!(__answers: &[__asm::Option<__asm::Answer<#reply>>]);
+        let answers = quote!(__answers: &__asm::Answers<Self>);
         let queries = quote!(&mut __asm::Queries<Self, __M::Layout>);
-        let outputs = quote! {
-            __updates: &mut <Self as __asm::Code<Self>>::Updates,
-            __buffers: &mut <Self as __asm::Code<Self>>::Buffers,
-            __mode: &mut __M,
-        };
+        let (updates_type, buffers_type) = (&updates.updates_type, &updates.buffers_type);
+        let outputs =
+            quote!(__updates: &mut #updates_type, __buffers: &mut #buffers_type, __mode: &mut __M);
         let parameters =
             quote!(__state: &Self, #answers, __queries: __asm::Option<#queries>, #outputs);
         let split =
             is_interactive.then(|| quote!(let __asm::Some(__queries) = __queries else { return };));
         let history = is_interactive.then(|| quote!(#answers, __queries: #queries,));
 
-        let mut helpers = vec![self.projections(), updates.helpers];
+        let mut helpers = vec![updates.helpers];
         helpers.extend(
             self.program.functions.iter().map(|function| self.function(function, &mut shared)),
         );
@@ -53,70 +52,72 @@ impl<'a> Context<'a> {
         let begin_evaluation = shared.uses_arena.then(|| quote!(__queries.begin_evaluation();));
         let invariants = self.invariants(&mut shared);
 
-        let (types, update_items, clear_buffers) =
-            (updates.types, updates.trait_items, updates.clear_buffers);
-        let (slots, shares_queries, sites) =
-            (self.analysis.occurrences.len(), self.shares_queries(), shared.sites);
-        let (file, queries) = (self.file(), self.query_functions());
-        let (layout, fields) =
-            (self.layout(), self.program.symbols.iter().map(|symbol| &symbol.name));
+        helpers.push(self.projections(&shared.projections));
+
+        let UpdateCode { types, trait_items, clear_buffers, .. } = updates;
+        let (slots, sites) = (number(self.analysis.occurrences.len()), shared.sites);
+        let (layout, copy_state, queries) =
+            (self.layout(), self.copy_state(), self.query_functions());
         let code = quote! {
             type Location = #location;
             type Slots = [__asm::u64; #slots];
             type Exchange = #exchange;
             type Layout = #layout;
-
-            const FILE: &'static __asm::str = #file;
+            const FILE: &'static __asm::str = __FILE;
             const SITES: &'static [__asm::Site] = &[#(#sites),*];
-            const NO_SLOTS: Self::Slots = [__asm::u64::MAX; #slots];
-            const SHARES_QUERIES: __asm::bool = #shares_queries;
 
             #[inline(always)]
             fn evaluate<__M: __asm::Mode<Self>>(#parameters) { #split #begin_evaluation #clear_buffers #main }
             #[inline(always)]
-            fn check_invariants(__state: &Self) -> __asm::Result<(), __asm::Fault> { #invariants __asm::Ok(()) }
-            #[inline(always)]
             fn halted(__state: &Self) -> __asm::bool { __state.halt }
-            #[inline]
-            fn copy_state(__state: &mut Self, __source: &Self) {
-                #(::core::clone::Clone::clone_from(&mut __state.#fields, &__source.#fields);)*
-            }
-            #update_items
+            #invariants
+            #copy_state
+            #trait_items
             #queries
         };
         let runtime = &self.program.header.options.runtime;
         let program = self.implement(Some(quote!(#runtime::Program)), self.program_items());
         let code = self.implement(Some(quote!(__asm::Code<Self>)), code);
         let helpers = self.implement(None, helpers.into_iter().collect());
-        quote!(#location_enum #types #program #code #helpers)
+        let file = quote_spanned!(self.program.header.name.span()=> ::core::file!());
+        quote!(const __FILE: &__asm::str = #file; #location_enum #types #program #code #helpers)
     }
 
-    fn file(self) -> TokenStream {
-        quote_spanned!(self.program.header.name.span()=> ::core::file!())
+    /// A state that owns no memory has none to reuse.
+    fn copy_state(self) -> Option<TokenStream> {
+        let symbols = &self.program.symbols;
+        let fields = symbols.iter().map(|symbol| &symbol.name);
+        symbols.iter().any(|symbol| symbol.is_table() || !is_flat(&symbol.ty)).then(|| {
+            quote! {
+                #[inline]
+                fn copy_state(__state: &mut Self, __source: &Self) {
+                    #(__asm::Value::copy_from(&mut __state.#fields, &__source.#fields);)*
+                }
+            }
+        })
     }
 
     fn program_items(self) -> TokenStream {
         let ([query, reply], name) = (self.enum_types(), name_of(&self.program.header.name));
         let occurrences = self.analysis.occurrences.values().map(|occurrence| {
-            let symbol = name_of(&self.program.externals[occurrence.external].name);
-            let location = match &occurrence.reply_location {
-                Some(location) => {
-                    let name = name_of(&self.program.symbols[location.symbol].name);
-                    quote!(__asm::Some(#name))
-                }
-                None => quote!(__asm::None),
-            };
-            let (raced, issued, file, position) = (occurrence.raced, occurrence.issued, self.file(), position(occurrence.span));
-            quote!(__asm::occurrence(#symbol, #location, __asm::Role { raced: #raced, issued: #issued }, (#file, #position)))
+            let Occurrence { external, span, reply_location, raced, issued, repeats, .. } =
+                occurrence;
+            let (symbol, position) =
+                (name_of(&self.program.externals[*external].name), position(*span));
+            let roles =
+                [(raced, quote!(raced)), (issued, quote!(issued)), (repeats, quote!(repeats))];
+            let roles = roles.into_iter().filter(|(has, _)| **has).map(|(_, role)| role);
+            let location =
+                reply_location.iter().map(|it| name_of(&self.program.symbols[it.symbol].name));
+            quote!(__asm::term(#symbol, __FILE, #position) #(.#roles())* #(.to(#location))*)
         });
         let bound = self.query_bound();
         quote! {
             type Query = #query;
             type Reply = #reply;
             type Code = Self;
-
             const NAME: &'static __asm::str = #name;
-            const OCCURRENCES: &'static [__asm::Occurrence] = &[#(#occurrences),*];
+            const OCCURRENCES: &'static [__asm::Occurrence] = &__asm::occurrences([#(#occurrences),*]);
             const QUERY_BOUND: __asm::Option<__asm::usize> = #bound;
         }
     }
@@ -168,7 +169,8 @@ impl<'a> Context<'a> {
         quote!(#suggestions #body)
     }
 
-    fn invariants(self, shared: &mut Shared) -> TokenStream {
+    fn invariants(self, shared: &mut Shared) -> Option<TokenStream> {
+        self.program.invariants.first()?;
         let mut checks = self.suggestions();
         for (name, condition) in &self.program.invariants {
             let mut body = Body::new(self, Placement::of_term(self.program, condition), shared);
@@ -184,7 +186,10 @@ impl<'a> Context<'a> {
                 __asm::Err(__fault) => return __asm::Err(__fault),
             }));
         }
-        checks
+        Some(quote! {
+            #[inline(always)]
+            fn check_invariants(__state: &Self) -> __asm::Result<(), __asm::Fault> { #checks __asm::Ok(()) }
+        })
     }
 
     /// A faulty argument is passed on as it is: substituted, it would count only where it is used.

@@ -150,9 +150,15 @@ impl Context<'_> {
     fn location_storage(self) -> TokenStream {
         let (mut saves, mut loads) = (Vec::new(), Vec::new());
         for (id, classes) in self.reply_locations() {
-            let (symbol, variant) = (&self.program.symbols[id], Self::location_variant(id));
+            let symbol = &self.program.symbols[id];
             let (field, name) = (&symbol.name, name_of(&symbol.name));
-            saves.push(quote!(__Location::#variant(ref __key) => __asm::Ok((#name, __asm::encode(__key)?)),));
+            let [pattern, location] =
+                [quote!(ref __key), quote!(__key)].map(|key| self.location(id, &key));
+            let (key, ty) = (
+                if symbol.is_table() { quote!(__key) } else { quote!(&()) },
+                Self::key_type(symbol),
+            );
+            saves.push(quote!(#pattern => __asm::Ok((#name, __asm::encode(#key)?)),));
             let externals =
                 classes.keys().flat_map(|class| self.class(&self.program.externals[*class]));
             let externals = externals.map(|external| name_of(&external.name));
@@ -162,8 +168,8 @@ impl Context<'_> {
                 quote!(true)
             };
             loads.push(quote!((#(#externals)|*, #name) => {
-                let __key = __asm::decode(__text)?;
-                __asm::Ok(if #exists { __asm::Some(__Location::#variant(__key)) } else { __asm::None })
+                let __key: #ty = __asm::decode(__text)?;
+                __asm::Ok(if #exists { __asm::Some(#location) } else { __asm::None })
             }));
         }
         let (_, location) = self.location_type();

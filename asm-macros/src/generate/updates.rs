@@ -1,14 +1,14 @@
 //! Where updates wait until the step ends, and how they are then made.
 
-use proc_macro2::{Ident, TokenStream};
+use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
-use super::context::Context;
+use super::context::{Context, number, numbered};
 use super::generics;
 use crate::analysis::Storage;
 use crate::model::types::is_primitive;
 use crate::model::{SymbolId, UpdateId};
-use crate::tokens::name_of;
+use crate::tokens::{generated_at, name_of};
 
 /// More pending updates than this are handled by several functions, to keep build times linear.
 const GROUP_SIZE: usize = 32;
@@ -24,6 +24,8 @@ struct Pending {
 /// The generated pieces, by where they go.
 pub struct UpdateCode {
     pub types: TokenStream,
+    pub updates_type: TokenStream,
+    pub buffers_type: TokenStream,
     pub helpers: TokenStream,
     pub trait_items: TokenStream,
     pub clear_buffers: TokenStream,
@@ -32,16 +34,20 @@ pub struct UpdateCode {
 impl Context<'_> {
     pub(super) fn symbol(self, id: SymbolId) -> TokenStream {
         let symbol = &self.program.symbols[id];
-        let (name, arity) = (name_of(&symbol.name), symbol.parameters.len());
+        let (name, arity) = (name_of(&symbol.name), number(symbol.parameters.len()));
         quote!(__asm::Symbol(#name, #arity))
     }
 
-    pub(super) fn pending_field(self, symbol: SymbolId, update: Option<UpdateId>) -> Ident {
-        let name = name_of(&self.program.symbols[symbol].name);
-        match update {
-            Some(update) => format_ident!("write_{update}_{name}"),
-            None => format_ident!("new_{name}"),
-        }
+    /// It has the symbol's name and is `at` a use of it, so that an editor finds the declaration.
+    pub(super) fn pending_field(
+        self,
+        symbol: SymbolId,
+        update: Option<UpdateId>,
+        at: Span,
+    ) -> Ident {
+        let mut name = self.program.symbols[symbol].name.clone();
+        name.set_span(generated_at(at));
+        update.map_or(name.clone(), |update| format_ident!("__{update}_{}", name_of(&name)))
     }
 
     fn pending(self) -> Vec<Pending> {
@@ -56,7 +62,7 @@ impl Context<'_> {
             };
             pending.extend(updates.into_iter().map(|update| Pending {
                 symbol,
-                field: self.pending_field(symbol, update),
+                field: self.pending_field(symbol, update, self.program.symbols[symbol].name.span()),
                 holder: quote!(__asm::#holder),
                 is_buffer: matches!(storage, Storage::Buffer),
             }));
@@ -82,9 +88,12 @@ impl Context<'_> {
             fields.extend(quote!(#field: #holder<#ty>,));
             values.extend(quote!(#field: #holder::NONE,));
         }
+        if fields.is_empty() {
+            return [quote!(), quote!(()), quote!(())];
+        }
         if let Some(marker) = generics::marker_for_unused(self.generics, &fields) {
-            fields.extend(quote!(marker: #marker));
-            values.extend(quote!(marker: ::core::marker::PhantomData));
+            fields.extend(quote!(__marker: #marker));
+            values.extend(quote!(__marker: ::core::marker::PhantomData));
         }
         let (generics, (_, arguments, bounds)) = (self.generics, self.generics.split_for_impl());
         let visibility = &self.program.header.visibility;
@@ -95,80 +104,88 @@ impl Context<'_> {
         ]
     }
 
+    /// Whether some update changes a value; making the updates; describing them.
+    fn passes(self, pending: &[Pending]) -> [TokenStream; 3] {
+        let held = |Pending { field, is_buffer, .. }: &Pending| {
+            if *is_buffer { quote!(__buffers.#field) } else { quote!(__updates.#field) }
+        };
+        let held: Vec<_> = pending.iter().map(held).collect();
+        let fields: Vec<_> =
+            pending.iter().map(|pending| &self.program.symbols[pending.symbol].name).collect();
+        let symbols = pending.iter().map(|pending| self.symbol(pending.symbol));
+        [
+            if held.is_empty() {
+                quote!(false)
+            } else {
+                quote!(#(#held.changes(&__state.#fields))||*)
+            },
+            quote!(#(#held.apply(&mut __state.#fields);)*),
+            quote!(#(#held.describe(&__state.#fields, #symbols, __out);)*),
+        ]
+    }
+
     pub(super) fn update_code(self) -> UpdateCode {
         let pending = self.pending();
         let [updates_struct, updates, no_updates] =
             self.holder("__Updates", pending.iter().filter(|p| !p.is_buffer));
         let [buffers_struct, buffers, no_buffers] =
             self.holder("__Buffers", pending.iter().filter(|p| p.is_buffer));
-        let inline = if pending.len() <= GROUP_SIZE {
-            quote!(#[inline(always)])
+        let parameters = |mutable: Option<syn::Token![mut]>| quote!(__state: &#mutable Self, __updates: &#mutable #updates, __buffers: &#mutable #buffers);
+        let (shared, mutable) = (parameters(None), parameters(Some(Default::default())));
+        let out = quote!(__out: &mut __asm::Vec<__asm::Update>);
+        let mut helpers = TokenStream::new();
+        let [changes, apply, describe] = if pending.len() <= GROUP_SIZE {
+            self.passes(&pending)
         } else {
-            quote!(#[inline(never)])
+            let names = |verb| numbered(verb, pending.len().div_ceil(GROUP_SIZE));
+            let [changes, applies, describes] = ["changes", "apply", "describe"].map(names);
+            for (index, group) in pending.chunks(GROUP_SIZE).enumerate() {
+                let [change_body, apply_body, describe_body] = self.passes(group);
+                let (change, apply, describe) =
+                    (&changes[index], &applies[index], &describes[index]);
+                helpers.extend(quote! {
+                    #[inline(never)]
+                    fn #change(#shared) -> __asm::bool { #change_body }
+                    #[inline(never)]
+                    fn #apply(#mutable) { #apply_body }
+                    #[inline]
+                    fn #describe(#shared, #out) { #describe_body }
+                });
+            }
+            [
+                quote!(#(Self::#changes(__state, __updates, __buffers))||*),
+                quote!(#(Self::#applies(__state, __updates, __buffers);)*),
+                quote!(#(Self::#describes(__state, __updates, __buffers, __out);)*),
+            ]
         };
-        let (mut helpers, mut changes, mut applies, mut describes) =
-            (TokenStream::new(), vec![], vec![], vec![]);
-        for (index, group) in pending.chunks(GROUP_SIZE).enumerate() {
-            let held: Vec<_> =
-                group
-                    .iter()
-                    .map(|Pending { field, is_buffer, .. }| {
-                        if *is_buffer { quote!(__buffers.#field) } else { quote!(__updates.#field) }
-                    })
-                    .collect();
-            let fields: Vec<_> =
-                group.iter().map(|pending| &self.program.symbols[pending.symbol].name).collect();
-            let symbols = group.iter().map(|pending| self.symbol(pending.symbol));
-            let [change, apply, describe] =
-                ["changes", "apply", "describe"].map(|verb| format_ident!("__{verb}_{index}"));
-            helpers.extend(quote! {
-                #inline
-                fn #change(__state: &Self, __updates: &#updates, __buffers: &#buffers) -> __asm::bool {
-                    #(#held.changes(&__state.#fields))||*
-                }
-                #inline
-                fn #apply(__state: &mut Self, __updates: &mut #updates, __buffers: &mut #buffers) {
-                    #(#held.apply(&mut __state.#fields);)*
-                }
-                #[inline]
-                fn #describe(__state: &Self, __updates: &#updates, __buffers: &#buffers, __out: &mut __asm::Vec<__asm::Update>) {
-                    #(#held.describe(&__state.#fields, #symbols, __out);)*
-                }
-            });
-            changes.push(change);
-            applies.push(apply);
-            describes.push(describe);
-        }
         let halt = pending.iter().find(|pending| pending.symbol == self.program.symbols.len() - 1);
-        let halts = halt.map_or(
-            quote!(false),
-            |Pending { field, .. }| quote!(__updates.#field.changes(&false)),
-        );
+        let halts = halt.map(|Pending { field, .. }| {
+            quote! {
+                #[inline(always)]
+                fn halts(__updates: &#updates) -> __asm::bool { __updates.#field.changes(&false) }
+            }
+        });
         let trait_items = quote! {
             type Updates = #updates;
             type Buffers = #buffers;
-
+            const NO_UPDATES: #updates = #no_updates;
+            #halts
             #[inline(always)]
-            fn no_updates() -> #updates { const { #no_updates } }
-            #[inline(always)]
-            fn halts(__updates: &#updates) -> __asm::bool { #halts }
-            fn buffers() -> #buffers { #no_buffers }
-            #[inline(always)]
-            fn apply(__state: &mut Self, __updates: &mut #updates, __buffers: &mut #buffers) -> __asm::bool {
-                let __changed = false #(|| Self::#changes(__state, __updates, __buffers))*;
-                #(Self::#applies(__state, __updates, __buffers);)*
-                __changed
-            }
+            fn apply(#mutable) -> __asm::bool { let __changed = #changes; #apply __changed }
             #[inline]
-            fn describe(__state: &Self, __updates: &#updates, __buffers: &#buffers, __out: &mut __asm::Vec<__asm::Update>) {
-                #(Self::#describes(__state, __updates, __buffers, __out);)*
-            }
+            fn describe(#shared, #out) { #describe }
         };
+        let (parameters, _, bounds) = self.generics.split_for_impl();
+        let default = (!buffers_struct.is_empty()).then(|| {
+            quote!(impl #parameters ::core::default::Default for #buffers #bounds { fn default() -> Self { #no_buffers } })
+        });
         let buffered =
             pending.iter().filter(|pending| pending.is_buffer).map(|pending| &pending.field);
         let clear_buffers = quote!(#(__buffers.#buffered.clear();)*);
         UpdateCode {
-            types: quote!(#updates_struct #buffers_struct),
+            types: quote!(#updates_struct #buffers_struct #default),
+            updates_type: updates,
+            buffers_type: buffers,
             helpers,
             trait_items,
             clear_buffers,

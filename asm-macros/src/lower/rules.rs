@@ -180,7 +180,14 @@ impl Lowering<'_> {
 
     pub fn inline_rule(&mut self, index: usize, arguments: Vec<Term>, call: Span) -> Rule {
         let DeclarationKind::Rule(body) = &self.declarations[index].kind else { return Rule::SKIP };
-        self.inline(index, arguments, call, |this| this.block(body)).unwrap_or(Rule::SKIP)
+        let titled = |this: &mut Self| {
+            let rules = body.iter().filter_map(|(title, rule)| {
+                let rule = this.descend(Span::call_site, |this| this.rule(rule))??;
+                Some(Rule::Titled(title.clone(), rule.into()))
+            });
+            Rule::Block(rules.collect())
+        };
+        self.inline(index, arguments, call, titled).unwrap_or(Rule::SKIP)
     }
 }
 

@@ -46,6 +46,8 @@ impl Lowering<'_> {
             skeleton.into_token_stream()
         });
         term.facts.is_primitive = is_primitive;
+        term.facts.is_bool = shape == Shape::Comparison
+            || matches!(expr, Expr::Lit(syn::ExprLit { lit: syn::Lit::Bool(_), .. }));
         term.facts.is_place = shape == Shape::Projection;
         term
     }

@@ -6,7 +6,7 @@ use syn::{Expr, ExprCall, Type};
 
 use super::{Bound, Lowering, Meaning, placeholder};
 use crate::errors::closest;
-use crate::model::types::{inside_option, is_primitive, option_depth};
+use crate::model::types::{inside_option, is_bool, is_primitive, option_depth};
 use crate::model::{Ask, Kind, Location, Parameter, SymbolId, Term};
 use crate::syntax::application;
 use crate::tokens::{canonical_text, hygiene, name_of};
@@ -260,6 +260,7 @@ fn stored(mut term: Term, ty: Option<&Type>) -> Term {
 pub fn with_type(mut term: Term, ty: Option<&Type>) -> Term {
     term.facts.option_depth = ty.map_or(0, option_depth);
     term.facts.is_primitive = ty.is_some_and(is_primitive);
+    term.facts.is_bool = ty.is_some_and(is_bool);
     term
 }
 

@@ -5,10 +5,10 @@ use std::collections::HashMap;
 use syn::{Expr, Lit};
 
 use crate::errors::Errors;
-use crate::model::types::is_well_known;
+use crate::model::types;
 use crate::model::{Element, External};
 use crate::syntax::{Declaration, Template, plain_name, ungroup};
-use crate::tokens::{canonical_text, name_of};
+use crate::tokens::name_of;
 
 const RESERVED: &str = "the label \"rl\" is reserved: it marks a query's reply location";
 
@@ -85,8 +85,6 @@ pub fn classify(externals: &mut [External], errors: &mut Errors) {
 }
 
 fn plainly_differ(a: &External, b: &External) -> bool {
-    a.placeholders().zip(b.placeholders()).any(|(i, j)| {
-        let (a, b) = (&a.parameters[i].ty, &b.parameters[j].ty);
-        is_well_known(a) && is_well_known(b) && canonical_text(a) != canonical_text(b)
-    })
+    let mut pairs = a.placeholders().zip(b.placeholders());
+    pairs.any(|(i, j)| types::plainly_differ(&a.parameters[i].ty, &b.parameters[j].ty))
 }

@@ -6,7 +6,7 @@ use syn::{BinOp, Expr, ExprBinary, UnOp};
 
 use super::symbols::Resolved;
 use super::{Lowering, placeholder};
-use crate::model::{Kind, Term};
+use crate::model::{Facts, Kind, Term};
 use crate::syntax::{plain_name, reply_location, unwrap};
 
 impl Lowering<'_> {
@@ -118,10 +118,10 @@ impl Lowering<'_> {
             UnOp::Neg(_) | UnOp::Not(_) => {
                 let is_not = matches!(unary.op, UnOp::Not(_));
                 let operand = if is_not { self.guard(&unary.expr) } else { self.term(&unary.expr) };
-                let (guard, is_primitive) = (operand.facts.guard, operand.facts.is_primitive);
+                let Facts { guard, is_primitive, is_bool, .. } = operand.facts;
                 let mut term =
                     Term::new(if is_not { Kind::Not } else { Kind::Negate }(operand.into()), span);
-                (term.facts.guard, term.facts.is_primitive) = (guard, is_primitive);
+                term.facts = Facts { guard, is_primitive, is_bool, ..term.facts };
                 Some(term)
             }
             _ => None,
@@ -148,6 +148,6 @@ impl Lowering<'_> {
 }
 
 pub fn boolean(mut term: Term) -> Term {
-    term.facts.is_primitive = true;
+    (term.facts.is_primitive, term.facts.is_bool) = (true, true);
     term
 }

@@ -8,7 +8,7 @@ use proc_macro2::{Ident, Span, TokenStream};
 use syn::{Attribute, Expr, Type};
 
 pub use crate::syntax::{Header, Parameter};
-pub use term::{Ask, Kind, Location, Quorum, Reach, Shape, Term, Use};
+pub use term::{Ask, Facts, Kind, Location, Quorum, Reach, Shape, Term, Use};
 
 pub type SymbolId = usize;
 pub type ExternalId = usize;
@@ -131,13 +131,28 @@ pub struct Name {
 }
 
 pub enum Rule {
-    Update { id: UpdateId, location: Location, value: Term },
+    Update {
+        id: UpdateId,
+        location: Location,
+        value: Term,
+    },
     Issue(Term),
     Fail(Span, Option<String>),
     Block(Vec<Rule>),
-    If { arms: Vec<(Term, Rule)>, otherwise: Box<Rule> },
-    Match { term: Term, arms: Vec<Arm> },
-    Forall { over: Box<Binder>, body: Box<Rule> },
+    /// With its first few words, by which a reader finds it in the expansion.
+    Titled(String, Box<Rule>),
+    If {
+        arms: Vec<(Term, Rule)>,
+        otherwise: Box<Rule>,
+    },
+    Match {
+        term: Term,
+        arms: Vec<Arm>,
+    },
+    Forall {
+        over: Box<Binder>,
+        body: Box<Rule>,
+    },
     Part(usize),
 }
 
@@ -176,7 +191,7 @@ impl Rule {
                 [term].into_iter().chain(guards).collect()
             }
             Self::Forall { over, .. } => vec![&over.range],
-            Self::Fail(..) | Self::Block(_) | Self::Part(_) => Vec::new(),
+            Self::Fail(..) | Self::Block(_) | Self::Titled(..) | Self::Part(_) => Vec::new(),
         }
     }
 
@@ -187,7 +202,7 @@ impl Rule {
                 arms.iter().map(|(_, rule)| rule).chain([&**otherwise]).collect()
             }
             Self::Match { arms, .. } => arms.iter().map(|arm| &arm.body).collect(),
-            Self::Forall { body, .. } => vec![body],
+            Self::Forall { body, .. } | Self::Titled(_, body) => vec![body],
             Self::Update { .. } | Self::Issue(_) | Self::Fail(..) | Self::Part(_) => Vec::new(),
         }
     }

@@ -26,6 +26,8 @@ pub struct Facts {
     pub option_depth: usize,
     /// Whether it is known not to be, or hold, a reference.
     pub is_primitive: bool,
+    /// Whether it is known to be a `bool`.
+    pub is_bool: bool,
     /// Whether, with abbreviations substituted, it names a value that exists already.
     pub is_place: bool,
     /// Whether it is short and runs no code of the user's, so that evaluating it in vain is harmless.

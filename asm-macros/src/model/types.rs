@@ -44,13 +44,34 @@ pub fn is_primitive(ty: &Type) -> bool {
     is_one_of(ty, NAMES)
 }
 
-/// Whether no other spelling that passes this test names the same type.
-pub fn is_well_known(ty: &Type) -> bool {
+pub fn is_bool(ty: &Type) -> bool {
+    is_one_of(ty, &["bool"])
+}
+
+/// Whether `==` on it is all that sameness takes, so that it holds no NaN.
+pub fn is_reflexive(ty: &Type) -> bool {
+    is_well_known(ty) && !is_one_of(ty, &["f32", "f64"])
+}
+
+/// A primitive, perhaps inside `Option`s.
+pub fn is_flat(ty: &Type) -> bool {
+    inside_option(ty).map_or(is_primitive(ty), is_flat)
+}
+
+fn is_well_known(ty: &Type) -> bool {
     is_primitive(ty) || is_one_of(ty, &["String"])
 }
 
+/// Whether their spellings show that they are not one type.
+pub fn plainly_differ(a: &Type, b: &Type) -> bool {
+    let name = |ty| path_of(ty).and_then(|path| path.segments.last()).map(|last| &last.ident);
+    is_well_known(a) && is_well_known(b) && name(a) != name(b)
+}
+
 fn is_one_of(ty: &Type, names: &[&str]) -> bool {
-    path_of(ty)
-        .and_then(syn::Path::get_ident)
-        .is_some_and(|ident| names.iter().any(|name| ident == name))
+    path_of(ty).is_some_and(|path| {
+        let mut words = path.segments.iter().rev().map(|segment| &segment.ident);
+        words.next().is_some_and(|last| names.iter().any(|name| last == name))
+            && words.next().is_none_or(|module| module == "primitive")
+    })
 }

@@ -85,7 +85,7 @@ fn declaration(
             input.parse::<Token![:]>()?;
             DeclarationKind::Invariant(input.parse()?)
         }
-        _ => DeclarationKind::Rule(rules::block(input, errors)?),
+        _ => DeclarationKind::Rule(rules::titled_block(input, errors)?),
     };
     if !matches!(kind, DeclarationKind::Rule(_)) && input.parse::<Option<Token![;]>>()?.is_none() {
         if !is_next(input) && !input.peek(Token![#]) && !input.is_empty() {

@@ -3,6 +3,7 @@
 use proc_macro2::{Delimiter, Group, Spacing, TokenStream, TokenTree};
 
 use crate::errors::Errors;
+use crate::tokens::{is_braces, is_punct};
 
 /// Brackets, and the operators and keywords that nest without them.
 const MAX_NESTING: usize = 96;
@@ -147,12 +148,4 @@ impl Run {
             _ => {}
         }
     }
-}
-
-fn is_punct(token: Option<&TokenTree>, c: char) -> bool {
-    matches!(token, Some(TokenTree::Punct(punct)) if punct.as_char() == c)
-}
-
-fn is_braces(token: &TokenTree) -> bool {
-    matches!(token, TokenTree::Group(group) if group.delimiter() == Delimiter::Brace)
 }

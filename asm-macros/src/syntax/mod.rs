@@ -53,7 +53,8 @@ pub enum DeclarationKind {
         ty: Type,
         body: Expr,
     },
-    Rule(Vec<Rule>),
+    /// Each rule has its first few words.
+    Rule(Vec<(String, Rule)>),
     Invariant(Expr),
     /// It did not parse. Its name is known, so that its uses raise no more errors.
     Broken,

@@ -1,13 +1,29 @@
 //! Rules.
 
-use proc_macro2::Ident;
+use proc_macro2::{Ident, TokenStream};
+use syn::buffer::Cursor;
 use syn::parse::ParseStream;
 use syn::{Attribute, Expr, LitStr, Pat, Token, braced, token};
 
-use super::{Arm, Rule, recover, ungroup};
+use super::{Arm, MARKER, Rule, recover, ungroup};
 use crate::errors::Errors;
+use crate::tokens::{is_braces, is_punct};
 
-pub fn block(input: ParseStream, errors: &mut Errors) -> syn::Result<Vec<Rule>> {
+const TITLE_LENGTH: usize = 40;
+
+pub fn titled_block(input: ParseStream, errors: &mut Errors) -> syn::Result<Vec<(String, Rule)>> {
+    rules(input, errors, |input, errors| Ok((title(input.cursor()), rule(input, errors)?)))
+}
+
+fn block(input: ParseStream, errors: &mut Errors) -> syn::Result<Vec<Rule>> {
+    rules(input, errors, rule)
+}
+
+fn rules<T>(
+    input: ParseStream,
+    errors: &mut Errors,
+    rule: fn(ParseStream, &mut Errors) -> syn::Result<T>,
+) -> syn::Result<Vec<T>> {
     let content;
     braced!(content in input);
     let mut rules = Vec::new();
@@ -17,6 +33,20 @@ pub fn block(input: ParseStream, errors: &mut Errors) -> syn::Result<Vec<Rule>> 
         }
     }
     Ok(rules)
+}
+
+fn title(cursor: Cursor) -> String {
+    let tokens = std::iter::successors(cursor.token_tree(), |(_, rest)| rest.token_tree());
+    let head = tokens
+        .map(|(token, _)| token)
+        .take(TITLE_LENGTH)
+        .take_while(|token| !is_braces(token) && !is_punct(Some(token), ';'));
+    let text = head.collect::<TokenStream>().to_string().replace(MARKER, "=: ").replace("! ", "!");
+    let mut text = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    if let Some((end, _)) = text.char_indices().nth(TITLE_LENGTH) {
+        text.replace_range(end.., "..");
+    }
+    text
 }
 
 pub fn take_word(input: ParseStream, word: &str) -> bool {

@@ -1,36 +1,30 @@
 //! The paper's clauses for query terms, timing guards and Kleene connectives.
 
 use crate::clauses::term::{Needs, Term, Timing};
-use crate::clauses::wants::{Arena, Sink, Want, WantSet, Wants};
+use crate::clauses::wants::{Arena, Asking, Sink, Want, WantSet, Wants};
 use crate::engine::exchange::{Answer, Queries};
-use crate::notions::code::{LocationOf, Mode};
+use crate::notions::code::{Answers, LocationOf, Mode};
+use crate::notions::failure::Fault;
 use crate::notions::program::Program;
-
-/// What the compiler knows about one use of a query term.
-#[derive(Clone, Copy)]
-pub struct Asking {
-    pub occurrence: usize,
-    /// Whether it is in a loop, and so can stand for several queries in one step.
-    pub repeats: bool,
-    /// Whether its value is needed, which under `issue` it is not.
-    pub awaited: bool,
-}
+use crate::support::unlikely;
 
 /// Evaluates the terms of one rule against the history.
 pub struct Asker<'h, 'q, P: Program, W, M: Mode<P>> {
-    answers: &'h [Option<Answer<P::Reply>>],
+    answers: &'h Answers<P>,
     pub queries: &'q mut Queries<P, M::Layout>,
     wants: W,
+    /// The occurrence under `issue`, whose reply the rule does not need.
+    issued: Option<usize>,
 }
 
 impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
     #[inline(always)]
-    pub fn new(
-        answers: &'h [Option<Answer<P::Reply>>],
+    pub(crate) fn new(
+        answers: &'h Answers<P>,
         queries: &'q mut Queries<P, M::Layout>,
         wants: W,
     ) -> Self {
-        Self { answers, queries, wants }
+        Self { answers, queries, wants, issued: None }
     }
 
     #[inline(always)]
@@ -45,30 +39,50 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         }
     }
 
-    /// The value of a query term that an earlier round has dealt with. Its arguments cannot have
-    /// changed, so they are not evaluated again.
+    /// A query term whose arguments cost nothing, with no reply location. `position` counts the rule's
+    /// query terms, and `occurrence` the program's.
     #[inline(always)]
-    pub fn recall(&self, occurrence: usize) -> Option<Term<&'h P::Reply>> {
-        if M::FRESH {
-            return None;
-        }
-        let Some(index) = self.queries.recall(occurrence) else {
-            // Most terms are asked in the first round.
-            crate::support::unlikely();
-            return None;
-        };
-        Some(self.answer(index))
-    }
-
-    /// A query term whose arguments have values: the reply, or else the query is caused.
-    #[inline(always)]
-    pub fn ask(
+    pub fn term(
         &mut self,
         position: usize,
-        asking: Asking,
+        occurrence: usize,
         query: P::Query,
-        location: Option<LocationOf<P>>,
     ) -> Term<&'h P::Reply> {
+        self.request(
+            position,
+            occurrence,
+            #[inline(always)]
+            || Ok((query, None)),
+        )
+    }
+
+    /// Any query term whose arguments have values. If an earlier round has dealt with it, they
+    /// cannot have changed and are not evaluated again.
+    #[inline(always)]
+    pub fn request(
+        &mut self,
+        position: usize,
+        occurrence: usize,
+        request: impl FnOnce() -> Result<(P::Query, Option<LocationOf<P>>), Fault>,
+    ) -> Term<&'h P::Reply> {
+        let asking = Asking { occurrence, repeats: P::OCCURRENCES[occurrence].role.repeats };
+        if !M::FRESH && !asking.repeats {
+            if let Some(index) = self.queries.recall(occurrence) {
+                return self.answer(index);
+            }
+            // Most terms are asked in the first round.
+            unlikely();
+        }
+        match request() {
+            Ok((query, location)) => self.ask(position, Want { asking, query, location }),
+            Err(fault) => Term::query_free(Err(fault)),
+        }
+    }
+
+    /// The reply, or else the query is caused.
+    #[inline(always)]
+    fn ask(&mut self, position: usize, want: Want<P>) -> Term<&'h P::Reply> {
+        let Want { asking, query, location } = want;
         let found = match (M::FRESH, asking.repeats) {
             (true, _) => None,
             (false, true) => self.queries.find_next(&query),
@@ -103,7 +117,7 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
 
     /// A strict function needs all that its arguments need.
     #[inline(always)]
-    pub fn both(&mut self, a: Needs, b: Needs) -> Needs {
+    fn both(&mut self, a: Needs, b: Needs) -> Needs {
         Needs {
             round: a.round.max(b.round),
             causes: self.union(a.causes, b.causes),
@@ -111,15 +125,44 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         }
     }
 
-    /// A query term's time includes its arguments'.
     #[inline(always)]
-    pub fn after<T>(&mut self, arguments: Needs, term: Term<T>) -> Term<T> {
+    fn all<const N: usize>(&mut self, operands: [Needs; N]) -> Needs {
+        let mut needs = operands[0];
+        for index in 1..N {
+            needs = self.both(needs, operands[index]);
+        }
+        needs
+    }
+
+    /// A function of the `operands`, which has a value once they all have.
+    #[inline(always)]
+    pub fn strict<T, const N: usize>(
+        &mut self,
+        operands: [Needs; N],
+        function: impl FnOnce() -> Result<T, Fault>,
+    ) -> Term<T> {
+        let needs = self.all(operands);
+        if needs.is_pending() { Term::pending(needs) } else { Term { needs, value: function() } }
+    }
+
+    /// A query term whose arguments hold queries. Its time includes theirs.
+    #[inline(always)]
+    pub fn after<T, const N: usize>(
+        &mut self,
+        arguments: [Needs; N],
+        term: impl FnOnce(&mut Self) -> Term<T>,
+    ) -> Term<T> {
+        let arguments = self.all(arguments);
+        if arguments.is_pending() {
+            return Term::pending(arguments);
+        }
+        let term = term(self);
         Term { needs: self.both(arguments, term.needs), value: term.value }
     }
 
     /// It has a value as soon as either side has, and then it causes nothing.
     #[inline(always)]
-    pub fn timing(&mut self, timing: Timing, s: Term<()>, t: Term<()>) -> Term<bool> {
+    fn timing(&mut self, timing: Timing, s: Term<()>, t: Term<()>) -> Term<bool> {
         let round = s.needs.round.min(t.needs.round);
         if round == Needs::NEVER {
             return Term::pending(self.both(s.needs, t.needs));
@@ -135,7 +178,7 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
 
     /// `&&` if `false` is `deciding`, else `||`. An operand is not live if the other decides.
     #[inline(always)]
-    pub fn kleene(&mut self, deciding: bool, a: Term<bool>, b: Term<bool>) -> Term<bool> {
+    fn kleene(&mut self, deciding: bool, a: Term<bool>, b: Term<bool>) -> Term<bool> {
         match (a.value == Ok(deciding), b.value == Ok(deciding)) {
             (true, true) => Term::query_free(Ok(deciding)),
             (true, false) => a,
@@ -146,10 +189,21 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         }
     }
 
-    /// The rule is reached: its queries go out and its locations are announced.
+    /// A rule that needs the `operands` is reached. Says whether they have values.
     #[inline(always)]
-    pub fn commit(mut self, needs: Needs, mode: &mut M) {
-        let mut sink = Commit { queries: self.queries, mode, answered: false };
+    pub fn reach<const N: usize>(&mut self, operands: [Needs; N], mode: &mut M) -> bool {
+        let needs = self.all(operands);
+        self.commit(needs, mode);
+        if needs.is_pending() {
+            mode.wait();
+        }
+        !needs.is_pending()
+    }
+
+    /// The queries go out and the locations are announced.
+    #[inline(always)]
+    fn commit(&mut self, needs: Needs, mode: &mut M) {
+        let mut sink = Commit { queries: self.queries, mode, answered: false, issued: self.issued };
         if M::EXPLAINS {
             self.wants.drain(needs.causes, &mut sink);
             sink.answered = true;
@@ -163,10 +217,76 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
     }
 }
 
+// These are methods of the first operand, so that a guard's expansion reads from left to right.
+impl<T> Term<T> {
+    #[inline(always)]
+    pub fn timing<U, P: Program, W: Wants<P>, M: Mode<P>>(
+        self,
+        timing: Timing,
+        other: Term<U>,
+        asker: &mut Asker<'_, '_, P, W, M>,
+    ) -> Term<bool> {
+        asker.timing(timing, self.timed(), other.timed())
+    }
+
+    /// A query term under `issue`, which has all it needs without the reply.
+    #[inline(always)]
+    pub fn issued<P: Program, W: Wants<P>, M: Mode<P>>(
+        self,
+        occurrence: usize,
+        asker: &mut Asker<'_, '_, P, W, M>,
+    ) -> Term<()> {
+        asker.issued = Some(occurrence);
+        Term { needs: Needs { round: 0, ..self.needs }, ..self.timed() }
+    }
+
+    /// The rule of this term is reached. Without a value it waits or fails.
+    #[inline(always)]
+    pub fn decide<P: Program, W: Wants<P>, M: Mode<P>>(
+        self,
+        asker: &mut Asker<'_, '_, P, W, M>,
+        mode: &mut M,
+    ) -> Option<T> {
+        if !asker.reach([self.needs], mode) {
+            return None;
+        }
+        match self.value {
+            Ok(value) => Some(value),
+            Err(fault) => {
+                mode.fail(fault);
+                None
+            }
+        }
+    }
+}
+
+macro_rules! connectives {
+    ($($name:ident: $deciding:literal),*) => {
+        impl Term<bool> {$(
+            #[inline(always)]
+            pub fn $name<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>>(
+                self,
+                asker: &mut Asker<'h, 'q, P, W, M>,
+                right: impl FnOnce(&mut Asker<'h, 'q, P, W, M>) -> Self,
+            ) -> Self {
+                // Then the connective means the same whatever the right side is.
+                if self.value == Ok($deciding) && self.needs.announces.is_empty() {
+                    return self;
+                }
+                let right = right(asker);
+                asker.kleene($deciding, self, right)
+            }
+        )*}
+    };
+}
+
+connectives!(and: false, or: true);
+
 struct Commit<'a, P: Program, M: Mode<P>> {
     queries: &'a mut Queries<P, M::Layout>,
     mode: &'a mut M,
     answered: bool,
+    issued: Option<usize>,
 }
 
 impl<P: Program, M: Mode<P>> Sink<P> for Commit<'_, P, M> {
@@ -178,7 +298,8 @@ impl<P: Program, M: Mode<P>> Sink<P> for Commit<'_, P, M> {
     #[inline(always)]
     fn accept(&mut self, want: Want<P>) {
         if M::EXPLAINS {
-            self.mode.explain(want, self.answered);
+            let awaited = self.issued != Some(want.asking.occurrence);
+            self.mode.explain(want, self.answered, awaited);
         } else {
             self.queries.issue(want);
         }

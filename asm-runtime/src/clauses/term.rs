@@ -33,6 +33,12 @@ pub struct Term<T> {
     pub value: Result<T, Fault>,
 }
 
+/// A term with no query and no fault.
+#[inline(always)]
+pub fn known<T>(value: T) -> Term<T> {
+    Term::query_free(Ok(value))
+}
+
 impl<T> Term<T> {
     #[inline(always)]
     pub fn query_free(value: Result<T, Fault>) -> Self {
@@ -49,15 +55,9 @@ impl<T> Term<T> {
         Term { needs: self.needs, value: self.value.as_ref().map_err(|fault| *fault) }
     }
 
-    /// A query term under `issue`, which has all it needs without the reply.
-    #[inline(always)]
-    pub fn issued(self) -> Term<()> {
-        Term { needs: Needs { round: 0, ..self.needs }, ..self.timed() }
-    }
-
     /// An operand of a timing guard, of which only the time and a fault matter.
     #[inline(always)]
-    pub fn timed(self) -> Term<()> {
+    pub(super) fn timed(self) -> Term<()> {
         let fault = self.value.err().filter(|fault| *fault != NO_VALUE);
         Term { needs: self.needs, value: fault.map_or(Ok(()), Err) }
     }
@@ -68,16 +68,17 @@ impl<T> Term<T> {
     }
 }
 
+impl Term<&bool> {
+    #[inline(always)]
+    pub fn copied(self) -> Term<bool> {
+        Term { needs: self.needs, value: self.value.copied() }
+    }
+}
+
 impl Term<bool> {
     #[inline(always)]
     pub fn negated(self) -> Self {
         self.map(|value| !value)
-    }
-
-    /// Whether a connective has this guard's meaning whatever its other operand is.
-    #[inline(always)]
-    pub fn settles(&self, deciding: bool) -> bool {
-        self.value == Ok(deciding) && self.needs.announces.is_empty()
     }
 }
 

@@ -6,9 +6,15 @@
 
 use alloc::vec::Vec;
 
-use crate::clauses::asker::Asking;
 use crate::notions::code::LocationOf;
 use crate::notions::program::Program;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Asking {
+    pub occurrence: usize,
+    /// Whether it is in a loop, and so can stand for several queries in one step.
+    pub repeats: bool,
+}
 
 pub struct Want<P: Program> {
     pub(crate) asking: Asking,

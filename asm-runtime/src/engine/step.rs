@@ -156,7 +156,7 @@ impl<P: Program, O: Observer<P>> Engine<P, O> {
     fn advance<const FRESH: bool>(&mut self, state: &mut P) -> Option<Status> {
         let Self { exchange, buffers, observer, failure } = self;
         observer.before_change(state);
-        let mut updates = P::Code::no_updates();
+        let mut updates = P::Code::NO_UPDATES;
         let mut mode = Running::<FRESH> { waiting: false, failure: None };
         let (answers, mut queries) = match exchange.get_mut() {
             Some(Exchange { answers, queries, .. }) => (AsRef::as_ref(&*answers), Some(queries)),

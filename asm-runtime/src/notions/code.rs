@@ -2,12 +2,11 @@
 
 use alloc::string::String;
 use alloc::vec::Vec;
-use core::fmt::Debug;
-use core::hash::Hash;
+use core::fmt::{Debug, Write};
+use core::hash::{Hash, Hasher};
 
-use rustc_hash::FxHasher;
-
-use crate::clauses::wants::Want;
+use crate::clauses::asker::Asker;
+use crate::clauses::wants::{Few, Many, Want};
 use crate::engine::exchange::{Answer, Carrier, Layout, Queries};
 use crate::notions::failure::{Fault, Site};
 use crate::notions::location::{Location, Update};
@@ -21,32 +20,33 @@ pub(crate) type ExchangeOf<P> = <<P as Program>::Code as Code<P>>::Exchange;
 pub(crate) type LayoutOf<P> = <<P as Program>::Code as Code<P>>::Layout;
 pub(crate) type HomeOf<P> = <ExchangeOf<P> as Carrier<P>>::Home;
 
+/// The replies of the running step, at the indices of their queries.
+pub type Answers<P> = [Option<Answer<<P as Program>::Reply>>];
+
+/// What a program leaves out has its default here, which keeps an expansion short.
 pub trait Code<P: Program> {
-    /// A variant for each pair of an external symbol and a reply location's symbol.
+    /// A variant for each symbol that is a reply location.
     type Location: Clone + PartialEq + Hash;
     /// The updates whose number is fixed. They live on the stack for one evaluation.
     type Updates;
     /// The updates whose number is not. The machine keeps the buffers between steps.
-    type Buffers;
-    /// An array with an element per occurrence.
-    type Slots: AsRef<[u64]> + AsMut<[u64]> + Clone;
+    type Buffers: Default;
+    type Slots: Slots;
     type Exchange: Carrier<P>;
     type Layout: Layout;
 
     const FILE: &'static str;
     const SITES: &'static [Site];
-    const NO_SLOTS: Self::Slots;
+    const EXTERNALS: &'static [External] = &[];
     /// Whether one query can collect several reply locations.
-    const SHARES_QUERIES: bool;
-
-    fn no_updates() -> Self::Updates;
-    fn buffers() -> Self::Buffers;
+    const SHARES_QUERIES: bool = false;
+    const NO_UPDATES: Self::Updates;
 
     /// The rule `main` under one history. It reads the old state and changes none of it.
     /// There are `queries` if the program has external symbols.
     fn evaluate<M: Mode<P>>(
         state: &P,
-        answers: &[Option<Answer<P::Reply>>],
+        answers: &Answers<P>,
         queries: Option<&mut Queries<P, M::Layout>>,
         updates: &mut Self::Updates,
         buffers: &mut Self::Buffers,
@@ -55,28 +55,124 @@ pub trait Code<P: Program> {
     /// Makes the updates, and says whether a value changed.
     fn apply(state: &mut P, updates: &mut Self::Updates, buffers: &mut Self::Buffers) -> bool;
     fn describe(state: &P, updates: &Self::Updates, buffers: &Self::Buffers, out: &mut Vec<Update>);
-    fn check_invariants(state: &P) -> Result<(), Fault>;
     fn halted(state: &P) -> bool;
-    /// `clone_from` field by field, which a derived `Clone` does not do.
-    fn copy_state(state: &mut P, source: &P);
-    /// Spares a hot loop from reading `halt` back from the state.
-    fn halts(updates: &Self::Updates) -> bool;
 
-    /// Whether the filled templates are equal.
-    fn same_query(a: &P::Query, b: &P::Query) -> bool;
-    /// Agrees with `same_query`. Arguments that cannot be hashed are left out.
-    fn hash_query(query: &P::Query, hasher: &mut FxHasher);
-    fn symbol(query: &P::Query) -> &'static str;
-    /// The filled template, without brackets.
-    fn spell(query: &P::Query) -> String;
-    fn answers(query: &P::Query, reply: &P::Reply) -> bool;
-    fn reply_value(reply: &P::Reply) -> &dyn Debug;
+    /// Spares a hot loop from reading `halt` back from the state.
+    #[inline(always)]
+    fn halts(_updates: &Self::Updates) -> bool {
+        false
+    }
+
+    #[inline(always)]
+    fn check_invariants(_state: &P) -> Result<(), Fault> {
+        Ok(())
+    }
+
+    /// `clone_from` field by field, which a derived `Clone` does not do.
+    #[inline]
+    fn copy_state(state: &mut P, source: &P)
+    where
+        P: Clone,
+    {
+        state.clone_from(source);
+    }
+
+    /// The index of the query's symbol.
+    fn asked(query: &P::Query) -> usize;
+    /// The index of the reply's symbol, and its value.
+    fn replied(reply: &P::Reply) -> (usize, &dyn Debug);
     fn write(state: &mut P, location: Self::Location, reply: P::Reply);
     fn locate(location: &Self::Location) -> Location;
+
+    /// In the order of the template.
+    #[inline(always)]
+    fn visit_arguments(_query: &P::Query, _visitor: &mut impl Arguments) {}
+
+    /// Whether the filled templates are equal.
+    #[inline(always)]
+    fn same_query(a: &P::Query, b: &P::Query) -> bool {
+        a == b
+    }
+
+    /// Agrees with `same_query`.
+    #[inline]
+    fn hash_query(query: &P::Query, hasher: &mut impl Hasher) {
+        hasher.write_usize(Self::EXTERNALS[Self::asked(query)].class);
+        Self::visit_arguments(query, &mut Hashing(hasher));
+    }
+
+    fn symbol(query: &P::Query) -> &'static str {
+        Self::EXTERNALS[Self::asked(query)].name
+    }
+
+    /// The filled template, without brackets.
+    fn spell(query: &P::Query) -> String {
+        let mut arguments = Spelling(Vec::new());
+        Self::visit_arguments(query, &mut arguments);
+        let (mut arguments, mut text) = (arguments.0.iter(), String::new());
+        for (index, label) in Self::EXTERNALS[Self::asked(query)].template.iter().enumerate() {
+            let element = label.or_else(|| arguments.next().map(String::as_str));
+            let _ = write!(text, "{}{}", if index > 0 { ", " } else { "" }, element.unwrap_or(""));
+        }
+        text
+    }
+
+    #[inline(always)]
+    fn answers(query: &P::Query, reply: &P::Reply) -> bool {
+        let (asked, (replied, _)) = (Self::asked(query), Self::replied(reply));
+        asked == replied || Self::EXTERNALS[asked].class == Self::EXTERNALS[replied].class
+    }
+}
+
+pub struct External {
+    name: &'static str,
+    /// The index of the first symbol that can ask the same queries.
+    class: usize,
+    /// The labels, with `None` where an argument stands.
+    template: &'static [Option<&'static str>],
+}
+
+pub const fn external(
+    name: &'static str,
+    class: usize,
+    template: &'static [Option<&'static str>],
+) -> External {
+    External { name, class, template }
+}
+
+/// An array with an element for each occurrence.
+pub trait Slots: AsRef<[u64]> + AsMut<[u64]> + Clone {
+    const NONE: Self;
+}
+
+impl<const N: usize> Slots for [u64; N] {
+    const NONE: Self = [u64::MAX; N];
+}
+
+/// Is shown the arguments of a query.
+pub trait Arguments {
+    fn argument(&mut self, shown: &dyn Debug, hashed: &impl Hash);
+}
+
+struct Hashing<'a, H>(&'a mut H);
+
+impl<H: Hasher> Arguments for Hashing<'_, H> {
+    #[inline(always)]
+    fn argument(&mut self, _: &dyn Debug, hashed: &impl Hash) {
+        hashed.hash(self.0);
+    }
+}
+
+struct Spelling(Vec<String>);
+
+impl Arguments for Spelling {
+    fn argument(&mut self, shown: &dyn Debug, _: &impl Hash) {
+        self.0.push(alloc::format!("{shown:?}"));
+    }
 }
 
 /// What an evaluation is for: to make a step, or to explain a history.
-pub trait Mode<P: Program> {
+pub trait Mode<P: Program>: Sized {
     type Layout: Layout;
     /// Whether the history is known to be empty.
     const FRESH: bool;
@@ -91,5 +187,22 @@ pub trait Mode<P: Program> {
     fn failed(&self) -> bool;
 
     /// Takes the place of issuing the query, if the mode explains.
-    fn explain(&mut self, _want: Want<P>, _answered: bool) {}
+    fn explain(&mut self, _want: Want<P>, _answered: bool, _awaited: bool) {}
+
+    /// For a rule with `N` query terms.
+    #[inline(always)]
+    fn few<'h, 'q, const N: usize>(
+        answers: &'h Answers<P>,
+        queries: &'q mut Queries<P, Self::Layout>,
+    ) -> Asker<'h, 'q, P, Few<P, N>, Self> {
+        Asker::new(answers, queries, Few::EMPTY)
+    }
+
+    #[inline(always)]
+    fn many<'h, 'q>(
+        answers: &'h Answers<P>,
+        queries: &'q mut Queries<P, Self::Layout>,
+    ) -> Asker<'h, 'q, P, Many, Self> {
+        Asker::new(answers, queries, Many)
+    }
 }

@@ -78,6 +78,11 @@ impl core::error::Error for Failure {}
 #[derive(Clone, Copy)]
 pub struct Site(pub FailureKind, pub &'static str, pub u32, pub u32);
 
+/// The site of an update, whose words depend on the values.
+pub const fn update_at(line: u32, column: u32) -> Site {
+    Site(FailureKind::Clash, "", line, column)
+}
+
 /// An index into the program's sites. Hot code passes this around and builds no message.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Fault(pub u32);
@@ -91,4 +96,10 @@ impl Fault {
         let Site(.., line, column) = self.site::<P>();
         Position { file: P::Code::FILE, line, column }
     }
+}
+
+/// `Ok`, for where nothing else gives the type of the error.
+#[inline(always)]
+pub fn ok<T>(value: T) -> Result<T, Fault> {
+    Ok(value)
 }

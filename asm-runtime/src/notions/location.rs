@@ -77,8 +77,3 @@ impl Symbol {
         Location { symbol, arguments }
     }
 }
-
-/// The elements of a filled template, with commas between.
-pub fn spell(elements: &[&dyn Debug]) -> String {
-    elements.iter().map(|element| format!("{element:?}")).collect::<alloc::vec::Vec<_>>().join(", ")
-}

@@ -2,7 +2,11 @@
 
 #[allow(missing_docs)]
 pub mod code;
+#[allow(missing_docs)]
 pub mod failure;
 pub mod location;
+#[allow(missing_docs)]
 pub mod program;
 pub mod ticket;
+#[allow(missing_docs)]
+pub mod value;

@@ -81,13 +81,15 @@ pub struct Occurrence {
     pub(crate) role: Role,
 }
 
-/// The ways in which a step can end without an occurrence's reply.
+/// Where an occurrence stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Role {
+pub(crate) struct Role {
     /// Under a timing guard, Kleene connective or quorum that another query can decide.
     pub raced: bool,
     /// The argument of an `issue` rule.
     pub issued: bool,
+    /// In a loop, where it can stand for several queries of one step.
+    pub repeats: bool,
 }
 
 impl Occurrence {
@@ -113,14 +115,44 @@ impl Occurrence {
     }
 }
 
-#[doc(hidden)]
-pub const fn occurrence(
-    symbol: &'static str,
-    reply_location: Option<&'static str>,
-    role: Role,
-    (file, line, column): (&'static str, u32, u32),
-) -> Occurrence {
-    Occurrence { symbol, reply_location, position: Position { file, line, column }, role }
+/// Builds an [`Occurrence`].
+pub struct QueryTerm(Occurrence);
+
+pub const fn term(symbol: &'static str, file: &'static str, line: u32, column: u32) -> QueryTerm {
+    let role = Role { raced: false, issued: false, repeats: false };
+    let position = Position { file, line, column };
+    QueryTerm(Occurrence { symbol, reply_location: None, position, role })
+}
+
+impl QueryTerm {
+    pub const fn raced(mut self) -> Self {
+        self.0.role.raced = true;
+        self
+    }
+
+    pub const fn issued(mut self) -> Self {
+        self.0.role.issued = true;
+        self
+    }
+
+    pub const fn repeats(mut self) -> Self {
+        self.0.role.repeats = true;
+        self
+    }
+
+    pub const fn to(mut self, reply_location: &'static str) -> Self {
+        self.0.reply_location = Some(reply_location);
+        self
+    }
+}
+
+pub const fn occurrences<const N: usize>(terms: [QueryTerm; N]) -> [Occurrence; N] {
+    let (mut occurrences, mut index) = ([term("", "", 0, 0).0; N], 0);
+    while index < N {
+        occurrences[index] = terms[index].0;
+        index += 1;
+    }
+    occurrences
 }
 
 /// The number of queries, each given by the constant ranges `start..end` that it is asked over.

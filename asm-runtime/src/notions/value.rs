@@ -48,3 +48,10 @@ pub(crate) fn is_same<T: PartialEq + Debug>(a: &T, b: &T) -> bool {
 fn print_alike(a: &dyn Debug, b: &dyn Debug) -> bool {
     format!("{a:?}") == format!("{b:?}")
 }
+
+pub type Shown<'a> = &'a dyn Debug;
+
+#[inline(always)]
+pub fn shown(value: &impl Value) -> Shown<'_> {
+    value.shown()
+}

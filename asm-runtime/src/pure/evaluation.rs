@@ -137,7 +137,7 @@ fn explain<P: Program>(
         failure: None,
         clashing: Vec::new(),
     };
-    let (mut updates, mut buffers) = (P::Code::no_updates(), P::Code::buffers());
+    let (mut updates, mut buffers) = (P::Code::NO_UPDATES, BuffersOf::<P>::default());
     P::Code::evaluate(state, &answers, Some(&mut queries), &mut updates, &mut buffers, &mut mode);
     (mode, updates, buffers)
 }
@@ -152,7 +152,7 @@ impl<P: Program> Causes<P> {
         Self { causes: Vec::new(), index: HashTable::new() }
     }
 
-    fn add(&mut self, want: Want<P>) {
+    fn add(&mut self, want: Want<P>, awaited: bool) {
         let Self { causes, index } = self;
         let location = want.location.as_ref().map(P::Code::locate);
         let at = *index
@@ -170,7 +170,7 @@ impl<P: Program> Causes<P> {
             causes.push(Cause { query: want.query, location, origins: Vec::new(), awaited: false });
         }
         let origin = &P::OCCURRENCES[want.asking.occurrence];
-        causes[at].awaited |= want.asking.awaited;
+        causes[at].awaited |= awaited;
         if !causes[at].origins.contains(&origin) {
             causes[at].origins.push(origin);
         }
@@ -220,8 +220,8 @@ impl<P: Program> Mode<P> for Explaining<P> {
         self.failure.is_some()
     }
 
-    fn explain(&mut self, want: Want<P>, answered: bool) {
-        if answered { &mut self.announced } else { &mut self.caused }.add(want);
+    fn explain(&mut self, want: Want<P>, answered: bool, awaited: bool) {
+        if answered { &mut self.announced } else { &mut self.caused }.add(want, awaited);
     }
 }
 

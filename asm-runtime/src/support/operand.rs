@@ -2,9 +2,11 @@
 
 use alloc::string::String;
 use core::cell::OnceCell;
-use core::fmt::Debug;
-use core::hash::{Hash, Hasher};
+use core::hash::Hash;
 use core::ops::Deref;
+
+use crate::notions::code::Arguments;
+use crate::notions::value::Value;
 
 /// A location's value where an owned one is needed. It is a method call, so that the type expected
 /// of the result cannot mislead inference about the location's.
@@ -38,7 +40,7 @@ pub fn operand<T>(value: &T) -> Special<'_, T> {
     Special(Plain(value))
 }
 
-pub use operand as hashable;
+pub use operand as argument;
 
 impl<'a, T> Special<'a, &T> {
     /// Integer operators also take references.
@@ -48,10 +50,10 @@ impl<'a, T> Special<'a, &T> {
     }
 }
 
-impl<T: Hash + Eq> Special<'_, T> {
+impl<T: Hash + Eq + Value> Special<'_, T> {
     #[inline(always)]
-    pub fn feed(&self, hasher: &mut impl Hasher) {
-        self.0.0.hash(hasher);
+    pub fn show_to(&self, visitor: &mut impl Arguments) {
+        visitor.argument(self.0.0.shown(), self.0.0);
     }
 }
 
@@ -62,7 +64,12 @@ impl<'a, T> Plain<'a, T> {
     }
 
     #[inline(always)]
-    pub fn feed(&self, _: &mut impl Hasher) {}
+    pub fn show_to(&self, visitor: &mut impl Arguments)
+    where
+        T: Value,
+    {
+        visitor.argument(self.0.shown(), &());
+    }
 }
 
 #[diagnostic::on_unimplemented(
@@ -213,13 +220,8 @@ pub fn wrong_variant() -> ! {
     unreachable!("a reply's variant is checked before it joins a history")
 }
 
-/// A NaN does not equal itself, yet a query that holds one must find its own reply.
+/// Names the reply location's field, which lets an editor find its declaration.
 #[inline(always)]
-#[allow(clippy::eq_op)]
-pub fn same_argument<T: PartialEq + Debug>(a: &T, b: &T) -> bool {
-    #[cold]
-    fn print_alike(a: &dyn Debug, b: &dyn Debug) -> bool {
-        alloc::format!("{a:?}") == alloc::format!("{b:?}")
-    }
-    a == b || a != a && print_alike(a, b)
+pub fn to<Field, Location>(_: &Field, location: Location) -> Option<Location> {
+    Some(location)
 }

@@ -3,6 +3,7 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
 
+use crate::model::Term;
 use crate::tokens::generated_at;
 
 pub struct Code {
@@ -30,19 +31,19 @@ impl Code {
         Self { tokens: quote_spanned!(generated_at(span)=> (*(#reference))), place: Place::Lasting }
     }
 
-    pub fn owned(self, span: Span) -> TokenStream {
+    pub fn owned(self, term: &Term) -> TokenStream {
         let tokens = self.tokens;
-        match self.place {
-            Place::No => tokens,
-            _ => quote_spanned!(generated_at(span)=> __asm::Read(&#tokens).cloned()),
+        if self.place == Place::No || term.facts.is_primitive {
+            return tokens;
         }
+        quote_spanned!(generated_at(term.span)=> __asm::Read(&#tokens).cloned())
     }
 
     /// A form that can be kept, and whether it is a reference to the value.
-    pub fn kept(self, span: Span) -> (TokenStream, bool) {
+    pub fn kept(self, term: &Term) -> (TokenStream, bool) {
         match self {
             Self { tokens, place: Place::Lasting } => (quote!(&#tokens), true),
-            other => (other.owned(span), false),
+            other => (other.owned(term), false),
         }
     }
 }

@@ -6,9 +6,9 @@ use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
 
 use super::code::Code;
-use super::writer::{Asker, Attempt, Body};
+use super::writer::{Asker, Attempt, Body, Exit, Leaves, caught};
 use crate::analysis::{Placed, Region};
-use crate::generate::context::Context;
+use crate::generate::context::number;
 use crate::model::{Ask, Binder, Kind, Location, Quorum, Term};
 
 /// As many query terms as the runtime's `Few` can hold.
@@ -16,27 +16,25 @@ const FEW: usize = 4;
 
 impl Body<'_> {
     /// Declares the `__ask` that `write` uses. Returns that statement and what `write` wrote.
-    pub fn with_asker(
+    pub fn with_asker<T>(
         &mut self,
         needs_arena: bool,
-        write: impl FnOnce(&mut Self) -> TokenStream,
-    ) -> [TokenStream; 2] {
+        write: impl FnOnce(&mut Self) -> T,
+    ) -> (TokenStream, T) {
         let queries = self.queries();
         let outer = self.asker.replace(Asker { query_terms: 0, needs_arena });
         let written = write(self);
-        let wants = match std::mem::replace(&mut self.asker, outer) {
+        let asker = match std::mem::replace(&mut self.asker, outer) {
             Some(Asker { query_terms: count @ ..=FEW, needs_arena: false }) => {
-                quote!(__asm::Few::<Self, #count>::EMPTY)
+                let count = number(count);
+                quote!(few::<#count>)
             }
             _ => {
                 self.shared.uses_arena = true;
-                quote!(__asm::Many)
+                quote!(many)
             }
         };
-        [
-            quote!(let mut __ask = __asm::Asker::<Self, _, __M>::new(__answers, #queries, #wants);),
-            written,
-        ]
+        (quote!(let __ask = &mut __M::#asker(__answers, #queries);), written)
     }
 
     pub fn queries(&self) -> TokenStream {
@@ -55,135 +53,137 @@ impl Body<'_> {
         Code::behind(&reference, span)
     }
 
-    /// Runs `write` and collects the queries under it. If there are any, the tokens evaluate them
-    /// and bind `__needs`.
-    fn collect(
-        &mut self,
-        write: impl FnOnce(&mut Self) -> TokenStream,
-    ) -> (Option<TokenStream>, Attempt) {
+    /// Runs `write` and collects the queries under it.
+    pub fn collect<T>(&mut self, write: impl FnOnce(&mut Self) -> T) -> (Leaves, T) {
         let outer = (std::mem::take(&mut self.leaves), self.spot.take());
-        let attempt = self.attempt(write);
+        let written = write(self);
         let (names, terms): (Vec<_>, Vec<_>) =
             std::mem::replace(&mut self.leaves, outer.0).into_iter().unzip();
         self.spot = outer.1;
-        let leaves = names.split_first().map(|(first, others)| {
-            quote! {
-                #(let #names = #terms;)*
-                let __needs = #first.needs;
-                #(let __needs = __ask.both(__needs, #others.needs);)*
-            }
-        });
-        (leaves, attempt)
+        (
+            Leaves {
+                evaluation: quote!(#(let #names = #terms;)*),
+                needs: quote!([#(#names.needs),*]),
+            },
+            written,
+        )
     }
 
     /// A strict function of the queries under it, as a `Term`, and whether its value can unwind.
-    pub fn strict(&mut self, write: impl FnOnce(&mut Self) -> TokenStream) -> (TokenStream, bool) {
-        let (leaves, attempt) = self.collect(write);
+    pub fn strict(
+        &mut self,
+        asks: bool,
+        write: impl FnOnce(&mut Self) -> TokenStream,
+    ) -> (TokenStream, bool) {
+        if !asks {
+            return (self.attempt(write).term(), false);
+        }
+        let (Leaves { evaluation, needs }, attempt) =
+            self.collect(|this| this.attempt_by(Exit::Return, write));
         let (unwinds, value) = (attempt.unwinds, attempt.result());
-        let term = match leaves {
-            Some(leaves) => quote!(({
-                #leaves
-                if __needs.is_pending() { __asm::Term::pending(__needs) } else { __asm::Term { needs: __needs, value: #value } }
-            })),
-            None => quote!(__asm::Term::query_free(#value)),
-        };
-        (term, unwinds)
+        (quote!(({ #evaluation __ask.strict(#needs, || #value) })), unwinds)
     }
 
-    /// A query term, as a `Term` of a reference to the reply, or of `()` if that is not `awaited`.
-    pub fn ask(&mut self, term: &Term, ask: &Ask, awaited: bool) -> TokenStream {
+    /// A query term, as a `Term` of a reference to its value.
+    pub fn reply(&mut self, term: &Term, ask: &Ask) -> TokenStream {
+        let reply = self.ask(term, ask, None);
+        self.shared.projections.insert(self.context.program.externals[ask.external].class);
+        let projection = self.context.projection(&self.context.program.externals[ask.external]);
+        quote!(#reply.map(Self::#projection))
+    }
+
+    /// A query term under `issue`, as a `Term<()>`.
+    pub fn issued(&mut self, term: &Term, ask: &Ask) -> TokenStream {
+        let occurrence = number(self.context.analysis.occurrences[&ask.occurrence].index);
+        self.ask(term, ask, Some(quote!(.issued(#occurrence, __ask))))
+    }
+
+    /// A `Term` of a reference to the reply, with `then` called on it.
+    fn ask(&mut self, term: &Term, ask: &Ask, then: Option<TokenStream>) -> TokenStream {
         let context = self.context;
-        let external = &context.program.externals[ask.external];
-        let (arguments, request) = self.collect(|this| {
+        let (leaves, (query, location, faults)) = self.collect(|this| {
+            let outer = std::mem::take(&mut this.faults);
             let arguments: Vec<_> =
                 ask.arguments.iter().map(|argument| this.value(argument)).collect();
-            let query = context.query(external, &arguments, term.span);
-            let location = ask
-                .location
-                .as_ref()
-                .map_or(quote!(__asm::None), |location| this.reply_location(location));
-            quote!((#query, #location))
+            let query =
+                context.query(&context.program.externals[ask.external], &arguments, term.span);
+            let location = ask.location.as_ref().map(|location| this.reply_location(location));
+            (query, location, std::mem::replace(&mut this.faults, outer))
         });
         let asker = self.asker.get_or_insert_default();
-        let position = asker.query_terms;
+        let position = number(asker.query_terms);
         asker.query_terms += 1;
 
-        let occurrence = &context.analysis.occurrences[&ask.occurrence];
-        let (index, repeats, request) = (occurrence.index, occurrence.repeats, request.result());
-        let asking =
-            quote!(__asm::Asking { occurrence: #index, repeats: #repeats, awaited: #awaited });
-        let mut reply = quote!(match #request {
-            __asm::Ok((__query, __location)) => __ask.ask(#position, #asking, __query, __location),
-            __asm::Err(__fault) => __asm::Term::query_free(__asm::Err(__fault)),
-        });
-        if !repeats {
-            reply = quote!(match __ask.recall(#index) { __asm::Some(__known) => __known, __asm::None => #reply });
+        let occurrence = number(context.analysis.occurrences[&ask.occurrence].index);
+        let is_free = |term: &Term| term.facts.is_harmless && term.facts.is_primitive;
+        let reply = if location.is_none() && !faults.breaks && ask.arguments.iter().all(is_free) {
+            quote!(__ask.term(#position, #occurrence, #query) #then)
+        } else {
+            let location = location.unwrap_or_else(|| quote!(__asm::None));
+            let request = caught(quote!(__asm::Ok((#query, #location))), faults.unwinds);
+            quote!(__ask.request(#position, #occurrence, || #request) #then)
+        };
+        if !ask.arguments.iter().any(Term::asks) {
+            return reply;
         }
-        if let Some(arguments) = arguments {
-            let known = if awaited {
-                quote!({ let __reply = #reply; __ask.after(__needs, __reply) })
-            } else {
-                quote!({ let __reply = #reply.issued(); __ask.after(__needs, __reply) })
-            };
-            reply = quote!({ #arguments if __needs.is_pending() { __asm::Term::pending(__needs) } else #known });
-        } else if !awaited {
-            reply = quote!(#reply.issued());
-        }
-        reply
+        let Leaves { evaluation, needs } = leaves;
+        quote!(({ #evaluation __ask.after(#needs, |__ask| #reply) }))
     }
 
     fn reply_location(&mut self, location: &Location) -> TokenStream {
-        let (variant, field, mut key) =
-            (Context::location_variant(location.symbol), self.field(location), self.key(location));
+        let (field, mut key) = (self.field(location), self.key(location));
         if self.context.program.symbols[location.symbol].is_dense() {
             let check = self.spot(location, &quote!(__key));
             key = quote!({ let __key = #key; let _ = #check; __key });
         }
-        // Naming the field lets an editor find its declaration.
-        quote!({ let _ = &#field; __asm::Some(__Location::#variant(#key)) })
+        let location = self.context.location(location.symbol, &key);
+        quote!(__asm::to(&#field, #location))
     }
 
     /// A guard, as a `Term<bool>`.
     pub fn guard(&mut self, term: &Term) -> TokenStream {
-        if !term.asks() || term.facts.guard.is_none() {
-            return self.strict(|this| this.condition(term)).0;
-        }
+        let is_guard = term.facts.guard.is_some();
         match &term.kind {
-            Kind::Not(operand) => {
+            _ if !term.asks() => self.strict(false, |this| this.condition(term)).0,
+            Kind::Ask(ask) if term.facts.is_bool => {
+                let reply = self.reply(term, ask);
+                quote!(#reply.copied())
+            }
+            Kind::Not(operand) if operand.facts.is_bool => {
                 let operand = self.guard(operand);
                 quote!(#operand.negated())
             }
             Kind::Kleene { deciding, operands } => {
                 let [left, right] = operands.each_ref().map(|operand| self.guard(operand));
-                quote!((match #left {
-                    __left if __left.settles(#deciding) => __left,
-                    __left => { let __right = #right; __ask.kleene(#deciding, __left, __right) }
-                }))
+                let connective = if *deciding { quote!(or) } else { quote!(and) };
+                quote!(#left.#connective(__ask, |__ask| #right))
             }
             Kind::Timing(timing, operands) => {
-                let [s, t] = operands.each_ref().map(|operand| {
-                    if let Kind::Ask(ask) = &operand.kind {
-                        let reply = self.ask(operand, ask, true);
-                        return quote!((#reply).timed());
-                    }
-                    let discard = |this: &mut Self| {
-                        let operand = this.code(operand).tokens;
-                        quote!({ let _ = &#operand; })
-                    };
-                    self.strict(discard).0
-                });
-                quote!((match (#s, #t) { (__s, __t) => __ask.timing(__asm::Timing::#timing, __s, __t) }))
+                let [s, t] = operands.each_ref().map(|operand| self.timed(operand));
+                quote!(#s.timing(__asm::Timing::#timing, #t, __ask))
             }
             Kind::Quorum(quorum) => self.quorum(quorum),
-            Kind::Shared(node) if self.placement.placed[node] == Placed::Inline => {
+            Kind::Shared(node) if is_guard && self.placement.placed[node] == Placed::Inline => {
                 self.guard(&self.context.program.nodes[*node])
             }
-            Kind::Shared(node) => {
+            Kind::Shared(node) if is_guard => {
                 let stored = self.stored_node(*node);
                 quote!((*#stored))
             }
-            _ => self.strict(|this| this.condition(term)).0,
+            _ => self.strict(true, |this| this.condition(term)).0,
         }
+    }
+
+    /// A `Term` of which only the time and a fault matter.
+    fn timed(&mut self, term: &Term) -> TokenStream {
+        if let Kind::Ask(ask) = &term.kind {
+            return self.ask(term, ask, None);
+        }
+        let discard = |this: &mut Self| {
+            let operand = this.code(term).tokens;
+            quote!({ let _ = &#operand; })
+        };
+        self.strict(term.asks(), discard).0
     }
 
     /// The range, or its items if a closure in it could unwind after its attempt has ended.
@@ -217,10 +217,10 @@ impl Body<'_> {
             (self.declare_nodes(Region::Term(&quorum.body)), self.guard(&quorum.body));
         let each = Self::each(
             &quorum.over,
-            &quote!(#nodes let __instance = #instance; __quorum.add(__instance, &mut __ask);),
+            &quote!(#nodes let __instance = #instance; __quorum.add(__instance, __ask);),
         );
         quote!((match #start {
-            __asm::Ok((mut __quorum, __range)) => { #each __quorum.finish(&mut __ask) }
+            __asm::Ok((mut __quorum, __range)) => { #each __quorum.finish(__ask) }
             __asm::Err(__fault) => __asm::Term::query_free(__asm::Err(__fault)),
         }))
     }

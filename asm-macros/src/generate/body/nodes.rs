@@ -46,16 +46,16 @@ impl Body<'_> {
         let mut by_reference = false;
         let keep = |this: &mut Self| {
             let kept;
-            (kept, by_reference) = this.code(term).kept(term.span);
+            (kept, by_reference) = this.code(term).kept(term);
             kept
         };
         let value = if term.asks() {
-            let [asker, value] = self.with_asker(true, |this| {
+            let (asker, value) = self.with_asker(true, |this| {
                 if term.facts.guard.is_some() {
                     return this.guard(term);
                 }
                 let value;
-                (value, stored.unwinds) = this.strict(keep);
+                (value, stored.unwinds) = this.strict(true, keep);
                 value
             });
             quote!({ #asker let __node = #value; __node })

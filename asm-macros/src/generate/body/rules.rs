@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 
 use super::code::Place;
-use super::writer::{Body, label};
+use super::writer::{Attempt, Body, Leaves, label};
 use crate::analysis::{Check, Region, Storage};
 use crate::model::{Arm, Kind, Location, Rule, Term, UpdateId};
 use crate::tokens::generated_at;
@@ -14,8 +14,10 @@ enum Root {
     Value(TokenStream),
     /// A `Result`.
     Fallible(TokenStream),
-    /// A `Term`, whose queries have gone out.
-    Asking(TokenStream),
+    /// An `Option`, which is `None` if the guard has made its rule wait or fail.
+    Guard(TokenStream),
+    /// Statements that send the queries and bind `__ready`, and what follows if they are answered.
+    Asking(TokenStream, Box<Root>),
 }
 
 fn stop_if_failed() -> TokenStream {
@@ -35,21 +37,30 @@ impl Root {
     fn then(self, cases: &[(TokenStream, TokenStream)], otherwise: &TokenStream) -> TokenStream {
         let (patterns, bodies) =
             (cases.iter().map(|case| &case.0), cases.iter().map(|case| &case.1));
-        let fail = fail(&quote!(__fault));
-        let settle = |result: TokenStream| {
-            let (patterns, bodies) = (patterns.clone(), bodies.clone());
-            quote!(match #result { #(__asm::Ok(#patterns) => { #bodies })* __asm::Err(__fault) => { #fail #otherwise } })
-        };
         match self {
             Self::Value(value) => quote!(match (#value) { #(#patterns => { #bodies })* }),
-            Self::Fallible(result) => settle(result),
-            Self::Asking(term) => {
-                let settle = settle(quote!(__term.value));
-                quote!(match #term {
-                    __term if __term.needs.is_pending() => { __mode.wait(); #otherwise }
-                    __term => #settle,
-                })
+            Self::Fallible(result) => {
+                let fail = fail(&quote!(__fault));
+                quote!(match #result { #(__asm::Ok(#patterns) => { #bodies })* __asm::Err(__fault) => { #fail #otherwise } })
             }
+            Self::Guard(option) => {
+                quote!(match #option { #(__asm::Some(#patterns) => { #bodies })* __asm::None => { #otherwise } })
+            }
+            Self::Asking(queries, root) => {
+                let then = root.then(cases, otherwise);
+                quote!({ #queries if __ready { #then } else { #otherwise } })
+            }
+        }
+    }
+
+    fn branch(self, yes: TokenStream, no: TokenStream, otherwise: &TokenStream) -> TokenStream {
+        let no_block = (!no.is_empty()).then(|| quote!(else { #no }));
+        match self {
+            Self::Value(holds) => quote!(if (#holds) { #yes } #no_block),
+            Self::Guard(option) if no.is_empty() && otherwise.is_empty() => {
+                quote!(let __holds = #option; if let __asm::Some(true) = __holds { #yes })
+            }
+            _ => self.then(&[(quote!(true), yes), (quote!(false), no)], otherwise),
         }
     }
 }
@@ -64,11 +75,15 @@ impl Body<'_> {
     fn rule(&mut self, rule: &Rule) -> TokenStream {
         match rule {
             Rule::Block(rules) => rules.iter().map(|rule| self.rule(rule)).collect(),
+            Rule::Titled(title, rule) => {
+                let rule = self.rule(rule);
+                quote!(_ = #title; #rule)
+            }
             Rule::Update { id, location, value } => self.update(*id, location, value),
             Rule::Issue(term) => {
                 let Kind::Ask(ask) = &term.kind else { return quote!() };
-                self.asking(|this| this.ask(term, ask, false))
-                    .then(&[(quote!(()), quote!())], &quote!())
+                let issued = self.decided(|this| this.issued(term, ask));
+                quote!(#issued;)
             }
             Rule::Fail(span, why) => {
                 let text = why.as_ref().map_or("`fail`".into(), |why| format!("{why}: `fail`"));
@@ -92,24 +107,31 @@ impl Body<'_> {
         }
     }
 
-    fn asking(&mut self, write: impl FnOnce(&mut Self) -> TokenStream) -> Root {
-        let [asker, term] = self.with_asker(false, write);
-        Root::Asking(
-            quote!(({ #asker let __term = #term; __ask.commit(__term.needs, __mode); __term })),
-        )
+    fn decided(&mut self, write: impl FnOnce(&mut Self) -> TokenStream) -> TokenStream {
+        let (asker, term) = self.with_asker(false, write);
+        quote!({ #asker #term.decide(__ask, __mode) })
     }
 
     fn root(&mut self, asks: bool, write: impl FnOnce(&mut Self) -> TokenStream) -> Root {
-        if asks {
-            return self.asking(|this| this.strict(write).0);
+        let root = |attempt: Attempt| {
+            if attempt.can_fault {
+                Root::Fallible(attempt.tokens)
+            } else {
+                Root::Value(attempt.tokens)
+            }
+        };
+        if !asks {
+            return root(self.attempt(write));
         }
-        let attempt = self.attempt(write);
-        if attempt.can_fault { Root::Fallible(attempt.tokens) } else { Root::Value(attempt.tokens) }
+        let (asker, (Leaves { evaluation, needs }, attempt)) =
+            self.with_asker(false, |this| this.collect(|this| this.attempt(write)));
+        let queries = quote!(#asker #evaluation let __ready = __ask.reach(#needs, __mode););
+        Root::Asking(queries, root(attempt).into())
     }
 
     fn guard_root(&mut self, guard: &Term) -> Root {
         if guard.asks() {
-            self.asking(|this| this.guard(guard))
+            Root::Guard(self.decided(|this| this.guard(guard)))
         } else {
             self.root(false, |this| this.condition(guard))
         }
@@ -119,10 +141,7 @@ impl Body<'_> {
     fn conditional(&mut self, arms: &[(Term, Rule)], otherwise: &Rule) -> TokenStream {
         if let [(guard, body)] = arms {
             let guard = self.guard_root(guard);
-            return guard.then(
-                &[(quote!(true), self.region(body)), (quote!(false), self.region(otherwise))],
-                &quote!(),
-            );
+            return guard.branch(self.region(body), self.region(otherwise), &quote!());
         }
         let label = label("chain", self.next_number());
         let leave = quote!(break #label;);
@@ -130,12 +149,7 @@ impl Body<'_> {
         for (guard, body) in arms {
             chain.extend(self.declare_nodes(Region::Term(guard)));
             let (guard, body) = (self.guard_root(guard), self.region(body));
-            chain.extend(
-                guard.then(
-                    &[(quote!(true), quote!(#body #leave)), (quote!(false), quote!())],
-                    &leave,
-                ),
-            );
+            chain.extend(guard.branch(quote!(#body #leave), quote!(), &leave));
         }
         let otherwise = self.region(otherwise);
         if arms.is_empty() { quote!({ #otherwise }) } else { quote!(#label: { #chain #otherwise }) }
@@ -146,10 +160,10 @@ impl Body<'_> {
         let root = self.root(term.asks(), |this| {
             let code = this.code(term);
             // A temporary lives through the arms unless a block or a closure is around it.
-            let outlives = code.place == Place::Temporary && !term.asks() && !this.faults.unwinds;
+            let outlives = code.place == Place::Temporary && !this.faults.unwinds;
             by_reference = term.facts.is_place && (code.place == Place::Lasting || outlives);
             let place = &code.tokens;
-            if by_reference { quote!(&#place) } else { code.owned(term.span) }
+            if by_reference { quote!(&#place) } else { code.owned(term) }
         });
         let (label, mut leaves) = (label("arms", self.next_number()), false);
         let mut written = TokenStream::new();
@@ -196,10 +210,13 @@ impl Body<'_> {
         });
 
         let updates = &context.analysis.updates;
-        let (site, described) =
-            (self.site("Clash", "", location.span), context.symbol(location.symbol));
-        let held = |update| context.pending_field(location.symbol, update);
+        let (site, described) = (self.update_site(location.span), context.symbol(location.symbol));
+        let held = |update| context.pending_field(location.symbol, update, location.span);
         let (pending, stop) = (held(None), stop_if_failed());
+        let (root, value) = match root {
+            Root::Value(value) if !symbol.is_table() => (None, value),
+            root => (Some(root), quote!(__value)),
+        };
         let store = match (&updates.storage[&location.symbol], &updates.checks[&id]) {
             (_, Check::Earlier(earlier)) => {
                 let (own, earlier) =
@@ -209,18 +226,16 @@ impl Body<'_> {
                     #(if __updates.#earlier.clashes(&__updates.#own, &#field, #described, __mode) { #stop })*
                 }
             }
-            // Naming the field lets an editor find its declaration.
-            (Storage::Scalar, Check::Never) => {
-                quote!(let _ = &#field; __updates.#pending.put(__value, #site);)
-            }
+            (Storage::Scalar, Check::Never) => quote!(__updates.#pending.put(#value, #site);),
             (Storage::Scalar, _) => {
-                quote!(let _ = &#field; if __updates.#pending.merge(__value, #site, #described, __mode) { #stop })
+                quote!(if __updates.#pending.merge(#value, #site, #described, __mode) { #stop })
             }
             (_, Check::Never) => quote!(__buffers.#pending.put(__spot, __value, #site);),
             (_, Check::Stored) => {
                 quote!(if __buffers.#pending.merge((__spot, __value, #site), &#field, #described, __mode) { #stop })
             }
         };
+        let Some(root) = root else { return store };
         let pattern = if symbol.is_table() { quote!((__spot, __value)) } else { quote!(__value) };
         root.then(&[(pattern, store)], &quote!())
     }

@@ -5,19 +5,22 @@ use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::{BinOp, Type};
 
 use super::code::{Code, Place};
-use super::writer::Body;
+use super::writer::{Body, Exit};
 use crate::generate::context::{numbered, tuple_or_single};
-use crate::model::types::is_primitive;
+use crate::model::types::{is_bool, is_primitive};
 use crate::model::{Kind, Location, Reach, Shape, Term, Use};
 use crate::tokens::{canonical_text, generated_at, map_idents};
 
 impl Body<'_> {
     pub fn value(&mut self, term: &Term) -> TokenStream {
-        self.code(term).owned(term.span)
+        self.code(term).owned(term)
     }
 
     pub fn condition(&mut self, term: &Term) -> TokenStream {
         let value = self.value(term);
+        if term.facts.is_bool {
+            return value;
+        }
         quote_spanned!(generated_at(term.span)=> ({ let __holds: __asm::bool = #value; __holds }))
     }
 
@@ -40,10 +43,8 @@ impl Body<'_> {
             Kind::Parameter(name) => return self.inside_result(&quote!(#name), term.span),
             Kind::Read(location) => return self.read(location),
             Kind::Ask(ask) => {
-                let reply = self.ask(term, ask, true);
-                let projection =
-                    self.context.projection(&self.context.program.externals[ask.external]);
-                return self.leaf(quote!((#reply).map(Self::#projection)), term.span);
+                let reply = self.reply(term, ask);
+                return self.leaf(reply, term.span);
             }
             Kind::Shared(node) => return self.shared_node(*node, term.span),
             Kind::Typed(inner, ty) => return self.typed(inner, ty),
@@ -109,18 +110,20 @@ impl Body<'_> {
         let mut place = Place::No;
         let mut filled = Vec::new();
         for (usage, reach, operand) in operands {
-            let outer = self.faults.in_closure;
-            self.faults.in_closure |= *reach == Reach::Closure;
+            let outer = self.faults.exit;
+            if *reach == Reach::Closure {
+                self.faults.exit = Exit::Unwind;
+            }
             let code = if *usage == Use::Mutable {
                 Code::value(self.mutable(operand))
             } else {
                 self.code(operand)
             };
-            self.faults.in_closure = outer;
+            self.faults.exit = outer;
             if shape == Shape::Projection {
                 place = part_of(&code, operand);
             }
-            filled.push(if *usage == Use::Value { code.owned(operand.span) } else { code.tokens });
+            filled.push(if *usage == Use::Value { code.owned(operand) } else { code.tokens });
         }
         Code { tokens: fill(tokens, &filled, term.span), place }
     }
@@ -148,8 +151,12 @@ impl Body<'_> {
                 inner.span,
             );
         }
-        let value = code.owned(inner.span);
-        Code::value(if borrows {
+        let value = code.owned(inner);
+        if is_bool(ty) && inner.facts.is_bool {
+            return Code::value(value);
+        }
+        let is_atom = matches!(inner.kind, Kind::Rust { shape: Shape::Atom, .. });
+        Code::value(if borrows || is_atom && inner.facts.is_primitive {
             quote_spanned!(span=> __asm::typed::<#ty>(#value))
         } else {
             quote_spanned!(span=> ({ let __typed: #ty = #value; __typed }))

@@ -1,13 +1,13 @@
 //! The state of the generator inside one function, and how faults leave a term.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
 use crate::analysis::{Placement, Region};
-use crate::generate::context::{Context, position};
-use crate::model::{Function, NodeId, Term};
+use crate::generate::context::{Context, number, position};
+use crate::model::{ExternalId, Function, NodeId, Term};
 use crate::tokens::name_of;
 
 /// What the functions of one machine collect together.
@@ -15,6 +15,8 @@ use crate::tokens::name_of;
 pub struct Shared {
     pub sites: Vec<TokenStream>,
     pub uses_arena: bool,
+    /// The external symbols whose replies are read.
+    pub projections: BTreeSet<ExternalId>,
 }
 
 pub struct Body<'a> {
@@ -33,12 +35,21 @@ pub struct Body<'a> {
 
 #[derive(Clone, Copy, Default)]
 pub struct Faults {
-    /// The number of the innermost attempt.
-    label: usize,
-    /// No `break` can leave a closure, so there a fault unwinds.
-    pub in_closure: bool,
+    pub exit: Exit,
     pub breaks: bool,
     pub unwinds: bool,
+}
+
+/// How a fault leaves the innermost attempt.
+#[derive(Clone, Copy, Default)]
+pub enum Exit {
+    /// Out of the block with this number.
+    Break(usize),
+    /// Out of a closure of ours.
+    #[default]
+    Return,
+    /// Out of a closure of the user's, which has no way to return it.
+    Unwind,
 }
 
 /// The form in which a node's value is kept.
@@ -58,6 +69,14 @@ pub struct Asker {
     pub needs_arena: bool,
 }
 
+/// The query terms under a strict term.
+pub struct Leaves {
+    /// Statements that give each a name.
+    pub evaluation: TokenStream,
+    /// An array of their `Needs`.
+    pub needs: TokenStream,
+}
+
 /// An expression that is a `Result` with a fault as its error if it `can_fault`.
 pub struct Attempt {
     pub tokens: TokenStream,
@@ -69,8 +88,23 @@ pub struct Attempt {
 impl Attempt {
     pub fn result(self) -> TokenStream {
         let tokens = self.tokens;
-        if self.can_fault { tokens } else { quote!(__asm::Ok::<_, __asm::Fault>(#tokens)) }
+        if self.can_fault { tokens } else { quote!(__asm::ok(#tokens)) }
     }
+
+    /// As a `Term` that needs no reply.
+    pub fn term(self) -> TokenStream {
+        let tokens = self.tokens;
+        if self.can_fault {
+            quote!(__asm::Term::query_free(#tokens))
+        } else {
+            quote!(__asm::known(#tokens))
+        }
+    }
+}
+
+/// Adds the faults that unwind to a `Result`.
+pub fn caught(result: TokenStream, unwinds: bool) -> TokenStream {
+    if unwinds { quote!(__asm::catch(|| #result)) } else { result }
 }
 
 pub fn label(name: &str, number: usize) -> syn::Lifetime {
@@ -104,21 +138,37 @@ impl<'a> Body<'a> {
 
     /// Registers a place that can fail a step, with a `FailureKind`'s name.
     pub fn site(&mut self, kind: &str, text: &str, span: Span) -> TokenStream {
-        let (index, kind, position) =
-            (self.shared.sites.len() as u32, format_ident!("{kind}"), position(span));
-        self.shared.sites.push(quote!(__asm::Site(__asm::FailureKind::#kind, #text, #position)));
+        let (kind, position) = (format_ident!("{kind}"), position(span));
+        self.add_site(quote!(__asm::Site(__asm::FailureKind::#kind, #text, #position)))
+    }
+
+    pub fn update_site(&mut self, span: Span) -> TokenStream {
+        let position = position(span);
+        self.add_site(quote!(__asm::update_at(#position)))
+    }
+
+    fn add_site(&mut self, site: TokenStream) -> TokenStream {
+        let index = number(self.shared.sites.len());
+        self.shared.sites.push(site);
         quote!(__asm::Fault(#index))
     }
 
     /// Leaves the innermost attempt with a fault.
     pub fn raise(&mut self, fault: &TokenStream) -> TokenStream {
-        if self.faults.in_closure {
-            self.faults.unwinds = true;
-            quote!(__asm::throw(#fault))
-        } else {
-            self.faults.breaks = true;
-            let label = label("fault", self.faults.label);
-            quote!(break #label __asm::Err(#fault))
+        match self.faults.exit {
+            Exit::Break(number) => {
+                self.faults.breaks = true;
+                let label = label("fault", number);
+                quote!(break #label __asm::Err(#fault))
+            }
+            Exit::Return => {
+                self.faults.breaks = true;
+                quote!(return __asm::Err(#fault))
+            }
+            Exit::Unwind => {
+                self.faults.unwinds = true;
+                quote!(__asm::throw(#fault))
+            }
         }
     }
 
@@ -130,26 +180,34 @@ impl<'a> Body<'a> {
     /// The value of a `Result`, or else its fault.
     pub fn or_raise(&mut self, result: &TokenStream) -> TokenStream {
         let raise = self.raise(&quote!(__fault));
+        if let Exit::Return = self.faults.exit {
+            return quote!(#result?);
+        }
         quote!(match #result { __asm::Ok(__value) => __value, __asm::Err(__fault) => #raise })
     }
 
     /// Turns the faults of what `write` writes into a value.
     pub fn attempt(&mut self, write: impl FnOnce(&mut Self) -> TokenStream) -> Attempt {
-        let label = self.next_number();
-        let outer = std::mem::replace(&mut self.faults, Faults { label, ..Faults::default() });
+        let exit = Exit::Break(self.next_number());
+        self.attempt_by(exit, write)
+    }
+
+    pub fn attempt_by(
+        &mut self,
+        exit: Exit,
+        write: impl FnOnce(&mut Self) -> TokenStream,
+    ) -> Attempt {
+        let outer = std::mem::replace(&mut self.faults, Faults { exit, ..Faults::default() });
         let mut tokens = write(self);
         let Faults { breaks, unwinds, .. } = std::mem::replace(&mut self.faults, outer);
         if breaks || unwinds {
-            tokens = quote!(__asm::Ok::<_, __asm::Fault>(#tokens));
+            tokens = quote!(__asm::ok(#tokens));
         }
-        if breaks {
-            let label = self::label("fault", label);
+        if let (true, Exit::Break(number)) = (breaks, exit) {
+            let label = label("fault", number);
             tokens = quote!((#label: { #tokens }));
         }
-        if unwinds {
-            tokens = quote!(__asm::catch(|| #tokens));
-        }
-        Attempt { tokens, can_fault: breaks || unwinds, unwinds }
+        Attempt { tokens: caught(tokens, unwinds), can_fault: breaks || unwinds, unwinds }
     }
 
     /// A query-free term that is a region of its own, as a `Result`.

@@ -7,9 +7,8 @@ use rustc_hash::{FxBuildHasher, FxHasher};
 
 use super::SPARE_CAPACITY;
 use super::layout::{Cells, Layout};
-use crate::clauses::asker::Asking;
-use crate::clauses::wants::{Arena, Want};
-use crate::notions::code::{Code, LocationOf, SlotsOf};
+use crate::clauses::wants::{Arena, Asking, Want};
+use crate::notions::code::{Code, LocationOf, Slots, SlotsOf};
 use crate::notions::program::Program;
 use crate::notions::ticket::Ticket;
 
@@ -52,7 +51,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
             first: 0,
             len: 0,
             issued: Cells::empty(),
-            slots: P::Code::NO_SLOTS,
+            slots: Slots::NONE,
             expected: 0,
             index: HashTable::new(),
             further: HashMap::default(),

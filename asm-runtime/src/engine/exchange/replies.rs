@@ -159,7 +159,7 @@ fn write_one<P: Program>(
     reply: P::Reply,
 ) {
     observer.note(|| {
-        let value = format!("Some({:?})", P::Code::reply_value(&reply));
+        let value = format!("Some({:?})", P::Code::replied(&reply).1);
         Event::Written(ticket, Update::new(P::Code::locate(&location), value))
     });
     P::Code::write(state, location, reply);

@@ -12,7 +12,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::format::{Symbol, Value};
-use crate::support::operand::same_argument;
+use crate::notions::value::is_same;
 use crate::table::dense::Dense;
 use crate::table::key::DenseKey;
 use crate::table::sparse::{Sparse, sparse};
@@ -40,7 +40,7 @@ fn options() -> ron::Options {
 pub fn encode<T: Storable>(value: &T) -> Outcome<String> {
     let text = options().to_string(value).map_err(|error| error.to_string())?;
     let restored = decode::<T>(&text)?;
-    if same_argument(value, &restored) {
+    if is_same(value, &restored) {
         Ok(text)
     } else {
         Err(format!("{value:?} would be restored as {restored:?}"))

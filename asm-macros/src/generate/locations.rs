@@ -1,0 +1,107 @@
+//! The enum of reply locations, and how a reply is written to one.
+
+use std::collections::{BTreeMap, HashMap};
+
+use proc_macro2::{Ident, Span, TokenStream};
+use quote::{format_ident, quote, quote_spanned};
+
+use super::context::Context;
+use crate::model::{ExternalId, SymbolId};
+use crate::tokens::generated_at;
+
+impl Context<'_> {
+    /// For each reply location's symbol, the external symbols whose replies go there.
+    pub(super) fn reply_locations(self) -> BTreeMap<SymbolId, BTreeMap<ExternalId, Span>> {
+        let mut locations = BTreeMap::<_, BTreeMap<_, _>>::new();
+        for occurrence in self.analysis.occurrences.values() {
+            if let Some(location) = &occurrence.reply_location {
+                let class = self.program.externals[occurrence.external].class;
+                locations.entry(location.symbol).or_default().entry(class).or_insert(location.span);
+            }
+        }
+        locations
+    }
+
+    fn location_variant(symbol: SymbolId) -> Ident {
+        format_ident!("In{symbol}")
+    }
+
+    /// The enum of reply locations, and its type. Its parameters are the types of the keys, so
+    /// that the derives bound those and not the machine's parameters.
+    pub(super) fn location_type(self) -> (TokenStream, TokenStream) {
+        let symbols: Vec<_> = self.reply_locations().into_keys().collect();
+        let parameter =
+            |id: &SymbolId| self.program.symbols[*id].is_table().then(|| format_ident!("__K{id}"));
+        let variants = symbols.iter().map(|id| {
+            let (variant, key) = (Self::location_variant(*id), parameter(id).into_iter());
+            quote!(#variant #((#key))*)
+        });
+        let (parameters, keys): (Vec<_>, Vec<_>) = symbols
+            .iter()
+            .filter_map(|id| Some((parameter(id)?, Self::key_type(&self.program.symbols[*id]))))
+            .unzip();
+        let visibility = &self.program.header.visibility;
+        let declaration = quote! {
+            #[derive(::core::clone::Clone, ::core::cmp::PartialEq, ::core::hash::Hash)]
+            #visibility enum __Location<#(#parameters),*> { #(#variants),* }
+        };
+        (declaration, quote!(__Location<#(#keys),*>))
+    }
+
+    fn shares_queries(self) -> bool {
+        let mut first_location = HashMap::new();
+        self.analysis.occurrences.values().any(|occurrence| {
+            let Some(location) = &occurrence.reply_location else { return false };
+            let first = first_location.entry(self.program.externals[occurrence.external].class);
+            *first.or_insert(&location.fingerprint) != &location.fingerprint
+                || occurrence.repeats && self.program.symbols[location.symbol].is_table()
+        })
+    }
+
+    /// A location as an expression or a pattern. A symbol without parameters has no place for `key`.
+    pub(super) fn location(self, symbol: SymbolId, key: &TokenStream) -> TokenStream {
+        let variant = Self::location_variant(symbol);
+        let key = self.program.symbols[symbol].is_table().then(|| quote!((#key)));
+        quote!(__Location::#variant #key)
+    }
+
+    pub(super) fn location_functions(self) -> TokenStream {
+        let (mut writes, mut descriptions) = (Vec::new(), Vec::new());
+        for (id, classes) in self.reply_locations() {
+            let symbol = &self.program.symbols[id];
+            let (field, ty, described) = (&symbol.name, &symbol.ty, self.symbol(id));
+            let key = if symbol.is_table() { quote!(__key) } else { quote!(&()) };
+            let location = self.location(id, &quote!(ref __key));
+            descriptions.push(quote!(#location => #described.at(#key),));
+            for (class, span) in classes {
+                let (pattern, value) =
+                    self.reply_pattern(&self.program.externals[class], quote!(()));
+                let value = quote_spanned!(generated_at(span)=> __asm::replied(#value));
+                let store = if symbol.is_table() {
+                    quote!({ let __value: #ty = #value; __state.#field.set(__key, __value) })
+                } else {
+                    quote!(__state.#field = #value)
+                };
+                let location = self.location(id, &quote!(__key));
+                writes.push(quote!((#location, #pattern) => #store,));
+            }
+        }
+        let shares_queries = self.shares_queries().then(|| {
+            quote!(
+                const SHARES_QUERIES: __asm::bool = true;
+            )
+        });
+        let [_, reply] = self.enum_types();
+        quote! {
+            #shares_queries
+            #[inline(always)]
+            fn write(__state: &mut Self, __location: Self::Location, __reply: #reply) {
+                // A reply is checked against its query before it gets here.
+                match (__location, __reply) { #(#writes)* _ => {} }
+            }
+            fn locate(__location: &Self::Location) -> __asm::Location {
+                match *__location { #(#descriptions)* }
+            }
+        }
+    }
+}
