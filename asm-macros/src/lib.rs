@@ -54,10 +54,16 @@ pub fn asm(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
 
 fn expand(input: TokenStream) -> TokenStream {
     let mut errors = errors::Errors::default();
-    let items = syntax::parse(input, &mut errors).map(|machine| {
-        let mut program = lower::lower(&machine, &mut errors);
-        let analysis = analysis::analyse(&mut program, &mut errors);
-        generate::generate(&program, &analysis)
-    });
-    errors.into_tokens().into_iter().chain(items.into_iter().flatten()).collect()
+    let items = match syntax::prepare(input, &mut errors) {
+        Ok(input) => compile(input, &mut errors).unwrap_or_default(),
+        Err(instead) => instead,
+    };
+    errors.into_tokens().into_iter().chain(items).collect()
+}
+
+fn compile(input: TokenStream, errors: &mut errors::Errors) -> Option<TokenStream> {
+    let machine = syntax::parse(input, errors)?;
+    let mut program = lower::lower(&machine, errors);
+    let analysis = analysis::analyse(&mut program, errors);
+    Some(generate::generate(&program, &analysis))
 }

@@ -21,6 +21,13 @@ pub fn hygiene(ident: &Ident) -> String {
     span.split(' ').next().filter(|context| context.starts_with('#')).unwrap_or_default().into()
 }
 
+/// The group with other tokens inside.
+pub fn regroup(group: &Group, inside: TokenStream) -> TokenTree {
+    let mut regrouped = Group::new(group.delimiter(), inside);
+    regrouped.set_span(group.span());
+    regrouped.into()
+}
+
 pub fn map_idents(
     tokens: TokenStream,
     replace: &mut impl FnMut(&Ident) -> Option<TokenStream>,
@@ -29,9 +36,7 @@ pub fn map_idents(
     for token in tokens {
         match token {
             TokenTree::Group(group) => {
-                let mut inner = Group::new(group.delimiter(), map_idents(group.stream(), replace));
-                inner.set_span(group.span());
-                inner.to_tokens(&mut mapped);
+                regroup(&group, map_idents(group.stream(), replace)).to_tokens(&mut mapped);
             }
             TokenTree::Ident(ident) => {
                 mapped.extend(replace(&ident).unwrap_or_else(|| ident.into_token_stream()));

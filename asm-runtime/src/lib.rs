@@ -113,6 +113,7 @@ pub mod __private {
     pub use crate::{__if_serde as if_serde, __if_tokio as if_tokio};
     pub use alloc::string::String;
     pub use alloc::vec::Vec;
+    pub use asm_macros::asm;
     pub use core::cell::OnceCell;
     pub use core::option::Option::{self, None, Some};
     pub use core::primitive::{bool, str, u64, usize};

@@ -4,6 +4,7 @@ mod abbreviations;
 mod driver;
 mod explore;
 mod faults;
+mod forms;
 mod hygiene;
 mod impatience;
 mod memory;

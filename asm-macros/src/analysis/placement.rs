@@ -156,7 +156,8 @@ impl<'a> Planner<'a> {
                 self.term(&quorum.body, Use { inlining: at.inlining, ..Use::direct(area) });
             }
             kind => {
-                let lends = at.is_stored && matches!(kind, Kind::Rust { shape: Shape::Borrow, .. });
+                let lends = matches!(kind, Kind::Rust { shape: Shape::Let, .. })
+                    || at.is_stored && matches!(kind, Kind::Rust { shape: Shape::Borrow, .. });
                 let at = Use { inlining: if lends { MAX_INLINING } else { at.inlining }, ..at };
                 for (operand, reach) in term.operands() {
                     self.term(

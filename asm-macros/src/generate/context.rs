@@ -26,10 +26,7 @@ impl Context<'_> {
 
     /// The machine's attributes that hold for all its items.
     pub fn inherited_attributes(self) -> TokenStream {
-        let attributes = &self.program.header.attributes;
-        let conditions = attributes.iter().filter(|attribute| attribute.path().is_ident("cfg"));
-        let lints = lint_levels(attributes);
-        quote!(#(#conditions)* #lints)
+        lint_levels(&self.program.header.attributes)
     }
 
     /// The derived `PartialEq` is not the user's doing.

@@ -1,14 +1,77 @@
 //! `let`, `derived` and the parameters of named rules: substitution that shares instead of copying.
 
 use proc_macro2::{Ident, Span};
-use syn::Expr;
+use quote::{quote, quote_spanned};
+use syn::{Expr, Pat, Type};
 
 use super::symbols::{typed, with_type};
-use super::{Lowering, patterns};
-use crate::model::{Function, FunctionId, Kind, Scope, Shape, Term};
+use super::{Binding, Bound, Lowering, patterns};
+use crate::model::types::{borrows, is_primitive};
+use crate::model::{Function, FunctionId, Kind, Scope, Shape, Term, Use};
 use crate::syntax::DeclarationKind;
+use crate::tokens::generated_at;
+
+pub const UNCHANGING: &str = "a name in a rule stands for its term, and no term can change it";
+
+pub fn mend(name: &Ident) -> String {
+    format!("change a copy inside the term: `{{ let mut {name} = ..; .. }}`")
+}
 
 impl Lowering<'_> {
+    /// `let pattern: ty = term;`
+    pub fn abbreviate(&mut self, pattern: &Pat, ty: Option<&Type>, term: &Expr) {
+        let name = match pattern {
+            Pat::Ident(syn::PatIdent { by_ref: None, subpat: None, ident, .. }) => Some(ident),
+            _ => None,
+        };
+        for (variable, _) in patterns::variables(&mut pattern.clone()).iter().filter(|it| it.1) {
+            self.errors.at(variable.span(), format!("{UNCHANGING}; {}", mend(variable)));
+        }
+        let term = ty.into_iter().fold(self.guard(term), typed);
+        match name {
+            Some(name) => {
+                let shared = self.share(term);
+                self.bind(name, shared);
+            }
+            None => self.take_apart(pattern, ty, term),
+        }
+    }
+
+    /// The variables' values are computed together, as a tuple, by the first use of one.
+    fn take_apart(&mut self, pattern: &Pat, ty: Option<&Type>, whole: Term) {
+        let mut whole = self.as_value(whole);
+        let in_place =
+            whole.facts.is_place && !ty.is_some_and(|ty| borrows(ty) || is_primitive(ty));
+        if in_place {
+            self.share_root(&mut whole);
+        } else {
+            self.share_borrowed(&mut whole);
+        }
+        let scope = self.open_scope(Scope::Once);
+        let pattern = self.pattern(pattern, scope, in_place);
+        if !pattern.binds() {
+            self.forbid_query(
+                &whole,
+                "a `let` asks nothing until a name of it is used; `issue query;` sends a query, and \
+                 `match query { _ => { .. } }` waits for its reply",
+            );
+        }
+        let (span, hole, tokens) = (whole.span, Term::hole(0), &pattern.tokens);
+        let names = pattern.variables.iter().map(|variable| &variable.renamed);
+        let tuple = quote_spanned!(generated_at(span)=> { let #tokens = #hole; (#(#names,)*) });
+        let usage = if in_place { Use::Place } else { Use::Value };
+        let tuple = self.share(Term::rust(tuple, [(usage, whole)], Shape::Let, span));
+        for (index, variable) in pattern.variables.iter().enumerate() {
+            let (index, star) = (syn::Index::from(index), variable.by_reference.then(|| quote!(*)));
+            let tokens = quote!(#star #hole.#index);
+            let mut part =
+                Term::rust(tokens, [(Use::Place, tuple.clone())], Shape::Projection, span);
+            part.facts.is_place = variable.by_reference;
+            let bound = Bound::Term(part);
+            self.bindings.push(Binding::new(&variable.written, bound, variable.anchor));
+        }
+    }
+
     /// A term with the same meaning that is cheap to copy.
     pub fn share(&mut self, mut term: Term) -> Term {
         if is_trivial(&term) {
@@ -34,14 +97,31 @@ impl Lowering<'_> {
                 .chain(ask.location.iter_mut().flat_map(|l| &mut l.key))
                 .collect(),
             Kind::Read(location) => location.key.iter_mut().collect(),
-            Kind::Rust { operands, shape: Shape::Borrow, .. } => {
-                operands.iter_mut().map(|(.., term)| term).collect()
-            }
-            _ => Vec::new(),
+            _ => return self.share_borrowed(term),
         };
         for operand in inside {
             *operand = self.share(operand.clone());
         }
+    }
+
+    /// Gives a node to each temporary whose life a `let` of Rust's would extend.
+    fn share_borrowed(&mut self, term: &mut Term) {
+        match &mut term.kind {
+            Kind::Typed(inner, _) => self.share_borrowed(inner),
+            Kind::Rust { operands, shape: Shape::Borrow, .. } => {
+                self.share_root(&mut operands[0].2)
+            }
+            Kind::Rust { operands, shape: Shape::Aggregate, .. } => {
+                operands.iter_mut().for_each(|(.., operand)| self.share_borrowed(operand));
+            }
+            _ => {}
+        }
+    }
+
+    /// Makes a place last, by giving a node to the value that it is part of.
+    fn share_root(&mut self, place: &mut Term) {
+        let root = place.root_mut();
+        *root = self.share(root.clone());
     }
 
     /// What the term abbreviates.

@@ -64,7 +64,23 @@ pub fn variables(pattern: &mut Pat) -> Vec<(Ident, bool)> {
 /// A pattern as generated code has it, and the variables that it binds.
 pub struct Pattern {
     pub tokens: TokenStream,
-    variables: Vec<(Ident, Kind, Option<usize>)>,
+    pub variables: Vec<Variable>,
+}
+
+pub struct Variable {
+    pub written: Ident,
+    pub renamed: Ident,
+    pub by_reference: bool,
+    pub anchor: Option<usize>,
+}
+
+impl Variable {
+    fn term(&self) -> Term {
+        let kind = Kind::Bound { name: self.renamed.clone(), by_reference: self.by_reference };
+        let mut term = Term::new(kind, self.written.span());
+        term.facts.is_place = true;
+        term
+    }
 }
 
 impl Pattern {
@@ -81,9 +97,9 @@ impl Lowering<'_> {
 
     /// Variables bind `by_reference` where the value stays in the state or the history.
     pub fn pattern(&mut self, pattern: &Pat, scope: ScopeId, by_reference: bool) -> Pattern {
-        let (mut pattern, mut variables) = (pattern.clone(), Vec::<(Ident, Kind, _)>::new());
+        let (mut pattern, mut variables) = (pattern.clone(), Vec::<Variable>::new());
         let mut rename = EachVariable(|variable: &mut syn::PatIdent| {
-            let known = variables.iter().position(|(known, ..)| {
+            let known = variables.iter().position(|Variable { written: known, .. }| {
                 *known == variable.ident && hygiene(known) == hygiene(&variable.ident)
             });
             let mut name = renamed(&variable.ident, scope);
@@ -96,7 +112,7 @@ impl Lowering<'_> {
             let written = std::mem::replace(&mut variable.ident, name.clone());
             if known.is_none() {
                 let anchor = self.anchor(&written);
-                variables.push((written, Kind::Bound { name, by_reference }, anchor));
+                variables.push(Variable { written, renamed: name, by_reference, anchor });
             }
         });
         rename.visit_pat_mut(&mut pattern);
@@ -105,11 +121,10 @@ impl Lowering<'_> {
 
     /// Brings the variables into scope. Their values come from `source`.
     pub fn bind_pattern(&mut self, pattern: &Pattern, scope: ScopeId, source: &Term) {
-        for (name, kind, anchor) in &pattern.variables {
-            let mut term = Term::new(kind.clone(), name.span());
-            term.facts.is_place = true;
+        for variable in &pattern.variables {
+            let mut term = variable.term();
             term.facts.scopes = source.facts.scopes.iter().copied().chain([scope]).collect();
-            self.bindings.push(Binding::new(name, Bound::Term(term), *anchor));
+            self.bindings.push(Binding::new(&variable.written, Bound::Term(term), variable.anchor));
         }
     }
 
@@ -118,10 +133,10 @@ impl Lowering<'_> {
     pub fn bind_in_place(&mut self, pattern: &mut Pat) {
         let scope = self.open_scope(Scope::Once);
         let renamed = self.pattern(pattern, scope, true);
-        for (name, kind, anchor) in renamed.variables {
-            let mut term = Term::new(kind, name.span());
-            (term.facts.is_place, term.facts.local) = (true, Some(self.bindings.len()));
-            self.bindings.push(Binding::new(&name, Bound::Term(term), anchor));
+        for variable in renamed.variables {
+            let mut term = variable.term();
+            term.facts.local = Some(self.bindings.len());
+            self.bindings.push(Binding::new(&variable.written, Bound::Term(term), variable.anchor));
         }
         *pattern = Pat::Verbatim(renamed.tokens);
     }

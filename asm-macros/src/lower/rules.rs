@@ -1,9 +1,8 @@
 //! Rules. Named ones are inlined, and `if let` becomes `match`.
 
-use proc_macro2::Span;
-use quote::quote;
+use proc_macro2::{Ident, Span};
 use syn::spanned::Spanned;
-use syn::{BinOp, Expr, Pat};
+use syn::{BinOp, Expr, Pat, parse_quote};
 
 use super::abbreviations::call_fingerprint;
 use super::guards::connective;
@@ -11,26 +10,48 @@ use super::symbols::{Resolved, typed};
 use super::{Lowering, Meaning};
 use crate::model::{Arm, Rule, Scope, Term};
 use crate::syntax::{self, DeclarationKind, application, ungroup};
+use crate::tokens::name_of;
+
+const BARE_QUERY: &str = "a query on its own is not a rule; `issue query;` sends it and does not \
+    wait, and `match query { _ => { .. } }` waits for its reply";
 
 impl Lowering<'_> {
     fn block(&mut self, rules: &[syntax::Rule]) -> Rule {
+        self.sequence(&rules.iter().map(|rule| (None, rule)).collect::<Vec<_>>())
+    }
+
+    fn sequence(&mut self, rules: &[(Option<&String>, &syntax::Rule)]) -> Rule {
         Rule::Block(self.scoped(|this| {
-            rules
-                .iter()
-                .filter_map(|rule| this.descend(Span::call_site, |this| this.rule(rule))?)
-                .collect()
+            let mut lowered = Vec::new();
+            for (index, (title, rule)) in rules.iter().enumerate() {
+                let takes_rest = matches!(rule, syntax::Rule::Let { otherwise: Some(_), .. });
+                let rest = &rules[index + 1..];
+                let rule = this.descend(Span::call_site, |this| this.rule(rule, rest)).flatten();
+                lowered.extend(rule.map(|rule| match title {
+                    Some(title) => Rule::Titled(title.to_string(), rule.into()),
+                    None => rule,
+                }));
+                if takes_rest {
+                    break;
+                }
+            }
+            lowered
         }))
     }
 
-    /// A block that may not run.
-    fn branch(&mut self, rules: &[syntax::Rule]) -> Rule {
+    /// Rules that may not run.
+    fn branch(&mut self, lower: impl FnOnce(&mut Self) -> Rule) -> Rule {
         let in_force = self.calls_in_force.len();
-        let block = self.block(rules);
+        let rule = lower(self);
         self.calls_in_force.truncate(in_force);
-        block
+        rule
     }
 
-    fn rule(&mut self, rule: &syntax::Rule) -> Option<Rule> {
+    fn rule(
+        &mut self,
+        rule: &syntax::Rule,
+        rest: &[(Option<&String>, &syntax::Rule)],
+    ) -> Option<Rule> {
         match rule {
             syntax::Rule::Update { target, value } => {
                 let (location, value) =
@@ -41,29 +62,30 @@ impl Lowering<'_> {
                 Some(Rule::Update { id: self.updates, location, value })
             }
             syntax::Rule::Issue(query) => self.query(query, "be issued").map(Rule::Issue),
-            syntax::Rule::Fail(span, why) => {
-                Some(Rule::Fail(*span, why.as_ref().map(syn::LitStr::value)))
-            }
+            syntax::Rule::Fail(span, why) => Some(Rule::Fail(*span, Some(why.value()))),
             syntax::Rule::Block(rules) => Some(self.block(rules)),
             syntax::Rule::If { arms, otherwise } => Some(self.conditional(arms, otherwise)),
             syntax::Rule::Match { term, arms } => {
                 let term = self.term(term);
                 let arms = arms.iter().map(|arm| {
-                    self.arm(&term, &arm.pattern, arm.guard.as_slice().iter(), &arm.body)
+                    self.arm(&term, &arm.pattern, arm.guard.iter(), |this| this.block(&arm.body))
                 });
                 Some(Rule::Match { arms: arms.collect(), term })
             }
             syntax::Rule::Forall { pattern, range, body } => self.scoped(|this| {
                 Some(Rule::Forall {
                     over: this.binder(pattern, range).into(),
-                    body: this.branch(body).into(),
+                    body: this.branch(|this| this.block(body)).into(),
                 })
             }),
-            syntax::Rule::Let { name, ty, term } => {
-                let term = ty.iter().fold(self.guard(term), typed);
-                let shared = self.share(term);
-                self.bind(name, shared);
+            syntax::Rule::Let { pattern, ty, term, otherwise: None } => {
+                self.abbreviate(pattern, ty.as_ref(), term);
                 None
+            }
+            syntax::Rule::Let { pattern, ty, term, otherwise: Some(otherwise) } => {
+                let term = ty.iter().fold(self.term(term), typed);
+                let matched = self.arm(&term, pattern, [].iter(), |this| this.sequence(rest));
+                Some(self.two_arms(term, matched, |this| this.block(otherwise)))
             }
             syntax::Rule::Call(call) => self.rule_call(call),
         }
@@ -77,27 +99,29 @@ impl Lowering<'_> {
         let mut arms = Vec::new();
         for (index, (condition, body)) in written.iter().enumerate() {
             let Some((binding, guards)) = let_chain(condition) else {
-                arms.push((self.guard(condition), self.branch(body)));
+                arms.push((self.guard(condition), self.branch(|this| this.block(body))));
                 continue;
             };
             let term = self.term(&binding.expr);
-            let matched = self.arm(&term, &binding.pat, guards.into_iter(), body);
-            let rest = self
-                .descend(|| binding.span(), |this| this.conditional(&written[index + 1..], last));
-            let scope = self.open_scope(Scope::Once);
-            let rest = Arm {
-                pattern: quote!(_),
-                binds: false,
-                guard: None,
-                scope,
-                body: rest.unwrap_or(Rule::SKIP),
+            let matched =
+                self.arm(&term, &binding.pat, guards.into_iter(), |this| this.block(body));
+            let rest = |this: &mut Self| {
+                let rest = |this: &mut Self| this.conditional(&written[index + 1..], last);
+                this.descend(|| binding.span(), rest).unwrap_or(Rule::SKIP)
             };
-            return Rule::If {
-                arms,
-                otherwise: Rule::Match { term, arms: vec![matched, rest] }.into(),
-            };
+            return Rule::If { arms, otherwise: self.two_arms(term, matched, rest).into() };
         }
-        Rule::If { arms, otherwise: self.branch(last).into() }
+        Rule::If { arms, otherwise: self.branch(|this| this.block(last)).into() }
+    }
+
+    fn two_arms(
+        &mut self,
+        term: Term,
+        matched: Arm,
+        otherwise: impl FnOnce(&mut Self) -> Rule,
+    ) -> Rule {
+        let otherwise = self.arm(&term, &parse_quote!(_), [].iter(), otherwise);
+        Rule::Match { term, arms: vec![matched, otherwise] }
     }
 
     fn arm<'e>(
@@ -105,7 +129,7 @@ impl Lowering<'_> {
         term: &Term,
         written: &Pat,
         guards: impl Iterator<Item = &'e Expr>,
-        body: &[syntax::Rule],
+        body: impl FnOnce(&mut Self) -> Rule,
     ) -> Arm {
         // Rust tries a guard once for each alternative that matches, with other bindings each time.
         let has_alternatives = crate::tokens::canonical_text(written).contains('|');
@@ -138,14 +162,20 @@ impl Lowering<'_> {
     fn rule_call(&mut self, call: &Expr) -> Option<Rule> {
         let Some((name, arguments)) = application(call) else {
             let message = match ungroup(call) {
-                Expr::Index(index) if syntax::reply_location(&index.index).is_some() => {
-                    "a query on its own is not a rule; put `issue` before it"
-                }
+                Expr::Index(index) if syntax::reply_location(&index.index).is_some() => BARE_QUERY,
                 _ => "expected a rule, such as `x := term;`, `issue query;` or `if guard { .. }`",
             };
             self.errors.over(call, message);
             return None;
         };
+        if !self.is_callable(name, arguments.len()) {
+            match (name.to_string().as_str(), &arguments[..]) {
+                ("skip", []) => return None,
+                ("fail", []) => return Some(Rule::Fail(name.span(), None)),
+                ("issue", [query]) => return self.query(query, "be issued").map(Rule::Issue),
+                _ => {}
+            }
+        }
         let message = match self.resolve(name) {
             Resolved::Declared(Meaning::Rule(index)) => {
                 let arguments = arguments.iter().map(|argument| self.guard(argument)).collect();
@@ -162,9 +192,7 @@ impl Lowering<'_> {
                 self.calls_in_force.push(fingerprint);
                 return Some(body);
             }
-            Resolved::Declared(Meaning::External(_)) => {
-                "a query on its own is not a rule; put `issue` before it".into()
-            }
+            Resolved::Declared(Meaning::External(_)) => BARE_QUERY.into(),
             Resolved::Declared(Meaning::Broken) => return None,
             Resolved::Declared(_) | Resolved::Binding(_) => {
                 format!("`{name}` is a term, not a rule; an update is written `{name} := term;`")
@@ -178,16 +206,16 @@ impl Lowering<'_> {
         None
     }
 
+    /// Inside its own body, where it cannot be called, a rule's name is the built-in one.
+    fn is_callable(&self, name: &Ident, arguments: usize) -> bool {
+        matches!(self.vocabulary.get(&name_of(name)), Some(&(Meaning::Rule(index), _))
+            if self.declarations[index].parameters.len() == arguments && self.inlining.last() != Some(&index))
+    }
+
     pub fn inline_rule(&mut self, index: usize, arguments: Vec<Term>, call: Span) -> Rule {
         let DeclarationKind::Rule(body) = &self.declarations[index].kind else { return Rule::SKIP };
-        let titled = |this: &mut Self| {
-            let rules = body.iter().filter_map(|(title, rule)| {
-                let rule = this.descend(Span::call_site, |this| this.rule(rule))??;
-                Some(Rule::Titled(title.clone(), rule.into()))
-            });
-            Rule::Block(rules.collect())
-        };
-        self.inline(index, arguments, call, titled).unwrap_or(Rule::SKIP)
+        let body: Vec<_> = body.iter().map(|(title, rule)| (Some(title), rule)).collect();
+        self.inline(index, arguments, call, |this| this.sequence(&body)).unwrap_or(Rule::SKIP)
     }
 }
 

@@ -27,7 +27,8 @@ impl Lowering<'_> {
                 (Shape::Projection, false)
             }
             Expr::Reference(_) => (Shape::Borrow, false),
-            Expr::Cast(cast) => (Shape::Other, is_primitive(&cast.ty)),
+            Expr::Tuple(_) | Expr::Array(_) | Expr::Struct(_) => (Shape::Aggregate, false),
+            Expr::Cast(cast) => (Shape::Aggregate, is_primitive(&cast.ty)),
             Expr::Binary(syn::ExprBinary {
                 op: BinOp::Lt(_) | BinOp::Le(_) | BinOp::Gt(_) | BinOp::Ge(_),
                 ..
@@ -71,11 +72,8 @@ impl Lowering<'_> {
 
 pub fn comparison(op: BinOp, operands: [Term; 2]) -> Term {
     let (left, right, span) = (Term::hole(0), Term::hole(1), operands[0].span);
-    let operands = operands.map(|operand| (Use::Place, Reach::Always, operand)).into();
-    super::terms::boolean(Term::new(
-        Kind::Rust { tokens: quote!(#left #op #right), operands, shape: Shape::Comparison },
-        span,
-    ))
+    let operands = operands.map(|operand| (Use::Place, operand));
+    super::terms::boolean(Term::rust(quote!(#left #op #right), operands, Shape::Comparison, span))
 }
 
 /// Cuts the operands out of one expression.

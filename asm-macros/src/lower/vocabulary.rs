@@ -47,16 +47,11 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
     for (index, declaration) in machine.declarations.iter().enumerate() {
         check_parameters(declaration, errors);
         let Declaration { attributes, name, parameters, kind } = declaration;
-        for attribute in
-            attributes.iter().filter(|a| a.path().is_ident("cfg") || a.path().is_ident("asm"))
-        {
+        let (options, attributes): (Vec<_>, Vec<_>) =
+            attributes.iter().cloned().partition(|attribute| attribute.path().is_ident("asm"));
+        for attribute in options {
             errors.over(attribute, "this attribute goes on the machine, not on a declaration");
         }
-        let attributes: Vec<_> = attributes
-            .iter()
-            .filter(|a| !a.path().is_ident("cfg") && !a.path().is_ident("asm"))
-            .cloned()
-            .collect();
         let text = name_of(name);
         let is_new = match kind {
             DeclarationKind::Invariant(_) => invariants.insert(text.clone()),

@@ -136,6 +136,10 @@ pub enum Shape {
     Projection,
     /// `&a`.
     Borrow,
+    /// A tuple of the variables of a pattern, which may borrow from the operand.
+    Let,
+    /// A tuple, an array, a struct or a cast.
+    Aggregate,
     /// `a < b` and the like.
     Comparison,
     /// An `if`, or braces around one expression.
@@ -185,6 +189,34 @@ impl Term {
     pub fn atom(tokens: impl ToTokens, span: Span) -> Self {
         let tokens = tokens.into_token_stream();
         Self::new(Kind::Rust { tokens, operands: Vec::new(), shape: Shape::Atom }, span)
+    }
+
+    /// Rust code of ours, which evaluates all its operands.
+    pub fn rust(
+        tokens: TokenStream,
+        operands: impl IntoIterator<Item = (Use, Term)>,
+        shape: Shape,
+        span: Span,
+    ) -> Self {
+        let operands = operands.into_iter().map(|(usage, term)| (usage, Reach::Always, term));
+        Self::new(Kind::Rust { tokens, operands: operands.collect(), shape }, span)
+    }
+
+    /// What a field, an element or the inside of an `Option` is part of.
+    pub fn root_mut(&mut self) -> &mut Self {
+        let is_part = matches!(
+            self.kind,
+            Kind::Rust { shape: Shape::Projection, .. } | Kind::Index(_) | Kind::Unwrap(_)
+        );
+        if !is_part || !self.facts.is_place {
+            return self;
+        }
+        match &mut self.kind {
+            Kind::Rust { operands, .. } => operands[0].2.root_mut(),
+            Kind::Index(operands) => operands[0].root_mut(),
+            Kind::Unwrap(option) => option.root_mut(),
+            _ => unreachable!("the kind was just matched"),
+        }
     }
 
     /// Stands in [`Kind::Rust`] for the operand with this index.

@@ -2,6 +2,8 @@
 
 use syn::{GenericArgument, PathArguments, Type};
 
+use crate::tokens::canonical_text;
+
 fn path_of(ty: &Type) -> Option<&syn::Path> {
     match ty {
         Type::Group(group) => path_of(&group.elem),
@@ -74,4 +76,9 @@ fn is_one_of(ty: &Type, names: &[&str]) -> bool {
         words.next().is_some_and(|last| names.iter().any(|name| last == name))
             && words.next().is_none_or(|module| module == "primitive")
     })
+}
+
+/// Whether it shows a reference or a lifetime.
+pub fn borrows(ty: &Type) -> bool {
+    canonical_text(ty).contains(['&', '\''])
 }

@@ -5,8 +5,10 @@ use syn::ext::IdentExt;
 use syn::parse::{Parse, ParseStream};
 use syn::{Attribute, Expr, Generics, Token, braced, bracketed, parenthesized, token};
 
+use super::conditions::is_off;
 use super::{
     Declaration, DeclarationKind, Header, Machine, Parameter, Template, options, recover, rules,
+    terms,
 };
 use crate::errors::Errors;
 
@@ -29,10 +31,11 @@ pub fn machine(input: ParseStream, errors: &mut Errors) -> syn::Result<Machine> 
     while !body.is_empty() {
         let mut name = None;
         let parsed = recover(&body, errors, |input, errors| declaration(input, &mut name, errors));
-        declarations.extend(parsed.or_else(|| {
+        let parsed = parsed.or_else(|| {
             let kind = DeclarationKind::Broken;
             Some(Declaration { attributes: Vec::new(), name: name?, parameters: Vec::new(), kind })
-        }));
+        });
+        declarations.extend(parsed.filter(|parsed| !parsed.attributes.iter().any(is_off)));
     }
     Ok(Machine { header: Header { attributes, options, visibility, name, generics }, declarations })
 }
@@ -78,12 +81,14 @@ fn declaration(
         }
         "derived" => {
             let ty = typed(input)?;
-            let body = value(input)?.ok_or_else(|| input.error("expected `=` and a term"))?;
-            DeclarationKind::Derived { ty, body }
+            if !take_equals(input)? {
+                return Err(input.error("expected `=` and a term"));
+            }
+            DeclarationKind::Derived { ty, body: terms::term(input, errors)? }
         }
         "invariant" => {
             input.parse::<Token![:]>()?;
-            DeclarationKind::Invariant(input.parse()?)
+            DeclarationKind::Invariant(terms::term(input, errors)?)
         }
         _ => DeclarationKind::Rule(rules::titled_block(input, errors)?),
     };
@@ -104,10 +109,14 @@ fn typed(input: ParseStream) -> syn::Result<syn::Type> {
 }
 
 fn value(input: ParseStream) -> syn::Result<Option<Expr>> {
+    take_equals(input)?.then(|| input.parse()).transpose()
+}
+
+fn take_equals(input: ParseStream) -> syn::Result<bool> {
     if rules::assignment_is_next(input) {
         return Err(input.error("a declaration takes `=`; `:=` is for updates"));
     }
-    input.parse::<Option<Token![=]>>()?.map(|_| input.parse()).transpose()
+    Ok(input.parse::<Option<Token![=]>>()?.is_some())
 }
 
 fn parameters(input: ParseStream) -> syn::Result<Vec<Parameter>> {

@@ -1,11 +1,14 @@
 //! Tokens to a syntax tree. Terms are Rust expressions, and no name is resolved yet.
 
+mod conditions;
 mod declarations;
+mod fragments;
 mod limits;
 mod options;
 mod rules;
+mod terms;
 
-use proc_macro2::{Delimiter, Group, Ident, Span, TokenStream, TokenTree};
+use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
 use quote::quote_spanned;
 use syn::parse::discouraged::Speculative;
 use syn::parse::{ParseStream, Parser};
@@ -14,6 +17,7 @@ use syn::{Attribute, Expr, Generics, LitStr, Pat, Token, Type, Visibility, token
 pub use options::Options;
 
 use crate::errors::Errors;
+use crate::tokens::regroup;
 
 pub struct Machine {
     pub header: Header,
@@ -73,14 +77,34 @@ pub struct Template {
 }
 
 pub enum Rule {
-    Update { target: Expr, value: Expr },
+    Update {
+        target: Expr,
+        value: Expr,
+    },
     Issue(Expr),
-    Fail(Span, Option<LitStr>),
+    Fail(Span, LitStr),
     Block(Vec<Rule>),
-    If { arms: Vec<(Expr, Vec<Rule>)>, otherwise: Vec<Rule> },
-    Match { term: Expr, arms: Vec<Arm> },
-    Forall { pattern: Pat, range: Expr, body: Vec<Rule> },
-    Let { name: Ident, ty: Option<Type>, term: Expr },
+    If {
+        arms: Vec<(Expr, Vec<Rule>)>,
+        otherwise: Vec<Rule>,
+    },
+    Match {
+        term: Expr,
+        arms: Vec<Arm>,
+    },
+    Forall {
+        pattern: Pat,
+        range: Expr,
+        body: Vec<Rule>,
+    },
+    /// With `otherwise`, the rest of the block runs only if the pattern matches.
+    Let {
+        pattern: Pat,
+        ty: Option<Type>,
+        term: Expr,
+        otherwise: Option<Vec<Rule>>,
+    },
+    /// Also `skip`, `fail` and `issue(..)`, which a declared rule of that name comes before.
     Call(Expr),
 }
 
@@ -90,8 +114,13 @@ pub struct Arm {
     pub body: Vec<Rule>,
 }
 
+/// The machine's tokens, ready to be parsed. The error is what the macro expands to instead.
+pub fn prepare(input: TokenStream, errors: &mut Errors) -> Result<TokenStream, TokenStream> {
+    let input = conditions::decide(limits::enforce(input, errors))?;
+    Ok(mark_reply_locations(fragments::parenthesize(input)))
+}
+
 pub fn parse(input: TokenStream, errors: &mut Errors) -> Option<Machine> {
-    let input = mark_reply_locations(limits::enforce(input, errors));
     let mut machine = None;
     let parser = |input: ParseStream| {
         machine = Some(declarations::machine(input, errors)?);
@@ -117,9 +146,7 @@ fn mark_reply_locations(tokens: TokenStream) -> TokenStream {
             let marker = Ident::new(MARKER, group.span());
             inner = quote_spanned!(group.span()=> #marker(#(#rest)*));
         }
-        let mut marked = Group::new(group.delimiter(), inner);
-        marked.set_span(group.span());
-        TokenTree::Group(marked)
+        regroup(&group, inner)
     };
     tokens.into_iter().map(mark).collect()
 }

@@ -52,7 +52,8 @@ impl Options {
                 let traits = list(meta)?;
                 let derive: Attribute = parse_quote!(#[derive(#(#traits),*)]);
                 for attributes in [state, &mut self.query_attributes, &mut self.reply_attributes] {
-                    attributes.push(derive.clone());
+                    let helper = attributes.iter().position(may_be_helper);
+                    attributes.insert(helper.unwrap_or(attributes.len()), derive.clone());
                 }
             }
             _ => {
@@ -70,4 +71,13 @@ fn list(meta: &ParseNestedMeta) -> syn::Result<impl Iterator<Item = Meta>> {
     let content;
     parenthesized!(content in meta.input);
     Ok(content.parse_terminated(Meta::parse, Token![,])?.into_iter())
+}
+
+/// A derive must come before its helpers, and after the attribute macros that prepare for it.
+fn may_be_helper(attribute: &Attribute) -> bool {
+    const BUILT_IN: &[&str] =
+        &["allow", "deny", "deprecated", "derive", "doc", "expect", "forbid", "repr", "warn"];
+    let name = attribute.path().get_ident();
+    !matches!(attribute.meta, Meta::Path(_))
+        && name.is_some_and(|name| BUILT_IN.iter().all(|known| name != known))
 }

@@ -2,9 +2,11 @@
 
 use proc_macro2::{Ident, TokenStream};
 use syn::buffer::Cursor;
-use syn::parse::ParseStream;
+use syn::parse::{Parse, ParseStream};
 use syn::{Attribute, Expr, LitStr, Pat, Token, braced, token};
 
+use super::conditions::is_off;
+use super::terms::{AWAIT, head, term};
 use super::{Arm, MARKER, Rule, recover, ungroup};
 use crate::errors::Errors;
 use crate::tokens::{is_braces, is_punct};
@@ -57,7 +59,7 @@ pub fn assignment_is_next(input: ParseStream) -> bool {
     input.peek(Token![:]) && input.peek2(Token![=])
 }
 
-/// Our keywords are not Rust's, so a symbol may have one as its name.
+/// Our keywords are not Rust's, so a symbol or a rule may have one as its name.
 fn take_keyword(input: ParseStream, keyword: &str) -> bool {
     let ahead = input.fork();
     if !take_word(&ahead, keyword) {
@@ -66,15 +68,31 @@ fn take_keyword(input: ParseStream, keyword: &str) -> bool {
     if ahead.peek(token::Paren) {
         let _ = ahead.parse::<proc_macro2::TokenTree>();
     }
-    !assignment_is_next(&ahead) && take_word(input, keyword)
+    !assignment_is_next(&ahead) && !is_at_end(&ahead) && take_word(input, keyword)
 }
 
-fn rule(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
-    for attribute in input.call(Attribute::parse_outer)? {
-        if !attribute.path().is_ident("doc") {
-            errors.over(attribute, "attributes go on declarations, not on rules");
-        }
+fn is_at_end(input: ParseStream) -> bool {
+    input.is_empty() || input.peek(Token![;]) || input.peek(Token![,])
+}
+
+/// Whether the attributes leave what follows them in the program.
+fn is_on(input: ParseStream, errors: &mut Errors) -> syn::Result<bool> {
+    let attributes = input.call(Attribute::parse_outer)?;
+    for attribute in attributes.iter().filter(|it| !it.path().is_ident("doc") && !is_off(it)) {
+        errors.over(attribute, "a rule takes only `cfg`; other attributes go on declarations");
     }
+    Ok(!attributes.iter().any(is_off))
+}
+
+/// A rule in a block.
+fn rule(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
+    let is_on = is_on(input, errors)?;
+    let rule = ended_by::<Token![;]>(input, errors)?;
+    Ok(if is_on { rule } else { Rule::Block(Vec::new()) })
+}
+
+/// A rule that does not end in a block needs an `End`, unless it is the last.
+fn ended_by<End: Parse>(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     if input.peek(token::Brace) {
         Ok(Rule::Block(block(input, errors)?))
     } else if input.peek(Token![if]) {
@@ -83,52 +101,64 @@ fn rule(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
         matching(input, errors)
     } else if input.peek(Token![for]) || input.peek(Token![while]) || input.peek(Token![loop]) {
         Err(input.error("a step has no loops; `forall i in range { .. }` runs rules in parallel"))
+    } else if input.peek(Token![return]) {
+        Err(input.error(
+            "rules run in parallel, so there is nothing to `return` from; put the other rules in \
+             an `else`, or end the run with `halt := true;`",
+        ))
+    } else if input.peek(Token![break]) || input.peek(Token![continue]) {
+        Err(input.error("the instances of a `forall` run in parallel; leave one out with `if`"))
     } else if take_keyword(input, "forall") {
         let pattern = input.call(Pat::parse_single)?;
         input.parse::<Token![in]>()?;
-        let range = input.call(Expr::parse_without_eager_brace)?;
+        let range = head(input, errors)?;
         Ok(Rule::Forall { pattern, range, body: block(input, errors)? })
     } else {
         let rule = simple(input, errors)?;
-        input.parse::<Token![;]>()?;
+        if !input.is_empty() {
+            input.parse::<End>()?;
+        }
         Ok(rule)
     }
 }
 
-/// The rules that end in `;`.
 fn simple(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     let span = input.span();
-    if take_keyword(input, "skip") {
-        Ok(Rule::Block(Vec::new()))
-    } else if take_keyword(input, "issue") {
-        Ok(Rule::Issue(input.parse()?))
+    if take_keyword(input, "issue") {
+        Ok(Rule::Issue(term(input, errors)?))
     } else if take_keyword(input, "fail") {
-        if !input.peek(LitStr) && !input.peek(Token![;]) && !input.is_empty() {
+        if !input.peek(LitStr) {
             return Err(input.error("expected `fail;` or `fail \"why\";`"));
         }
         Ok(Rule::Fail(span, input.parse()?))
     } else if input.parse::<Option<Token![let]>>()?.is_some() {
-        if !input.peek(syn::Ident) {
-            return Err(input.error("`let` takes a plain name; `match` takes a value apart"));
-        }
-        let name = input.parse()?;
-        if assignment_is_next(input) {
-            return Err(input.error("`let` takes `=`; `:=` is for updates"));
-        }
-        let ty = input.parse::<Option<Token![:]>>()?.map(|_| input.parse()).transpose()?;
-        input.parse::<Token![=]>()?;
-        Ok(Rule::Let { name, ty, term: input.parse()? })
+        abbreviation(input, errors)
     } else {
         update_or_call(input, errors)
     }
 }
 
+fn abbreviation(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
+    let pattern = input.call(Pat::parse_single)?;
+    if assignment_is_next(input) {
+        return Err(input.error("`let` takes `=`; `:=` is for updates"));
+    }
+    let ty = input.parse::<Option<Token![:]>>()?.map(|_| input.parse()).transpose()?;
+    input.parse::<Token![=]>()?;
+    let term = term(input, errors)?;
+    let otherwise = input.parse::<Option<Token![else]>>()?.map(|_| block(input, errors));
+    Ok(Rule::Let { pattern, ty, term, otherwise: otherwise.transpose()? })
+}
+
 fn update_or_call(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
-    let target: Expr = input.parse()?;
+    if let Ok(Expr::Await(waiting)) = input.fork().parse() {
+        return Err(syn::Error::new(waiting.await_token.span, AWAIT));
+    }
+    let target = term(input, errors)?;
     if assignment_is_next(input) {
         input.parse::<Token![:]>()?;
         input.parse::<Token![=]>()?;
-        return Ok(Rule::Update { target, value: input.parse()? });
+        return Ok(Rule::Update { target, value: term(input, errors)? });
     }
     match ungroup(&target) {
         Expr::Assign(assign) => {
@@ -139,11 +169,12 @@ fn update_or_call(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> 
             binary.op,
             "an update is written in full, such as `x := x + 1`",
         )),
+        Expr::Tuple(unit) if unit.elems.is_empty() => Ok(Rule::Block(Vec::new())),
         _ => Ok(Rule::Call(target)),
     }
 }
 
-fn is_compound(op: syn::BinOp) -> bool {
+pub fn is_compound(op: syn::BinOp) -> bool {
     use syn::BinOp::{Eq, Ge, Le, Ne};
     !matches!(op, Eq(_) | Ne(_) | Le(_) | Ge(_)) && crate::tokens::canonical_text(op).ends_with('=')
 }
@@ -152,7 +183,7 @@ fn conditional(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     let mut arms = Vec::new();
     loop {
         input.parse::<Token![if]>()?;
-        arms.push((input.call(Expr::parse_without_eager_brace)?, block(input, errors)?));
+        arms.push((head(input, errors)?, block(input, errors)?));
         if input.parse::<Option<Token![else]>>()?.is_none() {
             return Ok(Rule::If { arms, otherwise: Vec::new() });
         }
@@ -164,19 +195,22 @@ fn conditional(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
 
 fn matching(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     input.parse::<Token![match]>()?;
-    let term = input.call(Expr::parse_without_eager_brace)?;
+    let matched = head(input, errors)?;
     let content;
     braced!(content in input);
     let mut arms = Vec::new();
     while !content.is_empty() {
+        let is_on = is_on(&content, errors)?;
         let pattern = content.call(Pat::parse_multi_with_leading_vert)?;
-        let guard = content.parse::<Option<Token![if]>>()?.map(|_| content.parse()).transpose()?;
+        let guard = content.parse::<Option<Token![if]>>()?.map(|_| term(&content, errors));
+        let guard = guard.transpose()?;
         content.parse::<Token![=>]>()?;
-        if !content.peek(token::Brace) {
-            return Err(content.error("an arm is a block of rules: `pattern => { .. }`"));
-        }
-        arms.push(Arm { pattern, guard, body: block(&content, errors)? });
+        let body = match ended_by::<Token![,]>(&content, errors)? {
+            Rule::Block(rules) => rules,
+            single => vec![single],
+        };
         content.parse::<Option<Token![,]>>()?;
+        arms.extend(is_on.then_some(Arm { pattern, guard, body }));
     }
-    Ok(Rule::Match { term, arms })
+    Ok(Rule::Match { term: matched, arms })
 }

@@ -7,7 +7,7 @@ use syn::{BinOp, Type};
 use super::code::{Code, Place};
 use super::writer::{Body, Exit};
 use crate::generate::context::{numbered, tuple_or_single};
-use crate::model::types::{is_bool, is_primitive};
+use crate::model::types::{borrows, is_bool, is_primitive};
 use crate::model::{Kind, Location, Reach, Shape, Term, Use};
 use crate::tokens::{canonical_text, generated_at, map_idents};
 
@@ -143,7 +143,7 @@ impl Body<'_> {
     fn typed(&mut self, inner: &Term, ty: &Type) -> Code {
         let (code, span) = (self.code(inner), generated_at(inner.span));
         // A `let` gives the better error, but would end the life of a borrowed temporary.
-        let borrows = canonical_text(ty).contains(['&', '\'']);
+        let borrows = borrows(ty);
         if code.place == Place::Lasting && !borrows && !is_primitive(ty) {
             let place = code.tokens;
             return Code::behind(
