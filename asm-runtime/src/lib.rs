@@ -104,8 +104,10 @@ pub mod __private {
     pub use crate::notions::value::{Shown, Value, shown};
     pub use crate::support::arithmetic;
     pub use crate::support::index::indexed;
+    pub use crate::support::key::{is_key, key};
+    pub use crate::support::lazily::{Lazily, QueryInsideMacro};
     pub use crate::support::operand::*;
-    pub use crate::support::unwind::{catch, collect, throw};
+    pub use crate::support::unwind::{catch, catch_rule, collect, throw};
     pub use crate::table::dense::{dense, dense_spot};
     pub use crate::table::key::{Axis, DenseKey};
     pub use crate::table::sparse::{look_up, sparse, sparse_spot, sparse_spot_copied};

@@ -134,7 +134,10 @@ fn a_derive_comes_before_its_helpers() {
         #[asm(query(serde(rename_all = "lowercase")), derive(serde::Serialize))]
         machine M { external ask; rule main { issue ask; } }
     }
-    assert_eq!(serde_json::to_string(&(M::new(), MQuery::Ask)).unwrap(), r#"[{"HALT":false},"ask"]"#);
+    assert_eq!(
+        serde_json::to_string(&(M::new(), MQuery::Ask)).unwrap(),
+        r#"[{"HALT":false},"ask"]"#
+    );
 }
 
 #[test]

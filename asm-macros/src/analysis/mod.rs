@@ -34,6 +34,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         program.functions.clear();
         program.invariants.clear();
         program.names.clear();
+        program.warnings.clear();
     }
     let updates = clashes::updates(program);
     parts::split(program);

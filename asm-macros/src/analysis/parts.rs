@@ -1,33 +1,74 @@
 //! Cuts a long `main` into parts. The time that `rustc` spends on a function grows faster than the
 //! function does.
 
-use crate::model::{Program, Rule};
+use std::collections::HashSet;
+
+use crate::model::{Kind, NodeId, Program, Rule};
 
 /// About this many rules go into one function.
 const PART_SIZE: usize = 64;
 
 pub fn split(program: &mut Program) {
-    shrink(&mut program.main, &mut program.parts);
+    shrink(&mut program.main);
+    // Functions build fastest, but each would compute the abbreviations for itself.
+    if !shares_work(program, &program.main, &mut HashSet::new()) {
+        outline(&mut program.main, &mut program.parts);
+    }
 }
 
 fn size(rule: &Rule) -> usize {
-    rule.subrules().into_iter().map(size).sum::<usize>()
-        + usize::from(!matches!(rule, Rule::Block(_) | Rule::Titled(..)))
+    match rule {
+        Rule::Piece(_) => 1,
+        _ => {
+            rule.subrules().into_iter().map(size).sum::<usize>()
+                + usize::from(!matches!(rule, Rule::Block(_) | Rule::Titled(..)))
+        }
+    }
 }
 
-fn outline(rule: Rule, parts: &mut Vec<Rule>) -> Rule {
-    parts.push(rule);
-    Rule::Part(parts.len() - 1)
+/// Whether two pieces need a node that runs the user's code. `taken` are those of earlier pieces.
+fn shares_work(program: &Program, piece: &Rule, taken: &mut HashSet<NodeId>) -> bool {
+    let (mut rules, mut terms, mut own) = (vec![piece], Vec::new(), HashSet::new());
+    while let Some(rule) = rules.pop() {
+        match rule {
+            Rule::Piece(inner) if shares_work(program, inner, taken) => return true,
+            Rule::Piece(_) => {}
+            _ => {
+                rules.extend(rule.subrules());
+                terms.extend(rule.terms());
+            }
+        }
+    }
+    while let Some(term) = terms.pop() {
+        match term.kind {
+            _ if term.facts.is_harmless => {}
+            Kind::Shared(node) if own.insert(node) => terms.push(&program.nodes[node]),
+            _ => terms.extend(term.operands().into_iter().map(|(operand, _)| operand)),
+        }
+    }
+    own.into_iter().any(|node| !taken.insert(node))
+}
+
+fn outline(rule: &mut Rule, parts: &mut Vec<Rule>) {
+    rule.subrules_mut().into_iter().for_each(|subrule| outline(subrule, parts));
+    if let Rule::Piece(piece) = rule {
+        parts.push(std::mem::replace(piece, Rule::SKIP));
+        *rule = Rule::Part(parts.len() - 1);
+    }
+}
+
+fn piece(rule: Rule) -> Rule {
+    Rule::Piece(rule.into())
 }
 
 /// A part takes no variables, since their types are unknown. So what binds one stays whole.
-fn shrink(rule: &mut Rule, parts: &mut Vec<Rule>) {
+fn shrink(rule: &mut Rule) {
     if size(rule) <= PART_SIZE {
         return;
     }
     match rule {
         Rule::Block(rules) => {
-            rules.iter_mut().for_each(|rule| shrink(rule, parts));
+            rules.iter_mut().for_each(shrink);
             while rules.len() > 1 && rules.iter().map(size).sum::<usize>() > PART_SIZE {
                 let (mut groups, mut filled) = (Vec::<Vec<Rule>>::new(), 0);
                 for rule in rules.drain(..) {
@@ -40,29 +81,28 @@ fn shrink(rule: &mut Rule, parts: &mut Vec<Rule>) {
                         }
                     }
                 }
-                rules.extend(groups.into_iter().map(|group| outline(Rule::Block(group), parts)));
+                rules.extend(groups.into_iter().map(|group| piece(Rule::Block(group))));
             }
         }
-        Rule::Titled(_, rule) => shrink(rule, parts),
+        Rule::Titled(_, rule) => shrink(rule),
         Rule::If { arms, otherwise } => {
-            shrink(otherwise, parts);
+            shrink(otherwise);
             let mut filled = size(otherwise);
             for index in (0..arms.len()).rev() {
-                shrink(&mut arms[index].1, parts);
+                shrink(&mut arms[index].1);
                 filled += 1 + size(&arms[index].1);
                 if filled > PART_SIZE {
                     let rest = std::mem::replace(otherwise, Rule::SKIP.into());
-                    **otherwise =
-                        outline(Rule::If { arms: arms.split_off(index), otherwise: rest }, parts);
+                    **otherwise = piece(Rule::If { arms: arms.split_off(index), otherwise: rest });
                     filled = 0;
                 }
             }
         }
         Rule::Match { arms, .. } => {
             for arm in arms.iter_mut().filter(|arm| !arm.binds) {
-                shrink(&mut arm.body, parts);
+                shrink(&mut arm.body);
                 if size(&arm.body) > 1 {
-                    arm.body = outline(std::mem::replace(&mut arm.body, Rule::SKIP), parts);
+                    arm.body = piece(std::mem::replace(&mut arm.body, Rule::SKIP));
                 }
             }
         }

@@ -25,6 +25,8 @@ pub enum Placed {
     Eager,
     /// By the first use that is reached.
     Lazy,
+    /// By the caller of the function.
+    Given,
 }
 
 #[derive(Default)]
@@ -62,13 +64,13 @@ impl Placement {
     pub fn of_rule(program: &Program, rule: &Rule) -> Self {
         let mut planner = Planner::new(program, Region::Rule(rule));
         planner.rule(rule, 0);
-        planner.place()
+        planner.place(&[])
     }
 
-    pub fn of_term(program: &Program, term: &Term) -> Self {
+    pub fn of_term(program: &Program, term: &Term, given: &[NodeId]) -> Self {
         let mut planner = Planner::new(program, Region::Term(term));
         planner.term(term, Use::direct(0));
-        planner.place()
+        planner.place(given)
     }
 }
 
@@ -109,7 +111,7 @@ impl<'a> Planner<'a> {
     fn rule(&mut self, rule: &Rule, mut area: usize) {
         match rule {
             Rule::Block(rules) => rules.iter().for_each(|rule| self.rule(rule, area)),
-            Rule::Titled(_, rule) => self.rule(rule, area),
+            Rule::Titled(_, rule) | Rule::Piece(rule) => self.rule(rule, area),
             Rule::If { arms, otherwise } => {
                 for (index, (guard, body)) in arms.iter().enumerate() {
                     if index > 0 {
@@ -196,9 +198,13 @@ impl<'a> Planner<'a> {
     }
 
     /// A node is used only by later ones, so when its turn comes all its uses are known.
-    fn place(mut self) -> Placement {
+    fn place(mut self, given: &[NodeId]) -> Placement {
         let mut placement = Placement::default();
         while let Some((node, uses)) = self.uses.pop_last() {
+            if given.contains(&node) {
+                placement.placed.insert(node, Placed::Given);
+                continue;
+            }
             let term = &self.program.nodes[node];
             let (home, left_a_loop) = self.home(term, &uses);
             let is_sure = |at: &Use| at.area == home && at.reach == Reach::Always;

@@ -6,11 +6,12 @@ use quote::{quote, quote_spanned};
 
 use super::attributes::lint_levels;
 use super::context::Context;
-use crate::model::Name;
+use crate::model::{Name, Warning};
 
 impl Context<'_> {
     pub(super) fn names(self) -> TokenStream {
-        self.program.names.iter().map(|name| self.stand_in(name)).collect()
+        let names = self.program.names.iter().map(|name| self.stand_in(name));
+        names.chain(self.program.warnings.iter().map(warning)).collect()
     }
 
     fn stand_in(self, Name { declaration, attributes, is_local, uses }: &Name) -> TokenStream {
@@ -36,4 +37,10 @@ impl Context<'_> {
         };
         quote!(const _: () = { #declared #(let _ = &#uses;)* };)
     }
+}
+
+/// Stable Rust lets a macro warn only by using something deprecated.
+fn warning(Warning { span, name, message }: &Warning) -> TokenStream {
+    let name = proc_macro2::Ident::new(name, *span);
+    quote!(const _: () = { #[deprecated(note = #message)] const fn #name() {} #name() };)
 }

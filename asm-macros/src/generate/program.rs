@@ -7,7 +7,7 @@ use quote::{format_ident, quote, quote_spanned};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Lifetime, Type};
 
-use super::body::{Body, Shared};
+use super::body::{Body, Shared, variable};
 use super::context::{Context, number, position};
 use super::updates::UpdateCode;
 use crate::analysis::{Occurrence, Placement};
@@ -173,7 +173,8 @@ impl<'a> Context<'a> {
         self.program.invariants.first()?;
         let mut checks = self.suggestions();
         for (name, condition) in &self.program.invariants {
-            let mut body = Body::new(self, Placement::of_term(self.program, condition), shared);
+            let mut body =
+                Body::new(self, Placement::of_term(self.program, condition, &[]), shared);
             let breach = body.site(
                 "Invariant",
                 &format!("the invariant `{}` does not hold", name_of(name)),
@@ -194,7 +195,13 @@ impl<'a> Context<'a> {
 
     /// A faulty argument is passed on as it is: substituted, it would count only where it is used.
     fn function(self, function: &Function, shared: &mut Shared) -> TokenStream {
-        let mut body = Body::new(self, Placement::of_term(self.program, &function.body), shared);
+        let given: Vec<_> = function.given.iter().map(|(node, _)| *node).collect();
+        let mut body =
+            Body::new(self, Placement::of_term(self.program, &function.body, &given), shared);
+        let given = function.given.iter().map(|(node, ty)| {
+            let (name, ty) = (variable(*node), with_lifetimes(ty));
+            quote!(#name: &dyn ::core::ops::Fn() -> __asm::Result<&'__state #ty, __asm::Fault>)
+        });
         let value = body.whole_term(&function.body, Body::value);
         let (name, ty, suggestions) =
             (Body::function_name(function), with_lifetimes(&function.ty), self.suggestions());
@@ -204,7 +211,7 @@ impl<'a> Context<'a> {
         });
         quote! {
             #[inline]
-            fn #name<'__state>(__state: &'__state Self, #(#parameters),*) -> __asm::Result<#ty, __asm::Fault> {
+            fn #name<'__state>(__state: &'__state Self, #(#parameters,)* #(#given),*) -> __asm::Result<#ty, __asm::Fault> {
                 #suggestions #value
             }
         }

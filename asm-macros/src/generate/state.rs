@@ -6,6 +6,7 @@ use syn::spanned::Spanned;
 use syn::{Expr, RangeLimits};
 
 use super::attributes::{derive_basics, documented};
+use super::body::lifted;
 use super::context::{Context, tuple_or_single};
 use super::generics;
 use crate::model::Symbol;
@@ -136,16 +137,20 @@ impl Context<'_> {
                 (name == "undef").then(|| quote_spanned!(generated_at(name.span())=> __asm::None))
             }),
         };
-        // These take their type from what is expected of them, which lifting would hide.
+        // The expected type reaches a spelled `Some(..)` only if nothing is put around it.
         let head = match unwrap(init) {
             Expr::Call(call) => &call.func,
             other => other,
         };
         let is_option = matches!(head, Expr::Path(path) if path.path.segments.last().is_some_and(|last| {
-            ["undef", "None", "Some", "default"].iter().any(|name| last.ident == name)
+            last.ident == "undef" || last.ident == "Some"
         }));
         match inside_option(&symbol.ty) {
-            Some(inner) if !is_option => quote_spanned!(span=> __asm::Lift::<#inner>::lift(#value)),
+            Some(inner) if !is_option => {
+                let has_type =
+                    matches!(unwrap(init), Expr::Lit(_) | Expr::Binary(_) | Expr::Unary(_));
+                lifted(&value, Some(inner), has_type, init.span())
+            }
             _ => value,
         }
     }

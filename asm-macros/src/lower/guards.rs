@@ -5,7 +5,7 @@ use proc_macro2::{Ident, Span};
 use syn::Expr;
 
 use super::Lowering;
-use super::terms::boolean;
+use super::typing::boolean;
 use crate::model::{Kind, Quorum, Term};
 use crate::syntax::unwrap;
 use crate::tokens::generated_at;
@@ -14,12 +14,13 @@ const TIMINGS: &[&str] = &["no_later", "before", "no_earlier", "after", "simulta
 
 impl Lowering<'_> {
     pub fn kleene(&mut self, deciding: bool, span: Span, left: &Expr, right: &Expr) -> Term {
-        connective(deciding, span, [self.guard(left), self.guard(right)])
+        connective(deciding, span, [left, right].map(|side| self.apart(|this| this.guard(side))))
     }
 
     pub fn timing(&mut self, name: &Ident, arguments: &[&Expr]) -> Option<Term> {
         let word = TIMINGS.iter().find(|word| name == word)?;
-        let operands: Vec<_> = arguments.iter().map(|argument| self.term(argument)).collect();
+        let operands: Vec<_> =
+            arguments.iter().map(|argument| self.apart(|this| this.term(argument))).collect();
         let Ok(operands) = <[Term; 2]>::try_from(operands) else {
             return Some(self.mistake(
                 name.span(),
@@ -29,6 +30,7 @@ impl Lowering<'_> {
         let timing = Ident::new(&word.to_upper_camel_case(), generated_at(name.span()));
         let mut guard = boolean(Term::new(Kind::Timing(timing, operands.into()), name.span()));
         guard.facts.guard = Some(name.span());
+        self.check_timing(name, &guard);
         Some(guard)
     }
 
@@ -61,8 +63,9 @@ impl Lowering<'_> {
                 "the size of a quorum cannot hold a query; store the reply first",
             );
         }
-        let (over, body) =
-            self.scoped(|this| (this.binder(&closure.inputs[0], range), this.guard(&closure.body)));
+        let (over, body) = self.scoped(|this| {
+            (this.binder(&closure.inputs[0], range), this.apart(|this| this.guard(&closure.body)))
+        });
         let (scope, is_guard) = (over.scope, body.asks() || body.facts.guard.is_some());
         let mut term =
             boolean(Term::new(Kind::Quorum(Box::new(Quorum { threshold, over, body })), span));

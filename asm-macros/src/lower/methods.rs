@@ -1,7 +1,8 @@
-//! The well-known methods that take `self`. A macro cannot see a method's signature, so for any
-//! other the user writes `.clone()`.
-
-use proc_macro2::Ident;
+//! The well-known methods that take `self`. A macro cannot see a method's signature, so these get a
+//! clone of a location, and for any other the user writes `.clone()`.
+//!
+//! A name is only a guess. So the clone is immutable, and `rustc` refuses a method that would
+//! change it.
 
 /// Of `Option` and `Result`.
 const OF_VALUES: &[&str] = &[
@@ -12,7 +13,6 @@ const OF_VALUES: &[&str] = &[
     "expect_err",
     "filter",
     "flatten",
-    "into",
     "is_err_and",
     "is_none_or",
     "is_ok_and",
@@ -27,7 +27,6 @@ const OF_VALUES: &[&str] = &[
     "or",
     "or_else",
     "transpose",
-    "try_into",
     "unwrap",
     "unwrap_err",
     "unwrap_or",
@@ -71,9 +70,22 @@ const OF_ITERATORS: &[&str] = &[
     "take_while",
 ];
 
-pub fn consumes(method: &Ident, is_on_place: bool) -> bool {
-    let name = method.to_string();
-    name.starts_with("into_")
-        || OF_VALUES.contains(&&*name)
-        || !is_on_place && OF_ITERATORS.contains(&&*name)
+pub fn consumes(method: &str, is_on_place: bool) -> bool {
+    converts(method)
+        || OF_VALUES.contains(&method)
+        || !is_on_place && OF_ITERATORS.contains(&method)
+}
+
+pub fn converts(method: &str) -> bool {
+    method.starts_with("into_") || method == "into" || method == "try_into"
+}
+
+/// These take an iterator by `&mut`, and a name for one stands for a fresh iterator at each use.
+pub fn searches(method: &str) -> bool {
+    advances(method) || ["all", "any", "find_map", "position"].contains(&method)
+}
+
+/// Whoever calls one of these and uses the name again expects the rest of the iterator.
+pub fn advances(method: &str) -> bool {
+    method == "next" || method == "nth"
 }

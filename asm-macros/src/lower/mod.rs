@@ -1,25 +1,33 @@
 //! Syntax to the checked core: resolves names, removes sugar, and reports what is wrong.
 
 mod abbreviations;
+mod calls;
+mod format_strings;
 mod guards;
+mod holes;
 mod macros;
 mod methods;
 mod patterns;
 mod rules;
 mod rust;
+mod scope;
 mod symbols;
 mod templates;
 mod terms;
+mod typing;
 mod vocabulary;
+mod warnings;
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use proc_macro2::{Ident, Span};
+use proc_macro2::Span;
+use syn::Type;
 
 use crate::errors::Errors;
-use crate::model::{Name, NodeId, Program, Rule, Term};
+use crate::model::{NodeId, Program, Rule, ScopeId, Term};
 use crate::syntax::{Declaration, DeclarationKind, Machine};
-use crate::tokens::{hygiene, name_of};
+use crate::tokens::name_of;
+use scope::{Binding, Surroundings};
 use vocabulary::Meaning;
 
 /// Terms and rules inside one another, through abbreviations too.
@@ -35,14 +43,20 @@ pub fn lower(machine: &Machine, errors: &mut Errors) -> Program {
         declarations: &machine.declarations,
         vocabulary,
         bindings: Vec::new(),
-        interned: HashMap::new(),
+        around: Surroundings::default(),
+        twins: HashMap::new(),
+        constant_nodes: HashMap::new(),
+        advanced: Vec::new(),
+        stale: Vec::new(),
+        unknown_arguments: BTreeSet::new(),
+        warned: HashSet::new(),
+        numbers_used: 0,
         derived: HashMap::new(),
         instances: HashMap::new(),
         calls_in_force: Vec::new(),
         inlining: Vec::new(),
         inlined: HashSet::new(),
         is_repeat: false,
-        in_closure: false,
         undeclared: HashSet::new(),
         occurrences: 0,
         updates: 0,
@@ -50,7 +64,9 @@ pub fn lower(machine: &Machine, errors: &mut Errors) -> Program {
         expansion: 0,
     };
     lowering.bodies();
-    lowering.program
+    let Lowering { mut program, undeclared, .. } = lowering;
+    program.near_misses.retain(|name| !undeclared.contains(&name_of(name)));
+    program
 }
 
 struct Lowering<'a> {
@@ -61,10 +77,22 @@ struct Lowering<'a> {
     vocabulary: BTreeMap<String, (Meaning, Option<usize>)>,
     /// Innermost last.
     bindings: Vec<Binding>,
-    interned: HashMap<String, NodeId>,
+    around: Surroundings,
+    /// The first node of each fingerprint, among those of a declared type.
+    twins: HashMap<String, NodeId>,
+    /// The nodes of `derived` symbols that depend on no variable.
+    constant_nodes: HashMap<NodeId, Type>,
+    /// The calls of `next` and `nth` on a node so far in this rule.
+    advanced: Vec<(NodeId, usize)>,
+    /// The fingerprints of the reply locations whose replies lead to the current rule.
+    stale: Vec<String>,
+    /// The scopes of the parameters of declarations that are lowered with no caller.
+    unknown_arguments: BTreeSet<ScopeId>,
+    warned: HashSet<String>,
+    numbers_used: usize,
     /// The function of each `derived` symbol that has been checked, if it can have one.
     derived: HashMap<usize, Option<usize>>,
-    /// Inlined `derived` symbols, by declaration and arguments.
+    /// Uses of `derived` symbols, by declaration and arguments.
     instances: HashMap<String, Term>,
     /// The rule calls that are certain to run if the current rule does.
     calls_in_force: Vec<String>,
@@ -73,35 +101,11 @@ struct Lowering<'a> {
     inlined: HashSet<usize>,
     /// Whether this text has been lowered before.
     is_repeat: bool,
-    in_closure: bool,
     undeclared: HashSet<String>,
     occurrences: usize,
     updates: usize,
     depth: usize,
     expansion: usize,
-}
-
-struct Binding {
-    name: String,
-    /// Tells apart equal names that a `macro_rules!` and its caller wrote.
-    hygiene: String,
-    bound: Bound,
-    /// Its index in `program.names`.
-    anchor: Option<usize>,
-}
-
-enum Bound {
-    Term(Term),
-    /// A variable that a Rust term binds for itself, and that Rust resolves.
-    Local {
-        is_mutable: bool,
-    },
-}
-
-impl Binding {
-    fn new(name: &Ident, bound: Bound, anchor: Option<usize>) -> Self {
-        Self { name: name_of(name), hygiene: hygiene(name), bound, anchor }
-    }
 }
 
 impl Lowering<'_> {
@@ -131,7 +135,7 @@ impl Lowering<'_> {
                     drop(self.rule_on_its_own(index))
                 }
                 DeclarationKind::Invariant(condition) => {
-                    let condition = self.guard(condition);
+                    let condition = self.apart(|this| this.guard(condition));
                     self.forbid_query(
                         &condition,
                         "an invariant is about the state and cannot hold a query",
@@ -177,33 +181,6 @@ impl Lowering<'_> {
         };
         self.errors.at(span(), message);
         None
-    }
-
-    /// Forgets the bindings that `lower` adds.
-    fn scoped<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = self.bindings.len();
-        let lowered = lower(self);
-        self.bindings.truncate(outer);
-        lowered
-    }
-
-    fn anchor(&mut self, name: &Ident) -> Option<usize> {
-        (!self.is_repeat && patterns::is_variable(name)).then(|| {
-            let (declaration, attributes, uses) = (name.clone(), Vec::new(), Vec::new());
-            self.program.names.push(Name { declaration, attributes, is_local: true, uses });
-            self.program.names.len() - 1
-        })
-    }
-
-    fn bind(&mut self, name: &Ident, term: Term) {
-        let anchor = self.anchor(name);
-        self.bindings.push(Binding::new(name, Bound::Term(term), anchor));
-    }
-
-    fn note_use(&mut self, anchor: Option<usize>, span: Span) {
-        if let Some(anchor) = anchor.filter(|_| !self.is_repeat) {
-            self.program.names[anchor].uses.push(span);
-        }
     }
 
     fn forbid_query(&mut self, term: &Term, message: &str) {

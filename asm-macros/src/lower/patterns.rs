@@ -6,25 +6,33 @@ use quote::{ToTokens, format_ident, quote};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, Pat, RangeLimits};
 
-use super::{Binding, Bound, Lowering};
-use crate::model::{Binder, Kind, Scope, ScopeId, Term};
+use super::Lowering;
+use super::scope::{Binding, Bound};
+use crate::model::{Binder, Closures, Kind, Mutability, Scope, ScopeId, Term};
 use crate::syntax::unwrap;
-use crate::tokens::{generated_at, hygiene, name_of};
+use crate::tokens::{generated_at, hygiene, leaves, name_of};
 
 /// A pattern's `None` or `MAX` looks just like a variable. Rust's naming convention decides.
 pub fn is_variable(name: &Ident) -> bool {
     !name_of(name).starts_with(char::is_uppercase)
 }
 
-pub fn renamed(name: &Ident, scope: ScopeId) -> Ident {
-    format_ident!("__{}_{scope}", name_of(name).trim_matches('_'), span = generated_at(name.span()))
+/// The `index`th variable of a scope.
+pub fn renamed(name: &Ident, scope: ScopeId, index: usize) -> Ident {
+    format_ident!(
+        "__{}_{scope}_{index}",
+        name_of(name).trim_matches('_'),
+        span = generated_at(name.span())
+    )
 }
 
 struct EachVariable<F>(F);
 
 impl<F: FnMut(&mut syn::PatIdent)> VisitMut for EachVariable<F> {
     fn visit_pat_ident_mut(&mut self, pattern: &mut syn::PatIdent) {
-        if is_variable(&pattern.ident) {
+        let is_marked =
+            pattern.by_ref.is_some() || pattern.mutability.is_some() || pattern.subpat.is_some();
+        if is_marked || is_variable(&pattern.ident) {
             self.0(pattern);
         }
         visit_mut::visit_pat_ident_mut(self, pattern);
@@ -61,10 +69,38 @@ pub fn variables(pattern: &mut Pat) -> Vec<(Ident, bool)> {
     names
 }
 
+/// Whether it has a `ref`.
+pub fn borrows(pattern: &Pat) -> bool {
+    crate::tokens::idents(pattern).any(|word| word == "ref")
+}
+
+/// Whether it has a `ref mut`.
+pub fn lends(pattern: &Pat) -> bool {
+    leaves(pattern)
+        .windows(2)
+        .any(|pair| pair[0].to_string() == "ref" && pair[1].to_string() == "mut")
+}
+
+struct Constants(Vec<Ident>);
+
+impl VisitMut for Constants {
+    fn visit_pat_ident_mut(&mut self, pattern: &mut syn::PatIdent) {
+        let is_bare =
+            pattern.by_ref.is_none() && pattern.mutability.is_none() && pattern.subpat.is_none();
+        if is_bare && !is_variable(&pattern.ident) && pattern.ident != "None" {
+            self.0.push(pattern.ident.clone());
+        }
+        visit_mut::visit_pat_ident_mut(self, pattern);
+    }
+
+    fn visit_expr_mut(&mut self, _: &mut Expr) {}
+}
+
 /// A pattern as generated code has it, and the variables that it binds.
 pub struct Pattern {
     pub tokens: TokenStream,
     pub variables: Vec<Variable>,
+    constants: Vec<Ident>,
 }
 
 pub struct Variable {
@@ -95,15 +131,50 @@ impl Lowering<'_> {
         self.program.scopes.len() - 1
     }
 
+    /// The names with a capital. Rust would take one of the machine's for a new variable.
+    pub fn constants(&mut self, pattern: &mut Pat) -> Vec<Ident> {
+        let mut constants = Constants(Vec::new());
+        constants.visit_pat_mut(pattern);
+        for name in &constants.0 {
+            let is_ours = match self.binding_of(name) {
+                Some(at) => matches!(self.bindings[at].bound, Bound::Term(_)),
+                None => self.vocabulary.contains_key(&name_of(name)),
+            };
+            if is_ours {
+                self.cannot_match(name);
+            }
+        }
+        constants.0
+    }
+
+    /// An arm that is a static's name alone, with more arms after it, was meant to compare.
+    pub fn forbid_static(&mut self, pattern: &Pat) {
+        let Pat::Ident(syn::PatIdent { ident: name, subpat: None, .. }) = pattern else { return };
+        let meaning =
+            self.vocabulary.get(&name_of(name)).filter(|_| self.binding_of(name).is_none());
+        if matches!(meaning, Some((super::Meaning::Symbol(id), _)) if self.program.symbols[*id].is_static)
+        {
+            self.cannot_match(name);
+        }
+    }
+
+    fn cannot_match(&mut self, name: &Ident) {
+        let message = format!(
+            "`{name}` is no constant, so a pattern would bind a new variable; compare in a guard: \
+             `value if value == {name}`"
+        );
+        self.errors.at(name.span(), message);
+    }
+
     /// Variables bind `by_reference` where the value stays in the state or the history.
     pub fn pattern(&mut self, pattern: &Pat, scope: ScopeId, by_reference: bool) -> Pattern {
         let (mut pattern, mut variables) = (pattern.clone(), Vec::<Variable>::new());
+        let constants = self.constants(&mut pattern);
         let mut rename = EachVariable(|variable: &mut syn::PatIdent| {
             let known = variables.iter().position(|Variable { written: known, .. }| {
                 *known == variable.ident && hygiene(known) == hygiene(&variable.ident)
             });
-            let mut name = renamed(&variable.ident, scope);
-            name = format_ident!("{name}_{}", known.unwrap_or(variables.len()), span = name.span());
+            let name = renamed(&variable.ident, scope, known.unwrap_or(variables.len()));
             let by_reference = by_reference && variable.by_ref.is_none();
             if by_reference {
                 (variable.by_ref, variable.mutability) =
@@ -116,15 +187,23 @@ impl Lowering<'_> {
             }
         });
         rename.visit_pat_mut(&mut pattern);
-        Pattern { tokens: pattern.into_token_stream(), variables }
+        Pattern { tokens: pattern.into_token_stream(), variables, constants }
     }
 
     /// Brings the variables into scope. Their values come from `source`.
     pub fn bind_pattern(&mut self, pattern: &Pattern, scope: ScopeId, source: &Term) {
-        for variable in &pattern.variables {
-            let mut term = variable.term();
+        let from_source = |mut term: Term| {
             term.facts.scopes = source.facts.scopes.iter().copied().chain([scope]).collect();
-            self.bindings.push(Binding::new(&variable.written, Bound::Term(term), variable.anchor));
+            term.facts.closures = source.facts.closures;
+            term
+        };
+        for name in &pattern.constants {
+            let bound = Bound::Unsure(from_source(Term::atom(name, name.span())));
+            self.bindings.push(Binding::new(name, bound, None));
+        }
+        for variable in &pattern.variables {
+            let bound = Bound::Term(from_source(variable.term()));
+            self.bindings.push(Binding::new(&variable.written, bound, variable.anchor));
         }
     }
 
@@ -133,6 +212,7 @@ impl Lowering<'_> {
     pub fn bind_in_place(&mut self, pattern: &mut Pat) {
         let scope = self.open_scope(Scope::Once);
         let renamed = self.pattern(pattern, scope, true);
+        renamed.constants.iter().for_each(|name| self.bind_local(name, Mutability::No));
         for variable in renamed.variables {
             let mut term = variable.term();
             term.facts.local = Some(self.bindings.len());
@@ -159,9 +239,16 @@ impl Lowering<'_> {
             Pat::Type(typed) => (&*typed.pat, Some(&typed.ty)),
             untyped => (untyped, None),
         };
-        let is_distinct = written.is_some() && matches!(pattern, Pat::Ident(_));
+        let is_distinct = written.is_some()
+            && matches!(pattern, Pat::Ident(syn::PatIdent { by_ref: None, subpat: None, .. }));
         let pattern = self.pattern(pattern, scope, false);
         self.bind_pattern(&pattern, scope, &term);
+        if let (true, Some(Binding { bound: Bound::Term(variable), .. })) =
+            (is_distinct && pattern.binds(), self.bindings.last_mut())
+        {
+            // Only integers, characters and addresses have ranges that can be walked.
+            (variable.facts.is_primitive, variable.facts.closures) = (true, Closures::None);
+        }
         Binder {
             scope,
             pattern: pattern.tokens,
@@ -183,7 +270,8 @@ impl Lowering<'_> {
             }
             Expr::Path(path) => {
                 let name = &path.path.segments.last()?.ident;
-                let is_ours = self.vocabulary.contains_key(&name_of(name))
+                let is_ours = self.around.context != 0
+                    || self.vocabulary.contains_key(&name_of(name))
                     || self.bindings.iter().any(|binding| binding.name == name_of(name));
                 (!is_variable(name) && !is_ours).then(|| quote!((#path as ::core::primitive::i128)))
             }

@@ -4,9 +4,10 @@ use proc_macro2::{Ident, Span};
 use syn::spanned::Spanned;
 use syn::{BinOp, Expr, Pat, parse_quote};
 
-use super::abbreviations::call_fingerprint;
+use super::calls::call_identity;
 use super::guards::connective;
-use super::symbols::{Resolved, typed};
+use super::scope::Resolved;
+use super::typing::typed;
 use super::{Lowering, Meaning};
 use crate::model::{Arm, Rule, Scope, Term};
 use crate::syntax::{self, DeclarationKind, application, ungroup};
@@ -26,7 +27,10 @@ impl Lowering<'_> {
             for (index, (title, rule)) in rules.iter().enumerate() {
                 let takes_rest = matches!(rule, syntax::Rule::Let { otherwise: Some(_), .. });
                 let rest = &rules[index + 1..];
-                let rule = this.descend(Span::call_site, |this| this.rule(rule, rest)).flatten();
+                this.advanced.clear();
+                let rule = this
+                    .descend(Span::call_site, |this| this.apart(|this| this.rule(rule, rest)))
+                    .flatten();
                 lowered.extend(rule.map(|rule| match title {
                     Some(title) => Rule::Titled(title.to_string(), rule.into()),
                     None => rule,
@@ -41,9 +45,10 @@ impl Lowering<'_> {
 
     /// Rules that may not run.
     fn branch(&mut self, lower: impl FnOnce(&mut Self) -> Rule) -> Rule {
-        let in_force = self.calls_in_force.len();
+        let (in_force, stale) = (self.calls_in_force.len(), self.stale.len());
         let rule = lower(self);
         self.calls_in_force.truncate(in_force);
+        self.stale.truncate(stale);
         rule
     }
 
@@ -58,15 +63,22 @@ impl Lowering<'_> {
                     (self.dynamic_location(target, "be updated"), self.term(value));
                 let location = location?;
                 self.updates += 1;
-                let value = typed(value, &self.program.symbols[location.symbol].ty);
+                let value = self.kept(typed(value, &self.program.symbols[location.symbol].ty));
                 Some(Rule::Update { id: self.updates, location, value })
             }
             syntax::Rule::Issue(query) => self.query(query, "be issued").map(Rule::Issue),
             syntax::Rule::Fail(span, why) => Some(Rule::Fail(*span, Some(why.value()))),
             syntax::Rule::Block(rules) => Some(self.block(rules)),
-            syntax::Rule::If { arms, otherwise } => Some(self.conditional(arms, otherwise)),
+            syntax::Rule::If { arms, otherwise } => {
+                Some(self.branch(|this| this.conditional(arms, otherwise)))
+            }
             syntax::Rule::Match { term, arms } => {
                 let term = self.term(term);
+                arms.iter()
+                    .rev()
+                    .skip(1)
+                    .filter(|arm| arm.guard.is_none())
+                    .for_each(|arm| self.forbid_static(&arm.pattern));
                 let arms = arms.iter().map(|arm| {
                     self.arm(&term, &arm.pattern, arm.guard.iter(), |this| this.block(&arm.body))
                 });
@@ -99,10 +111,16 @@ impl Lowering<'_> {
         let mut arms = Vec::new();
         for (index, (condition, body)) in written.iter().enumerate() {
             let Some((binding, guards)) = let_chain(condition) else {
-                arms.push((self.guard(condition), self.branch(|this| this.block(body))));
+                let guard = self.apart(|this| this.guard(condition));
+                let body = self.branch(|this| {
+                    this.note_decided(&guard, true);
+                    this.block(body)
+                });
+                self.note_decided(&guard, false);
+                arms.push((guard, body));
                 continue;
             };
-            let term = self.term(&binding.expr);
+            let term = self.apart(|this| this.term(&binding.expr));
             let matched =
                 self.arm(&term, &binding.pat, guards.into_iter(), |this| this.block(body));
             let rest = |this: &mut Self| {
@@ -142,20 +160,19 @@ impl Lowering<'_> {
         let guard = self.scoped(|this| {
             this.bind_pattern(&pattern, scope, term);
             let guard = guards
-                .map(|guard| this.guard(guard))
+                .map(|guard| this.apart(|this| this.guard(guard)))
                 .reduce(|a, b| connective(false, b.span, [a, b]));
             guard.map(|guard| (scope, guard))
         });
         self.scoped(|this| {
             let scope = this.open_scope(Scope::Once);
             this.bind_pattern(&pattern, scope, term);
-            Arm {
-                binds: pattern.binds(),
-                pattern: pattern.tokens,
-                guard,
-                scope,
-                body: this.branch(body),
-            }
+            let body = this.branch(|this| {
+                this.note_decided(term, true);
+                guard.iter().for_each(|(_, guard)| this.note_decided(guard, true));
+                body(this)
+            });
+            Arm { binds: pattern.binds(), pattern: pattern.tokens, guard, scope, body }
         })
     }
 
@@ -178,13 +195,9 @@ impl Lowering<'_> {
         }
         let message = match self.resolve(name) {
             Resolved::Declared(Meaning::Rule(index)) => {
-                let arguments = arguments.iter().map(|argument| self.guard(argument)).collect();
-                let arguments =
-                    self.arguments(name, &self.declarations[index].parameters, arguments)?;
-                let arguments: Vec<_> =
-                    arguments.into_iter().map(|argument| self.share(argument)).collect();
+                let arguments = self.lazy_arguments(index, name, &arguments)?;
                 // Running a rule twice in parallel is running it once.
-                let fingerprint = call_fingerprint(index, &arguments);
+                let fingerprint = call_identity(index, &arguments);
                 if self.calls_in_force.contains(&fingerprint) {
                     return None;
                 }

@@ -1,224 +1,118 @@
 //! Every other Rust expression: a strict function of its operands, with Rust's scoping.
 
-use proc_macro2::{Span, TokenStream};
+use proc_macro2::Ident;
 use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
-use syn::{BinOp, Expr, Pat, Stmt, UnOp};
+use syn::{BinOp, Expr, Item, Pat, Stmt, UnOp};
 
-use super::{Binding, Bound, Lowering, methods, patterns};
+use super::Lowering;
+use super::holes::{Holes, spell_out};
+use super::typing::{boolean, is_undef, lift_branches};
 use crate::model::types::is_primitive;
-use crate::model::{Kind, Reach, Shape, Term, Use};
+use crate::model::{Closures, Mutability, Reach, Shape, Term, Use};
 use crate::syntax::{plain_name, unwrap};
-use crate::tokens::generated_at;
+use crate::tokens::idents;
 
 impl Lowering<'_> {
     pub fn rust(&mut self, expr: &Expr) -> Term {
-        let (shape, is_primitive) = match expr {
-            Expr::Lit(literal) => {
-                use syn::Lit::{Bool, Byte, Char, Float, Int};
-                (
-                    Shape::Atom,
-                    matches!(literal.lit, Int(_) | Float(_) | Bool(_) | Char(_) | Byte(_)),
-                )
-            }
-            Expr::Path(_) => (Shape::Atom, false),
-            Expr::Field(_) | Expr::Unary(syn::ExprUnary { op: UnOp::Deref(_), .. }) => {
-                (Shape::Projection, false)
-            }
-            Expr::Reference(_) => (Shape::Borrow, false),
-            Expr::Tuple(_) | Expr::Array(_) | Expr::Struct(_) => (Shape::Aggregate, false),
-            Expr::Cast(cast) => (Shape::Aggregate, is_primitive(&cast.ty)),
-            Expr::Binary(syn::ExprBinary {
-                op: BinOp::Lt(_) | BinOp::Le(_) | BinOp::Gt(_) | BinOp::Ge(_),
-                ..
-            }) => (Shape::Comparison, true),
-            Expr::If(syn::ExprIf { then_branch: block, .. })
-            | Expr::Block(syn::ExprBlock { block, .. })
-                if matches!(block.stmts[..], [Stmt::Expr(_, None)]) =>
-            {
-                (Shape::Choice, false)
-            }
-            _ => (Shape::Other, false),
-        };
+        use syn::Lit::{Bool, Byte, Char, Float, Int};
+        let shape = shape(expr);
         let mut term = self.with_holes(shape, expr.span(), |holes| {
             let mut skeleton = expr.clone();
             holes.outermost(&mut skeleton);
             skeleton.into_token_stream()
         });
-        term.facts.is_primitive = is_primitive;
-        term.facts.is_bool = shape == Shape::Comparison
-            || matches!(expr, Expr::Lit(syn::ExprLit { lit: syn::Lit::Bool(_), .. }));
+        lift_branches(&mut term, is_undef);
         term.facts.is_place = shape == Shape::Projection;
+        term.facts.is_primitive = match expr {
+            Expr::Lit(syn::ExprLit { lit: Bool(_), .. }) => return boolean(term),
+            Expr::Lit(literal) => matches!(literal.lit, Int(_) | Float(_) | Char(_) | Byte(_)),
+            Expr::Cast(cast) => is_primitive(&cast.ty),
+            _ if shape == Shape::Comparison => return boolean(term),
+            _ => false,
+        };
+        if term.facts.is_primitive {
+            term.facts.closures = Closures::None;
+        }
         term
     }
+}
 
-    pub fn with_holes(
-        &mut self,
-        shape: Shape,
-        span: Span,
-        cut: impl FnOnce(&mut Holes) -> TokenStream,
-    ) -> Term {
-        let outer = self.bindings.len();
-        let mut holes =
-            Holes { lowering: self, operands: Vec::new(), reach: Reach::Always, within: "" };
-        let tokens = cut(&mut holes);
-        let mut term = Term::new(Kind::Rust { tokens, operands: holes.operands, shape }, span);
-        self.bindings.truncate(outer);
-        term.facts.local = term.facts.local.filter(|&binding| binding < outer);
-        term
+fn shape(expr: &Expr) -> Shape {
+    match expr {
+        Expr::Lit(_) | Expr::Path(_) => Shape::Atom,
+        Expr::Field(_) | Expr::Unary(syn::ExprUnary { op: UnOp::Deref(_), .. }) => {
+            Shape::Projection
+        }
+        Expr::Reference(_) => Shape::Borrow,
+        Expr::Tuple(_) | Expr::Array(_) | Expr::Struct(_) | Expr::Cast(_) => Shape::Aggregate,
+        Expr::Call(call) if plain_name(&call.func).is_some_and(|name| name == "Some") => {
+            Shape::Some
+        }
+        Expr::Binary(syn::ExprBinary {
+            op: BinOp::Lt(_) | BinOp::Le(_) | BinOp::Gt(_) | BinOp::Ge(_),
+            ..
+        }) => Shape::Comparison,
+        Expr::If(syn::ExprIf { then_branch: block, .. })
+        | Expr::Block(syn::ExprBlock { block, .. })
+            if matches!(block.stmts[..], [Stmt::Expr(_, None)]) =>
+        {
+            Shape::Choice
+        }
+        _ => Shape::Other,
     }
 }
 
 pub fn comparison(op: BinOp, operands: [Term; 2]) -> Term {
     let (left, right, span) = (Term::hole(0), Term::hole(1), operands[0].span);
     let operands = operands.map(|operand| (Use::Place, operand));
-    super::terms::boolean(Term::rust(quote!(#left #op #right), operands, Shape::Comparison, span))
-}
-
-/// Cuts the operands out of one expression.
-pub struct Holes<'l, 'a> {
-    pub lowering: &'l mut Lowering<'a>,
-    operands: Vec<(Use, Reach, Term)>,
-    reach: Reach,
-    /// The construct that keeps a query from standing here.
-    within: &'static str,
+    boolean(Term::rust(quote!(#left #op #right), operands, Shape::Comparison, span))
 }
 
 impl Holes<'_, '_> {
-    pub fn enter(&mut self, within: &'static str, reach: Reach) {
-        (self.within, self.reach) = (within, reach);
-    }
-
-    pub fn hole(&mut self, term: Term, usage: Use) -> Expr {
-        if self.reach != Reach::Always {
-            let message = format!(
-                "a query cannot stand inside {} in a term; branch with a rule, or pass the reply to a function",
-                self.within,
-            );
-            self.lowering.forbid_query(&term, &message);
-        }
-        self.operands.push((usage, self.reach, term));
-        let hole = Term::hole(self.operands.len() - 1);
-        Expr::Path(syn::ExprPath { attrs: Vec::new(), qself: None, path: hole.into() })
-    }
-
-    pub fn cut(&mut self, expr: &mut Expr, usage: Use) {
-        let term = self.lowering.term(expr);
-        *expr = self.hole(term, usage);
-    }
-
-    pub fn declare(&mut self, pattern: &mut Pat) {
-        for (name, is_mutable) in patterns::variables(pattern) {
-            self.lowering.bindings.push(Binding::new(&name, Bound::Local { is_mutable }, None));
-        }
-    }
-
-    /// Cuts out what is matched, and says whether it is a place outside the term.
-    pub fn cut_matched(&mut self, expr: &mut Expr) -> bool {
-        let term = self.lowering.term(expr);
-        let is_own = term.facts.local.is_some() && !matches!(term.kind, Kind::Bound { .. });
-        let (is_place, is_named) =
-            (term.facts.is_place && !is_own, matches!(term.kind, Kind::Shared(_)));
-        *expr = self.hole(term, if is_named && !is_place { Use::Value } else { Use::Place });
-        is_place
-    }
-
-    pub fn declare_matched(&mut self, pattern: &mut Pat, is_place: bool) {
-        if is_place && patterns::variables(pattern).iter().all(|(_, is_mutable)| !is_mutable) {
-            self.lowering.bind_in_place(pattern);
-        } else {
-            self.declare(pattern);
-        }
-    }
-
-    fn receiver(&mut self, call: &mut syn::ExprMethodCall) {
-        let (mut root, mut is_element) = (unwrap(&call.receiver), false);
-        while let Expr::Index(syn::ExprIndex { expr: base, .. })
-        | Expr::Field(syn::ExprField { base, .. }) = root
-        {
-            is_element |= matches!(root, Expr::Index(_));
-            root = unwrap(base);
-        }
-        let binding = plain_name(root).and_then(|name| self.lowering.binding_of(name));
-        let is_mutable = binding.is_some_and(|at| {
-            matches!(self.lowering.bindings[at].bound, Bound::Local { is_mutable: true })
-        });
-        let term = self.lowering.term(&call.receiver);
-        let usage = if is_mutable && is_element {
-            Use::Mutable
-        } else if methods::consumes(&call.method, term.facts.is_place) {
-            Use::Value
-        } else {
-            Use::Place
-        };
-        *call.receiver = self.hole(term, usage);
-    }
-
-    fn scoped(&mut self, visit: impl FnOnce(&mut Self)) {
-        let outer = self.lowering.bindings.len();
-        visit(self);
-        self.lowering.bindings.truncate(outer);
-    }
-
-    /// A `let` in a condition binds for what follows, so it stays in the skeleton.
-    fn condition(&mut self, expr: &mut Expr) {
-        match expr {
-            Expr::Let(binding) => {
-                let is_place = self.cut_matched(&mut binding.expr);
-                self.declare_matched(&mut binding.pat, is_place);
-            }
-            Expr::Binary(chain)
-                if matches!(chain.op, BinOp::And(_)) && has_let(&chain.left, &chain.right) =>
-            {
-                for link in [&mut *chain.left, &mut chain.right] {
-                    self.condition(link);
-                    // A chain is allowed by the edition of its tokens, which must be the user's.
-                    if let Expr::Let(binding) = link {
-                        let (span, matched) = (binding.let_token.span, &binding.expr);
-                        *binding.expr = Expr::Verbatim(quote_spanned!(span=> (#matched)));
-                    }
-                }
-            }
-            _ => self.cut(expr, Use::Value),
-        }
-    }
-
     fn outermost(&mut self, expr: &mut Expr) {
         match expr {
             Expr::Call(call) => {
-                self.cut(&mut call.func, Use::Place);
-                call.args.iter_mut().for_each(|argument| self.cut(argument, Use::Value));
+                self.cut_receiver(&mut call.func, "");
+                self.call_arguments(&mut call.args, false);
             }
             Expr::MethodCall(call) => {
-                self.receiver(call);
-                call.args.iter_mut().for_each(|argument| self.cut(argument, Use::Value));
+                let (receiver, method) = (&call.receiver, &call.method);
+                let has_closure = call.args.iter().any(|it| matches!(unwrap(it), Expr::Closure(_)));
+                let lends = has_closure && self.lowering.lends_mutably(quote!(#receiver #method));
+                self.cut_receiver(&mut call.receiver, &call.method.to_string());
+                self.call_arguments(&mut call.args, lends);
             }
             Expr::Field(syn::ExprField { base: operand, .. })
-            | Expr::Unary(syn::ExprUnary { expr: operand, .. })
-            | Expr::Reference(syn::ExprReference { expr: operand, mutability: None, .. }) => {
-                self.cut(operand, Use::Place)
+            | Expr::Unary(syn::ExprUnary { expr: operand, .. }) => self.cut(operand, Use::Place),
+            // Rust makes `&(60 * 60)` a constant, and `rustc` itself refuses one that overflows.
+            Expr::Reference(reference)
+                if is_literal_arithmetic(&reference.expr) && reference.mutability.is_none() =>
+            {
+                let constant = Term::atom(&reference.expr, reference.expr.span());
+                *reference.expr = self.hole(constant, Use::Place);
             }
-            Expr::Reference(reference) => self.cut(&mut reference.expr, Use::Mutable),
-            Expr::Assign(assign) => {
-                if !matches!(unwrap(&assign.left), Expr::Infer(_)) {
-                    self.cut(&mut assign.left, Use::Mutable);
-                }
-                if self.operands.first().is_some_and(|(.., target)| target.facts.local.is_none()) {
-                    let message =
-                        "a term cannot assign to this; compare with `==`, or update with a rule";
-                    self.lowering.errors.at(assign.eq_token.span, message);
-                }
-                self.cut(&mut assign.right, Use::Value);
+            Expr::Reference(reference) => match reference.mutability {
+                None => self.cut(&mut reference.expr, Use::Place),
+                Some(_) => self.cut_lent(&mut reference.expr),
+            },
+            Expr::Assign(syn::ExprAssign { left, right, .. })
+            | Expr::Binary(syn::ExprBinary {
+                left,
+                op: BinOp::BitAndAssign(_) | BinOp::BitOrAssign(_) | BinOp::BitXorAssign(_),
+                right,
+                ..
+            }) => {
+                self.cut_target(left);
+                self.cut(right, Use::Value);
             }
             Expr::Binary(binary) => {
-                let [left, right] = match binary.op {
-                    BinOp::Lt(_) | BinOp::Le(_) | BinOp::Gt(_) | BinOp::Ge(_) => [Use::Place; 2],
-                    BinOp::BitAnd(_) | BinOp::BitOr(_) | BinOp::BitXor(_) => [Use::Value; 2],
-                    _ => [Use::Mutable, Use::Value],
-                };
-                self.cut(&mut binary.left, left);
-                self.cut(&mut binary.right, right);
+                let is_bitwise =
+                    matches!(binary.op, BinOp::BitAnd(_) | BinOp::BitOr(_) | BinOp::BitXor(_));
+                let usage = if is_bitwise { Use::Value } else { Use::Place };
+                self.cut(&mut binary.left, usage);
+                self.cut(&mut binary.right, usage);
             }
             Expr::Repeat(repeat) => self.cut(&mut repeat.expr, Use::Value),
             Expr::Const(_) => {}
@@ -231,70 +125,229 @@ impl Holes<'_, '_> {
                 binding.let_token.span,
                 "`let` can stand only at the start of a condition: `if let pattern = term && ..`",
             ),
-            Expr::Return(_) if !self.lowering.in_closure => {
+            Expr::Return(_) if !self.lowering.around.in_closure => {
                 self.lowering.errors.over(&*expr, "a term cannot `return`; use `if` and `else`");
             }
             _ => self.control_flow(expr),
         }
     }
 
+    fn call_arguments<'e>(
+        &mut self,
+        arguments: impl IntoIterator<Item = &'e mut Expr>,
+        lends: bool,
+    ) {
+        self.lowering.around.lends = lends;
+        arguments.into_iter().for_each(|argument| self.cut(argument, Use::Value));
+    }
+
     fn control_flow(&mut self, expr: &mut Expr) {
         match expr {
             Expr::Closure(closure) => {
                 self.enter("a closure", Reach::Closure);
-                closure.inputs.iter_mut().for_each(|input| self.declare(input));
-                let outer = std::mem::replace(&mut self.lowering.in_closure, true);
+                let is_lent = std::mem::take(&mut self.lowering.around.lends);
+                let from = if is_lent { Mutability::Lent } else { Mutability::No };
+                closure.inputs.iter_mut().for_each(|input| self.declare(input, from));
                 // A closure with a return type needs its braces.
                 match &mut *closure.body {
-                    Expr::Block(body) => self.visit_block_mut(&mut body.block),
+                    Expr::Block(body) if body.label.is_none() => {
+                        self.block(&mut body.block, Use::Value)
+                    }
                     body => self.cut(body, Use::Value),
                 }
-                self.lowering.in_closure = outer;
             }
             Expr::If(branch) => {
                 self.enter("a Rust `if`", Reach::Nested);
+                let advanced = self.lowering.advanced.len();
                 self.scoped(|this| {
-                    this.condition(&mut branch.cond);
-                    this.visit_block_mut(&mut branch.then_branch);
+                    this.guarded(&mut branch.cond, &mut branch.then_branch, Use::Result);
                 });
+                let advanced = self.lowering.advanced.split_off(advanced);
                 if let Some((_, otherwise)) = &mut branch.else_branch {
-                    self.cut(otherwise, Use::Value);
+                    self.cut(otherwise, Use::Result);
                 }
+                self.lowering.advanced.extend(advanced);
             }
             Expr::Match(matching) => {
                 self.enter("a Rust `match`", Reach::Nested);
-                let is_place = self.cut_matched(&mut matching.expr);
-                for arm in &mut matching.arms {
-                    self.scoped(|this| {
-                        if let Pat::Guard(guarded) = &mut arm.pat {
-                            this.declare_matched(&mut guarded.pat, is_place);
-                            this.condition(&mut guarded.guard);
-                        } else {
-                            this.declare_matched(&mut arm.pat, is_place);
-                        }
-                        this.cut(&mut arm.body, Use::Value);
-                    });
-                }
+                self.matching(matching);
             }
             Expr::While(repeat) => {
-                self.enter("a loop", Reach::Nested);
-                self.condition(&mut repeat.cond);
-                self.visit_block_mut(&mut repeat.body);
+                self.enter("a loop", Reach::Repeated);
+                self.guarded(&mut repeat.cond, &mut repeat.body, Use::Value);
             }
             Expr::ForLoop(repeat) => {
                 self.enter("a loop", Reach::Nested);
+                let from = self.lowering.mutability_from(&repeat.expr);
                 self.cut(&mut repeat.expr, Use::Value);
-                self.declare(&mut repeat.pat);
-                self.visit_block_mut(&mut repeat.body);
+                self.enter("a loop", Reach::Repeated);
+                self.declare(&mut repeat.pat, from);
+                self.block(&mut repeat.body, Use::Value);
+            }
+            Expr::Loop(repeat) => {
+                self.enter("a Rust block", Reach::Repeated);
+                self.block(&mut repeat.body, Use::Value);
+            }
+            Expr::Block(syn::ExprBlock { block, .. })
+            | Expr::Unsafe(syn::ExprUnsafe { block, .. }) => {
+                self.enter("a Rust block", Reach::Nested);
+                self.block(block, Use::Result);
+            }
+            _ => visit_mut::visit_expr_mut(self, expr),
+        }
+    }
+
+    fn guarded(&mut self, condition: &mut Expr, body: &mut syn::Block, tail: Use) {
+        let mutable = self.condition(condition);
+        body.stmts.splice(..0, Self::copies(mutable));
+        self.block(body, tail);
+    }
+
+    /// A `let` in a condition binds for what follows, so it stays in the skeleton.
+    fn condition(&mut self, expr: &mut Expr) -> Vec<Ident> {
+        match expr {
+            Expr::Let(binding) => {
+                let matched = self.cut_matched(&mut binding.expr, &[&binding.pat]);
+                self.declare_matched(&mut binding.pat, matched)
+            }
+            Expr::Binary(chain)
+                if matches!(chain.op, BinOp::And(_)) && has_let(&chain.left, &chain.right) =>
+            {
+                let mut mutable = Vec::new();
+                for link in [&mut *chain.left, &mut chain.right] {
+                    mutable.extend(self.condition(link));
+                    // A chain is allowed by the edition of its tokens, which must be the user's.
+                    if let Expr::Let(binding) = link {
+                        let (span, matched) = (binding.let_token.span, &binding.expr);
+                        *binding.expr = Expr::Verbatim(quote_spanned!(span=> (#matched)));
+                    }
+                }
+                mutable
             }
             _ => {
-                if let Expr::Block(_) | Expr::Loop(_) | Expr::Unsafe(_) | Expr::TryBlock(_) = expr {
-                    self.enter("a Rust block", Reach::Nested);
-                }
-                visit_mut::visit_expr_mut(self, expr);
+                self.cut(expr, Use::Value);
+                Vec::new()
             }
         }
     }
+
+    fn matching(&mut self, matching: &mut syn::ExprMatch) {
+        let patterns: Vec<_> = matching.arms.iter().map(|arm| &arm.pat).collect();
+        let matched = self.cut_matched(&mut matching.expr, &patterns);
+        let (before, mut advanced) = (self.lowering.advanced.len(), Vec::new());
+        matching.arms.iter().rev().skip(1).for_each(|arm| self.lowering.forbid_static(&arm.pat));
+        for arm in &mut matching.arms {
+            self.scoped(|this| {
+                let mutable = match &mut arm.pat {
+                    Pat::Guard(guarded) => {
+                        let mutable = this.declare_matched(&mut guarded.pat, matched);
+                        this.reach = Reach::Repeated;
+                        let in_guard = this.condition(&mut guarded.guard);
+                        this.reach = Reach::Nested;
+                        [mutable, in_guard].concat()
+                    }
+                    pattern => this.declare_matched(pattern, matched),
+                };
+                if !mutable.is_empty() {
+                    let (copies, body) = (Self::copies(mutable), &arm.body);
+                    arm.body = syn::parse_quote!({ #(#copies)* #body });
+                }
+                this.cut(&mut arm.body, Use::Result);
+            });
+            advanced.extend(self.lowering.advanced.split_off(before));
+        }
+        self.lowering.advanced.extend(advanced);
+    }
+
+    fn block(&mut self, block: &mut syn::Block, tail: Use) {
+        self.scoped(|this| {
+            let context = this.lowering.around.context;
+            for statement in &block.stmts {
+                if let Stmt::Item(item) = statement {
+                    this.enter_context();
+                    for name in value_names(item) {
+                        this.lowering.bind_local(&name, Mutability::No);
+                    }
+                }
+            }
+            let mut index = 0;
+            while index < block.stmts.len() {
+                let usage = if index + 1 == block.stmts.len() { Some(tail) } else { None };
+                let mutable = this.statement(&mut block.stmts[index], usage);
+                index += 1;
+                block.stmts.splice(index..index, Self::copies(mutable));
+            }
+            this.lowering.around.context = context;
+        });
+    }
+
+    fn statement(&mut self, statement: &mut Stmt, tail: Option<Use>) -> Vec<Ident> {
+        if let Stmt::Macro(call) = statement {
+            let expr = syn::ExprMacro { attrs: call.attrs.clone(), mac: call.mac.clone() };
+            *statement = Stmt::Expr(Expr::Macro(expr), call.semi_token);
+        }
+        match statement {
+            Stmt::Local(local) => return self.local(local),
+            Stmt::Expr(expr, semicolon) => {
+                self.cut(expr, tail.filter(|_| semicolon.is_none()).unwrap_or(Use::Value));
+                // A hole, unlike the `if` that it may stand for, does not end a statement.
+                if tail.is_none() {
+                    semicolon.get_or_insert_default();
+                }
+            }
+            Stmt::Item(_) | Stmt::Macro(_) => {}
+        }
+        Vec::new()
+    }
+
+    /// A `let` takes a value of its own, except from a slice, which cannot be one.
+    fn local(&mut self, local: &mut syn::Local) -> Vec<Ident> {
+        let Some(init) = &mut local.init else {
+            self.declare(&mut local.pat, Mutability::Lent);
+            return Vec::new();
+        };
+        let from = self.lowering.mutability_from(&init.expr);
+        let is_slice = matches!(unwrap(&init.expr), Expr::Index(it) if matches!(unwrap(&it.index), Expr::Range(_)))
+            || matches!(unwrap(&init.expr), Expr::Unary(_)) && matches!(local.pat, Pat::Slice(_));
+        let matched = if is_slice || super::patterns::borrows(&local.pat) {
+            Some(self.cut_matched(&mut init.expr, &[&local.pat]))
+        } else {
+            self.cut(&mut init.expr, Use::Value);
+            None
+        };
+        if let Some(Expr::Block(otherwise)) = init.diverge.as_mut().map(|(_, it)| &mut **it) {
+            self.block(&mut otherwise.block, Use::Value);
+        }
+        self.declare_matched(&mut local.pat, matched.unwrap_or(super::holes::Matched::Value(from)))
+    }
+}
+
+/// The names that an item puts into the namespace of symbols.
+fn value_names(item: &Item) -> Vec<Ident> {
+    fn imported(tree: &syn::UseTree) -> Vec<Ident> {
+        match tree {
+            syn::UseTree::Path(path) => imported(&path.tree),
+            syn::UseTree::Name(syn::UseName { ident: name })
+            | syn::UseTree::Rename(syn::UseRename { rename: name, .. }) => vec![name.clone()],
+            syn::UseTree::Group(group) => group.items.iter().flat_map(imported).collect(),
+            syn::UseTree::Glob(_) => Vec::new(),
+        }
+    }
+    match item {
+        Item::Fn(function) => vec![function.sig.ident.clone()],
+        Item::Const(syn::ItemConst { ident, .. }) | Item::Static(syn::ItemStatic { ident, .. }) => {
+            vec![ident.clone()]
+        }
+        Item::Struct(it) if !matches!(it.fields, syn::Fields::Named(_)) => vec![it.ident.clone()],
+        Item::Use(import) => imported(&import.tree),
+        _ => Vec::new(),
+    }
+}
+
+fn is_literal_arithmetic(expr: &Expr) -> bool {
+    let mut tokens = crate::tokens::leaves(expr).into_iter();
+    matches!(unwrap(expr), Expr::Binary(_)) && idents(expr).next().is_none()
+        && tokens.all(|token| !matches!(token, proc_macro2::TokenTree::Punct(it) if "/%".contains(it.as_char())))
 }
 
 fn has_let(left: &Expr, right: &Expr) -> bool {
@@ -312,49 +365,13 @@ impl VisitMut for Holes<'_, '_> {
     }
 
     fn visit_field_value_mut(&mut self, field: &mut syn::FieldValue) {
-        field.colon_token = Some(
-            field.colon_token.unwrap_or_else(|| syn::Token![:](generated_at(field.member.span()))),
-        );
+        spell_out(field);
         self.cut(&mut field.expr, Use::Value);
     }
 
     fn visit_block_mut(&mut self, block: &mut syn::Block) {
-        let last = block.stmts.len().saturating_sub(1);
-        self.scoped(|this| {
-            for statement in &block.stmts {
-                if let Stmt::Item(syn::Item::Fn(function)) = statement {
-                    let local = Bound::Local { is_mutable: false };
-                    this.lowering.bindings.push(Binding::new(&function.sig.ident, local, None));
-                }
-            }
-            for (index, statement) in block.stmts.iter_mut().enumerate() {
-                if let Stmt::Macro(call) = statement {
-                    let expr = syn::ExprMacro { attrs: call.attrs.clone(), mac: call.mac.clone() };
-                    *statement = Stmt::Expr(Expr::Macro(expr), call.semi_token);
-                }
-                match statement {
-                    Stmt::Local(local) => {
-                        if let Some(init) = &mut local.init {
-                            this.cut(&mut init.expr, Use::Value);
-                            if let Some(Expr::Block(otherwise)) =
-                                init.diverge.as_mut().map(|(_, e)| &mut **e)
-                            {
-                                this.visit_block_mut(&mut otherwise.block);
-                            }
-                        }
-                        this.declare(&mut local.pat);
-                    }
-                    Stmt::Expr(expr, semicolon) => {
-                        this.cut(expr, Use::Value);
-                        // A hole, unlike the `if` that it may stand for, does not end a statement.
-                        if index < last {
-                            semicolon.get_or_insert_default();
-                        }
-                    }
-                    Stmt::Item(_) | Stmt::Macro(_) => {}
-                }
-            }
-        });
+        self.enter("a Rust block", Reach::Nested);
+        self.block(block, Use::Value);
     }
 
     // Expressions in these are constants, and no symbol is one.

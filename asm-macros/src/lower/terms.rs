@@ -4,7 +4,8 @@ use proc_macro2::{Ident, Span};
 use syn::spanned::Spanned;
 use syn::{BinOp, Expr, ExprBinary, UnOp};
 
-use super::symbols::Resolved;
+use super::scope::Resolved;
+use super::typing::boolean;
 use super::{Lowering, placeholder};
 use crate::model::{Facts, Kind, Term};
 use crate::syntax::{plain_name, reply_location, unwrap};
@@ -50,10 +51,15 @@ impl Lowering<'_> {
 
     pub fn name(&mut self, name: &Ident) -> Option<Term> {
         match self.resolve(name) {
-            Resolved::Binding(term) => Some(term),
+            Resolved::Binding(term) => {
+                if let Kind::Shared(node) = term.kind {
+                    self.note_mention(node);
+                }
+                Some(term)
+            }
             Resolved::Declared(meaning) => Some(self.declared(meaning, name, &[])),
             Resolved::Unknown if name == "undef" || name == "None" => {
-                Some(Term::new(Kind::Undef, name.span()))
+                Some(Term::new(Kind::Undef(name.clone()), name.span()))
             }
             Resolved::Unknown => {
                 self.note_undeclared(name);
@@ -79,14 +85,17 @@ impl Lowering<'_> {
         match op {
             And(_) | Or(_) => Some(self.kleene(matches!(op, Or(_)), op.span(), left, right)),
             Eq(_) | Ne(_) => Some(self.equality(*op, left, right)),
-            Add(_) | Sub(_) | Mul(_) | Div(_) | Rem(_) | Shl(_) | Shr(_) | AddAssign(_)
-            | SubAssign(_) | MulAssign(_) | DivAssign(_) | RemAssign(_) | ShlAssign(_)
-            | ShrAssign(_) => {
+            Add(_) | Sub(_) | Mul(_) | Div(_) | Rem(_) | Shl(_) | Shr(_) => {
                 let operands = Box::new([self.term(left), self.term(right)]);
                 let is_primitive = operands.iter().all(|operand| operand.facts.is_primitive);
                 let mut term = Term::new(Kind::Arithmetic(*op, operands), op.span());
                 term.facts.is_primitive = is_primitive;
                 Some(term)
+            }
+            AddAssign(_) | SubAssign(_) | MulAssign(_) | DivAssign(_) | RemAssign(_)
+            | ShlAssign(_) | ShrAssign(_) => {
+                let operands = Box::new([self.assigned(left), self.term(right)]);
+                Some(Term::new(Kind::Arithmetic(*op, operands), op.span()))
             }
             _ => None,
         }
@@ -94,7 +103,7 @@ impl Lowering<'_> {
 
     fn equality(&mut self, op: BinOp, left: &Expr, right: &Expr) -> Term {
         let operands = [self.term(left), self.term(right)];
-        let is_undef = |term: &Term| matches!(term.kind, Kind::Undef);
+        let is_undef = |term: &Term| matches!(term.kind, Kind::Undef(_));
         let [left, right] = operands.each_ref().map(|term| term.facts.option_depth);
         if left == right && !operands.iter().any(is_undef) {
             return super::rust::comparison(op, operands);
@@ -145,9 +154,4 @@ impl Lowering<'_> {
         (term.facts.is_place, term.facts.option_depth) = (is_place, depth.saturating_sub(1));
         term
     }
-}
-
-pub fn boolean(mut term: Term) -> Term {
-    (term.facts.is_primitive, term.facts.is_bool) = (true, true);
-    term
 }

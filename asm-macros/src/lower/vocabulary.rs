@@ -41,6 +41,9 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
         invariants: Vec::new(),
         names: Vec::new(),
         near_misses: Vec::new(),
+        warnings: Vec::new(),
+        locked: HashSet::new(),
+        stores_closures: false,
     };
     let (mut vocabulary, mut invariants, mut variants) =
         (Vocabulary::new(), HashSet::new(), HashMap::new());
@@ -215,7 +218,7 @@ fn note_uses_in_inits(program: &mut Program, vocabulary: &Vocabulary, errors: &m
                     _ => {}
                 }
             }
-            for name in leaves(expr).iter().flat_map(super::macros::names_in) {
+            for name in leaves(expr).iter().flat_map(super::format_strings::names_in) {
                 if let Some(&(Meaning::Symbol(id), Some(anchor))) = vocabulary.get(&name_of(&name))
                 {
                     if program.symbols[id].is_static {

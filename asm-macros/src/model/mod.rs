@@ -1,14 +1,19 @@
 //! The checked core: names are resolved, named rules are inlined, and abbreviations are shared
 //! nodes of a graph.
 
+mod facts;
+mod fingerprint;
 mod term;
 pub mod types;
+
+use std::collections::HashSet;
 
 use proc_macro2::{Ident, Span, TokenStream};
 use syn::{Attribute, Expr, Type};
 
 pub use crate::syntax::{Header, Parameter};
-pub use term::{Ask, Facts, Kind, Location, Quorum, Reach, Shape, Term, Use};
+pub use facts::{Closures, Facts, Mutability};
+pub use term::{Ask, Call, Kind, Location, Quorum, Reach, Shape, Term, Use};
 
 pub type SymbolId = usize;
 pub type ExternalId = usize;
@@ -34,6 +39,17 @@ pub struct Program {
     pub names: Vec<Name>,
     /// Symbols whose name is close to one that the program uses and does not declare.
     pub near_misses: Vec<Ident>,
+    pub warnings: Vec<Warning>,
+    /// The method calls whose effect on a copy of their receiver would be lost.
+    pub locked: HashSet<usize>,
+    /// Whether a closure that can fault may outlive its term in a value of a declared type.
+    pub stores_closures: bool,
+}
+
+pub struct Warning {
+    pub span: Span,
+    pub name: &'static str,
+    pub message: String,
 }
 
 impl Program {
@@ -109,6 +125,8 @@ pub enum Element {
 pub struct Function {
     pub name: Ident,
     pub parameters: Vec<(Ident, Type)>,
+    /// The nodes that do not depend on the parameters. They are computed by the caller, once.
+    pub given: Vec<(NodeId, Type)>,
     pub ty: Type,
     pub body: Term,
 }
@@ -154,6 +172,8 @@ pub enum Rule {
         body: Box<Rule>,
     },
     Part(usize),
+    /// A piece of a long `main` that shares abbreviations with another, and so gets a closure.
+    Piece(Box<Rule>),
 }
 
 pub struct Arm {
@@ -191,7 +211,9 @@ impl Rule {
                 [term].into_iter().chain(guards).collect()
             }
             Self::Forall { over, .. } => vec![&over.range],
-            Self::Fail(..) | Self::Block(_) | Self::Titled(..) | Self::Part(_) => Vec::new(),
+            Self::Fail(..) | Self::Block(_) | Self::Titled(..) | Self::Part(_) | Self::Piece(_) => {
+                Vec::new()
+            }
         }
     }
 
@@ -202,7 +224,19 @@ impl Rule {
                 arms.iter().map(|(_, rule)| rule).chain([&**otherwise]).collect()
             }
             Self::Match { arms, .. } => arms.iter().map(|arm| &arm.body).collect(),
-            Self::Forall { body, .. } | Self::Titled(_, body) => vec![body],
+            Self::Forall { body, .. } | Self::Titled(_, body) | Self::Piece(body) => vec![body],
+            Self::Update { .. } | Self::Issue(_) | Self::Fail(..) | Self::Part(_) => Vec::new(),
+        }
+    }
+
+    pub fn subrules_mut(&mut self) -> Vec<&mut Self> {
+        match self {
+            Self::Block(rules) => rules.iter_mut().collect(),
+            Self::If { arms, otherwise } => {
+                arms.iter_mut().map(|(_, rule)| rule).chain([&mut **otherwise]).collect()
+            }
+            Self::Match { arms, .. } => arms.iter_mut().map(|arm| &mut arm.body).collect(),
+            Self::Forall { body, .. } | Self::Titled(_, body) | Self::Piece(body) => vec![body],
             Self::Update { .. } | Self::Issue(_) | Self::Fail(..) | Self::Part(_) => Vec::new(),
         }
     }

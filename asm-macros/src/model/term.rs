@@ -1,41 +1,17 @@
 //! Terms and guards.
 
-use std::collections::BTreeSet;
-use std::fmt::Write;
-
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, format_ident};
 use syn::{BinOp, Type};
 
-use super::{Binder, ExternalId, FunctionId, NodeId, OccurrenceId, ScopeId, SymbolId};
+use super::facts::Facts;
+use super::{Binder, ExternalId, FunctionId, NodeId, OccurrenceId, SymbolId};
 
 #[derive(Clone)]
 pub struct Term {
     pub kind: Kind,
     pub span: Span,
     pub facts: Facts,
-}
-
-#[derive(Clone, Default)]
-pub struct Facts {
-    /// Where its first query is, if it holds one.
-    pub query: Option<Span>,
-    /// Where the operator is that makes it a guard and no term, if there is one.
-    pub guard: Option<Span>,
-    /// How many `Option`s its declared type has around it.
-    pub option_depth: usize,
-    /// Whether it is known not to be, or hold, a reference.
-    pub is_primitive: bool,
-    /// Whether it is known to be a `bool`.
-    pub is_bool: bool,
-    /// Whether, with abbreviations substituted, it names a value that exists already.
-    pub is_place: bool,
-    /// Whether it is short and runs no code of the user's, so that evaluating it in vain is harmless.
-    pub is_harmless: bool,
-    /// The scopes whose variables it depends on.
-    pub scopes: BTreeSet<ScopeId>,
-    /// The outermost variable that it uses among those bound by an enclosing Rust term.
-    pub local: Option<usize>,
 }
 
 #[derive(Clone)]
@@ -46,7 +22,8 @@ pub enum Kind {
         operands: Vec<(Use, Reach, Term)>,
         shape: Shape,
     },
-    Undef,
+    /// `undef` or `None`, as it is written.
+    Undef(Ident),
     /// A variable of a pattern.
     Bound {
         name: Ident,
@@ -57,10 +34,12 @@ pub enum Kind {
     Read(Location),
     Ask(Box<Ask>),
     Shared(NodeId),
-    Call(FunctionId, Vec<Term>),
+    Call(Box<Call>),
     Typed(Box<Term>, Box<Type>),
-    /// A `T` or an `Option<T>`, as an `Option<T>`.
-    Lift(Box<Term>, Box<Type>),
+    /// A `K` or a reference to one, as a `K`.
+    Key(Box<Term>, Box<Type>),
+    /// A `T` or an `Option<T>`, as an `Option<T>`. Without the type, any `Option` stays as it is.
+    Lift(Box<Term>, Option<Box<Type>>),
     /// An operator that can overflow, or its assigning form.
     Arithmetic(BinOp, Box<[Term; 2]>),
     Negate(Box<Term>),
@@ -98,6 +77,14 @@ pub struct Ask {
 }
 
 #[derive(Clone)]
+pub struct Call {
+    pub function: FunctionId,
+    pub arguments: Vec<Term>,
+    /// A use of each node that the function is given.
+    pub given: Vec<Term>,
+}
+
+#[derive(Clone)]
 pub struct Quorum {
     /// `None` for `all`.
     pub threshold: Option<Term>,
@@ -110,10 +97,17 @@ pub struct Quorum {
 pub enum Use {
     /// Takes it, so a location's value is cloned.
     Value,
+    /// Takes it as the value of an `if`, a `match` or a block.
+    Result,
     /// Looks at it where it is.
     Place,
     /// Changes it. Only a term's own variables allow that.
     Mutable,
+    /// Calls a method on something of the term's own, which may change it.
+    Receiver,
+    /// Calls a method on something that must not change, or on a clone if the method `takes_self`.
+    /// If the call is [locked](super::Program::locked), a copy must not change either.
+    Borrowed { takes_self: bool, call: usize },
 }
 
 /// When an operand is evaluated, given that the term is.
@@ -124,6 +118,8 @@ pub enum Reach {
     Maybe,
     /// As Rust's control flow has it.
     Nested,
+    /// Any number of times.
+    Repeated,
     /// Whenever a closure is called.
     Closure,
 }
@@ -138,6 +134,8 @@ pub enum Shape {
     Borrow,
     /// A tuple of the variables of a pattern, which may borrow from the operand.
     Let,
+    /// `Some(a)`.
+    Some,
     /// A tuple, an array, a struct or a cast.
     Aggregate,
     /// `a < b` and the like.
@@ -148,42 +146,9 @@ pub enum Shape {
 }
 
 impl Term {
-    /// Inherits what a term has in common with its operands.
     pub fn new(kind: Kind, span: Span) -> Self {
-        let mut term = Self { kind, span, facts: Facts::default() };
-        let mut facts = Facts::default();
-        for (operand, _) in term.operands() {
-            facts.query = facts.query.or(operand.facts.query);
-            facts.scopes.extend(&operand.facts.scopes);
-            facts.local = facts.local.into_iter().chain(operand.facts.local).min();
-        }
-        facts.is_harmless = term.is_harmless();
-        term.facts = facts;
-        term
-    }
-
-    /// Operators are the user's code unless their operands are primitive.
-    fn is_harmless(&self) -> bool {
-        let needs_primitives = match &self.kind {
-            Kind::Rust { shape: Shape::Atom | Shape::Choice, .. }
-            | Kind::Undef
-            | Kind::Bound { .. }
-            | Kind::Parameter(_)
-            | Kind::Typed(..)
-            | Kind::Kleene { .. }
-            | Kind::Unwrap(_) => false,
-            Kind::Rust { shape: Shape::Comparison, .. }
-            | Kind::Read(_)
-            | Kind::Call(..)
-            | Kind::Arithmetic(..)
-            | Kind::Negate(_)
-            | Kind::Not(_) => true,
-            _ => return false,
-        };
-        let operands = self.operands();
-        operands.iter().all(|(term, _)| {
-            term.facts.is_harmless && (term.facts.is_primitive || !needs_primitives)
-        })
+        let term = Self { kind, span, facts: Facts::default() };
+        Self { facts: Facts::of(&term), ..term }
     }
 
     pub fn atom(tokens: impl ToTokens, span: Span) -> Self {
@@ -203,12 +168,27 @@ impl Term {
     }
 
     /// What a field, an element or the inside of an `Option` is part of.
+    pub fn root(&self) -> &Self {
+        match &self.base().kind {
+            Kind::Unwrap(option) if option.facts.is_place && !self.base().facts.is_name => {
+                option.root()
+            }
+            _ => self.base(),
+        }
+    }
+
+    /// What a field or an element is part of.
+    pub fn base(&self) -> &Self {
+        match &self.kind {
+            _ if self.facts.is_name => self,
+            Kind::Rust { shape: Shape::Projection, operands, .. } => operands[0].2.base(),
+            Kind::Index(operands) => operands[0].base(),
+            _ => self,
+        }
+    }
+
     pub fn root_mut(&mut self) -> &mut Self {
-        let is_part = matches!(
-            self.kind,
-            Kind::Rust { shape: Shape::Projection, .. } | Kind::Index(_) | Kind::Unwrap(_)
-        );
-        if !is_part || !self.facts.is_place {
+        if std::ptr::eq(self.root(), self) {
             return self;
         }
         match &mut self.kind {
@@ -248,12 +228,19 @@ impl Term {
             Kind::Rust { operands, .. } => {
                 operands.iter().map(|(_, reach, term)| (term, *reach)).collect()
             }
-            Kind::Undef | Kind::Bound { .. } | Kind::Parameter(_) | Kind::Shared(_) => Vec::new(),
-            Kind::Read(Location { key: terms, .. }) | Kind::Call(_, terms) => always(terms),
+            Kind::Undef(_) | Kind::Bound { .. } | Kind::Parameter(_) | Kind::Shared(_) => {
+                Vec::new()
+            }
+            Kind::Read(location) => always(&location.key),
+            Kind::Call(call) => {
+                let given = call.given.iter().map(|term| (term, Reach::Nested));
+                always(&call.arguments).into_iter().chain(given).collect()
+            }
             Kind::Ask(ask) => {
                 always(ask.arguments.iter().chain(ask.location.iter().flat_map(|l| &l.key)))
             }
             Kind::Typed(term, _)
+            | Kind::Key(term, _)
             | Kind::Lift(term, _)
             | Kind::Negate(term)
             | Kind::Unwrap(term)
@@ -269,48 +256,5 @@ impl Term {
                 always(quorum.threshold.iter().chain([&quorum.over.range, &quorum.body]))
             }
         }
-    }
-
-    /// Terms with equal fingerprints have equal values and the same occurrences.
-    pub fn fingerprint(&self) -> String {
-        let mut text = String::new();
-        self.write_fingerprint(&mut text);
-        text
-    }
-
-    fn write_fingerprint(&self, text: &mut String) {
-        let _ = match &self.kind {
-            Kind::Rust { tokens, .. } => write!(text, "rust {tokens}"),
-            Kind::Undef => write!(text, "undef"),
-            Kind::Bound { name, .. } | Kind::Parameter(name) => {
-                write!(text, "{name} {:?}", self.facts.scopes)
-            }
-            Kind::Read(location) => write!(text, "read {}", location.symbol),
-            Kind::Ask(ask) => write!(text, "ask {}", ask.occurrence),
-            Kind::Shared(node) => write!(text, "node {node}"),
-            Kind::Call(function, _) => write!(text, "call {function}"),
-            Kind::Typed(_, ty) => write!(text, "typed {}", ty.to_token_stream()),
-            Kind::Lift(_, ty) => write!(text, "lift {}", ty.to_token_stream()),
-            Kind::Arithmetic(op, _) => write!(text, "{}", op.to_token_stream()),
-            Kind::Negate(_) => write!(text, "negate"),
-            Kind::Index(_) => write!(text, "index"),
-            Kind::Unwrap(_) => write!(text, "unwrap"),
-            Kind::OptionEquals { negated, .. } => write!(text, "equals {negated}"),
-            Kind::Kleene { deciding, .. } => write!(text, "kleene {deciding}"),
-            Kind::Not(_) => write!(text, "not"),
-            Kind::Timing(timing, _) => write!(text, "timing {timing}"),
-            Kind::Quorum(quorum) => write!(text, "quorum {}", quorum.over.scope),
-        };
-        text.push('«');
-        for (operand, _) in self.operands() {
-            operand.write_fingerprint(text);
-        }
-        text.push('»');
-    }
-}
-
-impl Location {
-    pub fn fingerprint(&self) -> String {
-        self.key.iter().fold(self.symbol.to_string(), |text, term| text + &term.fingerprint())
     }
 }

@@ -2,7 +2,7 @@
 
 use syn::{GenericArgument, PathArguments, Type};
 
-use crate::tokens::canonical_text;
+use crate::tokens::{canonical_text, idents};
 
 fn path_of(ty: &Type) -> Option<&syn::Path> {
     match ty {
@@ -38,12 +38,13 @@ pub fn option_depth(ty: &Type) -> usize {
     std::iter::successors(inside_option(ty), |ty| inside_option(ty)).count()
 }
 
+const PRIMITIVES: &[&str] = &[
+    "bool", "char", "f32", "f64", "i8", "i16", "i32", "i64", "i128", "isize", "u8", "u16", "u32",
+    "u64", "u128", "usize",
+];
+
 pub fn is_primitive(ty: &Type) -> bool {
-    const NAMES: &[&str] = &[
-        "bool", "char", "f32", "f64", "i8", "i16", "i32", "i64", "i128", "isize", "u8", "u16",
-        "u32", "u64", "u128", "usize",
-    ];
-    is_one_of(ty, NAMES)
+    is_one_of(ty, PRIMITIVES)
 }
 
 pub fn is_bool(ty: &Type) -> bool {
@@ -81,4 +82,30 @@ fn is_one_of(ty: &Type, names: &[&str]) -> bool {
 /// Whether it shows a reference or a lifetime.
 pub fn borrows(ty: &Type) -> bool {
     canonical_text(ty).contains(['&', '\''])
+}
+
+/// The standard types that hold nothing but their parameters.
+const CONTAINERS: &[&str] = &[
+    "Arc", "BTreeMap", "BTreeSet", "Box", "Duration", "HashMap", "HashSet", "Option", "Rc",
+    "Result", "String", "Vec", "VecDeque", "str",
+];
+
+/// Whether it is made of primitives and standard containers, and so holds no code of the user's.
+pub fn is_plain(ty: &Type) -> bool {
+    const MODULES: &[&str] = &["collections", "core", "primitive", "static", "std"];
+    idents(ty)
+        .all(|word| [PRIMITIVES, CONTAINERS, MODULES].concat().iter().any(|known| word == known))
+}
+
+/// An alias or a parameter may be an `Option`.
+pub fn may_be_option(ty: &Type) -> bool {
+    match ty {
+        Type::Group(syn::TypeGroup { elem, .. }) | Type::Paren(syn::TypeParen { elem, .. }) => {
+            may_be_option(elem)
+        }
+        Type::Path(_) => {
+            inside_option(ty).is_some() || !is_primitive(ty) && !is_one_of(ty, CONTAINERS)
+        }
+        other => matches!(other, Type::Macro(_)),
+    }
 }

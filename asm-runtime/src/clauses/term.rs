@@ -46,6 +46,14 @@ impl<T> Term<T> {
     }
 
     #[inline(always)]
+    pub fn flattened(term: Result<Self, Fault>) -> Self {
+        match term {
+            Ok(term) => term,
+            Err(fault) => Self::query_free(Err(fault)),
+        }
+    }
+
+    #[inline(always)]
     pub fn pending(needs: Needs) -> Self {
         Self { needs: Needs { round: Needs::NEVER, ..needs }, value: Err(NO_VALUE) }
     }

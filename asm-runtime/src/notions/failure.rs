@@ -75,7 +75,7 @@ impl fmt::Debug for Failure {
 impl core::error::Error for Failure {}
 
 /// A place in the program that can make a step fail: how, in what words, and its line and column.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Site(pub FailureKind, pub &'static str, pub u32, pub u32);
 
 /// The site of an update, whose words depend on the values.

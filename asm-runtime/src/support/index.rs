@@ -1,15 +1,18 @@
 //! Whether `base[index]` would panic.
 //!
-//! Method lookup tries three types in turn: a known collection, anything that dereferences to one,
-//! and at last any type, whose `Index` counts as a user's function.
+//! Rust indexes the first type with an `Index` that it finds by dereferencing. If that is a known
+//! collection, it is asked. Any other `Index` counts as a user's function.
 
-use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, VecDeque};
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::borrow::Borrow;
-use core::ops::Deref;
+use core::ops::{Deref, Index};
 use core::slice::SliceIndex;
+
+use crate::support::probe::Else;
+use crate::table::dense::Dense;
+use crate::table::key::DenseKey;
 
 pub trait Collection<I> {
     fn has(&self, index: &I) -> bool;
@@ -35,8 +38,7 @@ collections! {
     [I: SliceIndex<str> + Clone] String: I, |text, index| text.as_str().has(index);
     [T] VecDeque<T>: usize, |deque, index| *index < deque.len();
     ['k, K: Borrow<Q> + Ord, Q: Ord + ?Sized, V] BTreeMap<K, V>: &'k Q, |map, key| map.contains_key(*key);
-    [C: Collection<I> + ?Sized, I] &C: I, |collection, index| C::has(collection, index);
-    [C: Collection<I> + ?Sized, I] Box<C>: I, |collection, index| C::has(collection, index);
+    [K: DenseKey, V] Dense<K, V>: K, |table, key| table.get(*key).is_some();
 }
 
 #[cfg(feature = "std")]
@@ -45,52 +47,72 @@ collections! {
     std::collections::HashMap<K, V, S>: &'k Q, |map, key| map.contains_key(*key);
 }
 
-pub struct Known<'a, C: ?Sized, I>(Behind<'a, C, I>);
-pub struct Behind<'a, C: ?Sized, I>(Unknown<'a, C, I>);
-pub struct Unknown<'a, C: ?Sized, I>(&'a C, &'a I);
+pub struct Indexed<'a, C: ?Sized, I>(&'a C, &'a I);
 
-#[inline(always)]
-pub fn indexed<'a, C: ?Sized, I>(base: &'a C, index: &'a I) -> Known<'a, C, I> {
-    Known(Behind(Unknown(base, index)))
-}
-
-impl<C: Collection<I> + ?Sized, I> Known<'_, C, I> {
-    #[inline(always)]
-    pub fn is_outside(&self) -> bool {
-        let Unknown(base, index) = self.0.0;
-        !base.has(index)
-    }
-}
-
-impl<C: Deref<Target: Collection<I>> + ?Sized, I> Behind<'_, C, I> {
-    #[inline(always)]
-    pub fn is_outside(&self) -> bool {
-        let Unknown(base, index) = self.0;
-        !C::deref(base).has(index)
-    }
-}
-
-impl<C: ?Sized, I> Unknown<'_, C, I> {
+impl<C: ?Sized, I> Indexed<'_, C, I> {
     #[inline(always)]
     pub fn is_outside(&self) -> bool {
         false
     }
 }
 
-impl<'a, C: ?Sized, I> Deref for Known<'a, C, I> {
-    type Target = Behind<'a, C, I>;
+/// What `N` dereferences lead to.
+pub trait Behind<const N: usize> {
+    type Target: ?Sized;
+    fn behind(&self) -> &Self::Target;
+}
+
+impl<C: ?Sized> Behind<0> for C {
+    type Target = C;
 
     #[inline(always)]
-    fn deref(&self) -> &Self::Target {
-        &self.0
+    fn behind(&self) -> &C {
+        self
     }
 }
 
-impl<'a, C: ?Sized, I> Deref for Behind<'a, C, I> {
-    type Target = Unknown<'a, C, I>;
+/// Two choices for each number of dereferences, from the most to the fewest.
+macro_rules! choices {
+    ($Rest:ty, $rest:expr, $indexed:ident;) => {
+        #[inline(always)]
+        pub fn indexed<'a, C: ?Sized, I>(base: &'a C, index: &'a I) -> $Rest {
+            let $indexed = Indexed(base, index);
+            $rest
+        }
+    };
+    ($Rest:ty, $rest:expr, $indexed:ident; $depth:literal $($fewer:literal)*) => {
+        impl<'a, C: Behind<$depth, Target: Index<I>> + ?Sized, I> Else<$Rest> {
+            #[inline(always)]
+            pub fn is_outside(&self) -> bool {
+                false
+            }
+        }
 
-    #[inline(always)]
-    fn deref(&self) -> &Self::Target {
-        &self.0
-    }
+        impl<'a, C: Behind<$depth, Target: Collection<I>> + ?Sized, I> Else<Else<$Rest>> {
+            #[inline(always)]
+            pub fn is_outside(&self) -> bool {
+                let Indexed(base, index): &Indexed<'a, C, I> = self;
+                !C::behind(base).has(index)
+            }
+        }
+
+        choices!(Else<Else<$Rest>>, Else(Else($rest)), $indexed; $($fewer)*);
+    };
 }
+
+choices!(Indexed<'a, C, I>, indexed, indexed; 5 4 3 2 1 0);
+
+macro_rules! depths {
+    ($($depth:literal after $less:literal),*) => {$(
+        impl<C: Deref<Target: Behind<$less>> + ?Sized> Behind<$depth> for C {
+            type Target = <C::Target as Behind<$less>>::Target;
+
+            #[inline(always)]
+            fn behind(&self) -> &Self::Target {
+                <C::Target as Behind<$less>>::behind(self)
+            }
+        }
+    )*};
+}
+
+depths!(1 after 0, 2 after 1, 3 after 2, 4 after 3, 5 after 4);

@@ -2,7 +2,10 @@
 
 pub mod arithmetic;
 pub mod index;
+pub mod key;
+pub mod lazily;
 pub mod operand;
+mod probe;
 pub mod unwind;
 
 /// Marks the path that calls it as rare.

@@ -3,10 +3,14 @@
 use alloc::string::String;
 use core::cell::OnceCell;
 use core::hash::Hash;
+use core::marker::PhantomData;
+use core::num::{Saturating, Wrapping};
 use core::ops::Deref;
+use core::time::Duration;
 
 use crate::notions::code::Arguments;
 use crate::notions::value::Value;
+use crate::support::probe::Else;
 
 /// A location's value where an owned one is needed. It is a method call, so that the type expected
 /// of the result cannot mislead inference about the location's.
@@ -22,53 +26,136 @@ impl<T: ?Sized> Read<'_, T> {
     }
 }
 
-/// Method lookup tries this type first, and then [`Plain`].
-pub struct Special<'a, T>(Plain<'a, T>);
-pub struct Plain<'a, T>(&'a T);
-
-impl<'a, T> Deref for Special<'a, T> {
-    type Target = Plain<'a, T>;
-
-    #[inline(always)]
-    fn deref(&self) -> &Self::Target {
-        &self.0
-    }
-}
+pub struct Operand<'a, T: ?Sized>(&'a T);
 
 #[inline(always)]
-pub fn operand<T>(value: &T) -> Special<'_, T> {
-    Special(Plain(value))
+pub fn operand<T: ?Sized>(value: &T) -> Else<Operand<'_, T>> {
+    Else(Operand(value))
 }
 
-pub use operand as argument;
+pub use {operand as argument, operand as pointer, operand as receiver};
 
-impl<'a, T> Special<'a, &T> {
-    /// Integer operators also take references.
+/// What an operator takes. Any type will do once it is inferred; these will before.
+#[diagnostic::on_unimplemented(
+    message = "the type of this operand must be known before it is used",
+    label = "write `{Self}` where its variable is bound"
+)]
+pub trait Number {
+    type Plain;
+    fn plain(&self) -> &Self::Plain;
+}
+
+/// Integer operators also take references.
+#[diagnostic::do_not_recommend]
+impl<T> Number for &T {
+    type Plain = T;
+
     #[inline(always)]
-    pub fn number(&self) -> &'a T {
-        self.0.0
+    fn plain(&self) -> &T {
+        self
     }
 }
 
-impl<T: Hash + Eq + Value> Special<'_, T> {
+macro_rules! numbers {
+    ($($Type:ty $(where $T:ident)?),*) => {$(
+        #[diagnostic::do_not_recommend]
+        impl$(<$T>)? Number for $Type {
+            type Plain = Self;
+
+            #[inline(always)]
+            fn plain(&self) -> &Self {
+                self
+            }
+        }
+    )*};
+}
+
+numbers!(i8, i16, i32, i64, i128, isize, u8, u16, u32, u64, u128, usize, f32, f64);
+numbers!(String, &str, Duration, Wrapping<T> where T, Saturating<T> where T);
+
+impl<'a, T: Number> Else<Operand<'a, T>> {
+    #[inline(always)]
+    pub fn number(&self) -> &'a T::Plain {
+        self.0.0.plain()
+    }
+}
+
+impl<T: Hash + Eq + Value> Else<Operand<'_, T>> {
     #[inline(always)]
     pub fn show_to(&self, visitor: &mut impl Arguments) {
         visitor.argument(self.0.0.shown(), self.0.0);
     }
 }
 
-impl<'a, T> Plain<'a, T> {
+impl<'a, T: Deref + ?Sized> Else<Operand<'a, T>> {
+    #[inline(always)]
+    pub fn target(&self) -> &'a T::Target {
+        self.0.0
+    }
+}
+
+impl<T: Clone> Else<Operand<'_, T>> {
+    #[inline(always)]
+    pub fn copy(&self) -> T {
+        self.0.0.clone()
+    }
+}
+
+impl<'a, T: ?Sized> Operand<'a, T> {
     #[inline(always)]
     pub fn number(&self) -> &'a T {
         self.0
     }
 
+    /// Arguments that cannot be hashed are left out of a query's hash.
     #[inline(always)]
     pub fn show_to(&self, visitor: &mut impl Arguments)
     where
         T: Value,
     {
         visitor.argument(self.0.shown(), &());
+    }
+
+    #[inline(always)]
+    pub fn target(&self) -> &'a T {
+        self.0
+    }
+
+    /// Rust itself lends a slice to a method that takes `self`.
+    #[inline(always)]
+    pub fn copy(&self) -> &'a T {
+        self.0
+    }
+}
+
+/// A value of type `V` that is to become an `Option`.
+pub struct Optional<T, V>(PhantomData<fn() -> (T, V)>);
+
+#[inline(always)]
+pub fn optional<T, V>(_: &V) -> Else<Optional<T, V>> {
+    Else(Optional(PhantomData))
+}
+
+impl<T> Else<Optional<T, Option<T>>> {
+    /// Makes a value whose type is still open, as that of `collect()` is, the `Option` itself.
+    #[inline(always)]
+    pub fn infer(&self) {}
+}
+
+impl<T> Else<Optional<(), Option<T>>> {
+    #[inline(always)]
+    pub fn wrap(&self, option: Option<T>) -> Option<T> {
+        option
+    }
+}
+
+impl<T, V> Optional<T, V> {
+    #[inline(always)]
+    pub fn infer(&self) {}
+
+    #[inline(always)]
+    pub fn wrap(&self, value: V) -> Option<V> {
+        Some(value)
     }
 }
 
@@ -224,4 +311,10 @@ pub fn wrong_variant() -> ! {
 #[inline(always)]
 pub fn to<Field, Location>(_: &Field, location: Location) -> Option<Location> {
     Some(location)
+}
+
+/// A piece of a long program, which `rustc` then compiles by itself.
+#[inline(never)]
+pub fn piece(rules: impl FnOnce()) {
+    rules();
 }

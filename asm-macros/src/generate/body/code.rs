@@ -1,10 +1,11 @@
 //! The Rust for a term, and whether it is a place.
 
-use proc_macro2::{Span, TokenStream};
+use proc_macro2::{Ident, Span, TokenStream};
 use quote::{quote, quote_spanned};
+use syn::Type;
 
 use crate::model::Term;
-use crate::tokens::generated_at;
+use crate::tokens::{generated_at, map_idents};
 
 pub struct Code {
     pub tokens: TokenStream,
@@ -46,4 +47,64 @@ impl Code {
             other => (other.owned(term), false),
         }
     }
+}
+
+/// What runs before an expression, whose temporaries still live to the end of the statement.
+#[derive(Default)]
+pub struct Prelude(Vec<Step>);
+
+enum Step {
+    Run(TokenStream),
+    Match(Ident, TokenStream),
+}
+
+impl Prelude {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn run(&mut self, statement: TokenStream) {
+        self.0.push(Step::Run(statement));
+    }
+
+    /// A `match` keeps the value's temporaries, where a `let` keeps those of what follows.
+    pub fn bind(&mut self, name: &Ident, value: TokenStream, has_temporaries: bool) {
+        self.0.push(if has_temporaries {
+            Step::Match(name.clone(), value)
+        } else {
+            Step::Run(quote!(let #name = #value;))
+        });
+    }
+
+    pub fn around(self, expression: TokenStream) -> TokenStream {
+        self.0.into_iter().rev().fold(expression, |rest, step| match step {
+            Step::Run(statement) => quote!(({ #statement #rest })),
+            Step::Match(name, value) => quote!((match #value { #name => #rest })),
+        })
+    }
+}
+
+pub fn fill(skeleton: &TokenStream, operands: &[TokenStream], span: Span) -> TokenStream {
+    let tokens =
+        map_idents(skeleton.clone(), &mut |ident| operands.get(Term::hole_index(ident)?).cloned());
+    quote_spanned!(generated_at(span)=> (#tokens))
+}
+
+/// A `T` or an `Option<T>`, as an `Option<T>`. Unless it `has_type`, it may take that from there.
+pub fn lifted(value: &TokenStream, ty: Option<&Type>, has_type: bool, span: Span) -> TokenStream {
+    let span = generated_at(span);
+    let Some(ty) = ty else {
+        return quote_spanned!(span=> match __asm::typed(#value) {
+            __value => __asm::optional::<(), _>(&__value).wrap(__value)
+        });
+    };
+    if has_type {
+        return quote_spanned!(span=> __asm::Lift::<#ty>::lift(#value));
+    }
+    quote_spanned!(span=> match __asm::typed(#value) {
+        __value => {
+            __asm::optional::<#ty, _>(&__value).infer();
+            __asm::Lift::<#ty>::lift(__value)
+        }
+    })
 }

@@ -1,4 +1,4 @@
-//! Terms and guards that hold queries, and the query-free forms of the connectives and quorums.
+//! Terms and guards that hold queries, and the query-free connectives.
 //!
 //! Each is written as a call to the clause of the paper that the runtime's `Asker` implements.
 
@@ -7,9 +7,9 @@ use quote::{format_ident, quote};
 
 use super::code::Code;
 use super::writer::{Asker, Attempt, Body, Exit, Leaves, caught};
-use crate::analysis::{Placed, Region};
+use crate::analysis::Placed;
 use crate::generate::context::number;
-use crate::model::{Ask, Binder, Kind, Location, Quorum, Term};
+use crate::model::{Ask, Kind, Location, Term};
 
 /// As many query terms as the runtime's `Few` can hold.
 const FEW: usize = 4;
@@ -69,19 +69,19 @@ impl Body<'_> {
         )
     }
 
-    /// A strict function of the queries under it, as a `Term`, and whether its value can unwind.
+    /// A strict function of the queries under it, as a `Term`.
     pub fn strict(
         &mut self,
         asks: bool,
         write: impl FnOnce(&mut Self) -> TokenStream,
-    ) -> (TokenStream, bool) {
+    ) -> TokenStream {
         if !asks {
-            return (self.attempt(write).term(), false);
+            return self.attempt(write).term();
         }
         let (Leaves { evaluation, needs }, attempt) =
             self.collect(|this| this.attempt_by(Exit::Return, write));
-        let (unwinds, value) = (attempt.unwinds, attempt.result());
-        (quote!(({ #evaluation __ask.strict(#needs, || #value) })), unwinds)
+        let value = attempt.result();
+        quote!(({ #evaluation __ask.strict(#needs, || #value) }))
     }
 
     /// A query term, as a `Term` of a reference to its value.
@@ -101,7 +101,7 @@ impl Body<'_> {
     /// A `Term` of a reference to the reply, with `then` called on it.
     fn ask(&mut self, term: &Term, ask: &Ask, then: Option<TokenStream>) -> TokenStream {
         let context = self.context;
-        let (leaves, (query, location, faults)) = self.collect(|this| {
+        let request = |this: &mut Self| {
             let outer = std::mem::take(&mut this.faults);
             let arguments: Vec<_> =
                 ask.arguments.iter().map(|argument| this.value(argument)).collect();
@@ -109,18 +109,28 @@ impl Body<'_> {
                 context.query(&context.program.externals[ask.external], &arguments, term.span);
             let location = ask.location.as_ref().map(|location| this.reply_location(location));
             (query, location, std::mem::replace(&mut this.faults, outer))
-        });
+        };
+        let (leaves, (slots, (query, location, faults))) =
+            self.collect(|this| this.slots_of(request));
         let asker = self.asker.get_or_insert_default();
         let position = number(asker.query_terms);
         asker.query_terms += 1;
 
         let occurrence = number(context.analysis.occurrences[&ask.occurrence].index);
         let is_free = |term: &Term| term.facts.is_harmless && term.facts.is_primitive;
-        let reply = if location.is_none() && !faults.breaks && ask.arguments.iter().all(is_free) {
+        let reply = if location.is_none()
+            && !faults.breaks
+            && !faults.unwinds
+            && ask.arguments.iter().all(is_free)
+        {
             quote!(__ask.term(#position, #occurrence, #query) #then)
         } else {
             let location = location.unwrap_or_else(|| quote!(__asm::None));
-            let request = caught(quote!(__asm::Ok((#query, #location))), faults.unwinds);
+            let mut request = quote!(__asm::Ok((#query, #location)));
+            if !slots.is_empty() {
+                request = quote!({ #slots let __request = #request; __request });
+            }
+            let request = caught(request, faults.unwinds);
             quote!(__ask.request(#position, #occurrence, || #request) #then)
         };
         if !ask.arguments.iter().any(Term::asks) {
@@ -144,7 +154,7 @@ impl Body<'_> {
     pub fn guard(&mut self, term: &Term) -> TokenStream {
         let is_guard = term.facts.guard.is_some();
         match &term.kind {
-            _ if !term.asks() => self.strict(false, |this| this.condition(term)).0,
+            _ if !term.asks() => self.strict(false, |this| this.condition(term)),
             Kind::Ask(ask) if term.facts.is_bool => {
                 let reply = self.reply(term, ask);
                 quote!(#reply.copied())
@@ -170,7 +180,7 @@ impl Body<'_> {
                 let stored = self.stored_node(*node);
                 quote!((*#stored))
             }
-            _ => self.strict(true, |this| this.condition(term)).0,
+            _ => self.strict(true, |this| this.condition(term)),
         }
     }
 
@@ -183,58 +193,7 @@ impl Body<'_> {
             let operand = this.code(term).tokens;
             quote!({ let _ = &#operand; })
         };
-        self.strict(term.asks(), discard).0
-    }
-
-    /// The range, or its items if a closure in it could unwind after its attempt has ended.
-    pub fn range(&mut self, over: &Binder) -> TokenStream {
-        let outer = std::mem::take(&mut self.faults.unwinds);
-        let range = self.value(&over.range);
-        let unwinds = self.faults.unwinds;
-        self.faults.unwinds |= outer;
-        if unwinds { quote!(__asm::collect(#range)) } else { range }
-    }
-
-    /// `for .. in __range { #body }`
-    pub fn each(over: &Binder, body: &TokenStream) -> TokenStream {
-        let (pattern, ty) = (&over.pattern, over.item.iter());
-        quote!(for __item in __range { let #pattern #(: #ty)* = __item; #body })
-    }
-
-    /// `(quorum, range)`
-    fn quorum_start(&mut self, quorum: &Quorum) -> TokenStream {
-        let threshold = quorum.threshold.as_ref().map(|threshold| self.value(threshold));
-        let start =
-            threshold.map_or(quote!(__asm::Quorum::all()), |k| quote!(__asm::Quorum::at_least(#k)));
-        let range = self.range(&quorum.over);
-        quote!((#start, #range))
-    }
-
-    fn quorum(&mut self, quorum: &Quorum) -> TokenStream {
-        self.need_arena();
-        let start = self.attempt(|this| this.quorum_start(quorum)).result();
-        let (nodes, instance) =
-            (self.declare_nodes(Region::Term(&quorum.body)), self.guard(&quorum.body));
-        let each = Self::each(
-            &quorum.over,
-            &quote!(#nodes let __instance = #instance; __quorum.add(__instance, __ask);),
-        );
-        quote!((match #start {
-            __asm::Ok((mut __quorum, __range)) => { #each __quorum.finish(__ask) }
-            __asm::Err(__fault) => __asm::Term::query_free(__asm::Err(__fault)),
-        }))
-    }
-
-    pub fn query_free_quorum(&mut self, quorum: &Quorum) -> TokenStream {
-        let (start, instance) =
-            (self.quorum_start(quorum), self.whole_term(&quorum.body, Self::condition));
-        let each = Self::each(
-            &quorum.over,
-            &quote!(if __quorum.is_decided() { break; } __quorum.count(#instance);),
-        );
-        self.or_raise(
-            &quote!((match #start { (mut __quorum, __range) => { #each __quorum.value() } })),
-        )
+        self.strict(term.asks(), discard)
     }
 
     /// Rust's own connective, except that a deciding right side overrules a fault on the left.

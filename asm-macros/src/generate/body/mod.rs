@@ -1,13 +1,19 @@
 //! The bodies of generated functions: rules and terms.
 //!
-//! `code` and `writer` hold the types. Each other module adds to `Body` the methods for one sort of
-//! construct, and imports only those two.
+//! `code`, `writer` and `roots` hold the types. Each other module adds to `Body` the methods for one sort of
+//! construct, and imports only those.
 
 mod code;
 mod guards;
 mod nodes;
+mod operators;
+mod places;
+mod quorums;
+mod roots;
 mod rules;
 mod terms;
 mod writer;
 
+pub use code::lifted;
+pub use nodes::variable;
 pub use writer::{Body, Shared};

@@ -8,7 +8,7 @@ use super::writer::{Body, Stored};
 use crate::analysis::{Placed, Region};
 use crate::model::{NodeId, Term};
 
-fn variable(node: NodeId) -> Ident {
+pub fn variable(node: NodeId) -> Ident {
     format_ident!("__let_{node}")
 }
 
@@ -54,14 +54,12 @@ impl Body<'_> {
                 if term.facts.guard.is_some() {
                     return this.guard(term);
                 }
-                let value;
-                (value, stored.unwinds) = this.strict(true, keep);
-                value
+                this.strict(true, keep)
             });
             quote!({ #asker let __node = #value; __node })
         } else {
             let attempt = self.attempt(keep);
-            (stored.can_fault, stored.unwinds) = (attempt.can_fault, attempt.unwinds);
+            stored.can_fault = attempt.can_fault;
             attempt.tokens
         };
         (value, Stored { by_reference, ..stored })
@@ -83,11 +81,15 @@ impl Body<'_> {
 
     pub fn shared_node(&mut self, node: NodeId, span: Span) -> Code {
         let term = &self.context.program.nodes[node];
-        if self.placement.placed[&node] == Placed::Inline {
-            return self.code(term);
+        match self.placement.placed[&node] {
+            Placed::Inline => return self.code(term),
+            Placed::Given => {
+                let name = variable(node);
+                return Code::behind(&self.or_raise(&quote!(#name())), span);
+            }
+            Placed::Eager | Placed::Lazy => {}
         }
         let (kept, stored) = (self.stored_node(node), self.stored[&node]);
-        self.faults.unwinds |= stored.unwinds;
         let code = if term.asks() {
             self.leaf(quote!(#kept.as_ref()), span)
         } else if stored.can_fault {

@@ -4,66 +4,11 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 
 use super::code::Place;
+use super::roots::{Head, Root, fail, stop_after_failure, stop_if_failed};
 use super::writer::{Attempt, Body, Leaves, label};
 use crate::analysis::{Check, Region, Storage};
 use crate::model::{Arm, Kind, Location, Rule, Term, UpdateId};
 use crate::tokens::generated_at;
-
-/// The evaluation of a rule's terms.
-enum Root {
-    Value(TokenStream),
-    /// A `Result`.
-    Fallible(TokenStream),
-    /// An `Option`, which is `None` if the guard has made its rule wait or fail.
-    Guard(TokenStream),
-    /// Statements that send the queries and bind `__ready`, and what follows if they are answered.
-    Asking(TokenStream, Box<Root>),
-}
-
-fn stop_if_failed() -> TokenStream {
-    quote!(if __M::STOPS {
-        return;
-    })
-}
-
-fn fail(fault: &TokenStream) -> TokenStream {
-    let stop = stop_if_failed();
-    quote!(__mode.fail(#fault); #stop)
-}
-
-impl Root {
-    /// Goes on with the first of `cases` whose pattern matches. If there is no value, the rule
-    /// waits or fails, and then does `otherwise`.
-    fn then(self, cases: &[(TokenStream, TokenStream)], otherwise: &TokenStream) -> TokenStream {
-        let (patterns, bodies) =
-            (cases.iter().map(|case| &case.0), cases.iter().map(|case| &case.1));
-        match self {
-            Self::Value(value) => quote!(match (#value) { #(#patterns => { #bodies })* }),
-            Self::Fallible(result) => {
-                let fail = fail(&quote!(__fault));
-                quote!(match #result { #(__asm::Ok(#patterns) => { #bodies })* __asm::Err(__fault) => { #fail #otherwise } })
-            }
-            Self::Guard(option) => {
-                quote!(match #option { #(__asm::Some(#patterns) => { #bodies })* __asm::None => { #otherwise } })
-            }
-            Self::Asking(queries, root) => {
-                let then = root.then(cases, otherwise);
-                quote!({ #queries if __ready { #then } else { #otherwise } })
-            }
-        }
-    }
-
-    fn branch(self, yes: TokenStream, no: TokenStream, otherwise: &TokenStream) -> TokenStream {
-        let no_block = (!no.is_empty()).then(|| quote!(else { #no }));
-        match self {
-            Self::Value(holds) => quote!(if (#holds) { #yes } #no_block),
-            Self::Guard(option) if no.is_empty() && otherwise.is_empty() => {
-                quote!(let __holds = #option; if let __asm::Some(true) = __holds { #yes })
-            }
-            _ => self.then(&[(quote!(true), yes), (quote!(false), no)], otherwise),
-        }
-    }
-}
 
 impl Body<'_> {
     /// A rule that is a region of its own.
@@ -92,17 +37,20 @@ impl Body<'_> {
             Rule::If { arms, otherwise } => self.conditional(arms, otherwise),
             Rule::Match { term, arms } => self.matching(term, arms),
             Rule::Forall { over, body } => {
-                let range = self.root(false, |this| this.range(over));
-                range.then(&[(quote!(__range), Self::each(over, &self.region(body)))], &quote!())
+                let range = self.head(false, |this| this.range(over, true));
+                range.rule(quote!(__range), Self::each(over, &self.region(body)))
+            }
+            Rule::Piece(rule) => {
+                let rule = self.rule(rule);
+                let stop = stop_after_failure();
+                quote!(__asm::piece(|| { #rule }); #stop)
             }
             Rule::Part(index) => {
                 let history = (!self.context.program.externals.is_empty())
                     .then(|| quote!(__answers, __queries,));
                 let name = format_ident!("__part_{index}");
-                quote! {
-                    Self::#name(__state, #history __updates, __buffers, __mode);
-                    if __M::STOPS && __mode.failed() { return; }
-                }
+                let stop = stop_after_failure();
+                quote!(Self::#name(__state, #history __updates, __buffers, __mode); #stop)
             }
         }
     }
@@ -113,20 +61,28 @@ impl Body<'_> {
     }
 
     fn root(&mut self, asks: bool, write: impl FnOnce(&mut Self) -> TokenStream) -> Root {
-        let root = |attempt: Attempt| {
-            if attempt.can_fault {
-                Root::Fallible(attempt.tokens)
-            } else {
-                Root::Value(attempt.tokens)
-            }
+        self.root_of(asks, |this| this.attempt(write))
+    }
+
+    fn head(&mut self, asks: bool, write: impl FnOnce(&mut Self) -> TokenStream) -> Head {
+        let mut unwinds = false;
+        let attempt = |this: &mut Self| {
+            let attempt = this.open_attempt(write);
+            unwinds = attempt.unwinds;
+            attempt
         };
+        let (slots, root) = self.slots_of(|this| this.root_of(asks, attempt));
+        Head { slots, root, unwinds }
+    }
+
+    fn root_of(&mut self, asks: bool, attempt: impl FnOnce(&mut Self) -> Attempt) -> Root {
         if !asks {
-            return root(self.attempt(write));
+            return attempt(self).into();
         }
         let (asker, (Leaves { evaluation, needs }, attempt)) =
-            self.with_asker(false, |this| this.collect(|this| this.attempt(write)));
+            self.with_asker(false, |this| this.collect(attempt));
         let queries = quote!(#asker #evaluation let __ready = __ask.reach(#needs, __mode););
-        Root::Asking(queries, root(attempt).into())
+        Root::Asking(queries, Box::new(attempt.into()))
     }
 
     fn guard_root(&mut self, guard: &Term) -> Root {
@@ -157,11 +113,9 @@ impl Body<'_> {
 
     fn matching(&mut self, term: &Term, arms: &[Arm]) -> TokenStream {
         let mut by_reference = false;
-        let root = self.root(term.asks(), |this| {
+        let head = self.head(term.asks(), |this| {
             let code = this.code(term);
-            // A temporary lives through the arms unless a block or a closure is around it.
-            let outlives = code.place == Place::Temporary && !this.faults.unwinds;
-            by_reference = term.facts.is_place && (code.place == Place::Lasting || outlives);
+            by_reference = term.facts.is_place && code.place != Place::No;
             let place = &code.tokens;
             if by_reference { quote!(&#place) } else { code.owned(term) }
         });
@@ -185,7 +139,7 @@ impl Body<'_> {
         );
         let matching =
             quote_spanned!(generated_at(term.span)=> #label { match #star __matched { #written } });
-        root.then(&[(quote!(__matched), matching)], &quote!())
+        head.rule(quote!(__matched), matching)
     }
 
     fn update(&mut self, id: UpdateId, location: &Location, value: &Term) -> TokenStream {

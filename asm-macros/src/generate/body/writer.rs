@@ -27,6 +27,8 @@ pub struct Body<'a> {
     pub faults: Faults,
     /// The query terms under the strict term being written. They are evaluated before it.
     pub leaves: Vec<(Ident, TokenStream)>,
+    /// Variables that hold copies of receivers, and are yet to be declared.
+    pub slots: Vec<Ident>,
     numbers_used: usize,
     pub asker: Option<Asker>,
     /// The fingerprint of the location being updated, whose value is in `__old`.
@@ -59,7 +61,6 @@ pub struct Stored {
     pub can_fault: bool,
     /// As a reference to a lasting place.
     pub by_reference: bool,
-    pub unwinds: bool,
 }
 
 /// What the terms of one rule have asked of its `__ask`.
@@ -81,7 +82,7 @@ pub struct Leaves {
 pub struct Attempt {
     pub tokens: TokenStream,
     pub can_fault: bool,
-    /// Whether its value may be or hold a closure that unwinds.
+    /// Whether a fault can unwind out of it.
     pub unwinds: bool,
 }
 
@@ -104,7 +105,7 @@ impl Attempt {
 
 /// Adds the faults that unwind to a `Result`.
 pub fn caught(result: TokenStream, unwinds: bool) -> TokenStream {
-    if unwinds { quote!(__asm::catch(|| #result)) } else { result }
+    if unwinds { quote!(__asm::catch::<Self, _>(|| #result)) } else { result }
 }
 
 pub fn label(name: &str, number: usize) -> syn::Lifetime {
@@ -120,6 +121,7 @@ impl<'a> Body<'a> {
             stored: HashMap::new(),
             faults: Faults::default(),
             leaves: Vec::new(),
+            slots: Vec::new(),
             numbers_used: 0,
             asker: None,
             spot: None,
@@ -167,7 +169,7 @@ impl<'a> Body<'a> {
             }
             Exit::Unwind => {
                 self.faults.unwinds = true;
-                quote!(__asm::throw(#fault))
+                quote!(__asm::throw::<Self>(#fault))
             }
         }
     }
@@ -186,7 +188,23 @@ impl<'a> Body<'a> {
         quote!(match #result { __asm::Ok(__value) => __value, __asm::Err(__fault) => #raise })
     }
 
-    /// Turns the faults of what `write` writes into a value.
+    /// What `write` wrote, and the declarations of its slots. A slot is assigned only once, so
+    /// they go inside whatever repeats.
+    pub fn slots_of<T>(&mut self, write: impl FnOnce(&mut Self) -> T) -> (TokenStream, T) {
+        let outer = std::mem::take(&mut self.slots);
+        let written = write(self);
+        let slots = std::mem::replace(&mut self.slots, outer);
+        (quote!(#(let #slots;)*), written)
+    }
+
+    pub fn with_slots(&mut self, write: impl FnOnce(&mut Self) -> TokenStream) -> TokenStream {
+        match self.slots_of(write) {
+            (slots, tokens) if slots.is_empty() => tokens,
+            (slots, tokens) => quote!(({ #slots let __result = #tokens; __result })),
+        }
+    }
+
+    /// Turns the faults of what `write` writes into a value, which borrows from no temporary.
     pub fn attempt(&mut self, write: impl FnOnce(&mut Self) -> TokenStream) -> Attempt {
         let exit = Exit::Break(self.next_number());
         self.attempt_by(exit, write)
@@ -197,17 +215,32 @@ impl<'a> Body<'a> {
         exit: Exit,
         write: impl FnOnce(&mut Self) -> TokenStream,
     ) -> Attempt {
+        let attempt = self.leaving_by(exit, |this| this.with_slots(write));
+        if !attempt.unwinds {
+            return attempt;
+        }
+        Attempt { tokens: caught(attempt.result(), true), can_fault: true, unwinds: false }
+    }
+
+    /// Its temporaries live on. So its slots, and the faults that unwind, are left to the caller.
+    pub fn open_attempt(&mut self, write: impl FnOnce(&mut Self) -> TokenStream) -> Attempt {
+        let exit = Exit::Break(self.next_number());
+        self.leaving_by(exit, write)
+    }
+
+    fn leaving_by(&mut self, exit: Exit, write: impl FnOnce(&mut Self) -> TokenStream) -> Attempt {
         let outer = std::mem::replace(&mut self.faults, Faults { exit, ..Faults::default() });
-        let mut tokens = write(self);
+        let tokens = write(self);
         let Faults { breaks, unwinds, .. } = std::mem::replace(&mut self.faults, outer);
-        if breaks || unwinds {
-            tokens = quote!(__asm::ok(#tokens));
-        }
-        if let (true, Exit::Break(number)) = (breaks, exit) {
-            let label = label("fault", number);
-            tokens = quote!((#label: { #tokens }));
-        }
-        Attempt { tokens: caught(tokens, unwinds), can_fault: breaks || unwinds, unwinds }
+        let tokens = match exit {
+            _ if !breaks => tokens,
+            Exit::Break(number) => {
+                let label = label("fault", number);
+                quote!((#label: { __asm::ok(#tokens) }))
+            }
+            _ => quote!(__asm::ok(#tokens)),
+        };
+        Attempt { tokens, can_fault: breaks, unwinds }
     }
 
     /// A query-free term that is a region of its own, as a `Result`.

@@ -1,0 +1,95 @@
+//! Operators that can fault, and those that take both a `T` and an `Option<T>`.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{format_ident, quote, quote_spanned};
+use syn::{BinOp, Type};
+
+use super::code::Place;
+use super::writer::Body;
+use crate::model::{Kind, Term};
+use crate::tokens::{canonical_text, generated_at};
+
+impl Body<'_> {
+    pub fn arithmetic(&mut self, op: BinOp, [left, right]: &[Term; 2], span: Span) -> TokenStream {
+        let symbol = canonical_text(op);
+        let (check, problem) = match symbol.trim_end_matches('=') {
+            "+" => ("add", "integer overflow"),
+            "-" => ("sub", "integer overflow"),
+            "*" => ("mul", "integer overflow"),
+            "/" => ("div", "division by zero or overflow"),
+            "%" => ("rem", "division by zero or overflow"),
+            _ => ("shift", "integer overflow"),
+        };
+        let (check, at) = (format_ident!("{check}"), generated_at(span));
+        let l = quote_spanned!(generated_at(left.span)=> __left);
+        let r = quote_spanned!(generated_at(right.span)=> __right);
+        let assigns = symbol.ends_with('=');
+        let left_value = if assigns { self.mutable(left) } else { self.value(left) };
+        let (right_value, right_number) = (self.value(right), number(right, &r));
+        let fault = self.raise_new(&format!("{problem} in `{symbol}`"), span);
+        if assigns {
+            return quote_spanned!(at=> match (#right_value, &mut #left_value) {
+                (#r, #l) => match __asm::arithmetic::#check::<_, _, ()>(&*#l, #right_number) {
+                    __asm::arithmetic::Checked::Fault => #fault,
+                    _ => *#l #op #r,
+                }
+            });
+        }
+        let left_number = number(left, &l);
+        quote_spanned!(at=> match (#left_value, #right_value) {
+            (#l, #r) => match __asm::arithmetic::#check(#left_number, #right_number) {
+                __asm::arithmetic::Checked::Defer => #l #op #r,
+                __asm::arithmetic::Checked::Value(__value) => __value,
+                __asm::arithmetic::Checked::Fault => #fault,
+            }
+        })
+    }
+
+    pub fn negation(&mut self, operand: &Term, span: Span) -> TokenStream {
+        let (value, number) = (self.value(operand), number(operand, &quote!(__operand)));
+        let overflow = self.raise_new("integer overflow in `-`", span);
+        quote_spanned!(generated_at(span)=> match #value {
+            __operand => if __asm::arithmetic::overflows_negated(#number) { #overflow } else { -__operand }
+        })
+    }
+
+    pub fn lift(&mut self, term: &Term, ty: Option<&Type>) -> TokenStream {
+        let code = self.code(term);
+        let has_type = code.place != Place::No
+            || term.facts.is_primitive
+            || matches!(term.kind, Kind::Arithmetic(..) | Kind::Negate(_))
+            || matches!(&term.kind, Kind::Rust { tokens, .. } if syn::parse2::<syn::Lit>(tokens.clone()).is_ok());
+        super::code::lifted(&code.owned(term), ty, has_type, term.span)
+    }
+
+    pub fn option_equals(
+        &mut self,
+        negated: bool,
+        option: usize,
+        operands: &[Term; 2],
+    ) -> TokenStream {
+        let (other, span) = (&operands[1 - option], generated_at(operands[1 - option].span));
+        let places = operands.each_ref().map(|operand| self.code(operand).tokens);
+        let (not, value) = (negated.then(|| quote!(!)), &places[1 - option]);
+        let is_undef = operands.iter().all(|operand| matches!(operand.kind, Kind::Undef(_)));
+        let option = &places[option];
+        match &other.kind {
+            _ if is_undef => quote!(#not true),
+            // It may be a variant of the user's.
+            Kind::Undef(name) if name == "None" => {
+                quote_spanned!(span=> #not match &#option { #name => true, _ => false })
+            }
+            Kind::Undef(_) => quote_spanned!(span=> #not __asm::Option::is_none(&#option)),
+            _ => quote_spanned!(span=> #not __asm::Compare::equals(&#option, &#value)),
+        }
+    }
+}
+
+/// A reference to the operand, or to what it refers to.
+fn number(term: &Term, variable: &TokenStream) -> TokenStream {
+    if term.facts.is_primitive {
+        quote!(&#variable)
+    } else {
+        quote_spanned!(generated_at(term.span)=> __asm::operand(&#variable).number())
+    }
+}

@@ -1,0 +1,214 @@
+//! Locations, elements and receivers: terms that name a value where it is.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{format_ident, quote, quote_spanned};
+
+use super::code::{Code, Place, Prelude, fill};
+use super::writer::Body;
+use crate::generate::context::{numbered, tuple_or_single};
+use crate::model::types::is_primitive;
+use crate::model::{Kind, Location, Shape, Term};
+use crate::tokens::generated_at;
+
+impl Body<'_> {
+    /// The symbol's field, under the name as the user wrote it here.
+    pub fn field(&self, location: &Location) -> TokenStream {
+        let mut field = self.context.program.symbols[location.symbol].name.clone();
+        field.set_span(location.span);
+        quote_spanned!(generated_at(location.span)=> __state.#field)
+    }
+
+    pub fn key(&mut self, location: &Location) -> TokenStream {
+        tuple_or_single(location.key.iter().map(|term| self.value(term)).collect::<Vec<_>>())
+    }
+
+    /// Looks up a key of a table: `(spot, &value)`, or `(spot, value)` for a sparse table of primitives.
+    pub fn spot(&mut self, location: &Location, key: &TokenStream) -> TokenStream {
+        let (symbol, field) =
+            (&self.context.program.symbols[location.symbol], self.field(location));
+        if !symbol.is_dense() {
+            let spot = if is_primitive(&symbol.ty) {
+                quote!(sparse_spot_copied)
+            } else {
+                quote!(sparse_spot)
+            };
+            return quote!(__asm::#spot(&#field, #key));
+        }
+        let outside =
+            self.raise_new(&format!("index outside the table `{}`", symbol.name), location.span);
+        let is_zero_based = symbol.is_zero_based();
+        quote!((match __asm::dense_spot(&#field, #key, #is_zero_based) {
+            __asm::Some(__found) => __found,
+            __asm::None => #outside,
+        }))
+    }
+
+    pub fn read(&mut self, location: &Location) -> Code {
+        let (symbol, field) =
+            (&self.context.program.symbols[location.symbol], self.field(location));
+        if !symbol.is_table() {
+            let tokens = quote_spanned!(generated_at(location.span)=> (#field));
+            return Code { tokens, place: Place::Lasting };
+        }
+        let is_closed = location.key.iter().all(|term| term.facts.local.is_none() && !term.asks());
+        let reference = if is_closed
+            && self.spot.as_ref().is_some_and(|spot| *spot == location.fingerprint())
+        {
+            if is_primitive(&symbol.ty) { quote!(&__old) } else { quote!(__old) }
+        } else if symbol.is_dense() {
+            let key = self.key(location);
+            let spot = self.spot(location, &key);
+            quote!(#spot.1)
+        } else {
+            let arguments: Vec<_> =
+                location.key.iter().map(|term| self.borrowed_key(term)).collect();
+            let [ours, theirs] = ["argument", "stored"].map(|name| numbered(name, arguments.len()));
+            let pattern = tuple_or_single(&theirs);
+            quote!(match (#(#arguments,)*) {
+                (#(#ours,)*) => __asm::look_up(&#field, (#(#ours,)*), |#pattern| #(__asm::is_key(#theirs, #ours))&&*)
+            })
+        };
+        Code::behind(&reference, location.span)
+    }
+
+    /// A reference that hashes and compares as the key does.
+    fn borrowed_key(&mut self, term: &Term) -> TokenStream {
+        let Kind::Key(inner, ty) = &term.kind else {
+            let place = self.code(term).tokens;
+            return quote!(&#place);
+        };
+        let place = self.code(inner).tokens;
+        quote_spanned!(generated_at(term.span)=> match &#place { __key => __asm::key::<#ty, _>(__key).borrowed(__key) })
+    }
+
+    pub fn owned_key(&mut self, inner: &Term, ty: &syn::Type) -> TokenStream {
+        let (Code { tokens, place }, span) = (self.code(inner), generated_at(inner.span));
+        if place == Place::No {
+            quote_spanned!(span=> match #tokens { __key => __asm::key::<#ty, _>(&__key).taken(__key) })
+        } else {
+            quote_spanned!(span=> match &#tokens { __key => __asm::key::<#ty, _>(__key).copied(__key) })
+        }
+    }
+
+    pub fn index(&mut self, term: &Term, [base, index]: &[Term; 2]) -> Code {
+        let span = generated_at(term.span);
+        if term.base().facts.variable.is_some() {
+            let (prelude, place) = self.own_place(term, true);
+            let reference = prelude.around(quote_spanned!(span=> &#place));
+            return Code { place: Place::Temporary, ..Code::behind(&reference, term.span) };
+        }
+        let Code { tokens: collection, place } = self.code(base);
+        let (index, outside) =
+            (self.value(index), self.raise_new("index out of bounds", term.span));
+        let tokens = quote_spanned!(span=> (*match (&#collection, #index) {
+            (__base, __index) => if __asm::indexed(__base, &__index).is_outside() { #outside } else { &(*__base)[__index] }
+        }));
+        Code { tokens, place: if place == Place::Lasting { place } else { Place::Temporary } }
+    }
+
+    pub fn unwrap(&mut self, option: &Term, span: Span) -> Code {
+        let (Code { tokens, place }, undef) =
+            (self.code(option), self.raise_new("`?` on undef", span));
+        let (take, put) =
+            if place == Place::No { (None, None) } else { (Some(quote!(&)), Some(quote!(*))) };
+        let tokens = quote_spanned!(generated_at(span)=> (#put match __asm::Defined::defined(#take #tokens) {
+            __asm::Some(__defined) => __defined,
+            __asm::None => #undef,
+        }));
+        Code { tokens, place }
+    }
+
+    /// A place that is written to.
+    pub fn mutable(&mut self, term: &Term) -> TokenStream {
+        match self.own_place(term, true) {
+            (prelude, place) if prelude.is_empty() => place,
+            (prelude, place) => {
+                let reference = quote_spanned!(generated_at(term.span)=> &mut #place);
+                Code::behind(&prelude.around(reference), term.span).tokens
+            }
+        }
+    }
+
+    /// A place as the user wrote it, so that Rust decides whether it is changed. Its indices are
+    /// evaluated and checked beforehand. Only the `outermost` index is used just once.
+    pub fn own_place(&mut self, term: &Term, outermost: bool) -> (Prelude, TokenStream) {
+        match &term.kind {
+            _ if std::ptr::eq(term, term.base()) => {}
+            Kind::Rust { tokens, operands, .. } => {
+                let (prelude, whole) = self.own_place(&operands[0].2, outermost);
+                return (prelude, fill(tokens, &[whole], term.span));
+            }
+            Kind::Index(operands) => {
+                let (mut prelude, whole) = self.own_place(&operands[0], false);
+                let span = generated_at(term.span);
+                let name = format_ident!(
+                    "__index_{}",
+                    self.next_number(),
+                    span = generated_at(operands[1].span)
+                );
+                prelude.bind(&name, self.value(&operands[1]), has_temporaries(&operands[1]));
+                let outside = self.raise_new("index out of bounds", term.span);
+                prelude.run(quote_spanned!(span=> if __asm::indexed(&#whole, &#name).is_outside() { #outside }));
+                let index =
+                    if outermost { quote!(#name) } else { quote!(__asm::Read(&#name).cloned()) };
+                return (prelude, quote_spanned!(span=> #whole[#index]));
+            }
+            _ => {}
+        }
+        let (mut prelude, code) = (Prelude::default(), self.code(term));
+        if outermost
+            || code.place != Place::No
+            || matches!(term.kind, Kind::Rust { shape: Shape::Atom, .. })
+        {
+            return (prelude, code.tokens);
+        }
+        let (name, value) = (format_ident!("__whole_{}", self.next_number()), code.tokens);
+        prelude.bind(&name, quote!(&mut #value), true);
+        (prelude, quote!((*#name)))
+    }
+
+    /// The receiver of a method that must not change it.
+    pub fn borrowed(
+        &mut self,
+        term: &Term,
+        takes_self: bool,
+        call: usize,
+    ) -> (Prelude, TokenStream) {
+        let (Code { tokens, place }, span) = (self.code(term), generated_at(term.span));
+        let mut prelude = Prelude::default();
+        // An abbreviation that is a value and has a node is used only here.
+        let is_copy_of_name = term.facts.is_name && !matches!(term.kind, Kind::Shared(_));
+        let copy = match place {
+            Place::No if is_copy_of_name => tokens,
+            Place::Temporary | Place::Lasting if takes_self && !term.facts.is_primitive => {
+                quote_spanned!(span=> __asm::receiver(&#tokens).copy())
+            }
+            _ => return (prelude, tokens),
+        };
+        if term.facts.is_primitive {
+            return (prelude, quote_spanned!(span=> (*&#copy)));
+        }
+        if !self.context.program.locked.contains(&call) {
+            return (prelude, copy);
+        }
+        // `rustc` quotes this name if the method takes `&mut self`.
+        let slot = format_ident!(
+            "__rules_cannot_change_this_but_can_a_let_mut_copy_{}",
+            self.next_number(),
+            span = span
+        );
+        prelude.run(quote_spanned!(span=> #slot = #copy;));
+        self.slots.push(slot.clone());
+        (prelude, quote!(#slot))
+    }
+}
+
+/// Whether its value may borrow from the result of a call.
+fn has_temporaries(term: &Term) -> bool {
+    !term.facts.is_primitive
+        && term.operands().into_iter().any(|(operand, _)| {
+            matches!(operand.kind, Kind::Rust { shape: Shape::Other, .. } | Kind::Shared(_))
+                && !matches!(term.kind, Kind::Arithmetic(..))
+                || has_temporaries(operand)
+        })
+}

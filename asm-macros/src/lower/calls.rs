@@ -1,0 +1,199 @@
+//! Calls of named rules and `derived` symbols.
+
+use std::collections::BTreeSet;
+
+use proc_macro2::{Ident, Span};
+use syn::{Expr, Type};
+
+use super::scope::{Surroundings, used_at};
+use super::typing::{stored, typed, with_type};
+use super::{Lowering, patterns};
+use crate::model::{Call, Closures, Function, FunctionId, Kind, NodeId, Scope, Term};
+use crate::syntax::DeclarationKind;
+
+impl Lowering<'_> {
+    /// Lowers the body of a declaration, which sees its parameters and nothing of its caller's.
+    pub fn inline<T>(
+        &mut self,
+        index: usize,
+        arguments: Vec<Term>,
+        call: Span,
+        lower: impl FnOnce(&mut Self) -> T,
+    ) -> Option<T> {
+        let declaration = &self.declarations[index];
+        if let Some(start) = self.inlining.iter().position(|&open| open == index) {
+            let cycle = self.inlining[start..].iter().chain([&index]);
+            let cycle: Vec<_> =
+                cycle.map(|&open| format!("`{}`", self.declarations[open].name)).collect();
+            let message = format!(
+                "a step does bounded work, so it cannot recurse ({}); repeat over several steps or use `forall`",
+                cycle.join(" uses "),
+            );
+            self.errors.at(call, message);
+            return None;
+        }
+        let arguments: Vec<_> = arguments.into_iter().map(|term| self.share(term)).collect();
+        let around = Surroundings { stretch: self.fresh_number(), ..Surroundings::default() };
+        let outer = (
+            std::mem::take(&mut self.bindings),
+            self.is_repeat,
+            std::mem::replace(&mut self.around, around),
+        );
+        self.is_repeat = !self.inlined.insert(index);
+        self.inlining.push(index);
+        for (parameter, argument) in declaration.parameters.iter().zip(arguments) {
+            self.bind(&parameter.name, argument);
+        }
+        let lowered = self.descend(|| call, lower);
+        self.inlining.pop();
+        (self.bindings, self.is_repeat, self.around) = outer;
+        lowered
+    }
+
+    /// Terms for the parameters of a declaration that is lowered with no caller.
+    pub fn opaque_parameters(&mut self, index: usize) -> Vec<(Ident, Term)> {
+        let scope = self.open_scope(Scope::Once);
+        self.unknown_arguments.insert(scope);
+        let parameters =
+            self.declarations[index].parameters.iter().enumerate().map(|(at, parameter)| {
+                let name = patterns::renamed(&parameter.name, scope, at);
+                let mut term = Term::new(Kind::Parameter(name.clone()), parameter.name.span());
+                term.facts.scopes.insert(scope);
+                (name, stored(term, Some(&parameter.ty)))
+            });
+        parameters.collect()
+    }
+
+    /// Checks a `derived` symbol. If it has parameters and is a query-free term, it gets a function.
+    pub fn function_of(&mut self, index: usize) -> Option<FunctionId> {
+        if let Some(known) = self.derived.get(&index) {
+            return *known;
+        }
+        self.derived.insert(index, None);
+        let declaration = &self.declarations[index];
+        let DeclarationKind::Derived { ty, .. } = &declaration.kind else { return None };
+        let (names, arguments): (Vec<_>, Vec<_>) =
+            self.opaque_parameters(index).into_iter().unzip();
+        let body = self.instance(index, arguments, declaration.name.span())?;
+        if names.is_empty() || body.asks() || body.facts.guard.is_some() {
+            return None;
+        }
+        let types = declaration.parameters.iter().map(|parameter| parameter.ty.clone());
+        let parameters = names.into_iter().zip(types).collect();
+        self.program.functions.push(Function {
+            name: declaration.name.clone(),
+            parameters,
+            given: self.constants_in(&body),
+            ty: ty.clone(),
+            body,
+        });
+        let function = Some(self.program.functions.len() - 1);
+        self.derived.insert(index, function);
+        function
+    }
+
+    /// The nodes that a function would otherwise compute at each call.
+    fn constants_in(&self, body: &Term) -> Vec<(NodeId, Type)> {
+        let (mut terms, mut seen, mut found) = (vec![body], BTreeSet::new(), Vec::new());
+        while let Some(term) = terms.pop() {
+            match term.kind {
+                Kind::Shared(node) if seen.insert(node) => match self.constant_nodes.get(&node) {
+                    Some(ty) => found.push((node, ty.clone())),
+                    None => terms.push(&self.program.nodes[node]),
+                },
+                _ => terms.extend(term.operands().into_iter().map(|(operand, _)| operand)),
+            }
+        }
+        found
+    }
+
+    /// The arguments of a named rule or a `derived` symbol, which are evaluated only if they are used.
+    pub fn lazy_arguments(
+        &mut self,
+        index: usize,
+        name: &Ident,
+        arguments: &[&Expr],
+    ) -> Option<Vec<Term>> {
+        let arguments = arguments.iter().map(|it| self.apart(|this| this.guard(it))).collect();
+        self.arguments(name, &self.declarations[index].parameters, arguments, typed)
+    }
+
+    /// One node serves the equal uses of a `derived` symbol, unless a fault in an argument would
+    /// then be put down to the wrong one.
+    fn once(
+        &mut self,
+        index: usize,
+        arguments: Vec<Term>,
+        lower: impl FnOnce(&mut Self, Vec<Term>) -> Option<Term>,
+    ) -> Option<Term> {
+        let DeclarationKind::Derived { ty, .. } = &self.declarations[index].kind else {
+            return None;
+        };
+        let stretch = if arguments.iter().any(faults_by_itself) { self.around.stretch } else { 0 };
+        let key = format!("{stretch} {}", call_identity(index, &arguments));
+        if let Some(known) = self.instances.get(&key) {
+            return Some(known.clone());
+        }
+        let term = lower(self, arguments)?;
+        let shared = self.share(term);
+        if let (Kind::Shared(node), facts) = (&shared.kind, &shared.facts) {
+            if facts.scopes.is_empty() && !facts.is_harmless && facts.guard.is_none() {
+                self.constant_nodes.entry(*node).or_insert_with(|| ty.clone());
+            }
+        }
+        self.instances.insert(key, shared.clone());
+        Some(shared)
+    }
+
+    fn instance(&mut self, index: usize, arguments: Vec<Term>, call: Span) -> Option<Term> {
+        let DeclarationKind::Derived { ty, body } = &self.declarations[index].kind else {
+            return None;
+        };
+        self.once(index, arguments, |this, arguments| {
+            Some(typed(this.inline(index, arguments, call, |this| this.guard(body))?, ty))
+        })
+    }
+
+    fn call_of(&mut self, function: FunctionId, arguments: Vec<Term>, span: Span) -> Term {
+        let Function { given, ty, body, .. } = &self.program.functions[function];
+        let given = given.iter().map(|(node, _)| Term {
+            kind: Kind::Shared(*node),
+            span,
+            facts: self.program.nodes[*node].facts.clone(),
+        });
+        let call = Call { function, arguments, given: given.collect() };
+        let mut call = Term::new(Kind::Call(call.into()), span);
+        call.facts.is_harmless &= body.facts.is_harmless;
+        call.facts.closures = call.facts.closures.max(body.facts.closures).max(Closures::Stored);
+        with_type(call, Some(ty))
+    }
+
+    pub fn derived(&mut self, index: usize, name: &Ident, arguments: &[&Expr]) -> Option<Term> {
+        let (span, arguments) = (name.span(), self.lazy_arguments(index, name, arguments)?);
+        let are_values = arguments.iter().all(|term| !term.asks() && term.facts.guard.is_none());
+        // Such a call means something only where it stands.
+        let is_local =
+            arguments.iter().any(|term| term.facts.local.is_some()) || self.around.context != 0;
+        let term = match self.function_of(index).filter(|_| are_values) {
+            Some(function) if is_local => return Some(self.call_of(function, arguments, span)),
+            Some(function) => self.once(index, arguments, |this, arguments| {
+                Some(this.call_of(function, arguments, span))
+            }),
+            None => self.instance(index, arguments, span),
+        };
+        term.map(|term| used_at(term, span))
+    }
+}
+
+pub fn call_identity(declaration: usize, arguments: &[Term]) -> String {
+    arguments.iter().fold(declaration.to_string(), |text, argument| text + &argument.identity())
+}
+
+/// Whether it has a place of its own that can fault, outside the nodes that it uses.
+fn faults_by_itself(term: &Term) -> bool {
+    match &term.kind {
+        Kind::Shared(_) | Kind::Parameter(_) => false,
+        Kind::Typed(inner, _) => faults_by_itself(inner),
+        _ => term.facts.can_fault,
+    }
+}

@@ -1,0 +1,245 @@
+//! Cuts the operands out of a Rust expression, and leaves the rest of it as it is.
+
+use proc_macro2::{Ident, Span, TokenStream};
+use syn::{Expr, Pat, Stmt, parse_quote_spanned};
+
+use super::abbreviations::{UNCHANGING, mend};
+use super::{Lowering, methods, patterns};
+use crate::model::{Kind, Mutability, Reach, Shape, Term, Use};
+use crate::syntax::{plain_name, unwrap};
+use crate::tokens::generated_at;
+
+pub struct Holes<'l, 'a> {
+    pub lowering: &'l mut Lowering<'a>,
+    operands: Vec<(Use, Reach, Term)>,
+    pub reach: Reach,
+    /// The construct that keeps a query from standing here.
+    within: &'static str,
+}
+
+/// What a pattern is matched against.
+#[derive(Clone, Copy)]
+pub enum Matched {
+    /// A place outside the term, from which nothing may move.
+    Place,
+    Value(Mutability),
+}
+
+impl Lowering<'_> {
+    pub fn with_holes(
+        &mut self,
+        shape: Shape,
+        span: Span,
+        cut: impl FnOnce(&mut Holes) -> TokenStream,
+    ) -> Term {
+        let outer = self.bindings.len();
+        let mut term = self.scoped(|lowering| {
+            let mut holes =
+                Holes { lowering, operands: Vec::new(), reach: Reach::Always, within: "" };
+            let tokens = cut(&mut holes);
+            let mut term = Term::new(Kind::Rust { tokens, operands: holes.operands, shape }, span);
+            term.facts.context = lowering.around.context;
+            term
+        });
+        term.facts.local = term.facts.local.filter(|&binding| binding < outer);
+        term
+    }
+}
+
+impl Holes<'_, '_> {
+    pub fn enter(&mut self, within: &'static str, reach: Reach) {
+        (self.within, self.reach) = (within, reach);
+        self.lowering.around.repeats |= reach >= Reach::Repeated;
+        self.lowering.around.in_closure |= reach == Reach::Closure;
+    }
+
+    /// For Rust that may give names a meaning of its own.
+    pub fn enter_context(&mut self) {
+        self.lowering.around.context = self.lowering.fresh_number();
+    }
+
+    pub fn scoped<T>(&mut self, visit: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.lowering.bindings.len();
+        let visited = visit(self);
+        self.lowering.bindings.truncate(outer);
+        visited
+    }
+
+    pub fn hole(&mut self, term: Term, usage: Use) -> Expr {
+        if self.reach != Reach::Always {
+            let message = format!(
+                "a query cannot stand inside {} in a term; branch with a rule, or pass the reply to a function",
+                self.within,
+            );
+            self.lowering.forbid_query(&term, &message);
+        }
+        self.operands.push((usage, self.reach, term));
+        let hole = Term::hole(self.operands.len() - 1);
+        Expr::Path(syn::ExprPath { attrs: Vec::new(), qself: None, path: hole.into() })
+    }
+
+    fn lower(&mut self, expr: &Expr) -> Term {
+        match self.reach {
+            Reach::Always => self.lowering.term(expr),
+            _ => self.lowering.apart(|lowering| lowering.term(expr)),
+        }
+    }
+
+    pub fn cut(&mut self, expr: &mut Expr, usage: Use) {
+        let term = self.lower(expr);
+        *expr = self.hole(term, usage);
+    }
+
+    /// The left side of an assignment, which may take a value apart.
+    pub fn cut_target(&mut self, expr: &mut Expr) {
+        let parts: Vec<_> = match expr {
+            Expr::Infer(_) | Expr::Range(_) => Vec::new(),
+            Expr::Paren(syn::ExprParen { expr, .. }) => vec![&mut **expr],
+            Expr::Tuple(syn::ExprTuple { elems: parts, .. })
+            | Expr::Array(syn::ExprArray { elems: parts, .. })
+            | Expr::Call(syn::ExprCall { args: parts, .. }) => parts.iter_mut().collect(),
+            Expr::Struct(literal) => {
+                literal.fields.iter_mut().for_each(spell_out);
+                literal.fields.iter_mut().map(|field| &mut field.expr).collect()
+            }
+            _ => {
+                let term = self.lowering.assigned(expr);
+                *expr = self.hole(term, Use::Mutable);
+                return;
+            }
+        };
+        parts.into_iter().for_each(|part| self.cut_target(part));
+    }
+
+    /// The operand of `&mut`. An abbreviation with a node is left to `rustc`: it may be a temporary.
+    pub fn cut_lent(&mut self, expr: &mut Expr) {
+        let term = self.lower(expr);
+        if !matches!(term.root().kind, Kind::Shared(_)) {
+            self.lowering.forbid_change(expr, &term);
+        }
+        *expr = self.hole(term, Use::Mutable);
+    }
+
+    pub fn cut_receiver(&mut self, receiver: &mut Expr, method: &str) {
+        let term = self.lower(receiver);
+        let usage = self.lowering.receiver(receiver, &term, method);
+        *receiver = self.hole(term, usage);
+    }
+
+    pub fn cut_matched(&mut self, expr: &mut Expr, patterns: &[&Pat]) -> Matched {
+        let (term, mutability) = (self.lower(expr), self.lowering.mutability_from(&*expr));
+        let root = term.root();
+        let is_own =
+            root.facts.variable.is_some() || root.facts.local.is_some() && !root.facts.is_place;
+        let is_place = term.facts.is_place && !is_own;
+        let usage = match term.kind {
+            Kind::Shared(_) if !is_place => Use::Value,
+            _ if is_own && term.facts.is_place && patterns.iter().copied().any(patterns::lends) => {
+                Use::Mutable
+            }
+            _ => Use::Place,
+        };
+        *expr = self.hole(term, usage);
+        if is_place { Matched::Place } else { Matched::Value(mutability) }
+    }
+
+    pub fn declare(&mut self, pattern: &mut Pat, from: Mutability) {
+        let from = if self.lowering.lends_mutably(&*pattern) { Mutability::Lent } else { from };
+        for name in self.lowering.constants(pattern) {
+            self.lowering.bind_local(&name, Mutability::No);
+        }
+        for (name, is_mutable) in patterns::variables(pattern) {
+            self.lowering.bind_local(&name, if is_mutable { Mutability::Declared } else { from });
+        }
+    }
+
+    /// Gives the `mut` variables of a pattern that matches a place. They need [`Self::copies`].
+    pub fn declare_matched(&mut self, pattern: &mut Pat, matched: Matched) -> Vec<Ident> {
+        match matched {
+            Matched::Value(from) => self.declare(pattern, from),
+            Matched::Place if patterns::lends(pattern) => self.declare(pattern, Mutability::No),
+            Matched::Place => {
+                let variables = patterns::variables(pattern);
+                self.lowering.bind_in_place(pattern);
+                return variables.into_iter().filter(|it| it.1).map(|it| it.0).collect();
+            }
+        }
+        Vec::new()
+    }
+
+    /// Statements that give each variable a value of its own.
+    pub fn copies(variables: Vec<Ident>) -> impl Iterator<Item = Stmt> {
+        variables
+            .into_iter()
+            .map(|name| parse_quote_spanned!(generated_at(name.span())=> let mut #name = #name;))
+    }
+}
+
+/// The shorthand `Point { x }` does not survive a hole in place of `x`.
+pub fn spell_out(field: &mut syn::FieldValue) {
+    let span = generated_at(syn::spanned::Spanned::span(&field.member));
+    field.colon_token.get_or_insert(syn::Token![:](span));
+}
+
+impl Lowering<'_> {
+    pub fn mutability_from(&self, source: impl quote::ToTokens) -> Mutability {
+        if self.lends_mutably(source) { Mutability::Lent } else { Mutability::No }
+    }
+
+    /// What `=` or `+=` changes.
+    pub fn assigned(&mut self, target: &Expr) -> Term {
+        let term = self.term(target);
+        self.forbid_change(target, &term);
+        term
+    }
+
+    fn forbid_change(&mut self, target: &Expr, term: &Term) {
+        let mut root = unwrap(target);
+        while let Expr::Index(syn::ExprIndex { expr: whole, .. })
+        | Expr::Field(syn::ExprField { base: whole, .. })
+        | Expr::Try(syn::ExprTry { expr: whole, .. })
+        | Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: whole, .. }) = root
+        {
+            root = unwrap(whole);
+        }
+        let message = match (&term.root().kind, plain_name(root)) {
+            (Kind::Bound { by_reference: false, .. }, _) => return,
+            (_, Some(name)) if term.root().facts.is_name => format!("{UNCHANGING}; {}", mend(name)),
+            (Kind::Read(_) | Kind::Ask(_), _) => {
+                "a term cannot assign to this; compare with `==`, or update with a rule".into()
+            }
+            _ => return,
+        };
+        self.errors.over(target, message);
+    }
+
+    /// Rust's method lookup decides wherever it can. See [`methods`] for where it cannot.
+    fn receiver(&mut self, receiver: &Expr, term: &Term, method: &str) -> Use {
+        let (root, takes_self) = (term.base(), methods::consumes(method, term.facts.is_place));
+        let is_lent = |lent: bool| lent && !methods::converts(method);
+        let is_free = match root.facts.variable {
+            Some(Mutability::Declared) => true,
+            Some(mutability) => !takes_self || is_lent(mutability == Mutability::Lent),
+            None => {
+                !root.facts.is_place && !root.facts.is_name && is_lent(self.lends_mutably(receiver))
+            }
+        };
+        if is_free {
+            return Use::Receiver;
+        }
+        let call = self.fresh_number();
+        let is_temporary =
+            root.facts.local.is_none() && !root.facts.is_place && !root.facts.is_name;
+        match term.kind {
+            Kind::Shared(node) if methods::searches(method) => {
+                if methods::advances(method) {
+                    self.advanced.push((node, call));
+                    self.program.locked.extend(self.around.repeats.then_some(call));
+                }
+            }
+            _ if is_temporary => {}
+            _ => drop(self.program.locked.insert(call)),
+        }
+        Use::Borrowed { takes_self, call }
+    }
+}

@@ -1,0 +1,63 @@
+//! What is allowed, and seldom meant.
+
+use std::collections::HashSet;
+
+use proc_macro2::Ident;
+
+use super::Lowering;
+use crate::model::{Kind, Location, Term, Warning};
+
+impl Lowering<'_> {
+    pub fn check_timing(&mut self, name: &Ident, guard: &Term) {
+        // A parameter may stand for a query.
+        if !guard.asks() && guard.facts.scopes.is_disjoint(&self.unknown_arguments) {
+            let message = format!(
+                "`{name}` compares when two replies arrive, and neither side holds a query; to call \
+                 a function of your own, write `({name})(..)`"
+            );
+            self.warn(Warning { span: name.span(), name: "timing_without_a_query", message });
+        }
+    }
+
+    pub fn check_read(&mut self, name: &Ident, location: &Location) {
+        if !self.stale.is_empty() && self.stale.contains(&location.fingerprint()) {
+            let message = format!(
+                "`{name}` still has its old value here, since a reply is written only when the step \
+                 ends; use the query itself, which stands for its reply"
+            );
+            self.warn(Warning { span: name.span(), name: "stale_reply_location", message });
+        }
+    }
+
+    fn warn(&mut self, warning: Warning) {
+        if self.warned.insert(format!("{} {:?}", warning.name, warning.span)) {
+            self.program.warnings.push(warning);
+        }
+    }
+
+    /// What follows is reached because `term` has a value, which for a guard is `value`.
+    pub fn note_decided(&mut self, term: &Term, value: bool) {
+        let (mut terms, mut seen) = (vec![(term, value)], HashSet::new());
+        while let Some((term, value)) = terms.pop() {
+            match &term.kind {
+                _ if !term.asks() => continue,
+                Kind::Shared(node) if seen.insert((*node, value)) => {
+                    terms.push((&self.program.nodes[*node], value));
+                }
+                Kind::Ask(ask) => self.stale.extend(ask.location.iter().map(Location::fingerprint)),
+                Kind::Not(operand) => {
+                    terms.push((operand, !value));
+                    continue;
+                }
+                // The reply that lost the race decides nothing.
+                Kind::Timing(timing, operands) if timing != "Simultaneous" => {
+                    let says_first = timing == "Before" || timing == "NoLater";
+                    terms.push((&operands[usize::from(says_first != value)], value));
+                    continue;
+                }
+                _ => {}
+            }
+            terms.extend(term.operands().into_iter().map(|(operand, _)| (operand, value)));
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! What is known of a term without its type.
+
+use std::collections::BTreeSet;
+
+use proc_macro2::Span;
+
+use super::term::{Kind, Reach, Shape, Term};
+use super::{NodeId, ScopeId};
+
+#[derive(Clone, Default)]
+pub struct Facts {
+    /// Where its first query is, if it holds one.
+    pub query: Option<Span>,
+    /// Where the operator is that makes it a guard and no term, if there is one.
+    pub guard: Option<Span>,
+    /// How many `Option`s its declared type has around it.
+    pub option_depth: usize,
+    /// Whether it is known to be `Copy` and no reference.
+    pub is_primitive: bool,
+    /// Whether it is known to be a `bool`.
+    pub is_bool: bool,
+    /// Whether, with abbreviations substituted, it names a value that exists already.
+    pub is_place: bool,
+    /// Whether it is short and runs no code of the user's, so that evaluating it in vain is harmless.
+    pub is_harmless: bool,
+    pub can_fault: bool,
+    pub closures: Closures,
+    /// Whether it is written as the name of an abbreviation or a parameter.
+    pub is_name: bool,
+    /// Set if it is a variable that a Rust term binds for itself.
+    pub variable: Option<Mutability>,
+    /// The scopes whose variables it depends on.
+    pub scopes: BTreeSet<ScopeId>,
+    /// The outermost variable that it uses among those bound by an enclosing Rust term.
+    pub local: Option<usize>,
+    /// Not 0 where the same text may mean something else: among a block's items, or in a macro.
+    pub context: usize,
+    /// For a node, the first that is sure to have the same value.
+    pub twin: Option<NodeId>,
+}
+
+/// The closures that a value may hold, and whose faults unwind when they are called.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Closures {
+    #[default]
+    None,
+    /// Any that the program has put into a location, a query or an argument.
+    Stored,
+    /// One that is written in this term.
+    Written,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mutability {
+    No,
+    /// It may be a `&mut`.
+    Lent,
+    Declared,
+}
+
+impl Facts {
+    /// What a term has in common with its operands.
+    pub(super) fn of(term: &Term) -> Self {
+        let mut facts = Self::default();
+        facts.can_fault = matches!(
+            term.kind,
+            Kind::Arithmetic(..)
+                | Kind::Negate(_)
+                | Kind::Index(_)
+                | Kind::Unwrap(_)
+                | Kind::Parameter(_)
+                | Kind::Call(_)
+                | Kind::Quorum(_)
+        );
+        for (Term { facts: operand, .. }, reach) in term.operands() {
+            facts.query = facts.query.or(operand.query);
+            facts.scopes.extend(&operand.scopes);
+            facts.local = facts.local.into_iter().chain(operand.local).min();
+            facts.can_fault |= operand.can_fault;
+            let is_written = reach == Reach::Closure && operand.can_fault;
+            facts.closures =
+                if is_written { Closures::Written } else { facts.closures.max(operand.closures) };
+        }
+        Self { is_harmless: is_harmless(term), ..facts }
+    }
+}
+
+/// Operators are the user's code unless their operands are primitive.
+fn is_harmless(term: &Term) -> bool {
+    let needs_primitives = match &term.kind {
+        Kind::Rust { shape: Shape::Atom | Shape::Choice, .. }
+        | Kind::Undef(_)
+        | Kind::Bound { .. }
+        | Kind::Parameter(_)
+        | Kind::Typed(..)
+        | Kind::Key(..)
+        | Kind::Kleene { .. }
+        | Kind::Unwrap(_) => false,
+        Kind::Rust { shape: Shape::Comparison, .. }
+        | Kind::Read(_)
+        | Kind::Call(_)
+        | Kind::Arithmetic(..)
+        | Kind::Negate(_)
+        | Kind::Not(_) => true,
+        _ => return false,
+    };
+    term.operands()
+        .iter()
+        .all(|(term, _)| term.facts.is_harmless && (term.facts.is_primitive || !needs_primitives))
+}
