@@ -28,6 +28,15 @@ pub fn regroup(group: &Group, inside: TokenStream) -> TokenTree {
     regrouped.into()
 }
 
+/// A path that means the same, and is shown at `span`.
+pub fn located_at(path: &syn::Path, span: Span) -> TokenStream {
+    let moved = |mut token: TokenTree| {
+        token.set_span(token.span().located_at(span));
+        token
+    };
+    path.to_token_stream().into_iter().map(moved).collect()
+}
+
 pub fn map_idents(
     tokens: TokenStream,
     replace: &mut impl FnMut(&Ident) -> Option<TokenStream>,

@@ -104,15 +104,18 @@ pub mod __private {
     pub use crate::notions::value::{Shown, Value, shown};
     pub use crate::support::arithmetic;
     pub use crate::support::index::indexed;
+    pub use crate::support::invalid::{Check, CodeIf, NoValue};
     pub use crate::support::key::{is_key, key};
     pub use crate::support::lazily::{Lazily, QueryInsideMacro};
     pub use crate::support::operand::*;
     pub use crate::support::unwind::{catch, catch_rule, collect, throw};
     pub use crate::table::dense::{dense, dense_spot};
     pub use crate::table::key::{Axis, DenseKey};
-    pub use crate::table::sparse::{look_up, sparse, sparse_spot, sparse_spot_copied};
+    pub use crate::table::sparse::{look_up, sparse, sparse_spot, sparse_spot_copied, store};
     pub use crate::table::writes::{Scalar, Write, Writes};
-    pub use crate::{__if_serde as if_serde, __if_tokio as if_tokio};
+    pub use crate::{
+        __if_serde as if_serde, __if_tokio as if_tokio, __if_unwinding as if_unwinding,
+    };
     pub use alloc::string::String;
     pub use alloc::vec::Vec;
     pub use asm_macros::asm;

@@ -1,9 +1,10 @@
 //! What would panic or wrap in Rust is a fault.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::panic::catch_unwind;
 use std::sync::Arc;
 
-use asm_runtime::{FailureKind, asm};
+use asm_runtime::{FailureKind, Machine, Status, asm};
 
 use crate::{after_step, machine};
 
@@ -94,4 +95,53 @@ fn a_type_parameter_is_checked_when_it_is_an_integer() {
     assert_eq!(after_step(Twice::new(200_u8)).unwrap_err().kind(), FailureKind::Fault);
     assert_eq!(after_step(Twice::new(200_u16)).unwrap().x, 400);
     assert_eq!(after_step(Twice::new(f32::MAX)).unwrap().x, f32::INFINITY);
+}
+
+#[test]
+fn a_fault_in_a_closure_fails_whichever_term_calls_it() {
+    machine! {
+        static way: u8;
+        dynamic stored: Option<fn(u8) -> u8>;
+        dynamic rows: Vec<Vec<u8>> = vec![vec![255]];
+        dynamic x: u8 = 255;
+        derived apply(f: fn(u8) -> u8): u8 = f(x);
+        derived make(_unused: u8): fn(u8) -> u8 = |k| k + 1;
+        rule main {
+            stored := Some(|k| k + 1);
+            if stored != undef {
+                match way {
+                    0 => x := (stored?)(x),
+                    1 => x := apply(|k| k + 1),
+                    2 => x := (make(0))(x),
+                    3 => forall row in rows.iter().map(|row| row.iter().map(|k| k + 1)) { x := row.clone().max()?; }
+                    4 => match Some(|k: u8| k + 1) { Some(f) => x := f(x), None => skip },
+                    5 => forall item in rows[0].iter().map(|k| (stored?)(*k)) { x := item; }
+                    _ => if (stored?)(x) > 0 || x > 0 { halt := true; }
+                }
+            }
+        }
+    }
+    for way in 0..6 {
+        assert_eq!(
+            Machine::new(M::new(way)).run().unwrap_err().kind(),
+            FailureKind::Fault,
+            "{way}"
+        );
+    }
+    assert_eq!(Machine::new(M::new(6)).run(), Ok(Status::Halted));
+}
+
+#[test]
+fn outside_its_program_such_a_fault_is_a_panic_with_a_message() {
+    machine! { dynamic f: fn(u8) -> u8 = |k| k; rule main { f := |k| k + 1; } }
+    asm! { machine Other { static f: fn(u8) -> u8; dynamic x: u8 = 0; rule main { x := [255].map(|k| (f)(k) + 1)[0]; } } }
+    let f = after_step(M::new()).unwrap().f;
+    let panics = [catch_unwind(|| _ = f(255)), catch_unwind(|| drop(after_step(Other::new(f))))];
+    for panic in panics {
+        let message = panic.unwrap_err().downcast::<String>().unwrap();
+        assert!(
+            message.starts_with("integer overflow in `+` at ") && message.contains("faults.rs"),
+            "{message}"
+        );
+    }
 }

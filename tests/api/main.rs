@@ -9,8 +9,11 @@ mod hygiene;
 mod impatience;
 mod memory;
 mod paper;
+mod places;
 mod record;
 mod running;
+mod sameness;
+mod scope;
 mod snapshots;
 mod values;
 

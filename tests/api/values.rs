@@ -240,3 +240,52 @@ fn rust_that_moves_or_mutates() {
         (vec![vec![1], vec![1]], vec![4, 3, 2, 3, 3, 9], 5, "b".into())
     );
 }
+
+#[test]
+fn only_what_is_stored_is_bounded() {
+    trait Protocol {
+        type Key;
+        type Message;
+    }
+    struct Tcp;
+    impl Protocol for Tcp {
+        type Key = u8;
+        type Message = String;
+    }
+    asm! {
+        #[asm(service, snapshot)]
+        machine Peer<P: Protocol> {
+            static key: P::Key;
+            static tag: std::marker::PhantomData<P> = std::marker::PhantomData;
+            dynamic last(key: P::Key): Option<<P as Protocol>::Message>;
+            external next(key: P::Key): P::Message;
+            external bye;
+            rule main { issue next(key)[=: last(key)]; issue bye; halt := true; }
+        }
+    }
+    let (mut machine, [ticket, _]) = start(Peer::<Tcp>::new(1));
+    machine.reply(ticket, PeerReply::Next("hi".into())).unwrap();
+    let copy: Machine<Peer<Tcp>> =
+        serde_json::from_str(&serde_json::to_string(&machine).unwrap()).unwrap();
+    assert!(copy.clone().state() == machine.state() && *machine.state() != Peer::new(1));
+    assert!(format!("{:?}", copy.state()).starts_with("Peer { key: 1, tag"));
+    assert_eq!(format!("{:?}", [PeerQuery::<Tcp>::Next(1), PeerQuery::Bye]), "[Next(1), Bye]");
+}
+
+#[test]
+fn queries_and_replies_can_borrow() {
+    asm! {
+        machine Lexer<'a, 'b> {
+            static prefix: &'b str;
+            dynamic word: Option<&'a str>;
+            external next_word(prefix: &'b str): &'a str;
+            rule main { word := next_word(prefix); halt := true; }
+        }
+    }
+    let text = String::from("abc");
+    let mut machine = Machine::new(Lexer::new("a"));
+    machine
+        .run_with(|LexerQuery::NextWord(prefix)| LexerReply::NextWord(&text[prefix.len()..]))
+        .unwrap();
+    assert_eq!(machine.state().word, Some("bc"));
+}

@@ -1,6 +1,6 @@
 //! The user's attributes on generated items.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 use syn::Attribute;
 
@@ -33,18 +33,8 @@ pub fn documented(attributes: &[Attribute], default: &str) -> TokenStream {
     quote!(#default #(#others)* #allowed)
 }
 
-/// Derives the traits that every generated type has, except those that the user derives.
-pub fn derive_basics(attributes: &[Attribute]) -> TokenStream {
+/// The names in the user's `derive`s.
+pub fn derived(attributes: &[Attribute]) -> Vec<Ident> {
     let derives = attributes.iter().filter(|attribute| attribute.path().is_ident("derive"));
-    let derived: Vec<_> = derives.flat_map(crate::tokens::idents).collect();
-    let basics = [
-        ("Clone", quote!(::core::clone::Clone)),
-        ("Debug", quote!(::core::fmt::Debug)),
-        ("PartialEq", quote!(::core::cmp::PartialEq)),
-    ];
-    let missing = basics
-        .into_iter()
-        .filter(|(name, _)| derived.iter().all(|ident| ident != name))
-        .map(|(_, path)| path);
-    quote!(#[derive(#(#missing),*)])
+    derives.flat_map(crate::tokens::idents).collect()
 }

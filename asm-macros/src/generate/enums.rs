@@ -2,34 +2,16 @@
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote;
-use syn::{Attribute, Generics};
+use syn::{Attribute, Generics, Type};
 
-use super::attributes::{derive_basics, documented};
+use super::attributes::documented;
+use super::basics::{Fields, Variant};
 use super::context::{Context, numbered};
 use super::generics;
 use crate::model::External;
 use crate::tokens::{generated_at, name_of};
 
 impl<'a> Context<'a> {
-    fn query_variants(self, attributes: impl Fn(&External) -> TokenStream) -> TokenStream {
-        let variant = |external: &External| {
-            let (attributes, variant) = (attributes(external), &external.variant);
-            let types = external.parameters.iter().map(|parameter| &parameter.ty);
-            let fields = (types.len() > 0).then(|| quote!((#(#types),*)));
-            quote!(#attributes #variant #fields,)
-        };
-        self.program.externals.iter().map(variant).collect()
-    }
-
-    fn reply_variants(self, attributes: impl Fn(&External) -> TokenStream) -> TokenStream {
-        let variant = |external: &External| {
-            let (attributes, variant) = (attributes(external), &external.variant);
-            let field = external.reply.as_ref().map(|ty| quote!((#ty)));
-            quote!(#attributes #variant #field,)
-        };
-        self.program.externals.iter().map(variant).collect()
-    }
-
     fn enum_generics(self) -> [Generics; 2] {
         let externals = || self.program.externals.iter();
         let arguments =
@@ -49,42 +31,47 @@ impl<'a> Context<'a> {
     }
 
     pub(super) fn query_and_reply_types(self) -> TokenStream {
-        let header = &self.program.header;
-        let declare = |suffix,
-                       summary: &str,
-                       attributes: &[Attribute],
-                       generics: Generics,
-                       variants| {
-            let (name, visibility, bounds) =
-                (self.companion(suffix), &header.visibility, &generics.where_clause);
-            let (derive, inherited) = (derive_basics(attributes), self.inherited_attributes());
-            let attributes =
-                documented(attributes, &format!(" {summary} `{}`.", name_of(&header.name)));
-            let comparisons = self.allow_function_comparisons();
-            quote!(#inherited #comparisons #derive #attributes #visibility enum #name #generics #bounds { #variants })
-        };
-        let attributes = |external: &External| {
-            documented(
-                &external.attributes,
-                &format!(" The external symbol `{}`.", name_of(&external.name)),
-            )
-        };
-        let ([query, reply], options) = (self.enum_generics(), &header.options);
-        let query = declare(
-            "Query",
-            "A query of",
-            &options.query_attributes,
-            query,
-            self.query_variants(attributes),
-        );
-        let reply = declare(
-            "Reply",
-            "A reply to",
-            &options.reply_attributes,
-            reply,
-            self.reply_variants(attributes),
-        );
+        let ([query, reply], options) = (self.enum_generics(), &self.program.header.options);
+        let query =
+            self.enum_type(("Query", "A query of"), &options.query_attributes, &query, |it| {
+                it.parameters.iter().map(|parameter| &parameter.ty).collect()
+            });
+        let reply =
+            self.enum_type(("Reply", "A reply to"), &options.reply_attributes, &reply, |it| {
+                it.reply.iter().collect()
+            });
         quote!(#query #reply)
+    }
+
+    fn enum_type(
+        self,
+        (suffix, summary): (&str, &str),
+        attributes: &[Attribute],
+        generics: &Generics,
+        types: fn(&External) -> Vec<&Type>,
+    ) -> TokenStream {
+        let (header, name) = (&self.program.header, self.companion(suffix));
+        let (mut variants, mut shapes) = (TokenStream::new(), Vec::new());
+        for external @ External { attributes, name, variant, .. } in &self.program.externals {
+            let attributes =
+                documented(attributes, &format!(" The external symbol `{}`.", name_of(name)));
+            let types = types(external);
+            let fields = (!types.is_empty()).then(|| quote!((#(#types),*)));
+            variants.extend(quote!(#attributes #variant #fields,));
+            let fields = Fields::Numbered(types.len());
+            shapes.push(Variant { path: quote!(Self::#variant), name: variant.clone(), fields });
+        }
+        let (derive, basics) = self.basics(&name, generics, attributes, &shapes);
+        let attributes =
+            documented(attributes, &format!(" {summary} `{}`.", name_of(&header.name)));
+        let (inherited, comparisons) =
+            (self.inherited_attributes(), self.allow_function_comparisons());
+        let (visibility, bounds) = (&header.visibility, &generics.where_clause);
+        quote! {
+            #inherited #comparisons #derive #attributes
+            #visibility enum #name #generics #bounds { #variants }
+            #basics
+        }
     }
 
     /// A query as an expression or a pattern.

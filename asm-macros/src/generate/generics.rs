@@ -2,12 +2,14 @@
 
 use std::collections::HashSet;
 
-use proc_macro2::{TokenStream, TokenTree};
+use proc_macro2::{Ident, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
+use syn::visit_mut::{self, VisitMut};
 use syn::{GenericParam, Generics, Type, WherePredicate, parse_quote};
 
-use crate::model::Program;
-use crate::tokens::leaves;
+use super::attributes::derived;
+use crate::model::{External, Program};
+use crate::tokens::{canonical_text, leaves};
 
 /// Identifiers, and lifetimes with their `'`.
 fn mentioned(tokens: impl ToTokens) -> HashSet<String> {
@@ -33,28 +35,88 @@ fn name(parameter: &GenericParam) -> String {
     }
 }
 
-fn in_types<'a>(types: impl Iterator<Item = &'a Type>) -> HashSet<String> {
-    mentioned(quote!(#(#types)*))
+/// The parameters and associated types of which values of these types are made.
+pub fn stored<'a>(generics: &Generics, types: impl Iterator<Item = &'a Type>) -> Vec<Type> {
+    struct Stored(HashSet<String>, Vec<Type>);
+    impl VisitMut for Stored {
+        fn visit_type_mut(&mut self, ty: &mut Type) {
+            let is_stored = match &*ty {
+                Type::FnPtr(_) | Type::Ptr(_) | Type::TraitObject(_) => return,
+                Type::Path(it)
+                    if it.path.segments.last().is_some_and(|it| it.ident == "PhantomData") =>
+                {
+                    return;
+                }
+                Type::Path(syn::TypePath { qself: None, path, .. }) => path
+                    .segments
+                    .first()
+                    .is_some_and(|first| self.0.contains(&first.ident.to_string())),
+                Type::Path(_) | Type::Macro(_) => !mentioned(&*ty).is_disjoint(&self.0),
+                _ => false,
+            };
+            if !is_stored {
+                visit_mut::visit_type_mut(self, ty);
+            } else if self.1.iter().all(|known| canonical_text(known) != canonical_text(&*ty)) {
+                self.1.push(ty.clone());
+            }
+        }
+    }
+    let mut stored =
+        Stored(generics.type_params().map(|it| it.ident.to_string()).collect(), Vec::new());
+    if !stored.0.is_empty() {
+        types.for_each(|ty| stored.visit_type_mut(&mut ty.clone()));
+    }
+    stored.1
+}
+
+/// The type parameters that are no values themselves.
+pub fn unbounded<'a>(program: &Program, generics: &'a Generics) -> Vec<&'a Ident> {
+    let stored: Vec<_> =
+        stored(generics, program.value_types()).iter().map(canonical_text).collect();
+    let parameters = generics.type_params().map(|parameter| &parameter.ident);
+    parameters.filter(|parameter| !stored.contains(&parameter.to_string())).collect()
 }
 
 pub fn with_value_bounds(program: &Program) -> Generics {
-    let mut generics = program.header.generics.clone();
-    if generics.params.is_empty() {
-        return generics;
+    let (written, options) = (&program.header.generics, &program.header.options);
+    let mut values = stored(written, program.value_types());
+    // The enums must have these traits whatever the parameters, and the user's derive bounds them all.
+    let derived =
+        [&options.query_attributes, &options.reply_attributes].map(|it| derived(it)).concat();
+    if derived.iter().any(|name| ["Clone", "Debug", "PartialEq"].iter().any(|basic| name == basic))
+    {
+        let types = program.externals.iter().flat_map(External::types);
+        let used = mentioned(quote!(#(#types)*));
+        let used =
+            unbounded(program, written).into_iter().filter(|it| used.contains(&it.to_string()));
+        values.extend(used.map(|parameter| parse_quote!(#parameter)));
     }
-    let keys =
-        in_types(program.symbols.iter().flat_map(|symbol| &symbol.parameters).map(|key| &key.ty));
-    let values = in_types(program.value_types());
-    for parameter in program.header.generics.type_params().map(|parameter| &parameter.ident) {
-        let bounds = &mut generics.make_where_clause().predicates;
-        if values.contains(&parameter.to_string()) {
-            bounds.push(parse_quote!(#parameter: ::core::clone::Clone + ::core::cmp::PartialEq + ::core::fmt::Debug));
-        }
-        if keys.contains(&parameter.to_string()) {
-            bounds.push(parse_quote!(#parameter: ::core::cmp::Eq + ::core::hash::Hash));
-        }
+    let keys = program.symbols.iter().flat_map(|symbol| &symbol.parameters).map(|key| &key.ty);
+    let mut generics = written.clone();
+    for ty in values {
+        let bound =
+            parse_quote!(#ty: ::core::clone::Clone + ::core::cmp::PartialEq + ::core::fmt::Debug);
+        generics.make_where_clause().predicates.push(bound);
+    }
+    for ty in stored(written, keys) {
+        generics
+            .make_where_clause()
+            .predicates
+            .push(parse_quote!(#ty: ::core::cmp::Eq + ::core::hash::Hash));
     }
     generics
+}
+
+/// The types of the user's own that no parameter's bound vouches for.
+pub fn unchecked(
+    generics: &Generics,
+    types: impl Iterator<Item = TokenStream>,
+) -> Vec<TokenStream> {
+    let parameters: HashSet<_> = generics.params.iter().map(name).chain(["Self".into()]).collect();
+    let mut seen = HashSet::new();
+    types
+        .filter(|ty| mentioned(ty).is_disjoint(&parameters) && seen.insert(canonical_text(ty)))
+        .collect()
 }
 
 /// Keeps the parameters that `contents` use. An enum has no room for a `PhantomData`.

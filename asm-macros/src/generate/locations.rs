@@ -78,7 +78,12 @@ impl Context<'_> {
                     self.reply_pattern(&self.program.externals[class], quote!(()));
                 let value = quote_spanned!(generated_at(span)=> __asm::replied(#value));
                 let store = if symbol.is_table() {
-                    quote!({ let __value: #ty = #value; __state.#field.set(__key, __value) })
+                    let store = if symbol.is_dense() {
+                        quote!(__state.#field.set(__key, __value))
+                    } else {
+                        quote!(__asm::store(&mut __state.#field, __key, __value))
+                    };
+                    quote!({ let __value: #ty = #value; #store })
                 } else {
                     quote!(__state.#field = #value)
                 };

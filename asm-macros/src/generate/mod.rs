@@ -4,6 +4,7 @@
 //! where `__asm` is the runtime's private module.
 
 mod attributes;
+mod basics;
 mod body;
 mod context;
 mod enums;
@@ -32,13 +33,15 @@ pub fn generate(program: &Program, analysis: &Analysis) -> TokenStream {
         (context.query_and_reply_types(), context.implementation(), context.names());
     let (inherited, runtime) = (context.inherited_attributes(), &program.header.options.runtime);
     let (service, snapshot) = (context.service(), context.snapshot());
+    let unreachable = program.diverges.then(|| quote!(#[allow(unreachable_code)]));
     quote! {
         #state
         #enums
         #service
         #inherited
+        #unreachable
         const _: () = {
-            use #runtime::__private as __asm;
+            use #runtime::__private::{self as __asm, NoValue as _};
             #constructor
             #implementation
             #snapshot

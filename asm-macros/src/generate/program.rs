@@ -3,15 +3,16 @@
 use std::collections::HashSet;
 
 use proc_macro2::{Span, TokenStream};
-use quote::{format_ident, quote, quote_spanned};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::visit_mut::{self, VisitMut};
-use syn::{Lifetime, Type};
+use syn::{Generics, Lifetime, Type, parse_quote};
 
 use super::body::{Body, Shared, variable};
 use super::context::{Context, number, position};
+use super::generics::unchecked;
 use super::updates::UpdateCode;
 use crate::analysis::{Occurrence, Placement};
-use crate::model::types::is_flat;
+use crate::model::types::{is_flat, is_plain};
 use crate::model::{Function, Rule};
 use crate::tokens::name_of;
 
@@ -76,11 +77,33 @@ impl<'a> Context<'a> {
             #queries
         };
         let runtime = &self.program.header.options.runtime;
-        let program = self.implement(Some(quote!(#runtime::Program)), self.program_items());
-        let code = self.implement(Some(quote!(__asm::Code<Self>)), code);
-        let helpers = self.implement(None, helpers.into_iter().collect());
+        let (checked, code_type) = self.checked();
+        let program =
+            self.implement(Some(quote!(#runtime::Program)), self.program_items(&code_type));
+        let checked = Context { generics: &checked, ..self };
+        let code = checked.implement(Some(quote!(__asm::Code<Self>)), code);
+        let helpers = checked.implement(None, helpers.into_iter().collect());
         let file = quote_spanned!(self.program.header.name.span()=> ::core::file!());
         quote!(const __FILE: &__asm::str = #file; #location_enum #types #program #code #helpers)
+    }
+
+    /// Bounds under which the code compiles even if a value type lacks a trait, and the type that
+    /// has the code. The derives then give the only error.
+    fn checked(self) -> (Generics, TokenStream) {
+        let values =
+            self.program.value_types().filter(|ty| !is_plain(ty)).map(ToTokens::to_token_stream);
+        let tables = self.program.symbols.iter().filter(|it| it.is_table() && !is_plain(&it.ty));
+        let types = unchecked(self.generics, values.chain(tables.map(|it| self.field_type(it))));
+        let mut generics = self.generics.clone();
+        for ty in &types {
+            // `rustc` lets a bound be false if it is quantified.
+            generics
+                .make_where_clause()
+                .predicates
+                .push(parse_quote!(for<'__any> (#ty): __asm::Value));
+        }
+        let code = quote!(__asm::CodeIf<Self, { #(__asm::Check::<#types>::IS_VALUE)&* }>);
+        (generics, if types.is_empty() { quote!(Self) } else { code })
     }
 
     /// A state that owns no memory has none to reuse.
@@ -97,7 +120,7 @@ impl<'a> Context<'a> {
         })
     }
 
-    fn program_items(self) -> TokenStream {
+    fn program_items(self, code: &TokenStream) -> TokenStream {
         let ([query, reply], name) = (self.enum_types(), name_of(&self.program.header.name));
         let occurrences = self.analysis.occurrences.values().map(|occurrence| {
             let Occurrence { external, span, reply_location, raced, issued, repeats, .. } =
@@ -115,7 +138,7 @@ impl<'a> Context<'a> {
         quote! {
             type Query = #query;
             type Reply = #reply;
-            type Code = Self;
+            type Code = #code;
             const NAME: &'static __asm::str = #name;
             const OCCURRENCES: &'static [__asm::Occurrence] = &__asm::occurrences([#(#occurrences),*]);
             const QUERY_BOUND: __asm::Option<__asm::usize> = #bound;

@@ -39,7 +39,8 @@ impl Context<'_> {
 
         let mut generics = self.generics.clone();
         generics.params.push(parse_quote!(__S: #name #arguments + ::core::marker::Sync));
-        for parameter in own.type_params().map(|parameter| &parameter.ident) {
+        let types = self.program.externals.iter().flat_map(crate::model::External::types);
+        for parameter in generics::stored(self.generics, types) {
             generics
                 .make_where_clause()
                 .predicates

@@ -5,7 +5,8 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Expr, RangeLimits};
 
-use super::attributes::{derive_basics, documented};
+use super::attributes::documented;
+use super::basics::{Fields, Variant};
 use super::body::lifted;
 use super::context::{Context, tuple_or_single};
 use super::generics;
@@ -24,8 +25,17 @@ impl Context<'_> {
             (&self.program.header.options.runtime, Self::key_type(symbol), &symbol.ty);
         match (symbol.is_table(), symbol.is_dense()) {
             (false, _) => ty.to_token_stream(),
-            (true, false) => quote!(#runtime::Sparse<#key, #ty>),
-            (true, true) => quote!(#runtime::Dense<#key, #ty>),
+            (true, is_dense) => {
+                // An error about the table then points at the type of its values.
+                let span = ty.span();
+                let runtime = crate::tokens::located_at(runtime, span);
+                let table = if is_dense {
+                    quote_spanned!(span=> Dense)
+                } else {
+                    quote_spanned!(span=> Sparse)
+                };
+                quote_spanned!(span=> #runtime::#table<#key, #ty>)
+            }
         }
     }
 
@@ -46,16 +56,21 @@ impl Context<'_> {
             quote!(#attributes pub #name: #ty,)
         });
         let marker = self.marker().map(|marker| quote!(__marker: #marker,));
-        let (derive, attributes) = (
-            derive_basics(&header.attributes),
-            documented(&header.attributes, " The state of the machine."),
-        );
+        let names = self.program.symbols.iter().map(|symbol| symbol.name.clone());
+        let shape = Variant {
+            path: quote!(Self),
+            name: name.clone(),
+            fields: Fields::Named(names.collect(), marker.is_some()),
+        };
+        let (derive, basics) = self.basics(name, generics, &header.attributes, &[shape]);
+        let attributes = documented(&header.attributes, " The state of the machine.");
         let comparisons = self.allow_function_comparisons();
         quote! {
             #comparisons
             #derive
             #attributes
             #visibility struct #name #generics #bounds { #(#fields)* #marker }
+            #basics
         }
     }
 
@@ -104,7 +119,7 @@ impl Context<'_> {
             let (shape, pattern) = (Self::shape(symbol), tuple_or_single(&names));
             quote!(__asm::dense::<#key, #ty>(#shape, |#pattern| { let _ = (#(&#names,)*); #init }))
         } else if symbol.is_table() {
-            quote!(__asm::sparse::<#key, #ty>(#init))
+            quote!(__asm::sparse::<#key, #ty>(#init, __asm::Check::<#ty>::LIKENESS))
         } else {
             init
         }

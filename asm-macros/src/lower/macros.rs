@@ -48,6 +48,8 @@ fn sort(path: &syn::Path) -> Sort {
 
 impl Lowering<'_> {
     pub fn macro_call(&mut self, call: &Macro) -> Term {
+        let panics = ["panic", "todo", "unimplemented", "unreachable"];
+        self.program.diverges |= panics.iter().any(|name| call.path.is_ident(name));
         self.with_holes(Shape::Other, call.path.span(), |holes| {
             holes.enter("a macro", Reach::Nested);
             let tokens = match (sort(&call.path), expressions(call)) {
@@ -193,6 +195,7 @@ struct Unknown<'h, 'l, 'a> {
 impl Unknown<'_, '_, '_> {
     fn call(mut self, call: &Macro) -> TokenStream {
         self.holes.enter_context();
+        self.holes.reach = Reach::Macro;
         let tokens = match expressions(call) {
             Some(list) => self.list(list),
             None => {
@@ -202,6 +205,7 @@ impl Unknown<'_, '_, '_> {
             }
         };
         let call = Macro { tokens, ..call.clone() };
+        self.holes.reach = Reach::Nested;
         let (mut names, mut values) = (Vec::new(), Vec::new());
         for (name, term) in std::mem::take(&mut self.kept) {
             names.push(name);

@@ -128,7 +128,11 @@ impl Holes<'_, '_> {
             Expr::Return(_) if !self.lowering.around.in_closure => {
                 self.lowering.errors.over(&*expr, "a term cannot `return`; use `if` and `else`");
             }
-            _ => self.control_flow(expr),
+            _ => {
+                self.lowering.program.diverges |=
+                    matches!(expr, Expr::Return(_) | Expr::Break(_) | Expr::Continue(_));
+                self.control_flow(expr);
+            }
         }
     }
 

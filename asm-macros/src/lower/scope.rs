@@ -1,12 +1,12 @@
 //! The names in scope, and what else depends on where a term stands.
 
-use proc_macro2::{Ident, Span};
+use proc_macro2::{Ident, Span, TokenTree};
 use quote::ToTokens;
 
 use super::{Lowering, Meaning, patterns};
 use crate::errors::closest;
 use crate::model::{Kind, Mutability, Name, NodeId, Shape, Term};
-use crate::tokens::{hygiene, idents, name_of};
+use crate::tokens::{hygiene, idents, leaves, name_of};
 
 pub struct Binding {
     pub name: String,
@@ -151,13 +151,18 @@ impl Lowering<'_> {
 
     /// Whether a `&mut` may come out of this text.
     pub fn lends_mutably(&self, tokens: impl ToTokens) -> bool {
-        idents(tokens).any(|word| {
-            let is_lent =
-                |at: usize| matches!(self.bindings[at].bound, Bound::Local(Mutability::Lent));
-            word == "mut"
-                || word == "entry"
-                || word.to_string().ends_with("_mut")
-                || self.binding_of(&word).is_some_and(is_lent)
+        let tokens = leaves(tokens);
+        let is_lent = |at: usize| matches!(self.bindings[at].bound, Bound::Local(Mutability::Lent));
+        tokens.iter().enumerate().any(|(at, token)| match token {
+            TokenTree::Ident(word) if word == "mut" => tokens[..at]
+                .last()
+                .is_some_and(|before| ["&", "ref"].contains(&&*before.to_string())),
+            TokenTree::Ident(word) => {
+                word == "entry"
+                    || word.to_string().ends_with("_mut")
+                    || self.binding_of(word).is_some_and(is_lent)
+            }
+            _ => false,
         })
     }
 

@@ -44,6 +44,7 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
         warnings: Vec::new(),
         locked: HashSet::new(),
         stores_closures: false,
+        diverges: false,
     };
     let (mut vocabulary, mut invariants, mut variants) =
         (Vocabulary::new(), HashSet::new(), HashMap::new());

@@ -77,7 +77,7 @@ impl Facts {
             facts.scopes.extend(&operand.scopes);
             facts.local = facts.local.into_iter().chain(operand.local).min();
             facts.can_fault |= operand.can_fault;
-            let is_written = reach == Reach::Closure && operand.can_fault;
+            let is_written = reach >= Reach::Macro && operand.can_fault;
             facts.closures =
                 if is_written { Closures::Written } else { facts.closures.max(operand.closures) };
         }

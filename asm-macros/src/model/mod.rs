@@ -44,6 +44,8 @@ pub struct Program {
     pub locked: HashSet<usize>,
     /// Whether a closure that can fault may outlive its term in a value of a declared type.
     pub stores_closures: bool,
+    /// Whether a term panics, which makes generated code after it unreachable.
+    pub diverges: bool,
 }
 
 pub struct Warning {

@@ -120,6 +120,8 @@ pub enum Reach {
     Nested,
     /// Any number of times.
     Repeated,
+    /// As a user's macro has it, perhaps in a closure.
+    Macro,
     /// Whenever a closure is called.
     Closure,
 }

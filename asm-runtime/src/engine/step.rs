@@ -201,7 +201,7 @@ impl<P: Program, O: Observer<P>> Engine<P, O> {
             if O::WATCHES {
                 let mut described = Vec::new();
                 P::Code::describe(state, &updates, buffers, &mut described);
-                for update in crate::pure::evaluation::distinct(described) {
+                for update in described {
                     observer.observe(Event::Updated(update));
                 }
             }

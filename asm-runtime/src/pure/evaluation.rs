@@ -9,8 +9,8 @@ use hashbrown::{HashSet, HashTable};
 use rustc_hash::FxBuildHasher;
 
 use crate::clauses::wants::Want;
-use crate::engine::exchange::{Answer, Heap, Queries, query_hash};
-use crate::notions::code::{BuffersOf, Code, Mode, UpdatesOf};
+use crate::engine::exchange::{Answer, Carrier, Heap, Queries, query_hash};
+use crate::notions::code::{BuffersOf, Code, ExchangeOf, LocationOf, Mode, UpdatesOf};
 use crate::notions::failure::{Failure, Fault};
 use crate::notions::location::{Location, Update};
 use crate::notions::program::{Occurrence, Program};
@@ -31,6 +31,8 @@ pub enum Verdict {
 pub struct Cause<P: Program> {
     query: P::Query,
     location: Option<Location>,
+    /// The same with its key, since two keys may print alike.
+    pub(crate) target: Option<LocationOf<P>>,
     origins: Vec<&'static Occurrence>,
     /// Whether some origin needs the reply, which an `issue` rule does not.
     pub(crate) awaited: bool,
@@ -99,15 +101,9 @@ impl<P: Program> Evaluation<P> {
             announced: mode.announced.causes,
             verdict,
             failure: mode.failure.filter(|_| verdict == Verdict::Fails),
-            updates: distinct(described),
+            updates: described,
         }
     }
-}
-
-pub(crate) fn distinct(mut updates: Vec<Update>) -> Vec<Update> {
-    let mut seen = HashSet::with_hasher(FxBuildHasher);
-    updates.retain(|update| seen.insert(update.clone()));
-    updates
 }
 
 pub(crate) fn successor<P: Program + Clone>(state: &P, rounds: &[Round<P>]) -> Option<P> {
@@ -136,10 +132,38 @@ fn explain<P: Program>(
         waiting: false,
         failure: None,
         clashing: Vec::new(),
+        seen_clashing: HashSet::default(),
     };
     let (mut updates, mut buffers) = (P::Code::NO_UPDATES, BuffersOf::<P>::default());
-    P::Code::evaluate(state, &answers, Some(&mut queries), &mut updates, &mut buffers, &mut mode);
+    // The paper's programs stand under `if not Halt`.
+    if !P::Code::halted(state) {
+        outlast_panic(&mut mode, |mode| {
+            P::Code::evaluate(
+                state,
+                &answers,
+                Some(&mut queries),
+                &mut updates,
+                &mut buffers,
+                mode,
+            );
+        });
+    }
     (mode, updates, buffers)
+}
+
+const CAN_OUTLAST_PANIC: bool = cfg!(all(feature = "std", panic = "unwind"));
+
+/// A step with no queries ends at its first failure, while the paper's update set goes on. So a
+/// panic in what follows a failure ends the evaluation, as if the rules had stopped there.
+fn outlast_panic<P: Program>(mode: &mut Explaining<P>, evaluate: impl FnOnce(&mut Explaining<P>)) {
+    #[cfg(all(feature = "std", panic = "unwind"))]
+    if let Err(panic) = std::panic::catch_unwind(core::panic::AssertUnwindSafe(|| evaluate(mode))) {
+        if ExchangeOf::<P>::ASKS || !mode.failed() {
+            std::panic::resume_unwind(panic);
+        }
+    }
+    #[cfg(not(all(feature = "std", panic = "unwind")))]
+    evaluate(mode);
 }
 
 struct Causes<P: Program> {
@@ -154,20 +178,26 @@ impl<P: Program> Causes<P> {
 
     fn add(&mut self, want: Want<P>, awaited: bool) {
         let Self { causes, index } = self;
-        let location = want.location.as_ref().map(P::Code::locate);
         let at = *index
             .entry(
                 query_hash::<P>(&want.query),
                 |&at| {
                     P::Code::same_query(&causes[at].query, &want.query)
-                        && causes[at].location == location
+                        && causes[at].target == want.location
                 },
                 |&at| query_hash::<P>(&causes[at].query),
             )
             .or_insert(causes.len())
             .get();
         if at == causes.len() {
-            causes.push(Cause { query: want.query, location, origins: Vec::new(), awaited: false });
+            let location = want.location.as_ref().map(P::Code::locate);
+            causes.push(Cause {
+                query: want.query,
+                location,
+                target: want.location,
+                origins: Vec::new(),
+                awaited: false,
+            });
         }
         let origin = &P::OCCURRENCES[want.asking.occurrence];
         causes[at].awaited |= awaited;
@@ -184,6 +214,8 @@ struct Explaining<P: Program> {
     failure: Option<Failure>,
     /// The updates that lost a clash, which the step itself does not keep.
     clashing: Vec<Update>,
+    /// The same, each with the site of the update that it lost to.
+    seen_clashing: HashSet<(u32, Update), FxBuildHasher>,
 }
 
 impl<P: Program> Explaining<P> {
@@ -200,7 +232,7 @@ impl<P: Program> Mode<P> for Explaining<P> {
     type Layout = Heap;
     const FRESH: bool = false;
     const EXPLAINS: bool = true;
-    const STOPS: bool = false;
+    const STOPS: bool = !ExchangeOf::<P>::ASKS && !CAN_OUTLAST_PANIC;
 
     fn wait(&mut self) {
         self.waiting = true;
@@ -212,8 +244,11 @@ impl<P: Program> Mode<P> for Explaining<P> {
 
     fn clash(&mut self, location: Location, updates: [(String, Fault); 2]) {
         self.failure.get_or_insert_with(|| Failure::clash::<P>(&location, &updates));
-        let [_, (second, _)] = updates;
-        self.clashing.push(Update::new(location, second));
+        let [(_, winner), (second, _)] = updates;
+        let update = Update::new(location, second);
+        if self.seen_clashing.insert((winner.0, update.clone())) {
+            self.clashing.push(update);
+        }
     }
 
     fn failed(&self) -> bool {

@@ -5,6 +5,7 @@ use core::fmt::{self, Debug, Display};
 
 use crate::notions::code::Code;
 use crate::notions::program::Program;
+use crate::notions::value::Value;
 use crate::pure::evaluation::{Evaluation, Verdict};
 
 pub(crate) type Round<P> = Vec<(<P as Program>::Query, <P as Program>::Reply)>;
@@ -146,7 +147,8 @@ impl<P: Program> PartialEq for History<P> {
     fn eq(&self, other: &Self) -> bool {
         self.rounds.len() == other.rounds.len()
             && self.rounds.iter().zip(&other.rounds).all(|(ours, theirs)| {
-                ours.len() == theirs.len() && ours.iter().all(|answer| theirs.contains(answer))
+                ours.len() == theirs.len()
+                    && ours.iter().all(|answer| theirs.iter().any(|other| answer.is_same(other)))
             })
     }
 }

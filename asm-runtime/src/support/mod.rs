@@ -2,6 +2,7 @@
 
 pub mod arithmetic;
 pub mod index;
+pub mod invalid;
 pub mod key;
 pub mod lazily;
 pub mod operand;

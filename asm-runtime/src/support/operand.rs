@@ -318,3 +318,9 @@ pub fn to<Field, Location>(_: &Field, location: Location) -> Option<Location> {
 pub fn piece(rules: impl FnOnce()) {
     rules();
 }
+
+/// A sequence that, unlike a block, ends the life of no temporary.
+#[inline(always)]
+pub fn then<T>(_: impl Sized, value: T) -> T {
+    value
+}

@@ -75,3 +75,21 @@ pub fn catch<P: Program, T>(term: impl FnOnce() -> Result<T, Fault>) -> Result<T
 pub fn collect<I: IntoIterator>(range: I) -> alloc::vec::Vec<I::Item> {
     range.into_iter().collect()
 }
+
+#[cfg(all(feature = "std", panic = "unwind"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_unwinding {
+    ({ $with:expr } else { $without:expr }) => {
+        $with
+    };
+}
+
+#[cfg(not(all(feature = "std", panic = "unwind")))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_unwinding {
+    ({ $with:expr } else { $without:expr }) => {
+        $without
+    };
+}

@@ -80,7 +80,7 @@ impl<K: DenseKey, V> Index<K> for Dense<K, V> {
     }
 }
 
-impl<K: DenseKey, V: Clone + PartialEq + Debug> Table for Dense<K, V> {
+impl<K: DenseKey, V> Table for Dense<K, V> {
     type Spot = usize;
     type Value = V;
 

@@ -1,5 +1,6 @@
 //! A table that stores only the values that differ from its initial one.
 
+use alloc::string::String;
 use core::borrow::Borrow;
 use core::fmt::{self, Debug};
 use core::hash::{BuildHasher, Hash, Hasher};
@@ -11,19 +12,34 @@ use rustc_hash::FxBuildHasher;
 
 use super::writes::Table;
 use crate::notions::location::{Location, Symbol};
+use crate::notions::value::{Likeness, Value};
 
 /// The value of `dynamic f(k: K): V`. With several parameters `K` is a tuple.
 ///
-/// Every key has a value, so `table[key]` never panics. Setting a key back to the initial value
+/// Every key has a value, so `table[key]` and `table[&key]` never panic. Setting a key back to the initial value
 /// frees its entry.
 pub struct Sparse<K, V> {
     pub(crate) initial: V,
     entries: HashTable<(K, V)>,
+    /// [`Value::likeness`], for the methods whose bounds do not give it.
+    likeness: fn(&V, &V) -> Likeness,
 }
 
 /// A table with `initial` everywhere.
-pub fn sparse<K, V>(initial: V) -> Sparse<K, V> {
-    Sparse { initial, entries: HashTable::new() }
+pub fn sparse<K, V>(initial: V, likeness: fn(&V, &V) -> Likeness) -> Sparse<K, V> {
+    Sparse { initial, entries: HashTable::new(), likeness }
+}
+
+/// `None` if the initial value can stand in for it.
+#[inline(always)]
+fn entry_for<V: Value>(value: V, initial: &V) -> Option<V> {
+    Some(value).filter(|value| value.likeness(initial) != Likeness::Identical)
+}
+
+/// As [`Sparse::set`], with the comparison inlined.
+#[inline]
+pub fn store<K: Eq + Hash, V: Value>(table: &mut Sparse<K, V>, key: K, value: V) {
+    set_hashed(&mut table.entries, hash_key(&key), key, entry_for(value, &table.initial));
 }
 
 #[inline(always)]
@@ -56,7 +72,8 @@ impl<K: Eq + Hash, V> Sparse<K, V> {
     where
         V: PartialEq,
     {
-        let value = Some(value).filter(|value| *value != self.initial);
+        let value = Some(value)
+            .filter(|value| (self.likeness)(value, &self.initial) != Likeness::Identical);
         set_hashed(&mut self.entries, hash_key(&key), key, value);
     }
 
@@ -129,7 +146,7 @@ impl<K: PartialEq> PartialEq for Spot<K> {
     }
 }
 
-impl<K: Clone + Eq + Hash + Debug, V: Clone + PartialEq + Debug> Table for Sparse<K, V> {
+impl<K: Clone + Eq + Hash + Debug, V> Table for Sparse<K, V> {
     type Spot = Spot<K>;
     type Value = V;
 
@@ -140,18 +157,16 @@ impl<K: Clone + Eq + Hash + Debug, V: Clone + PartialEq + Debug> Table for Spars
     }
 
     #[inline(always)]
-    fn write(&mut self, Spot { key, hash, bucket }: Spot<K>, value: V) {
+    fn write(&mut self, Spot { key, hash, bucket }: Spot<K>, value: V)
+    where
+        V: Value,
+    {
         // An earlier update of the same step may have moved the entries.
         match self.entries.get_bucket_mut(bucket) {
-            Some(entry) if entry.0 == key && value != self.initial => entry.1 = value,
+            Some(entry) if entry.0 == key && !value.is_same(&self.initial) => entry.1 = value,
             _ => {
                 crate::support::unlikely();
-                set_hashed(
-                    &mut self.entries,
-                    hash,
-                    key,
-                    Some(value).filter(|value| *value != self.initial),
-                );
+                set_hashed(&mut self.entries, hash, key, entry_for(value, &self.initial));
             }
         }
     }
@@ -176,9 +191,27 @@ impl<K: Eq + Hash, V> Index<K> for Sparse<K, V> {
     }
 }
 
+impl<K: Eq + Hash, V> Index<&K> for Sparse<K, V> {
+    type Output = V;
+
+    #[inline]
+    fn index(&self, key: &K) -> &V {
+        self.get(key)
+    }
+}
+
+impl<V> Index<&str> for Sparse<String, V> {
+    type Output = V;
+
+    #[inline]
+    fn index(&self, key: &str) -> &V {
+        self.get(key)
+    }
+}
+
 impl<K: Clone, V: Clone> Clone for Sparse<K, V> {
     fn clone(&self) -> Self {
-        Self { initial: self.initial.clone(), entries: self.entries.clone() }
+        Self { initial: self.initial.clone(), entries: self.entries.clone(), ..*self }
     }
 
     fn clone_from(&mut self, source: &Self) {
@@ -189,9 +222,8 @@ impl<K: Clone, V: Clone> Clone for Sparse<K, V> {
 
 impl<K: Eq + Hash, V: PartialEq> PartialEq for Sparse<K, V> {
     fn eq(&self, other: &Self) -> bool {
-        self.initial == other.initial
-            && self.entries.len() == other.entries.len()
-            && self.iter().all(|(key, value)| other.get(key) == value)
+        let agrees = |a: &Self, b: &Self| a.iter().all(|(key, value)| b.get(key) == value);
+        self.initial == other.initial && agrees(self, other) && agrees(other, self)
     }
 }
 
@@ -200,7 +232,9 @@ impl<K: Eq + Hash, V: Eq> Eq for Sparse<K, V> {}
 impl<K: Eq + Hash, V: Hash> Hash for Sparse<K, V> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         self.initial.hash(hasher);
-        hash_unordered(self.entries.iter(), hasher);
+        let differs =
+            |(_, value): &&(K, V)| (self.likeness)(value, &self.initial) == Likeness::Different;
+        hash_unordered(self.entries.iter().filter(differs), hasher);
     }
 }
 

@@ -3,7 +3,6 @@
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
-use core::fmt::Debug;
 
 use hashbrown::HashTable;
 
@@ -11,6 +10,7 @@ use crate::notions::code::Mode;
 use crate::notions::failure::Fault;
 use crate::notions::location::{Location, Symbol, Update};
 use crate::notions::program::Program;
+use crate::notions::value::Value;
 
 /// Up to this many updates, a scan beats a hash.
 const SCAN_LIMIT: usize = 8;
@@ -18,11 +18,13 @@ const SCAN_LIMIT: usize = 8;
 pub trait Table {
     /// A location that is known to exist.
     type Spot: PartialEq;
-    type Value: Clone + PartialEq + Debug;
+    type Value;
 
     /// Only valid until the first `write` of the step.
     fn read(&self, spot: &Self::Spot) -> &Self::Value;
-    fn write(&mut self, spot: Self::Spot, value: Self::Value);
+    fn write(&mut self, spot: Self::Spot, value: Self::Value)
+    where
+        Self::Value: Value;
     fn hash_of(spot: &Self::Spot) -> u64;
     fn locate(&self, symbol: Symbol, spot: &Self::Spot) -> Location;
 }
@@ -30,16 +32,22 @@ pub trait Table {
 /// Takes its value by move, so that the address of an update does not escape from a hot loop.
 #[cold]
 #[inline(never)]
-fn text(value: impl Debug) -> String {
-    format!("{value:?}")
+fn text(value: impl Value) -> String {
+    text_of(&value)
+}
+
+fn text_of(value: &impl Value) -> String {
+    format!("{:?}", value.shown())
 }
 
 /// The update of a symbol without arguments.
 pub struct Scalar<V>(Option<(V, Fault)>);
 
-impl<V: Clone + PartialEq + Debug> Scalar<V> {
+impl<V> Scalar<V> {
     pub const NONE: Self = Self(None);
+}
 
+impl<V: Value> Scalar<V> {
     /// For an update that no earlier one can meet.
     #[inline(always)]
     pub fn put(&mut self, value: V, site: Fault) {
@@ -57,9 +65,12 @@ impl<V: Clone + PartialEq + Debug> Scalar<V> {
     ) -> bool {
         match &self.0 {
             None => self.put(value, site),
-            Some((earlier, _)) if *earlier == value => {}
+            Some((earlier, _)) if earlier.is_same(&value) => {}
             Some((earlier, first)) => {
-                mode.clash(symbol.at(&()), [(text(earlier.clone()), *first), (text(value), site)]);
+                mode.clash(
+                    symbol.at(&()),
+                    [(text(earlier.duplicate()), *first), (text(value), site)],
+                );
                 return true;
             }
         }
@@ -68,7 +79,7 @@ impl<V: Clone + PartialEq + Debug> Scalar<V> {
 
     #[inline(always)]
     pub fn changes(&self, old: &V) -> bool {
-        matches!(&self.0, Some((new, _)) if new != old)
+        matches!(&self.0, Some((new, _)) if !new.is_same(old))
     }
 
     #[inline(always)]
@@ -79,7 +90,7 @@ impl<V: Clone + PartialEq + Debug> Scalar<V> {
     }
 
     pub fn describe(&self, _: &V, symbol: Symbol, out: &mut Vec<Update>) {
-        out.extend(self.0.iter().map(|(value, _)| Update::new(symbol.at(&()), text(value))));
+        out.extend(self.0.iter().map(|(value, _)| Update::new(symbol.at(&()), text_of(value))));
     }
 }
 
@@ -89,7 +100,7 @@ struct Cell<T: Table> {
     site: Fault,
 }
 
-impl<T: Table> Cell<T> {
+impl<T: Table<Value: Value>> Cell<T> {
     /// `later` is for the same location.
     #[inline(always)]
     fn clashes<P: Program>(
@@ -99,10 +110,12 @@ impl<T: Table> Cell<T> {
         symbol: Symbol,
         mode: &mut impl Mode<P>,
     ) -> bool {
-        let clashes = self.value != later.value;
+        let clashes = !self.value.is_same(&later.value);
         if clashes {
-            let updates =
-                [(text(self.value.clone()), self.site), (text(later.value.clone()), later.site)];
+            let updates = [
+                (text(self.value.duplicate()), self.site),
+                (text(later.value.duplicate()), later.site),
+            ];
             mode.clash(table.locate(symbol, &self.spot), updates);
         }
         clashes
@@ -110,11 +123,11 @@ impl<T: Table> Cell<T> {
 
     #[inline(always)]
     fn changes(&self, table: &T) -> bool {
-        *table.read(&self.spot) != self.value
+        !self.value.is_same(table.read(&self.spot))
     }
 
     fn describe(&self, table: &T, symbol: Symbol) -> Update {
-        Update::new(table.locate(symbol, &self.spot), text(&self.value))
+        Update::new(table.locate(symbol, &self.spot), text_of(&self.value))
     }
 }
 
@@ -123,26 +136,28 @@ pub struct Write<T: Table>(Option<Cell<T>>);
 
 impl<T: Table> Write<T> {
     pub const NONE: Self = Self(None);
+}
 
+impl<T: Table<Value: Value>> Write<T> {
     #[inline(always)]
     pub fn put(&mut self, spot: T::Spot, value: T::Value, site: Fault) {
         self.0 = Some(Cell { spot, value, site });
     }
 
+    /// Takes in a `later` update of the same location, and says whether the two clash.
     #[inline(always)]
-    pub fn clashes<P: Program>(
+    pub fn merge<P: Program>(
         &self,
-        later: &Self,
+        later: &mut Self,
         table: &T,
         symbol: Symbol,
         mode: &mut impl Mode<P>,
     ) -> bool {
-        match (&self.0, &later.0) {
-            (Some(first), Some(later)) if first.spot == later.spot => {
-                first.clashes(later, table, symbol, mode)
-            }
-            _ => false,
-        }
+        let Some(first) = &self.0 else { return false };
+        later.0.take_if(|later| first.spot == later.spot).is_some_and(
+            #[inline(always)]
+            |later| first.clashes(&later, table, symbol, mode),
+        )
     }
 
     #[inline(always)]
@@ -171,7 +186,9 @@ pub struct Writes<T: Table> {
 
 impl<T: Table> Writes<T> {
     pub const NONE: Self = Self { cells: Vec::new(), index: HashTable::new() };
+}
 
+impl<T: Table<Value: Value>> Writes<T> {
     #[inline(always)]
     pub fn clear(&mut self) {
         self.cells.clear();

@@ -1,6 +1,6 @@
 //! The Rust for a term, and whether it is a place.
 
-use proc_macro2::{Ident, Span, TokenStream};
+use proc_macro2::{Span, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::Type;
 
@@ -49,38 +49,16 @@ impl Code {
     }
 }
 
-/// What runs before an expression, whose temporaries still live to the end of the statement.
+/// What runs before an expression.
 #[derive(Default)]
-pub struct Prelude(Vec<Step>);
-
-enum Step {
-    Run(TokenStream),
-    Match(Ident, TokenStream),
-}
+pub struct Prelude(pub Vec<TokenStream>);
 
 impl Prelude {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    pub fn run(&mut self, statement: TokenStream) {
-        self.0.push(Step::Run(statement));
-    }
-
-    /// A `match` keeps the value's temporaries, where a `let` keeps those of what follows.
-    pub fn bind(&mut self, name: &Ident, value: TokenStream, has_temporaries: bool) {
-        self.0.push(if has_temporaries {
-            Step::Match(name.clone(), value)
-        } else {
-            Step::Run(quote!(let #name = #value;))
-        });
-    }
-
     pub fn around(self, expression: TokenStream) -> TokenStream {
-        self.0.into_iter().rev().fold(expression, |rest, step| match step {
-            Step::Run(statement) => quote!(({ #statement #rest })),
-            Step::Match(name, value) => quote!((match #value { #name => #rest })),
-        })
+        match &self.0[..] {
+            [] => expression,
+            steps => quote!(__asm::then((#(#steps,)*), #expression)),
+        }
     }
 }
 

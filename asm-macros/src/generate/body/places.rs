@@ -121,7 +121,7 @@ impl Body<'_> {
     /// A place that is written to.
     pub fn mutable(&mut self, term: &Term) -> TokenStream {
         match self.own_place(term, true) {
-            (prelude, place) if prelude.is_empty() => place,
+            (prelude, place) if prelude.0.is_empty() => place,
             (prelude, place) => {
                 let reference = quote_spanned!(generated_at(term.span)=> &mut #place);
                 Code::behind(&prelude.around(reference), term.span).tokens
@@ -141,14 +141,10 @@ impl Body<'_> {
             Kind::Index(operands) => {
                 let (mut prelude, whole) = self.own_place(&operands[0], false);
                 let span = generated_at(term.span);
-                let name = format_ident!(
-                    "__index_{}",
-                    self.next_number(),
-                    span = generated_at(operands[1].span)
-                );
-                prelude.bind(&name, self.value(&operands[1]), has_temporaries(&operands[1]));
+                let value = self.value(&operands[1]);
+                let name = self.slot("index", &value, operands[1].span, &mut prelude);
                 let outside = self.raise_new("index out of bounds", term.span);
-                prelude.run(quote_spanned!(span=> if __asm::indexed(&#whole, &#name).is_outside() { #outside }));
+                prelude.0.push(quote_spanned!(span=> if __asm::indexed(&#whole, &#name).is_outside() { #outside }));
                 let index =
                     if outermost { quote!(#name) } else { quote!(__asm::Read(&#name).cloned()) };
                 return (prelude, quote_spanned!(span=> #whole[#index]));
@@ -162,8 +158,8 @@ impl Body<'_> {
         {
             return (prelude, code.tokens);
         }
-        let (name, value) = (format_ident!("__whole_{}", self.next_number()), code.tokens);
-        prelude.bind(&name, quote!(&mut #value), true);
+        let value = code.tokens;
+        let name = self.slot("whole", &quote!(&mut #value), term.span, &mut prelude);
         (prelude, quote!((*#name)))
     }
 
@@ -192,23 +188,22 @@ impl Body<'_> {
             return (prelude, copy);
         }
         // `rustc` quotes this name if the method takes `&mut self`.
-        let slot = format_ident!(
-            "__rules_cannot_change_this_but_can_a_let_mut_copy_{}",
-            self.next_number(),
-            span = span
-        );
-        prelude.run(quote_spanned!(span=> #slot = #copy;));
-        self.slots.push(slot.clone());
-        (prelude, quote!(#slot))
+        let name = "rules_cannot_change_this_but_can_change_a_let_mut_copy";
+        let slot = self.slot(name, &copy, term.span, &mut prelude);
+        (prelude, slot)
     }
-}
 
-/// Whether its value may borrow from the result of a call.
-fn has_temporaries(term: &Term) -> bool {
-    !term.facts.is_primitive
-        && term.operands().into_iter().any(|(operand, _)| {
-            matches!(operand.kind, Kind::Rust { shape: Shape::Other, .. } | Kind::Shared(_))
-                && !matches!(term.kind, Kind::Arithmetic(..))
-                || has_temporaries(operand)
-        })
+    /// An immutable variable that the prelude gives the value.
+    fn slot(
+        &mut self,
+        name: &str,
+        value: &TokenStream,
+        span: Span,
+        prelude: &mut Prelude,
+    ) -> TokenStream {
+        let slot = format_ident!("__{name}_{}", self.next_number(), span = generated_at(span));
+        prelude.0.push(quote_spanned!(generated_at(span)=> #slot = #value));
+        self.slots.push(slot.clone());
+        quote!(#slot)
+    }
 }

@@ -177,7 +177,7 @@ impl Body<'_> {
                     (held(Some(id)), earlier.iter().map(|other| held(Some(*other))));
                 quote! {
                     __updates.#own.put(__spot, __value, #site);
-                    #(if __updates.#earlier.clashes(&__updates.#own, &#field, #described, __mode) { #stop })*
+                    #(if __updates.#earlier.merge(&mut __updates.#own, &#field, #described, __mode) { #stop })*
                 }
             }
             (Storage::Scalar, Check::Never) => quote!(__updates.#pending.put(#value, #site);),

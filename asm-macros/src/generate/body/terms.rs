@@ -123,14 +123,22 @@ impl Body<'_> {
         }
         let (mut prelude, mut filled) = (Prelude::default(), Vec::new());
         for (usage, reach, operand) in operands {
-            let outer = self.faults.exit;
+            let outer = (self.faults.exit, self.faults.in_macro);
+            self.faults.in_macro |= *reach == Reach::Macro;
             if *reach == Reach::Closure {
                 self.faults.exit = Exit::Unwind;
             }
             let mut write = |this: &mut Self| this.operand(operand, *usage, &mut prelude);
-            let is_repeated = *reach >= Reach::Repeated;
-            filled.push(if is_repeated { self.with_slots(write) } else { write(self) });
-            self.faults.exit = outer;
+            filled.push(match usage {
+                _ if *reach < Reach::Repeated => write(self),
+                Use::Place | Use::Mutable if operand.facts.is_place => match self.slots_of(write) {
+                    (slots, place) if slots.is_empty() => place,
+                    (slots, place) if *usage == Use::Place => quote!((*{ #slots &#place })),
+                    (slots, place) => quote!((*{ #slots &mut #place })),
+                },
+                _ => self.with_slots(write),
+            });
+            (self.faults.exit, self.faults.in_macro) = outer;
         }
         Code::value(prelude.around(fill(tokens, &filled, term.span)))
     }

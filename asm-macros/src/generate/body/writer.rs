@@ -27,7 +27,7 @@ pub struct Body<'a> {
     pub faults: Faults,
     /// The query terms under the strict term being written. They are evaluated before it.
     pub leaves: Vec<(Ident, TokenStream)>,
-    /// Variables that hold copies of receivers, and are yet to be declared.
+    /// Variables that hold indices and copies of receivers, and are yet to be declared.
     pub slots: Vec<Ident>,
     numbers_used: usize,
     pub asker: Option<Asker>,
@@ -38,6 +38,8 @@ pub struct Body<'a> {
 #[derive(Clone, Copy, Default)]
 pub struct Faults {
     pub exit: Exit,
+    /// Whether a user's macro may have put a closure in the way.
+    pub in_macro: bool,
     pub breaks: bool,
     pub unwinds: bool,
 }
@@ -157,6 +159,11 @@ impl<'a> Body<'a> {
 
     /// Leaves the innermost attempt with a fault.
     pub fn raise(&mut self, fault: &TokenStream) -> TokenStream {
+        if std::mem::take(&mut self.faults.in_macro) {
+            let direct = self.raise(fault);
+            (self.faults.in_macro, self.faults.unwinds) = (true, true);
+            return quote!(__asm::if_unwinding!({ __asm::throw::<Self>(#fault) } else { #direct }));
+        }
         match self.faults.exit {
             Exit::Break(number) => {
                 self.faults.breaks = true;
@@ -182,7 +189,7 @@ impl<'a> Body<'a> {
     /// The value of a `Result`, or else its fault.
     pub fn or_raise(&mut self, result: &TokenStream) -> TokenStream {
         let raise = self.raise(&quote!(__fault));
-        if let Exit::Return = self.faults.exit {
+        if let (Exit::Return, false) = (self.faults.exit, self.faults.in_macro) {
             return quote!(#result?);
         }
         quote!(match #result { __asm::Ok(__value) => __value, __asm::Err(__fault) => #raise })
@@ -200,7 +207,7 @@ impl<'a> Body<'a> {
     pub fn with_slots(&mut self, write: impl FnOnce(&mut Self) -> TokenStream) -> TokenStream {
         match self.slots_of(write) {
             (slots, tokens) if slots.is_empty() => tokens,
-            (slots, tokens) => quote!(({ #slots let __result = #tokens; __result })),
+            (slots, tokens) => quote!(({ #slots #tokens })),
         }
     }
 

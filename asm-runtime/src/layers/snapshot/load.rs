@@ -183,17 +183,12 @@ impl<P: Persist> Restorer<'_, P> {
             for cause in evaluation.caused().iter().chain(evaluation.announced()) {
                 let index = queries.find(cause.query()).ok_or(CHANGED)?;
                 issued.insert(index);
-                if let (Some(location), Some(entry)) = (cause.reply_location(), queries.get(index))
-                {
+                if let (Some(location), Some(entry)) = (&cause.target, queries.get(index)) {
                     let mut saved = entry
                         .location
                         .iter()
                         .chain(self.exchange.queries.further_locations(queries.ticket(index)));
-                    ensure(
-                        entry.is_cancelled
-                            || saved.any(|saved| P::Code::locate(saved) == *location),
-                        CHANGED,
-                    )?;
+                    ensure(entry.is_cancelled || saved.any(|saved| saved == location), CHANGED)?;
                 }
             }
             ensure(

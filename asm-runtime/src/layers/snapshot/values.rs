@@ -12,7 +12,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::format::{Symbol, Value};
-use crate::notions::value::is_same;
+use crate::notions::value::{self, is_same};
 use crate::table::dense::Dense;
 use crate::table::key::DenseKey;
 use crate::table::sparse::{Sparse, sparse};
@@ -24,10 +24,10 @@ pub type Outcome<T> = Result<T, String>;
     message = "`{Self}` cannot be part of a snapshot",
     label = "this needs `Serialize` and `Deserialize`, and must not borrow"
 )]
-pub trait Storable: Serialize + DeserializeOwned + PartialEq + Debug {}
+pub trait Storable: Serialize + DeserializeOwned + Clone + PartialEq + Debug {}
 
 #[diagnostic::do_not_recommend]
-impl<T: Serialize + DeserializeOwned + PartialEq + Debug> Storable for T {}
+impl<T: Serialize + DeserializeOwned + Clone + PartialEq + Debug> Storable for T {}
 
 /// Part of the format. A wrapped newtype would not read back inside a tagged or flattened type.
 fn options() -> ron::Options {
@@ -152,7 +152,7 @@ impl Loader {
     ) -> Outcome<Option<Sparse<K, V>>> {
         self.take(symbol, |value| {
             let Value::Sparse { initial, entries } = value else { return Ok(None) };
-            let mut table = sparse(decode(&initial)?);
+            let mut table = sparse(decode(&initial)?, <V as value::Value>::likeness);
             for (key, value) in &entries {
                 table.set(decode(key)?, decode(value)?);
             }
