@@ -1,13 +1,9 @@
-//! Writes the random programs as `asm!` text. `ASM_SEED` and `ASM_PROGRAMS` choose others.
+//! Writes the random programs as `asm!` text.
 
-mod ast;
-mod random;
-
-use std::env;
 use std::fmt::Write;
-use std::path::Path;
 
-use ast::{Applied, PARAMETER, Pattern, Range, Rule, Term, Value};
+use crate::ast::{Applied, PARAMETER, Pattern, Range, Rule, Term, Value};
+use crate::random;
 
 const VOCABULARY: &str = r#"
     dynamic x: i64 = 0;
@@ -124,17 +120,9 @@ fn rule(it: &Rule) -> String {
     }
 }
 
-fn setting(name: &str, default: u64) -> u64 {
-    println!("cargo::rerun-if-env-changed={name}");
-    env::var(name)
-        .map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} must be a number")))
-}
-
-fn main() -> Result<(), Box<dyn std::error::Error>> {
-    println!("cargo::rerun-if-changed=tests/differential");
-    let (first, count) = (setting("ASM_SEED", 0), setting("ASM_PROGRAMS", 60));
+pub fn source(seeds: std::ops::Range<u64>) -> Result<String, std::fmt::Error> {
     let mut source = String::new();
-    for seed in first..first + count {
+    for seed in seeds {
         let program = random::program(seed);
         writeln!(
             source,
@@ -155,5 +143,5 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         )?;
         writeln!(source, "}} }} subject!({seed}); }}")?;
     }
-    Ok(std::fs::write(Path::new(&env::var("OUT_DIR")?).join("programs.rs"), source)?)
+    Ok(source)
 }

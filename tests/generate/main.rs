@@ -1,0 +1,28 @@
+//! The build script: it writes the random programs and terms that two tests compile.
+//! `ASM_SEED`, `ASM_PROGRAMS` and `ASM_TERMS` choose others.
+
+#[path = "../differential/ast.rs"]
+mod ast;
+mod grammar;
+mod programs;
+#[path = "../differential/random.rs"]
+mod random;
+mod terms;
+
+use std::path::PathBuf;
+use std::{env, fs};
+
+fn setting(name: &str, default: u64) -> u64 {
+    println!("cargo::rerun-if-env-changed={name}");
+    env::var(name)
+        .map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} must be a number")))
+}
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    println!("cargo::rerun-if-changed=tests/generate");
+    println!("cargo::rerun-if-changed=tests/differential");
+    let (first, folder) = (setting("ASM_SEED", 0), PathBuf::from(env::var("OUT_DIR")?));
+    let seeds = |name, default| first..first + setting(name, default);
+    fs::write(folder.join("programs.rs"), programs::source(seeds("ASM_PROGRAMS", 60))?)?;
+    Ok(fs::write(folder.join("terms.rs"), terms::source(seeds("ASM_TERMS", 100))?)?)
+}
