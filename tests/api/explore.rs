@@ -28,7 +28,7 @@ fn complete_histories_are_the_ordered_bell_numbers() {
             "histories are attainable",
             move |now| {
                 let history = now.history();
-                if history.is_complete(now.state()) {
+                if !now.state().halt && history.is_complete(now.state()) {
                     let rounds = history.rounds().map(|round| {
                         round.iter().map(|(MQuery::Q(k), _)| *k).collect::<BTreeSet<_>>()
                     });
@@ -255,8 +255,8 @@ fn a_reply_of_the_wrong_variant_is_the_tests_mistake() {
     let _ = Explorer::new(Payment::new(5), |_| vec![PaymentReply::Refund]).check();
 }
 
-#[tokio::test]
-async fn the_browser_explorer_serves_the_machine() {
+#[test]
+fn the_browser_explorer_serves_the_machine() {
     let address = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let port = address.local_addr().unwrap().port();
     assert!(payment().serve(port).is_err());
@@ -265,18 +265,16 @@ async fn the_browser_explorer_serves_the_machine() {
         payment().sometimes("paid", |now| now.state().phase == Phase::Paid).serve(port)
     });
 
-    let client = reqwest::Client::builder().no_proxy().build().unwrap();
     for _ in 0..200 {
-        if let Ok(response) =
-            client.get(format!("http://127.0.0.1:{port}/.states/0/0")).send().await
-        {
-            let page = response.text().await.unwrap();
+        if let Ok(mut server) = std::net::TcpStream::connect(("127.0.0.1", port)) {
+            std::io::Write::write_all(&mut server, b"GET /.states/0/0 HTTP/1.0\r\n\r\n").unwrap();
+            let page = std::io::read_to_string(server).unwrap();
             return assert!(
                 page.contains("#1 Charge(5) is answered Charge(true)") && page.contains("paid"),
                 "{page}"
             );
         }
-        tokio::time::sleep(Duration::from_millis(50)).await;
+        std::thread::sleep(Duration::from_millis(50));
     }
     panic!("the server did not start");
 }

@@ -149,7 +149,7 @@ fn fragments_keep_their_grouping() {
                 $vis machine M {
                     static twice: i32 = $sum * 2;
                     static square: i32 = $minus.pow(2);
-                    dynamic cells(k: usize in $range): [u8; $sum * 2] = [0; $sum * 2];
+                    dynamic _cells(k: usize in $range): [u8; $sum * 2] = [0; $sum * 2];
                     dynamic x: i32 = 0;
                     rule nothing $body
                     rule main {
@@ -163,5 +163,5 @@ fn fragments_keep_their_grouping() {
     define!(#[cfg(test)] #[derive(Eq)], 5.., 1 | 6, 1 + 2, -3_i32, 0..2, { skip; }, "no");
     let mut machine = Machine::new(M::new());
     assert_eq!((machine.run(), machine.state().x), (Ok(Status::Halted), 3));
-    assert_eq!(machine.state().cells[1].len(), 6);
+    assert_eq!(machine.state()._cells[1].len(), 6);
 }

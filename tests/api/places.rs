@@ -8,6 +8,7 @@ use asm_runtime::{FailureKind, Machine};
 use crate::{after_step, machine, start, take};
 
 #[test]
+#[allow(clippy::into_iter_on_ref)]
 fn a_method_is_not_judged_by_its_name() {
     #[derive(Clone, Debug, PartialEq)]
     struct Address(String);

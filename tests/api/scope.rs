@@ -62,7 +62,7 @@ fn a_blocks_items_stay_in_the_block() {
                 { const K: u32 = 10; twice(K) + outer },
                 twice(K),
                 { let helper = 1; call() + helper },
-                { use std::u32::MAX as out; out },
+                { use std::char::MAX as out; out as u32 },
             ];
             f(K) := { const K: u32 = 2; f(K) + 1 };
         }
@@ -70,7 +70,7 @@ fn a_blocks_items_stay_in_the_block() {
     let mut state = M::new();
     state.f.set(2, 20);
     let state = after_step(state).unwrap();
-    assert_eq!((state.out, state.f[1]), ([21, 2, 6, u32::MAX], 21));
+    assert_eq!((state.out, state.f[1]), ([21, 2, 6, 0x10_ffff], 21));
 }
 
 #[test]
@@ -84,6 +84,7 @@ fn a_variable_may_start_with_a_capital() {
 }
 
 #[test]
+#[allow(clippy::useless_vec)]
 fn a_macro_evaluates_a_name_only_where_it_uses_it() {
     macro_rules! when {
         ($condition:expr, $value:expr) => {

@@ -253,16 +253,17 @@ fn only_what_is_stored_is_bounded() {
         type Message = String;
     }
     asm! {
-        #[asm(service, snapshot)]
-        machine Peer<P: Protocol> {
-            static key: P::Key;
-            static tag: std::marker::PhantomData<P> = std::marker::PhantomData;
-            dynamic last(key: P::Key): Option<<P as Protocol>::Message>;
-            external next(key: P::Key): P::Message;
-            external bye;
-            rule main { issue next(key)[=: last(key)]; issue bye; halt := true; }
+            #[asm(service, snapshot)]
+            machine Peer<P: Protocol> {
+                static key: P::Key;
+                #[allow(dead_code)]
+    static tag: std::marker::PhantomData<P> = std::marker::PhantomData;
+                dynamic last(key: P::Key): Option<<P as Protocol>::Message>;
+                external next(key: P::Key): P::Message;
+                external bye;
+                rule main { issue next(key)[=: last(key)]; issue bye; halt := true; }
+            }
         }
-    }
     let (mut machine, [ticket, _]) = start(Peer::<Tcp>::new(1));
     machine.reply(ticket, PeerReply::Next("hi".into())).unwrap();
     let copy: Machine<Peer<Tcp>> =

@@ -61,6 +61,8 @@ rt::asm! {
                 Some(_) => { name := name + "!"; sparse(name, 0) := undef; }
             }
             if let Some(first) = list.first() { list := [*first, sparse(name, 2)?].to_vec(); }
+            let (low, _) = (sparse(&name, 3).unwrap_or(0), 1);
+            if total == 9 { list := { let mut rows = [list]; rows[0][0] += low; rows[0].push(1); rows.concat() }; }
             forall row in 0..N { dense(row, -1) := item == T::default(); }
         }
     }

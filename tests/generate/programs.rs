@@ -126,7 +126,7 @@ pub fn source(seeds: std::ops::Range<u64>) -> Result<String, std::fmt::Error> {
         let program = random::program(seed);
         writeln!(
             source,
-            "mod seed_{seed} {{ asm_runtime::asm! {{ #[asm(snapshot)] machine M {{{VOCABULARY}"
+            "mod seed_{seed} {{ asm_runtime::asm! {{ #[allow(deprecated)] #[asm(snapshot)] machine M {{{VOCABULARY}"
         )?;
         for (index, body) in program.derived.iter().enumerate() {
             let ty = if index % 2 == 0 { "i64" } else { "bool" };

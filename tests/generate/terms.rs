@@ -87,9 +87,9 @@ fn extended(scope: &[Variable], bound: &'static str) -> Vec<Variable> {
 fn case(seed: u64) -> (&'static Sort, String) {
     let mut random = fastrand::Rng::with_seed(seed);
     let of = &SORTS[random.usize(..SORTS.len()).min(random.usize(..SORTS.len()))];
-    let symbol = |(name, sort, _): &(_, _, _)| Variable {
-        name: *name,
-        sort: *sort,
+    let symbol = |&(name, sort, _): &(_, _, _)| Variable {
+        name,
+        sort,
         is_reference: false,
         is_symbol: true,
     };

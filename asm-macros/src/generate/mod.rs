@@ -33,7 +33,9 @@ pub fn generate(program: &Program, analysis: &Analysis) -> TokenStream {
         (context.query_and_reply_types(), context.implementation(), context.names());
     let (inherited, runtime) = (context.inherited_attributes(), &program.header.options.runtime);
     let (service, snapshot) = (context.service(), context.snapshot());
-    let unreachable = program.diverges.then(|| quote!(#[allow(unreachable_code)]));
+    let unreachable = program
+        .diverges
+        .then(|| quote!(#[allow(unreachable_code, clippy::diverging_sub_expression)]));
     quote! {
         #state
         #enums

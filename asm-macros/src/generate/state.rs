@@ -53,7 +53,9 @@ impl Context<'_> {
             let kind = if symbol.is_static { " A static symbol." } else { " A dynamic symbol." };
             let (attributes, name, ty) =
                 (documented(&symbol.attributes, kind), &symbol.name, self.field_type(symbol));
-            quote!(#attributes pub #name: #ty,)
+            // An error about the field then starts and ends at its type.
+            let public = quote_spanned!(symbol.ty.span()=> pub);
+            quote!(#attributes #public #name: #ty,)
         });
         let marker = self.marker().map(|marker| quote!(__marker: #marker,));
         let names = self.program.symbols.iter().map(|symbol| symbol.name.clone());

@@ -91,11 +91,11 @@ impl Lowering<'_> {
                 })
             }),
             syntax::Rule::Let { pattern, ty, term, otherwise: None } => {
-                self.abbreviate(pattern, ty.as_ref(), term);
+                self.abbreviate(pattern, ty.as_deref(), term);
                 None
             }
             syntax::Rule::Let { pattern, ty, term, otherwise: Some(otherwise) } => {
-                let term = ty.iter().fold(self.term(term), typed);
+                let term = ty.as_deref().into_iter().fold(self.term(term), typed);
                 let matched = self.arm(&term, pattern, [].iter(), |this| this.sequence(rest));
                 Some(self.two_arms(term, matched, |this| this.block(otherwise)))
             }

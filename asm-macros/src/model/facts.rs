@@ -61,8 +61,7 @@ pub enum Mutability {
 impl Facts {
     /// What a term has in common with its operands.
     pub(super) fn of(term: &Term) -> Self {
-        let mut facts = Self::default();
-        facts.can_fault = matches!(
+        let can_fault = matches!(
             term.kind,
             Kind::Arithmetic(..)
                 | Kind::Negate(_)
@@ -72,6 +71,7 @@ impl Facts {
                 | Kind::Call(_)
                 | Kind::Quorum(_)
         );
+        let mut facts = Self { can_fault, ..Self::default() };
         for (Term { facts: operand, .. }, reach) in term.operands() {
             facts.query = facts.query.or(operand.query);
             facts.scopes.extend(&operand.scopes);

@@ -100,7 +100,7 @@ pub enum Rule {
     /// With `otherwise`, the rest of the block runs only if the pattern matches.
     Let {
         pattern: Pat,
-        ty: Option<Type>,
+        ty: Option<Box<Type>>,
         term: Expr,
         otherwise: Option<Vec<Rule>>,
     },

@@ -128,8 +128,8 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
     #[inline(always)]
     fn all<const N: usize>(&mut self, operands: [Needs; N]) -> Needs {
         let mut needs = operands[0];
-        for index in 1..N {
-            needs = self.both(needs, operands[index]);
+        for operand in &operands[1..] {
+            needs = self.both(needs, *operand);
         }
         needs
     }

@@ -5,7 +5,7 @@ use core::marker::PhantomData;
 
 use crate::support::probe::Else;
 
-pub struct Key<K, V: ?Sized>(PhantomData<(fn() -> K, fn(&V))>);
+pub struct Key<K, V: ?Sized>(PhantomData<fn(&V) -> K>);
 
 type Fifth<K, V> = Else<Key<K, V>>;
 type Fourth<K, V> = Else<Fifth<K, V>>;

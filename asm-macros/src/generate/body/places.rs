@@ -201,7 +201,7 @@ impl Body<'_> {
         span: Span,
         prelude: &mut Prelude,
     ) -> TokenStream {
-        let slot = format_ident!("__{name}_{}", self.next_number(), span = generated_at(span));
+        let slot = format_ident!("__{name}_{}", self.next_number(), span = span);
         prelude.0.push(quote_spanned!(generated_at(span)=> #slot = #value));
         self.slots.push(slot.clone());
         quote!(#slot)

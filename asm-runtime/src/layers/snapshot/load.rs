@@ -23,15 +23,11 @@ pub fn machine<P: Persist>(mut saved: format::Machine) -> Outcome<Machine<P>> {
         return Err(format!("it is of the machine {:?}", saved.name));
     }
     let state: P = state(core::mem::take(&mut saved.state))?;
+    let is_over = saved.failure.is_some() || P::Code::halted(&state);
+    ensure(saved.step.is_none() || !is_over, "a step runs after a halt or a failure")?;
     let mut exchange = Exchange::<P>::new();
     Restorer { state: &state, externals: &saved.externals, exchange: &mut exchange }
         .traffic(&saved)?;
-    if exchange.is_running() {
-        ensure(
-            saved.failure.is_none() && !P::Code::halted(&state),
-            "a step runs after a halt or a failure",
-        )?;
-    }
 
     let mut machine = Machine::new(state);
     if let Some(place) = machine.engine.exchange.get_mut() {
