@@ -48,7 +48,7 @@ fn by_hand(rules: usize) -> String {
 
 /// The best of three builds from scratch, with the dependencies already built.
 fn seconds(source: &str, profile: &str) -> f64 {
-    let dependency = "asm-runtime = { path = RUNTIME }\n[profile.dev]\nincremental = false";
+    let dependency = "asm-runtime = { path = RUNTIME }";
     let scratch = Scratch::new("build-time", "2024", dependency);
     let build = |source: &str| {
         scratch.write("main.rs", source);

@@ -13,12 +13,15 @@ impl Scratch {
     /// `dependency` is the line for the runtime, with `RUNTIME` for its path.
     pub fn new(name: &str, edition: &str, dependency: &str) -> Self {
         let (root, folder) = (
-            Path::new(env!("CARGO_MANIFEST_DIR")),
+            Path::new(env!("CARGO_MANIFEST_DIR"))
+                .ancestors()
+                .find(|it| it.join("asm-runtime").exists())
+                .unwrap(),
             Path::new(env!("CARGO_TARGET_TMPDIR")).join(name),
         );
         let dependency = dependency.replace("RUNTIME", &format!("{:?}", root.join("asm-runtime")));
         let manifest = format!(
-            "[workspace]\n[package]\nname = {name:?}\nedition = {edition:?}\n[dependencies]\n{dependency}\n"
+            "[workspace]\n[package]\nname = {name:?}\nedition = {edition:?}\n[profile.dev]\ndebug = false\nincremental = false\n[dependencies]\n{dependency}\n"
         );
         fs::create_dir_all(folder.join("src")).unwrap();
         fs::write(folder.join("Cargo.toml"), manifest).unwrap();
