@@ -68,7 +68,7 @@ pub use asm_macros::asm;
 pub use engine::observer::Event;
 pub use engine::step::Status;
 #[cfg(feature = "tokio")]
-pub use layers::driver::{Driver, DriverError, Handle, Stopped};
+pub use layers::driver::{Driver, DriverError, Handle, Stopped, Watch};
 #[cfg(feature = "explore")]
 pub use layers::explore;
 #[cfg(feature = "record")]
@@ -76,7 +76,7 @@ pub use layers::record::Record;
 #[cfg(feature = "tracing")]
 pub use layers::record::Traced;
 #[cfg(feature = "serde")]
-pub use layers::snapshot::{Persist, RestoreError, Snapshot};
+pub use layers::snapshot::{Persist, RestoreError, RestoreErrorKind, Snapshot};
 pub use machine::{Awaited, Machine, RunError, StepRunning};
 pub use notions::failure::{Failure, FailureKind};
 pub use notions::location::{Location, Update};
@@ -96,15 +96,21 @@ pub mod __private {
     #[cfg(feature = "tokio")]
     pub use crate::layers::driver::Serve;
     #[cfg(feature = "serde")]
-    pub use crate::layers::snapshot::values::{Loader, Outcome, Saver, Storable, decode, encode};
+    pub use crate::layers::snapshot::{
+        Written,
+        error::Outcome,
+        symbols::{Loader, Saver},
+        text::{Storable, Writer, decode},
+    };
     pub use crate::notions::code::{Answers, Arguments, Code, External, Mode, external};
     pub use crate::notions::failure::{FailureKind, Fault, Site, ok, update_at};
+    pub use crate::notions::hashing::Identity;
     pub use crate::notions::location::{Location, Symbol, Update};
     pub use crate::notions::program::{Occurrence, bound, occurrences, term};
     pub use crate::notions::value::{Shown, Value, shown};
     pub use crate::support::arithmetic;
     pub use crate::support::index::indexed;
-    pub use crate::support::invalid::{Check, CodeIf, NoValue};
+    pub use crate::support::invalid::{Check, CodeIf, NoHash, NoValue};
     pub use crate::support::key::{is_key, key};
     pub use crate::support::lazily::{Lazily, QueryInsideMacro};
     pub use crate::support::operand::*;

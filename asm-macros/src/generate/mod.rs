@@ -43,7 +43,7 @@ pub fn generate(program: &Program, analysis: &Analysis) -> TokenStream {
         #inherited
         #unreachable
         const _: () = {
-            use #runtime::__private::{self as __asm, NoValue as _};
+            use #runtime::__private::{self as __asm, NoHash as _, NoValue as _};
             #constructor
             #implementation
             #snapshot

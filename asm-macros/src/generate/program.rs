@@ -66,6 +66,7 @@ impl<'a> Context<'a> {
             type Layout = #layout;
             const FILE: &'static __asm::str = __FILE;
             const SITES: &'static [__asm::Site] = &[#(#sites),*];
+            const IDENTITY: __asm::Identity<Self> = __asm::Check::<Self>::IDENTITY;
 
             #[inline(always)]
             fn evaluate<__M: __asm::Mode<Self>>(#parameters) { #split #begin_evaluation #clear_buffers #main }

@@ -6,6 +6,7 @@ use syn::parse_quote;
 use syn::spanned::Spanned;
 
 use super::context::{Context, numbered};
+use crate::model::types::is_plain;
 use crate::model::{Element, External, Parameter, Symbol};
 use crate::tokens::{canonical_text, generated_at, name_of};
 
@@ -83,7 +84,8 @@ impl Context<'_> {
         let symbols = &self.program.symbols;
         let saves = symbols.iter().map(|symbol| {
             let (method, declared, name) = (method(symbol), declared_symbol(symbol), &symbol.name);
-            quote_spanned!(generated_at(symbol.ty.span())=> __saver.#method(#declared, &__state.#name)?;)
+            let (keys, values) = (symbol.parameters.iter().all(|it| is_plain(&it.ty)), is_plain(&symbol.ty));
+            quote_spanned!(generated_at(symbol.ty.span())=> __saver.#method(#declared, [#keys, #values], &__state.#name)?;)
         });
         // A symbol that the snapshot lacks was added since, and starts as it would in a new machine.
         let load = |symbol: &Symbol| {
@@ -110,15 +112,16 @@ impl Context<'_> {
             quote!(#(#statics)* __asm::Ok(#state))
         };
         quote! {
-            fn save_state(__state: &Self, __saver: &mut __asm::Saver) -> __asm::Outcome<()> { #(#saves)* __asm::Ok(()) }
-            fn load_state(__loader: &mut __asm::Loader) -> __asm::Outcome<Self> { #load }
+            fn save_state(__state: &Self, __saver: &mut __asm::Saver) -> __asm::Written { #(#saves)* __asm::Ok(()) }
+            fn load_state(__loader: &mut __asm::Loader<'_>) -> __asm::Outcome<Self> { #load }
         }
     }
 
     fn traffic_storage(self) -> TokenStream {
-        let arguments = self.match_query(
-            |_, names| quote!(__asm::Ok(__asm::Vec::from([#(__asm::encode(#names)?),*]))),
-        );
+        let arguments = self.match_query(|external, names| {
+            let plain = external.parameters.iter().map(|parameter| is_plain(&parameter.ty));
+            quote!({ #(__out.value(#names, #plain)?;)* __asm::Ok(()) })
+        });
         let (mut queries, mut saved_replies, mut replies) = (Vec::new(), Vec::new(), Vec::new());
         for external in &self.program.externals {
             let (name, texts) =
@@ -129,16 +132,17 @@ impl Context<'_> {
 
             let pattern = self.reply(external, &quote!(ref __value));
             let value = if external.reply.is_some() { quote!(__value) } else { quote!(&()) };
-            saved_replies.push(quote!(#pattern => __asm::Ok((#name, __asm::encode(#value)?)),));
+            let plain = external.reply.as_ref().is_none_or(is_plain);
+            saved_replies.push(quote!(#pattern => __out.value(#value, #plain),));
             let reply = self.reply(external, &quote!(__asm::decode(__text)?));
             replies.push(quote!(#name => __asm::Ok(__asm::Some(#reply)),));
         }
         quote! {
-            fn save_arguments(__query: &Self::Query) -> __asm::Outcome<__asm::Vec<__asm::String>> { #arguments }
+            fn save_arguments(__query: &Self::Query, __out: &mut __asm::Writer) -> __asm::Written { #arguments }
             fn load_query(__symbol: &__asm::str, __texts: &[__asm::String]) -> __asm::Outcome<__asm::Option<Self::Query>> {
                 match (__symbol, __texts) { #(#queries)* _ => __asm::Ok(__asm::None) }
             }
-            fn save_reply(__reply: &Self::Reply) -> __asm::Outcome<(&'static __asm::str, __asm::String)> {
+            fn save_reply(__reply: &Self::Reply, __out: &mut __asm::Writer) -> __asm::Written {
                 match *__reply { #(#saved_replies)* }
             }
             fn load_reply(__symbol: &__asm::str, __text: &__asm::str) -> __asm::Outcome<__asm::Option<Self::Reply>> {
@@ -158,7 +162,8 @@ impl Context<'_> {
                 if symbol.is_table() { quote!(__key) } else { quote!(&()) },
                 Self::key_type(symbol),
             );
-            saves.push(quote!(#pattern => __asm::Ok((#name, __asm::encode(#key)?)),));
+            let plain = symbol.parameters.iter().all(|parameter| is_plain(&parameter.ty));
+            saves.push(quote!(#pattern => { __out.word(#name); __out.value(#key, #plain) }));
             let externals =
                 classes.keys().flat_map(|class| self.class(&self.program.externals[*class]));
             let externals = externals.map(|external| name_of(&external.name));
@@ -174,7 +179,7 @@ impl Context<'_> {
         }
         let (_, location) = self.location_type();
         quote! {
-            fn save_location(__location: &#location) -> __asm::Outcome<(&'static __asm::str, __asm::String)> {
+            fn save_location(__location: &#location, __out: &mut __asm::Writer) -> __asm::Written {
                 match *__location { #(#saves)* }
             }
             fn load_location(

@@ -95,12 +95,14 @@ impl Context<'_> {
         };
         let visibility = &self.program.header.visibility;
         let constructor = quote! {
-            /// The initial state, given the static symbols that are not computed.
+            /// The initial state, given the statics.
             #[must_use]
             #visibility fn new(#(#given),*) -> Self { #body }
         };
         let implementation = self.implement(None, constructor);
-        quote!(#[allow(clippy::too_many_arguments)] #implementation)
+        let is_long = statics().filter(|symbol| symbol.init.is_none()).count() > 1;
+        let allow = is_long.then(|| quote!(#[allow(clippy::too_many_arguments)]));
+        quote!(#allow #implementation)
     }
 
     /// The statics are variables in scope. They are moved in last, after `dynamic` has used them.

@@ -91,6 +91,9 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         let mut term = Term::pending(Needs::NONE);
         if let Some(index) = found {
             term = self.answer(index);
+            if let Some(entry) = self.queries.get_mut(index).filter(|_| M::CHECKS) {
+                entry.is_reached = true;
+            }
             if location.is_none()
                 || self.queries.get(index).is_some_and(|entry| location == entry.location)
             {
@@ -173,14 +176,17 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
             _ => Ok(timing.holds(s.needs.round, t.needs.round)),
         };
         let announces = self.union(s.needs.announces, t.needs.announces);
-        Term { needs: Needs { announces, ..Needs::NONE }, value }
+        Term { needs: Needs { round, announces, ..Needs::NONE }, value }
     }
 
     /// `&&` if `false` is `deciding`, else `||`. An operand is not live if the other decides.
     #[inline(always)]
     fn kleene(&mut self, deciding: bool, a: Term<bool>, b: Term<bool>) -> Term<bool> {
         match (a.value == Ok(deciding), b.value == Ok(deciding)) {
-            (true, true) => Term::query_free(Ok(deciding)),
+            (true, true) => Term {
+                needs: Needs { round: a.needs.round.min(b.needs.round), ..Needs::NONE },
+                ..a
+            },
             (true, false) => a,
             (false, true) => b,
             (false, false) => {
@@ -270,7 +276,7 @@ macro_rules! connectives {
                 right: impl FnOnce(&mut Asker<'h, 'q, P, W, M>) -> Self,
             ) -> Self {
                 // Then the connective means the same whatever the right side is.
-                if self.value == Ok($deciding) && self.needs.announces.is_empty() {
+                if self.value == Ok($deciding) && self.needs.announces.is_empty() && (!M::CHECKS || self.needs.round == 0) {
                     return self;
                 }
                 let right = right(asker);

@@ -14,6 +14,8 @@ pub struct Quorum {
     trues: usize,
     falses: usize,
     pending: bool,
+    /// The latest round of an instance that has a value.
+    round: u32,
     fault: Option<Fault>,
     causes: WantSet,
     /// What the false, the true and the other instances announce.
@@ -29,6 +31,7 @@ impl Quorum {
             trues: 0,
             falses: 0,
             pending: false,
+            round: 0,
             fault: None,
             causes: WantSet::EMPTY,
             announces: [WantSet::EMPTY; 3],
@@ -69,6 +72,7 @@ impl Quorum {
             self.pending = true;
             self.causes = asker.union(self.causes, needs.causes);
         } else {
+            self.round = self.round.max(needs.round);
             self.count(value);
         }
         if !needs.announces.is_empty() {
@@ -121,6 +125,6 @@ impl Quorum {
                 announces
             }
         };
-        Term { needs: Needs { announces, ..Needs::NONE }, value: self.value() }
+        Term { needs: Needs { round: self.round, announces, ..Needs::NONE }, value: self.value() }
     }
 }

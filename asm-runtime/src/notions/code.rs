@@ -9,6 +9,7 @@ use crate::clauses::asker::Asker;
 use crate::clauses::wants::{Few, Many, Want};
 use crate::engine::exchange::{Answer, Carrier, Layout, Queries};
 use crate::notions::failure::{Fault, Site};
+use crate::notions::hashing::Identity;
 use crate::notions::location::{Location, Update};
 use crate::notions::program::Program;
 
@@ -41,6 +42,7 @@ pub trait Code<P: Program> {
     /// Whether one query can collect several reply locations.
     const SHARES_QUERIES: bool = false;
     const NO_UPDATES: Self::Updates;
+    const IDENTITY: Identity<P>;
 
     /// The rule `main` under one history. It reads the old state and changes none of it.
     /// There are `queries` if the program has external symbols.
@@ -125,7 +127,7 @@ pub trait Code<P: Program> {
 }
 
 pub struct External {
-    name: &'static str,
+    pub(crate) name: &'static str,
     /// The index of the first symbol that can ask the same queries.
     class: usize,
     /// The labels, with `None` where an argument stands.
@@ -177,6 +179,8 @@ pub trait Mode<P: Program>: Sized {
     /// Whether the history is known to be empty.
     const FRESH: bool;
     const EXPLAINS: bool;
+    /// Whether it looks for every query that an initial segment of the history may have caused.
+    const CHECKS: bool = false;
     /// Whether nothing after the first failure matters.
     const STOPS: bool;
 

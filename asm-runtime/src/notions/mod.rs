@@ -4,6 +4,8 @@
 pub mod code;
 #[allow(missing_docs)]
 pub mod failure;
+#[allow(missing_docs)]
+pub mod hashing;
 pub mod location;
 #[allow(missing_docs)]
 pub mod program;

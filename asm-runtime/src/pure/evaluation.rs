@@ -32,7 +32,7 @@ pub struct Cause<P: Program> {
     query: P::Query,
     location: Option<Location>,
     /// The same with its key, since two keys may print alike.
-    pub(crate) target: Option<LocationOf<P>>,
+    target: Option<LocationOf<P>>,
     origins: Vec<&'static Occurrence>,
     /// Whether some origin needs the reply, which an `issue` rule does not.
     pub(crate) awaited: bool,

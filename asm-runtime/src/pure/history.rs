@@ -110,7 +110,7 @@ impl<P: Program> History<P> {
     }
 
     /// The evaluation of each initial segment, from the empty one to the whole history.
-    pub(crate) fn segments(&self, state: &P) -> impl Iterator<Item = Evaluation<P>> {
+    fn segments(&self, state: &P) -> impl Iterator<Item = Evaluation<P>> {
         (0..=self.rounds.len()).map(|length| Evaluation::of(state, &self.rounds[..length]))
     }
 }

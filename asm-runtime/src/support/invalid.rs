@@ -5,22 +5,35 @@
 //! not build, so none of this ever runs.
 
 use alloc::vec::Vec;
+use core::hash::Hash;
 use core::marker::PhantomData;
 
 use crate::engine::exchange::{Heap, NoQueries, Queries};
 use crate::notions::code::{Answers, Code, Mode};
 use crate::notions::failure::Site;
+use crate::notions::hashing::Identity;
 use crate::notions::location::{Location, Update};
 use crate::notions::program::Program;
 use crate::notions::value::{Likeness, Shown, Value};
 
-/// Its own constants come before those of [`NoValue`], if `T` is a value.
+/// Its own constants come before those of [`NoValue`] and [`NoHash`], where their bounds hold.
 pub struct Check<T>(PhantomData<T>);
 
 impl<T: Value> Check<T> {
     pub const IS_VALUE: bool = true;
     pub const LIKENESS: fn(&T, &T) -> Likeness = T::likeness;
 }
+
+impl<P: Program<Query: Hash, Reply: Hash> + Hash> Check<P> {
+    pub const IDENTITY: Identity<P> =
+        Identity::Hashed { state: Hash::hash, query: Hash::hash, reply: Hash::hash };
+}
+
+pub trait NoHash<P: Program + PartialEq> {
+    const IDENTITY: Identity<P> = Identity::Compared(P::eq);
+}
+
+impl<P: Program + PartialEq> NoHash<P> for Check<P> {}
 
 pub trait NoValue<T> {
     const IS_VALUE: bool = false;
@@ -56,6 +69,7 @@ impl<P: Program> Code<P> for Invalid {
     const FILE: &'static str = "";
     const SITES: &'static [Site] = &[];
     const NO_UPDATES: () = ();
+    const IDENTITY: Identity<P> = Identity::Compared(|_, _| false);
 
     fn evaluate<M: Mode<P>>(
         _: &P,

@@ -24,6 +24,7 @@ pub trait DenseKey: Copy + Debug {
 
 /// The range of one parameter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Axis<I> {
     pub(crate) start: I,
     /// Saturates, and no table that long can be allocated.

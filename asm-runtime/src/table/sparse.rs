@@ -11,6 +11,7 @@ use hashbrown::hash_table::Entry;
 use rustc_hash::FxBuildHasher;
 
 use super::writes::Table;
+use crate::notions::hashing::hash_unordered;
 use crate::notions::location::{Location, Symbol};
 use crate::notions::value::{Likeness, Value};
 
@@ -80,6 +81,27 @@ impl<K: Eq + Hash, V> Sparse<K, V> {
     /// The keys whose value is not the initial one, in no particular order.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&K, &V)> {
         self.entries.iter().map(|(key, value)| (key, value))
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<K, V> Sparse<K, V> {
+    pub(crate) fn entries(&self) -> impl Iterator<Item = &(K, V)> {
+        self.entries.iter()
+    }
+
+    pub(crate) fn reserve(&mut self, additional: usize)
+    where
+        K: Hash,
+    {
+        self.entries.reserve(additional, |(key, _)| hash_key(key));
+    }
+
+    pub(crate) fn has_entry(&self, key: &K) -> bool
+    where
+        K: Eq + Hash,
+    {
+        self.entries.find(hash_key(key), |(other, _)| other == key).is_some()
     }
 }
 
@@ -234,21 +256,8 @@ impl<K: Eq + Hash, V: Hash> Hash for Sparse<K, V> {
         self.initial.hash(hasher);
         let differs =
             |(_, value): &&(K, V)| (self.likeness)(value, &self.initial) == Likeness::Different;
-        hash_unordered(self.entries.iter().filter(differs), hasher);
+        hash_unordered(self.entries.iter().filter(differs), Hash::hash, hasher);
     }
-}
-
-/// Hashes a multiset. The items' hashes are added up, so each is mixed first: Fx is
-/// linear, and `{(a, 1), (b, 2)}` would collide with `{(a, 2), (b, 1)}`.
-pub(crate) fn hash_unordered(items: impl Iterator<Item: Hash>, hasher: &mut impl Hasher) {
-    let (mut count, mut sum) = (0_usize, 0_u64);
-    for item in items {
-        let mixed = [0xbf58_476d_1ce4_e5b9, 0x94d0_49bb_1331_11eb]
-            .into_iter()
-            .fold(hash_key((1_u8, item)), |hash, factor| (hash ^ hash >> 30).wrapping_mul(factor));
-        (count, sum) = (count + 1, sum.wrapping_add(mixed ^ mixed >> 31));
-    }
-    (count, sum).hash(hasher);
 }
 
 impl<K: Debug, V: Debug> Debug for Sparse<K, V> {

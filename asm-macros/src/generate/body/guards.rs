@@ -115,6 +115,7 @@ impl Body<'_> {
         let asker = self.asker.get_or_insert_default();
         let position = number(asker.query_terms);
         asker.query_terms += 1;
+        self.query_terms += 1;
 
         let occurrence = number(context.analysis.occurrences[&ask.occurrence].index);
         let is_free = |term: &Term| term.facts.is_harmless && term.facts.is_primitive;

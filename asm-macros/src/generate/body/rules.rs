@@ -38,7 +38,14 @@ impl Body<'_> {
             Rule::Match { term, arms } => self.matching(term, arms),
             Rule::Forall { over, body } => {
                 let range = self.head(false, |this| this.range(over, true));
-                range.rule(quote!(__range), Self::each(over, &self.region(body)))
+                let (asked, body) = (self.query_terms, self.region(body));
+                // A corrupt snapshot can make a range as long as it likes.
+                let stop = (self.query_terms > asked).then(|| {
+                    quote!(if __M::CHECKS && __mode.failed() {
+                        return;
+                    })
+                });
+                range.rule(quote!(__range), Self::each(over, &quote!(#body #stop)))
             }
             Rule::Piece(rule) => {
                 let rule = self.rule(rule);

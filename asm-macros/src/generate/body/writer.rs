@@ -29,6 +29,8 @@ pub struct Body<'a> {
     pub leaves: Vec<(Ident, TokenStream)>,
     /// Variables that hold indices and copies of receivers, and are yet to be declared.
     pub slots: Vec<Ident>,
+    /// How many have been written so far.
+    pub query_terms: usize,
     numbers_used: usize,
     pub asker: Option<Asker>,
     /// The fingerprint of the location being updated, whose value is in `__old`.
@@ -124,6 +126,7 @@ impl<'a> Body<'a> {
             faults: Faults::default(),
             leaves: Vec::new(),
             slots: Vec::new(),
+            query_terms: 0,
             numbers_used: 0,
             asker: None,
             spot: None,

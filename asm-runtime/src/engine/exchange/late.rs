@@ -168,7 +168,13 @@ impl<Query, Location> LateStore<Query, Location> {
         (self.live, self.release_below) = (0, 0);
     }
 
-    #[cfg(feature = "tokio")]
+    pub fn contains(&self, ticket: Ticket) -> bool {
+        let position = usize::try_from(ticket.0.wrapping_sub(self.base)).unwrap_or(usize::MAX);
+        self.newest.as_ref().is_some_and(|(newest, _)| *newest == ticket)
+            || self.window.get(position).is_some_and(Option::is_some)
+            || self.stragglers.contains_key(&ticket)
+    }
+
     pub fn is_empty(&self) -> bool {
         self.newest.is_none() && self.live == 0 && self.stragglers.is_empty()
     }

@@ -7,7 +7,7 @@ mod layout;
 mod queries;
 mod replies;
 
-use alloc::collections::VecDeque;
+use alloc::collections::{BTreeMap, VecDeque};
 use alloc::vec::Vec;
 
 pub use carrier::{Carrier, NoQueries};
@@ -45,6 +45,8 @@ pub struct Exchange<P: Program> {
     /// The untaken queries of steps that have ended.
     pub(crate) outbox: VecDeque<(Ticket, P::Query)>,
     pub(crate) late: LateStore<P::Query, LocationOf<P>>,
+    /// The queries with no reply location of a saved step that was begun again.
+    pub(crate) abandoned: BTreeMap<Ticket, P::Query>,
 }
 
 impl<P: Program> Exchange<P> {
@@ -59,6 +61,7 @@ impl<P: Program> Exchange<P> {
             held: Vec::new(),
             outbox: VecDeque::new(),
             late: LateStore::new(),
+            abandoned: BTreeMap::new(),
         }
     }
 
@@ -86,7 +89,6 @@ impl<P: Program> Exchange<P> {
         Some(next)
     }
 
-    #[cfg(any(feature = "serde", feature = "tokio"))]
     pub(crate) fn untaken(&self) -> impl Iterator<Item = (Ticket, &P::Query)> {
         let running = self.queries.iter().enumerate().skip(self.taken);
         let ended = self.outbox.iter().map(|(ticket, query)| (*ticket, query));
@@ -151,7 +153,10 @@ impl<P: Program> Exchange<P> {
                 true
             }
             Some(_) => false,
-            None => self.late.take_if(ticket, |_| true).is_some(),
+            None => {
+                self.late.take_if(ticket, |_| true).is_some()
+                    || self.abandoned.remove(&ticket).is_some()
+            }
         };
         if cancelled {
             self.queries.take_further_locations(ticket, drop);
@@ -170,8 +175,45 @@ impl<P: Program> Exchange<P> {
             && self.answer(index).is_none()
     }
 
+    #[inline]
+    pub(crate) fn is_outstanding(&self, ticket: Ticket) -> bool {
+        self.is_open(self.queries.index_of(ticket))
+            || self.late.contains(ticket)
+            || self.abandoned.contains_key(&ticket)
+    }
+
+    pub(crate) fn has_location(&self, ticket: Ticket) -> bool {
+        let entry = self.queries.get(self.queries.index_of(ticket));
+        entry.is_some_and(|entry| entry.location.is_some()) || self.late.contains(ticket)
+    }
+
+    #[inline]
+    pub(crate) fn has_late_queries(&self) -> bool {
+        !self.late.is_empty() || !self.abandoned.is_empty()
+    }
+
+    /// Oldest first, each with its first reply location.
+    #[inline]
+    pub(crate) fn late_queries(
+        &self,
+    ) -> impl Iterator<Item = (Ticket, &P::Query, Option<&LocationOf<P>>)> {
+        let mut late = self
+            .late
+            .iter()
+            .map(|(ticket, open)| (ticket, &open.query, Some(&open.location)))
+            .peekable();
+        let mut abandoned =
+            self.abandoned.iter().map(|(ticket, query)| (*ticket, query, None)).peekable();
+        core::iter::from_fn(move || match abandoned.peek() {
+            None => late.next(),
+            Some((next, ..)) => {
+                late.next_if(|(ticket, ..)| ticket < next).or_else(|| abandoned.next())
+            }
+        })
+    }
+
     pub(crate) fn outstanding(&self) -> impl Iterator<Item = (Ticket, &P::Query)> {
-        let late = self.late.iter().map(|(ticket, open)| (ticket, &open.query));
+        let late = self.late_queries().map(|(ticket, query, _)| (ticket, query));
         let open = (0..self.queries.len).filter(|index| self.is_open(*index));
         late.chain(open.filter_map(|index| {
             Some((self.queries.ticket(index), &self.queries.get(index)?.query))
@@ -179,7 +221,7 @@ impl<P: Program> Exchange<P> {
     }
 
     /// The running step's answers in order of arrival, each with the index of its query.
-    pub(crate) fn arrived(&self) -> Vec<(usize, &Answer<P::Reply>)> {
+    fn arrived(&self) -> Vec<(usize, &Answer<P::Reply>)> {
         let answers = (0..self.queries.len).filter_map(|index| Some((index, self.answer(index)?)));
         let mut arrived: Vec<_> = answers.collect();
         arrived.sort_unstable_by_key(|(_, answer)| answer.position);
@@ -215,5 +257,8 @@ impl<P: Program> Clone for Exchange<P> {
             self.outbox.extend(source.outbox.iter().cloned());
         }
         self.late.copy_from(&source.late);
+        if !(self.abandoned.is_empty() && source.abandoned.is_empty()) {
+            self.abandoned.clone_from(&source.abandoned);
+        }
     }
 }

@@ -20,6 +20,8 @@ pub(crate) struct Issued<P: Program> {
     /// The first reply location announced.
     pub location: Option<LocationOf<P>>,
     pub is_cancelled: bool,
+    /// Whether a term has stood for it, in an evaluation that checks.
+    pub is_reached: bool,
 }
 
 pub struct Queries<P: Program, L: Layout> {
@@ -155,7 +157,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
     #[inline(always)]
     pub(crate) fn push(&mut self, query: P::Query, location: Option<LocationOf<P>>) -> usize {
         let index = self.len;
-        self.issued.put(index, Issued { query, location, is_cancelled: false });
+        self.issued.put(index, Issued { query, location, is_cancelled: false, is_reached: false });
         self.len = index + 1;
         index
     }
@@ -185,7 +187,17 @@ impl<P: Program, L: Layout> Queries<P, L> {
         }
     }
 
-    pub(crate) fn add_further_location(&mut self, ticket: Ticket, location: LocationOf<P>) {
+    /// For a ticket that has none yet.
+    #[cfg(feature = "serde")]
+    pub(crate) fn set_further_locations(
+        &mut self,
+        ticket: Ticket,
+        locations: impl Iterator<Item = LocationOf<P>>,
+    ) {
+        self.further.extend((0..).zip(locations).map(|(nth, location)| ((ticket, nth), location)));
+    }
+
+    fn add_further_location(&mut self, ticket: Ticket, location: LocationOf<P>) {
         if self.further_locations(ticket).all(|known| *known != location) {
             let count = self.further_locations(ticket).count();
             self.further.insert((ticket, count as u32), location);

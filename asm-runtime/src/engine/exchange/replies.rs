@@ -64,7 +64,8 @@ impl<P: Program> Exchange<P> {
                 None if ticket.0 >= self.queries.first => {
                     return refuse(ReplyErrorKind::UnknownTicket, reply);
                 }
-                None => {}
+                None if self.abandoned.is_empty() => {}
+                None => drop(self.abandoned.remove(&ticket)),
             }
         }
         observer.note(|| Event::Replied(ticket, reply, Delivery::Discarded));

@@ -19,7 +19,7 @@ pub enum DriverError<Query, Reply> {
     /// Nothing in flight and no handle can ever move the machine. It lacks the replies to these
     /// queries, or is idle if there are none.
     Stuck(Vec<Awaited<Query>>),
-    /// A handler panicked. The next run sends its query again.
+    /// A handler panicked. The next run sends its query again, if that is still wanted.
     #[non_exhaustive]
     Panicked {
         /// The query's ticket.
@@ -31,7 +31,7 @@ pub enum DriverError<Query, Reply> {
     },
     /// A handler for all queries gave the wrong variant. The next run sends that query again.
     Reply(ReplyError<Reply>),
-    /// The hook could not save the machine, so no new query has gone out.
+    /// The hook failed or panicked, so no new query has gone out.
     Persist(Box<dyn Error + Send + Sync>),
 }
 

@@ -3,38 +3,42 @@
 use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
 use alloc::vec::Vec;
-use core::task::{Context, Poll};
 
-use super::tasks::{self, Tasks};
-use crate::engine::exchange::Carrier;
+use super::symbols::Symbols;
+use super::tasks::{self, Standing, Tasks};
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
-use crate::notions::code::Code;
-use crate::notions::program::{Occurrence, Program};
+use crate::notions::program::Program;
 use crate::notions::ticket::Ticket;
 
-/// With this many queries held back, or as many as the limit if that is more, no new step starts.
-/// Stopping at the first would keep the machine from acting on a timer.
-const MAX_BACKLOG: usize = 1024;
+/// A machine that has this many queries held back, or as many as the limit, is slowed down.
+const LONG_BACKLOG: usize = 1024;
 /// Up to this backlog, what the step waits for is worked out anew after every reply.
 const SHORT_BACKLOG: usize = 32;
 
 type Filter<Query> = Box<dyn Fn(&Query) -> bool + Send>;
 pub type Landing<P> = tasks::Landing<<P as Program>::Query, <P as Program>::Reply>;
 
+struct Message<Query> {
+    query: Query,
+    /// Then it is wanted only while it is outstanding.
+    has_location: bool,
+}
+
 pub struct Flights<P: Program> {
-    tasks: Tasks<P::Query, P::Reply>,
+    pub tasks: Tasks<P::Query, P::Reply>,
     pub limit: usize,
     pub is_exempt: Option<Filter<P::Query>>,
+    pub aborts_unwanted: bool,
+    symbols: Symbols,
     counted: usize,
     backlog: BTreeMap<Ticket, P::Query>,
-    /// The symbols that some rule issues with no reply location: sending them is the whole point.
-    message_symbols: Vec<&'static str>,
-    /// Their queries, in flight or in the backlog.
-    messages: BTreeMap<Ticket, P::Query>,
-    /// The symbols that are only ever raced, with no reply location. They never wait for a place,
-    /// and as forgotten losers they must not hold one.
-    racing_symbols: Vec<&'static str>,
+    /// No step starts with a backlog this long. It is set while the backlog is long.
+    ceiling: Option<usize>,
+    /// In flight or in the backlog.
+    messages: BTreeMap<Ticket, Message<P::Query>>,
+    /// The tickets that may lose their use when their step ends, if anything depends on that.
+    possible_losers: VecDeque<Ticket>,
     /// The blocking queries of the running step, in the backlog and in flight.
     awaited: VecDeque<Ticket>,
     awaited_in_flight: BTreeSet<Ticket>,
@@ -47,31 +51,17 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
     where
         F: Future<Output = P::Reply> + Send + 'static,
     {
-        let sent = P::OCCURRENCES
-            .iter()
-            .filter(|term| term.role.issued && term.reply_location().is_none());
-        let mut message_symbols: Vec<_> = sent.map(|term| term.symbol()).collect();
-        message_symbols.sort_unstable();
-        let is_only_raced = |term: &Occurrence| {
-            term.role.raced && !term.role.issued && term.reply_location().is_none()
-        };
-        let symbols = |raced| {
-            P::OCCURRENCES
-                .iter()
-                .filter(move |term| is_only_raced(term) == raced)
-                .map(Occurrence::symbol)
-        };
-        let [racing, others] = [true, false].map(|raced| symbols(raced).collect::<BTreeSet<_>>());
-        let racing_symbols = racing.difference(&others).copied().collect();
         Self {
             tasks: Tasks::new(handler),
             limit: usize::MAX,
             is_exempt: None,
+            aborts_unwanted: false,
+            symbols: Symbols::of::<P>(),
             counted: 0,
             backlog: BTreeMap::new(),
-            message_symbols,
+            ceiling: None,
             messages: BTreeMap::new(),
-            racing_symbols,
+            possible_losers: VecDeque::new(),
             awaited: VecDeque::new(),
             awaited_in_flight: BTreeSet::new(),
             reserve: None,
@@ -81,45 +71,64 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
     /// Takes the machine's queries, and starts those that may go out.
     pub fn launch(&mut self, machine: &mut Machine<P, impl Observer<P>>) {
         let mut has_issued = false;
-        while let Some((ticket, query)) = machine.next_query() {
-            if self.tasks.is_running(ticket) || self.backlog.contains_key(&ticket) {
-                continue;
-            }
-            has_issued = true;
-            let symbol = P::Code::symbol(&query);
-            if self.message_symbols.binary_search(&symbol).is_ok() {
-                self.messages.insert(ticket, query.clone());
-            }
-            let is_counted = self.racing_symbols.binary_search(&symbol).is_err()
-                && !self.is_exempt.as_ref().is_some_and(|is_exempt| is_exempt(&query));
-            if !is_counted || self.backlog.is_empty() && self.counted < self.limit {
-                self.start(ticket, query, is_counted);
-            } else {
-                self.backlog.insert(ticket, query);
+        while self.tasks.has_room() {
+            let Some((ticket, query)) = machine.next_query() else { break };
+            if !self.has(ticket) {
+                has_issued = true;
+                self.accept(machine, ticket, query);
             }
         }
-        if self.backlog.is_empty() {
-            return;
+        if !self.backlog.is_empty() {
+            self.fill_places(machine, has_issued);
         }
+        // The step that made the backlog long may have been the only one to issue.
+        let length = self.backlog.len();
+        self.ceiling = (length >= self.long_backlog()).then(|| self.ceiling.unwrap_or(length + 1));
+    }
+
+    fn accept(&mut self, machine: &Machine<P, impl Observer<P>>, ticket: Ticket, query: P::Query) {
+        let usage = self.symbols.usage::<P>(&query);
+        if usage.is_message {
+            let has_location = machine.has_location(ticket);
+            self.messages.insert(ticket, Message { query: query.clone(), has_location });
+        } else if self.limit < usize::MAX || self.aborts_unwanted {
+            self.possible_losers.push_back(ticket);
+        }
+        if usage.is_only_raced || self.is_exempt.as_ref().is_some_and(|is_exempt| is_exempt(&query))
+        {
+            self.start(ticket, query, Standing::Exempt);
+        } else if self.backlog.is_empty() && self.counted < self.limit {
+            self.start(ticket, query, Standing::Counted);
+        } else {
+            self.backlog.insert(ticket, query);
+        }
+    }
+
+    fn fill_places(&mut self, machine: &Machine<P, impl Observer<P>>, has_issued: bool) {
         if has_issued
             || self.backlog.len() <= SHORT_BACKLOG
             || self.awaited.is_empty() && self.awaited_in_flight.is_empty()
         {
             self.classify(machine);
         }
-        while self.counted < self.limit || self.awaited_in_flight.is_empty() {
+        while self.has_place() || self.awaited_in_flight.is_empty() {
             let Some(ticket) = self.awaited.pop_front() else { break };
             if self.backlog.contains_key(&ticket) {
                 self.awaited_in_flight.insert(ticket);
-                self.release(ticket);
+                self.release(ticket, Standing::Counted);
             }
         }
-        while let Some(&oldest) = self.backlog.keys().next().filter(|_| self.counted < self.limit) {
-            self.release(oldest);
+        while let Some(&oldest) = self.backlog.keys().next().filter(|_| self.has_place()) {
+            self.release(oldest, Standing::Counted);
         }
         if self.reserve.is_none() {
-            self.reserve = self.most_urgent(machine).inspect(|ticket| self.release(*ticket));
+            self.reserve = self.most_urgent(machine);
+            self.reserve.inspect(|ticket| self.release(*ticket, Standing::Counted));
         }
+    }
+
+    fn has_place(&self) -> bool {
+        self.counted < self.limit && self.tasks.has_room()
     }
 
     /// Starts the queries that the running step races, and lines up the others that it waits for.
@@ -128,11 +137,13 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         self.awaited_in_flight.clear();
         for awaited in machine.waiting_for() {
             if awaited.origins.iter().any(|origin| origin.role.raced) {
-                self.release(awaited.ticket);
+                self.release(awaited.ticket, Standing::Raced);
             }
             if self.backlog.contains_key(&awaited.ticket) {
                 self.awaited.push_back(awaited.ticket);
-            } else {
+            } else if self.tasks.is_running(awaited.ticket)
+                && machine.is_outstanding(awaited.ticket)
+            {
                 self.awaited_in_flight.insert(awaited.ticket);
             }
         }
@@ -144,63 +155,115 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         if machine.is_over() {
             return self.messages.keys().copied().find(|ticket| self.backlog.contains_key(ticket));
         }
-        let first = machine.engine.exchange.get()?.queries.ticket(0);
-        let mut of_this_step = self.backlog.range(first..).map(|(ticket, _)| *ticket);
+        let mut of_this_step =
+            self.backlog.range(machine.first_ticket()..).map(|(ticket, _)| *ticket);
         of_this_step.find(|ticket| self.awaited.binary_search(ticket).is_err())
     }
 
-    pub fn withdraw(&mut self, ticket: Ticket) {
+    fn release(&mut self, ticket: Ticket, standing: Standing) {
+        if let Some(query) = self.backlog.remove(&ticket) {
+            self.start(ticket, query, standing);
+        }
+    }
+
+    fn start(&mut self, ticket: Ticket, query: P::Query, standing: Standing) {
+        self.counted += usize::from(standing.is_counted());
+        self.tasks.start(ticket, query, standing);
+    }
+
+    /// For a query that has been taken from the machine, or could be.
+    pub fn is_wanted(
+        &self,
+        machine: &Machine<P, impl Observer<P>>,
+        ticket: Ticket,
+        query: &P::Query,
+    ) -> bool {
+        machine.is_outstanding(ticket) || self.symbols.usage::<P>(query).is_message
+    }
+
+    /// Lets go of the losers of the steps that have ended.
+    #[inline]
+    pub fn abandon_losers(&mut self, machine: &Machine<P, impl Observer<P>>) {
+        while let Some(&ticket) =
+            self.possible_losers.front().filter(|it| **it < machine.first_ticket())
+        {
+            self.possible_losers.pop_front();
+            if !machine.is_outstanding(ticket) {
+                self.abandon(ticket);
+            }
+        }
+    }
+
+    /// Lets go of every query that the machine has no use for, whatever the reason.
+    pub fn abandon_unwanted(&mut self, machine: &Machine<P, impl Observer<P>>) {
+        let is_message = |ticket| self.messages.get(&ticket).is_some_and(|it| !it.has_location);
+        let tickets = self.tasks.tickets().chain(self.backlog.keys().copied());
+        let unwanted =
+            tickets.filter(|ticket| !machine.is_outstanding(*ticket) && !is_message(*ticket));
+        unwanted.collect::<Vec<_>>().into_iter().for_each(|ticket| self.abandon(ticket));
+    }
+
+    pub fn abandon(&mut self, ticket: Ticket) {
         self.backlog.remove(&ticket);
+        let standing = self.tasks.abandon(ticket, self.aborts_unwanted);
+        self.vacate(ticket, standing.unwrap_or(Standing::Unwanted));
+    }
+
+    fn vacate(&mut self, ticket: Ticket, standing: Standing) {
+        self.counted -= usize::from(standing.is_counted());
         self.messages.remove(&ticket);
         self.awaited_in_flight.remove(&ticket);
+        self.reserve.take_if(|reserve| *reserve == ticket);
     }
 
-    fn release(&mut self, ticket: Ticket) {
-        if let Some(query) = self.backlog.remove(&ticket) {
-            self.start(ticket, query, true);
+    pub fn land(&mut self) -> Option<Landing<P>> {
+        let landing = self.tasks.land()?;
+        self.vacate(landing.ticket, landing.standing);
+        if matches!(landing.standing, Standing::Raced | Standing::Exempt) {
+            self.make_way();
         }
+        Some(landing)
     }
 
-    fn start(&mut self, ticket: Ticket, query: P::Query, is_counted: bool) {
-        self.counted += usize::from(is_counted);
-        self.tasks.start(ticket, query, is_counted);
-    }
-
-    pub fn try_land(&mut self) -> Option<Landing<P>> {
-        match self.poll_land(None) {
-            Poll::Ready(landing) => Some(landing),
-            Poll::Pending => None,
+    /// Lets the machine act on news, which may be a deadline, however long the backlog is.
+    pub fn make_way(&mut self) {
+        if let Some(ceiling) = &mut self.ceiling {
+            *ceiling = (*ceiling).max(self.backlog.len() + LONG_BACKLOG);
         }
-    }
-
-    pub fn poll_land(&mut self, context: Option<&Context<'_>>) -> Poll<Landing<P>> {
-        self.tasks.poll(context).map(|landing| {
-            self.counted -= usize::from(landing.is_counted);
-            self.messages.remove(&landing.ticket);
-            self.awaited_in_flight.remove(&landing.ticket);
-            self.reserve.take_if(|reserve| *reserve == landing.ticket);
-            landing
-        })
     }
 
     /// The backlog, and the messages that are not known to have arrived.
     pub fn unsent(&self) -> Vec<(Ticket, P::Query)> {
+        let messages = self.messages.iter().map(|(ticket, message)| (ticket, &message.query));
         self.backlog
             .iter()
-            .chain(&self.messages)
+            .chain(messages)
             .map(|(ticket, query)| (*ticket, query.clone()))
             .collect()
     }
 
+    pub fn has(&self, ticket: Ticket) -> bool {
+        self.tasks.is_running(ticket) || self.backlog.contains_key(&ticket)
+    }
+
     pub fn is_empty(&self) -> bool {
-        self.tasks.is_empty()
+        self.tasks.is_empty() && self.backlog.is_empty()
     }
 
     pub fn has_messages(&self) -> bool {
         !self.messages.is_empty()
     }
 
+    /// Whether something waits only for the runtime to catch up.
+    pub fn is_paced(&self) -> bool {
+        !self.backlog.is_empty() && self.counted < self.limit
+    }
+
+    fn long_backlog(&self) -> usize {
+        LONG_BACKLOG.max(self.limit)
+    }
+
     pub fn is_congested(&self) -> bool {
-        self.backlog.len() >= MAX_BACKLOG.max(self.limit)
+        self.ceiling.is_some_and(|ceiling| self.backlog.len() >= ceiling)
     }
 }

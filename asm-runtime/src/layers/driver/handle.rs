@@ -5,14 +5,18 @@ use alloc::collections::VecDeque;
 use core::fmt::{self, Debug, Display};
 use core::task::{Context, Poll, ready};
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
 use tokio::sync::{mpsc, oneshot};
 
+use super::persist::Receipt;
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
 use crate::notions::program::Program;
 
 type Channel<T> = (mpsc::WeakUnboundedSender<T>, mpsc::UnboundedReceiver<T>);
-type Edit<P> = Box<dyn FnOnce(&mut P) + Send>;
+/// It may leave its answer for when the change is saved.
+type Edit<P> = Box<dyn FnOnce(&mut P) -> Option<Receipt> + Send>;
 
 enum Request<P> {
     Read(Box<dyn FnOnce(&P) + Send>),
@@ -22,7 +26,8 @@ enum Request<P> {
 /// Reads and changes the state of a machine that a [`Driver`](crate::Driver) runs.
 ///
 /// Calls wait while the driver is not running. They fail once it is dropped, or has returned
-/// because the machine halted, failed or was stuck.
+/// because the machine halted, failed or was stuck. A panic in a closure goes to the task that
+/// gave it, and the driver goes on.
 pub struct Handle<P>(mpsc::UnboundedSender<Request<P>>);
 
 impl<P> Handle<P> {
@@ -35,7 +40,8 @@ impl<P> Handle<P> {
         read: impl FnOnce(&P) -> T + Send + 'static,
     ) -> Result<T, Stopped> {
         let (sender, result) = oneshot::channel();
-        self.request(Request::Read(Box::new(|state| drop(sender.send(read(state))))), result).await
+        let read = |state: &P| drop(sender.send(catch_unwind(AssertUnwindSafe(|| read(state)))));
+        self.request(Request::Read(Box::new(read)), result).await
     }
 
     /// Changes the state as soon as no step runs, and wakes an idle machine. Once this future has
@@ -48,17 +54,46 @@ impl<P> Handle<P> {
         &self,
         edit: impl FnOnce(&mut P) -> T + Send + 'static,
     ) -> Result<T, Stopped> {
+        self.edit(edit, false).await
+    }
+
+    /// As [`update`](Self::update), but ready only once the [hook](crate::Driver::persist) has saved
+    /// the change. After a failed save it waits for the next that succeeds.
+    ///
+    /// # Errors
+    /// As [`update`](Self::update), or if the driver is dropped after `edit` and before a save.
+    pub async fn update_and_save<T: Send + 'static>(
+        &self,
+        edit: impl FnOnce(&mut P) -> T + Send + 'static,
+    ) -> Result<T, Stopped> {
+        self.edit(edit, true).await
+    }
+
+    async fn edit<T: Send + 'static>(
+        &self,
+        edit: impl FnOnce(&mut P) -> T + Send + 'static,
+        awaits_save: bool,
+    ) -> Result<T, Stopped> {
         let (sender, result) = oneshot::channel();
-        self.request(Request::Edit(Box::new(|state| drop(sender.send(edit(state))))), result).await
+        let edit = move |state: &mut P| {
+            let outcome = catch_unwind(AssertUnwindSafe(|| edit(state)));
+            let answer = move || drop(sender.send(outcome));
+            if awaits_save {
+                return Some(Box::new(answer) as Receipt);
+            }
+            answer();
+            None
+        };
+        self.request(Request::Edit(Box::new(edit)), result).await
     }
 
     async fn request<T>(
         &self,
         request: Request<P>,
-        result: oneshot::Receiver<T>,
+        result: oneshot::Receiver<std::thread::Result<T>>,
     ) -> Result<T, Stopped> {
         self.0.send(request).map_err(|_| Stopped)?;
-        result.await.map_err(|_| Stopped)
+        Ok(result.await.map_err(|_| Stopped)?.unwrap_or_else(|panic| resume_unwind(panic)))
     }
 }
 
@@ -119,7 +154,11 @@ impl<P: Program> Inbox<P> {
 
     /// Says whether the state was edited.
     #[inline]
-    pub fn serve(&mut self, machine: &mut Machine<P, impl Observer<P>>) -> bool {
+    pub fn serve(
+        &mut self,
+        machine: &mut Machine<P, impl Observer<P>>,
+        once_saved: &mut impl FnMut(Receipt),
+    ) -> bool {
         if self.channel.is_none() && self.received.is_empty() && self.edits.is_empty() {
             return false;
         }
@@ -130,13 +169,13 @@ impl<P: Program> Inbox<P> {
                 // No rule would see them.
                 self.edits.clear();
             }
-            while !machine.engine.is_in_step() {
+            while !machine.is_in_step() {
                 let Some((edit, Ok(state))) =
                     self.edits.pop_front().map(|edit| (edit, machine.state_mut()))
                 else {
                     break;
                 };
-                edit(state);
+                edit(state).into_iter().for_each(&mut *once_saved);
                 is_edited = true;
             }
             match self.received.pop_front() {

@@ -4,33 +4,33 @@ mod error;
 mod flights;
 mod handle;
 mod persist;
+mod symbols;
 mod tasks;
+mod turn;
+mod watch;
 
 use alloc::boxed::Box;
 use alloc::collections::BTreeSet;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
+use core::error::Error;
 use core::fmt::{self, Debug};
-use core::future::poll_fn;
-use core::task::Poll;
 
 pub use error::DriverError;
-use flights::{Flights, Landing};
+use flights::Flights;
 use handle::Inbox;
 pub use handle::{Handle, Stopped};
-use persist::{Hook, Saving};
+use persist::Saver;
+use turn::Goal;
+pub use watch::Watch;
+use watch::{Waiters, Watchers};
 
-use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::observer::Observer;
-use crate::engine::step::Status;
-use crate::machine::{Awaited, Machine};
+use crate::machine::Machine;
 use crate::notions::program::Program;
-use crate::notions::ticket::{Delivery, Ticket};
+use crate::notions::ticket::Ticket;
 
-/// Query-free steps between two chances for other tasks to run.
-const STEPS_PER_TURN: u64 = 256;
-
-type Outcome<P> = Result<(), DriverError<<P as Program>::Query, <P as Program>::Reply>>;
+type Outcome<P, T = ()> = Result<T, DriverError<<P as Program>::Query, <P as Program>::Reply>>;
 
 /// Sends a query to the method for its symbol. `#[asm(service)]` implements it.
 #[diagnostic::on_unimplemented(
@@ -54,15 +54,17 @@ pub struct Driver<P: Program, O = ()> {
     machine: Machine<P, O>,
     flights: Flights<P>,
     inbox: Inbox<P>,
-    hook: Option<Hook<P, O>>,
-    saving: Option<Saving>,
-    is_unsaved: bool,
+    watchers: Option<Box<dyn Watchers<P>>>,
+    saver: Saver<P, O>,
     /// Whether another call of `step` could have a new result.
     can_step: bool,
     /// Outstanding queries that were taken before the driver had the machine, and not sent again.
     stranded: BTreeSet<Ticket>,
-    /// Whether the user may have cancelled a query.
-    is_tampered_with: bool,
+    /// Whether the user may have cancelled a query of the running step. These two flags keep the
+    /// common case free of scans.
+    may_have_cancelled: bool,
+    /// Whether a query may have lost its use other than by losing a race.
+    may_hold_unwanted: bool,
 }
 
 impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> Driver<P, O> {
@@ -75,21 +77,17 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         F: Future<Output = P::Reply> + Send + 'static,
     {
         let mut stranded: BTreeSet<_> = machine.outstanding().map(|(ticket, _)| ticket).collect();
-        for (ticket, _) in machine.engine.exchange.get().into_iter().flat_map(Exchange::untaken) {
-            stranded.remove(&ticket);
-        }
-        let is_tampered_with = machine.engine.is_in_step();
-        let (flights, inbox) = (Flights::new(handler), Inbox::new());
+        machine.untaken().for_each(|(ticket, _)| _ = stranded.remove(&ticket));
         Self {
-            machine,
-            flights,
-            inbox,
-            hook: None,
-            saving: None,
-            is_unsaved: false,
+            flights: Flights::new(handler),
+            inbox: Inbox::new(),
+            watchers: None,
+            saver: Saver::new(),
             can_step: true,
             stranded,
-            is_tampered_with,
+            may_have_cancelled: machine.is_in_step(),
+            may_hold_unwanted: true,
+            machine,
         }
     }
 
@@ -99,7 +97,17 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     where
         P: Serve<S> + 'static,
     {
-        let service = Arc::new(service);
+        Self::with_shared_service(machine, Arc::new(service))
+    }
+
+    /// As [`with_service`](Self::with_service), for a service that many drivers use.
+    pub fn with_shared_service<S: Send + Sync + 'static>(
+        machine: Machine<P, O>,
+        service: Arc<S>,
+    ) -> Self
+    where
+        P: Serve<S> + 'static,
+    {
         Self::new(machine, move |ticket, query| {
             let service = Arc::clone(&service);
             async move { P::serve(&service, ticket, query).await }
@@ -123,13 +131,34 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self
     }
 
+    /// Aborts the handler of a query that is cancelled, or loses its race and has no reply
+    /// location. Otherwise such a handler runs to its end, unheeded.
+    #[must_use]
+    pub fn abort_unwanted(mut self) -> Self {
+        (self.flights.aborts_unwanted, self.may_hold_unwanted) = (true, true);
+        self
+    }
+
+    /// Calls `save` before queries go out, after replies and edits come in, and at the end. The
+    /// driver waits for the future, so serialize in the closure and write in the future.
+    #[must_use]
+    pub fn persist<F, E>(mut self, save: impl FnMut(&Machine<P, O>) -> F + Send + 'static) -> Self
+    where
+        F: Future<Output = Result<(), E>> + Send + 'static,
+        E: Into<Box<dyn Error + Send + Sync>>,
+    {
+        self.saver.set_hook(save);
+        self
+    }
+
     /// Sends every outstanding query that is not in flight, under its old ticket. Call it on a
     /// driver for a restored machine.
     #[must_use]
     pub fn resend_outstanding(mut self) -> Self {
-        let open =
-            self.machine.outstanding().map(|(ticket, query)| (ticket, query.clone())).collect();
-        self.put_back(open);
+        let open = self.machine.outstanding().filter(|(ticket, _)| !self.flights.has(*ticket));
+        let open = open.map(|(ticket, query)| (ticket, query.clone())).collect();
+        self.machine.revise_untaken(open, |_, _, _| true);
+        self.may_hold_unwanted = true;
         self.stranded.clear();
         self
     }
@@ -140,6 +169,15 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self.inbox.handle()
     }
 
+    /// A way for other tasks to wait for a state, and to have the last one after the run.
+    pub fn watch(&mut self) -> Watch<P>
+    where
+        P: Clone + Send + Sync + 'static,
+    {
+        let watchers = self.watchers.get_or_insert_with(|| Box::new(Waiters::new()));
+        watchers.watch()
+    }
+
     /// The machine.
     pub fn machine(&self) -> &Machine<P, O> {
         &self.machine
@@ -147,29 +185,38 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
 
     /// The machine, for instance to clear a failure before running again.
     pub fn machine_mut(&mut self) -> &mut Machine<P, O> {
-        (self.is_unsaved, self.can_step, self.is_tampered_with) = (true, true, true);
+        (self.saver.is_due, self.can_step) = (true, true);
+        (self.may_have_cancelled, self.may_hold_unwanted) = (true, true);
         &mut self.machine
     }
 
-    /// Gives up a query or a message: it is not sent if it has yet to be, and its reply is discarded.
+    /// Gives up a query or a message: it is not sent from now on, it holds no place, and its reply
+    /// is discarded.
     pub fn cancel(&mut self, ticket: Ticket) {
-        self.machine_mut().cancel(ticket);
-        self.flights.withdraw(ticket);
-        if let Some(exchange) = self.machine.engine.exchange.get_mut() {
-            let untaken: Vec<_> = core::iter::from_fn(|| exchange.next_query()).collect();
-            exchange.outbox.extend(untaken.into_iter().filter(|(other, _)| *other != ticket));
-        }
+        self.machine.cancel(ticket);
+        self.machine.revise_untaken(Vec::new(), |_, other, _| other != ticket);
+        self.flights.abandon(ticket);
+        (self.saver.is_due, self.may_have_cancelled) = (true, true);
     }
 
-    /// Abandons the open queries. Replies that have come are delivered and the other tasks are
-    /// aborted. Those may not have begun, and stay outstanding for
+    /// Abandons the open queries. Replies that have come are delivered in their order, and the
+    /// other tasks are aborted. Those may not have begun, and stay outstanding for
     /// [`resend_outstanding`](Self::resend_outstanding). Unsent queries can be taken from the machine.
     pub fn into_machine(mut self) -> Machine<P, O> {
-        while let Some(landing) = self.flights.try_land() {
-            // A query whose handler went wrong is untaken again.
-            let _ = self.deliver(landing);
+        // The first batch may be what is left of an earlier one.
+        for _ in 0..2 {
+            self.flights.tasks.refill(None);
+            while let Some(landing) = self.flights.land() {
+                let (seen, come) = self.machine.replies();
+                if seen < come {
+                    self.step(1);
+                }
+                // A query whose handler went wrong is untaken again.
+                let _ = self.deliver(landing);
+            }
         }
-        self.put_back(self.flights.unsent());
+        self.drop_unwanted();
+        self.machine.revise_untaken(self.flights.unsent(), |_, _, _| true);
         self.machine
     }
 
@@ -180,7 +227,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     /// # Errors
     /// See [`DriverError`]. The driver can run again afterwards.
     pub async fn run(&mut self) -> Outcome<P> {
-        self.drive(false).await
+        self.drive(Goal::<fn(&P) -> bool>::Halt).await.map(drop)
     }
 
     /// As [`run`](Self::run), and then waits for every reply that has a reply location.
@@ -188,134 +235,17 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     /// # Errors
     /// As [`run`](Self::run). A failed step is reported once those replies are in.
     pub async fn finish(&mut self) -> Outcome<P> {
-        self.drive(true).await
+        self.drive(Goal::<fn(&P) -> bool>::LastReply).await.map(drop)
     }
 
-    async fn drive(&mut self, awaits_open_queries: bool) -> Outcome<P> {
-        loop {
-            if self.inbox.serve(&mut self.machine) {
-                (self.is_unsaved, self.can_step) = (true, true);
-            }
-            // A call that was dropped may have left a save or queries behind. They come first.
-            if self.may_step() && self.saving.is_none() && !self.machine.engine.has_untaken() {
-                self.step().await?;
-            }
-            if self.hook.is_some() {
-                self.save().await?;
-            }
-            self.flights.launch(&mut self.machine);
-            if self.may_step() || self.inbox.has_edits() && !self.machine.engine.is_in_step() {
-                continue;
-            }
-            if let Some(outcome) = self.conclusion(awaits_open_queries) {
-                self.inbox.close();
-                return outcome;
-            }
-            let (flights, inbox) = (&mut self.flights, &mut self.inbox);
-            let landing = poll_fn(|context| match flights.poll_land(Some(context)) {
-                Poll::Pending => inbox.poll_activity(context).map(|()| None),
-                landed => landed.map(Some),
-            });
-            let mut next = landing.await;
-            while let Some(landing) = next {
-                self.deliver(landing)?;
-                // A reply that cannot move the machine needs no turn of the loop to itself.
-                next = if self.can_step { None } else { self.flights.try_land() };
-            }
-        }
-    }
-
-    /// The result of the run, unless there is something to wait for.
-    fn conclusion(&self, awaits_open_queries: bool) -> Option<Outcome<P>> {
-        let (is_over, is_in_step) = (self.machine.is_over(), self.machine.engine.is_in_step());
-        let needs_reply = !is_over || awaits_open_queries;
-        let is_under_way = || self.flights.has_messages() || needs_reply && self.expects_reply();
-        if !self.flights.is_empty() && is_under_way()
-            || !is_over && !is_in_step && self.inbox.is_open()
-        {
-            return None;
-        }
-        let open = || {
-            self.machine.outstanding().map(|(ticket, query)| Awaited {
-                ticket,
-                query: query.clone(),
-                origins: Vec::new(),
-            })
-        };
-        Some(match self.machine.failure() {
-            Some(failure) => Err(DriverError::Failed(failure.clone())),
-            None if is_in_step => Err(DriverError::Stuck(self.machine.waiting_for())),
-            None if is_over && (!needs_reply || open().next().is_none()) => Ok(()),
-            None => Err(DriverError::Stuck(open().collect())),
-        })
-    }
-
-    /// Whether a query that is in flight or held back can still move the machine. A hung loser
-    /// whose ticket is forgotten cannot.
-    fn expects_reply(&self) -> bool {
-        let Some(exchange) = self.machine.engine.exchange.get() else { return false };
-        if self.stranded.is_empty() && !(exchange.is_running() && self.is_tampered_with) {
-            return exchange.is_running() || !exchange.late.is_empty();
-        }
-        let open = self.machine.outstanding().map(|(ticket, _)| ticket);
-        let expected: BTreeSet<_> = open.filter(|ticket| !self.stranded.contains(ticket)).collect();
-        if exchange.is_running() {
-            self.machine.waiting_for().iter().any(|awaited| expected.contains(&awaited.ticket))
-        } else {
-            !expected.is_empty()
-        }
-    }
-
-    fn may_step(&self) -> bool {
-        let has_room = self.machine.engine.is_in_step() || !self.flights.is_congested();
-        self.can_step && has_room && !self.machine.is_over()
-    }
-
-    async fn step(&mut self) -> Outcome<P> {
-        let steps = if self.inbox.has_edits() { 1 } else { STEPS_PER_TURN };
-        let status = self.machine.run_for(steps).ok();
-        let has_issued = self.machine.engine.has_untaken();
-        self.can_step = status == Some(Status::Stepped);
-        self.is_tampered_with &= self.machine.engine.is_in_step();
-        self.is_unsaved |= has_issued || !self.can_step;
-        if self.can_step {
-            // A machine that is always busy would never come to wait for these.
-            while let Some(landing) = self.flights.try_land() {
-                self.deliver(landing)?;
-            }
-        }
-        if self.can_step && !has_issued {
-            tokio::task::yield_now().await;
-        } else {
-            tokio::task::consume_budget().await;
-        }
-        Ok(())
-    }
-
-    fn deliver(&mut self, Landing::<P> { ticket, query, reply, .. }: Landing<P>) -> Outcome<P> {
-        self.is_unsaved = true;
-        let delivery = match reply {
-            Ok(reply) => self.machine.reply(ticket, reply).map_err(DriverError::Reply),
-            Err(message) => Err(DriverError::Panicked { ticket, query: query.clone(), message }),
-        };
-        // The next run tries again.
-        let delivery = delivery.inspect_err(|_| self.put_back(alloc::vec![(ticket, query)]))?;
-        self.can_step |= match delivery {
-            Delivery::OnTime => true,
-            Delivery::Late => !self.machine.engine.is_in_step(),
-            Delivery::Discarded => false,
-        };
-        Ok(())
-    }
-
-    /// Makes these queries untaken again.
-    fn put_back(&mut self, mut queries: Vec<(Ticket, P::Query)>) {
-        queries.extend(core::iter::from_fn(|| self.machine.next_query()));
-        queries.sort_by_key(|(ticket, _)| *ticket);
-        queries.dedup_by_key(|(ticket, _)| *ticket);
-        if let Some(exchange) = self.machine.engine.exchange.get_mut() {
-            exchange.outbox.extend(queries);
-        }
+    /// Runs until `condition` holds, which it tries at once and after every step, late reply and
+    /// edit. By then that state is saved and its queries are out. They stay in flight, and the next
+    /// call takes their replies. It gives `false` if the machine halts without such a state.
+    ///
+    /// # Errors
+    /// As [`run`](Self::run).
+    pub async fn run_until(&mut self, condition: impl FnMut(&P) -> bool) -> Outcome<P, bool> {
+        self.drive(Goal::State(condition)).await
     }
 }
 

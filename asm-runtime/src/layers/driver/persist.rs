@@ -1,58 +1,93 @@
-//! The hook that saves the machine.
+//! The hook that saves the machine, and those who wait for it.
 
 use alloc::boxed::Box;
-use alloc::collections::BTreeSet;
+use alloc::format;
+use alloc::vec::Vec;
 use core::error::Error;
+use core::future::poll_fn;
 use core::pin::Pin;
+use core::task::Poll;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::{Driver, DriverError, Outcome};
-use crate::engine::exchange::Carrier;
-use crate::engine::observer::Observer;
+use super::tasks::{Panic, message};
 use crate::machine::Machine;
 use crate::notions::program::Program;
 
-pub type Saving = Pin<Box<dyn Future<Output = Result<(), Box<dyn Error + Send + Sync>>> + Send>>;
-pub type Hook<P, O> = Box<dyn FnMut(&Machine<P, O>) -> Saving + Send>;
+pub type SaveError = Box<dyn Error + Send + Sync>;
+type Saving = Pin<Box<dyn Future<Output = Result<(), SaveError>> + Send>>;
+type Hook<P, O> = Box<dyn FnMut(&Machine<P, O>) -> Saving + Send>;
+/// Tells someone that what they saw or did is saved.
+pub type Receipt = Box<dyn FnOnce() + Send>;
 
-impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> Driver<P, O> {
-    /// Calls `save` before queries go out, after replies and edits come in, and at the end. The
-    /// driver waits for the future, so serialize in the closure and write in the future.
-    #[must_use]
-    pub fn persist<F, E>(
-        mut self,
-        mut save: impl FnMut(&Machine<P, O>) -> F + Send + 'static,
-    ) -> Self
+pub struct Saver<P: Program, O> {
+    hook: Option<Hook<P, O>>,
+    pub is_due: bool,
+    saving: Option<Saving>,
+    receipts: Vec<Receipt>,
+    /// How many of the receipts the save in progress covers.
+    covered: usize,
+}
+
+impl<P: Program, O> Saver<P, O> {
+    pub fn new() -> Self {
+        Self { hook: None, is_due: false, saving: None, receipts: Vec::new(), covered: 0 }
+    }
+
+    pub fn set_hook<F, E>(&mut self, mut save: impl FnMut(&Machine<P, O>) -> F + Send + 'static)
     where
         F: Future<Output = Result<(), E>> + Send + 'static,
-        E: Into<Box<dyn Error + Send + Sync>>,
+        E: Into<SaveError>,
     {
         self.hook = Some(Box::new(move |machine| {
             let saving = save(machine);
             Box::pin(async move { saving.await.map_err(Into::into) })
         }));
-        self.is_unsaved = true;
-        self
+        self.is_due = true;
     }
 
-    pub(super) async fn save(&mut self) -> Outcome<P> {
-        loop {
-            if let Some(saving) = &mut self.saving {
-                let saved = saving.await;
-                self.saving = None;
-                self.is_unsaved |= saved.is_err();
-                saved.map_err(DriverError::Persist)?;
-            }
-            if !core::mem::take(&mut self.is_unsaved) {
-                return Ok(());
-            }
-            // The machine forgets a message once it is taken, but a crash must not lose it.
-            let unsent = self.flights.unsent();
-            let tickets: BTreeSet<_> = unsent.iter().map(|(ticket, _)| *ticket).collect();
-            self.put_back(unsent);
-            self.saving = self.hook.as_mut().map(|hook| hook(&self.machine));
-            if let Some(exchange) = self.machine.engine.exchange.get_mut() {
-                exchange.outbox.retain(|(ticket, _)| !tickets.contains(ticket));
-            }
+    pub fn has_hook(&self) -> bool {
+        self.hook.is_some()
+    }
+
+    pub fn is_saving(&self) -> bool {
+        self.saving.is_some()
+    }
+
+    pub fn has_receipts(&self) -> bool {
+        !self.receipts.is_empty()
+    }
+
+    pub fn once_saved(&mut self, receipt: Receipt) {
+        if self.has_hook() {
+            self.receipts.push(receipt);
+            self.is_due = true;
+        } else {
+            receipt();
         }
     }
+
+    pub fn begin(&mut self, machine: &Machine<P, O>) -> Result<(), SaveError> {
+        if let Some(hook) = &mut self.hook {
+            self.saving = Some(catch_unwind(AssertUnwindSafe(|| hook(machine))).map_err(panicked)?);
+        }
+        (self.is_due, self.covered) = (false, self.receipts.len());
+        Ok(())
+    }
+
+    /// Waits for the save in progress, if there is one.
+    pub async fn finish(&mut self) -> Result<(), SaveError> {
+        let Some(saving) = &mut self.saving else { return Ok(()) };
+        let saved = poll_fn(|context| {
+            let poll = catch_unwind(AssertUnwindSafe(|| saving.as_mut().poll(context)));
+            poll.unwrap_or_else(|panic| Poll::Ready(Err(panicked(panic))))
+        });
+        let saved = saved.await;
+        self.saving = None;
+        self.is_due |= saved.is_err();
+        saved.map(|()| self.receipts.drain(..self.covered).for_each(|receipt| receipt()))
+    }
+}
+
+fn panicked(panic: Panic) -> SaveError {
+    format!("the hook panicked: {}", message(&panic)).into()
 }

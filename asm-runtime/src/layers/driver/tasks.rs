@@ -8,31 +8,56 @@ use alloc::collections::VecDeque;
 use alloc::string::String;
 use alloc::sync::Arc;
 use core::any::Any;
+use core::sync::atomic::AtomicUsize;
+use core::sync::atomic::Ordering::Relaxed;
 use core::task::{Context, Poll, Waker};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use futures_util::FutureExt;
 use hashbrown::HashMap;
+use pin_project_lite::pin_project;
 use rustc_hash::FxBuildHasher;
 use tokio::task::JoinHandle;
+use tracing::{Instrument, Span};
 
 use crate::notions::ticket::Ticket;
 
-type Panic = Box<dyn Any + Send>;
+/// With this many tasks that have not begun, no more are spawned.
+const MAX_UNBEGUN: usize = 512;
+/// The driver is woken when only this many are left.
+const FEW_UNBEGUN: usize = 64;
+
+pub type Panic = Box<dyn Any + Send>;
 type Spawn<Query, Reply> = Box<dyn FnMut(Promise<Reply>, Query) -> Option<JoinHandle<()>> + Send>;
+
+/// What a query in flight means for the bound.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Standing {
+    Counted,
+    /// Counted, but it went out regardless because its step races it.
+    Raced,
+    Exempt,
+    /// Its reply has no use, and what becomes of its handler does not matter.
+    Unwanted,
+}
+
+impl Standing {
+    pub fn is_counted(self) -> bool {
+        matches!(self, Self::Counted | Self::Raced)
+    }
+}
 
 pub struct Landing<Query, Reply> {
     pub ticket: Ticket,
     pub query: Query,
-    pub is_counted: bool,
+    pub standing: Standing,
     /// The error is the message of a panic.
     pub reply: Result<Reply, String>,
 }
 
 struct Task<Query> {
     query: Query,
-    is_counted: bool,
+    standing: Standing,
     handle: Option<JoinHandle<()>>,
 }
 
@@ -41,40 +66,78 @@ struct Queue<Reply> {
     driver: Option<Waker>,
 }
 
-struct Results<Reply>(Mutex<Queue<Reply>>);
+struct Results<Reply> {
+    queue: Mutex<Queue<Reply>>,
+    unbegun: AtomicUsize,
+}
 
 impl<Reply> Results<Reply> {
     fn lock(&self) -> MutexGuard<'_, Queue<Reply>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn push(&self, ticket: Ticket, reply: Result<Reply, Panic>) {
+    fn tell(&self, result: Option<(Ticket, Result<Reply, Panic>)>) {
         let mut queue = self.lock();
-        queue.finished.push_back((ticket, reply));
+        queue.finished.extend(result);
         let driver = queue.driver.take();
         drop(queue);
         driver.into_iter().for_each(Waker::wake);
     }
 }
 
-/// Gives a task's one result, also if its runtime drops it unfinished.
+/// Gives a task's one result, also if it is dropped unfinished.
 struct Promise<Reply> {
-    results: Option<Arc<Results<Reply>>>,
+    results: Arc<Results<Reply>>,
     ticket: Ticket,
+    has_begun: bool,
+    is_kept: bool,
 }
 
 impl<Reply> Promise<Reply> {
-    fn keep(mut self, reply: Result<Reply, Panic>) {
-        if let Some(results) = self.results.take() {
-            results.push(self.ticket, reply);
+    fn begin(&mut self) {
+        if !core::mem::replace(&mut self.has_begun, true)
+            && self.results.unbegun.fetch_sub(1, Relaxed) == FEW_UNBEGUN
+        {
+            self.results.tell(None);
         }
+    }
+
+    fn keep(&mut self, reply: Result<Reply, Panic>) {
+        self.begin();
+        self.is_kept = true;
+        self.results.tell(Some((self.ticket, reply)));
     }
 }
 
 impl<Reply> Drop for Promise<Reply> {
     fn drop(&mut self) {
-        if let Some(results) = self.results.take() {
-            results.push(self.ticket, Err(Box::new("its runtime shut down")));
+        if !self.is_kept {
+            self.keep(Err(Box::new("its runtime shut down")));
+        }
+    }
+}
+
+pin_project! {
+    /// An `async` block would hold the handler's future twice.
+    struct Answering<F: Future> {
+        #[pin]
+        reply: F,
+        promise: Promise<F::Output>,
+    }
+}
+
+impl<F: Future> Future for Answering<F> {
+    type Output = ();
+
+    fn poll(self: core::pin::Pin<&mut Self>, context: &mut Context<'_>) -> Poll<()> {
+        let this = self.project();
+        this.promise.begin();
+        match catch_unwind(AssertUnwindSafe(|| this.reply.poll(context))) {
+            Ok(poll) => poll.map(|reply| this.promise.keep(Ok(reply))),
+            Err(panic) => {
+                this.promise.keep(Err(panic));
+                Poll::Ready(())
+            }
         }
     }
 }
@@ -85,7 +148,7 @@ pub struct Tasks<Query, Reply> {
     running: HashMap<Ticket, Task<Query>, FxBuildHasher>,
     results: Arc<Results<Reply>>,
     /// Results that have been taken from the shared queue together.
-    taken: VecDeque<(Ticket, Result<Reply, Panic>)>,
+    batch: VecDeque<(Ticket, Result<Reply, Panic>)>,
 }
 
 impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
@@ -93,35 +156,48 @@ impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
     where
         F: Future<Output = Reply> + Send + 'static,
     {
-        let spawn = move |promise: Promise<Reply>, query| {
-            match catch_unwind(AssertUnwindSafe(|| handler(promise.ticket, query))) {
-                // Combinators, because an `async` block would hold the handler's future twice.
-                Ok(reply) => Some(tokio::spawn(
-                    AssertUnwindSafe(reply).catch_unwind().map(|reply| promise.keep(reply)),
-                )),
-                Err(panic) => {
-                    promise.keep(Err(panic));
-                    None
-                }
-            }
+        let spawn = move |mut promise: Promise<Reply>, query| {
+            let reply = catch_unwind(AssertUnwindSafe(|| handler(promise.ticket, query)));
+            let reply = reply.map_err(|panic| promise.keep(Err(panic))).ok()?;
+            let (task, span) = (Answering { reply, promise }, Span::current());
+            Some(if span.is_none() {
+                tokio::spawn(task)
+            } else {
+                tokio::spawn(task.instrument(span))
+            })
         };
-        let results =
-            Arc::new(Results(Mutex::new(Queue { finished: VecDeque::new(), driver: None })));
+        let queue = Mutex::new(Queue { finished: VecDeque::new(), driver: None });
         Self {
             spawn: Box::new(spawn),
             running: HashMap::default(),
-            results,
-            taken: VecDeque::new(),
+            results: Arc::new(Results { queue, unbegun: AtomicUsize::new(0) }),
+            batch: VecDeque::new(),
         }
     }
 
     /// The ticket is not running.
-    pub fn start(&mut self, ticket: Ticket, query: Query, is_counted: bool) {
-        let handle = (self.spawn)(
-            Promise { results: Some(Arc::clone(&self.results)), ticket },
-            query.clone(),
-        );
-        self.running.insert(ticket, Task { query, is_counted, handle });
+    pub fn start(&mut self, ticket: Ticket, query: Query, standing: Standing) {
+        self.results.unbegun.fetch_add(1, Relaxed);
+        let results = Arc::clone(&self.results);
+        let promise = Promise { results, ticket, has_begun: false, is_kept: false };
+        let handle = (self.spawn)(promise, query.clone());
+        self.running.insert(ticket, Task { query, standing, handle });
+    }
+
+    /// Whether the runtime keeps up with the tasks that it has been given.
+    pub fn has_room(&self) -> bool {
+        self.results.unbegun.load(Relaxed) < MAX_UNBEGUN
+    }
+
+    /// Gives the standing that the task had, if there is one.
+    pub fn abandon(&mut self, ticket: Ticket, aborts: bool) -> Option<Standing> {
+        let task = self.running.get_mut(&ticket)?;
+        task.handle.iter().filter(|_| aborts).for_each(JoinHandle::abort);
+        Some(core::mem::replace(&mut task.standing, Standing::Unwanted))
+    }
+
+    pub fn tickets(&self) -> impl Iterator<Item = Ticket> {
+        self.running.keys().copied()
     }
 
     pub fn is_running(&self, ticket: Ticket) -> bool {
@@ -132,24 +208,28 @@ impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
         self.running.is_empty()
     }
 
-    /// The next result. If there is none yet, the context is woken for it.
-    pub fn poll(&mut self, context: Option<&Context<'_>>) -> Poll<Landing<Query, Reply>> {
-        if self.taken.is_empty() {
+    pub fn has_batch(&self) -> bool {
+        !self.batch.is_empty()
+    }
+
+    /// Takes what has finished as the next batch, unless there is one. If nothing has, the context
+    /// is woken for the next result, and when the tasks have begun.
+    pub fn refill(&mut self, context: Option<&Context<'_>>) {
+        if self.batch.is_empty() {
             let mut queue = self.results.lock();
-            core::mem::swap(&mut queue.finished, &mut self.taken);
-            if let Some(context) = context.filter(|_| self.taken.is_empty()) {
+            core::mem::swap(&mut queue.finished, &mut self.batch);
+            if let Some(context) = context.filter(|_| self.batch.is_empty()) {
                 queue.driver = Some(context.waker().clone());
             }
         }
-        let Some((ticket, reply)) = self.taken.pop_front() else { return Poll::Pending };
-        let Task { query, is_counted, .. } =
+    }
+
+    /// The next result of the batch.
+    pub fn land(&mut self) -> Option<Landing<Query, Reply>> {
+        let (ticket, reply) = self.batch.pop_front()?;
+        let Task { query, standing, .. } =
             self.running.remove(&ticket).expect("each task has one result");
-        Poll::Ready(Landing {
-            ticket,
-            query,
-            is_counted,
-            reply: reply.map_err(|panic| message(&*panic)),
-        })
+        Some(Landing { ticket, query, standing, reply: reply.map_err(|panic| message(&panic)) })
     }
 }
 
@@ -159,7 +239,7 @@ impl<Query, Reply> Drop for Tasks<Query, Reply> {
     }
 }
 
-fn message(panic: &(dyn Any + Send)) -> String {
+pub fn message(panic: &Panic) -> String {
     let text = panic
         .downcast_ref::<&str>()
         .copied()

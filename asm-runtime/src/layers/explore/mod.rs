@@ -1,7 +1,10 @@
 //! Checks a machine against every order in which replies can arrive. The search is `stateright`'s.
 
+mod environment;
+mod fingerprint;
 mod model;
 mod node;
+mod numbering;
 mod recycled;
 mod report;
 mod search;
@@ -16,10 +19,11 @@ use crate::machine::Machine;
 use crate::notions::code::Code;
 use crate::notions::program::Program;
 use crate::pure::history::History;
+use environment::{Edit, Environment};
+use fingerprint::Fingerprints;
 use node::Node;
 
 type Condition<P> = Box<dyn Fn(&Situation<'_, P>) -> bool + Send + Sync>;
-type Replies<P> = Box<dyn Fn(&<P as Program>::Query) -> Vec<<P as Program>::Reply> + Send + Sync>;
 
 #[derive(Clone, Copy, PartialEq)]
 enum When {
@@ -36,14 +40,16 @@ struct Property<P: Program + 'static> {
 
 /// A machine, the replies that its queries may get, and what should hold.
 ///
-/// The state, query and reply types need `Hash`: put `#[asm(derive(Hash))]` on the machine.
+/// Situations are told apart by `==`, or far faster by `Hash` if the machine has
+/// `#[asm(derive(Hash))]`. A hand-written `Hash` must then cover every field, as a hand-written
+/// `PartialEq` must otherwise: situations that differ only in what it leaves out count as one.
 #[must_use]
 pub struct Explorer<P: Program + 'static> {
-    start: P,
-    replies: Replies<P>,
+    start: Machine<P>,
+    environment: Environment<P>,
+    fingerprints: Fingerprints<P>,
     properties: Vec<Property<P>>,
     watched: Vec<P::Query>,
-    loses_replies: bool,
     may_rest: bool,
     max_depth: usize,
     max_states: usize,
@@ -58,12 +64,21 @@ impl<P: Program> Explorer<P> {
         state: P,
         replies: impl Fn(&P::Query) -> Vec<P::Reply> + Send + Sync + 'static,
     ) -> Self {
+        Self::from_machine(Machine::new(state), replies)
+    }
+
+    /// Explores what can follow from where `machine` is, in mid-step too. Its outstanding queries
+    /// count as issued.
+    pub fn from_machine(
+        machine: Machine<P>,
+        replies: impl Fn(&P::Query) -> Vec<P::Reply> + Send + Sync + 'static,
+    ) -> Self {
         Self {
-            start: state,
-            replies: Box::new(replies),
+            start: machine,
+            environment: Environment::new(Box::new(replies)),
+            fingerprints: Fingerprints::new(),
             properties: Vec::new(),
             watched: Vec::new(),
-            loses_replies: false,
             may_rest: false,
             max_depth: 10_000,
             max_states: 2_000_000,
@@ -91,8 +106,8 @@ impl<P: Program> Explorer<P> {
         self.property(When::Sometimes, name, Box::new(holds))
     }
 
-    /// `holds` must be true wherever nothing more can happen. It says nothing of runs that never
-    /// end, so it does not prove that anything eventually happens.
+    /// `holds` must be true wherever nothing more can happen. Some run must get there, but
+    /// others may go on for ever, so it does not prove that anything eventually happens.
     pub fn at_the_end(
         self,
         name: &'static str,
@@ -117,8 +132,36 @@ impl<P: Program> Explorer<P> {
     }
 
     /// Also explores the runs in which any reply never comes.
-    pub fn replies_may_be_lost(self) -> Self {
-        Self { loses_replies: true, ..self }
+    pub fn replies_may_be_lost(mut self) -> Self {
+        self.environment.loses_replies = true;
+        self
+    }
+
+    /// Also explores the runs in which the environment makes this change between steps, at any
+    /// point before the halt and any number of times.
+    pub fn edit(
+        mut self,
+        name: &'static str,
+        change: impl Fn(&mut P) + Send + Sync + 'static,
+    ) -> Self {
+        self.environment.edits.push(Edit { name, mark: 0, change: Box::new(change) });
+        self
+    }
+
+    /// As [`edit`](Self::edit), but at most once in a run.
+    ///
+    /// # Panics
+    /// Beyond 64 such edits.
+    pub fn edit_once(
+        mut self,
+        name: &'static str,
+        change: impl Fn(&mut P) + Send + Sync + 'static,
+    ) -> Self {
+        let edits = &mut self.environment.edits;
+        let count = edits.iter().filter(|edit| edit.mark != 0).count();
+        assert!(count < 64, "at most 64 edits can be made once");
+        edits.push(Edit { name, mark: 1 << count, change: Box::new(change) });
+        self
     }
 
     /// A machine that comes to rest without halting has reached an end, and is not stuck.
@@ -126,7 +169,7 @@ impl<P: Program> Explorer<P> {
         Self { may_rest: true, ..self }
     }
 
-    /// Follows no run beyond this many replies and calls of `step`. The default is 10,000.
+    /// Follows no run beyond this many replies, edits and calls of `step`. The default is 10,000.
     pub fn max_depth(self, max_depth: usize) -> Self {
         Self { max_depth, ..self }
     }
@@ -154,7 +197,7 @@ impl<P: Program> Explorer<P> {
 
 impl<P: Program + Debug> Debug for Explorer<P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Explorer").field("start", &self.start).finish_non_exhaustive()
+        f.debug_struct("Explorer").field("start", self.start.state()).finish_non_exhaustive()
     }
 }
 

@@ -3,11 +3,14 @@
 use alloc::sync::Arc;
 use alloc::vec;
 use alloc::vec::Vec;
+use core::fmt::Debug;
+use core::hash::Hasher;
 use core::sync::atomic::Ordering::Relaxed;
 use core::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::OnceLock;
 
-use super::node::{Action, ActionOf, Node};
+use super::environment::{Action, ActionOf, Edit};
+use super::node::Node;
 use super::{Bound, Explorer, Problem, Property, Situation, When};
 use crate::notions::program::Program;
 
@@ -30,9 +33,10 @@ pub struct Model<P: Program + 'static> {
     pub cut: OnceLock<Bound>,
     /// For each property, whether it has held somewhere.
     pub has_held: Vec<AtomicBool>,
+    pub has_ended: AtomicBool,
 }
 
-impl<P: Program> Model<P> {
+impl<P: Program + Clone + Debug> Model<P> {
     pub fn new(explorer: Arc<Explorer<P>>, purpose: Purpose) -> Self {
         let has_held = explorer.properties.iter().map(|_| AtomicBool::new(false)).collect();
         Self {
@@ -42,13 +46,42 @@ impl<P: Program> Model<P> {
             is_overfull: AtomicBool::new(false),
             cut: OnceLock::new(),
             has_held,
+            has_ended: AtomicBool::new(false),
         }
     }
 
-    fn is_end(&self, node: &Node<P>) -> bool {
-        let can_move =
-            |(_, query)| self.explorer.loses_replies || !(self.explorer.replies)(query).is_empty();
+    fn with_replies<R>(&self, query: &P::Query, read: impl FnOnce(&[P::Reply]) -> R) -> R {
+        let Explorer { environment, fingerprints, .. } = &*self.explorer;
+        environment.with_replies(query, fingerprints.of_query(query), read)
+    }
+
+    /// Whether nothing but an edit can happen.
+    fn is_at_rest(&self, node: &Node<P>) -> bool {
+        let can_move = |(_, query)| {
+            self.explorer.environment.loses_replies || !self.with_replies(query, <[_]>::is_empty)
+        };
         !node.can_step && !node.machine.outstanding().any(can_move)
+    }
+
+    /// An edit need never come, so it keeps no run from its end.
+    fn is_end(&self, node: &Node<P>) -> bool {
+        self.is_at_rest(node) && (node.machine.is_over() || self.explorer.may_rest)
+    }
+
+    fn edits(&self, node: &Node<P>) -> impl Iterator<Item = (usize, &Edit<P>)> {
+        let edits = self.explorer.environment.edits.iter().enumerate();
+        edits.filter(|(_, edit)| {
+            node.edited & edit.mark == 0 && !node.machine.is_over() && !node.machine.is_in_step()
+        })
+    }
+
+    fn can_be_changed(&self, node: &Node<P>) -> bool {
+        let identify = |state: &P| self.explorer.fingerprints.of_state(state).finish();
+        self.edits(node).any(|(_, edit)| {
+            let mut state = node.machine.state().clone();
+            (edit.change)(&mut state);
+            identify(&state) != identify(node.machine.state())
+        })
     }
 
     fn bound_reached(&self, node: &Node<P>, outstanding: usize) -> Option<Bound> {
@@ -74,12 +107,15 @@ impl<P: Program> Model<P> {
                     .name,
             )
         };
-        broken(When::Always).map(Problem::Always).or_else(|| match self.is_end(node) {
-            false => None,
-            true if node.machine.is_over() || self.explorer.may_rest => {
+        broken(When::Always).map(Problem::Always).or_else(|| {
+            if !self.is_at_rest(node) {
+                None
+            } else if self.is_end(node) {
+                self.has_ended.store(true, Relaxed);
                 broken(When::AtTheEnd).map(Problem::AtTheEnd)
+            } else {
+                (!self.can_be_changed(node)).then_some(Problem::Stuck)
             }
-            true => Some(Problem::Stuck),
         })
     }
 
@@ -104,29 +140,27 @@ impl<P: Program> Model<P> {
     }
 }
 
-impl<P: Program + Clone> stateright::Model for Model<P> {
+impl<P: Program + Clone + Debug> stateright::Model for Model<P> {
     type State = Node<P>;
     type Action = ActionOf<P>;
 
     fn init_states(&self) -> Vec<Node<P>> {
-        vec![Node::start(&self.explorer.start)]
+        vec![Node::start(&self.explorer)]
     }
 
     fn actions(&self, node: &Node<P>, actions: &mut Vec<ActionOf<P>>) {
-        let explorer = &*self.explorer;
+        let loses_replies = self.explorer.environment.loses_replies;
         if node.can_step {
             actions.push(Action::Step);
         }
         let mut outstanding = 0;
         for (ticket, query) in node.machine.outstanding() {
             outstanding += 1;
-            actions.extend(
-                (explorer.replies)(query)
-                    .into_iter()
-                    .map(|reply| Action::Reply(ticket, query.clone(), reply)),
-            );
-            actions.extend(explorer.loses_replies.then(|| Action::Lose(ticket, query.clone())));
+            let answer = |reply: &P::Reply| Action::Reply(ticket, query.clone(), reply.clone());
+            self.with_replies(query, |replies| actions.extend(replies.iter().map(answer)));
+            actions.extend(loses_replies.then(|| Action::Lose(ticket, query.clone())));
         }
+        actions.extend(self.edits(node).map(|(index, edit)| Action::Edit(index, edit.name)));
         if let Some(bound) = self.bound_reached(node, outstanding).filter(|_| !actions.is_empty()) {
             self.cut.get_or_init(|| bound);
             actions.clear();
@@ -134,7 +168,7 @@ impl<P: Program + Clone> stateright::Model for Model<P> {
     }
 
     fn next_state(&self, node: &Node<P>, action: ActionOf<P>) -> Option<Node<P>> {
-        Some(node.after(action, &self.explorer.watched))
+        Some(node.after(action, &self.explorer))
     }
 
     fn within_boundary(&self, _: &Node<P>) -> bool {

@@ -31,6 +31,8 @@ pub enum Conclusion<P: Program> {
     NeverHeld(&'static str),
     /// No problem was found, but not every situation was visited.
     Incomplete(Bound),
+    /// Every situation was visited, and no run ends, so this `at_the_end` property was never tried.
+    NoEnd(&'static str),
 }
 
 /// What kept a search from visiting every situation.
@@ -120,6 +122,9 @@ impl<P: Program> Display for Report<P> {
                 write!(f, "counterexample ({progress})\n\n{counterexample}")
             }
             Conclusion::NeverHeld(name) => write!(f, "{name:?} never holds ({progress})"),
+            Conclusion::NoEnd(name) => {
+                write!(f, "no run ends, so {name:?} was never tried ({progress})")
+            }
             Conclusion::Incomplete(bound) => {
                 let reason = match bound {
                     Bound::Depth => "a run is longer than `max_depth`",
@@ -176,6 +181,7 @@ impl<P: Program> Debug for Conclusion<P> {
                 f.debug_tuple("Counterexample").field(&found.problem).finish()
             }
             Self::NeverHeld(name) => f.debug_tuple("NeverHeld").field(name).finish(),
+            Self::NoEnd(name) => f.debug_tuple("NoEnd").field(name).finish(),
             Self::Incomplete(bound) => f.debug_tuple("Incomplete").field(bound).finish(),
         }
     }

@@ -5,7 +5,6 @@ use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::convert::Infallible;
 use core::fmt::Debug;
-use core::hash::Hash;
 use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
 use std::net::{Ipv4Addr, TcpListener};
@@ -15,7 +14,6 @@ use std::time::Instant;
 use stateright::{Checker, Model as _, UniformChooser};
 
 use super::model::{Model, NO_PROBLEM, Purpose};
-use super::node::perform;
 use super::{Bound, Conclusion, Counterexample, Explorer, Progress, Report, When};
 use crate::machine::Machine;
 use crate::notions::program::Program;
@@ -25,9 +23,9 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(20);
 
 impl<P> Explorer<P>
 where
-    P: Program + Clone + Debug + Hash + Send + Sync + 'static,
-    P::Query: Hash + Send + Sync,
-    P::Reply: Hash + Send + Sync,
+    P: Program + Clone + Debug + Send + Sync + 'static,
+    P::Query: Send + Sync,
+    P::Reply: Send + Sync,
     Machine<P>: Send + Sync,
 {
     /// Visits every situation, nearest first, until it finds a problem or reaches a bound.
@@ -79,13 +77,10 @@ where
     }
 }
 
-fn conclude<P: Program + Clone + 'static>(
+fn conclude<P: Program + Clone + Debug + 'static>(
     mut checker: impl Checker<Model<P>>,
     inherent_bound: Option<Bound>,
-) -> Report<P>
-where
-    super::Node<P>: PartialEq,
-{
+) -> Report<P> {
     let (start, workers) = (Instant::now(), checker.handles());
     let (model, (done, finished)) = (checker.model(), mpsc::channel());
     let progress = || Progress {
@@ -119,17 +114,25 @@ where
         let problem = model
             .problem(path.last_state())
             .expect("a property gave two answers for one situation");
-        let mut machine = Machine::new(model.explorer.start.clone()).recorded();
-        path.into_actions().into_iter().for_each(|action| _ = perform(&mut machine, action));
+        let mut machine = model.explorer.start.clone().recorded();
+        for action in path.into_actions() {
+            model.explorer.environment.perform(&mut machine, action);
+        }
         Conclusion::Counterexample(Box::new(Counterexample { problem, record: machine.record() }))
     } else if let Some(bound) = inherent_bound.or(model.cut.get().copied()) {
         Conclusion::Incomplete(bound)
     } else {
         let mut properties = model.explorer.properties.iter().zip(&model.has_held);
-        let unmet = properties.find(|(property, has_held)| {
-            property.when == When::Sometimes && !has_held.load(Relaxed)
+        let unmet = properties.find_map(|(property, has_held)| match property.when {
+            When::Sometimes if !has_held.load(Relaxed) => {
+                Some(Conclusion::NeverHeld(property.name))
+            }
+            When::AtTheEnd if !model.has_ended.load(Relaxed) => {
+                Some(Conclusion::NoEnd(property.name))
+            }
+            _ => None,
         });
-        unmet.map_or(Conclusion::Passed, |(property, _)| Conclusion::NeverHeld(property.name))
+        unmet.unwrap_or(Conclusion::Passed)
     };
     Report { conclusion, progress }
 }

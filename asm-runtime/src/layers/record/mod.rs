@@ -43,7 +43,7 @@ impl<P: Program + Clone> Machine<P> {
 impl<P: Program + Clone> Machine<P, Record<P>> {
     /// A copy of the record so far.
     pub fn record(&self) -> Record<P> {
-        let mut record = self.engine.observer.clone();
+        let mut record = self.observer().clone();
         record.before_change(self.state());
         record
     }

@@ -5,7 +5,6 @@ use alloc::string::{String, ToString};
 use core::fmt;
 
 use super::one_line;
-use crate::engine::exchange::Carrier;
 use crate::engine::observer::{Event, EventOf};
 use crate::machine::Machine;
 use crate::notions::program::Program;
@@ -40,11 +39,9 @@ pub fn write<P: Program>(
     start: &Machine<P>,
     f: &mut fmt::Formatter<'_>,
 ) -> fmt::Result {
-    let running = start.engine.exchange.get().filter(|exchange| exchange.is_running());
-    let mut in_step = running.is_some();
+    let (mut in_step, (seen, come)) = (start.is_in_step(), start.replies());
     let mut step = usize::from(in_step);
-    let mut round = running.map_or(0, |exchange| exchange.rounds().len());
-    let mut is_round_open = running.is_some_and(|exchange| exchange.seen < exchange.answered);
+    let (mut round, mut is_round_open) = (start.history().rounds().len(), seen < come);
 
     writeln!(f, "step  round  event       detail")?;
     for event in events {

@@ -27,7 +27,7 @@ impl<P: Program> Observer<P> for Traced {
 
 pub fn emit<P: Program>(event: &EventOf<P>) {
     let is_failure = matches!(event, Event::Ended(Err(_)));
-    if !is_failure && !tracing::enabled!(target: "asm", Level::DEBUG) {
+    if !is_failure && !is_enabled() {
         return;
     }
     match super::table::describe::<P>(event) {
@@ -41,4 +41,9 @@ pub fn emit<P: Program>(event: &EventOf<P>) {
             tracing::debug!(target: "asm", machine = P::NAME, event = "evaluate", "the rules are evaluated")
         }
     }
+}
+
+/// With the fields that the events have, since a filter may look at those.
+fn is_enabled() -> bool {
+    tracing::event_enabled!(target: "asm", Level::DEBUG, message, machine, event)
 }

@@ -1,80 +1,99 @@
-//! A stored form to a machine. Nothing in it is trusted.
+//! What a snapshot says, to a machine. Nothing in it is trusted.
 
-use alloc::collections::{BTreeMap, BTreeSet};
-use alloc::format;
+use alloc::collections::BTreeMap;
+use alloc::string::String;
 use alloc::vec::Vec;
 
-use super::values::{Loader, Outcome, same_declaration};
-use super::{Persist, format};
-use crate::engine::exchange::{Carrier, Exchange, Heap, Held, Open, Queries};
+use super::error::{Outcome, RestoreErrorKind, corrupt, ensure};
+use super::symbols::{Loader, same_declaration};
+use super::{Persist, saved};
 use crate::machine::Machine;
+use crate::machine::resume::{Asked, Held, Traffic};
 use crate::notions::code::{Code, LocationOf};
 use crate::notions::failure::{Failure, FailureKind};
 use crate::notions::ticket::Ticket;
-use crate::pure::evaluation::Verdict;
-use crate::pure::history::History;
 
-fn ensure(holds: bool, otherwise: &str) -> Outcome<()> {
-    if holds { Ok(()) } else { Err(otherwise.into()) }
+const STRAYS: &str = "the program's rules do not lead to its running step: they were edited, or one \
+    depends on more than the state and the replies, such as the order of a `HashSet`; \
+    `Snapshot::restore_with_step_begun_again` restores it without that step";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum RunningStep {
+    GoesOn,
+    BeginsAgain,
 }
 
-pub fn machine<P: Persist>(mut saved: format::Machine) -> Outcome<Machine<P>> {
+pub fn machine<P: Persist>(saved: &saved::Machine, running: RunningStep) -> Outcome<Machine<P>> {
     if saved.name != P::NAME {
-        return Err(format!("it is of the machine {:?}", saved.name));
+        return Err(RestoreErrorKind::OtherMachine
+            .because(format_args!("it is of the machine {:?}", saved.name)));
     }
-    let state: P = state(core::mem::take(&mut saved.state))?;
+    let state: P = state(&saved.state)?;
     let is_over = saved.failure.is_some() || P::Code::halted(&state);
     ensure(saved.step.is_none() || !is_over, "a step runs after a halt or a failure")?;
-    let mut exchange = Exchange::<P>::new();
-    Restorer { state: &state, externals: &saved.externals, exchange: &mut exchange }
-        .traffic(&saved)?;
-
-    let mut machine = Machine::new(state);
-    if let Some(place) = machine.engine.exchange.get_mut() {
-        *place = exchange;
-    }
-    machine.engine.failure = saved.failure.map(|format::Failure { kind, message }| {
+    let traffic = Restorer::new(&state, saved).traffic(saved)?;
+    let failure = saved.failure.as_ref().map(|saved::Failure { kind, message }| {
         let kind = match kind {
-            format::FailureKind::Fail => FailureKind::Fail,
-            format::FailureKind::Clash => FailureKind::Clash,
-            format::FailureKind::Fault => FailureKind::Fault,
-            format::FailureKind::Invariant => FailureKind::Invariant,
+            saved::FailureKind::Fail => FailureKind::Fail,
+            saved::FailureKind::Clash => FailureKind::Clash,
+            saved::FailureKind::Fault => FailureKind::Fault,
+            saved::FailureKind::Invariant => FailureKind::Invariant,
         };
-        Failure::new(kind, message)
+        Failure::new(kind, message.clone())
     });
-    Ok(machine)
+    match running {
+        RunningStep::BeginsAgain => Ok(Machine::resume_between_steps(state, traffic, failure)),
+        RunningStep::GoesOn if traffic.follows_from(&state) => {
+            Ok(Machine::resume(state, traffic, failure))
+        }
+        RunningStep::GoesOn => Err(RestoreErrorKind::Step.because(STRAYS)),
+    }
 }
 
-fn state<P: Persist>(symbols: Vec<format::Symbol>) -> Outcome<P> {
-    let count = symbols.len();
-    let mut loader = Loader {
-        symbols: symbols.into_iter().map(|symbol| (symbol.name.clone(), symbol)).collect(),
-    };
-    ensure(loader.symbols.len() == count, "a symbol is saved twice")?;
+fn state<P: Persist>(symbols: &[saved::Symbol]) -> Outcome<P> {
+    let mut loader =
+        Loader { symbols: symbols.iter().map(|symbol| (&*symbol.name, symbol)).collect() };
+    ensure(loader.symbols.len() == symbols.len(), "a symbol is saved twice")?;
     ensure(loader.symbols.contains_key("halt"), "it has no value for `halt`")?;
     let state = P::load_state(&mut loader)?;
     match loader.symbols.keys().next() {
-        Some(name) => {
-            Err(format!("it has a value for {name:?}, which the program does not declare"))
-        }
+        Some(name) => Err(RestoreErrorKind::Symbol.because(format_args!(
+            "it has a value for {name:?}, which the program does not declare"
+        ))),
         None => Ok(state),
     }
 }
 
-struct Restorer<'a, P: Persist> {
+struct Restorer<'a, P> {
     state: &'a P,
-    externals: &'a [format::External],
-    exchange: &'a mut Exchange<P>,
+    /// Whether each external symbol is declared as it was saved.
+    externals: BTreeMap<&'a str, Outcome<()>>,
+    removed: &'a [String],
 }
 
-impl<P: Persist> Restorer<'_, P> {
-    fn traffic(&mut self, saved: &format::Machine) -> Outcome<()> {
+impl<'a, P: Persist> Restorer<'a, P> {
+    fn new(state: &'a P, saved: &'a saved::Machine) -> Self {
+        let declared: BTreeMap<_, _> = P::EXTERNALS.iter().copied().collect();
+        let check = |saved::External { name, declaration }: &'a _| {
+            Some((
+                name.as_str(),
+                same_declaration(name, declaration.as_deref(), declared.get(&**name)?),
+            ))
+        };
+        Self {
+            state,
+            externals: saved.externals.iter().filter_map(check).collect(),
+            removed: &saved.removed,
+        }
+    }
+
+    fn traffic(&self, saved: &saved::Machine) -> Outcome<Traffic<P>> {
         let running = saved.step.as_ref().map_or(&[][..], |step| &step.queries);
-        let first = saved
-            .next_ticket
-            .checked_sub(running.len() as u64)
-            .filter(|_| saved.next_ticket < 1 << 63);
-        let first = first.ok_or("its ticket counter is out of range")?;
+        let first = saved.next_ticket.wrapping_sub(running.len() as u64);
+        ensure(
+            first <= saved.next_ticket && saved.next_ticket < 1 << 63,
+            "its ticket counter is out of range",
+        )?;
         let late = saved.late.iter().map(|issued| issued.ticket);
         let untaken = saved.untaken.iter().map(|untaken| untaken.ticket);
         ensure(
@@ -83,180 +102,137 @@ impl<P: Persist> Restorer<'_, P> {
                 && running.iter().map(|issued| issued.ticket).eq(first..saved.next_ticket),
             "its tickets are out of order or beyond its ticket counter",
         )?;
-        self.exchange.queries.first = first;
-
-        for issued in &saved.late {
-            let (ticket, query) = (Ticket(issued.ticket), self.query(&issued.query)?);
-            let location = self.locations(ticket, &issued.query.symbol, &issued.locations)?;
-            let location = location.ok_or("a late query has no reply location")?;
-            self.exchange.late.insert(ticket, Open { query, location }, 0);
-        }
+        let late = saved.late.iter().map(|issued| Ok((Ticket(issued.ticket), self.asked(issued)?)));
+        let kept = |it: &saved::Issued| {
+            (!self.removed.contains(&it.query.symbol)).then(|| self.asked(it)).transpose()
+        };
+        let mut traffic = Traffic {
+            first_ticket: Ticket(first),
+            untaken: Vec::new(),
+            late: late.collect::<Outcome<_>>()?,
+            step: running.iter().map(kept).collect::<Outcome<_>>()?,
+            rounds: Vec::new(),
+            held: Vec::new(),
+        };
         if let Some(step) = &saved.step {
-            self.step(step)?;
-            self.held(step, &saved.late)?;
+            self.step(step, &mut traffic)?;
+            self.held(step, &mut traffic)?;
         }
-        let issued = saved.late.iter().chain(running);
-        let known: BTreeMap<_, _> = issued.map(|issued| (issued.ticket, &issued.query)).collect();
-        for format::Untaken { ticket, query } in &saved.untaken {
-            let (query, twin) =
-                (self.query(query)?, known.get(ticket).map(|twin| self.query(twin)).transpose()?);
+        for saved::Untaken { ticket, query } in &saved.untaken {
+            let (ticket, query) = (Ticket(*ticket), self.query(query)?);
+            let twin = find_late(&traffic, ticket)
+                .or(index_in(&traffic, ticket.0).and_then(|index| traffic.step[index].as_ref()));
             ensure(
-                twin.is_none_or(|twin| P::Code::same_query(&twin, &query)),
+                twin.is_none_or(|twin| P::Code::same_query(&twin.query, &query)),
                 "one ticket has two queries",
             )?;
-            self.exchange.outbox.push_back((Ticket(*ticket), query));
+            traffic.untaken.push((ticket, query));
         }
-        self.exchange.taken = self.exchange.queries.len;
-        Ok(())
+        Ok(traffic)
     }
 
-    fn step(&mut self, step: &format::Step) -> Outcome<()> {
-        // The machine has room only for as many queries as its rules can issue, so they are
-        // checked in a store without a bound first.
-        let mut queries = Queries::<P, Heap>::new();
-        queries.first = self.exchange.queries.first;
-        for issued in &step.queries {
-            let query = self.query(&issued.query)?;
-            ensure(queries.find(&query).is_none(), "a query is issued twice in one step")?;
-            let location =
-                self.locations(Ticket(issued.ticket), &issued.query.symbol, &issued.locations)?;
-            queries.push(query, location);
-        }
+    fn step(&self, step: &saved::Step, traffic: &mut Traffic<P>) -> Outcome<()> {
+        ensure(!step.queries.is_empty(), "a step runs without a query")?;
+        ensure(!traffic.has_repeated_query(), "a query is issued twice in one step")?;
+        let mut is_open = alloc::vec![true; traffic.step.len()];
         for ticket in &step.cancelled {
-            let entry = queries
-                .get_mut(queries.index_of(Ticket(*ticket)))
-                .filter(|entry| entry.location.is_none());
-            entry
-                .ok_or("a cancelled ticket is not the step's, or has a reply location")?
-                .is_cancelled = true;
+            let index = index_in(traffic, *ticket)
+                .filter(|index| step.queries[*index].locations.is_empty());
+            let index = index.ok_or_else(|| {
+                corrupt("a cancelled ticket is not the step's, or has a reply location")
+            })?;
+            is_open[index] = false;
+            traffic.step[index].iter_mut().for_each(|asked| asked.is_cancelled = true);
         }
-        let (mut answered, mut rounds) = (BTreeSet::new(), Vec::new());
         for saved in step.rounds.iter().chain([&step.next_round]) {
             let mut round = Vec::new();
-            for saved in saved {
-                let (index, reply) = (queries.index_of(Ticket(saved.ticket)), self.reply(saved)?);
-                let fits = queries.get(index).is_some_and(|entry| {
-                    !entry.is_cancelled && P::Code::answers(&entry.query, &reply)
+            for saved in saved.iter().filter(|it| !self.removed.contains(&it.symbol)) {
+                let reply = self.reply(saved)?;
+                let index = index_in(traffic, saved.ticket).filter(|index| {
+                    core::mem::take(&mut is_open[*index])
+                        && traffic.step[*index]
+                            .as_ref()
+                            .is_some_and(|it| P::Code::answers(&it.query, &reply))
                 });
-                ensure(fits && answered.insert(index), "a reply fits no open query of the step")?;
-                round.push((index, reply));
+                round.push((
+                    index.ok_or_else(|| corrupt("a reply fits no open query of the step"))?,
+                    reply,
+                ));
             }
-            rounds.push(round);
-        }
-        self.check_against_rules(&mut queries, &rounds[..step.rounds.len()])?;
-
-        for entry in queries.iter() {
-            let index = self.exchange.queries.push(entry.query.clone(), entry.location.clone());
-            self.exchange
-                .queries
-                .get_mut(index)
-                .into_iter()
-                .for_each(|copy| copy.is_cancelled = entry.is_cancelled);
-        }
-        for round in rounds {
-            self.exchange.seen = self.exchange.answered;
-            round.into_iter().for_each(|(index, reply)| self.exchange.accept(index, reply));
+            traffic.rounds.push(round);
         }
         Ok(())
     }
 
-    /// The rules may have been edited. They must still wait here, having issued these queries.
-    fn check_against_rules(
-        &self,
-        queries: &mut Queries<P, Heap>,
-        rounds: &[Vec<(usize, P::Reply)>],
-    ) -> Outcome<()> {
-        const CHANGED: &str = "the program's rules do not lead to its running step";
-        let answer = |(index, reply): &(usize, P::Reply)| {
-            Some((queries.get(*index)?.query.clone(), reply.clone()))
-        };
-        let history = History::<P> {
-            rounds: rounds.iter().map(|round| round.iter().filter_map(answer).collect()).collect(),
-        };
-        let mut issued = BTreeSet::new();
-        for (length, evaluation) in history.segments(self.state).enumerate() {
-            ensure(evaluation.verdict() == Verdict::NotFinal, CHANGED)?;
-            for cause in evaluation.caused().iter().chain(evaluation.announced()) {
-                let index = queries.find(cause.query()).ok_or(CHANGED)?;
-                issued.insert(index);
-                if let (Some(location), Some(entry)) = (&cause.target, queries.get(index)) {
-                    let mut saved = entry
-                        .location
-                        .iter()
-                        .chain(self.exchange.queries.further_locations(queries.ticket(index)));
-                    ensure(entry.is_cancelled || saved.any(|saved| saved == location), CHANGED)?;
-                }
-            }
-            ensure(
-                rounds.get(length).into_iter().flatten().all(|(index, _)| issued.contains(index)),
-                CHANGED,
-            )?;
-        }
-        ensure(issued.len() == queries.len, CHANGED)
-    }
-
-    fn held(&mut self, step: &format::Step, late: &[format::Issued]) -> Outcome<()> {
-        let mut tickets: BTreeSet<_> = late.iter().map(|issued| issued.ticket).collect();
-        let positions = step.held.iter().map(|held| held.after).chain([self.exchange.answered]);
+    fn held(&self, step: &saved::Step, traffic: &mut Traffic<P>) -> Outcome<()> {
+        let answered = step.rounds.iter().chain([&step.next_round]).map(Vec::len).sum();
+        let positions = step.held.iter().map(|held| held.after as usize).chain([answered]);
         ensure(positions.is_sorted(), "its held replies are out of order")?;
-        for format::Held { after, reply, locations } in &step.held {
+        let mut tickets = alloc::collections::BTreeSet::new();
+        for saved::Held { after, reply, locations } in &step.held {
             let ticket = Ticket(reply.ticket);
-            ensure(
-                ticket.0 < self.exchange.queries.first && tickets.insert(ticket.0),
-                "a held reply's ticket is in use",
-            )?;
-            let location = self
-                .locations(ticket, &reply.symbol, locations)?
-                .ok_or("a held reply has no reply location")?;
-            let reply = self.reply(reply)?;
-            self.exchange.held.push(Held { after: *after, ticket, location, reply });
+            let is_free = ticket < traffic.first_ticket && find_late(traffic, ticket).is_none();
+            ensure(is_free && tickets.insert(ticket), "a held reply's ticket is in use")?;
+            ensure(!locations.is_empty(), "a held reply has no reply location")?;
+            let (location, reply) = (self.locations(&reply.symbol, locations)?, self.reply(reply)?);
+            traffic.held.push(Held { after: *after, ticket, location, reply });
         }
         Ok(())
     }
 
     fn check_external(&self, name: &str) -> Outcome<()> {
-        let saved = self.externals.iter().find(|external| external.name == name);
-        match (saved, P::EXTERNALS.iter().find(|(declared, _)| *declared == name)) {
-            (Some(saved), Some((_, declared))) => {
-                same_declaration(name, &saved.declaration, declared)
-            }
-            _ => Err(format!("it has a query or reply of {name:?}, which is not declared")),
-        }
+        self.externals.get(name).cloned().unwrap_or_else(|| {
+            Err(RestoreErrorKind::Symbol.because(format_args!(
+                "it has a query or reply of {name:?}, which is not declared"
+            )))
+        })
     }
 
-    fn query(&self, format::Query { symbol, arguments }: &format::Query) -> Outcome<P::Query> {
+    fn asked(&self, saved::Issued { query, locations, .. }: &saved::Issued) -> Outcome<Asked<P>> {
+        Ok(Asked {
+            query: self.query(query)?,
+            locations: self.locations(&query.symbol, locations)?,
+            is_cancelled: false,
+        })
+    }
+
+    fn query(&self, saved::Query { symbol, arguments }: &saved::Query) -> Outcome<P::Query> {
         self.check_external(symbol)?;
-        P::load_query(symbol, arguments)?
-            .ok_or_else(|| format!("a query of `{symbol}` has the wrong number of arguments"))
+        P::load_query(symbol, arguments)?.ok_or_else(|| {
+            RestoreErrorKind::Symbol
+                .because(format_args!("a query of `{symbol}` has the wrong number of arguments"))
+        })
     }
 
-    fn reply(&self, format::Reply { symbol, value, .. }: &format::Reply) -> Outcome<P::Reply> {
+    fn reply(&self, saved::Reply { symbol, value, .. }: &saved::Reply) -> Outcome<P::Reply> {
         self.check_external(symbol)?;
-        P::load_reply(symbol, value)?.ok_or_else(|| format!("`{symbol}` has no replies"))
+        P::load_reply(symbol, value)?.ok_or_else(|| {
+            RestoreErrorKind::Symbol.because(format_args!("`{symbol}` has no replies"))
+        })
     }
 
-    /// Gives the first location, and registers the others.
-    fn locations(
-        &mut self,
-        ticket: Ticket,
-        external: &str,
-        saved: &[format::Location],
-    ) -> Outcome<Option<LocationOf<P>>> {
-        ensure(
-            saved.len() < 2 || P::Code::SHARES_QUERIES,
-            "a query has more reply locations than the rules give one",
-        )?;
-        let mut first = None;
-        for format::Location { symbol, key } in saved {
-            let location =
-                P::load_location(self.state, external, symbol, key)?.ok_or_else(|| {
-                    format!("no rule sends a reply of {external:?} to {symbol:?} at {key:?}")
-                })?;
-            match first {
-                None => first = Some(location),
-                Some(_) => self.exchange.queries.add_further_location(ticket, location),
-            }
+    fn locations(&self, external: &str, saved: &[saved::Location]) -> Outcome<Vec<LocationOf<P>>> {
+        if saved.len() > 1 && !P::Code::SHARES_QUERIES {
+            return Err(RestoreErrorKind::Symbol
+                .because("a query has more reply locations than the rules give one"));
         }
-        Ok(first)
+        let location = |saved::Location { symbol, key }: &_| {
+            P::load_location(self.state, external, symbol, key)?.ok_or_else(|| {
+                RestoreErrorKind::Symbol.because(format_args!(
+                    "no rule sends a reply of {external:?} to {symbol:?} at {key:?}"
+                ))
+            })
+        };
+        saved.iter().map(location).collect()
     }
+}
+
+fn index_in<P: Persist>(traffic: &Traffic<P>, ticket: u64) -> Option<usize> {
+    let index = usize::try_from(ticket.checked_sub(traffic.first_ticket.0)?).ok();
+    index.filter(|index| *index < traffic.step.len())
+}
+
+fn find_late<P: Persist>(traffic: &Traffic<P>, ticket: Ticket) -> Option<&Asked<P>> {
+    let index = traffic.late.binary_search_by_key(&ticket, |(ticket, _)| *ticket).ok()?;
+    Some(&traffic.late[index].1)
 }

@@ -1,13 +1,22 @@
 //! `Serialize` and `Deserialize` for a whole machine.
 
-mod format;
-mod load;
-mod save;
+mod envelope;
 #[allow(missing_docs)]
-pub(crate) mod values;
+pub mod error;
+mod load;
+mod migrate;
+mod save;
+mod saved;
+#[allow(missing_docs)]
+pub mod symbols;
+#[allow(missing_docs)]
+pub mod text;
+mod traits;
+mod version_1;
+mod version_2;
 
 use alloc::string::String;
-use alloc::vec::Vec;
+use std::panic::catch_unwind;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -15,7 +24,14 @@ use crate::engine::observer::Observer;
 use crate::machine::Machine;
 use crate::notions::code::LocationOf;
 use crate::notions::program::Program;
-use values::{Loader, Outcome, Saver};
+use error::Outcome;
+pub use error::{RestoreError, RestoreErrorKind};
+use load::RunningStep;
+use symbols::{Loader, Saver};
+use text::Writer;
+
+#[doc(hidden)]
+pub type Written = Result<(), text::Error>;
 
 /// A program whose [`Machine`] implements `Serialize` and `Deserialize`. `#[asm(snapshot)]` on the
 /// machine implements it.
@@ -29,19 +45,19 @@ pub trait Persist: Program {
     const EXTERNALS: &'static [(&'static str, &'static str)];
 
     #[doc(hidden)]
-    fn save_state(state: &Self, saver: &mut Saver) -> Outcome<()>;
+    fn save_state(state: &Self, saver: &mut Saver) -> Written;
     #[doc(hidden)]
-    fn load_state(loader: &mut Loader) -> Outcome<Self>;
+    fn load_state(loader: &mut Loader<'_>) -> Outcome<Self>;
     #[doc(hidden)]
-    fn save_arguments(query: &Self::Query) -> Outcome<Vec<String>>;
+    fn save_arguments(query: &Self::Query, out: &mut Writer) -> Written;
     #[doc(hidden)]
     fn load_query(symbol: &str, arguments: &[String]) -> Outcome<Option<Self::Query>>;
     #[doc(hidden)]
-    fn save_reply(reply: &Self::Reply) -> Outcome<(&'static str, String)>;
+    fn save_reply(reply: &Self::Reply, out: &mut Writer) -> Written;
     #[doc(hidden)]
     fn load_reply(symbol: &str, value: &str) -> Outcome<Option<Self::Reply>>;
     #[doc(hidden)]
-    fn save_location(location: &LocationOf<Self>) -> Outcome<(&'static str, String)>;
+    fn save_location(location: &LocationOf<Self>, out: &mut Writer) -> Written;
     #[doc(hidden)]
     fn load_location(
         state: &Self,
@@ -55,7 +71,7 @@ impl<P: Persist, O: Observer<P>> Serialize for Machine<P, O> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let failed =
             |why| serde::ser::Error::custom(format_args!("cannot save `{}`: {why}", P::NAME));
-        save::snapshot(self).map_err(failed)?.serialize(serializer)
+        envelope::write(&save::snapshot(self).map_err(failed)?, serializer)
     }
 }
 
@@ -67,14 +83,15 @@ impl<'de, P: Persist> Deserialize<'de> for Machine<P> {
 
 /// A snapshot that has been read but not yet checked against a program.
 ///
-/// Deserializing a [`Machine`] does both at once. Go through this type if the format, as `postcard`
-/// does, drops the text of errors.
-#[derive(Debug)]
-pub struct Snapshot(format::Versioned);
+/// Deserializing a [`Machine`] does both at once. Go through this type to migrate a snapshot, to
+/// learn the [kind](RestoreError::kind) of an error, or if the format, as `postcard` does, drops the
+/// text of errors.
+#[derive(Clone, Debug)]
+pub struct Snapshot(Outcome<saved::Machine>);
 
 impl<'de> Deserialize<'de> for Snapshot {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        format::Versioned::deserialize(deserializer).map(Self)
+        envelope::read(deserializer).map(Self)
     }
 }
 
@@ -82,33 +99,29 @@ impl Snapshot {
     /// The machine that was saved.
     ///
     /// # Errors
-    /// If the snapshot is of a newer format, is inconsistent, or does not fit the program.
+    /// If the snapshot is of a newer format, is damaged, or does not fit the program.
     pub fn restore<P: Persist>(self) -> Result<Machine<P>, RestoreError> {
-        let machine = match self.0 {
-            // Ranges, initial values and rules run on whatever values the snapshot holds.
-            format::Versioned::Current(snapshot) => {
-                std::panic::catch_unwind(|| load::machine(*snapshot))
-                    .unwrap_or_else(|_| Err("the program panics on its values".into()))
-            }
-            format::Versioned::Other(version) => Err(alloc::format!(
-                "it has format version {version}, and this build of `asm-runtime` reads version {}",
-                format::VERSION,
-            )),
-        };
-        machine.map_err(|why| {
-            RestoreError(alloc::format!("cannot restore `{}` from the snapshot: {why}", P::NAME))
+        self.load(RunningStep::GoesOn)
+    }
+
+    /// As [`restore`](Self::restore), but a running step is given up, so that the rules begin it
+    /// again. It makes no updates, and its replies are written to their locations. Every other query
+    /// of it stays outstanding under its ticket. If the rules ask it again, that is a new query.
+    ///
+    /// # Errors
+    /// As [`restore`](Self::restore), but never of the kind [`Step`](RestoreErrorKind::Step).
+    pub fn restore_with_step_begun_again<P: Persist>(self) -> Result<Machine<P>, RestoreError> {
+        self.load(RunningStep::BeginsAgain)
+    }
+
+    fn load<P: Persist>(self, running: RunningStep) -> Outcome<Machine<P>> {
+        // Ranges, initial values and rules run on whatever values the snapshot holds.
+        let panics = |_| Err(RestoreErrorKind::Value.because("the program panics on its values"));
+        let machine = self.0.and_then(|saved| {
+            catch_unwind(|| load::machine(&saved, running)).unwrap_or_else(panics)
+        });
+        machine.map_err(|error| {
+            error.within(format_args!("cannot restore `{}` from the snapshot: ", P::NAME))
         })
     }
 }
-
-/// Why a snapshot was refused.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct RestoreError(String);
-
-impl core::fmt::Display for RestoreError {
-    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl core::error::Error for RestoreError {}

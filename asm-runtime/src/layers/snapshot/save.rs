@@ -1,130 +1,113 @@
-//! A machine to its stored form.
+//! A machine to the current format.
 
-use alloc::boxed::Box;
-use alloc::string::ToString;
+use alloc::string::{String, ToString};
 use alloc::vec::Vec;
 
-use super::values::{Outcome, Saver};
-use super::{Persist, format};
-use crate::engine::exchange::{Carrier, Exchange};
+use super::symbols::Saver;
+use super::text::{Error, Writer};
+use super::{Persist, Written, saved, version_2};
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
-use crate::notions::code::{Code, LocationOf};
+use crate::machine::port::{Answer, Known, Locations};
+use crate::notions::code::Code;
 use crate::notions::failure::{Failure, FailureKind};
 use crate::notions::ticket::Ticket;
 
-pub fn snapshot<P: Persist, O: Observer<P>>(machine: &Machine<P, O>) -> Outcome<format::Versioned> {
+pub fn snapshot<P: Persist, O: Observer<P>>(
+    machine: &Machine<P, O>,
+) -> Result<version_2::Machine, Error> {
     let mut saver = Saver::default();
     P::save_state(machine.state(), &mut saver)?;
-    let external = |(name, declaration): &(&str, &str)| format::External {
-        name: name.to_string(),
-        declaration: declaration.to_string(),
+    let external = |&(name, declaration): &(&'static str, &'static str)| version_2::External {
+        name: name.into(),
+        declaration: declaration.into(),
     };
-    let mut saved = format::Machine {
+    let untaken = |out: &mut Writer| {
+        machine
+            .untaken()
+            .try_for_each(|(ticket, asked)| out.list(|out| query::<P>(ticket, asked, out)))
+    };
+    let mut saved = version_2::Machine {
         name: P::NAME.into(),
         state: saver.symbols,
         externals: P::EXTERNALS.iter().map(external).collect(),
-        next_ticket: 0,
-        untaken: Vec::new(),
-        late: Vec::new(),
-        step: None,
-        failure: machine.failure().map(failure),
+        next_ticket: machine.first_ticket().0 + machine.step_queries().count() as u64,
+        untaken: list(untaken)?,
+        late: list(|out| machine.late_queries().try_for_each(|known| issued(&known, out)))?,
+        step: list(|out| if machine.is_in_step() { step(machine, out) } else { Ok(()) })?,
+        failure: machine.failure().map(failure).into_iter().collect(),
+        checksum: 0,
     };
-    if let Some(exchange) = machine.engine.exchange.get() {
-        saved.next_ticket = exchange.queries.ticket(exchange.queries.len).0;
-        for (ticket, untaken) in exchange.untaken() {
-            saved.untaken.push(format::Untaken { ticket: ticket.0, query: query::<P>(untaken)? });
-        }
-        for (ticket, open) in exchange.late.iter() {
-            saved.late.push(issued(exchange, ticket, &open.query, Some(&open.location))?);
-        }
-        saved.step = exchange.is_running().then(|| step(exchange)).transpose()?;
-    }
-    Ok(format::Versioned::Current(Box::new(saved)))
+    saved.checksum = saved.content_checksum();
+    Ok(saved)
 }
 
-fn step<P: Persist>(exchange: &Exchange<P>) -> Outcome<format::Step> {
-    let mut step = format::Step {
-        queries: Vec::new(),
-        cancelled: Vec::new(),
-        rounds: Vec::new(),
-        next_round: Vec::new(),
-        held: Vec::new(),
+pub fn list(write: impl FnOnce(&mut Writer) -> Written) -> Result<String, Error> {
+    let mut writer = Writer::default();
+    writer.list(write).map(|()| writer.finish())
+}
+
+fn step<P: Persist, O: Observer<P>>(machine: &Machine<P, O>, out: &mut Writer) -> Written {
+    out.list(|out| machine.step_queries().try_for_each(|known| issued(&known, out)))?;
+    out.list(|out| {
+        machine.step_queries().filter(|it| it.is_cancelled).for_each(|it| out.number(it.ticket.0));
+        Ok(())
+    })?;
+    let mut answers: Vec<_> =
+        machine.step_queries().filter_map(|it| Some((it.ticket, it.answer?))).collect();
+    answers.sort_unstable_by_key(|(_, answer)| answer.position);
+    let (seen, unseen) = answers.split_at(machine.replies().0 as usize);
+    let round = |out: &mut Writer, round: &[(Ticket, &Answer<P::Reply>)]| {
+        out.list(|out| {
+            round.iter().try_for_each(|(ticket, answer)| reply::<P>(*ticket, &answer.reply, out))
+        })
     };
-    for (index, entry) in exchange.queries.iter().enumerate() {
-        let ticket = exchange.queries.ticket(index);
-        step.queries.push(issued(exchange, ticket, &entry.query, entry.location.as_ref())?);
-        step.cancelled.extend(entry.is_cancelled.then_some(ticket.0));
-    }
-    for round in exchange.arrived().chunk_by(|a, b| a.1.round == b.1.round) {
-        let replies = round
-            .iter()
-            .map(|(index, answer)| reply::<P>(exchange.queries.ticket(*index), &answer.reply));
-        let replies = replies.collect::<Outcome<_>>()?;
-        if round[0].1.round > exchange.seen {
-            step.next_round = replies;
-        } else {
-            step.rounds.push(replies);
-        }
-    }
-    for held in &exchange.held {
-        let locations = locations(exchange, held.ticket, Some(&held.location))?;
-        step.held.push(format::Held {
-            after: held.after,
-            reply: reply::<P>(held.ticket, &held.reply)?,
-            locations,
-        });
-    }
-    Ok(step)
-}
-
-fn issued<P: Persist>(
-    exchange: &Exchange<P>,
-    ticket: Ticket,
-    asked: &P::Query,
-    first: Option<&LocationOf<P>>,
-) -> Outcome<format::Issued> {
-    Ok(format::Issued {
-        ticket: ticket.0,
-        query: query::<P>(asked)?,
-        locations: locations(exchange, ticket, first)?,
+    out.list(|out| seen.chunk_by(|a, b| a.1.round == b.1.round).try_for_each(|it| round(out, it)))?;
+    round(out, unseen)?;
+    out.list(|out| {
+        machine.waiting_replies().try_for_each(|held| {
+            out.list(|out| {
+                out.number(held.after.into());
+                reply::<P>(held.ticket, held.reply, out)?;
+                locations(&held.locations, out)
+            })
+        })
     })
 }
 
-fn locations<P: Persist>(
-    exchange: &Exchange<P>,
-    ticket: Ticket,
-    first: Option<&LocationOf<P>>,
-) -> Outcome<Vec<format::Location>> {
-    let all = first.into_iter().chain(exchange.queries.further_locations(ticket));
-    all.map(|location| {
-        P::save_location(location)
-            .map(|(symbol, key)| format::Location { symbol: symbol.into(), key })
-    })
-    .collect()
-}
-
-fn query<P: Persist>(query: &P::Query) -> Outcome<format::Query> {
-    Ok(format::Query {
-        symbol: P::Code::symbol(query).into(),
-        arguments: P::save_arguments(query)?,
+fn issued<P: Persist>(known: &Known<'_, P>, out: &mut Writer) -> Written {
+    out.list(|out| {
+        query::<P>(known.ticket, known.query, out)?;
+        locations(&known.locations, out)
     })
 }
 
-fn reply<P: Persist>(ticket: Ticket, reply: &P::Reply) -> Outcome<format::Reply> {
-    P::save_reply(reply).map(|(symbol, value)| format::Reply {
-        ticket: ticket.0,
-        symbol: symbol.into(),
-        value,
+fn locations<P: Persist>(locations: &Locations<'_, P>, out: &mut Writer) -> Written {
+    out.list(|out| locations.iter().try_for_each(|it| out.list(|out| P::save_location(it, out))))
+}
+
+fn query<P: Persist>(ticket: Ticket, query: &P::Query, out: &mut Writer) -> Written {
+    out.number(ticket.0);
+    out.word(P::Code::symbol(query));
+    out.list(|out| P::save_arguments(query, out))
+        .map_err(|error| error.within(P::Code::symbol(query)))
+}
+
+fn reply<P: Persist>(ticket: Ticket, reply: &P::Reply, out: &mut Writer) -> Written {
+    let symbol = P::Code::EXTERNALS[P::Code::replied(reply).0].name;
+    out.list(|out| {
+        out.number(ticket.0);
+        out.word(symbol);
+        P::save_reply(reply, out).map_err(|error| error.within(symbol))
     })
 }
 
-fn failure(failure: &Failure) -> format::Failure {
+fn failure(failure: &Failure) -> saved::Failure {
     let kind = match failure.kind() {
-        FailureKind::Fail => format::FailureKind::Fail,
-        FailureKind::Clash => format::FailureKind::Clash,
-        FailureKind::Fault => format::FailureKind::Fault,
-        FailureKind::Invariant => format::FailureKind::Invariant,
+        FailureKind::Fail => saved::FailureKind::Fail,
+        FailureKind::Clash => saved::FailureKind::Clash,
+        FailureKind::Fault => saved::FailureKind::Fault,
+        FailureKind::Invariant => saved::FailureKind::Invariant,
     };
-    format::Failure { kind, message: failure.to_string() }
+    saved::Failure { kind, message: failure.to_string() }
 }

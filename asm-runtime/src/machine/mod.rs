@@ -1,5 +1,9 @@
 //! The machine that users drive.
 
+pub mod port;
+#[cfg(feature = "serde")]
+pub mod resume;
+
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 
@@ -18,8 +22,8 @@ use crate::pure::history::History;
 ///
 /// The second parameter is `()` unless the run is recorded or traced.
 pub struct Machine<P: Program, O = ()> {
-    pub(crate) state: HomeOf<P>,
-    pub(crate) engine: Engine<P, O>,
+    state: HomeOf<P>,
+    engine: Engine<P, O>,
 }
 
 impl<P: Program> Machine<P> {
@@ -28,12 +32,6 @@ impl<P: Program> Machine<P> {
         let (exchange, buffers) = (ExchangeOf::<P>::empty(), Default::default());
         let engine = Engine { exchange, buffers, failure: None, observer: () };
         Self { state: Home::new(state), engine }
-    }
-
-    #[cfg(feature = "record")]
-    pub(crate) fn observed_by<O>(self, observer: O) -> Machine<P, O> {
-        let Engine { exchange, buffers, failure, .. } = self.engine;
-        Machine { state: self.state, engine: Engine { exchange, buffers, failure, observer } }
     }
 }
 
@@ -198,12 +196,6 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
                 origins,
             })
             .collect()
-    }
-
-    /// Whether it has halted or failed.
-    #[cfg(any(feature = "tokio", feature = "explore"))]
-    pub(crate) fn is_over(&self) -> bool {
-        self.failure().is_some() || P::Code::halted(self.state())
     }
 
     #[inline]

@@ -1,6 +1,11 @@
 //! The stored format, and what it refuses. The differential test restores random runs at every point.
 
-use asm_runtime::{Delivery, FailureKind, Machine, Persist, Snapshot, Status, Ticket, asm};
+mod migration;
+mod values;
+
+use asm_runtime::{
+    Delivery, FailureKind, Machine, Persist, RestoreErrorKind, Snapshot, Status, Ticket, asm,
+};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -64,16 +69,36 @@ fn failed() -> Machine<Sample> {
     machine
 }
 
-fn samples(json: &str, postcard: &[u8]) -> [Machine<Sample>; 2] {
-    [serde_json::from_str(json).unwrap(), postcard::from_bytes(postcard).unwrap()]
+/// The committed samples of every format version.
+macro_rules! samples {
+    ($name:literal) => {
+        [samples!("v1", $name), samples!("v2", $name)].concat::<Machine<Sample>>()
+    };
+    ($version:literal, $name:literal) => {
+        [
+            serde_json::from_str(include_str!(concat!(
+                "../samples/",
+                $version,
+                "-",
+                $name,
+                ".json"
+            )))
+            .unwrap(),
+            postcard::from_bytes(include_bytes!(concat!(
+                "../samples/",
+                $version,
+                "-",
+                $name,
+                ".postcard"
+            )))
+            .unwrap(),
+        ]
+    };
 }
 
 #[test]
-fn the_version_1_samples_load_whole() {
-    for mut machine in samples(
-        include_str!("samples/v1-mid-step.json"),
-        include_bytes!("samples/v1-mid-step.postcard"),
-    ) {
+fn the_samples_load_whole() {
+    for mut machine in samples!("mid-step") {
         assert_eq!(
             serde_json::to_value(&machine).unwrap(),
             serde_json::to_value(in_mid_step()).unwrap()
@@ -84,10 +109,7 @@ fn the_version_1_samples_load_whole() {
         assert_eq!(machine.step().unwrap_err().kind(), FailureKind::Fail);
         assert_eq!((machine.state(), machine.state().last), (failed().state(), Some(None)));
     }
-    for mut machine in samples(
-        include_str!("samples/v1-failed.json"),
-        include_bytes!("samples/v1-failed.postcard"),
-    ) {
+    for mut machine in samples!("failed") {
         assert_eq!(machine.state(), failed().state());
         assert!(machine.outstanding().eq(failed().outstanding()));
         assert!(machine.step().unwrap_err().to_string().starts_with("enough: `fail` at "));
@@ -112,11 +134,12 @@ fn a_truncated_snapshot_is_an_error() {
 
 #[test]
 fn a_newer_snapshot_says_so() {
-    let expected = "cannot restore `Sample` from the snapshot: it has format version 2, and this build of `asm-runtime` reads version 1";
-    let newer = json!({ "asm_snapshot": 2, "machine": 5, "more": [] });
+    let expected = "cannot restore `Sample` from the snapshot: it has format version 3, and this build of `asm-runtime` reads versions 1 to 2";
+    let newer = json!({ "asm_snapshot": 3, "machine": 5, "more": [] });
     assert_eq!(serde_json::from_value::<Machine<Sample>>(newer).unwrap_err().to_string(), expected);
-    let snapshot: Snapshot = postcard::from_bytes(&[2, 255, 255]).unwrap();
-    assert_eq!(snapshot.restore::<Sample>().unwrap_err().to_string(), expected);
+    let snapshot: Snapshot = postcard::from_bytes(&[3, 255, 255]).unwrap();
+    let error = snapshot.restore::<Sample>().unwrap_err();
+    assert_eq!((error.kind(), &*error.to_string()), (RestoreErrorKind::NewerFormat, expected));
 }
 
 #[test]
@@ -141,7 +164,8 @@ fn an_inconsistent_snapshot_says_what_is_wrong() {
         ("/step/held/0/reply/ticket", json!(4), "in use"),
     ];
     for (path, value, expected) in edits {
-        let mut snapshot = serde_json::to_value(in_mid_step()).unwrap();
+        let mut snapshot: Value =
+            serde_json::from_str(include_str!("../samples/v1-mid-step.json")).unwrap();
         *snapshot["machine"].pointer_mut(path).unwrap() = value;
         let error = serde_json::from_value::<Machine<Sample>>(snapshot).unwrap_err().to_string();
         assert!(error.contains(expected), "{path}: {error}");
@@ -149,12 +173,22 @@ fn an_inconsistent_snapshot_says_what_is_wrong() {
 }
 
 #[test]
-fn a_corrupt_snapshot_is_refused_or_runs_without_a_panic() {
+fn any_flipped_bit_is_noticed() {
+    let bytes = postcard::to_stdvec(&in_mid_step()).unwrap();
+    for at in 0..bytes.len() {
+        let mut bytes = bytes.clone();
+        bytes[at] ^= 1 << (at % 8);
+        assert!(postcard::from_bytes::<Machine<Sample>>(&bytes).is_err(), "byte {at}");
+    }
+}
+
+#[test]
+fn a_corrupt_snapshot_without_a_checksum_is_refused_or_runs_without_a_panic() {
     let (bytes, mut random) =
-        (postcard::to_stdvec(&in_mid_step()).unwrap(), fastrand::Rng::with_seed(1));
+        (*include_bytes!("../samples/v1-mid-step.postcard"), fastrand::Rng::with_seed(1));
     let mut refused = 0;
     for _ in 0..2000 {
-        let mut bytes = bytes.clone();
+        let mut bytes = bytes;
         let at = random.usize(..bytes.len());
         bytes[at] ^= 1 << random.u8(..4);
         match postcard::from_bytes::<Machine<Sample>>(&bytes) {

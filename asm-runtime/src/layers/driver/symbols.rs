@@ -1,0 +1,40 @@
+//! What the rules do with each external symbol.
+
+use alloc::collections::BTreeSet;
+use alloc::vec::Vec;
+
+use crate::notions::code::Code;
+use crate::notions::program::{Occurrence, Program};
+
+#[derive(Clone, Copy)]
+pub struct Usage {
+    /// Some rule issues it with no reply location: sending it is the whole point.
+    pub is_message: bool,
+    /// It is only ever raced, with no reply location, so it never waits for a place.
+    pub is_only_raced: bool,
+}
+
+pub struct Symbols(Vec<Usage>);
+
+impl Symbols {
+    pub fn of<P: Program>() -> Self {
+        let symbols = |has: fn(&Occurrence) -> bool| {
+            let terms = P::OCCURRENCES.iter().filter(|term| has(term));
+            terms.map(Occurrence::symbol).collect::<BTreeSet<_>>()
+        };
+        let messages = symbols(|term| term.role.issued && term.reply_location().is_none());
+        let others =
+            symbols(|term| !term.role.raced || term.role.issued || term.reply_location().is_some());
+        let used = symbols(|_| true);
+        let usage = |name| Usage {
+            // One that no rule asks any more was saved by an earlier program, which may have issued it.
+            is_message: messages.contains(name) || !used.contains(name),
+            is_only_raced: used.contains(name) && !others.contains(name),
+        };
+        Self(P::Code::EXTERNALS.iter().map(|external| usage(external.name)).collect())
+    }
+
+    pub fn usage<P: Program>(&self, query: &P::Query) -> Usage {
+        self.0[P::Code::asked(query)]
+    }
+}

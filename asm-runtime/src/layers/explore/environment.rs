@@ -1,0 +1,124 @@
+//! What the environment may do to a machine.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::fmt::{self, Debug};
+use std::collections::HashMap;
+use std::sync::{PoisonError, RwLock};
+
+use foldhash::fast::FixedState;
+
+use crate::engine::observer::Observer;
+use crate::engine::step::Status;
+use crate::machine::Machine;
+use crate::notions::program::Program;
+use crate::notions::ticket::{Delivery, Ticket};
+use crate::notions::value::is_same;
+
+/// One move of the machine or of its environment. Replies with no `Step` between them are
+/// simultaneous, and a late reply can come between any two moves.
+#[derive(Clone)]
+pub enum Action<Query, Reply> {
+    Step,
+    Reply(Ticket, Query, Reply),
+    Lose(Ticket, Query),
+    Edit(usize, &'static str),
+}
+
+pub type ActionOf<P> = Action<<P as Program>::Query, <P as Program>::Reply>;
+
+impl<Query: Debug, Reply: Debug> Debug for Action<Query, Reply> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Step => f.write_str("step"),
+            Self::Reply(ticket, query, reply) => {
+                write!(f, "{ticket} {query:?} is answered {reply:?}")
+            }
+            Self::Lose(ticket, query) => write!(f, "{ticket} {query:?} is never answered"),
+            Self::Edit(_, name) => write!(f, "the environment makes the edit {name:?}"),
+        }
+    }
+}
+
+impl<Query, Reply: PartialEq + Debug> PartialEq for Action<Query, Reply> {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Step, Self::Step) => true,
+            (Self::Reply(a, _, this), Self::Reply(b, _, that)) => a == b && is_same(this, that),
+            (Self::Lose(a, _), Self::Lose(b, _)) => a == b,
+            (Self::Edit(a, _), Self::Edit(b, _)) => a == b,
+            _ => false,
+        }
+    }
+}
+
+pub struct Edit<P> {
+    pub name: &'static str,
+    /// The bit that marks it as made, if it is made only once.
+    pub mark: u64,
+    pub change: Box<dyn Fn(&mut P) + Send + Sync>,
+}
+
+type Replies<P> = Box<dyn Fn(&<P as Program>::Query) -> Vec<<P as Program>::Reply> + Send + Sync>;
+
+type Listed<P> = (<P as Program>::Query, Vec<<P as Program>::Reply>);
+
+pub struct Environment<P: Program> {
+    replies: Replies<P>,
+    /// A run is found again by the positions of its moves, so each query's list is made once.
+    listed: RwLock<HashMap<u64, Vec<Listed<P>>, FixedState>>,
+    pub loses_replies: bool,
+    pub edits: Vec<Edit<P>>,
+}
+
+impl<P: Program> Environment<P> {
+    pub fn new(replies: Replies<P>) -> Self {
+        Self { replies, listed: RwLock::default(), loses_replies: false, edits: Vec::new() }
+    }
+
+    pub fn with_replies<R>(
+        &self,
+        query: &P::Query,
+        fingerprint: u64,
+        read: impl FnOnce(&[P::Reply]) -> R,
+    ) -> R {
+        let is_listed = |(other, _): &&(P::Query, _)| is_same(other, query);
+        let listed = self.listed.read().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, replies)) =
+            listed.get(&fingerprint).and_then(|it| it.iter().find(is_listed))
+        {
+            return read(replies);
+        }
+        drop(listed);
+        let mut listed = self.listed.write().unwrap_or_else(PoisonError::into_inner);
+        let alike = listed.entry(fingerprint).or_default();
+        let index = alike.iter().position(|it| is_listed(&it)).unwrap_or_else(|| {
+            alike.push((query.clone(), (self.replies)(query)));
+            alike.len() - 1
+        });
+        read(&alike[index].1)
+    }
+
+    /// Makes the move, and says whether it gives the machine a reason to step.
+    pub fn perform<O: Observer<P>>(
+        &self,
+        machine: &mut Machine<P, O>,
+        action: ActionOf<P>,
+    ) -> bool {
+        match action {
+            Action::Step => machine.step() == Ok(Status::Stepped),
+            Action::Reply(ticket, query, reply) => match machine.reply(ticket, reply) {
+                Ok(delivery) => delivery == Delivery::OnTime || !machine.is_in_step(),
+                Err(error) => panic!(
+                    "{:?} is listed as a reply to {query:?}, but is of another variant",
+                    error.into_reply()
+                ),
+            },
+            Action::Lose(ticket, _) => {
+                machine.cancel(ticket);
+                false
+            }
+            Action::Edit(index, _) => machine.state_mut().map(&self.edits[index].change).is_ok(),
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! What a snapshot of any version says. Each value in it is [text](super::text).
+//!
+//! The types that derive `Deserialize` are also part of format 1, which must load for good.
+
+use alloc::string::String;
+use alloc::vec::Vec;
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug)]
+pub struct Machine {
+    pub name: String,
+    pub state: Vec<Symbol>,
+    pub externals: Vec<External>,
+    pub next_ticket: u64,
+    pub untaken: Vec<Untaken>,
+    pub late: Vec<Issued>,
+    pub step: Option<Step>,
+    pub failure: Option<Failure>,
+    /// The symbols that a migration has dropped, which the running step may still name.
+    pub removed: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Symbol {
+    pub name: String,
+    /// `None` once a migration has changed its type.
+    pub declaration: Option<String>,
+    pub value: Value,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "snake_case")]
+pub enum Value {
+    Single(String),
+    /// `entries` is a list in which keys and values take turns.
+    Sparse {
+        initial: String,
+        entries: String,
+    },
+    /// Both are lists. `corners` are the first and the last key, if there are any.
+    Dense {
+        corners: String,
+        cells: String,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct External {
+    pub name: String,
+    /// `None` once a migration has changed its types.
+    pub declaration: Option<String>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Query {
+    pub symbol: String,
+    pub arguments: Vec<String>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Location {
+    pub symbol: String,
+    pub key: String,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Untaken {
+    pub ticket: u64,
+    pub query: Query,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Issued {
+    pub ticket: u64,
+    pub query: Query,
+    pub locations: Vec<Location>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Reply {
+    pub ticket: u64,
+    pub symbol: String,
+    pub value: String,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Step {
+    pub queries: Vec<Issued>,
+    pub cancelled: Vec<u64>,
+    /// The rounds that the rules have seen.
+    pub rounds: Vec<Vec<Reply>>,
+    pub next_round: Vec<Reply>,
+    pub held: Vec<Held>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Held {
+    /// How many of the step's own replies came before it.
+    pub after: u32,
+    pub reply: Reply,
+    pub locations: Vec<Location>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Failure {
+    pub kind: FailureKind,
+    pub message: String,
+}
+
+/// A copy of the public enum, so that the stored form does not move with it.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FailureKind {
+    Fail,
+    Clash,
+    Fault,
+    Invariant,
+}
+
+impl Machine {
+    pub fn queries(&mut self) -> impl Iterator<Item = &mut Query> {
+        let running = self.step.iter_mut().flat_map(|step| &mut step.queries);
+        let issued = self.late.iter_mut().chain(running).map(|issued| &mut issued.query);
+        self.untaken.iter_mut().map(|untaken| &mut untaken.query).chain(issued)
+    }
+
+    pub fn replies(&mut self) -> impl Iterator<Item = &mut Reply> {
+        self.step.iter_mut().flat_map(|Step { rounds, next_round, held, .. }| {
+            rounds
+                .iter_mut()
+                .flatten()
+                .chain(next_round)
+                .chain(held.iter_mut().map(|held| &mut held.reply))
+        })
+    }
+
+    /// The reply locations of each ticket.
+    pub fn locations(&mut self) -> impl Iterator<Item = &mut Vec<Location>> {
+        let running = self.step.iter_mut().flat_map(|Step { queries, held, .. }| {
+            let held = held.iter_mut().map(|held| &mut held.locations);
+            queries.iter_mut().map(|issued| &mut issued.locations).chain(held)
+        });
+        self.late.iter_mut().map(|issued| &mut issued.locations).chain(running)
+    }
+}
+
+pub fn list(items: impl IntoIterator<Item = String>) -> String {
+    alloc::format!("[{}]", items.into_iter().collect::<Vec<_>>().join(","))
+}

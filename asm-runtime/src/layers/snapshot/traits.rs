@@ -1,0 +1,84 @@
+//! serde's traits for tables and tickets, for users' own formats.
+
+use alloc::vec::Vec;
+use core::fmt::Debug;
+use core::hash::Hash;
+
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::notions::ticket::Ticket;
+use crate::notions::value::Value;
+use crate::table::dense::Dense;
+use crate::table::key::DenseKey;
+use crate::table::sparse::{Sparse, sparse};
+
+/// As its number.
+impl Serialize for Ticket {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Ticket {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        u64::deserialize(deserializer).map(Self)
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename = "Sparse", deny_unknown_fields)]
+struct SparseFields<V, Entry> {
+    initial: V,
+    entries: Vec<Entry>,
+}
+
+/// As `initial`, and `entries`: a list of pairs, since not every format takes any key.
+impl<K: Serialize, V: Serialize> Serialize for Sparse<K, V> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        SparseFields { initial: &self.initial, entries: self.entries().collect() }
+            .serialize(serializer)
+    }
+}
+
+impl<'de, K, V> Deserialize<'de> for Sparse<K, V>
+where
+    K: Deserialize<'de> + Eq + Hash,
+    V: Deserialize<'de> + Clone + PartialEq + Debug,
+{
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let SparseFields { initial, entries } =
+            SparseFields::<V, (K, V)>::deserialize(deserializer)?;
+        let mut table = sparse(initial, V::likeness);
+        table.reserve(entries.len());
+        entries.into_iter().for_each(|(key, value)| table.set(key, value));
+        Ok(table)
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename = "Dense", deny_unknown_fields)]
+struct DenseFields<Shape, Cells> {
+    ranges: Shape,
+    cells: Cells,
+}
+
+/// As `ranges`, each a `start` and a `len`, and `cells` in row-major order.
+impl<K: DenseKey<Shape: Serialize>, V: Serialize> Serialize for Dense<K, V> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        DenseFields { ranges: self.shape, cells: &self.cells }.serialize(serializer)
+    }
+}
+
+impl<'de, K: DenseKey<Shape: Deserialize<'de>>, V: Deserialize<'de>> Deserialize<'de>
+    for Dense<K, V>
+{
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let DenseFields { ranges, cells } =
+            DenseFields::<K::Shape, Vec<V>>::deserialize(deserializer)?;
+        if K::cells(&ranges) != Some(cells.len()) {
+            return Err(D::Error::custom("the cells of a dense table do not fill its ranges"));
+        }
+        Ok(Self { shape: ranges, cells: cells.into() })
+    }
+}

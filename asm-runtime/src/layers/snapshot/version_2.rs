@@ -1,0 +1,151 @@
+//! Format 2. Once it is released it must load for good: change nothing here but by adding a version.
+
+use alloc::borrow::Cow;
+use alloc::string::String;
+use alloc::vec::Vec;
+
+use serde::{Deserialize, Serialize};
+
+use super::error::{Outcome, corrupt, ensure};
+use super::saved::{self, Failure, Held, Issued, Location, Query, Reply, Step, Untaken, Value};
+use super::text::items;
+
+/// No field is optional, since not every format has a null.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Machine {
+    pub name: Cow<'static, str>,
+    pub state: Vec<Symbol>,
+    pub externals: Vec<External>,
+    pub next_ticket: u64,
+    pub untaken: String,
+    pub late: String,
+    pub step: String,
+    pub failure: Vec<Failure>,
+    pub checksum: u32,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Symbol {
+    pub name: Cow<'static, str>,
+    pub declaration: Cow<'static, str>,
+    pub value: Value,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct External {
+    pub name: Cow<'static, str>,
+    pub declaration: Cow<'static, str>,
+}
+
+impl Machine {
+    /// The CRC-32 of the other fields in order. Each text is followed by the byte 0xff.
+    pub fn content_checksum(&self) -> u32 {
+        let mut crc = crc32fast::Hasher::new();
+        let mut add = |texts: &[&str]| {
+            for text in texts {
+                crc.update(text.as_bytes());
+                crc.update(&[0xff]);
+            }
+        };
+        add(&[&self.name]);
+        for Symbol { name, declaration, value } in &self.state {
+            match value {
+                Value::Single(text) => add(&[name, declaration, text]),
+                Value::Sparse { initial: a, entries: b }
+                | Value::Dense { corners: a, cells: b } => {
+                    add(&[name, declaration, a, b]);
+                }
+            }
+        }
+        self.externals.iter().for_each(|external| add(&[&external.name, &external.declaration]));
+        add(&[itoa::Buffer::new().format(self.next_ticket), &self.untaken, &self.late, &self.step]);
+        for Failure { kind, message } in &self.failure {
+            add(&[itoa::Buffer::new().format(*kind as u8), message]);
+        }
+        crc.finalize()
+    }
+
+    pub fn read(mut self) -> Outcome<saved::Machine> {
+        ensure(self.checksum == self.content_checksum(), "its checksum shows that it was changed")?;
+        let symbol = |Symbol { name, declaration, value }| saved::Symbol {
+            name: name.into(),
+            declaration: Some(declaration.into()),
+            value,
+        };
+        let external = |External { name, declaration }| saved::External {
+            name: name.into(),
+            declaration: Some(declaration.into()),
+        };
+        Ok(saved::Machine {
+            name: self.name.into(),
+            state: self.state.into_iter().map(symbol).collect(),
+            externals: self.externals.into_iter().map(external).collect(),
+            next_ticket: self.next_ticket,
+            untaken: each(&self.untaken, untaken)?,
+            late: each(&self.late, issued)?,
+            step: (self.step != "[]").then(|| step(&self.step)).transpose()?,
+            failure: self.failure.pop(),
+            removed: Vec::new(),
+        })
+    }
+}
+
+fn each<T>(list: &str, read: impl Fn(&str) -> Outcome<T>) -> Outcome<Vec<T>> {
+    items(list)?.into_iter().map(read).collect()
+}
+
+fn fields<const N: usize>(list: &str) -> Outcome<[&str; N]> {
+    items(list)?.try_into().map_err(|_| corrupt("a list in it has the wrong length"))
+}
+
+fn number<T: core::str::FromStr>(text: &str) -> Outcome<T> {
+    text.parse().map_err(|_| corrupt("a number in it is malformed"))
+}
+
+fn query(symbol: &str, arguments: &str) -> Outcome<Query> {
+    Ok(Query { symbol: symbol.into(), arguments: each(arguments, |text| Ok(text.into()))? })
+}
+
+fn locations(list: &str) -> Outcome<Vec<Location>> {
+    each(list, |text| {
+        fields(text).map(|[symbol, key]| Location { symbol: symbol.into(), key: key.into() })
+    })
+}
+
+fn untaken(text: &str) -> Outcome<Untaken> {
+    let [ticket, symbol, arguments] = fields(text)?;
+    Ok(Untaken { ticket: number(ticket)?, query: query(symbol, arguments)? })
+}
+
+fn issued(text: &str) -> Outcome<Issued> {
+    let [ticket, symbol, arguments, to] = fields(text)?;
+    Ok(Issued {
+        ticket: number(ticket)?,
+        query: query(symbol, arguments)?,
+        locations: locations(to)?,
+    })
+}
+
+fn reply(text: &str) -> Outcome<Reply> {
+    let [ticket, symbol, value] = fields(text)?;
+    Ok(Reply { ticket: number(ticket)?, symbol: symbol.into(), value: value.into() })
+}
+
+fn held(text: &str) -> Outcome<Held> {
+    let [after, late, to] = fields(text)?;
+    Ok(Held { after: number(after)?, reply: reply(late)?, locations: locations(to)? })
+}
+
+fn step(text: &str) -> Outcome<Step> {
+    let [queries, cancelled, rounds, next_round, late] = fields(text)?;
+    Ok(Step {
+        queries: each(queries, issued)?,
+        cancelled: each(cancelled, number)?,
+        rounds: each(rounds, |round| each(round, reply))?,
+        next_round: each(next_round, reply)?,
+        held: each(late, held)?,
+    })
+}

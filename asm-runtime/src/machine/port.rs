@@ -1,0 +1,172 @@
+//! What a layer sees of a machine beyond its public calls. No layer sees the engine.
+
+// Each layer uses its share.
+#![cfg_attr(not(all(feature = "tokio", feature = "serde", feature = "explore")), allow(dead_code))]
+
+use alloc::vec::Vec;
+
+use super::Machine;
+pub(crate) use crate::engine::exchange::Answer;
+use crate::engine::exchange::{Carrier, Exchange};
+use crate::engine::observer::Observer;
+use crate::engine::step::Engine;
+use crate::notions::code::{Code, LocationOf};
+use crate::notions::program::Program;
+use crate::notions::ticket::Ticket;
+
+/// A query that the machine still knows of.
+pub(crate) struct Known<'a, P: Program> {
+    pub ticket: Ticket,
+    pub query: &'a P::Query,
+    pub locations: Locations<'a, P>,
+    pub is_cancelled: bool,
+    pub answer: Option<&'a Answer<P::Reply>>,
+}
+
+/// A late reply that waits for the running step to end.
+pub(crate) struct Waiting<'a, P: Program> {
+    /// How many of that step's replies came before it.
+    pub after: u32,
+    pub ticket: Ticket,
+    pub reply: &'a P::Reply,
+    pub locations: Locations<'a, P>,
+}
+
+/// The reply locations of one ticket.
+pub(crate) struct Locations<'a, P: Program>(&'a Exchange<P>, Ticket, Option<&'a LocationOf<P>>);
+
+impl<'a, P: Program> Locations<'a, P> {
+    #[inline]
+    pub fn first(&self) -> Option<&'a LocationOf<P>> {
+        self.2
+    }
+
+    #[inline]
+    pub fn are_several(&self) -> bool {
+        self.0.queries.has_further_locations() && self.iter().nth(1).is_some()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &'a LocationOf<P>> + use<'a, P> {
+        let Self(exchange, ticket, first) = *self;
+        let further = exchange.queries.has_further_locations();
+        first.into_iter().chain(
+            further.then(|| exchange.queries.further_locations(ticket)).into_iter().flatten(),
+        )
+    }
+}
+
+impl<P: Program> Machine<P> {
+    pub(crate) fn observed_by<O>(self, observer: O) -> Machine<P, O> {
+        let Engine { exchange, buffers, failure, .. } = self.engine;
+        Machine { state: self.state, engine: Engine { exchange, buffers, failure, observer } }
+    }
+}
+
+impl<P: Program, O: Observer<P>> Machine<P, O> {
+    #[inline]
+    fn exchange(&self) -> Option<&Exchange<P>> {
+        self.engine.exchange.get()
+    }
+
+    pub(crate) fn observer(&self) -> &O {
+        &self.engine.observer
+    }
+
+    /// Whether it has halted or failed.
+    #[inline]
+    pub(crate) fn is_over(&self) -> bool {
+        self.failure().is_some() || P::Code::halted(self.state())
+    }
+
+    #[inline]
+    pub(crate) fn is_in_step(&self) -> bool {
+        self.engine.is_in_step()
+    }
+
+    /// The ticket of the running step's first query, or else the next that will be issued.
+    #[inline]
+    pub(crate) fn first_ticket(&self) -> Ticket {
+        self.exchange().map_or(Ticket(0), |exchange| exchange.queries.ticket(0))
+    }
+
+    /// How many of the running step's replies the rules have seen, and how many have come.
+    #[inline]
+    pub(crate) fn replies(&self) -> (u32, u32) {
+        self.exchange().map_or((0, 0), |exchange| (exchange.seen, exchange.answered))
+    }
+
+    #[inline]
+    pub(crate) fn is_outstanding(&self, ticket: Ticket) -> bool {
+        self.exchange().is_some_and(|exchange| exchange.is_outstanding(ticket))
+    }
+
+    pub(crate) fn has_location(&self, ticket: Ticket) -> bool {
+        self.exchange().is_some_and(|exchange| exchange.has_location(ticket))
+    }
+
+    #[inline]
+    pub(crate) fn has_late_queries(&self) -> bool {
+        self.exchange().is_some_and(Exchange::has_late_queries)
+    }
+
+    /// The outstanding queries of earlier steps, oldest first.
+    #[inline]
+    pub(crate) fn late_queries(&self) -> impl Iterator<Item = Known<'_, P>> {
+        self.exchange().into_iter().flat_map(|exchange| {
+            exchange.late_queries().map(move |(ticket, query, location)| Known {
+                ticket,
+                query,
+                locations: Locations(exchange, ticket, location),
+                is_cancelled: false,
+                answer: None,
+            })
+        })
+    }
+
+    /// Every query of the running step, in order of issue.
+    #[inline]
+    pub(crate) fn step_queries(&self) -> impl Iterator<Item = Known<'_, P>> {
+        self.exchange().into_iter().flat_map(|exchange| {
+            exchange.queries.iter().enumerate().map(move |(index, entry)| {
+                let ticket = exchange.queries.ticket(index);
+                let locations = Locations(exchange, ticket, entry.location.as_ref());
+                let (query, is_cancelled) = (&entry.query, entry.is_cancelled);
+                Known { ticket, query, locations, is_cancelled, answer: exchange.answer(index) }
+            })
+        })
+    }
+
+    #[inline]
+    pub(crate) fn waiting_replies(&self) -> impl Iterator<Item = Waiting<'_, P>> {
+        self.exchange().into_iter().flat_map(|exchange| {
+            exchange.held.iter().map(move |held| {
+                let locations = Locations(exchange, held.ticket, Some(&held.location));
+                Waiting { after: held.after, ticket: held.ticket, reply: &held.reply, locations }
+            })
+        })
+    }
+
+    #[inline]
+    pub(crate) fn has_untaken(&self) -> bool {
+        self.engine.has_untaken()
+    }
+
+    pub(crate) fn untaken(&self) -> impl Iterator<Item = (Ticket, &P::Query)> {
+        self.exchange().into_iter().flat_map(Exchange::untaken)
+    }
+
+    /// Makes the `added` queries untaken again, and then leaves untaken only those that it `keeps`.
+    pub(crate) fn revise_untaken(
+        &mut self,
+        mut added: Vec<(Ticket, P::Query)>,
+        mut keeps: impl FnMut(&Self, Ticket, &P::Query) -> bool,
+    ) {
+        added.extend(core::iter::from_fn(|| self.next_query()));
+        added.sort_by_key(|(ticket, _)| *ticket);
+        added.dedup_by_key(|(ticket, _)| *ticket);
+        added.retain(|(ticket, query)| keeps(self, *ticket, query));
+        if let Some(exchange) = self.engine.exchange.get_mut() {
+            exchange.outbox.extend(added);
+        }
+    }
+}

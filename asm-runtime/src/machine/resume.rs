@@ -1,0 +1,191 @@
+//! A machine from the parts that were saved of it.
+
+use alloc::string::String;
+use alloc::vec::Vec;
+
+use super::Machine;
+use crate::clauses::wants::Want;
+pub(crate) use crate::engine::exchange::Held;
+use crate::engine::exchange::{Answer, Carrier, Exchange, Heap, Open, Queries};
+use crate::notions::code::{BuffersOf, Code, LocationOf, Mode};
+use crate::notions::failure::{Failure, Fault};
+use crate::notions::location::Location;
+use crate::notions::program::Program;
+use crate::notions::ticket::Ticket;
+
+/// Its tickets are in order, and its replies fit their queries.
+pub(crate) struct Traffic<P: Program> {
+    /// That of the running step's first query, or else the next to be issued.
+    pub first_ticket: Ticket,
+    pub untaken: Vec<(Ticket, P::Query)>,
+    pub late: Vec<(Ticket, Asked<P>)>,
+    /// `None` for a query of a symbol that the program no longer has.
+    pub step: Vec<Option<Asked<P>>>,
+    /// The replies to the step, by the index of their query. The rules have not seen the last round.
+    pub rounds: Vec<Vec<(usize, P::Reply)>>,
+    pub held: Vec<Held<Vec<LocationOf<P>>, P::Reply>>,
+}
+
+pub(crate) struct Asked<P: Program> {
+    pub query: P::Query,
+    pub locations: Vec<LocationOf<P>>,
+    pub is_cancelled: bool,
+}
+
+impl<P: Program> Traffic<P> {
+    pub fn has_repeated_query(&self) -> bool {
+        let mut distinct = Queries::<P, Heap>::new();
+        self.step.iter().flatten().any(|Asked { query, .. }| {
+            let is_repeated = distinct.find(query).is_some();
+            distinct.push(query.clone(), None);
+            is_repeated
+        })
+    }
+
+    /// Whether the rules wait under the saved history, have reached each query of the step, and ask
+    /// for nothing else. Finality is monotone, so one evaluation settles it for every round.
+    pub fn follows_from(&self, state: &P) -> bool {
+        if self.step.is_empty() || self.step.iter().any(Option::is_none) {
+            return self.step.is_empty();
+        }
+        let mut queries = Queries::<P, Heap>::new();
+        for Asked { query, locations, .. } in self.step.iter().flatten() {
+            queries.push(query.clone(), locations.first().cloned());
+        }
+        let mut answers = alloc::vec![None; self.step.len()];
+        let seen = self.rounds.split_last().map_or(&[][..], |(_, seen)| seen);
+        for (round, replies) in (1..).zip(seen) {
+            for (index, reply) in replies {
+                answers[*index] = Some(Answer { reply: reply.clone(), round, position: 0 });
+            }
+        }
+        let mut mode =
+            Checking { step: &self.step, saved: queries.clone(), waits: false, strays: false };
+        let (mut updates, mut buffers) = (P::Code::NO_UPDATES, BuffersOf::<P>::default());
+        P::Code::evaluate(
+            state,
+            &answers,
+            Some(&mut queries),
+            &mut updates,
+            &mut buffers,
+            &mut mode,
+        );
+        mode.waits && !mode.strays && queries.iter().all(|entry| entry.is_reached)
+    }
+}
+
+struct Checking<'a, P: Program> {
+    step: &'a [Option<Asked<P>>],
+    saved: Queries<P, Heap>,
+    waits: bool,
+    /// Whether the rules have asked or announced what the step has not.
+    strays: bool,
+}
+
+impl<P: Program> Mode<P> for Checking<'_, P> {
+    type Layout = Heap;
+    const FRESH: bool = false;
+    const EXPLAINS: bool = true;
+    const CHECKS: bool = true;
+    const STOPS: bool = false;
+
+    fn wait(&mut self) {
+        self.waits = true;
+    }
+
+    fn fail(&mut self, _: Fault) {}
+
+    fn clash(&mut self, _: Location, _: [(String, Fault); 2]) {}
+
+    fn failed(&self) -> bool {
+        self.strays
+    }
+
+    fn explain(&mut self, want: Want<P>, _: bool, _: bool) {
+        let saved = self.saved.find(&want.query).and_then(|index| self.step[index].as_ref());
+        self.strays |= !saved.is_some_and(|saved| {
+            saved.is_cancelled || want.location.is_none_or(|it| saved.locations.contains(&it))
+        });
+    }
+}
+
+impl<P: Program> Machine<P> {
+    /// The traffic must [follow from](Traffic::follows_from) the state.
+    pub(crate) fn resume(state: P, traffic: Traffic<P>, failure: Option<Failure>) -> Self {
+        let mut machine = Self::new(state);
+        machine.engine.failure = failure;
+        let Some(exchange) = machine.engine.exchange.get_mut() else { return machine };
+        exchange.queries.first = traffic.first_ticket.0;
+        traffic.late.into_iter().for_each(|(ticket, asked)| keep_late(exchange, ticket, asked));
+        for (index, Asked { query, locations, is_cancelled }) in
+            traffic.step.into_iter().flatten().enumerate()
+        {
+            let location = register(exchange, exchange.queries.ticket(index), locations);
+            exchange.queries.push(query, location);
+            if is_cancelled {
+                exchange.cancel(exchange.queries.ticket(index));
+            }
+        }
+        for round in traffic.rounds {
+            exchange.seen = exchange.answered;
+            round.into_iter().for_each(|(index, reply)| exchange.accept(index, reply));
+        }
+        for Held { after, ticket, location, reply } in traffic.held {
+            let location = register(exchange, ticket, location);
+            exchange.held.extend(location.map(|location| Held { after, ticket, location, reply }));
+        }
+        exchange.outbox.extend(traffic.untaken);
+        exchange.taken = exchange.queries.len;
+        machine
+    }
+
+    /// The step makes no updates. Its replies are written, and its other queries become late ones.
+    pub(crate) fn resume_between_steps(
+        mut state: P,
+        mut traffic: Traffic<P>,
+        failure: Option<Failure>,
+    ) -> Self {
+        let mut step = core::mem::take(&mut traffic.step);
+        let mut held = core::mem::take(&mut traffic.held).into_iter().peekable();
+        let mut write = |locations: Vec<LocationOf<P>>, reply: P::Reply| {
+            locations
+                .into_iter()
+                .for_each(|location| P::Code::write(&mut state, location, reply.clone()));
+        };
+        let answers = core::mem::take(&mut traffic.rounds).into_iter().flatten();
+        for (position, (index, reply)) in (0..).zip(answers) {
+            while let Some(late) = held.next_if(|late| late.after <= position) {
+                write(late.location, late.reply);
+            }
+            // A reply with no location cannot be kept, so its query is outstanding again.
+            if let Some(asked) = step[index].take_if(|asked| !asked.locations.is_empty()) {
+                write(asked.locations, reply);
+            }
+        }
+        held.for_each(|late| write(late.location, late.reply));
+        let first = traffic.first_ticket.0;
+        traffic.first_ticket.0 += step.len() as u64;
+        let open = (first..).zip(step).filter_map(|(number, asked)| Some((Ticket(number), asked?)));
+        traffic.late.extend(open.filter(|(_, asked)| !asked.is_cancelled));
+        Self::resume(state, traffic, failure)
+    }
+}
+
+fn keep_late<P: Program>(exchange: &mut Exchange<P>, ticket: Ticket, asked: Asked<P>) {
+    match register(exchange, ticket, asked.locations) {
+        Some(location) => exchange.late.insert(ticket, Open { query: asked.query, location }, 0),
+        None => drop(exchange.abandoned.insert(ticket, asked.query)),
+    }
+}
+
+/// Gives the first location, and registers the others.
+fn register<P: Program>(
+    exchange: &mut Exchange<P>,
+    ticket: Ticket,
+    locations: Vec<LocationOf<P>>,
+) -> Option<LocationOf<P>> {
+    let mut locations = locations.into_iter();
+    let first = locations.next();
+    exchange.queries.set_further_locations(ticket, locations);
+    first
+}
