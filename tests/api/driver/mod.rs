@@ -1,5 +1,9 @@
 //! The tokio driver, on a paused clock.
 
+mod callers;
+mod simulation;
+mod unwanted;
+
 use std::future::pending;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
