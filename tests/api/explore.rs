@@ -1,6 +1,6 @@
 //! The explorer covers every schedule, finds planted bugs, and never passes a partial search.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -277,4 +277,109 @@ fn the_browser_explorer_serves_the_machine() {
         std::thread::sleep(Duration::from_millis(50));
     }
     panic!("the server did not start");
+}
+
+#[test]
+fn floats_that_differ_in_sign_are_different_situations() {
+    machine! {
+        dynamic at(robot: u8): Option<(u64, u64)>;
+        external locate: (u64, u64);
+        rule main { issue locate[=: at(0)]; halt := true; }
+    }
+    let at = |x: f64| MReply::Locate((x.to_bits(), (2.0 * x).to_bits()));
+    let explorer = Explorer::new(M::new(), move |_| vec![at(1.0), at(-1.0)]);
+    let is_negative = |(x, _)| f64::from_bits(x) < 0.0;
+    explorer
+        .sometimes("negative", move |now| now.state().at[0].is_some_and(is_negative))
+        .check()
+        .assert_passed();
+}
+
+#[test]
+fn maps_and_floats_need_no_hash() {
+    fn with(map: &HashMap<String, f64>, key: u8, value: f64) -> HashMap<String, f64> {
+        map.clone().into_iter().chain([(format!("{{{key}, '"), value)]).collect()
+    }
+    crate::machine! {
+        dynamic prices: HashMap<String, f64> = HashMap::new();
+        external quote: (u8, f64);
+        rule main { prices := with(&prices, quote.0, quote.1); }
+    }
+    let quotes = |key| [0.0, -0.0, f64::NAN].map(|price| MReply::Quote((key, price)));
+    let report = Explorer::new(M::new(), move |_| (0..3).flat_map(quotes).collect()).check();
+    // Each of the 4^3 maps stands between steps, waits, or has one of the nine replies.
+    assert_eq!((report.passed(), report.progress.states), (true, 64 * 11));
+}
+
+#[test]
+fn a_field_that_is_not_printed_still_counts() {
+    #[derive(Clone, PartialEq)]
+    struct Secret(f32);
+    impl std::fmt::Debug for Secret {
+        fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            f.write_str("..")
+        }
+    }
+    crate::machine! { dynamic pin: Option<Secret>; external ask: Secret; rule main { pin := ask; halt := true; } }
+    let explorer =
+        Explorer::new(M::new(), |_| vec![MReply::Ask(Secret(1.0)), MReply::Ask(Secret(2.0))]);
+    let report = explorer.always("not two", |now| now.state().pin != Some(Secret(2.0))).check();
+    assert_eq!(report.counterexample().unwrap().problem, Problem::Always("not two"));
+}
+
+#[test]
+fn a_property_of_the_end_needs_an_end() {
+    machine! { dynamic on: bool = false; rule main { on := !on; } }
+    let report = Explorer::new(M::new(), |_| vec![]).at_the_end("never tried", |_| false).check();
+    assert!(matches!(report.conclusion, Conclusion::NoEnd("never tried")), "{report}");
+}
+
+#[test]
+fn replies_may_be_listed_in_any_order() {
+    machine! { dynamic x: u8 = 0; external get: u8; rule main { x := get; halt := true; } }
+    let replies = |_: &_| HashSet::<u8>::from_iter(0..50).into_iter().map(MReply::Get).collect();
+    let report = Explorer::new(M::new(), replies).always("not 7", |now| now.state().x != 7).check();
+    assert_eq!(report.counterexample().unwrap().replay().state().x, 7);
+}
+
+#[test]
+fn the_environments_edits_come_between_any_two_steps() {
+    machine! {
+        dynamic wanted: bool = false;
+        dynamic served: u8 = 0;
+        external serve;
+        rule main { if wanted && serve == () { served := served + 1; wanted := false; } }
+    }
+    let explorer = || {
+        let explorer = Explorer::new(M::new(), |_| vec![MReply::Serve]);
+        explorer.always("at most once", |now| now.state().served < 2)
+    };
+    let ask = |state: &mut M| state.wanted = true;
+    let once = explorer().edit_once("ask", ask).may_rest();
+    once.sometimes("served", |now| now.state().served == 1).check().assert_passed();
+
+    let report = explorer().edit("ask", ask).check();
+    assert_eq!(report.counterexample().unwrap().replay().state().served, 2);
+    let report = explorer().edit_once("ask", ask).edit("nothing", |_| {}).check();
+    let found = report.counterexample().unwrap();
+    assert_eq!((&found.problem, found.replay().state().served), (&Problem::Stuck, 1));
+}
+
+#[test]
+fn a_search_can_start_in_mid_step() {
+    machine! {
+        dynamic won: bool = false;
+        external ask(k: u8);
+        rule main { if before(ask(0), ask(1)) && ask(2) == () { won := true; } halt := true; }
+    }
+    let replies = |_: &_| vec![MReply::Ask];
+    assert!(
+        !Explorer::new(M::new(), replies).at_the_end("won", |end| end.state().won).check().passed()
+    );
+    let (mut machine, [first, _, _]) = crate::start(M::new());
+    machine.reply(first, MReply::Ask).unwrap();
+    machine.step().unwrap();
+    let explorer = Explorer::from_machine(machine, replies).watch(MQuery::Ask(1));
+    let explorer = explorer.always("issued", |now| now.was_issued(&MQuery::Ask(1)));
+    explorer.at_the_end("won", |end| end.state().won).check().assert_passed();
 }
