@@ -1,5 +1,8 @@
 //! No snapshot is a dead end.
 
+// Some symbols are there only to be saved.
+#![allow(dead_code)]
+
 use std::collections::HashSet;
 
 use asm_runtime::{Delivery, Machine, Persist, RestoreErrorKind, Snapshot, Status, asm};
