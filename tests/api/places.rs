@@ -188,3 +188,42 @@ fn a_matched_part_can_be_dereferenced_as_in_rust() {
     }
     assert_eq!(after_step(M::new()).unwrap().out, [4, 4, 5]);
 }
+
+#[test]
+fn a_macro_changes_the_element_that_it_is_given() {
+    macro_rules! sort {
+        ($list:expr) => {
+            $list.sort_unstable()
+        };
+    }
+    macro_rules! swap {
+        ($a:expr, $b:expr) => {
+            std::mem::swap(&mut $a, &mut $b)
+        };
+    }
+    machine! {
+        static i: usize;
+        dynamic sorted: Vec<Vec<u8>> = vec![vec![2, 1]];
+        dynamic swapped: (u8, u8) = (0, 0);
+        rule main {
+            sorted := { let mut rows = sorted; sort!(rows[0]); rows };
+            swapped := { let (mut k, mut cells) = (9, [1, 2]); swap!(k, cells[i]); (k, cells[1]) };
+        }
+    }
+    let state = after_step(M::new(1)).unwrap();
+    assert_eq!((state.sorted, state.swapped), (vec![vec![1, 2]], (2, 9)));
+    assert!(after_step(M::new(2)).unwrap_err().to_string().contains("index out of bounds"));
+}
+
+#[test]
+fn a_key_is_coerced_to_its_type() {
+    type Bytes = &'static [u8];
+    machine! {
+        dynamic boxed(key: Box<[u8]>): u8 = 1;
+        dynamic named(key: Bytes): u8 = 2;
+        dynamic sum: u8 = 0;
+        external send(parts: Vec<Box<[u8]>>);
+        rule main { sum := boxed(Box::new([1])) + named(b"ab"); issue send(vec![Box::new([1])]); }
+    }
+    assert_eq!(after_step(M::new()).unwrap().sum, 3);
+}

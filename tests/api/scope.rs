@@ -198,3 +198,44 @@ fn parameters_and_variants_may_have_any_name() {
     }
     assert_eq!(after_step(M::new()).map(|state| (state.mode, state.x)), Ok((None, 123)));
 }
+
+#[test]
+fn a_macro_sees_the_names_and_shapes_that_it_is_given() {
+    macro_rules! larger {
+        ($a:ident, $b:ident) => {
+            (stringify!($b), $a.max($b))
+        };
+    }
+    macro_rules! total {
+        ($item:ident, $items:expr, $each:expr) => {
+            $items.map(|$item| $each).sum()
+        };
+    }
+    macro_rules! inside {
+        ($value:expr, $pattern:pat => $then:expr) => {
+            if let $pattern = $value { $then } else { 0 }
+        };
+    }
+    macro_rules! shaped {
+        ($k:literal, ($a:expr, $b:expr), $block:block) => {
+            [$k, $a, $b, $block]
+        };
+    }
+    machine! {
+        static word: String;
+        static words: Vec<String>;
+        static n: i8;
+        dynamic longer: (&'static str, usize) = ("", 0);
+        dynamic sums: [usize; 2] = [0; 2];
+        dynamic parts: [i8; 4] = [0; 4];
+        rule main {
+            let (a, b) = (word.len(), words.len());
+            let first = words[0].len() + 10;
+            longer := larger!(a, b);
+            sums := [total!(word, words.iter(), word.len()), inside!(Some(7), Some(first) => first)];
+            parts := shaped!(-1, (n, n + 1), { #[allow(clippy::identity_op)] for _ in 0..n + 0 {} 2 * n });
+        }
+    }
+    let state = after_step(M::new("four".into(), vec!["a".into(), "bc".into()], 5)).unwrap();
+    assert_eq!((state.longer, state.sums, state.parts), (("b", 4), [3, 7], [-1, 5, 6, 10]));
+}

@@ -23,6 +23,8 @@ use quote::quote;
 
 use crate::analysis::Analysis;
 use crate::model::Program;
+use crate::model::types::option_depth;
+use crate::tokens::idents;
 use context::Context;
 
 pub fn generate(program: &Program, analysis: &Analysis) -> TokenStream {
@@ -36,12 +38,19 @@ pub fn generate(program: &Program, analysis: &Analysis) -> TokenStream {
     let unreachable = program
         .diverges
         .then(|| quote!(#[allow(unreachable_code, clippy::diverging_sub_expression)]));
+    // The user answers for these where the types are declared, and not where they are repeated.
+    let is_frowned_on =
+        |ty| option_depth(ty) > 1 || idents(ty).any(|name| name == "Box" || name == "LinkedList");
+    let repeated = program.value_types().any(is_frowned_on).then(|| {
+        quote!(#[allow(clippy::option_option, clippy::linkedlist, clippy::vec_box, clippy::box_collection)])
+    });
     quote! {
         #state
         #enums
         #service
         #inherited
         #unreachable
+        #repeated
         const _: () = {
             use #runtime::__private::{self as __asm, NoHash as _, NoValue as _};
             #constructor

@@ -78,7 +78,7 @@ impl Holes<'_, '_> {
         Expr::Path(syn::ExprPath { attrs: Vec::new(), qself: None, path: hole.into() })
     }
 
-    fn lower(&mut self, expr: &Expr) -> Term {
+    pub fn lower(&mut self, expr: &Expr) -> Term {
         match self.reach {
             Reach::Always => self.lowering.term(expr),
             _ => self.lowering.apart(|lowering| lowering.term(expr)),
@@ -188,6 +188,10 @@ impl Lowering<'_> {
 
     /// What `=` or `+=` changes.
     pub fn assigned(&mut self, target: &Expr) -> Term {
+        if let Expr::Try(_) = unwrap(target) {
+            self.errors
+                .over(target, "`?` gives a copy; to change what is inside, write `*x.as_mut()?`");
+        }
         let term = self.term(target);
         self.forbid_change(target, &term);
         term

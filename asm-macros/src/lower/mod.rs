@@ -15,6 +15,7 @@ mod symbols;
 mod templates;
 mod terms;
 mod typing;
+mod unknown_macros;
 mod vocabulary;
 mod warnings;
 

@@ -27,7 +27,10 @@ impl Lowering<'_> {
             for (index, (title, rule)) in rules.iter().enumerate() {
                 let takes_rest = matches!(rule, syntax::Rule::Let { otherwise: Some(_), .. });
                 let rest = &rules[index + 1..];
-                this.advanced.clear();
+                // Whoever writes one `let` after another expects them to happen in turn.
+                if !matches!(rules[..index].last(), Some((_, syntax::Rule::Let { .. }))) {
+                    this.advanced.clear();
+                }
                 let rule = this
                     .descend(Span::call_site, |this| this.apart(|this| this.rule(rule, rest)))
                     .flatten();

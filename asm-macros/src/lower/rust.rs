@@ -12,7 +12,7 @@ use super::typing::{boolean, is_undef, lift_branches};
 use crate::model::types::is_primitive;
 use crate::model::{Closures, Mutability, Reach, Shape, Term, Use};
 use crate::syntax::{plain_name, unwrap};
-use crate::tokens::idents;
+use crate::tokens::{idents, is_punct};
 
 impl Lowering<'_> {
     pub fn rust(&mut self, expr: &Expr) -> Term {
@@ -21,7 +21,13 @@ impl Lowering<'_> {
         let mut term = self.with_holes(shape, expr.span(), |holes| {
             let mut skeleton = expr.clone();
             holes.outermost(&mut skeleton);
-            skeleton.into_token_stream()
+            // An attribute may stand on the last expression of a block, but not in parentheses.
+            let tokens = skeleton.into_token_stream();
+            if is_punct(tokens.clone().into_iter().next().as_ref(), '#') {
+                quote!({ #tokens })
+            } else {
+                tokens
+            }
         });
         lift_branches(&mut term, is_undef);
         term.facts.is_place = shape == Shape::Projection;
@@ -293,6 +299,8 @@ impl Holes<'_, '_> {
         match statement {
             Stmt::Local(local) => return self.local(local),
             Stmt::Expr(expr, semicolon) => {
+                self.lowering.around.is_statement =
+                    semicolon.is_some() && matches!(expr, Expr::Macro(_));
                 self.cut(expr, tail.filter(|_| semicolon.is_none()).unwrap_or(Use::Value));
                 // A hole, unlike the `if` that it may stand for, does not end a statement.
                 if tail.is_none() {

@@ -42,6 +42,8 @@ pub enum Resolved {
 #[derive(Clone, Copy, Default)]
 pub struct Surroundings {
     pub in_closure: bool,
+    /// Whether the macro call that comes next is a statement.
+    pub is_statement: bool,
     /// In a loop or a closure.
     pub repeats: bool,
     /// Whether a closure here may be given a `&mut`.

@@ -103,6 +103,8 @@ pub enum Use {
     Place,
     /// Changes it. Only a term's own variables allow that.
     Mutable,
+    /// Gives an element of its own variable to a macro, which may or may not change it.
+    Unknown,
     /// Calls a method on something of the term's own, which may change it.
     Receiver,
     /// Calls a method on something that must not change, or on a clone if the method `takes_self`.

@@ -18,7 +18,8 @@ pub fn key<K, V: ?Sized>(_: &V) -> First<K, V> {
     Else(Else(Else(Else(Else(Key(PhantomData))))))
 }
 
-/// `borrowed` is for looking a key up. `copied` and `taken` give one, from a place and from a value.
+/// `borrowed` is for looking a key up, after a value is `coerced`.
+/// `copied` and `taken` give one, from a place and from a value.
 macro_rules! values {
     ($([$($generics:tt)*] $Choice:ty;)*) => {$(
         impl<$($generics)*> $Choice {
@@ -37,6 +38,11 @@ macro_rules! values {
 
             #[inline(always)]
             pub fn taken(&self, key: K) -> K {
+                key
+            }
+
+            #[inline(always)]
+            pub fn coerced(&self, key: K) -> K {
                 key
             }
         }
@@ -65,6 +71,11 @@ macro_rules! references {
             #[inline(always)]
             pub fn taken(&self, key: $V) -> K {
                 self.copied(&key)
+            }
+
+            #[inline(always)]
+            pub fn coerced(&self, key: $V) -> $V {
+                key
             }
         }
     )*};

@@ -77,7 +77,10 @@ impl Body<'_> {
             let place = self.code(term).tokens;
             return quote!(&#place);
         };
-        let place = self.code(inner).tokens;
+        let Code { tokens: mut place, place: sort } = self.code(inner);
+        if sort == Place::No && inner.base().facts.variable.is_none() {
+            place = quote_spanned!(generated_at(term.span)=> (match #place { __key => __asm::key::<#ty, _>(&__key).coerced(__key) }));
+        }
         quote_spanned!(generated_at(term.span)=> match &#place { __key => __asm::key::<#ty, _>(__key).borrowed(__key) })
     }
 
@@ -161,6 +164,30 @@ impl Body<'_> {
         let value = code.tokens;
         let name = self.slot("whole", &quote!(&mut #value), term.span, &mut prelude);
         (prelude, quote!((*#name)))
+    }
+
+    /// A place that needs no prelude, and whether it has an index. Only the first is checked: Rust
+    /// may have borrowed the place mutably by the time of the next.
+    pub fn plain_place(&mut self, term: &Term) -> (TokenStream, bool) {
+        match &term.kind {
+            Kind::Rust { tokens, operands, shape: Shape::Projection } => {
+                let (whole, has_index) = self.plain_place(&operands[0].2);
+                (fill(tokens, &[whole], term.span), has_index)
+            }
+            Kind::Index(operands) => {
+                let ((whole, has_index), span) =
+                    (self.plain_place(&operands[0]), generated_at(term.span));
+                let mut index = self.with_slots(|this| this.value(&operands[1]));
+                if !has_index {
+                    let outside = self.raise_new("index out of bounds", term.span);
+                    index = quote_spanned!(span=> match #index {
+                        __index => if __asm::indexed(&#whole, &__index).is_outside() { #outside } else { __index }
+                    });
+                }
+                (quote_spanned!(span=> #whole[#index]), true)
+            }
+            _ => (self.code(term).tokens, false),
+        }
     }
 
     /// The receiver of a method that must not change it.

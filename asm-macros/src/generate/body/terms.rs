@@ -1,6 +1,6 @@
 //! Strict terms as plain Rust. A fault leaves by `break`, and a query stands for its reply.
 
-use proc_macro2::{Span, TokenStream};
+use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::Type;
 
@@ -131,6 +131,11 @@ impl Body<'_> {
             let mut write = |this: &mut Self| this.operand(operand, *usage, &mut prelude);
             filled.push(match usage {
                 _ if *reach < Reach::Repeated => write(self),
+                Use::Unknown => write(self),
+                // The macro may want to see its shape.
+                Use::Value if *reach == Reach::Macro && is_written_out(operand) => {
+                    without_parentheses(self.with_slots(write))
+                }
                 Use::Place | Use::Mutable if operand.facts.is_place => match self.slots_of(write) {
                     (slots, place) if slots.is_empty() => place,
                     (slots, place) if *usage == Use::Place => quote!((*{ #slots &#place })),
@@ -149,6 +154,7 @@ impl Body<'_> {
             Use::Value | Use::Result => return self.value(term),
             Use::Place => return self.code(term).tokens,
             Use::Mutable => return self.mutable(term),
+            Use::Unknown => return self.plain_place(term).0,
             Use::Receiver => self.own_place(term, true),
             Use::Borrowed { takes_self, call } => self.borrowed(term, takes_self, call),
         };
@@ -199,5 +205,16 @@ impl Body<'_> {
         } else {
             quote_spanned!(span=> __asm::typed::<#ty>(#value))
         })
+    }
+}
+
+fn is_written_out(term: &Term) -> bool {
+    matches!(&term.kind, Kind::Rust { shape, .. } if *shape != Shape::Atom) && !term.facts.is_name
+}
+
+fn without_parentheses(tokens: TokenStream) -> TokenStream {
+    match &tokens.clone().into_iter().collect::<Vec<_>>()[..] {
+        [TokenTree::Group(group)] if group.delimiter() == Delimiter::Parenthesis => group.stream(),
+        _ => tokens,
     }
 }
