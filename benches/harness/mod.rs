@@ -1,5 +1,8 @@
 //! Runs a workload beside its baseline and reports the ratio of their times.
 
+// Each benchmark uses its share.
+#![allow(dead_code)]
+
 use std::fmt::Debug;
 use std::hint::black_box;
 use std::time::{Duration, Instant};
@@ -36,6 +39,21 @@ impl Harness {
         self.compare_rates(row, ([units; 2], unit), ours, baseline);
     }
 
+    /// For several spellings of one machine. The ratio is that of the worst.
+    pub fn compare_spellings<T: PartialEq + Debug>(
+        &mut self,
+        (name, target): (&str, f64),
+        (units, unit): (u64, &str),
+        spellings: &[&dyn Fn() -> T],
+        baseline: impl Fn() -> T,
+    ) {
+        let figures = (1..).zip(spellings).filter_map(|(number, ours)| {
+            self.measure(&format!("{name}, spelling {number}"), [units; 2], ours, &baseline)
+        });
+        let figures: Vec<_> = figures.collect();
+        self.add_row((name, target), unit, &figures);
+    }
+
     /// For sides that do different amounts of work.
     pub fn compare_rates<T: PartialEq + Debug>(
         &mut self,
@@ -44,6 +62,18 @@ impl Harness {
         ours: impl Fn() -> T,
         baseline: impl Fn() -> T,
     ) {
+        let figures = self.measure(name, units, ours, baseline);
+        self.add_row((name, target), unit, figures.as_slice());
+    }
+
+    /// Our time, the baseline's and their ratio, unless the command line leaves the workload out.
+    fn measure<T: PartialEq + Debug>(
+        &mut self,
+        name: &str,
+        units: [u64; 2],
+        ours: impl Fn() -> T,
+        baseline: impl Fn() -> T,
+    ) -> Option<[f64; 3]> {
         let mut selected = false;
         let mut group = self.criterion.benchmark_group(name);
         group.sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(units[0]));
@@ -55,7 +85,7 @@ impl Harness {
         group.bench_function("baseline", |bencher| bencher.iter(&baseline));
         group.finish();
         if !selected {
-            return;
+            return None;
         }
         assert!(ours() == baseline(), "{name}: the two sides disagree");
 
@@ -72,16 +102,25 @@ impl Harness {
             figures.sort_by(f64::total_cmp);
             figures[PAIRS / 2]
         };
-        let (ours, baseline, ratio) = (median(|p| p.0), median(|p| p.1), median(|p| p.0 / p.1));
+        Some([median(|p| p.0), median(|p| p.1), median(|p| p.0 / p.1)])
+    }
+
+    fn add_row(&mut self, (name, target): (&str, f64), unit: &str, figures: &[[f64; 3]]) {
+        let Some([ours, baseline, ratio]) = figures.iter().max_by(|a, b| a[2].total_cmp(&b[2]))
+        else {
+            return;
+        };
+        let each = figures.iter().filter(|_| figures.len() > 1).map(|it| format!("{:.2}", it[2]));
+        let each = each.collect::<Vec<_>>().join(", ");
         self.rows.push(format!(
-            "| {name} | {unit} | {ours:.2} | {baseline:.2} | {ratio:.2} | {target} |"
+            "| {name} | {unit} | {ours:.2} | {baseline:.2} | {ratio:.2} | {target} | {each} |"
         ));
     }
 
     pub fn report(self) {
         self.criterion.final_summary();
         println!(
-            "\n| Workload | Unit | `asm!`, ns | Baseline, ns | Ratio | Target |\n|---|---|--:|--:|--:|--:|"
+            "\n| Workload | Unit | `asm!`, ns | Baseline, ns | Ratio | Target | Each spelling |\n|---|---|--:|--:|--:|--:|---|"
         );
         self.rows.iter().for_each(|row| println!("{row}"));
     }

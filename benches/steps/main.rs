@@ -3,18 +3,29 @@
 #[path = "../harness/mod.rs"]
 mod harness;
 
+mod counting;
+mod events;
+mod gather;
 mod life;
 mod loops;
 mod pollster;
 mod quorum;
 mod race;
+mod simulator;
+mod spellings;
+mod tables;
 
 fn main() {
     let mut harness = harness::Harness::new();
     loops::compare(&mut harness);
+    counting::compare(&mut harness);
+    tables::compare(&mut harness);
+    life::compare(&mut harness);
+    simulator::compare(&mut harness);
+    gather::compare(&mut harness);
+    events::compare(&mut harness);
     race::compare(&mut harness);
     pollster::compare(&mut harness);
-    life::compare(&mut harness);
     quorum::compare(&mut harness);
     harness.report();
 }
