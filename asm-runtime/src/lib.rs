@@ -90,6 +90,7 @@ pub use table::sparse::Sparse;
 /// What generated code calls. Not part of the API: it changes with every version of the macro.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::clauses::instances::{instances, outside_loops};
     pub use crate::clauses::quorum::Quorum;
     pub use crate::clauses::term::{Term, Timing, known};
     pub use crate::engine::exchange::{Exchange, Heap, Inline, NoQueries, Queries};
@@ -102,7 +103,7 @@ pub mod __private {
         symbols::{Loader, Saver},
         text::{Storable, Writer, decode},
     };
-    pub use crate::notions::code::{Answers, Arguments, Code, External, Mode, external};
+    pub use crate::notions::code::{Answers, Arguments, Branch, Code, External, Mode, external};
     pub use crate::notions::failure::{FailureKind, Fault, Site, ok, update_at};
     pub use crate::notions::hashing::Identity;
     pub use crate::notions::location::{Location, Symbol, Update};
@@ -111,12 +112,14 @@ pub mod __private {
     pub use crate::support::arithmetic;
     pub use crate::support::index::indexed;
     pub use crate::support::invalid::{Check, CodeIf, NoHash, NoValue};
-    pub use crate::support::key::{is_key, key};
+    pub use crate::support::items::items;
+    pub use crate::support::key::{Owned, Sought, key};
     pub use crate::support::lazily::{Lazily, QueryInsideMacro};
     pub use crate::support::operand::*;
     pub use crate::support::unwind::{catch, catch_rule, collect, throw};
     pub use crate::table::dense::{dense, dense_spot};
     pub use crate::table::key::{Axis, DenseKey};
+    pub use crate::table::rows::{Rows, Steps, merge_cell};
     pub use crate::table::sparse::{look_up, sparse, sparse_spot, sparse_spot_copied, store};
     pub use crate::table::writes::{Scalar, Write, Writes};
     pub use crate::{
@@ -127,6 +130,6 @@ pub mod __private {
     pub use asm_macros::asm;
     pub use core::cell::OnceCell;
     pub use core::option::Option::{self, None, Some};
-    pub use core::primitive::{bool, str, u64, usize};
+    pub use core::primitive::{bool, str, u8, u64, usize};
     pub use core::result::Result::{self, Err, Ok};
 }

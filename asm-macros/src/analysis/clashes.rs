@@ -1,10 +1,11 @@
 //! Which updates can meet at one location, and so need a clash check.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+use super::rows::Rows;
 use crate::model::{Binder, Kind, Location, Program, Rule, Shape, SymbolId, Term, UpdateId};
 
-/// Up to this many rules that update one table keep their updates in locals and compare in pairs.
+/// Up to this many updates of one table in a step are kept in locals and compared in pairs.
 const MAX_LOCAL_WRITES: usize = 6;
 
 #[derive(Default)]
@@ -17,18 +18,23 @@ pub struct Updates {
 pub enum Storage {
     /// One local for a symbol without arguments.
     Scalar,
-    /// A local for each of these updates.
-    Locals(Vec<UpdateId>),
+    /// This many locals. Updates in branches that exclude each other share one.
+    Locals(usize),
     /// A buffer that the machine reuses.
     Buffer,
+    /// The same, and a second table for the loops that write its rows.
+    Rows,
 }
 
 pub enum Check {
     Never,
     /// Against whatever the scalar or the buffer holds.
     Stored,
-    /// Against these locals.
-    Earlier(Vec<UpdateId>),
+    /// It has the `own` local, and is checked against the `earlier` ones.
+    Local {
+        own: usize,
+        earlier: BTreeSet<usize>,
+    },
 }
 
 struct Site<'a> {
@@ -48,31 +54,34 @@ enum Turn<'a> {
     Loop(&'a Binder),
 }
 
-pub fn updates(program: &Program) -> Updates {
+pub fn updates(program: &Program, rows: &Rows) -> Updates {
     let mut by_symbol = BTreeMap::new();
     collect(&program.main, &mut Vec::new(), &mut by_symbol);
     let mut updates = Updates::default();
     for (symbol, sites) in by_symbol {
-        let storage = if !program.symbols[symbol].is_table() {
-            Storage::Scalar
-        } else if sites.len() <= MAX_LOCAL_WRITES
-            && sites.iter().all(|site| site.outer_loop().is_none())
-        {
-            Storage::Locals(sites.iter().map(|site| site.id).collect())
-        } else {
-            Storage::Buffer
+        let locals = locals(&sites).filter(|_| program.symbols[symbol].is_table());
+        let storage = match &locals {
+            _ if !program.symbols[symbol].is_table() => Storage::Scalar,
+            Some(locals) => Storage::Locals(locals.iter().max().map_or(0, |last| last + 1)),
+            None if rows.values().flatten().any(|row| row.symbol == symbol) => Storage::Rows,
+            None => Storage::Buffer,
         };
         for (index, site) in sites.iter().enumerate() {
             // A later rule of the same loop runs first in an earlier instance.
             let same_loop = |other: &&Site| {
                 site.outer_loop().is_some() && other.outer_loop() == site.outer_loop()
             };
-            let before =
+            let mut before =
                 sites[..index].iter().chain(sites[index + 1..].iter().take_while(same_loop));
-            let mut met = before.filter(|other| site.can_meet(other)).map(|other| other.id);
-            let check = match storage {
-                Storage::Locals(_) => Check::Earlier(met.collect()),
-                _ if site.is_injective && met.next().is_none() => Check::Never,
+            let check = match &locals {
+                Some(locals) => {
+                    let met = before.zip(locals).filter(|(other, _)| site.can_meet(other));
+                    Check::Local {
+                        own: locals[index],
+                        earlier: met.map(|(_, local)| *local).collect(),
+                    }
+                }
+                _ if site.is_injective && !before.any(|other| site.can_meet(other)) => Check::Never,
                 _ => Check::Stored,
             };
             updates.checks.insert(site.id, check);
@@ -80,6 +89,18 @@ pub fn updates(program: &Program) -> Updates {
         updates.storage.insert(symbol, storage);
     }
     updates
+}
+
+/// The local of each update, if a few will do.
+fn locals(sites: &[Site]) -> Option<Vec<usize>> {
+    let mut locals = Vec::new();
+    for site in sites {
+        let others = sites.iter().zip(&locals).filter(|(other, _)| !site.excludes(other));
+        let taken: BTreeSet<_> = others.map(|(_, local)| *local).collect();
+        let free = (0..MAX_LOCAL_WRITES).find(|local| !taken.contains(local));
+        locals.push(free.filter(|_| site.outer_loop().is_none())?);
+    }
+    Some(locals)
 }
 
 fn collect<'a>(
@@ -128,6 +149,13 @@ impl<'a> Site<'a> {
         self.path.iter().find_map(|turn| match turn {
             Turn::Loop(binder) => Some(binder.scope),
             Turn::Branch(..) => None,
+        })
+    }
+
+    /// For sites outside loops.
+    fn excludes(&self, other: &Self) -> bool {
+        self.path.iter().zip(&other.path).any(|turns| {
+            matches!(turns, (Turn::Branch(a, i), Turn::Branch(b, j)) if std::ptr::eq(*a, *b) && i != j)
         })
     }
 

@@ -10,6 +10,8 @@ use proc_macro2::{Span, TokenStream};
 use crate::errors::Errors;
 use crate::model::{Ask, ExternalId, Kind, OccurrenceId, Program, Rule, Scope, SymbolId, Term};
 
+const SHORT_LOOP: i128 = 64;
+
 pub struct Occurrence {
     /// Its place among the reachable occurrences.
     pub index: usize,
@@ -22,6 +24,8 @@ pub struct Occurrence {
     pub query_fingerprint: String,
     /// The bounds of each loop on whose variable its query depends, if they are constant.
     pub query_loops: Vec<Option<(TokenStream, TokenStream)>>,
+    /// The arguments that depend on a loop which may be long.
+    pub varying: Vec<usize>,
     /// Whether its query or its reply location can vary within a step.
     pub repeats: bool,
 }
@@ -76,7 +80,16 @@ fn describe(program: &Program, term: &Term, ask: &Ask) -> Occurrence {
     };
     let scopes: std::collections::BTreeSet<_> =
         ask.arguments.iter().flat_map(|term| &term.facts.scopes).collect();
+    let is_short = |(start, end): (TokenStream, TokenStream)| {
+        let number = |tokens| syn::parse2::<syn::LitInt>(tokens).ok()?.base10_parse::<i128>().ok();
+        number(start).zip(number(end)).is_some_and(|(start, end)| end - start <= SHORT_LOOP)
+    };
+    let varies = |index: &usize| {
+        let mut loops = ask.arguments[*index].facts.scopes.iter().filter_map(bounds);
+        loops.any(|bounds| !bounds.is_some_and(is_short))
+    };
     Occurrence {
+        varying: (0..ask.arguments.len()).filter(varies).collect(),
         index: 0,
         external: ask.external,
         span: term.span,

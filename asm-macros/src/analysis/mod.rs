@@ -1,23 +1,33 @@
 //! What the generator needs to know about a whole program.
 
+mod branches;
 mod clashes;
 mod impatience;
+mod loops;
 mod parts;
 mod placement;
+mod rows;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 pub use clashes::{Check, Storage, Updates};
 pub use impatience::Occurrence;
 pub use placement::{Placed, Placement, Region};
 
 use crate::errors::Errors;
-use crate::model::{OccurrenceId, Program, Rule};
+use crate::model::{NodeId, OccurrenceId, Program, Rule};
 
 pub struct Analysis {
     /// Only those that `main` reaches.
     pub occurrences: BTreeMap<OccurrenceId, Occurrence>,
     pub updates: Updates,
+    /// Whether the program is short enough for copies of its functions.
+    pub inlines: bool,
+    pub rows: rows::Rows,
+    /// How many branches have a loop of their own.
+    pub branches: u8,
+    /// `None` if no loop holds a query.
+    pub nodes_in_loops: Option<HashSet<NodeId>>,
     /// Whether there were errors, in which case the program has been reduced to its declarations.
     pub is_stub: bool,
 }
@@ -36,7 +46,13 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         program.names.clear();
         program.warnings.clear();
     }
-    let updates = clashes::updates(program);
+    let nodes_in_loops = loops::nodes_in_loops(program);
+    let inlines = !parts::is_long(&program.main);
+    let branches = if inlines { branches::mark(program) } else { 0 };
+    // Only a hasty evaluation writes rows.
+    let is_hasty = program.externals.is_empty() || branches > 0;
+    let rows = if is_hasty { rows::rows(program) } else { rows::Rows::new() };
+    let updates = clashes::updates(program, &rows);
     parts::split(program);
-    Analysis { occurrences, updates, is_stub }
+    Analysis { occurrences, updates, inlines, rows, branches, nodes_in_loops, is_stub }
 }

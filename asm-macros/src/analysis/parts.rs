@@ -16,12 +16,16 @@ pub fn split(program: &mut Program) {
     }
 }
 
+pub fn is_long(rule: &Rule) -> bool {
+    size(rule) > PART_SIZE
+}
+
 fn size(rule: &Rule) -> usize {
     match rule {
         Rule::Piece(_) => 1,
         _ => {
             rule.subrules().into_iter().map(size).sum::<usize>()
-                + usize::from(!matches!(rule, Rule::Block(_) | Rule::Titled(..)))
+                + usize::from(!matches!(rule, Rule::Block(_) | Rule::Titled(..) | Rule::Branch(..)))
         }
     }
 }
@@ -63,7 +67,7 @@ fn piece(rule: Rule) -> Rule {
 
 /// A part takes no variables, since their types are unknown. So what binds one stays whole.
 fn shrink(rule: &mut Rule) {
-    if size(rule) <= PART_SIZE {
+    if !is_long(rule) {
         return;
     }
     match rule {

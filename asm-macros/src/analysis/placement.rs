@@ -4,12 +4,15 @@
 //! also be evaluated at most once, and written out once. So it goes to the innermost region that
 //! holds all its uses, and is computed there at once only if that region is sure to need it.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use crate::model::{Kind, NodeId, Program, Reach, Rule, ScopeId, Shape, Term};
 
 /// Nodes inlined into one another, which makes the generator recurse.
 const MAX_INLINING: usize = 4;
+
+/// Copies of a lazy node, counting those of the nodes that use it.
+const MAX_COPIES: usize = 8;
 
 /// Code that runs from start to end once it is entered, named by the rule or term that it holds.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -32,6 +35,8 @@ pub enum Placed {
 #[derive(Default)]
 pub struct Placement {
     pub placed: HashMap<NodeId, Placed>,
+    /// The lazy nodes whose code is worth a copy at each use.
+    pub copied: HashSet<NodeId>,
     /// The nodes that each region declares, latest first.
     pub declared: HashMap<Region, Vec<NodeId>>,
 }
@@ -52,6 +57,8 @@ struct Use {
     /// Whether the use is part of a stored value, which no temporary may be borrowed for.
     is_stored: bool,
     inlining: usize,
+    /// How often the optimiser is made to copy the code around it.
+    copies: usize,
 }
 
 struct Planner<'a> {
@@ -76,7 +83,7 @@ impl Placement {
 
 impl Use {
     fn direct(area: usize) -> Self {
-        Self { area, reach: Reach::Always, is_stored: false, inlining: 0 }
+        Self { area, reach: Reach::Always, is_stored: false, inlining: 0, copies: 1 }
     }
 }
 
@@ -112,6 +119,7 @@ impl<'a> Planner<'a> {
         match rule {
             Rule::Block(rules) => rules.iter().for_each(|rule| self.rule(rule, area)),
             Rule::Titled(_, rule) | Rule::Piece(rule) => self.rule(rule, area),
+            Rule::Branch(_, rule) => self.branch(rule, area, None, false),
             Rule::If { arms, otherwise } => {
                 for (index, (guard, body)) in arms.iter().enumerate() {
                     if index > 0 {
@@ -155,7 +163,10 @@ impl<'a> Planner<'a> {
                     Some(quorum.over.scope),
                     true,
                 );
-                self.term(&quorum.body, Use { inlining: at.inlining, ..Use::direct(area) });
+                self.term(
+                    &quorum.body,
+                    Use { inlining: at.inlining, copies: at.copies, ..Use::direct(area) },
+                );
             }
             kind => {
                 let lends = matches!(kind, Kind::Rust { shape: Shape::Let, .. })
@@ -222,10 +233,13 @@ impl<'a> Planner<'a> {
                 _ if is_free || uses.iter().any(is_sure) => {
                     (Placed::Eager, Use { is_stored: true, ..Use::direct(home) })
                 }
-                _ => (
-                    Placed::Lazy,
-                    Use { is_stored: true, ..Use::direct(self.open(home, None, None, true)) },
-                ),
+                _ => {
+                    let copies = Some(uses.iter().map(|at| at.copies).sum::<usize>())
+                        .filter(|copies| *copies <= MAX_COPIES && !term.asks());
+                    placement.copied.extend(copies.map(|_| node));
+                    let within = Use::direct(self.open(home, None, None, true));
+                    (Placed::Lazy, Use { is_stored: true, copies: copies.unwrap_or(1), ..within })
+                }
             };
             self.term(term, within);
             placement.placed.insert(node, placed);

@@ -19,6 +19,9 @@ use crate::tokens::name_of;
 /// Up to this many queries in a step, the history is kept inside the machine.
 const MAX_INLINE_QUERIES: usize = 4;
 
+/// The optimiser overrates the checks for faults, so it is told to inline a function up to this size.
+const MAX_INLINED_SIZE: usize = 400;
+
 impl<'a> Context<'a> {
     pub(super) fn implementation(self) -> TokenStream {
         let mut shared = Shared::default();
@@ -55,7 +58,8 @@ impl<'a> Context<'a> {
 
         helpers.push(self.projections(&shared.projections));
 
-        let UpdateCode { types, trait_items, clear_buffers, .. } = updates;
+        let UpdateCode { types, trait_items, clear_buffers, check_rows, .. } = updates;
+        let shortcuts = self.shortcuts(shared.loops);
         let (slots, sites) = (number(self.analysis.occurrences.len()), shared.sites);
         let (layout, copy_state, queries) =
             (self.layout(), self.copy_state(), self.query_functions());
@@ -69,9 +73,10 @@ impl<'a> Context<'a> {
             const IDENTITY: __asm::Identity<Self> = __asm::Check::<Self>::IDENTITY;
 
             #[inline(always)]
-            fn evaluate<__M: __asm::Mode<Self>>(#parameters) { #split #begin_evaluation #clear_buffers #main }
+            fn evaluate<__M: __asm::Mode<Self>>(#parameters) { #split #begin_evaluation #clear_buffers #main #check_rows }
             #[inline(always)]
             fn halted(__state: &Self) -> __asm::bool { __state.halt }
+            #shortcuts
             #invariants
             #copy_state
             #trait_items
@@ -86,6 +91,18 @@ impl<'a> Context<'a> {
         let helpers = checked.implement(None, helpers.into_iter().collect());
         let file = quote_spanned!(self.program.header.name.span()=> ::core::file!());
         quote!(const __FILE: &__asm::str = #file; #location_enum #types #program #code #helpers)
+    }
+
+    fn shortcuts(self, loops: usize) -> TokenStream {
+        let branches = Some(self.analysis.branches).filter(|count| *count > 0).into_iter();
+        let loops = Some(loops).filter(|count| *count > 0).into_iter();
+        let writes_rows = self.program.externals.is_empty() && !self.analysis.rows.is_empty();
+        let rows = writes_rows.then(|| {
+            quote!(
+                const WRITES_ROWS: __asm::bool = true;
+            )
+        });
+        quote!(#(const BRANCHES: __asm::u8 = #branches;)* #(const LOOPS: __asm::usize = #loops;)* #rows)
     }
 
     /// Bounds under which the code compiles even if a value type lacks a trait, and the type that
@@ -229,12 +246,15 @@ impl<'a> Context<'a> {
         let value = body.whole_term(&function.body, Body::value);
         let (name, ty, suggestions) =
             (Body::function_name(function), with_lifetimes(&function.ty), self.suggestions());
+        let is_short =
+            self.analysis.inlines && self.program.size(&function.body, MAX_INLINED_SIZE).is_some();
+        let inline = if is_short { quote!(#[inline(always)]) } else { quote!(#[inline]) };
         let parameters = function.parameters.iter().map(|(name, ty)| {
             let ty = with_lifetimes(ty);
             quote!(#name: __asm::Result<#ty, __asm::Fault>)
         });
         quote! {
-            #[inline]
+            #inline
             fn #name<'__state>(__state: &'__state Self, #(#parameters,)* #(#given),*) -> __asm::Result<#ty, __asm::Fault> {
                 #suggestions #value
             }

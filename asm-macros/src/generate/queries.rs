@@ -7,7 +7,8 @@ use quote::{format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
 
 use super::context::{Context, number, tuple_or_single};
-use crate::model::types::is_reflexive;
+use crate::analysis::Occurrence;
+use crate::model::types::{is_reflexive, is_well_known};
 use crate::model::{Element, External, ExternalId};
 use crate::tokens::{generated_at, name_of};
 
@@ -53,8 +54,16 @@ impl Context<'_> {
         let arms: Vec<_> = with_arguments
             .map(|external| {
                 let (pattern, names) = self.query_pattern(external, "argument");
+                let checks = self.only_differences(external).into_iter().map(|index| {
+                    let mut name = names[index].clone();
+                    let span = generated_at(external.parameters[index].ty.span());
+                    name.set_span(name.span().located_at(span));
+                    let check =
+                        Ident::new("tells_queries_apart", external.parameters[index].ty.span());
+                    quote_spanned!(span=> __asm::argument(#name).#check();)
+                });
                 let names = external.placeholders().map(|index| &names[index]);
-                quote!(#pattern => { #(__asm::argument(#names).show_to(__visitor);)* })
+                quote!(#pattern => { #(#checks)* #(__asm::argument(#names).show_to(__visitor);)* })
             })
             .collect();
         let [query, _] = self.enum_types();
@@ -66,6 +75,19 @@ impl Context<'_> {
                 }
             }
         })
+    }
+
+    /// The parameters by which alone the queries of a long loop differ, unless they are known to be hashed.
+    fn only_differences(self, external: &External) -> BTreeSet<usize> {
+        let is_own =
+            |it: &&Occurrence| std::ptr::eq(&self.program.externals[it.external], external);
+        let is_hashed = |index: &usize| is_well_known(&external.parameters[*index].ty);
+        let varying = self.analysis.occurrences.values().filter(is_own).map(|it| &it.varying);
+        varying
+            .filter(|varying| varying.len() == 1 && !varying.iter().any(is_hashed))
+            .flatten()
+            .copied()
+            .collect()
     }
 
     /// `None` if `==` does the job.

@@ -6,8 +6,8 @@ use quote::{format_ident, quote};
 use super::context::{Context, number, numbered};
 use super::generics;
 use crate::analysis::Storage;
+use crate::model::SymbolId;
 use crate::model::types::is_primitive;
-use crate::model::{SymbolId, UpdateId};
 use crate::tokens::{generated_at, name_of};
 
 /// More pending updates than this are handled by several functions, to keep build times linear.
@@ -29,6 +29,8 @@ pub struct UpdateCode {
     pub helpers: TokenStream,
     pub trait_items: TokenStream,
     pub clear_buffers: TokenStream,
+    /// For the end of an evaluation.
+    pub check_rows: TokenStream,
 }
 
 impl Context<'_> {
@@ -39,15 +41,10 @@ impl Context<'_> {
     }
 
     /// It has the symbol's name and is `at` a use of it, so that an editor finds the declaration.
-    pub(super) fn pending_field(
-        self,
-        symbol: SymbolId,
-        update: Option<UpdateId>,
-        at: Span,
-    ) -> Ident {
+    pub(super) fn pending_field(self, symbol: SymbolId, local: Option<usize>, at: Span) -> Ident {
         let mut name = self.program.symbols[symbol].name.clone();
         name.set_span(generated_at(at));
-        update.map_or(name.clone(), |update| format_ident!("__{update}_{}", name_of(&name)))
+        local.map_or(name.clone(), |local| format_ident!("__{local}_{}", name_of(&name)))
     }
 
     fn pending(self) -> Vec<Pending> {
@@ -55,16 +52,15 @@ impl Context<'_> {
         for (&symbol, storage) in &self.analysis.updates.storage {
             let (holder, updates) = match storage {
                 Storage::Scalar => (quote!(Scalar), vec![None]),
-                Storage::Locals(updates) => {
-                    (quote!(Write), updates.iter().copied().map(Some).collect())
-                }
+                Storage::Locals(count) => (quote!(Write), (0..*count).map(Some).collect()),
                 Storage::Buffer => (quote!(Writes), vec![None]),
+                Storage::Rows => (quote!(Rows), vec![None]),
             };
             pending.extend(updates.into_iter().map(|update| Pending {
                 symbol,
                 field: self.pending_field(symbol, update, self.program.symbols[symbol].name.span()),
                 holder: quote!(__asm::#holder),
-                is_buffer: matches!(storage, Storage::Buffer),
+                is_buffer: matches!(storage, Storage::Buffer | Storage::Rows),
             }));
         }
         // One change settles that the step is not idle, so the cheap comparisons come first.
@@ -83,10 +79,11 @@ impl Context<'_> {
     ) -> [TokenStream; 3] {
         let name = format_ident!("{name}");
         let (mut fields, mut values) = (TokenStream::new(), TokenStream::new());
-        for Pending { symbol, field, holder, .. } in pending {
+        for Pending { symbol, field, holder, is_buffer } in pending {
             let ty = self.field_type(&self.program.symbols[*symbol]);
             fields.extend(quote!(#field: #holder<#ty>,));
-            values.extend(quote!(#field: #holder::NONE,));
+            let empty = if *is_buffer { quote!(default()) } else { quote!(NONE) };
+            values.extend(quote!(#field: #holder::#empty,));
         }
         if fields.is_empty() {
             return [quote!(), quote!(()), quote!(())];
@@ -102,6 +99,19 @@ impl Context<'_> {
             quote!(#name #arguments),
             quote!(#name { #values }),
         ]
+    }
+
+    /// A new key can move the others, so the locals of a sparse table are applied in two rounds.
+    fn apply_to_present_keys(self, pending: &[Pending]) -> TokenStream {
+        let is_shared = |it: &&Pending| {
+            !self.program.symbols[it.symbol].is_dense()
+                && matches!(self.analysis.updates.storage[&it.symbol], Storage::Locals(2..))
+        };
+        let apply = |Pending { symbol, field, .. }: &Pending| {
+            let table = &self.program.symbols[*symbol].name;
+            quote!(__updates.#field.apply_unless_new(&mut __state.#table);)
+        };
+        pending.iter().filter(is_shared).map(apply).collect()
     }
 
     /// Whether some update changes a value; making the updates; describing them.
@@ -165,13 +175,14 @@ impl Context<'_> {
                 fn halts(__updates: &#updates) -> __asm::bool { __updates.#field.changes(&false) }
             }
         });
+        let present = self.apply_to_present_keys(&pending);
         let trait_items = quote! {
             type Updates = #updates;
             type Buffers = #buffers;
             const NO_UPDATES: #updates = #no_updates;
             #halts
             #[inline(always)]
-            fn apply(#mutable) -> __asm::bool { let __changed = #changes; #apply __changed }
+            fn apply(#mutable) -> __asm::bool { let __changed = #changes; #present #apply __changed }
             #[inline]
             fn describe(#shared, #out) { #describe }
         };
@@ -182,7 +193,14 @@ impl Context<'_> {
         let buffered =
             pending.iter().filter(|pending| pending.is_buffer).map(|pending| &pending.field);
         let clear_buffers = quote!(#(__buffers.#buffered.clear();)*);
+        let rows = pending
+            .iter()
+            .filter(|it| matches!(self.analysis.updates.storage[&it.symbol], Storage::Rows));
+        let rows = rows.map(|pending| &pending.field);
+        let check_rows =
+            quote!(#(if __M::IS_HASTY && __buffers.#rows.overlap() { __mode.give_up(); })*);
         UpdateCode {
+            check_rows,
             types: quote!(#updates_struct #buffers_struct #default),
             updates_type: updates,
             buffers_type: buffers,

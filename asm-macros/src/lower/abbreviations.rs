@@ -47,6 +47,13 @@ impl Lowering<'_> {
         } else {
             self.share_borrowed(&mut whole);
         }
+        let are_numbers = is_flat_tuple(pattern)
+            && matches!(&whole.kind, Kind::Rust { shape: Shape::Aggregate, operands, .. }
+                if operands.iter().all(|(.., it)| it.facts.is_primitive && it.facts.is_harmless));
+        let note = |mut term: Term| {
+            (term.facts.is_primitive, term.facts.is_harmless) = (are_numbers, are_numbers);
+            term
+        };
         let scope = self.open_scope(Scope::Once);
         let pattern = self.pattern(pattern, scope, in_place);
         if !pattern.binds() {
@@ -60,14 +67,14 @@ impl Lowering<'_> {
         let names = pattern.variables.iter().map(|variable| &variable.renamed);
         let tuple = quote_spanned!(generated_at(span)=> { let #tokens = #hole; (#(#names,)*) });
         let usage = if in_place { Use::Place } else { Use::Value };
-        let tuple = self.share(Term::rust(tuple, [(usage, whole)], Shape::Let, span));
+        let tuple = self.share(note(Term::rust(tuple, [(usage, whole)], Shape::Let, span)));
         for (index, variable) in pattern.variables.iter().enumerate() {
             let (index, star) = (syn::Index::from(index), variable.by_reference.then(|| quote!(*)));
             let tokens = quote!(#star #hole.#index);
             let mut part =
                 Term::rust(tokens, [(Use::Place, tuple.clone())], Shape::Projection, span);
             part.facts.is_place = variable.by_reference;
-            let bound = Bound::Term(part);
+            let bound = Bound::Term(note(part));
             self.bindings.push(Binding::new(&variable.written, bound, variable.anchor));
         }
     }
@@ -136,6 +143,12 @@ impl Lowering<'_> {
         }
         term.untyped()
     }
+}
+
+fn is_flat_tuple(pattern: &Pat) -> bool {
+    let is_name =
+        |part: &Pat| matches!(part, Pat::Ident(it) if it.by_ref.is_none() && it.subpat.is_none());
+    matches!(pattern, Pat::Tuple(tuple) if tuple.elems.iter().all(is_name))
 }
 
 fn is_trivial(term: &Term) -> bool {

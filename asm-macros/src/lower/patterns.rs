@@ -255,6 +255,8 @@ impl Lowering<'_> {
             item: range_of.map(|ty| (**ty).clone()),
             range: term,
             is_distinct,
+            has_two_ends: is_distinct
+                && written.is_some_and(|it| it.start.is_some() && it.end.is_some()),
         }
     }
 

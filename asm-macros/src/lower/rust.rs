@@ -31,10 +31,16 @@ impl Lowering<'_> {
         });
         lift_branches(&mut term, is_undef);
         term.facts.is_place = shape == Shape::Projection;
+        if is_conversion(expr) {
+            let mut operands =
+                term.operands().into_iter().skip(usize::from(matches!(expr, Expr::Call(_))));
+            term.facts.is_harmless =
+                operands.all(|(it, _)| it.facts.is_harmless && it.facts.is_primitive);
+        }
         term.facts.is_primitive = match expr {
             Expr::Lit(syn::ExprLit { lit: Bool(_), .. }) => return boolean(term),
             Expr::Lit(literal) => matches!(literal.lit, Int(_) | Float(_) | Char(_) | Byte(_)),
-            Expr::Cast(cast) => is_primitive(&cast.ty),
+            _ if is_conversion(expr) => true,
             _ if shape == Shape::Comparison => return boolean(term),
             _ => false,
         };
@@ -42,6 +48,21 @@ impl Lowering<'_> {
             term.facts.closures = Closures::None;
         }
         term
+    }
+}
+
+/// `x as u8` or `u8::from(x)`.
+fn is_conversion(expr: &Expr) -> bool {
+    let names = |path: &syn::Path| match &path.segments.iter().collect::<Vec<_>>()[..] {
+        [ty, function] => function.ident == "from" && is_primitive(&syn::parse_quote!(#ty)),
+        _ => false,
+    };
+    match expr {
+        Expr::Cast(cast) => is_primitive(&cast.ty),
+        Expr::Call(call) => {
+            matches!(&*call.func, Expr::Path(it) if it.qself.is_none() && names(&it.path))
+        }
+        _ => false,
     }
 }
 

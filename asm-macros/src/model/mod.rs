@@ -55,6 +55,23 @@ pub struct Warning {
 }
 
 impl Program {
+    /// How many terms it has, with those of the nodes and functions that it uses, if not above `most`.
+    pub fn size(&self, term: &Term, most: usize) -> Option<usize> {
+        let (mut terms, mut size) = (vec![term], 0);
+        while let Some(term) = terms.pop().filter(|_| size <= most) {
+            size += 1;
+            terms.extend(term.operands().into_iter().map(|(operand, _)| operand));
+            match &term.kind {
+                Kind::Shared(node) => terms.push(&self.nodes[*node]),
+                Kind::Call(call) => {
+                    terms.extend(self.functions.get(call.function).map(|it| &it.body))
+                }
+                _ => {}
+            }
+        }
+        (size <= most).then_some(size)
+    }
+
     /// The type of every value, key and argument.
     pub fn value_types(&self) -> impl Iterator<Item = &Type> {
         let keys = self.symbols.iter().flat_map(|symbol| &symbol.parameters).map(|key| &key.ty);
@@ -173,6 +190,8 @@ pub enum Rule {
         over: Box<Binder>,
         body: Box<Rule>,
     },
+    /// With its number, if it has a loop of its own.
+    Branch(Option<u8>, Box<Rule>),
     Part(usize),
     /// A piece of a long `main` that shares abbreviations with another, and so gets a closure.
     Piece(Box<Rule>),
@@ -197,10 +216,21 @@ pub struct Binder {
     pub range: Term,
     /// Whether the pattern is one variable, which never takes a value twice.
     pub is_distinct: bool,
+    /// Whether it is distinct, and the range is written with a start and an end.
+    pub has_two_ends: bool,
 }
 
 impl Rule {
     pub const SKIP: Self = Self::Block(Vec::new());
+
+    /// Whether it or a rule in it passes the test.
+    pub fn has(&self, test: &impl Fn(&Self) -> bool) -> bool {
+        test(self) || self.subrules().into_iter().any(|rule| rule.has(test))
+    }
+
+    pub fn asks(&self) -> bool {
+        self.has(&|rule| rule.terms().into_iter().any(Term::asks))
+    }
 
     /// The terms that the rule itself holds.
     pub fn terms(&self) -> Vec<&Term> {
@@ -213,9 +243,12 @@ impl Rule {
                 [term].into_iter().chain(guards).collect()
             }
             Self::Forall { over, .. } => vec![&over.range],
-            Self::Fail(..) | Self::Block(_) | Self::Titled(..) | Self::Part(_) | Self::Piece(_) => {
-                Vec::new()
-            }
+            Self::Fail(..)
+            | Self::Block(_)
+            | Self::Titled(..)
+            | Self::Branch(..)
+            | Self::Part(_)
+            | Self::Piece(_) => Vec::new(),
         }
     }
 
@@ -226,7 +259,10 @@ impl Rule {
                 arms.iter().map(|(_, rule)| rule).chain([&**otherwise]).collect()
             }
             Self::Match { arms, .. } => arms.iter().map(|arm| &arm.body).collect(),
-            Self::Forall { body, .. } | Self::Titled(_, body) | Self::Piece(body) => vec![body],
+            Self::Forall { body, .. }
+            | Self::Titled(_, body)
+            | Self::Branch(_, body)
+            | Self::Piece(body) => vec![body],
             Self::Update { .. } | Self::Issue(_) | Self::Fail(..) | Self::Part(_) => Vec::new(),
         }
     }
@@ -238,7 +274,10 @@ impl Rule {
                 arms.iter_mut().map(|(_, rule)| rule).chain([&mut **otherwise]).collect()
             }
             Self::Match { arms, .. } => arms.iter_mut().map(|arm| &mut arm.body).collect(),
-            Self::Forall { body, .. } | Self::Titled(_, body) | Self::Piece(body) => vec![body],
+            Self::Forall { body, .. }
+            | Self::Titled(_, body)
+            | Self::Branch(_, body)
+            | Self::Piece(body) => vec![body],
             Self::Update { .. } | Self::Issue(_) | Self::Fail(..) | Self::Part(_) => Vec::new(),
         }
     }

@@ -61,7 +61,7 @@ pub fn is_flat(ty: &Type) -> bool {
     inside_option(ty).map_or(is_primitive(ty), is_flat)
 }
 
-fn is_well_known(ty: &Type) -> bool {
+pub fn is_well_known(ty: &Type) -> bool {
     is_primitive(ty) || is_one_of(ty, &["String"])
 }
 

@@ -28,7 +28,10 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
     }
 
     #[inline(always)]
-    fn answer(&self, index: usize) -> Term<&'h P::Reply> {
+    fn answer(&mut self, index: usize) -> Term<&'h P::Reply> {
+        if M::TRACKS {
+            self.queries.progress.look_at(index, !matches!(self.answers.get(index), Some(Some(_))));
+        }
         match self.answers.get(index) {
             Some(Some(Answer { reply, round, .. })) => {
                 // Tells the optimiser that an answered term is not pending.
@@ -65,7 +68,9 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         occurrence: usize,
         request: impl FnOnce() -> Result<(P::Query, Option<LocationOf<P>>), Fault>,
     ) -> Term<&'h P::Reply> {
-        let asking = Asking { occurrence, repeats: P::OCCURRENCES[occurrence].role.repeats };
+        let instance = if M::TRACKS { self.queries.progress.current } else { 0 };
+        let asking =
+            Asking { occurrence, repeats: P::OCCURRENCES[occurrence].role.repeats, instance };
         if !M::FRESH && !asking.repeats {
             if let Some(index) = self.queries.recall(occurrence) {
                 return self.answer(index);
@@ -209,6 +214,10 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
     /// The queries go out and the locations are announced.
     #[inline(always)]
     fn commit(&mut self, needs: Needs, mode: &mut M) {
+        // The full evaluation that follows knows what is still wanted.
+        if M::TRACKS && self.queries.progress.is_probing && self.queries.progress.is_spoilt {
+            return;
+        }
         let mut sink = Commit { queries: self.queries, mode, answered: false, issued: self.issued };
         if M::EXPLAINS {
             self.wants.drain(needs.causes, &mut sink);
@@ -307,7 +316,10 @@ impl<P: Program, M: Mode<P>> Sink<P> for Commit<'_, P, M> {
             let awaited = self.issued != Some(want.asking.occurrence);
             self.mode.explain(want, self.answered, awaited);
         } else {
-            self.queries.issue(want);
+            let (instance, index) = (want.asking.instance, self.queries.issue(want));
+            if M::TRACKS {
+                self.queries.progress.wait_for(index, instance);
+            }
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The paper's clauses for terms and guards that hold queries. Generated code calls them.
 
 pub mod asker;
+pub mod instances;
 pub mod quorum;
 pub mod term;
 pub mod wants;

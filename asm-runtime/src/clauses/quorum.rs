@@ -1,8 +1,10 @@
 //! `at_least`, `any` and `all`: Kleene logic over the instances of a guard.
 
 use crate::clauses::asker::Asker;
+use crate::clauses::instances::Instances;
 use crate::clauses::term::{Needs, Term};
 use crate::clauses::wants::{WantSet, Wants};
+use crate::engine::exchange::Standing;
 use crate::notions::code::Mode;
 use crate::notions::failure::Fault;
 use crate::notions::program::Program;
@@ -62,11 +64,20 @@ impl Quorum {
     }
 
     #[inline(always)]
-    pub fn add<P: Program, W: Wants<P>, M: Mode<P>>(
+    pub fn add<P: Program, W: Wants<P>, M: Mode<P>, I>(
         &mut self,
+        instances: &Instances<I>,
         Term { needs, value }: Term<bool>,
         asker: &mut Asker<'_, '_, P, W, M>,
     ) {
+        if instances.id.is_some() {
+            asker.queries.progress.leave_instance(match value {
+                _ if needs.is_pending() => Standing::Pending,
+                Ok(true) => Standing::True,
+                Ok(false) => Standing::False,
+                Err(_) => Standing::Other,
+            });
+        }
         if needs.is_pending() {
             self.instances += 1;
             self.pending = true;
@@ -107,7 +118,37 @@ impl Quorum {
     }
 
     #[inline(always)]
-    pub fn finish<P: Program, W: Wants<P>, M: Mode<P>>(
+    pub fn finish<P: Program, W: Wants<P>, M: Mode<P>, I>(
+        mut self,
+        instances: &Instances<I>,
+        asker: &mut Asker<'_, '_, P, W, M>,
+    ) -> Term<bool> {
+        let Some(id) = instances.id else { return self.term(asker) };
+        let progress = &mut asker.queries.progress;
+        if !progress.is_probing {
+            let term = self.term(asker);
+            let settled = (!term.needs.is_pending()).then_some((term.needs.round, term.value));
+            asker.queries.progress.loops[id].settled = settled;
+            return term;
+        }
+        let known = &progress.loops[id];
+        if let Some((round, value)) = known.settled {
+            progress.is_spoilt |= self.announces.iter().any(|wants| !wants.is_empty());
+            return Term { needs: Needs { round, ..Needs::NONE }, value };
+        }
+        let pending = known.count(Standing::Pending);
+        (self.trues, self.falses) = (known.count(Standing::True), known.count(Standing::False));
+        self.instances = pending + self.trues + self.falses + known.count(Standing::Other);
+        self.pending = true;
+        if pending == 0 || self.decision().is_some() {
+            progress.is_spoilt = true;
+            return Term::pending(Needs::NONE);
+        }
+        self.term(asker)
+    }
+
+    #[inline(always)]
+    fn term<P: Program, W: Wants<P>, M: Mode<P>>(
         self,
         asker: &mut Asker<'_, '_, P, W, M>,
     ) -> Term<bool> {

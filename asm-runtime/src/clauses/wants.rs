@@ -14,6 +14,8 @@ pub(crate) struct Asking {
     pub occurrence: usize,
     /// Whether it is in a loop, and so can stand for several queries in one step.
     pub repeats: bool,
+    /// Of an outermost loop, if their progress is kept.
+    pub instance: u32,
 }
 
 pub struct Want<P: Program> {

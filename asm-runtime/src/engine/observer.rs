@@ -41,6 +41,13 @@ pub trait Observer<P: Program> {
     #[doc(hidden)]
     fn observe(&mut self, event: EventOf<P>);
 
+    /// Whether it has a use just now for more than failures.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn is_heeded(&self) -> bool {
+        true
+    }
+
     /// Called before anything other than the environment changes the state.
     #[doc(hidden)]
     #[inline(always)]

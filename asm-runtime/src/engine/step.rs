@@ -1,15 +1,16 @@
 //! One evaluation of the rules, and the end of a step if the history is final.
 
-use alloc::string::String;
 use alloc::vec::Vec;
 
 use crate::engine::exchange::{Carrier, Exchange, Queries};
-use crate::engine::home::Home;
+use crate::engine::modes::{Hasty, Running, Tracking};
 use crate::engine::observer::{Event, Observer};
-use crate::notions::code::{BuffersOf, Code, ExchangeOf, HomeOf, LayoutOf, Mode};
-use crate::notions::failure::{Failure, Fault};
-use crate::notions::location::Location;
+use crate::notions::code::{Branch, BuffersOf, Code, ExchangeOf, LayoutOf, Mode, UpdatesOf};
+use crate::notions::failure::Failure;
 use crate::notions::program::Program;
+
+/// Up to this many queries in a step, keeping the progress of its loops costs more than it saves.
+const FEW_QUERIES: usize = 12;
 
 /// Where a call left the machine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -23,45 +24,6 @@ pub enum Status {
     Idle,
     /// `halt` holds.
     Halted,
-}
-
-/// The rules are compiled once for the empty history, under which most of their code falls away,
-/// and once for any history.
-struct Running<const FRESH: bool> {
-    waiting: bool,
-    failure: Option<Failure>,
-}
-
-impl<P: Program, const FRESH: bool> Mode<P> for Running<FRESH> {
-    type Layout = LayoutOf<P>;
-    const FRESH: bool = FRESH;
-    const EXPLAINS: bool = false;
-    // With queries, the rules after a failed one still decide what is issued and what is final.
-    const STOPS: bool = !ExchangeOf::<P>::ASKS;
-
-    #[inline(always)]
-    fn wait(&mut self) {
-        self.waiting = true;
-    }
-
-    #[inline(always)]
-    fn fail(&mut self, fault: Fault) {
-        if self.failure.is_none() {
-            self.failure = Some(Failure::at::<P>(fault));
-        }
-    }
-
-    #[inline(always)]
-    fn clash(&mut self, location: Location, updates: [(String, Fault); 2]) {
-        if self.failure.is_none() {
-            self.failure = Some(Failure::clash::<P>(&location, &updates));
-        }
-    }
-
-    #[inline(always)]
-    fn failed(&self) -> bool {
-        self.failure.is_some()
-    }
 }
 
 /// Takes back the queries of an evaluation that a panic cuts short.
@@ -79,16 +41,17 @@ impl<P: Program> Drop for Unfinished<'_, P> {
     }
 }
 
-/// All of a machine but its state.
-pub(crate) struct Engine<P: Program, O> {
+/// `None` for a failure, which the engine then holds. It holds none when it is called.
+pub(crate) type Outcome = Option<Status>;
+
+/// All of a machine but its state and its observer.
+pub(crate) struct Engine<P: Program> {
     pub exchange: ExchangeOf<P>,
     pub buffers: BuffersOf<P>,
     pub failure: Option<Failure>,
-    pub observer: O,
 }
 
-/// These return `None` for a failure, which they store. The engine has none when they are called.
-impl<P: Program, O: Observer<P>> Engine<P, O> {
+impl<P: Program> Engine<P> {
     /// A second copy of a long program would cost more build time than it saves.
     const SPECIALISES: bool = P::OCCURRENCES.len() <= 32;
 
@@ -103,83 +66,149 @@ impl<P: Program, O: Observer<P>> Engine<P, O> {
     }
 
     #[inline(always)]
-    pub fn step(&mut self, state: &mut P) -> Option<Status> {
+    pub fn step(&mut self, state: &mut P, observer: &mut impl Observer<P>) -> Outcome {
         if self.is_in_step() {
-            self.go_on(state)
+            self.go_on(state, observer)
         } else if P::Code::halted(state) {
             Some(Status::Halted)
+        } else if Self::IS_TINY {
+            self.begin(state, observer, &mut { Branch::ANY })
         } else {
-            self.start(state)
+            self.begin_apart(state, observer)
         }
     }
 
     #[inline(never)]
-    fn start(&mut self, state: &mut P) -> Option<Status> {
-        if Self::SPECIALISES { self.advance::<true>(state) } else { self.go_on(state) }
+    fn begin_apart(&mut self, state: &mut P, observer: &mut impl Observer<P>) -> Outcome {
+        self.begin(state, observer, &mut { Branch::ANY })
     }
 
-    #[inline(never)]
-    fn go_on(&mut self, state: &mut P) -> Option<Status> {
-        self.advance::<false>(state)
-    }
-
-    /// Not inlined: as arguments, these references are known not to alias.
-    #[inline(never)]
-    pub fn run(
+    /// Begins a step, and tells which branch it takes.
+    #[inline(always)]
+    pub(super) fn begin<O: Observer<P>>(
         &mut self,
-        state: &mut HomeOf<P>,
-        mut may_go_on: impl FnMut() -> bool,
-    ) -> Option<Status> {
-        state.lend(
-            #[inline(always)]
-            |state| {
-                if P::Code::halted(state) {
-                    return Some(Status::Halted);
-                }
-                while may_go_on() {
-                    let status =
-                        if ExchangeOf::<P>::ASKS && (!Self::SPECIALISES || self.is_in_step()) {
-                            self.go_on(state)?
-                        } else {
-                            self.advance::<true>(state)?
-                        };
-                    if status != Status::Stepped || self.has_untaken() {
-                        return Some(status);
-                    }
-                }
-                Some(if self.is_in_step() { Status::Waiting } else { Status::Stepped })
-            },
-        )
+        state: &mut P,
+        observer: &mut O,
+        branch: &mut Branch,
+    ) -> Outcome {
+        if const { P::Code::WRITES_ROWS && !O::WATCHES } {
+            if let Some(outcome) = self.hasten::<{ Branch::ANY.0 }>(state, branch) {
+                return outcome;
+            }
+        }
+        if Self::SPECIALISES {
+            self.advance::<true, O>(state, observer, branch)
+        } else {
+            self.go_on_apart(state, observer)
+        }
     }
 
     #[inline(always)]
-    fn advance<const FRESH: bool>(&mut self, state: &mut P) -> Option<Status> {
-        let Self { exchange, buffers, observer, failure } = self;
-        observer.before_change(state);
+    pub(super) fn go_on<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> Outcome {
+        if const { !ExchangeOf::<P>::ASKS } {
+            unreachable!("a step without queries ends at once")
+        } else if Self::IS_TINY {
+            self.advance::<false, O>(state, observer, &mut { Branch::ANY })
+        } else {
+            self.go_on_apart(state, observer)
+        }
+    }
+
+    #[inline(never)]
+    fn go_on_apart<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> Outcome {
+        self.advance::<false, O>(state, observer, &mut { Branch::ANY })
+    }
+
+    /// Makes a whole step, unless the evaluation gives up.
+    #[inline(always)]
+    pub(super) fn hasten<const BRANCH: u8>(
+        &mut self,
+        state: &mut P,
+        branch: &mut Branch,
+    ) -> Option<Outcome> {
         let mut updates = P::Code::NO_UPDATES;
-        let mut mode = Running::<FRESH> { waiting: false, failure: None };
-        let (answers, mut queries) = match exchange.get_mut() {
+        let mut mode = Hasty::<BRANCH> { has_given_up: false, branch: Branch::ANY };
+        let queries = self.exchange.get_mut().map(|exchange| &mut exchange.queries);
+        P::Code::evaluate(state, &[], queries, &mut updates, &mut self.buffers, &mut mode);
+        if mode.has_given_up {
+            return None;
+        }
+        *branch = mode.branch;
+        let halts = P::Code::halts(&updates);
+        let moved = P::Code::apply(state, &mut updates, &mut self.buffers);
+        Some(Self::conclude(&mut self.failure, state, &mut (), None, (halts, moved)))
+    }
+
+    #[inline(always)]
+    fn evaluate(
+        &mut self,
+        state: &P,
+        updates: &mut UpdatesOf<P>,
+        mode: &mut impl Mode<P, Layout = LayoutOf<P>>,
+    ) {
+        let (answers, queries) = match self.exchange.get_mut() {
             Some(Exchange { answers, queries, .. }) => (AsRef::as_ref(&*answers), Some(queries)),
             None => (&[][..], None),
         };
-        if let Some(queries) = queries.as_mut().filter(|_| FRESH) {
-            // It is 0 already; this tells the optimiser.
-            queries.len = 0;
-        }
         let issued = queries.as_ref().map_or(0, |queries| queries.len);
         let mut unfinished = Unfinished::<P> { queries, issued };
         P::Code::evaluate(
             state,
             answers,
             unfinished.queries.as_deref_mut(),
-            &mut updates,
-            buffers,
-            &mut mode,
+            updates,
+            &mut self.buffers,
+            mode,
         );
         core::mem::forget(unfinished);
+    }
+
+    /// Issues what the new replies cause. If the step is final, that may be only the first of it.
+    #[inline(always)]
+    fn still_waits(&mut self, state: &P) -> bool {
+        loop {
+            let Some(Exchange { queries, .. }) = self.exchange.get_mut() else { return false };
+            queries.progress.begin(queries.len, P::Code::LOOPS);
+            let mut mode = Tracking { waiting: false };
+            self.evaluate(state, &mut { P::Code::NO_UPDATES }, &mut mode);
+            let counts = self.exchange.get_mut().is_some_and(|it| it.queries.progress.end());
+            if counts || !mode.waiting {
+                return mode.waiting;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn advance<const FRESH: bool, O: Observer<P>>(
+        &mut self,
+        state: &mut P,
+        observer: &mut O,
+        branch: &mut Branch,
+    ) -> Outcome {
+        observer.before_change(state);
+        let (mut issued, mut is_long) = (0, false);
+        if let Some(Exchange { queries, answered, .. }) = self.exchange.get_mut() {
+            if FRESH {
+                // It is 0 already; this tells the optimiser.
+                queries.len = 0;
+            }
+            issued = queries.len;
+            is_long = issued > FEW_QUERIES && issued > *answered as usize;
+        }
+        let (mut updates, mut mode) = (P::Code::NO_UPDATES, Running::<FRESH>::NEW);
+        if const { !FRESH && Queries::<P, LayoutOf<P>>::HAS_LOOPS } {
+            mode.waiting = is_long && self.still_waits(state);
+        }
+        if !mode.waiting {
+            if !FRESH {
+                self.exchange.get_mut().into_iter().for_each(|it| it.queries.forget_progress());
+            }
+            self.evaluate(state, &mut updates, &mut mode);
+        }
+        *branch = mode.branch;
 
         observer.note(|| Event::Evaluated);
-        if let Some(exchange) = exchange.get_mut() {
+        if let Some(exchange) = self.exchange.get_mut() {
             if O::WATCHES {
                 for (index, entry) in exchange.queries.iter().enumerate().skip(issued) {
                     observer.observe(Event::Issued(
@@ -200,23 +229,34 @@ impl<P: Program, O: Observer<P>> Engine<P, O> {
         if mode.failure.is_none() {
             if O::WATCHES {
                 let mut described = Vec::new();
-                P::Code::describe(state, &updates, buffers, &mut described);
+                P::Code::describe(state, &updates, &self.buffers, &mut described);
                 for update in described {
                     observer.observe(Event::Updated(update));
                 }
             }
-            moved = P::Code::apply(state, &mut updates, buffers);
+            moved = P::Code::apply(state, &mut updates, &mut self.buffers);
         }
-        if let Some(exchange) = exchange.get_mut() {
+        if let Some(exchange) = self.exchange.get_mut() {
             if !FRESH && Self::SPECIALISES || exchange.is_running() {
                 moved = true;
                 exchange.end_step(state, observer, !FRESH);
             }
         }
+        Self::conclude(&mut self.failure, state, observer, mode.failure, (halts, moved))
+    }
+
+    #[inline(always)]
+    pub(super) fn conclude(
+        held: &mut Option<Failure>,
+        state: &P,
+        observer: &mut impl Observer<P>,
+        failure: Option<Failure>,
+        (halts, moved): (bool, bool),
+    ) -> Outcome {
         let breach = || P::Code::check_invariants(state).err().map(Failure::at::<P>);
-        if let Some(reason) = mode.failure.or_else(breach) {
+        if let Some(reason) = failure.or_else(breach) {
             observer.note(|| Event::Ended(Err(reason.clone())));
-            reason.store_in(failure);
+            reason.store_in(held);
             return None;
         }
         let status = if halts {

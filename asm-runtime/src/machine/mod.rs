@@ -10,7 +10,7 @@ use core::fmt::{self, Debug, Display};
 use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::home::Home;
 use crate::engine::observer::{Event, Observer};
-use crate::engine::step::{Engine, Status};
+use crate::engine::step::{Engine, Outcome, Status};
 use crate::notions::code::{Code, ExchangeOf, HomeOf};
 use crate::notions::failure::Failure;
 use crate::notions::program::{Occurrence, Program};
@@ -23,15 +23,16 @@ use crate::pure::history::History;
 /// The second parameter is `()` unless the run is recorded or traced.
 pub struct Machine<P: Program, O = ()> {
     state: HomeOf<P>,
-    engine: Engine<P, O>,
+    engine: Engine<P>,
+    observer: O,
 }
 
 impl<P: Program> Machine<P> {
     /// A machine that is about to make its first step.
     pub fn new(state: P) -> Self {
         let (exchange, buffers) = (ExchangeOf::<P>::empty(), Default::default());
-        let engine = Engine { exchange, buffers, failure: None, observer: () };
-        Self { state: Home::new(state), engine }
+        let engine = Engine { exchange, buffers, failure: None };
+        Self { state: Home::new(state), engine, observer: () }
     }
 }
 
@@ -50,8 +51,8 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         if self.engine.is_in_step() {
             return Err(StepRunning);
         }
-        self.engine.observer.before_change(self.state.get());
-        self.engine.observer.note(|| Event::Edited);
+        self.observer.before_change(self.state.get());
+        self.observer.note(|| Event::Edited);
         Ok(self.state.get_mut())
     }
 
@@ -59,7 +60,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// it are written to their locations.
     pub fn into_state(mut self) -> P {
         if let Some(exchange) = self.engine.exchange.get_mut() {
-            exchange.end_step(self.state.get_mut(), &mut self.engine.observer, true);
+            exchange.end_step(self.state.get_mut(), &mut self.observer, true);
         }
         self.state.into_inner()
     }
@@ -73,7 +74,10 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     pub fn step(&mut self) -> Result<Status, Failure> {
         self.unless_failed(
             #[inline(always)]
-            |machine| machine.engine.step(machine.state.get_mut()),
+            |Self { state, engine, observer }| match observer.is_heeded() {
+                true => engine.step(state.get_mut(), observer),
+                false => unheeded(engine.step(state.get_mut(), &mut ()), engine, observer),
+            },
         )
     }
 
@@ -81,7 +85,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     ///
     /// # Errors
     /// As [`step`](Self::step).
-    #[inline]
+    #[inline(always)]
     pub fn run(&mut self) -> Result<Status, Failure> {
         self.run_while(|| true)
     }
@@ -101,26 +105,45 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     ///
     /// # Errors
     /// If a step fails, once its queries are answered, or if `answer` gives the wrong variant.
+    #[inline(never)]
     pub fn run_with(
         &mut self,
         mut answer: impl FnMut(P::Query) -> P::Reply,
     ) -> Result<Status, RunError<P::Reply>> {
         loop {
-            let outcome = self.run();
+            let outcome =
+                if const { Engine::<P>::ANSWERS_IN_PLACE && !O::WATCHES } && self.is_at_a_start() {
+                    let wrong = |(ticket, reply)| ReplyError {
+                        kind: ReplyErrorKind::WrongVariant,
+                        ticket,
+                        reply,
+                    };
+                    let outcome = self.engine.answer_in_place(self.state.get_mut(), &mut answer);
+                    let outcome = outcome.map_err(|refused| RunError::Reply(wrong(refused)))?;
+                    self.unless_failed(|_| outcome)
+                } else if Engine::<P>::ANSWERS_IN_PLACE {
+                    self.step()
+                } else {
+                    self.run()
+                };
             let mut answered = false;
             while let Some((ticket, query)) = self.next_query() {
                 self.reply(ticket, answer(query)).map_err(RunError::Reply)?;
                 answered = true;
             }
             let status = outcome.map_err(RunError::Failed)?;
-            if !answered || status == Status::Halted {
+            if status == Status::Halted || !answered && status != Status::Stepped {
                 return Ok(status);
             }
         }
     }
 
+    fn is_at_a_start(&self) -> bool {
+        !(self.is_over() || self.is_in_step() || self.has_untaken())
+    }
+
     /// The next query to send. Each issued query comes once, in program order.
-    #[inline]
+    #[inline(always)]
     pub fn next_query(&mut self) -> Option<(Ticket, P::Query)> {
         self.engine.exchange.get_mut()?.next_query()
     }
@@ -138,8 +161,8 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         let Some(exchange) = self.engine.exchange.get_mut() else {
             return Err(ReplyError { kind: ReplyErrorKind::UnknownTicket, ticket, reply });
         };
-        self.engine.observer.before_change(self.state.get());
-        exchange.reply(self.state.get_mut(), &mut self.engine.observer, ticket, reply)
+        self.observer.before_change(self.state.get());
+        exchange.reply(self.state.get_mut(), &mut self.observer, ticket, reply)
     }
 
     /// The queries whose reply would still be used, oldest first.
@@ -153,7 +176,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         let cancelled =
             self.engine.exchange.get_mut().is_some_and(|exchange| exchange.cancel(ticket));
         if cancelled {
-            self.engine.observer.note(|| Event::Cancelled(ticket));
+            self.observer.note(|| Event::Cancelled(ticket));
         }
         cancelled
     }
@@ -165,7 +188,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
 
     /// Lets the machine step again after a failure, and returns the failure.
     pub fn clear_failure(&mut self) -> Option<Failure> {
-        self.engine.failure.take().inspect(|_| self.engine.observer.note(|| Event::FailureCleared))
+        self.engine.failure.take().inspect(|_| self.observer.note(|| Event::FailureCleared))
     }
 
     /// The history of the running step; empty between steps.
@@ -198,9 +221,15 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
             .collect()
     }
 
-    #[inline]
+    #[inline(always)]
     fn run_while(&mut self, may_go_on: impl FnMut() -> bool) -> Result<Status, Failure> {
-        self.unless_failed(|machine| machine.engine.run(&mut machine.state, may_go_on))
+        self.unless_failed(
+            #[inline(always)]
+            |Self { state, engine, observer }| match observer.is_heeded() {
+                true => engine.run(state, observer, may_go_on),
+                false => unheeded(engine.run(state, &mut (), may_go_on), engine, observer),
+            },
+        )
     }
 
     #[inline(always)]
@@ -217,19 +246,29 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     }
 }
 
+/// Tells an observer that has been left out if the outcome is a failure.
+#[inline(always)]
+fn unheeded<P: Program>(
+    outcome: Outcome,
+    engine: &Engine<P>,
+    observer: &mut impl Observer<P>,
+) -> Outcome {
+    engine.failure.iter().for_each(|failure| observer.note(|| Event::Ended(Err(failure.clone()))));
+    outcome
+}
+
 impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
     fn clone(&self) -> Self {
-        let Engine { exchange, failure, observer, .. } = &self.engine;
-        let (exchange, failure, observer) = (exchange.clone(), failure.clone(), observer.clone());
-        let engine = Engine { exchange, buffers: Default::default(), failure, observer };
-        Self { state: Home::new(self.state.get().clone()), engine }
+        let (exchange, failure) = (self.engine.exchange.clone(), self.engine.failure.clone());
+        let engine = Engine { exchange, buffers: Default::default(), failure };
+        Self { state: Home::new(self.state.get().clone()), engine, observer: self.observer.clone() }
     }
 
     fn clone_from(&mut self, source: &Self) {
         P::Code::copy_state(self.state.get_mut(), source.state.get());
         self.engine.exchange.clone_from(&source.engine.exchange);
         self.engine.failure.clone_from(&source.engine.failure);
-        self.engine.observer.clone_from(&source.engine.observer);
+        self.observer.clone_from(&source.observer);
     }
 }
 

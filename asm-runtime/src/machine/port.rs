@@ -9,7 +9,6 @@ use super::Machine;
 pub(crate) use crate::engine::exchange::Answer;
 use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::observer::Observer;
-use crate::engine::step::Engine;
 use crate::notions::code::{Code, LocationOf};
 use crate::notions::program::Program;
 use crate::notions::ticket::Ticket;
@@ -57,8 +56,7 @@ impl<'a, P: Program> Locations<'a, P> {
 
 impl<P: Program> Machine<P> {
     pub(crate) fn observed_by<O>(self, observer: O) -> Machine<P, O> {
-        let Engine { exchange, buffers, failure, .. } = self.engine;
-        Machine { state: self.state, engine: Engine { exchange, buffers, failure, observer } }
+        Machine { state: self.state, engine: self.engine, observer }
     }
 }
 
@@ -69,7 +67,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     }
 
     pub(crate) fn observer(&self) -> &O {
-        &self.engine.observer
+        &self.observer
     }
 
     /// Whether it has halted or failed.

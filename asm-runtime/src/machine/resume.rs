@@ -95,7 +95,7 @@ impl<P: Program> Mode<P> for Checking<'_, P> {
 
     fn fail(&mut self, _: Fault) {}
 
-    fn clash(&mut self, _: Location, _: [(String, Fault); 2]) {}
+    fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {}
 
     fn failed(&self) -> bool {
         self.strays

@@ -41,6 +41,12 @@ pub trait Code<P: Program> {
     const EXTERNALS: &'static [External] = &[];
     /// Whether one query can collect several reply locations.
     const SHARES_QUERIES: bool = false;
+    /// How many branches are worth a loop of their own. At most 8.
+    const BRANCHES: u8 = 0;
+    /// Whether it is query-free and has a loop that writes a row of a table.
+    const WRITES_ROWS: bool = false;
+    /// How many outermost loops hold queries.
+    const LOOPS: usize = 0;
     const NO_UPDATES: Self::Updates;
     const IDENTITY: Identity<P>;
 
@@ -173,6 +179,25 @@ impl Arguments for Spelling {
     }
 }
 
+/// One of the rules that the guards of `main` choose between.
+#[derive(Clone, Copy)]
+pub struct Branch(pub u8);
+
+impl Branch {
+    pub const ANY: Self = Self(u8::MAX);
+    /// One that has no loop of its own, or several at once.
+    pub const OTHER: Self = Self(u8::MAX - 1);
+
+    pub const fn excludes(self, other: Self) -> bool {
+        self.0 != Self::ANY.0 && self.0 != other.0
+    }
+
+    #[inline(always)]
+    pub(crate) fn and(self, next: Self) -> Self {
+        if self.0 == Self::ANY.0 { next } else { Self::OTHER }
+    }
+}
+
 /// What an evaluation is for: to make a step, or to explain a history.
 pub trait Mode<P: Program>: Sized {
     type Layout: Layout;
@@ -183,12 +208,30 @@ pub trait Mode<P: Program>: Sized {
     const CHECKS: bool = false;
     /// Whether nothing after the first failure matters.
     const STOPS: bool;
+    /// Whether it keeps the progress of loops, and has no use for updates.
+    const TRACKS: bool = false;
+    /// Whether it may give up.
+    const IS_HASTY: bool = false;
+    /// The one that it may enter.
+    const BRANCH: Branch = Branch::ANY;
 
     /// Some rule is not final.
     fn wait(&mut self);
     fn fail(&mut self, fault: Fault);
-    fn clash(&mut self, location: Location, updates: [(String, Fault); 2]);
+    fn clash(&mut self, describe: impl FnOnce() -> (Location, [(String, Fault); 2]));
     fn failed(&self) -> bool;
+
+    #[inline(always)]
+    fn give_up(&mut self) {}
+
+    #[inline(always)]
+    fn enter(&mut self, _: Branch) {}
+
+    /// Only for a mode that tracks.
+    #[inline(always)]
+    fn replace_waiting(&mut self, _: bool) -> bool {
+        false
+    }
 
     /// Takes the place of issuing the query, if the mode explains.
     fn explain(&mut self, _want: Want<P>, _answered: bool, _awaited: bool) {}

@@ -78,6 +78,15 @@ fn float_bits<T>(value: &T) -> Option<u64> {
     cast!(value, &f64).ok().map(|value| value.to_bits()).or_else(single)
 }
 
+/// Equal for floats that are the same, and 0 for anything else.
+#[inline(always)]
+pub(crate) fn float_hash<T>(value: &T) -> u64 {
+    let single = || cast!(value, &f32).ok().map(|value| f64::from(*value));
+    let float = cast!(value, &f64).ok().copied().or_else(single).filter(|float| !float.is_nan());
+    // Fx keeps little of the high bits, and the low ones of a round number are all 0.
+    float.map_or(0, |float| (float + 0.0).to_bits().swap_bytes())
+}
+
 /// For values that are the same. A user's `==` may overlook a field, which `Debug` seldom does.
 #[inline]
 fn are_identical<T: Debug>(a: &T, b: &T) -> bool {

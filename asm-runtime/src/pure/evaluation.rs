@@ -242,7 +242,8 @@ impl<P: Program> Mode<P> for Explaining<P> {
         self.failure.get_or_insert_with(|| Failure::at::<P>(fault));
     }
 
-    fn clash(&mut self, location: Location, updates: [(String, Fault); 2]) {
+    fn clash(&mut self, describe: impl FnOnce() -> (Location, [(String, Fault); 2])) {
+        let (location, updates) = describe();
         self.failure.get_or_insert_with(|| Failure::clash::<P>(&location, &updates));
         let [(_, winner), (second, _)] = updates;
         let update = Update::new(location, second);

@@ -88,7 +88,24 @@ references! {
     ['s, K: Borrow<Q> + for<'q> From<&'q Q>, Q: ?Sized] Fifth, &'r &'s Q, Q, K::from;
 }
 
-#[inline(always)]
-pub fn is_key<K: Borrow<Q>, Q: PartialEq + ?Sized>(stored: &K, key: &Q) -> bool {
-    stored.borrow() == key
+/// A part of a key that is looked up. It hashes as the stored part does.
+pub trait Sought<K> {
+    fn is(&self, stored: &K) -> bool;
+}
+
+impl<K: Borrow<Q>, Q: PartialEq + ?Sized> Sought<K> for &Q {
+    #[inline(always)]
+    fn is(&self, stored: &K) -> bool {
+        stored.borrow() == *self
+    }
+}
+
+#[derive(Hash)]
+pub struct Owned<K>(pub K);
+
+impl<K: PartialEq> Sought<K> for Owned<K> {
+    #[inline(always)]
+    fn is(&self, stored: &K) -> bool {
+        self.0 == *stored
+    }
 }

@@ -3,6 +3,7 @@
 pub mod arithmetic;
 pub mod index;
 pub mod invalid;
+pub mod items;
 pub mod key;
 pub mod lazily;
 pub mod operand;

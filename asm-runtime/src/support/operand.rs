@@ -9,7 +9,7 @@ use core::ops::Deref;
 use core::time::Duration;
 
 use crate::notions::code::Arguments;
-use crate::notions::value::Value;
+use crate::notions::value::{Value, float_hash};
 use crate::support::probe::Else;
 
 /// A location's value where an owned one is needed. It is a method call, so that the type expected
@@ -85,6 +85,9 @@ impl<T: Hash + Eq + Value> Else<Operand<'_, T>> {
     pub fn show_to(&self, visitor: &mut impl Arguments) {
         visitor.argument(self.0.0.shown(), self.0.0);
     }
+
+    #[inline(always)]
+    pub fn tells_queries_apart(&self) {}
 }
 
 impl<'a, T: Deref + ?Sized> Else<Operand<'a, T>> {
@@ -107,14 +110,18 @@ impl<'a, T: ?Sized> Operand<'a, T> {
         self.0
     }
 
-    /// Arguments that cannot be hashed are left out of a query's hash.
+    /// Arguments that cannot be hashed, floats apart, are left out of a query's hash.
     #[inline(always)]
     pub fn show_to(&self, visitor: &mut impl Arguments)
     where
         T: Value,
     {
-        visitor.argument(self.0.shown(), &());
+        visitor.argument(self.0.shown(), &float_hash(self.0));
     }
+
+    #[deprecated = "this type is not `Eq + Hash`, so a step that asks n such queries compares n^2 pairs; derive both, or add an index as an argument"]
+    #[inline(always)]
+    pub fn tells_queries_apart(&self) {}
 
     #[inline(always)]
     pub fn target(&self) -> &'a T {

@@ -103,6 +103,16 @@ impl<K: DenseKey, V> Table for Dense<K, V> {
     }
 
     #[inline(always)]
+    fn rank(offset: &usize) -> usize {
+        *offset
+    }
+
+    #[inline(always)]
+    fn is_new(_: &usize) -> bool {
+        false
+    }
+
+    #[inline(always)]
     fn locate(&self, symbol: Symbol, offset: &usize) -> Location {
         // A copy, so that the address of the state does not escape from a hot loop.
         let shape = self.shape;

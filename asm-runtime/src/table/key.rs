@@ -126,8 +126,9 @@ macro_rules! tuples {
             fn at(offset: usize, shape: &Self::Shape) -> Self {
                 let mut stride = 1 $(* shape.$n.len)*;
                 ($({
-                    stride /= shape.$n.len;
-                    $I::at(offset / stride % shape.$n.len, &shape.$n)
+                    // No divisor is 0. Saying so lets the optimiser drop a key that nobody looks at.
+                    stride /= shape.$n.len.max(1);
+                    $I::at(offset / stride.max(1) % shape.$n.len.max(1), &shape.$n)
                 },)*)
             }
         }

@@ -3,6 +3,8 @@
 pub mod dense;
 #[allow(missing_docs)]
 pub mod key;
+#[allow(missing_docs)]
+pub mod rows;
 pub mod sparse;
 #[allow(missing_docs)]
 pub mod writes;

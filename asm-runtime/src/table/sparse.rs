@@ -125,47 +125,54 @@ fn set_hashed<K: Eq + Hash, V>(
     }
 }
 
-/// Looks a key up for an update, and gives its present value.
+/// Looks a key up for an update, and gives its present value. The key is made only if it is new.
 #[inline(always)]
-pub fn sparse_spot<K: Eq + Hash, V>(table: &Sparse<K, V>, key: K) -> (Spot<K>, &V) {
+pub fn sparse_spot<K, V, Q: Hash>(
+    table: &Sparse<K, V>,
+    key: Q,
+    is_key: impl Fn(&K, &Q) -> bool,
+    to_owned: impl FnOnce(Q) -> K,
+) -> (Spot<K>, &V) {
     let hash = hash_key(&key);
-    let bucket = table.entries.find_bucket_index(hash, |(other, _)| *other == key);
+    let bucket = table.entries.find_bucket_index(hash, |(other, _)| is_key(other, &key));
     match bucket.and_then(|bucket| Some((bucket, table.entries.get_bucket(bucket)?))) {
-        Some((bucket, (_, value))) => (Spot { key, hash, bucket }, value),
-        None => (Spot { key, hash, bucket: usize::MAX }, &table.initial),
+        Some((bucket, (_, value))) => (Spot::Present(bucket), value),
+        None => {
+            crate::support::unlikely();
+            (Spot::New(to_owned(key), hash), &table.initial)
+        }
     }
 }
 
 /// As [`sparse_spot`], but copies the value as the search passes it, which saves a second look.
 #[inline(always)]
-pub fn sparse_spot_copied<K: Eq + Hash, V: Copy>(table: &Sparse<K, V>, key: K) -> (Spot<K>, V) {
+pub fn sparse_spot_copied<K, V: Copy, Q: Hash>(
+    table: &Sparse<K, V>,
+    key: Q,
+    is_key: impl Fn(&K, &Q) -> bool,
+    to_owned: impl FnOnce(Q) -> K,
+) -> (Spot<K>, V) {
     let (hash, mut last_seen) = (hash_key(&key), table.initial);
     let bucket = table.entries.find_bucket_index(hash, |(other, value)| {
         last_seen = *value;
-        *other == key
+        is_key(other, &key)
     });
     match bucket {
-        Some(bucket) => (Spot { key, hash, bucket }, last_seen),
+        Some(bucket) => (Spot::Present(bucket), last_seen),
         None => {
             crate::support::unlikely();
-            (Spot { key, hash, bucket: usize::MAX }, table.initial)
+            (Spot::New(to_owned(key), hash), table.initial)
         }
     }
 }
 
-/// A key with the result of looking it up, so that `f(k) := f(k) + 1` hashes and probes once.
-pub struct Spot<K> {
-    key: K,
-    hash: u64,
-    /// Where the key was when the step began; past the buckets if it was absent.
-    bucket: usize,
-}
-
-impl<K: PartialEq> PartialEq for Spot<K> {
-    #[inline(always)]
-    fn eq(&self, other: &Self) -> bool {
-        self.key == other.key
-    }
+/// The result of looking a key up, so that `f(k) := f(k) + 1` hashes and probes once.
+#[derive(PartialEq)]
+pub enum Spot<K> {
+    /// In this bucket, until a key is inserted.
+    Present(usize),
+    /// With its hash.
+    New(K, u64),
 }
 
 impl<K: Clone + Eq + Hash + Debug, V> Table for Sparse<K, V> {
@@ -174,35 +181,58 @@ impl<K: Clone + Eq + Hash + Debug, V> Table for Sparse<K, V> {
 
     #[inline(always)]
     fn read(&self, spot: &Spot<K>) -> &V {
-        let entry = self.entries.get_bucket(spot.bucket);
-        entry.map_or(&self.initial, |(_, value)| value)
+        let Spot::Present(bucket) = spot else { return &self.initial };
+        self.entries.get_bucket(*bucket).map_or(&self.initial, |(_, value)| value)
     }
 
     #[inline(always)]
-    fn write(&mut self, Spot { key, hash, bucket }: Spot<K>, value: V)
+    fn write(&mut self, spot: Spot<K>, value: V)
     where
         V: Value,
     {
-        // An earlier update of the same step may have moved the entries.
-        match self.entries.get_bucket_mut(bucket) {
-            Some(entry) if entry.0 == key && !value.is_same(&self.initial) => entry.1 = value,
-            _ => {
-                crate::support::unlikely();
-                set_hashed(&mut self.entries, hash, key, entry_for(value, &self.initial));
+        match (spot, entry_for(value, &self.initial)) {
+            (Spot::Present(bucket), Some(value)) => {
+                self.entries.get_bucket_mut(bucket).expect(PRESENT).1 = value;
             }
+            (Spot::Present(bucket), None) => {
+                crate::support::unlikely();
+                drop(self.entries.get_bucket_entry(bucket).map(|entry| entry.remove().0));
+            }
+            (Spot::New(key, hash), Some(value)) => {
+                self.entries.insert_unique(hash, (key, value), |(key, _)| hash_key(key));
+            }
+            (Spot::New(..), None) => {}
         }
     }
 
     #[inline(always)]
     fn hash_of(spot: &Spot<K>) -> u64 {
-        spot.hash
+        match spot {
+            Spot::Present(bucket) => hash_key(bucket),
+            Spot::New(_, hash) => *hash,
+        }
+    }
+
+    #[inline(always)]
+    fn rank(_: &Spot<K>) -> usize {
+        0
+    }
+
+    #[inline(always)]
+    fn is_new(spot: &Spot<K>) -> bool {
+        matches!(spot, Spot::New(..))
     }
 
     #[inline(always)]
     fn locate(&self, symbol: Symbol, spot: &Spot<K>) -> Location {
-        symbol.at(&spot.key.clone())
+        match spot {
+            Spot::Present(bucket) => symbol.at(&self.entries.get_bucket(*bucket).expect(PRESENT).0),
+            Spot::New(key, _) => symbol.at(&key.clone()),
+        }
     }
 }
+
+const PRESENT: &str = "entries stay in their buckets until the new keys of a step are inserted";
 
 impl<K: Eq + Hash, V> Index<K> for Sparse<K, V> {
     type Output = V;

@@ -26,6 +26,10 @@ pub trait Table {
     where
         Self::Value: Value;
     fn hash_of(spot: &Self::Spot) -> u64;
+    /// Equal spots have equal ranks, and loops tend to go from lower ranks to higher ones.
+    fn rank(spot: &Self::Spot) -> usize;
+    /// Whether writing there can move other locations, so that it must come after their writes.
+    fn is_new(spot: &Self::Spot) -> bool;
     fn locate(&self, symbol: Symbol, spot: &Self::Spot) -> Location;
 }
 
@@ -67,9 +71,10 @@ impl<V: Value> Scalar<V> {
             None => self.put(value, site),
             Some((earlier, _)) if earlier.is_same(&value) => {}
             Some((earlier, first)) => {
+                let (earlier, first) = (earlier.duplicate(), *first);
                 mode.clash(
-                    symbol.at(&()),
-                    [(text(earlier.duplicate()), *first), (text(value), site)],
+                    #[inline(always)]
+                    || (symbol.at(&()), [(text(earlier), first), (text(value), site)]),
                 );
                 return true;
             }
@@ -112,11 +117,14 @@ impl<T: Table<Value: Value>> Cell<T> {
     ) -> bool {
         let clashes = !self.value.is_same(&later.value);
         if clashes {
-            let updates = [
-                (text(self.value.duplicate()), self.site),
-                (text(later.value.duplicate()), later.site),
-            ];
-            mode.clash(table.locate(symbol, &self.spot), updates);
+            mode.clash(
+                #[inline(always)]
+                || {
+                    let (first, second) =
+                        (text(self.value.duplicate()), text(later.value.duplicate()));
+                    (table.locate(symbol, &self.spot), [(first, self.site), (second, later.site)])
+                },
+            );
         }
         clashes
     }
@@ -166,6 +174,13 @@ impl<T: Table<Value: Value>> Write<T> {
     }
 
     #[inline(always)]
+    pub fn apply_unless_new(&mut self, table: &mut T) {
+        if self.0.as_ref().is_some_and(|cell| !T::is_new(&cell.spot)) {
+            self.apply(table);
+        }
+    }
+
+    #[inline(always)]
     pub fn apply(&mut self, table: &mut T) {
         if let Some(Cell { spot, value, .. }) = self.0.take() {
             table.write(spot, value);
@@ -182,16 +197,24 @@ pub struct Writes<T: Table> {
     cells: Vec<Cell<T>>,
     /// Covers a prefix of `cells`, and is built only when a scan would be long.
     index: HashTable<usize>,
+    /// The length of a prefix of `cells`, and the highest rank in it.
+    highest: (usize, usize),
+    /// Room for the updates that must come last.
+    new: Vec<Cell<T>>,
 }
 
-impl<T: Table> Writes<T> {
-    pub const NONE: Self = Self { cells: Vec::new(), index: HashTable::new() };
+impl<T: Table> Default for Writes<T> {
+    fn default() -> Self {
+        Self { cells: Vec::new(), index: HashTable::new(), highest: (0, 0), new: Vec::new() }
+    }
 }
 
 impl<T: Table<Value: Value>> Writes<T> {
     #[inline(always)]
     pub fn clear(&mut self) {
         self.cells.clear();
+        self.new.clear();
+        self.highest = (0, 0);
         if !self.index.is_empty() {
             self.index.clear();
         }
@@ -222,9 +245,14 @@ impl<T: Table<Value: Value>> Writes<T> {
 
     #[inline]
     fn find(&mut self, spot: &T::Spot) -> Option<&Cell<T>> {
-        let Self { cells, index } = self;
+        let Self { cells, index, highest: (seen, highest), .. } = self;
         if cells.len() <= SCAN_LIMIT {
             return cells.iter().find(|cell| cell.spot == *spot);
+        }
+        let ranks = cells[core::mem::replace(seen, cells.len())..].iter();
+        *highest = ranks.map(|cell| T::rank(&cell.spot)).fold(*highest, usize::max);
+        if T::rank(spot) > *highest {
+            return None;
         }
         let hash_at = |at: &usize| T::hash_of(&cells[*at].spot);
         for at in index.len()..cells.len() {
@@ -241,9 +269,20 @@ impl<T: Table<Value: Value>> Writes<T> {
     #[inline]
     pub fn apply(&mut self, table: &mut T) {
         // With no clashes left the order is free, and this loop is tighter than a drain.
-        while let Some(Cell { spot, value, .. }) = self.cells.pop() {
+        while let Some(cell) = self.cells.pop() {
+            if T::is_new(&cell.spot) {
+                self.new.push(cell);
+            } else {
+                table.write(cell.spot, cell.value);
+            }
+        }
+        while let Some(Cell { spot, value, .. }) = self.new.pop() {
             table.write(spot, value);
         }
+    }
+
+    pub(super) fn spots(&self) -> impl Iterator<Item = &T::Spot> {
+        self.cells.iter().map(|cell| &cell.spot)
     }
 
     pub fn describe(&self, table: &T, symbol: Symbol, out: &mut Vec<Update>) {

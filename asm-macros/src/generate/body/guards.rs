@@ -115,7 +115,6 @@ impl Body<'_> {
         let asker = self.asker.get_or_insert_default();
         let position = number(asker.query_terms);
         asker.query_terms += 1;
-        self.query_terms += 1;
 
         let occurrence = number(context.analysis.occurrences[&ask.occurrence].index);
         let is_free = |term: &Term| term.facts.is_harmless && term.facts.is_primitive;
@@ -144,7 +143,7 @@ impl Body<'_> {
     fn reply_location(&mut self, location: &Location) -> TokenStream {
         let (field, mut key) = (self.field(location), self.key(location));
         if self.context.program.symbols[location.symbol].is_dense() {
-            let check = self.spot(location, &quote!(__key));
+            let check = self.dense_spot(location, &quote!(__key));
             key = quote!({ let __key = #key; let _ = #check; __key });
         }
         let location = self.context.location(location.symbol, &key);

@@ -5,6 +5,7 @@
 
 mod code;
 mod guards;
+mod loops;
 mod nodes;
 mod operators;
 mod places;
@@ -12,6 +13,7 @@ mod quorums;
 mod roots;
 mod rules;
 mod terms;
+mod updates;
 mod writer;
 
 pub use code::lifted;

@@ -26,18 +26,27 @@ impl Body<'_> {
         let is_lazy = self.placement.placed[&node] == Placed::Lazy;
         // A closure that captured the queries would keep every rule from issuing one.
         let outer = if is_lazy { self.asker.take() } else { None };
-        let (value, stored) = self.node_value(term);
+        let is_for_loops =
+            self.context.analysis.nodes_in_loops.as_ref().is_some_and(|it| it.contains(&node));
+        let was_in_loop = self.is_in_loop;
+        self.is_in_loop |= is_for_loops;
+        let (mut value, stored) = self.node_value(term);
+        self.is_in_loop = was_in_loop;
         self.asker = self.asker.take().or(outer);
         self.stored.insert(node, stored);
         if !is_lazy {
             return quote!(let #name = &(#value););
         }
+        if is_for_loops && !was_in_loop {
+            value = quote!(__asm::outside_loops(__queries, |__queries| #value));
+        }
         let cell = format_ident!("__cell_{node}");
         let parameter =
             term.asks().then(|| quote!(__queries: &mut __asm::Queries<Self, __M::Layout>));
+        let inline = self.placement.copied.contains(&node).then(|| quote!(#[inline(always)]));
         quote! {
             let #cell = __asm::OnceCell::new();
-            let #name = |#parameter| __asm::force(&#cell, || #value);
+            let #name = __asm::typed(#inline |#parameter| __asm::force(&#cell, #inline || #value));
         }
     }
 

@@ -22,18 +22,46 @@ impl Body<'_> {
         tuple_or_single(location.key.iter().map(|term| self.value(term)).collect::<Vec<_>>())
     }
 
-    /// Looks up a key of a table: `(spot, &value)`, or `(spot, value)` for a sparse table of primitives.
-    pub fn spot(&mut self, location: &Location, key: &TokenStream) -> TokenStream {
+    /// `(spot, &value)`, or `(spot, value)` if that is a primitive.
+    pub fn sparse_spot(&mut self, location: &Location) -> TokenStream {
         let (symbol, field) =
             (&self.context.program.symbols[location.symbol], self.field(location));
-        if !symbol.is_dense() {
-            let spot = if is_primitive(&symbol.ty) {
-                quote!(sparse_spot_copied)
-            } else {
-                quote!(sparse_spot)
-            };
-            return quote!(__asm::#spot(&#field, #key));
+        let look_up =
+            if is_primitive(&symbol.ty) { quote!(sparse_spot_copied) } else { quote!(sparse_spot) };
+        let [given, ours, theirs] =
+            ["given", "argument", "stored"].map(|name| numbered(name, location.key.len()));
+        let (mut terms, mut borrowed, mut owned) = (Vec::new(), Vec::new(), Vec::new());
+        for ((term, given), ours) in location.key.iter().zip(&given).zip(&ours) {
+            let span = generated_at(term.span);
+            match &term.kind {
+                Kind::Key(inner, ty) if inner.facts.is_place || inner.facts.is_name => {
+                    let place = self.code(inner).tokens;
+                    terms.push(quote!(&#place));
+                    borrowed
+                        .push(quote_spanned!(span=> __asm::key::<#ty, _>(#given).borrowed(#given)));
+                    owned.push(quote_spanned!(span=> __asm::key::<#ty, _>(#given).copied(#given)));
+                    continue;
+                }
+                _ => terms.push(self.value(term)),
+            }
+            borrowed.push(quote!(__asm::Owned(#given)));
+            owned.push(quote!(#ours.0));
         }
+        let (pattern, owned) = (tuple_or_single(&theirs), tuple_or_single(&owned));
+        quote!(match (#(#terms,)*) {
+            (#(#given,)*) => __asm::#look_up(
+                &#field,
+                (#(#borrowed,)*),
+                |#pattern, (#(#ours,)*)| #(__asm::Sought::is(#ours, #theirs))&&*,
+                |(#(#ours,)*)| #owned,
+            )
+        })
+    }
+
+    /// `(offset, &value)`
+    pub fn dense_spot(&mut self, location: &Location, key: &TokenStream) -> TokenStream {
+        let (symbol, field) =
+            (&self.context.program.symbols[location.symbol], self.field(location));
         let outside =
             self.raise_new(&format!("index outside the table `{}`", symbol.name), location.span);
         let is_zero_based = symbol.is_zero_based();
@@ -57,7 +85,7 @@ impl Body<'_> {
             if is_primitive(&symbol.ty) { quote!(&__old) } else { quote!(__old) }
         } else if symbol.is_dense() {
             let key = self.key(location);
-            let spot = self.spot(location, &key);
+            let spot = self.dense_spot(location, &key);
             quote!(#spot.1)
         } else {
             let arguments: Vec<_> =
@@ -65,7 +93,7 @@ impl Body<'_> {
             let [ours, theirs] = ["argument", "stored"].map(|name| numbered(name, arguments.len()));
             let pattern = tuple_or_single(&theirs);
             quote!(match (#(#arguments,)*) {
-                (#(#ours,)*) => __asm::look_up(&#field, (#(#ours,)*), |#pattern| #(__asm::is_key(#theirs, #ours))&&*)
+                (#(#ours,)*) => __asm::look_up(&#field, (#(#ours,)*), |#pattern| #(__asm::Sought::is(&#ours, #theirs))&&*)
             })
         };
         Code::behind(&reference, location.span)

@@ -4,10 +4,10 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 
 use super::code::Place;
-use super::roots::{Head, Root, fail, stop_after_failure, stop_if_failed};
+use super::roots::{Head, Root, fail, stop_after_failure};
 use super::writer::{Attempt, Body, Leaves, label};
-use crate::analysis::{Check, Region, Storage};
-use crate::model::{Arm, Kind, Location, Rule, Term, UpdateId};
+use crate::analysis::Region;
+use crate::model::{Arm, Kind, Rule, Term};
 use crate::tokens::generated_at;
 
 impl Body<'_> {
@@ -36,16 +36,16 @@ impl Body<'_> {
             }
             Rule::If { arms, otherwise } => self.conditional(arms, otherwise),
             Rule::Match { term, arms } => self.matching(term, arms),
-            Rule::Forall { over, body } => {
-                let range = self.head(false, |this| this.range(over, true));
-                let (asked, body) = (self.query_terms, self.region(body));
-                // A corrupt snapshot can make a range as long as it likes.
-                let stop = (self.query_terms > asked).then(|| {
-                    quote!(if __M::CHECKS && __mode.failed() {
-                        return;
-                    })
-                });
-                range.rule(quote!(__range), Self::each(over, &quote!(#body #stop)))
+            Rule::Forall { over, body } => self.forall(over, body),
+            Rule::Branch(number, rule) => {
+                let branch = number
+                    .map_or(quote!(__asm::Branch::OTHER), |number| quote!(__asm::Branch(#number)));
+                let rule = self.region(rule);
+                quote! {
+                    if const { __M::BRANCH.excludes(#branch) } { return __mode.give_up(); }
+                    __mode.enter(#branch);
+                    #rule
+                }
             }
             Rule::Piece(rule) => {
                 let rule = self.rule(rule);
@@ -67,11 +67,11 @@ impl Body<'_> {
         quote!({ #asker #term.decide(__ask, __mode) })
     }
 
-    fn root(&mut self, asks: bool, write: impl FnOnce(&mut Self) -> TokenStream) -> Root {
+    pub fn root(&mut self, asks: bool, write: impl FnOnce(&mut Self) -> TokenStream) -> Root {
         self.root_of(asks, |this| this.attempt(write))
     }
 
-    fn head(&mut self, asks: bool, write: impl FnOnce(&mut Self) -> TokenStream) -> Head {
+    pub fn head(&mut self, asks: bool, write: impl FnOnce(&mut Self) -> TokenStream) -> Head {
         let mut unwinds = false;
         let attempt = |this: &mut Self| {
             let attempt = this.open_attempt(write);
@@ -147,57 +147,5 @@ impl Body<'_> {
         let matching =
             quote_spanned!(generated_at(term.span)=> #label { match #star __matched { #written } });
         head.rule(quote!(__matched), matching)
-    }
-
-    fn update(&mut self, id: UpdateId, location: &Location, value: &Term) -> TokenStream {
-        let context = self.context;
-        let (symbol, field) = (&context.program.symbols[location.symbol], self.field(location));
-        let asks = value.asks() || location.key.iter().any(Term::asks);
-        let root = self.root(asks, |this| {
-            if !symbol.is_table() {
-                return this.value(value);
-            }
-            let key = this.key(location);
-            let spot = this.spot(location, &key);
-            if symbol.is_dense() {
-                // The optimiser shares a bounds check by itself, and does better with the value first.
-                let value = this.value(value);
-                return quote!({ let __value = #value; (#spot.0, __value) });
-            }
-            this.spot = Some(location.fingerprint());
-            let value = this.value(value);
-            this.spot = None;
-            quote!({ let (__spot, __old) = #spot; let __value = #value; (__spot, __value) })
-        });
-
-        let updates = &context.analysis.updates;
-        let (site, described) = (self.update_site(location.span), context.symbol(location.symbol));
-        let held = |update| context.pending_field(location.symbol, update, location.span);
-        let (pending, stop) = (held(None), stop_if_failed());
-        let (root, value) = match root {
-            Root::Value(value) if !symbol.is_table() => (None, value),
-            root => (Some(root), quote!(__value)),
-        };
-        let store = match (&updates.storage[&location.symbol], &updates.checks[&id]) {
-            (_, Check::Earlier(earlier)) => {
-                let (own, earlier) =
-                    (held(Some(id)), earlier.iter().map(|other| held(Some(*other))));
-                quote! {
-                    __updates.#own.put(__spot, __value, #site);
-                    #(if __updates.#earlier.merge(&mut __updates.#own, &#field, #described, __mode) { #stop })*
-                }
-            }
-            (Storage::Scalar, Check::Never) => quote!(__updates.#pending.put(#value, #site);),
-            (Storage::Scalar, _) => {
-                quote!(if __updates.#pending.merge(#value, #site, #described, __mode) { #stop })
-            }
-            (_, Check::Never) => quote!(__buffers.#pending.put(__spot, __value, #site);),
-            (_, Check::Stored) => {
-                quote!(if __buffers.#pending.merge((__spot, __value, #site), &#field, #described, __mode) { #stop })
-            }
-        };
-        let Some(root) = root else { return store };
-        let pattern = if symbol.is_table() { quote!((__spot, __value)) } else { quote!(__value) };
-        root.then(&[(pattern, store)], &quote!())
     }
 }

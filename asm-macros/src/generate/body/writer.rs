@@ -7,7 +7,7 @@ use quote::{format_ident, quote};
 
 use crate::analysis::{Placement, Region};
 use crate::generate::context::{Context, number, position};
-use crate::model::{ExternalId, Function, NodeId, Term};
+use crate::model::{ExternalId, Function, NodeId, SymbolId, Term};
 use crate::tokens::name_of;
 
 /// What the functions of one machine collect together.
@@ -15,6 +15,8 @@ use crate::tokens::name_of;
 pub struct Shared {
     pub sites: Vec<TokenStream>,
     pub uses_arena: bool,
+    /// How many outermost loops hold queries.
+    pub loops: usize,
     /// The external symbols whose replies are read.
     pub projections: BTreeSet<ExternalId>,
 }
@@ -29,8 +31,10 @@ pub struct Body<'a> {
     pub leaves: Vec<(Ident, TokenStream)>,
     /// Variables that hold indices and copies of receivers, and are yet to be declared.
     pub slots: Vec<Ident>,
-    /// How many have been written so far.
-    pub query_terms: usize,
+    /// Whether an instance of a loop with queries may be under way.
+    pub is_in_loop: bool,
+    /// The tables of which a loop around this rule writes a row.
+    pub rows: Vec<SymbolId>,
     numbers_used: usize,
     pub asker: Option<Asker>,
     /// The fingerprint of the location being updated, whose value is in `__old`.
@@ -126,7 +130,8 @@ impl<'a> Body<'a> {
             faults: Faults::default(),
             leaves: Vec::new(),
             slots: Vec::new(),
-            query_terms: 0,
+            is_in_loop: false,
+            rows: Vec::new(),
             numbers_used: 0,
             asker: None,
             spot: None,

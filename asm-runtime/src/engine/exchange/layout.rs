@@ -5,6 +5,7 @@ use alloc::vec::Vec;
 pub trait Layout {
     /// Whether a scan of all the cells is always short.
     const IS_SMALL: bool;
+    const HAS_ONE_CELL: bool = false;
     type Cells<T: Clone>: Cells<T>;
 }
 
@@ -23,6 +24,7 @@ pub struct Inline<const N: usize>;
 
 impl<const N: usize> Layout for Inline<N> {
     const IS_SMALL: bool = true;
+    const HAS_ONE_CELL: bool = N == 1;
     type Cells<T: Clone> = [Option<T>; N];
 }
 

@@ -4,6 +4,7 @@
 mod carrier;
 mod late;
 mod layout;
+mod progress;
 mod queries;
 mod replies;
 
@@ -13,6 +14,7 @@ use alloc::vec::Vec;
 pub use carrier::{Carrier, NoQueries};
 pub(crate) use late::{LateStore, Open};
 pub use layout::{Cells, Heap, Inline, Layout};
+pub(crate) use progress::{NONE, Standing};
 pub use queries::Queries;
 pub(crate) use queries::{Issued, query_hash};
 pub use replies::Answer;
@@ -113,7 +115,10 @@ impl<P: Program> Exchange<P> {
         has_replies: bool,
     ) {
         // With one reply there is no order to keep, and one pass over the queries does it all.
-        if has_replies && (self.answered > 1 || !self.held.is_empty()) {
+        if has_replies
+            && Queries::<P, LayoutOf<P>>::HAS_LOCATIONS
+            && (self.answered > 1 || !self.held.is_empty())
+        {
             self.write_in_order(state, observer);
         }
         if self.taken < self.queries.len {

@@ -7,6 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHasher};
 
 use super::SPARE_CAPACITY;
 use super::layout::{Cells, Layout};
+use super::progress::Progress;
 use crate::clauses::wants::{Arena, Asking, Want};
 use crate::notions::code::{Code, LocationOf, Slots, SlotsOf};
 use crate::notions::program::Program;
@@ -33,12 +34,13 @@ pub struct Queries<P: Program, L: Layout> {
     /// A ticket of an earlier step matches nothing, so slots are never cleared.
     slots: SlotsOf<P>,
     /// A loop asks in the same order every round, so the next query is tried first.
-    expected: usize,
+    pub(crate) expected: usize,
     /// Covers a prefix of `issued`, and is built only when a scan would be long.
     index: HashTable<usize>,
     /// The second and later reply locations of any ticket, late ones too, numbered from 0.
     further: HashMap<(Ticket, u32), LocationOf<P>, FxBuildHasher>,
     pub(crate) arena: Arena<P>,
+    pub(crate) progress: Progress,
 }
 
 pub(crate) fn query_hash<P: Program>(query: &P::Query) -> u64 {
@@ -48,6 +50,11 @@ pub(crate) fn query_hash<P: Program>(query: &P::Query) -> u64 {
 }
 
 impl<P: Program, L: Layout> Queries<P, L> {
+    pub(crate) const HAS_LOCATIONS: bool = size_of::<Option<LocationOf<P>>>() != 0;
+    /// Whether every term stands for the same query, and has nothing to announce.
+    pub(crate) const IS_SINGLE: bool = L::HAS_ONE_CELL && !Self::HAS_LOCATIONS;
+    pub(crate) const HAS_LOOPS: bool = !L::IS_SMALL && P::Code::LOOPS > 0;
+
     pub(crate) fn new() -> Self {
         Self {
             first: 0,
@@ -58,6 +65,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
             index: HashTable::new(),
             further: HashMap::default(),
             arena: Arena::new(),
+            progress: Progress::default(),
         }
     }
 
@@ -68,9 +76,17 @@ impl<P: Program, L: Layout> Queries<P, L> {
         self.expected = 0;
     }
 
+    #[inline(always)]
+    pub(crate) fn forget_progress(&mut self) {
+        if Self::HAS_LOOPS {
+            self.progress.forget();
+        }
+    }
+
     /// The cells have been emptied.
     #[inline(always)]
     pub(crate) fn begin_step(&mut self) {
+        self.forget_progress();
         self.first += self.len as u64;
         self.len = 0;
         if !L::IS_SMALL && !self.index.is_empty() {
@@ -112,13 +128,17 @@ impl<P: Program, L: Layout> Queries<P, L> {
     /// The query of an occurrence that has already done its causing and announcing in this step.
     #[inline(always)]
     pub(crate) fn recall(&self, occurrence: usize) -> Option<usize> {
-        Some(self.index_of(Ticket(self.slots.as_ref()[occurrence])))
-            .filter(|index| *index < self.len)
+        let index = if Self::IS_SINGLE {
+            0
+        } else {
+            self.index_of(Ticket(self.slots.as_ref()[occurrence]))
+        };
+        Some(index).filter(|index| *index < self.len)
     }
 
     #[inline(always)]
     pub(crate) fn remember(&mut self, asking: Asking, index: usize) {
-        if !asking.repeats {
+        if !asking.repeats && !Self::IS_SINGLE {
             self.slots.as_mut()[asking.occurrence] = self.ticket(index).0;
         }
     }
@@ -164,7 +184,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
 
     /// Issues the query unless this step already has, and announces the location.
     #[inline(always)]
-    pub(crate) fn issue(&mut self, Want { asking, query, location }: Want<P>) {
+    pub(crate) fn issue(&mut self, Want { asking, query, location }: Want<P>) -> usize {
         let index = match (self.find(&query), location) {
             (Some(index), Some(location)) => {
                 self.announce(index, location);
@@ -174,6 +194,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
             (None, location) => self.push(query, location),
         };
         self.remember(asking, index);
+        index
     }
 
     #[inline(never)]
@@ -233,6 +254,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
             self.issued.as_mut()[index] = None;
         }
         self.len = count;
+        self.progress.forget();
         self.index.clear();
         let end = self.ticket(count).0;
         self.slots
@@ -260,6 +282,7 @@ impl<P: Program, L: Layout> Clone for Queries<P, L> {
         (self.first, self.len) = (source.first, source.len);
         self.issued.copy_from(&source.issued, source.len);
         self.slots.clone_from(&source.slots);
+        self.progress.forget();
         self.index.clear();
         if P::Code::SHARES_QUERIES && !(self.further.is_empty() && source.further.is_empty()) {
             self.further.clone_from(&source.further);

@@ -2,9 +2,9 @@
 
 use alloc::format;
 
-use super::{Cells, Exchange, Open};
+use super::{Cells, Exchange, Open, Queries};
 use crate::engine::observer::{Event, Observer};
-use crate::notions::code::{Code, LocationOf};
+use crate::notions::code::{Code, LayoutOf, LocationOf};
 use crate::notions::location::Update;
 use crate::notions::program::Program;
 use crate::notions::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
@@ -78,6 +78,9 @@ impl<P: Program> Exchange<P> {
         let (position, round) = (self.answered, self.seen + 1);
         self.answers.put(index, Answer { reply, round, position });
         self.answered = position + 1;
+        if Queries::<P, LayoutOf<P>>::HAS_LOOPS {
+            self.queries.progress.wake(index);
+        }
     }
 
     /// In order of arrival, so that the last reply for a location stays in it.

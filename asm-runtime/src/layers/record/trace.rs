@@ -13,7 +13,8 @@ pub struct Traced;
 
 impl<P: Program> Machine<P> {
     /// This machine, sending each event to `tracing` with the target `asm`: failures at `WARN`,
-    /// the rest at `DEBUG`. A [recorded](Self::recorded) machine does so too.
+    /// the rest at `DEBUG`. A [recorded](Self::recorded) machine does so too. Each call of `step` or `run` asks
+    /// once whether anybody listens.
     pub fn traced(self) -> Machine<P, Traced> {
         self.observed_by(Traced)
     }
@@ -22,6 +23,11 @@ impl<P: Program> Machine<P> {
 impl<P: Program> Observer<P> for Traced {
     fn observe(&mut self, event: EventOf<P>) {
         emit::<P>(&event);
+    }
+
+    #[inline]
+    fn is_heeded(&self) -> bool {
+        is_enabled()
     }
 }
 
@@ -44,6 +50,7 @@ pub fn emit<P: Program>(event: &EventOf<P>) {
 }
 
 /// With the fields that the events have, since a filter may look at those.
+#[inline]
 fn is_enabled() -> bool {
     tracing::event_enabled!(target: "asm", Level::DEBUG, message, machine, event)
 }

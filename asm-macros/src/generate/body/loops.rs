@@ -1,0 +1,123 @@
+//! `forall`, and the ranges of quorums.
+
+use proc_macro2::{Ident, TokenStream};
+use quote::{format_ident, quote, quote_spanned};
+
+use super::code::Place;
+use super::writer::{Body, Exit};
+use crate::generate::context::number;
+use crate::model::{Binder, Closures, Location, Rule, SymbolId};
+use crate::tokens::generated_at;
+
+/// The variables for the row that the innermost loop writes, and for the instance's cell.
+pub fn row_and_cell(symbol: SymbolId) -> [Ident; 2] {
+    [format_ident!("__row_{symbol}"), format_ident!("__update_{symbol}")]
+}
+
+impl Body<'_> {
+    /// The range, or its items if a closure in it can fault: the whole range is then a fault.
+    pub fn range(&mut self, over: &Binder, is_exhausted: bool) -> TokenStream {
+        let outer = std::mem::take(&mut self.faults.unwinds);
+        let code = self.code(&over.range);
+        let range = match &code.tokens {
+            place if code.place == Place::Lasting && !over.range.facts.is_primitive => {
+                quote_spanned!(generated_at(over.range.span)=> __asm::items(&#place).cloned())
+            }
+            _ => code.owned(&over.range),
+        };
+        let unwinds = self.faults.unwinds;
+        self.faults.unwinds |= outer;
+        // A range that may never end is not walked for the sake of a stored closure.
+        let is_walked = is_exhausted || over.range.facts.closures == Closures::Written;
+        if unwinds && is_walked { quote!(__asm::collect(#range)) } else { range }
+    }
+
+    pub fn bind_item(over: &Binder, item: &TokenStream) -> TokenStream {
+        let (pattern, ty) = (&over.pattern, over.item.iter());
+        quote!(let #pattern #(: #ty)* = #item;)
+    }
+
+    /// `for .. in __range { #body }`
+    pub fn each(over: &Binder, body: &TokenStream) -> TokenStream {
+        let item = Self::bind_item(over, &quote!(__item));
+        quote!(for __item in __range { #item #body })
+    }
+
+    /// A loop that holds queries visits its `__instances`.
+    pub fn each_instance(
+        &mut self,
+        over: &Binder,
+        write: impl FnOnce(&mut Self) -> TokenStream,
+    ) -> TokenStream {
+        let id = if self.is_in_loop {
+            quote!(__asm::None)
+        } else {
+            self.shared.loops += 1;
+            let id = number(self.shared.loops - 1);
+            quote!(__asm::Some(#id))
+        };
+        let outer = std::mem::replace(&mut self.is_in_loop, true);
+        let body = write(self);
+        self.is_in_loop = outer;
+        let (queries, item) = (self.queries(), Self::bind_item(over, &quote!(__item)));
+        quote_spanned! {generated_at(over.range.span)=>
+            let mut __instances = __asm::instances::<Self, __M, _>(#id, __range, #queries);
+            while let __asm::Some(__item) = __instances.next(#queries) { #item #body }
+        }
+    }
+
+    pub fn forall(&mut self, over: &Binder, body: &Rule) -> TokenStream {
+        let range = self.head(false, |this| this.range(over, true));
+        if body.asks() {
+            let each = self.each_instance(over, |this| {
+                let body = this.region(body);
+                // A corrupt snapshot can make a range as long as it likes.
+                quote! {
+                    __instances.enter::<Self>(__mode);
+                    { #body }
+                    __instances.leave(__queries, __mode);
+                    if __M::CHECKS && __mode.failed() { return; }
+                }
+            });
+            return range
+                .rule(quote!(__range), quote!(#each __instances.finish(__queries, __mode);));
+        }
+        let each = match self.context.analysis.rows.get(&over.scope) {
+            Some(rows) => self.along_rows(over, rows, body),
+            None => Self::each(over, &self.region(body)),
+        };
+        let rule = range.rule(quote!(__range), each);
+        match self.context.analysis.nodes_in_loops {
+            Some(_) => quote!(if !__M::TRACKS { #rule }),
+            None => rule,
+        }
+    }
+
+    fn along_rows(&mut self, over: &Binder, rows: &[Location], body: &Rule) -> TokenStream {
+        let (mut before, mut start, mut end) = <(TokenStream, TokenStream, TokenStream)>::default();
+        for location in rows {
+            let ([row, cell], field) = (row_and_cell(location.symbol), self.field(location));
+            let pending = self.context.pending_field(location.symbol, None, location.span);
+            let key = self.attempt_by(Exit::Return, |this| this.key(location)).result();
+            let item = Self::bind_item(over, &quote!(__axis.nth(__n)));
+            before.extend(quote! {
+                let __key = |__n| { #item #key };
+                let __ends = || __asm::Some([__key(0).ok()?, __key(__axis.count() - 1).ok()?]);
+                let __asm::Some(mut #row) = __buffers.#pending.row::<Self, __M>(&#field, __axis.count(), __ends) else {
+                    return __mode.give_up();
+                };
+            });
+            start.extend(quote!(let mut #cell = __asm::None;));
+            end.extend(quote!(#row.set(__n, #cell);));
+        }
+        let outer = self.rows.len();
+        self.rows.extend(rows.iter().map(|location| location.symbol));
+        let (item, body) = (Self::bind_item(over, &quote!(__axis.nth(__n))), self.region(body));
+        self.rows.truncate(outer);
+        quote! {
+            let __axis = __asm::Steps::axis(__range);
+            #before
+            for __n in 0..__axis.count() { #item #start { #body } if __M::IS_HASTY { #end } }
+        }
+    }
+}

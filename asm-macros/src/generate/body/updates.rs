@@ -1,0 +1,80 @@
+//! Update rules, and their checks for clashes.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::loops::row_and_cell;
+use super::roots::{Root, stop_if_failed};
+use super::writer::Body;
+use crate::analysis::{Check, Storage};
+use crate::model::{Location, Term, UpdateId};
+
+impl Body<'_> {
+    pub fn update(&mut self, id: UpdateId, location: &Location, value: &Term) -> TokenStream {
+        let is_table = self.context.program.symbols[location.symbol].is_table();
+        let asks = value.asks() || location.key.iter().any(Term::asks);
+        let root = self.root(asks, |this| {
+            if is_table { this.spot_and_value(location, value) } else { this.value(value) }
+        });
+        let pattern = if is_table { quote!((__spot, __value)) } else { quote!(__value) };
+        match root {
+            Root::Value(value) if !is_table => self.store(id, location, &value),
+            root => root.then(&[(pattern, self.store(id, location, &quote!(__value)))], &quote!()),
+        }
+    }
+
+    fn spot_and_value(&mut self, location: &Location, value: &Term) -> TokenStream {
+        if !self.context.program.symbols[location.symbol].is_dense() {
+            let spot = self.sparse_spot(location);
+            self.spot = Some(location.fingerprint());
+            let value = self.value(value);
+            self.spot = None;
+            return quote!({ let (__spot, __old) = #spot; let __value = #value; (__spot, __value) });
+        }
+        let key = self.key(location);
+        let (spot, value) = (self.dense_spot(location, &key), self.value(value));
+        let known =
+            self.rows.contains(&location.symbol).then(|| quote!(if __M::IS_HASTY { 0 } else));
+        let spot = if known.is_some() { quote!(#known { #spot.0 }) } else { quote!(#spot.0) };
+        // The optimiser shares a bounds check by itself, and does better with the value first.
+        quote!({ let __value = #value; (#spot, __value) })
+    }
+
+    fn store(&mut self, id: UpdateId, location: &Location, value: &TokenStream) -> TokenStream {
+        let (context, field) = (self.context, self.field(location));
+        let (site, symbol) = (self.update_site(location.span), context.symbol(location.symbol));
+        let held = |local| context.pending_field(location.symbol, local, location.span);
+        let (pending, stop) = (held(None), stop_if_failed());
+        let ([row, cell], in_row) =
+            (row_and_cell(location.symbol), self.rows.contains(&location.symbol));
+        let storage = &context.analysis.updates.storage[&location.symbol];
+        let buffer = match storage {
+            Storage::Rows if in_row => quote!(#row.single),
+            Storage::Rows => quote!(__buffers.#pending.single),
+            _ => quote!(__buffers.#pending),
+        };
+        let store = match (storage, &context.analysis.updates.checks[&id]) {
+            (_, Check::Local { own, earlier }) => {
+                let (own, earlier) = (held(Some(*own)), earlier.iter().map(|it| held(Some(*it))));
+                quote! {
+                    __updates.#own.put(__spot, __value, #site);
+                    #(if __updates.#earlier.merge(&mut __updates.#own, &#field, #symbol, __mode) { #stop })*
+                }
+            }
+            (Storage::Scalar, Check::Never) => quote!(__updates.#pending.put(#value, #site);),
+            (Storage::Scalar, _) => {
+                quote!(if __updates.#pending.merge(#value, #site, #symbol, __mode) { #stop })
+            }
+            (_, Check::Never) => quote!(#buffer.put(__spot, __value, #site);),
+            (_, Check::Stored) => {
+                quote!(if #buffer.merge((__spot, __value, #site), &#field, #symbol, __mode) { #stop })
+            }
+        };
+        if self.is_in_loop && !in_row {
+            return quote!(if !__M::TRACKS { #store });
+        } else if !in_row {
+            return store;
+        }
+        quote!(if !__M::IS_HASTY { #store } else if __asm::merge_cell(&mut #cell, __value) { return __mode.give_up(); })
+    }
+}

@@ -1,0 +1,86 @@
+//! The instances of a `forall` or a quorum that this evaluation has to visit.
+
+use crate::engine::exchange::{Layout, NONE, Queries, Standing};
+use crate::notions::code::Mode;
+use crate::notions::program::Program;
+
+pub struct Instances<I> {
+    items: I,
+    /// The loop's number, if its progress is being kept.
+    pub(super) id: Option<usize>,
+    position: usize,
+    /// Whether a rule before this instance waits.
+    was_waiting: bool,
+}
+
+/// `id` is `None` for a loop inside another.
+#[inline(always)]
+pub fn instances<P: Program, M: Mode<P>, R: IntoIterator>(
+    id: Option<usize>,
+    range: R,
+    queries: &mut Queries<P, M::Layout>,
+) -> Instances<R::IntoIter> {
+    let id = id.filter(|_| M::TRACKS);
+    id.inspect(|id| queries.progress.enter_loop(*id));
+    Instances { items: range.into_iter(), id, position: 0, was_waiting: false }
+}
+
+impl<I: Iterator> Instances<I> {
+    #[inline(always)]
+    pub fn next<P: Program, L: Layout>(&mut self, queries: &mut Queries<P, L>) -> Option<I::Item> {
+        let Some(id) = self.id else { return self.items.next() };
+        if !queries.progress.is_probing {
+            return self.items.next().inspect(|_| queries.progress.next_noted(id));
+        }
+        let (position, first_query) = queries.progress.next_woken(id)?;
+        queries.expected = first_query;
+        let skipped = position - core::mem::replace(&mut self.position, position + 1);
+        let item = self.items.nth(skipped);
+        queries.progress.is_spoilt |= item.is_none();
+        item
+    }
+
+    /// Before the rules of an instance.
+    #[inline(always)]
+    pub fn enter<P: Program>(&mut self, mode: &mut impl Mode<P>) {
+        if self.id.is_some() {
+            self.was_waiting |= mode.replace_waiting(false);
+        }
+    }
+
+    #[inline(always)]
+    pub fn leave<P: Program, M: Mode<P>>(
+        &mut self,
+        queries: &mut Queries<P, M::Layout>,
+        mode: &mut M,
+    ) {
+        if self.id.is_some() {
+            let waits = mode.replace_waiting(self.was_waiting);
+            queries.progress.leave_instance(if waits {
+                Standing::Pending
+            } else {
+                Standing::Other
+            });
+        }
+    }
+
+    /// After the last instance of a `forall`.
+    #[inline(always)]
+    pub fn finish<P: Program, M: Mode<P>>(self, queries: &Queries<P, M::Layout>, mode: &mut M) {
+        if self.id.is_some_and(|id| queries.progress.loops[id].count(Standing::Pending) > 0) {
+            mode.wait();
+        }
+    }
+}
+
+/// For an abbreviation that one instance computes for all.
+#[inline(always)]
+pub fn outside_loops<P: Program, L: Layout, T>(
+    queries: &mut Queries<P, L>,
+    compute: impl FnOnce(&mut Queries<P, L>) -> T,
+) -> T {
+    let instance = queries.progress.suspend(NONE, 0);
+    let value = compute(queries);
+    queries.progress.suspend(instance.0, instance.1);
+    value
+}

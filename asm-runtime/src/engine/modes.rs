@@ -1,0 +1,141 @@
+//! The modes in which a machine evaluates its rules.
+
+use alloc::string::String;
+
+use crate::engine::exchange::Carrier;
+use crate::notions::code::{Branch, ExchangeOf, LayoutOf, Mode};
+use crate::notions::failure::{Failure, Fault};
+use crate::notions::location::Location;
+use crate::notions::program::Program;
+
+/// The rules are compiled once for the empty history, under which most of their code falls away,
+/// and once for any history.
+pub(super) struct Running<const FRESH: bool> {
+    pub waiting: bool,
+    pub failure: Option<Failure>,
+    pub branch: Branch,
+}
+
+impl<const FRESH: bool> Running<FRESH> {
+    pub const NEW: Self = Self { waiting: false, failure: None, branch: Branch::ANY };
+}
+
+impl<P: Program, const FRESH: bool> Mode<P> for Running<FRESH> {
+    type Layout = LayoutOf<P>;
+    const FRESH: bool = FRESH;
+    const EXPLAINS: bool = false;
+    // With queries, the rules after a failed one still decide what is issued and what is final.
+    const STOPS: bool = !ExchangeOf::<P>::ASKS;
+
+    #[inline(always)]
+    fn wait(&mut self) {
+        self.waiting = true;
+    }
+
+    #[inline(always)]
+    fn fail(&mut self, fault: Fault) {
+        if self.failure.is_none() {
+            self.failure = Some(Failure::at::<P>(fault));
+        }
+    }
+
+    #[inline(always)]
+    fn clash(&mut self, describe: impl FnOnce() -> (Location, [(String, Fault); 2])) {
+        if self.failure.is_none() {
+            let (location, updates) = describe();
+            self.failure = Some(Failure::clash::<P>(&location, &updates));
+        }
+    }
+
+    #[inline(always)]
+    fn failed(&self) -> bool {
+        self.failure.is_some()
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, branch: Branch) {
+        self.branch = self.branch.and(branch);
+    }
+}
+
+/// Keeps the [progress](super::exchange) of loops, and finds out only whether the step still waits.
+pub(super) struct Tracking {
+    pub waiting: bool,
+}
+
+impl<P: Program> Mode<P> for Tracking {
+    type Layout = LayoutOf<P>;
+    const FRESH: bool = false;
+    const EXPLAINS: bool = false;
+    const STOPS: bool = false;
+    const TRACKS: bool = true;
+
+    #[inline(always)]
+    fn wait(&mut self) {
+        self.waiting = true;
+    }
+
+    #[inline(always)]
+    fn replace_waiting(&mut self, waiting: bool) -> bool {
+        core::mem::replace(&mut self.waiting, waiting)
+    }
+
+    #[inline(always)]
+    fn fail(&mut self, _: Fault) {}
+
+    #[inline(always)]
+    fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {}
+
+    #[inline(always)]
+    fn failed(&self) -> bool {
+        false
+    }
+}
+
+/// An attempt at a query-free step that counts on the usual case: it takes no branch but this one,
+/// its loops write rows of a table in order, and it does not fail. Otherwise it gives up, having
+/// changed nothing, and the step is evaluated in full.
+pub(super) struct Hasty<const BRANCH: u8> {
+    pub has_given_up: bool,
+    pub branch: Branch,
+}
+
+impl<P: Program, const BRANCH: u8> Mode<P> for Hasty<BRANCH> {
+    type Layout = LayoutOf<P>;
+    const FRESH: bool = true;
+    const EXPLAINS: bool = false;
+    const STOPS: bool = true;
+    const IS_HASTY: bool = true;
+    const BRANCH: Branch = Branch(BRANCH);
+
+    #[inline(always)]
+    fn wait(&mut self) {
+        self.has_given_up = true;
+    }
+
+    #[inline(always)]
+    fn fail(&mut self, _: Fault) {
+        Mode::<P>::give_up(self);
+    }
+
+    #[inline(always)]
+    fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {
+        Mode::<P>::give_up(self);
+    }
+
+    #[inline(always)]
+    fn failed(&self) -> bool {
+        self.has_given_up
+    }
+
+    #[inline(always)]
+    fn give_up(&mut self) {
+        crate::support::unlikely();
+        self.has_given_up = true;
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, branch: Branch) {
+        self.branch = self.branch.and(branch);
+    }
+}

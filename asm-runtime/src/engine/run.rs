@@ -1,0 +1,99 @@
+//! Step after step.
+
+use crate::engine::exchange::{Carrier, Layout};
+use crate::engine::home::Home;
+use crate::engine::observer::Observer;
+use crate::engine::step::{Engine, Outcome, Status};
+use crate::notions::code::{Branch, Code, ExchangeOf, HomeOf, LayoutOf};
+use crate::notions::program::Program;
+
+impl<P: Program> Engine<P> {
+    /// Then a step costs little more than a call, so calls are worth saving.
+    pub const IS_TINY: bool = ExchangeOf::<P>::ASKS
+        && LayoutOf::<P>::IS_SMALL
+        && P::OCCURRENCES.len() <= 2
+        && P::Code::SITES.len() <= 32
+        && P::Code::BRANCHES == 0;
+
+    #[inline(always)]
+    pub fn run(
+        &mut self,
+        state: &mut HomeOf<P>,
+        observer: &mut impl Observer<P>,
+        may_go_on: impl FnMut() -> bool,
+    ) -> Outcome {
+        if Self::IS_TINY {
+            self.run_inline(state.get_mut(), observer, may_go_on)
+        } else {
+            self.run_apart(state, observer, may_go_on)
+        }
+    }
+
+    /// Not inlined: as arguments, these references are known not to alias.
+    #[inline(never)]
+    fn run_apart(
+        &mut self,
+        state: &mut HomeOf<P>,
+        observer: &mut impl Observer<P>,
+        may_go_on: impl FnMut() -> bool,
+    ) -> Outcome {
+        state.lend(
+            #[inline(always)]
+            |state| self.run_inline(state, observer, may_go_on),
+        )
+    }
+
+    #[inline(always)]
+    fn run_inline<O: Observer<P>>(
+        &mut self,
+        state: &mut P,
+        observer: &mut O,
+        mut may_go_on: impl FnMut() -> bool,
+    ) -> Outcome {
+        if P::Code::halted(state) {
+            return Some(Status::Halted);
+        }
+        if !may_go_on() {
+            return Some(if self.is_in_step() { Status::Waiting } else { Status::Stepped });
+        }
+        if self.is_in_step() {
+            let status = self.go_on(state, observer)?;
+            if status != Status::Stepped || self.has_untaken() || !may_go_on() {
+                return Some(status);
+            }
+        }
+        loop {
+            let mut branch = Branch::ANY;
+            let status = self.begin(state, observer, &mut branch)?;
+            if status != Status::Stepped || self.has_untaken() || !may_go_on() {
+                return Some(status);
+            }
+            macro_rules! repeat {
+                ($($branch:literal)*) => {$(
+                    if const { $branch < P::Code::BRANCHES && !O::WATCHES } && branch.0 == $branch {
+                        if let Some(outcome) = self.repeat::<$branch>(state, &mut may_go_on) {
+                            return outcome;
+                        }
+                    }
+                )*};
+            }
+            repeat!(0 1 2 3 4 5 6 7);
+        }
+    }
+
+    /// Steps for as long as the rules take this branch alone. In a loop of its own, the optimiser
+    /// treats it as it does an inner loop that is written by hand.
+    #[inline(always)]
+    fn repeat<const BRANCH: u8>(
+        &mut self,
+        state: &mut P,
+        may_go_on: &mut impl FnMut() -> bool,
+    ) -> Option<Outcome> {
+        loop {
+            let outcome = self.hasten::<BRANCH>(state, &mut { Branch::ANY })?;
+            if outcome != Some(Status::Stepped) || !may_go_on() {
+                return Some(outcome);
+            }
+        }
+    }
+}
