@@ -14,6 +14,7 @@ mod record;
 mod running;
 mod sameness;
 mod scope;
+mod shortcuts;
 mod snapshots;
 mod values;
 
