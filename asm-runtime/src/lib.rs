@@ -85,6 +85,7 @@ pub use notions::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 pub use pure::evaluation::{Cause, Evaluation, Verdict};
 pub use pure::history::{History, HistoryError};
 pub use table::dense::Dense;
+pub use table::finite::Finite;
 pub use table::sparse::Sparse;
 
 /// What generated code calls. Not part of the API: it changes with every version of the macro.
@@ -103,13 +104,15 @@ pub mod __private {
         symbols::{Loader, Saver},
         text::{Storable, Writer, decode},
     };
+    pub use crate::notions::choice::place;
     pub use crate::notions::code::{Answers, Arguments, Branch, Code, External, Mode, external};
-    pub use crate::notions::failure::{FailureKind, Fault, Site, ok, update_at};
+    pub use crate::notions::failure::{FailureKind, Fault, Site, failure, ok, update_at};
     pub use crate::notions::hashing::Identity;
     pub use crate::notions::location::{Location, Symbol, Update};
     pub use crate::notions::program::{Occurrence, bound, occurrences, term};
     pub use crate::notions::value::{Shown, Value, shown};
     pub use crate::support::arithmetic;
+    pub use crate::support::candidates::candidates;
     pub use crate::support::index::indexed;
     pub use crate::support::invalid::{Check, CodeIf, NoHash, NoValue};
     pub use crate::support::items::items;
@@ -118,9 +121,12 @@ pub mod __private {
     pub use crate::support::operand::*;
     pub use crate::support::unwind::{catch, catch_rule, collect, throw};
     pub use crate::table::dense::{dense, dense_spot};
+    pub use crate::table::finite::{finite, finite_spot};
     pub use crate::table::key::{Axis, DenseKey};
     pub use crate::table::rows::{Rows, Steps, merge_cell};
-    pub use crate::table::sparse::{look_up, sparse, sparse_spot, sparse_spot_copied, store};
+    pub use crate::table::sparse::{
+        look_up, sorted_keys, sparse, sparse_spot, sparse_spot_copied, store,
+    };
     pub use crate::table::writes::{Scalar, Write, Writes};
     pub use crate::{
         __if_serde as if_serde, __if_tokio as if_tokio, __if_unwinding as if_unwinding,

@@ -115,7 +115,9 @@ fn collect<'a>(
         let outer = path.len();
         match rule {
             Rule::Forall { over, .. } => path.push(Turn::Loop(over)),
-            Rule::If { .. } | Rule::Match { .. } => path.push(Turn::Branch(rule, index)),
+            Rule::If { .. } | Rule::Match { .. } | Rule::Choose(_) => {
+                path.push(Turn::Branch(rule, index))
+            }
             _ => {}
         }
         collect(subrule, path, sites);

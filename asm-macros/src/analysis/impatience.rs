@@ -74,12 +74,24 @@ pub fn occurrences(program: &Program) -> BTreeMap<OccurrenceId, Occurrence> {
 fn describe(program: &Program, term: &Term, ask: &Ask) -> Occurrence {
     let external = &program.externals[ask.external];
     let arguments = external.placeholders().map(|index| ask.arguments[index].fingerprint());
+    // Equal text may then ask another query.
+    let is_local = term.facts.local.is_some();
+    let own = format!(
+        "{:?} {:?}",
+        ask.place.as_ref().map(|place| place.number),
+        is_local.then_some(ask.occurrence)
+    );
     let bounds = |scope: &usize| match &program.scopes[*scope] {
         Scope::Loop { bounds } => Some(bounds.clone()),
         Scope::Once => None,
     };
-    let scopes: std::collections::BTreeSet<_> =
-        ask.arguments.iter().flat_map(|term| &term.facts.scopes).collect();
+    let scopes: std::collections::BTreeSet<_> = ask
+        .arguments
+        .iter()
+        .flat_map(|term| &term.facts.scopes)
+        .chain(ask.place.iter().flat_map(|place| &place.loops))
+        .chain(term.facts.scopes.iter().filter(|_| is_local))
+        .collect();
     let is_short = |(start, end): (TokenStream, TokenStream)| {
         let number = |tokens| syn::parse2::<syn::LitInt>(tokens).ok()?.base10_parse::<i128>().ok();
         number(start).zip(number(end)).is_some_and(|(start, end)| end - start <= SHORT_LOOP)
@@ -101,7 +113,7 @@ fn describe(program: &Program, term: &Term, ask: &Ask) -> Occurrence {
         raced: false,
         issued: false,
         query_fingerprint: arguments
-            .fold(external.class.to_string(), |text, argument| text + &argument),
+            .fold(format!("{} {own}", external.class), |text, argument| text + &argument),
         query_loops: scopes.into_iter().filter_map(bounds).collect(),
         repeats: term.facts.scopes.iter().any(|scope| bounds(scope).is_some()),
     }

@@ -10,7 +10,9 @@ pub fn nodes_in_loops(program: &Program) -> Option<HashSet<NodeId>> {
     while let Some((rule, in_loop)) = rules.pop() {
         let loops = matches!(rule, Rule::Forall { .. });
         rules.extend(rule.subrules().into_iter().map(|rule| (rule, in_loop || loops)));
-        terms.extend(rule.terms().into_iter().map(|term| (term, in_loop)));
+        terms.extend(
+            rule.terms().into_iter().map(|term| (term, in_loop || matches!(rule, Rule::Choose(_)))),
+        );
     }
     let mut seen = HashSet::new();
     while let Some((term, in_loop)) = terms.pop() {

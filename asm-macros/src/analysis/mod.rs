@@ -23,6 +23,7 @@ pub struct Analysis {
     pub updates: Updates,
     /// Whether the program is short enough for copies of its functions.
     pub inlines: bool,
+    pub chooses: bool,
     pub rows: rows::Rows,
     /// How many branches have a loop of their own.
     pub branches: u8,
@@ -43,6 +44,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         program.main = Rule::SKIP;
         program.functions.clear();
         program.invariants.clear();
+        program.methods.clear();
         program.names.clear();
         program.warnings.clear();
     }
@@ -53,6 +55,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
     let is_hasty = program.externals.is_empty() || branches > 0;
     let rows = if is_hasty { rows::rows(program) } else { rows::Rows::new() };
     let updates = clashes::updates(program, &rows);
+    let chooses = program.main.chooses();
     parts::split(program);
-    Analysis { occurrences, updates, inlines, rows, branches, nodes_in_loops, is_stub }
+    Analysis { occurrences, updates, inlines, chooses, rows, branches, nodes_in_loops, is_stub }
 }

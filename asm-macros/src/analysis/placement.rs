@@ -140,6 +140,22 @@ impl<'a> Planner<'a> {
                     self.branch(&arm.body, area, Some(arm.scope), false);
                 }
             }
+            Rule::Choose(choice) => {
+                let mut inner = area;
+                let terms = rule.terms();
+                for (index, term) in terms.iter().enumerate() {
+                    if let Some(over) = index.checked_sub(1).map(|outer| &choice.over[outer]) {
+                        inner = self.open(inner, Some(Region::Term(*term)), Some(over.scope), true);
+                    }
+                    // A candidate may borrow from its range.
+                    self.term(
+                        term,
+                        Use { is_stored: index < choice.over.len(), ..Use::direct(inner) },
+                    );
+                }
+                self.branch(&choice.chosen.body, area, Some(choice.chosen.scope), false);
+                self.branch(&choice.otherwise, area, None, false);
+            }
             Rule::Forall { over, body } => {
                 self.term(&over.range, Use::direct(area));
                 self.branch(body, area, Some(over.scope), true);

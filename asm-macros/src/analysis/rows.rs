@@ -15,7 +15,7 @@ pub fn rows(program: &Program) -> Rows {
     while let Some(rule) = rules.pop() {
         rules.extend(rule.subrules());
         let Rule::Forall { over, body } = rule else { continue };
-        if !over.has_two_ends || rule.asks() {
+        if !over.has_two_ends || rule.asks() || rule.chooses() {
             continue;
         }
         let mut tables = BTreeMap::new();

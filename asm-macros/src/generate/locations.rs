@@ -78,7 +78,7 @@ impl Context<'_> {
                     self.reply_pattern(&self.program.externals[class], quote!(()));
                 let value = quote_spanned!(generated_at(span)=> __asm::replied(#value));
                 let store = if symbol.is_table() {
-                    let store = if symbol.is_dense() {
+                    let store = if symbol.has_domain() {
                         quote!(__state.#field.set(__key, __value))
                     } else {
                         quote!(__asm::store(&mut __state.#field, __key, __value))

@@ -13,7 +13,7 @@ use super::generics::unchecked;
 use super::updates::UpdateCode;
 use crate::analysis::{Occurrence, Placement};
 use crate::model::types::{is_flat, is_plain};
-use crate::model::{Function, Rule};
+use crate::model::{Function, Method, Rule};
 use crate::tokens::name_of;
 
 /// Up to this many queries in a step, the history is kept inside the machine.
@@ -52,6 +52,7 @@ impl<'a> Context<'a> {
                 fn #name<__M: __asm::Mode<Self>>(__state: &Self, #history #outputs) { #body }
             }
         }));
+        helpers.extend(self.program.methods.iter().map(|method| self.method(method, &mut shared)));
         let main = self.rule_body(&self.program.main, &mut shared);
         let begin_evaluation = shared.uses_arena.then(|| quote!(__queries.begin_evaluation();));
         let invariants = self.invariants(&mut shared);
@@ -59,7 +60,7 @@ impl<'a> Context<'a> {
         helpers.push(self.projections(&shared.projections));
 
         let UpdateCode { types, trait_items, clear_buffers, check_rows, .. } = updates;
-        let shortcuts = self.shortcuts(shared.loops);
+        let traits = self.traits(shared.loops);
         let (slots, sites) = (number(self.analysis.occurrences.len()), shared.sites);
         let (layout, copy_state, queries) =
             (self.layout(), self.copy_state(), self.query_functions());
@@ -76,7 +77,7 @@ impl<'a> Context<'a> {
             fn evaluate<__M: __asm::Mode<Self>>(#parameters) { #split #begin_evaluation #clear_buffers #main #check_rows }
             #[inline(always)]
             fn halted(__state: &Self) -> __asm::bool { __state.halt }
-            #shortcuts
+            #traits
             #invariants
             #copy_state
             #trait_items
@@ -93,7 +94,8 @@ impl<'a> Context<'a> {
         quote!(const __FILE: &__asm::str = #file; #location_enum #types #program #code #helpers)
     }
 
-    fn shortcuts(self, loops: usize) -> TokenStream {
+    /// The constants that differ from their defaults.
+    fn traits(self, loops: usize) -> TokenStream {
         let branches = Some(self.analysis.branches).filter(|count| *count > 0).into_iter();
         let loops = Some(loops).filter(|count| *count > 0).into_iter();
         let writes_rows = self.program.externals.is_empty() && !self.analysis.rows.is_empty();
@@ -102,7 +104,16 @@ impl<'a> Context<'a> {
                 const WRITES_ROWS: __asm::bool = true;
             )
         });
-        quote!(#(const BRANCHES: __asm::u8 = #branches;)* #(const LOOPS: __asm::usize = #loops;)* #rows)
+        let times = self.program.times_guards.then(|| {
+            quote!(
+                const TIMES_GUARDS: __asm::bool = true;
+            )
+        });
+        let varying = self.program.externals.iter().enumerate().filter(|(_, it)| it.must_vary);
+        let varying: Vec<_> = varying.map(|(index, _)| index).collect();
+        let varying = (!varying.is_empty())
+            .then(|| quote!(const VARYING: &'static [__asm::usize] = &[#(#varying),*];));
+        quote!(#times #varying #(const BRANCHES: __asm::u8 = #branches;)* #(const LOOPS: __asm::usize = #loops;)* #rows)
     }
 
     /// Bounds under which the code compiles even if a value type lacks a trait, and the type that
@@ -232,6 +243,31 @@ impl<'a> Context<'a> {
             #[inline(always)]
             fn check_invariants(__state: &Self) -> __asm::Result<(), __asm::Fault> { #checks __asm::Ok(()) }
         })
+    }
+
+    fn method(
+        self,
+        Method { attributes, visibility, parameters, function }: &Method,
+        shared: &mut Shared,
+    ) -> TokenStream {
+        let mut body =
+            Body::new(self, Placement::of_term(self.program, &function.body, &[]), shared);
+        let (value, name) = (body.whole_term(&function.body, Body::value), &function.name);
+        let (names, types): (Vec<_>, Vec<_>) =
+            function.parameters.iter().map(|(name, ty)| (name, with_lifetimes(ty))).unzip();
+        let (ty, runtime) = (with_lifetimes(&function.ty), &self.program.header.options.runtime);
+        let attributes = super::attributes::documented(attributes, " A derived symbol.");
+        quote! {
+            #attributes
+            ///
+            /// # Errors
+            /// If its term faults.
+            #[allow(clippy::needless_lifetimes)]
+            #visibility fn #name<'__state>(&'__state self, #(#parameters: #types),*) -> __asm::Result<#ty, #runtime::Failure> {
+                let (__state, #(#names,)*) = (self, #(__asm::ok(#parameters),)*);
+                __asm::Result::map_err(#value, __asm::failure::<Self>)
+            }
+        }
     }
 
     /// A faulty argument is passed on as it is: substituted, it would count only where it is used.

@@ -50,6 +50,7 @@ fn method(symbol: &Symbol) -> TokenStream {
     let span = generated_at(symbol.ty.span());
     match (symbol.is_table(), symbol.is_dense()) {
         (false, _) => quote_spanned!(span=> single),
+        (true, false) if symbol.has_domain() => quote_spanned!(span=> finite),
         (true, false) => quote_spanned!(span=> sparse),
         (true, true) => quote_spanned!(span=> dense),
     }
@@ -94,6 +95,9 @@ impl Context<'_> {
             if symbol.is_static && symbol.init.is_none() {
                 return quote_spanned!(generated_at(symbol.ty.span())=> __loader.required(#declared)?);
             }
+            if symbol.has_domain() && !symbol.is_dense() {
+                return quote!(__loader.#method(#declared, #init)?);
+            }
             let shape = symbol.is_dense().then(|| Self::shape(symbol));
             quote!(match __loader.#method(#declared, #shape)? { __asm::Some(__saved) => __saved, __asm::None => #init })
         };
@@ -105,7 +109,7 @@ impl Context<'_> {
                 .filter(|symbol| symbol.is_static)
                 .partition(|symbol| symbol.init.is_none());
             let statics = given.into_iter().chain(computed).map(|symbol| {
-                let (name, ty, value) = (&symbol.name, &symbol.ty, load(symbol));
+                let (name, ty, value) = (&symbol.name, self.field_type(symbol), load(symbol));
                 quote!(let #name: #ty = #value;)
             });
             let state = self.state_literal(load);
@@ -169,6 +173,8 @@ impl Context<'_> {
             let externals = externals.map(|external| name_of(&external.name));
             let exists = if symbol.is_dense() {
                 quote!(__state.#field.get(__key).is_some())
+            } else if symbol.has_domain() {
+                quote!(__state.#field.get(&__key).is_some())
             } else {
                 quote!(true)
             };

@@ -10,8 +10,8 @@ use super::basics::{Fields, Variant};
 use super::body::lifted;
 use super::context::{Context, tuple_or_single};
 use super::generics;
-use crate::model::Symbol;
 use crate::model::types::inside_option;
+use crate::model::{Parameter, Symbol};
 use crate::syntax::{plain_name, unwrap};
 use crate::tokens::{generated_at, map_idents};
 
@@ -31,6 +31,8 @@ impl Context<'_> {
                 let runtime = crate::tokens::located_at(runtime, span);
                 let table = if is_dense {
                     quote_spanned!(span=> Dense)
+                } else if symbol.has_domain() {
+                    quote_spanned!(span=> Finite)
                 } else {
                     quote_spanned!(span=> Sparse)
                 };
@@ -87,7 +89,8 @@ impl Context<'_> {
             quote!(let _ = (#(#given,)*); ::core::unreachable!())
         } else {
             let computed = statics().filter(|symbol| symbol.init.is_some()).map(|symbol| {
-                let (name, ty, init) = (&symbol.name, &symbol.ty, self.initial_value(symbol));
+                let (name, ty, init) =
+                    (&symbol.name, self.field_type(symbol), self.initial_field(symbol));
                 quote!(let #name: #ty = #init;)
             });
             let state = self.state_literal(|symbol| self.initial_field(symbol));
@@ -122,11 +125,38 @@ impl Context<'_> {
             let names: Vec<_> = symbol.parameters.iter().map(|parameter| &parameter.name).collect();
             let (shape, pattern) = (Self::shape(symbol), tuple_or_single(&names));
             quote!(__asm::dense::<#key, #ty>(#shape, |#pattern| { let _ = (#(&#names,)*); #init }))
+        } else if symbol.has_domain() {
+            let names: Vec<_> = symbol.parameters.iter().map(|parameter| &parameter.name).collect();
+            let copies =
+                tuple_or_single(names.iter().map(|name| quote!(__asm::Read(&#name).cloned())));
+            let entry = quote!(__entries.push((#copies, { #(let #names = __asm::Read(&#names).cloned(); let _ = &#names;)* #init })););
+            let entries = symbol
+                .parameters
+                .iter()
+                .rev()
+                .fold(entry, |inner, parameter| self.each_key(parameter, &inner));
+            quote!({ let mut __entries = __asm::Vec::<(#key, #ty)>::new(); #entries __asm::finite(__entries) })
         } else if symbol.is_table() {
             quote!(__asm::sparse::<#key, #ty>(#init, __asm::Check::<#ty>::LIKENESS))
         } else {
             init
         }
+    }
+
+    /// The items of a range may be references, and a static that is one is not moved.
+    fn each_key(
+        self,
+        Parameter { name, ty, range }: &Parameter,
+        body: &TokenStream,
+    ) -> TokenStream {
+        let span = generated_at(range.span());
+        let items = match range.as_ref().map(unwrap) {
+            Some(Expr::Path(_) | Expr::Field(_)) => {
+                quote_spanned!(span=> __asm::items(&#range).cloned())
+            }
+            _ => quote!(#range),
+        };
+        quote_spanned!(span=> for __item in (#items) { let #name: #ty = __asm::key::<#ty, _>(&__item).taken(__item); #body })
     }
 
     pub(super) fn shape(symbol: &Symbol) -> TokenStream {

@@ -104,7 +104,7 @@ impl Context<'_> {
     /// A new key can move the others, so the locals of a sparse table are applied in two rounds.
     fn apply_to_present_keys(self, pending: &[Pending]) -> TokenStream {
         let is_shared = |it: &&Pending| {
-            !self.program.symbols[it.symbol].is_dense()
+            self.program.symbols[it.symbol].is_sparse()
                 && matches!(self.analysis.updates.storage[&it.symbol], Storage::Locals(2..))
         };
         let apply = |Pending { symbol, field, .. }: &Pending| {
@@ -176,7 +176,21 @@ impl Context<'_> {
             }
         });
         let present = self.apply_to_present_keys(&pending);
+        let buffered =
+            pending.iter().filter(|pending| pending.is_buffer).map(|pending| &pending.field);
+        let clear_buffers = quote!(#(__buffers.#buffered.clear();)*);
+        let discard = self.analysis.chooses.then(|| quote! {
+            const CHOOSES: __asm::bool = true;
+            #[inline]
+            fn discard(__state: &Self, __updates: &mut #updates, __buffers: &mut #buffers) -> __asm::bool {
+                let __changed = #changes;
+                *__updates = Self::NO_UPDATES;
+                #clear_buffers
+                __changed
+            }
+        });
         let trait_items = quote! {
+            #discard
             type Updates = #updates;
             type Buffers = #buffers;
             const NO_UPDATES: #updates = #no_updates;
@@ -190,9 +204,6 @@ impl Context<'_> {
         let default = (!buffers_struct.is_empty()).then(|| {
             quote!(impl #parameters ::core::default::Default for #buffers #bounds { fn default() -> Self { #no_buffers } })
         });
-        let buffered =
-            pending.iter().filter(|pending| pending.is_buffer).map(|pending| &pending.field);
-        let clear_buffers = quote!(#(__buffers.#buffered.clear();)*);
         let rows = pending
             .iter()
             .filter(|it| matches!(self.analysis.updates.storage[&it.symbol], Storage::Rows));

@@ -5,7 +5,7 @@ use quote::{quote, quote_spanned};
 use syn::{Expr, Pat, Type};
 
 use super::scope::{Binding, Bound};
-use super::typing::typed;
+use super::typing::{as_value, typed};
 use super::{Lowering, patterns};
 use crate::model::types::{borrows, is_primitive};
 use crate::model::{Kind, Scope, Shape, Term, Use};
@@ -39,7 +39,7 @@ impl Lowering<'_> {
 
     /// The variables' values are computed together, as a tuple, by the first use of one.
     fn take_apart(&mut self, pattern: &Pat, ty: Option<&Type>, whole: Term) {
-        let mut whole = self.as_value(whole);
+        let mut whole = as_value(whole);
         let in_place =
             whole.facts.is_place && !ty.is_some_and(|ty| borrows(ty) || is_primitive(ty));
         if in_place {

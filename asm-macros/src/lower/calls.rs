@@ -6,10 +6,10 @@ use proc_macro2::{Ident, Span};
 use syn::{Expr, Type};
 
 use super::scope::{Surroundings, used_at};
-use super::typing::{stored, typed, with_type};
+use super::typing::{as_value, stored, typed, with_type};
 use super::{Lowering, patterns};
-use crate::model::{Call, Closures, Function, FunctionId, Kind, NodeId, Scope, Term};
-use crate::syntax::DeclarationKind;
+use crate::model::{Call, Closures, Function, FunctionId, Kind, Method, NodeId, Scope, Term};
+use crate::syntax::{Declaration, DeclarationKind};
 
 impl Lowering<'_> {
     /// Lowers the body of a declaration, which sees its parameters and nothing of its caller's.
@@ -92,6 +92,31 @@ impl Lowering<'_> {
         function
     }
 
+    /// Gives a `pub derived` symbol its method.
+    pub fn method(&mut self, index: usize, visibility: &syn::Visibility) {
+        let Declaration { attributes, name, parameters, kind } = &self.declarations[index];
+        let DeclarationKind::Derived { ty, .. } = kind else { return };
+        self.resolve(name);
+        let (names, arguments): (Vec<_>, Vec<_>) =
+            self.opaque_parameters(index).into_iter().unzip();
+        let Some(body) = self.instance(index, arguments, name.span()).map(as_value) else { return };
+        self.forbid_query(&body, "a `pub derived` symbol is a method of the state, so it cannot hold a query; remove the `pub`");
+        let types = parameters.iter().map(|parameter| parameter.ty.clone());
+        let function = Function {
+            name: name.clone(),
+            parameters: names.into_iter().zip(types).collect(),
+            given: Vec::new(),
+            ty: ty.clone(),
+            body,
+        };
+        self.program.methods.push(Method {
+            attributes: attributes.clone(),
+            visibility: visibility.clone(),
+            parameters: parameters.iter().map(|parameter| parameter.name.clone()).collect(),
+            function,
+        });
+    }
+
     /// The nodes that a function would otherwise compute at each call.
     fn constants_in(&self, body: &Term) -> Vec<(NodeId, Type)> {
         let (mut terms, mut seen, mut found) = (vec![body], BTreeSet::new(), Vec::new());
@@ -134,8 +159,12 @@ impl Lowering<'_> {
         if let Some(known) = self.instances.get(&key) {
             return Some(known.clone());
         }
+        let places = self.places;
         let term = lower(self, arguments)?;
         let shared = self.share(term);
+        if self.places != places {
+            return Some(shared);
+        }
         if let (Kind::Shared(node), facts) = (&shared.kind, &shared.facts) {
             if facts.scopes.is_empty() && !facts.is_harmless && facts.guard.is_none() {
                 self.constant_nodes.entry(*node).or_insert_with(|| ty.clone());
@@ -146,7 +175,7 @@ impl Lowering<'_> {
     }
 
     fn instance(&mut self, index: usize, arguments: Vec<Term>, call: Span) -> Option<Term> {
-        let DeclarationKind::Derived { ty, body } = &self.declarations[index].kind else {
+        let DeclarationKind::Derived { ty, body, .. } = &self.declarations[index].kind else {
             return None;
         };
         self.once(index, arguments, |this, arguments| {
@@ -179,6 +208,12 @@ impl Lowering<'_> {
             Some(function) => self.once(index, arguments, |this, arguments| {
                 Some(this.call_of(function, arguments, span))
             }),
+            None if is_local && !arguments.is_empty() => {
+                let message = format!(
+                    "`{name}` holds a query, so it cannot take a variable of a Rust term; branch with a rule"
+                );
+                Some(self.mistake(span, message))
+            }
             None => self.instance(index, arguments, span),
         };
         term.map(|term| used_at(term, span))

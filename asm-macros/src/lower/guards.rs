@@ -14,7 +14,11 @@ const TIMINGS: &[&str] = &["no_later", "before", "no_earlier", "after", "simulta
 
 impl Lowering<'_> {
     pub fn kleene(&mut self, deciding: bool, span: Span, left: &Expr, right: &Expr) -> Term {
-        connective(deciding, span, [left, right].map(|side| self.apart(|this| this.guard(side))))
+        connective(
+            deciding,
+            span,
+            [left, right].map(|side| self.apart(|this| this.condition(side))),
+        )
     }
 
     pub fn timing(&mut self, name: &Ident, arguments: &[&Expr]) -> Option<Term> {
@@ -30,6 +34,7 @@ impl Lowering<'_> {
         let timing = Ident::new(&word.to_upper_camel_case(), generated_at(name.span()));
         let mut guard = boolean(Term::new(Kind::Timing(timing, operands.into()), name.span()));
         guard.facts.guard = Some(name.span());
+        self.program.times_guards |= guard.facts.has_vote;
         self.check_timing(name, &guard);
         Some(guard)
     }
@@ -64,7 +69,10 @@ impl Lowering<'_> {
             );
         }
         let (over, body) = self.scoped(|this| {
-            (this.binder(&closure.inputs[0], range), this.apart(|this| this.guard(&closure.body)))
+            (
+                this.binder(&closure.inputs[0], range),
+                this.apart(|this| this.condition(&closure.body)),
+            )
         });
         let (scope, is_guard) = (over.scope, body.asks() || body.facts.guard.is_some());
         let mut term =

@@ -66,7 +66,7 @@ impl Holes<'_, '_> {
     }
 
     pub fn hole(&mut self, term: Term, usage: Use) -> Expr {
-        if self.reach != Reach::Always {
+        if self.reach != Reach::Always && usage != Use::Result {
             let message = format!(
                 "a query cannot stand inside {} in a term; branch with a rule, or pass the reply to a function",
                 self.within,
@@ -83,6 +83,23 @@ impl Holes<'_, '_> {
             Reach::Always => self.lowering.term(expr),
             _ => self.lowering.apart(|lowering| lowering.term(expr)),
         }
+    }
+
+    /// The condition of an `if`.
+    pub fn cut_condition(&mut self, expr: &mut Expr) {
+        let term = super::typing::as_condition(self.lower(expr));
+        *expr = self.hole(term, Use::Value);
+    }
+
+    /// Has `cut` work on what is evaluated first, whichever branch is then taken.
+    pub fn head<T>(&mut self, cut: impl FnOnce(&mut Self) -> T) -> T {
+        let reach = self.reach;
+        if reach == Reach::Nested && self.operands.is_empty() {
+            self.reach = Reach::Always;
+        }
+        let cut = cut(self);
+        self.reach = reach;
+        cut
     }
 
     pub fn cut(&mut self, expr: &mut Expr, usage: Use) {

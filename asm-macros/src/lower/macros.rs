@@ -52,7 +52,10 @@ impl Lowering<'_> {
         let is_statement = std::mem::take(&mut self.around.is_statement);
         let shape = if let Sort::List = sort(&call.path) { Shape::Aggregate } else { Shape::Other };
         self.with_holes(shape, call.path.span(), |holes| {
-            holes.enter("a macro", Reach::Nested);
+            let is_strict = matches!(sort(&call.path), Sort::List | Sort::Matches)
+                || call.path.segments.last().is_some_and(|it| it.ident == "format")
+                    && matches!(sort(&call.path), Sort::Format(_));
+            holes.enter("a macro", if is_strict { Reach::Always } else { Reach::Nested });
             let tokens = match (sort(&call.path), expressions(call)) {
                 (Sort::Verbatim, _) => Some(call.tokens.clone()),
                 (Sort::Matches, _) => matches_arguments(holes, call),

@@ -2,6 +2,7 @@
 
 mod abbreviations;
 mod calls;
+mod choices;
 mod format_strings;
 mod guards;
 mod holes;
@@ -59,6 +60,8 @@ pub fn lower(machine: &Machine, errors: &mut Errors) -> Program {
         inlined: HashSet::new(),
         is_repeat: false,
         undeclared: HashSet::new(),
+        open_loops: Vec::new(),
+        places: 0,
         occurrences: 0,
         updates: 0,
         depth: 0,
@@ -103,6 +106,9 @@ struct Lowering<'a> {
     /// Whether this text has been lowered before.
     is_repeat: bool,
     undeclared: HashSet<String>,
+    /// Those around the current rule, in its callers too.
+    open_loops: Vec<ScopeId>,
+    places: u64,
     occurrences: usize,
     updates: usize,
     depth: usize,
@@ -134,6 +140,9 @@ impl Lowering<'_> {
             match &declaration.kind {
                 DeclarationKind::Rule(_) if !self.inlined.contains(&index) => {
                     drop(self.rule_on_its_own(index))
+                }
+                DeclarationKind::Derived { visibility: Some(visibility), .. } => {
+                    self.method(index, visibility)
                 }
                 DeclarationKind::Invariant(condition) => {
                     let condition = self.apart(|this| this.guard(condition));

@@ -222,7 +222,7 @@ impl Lowering<'_> {
     }
 
     pub fn binder(&mut self, pattern: &Pat, range: &Expr) -> Binder {
-        let term = self.term(range);
+        let term = self.keys(range).unwrap_or_else(|| self.term(range));
         self.forbid_query(&term, "a range cannot hold a query; store the reply first");
         let written = match unwrap(range) {
             Expr::Range(range) => Some(range),
@@ -241,23 +241,35 @@ impl Lowering<'_> {
         };
         let is_distinct = written.is_some()
             && matches!(pattern, Pat::Ident(syn::PatIdent { by_ref: None, subpat: None, .. }));
-        let pattern = self.pattern(pattern, scope, false);
-        self.bind_pattern(&pattern, scope, &term);
-        if let (true, Some(Binding { bound: Bound::Term(variable), .. })) =
-            (is_distinct && pattern.binds(), self.bindings.last_mut())
-        {
-            // Only integers, characters and addresses have ranges that can be walked.
-            (variable.facts.is_primitive, variable.facts.closures) = (true, Closures::None);
-        }
+        let pattern = self.bind_item(pattern, scope, &term, is_distinct);
+        self.open_loops.push(scope);
         Binder {
             scope,
-            pattern: pattern.tokens,
+            pattern,
             item: range_of.map(|ty| (**ty).clone()),
             range: term,
             is_distinct,
             has_two_ends: is_distinct
                 && written.is_some_and(|it| it.start.is_some() && it.end.is_some()),
         }
+    }
+
+    pub fn bind_item(
+        &mut self,
+        pattern: &Pat,
+        scope: ScopeId,
+        range: &Term,
+        is_distinct: bool,
+    ) -> TokenStream {
+        let pattern = self.pattern(pattern, scope, false);
+        self.bind_pattern(&pattern, scope, range);
+        if let (true, Some(Binding { bound: Bound::Term(variable), .. })) =
+            (is_distinct && pattern.binds(), self.bindings.last_mut())
+        {
+            // Only integers, characters and addresses have ranges that can be walked.
+            (variable.facts.is_primitive, variable.facts.closures) = (true, Closures::None);
+        }
+        pattern.tokens
     }
 
     /// An integer literal or a constant's path, as an `i128`.

@@ -17,7 +17,7 @@ const BARE_QUERY: &str = "a query on its own is not a rule; `issue query;` sends
     wait, and `match query { _ => { .. } }` waits for its reply";
 
 impl Lowering<'_> {
-    fn block(&mut self, rules: &[syntax::Rule]) -> Rule {
+    pub fn block(&mut self, rules: &[syntax::Rule]) -> Rule {
         self.sequence(&rules.iter().map(|rule| (None, rule)).collect::<Vec<_>>())
     }
 
@@ -47,7 +47,7 @@ impl Lowering<'_> {
     }
 
     /// Rules that may not run.
-    fn branch(&mut self, lower: impl FnOnce(&mut Self) -> Rule) -> Rule {
+    pub fn branch(&mut self, lower: impl FnOnce(&mut Self) -> Rule) -> Rule {
         let (in_force, stale) = (self.calls_in_force.len(), self.stale.len());
         let rule = lower(self);
         self.calls_in_force.truncate(in_force);
@@ -87,12 +87,12 @@ impl Lowering<'_> {
                 });
                 Some(Rule::Match { arms: arms.collect(), term })
             }
-            syntax::Rule::Forall { pattern, range, body } => self.scoped(|this| {
-                Some(Rule::Forall {
-                    over: this.binder(pattern, range).into(),
-                    body: this.branch(|this| this.block(body)).into(),
-                })
-            }),
+            syntax::Rule::Forall { header, body } => {
+                Some(self.forall(&header.ranges, header.guard.as_ref(), body))
+            }
+            syntax::Rule::Choose { header, body, otherwise } => {
+                Some(self.choose(header, body, otherwise))
+            }
             syntax::Rule::Let { pattern, ty, term, otherwise: None } => {
                 self.abbreviate(pattern, ty.as_deref(), term);
                 None
@@ -114,7 +114,7 @@ impl Lowering<'_> {
         let mut arms = Vec::new();
         for (index, (condition, body)) in written.iter().enumerate() {
             let Some((binding, guards)) = let_chain(condition) else {
-                let guard = self.apart(|this| this.guard(condition));
+                let guard = self.apart(|this| this.condition(condition));
                 let body = self.branch(|this| {
                     this.note_decided(&guard, true);
                     this.block(body)
@@ -163,7 +163,7 @@ impl Lowering<'_> {
         let guard = self.scoped(|this| {
             this.bind_pattern(&pattern, scope, term);
             let guard = guards
-                .map(|guard| this.apart(|this| this.guard(guard)))
+                .map(|guard| this.apart(|this| this.condition(guard)))
                 .reduce(|a, b| connective(false, b.span, [a, b]));
             guard.map(|guard| (scope, guard))
         });
@@ -204,8 +204,10 @@ impl Lowering<'_> {
                 if self.calls_in_force.contains(&fingerprint) {
                     return None;
                 }
+                let places = self.places;
                 let body = self.inline_rule(index, arguments, name.span());
-                self.calls_in_force.push(fingerprint);
+                // Each call has its own choices and its own `must_vary` queries.
+                self.calls_in_force.extend((self.places == places).then_some(fingerprint));
                 return Some(body);
             }
             Resolved::Declared(Meaning::External(_)) => BARE_QUERY.into(),

@@ -188,7 +188,7 @@ impl Holes<'_, '_> {
                 }
             }
             Expr::If(branch) => {
-                self.enter("a Rust `if`", Reach::Nested);
+                self.enter("a statement or a chain of `let`s", Reach::Nested);
                 let advanced = self.lowering.advanced.len();
                 self.scoped(|this| {
                     this.guarded(&mut branch.cond, &mut branch.then_branch, Use::Result);
@@ -200,7 +200,7 @@ impl Holes<'_, '_> {
                 self.lowering.advanced.extend(advanced);
             }
             Expr::Match(matching) => {
-                self.enter("a Rust `match`", Reach::Nested);
+                self.enter("the guard of an arm", Reach::Nested);
                 self.matching(matching);
             }
             Expr::While(repeat) => {
@@ -221,7 +221,7 @@ impl Holes<'_, '_> {
             }
             Expr::Block(syn::ExprBlock { block, .. })
             | Expr::Unsafe(syn::ExprUnsafe { block, .. }) => {
-                self.enter("a Rust block", Reach::Nested);
+                self.enter("a statement", Reach::Nested);
                 self.block(block, Use::Result);
             }
             _ => visit_mut::visit_expr_mut(self, expr),
@@ -238,7 +238,8 @@ impl Holes<'_, '_> {
     fn condition(&mut self, expr: &mut Expr) -> Vec<Ident> {
         match expr {
             Expr::Let(binding) => {
-                let matched = self.cut_matched(&mut binding.expr, &[&binding.pat]);
+                let matched =
+                    self.head(|this| this.cut_matched(&mut binding.expr, &[&binding.pat]));
                 self.declare_matched(&mut binding.pat, matched)
             }
             Expr::Binary(chain)
@@ -256,7 +257,7 @@ impl Holes<'_, '_> {
                 mutable
             }
             _ => {
-                self.cut(expr, Use::Value);
+                self.head(|this| this.cut_condition(expr));
                 Vec::new()
             }
         }
@@ -264,7 +265,7 @@ impl Holes<'_, '_> {
 
     fn matching(&mut self, matching: &mut syn::ExprMatch) {
         let patterns: Vec<_> = matching.arms.iter().map(|arm| &arm.pat).collect();
-        let matched = self.cut_matched(&mut matching.expr, &patterns);
+        let matched = self.head(|this| this.cut_matched(&mut matching.expr, &patterns));
         let (before, mut advanced) = (self.lowering.advanced.len(), Vec::new());
         matching.arms.iter().rev().skip(1).for_each(|arm| self.lowering.forbid_static(&arm.pat));
         for arm in &mut matching.arms {

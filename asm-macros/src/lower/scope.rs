@@ -5,7 +5,7 @@ use quote::ToTokens;
 
 use super::{Lowering, Meaning, patterns};
 use crate::errors::closest;
-use crate::model::{Kind, Mutability, Name, NodeId, Shape, Term};
+use crate::model::{Kind, Mutability, Name, NodeId, ScopeId, Shape, Term};
 use crate::tokens::{hygiene, idents, leaves, name_of};
 
 pub struct Binding {
@@ -62,10 +62,11 @@ impl Lowering<'_> {
 
     /// Forgets the bindings that `lower` adds, and its changes to the surroundings.
     pub fn scoped<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = (self.bindings.len(), self.around);
+        let outer = (self.bindings.len(), self.around, self.open_loops.len());
         let lowered = lower(self);
         self.bindings.truncate(outer.0);
         self.around = outer.1;
+        self.open_loops.truncate(outer.2);
         lowered
     }
 
@@ -137,6 +138,15 @@ impl Lowering<'_> {
             }
             None => Resolved::Unknown,
         }
+    }
+
+    /// All that a variable of a Rust term may depend on here.
+    pub fn scopes_in_reach(&self) -> impl Iterator<Item = ScopeId> + '_ {
+        let terms = self.bindings.iter().filter_map(|binding| match &binding.bound {
+            Bound::Term(term) | Bound::Unsure(term) => Some(term),
+            Bound::Local(_) => None,
+        });
+        terms.flat_map(|term| &term.facts.scopes).chain(&self.open_loops).copied()
     }
 
     /// Whether the term is a path that the Rust around it may give another meaning.

@@ -1,6 +1,7 @@
 //! Uses of names: variables, reads, queries and reply locations.
 
 use proc_macro2::{Ident, Span};
+use quote::quote_spanned;
 use syn::spanned::Spanned;
 use syn::{Expr, ExprCall};
 
@@ -8,8 +9,9 @@ use super::scope::Resolved;
 use super::typing::{keyed, stored};
 use super::{Lowering, Meaning, placeholder};
 use crate::model::types::inside_option;
-use crate::model::{Ask, Kind, Location, SymbolId, Term};
-use crate::syntax::application;
+use crate::model::{Ask, Kind, Location, Shape, SymbolId, Term, Use};
+use crate::syntax::{application, plain_name, unwrap};
+use crate::tokens::generated_at;
 
 impl Lowering<'_> {
     pub fn declared(&mut self, meaning: Meaning, name: &Ident, arguments: &[&Expr]) -> Term {
@@ -19,14 +21,18 @@ impl Lowering<'_> {
                 self.check_read(name, &location);
                 let (mut read, symbol) =
                     (Term::new(Kind::Read(location), span), &self.program.symbols[symbol]);
-                read.facts.can_fault |= symbol.is_dense();
+                read.facts.can_fault |= symbol.has_domain();
                 stored(read, Some(&symbol.ty))
             }),
             Meaning::External(external) => {
                 let arguments = arguments.iter().map(|argument| self.term(argument)).collect();
                 let parameters = self.program.externals[external].parameters.clone();
                 self.arguments(name, &parameters, arguments, keyed).map(|arguments| {
-                    self.ask(Ask { occurrence: 0, external, arguments, location: None }, span)
+                    let place = self.program.externals[external].must_vary.then(|| self.place());
+                    self.ask(
+                        Ask { occurrence: 0, external, arguments, location: None, place },
+                        span,
+                    )
                 })
             }
             Meaning::Derived(index) => self.derived(index, name, arguments),
@@ -54,6 +60,18 @@ impl Lowering<'_> {
             span: name.span(),
             key: self.arguments(name, &parameters, key, keyed)?,
         })
+    }
+
+    /// The name of a sparse table as a range.
+    pub fn keys(&mut self, range: &Expr) -> Option<Term> {
+        let name = plain_name(unwrap(range))?;
+        let Resolved::Declared(Meaning::Symbol(symbol)) = self.resolve(name) else { return None };
+        let (span, hole) = (name.span(), Term::hole(0));
+        let table = Term::new(Kind::Read(Location { symbol, span, key: Vec::new() }), span);
+        let keys = quote_spanned!(generated_at(span)=> __asm::sorted_keys(&#hole));
+        self.program.symbols[symbol]
+            .is_sparse()
+            .then(|| Term::rust(keys, [(Use::Place, table)], Shape::Other, span))
     }
 
     /// The left side of `:=` or the inside of `[=: ]`; `role` completes "cannot ..".
@@ -93,10 +111,16 @@ impl Lowering<'_> {
 
     fn ask(&mut self, ask: Ask, span: Span) -> Term {
         self.occurrences += 1;
-        let external = ask.external;
+        let (external, loops) = (ask.external, ask.place.as_ref().map(|place| place.loops.clone()));
         let mut term =
             Term::new(Kind::Ask(Box::new(Ask { occurrence: self.occurrences, ..ask })), span);
         term.facts.query = Some(span);
+        term.facts.is_message = self.program.externals[external].reply.is_none();
+        term.facts.varies |= loops.is_some();
+        term.facts.scopes.extend(loops.into_iter().flatten());
+        if term.facts.local.is_some() {
+            term.facts.scopes.extend(self.scopes_in_reach());
+        }
         stored(term, self.program.externals[external].reply.as_ref())
     }
 

@@ -5,7 +5,7 @@ use syn::spanned::Spanned;
 use syn::{BinOp, Expr, ExprBinary, UnOp};
 
 use super::scope::Resolved;
-use super::typing::boolean;
+use super::typing::{as_condition, as_value, boolean};
 use super::{Lowering, placeholder};
 use crate::model::{Facts, Kind, Term};
 use crate::syntax::{plain_name, reply_location, unwrap};
@@ -13,19 +13,12 @@ use crate::syntax::{plain_name, reply_location, unwrap};
 impl Lowering<'_> {
     /// Where a value is needed.
     pub fn term(&mut self, expr: &Expr) -> Term {
-        let term = self.guard(expr);
-        self.as_value(term)
+        as_value(self.guard(expr))
     }
 
-    pub fn as_value(&mut self, term: Term) -> Term {
-        match term.facts.guard {
-            Some(span) => self.mistake(
-                span,
-                "this is a guard, which can stand only in the condition of a rule; move it to an \
-                 `if`, or use `&` and `|`, which wait for both sides",
-            ),
-            None => term,
-        }
+    /// Where a `bool` is needed, or a message, which is true once it is answered.
+    pub fn condition(&mut self, expr: &Expr) -> Term {
+        as_condition(self.guard(expr))
     }
 
     /// Where a term or a guard may stand.
@@ -126,7 +119,8 @@ impl Lowering<'_> {
             }
             UnOp::Neg(_) | UnOp::Not(_) => {
                 let is_not = matches!(unary.op, UnOp::Not(_));
-                let operand = if is_not { self.guard(&unary.expr) } else { self.term(&unary.expr) };
+                let operand =
+                    if is_not { self.condition(&unary.expr) } else { self.term(&unary.expr) };
                 let Facts { guard, is_primitive, is_bool, .. } = operand.facts;
                 let mut term =
                     Term::new(if is_not { Kind::Not } else { Kind::Negate }(operand.into()), span);

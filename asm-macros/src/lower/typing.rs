@@ -65,11 +65,34 @@ pub fn boolean(mut term: Term) -> Term {
     term
 }
 
-/// The term as a value of a declared type. An `Option<T>` also takes a `T`.
-pub fn typed(mut term: Term, ty: &Type) -> Term {
-    if term.facts.guard.is_some() || has_type(&term, ty) {
+pub fn as_value(term: Term) -> Term {
+    let span = term.span;
+    if term.facts.guard.is_some() {
+        boolean(Term::new(Kind::Decided(term.into()), span))
+    } else {
+        term
+    }
+}
+
+pub fn as_condition(term: Term) -> Term {
+    if !term.facts.is_message {
         return term;
     }
+    let (span, hole) = (term.span, Term::hole(0));
+    boolean(Term::rust(
+        quote::quote!(__asm::then(&#hole, true)),
+        [(Use::Place, term)],
+        Shape::Other,
+        span,
+    ))
+}
+
+/// The term as a value of a declared type. An `Option<T>` also takes a `T`.
+pub fn typed(mut term: Term, ty: &Type) -> Term {
+    if term.facts.guard.is_some() && is_bool(ty) || has_type(&term, ty) {
+        return term;
+    }
+    term = as_value(term);
     let (span, is_place) = (term.span, term.facts.is_place);
     let is_option = term.facts.option_depth == option_depth(ty)
         || matches!(term.untyped().kind, Kind::Undef(_));

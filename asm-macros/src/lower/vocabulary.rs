@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use heck::ToUpperCamelCase;
 use proc_macro2::{Ident, Span};
-use syn::{Expr, Type, parse_quote};
+use syn::{Attribute, Expr, Type, parse_quote};
 
 use super::templates;
 use crate::errors::Errors;
@@ -39,6 +39,9 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
         main: Rule::SKIP,
         parts: Vec::new(),
         invariants: Vec::new(),
+        methods: Vec::new(),
+        counted: HashSet::new(),
+        times_guards: false,
         names: Vec::new(),
         near_misses: Vec::new(),
         warnings: Vec::new(),
@@ -53,8 +56,14 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
         let Declaration { attributes, name, parameters, kind } = declaration;
         let (options, attributes): (Vec<_>, Vec<_>) =
             attributes.iter().cloned().partition(|attribute| attribute.path().is_ident("asm"));
-        for attribute in options {
-            errors.over(attribute, "this attribute goes on the machine, not on a declaration");
+        let is_must_vary =
+            |it: &Attribute| it.parse_args::<Ident>().is_ok_and(|word| word == "must_vary");
+        for attribute in &options {
+            if !is_must_vary(attribute) {
+                errors.over(attribute, "this attribute goes on the machine, not on a declaration");
+            } else if !matches!(kind, DeclarationKind::External { .. }) {
+                errors.over(attribute, "`must_vary` goes on an `external` symbol");
+            }
         }
         let text = name_of(name);
         let is_new = match kind {
@@ -93,6 +102,7 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
                             reply: ty.clone(),
                             template: templates::elements(declaration, template.as_ref(), errors),
                             class: program.externals.len(),
+                            must_vary: options.iter().any(is_must_vary),
                         });
                         Meaning::External(program.externals.len() - 1)
                     }
@@ -132,31 +142,34 @@ fn check_parameters(Declaration { parameters, kind, .. }: &Declaration, errors: 
                 .at(name.span(), format!("two parameters are named `{name}`; rename one of them"));
         }
         match (kind, &parameter.range) {
-            (DeclarationKind::Static { .. }, _) => {
+            (DeclarationKind::Static { init: None, .. }, _)
+            | (DeclarationKind::Static { .. }, None) => {
                 return errors.at(
                     name.span(),
-                    "a static symbol has no parameters; call a Rust function instead",
+                    "a static table needs a range for each parameter and a value, as in `static f(k: K in items): T = term;`",
                 );
             }
             (DeclarationKind::Invariant(_), _) => {
                 return errors
                     .at(name.span(), "an invariant has no parameters; use `all(range, |i| ..)`");
             }
-            (DeclarationKind::Dynamic { .. }, Some(range)) if !is_bounded(range) => {
+            (DeclarationKind::Dynamic { .. } | DeclarationKind::Static { .. }, Some(range))
+                if !is_bounded(range) =>
+            {
                 errors.over(range, "expected a range with both ends, such as `0..n` or `1..=n`");
             }
             (DeclarationKind::Dynamic { .. }, None) if is_dense => errors.at(
                 name.span(),
                 "give every parameter a range for a dense table, or none for a sparse one",
             ),
-            (DeclarationKind::Dynamic { .. }, _) | (_, None) => {}
-            (_, Some(range)) => errors.over(range, "only a dynamic symbol's parameter has a range"),
+            (DeclarationKind::Dynamic { .. } | DeclarationKind::Static { .. }, _) | (_, None) => {}
+            (_, Some(range)) => errors.over(range, "only a table's parameter has a range"),
         }
     }
 }
 
 fn is_bounded(range: &Expr) -> bool {
-    matches!(unwrap(range), Expr::Range(range) if range.start.is_some() && range.end.is_some())
+    !matches!(unwrap(range), Expr::Range(range) if range.start.is_none() || range.end.is_none())
 }
 
 fn symbol(
@@ -167,7 +180,8 @@ fn symbol(
 ) -> Symbol {
     let name = &declaration.name;
     let is_static = matches!(declaration.kind, DeclarationKind::Static { .. });
-    let mut parameters = if is_static { Vec::new() } else { declaration.parameters.clone() };
+    let mut parameters =
+        if is_static && init.is_none() { Vec::new() } else { declaration.parameters.clone() };
     if let Some(extra) = parameters.get(MAX_TABLE_ARITY) {
         let message =
             format!("a table has at most {MAX_TABLE_ARITY} parameters; group some in a struct");
@@ -210,7 +224,7 @@ fn note_uses_in_inits(program: &mut Program, vocabulary: &Vocabulary, errors: &m
                 let is_parameter =
                     symbol.parameters.iter().any(|parameter| parameter.name == *name);
                 match vocabulary.get(&name_of(name)) {
-                    _ if is_parameter && !symbol.is_dense() => errors.at(
+                    _ if is_parameter && !symbol.has_domain() => errors.at(
                         name.span(),
                         "a sparse table has one initial value for all keys; give its parameters ranges",
                     ),

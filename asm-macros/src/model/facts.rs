@@ -17,6 +17,12 @@ pub struct Facts {
     pub option_depth: usize,
     /// Whether it is known to be `Copy` and no reference.
     pub is_primitive: bool,
+    /// Whether it is a query whose reply is `()`.
+    pub is_message: bool,
+    /// Whether it holds a `must_vary` query.
+    pub varies: bool,
+    /// Whether it holds a connective or a quorum that holds a query.
+    pub has_vote: bool,
     /// Whether it is known to be a `bool`.
     pub is_bool: bool,
     /// Whether, with abbreviations substituted, it names a value that exists already.
@@ -77,10 +83,14 @@ impl Facts {
             facts.scopes.extend(&operand.scopes);
             facts.local = facts.local.into_iter().chain(operand.local).min();
             facts.can_fault |= operand.can_fault;
+            facts.varies |= operand.varies;
+            facts.has_vote |= operand.has_vote;
             let is_written = reach >= Reach::Macro && operand.can_fault;
             facts.closures =
                 if is_written { Closures::Written } else { facts.closures.max(operand.closures) };
         }
+        facts.has_vote |=
+            facts.query.is_some() && matches!(term.kind, Kind::Kleene { .. } | Kind::Quorum(_));
         Self { is_harmless: is_harmless(term), ..facts }
     }
 }

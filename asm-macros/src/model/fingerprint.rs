@@ -52,6 +52,7 @@ impl Term {
             Kind::Unwrap(_) => write!(text, "unwrap"),
             Kind::OptionEquals { negated, .. } => write!(text, "equals {negated}"),
             Kind::Kleene { deciding, .. } => write!(text, "kleene {deciding}"),
+            Kind::Decided(_) => write!(text, "decided"),
             Kind::Not(_) => write!(text, "not"),
             Kind::Timing(timing, _) => write!(text, "timing {timing}"),
             Kind::Quorum(quorum) => write!(text, "quorum {}", quorum.over.scope),

@@ -36,6 +36,12 @@ pub struct Program {
     /// Pieces of `main` that get a function of their own.
     pub parts: Vec<Rule>,
     pub invariants: Vec<(Ident, Term)>,
+    /// The `pub derived` symbols.
+    pub methods: Vec<Method>,
+    /// The loops whose instances are part of a [`Place`].
+    pub counted: HashSet<ScopeId>,
+    /// Whether a timing guard looks at the time of a connective or a quorum.
+    pub times_guards: bool,
     pub names: Vec<Name>,
     /// Symbols whose name is close to one that the program uses and does not declare.
     pub near_misses: Vec<Ident>,
@@ -103,8 +109,22 @@ impl Symbol {
         })
     }
 
-    pub fn is_dense(&self) -> bool {
+    /// Whether some keys are outside it.
+    pub fn has_domain(&self) -> bool {
         self.parameters.iter().any(|parameter| parameter.range.is_some())
+    }
+
+    pub fn is_sparse(&self) -> bool {
+        self.is_table() && !self.has_domain()
+    }
+
+    /// Whether its domain is made of ranges of integers.
+    pub fn is_dense(&self) -> bool {
+        let is_of_integers = |Parameter { ty, range, .. }: &Parameter| {
+            matches!(range.as_ref().map(crate::syntax::unwrap), Some(Expr::Range(_)))
+                && crate::tokens::canonical_text(ty) != "char"
+        };
+        self.is_table() && self.parameters.iter().all(is_of_integers)
     }
 }
 
@@ -118,6 +138,7 @@ pub struct External {
     pub template: Vec<Element>,
     /// The first symbol whose template can be filled to the same tuple.
     pub class: ExternalId,
+    pub must_vary: bool,
 }
 
 impl External {
@@ -148,6 +169,14 @@ pub struct Function {
     pub given: Vec<(NodeId, Type)>,
     pub ty: Type,
     pub body: Term,
+}
+
+pub struct Method {
+    pub attributes: Vec<Attribute>,
+    pub visibility: syn::Visibility,
+    /// As they are written.
+    pub parameters: Vec<Ident>,
+    pub function: Function,
 }
 
 /// What binds variables: an arm, a `forall`, a quorum or a function.
@@ -190,11 +219,28 @@ pub enum Rule {
         over: Box<Binder>,
         body: Box<Rule>,
     },
+    Choose(Box<Choice>),
     /// With its number, if it has a loop of its own.
     Branch(Option<u8>, Box<Rule>),
     Part(usize),
     /// A piece of a long `main` that shares abbreviations with another, and so gets a closure.
     Piece(Box<Rule>),
+}
+
+pub struct Choice {
+    pub place: Place,
+    pub over: Vec<Binder>,
+    pub guard: Option<Term>,
+    /// Its pattern is a tuple, for an item of each range.
+    pub chosen: Arm,
+    pub otherwise: Rule,
+}
+
+/// Tells a choice or a `must_vary` query from every other of its step.
+#[derive(Clone)]
+pub struct Place {
+    pub number: u64,
+    pub loops: Vec<ScopeId>,
 }
 
 pub struct Arm {
@@ -228,6 +274,10 @@ impl Rule {
         test(self) || self.subrules().into_iter().any(|rule| rule.has(test))
     }
 
+    pub fn chooses(&self) -> bool {
+        self.has(&|rule| matches!(rule, Self::Choose(_)))
+    }
+
     pub fn asks(&self) -> bool {
         self.has(&|rule| rule.terms().into_iter().any(Term::asks))
     }
@@ -243,6 +293,9 @@ impl Rule {
                 [term].into_iter().chain(guards).collect()
             }
             Self::Forall { over, .. } => vec![&over.range],
+            Self::Choose(choice) => {
+                choice.over.iter().map(|over| &over.range).chain(&choice.guard).collect()
+            }
             Self::Fail(..)
             | Self::Block(_)
             | Self::Titled(..)
@@ -259,6 +312,7 @@ impl Rule {
                 arms.iter().map(|(_, rule)| rule).chain([&**otherwise]).collect()
             }
             Self::Match { arms, .. } => arms.iter().map(|arm| &arm.body).collect(),
+            Self::Choose(choice) => vec![&choice.chosen.body, &choice.otherwise],
             Self::Forall { body, .. }
             | Self::Titled(_, body)
             | Self::Branch(_, body)
@@ -274,6 +328,7 @@ impl Rule {
                 arms.iter_mut().map(|(_, rule)| rule).chain([&mut **otherwise]).collect()
             }
             Self::Match { arms, .. } => arms.iter_mut().map(|arm| &mut arm.body).collect(),
+            Self::Choose(choice) => vec![&mut choice.chosen.body, &mut choice.otherwise],
             Self::Forall { body, .. }
             | Self::Titled(_, body)
             | Self::Branch(_, body)

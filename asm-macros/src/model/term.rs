@@ -5,7 +5,7 @@ use quote::{ToTokens, format_ident};
 use syn::{BinOp, Type};
 
 use super::facts::Facts;
-use super::{Binder, ExternalId, FunctionId, NodeId, OccurrenceId, SymbolId};
+use super::{Binder, ExternalId, FunctionId, NodeId, OccurrenceId, Place, SymbolId};
 
 #[derive(Clone)]
 pub struct Term {
@@ -59,6 +59,8 @@ pub enum Kind {
     Not(Box<Term>),
     Timing(Ident, Box<[Term; 2]>),
     Quorum(Box<Quorum>),
+    /// A guard as a `bool`, whose time is the first round in which the guard has a value.
+    Decided(Box<Term>),
 }
 
 #[derive(Clone)]
@@ -74,6 +76,8 @@ pub struct Ask {
     pub external: ExternalId,
     pub arguments: Vec<Term>,
     pub location: Option<Location>,
+    /// For a `must_vary` symbol.
+    pub place: Option<Place>,
 }
 
 #[derive(Clone)]
@@ -248,6 +252,7 @@ impl Term {
             | Kind::Lift(term, _)
             | Kind::Negate(term)
             | Kind::Unwrap(term)
+            | Kind::Decided(term)
             | Kind::Not(term) => always([&**term]),
             Kind::Arithmetic(_, operands)
             | Kind::Index(operands)

@@ -53,9 +53,10 @@ fn declaration(
     errors: &mut Errors,
 ) -> syn::Result<Declaration> {
     let attributes = input.call(Attribute::parse_outer)?;
-    if input.peek(Token![pub]) {
-        errors.at(input.span(), "every symbol is a public field already; remove the `pub`");
-        input.parse::<syn::Visibility>()?;
+    let span = input.span();
+    let visibility = input.peek(Token![pub]).then(|| input.parse()).transpose()?;
+    if visibility.is_some() && !input.cursor().ident().is_some_and(|(word, _)| word == "derived") {
+        errors.at(span, "every symbol is a public field already; remove the `pub`");
     }
     if !is_next(input) {
         *known_name = input.cursor().ident().and_then(|(_, rest)| Some(rest.ident()?.0));
@@ -84,7 +85,7 @@ fn declaration(
             if !take_equals(input)? {
                 return Err(input.error("expected `=` and a term"));
             }
-            DeclarationKind::Derived { ty, body: terms::term(input, errors)? }
+            DeclarationKind::Derived { visibility, ty, body: terms::term(input, errors)? }
         }
         "invariant" => {
             input.parse::<Token![:]>()?;

@@ -54,6 +54,8 @@ pub enum DeclarationKind {
         template: Option<Template>,
     },
     Derived {
+        /// That of its method, if it has one.
+        visibility: Option<Visibility>,
         ty: Type,
         body: Expr,
     },
@@ -93,9 +95,13 @@ pub enum Rule {
         arms: Vec<Arm>,
     },
     Forall {
-        pattern: Pat,
-        range: Expr,
+        header: LoopHeader,
         body: Vec<Rule>,
+    },
+    Choose {
+        header: LoopHeader,
+        body: Vec<Rule>,
+        otherwise: Vec<Rule>,
     },
     /// With `otherwise`, the rest of the block runs only if the pattern matches.
     Let {
@@ -106,6 +112,12 @@ pub enum Rule {
     },
     /// Also `skip`, `fail` and `issue(..)`, which a declared rule of that name comes before.
     Call(Expr),
+}
+
+/// `i in r, j in s if guard`
+pub struct LoopHeader {
+    pub ranges: Vec<(Pat, Expr)>,
+    pub guard: Option<Expr>,
 }
 
 pub struct Arm {

@@ -7,7 +7,7 @@ use syn::{Attribute, Expr, LitStr, Pat, Token, braced, token};
 
 use super::conditions::is_off;
 use super::terms::{AWAIT, head, term};
-use super::{Arm, MARKER, Rule, recover, ungroup};
+use super::{Arm, LoopHeader, MARKER, Rule, recover, ungroup};
 use crate::errors::Errors;
 use crate::tokens::{is_braces, is_punct};
 
@@ -109,10 +109,23 @@ fn ended_by<End: Parse>(input: ParseStream, errors: &mut Errors) -> syn::Result<
     } else if input.peek(Token![break]) || input.peek(Token![continue]) {
         Err(input.error("the instances of a `forall` run in parallel; leave one out with `if`"))
     } else if take_keyword(input, "forall") {
-        let pattern = input.call(Pat::parse_single)?;
-        input.parse::<Token![in]>()?;
-        let range = head(input, errors)?;
-        Ok(Rule::Forall { pattern, range, body: block(input, errors)? })
+        let (header, body) = (loop_header(input, errors)?, block(input, errors)?);
+        if input.peek(Token![else]) {
+            return Err(
+                input.error("only `choose` has an `else`; test for no instance with `if !any(..)`")
+            );
+        }
+        Ok(Rule::Forall { header, body })
+    } else if is_choose(input) && take_word(input, "choose") {
+        let (header, body) = (loop_header(input, errors)?, block(input, errors)?);
+        let otherwise = match input.parse::<Option<Token![else]>>()? {
+            Some(_) if input.peek(Token![if]) || is_choose(input) => {
+                vec![ended_by::<End>(input, errors)?]
+            }
+            Some(_) => block(input, errors)?,
+            None => Vec::new(),
+        };
+        Ok(Rule::Choose { header, body, otherwise })
     } else {
         let rule = simple(input, errors)?;
         if !input.is_empty() {
@@ -120,6 +133,22 @@ fn ended_by<End: Parse>(input: ParseStream, errors: &mut Errors) -> syn::Result<
         }
         Ok(rule)
     }
+}
+
+fn is_choose(input: ParseStream) -> bool {
+    let ahead = input.fork();
+    take_word(&ahead, "choose") && ahead.call(Pat::parse_single).is_ok() && ahead.peek(Token![in])
+}
+
+fn loop_header(input: ParseStream, errors: &mut Errors) -> syn::Result<LoopHeader> {
+    let mut ranges = Vec::new();
+    while ranges.is_empty() || input.parse::<Option<Token![,]>>()?.is_some() {
+        let pattern = input.call(Pat::parse_single)?;
+        input.parse::<Token![in]>()?;
+        ranges.push((pattern, head(input, errors)?));
+    }
+    let guard = input.parse::<Option<Token![if]>>()?.map(|_| head(input, errors)).transpose()?;
+    Ok(LoopHeader { ranges, guard })
 }
 
 fn simple(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {

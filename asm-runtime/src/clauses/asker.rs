@@ -3,7 +3,7 @@
 use crate::clauses::term::{Needs, Term, Timing};
 use crate::clauses::wants::{Arena, Asking, Sink, Want, WantSet, Wants};
 use crate::engine::exchange::{Answer, Queries};
-use crate::notions::code::{Answers, LocationOf, Mode};
+use crate::notions::code::{Answers, Code, LocationOf, Mode};
 use crate::notions::failure::Fault;
 use crate::notions::program::Program;
 use crate::support::unlikely;
@@ -15,6 +15,8 @@ pub struct Asker<'h, 'q, P: Program, W, M: Mode<P>> {
     wants: W,
     /// The occurrence under `issue`, whose reply the rule does not need.
     issued: Option<usize>,
+    /// Of the next query term.
+    place: u64,
 }
 
 impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
@@ -24,7 +26,14 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         queries: &'q mut Queries<P, M::Layout>,
         wants: W,
     ) -> Self {
-        Self { answers, queries, wants, issued: None }
+        Self { answers, queries, wants, issued: None, place: 0 }
+    }
+
+    /// For a term of a `must_vary` symbol.
+    #[inline(always)]
+    pub fn at(&mut self, place: u64) -> &mut Self {
+        self.place = place;
+        self
     }
 
     #[inline(always)]
@@ -69,8 +78,12 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         request: impl FnOnce() -> Result<(P::Query, Option<LocationOf<P>>), Fault>,
     ) -> Term<&'h P::Reply> {
         let instance = if M::TRACKS { self.queries.progress.current } else { 0 };
-        let asking =
-            Asking { occurrence, repeats: P::OCCURRENCES[occurrence].role.repeats, instance };
+        let asking = Asking {
+            occurrence,
+            repeats: P::OCCURRENCES[occurrence].role.repeats,
+            instance,
+            place: core::mem::take(&mut self.place),
+        };
         if !M::FRESH && !asking.repeats {
             if let Some(index) = self.queries.recall(occurrence) {
                 return self.answer(index);
@@ -90,8 +103,8 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         let Want { asking, query, location } = want;
         let found = match (M::FRESH, asking.repeats) {
             (true, _) => None,
-            (false, true) => self.queries.find_next(&query),
-            (false, false) => self.queries.find(&query),
+            (false, true) => self.queries.find_next(&query, asking.place),
+            (false, false) => self.queries.find(&query, asking.place),
         };
         let mut term = Term::pending(Needs::NONE);
         if let Some(index) = found {
@@ -135,8 +148,12 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
 
     #[inline(always)]
     fn all<const N: usize>(&mut self, operands: [Needs; N]) -> Needs {
-        let mut needs = operands[0];
-        for operand in &operands[1..] {
+        let Some((mut needs, others)) =
+            operands.split_first().map(|(first, others)| (*first, others))
+        else {
+            return Needs::NONE;
+        };
+        for operand in others {
             needs = self.both(needs, *operand);
         }
         needs
@@ -285,7 +302,7 @@ macro_rules! connectives {
                 right: impl FnOnce(&mut Asker<'h, 'q, P, W, M>) -> Self,
             ) -> Self {
                 // Then the connective means the same whatever the right side is.
-                if self.value == Ok($deciding) && self.needs.announces.is_empty() && (!M::CHECKS || self.needs.round == 0) {
+                if self.value == Ok($deciding) && self.needs.announces.is_empty() && (!M::CHECKS && !P::Code::TIMES_GUARDS || self.needs.round == 0) {
                     return self;
                 }
                 let right = right(asker);

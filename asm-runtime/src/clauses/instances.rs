@@ -28,16 +28,24 @@ pub fn instances<P: Program, M: Mode<P>, R: IntoIterator>(
 impl<I: Iterator> Instances<I> {
     #[inline(always)]
     pub fn next<P: Program, L: Layout>(&mut self, queries: &mut Queries<P, L>) -> Option<I::Item> {
-        let Some(id) = self.id else { return self.items.next() };
-        if !queries.progress.is_probing {
-            return self.items.next().inspect(|_| queries.progress.next_noted(id));
-        }
+        let Some(id) = self.id.filter(|_| queries.progress.is_probing) else {
+            self.position += 1;
+            let item = self.items.next()?;
+            self.id.inspect(|id| queries.progress.next_noted(*id));
+            return Some(item);
+        };
         let (position, first_query) = queries.progress.next_woken(id)?;
         queries.expected = first_query;
         let skipped = position - core::mem::replace(&mut self.position, position + 1);
         let item = self.items.nth(skipped);
         queries.progress.is_spoilt |= item.is_none();
         item
+    }
+
+    /// Where the last item was in the range.
+    #[inline(always)]
+    pub fn nth(&self) -> usize {
+        self.position - 1
     }
 
     /// Before the rules of an instance.

@@ -1,11 +1,13 @@
 //! `at_least`, `any` and `all`: Kleene logic over the instances of a guard.
 
+use alloc::vec::Vec;
+
 use crate::clauses::asker::Asker;
 use crate::clauses::instances::Instances;
 use crate::clauses::term::{Needs, Term};
 use crate::clauses::wants::{WantSet, Wants};
 use crate::engine::exchange::Standing;
-use crate::notions::code::Mode;
+use crate::notions::code::{Code, Mode};
 use crate::notions::failure::Fault;
 use crate::notions::program::Program;
 
@@ -18,6 +20,8 @@ pub struct Quorum {
     pending: bool,
     /// The latest round of an instance that has a value.
     round: u32,
+    /// Those of the false and the true instances, if the time of the quorum matters.
+    rounds: [Vec<u32>; 2],
     fault: Option<Fault>,
     causes: WantSet,
     /// What the false, the true and the other instances announce.
@@ -34,6 +38,7 @@ impl Quorum {
             falses: 0,
             pending: false,
             round: 0,
+            rounds: [Vec::new(), Vec::new()],
             fault: None,
             causes: WantSet::EMPTY,
             announces: [WantSet::EMPTY; 3],
@@ -85,6 +90,9 @@ impl Quorum {
         } else {
             self.round = self.round.max(needs.round);
             self.count(value);
+            if let (true, Ok(truth)) = (P::Code::TIMES_GUARDS, value) {
+                self.rounds[usize::from(truth)].push(needs.round);
+            }
         }
         if !needs.announces.is_empty() {
             let [falses, trues, others] = &mut self.announces;
@@ -106,6 +114,15 @@ impl Quorum {
         } else {
             (possible < threshold).then_some((false, possible + 1 == threshold))
         }
+    }
+
+    /// The round in which just enough instances had this value.
+    fn deciding_round(&mut self, truth: bool) -> u32 {
+        let threshold = self.threshold.unwrap_or(self.instances);
+        let needed = if truth { threshold } else { (self.instances + 1).saturating_sub(threshold) };
+        needed
+            .checked_sub(1)
+            .map_or(0, |last| *self.rounds[usize::from(truth)].select_nth_unstable(last).1)
     }
 
     /// For instances that all have values.
@@ -149,9 +166,12 @@ impl Quorum {
 
     #[inline(always)]
     fn term<P: Program, W: Wants<P>, M: Mode<P>>(
-        self,
+        mut self,
         asker: &mut Asker<'_, '_, P, W, M>,
     ) -> Term<bool> {
+        if let (true, Some((truth, _))) = (P::Code::TIMES_GUARDS, self.decision()) {
+            self.round = self.deciding_round(truth);
+        }
         let [falses, trues, others] = self.announces;
         let announces = match self.decision() {
             Some((true, true)) => trues,

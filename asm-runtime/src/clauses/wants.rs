@@ -16,6 +16,8 @@ pub(crate) struct Asking {
     pub repeats: bool,
     /// Of an outermost loop, if their progress is kept.
     pub instance: u32,
+    /// What tells a `must_vary` query from the equal ones; 0 for any other.
+    pub place: u64,
 }
 
 pub struct Want<P: Program> {

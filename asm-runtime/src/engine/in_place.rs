@@ -25,7 +25,7 @@ impl<P: Program> Drop for Shortcut<'_, P> {
     fn drop(&mut self) {
         self.exchange.queries.first = self.next_ticket;
         if let Some(query) = self.asked.take() {
-            self.exchange.queries.push(query, None);
+            self.exchange.queries.push(query, 0, None);
             self.exchange.taken = 1;
             if let Some(answer) = self.answers[0].take() {
                 self.exchange.accept(0, answer.reply);
@@ -48,8 +48,11 @@ impl<P: Program> Drop for Local<P> {
 }
 
 impl<P: Program> Engine<P> {
-    pub const ANSWERS_IN_PLACE: bool =
-        Queries::<P, LayoutOf<P>>::IS_SINGLE && P::Code::BRANCHES == 0 && {
+    pub const ANSWERS_IN_PLACE: bool = Queries::<P, LayoutOf<P>>::IS_SINGLE
+        && P::Code::BRANCHES == 0
+        && !P::Code::CHOOSES
+        && !P::Code::VARIES
+        && {
             let mut index = 0;
             while index < P::OCCURRENCES.len() && !P::OCCURRENCES[index].role.issued {
                 index += 1;
@@ -64,7 +67,7 @@ impl<P: Program> Engine<P> {
         state: &mut P,
         answer: &mut impl FnMut(P::Query) -> P::Reply,
     ) -> Result<Outcome, (Ticket, P::Reply)> {
-        let Self { exchange, buffers, failure } = self;
+        let Self { exchange, buffers, failure, chooser } = self;
         let exchange = exchange.get_mut().expect("the program has a query");
         let next_ticket = exchange.queries.first;
         let mut step = Shortcut { exchange, next_ticket, asked: None, answers: [None] };
@@ -72,7 +75,7 @@ impl<P: Program> Engine<P> {
         loop {
             let queries = &mut *local.0;
             queries.len = 0;
-            let (mut updates, mut fresh) = (P::Code::NO_UPDATES, Running::<true>::NEW);
+            let (mut updates, mut fresh) = (P::Code::NO_UPDATES, Running::<true>::new(chooser));
             P::Code::evaluate(state, &[], Some(queries), &mut updates, buffers, &mut fresh);
             let (mut failed, mut moved) = (fresh.failure, false);
             if let Some(query) =
@@ -84,7 +87,7 @@ impl<P: Program> Engine<P> {
                     return Err((Ticket(step.next_ticket), reply));
                 }
                 step.answers = [Some(Answer { reply, round: 1, position: 0 })];
-                let mut answered = Running::<false>::NEW;
+                let mut answered = Running::<false>::new(chooser);
                 updates = P::Code::NO_UPDATES;
                 P::Code::evaluate(
                     state,

@@ -5,7 +5,7 @@ pub mod exchange;
 #[allow(missing_docs)]
 pub mod home;
 mod in_place;
-mod modes;
+pub mod modes;
 pub mod observer;
 mod run;
 pub mod step;

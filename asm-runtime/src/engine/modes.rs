@@ -2,25 +2,31 @@
 
 use alloc::string::String;
 
-use crate::engine::exchange::Carrier;
-use crate::notions::code::{Branch, ExchangeOf, LayoutOf, Mode};
+use crate::clauses::wants::Want;
+use crate::engine::exchange::{Carrier, Heap, Queries};
+use crate::notions::choice::Chooser;
+use crate::notions::code::{Branch, Code, ExchangeOf, LayoutOf, Mode};
 use crate::notions::failure::{Failure, Fault};
 use crate::notions::location::Location;
 use crate::notions::program::Program;
 
 /// The rules are compiled once for the empty history, under which most of their code falls away,
 /// and once for any history.
-pub(super) struct Running<const FRESH: bool> {
+pub(super) struct Running<'a, const FRESH: bool> {
+    chooser: &'a mut Chooser,
     pub waiting: bool,
     pub failure: Option<Failure>,
     pub branch: Branch,
 }
 
-impl<const FRESH: bool> Running<FRESH> {
-    pub const NEW: Self = Self { waiting: false, failure: None, branch: Branch::ANY };
+impl<'a, const FRESH: bool> Running<'a, FRESH> {
+    #[inline(always)]
+    pub fn new(chooser: &'a mut Chooser) -> Self {
+        Self { chooser, waiting: false, failure: None, branch: Branch::ANY }
+    }
 }
 
-impl<P: Program, const FRESH: bool> Mode<P> for Running<FRESH> {
+impl<P: Program, const FRESH: bool> Mode<P> for Running<'_, FRESH> {
     type Layout = LayoutOf<P>;
     const FRESH: bool = FRESH;
     const EXPLAINS: bool = false;
@@ -48,6 +54,11 @@ impl<P: Program, const FRESH: bool> Mode<P> for Running<FRESH> {
     }
 
     #[inline(always)]
+    fn pick(&mut self, place: u64, count: usize) -> usize {
+        self.chooser.pick(place, count)
+    }
+
+    #[inline(always)]
     fn failed(&self) -> bool {
         self.failure.is_some()
     }
@@ -59,11 +70,12 @@ impl<P: Program, const FRESH: bool> Mode<P> for Running<FRESH> {
 }
 
 /// Keeps the [progress](super::exchange) of loops, and finds out only whether the step still waits.
-pub(super) struct Tracking {
+pub(super) struct Tracking<'a> {
+    pub chooser: &'a mut Chooser,
     pub waiting: bool,
 }
 
-impl<P: Program> Mode<P> for Tracking {
+impl<P: Program> Mode<P> for Tracking<'_> {
     type Layout = LayoutOf<P>;
     const FRESH: bool = false;
     const EXPLAINS: bool = false;
@@ -87,6 +99,11 @@ impl<P: Program> Mode<P> for Tracking {
     fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {}
 
     #[inline(always)]
+    fn pick(&mut self, place: u64, count: usize) -> usize {
+        self.chooser.pick(place, count)
+    }
+
+    #[inline(always)]
     fn failed(&self) -> bool {
         false
     }
@@ -95,12 +112,13 @@ impl<P: Program> Mode<P> for Tracking {
 /// An attempt at a query-free step that counts on the usual case: it takes no branch but this one,
 /// its loops write rows of a table in order, and it does not fail. Otherwise it gives up, having
 /// changed nothing, and the step is evaluated in full.
-pub(super) struct Hasty<const BRANCH: u8> {
+pub(super) struct Hasty<'a, const BRANCH: u8> {
+    pub chooser: &'a mut Chooser,
     pub has_given_up: bool,
     pub branch: Branch,
 }
 
-impl<P: Program, const BRANCH: u8> Mode<P> for Hasty<BRANCH> {
+impl<P: Program, const BRANCH: u8> Mode<P> for Hasty<'_, BRANCH> {
     type Layout = LayoutOf<P>;
     const FRESH: bool = true;
     const EXPLAINS: bool = false;
@@ -124,6 +142,11 @@ impl<P: Program, const BRANCH: u8> Mode<P> for Hasty<BRANCH> {
     }
 
     #[inline(always)]
+    fn pick(&mut self, place: u64, count: usize) -> usize {
+        self.chooser.pick(place, count)
+    }
+
+    #[inline(always)]
     fn failed(&self) -> bool {
         self.has_given_up
     }
@@ -137,5 +160,58 @@ impl<P: Program, const BRANCH: u8> Mode<P> for Hasty<BRANCH> {
     #[inline(always)]
     fn enter(&mut self, branch: Branch) {
         self.branch = self.branch.and(branch);
+    }
+}
+
+/// Whether some candidate of a choice would change a value, ask a query or fail, or the other rules would.
+#[inline(never)]
+pub(crate) fn can_move<P: Program>(state: &P) -> bool {
+    let (mut updates, mut buffers, mut survey) =
+        (P::Code::NO_UPDATES, Default::default(), Survey(false));
+    P::Code::evaluate(
+        state,
+        &[],
+        Some(&mut Queries::new()),
+        &mut updates,
+        &mut buffers,
+        &mut survey,
+    );
+    survey.0 || P::Code::discard(state, &mut updates, &mut buffers)
+}
+
+/// Whether it has found something.
+struct Survey(bool);
+
+impl<P: Program> Mode<P> for Survey {
+    type Layout = Heap;
+    const FRESH: bool = true;
+    const EXPLAINS: bool = true;
+    const STOPS: bool = true;
+    const SURVEYS: bool = true;
+
+    fn wait(&mut self) {}
+
+    fn fail(&mut self, _: Fault) {
+        self.0 = true;
+    }
+
+    fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {
+        self.0 = true;
+    }
+
+    fn failed(&self) -> bool {
+        self.0
+    }
+
+    fn pick(&mut self, _: u64, _: usize) -> usize {
+        0
+    }
+
+    fn give_up(&mut self) {
+        self.0 = true;
+    }
+
+    fn explain(&mut self, _: Want<P>, _: bool, _: bool) {
+        self.0 = true;
     }
 }

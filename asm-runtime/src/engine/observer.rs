@@ -2,6 +2,7 @@
 //! machine that nobody watches has no code for it.
 
 use crate::engine::step::Status;
+use crate::notions::choice::Pick;
 use crate::notions::failure::Failure;
 use crate::notions::location::Update;
 use crate::notions::program::Program;
@@ -47,6 +48,11 @@ pub trait Observer<P: Program> {
     fn is_heeded(&self) -> bool {
         true
     }
+
+    /// Called before an evaluation whose choices are not drawn from the seed.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn before_picks(&mut self, _picks: &[Pick]) {}
 
     /// Called before anything other than the environment changes the state.
     #[doc(hidden)]

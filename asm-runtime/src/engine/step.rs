@@ -3,8 +3,9 @@
 use alloc::vec::Vec;
 
 use crate::engine::exchange::{Carrier, Exchange, Queries};
-use crate::engine::modes::{Hasty, Running, Tracking};
+use crate::engine::modes::{Hasty, Running, Tracking, can_move};
 use crate::engine::observer::{Event, Observer};
+use crate::notions::choice::{Chooser, Source};
 use crate::notions::code::{Branch, BuffersOf, Code, ExchangeOf, LayoutOf, Mode, UpdatesOf};
 use crate::notions::failure::Failure;
 use crate::notions::program::Program;
@@ -49,6 +50,7 @@ pub(crate) struct Engine<P: Program> {
     pub exchange: ExchangeOf<P>,
     pub buffers: BuffersOf<P>,
     pub failure: Option<Failure>,
+    pub chooser: Chooser,
 }
 
 impl<P: Program> Engine<P> {
@@ -127,7 +129,11 @@ impl<P: Program> Engine<P> {
         branch: &mut Branch,
     ) -> Option<Outcome> {
         let mut updates = P::Code::NO_UPDATES;
-        let mut mode = Hasty::<BRANCH> { has_given_up: false, branch: Branch::ANY };
+        let mut mode = Hasty::<BRANCH> {
+            chooser: &mut self.chooser,
+            has_given_up: false,
+            branch: Branch::ANY,
+        };
         let queries = self.exchange.get_mut().map(|exchange| &mut exchange.queries);
         P::Code::evaluate(state, &[], queries, &mut updates, &mut self.buffers, &mut mode);
         if mode.has_given_up {
@@ -136,17 +142,31 @@ impl<P: Program> Engine<P> {
         *branch = mode.branch;
         let halts = P::Code::halts(&updates);
         let moved = P::Code::apply(state, &mut updates, &mut self.buffers);
+        let moved = self.end_choices(state, moved);
         Some(Self::conclude(&mut self.failure, state, &mut (), None, (halts, moved)))
+    }
+
+    /// A step that has changed nothing is not idle if another candidate would have.
+    #[inline(always)]
+    fn end_choices(&mut self, state: &P, moved: bool) -> bool {
+        if const { !P::Code::CHOOSES } {
+            return moved;
+        }
+        let chooser = &mut self.chooser;
+        let is_in_doubt = !moved && chooser.has_alternative && chooser.source == Source::Seed;
+        chooser.can_move = is_in_doubt && (chooser.can_move || can_move(state));
+        chooser.end_step();
+        moved || chooser.can_move
     }
 
     #[inline(always)]
     fn evaluate(
-        &mut self,
+        (exchange, buffers): (&mut ExchangeOf<P>, &mut BuffersOf<P>),
         state: &P,
         updates: &mut UpdatesOf<P>,
         mode: &mut impl Mode<P, Layout = LayoutOf<P>>,
     ) {
-        let (answers, queries) = match self.exchange.get_mut() {
+        let (answers, queries) = match exchange.get_mut() {
             Some(Exchange { answers, queries, .. }) => (AsRef::as_ref(&*answers), Some(queries)),
             None => (&[][..], None),
         };
@@ -157,7 +177,7 @@ impl<P: Program> Engine<P> {
             answers,
             unfinished.queries.as_deref_mut(),
             updates,
-            &mut self.buffers,
+            buffers,
             mode,
         );
         core::mem::forget(unfinished);
@@ -169,8 +189,13 @@ impl<P: Program> Engine<P> {
         loop {
             let Some(Exchange { queries, .. }) = self.exchange.get_mut() else { return false };
             queries.progress.begin(queries.len, P::Code::LOOPS);
-            let mut mode = Tracking { waiting: false };
-            self.evaluate(state, &mut { P::Code::NO_UPDATES }, &mut mode);
+            let mut mode = Tracking { chooser: &mut self.chooser, waiting: false };
+            Self::evaluate(
+                (&mut self.exchange, &mut self.buffers),
+                state,
+                &mut { P::Code::NO_UPDATES },
+                &mut mode,
+            );
             let counts = self.exchange.get_mut().is_some_and(|it| it.queries.progress.end());
             if counts || !mode.waiting {
                 return mode.waiting;
@@ -195,15 +220,18 @@ impl<P: Program> Engine<P> {
             issued = queries.len;
             is_long = issued > FEW_QUERIES && issued > *answered as usize;
         }
-        let (mut updates, mut mode) = (P::Code::NO_UPDATES, Running::<FRESH>::NEW);
+        let mut waits = false;
         if const { !FRESH && Queries::<P, LayoutOf<P>>::HAS_LOOPS } {
-            mode.waiting = is_long && self.still_waits(state);
+            waits = is_long && self.still_waits(state);
         }
-        if !mode.waiting {
+        let (mut updates, mut mode) =
+            (P::Code::NO_UPDATES, Running::<FRESH>::new(&mut self.chooser));
+        mode.waiting = waits;
+        if !waits {
             if !FRESH {
                 self.exchange.get_mut().into_iter().for_each(|it| it.queries.forget_progress());
             }
-            self.evaluate(state, &mut updates, &mut mode);
+            Self::evaluate((&mut self.exchange, &mut self.buffers), state, &mut updates, &mut mode);
         }
         *branch = mode.branch;
 
@@ -242,7 +270,9 @@ impl<P: Program> Engine<P> {
                 exchange.end_step(state, observer, !FRESH);
             }
         }
-        Self::conclude(&mut self.failure, state, observer, mode.failure, (halts, moved))
+        let failure = mode.failure;
+        let moved = self.end_choices(state, moved || failure.is_some());
+        Self::conclude(&mut self.failure, state, observer, failure, (halts, moved))
     }
 
     #[inline(always)]

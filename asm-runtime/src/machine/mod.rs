@@ -11,11 +11,11 @@ use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::home::Home;
 use crate::engine::observer::{Event, Observer};
 use crate::engine::step::{Engine, Outcome, Status};
+use crate::notions::choice::Chooser;
 use crate::notions::code::{Code, ExchangeOf, HomeOf};
 use crate::notions::failure::Failure;
 use crate::notions::program::{Occurrence, Program};
 use crate::notions::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
-use crate::pure::evaluation::Evaluation;
 use crate::pure::history::History;
 
 /// Runs one program. It has no I/O, clock or thread: the caller takes queries and gives replies.
@@ -31,8 +31,17 @@ impl<P: Program> Machine<P> {
     /// A machine that is about to make its first step.
     pub fn new(state: P) -> Self {
         let (exchange, buffers) = (ExchangeOf::<P>::empty(), Default::default());
-        let engine = Engine { exchange, buffers, failure: None };
+        let engine = Engine { exchange, buffers, failure: None, chooser: Chooser::default() };
         Self { state: Home::new(state), engine, observer: () }
+    }
+
+    /// This machine, with its choices drawn from this seed in place of 0. A step that is running
+    /// keeps the seed that it has.
+    #[must_use]
+    pub fn with_seed(mut self, seed: u64) -> Self {
+        self.fix_choices();
+        self.engine.chooser.seed = seed;
+        self
     }
 }
 
@@ -53,6 +62,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         }
         self.observer.before_change(self.state.get());
         self.observer.note(|| Event::Edited);
+        self.engine.chooser.can_move = false;
         Ok(self.state.get_mut())
     }
 
@@ -162,6 +172,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
             return Err(ReplyError { kind: ReplyErrorKind::UnknownTicket, ticket, reply });
         };
         self.observer.before_change(self.state.get());
+        self.engine.chooser.can_move &= !P::Code::CHOOSES;
         exchange.reply(self.state.get_mut(), &mut self.observer, ticket, reply)
     }
 
@@ -193,7 +204,12 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
 
     /// The history of the running step; empty between steps.
     pub fn history(&self) -> History<P> {
-        History { rounds: self.engine.exchange.get().map(Exchange::rounds).unwrap_or_default() }
+        let exchange = self.engine.exchange.get();
+        History {
+            rounds: exchange.map(Exchange::rounds).unwrap_or_default(),
+            places: exchange.filter(|_| P::Code::VARIES).map(Exchange::places).unwrap_or_default(),
+            chooser: self.engine.chooser.clone(),
+        }
     }
 
     /// The queries that keep the running step from ending, and the terms that need them.
@@ -202,11 +218,11 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         else {
             return Vec::new();
         };
-        let evaluation = Evaluation::of(self.state.get(), &exchange.rounds());
+        let evaluation = self.state().evaluate(&self.history());
         let mut queries = exchange.queries.clone();
         let mut origins = alloc::vec![Vec::new(); queries.len];
         for cause in evaluation.caused().iter().filter(|cause| cause.awaited) {
-            if let Some(index) = queries.find(cause.query()) {
+            if let Some(index) = queries.find(cause.query(), cause.place) {
                 origins[index].extend(cause.origins());
             }
         }
@@ -260,7 +276,12 @@ fn unheeded<P: Program>(
 impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
     fn clone(&self) -> Self {
         let (exchange, failure) = (self.engine.exchange.clone(), self.engine.failure.clone());
-        let engine = Engine { exchange, buffers: Default::default(), failure };
+        let engine = Engine {
+            exchange,
+            buffers: Default::default(),
+            failure,
+            chooser: self.engine.chooser.clone(),
+        };
         Self { state: Home::new(self.state.get().clone()), engine, observer: self.observer.clone() }
     }
 
@@ -268,6 +289,9 @@ impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
         P::Code::copy_state(self.state.get_mut(), source.state.get());
         self.engine.exchange.clone_from(&source.engine.exchange);
         self.engine.failure.clone_from(&source.engine.failure);
+        if P::Code::CHOOSES {
+            self.engine.chooser.clone_from(&source.engine.chooser);
+        }
         self.observer.clone_from(&source.observer);
     }
 }

@@ -3,15 +3,20 @@
 // Each layer uses its share.
 #![cfg_attr(not(all(feature = "tokio", feature = "serde", feature = "explore")), allow(dead_code))]
 
+use alloc::borrow::ToOwned;
 use alloc::vec::Vec;
 
 use super::Machine;
 pub(crate) use crate::engine::exchange::Answer;
 use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::observer::Observer;
+use crate::engine::step::Status;
+use crate::notions::choice::{Chooser, Pick, Source};
 use crate::notions::code::{Code, LocationOf};
+use crate::notions::failure::Failure;
 use crate::notions::program::Program;
 use crate::notions::ticket::Ticket;
+use crate::pure::evaluation::chooser_after;
 
 /// A query that the machine still knows of.
 pub(crate) struct Known<'a, P: Program> {
@@ -19,6 +24,8 @@ pub(crate) struct Known<'a, P: Program> {
     pub query: &'a P::Query,
     pub locations: Locations<'a, P>,
     pub is_cancelled: bool,
+    /// What tells a `must_vary` query of the running step from the equal ones.
+    pub place: u64,
     pub answer: Option<&'a Answer<P::Reply>>,
 }
 
@@ -70,6 +77,40 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         &self.observer
     }
 
+    pub(crate) fn chooser(&self) -> &Chooser {
+        &self.engine.chooser
+    }
+
+    /// Turns the choices that the running step has drawn into picks.
+    pub(crate) fn fix_choices(&mut self) {
+        if P::Code::CHOOSES && self.is_in_step() {
+            let (mut history, (seen, come)) = (self.history(), self.replies());
+            history.chooser.source = Source::NotedSeed;
+            let seen =
+                history.segment(history.rounds.len() - usize::from(seen < come), &history.places);
+            self.engine.chooser.picks = chooser_after(self.state(), seen).picks;
+        }
+    }
+
+    /// As [`step`](Self::step), with these choices, and with the first candidate for any other, which
+    /// it adds to them. A step that changes nothing is idle.
+    pub(crate) fn step_with(&mut self, picks: &mut Vec<Pick>) -> Result<Status, Failure> {
+        self.observer.before_picks(picks);
+        core::mem::swap(&mut self.engine.chooser.picks, picks);
+        self.engine.chooser.source = Source::First;
+        let status = self.step();
+        self.engine.chooser.source = Source::Seed;
+        core::mem::swap(&mut self.engine.chooser.picks, picks);
+        let kept = if self.is_in_step() { &picks[..] } else { &[] };
+        kept.clone_into(&mut self.engine.chooser.picks);
+        status
+    }
+
+    /// Whether a step from here could do anything.
+    pub(crate) fn can_move(&self) -> bool {
+        crate::engine::modes::can_move(self.state())
+    }
+
     /// Whether it has halted or failed.
     #[inline]
     pub(crate) fn is_over(&self) -> bool {
@@ -116,6 +157,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
                 query,
                 locations: Locations(exchange, ticket, location),
                 is_cancelled: false,
+                place: 0,
                 answer: None,
             })
         })
@@ -129,7 +171,14 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
                 let ticket = exchange.queries.ticket(index);
                 let locations = Locations(exchange, ticket, entry.location.as_ref());
                 let (query, is_cancelled) = (&entry.query, entry.is_cancelled);
-                Known { ticket, query, locations, is_cancelled, answer: exchange.answer(index) }
+                Known {
+                    ticket,
+                    query,
+                    locations,
+                    is_cancelled,
+                    place: exchange.queries.place(index),
+                    answer: exchange.answer(index),
+                }
             })
         })
     }

@@ -7,6 +7,7 @@ use super::Machine;
 use crate::clauses::wants::Want;
 pub(crate) use crate::engine::exchange::Held;
 use crate::engine::exchange::{Answer, Carrier, Exchange, Heap, Open, Queries};
+use crate::notions::choice::Chooser;
 use crate::notions::code::{BuffersOf, Code, LocationOf, Mode};
 use crate::notions::failure::{Failure, Fault};
 use crate::notions::location::Location;
@@ -15,6 +16,7 @@ use crate::notions::ticket::Ticket;
 
 /// Its tickets are in order, and its replies fit their queries.
 pub(crate) struct Traffic<P: Program> {
+    pub chooser: Chooser,
     /// That of the running step's first query, or else the next to be issued.
     pub first_ticket: Ticket,
     pub untaken: Vec<(Ticket, P::Query)>,
@@ -30,14 +32,15 @@ pub(crate) struct Asked<P: Program> {
     pub query: P::Query,
     pub locations: Vec<LocationOf<P>>,
     pub is_cancelled: bool,
+    pub place: u64,
 }
 
 impl<P: Program> Traffic<P> {
     pub fn has_repeated_query(&self) -> bool {
         let mut distinct = Queries::<P, Heap>::new();
-        self.step.iter().flatten().any(|Asked { query, .. }| {
-            let is_repeated = distinct.find(query).is_some();
-            distinct.push(query.clone(), None);
+        self.step.iter().flatten().any(|Asked { query, place, .. }| {
+            let is_repeated = distinct.find(query, *place).is_some();
+            distinct.push(query.clone(), *place, None);
             is_repeated
         })
     }
@@ -49,8 +52,8 @@ impl<P: Program> Traffic<P> {
             return self.step.is_empty();
         }
         let mut queries = Queries::<P, Heap>::new();
-        for Asked { query, locations, .. } in self.step.iter().flatten() {
-            queries.push(query.clone(), locations.first().cloned());
+        for Asked { query, locations, place, .. } in self.step.iter().flatten() {
+            queries.push(query.clone(), *place, locations.first().cloned());
         }
         let mut answers = alloc::vec![None; self.step.len()];
         let seen = self.rounds.split_last().map_or(&[][..], |(_, seen)| seen);
@@ -59,8 +62,13 @@ impl<P: Program> Traffic<P> {
                 answers[*index] = Some(Answer { reply: reply.clone(), round, position: 0 });
             }
         }
-        let mut mode =
-            Checking { step: &self.step, saved: queries.clone(), waits: false, strays: false };
+        let mut mode = Checking {
+            chooser: self.chooser.clone(),
+            step: &self.step,
+            saved: queries.clone(),
+            waits: false,
+            strays: false,
+        };
         let (mut updates, mut buffers) = (P::Code::NO_UPDATES, BuffersOf::<P>::default());
         P::Code::evaluate(
             state,
@@ -75,6 +83,7 @@ impl<P: Program> Traffic<P> {
 }
 
 struct Checking<'a, P: Program> {
+    chooser: Chooser,
     step: &'a [Option<Asked<P>>],
     saved: Queries<P, Heap>,
     waits: bool,
@@ -101,8 +110,15 @@ impl<P: Program> Mode<P> for Checking<'_, P> {
         self.strays
     }
 
+    fn pick(&mut self, place: u64, count: usize) -> usize {
+        self.chooser.pick(place, count)
+    }
+
     fn explain(&mut self, want: Want<P>, _: bool, _: bool) {
-        let saved = self.saved.find(&want.query).and_then(|index| self.step[index].as_ref());
+        let saved = self
+            .saved
+            .find(&want.query, want.asking.place)
+            .and_then(|index| self.step[index].as_ref());
         self.strays |= !saved.is_some_and(|saved| {
             saved.is_cancelled || want.location.is_none_or(|it| saved.locations.contains(&it))
         });
@@ -113,15 +129,15 @@ impl<P: Program> Machine<P> {
     /// The traffic must [follow from](Traffic::follows_from) the state.
     pub(crate) fn resume(state: P, traffic: Traffic<P>, failure: Option<Failure>) -> Self {
         let mut machine = Self::new(state);
-        machine.engine.failure = failure;
+        (machine.engine.failure, machine.engine.chooser) = (failure, traffic.chooser);
         let Some(exchange) = machine.engine.exchange.get_mut() else { return machine };
         exchange.queries.first = traffic.first_ticket.0;
         traffic.late.into_iter().for_each(|(ticket, asked)| keep_late(exchange, ticket, asked));
-        for (index, Asked { query, locations, is_cancelled }) in
+        for (index, Asked { query, locations, is_cancelled, place }) in
             traffic.step.into_iter().flatten().enumerate()
         {
             let location = register(exchange, exchange.queries.ticket(index), locations);
-            exchange.queries.push(query, location);
+            exchange.queries.push(query, place, location);
             if is_cancelled {
                 exchange.cancel(exchange.queries.ticket(index));
             }
@@ -146,6 +162,7 @@ impl<P: Program> Machine<P> {
         failure: Option<Failure>,
     ) -> Self {
         let mut step = core::mem::take(&mut traffic.step);
+        traffic.chooser.picks.clear();
         let mut held = core::mem::take(&mut traffic.held).into_iter().peekable();
         let mut write = |locations: Vec<LocationOf<P>>, reply: P::Reply| {
             locations

@@ -47,6 +47,12 @@ pub trait Code<P: Program> {
     const WRITES_ROWS: bool = false;
     /// How many outermost loops hold queries.
     const LOOPS: usize = 0;
+    const CHOOSES: bool = false;
+    /// The external symbols that are `must_vary`.
+    const VARYING: &'static [usize] = &[];
+    const VARIES: bool = !Self::VARYING.is_empty();
+    /// Whether a timing guard looks at the time of a connective or a quorum.
+    const TIMES_GUARDS: bool = false;
     const NO_UPDATES: Self::Updates;
     const IDENTITY: Identity<P>;
 
@@ -64,6 +70,11 @@ pub trait Code<P: Program> {
     fn apply(state: &mut P, updates: &mut Self::Updates, buffers: &mut Self::Buffers) -> bool;
     fn describe(state: &P, updates: &Self::Updates, buffers: &Self::Buffers, out: &mut Vec<Update>);
     fn halted(state: &P) -> bool;
+
+    /// For a program that chooses: drops the updates, and says whether one would have changed a value.
+    fn discard(_state: &P, _updates: &mut Self::Updates, _buffers: &mut Self::Buffers) -> bool {
+        false
+    }
 
     /// Spares a hot loop from reading `halt` back from the state.
     #[inline(always)]
@@ -210,6 +221,8 @@ pub trait Mode<P: Program>: Sized {
     const STOPS: bool;
     /// Whether it keeps the progress of loops, and has no use for updates.
     const TRACKS: bool = false;
+    /// Whether it tries every candidate of a choice, and gives up at one that does anything.
+    const SURVEYS: bool = false;
     /// Whether it may give up.
     const IS_HASTY: bool = false;
     /// The one that it may enter.
@@ -220,6 +233,8 @@ pub trait Mode<P: Program>: Sized {
     fn fail(&mut self, fault: Fault);
     fn clash(&mut self, describe: impl FnOnce() -> (Location, [(String, Fault); 2]));
     fn failed(&self) -> bool;
+    /// The index of one of `count` candidates.
+    fn pick(&mut self, place: u64, count: usize) -> usize;
 
     #[inline(always)]
     fn give_up(&mut self) {}

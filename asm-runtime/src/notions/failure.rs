@@ -103,3 +103,9 @@ impl Fault {
 pub fn ok<T>(value: T) -> Result<T, Fault> {
     Ok(value)
 }
+
+/// For the method of a `pub derived` symbol.
+#[cold]
+pub fn failure<P: Program>(fault: Fault) -> Failure {
+    Failure::at::<P>(fault)
+}

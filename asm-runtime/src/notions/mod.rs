@@ -1,6 +1,8 @@
 //! The paper's notions, on which everything else stands.
 
 #[allow(missing_docs)]
+pub mod choice;
+#[allow(missing_docs)]
 pub mod code;
 #[allow(missing_docs)]
 pub mod failure;

@@ -36,7 +36,7 @@ pub trait Program: Sized {
 
     /// What `history` causes and decides in this state. Changes nothing.
     fn evaluate(&self, history: &History<Self>) -> Evaluation<Self> {
-        Evaluation::of(self, history.answers())
+        history.whole(self, |whole| Evaluation::of(self, whole))
     }
 
     /// The next state, if `history` succeeds. Replies are not written to their locations: in the
@@ -45,7 +45,7 @@ pub trait Program: Sized {
     where
         Self: Clone,
     {
-        crate::pure::evaluation::successor(self, history.answers())
+        history.whole(self, |whole| crate::pure::evaluation::successor(self, whole))
     }
 
     /// A query as the paper's tuple: its template, filled in, such as `⟨offer, 1⟩`.

@@ -10,11 +10,20 @@ use rustc_hash::FxBuildHasher;
 
 use crate::clauses::wants::Want;
 use crate::engine::exchange::{Answer, Carrier, Heap, Queries, query_hash};
+use crate::notions::choice::Chooser;
 use crate::notions::code::{BuffersOf, Code, ExchangeOf, LocationOf, Mode, UpdatesOf};
 use crate::notions::failure::{Failure, Fault};
 use crate::notions::location::{Location, Update};
 use crate::notions::program::{Occurrence, Program};
 use crate::pure::history::Round;
+
+/// An initial segment of a history.
+pub(crate) struct Segment<'a, P: Program> {
+    pub rounds: &'a [Round<P>],
+    /// Of the replies in order, as far as they matter.
+    pub places: &'a [u64],
+    pub chooser: &'a Chooser,
+}
 
 /// Whether a history ends the step, and how.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -36,6 +45,7 @@ pub struct Cause<P: Program> {
     origins: Vec<&'static Occurrence>,
     /// Whether some origin needs the reply, which an `issue` rule does not.
     pub(crate) awaited: bool,
+    pub(crate) place: u64,
 }
 
 impl<P: Program> Cause<P> {
@@ -90,8 +100,8 @@ impl<P: Program> Evaluation<P> {
         &self.updates
     }
 
-    pub(crate) fn of(state: &P, rounds: &[Round<P>]) -> Self {
-        let (mode, updates, buffers) = explain(state, rounds);
+    pub(crate) fn of(state: &P, segment: Segment<'_, P>) -> Self {
+        let (mode, updates, buffers) = explain(state, segment);
         let mut described = Vec::new();
         P::Code::describe(state, &updates, &buffers, &mut described);
         described.extend(mode.clashing.iter().cloned());
@@ -106,8 +116,13 @@ impl<P: Program> Evaluation<P> {
     }
 }
 
-pub(crate) fn successor<P: Program + Clone>(state: &P, rounds: &[Round<P>]) -> Option<P> {
-    let (mode, mut updates, mut buffers) = explain(state, rounds);
+/// The segment's chooser, with the choices that its evaluation has added.
+pub(crate) fn chooser_after<P: Program>(state: &P, segment: Segment<'_, P>) -> Chooser {
+    explain(state, segment).0.chooser
+}
+
+pub(crate) fn successor<P: Program + Clone>(state: &P, segment: Segment<'_, P>) -> Option<P> {
+    let (mode, mut updates, mut buffers) = explain(state, segment);
     (mode.verdict() == Verdict::Succeeds).then(|| {
         let mut next = state.clone();
         P::Code::apply(&mut next, &mut updates, &mut buffers);
@@ -117,16 +132,21 @@ pub(crate) fn successor<P: Program + Clone>(state: &P, rounds: &[Round<P>]) -> O
 
 fn explain<P: Program>(
     state: &P,
-    rounds: &[Round<P>],
+    segment: Segment<'_, P>,
 ) -> (Explaining<P>, UpdatesOf<P>, BuffersOf<P>) {
     let (mut queries, mut answers) = (Queries::new(), Vec::new());
-    for (round, replies) in (1..).zip(rounds) {
+    for (round, replies) in (1..).zip(segment.rounds) {
         for (query, reply) in replies {
-            queries.push(query.clone(), None);
+            queries.push(
+                query.clone(),
+                segment.places.get(answers.len()).copied().unwrap_or(0),
+                None,
+            );
             answers.push(Some(Answer { reply: reply.clone(), round, position: 0 }));
         }
     }
     let mut mode = Explaining {
+        chooser: segment.chooser.clone(),
         caused: Causes::new(),
         announced: Causes::new(),
         waiting: false,
@@ -180,12 +200,13 @@ impl<P: Program> Causes<P> {
         let Self { causes, index } = self;
         let at = *index
             .entry(
-                query_hash::<P>(&want.query),
+                query_hash::<P>(&want.query, want.asking.place),
                 |&at| {
                     P::Code::same_query(&causes[at].query, &want.query)
+                        && causes[at].place == want.asking.place
                         && causes[at].target == want.location
                 },
-                |&at| query_hash::<P>(&causes[at].query),
+                |&at| query_hash::<P>(&causes[at].query, causes[at].place),
             )
             .or_insert(causes.len())
             .get();
@@ -197,6 +218,7 @@ impl<P: Program> Causes<P> {
                 target: want.location,
                 origins: Vec::new(),
                 awaited: false,
+                place: want.asking.place,
             });
         }
         let origin = &P::OCCURRENCES[want.asking.occurrence];
@@ -208,6 +230,7 @@ impl<P: Program> Causes<P> {
 }
 
 struct Explaining<P: Program> {
+    chooser: Chooser,
     caused: Causes<P>,
     announced: Causes<P>,
     waiting: bool,
@@ -254,6 +277,10 @@ impl<P: Program> Mode<P> for Explaining<P> {
 
     fn failed(&self) -> bool {
         self.failure.is_some()
+    }
+
+    fn pick(&mut self, place: u64, count: usize) -> usize {
+        self.chooser.pick(place, count)
     }
 
     fn explain(&mut self, want: Want<P>, answered: bool, awaited: bool) {

@@ -3,16 +3,22 @@
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 
+use crate::notions::choice::Chooser;
 use crate::notions::code::Code;
 use crate::notions::program::Program;
 use crate::notions::value::Value;
-use crate::pure::evaluation::{Evaluation, Verdict};
+use crate::pure::evaluation::{Evaluation, Segment, Verdict};
 
 pub(crate) type Round<P> = Vec<(<P as Program>::Query, <P as Program>::Reply)>;
 
 /// The replies of one step, in rounds. The replies of a round are simultaneous.
+///
+/// A machine's history also has that step's choices, and a new one those of a first step with seed 0.
 pub struct History<P: Program> {
     pub(crate) rounds: Vec<Round<P>>,
+    /// The places that the first replies answer, if a symbol is `must_vary`.
+    pub(crate) places: Vec<u64>,
+    pub(crate) chooser: Chooser,
 }
 
 /// Why a round cannot extend a [`History`].
@@ -28,10 +34,11 @@ pub enum HistoryError {
 impl<P: Program> History<P> {
     /// The empty history, with which every step begins.
     pub fn new() -> Self {
-        Self { rounds: Vec::new() }
+        Self { rounds: Vec::new(), places: Vec::new(), chooser: Chooser::default() }
     }
 
-    /// This history and one more round. An empty round adds nothing.
+    /// This history and one more round. An empty round adds nothing. A reply to a `must_vary` query
+    /// answers the first such query that is pending.
     ///
     /// # Errors
     /// If a query is answered twice, or by a reply of another variant.
@@ -44,7 +51,9 @@ impl<P: Program> History<P> {
             if !P::Code::answers(&query, &reply) {
                 return Err(HistoryError::WrongVariant);
             }
-            if self.reply_to(&query).is_some() || among::<P>(&query, replies.iter().map(|(q, _)| q))
+            let mut answered = self.rounds.iter().flatten().chain(&replies);
+            if !must_vary::<P>(&query)
+                && answered.any(|(other, _)| P::Code::same_query(&query, other))
             {
                 return Err(HistoryError::AnsweredTwice);
             }
@@ -68,25 +77,29 @@ impl<P: Program> History<P> {
 
     /// The queries that this history or an initial segment of it causes, in order of issue.
     pub fn issued(&self, state: &P) -> Vec<P::Query> {
-        let mut issued = Vec::new();
-        self.segments(state).for_each(|evaluation| add_caused(&mut issued, &evaluation));
-        issued
+        self.walk(state).issued.into_iter().map(|issued| issued.query).collect()
     }
 
     /// The issued queries that have no reply.
     pub fn pending(&self, state: &P) -> Vec<P::Query> {
-        let mut queries = self.issued(state);
-        queries.retain(|query| self.reply_to(query).is_none());
-        queries
+        let Walk { issued, places, .. } = self.walk(state);
+        let is_answered = |it: &Issued<P>| {
+            self.rounds
+                .iter()
+                .flatten()
+                .zip(&places)
+                .any(|((query, _), place)| it.is(query, *place))
+        };
+        issued
+            .into_iter()
+            .filter(|issued| !is_answered(issued))
+            .map(|issued| issued.query)
+            .collect()
     }
 
     /// Whether every reply answers a query that was issued before its round.
     pub fn is_coherent(&self, state: &P) -> bool {
-        let mut issued = Vec::new();
-        self.rounds.iter().zip(self.segments(state)).all(|(round, before)| {
-            add_caused(&mut issued, &before);
-            round.iter().all(|(query, _)| among::<P>(query, &issued))
-        })
+        self.walk_proper(state).is_coherent
     }
 
     /// Whether no query is pending.
@@ -101,31 +114,85 @@ impl<P: Program> History<P> {
 
     /// Whether it is coherent and no proper initial segment of it is final.
     pub fn is_attainable(&self, state: &P) -> bool {
-        let mut proper = self.segments(state).take(self.rounds.len());
-        self.is_coherent(state) && proper.all(|before| before.verdict() == Verdict::NotFinal)
+        let walk = self.walk_proper(state);
+        walk.is_coherent && !walk.has_ended
     }
 
-    pub(crate) fn answers(&self) -> &[Round<P>] {
-        &self.rounds
+    /// Gives `use_it` the whole history as a segment.
+    pub(crate) fn whole<T>(&self, state: &P, use_it: impl FnOnce(Segment<'_, P>) -> T) -> T {
+        let is_known =
+            !P::Code::VARIES || self.places.len() == self.rounds.iter().flatten().count();
+        let found = (!is_known).then(|| self.walk_proper(state).places);
+        use_it(self.segment(self.rounds.len(), found.as_ref().unwrap_or(&self.places)))
     }
 
-    /// The evaluation of each initial segment, from the empty one to the whole history.
-    fn segments(&self, state: &P) -> impl Iterator<Item = Evaluation<P>> {
-        (0..=self.rounds.len()).map(|length| Evaluation::of(state, &self.rounds[..length]))
+    pub(crate) fn segment<'a>(&'a self, length: usize, places: &'a [u64]) -> Segment<'a, P> {
+        Segment { rounds: &self.rounds[..length], places, chooser: &self.chooser }
+    }
+
+    /// Evaluates each proper initial segment.
+    fn walk_proper(&self, state: &P) -> Walk<P> {
+        let mut walk =
+            Walk { issued: Vec::new(), places: Vec::new(), is_coherent: true, has_ended: false };
+        for (length, round) in self.rounds.iter().enumerate() {
+            walk.add(&Evaluation::of(state, self.segment(length, &walk.places)));
+            for (query, _) in round {
+                let known = self.places.get(walk.places.len()).copied();
+                let mut open = walk.issued.iter_mut().filter(|issued| !issued.is_answered);
+                let answered = open.find(|issued| issued.is(query, known.unwrap_or(issued.place)));
+                walk.is_coherent &= answered.is_some();
+                walk.places.push(answered.map_or(0, |issued| {
+                    issued.is_answered = true;
+                    issued.place
+                }));
+            }
+        }
+        walk
+    }
+
+    fn walk(&self, state: &P) -> Walk<P> {
+        let mut walk = self.walk_proper(state);
+        walk.add(&Evaluation::of(state, self.segment(self.rounds.len(), &walk.places)));
+        walk
     }
 }
 
-fn among<'a, P: Program + 'a>(
-    query: &P::Query,
-    others: impl IntoIterator<Item = &'a P::Query>,
-) -> bool {
-    others.into_iter().any(|other| P::Code::same_query(query, other))
+fn must_vary<P: Program>(query: &P::Query) -> bool {
+    P::Code::VARYING.contains(&P::Code::asked(query))
 }
 
-fn add_caused<P: Program>(issued: &mut Vec<P::Query>, evaluation: &Evaluation<P>) {
-    for cause in evaluation.caused() {
-        if !among::<P>(cause.query(), &*issued) {
-            issued.push(cause.query().clone());
+/// What some initial segments of a history show.
+struct Walk<P: Program> {
+    issued: Vec<Issued<P>>,
+    /// Of the replies so far.
+    places: Vec<u64>,
+    is_coherent: bool,
+    has_ended: bool,
+}
+
+struct Issued<P: Program> {
+    query: P::Query,
+    place: u64,
+    is_answered: bool,
+}
+
+impl<P: Program> Issued<P> {
+    fn is(&self, query: &P::Query, place: u64) -> bool {
+        self.place == place && P::Code::same_query(&self.query, query)
+    }
+}
+
+impl<P: Program> Walk<P> {
+    fn add(&mut self, evaluation: &Evaluation<P>) {
+        self.has_ended |= evaluation.verdict() != Verdict::NotFinal;
+        for cause in evaluation.caused() {
+            if !self.issued.iter().any(|issued| issued.is(cause.query(), cause.place)) {
+                self.issued.push(Issued {
+                    query: cause.query().clone(),
+                    place: cause.place,
+                    is_answered: false,
+                });
+            }
         }
     }
 }
@@ -138,7 +205,11 @@ impl<P: Program> Default for History<P> {
 
 impl<P: Program> Clone for History<P> {
     fn clone(&self) -> Self {
-        Self { rounds: self.rounds.clone() }
+        Self {
+            rounds: self.rounds.clone(),
+            places: self.places.clone(),
+            chooser: self.chooser.clone(),
+        }
     }
 }
 

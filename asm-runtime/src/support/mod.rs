@@ -1,6 +1,7 @@
 //! Helpers for the Rust inside terms, whose types the macro cannot see.
 
 pub mod arithmetic;
+pub mod candidates;
 pub mod index;
 pub mod invalid;
 pub mod items;

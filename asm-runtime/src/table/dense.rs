@@ -63,7 +63,7 @@ pub fn dense_spot<K: DenseKey, V>(
 
 #[cold]
 #[track_caller]
-fn outside(key: impl Debug) -> ! {
+pub(super) fn outside(key: impl Debug) -> ! {
     panic!("the key {key:?} is outside the table's ranges")
 }
 

@@ -1,6 +1,7 @@
 //! Dynamic symbols with arguments.
 
 pub mod dense;
+pub mod finite;
 #[allow(missing_docs)]
 pub mod key;
 #[allow(missing_docs)]

@@ -48,6 +48,22 @@ fn hash_key(key: impl Hash) -> u64 {
     FxBuildHasher.hash_one(key)
 }
 
+/// The keys whose value is not the initial one, in order.
+pub fn sorted_keys<K: Ord + Clone, V>(table: &Sparse<K, V>) -> alloc::vec::Vec<K> {
+    let mut keys: alloc::vec::Vec<_> = table.different().map(|(key, _)| key.clone()).collect();
+    keys.sort_unstable();
+    keys
+}
+
+impl<K, V> Sparse<K, V> {
+    /// The entries that `==` tells from the initial value.
+    fn different(&self) -> impl Iterator<Item = &(K, V)> {
+        self.entries
+            .iter()
+            .filter(|(_, value)| (self.likeness)(value, &self.initial) == Likeness::Different)
+    }
+}
+
 /// Reads with a key made of references, which hashes as the owned key does.
 #[inline(always)]
 pub fn look_up<K, V>(table: &Sparse<K, V>, key: impl Hash, is_key: impl Fn(&K) -> bool) -> &V {
@@ -284,9 +300,7 @@ impl<K: Eq + Hash, V: Eq> Eq for Sparse<K, V> {}
 impl<K: Eq + Hash, V: Hash> Hash for Sparse<K, V> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         self.initial.hash(hasher);
-        let differs =
-            |(_, value): &&(K, V)| (self.likeness)(value, &self.initial) == Likeness::Different;
-        hash_unordered(self.entries.iter().filter(differs), Hash::hash, hasher);
+        hash_unordered(self.different(), Hash::hash, hasher);
     }
 }
 

@@ -53,6 +53,21 @@ impl Body<'_> {
         Code::behind(&reference, span)
     }
 
+    /// As [`leaf`](Self::leaf), for a `Term<T>`.
+    pub fn owned_leaf(&mut self, term: &TokenStream, span: Span) -> Code {
+        let owner = format_ident!("__term_{}", self.next_number());
+        self.leaves.push((owner.clone(), term.clone()));
+        self.inside_result(&quote!(#owner.value), span)
+    }
+
+    /// An `if`, a `match` or a block with a query in a branch, which `write` gives as a `Term`.
+    pub fn branching(&mut self, write: impl FnOnce(&mut Self) -> TokenStream) -> TokenStream {
+        let (Leaves { evaluation, needs }, attempt) =
+            self.collect(|this| this.attempt_by(Exit::Return, write));
+        let branch = attempt.result();
+        quote!(({ #evaluation __ask.after(#needs, |__ask| __asm::Term::flattened((|| #branch)())) }))
+    }
+
     /// Runs `write` and collects the queries under it.
     pub fn collect<T>(&mut self, write: impl FnOnce(&mut Self) -> T) -> (Leaves, T) {
         let outer = (std::mem::take(&mut self.leaves), self.spot.take());
@@ -117,13 +132,18 @@ impl Body<'_> {
         asker.query_terms += 1;
 
         let occurrence = number(context.analysis.occurrences[&ask.occurrence].index);
+        let asker = ask
+            .place
+            .as_ref()
+            .map(super::choices::place)
+            .map_or(quote!(__ask), |place| quote!(__ask.at(#place)));
         let is_free = |term: &Term| term.facts.is_harmless && term.facts.is_primitive;
         let reply = if location.is_none()
             && !faults.breaks
             && !faults.unwinds
             && ask.arguments.iter().all(is_free)
         {
-            quote!(__ask.term(#position, #occurrence, #query) #then)
+            quote!(#asker.term(#position, #occurrence, #query) #then)
         } else {
             let location = location.unwrap_or_else(|| quote!(__asm::None));
             let mut request = quote!(__asm::Ok((#query, #location)));
@@ -131,7 +151,7 @@ impl Body<'_> {
                 request = quote!({ #slots let __request = #request; __request });
             }
             let request = caught(request, faults.unwinds);
-            quote!(__ask.request(#position, #occurrence, || #request) #then)
+            quote!(#asker.request(#position, #occurrence, || #request) #then)
         };
         if !ask.arguments.iter().any(Term::asks) {
             return reply;
@@ -142,8 +162,14 @@ impl Body<'_> {
 
     fn reply_location(&mut self, location: &Location) -> TokenStream {
         let (field, mut key) = (self.field(location), self.key(location));
-        if self.context.program.symbols[location.symbol].is_dense() {
-            let check = self.dense_spot(location, &quote!(__key));
+        let symbol = &self.context.program.symbols[location.symbol];
+        if symbol.has_domain() {
+            let found = if symbol.is_dense() {
+                self.dense_look_up(location, &quote!(__key))
+            } else {
+                quote!(#field.get(&__key))
+            };
+            let check = self.inside_table(location, &found);
             key = quote!({ let __key = #key; let _ = #check; __key });
         }
         let location = self.context.location(location.symbol, &key);
@@ -173,6 +199,7 @@ impl Body<'_> {
                 quote!(#s.timing(__asm::Timing::#timing, #t, __ask))
             }
             Kind::Quorum(quorum) => self.quorum(quorum),
+            Kind::Decided(guard) => self.guard(guard),
             Kind::Shared(node) if is_guard && self.placement.placed[node] == Placed::Inline => {
                 self.guard(&self.context.program.nodes[*node])
             }

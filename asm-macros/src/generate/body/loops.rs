@@ -6,12 +6,17 @@ use quote::{format_ident, quote, quote_spanned};
 use super::code::Place;
 use super::writer::{Body, Exit};
 use crate::generate::context::number;
-use crate::model::{Binder, Closures, Location, Rule, SymbolId};
+use crate::model::{Binder, Closures, Location, Rule, ScopeId, SymbolId};
 use crate::tokens::generated_at;
 
 /// The variables for the row that the innermost loop writes, and for the instance's cell.
 pub fn row_and_cell(symbol: SymbolId) -> [Ident; 2] {
     [format_ident!("__row_{symbol}"), format_ident!("__update_{symbol}")]
+}
+
+/// The variable that tells which instance of a loop this is.
+pub fn nth(scope: ScopeId) -> Ident {
+    format_ident!("__nth_{scope}")
 }
 
 impl Body<'_> {
@@ -38,9 +43,20 @@ impl Body<'_> {
     }
 
     /// `for .. in __range { #body }`
-    pub fn each(over: &Binder, body: &TokenStream) -> TokenStream {
+    pub fn each(&self, over: &Binder, body: &TokenStream) -> TokenStream {
         let item = Self::bind_item(over, &quote!(__item));
-        quote!(for __item in __range { #item #body })
+        self.each_as(over, &quote!(__item), &quote!(#item #body))
+    }
+
+    pub fn each_as(&self, over: &Binder, item: &TokenStream, body: &TokenStream) -> TokenStream {
+        match self.counter(over) {
+            Some(nth) => quote!(for (#nth, #item) in (0..).zip(__range) { #body }),
+            None => quote!(for #item in __range { #body }),
+        }
+    }
+
+    fn counter(&self, over: &Binder) -> Option<Ident> {
+        self.context.program.counted.contains(&over.scope).then(|| nth(over.scope))
     }
 
     /// A loop that holds queries visits its `__instances`.
@@ -60,9 +76,10 @@ impl Body<'_> {
         let body = write(self);
         self.is_in_loop = outer;
         let (queries, item) = (self.queries(), Self::bind_item(over, &quote!(__item)));
+        let counter = self.counter(over).map(|nth| quote!(let #nth = __instances.nth();));
         quote_spanned! {generated_at(over.range.span)=>
             let mut __instances = __asm::instances::<Self, __M, _>(#id, __range, #queries);
-            while let __asm::Some(__item) = __instances.next(#queries) { #item #body }
+            while let __asm::Some(__item) = __instances.next(#queries) { #counter #item #body }
         }
     }
 
@@ -84,7 +101,10 @@ impl Body<'_> {
         }
         let each = match self.context.analysis.rows.get(&over.scope) {
             Some(rows) => self.along_rows(over, rows, body),
-            None => Self::each(over, &self.region(body)),
+            None => {
+                let body = self.region(body);
+                self.each(over, &body)
+            }
         };
         let rule = range.rule(quote!(__range), each);
         match self.context.analysis.nodes_in_loops {

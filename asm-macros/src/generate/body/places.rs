@@ -58,23 +58,43 @@ impl Body<'_> {
         })
     }
 
-    /// `(offset, &value)`
-    pub fn dense_spot(&mut self, location: &Location, key: &TokenStream) -> TokenStream {
-        let (symbol, field) =
-            (&self.context.program.symbols[location.symbol], self.field(location));
-        let outside =
-            self.raise_new(&format!("index outside the table `{}`", symbol.name), location.span);
-        let is_zero_based = symbol.is_zero_based();
-        quote!((match __asm::dense_spot(&#field, #key, #is_zero_based) {
-            __asm::Some(__found) => __found,
-            __asm::None => #outside,
-        }))
+    /// `(offset, &value)`, for a table with a domain.
+    pub fn offset(&mut self, location: &Location) -> TokenStream {
+        let found = if self.context.program.symbols[location.symbol].is_dense() {
+            let key = self.key(location);
+            self.dense_look_up(location, &key)
+        } else {
+            self.hashed_look_up(location, &quote!(finite_spot))
+        };
+        self.inside_table(location, &found)
+    }
+
+    pub fn dense_look_up(&self, location: &Location, key: &TokenStream) -> TokenStream {
+        let (field, is_zero_based) =
+            (self.field(location), self.context.program.symbols[location.symbol].is_zero_based());
+        quote!(__asm::dense_spot(&#field, #key, #is_zero_based))
+    }
+
+    fn hashed_look_up(&mut self, location: &Location, function: &TokenStream) -> TokenStream {
+        let arguments: Vec<_> = location.key.iter().map(|term| self.borrowed_key(term)).collect();
+        let [ours, theirs] = ["argument", "stored"].map(|name| numbered(name, arguments.len()));
+        let (pattern, field) = (tuple_or_single(&theirs), self.field(location));
+        quote!(match (#(#arguments,)*) {
+            (#(#ours,)*) => __asm::#function(&#field, (#(#ours,)*), |#pattern| #(__asm::Sought::is(&#ours, #theirs))&&*)
+        })
+    }
+
+    /// What a look-up has `found`, or else a fault.
+    pub fn inside_table(&mut self, location: &Location, found: &TokenStream) -> TokenStream {
+        let name = &self.context.program.symbols[location.symbol].name;
+        let outside = self.raise_new(&format!("index outside the table `{name}`"), location.span);
+        quote!((match #found { __asm::Some(__found) => __found, __asm::None => #outside }))
     }
 
     pub fn read(&mut self, location: &Location) -> Code {
         let (symbol, field) =
             (&self.context.program.symbols[location.symbol], self.field(location));
-        if !symbol.is_table() {
+        if location.key.is_empty() {
             let tokens = quote_spanned!(generated_at(location.span)=> (#field));
             return Code { tokens, place: Place::Lasting };
         }
@@ -83,18 +103,11 @@ impl Body<'_> {
             && self.spot.as_ref().is_some_and(|spot| *spot == location.fingerprint())
         {
             if is_primitive(&symbol.ty) { quote!(&__old) } else { quote!(__old) }
-        } else if symbol.is_dense() {
-            let key = self.key(location);
-            let spot = self.dense_spot(location, &key);
+        } else if symbol.has_domain() {
+            let spot = self.offset(location);
             quote!(#spot.1)
         } else {
-            let arguments: Vec<_> =
-                location.key.iter().map(|term| self.borrowed_key(term)).collect();
-            let [ours, theirs] = ["argument", "stored"].map(|name| numbered(name, arguments.len()));
-            let pattern = tuple_or_single(&theirs);
-            quote!(match (#(#arguments,)*) {
-                (#(#ours,)*) => __asm::look_up(&#field, (#(#ours,)*), |#pattern| #(__asm::Sought::is(&#ours, #theirs))&&*)
-            })
+            self.hashed_look_up(location, &quote!(look_up))
         };
         Code::behind(&reference, location.span)
     }

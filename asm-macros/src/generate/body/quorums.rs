@@ -42,7 +42,7 @@ impl Body<'_> {
     pub fn query_free_quorum(&mut self, quorum: &Quorum) -> TokenStream {
         let (start, instance) =
             (self.quorum_start(quorum), self.whole_term(&quorum.body, Self::condition));
-        let each = Self::each(
+        let each = self.each(
             &quorum.over,
             &quote!(if __quorum.is_decided() { break; } __quorum.count(#instance);),
         );

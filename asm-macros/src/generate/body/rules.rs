@@ -37,6 +37,7 @@ impl Body<'_> {
             Rule::If { arms, otherwise } => self.conditional(arms, otherwise),
             Rule::Match { term, arms } => self.matching(term, arms),
             Rule::Forall { over, body } => self.forall(over, body),
+            Rule::Choose(choice) => self.choose(choice),
             Rule::Branch(number, rule) => {
                 let branch = number
                     .map_or(quote!(__asm::Branch::OTHER), |number| quote!(__asm::Branch(#number)));
@@ -92,7 +93,7 @@ impl Body<'_> {
         Root::Asking(queries, Box::new(attempt.into()))
     }
 
-    fn guard_root(&mut self, guard: &Term) -> Root {
+    pub fn guard_root(&mut self, guard: &Term) -> Root {
         if guard.asks() {
             Root::Guard(self.decided(|this| this.guard(guard)))
         } else {

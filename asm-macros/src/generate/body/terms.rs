@@ -31,6 +31,16 @@ impl Body<'_> {
             Closures::Written => true,
         };
         let value = match &term.kind {
+            Kind::Rust { tokens, operands, shape } if asks_in_a_branch(operands) => {
+                let branching =
+                    self.branching(|this| this.rust(term, tokens, operands, *shape).tokens);
+                return self.owned_leaf(&branching, term.span);
+            }
+            Kind::Decided(guard) if guard.asks() => {
+                let guard = self.guard(guard);
+                return self.owned_leaf(&guard, term.span);
+            }
+            Kind::Decided(guard) => self.value(guard),
             Kind::Rust { tokens, operands, shape } => {
                 return self.rust(term, tokens, operands, *shape);
             }
@@ -130,6 +140,9 @@ impl Body<'_> {
             }
             let mut write = |this: &mut Self| this.operand(operand, *usage, &mut prelude);
             filled.push(match usage {
+                Use::Result if asks_in_a_branch(operands) => {
+                    self.strict(operand.asks(), |this| this.value(operand))
+                }
                 _ if *reach < Reach::Repeated => write(self),
                 Use::Unknown => write(self),
                 // The macro may want to see its shape.
@@ -217,4 +230,8 @@ fn without_parentheses(tokens: TokenStream) -> TokenStream {
         [TokenTree::Group(group)] if group.delimiter() == Delimiter::Parenthesis => group.stream(),
         _ => tokens,
     }
+}
+
+fn asks_in_a_branch(operands: &[(Use, Reach, Term)]) -> bool {
+    operands.iter().any(|(usage, _, operand)| *usage == Use::Result && operand.asks())
 }

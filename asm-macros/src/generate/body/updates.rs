@@ -24,15 +24,14 @@ impl Body<'_> {
     }
 
     fn spot_and_value(&mut self, location: &Location, value: &Term) -> TokenStream {
-        if !self.context.program.symbols[location.symbol].is_dense() {
+        if self.context.program.symbols[location.symbol].is_sparse() {
             let spot = self.sparse_spot(location);
             self.spot = Some(location.fingerprint());
             let value = self.value(value);
             self.spot = None;
             return quote!({ let (__spot, __old) = #spot; let __value = #value; (__spot, __value) });
         }
-        let key = self.key(location);
-        let (spot, value) = (self.dense_spot(location, &key), self.value(value));
+        let (spot, value) = (self.offset(location), self.value(value));
         let known =
             self.rows.contains(&location.symbol).then(|| quote!(if __M::IS_HASTY { 0 } else));
         let spot = if known.is_some() { quote!(#known { #spot.0 }) } else { quote!(#spot.0) };

@@ -233,6 +233,11 @@ impl<P: Program> Exchange<P> {
         arrived
     }
 
+    /// Of the answers, in order of arrival.
+    pub(crate) fn places(&self) -> Vec<u64> {
+        self.arrived().into_iter().map(|(index, _)| self.queries.place(index)).collect()
+    }
+
     /// The running step's history, with the round that the rules have yet to see.
     pub(crate) fn rounds(&self) -> Vec<Round<P>> {
         let answer = |(index, answer): &(usize, &Answer<P::Reply>)| {

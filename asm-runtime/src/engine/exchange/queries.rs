@@ -1,5 +1,6 @@
 //! The queries of the running step. Equal queries are one query: the Lipari convention.
 
+use alloc::vec::Vec;
 use core::hash::Hasher;
 
 use hashbrown::{HashMap, HashTable};
@@ -39,12 +40,17 @@ pub struct Queries<P: Program, L: Layout> {
     index: HashTable<usize>,
     /// The second and later reply locations of any ticket, late ones too, numbered from 0.
     further: HashMap<(Ticket, u32), LocationOf<P>, FxBuildHasher>,
+    /// The place of each query, in a program that has `must_vary` ones.
+    places: Vec<u64>,
     pub(crate) arena: Arena<P>,
     pub(crate) progress: Progress,
 }
 
-pub(crate) fn query_hash<P: Program>(query: &P::Query) -> u64 {
+pub(crate) fn query_hash<P: Program>(query: &P::Query, place: u64) -> u64 {
     let mut hasher = FxHasher::default();
+    if P::Code::VARIES {
+        hasher.write_u64(place);
+    }
     P::Code::hash_query(query, &mut hasher);
     hasher.finish()
 }
@@ -64,6 +70,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
             expected: 0,
             index: HashTable::new(),
             further: HashMap::default(),
+            places: Vec::new(),
             arena: Arena::new(),
             progress: Progress::default(),
         }
@@ -144,40 +151,62 @@ impl<P: Program, L: Layout> Queries<P, L> {
     }
 
     #[inline(always)]
-    pub(crate) fn find(&mut self, query: &P::Query) -> Option<usize> {
-        if !L::IS_SMALL && self.len > SCAN_LIMIT {
-            return self.find_by_hash(query);
-        }
-        let cells = self.issued.as_ref();
-        let is_same = |cell: &Option<Issued<P>>| matches!(cell, Some(entry) if P::Code::same_query(&entry.query, query));
-        cells[..self.len.min(cells.len())].iter().position(is_same)
+    pub(crate) fn place(&self, index: usize) -> u64 {
+        if P::Code::VARIES { self.places[index] } else { 0 }
     }
 
     #[inline(always)]
-    pub(crate) fn find_next(&mut self, query: &P::Query) -> Option<usize> {
-        let found = match self.get(self.expected) {
-            Some(entry) if P::Code::same_query(&entry.query, query) => self.expected,
-            _ => self.find(query)?,
+    fn is_at(&self, index: usize, query: &P::Query, place: u64) -> bool {
+        self.get(index).is_some_and(|entry| P::Code::same_query(&entry.query, query))
+            && (!P::Code::VARIES || self.places[index] == place)
+    }
+
+    #[inline(always)]
+    pub(crate) fn find(&mut self, query: &P::Query, place: u64) -> Option<usize> {
+        if !L::IS_SMALL && self.len > SCAN_LIMIT {
+            return self.find_by_hash(query, place);
+        }
+        (0..self.len.min(self.capacity())).find(|index| self.is_at(*index, query, place))
+    }
+
+    #[inline(always)]
+    pub(crate) fn find_next(&mut self, query: &P::Query, place: u64) -> Option<usize> {
+        let found = if self.is_at(self.expected, query, place) {
+            self.expected
+        } else {
+            self.find(query, place)?
         };
         self.expected = found + 1;
         Some(found)
     }
 
     #[inline(never)]
-    fn find_by_hash(&mut self, query: &P::Query) -> Option<usize> {
-        let query_at = |at: &usize| self.issued.as_ref()[*at].as_ref().map(|entry| &entry.query);
-        let hash_at = |at: &usize| query_at(at).map_or(0, query_hash::<P>);
+    fn find_by_hash(&mut self, query: &P::Query, place: u64) -> Option<usize> {
+        let hash_at = |at: &usize| {
+            let place = if P::Code::VARIES { self.places[*at] } else { 0 };
+            self.issued.as_ref()[*at]
+                .as_ref()
+                .map_or(0, |entry| query_hash::<P>(&entry.query, place))
+        };
         for at in self.index.len()..self.len {
             self.index.insert_unique(hash_at(&at), at, hash_at);
         }
-        let same = |at: &usize| query_at(at).is_some_and(|other| P::Code::same_query(other, query));
-        self.index.find(query_hash::<P>(query), same).copied()
+        self.index.find(query_hash::<P>(query, place), |at| self.is_at(*at, query, place)).copied()
     }
 
     #[inline(always)]
-    pub(crate) fn push(&mut self, query: P::Query, location: Option<LocationOf<P>>) -> usize {
+    pub(crate) fn push(
+        &mut self,
+        query: P::Query,
+        place: u64,
+        location: Option<LocationOf<P>>,
+    ) -> usize {
         let index = self.len;
         self.issued.put(index, Issued { query, location, is_cancelled: false, is_reached: false });
+        if P::Code::VARIES {
+            self.places.truncate(index);
+            self.places.push(place);
+        }
         self.len = index + 1;
         index
     }
@@ -185,13 +214,13 @@ impl<P: Program, L: Layout> Queries<P, L> {
     /// Issues the query unless this step already has, and announces the location.
     #[inline(always)]
     pub(crate) fn issue(&mut self, Want { asking, query, location }: Want<P>) -> usize {
-        let index = match (self.find(&query), location) {
+        let index = match (self.find(&query, asking.place), location) {
             (Some(index), Some(location)) => {
                 self.announce(index, location);
                 index
             }
             (Some(index), None) => index,
-            (None, location) => self.push(query, location),
+            (None, location) => self.push(query, asking.place, location),
         };
         self.remember(asking, index);
         index
@@ -282,6 +311,9 @@ impl<P: Program, L: Layout> Clone for Queries<P, L> {
         (self.first, self.len) = (source.first, source.len);
         self.issued.copy_from(&source.issued, source.len);
         self.slots.clone_from(&source.slots);
+        if P::Code::VARIES {
+            self.places.clone_from(&source.places);
+        }
         self.progress.forget();
         self.index.clear();
         if P::Code::SHARES_QUERIES && !(self.further.is_empty() && source.further.is_empty()) {

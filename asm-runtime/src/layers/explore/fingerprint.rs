@@ -82,6 +82,9 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
 
     fn step(&self, machine: &Machine<P>, hasher: &mut Strong) {
         machine.replies().hash(hasher);
+        if P::Code::CHOOSES {
+            hash_unordered(machine.chooser().picks.iter(), Hash::hash, hasher);
+        }
         // The order within a round matters only where replies are written, but a later round can
         // still announce a location for any of them.
         let is_ordered = P::OCCURRENCES.iter().any(|term| term.reply_location().is_some());
@@ -89,6 +92,9 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
             hasher
                 .write_u8(1 + u8::from(known.is_cancelled) + 2 * u8::from(known.answer.is_some()));
             self.query(known.query, hasher);
+            if P::Code::VARIES {
+                hasher.write_u64(known.place);
+            }
             if let Some(answer) = known.answer {
                 (answer.round, if is_ordered { answer.position } else { 0 }).hash(hasher);
                 self.reply(&answer.reply, hasher);

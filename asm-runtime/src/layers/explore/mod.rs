@@ -70,9 +70,10 @@ impl<P: Program> Explorer<P> {
     /// Explores what can follow from where `machine` is, in mid-step too. Its outstanding queries
     /// count as issued.
     pub fn from_machine(
-        machine: Machine<P>,
+        mut machine: Machine<P>,
         replies: impl Fn(&P::Query) -> Vec<P::Reply> + Send + Sync + 'static,
     ) -> Self {
+        machine.fix_choices();
         Self {
             start: machine,
             environment: Environment::new(Box::new(replies)),

@@ -12,6 +12,7 @@ use std::sync::OnceLock;
 use super::environment::{Action, ActionOf, Edit};
 use super::node::Node;
 use super::{Bound, Explorer, Problem, Property, Situation, When};
+use crate::notions::code::Code;
 use crate::notions::program::Program;
 
 pub const NO_PROBLEM: &str = "no failure, stuck machine or broken property";
@@ -21,6 +22,35 @@ pub enum Purpose {
     Search,
     Simulation,
     Browser,
+}
+
+#[derive(Clone)]
+pub enum Move<P: Program + 'static> {
+    Plain(ActionOf<P>),
+    /// The `nth` way to step. Finding it has made the step already.
+    Choice {
+        nth: usize,
+        next: Node<P>,
+    },
+}
+
+impl<P: Program> PartialEq for Move<P> {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Plain(a), Self::Plain(b)) => a == b,
+            (Self::Choice { nth: a, .. }, Self::Choice { nth: b, .. }) => a == b,
+            _ => false,
+        }
+    }
+}
+
+impl<P: Program> Debug for Move<P> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        match self {
+            Self::Plain(action) => action.fmt(f),
+            Self::Choice { nth, .. } => write!(f, "step, with choice {nth}"),
+        }
+    }
 }
 
 pub struct Model<P: Program + 'static> {
@@ -60,7 +90,8 @@ impl<P: Program + Clone + Debug> Model<P> {
         let can_move = |(_, query)| {
             self.explorer.environment.loses_replies || !self.with_replies(query, <[_]>::is_empty)
         };
-        !node.can_step && !node.machine.outstanding().any(can_move)
+        let is_idle = || P::Code::CHOOSES && !node.machine.is_in_step() && !node.machine.can_move();
+        !node.machine.outstanding().any(can_move) && (!node.can_step || is_idle())
     }
 
     /// An edit need never come, so it keeps no run from its end.
@@ -142,33 +173,43 @@ impl<P: Program + Clone + Debug> Model<P> {
 
 impl<P: Program + Clone + Debug> stateright::Model for Model<P> {
     type State = Node<P>;
-    type Action = ActionOf<P>;
+    type Action = Move<P>;
 
     fn init_states(&self) -> Vec<Node<P>> {
         vec![Node::start(&self.explorer)]
     }
 
-    fn actions(&self, node: &Node<P>, actions: &mut Vec<ActionOf<P>>) {
+    fn actions(&self, node: &Node<P>, actions: &mut Vec<Move<P>>) {
         let loses_replies = self.explorer.environment.loses_replies;
-        if node.can_step {
-            actions.push(Action::Step);
+        if node.can_step && P::Code::CHOOSES {
+            node.each_choice(&self.explorer, |_, next| {
+                actions.push(Move::Choice { nth: actions.len(), next })
+            });
+        } else if node.can_step {
+            actions.push(Move::Plain(Action::Step));
         }
         let mut outstanding = 0;
         for (ticket, query) in node.machine.outstanding() {
             outstanding += 1;
-            let answer = |reply: &P::Reply| Action::Reply(ticket, query.clone(), reply.clone());
+            let answer =
+                |reply: &P::Reply| Move::Plain(Action::Reply(ticket, query.clone(), reply.clone()));
             self.with_replies(query, |replies| actions.extend(replies.iter().map(answer)));
-            actions.extend(loses_replies.then(|| Action::Lose(ticket, query.clone())));
+            actions.extend(loses_replies.then(|| Move::Plain(Action::Lose(ticket, query.clone()))));
         }
-        actions.extend(self.edits(node).map(|(index, edit)| Action::Edit(index, edit.name)));
+        actions.extend(
+            self.edits(node).map(|(index, edit)| Move::Plain(Action::Edit(index, edit.name))),
+        );
         if let Some(bound) = self.bound_reached(node, outstanding).filter(|_| !actions.is_empty()) {
             self.cut.get_or_init(|| bound);
             actions.clear();
         }
     }
 
-    fn next_state(&self, node: &Node<P>, action: ActionOf<P>) -> Option<Node<P>> {
-        Some(node.after(action, &self.explorer))
+    fn next_state(&self, node: &Node<P>, action: Move<P>) -> Option<Node<P>> {
+        Some(match action {
+            Move::Plain(action) => node.after(action, &self.explorer),
+            Move::Choice { next, .. } => next,
+        })
     }
 
     fn within_boundary(&self, _: &Node<P>) -> bool {

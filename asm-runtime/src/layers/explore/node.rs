@@ -6,7 +6,9 @@ use core::hash::{Hash, Hasher};
 use super::Explorer;
 use super::environment::{Action, ActionOf};
 use super::recycled::Recycled;
+use crate::engine::step::Status;
 use crate::machine::Machine;
+use crate::notions::choice::Pick;
 use crate::notions::code::Code;
 use crate::notions::program::Program;
 
@@ -41,8 +43,31 @@ impl<P: Program + Clone + Debug> Node<P> {
         next.settled(explorer)
     }
 
+    /// Steps with each combination of choices, and shows those that do anything.
+    pub fn each_choice(&self, explorer: &Explorer<P>, mut show: impl FnMut(&[Pick], Self)) {
+        let (mut picks, mut unchanged) = (self.machine.chooser().picks.clone(), None);
+        let fixed = picks.len();
+        loop {
+            let mut machine = unchanged.take().unwrap_or_else(|| self.machine.clone());
+            if machine.step_with(&mut picks) == Ok(Status::Idle) {
+                unchanged = Some(machine);
+            } else {
+                let next = Self { machine, can_step: false, depth: self.depth + 1, ..*self };
+                show(&picks, next.settled(explorer));
+            }
+            let Some(last) = picks[fixed..].iter().rposition(|pick| pick.index + 1 < pick.count)
+            else {
+                return;
+            };
+            picks.truncate(fixed + last + 1);
+            picks[fixed + last].index += 1;
+        }
+    }
+
     #[inline]
     fn settled(mut self, explorer: &Explorer<P>) -> Self {
+        // Whether such a machine is idle follows from its state.
+        self.can_step |= P::Code::CHOOSES && !self.machine.is_in_step();
         self.can_step &= !self.machine.is_over();
         while let Some((_, query)) = self.machine.next_query() {
             self.issued |= mark(explorer, &query);

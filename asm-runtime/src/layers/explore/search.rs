@@ -13,7 +13,7 @@ use std::time::Instant;
 
 use stateright::{Checker, Model as _, UniformChooser};
 
-use super::model::{Model, NO_PROBLEM, Purpose};
+use super::model::{Model, Move, NO_PROBLEM, Purpose};
 use super::{Bound, Conclusion, Counterexample, Explorer, Progress, Report, When};
 use crate::machine::Machine;
 use crate::notions::program::Program;
@@ -115,8 +115,18 @@ fn conclude<P: Program + Clone + Debug + 'static>(
             .problem(path.last_state())
             .expect("a property gave two answers for one situation");
         let mut machine = model.explorer.start.clone().recorded();
-        for action in path.into_actions() {
-            model.explorer.environment.perform(&mut machine, action);
+        for (node, action) in path.into_vec() {
+            match action {
+                Some(Move::Plain(action)) => {
+                    _ = model.explorer.environment.perform(&mut machine, action)
+                }
+                Some(Move::Choice { nth, .. }) => {
+                    let mut ways = Vec::new();
+                    node.each_choice(&model.explorer, |picks, _| ways.push(picks.to_vec()));
+                    _ = machine.step_with(&mut ways[nth]);
+                }
+                None => {}
+            }
         }
         Conclusion::Counterexample(Box::new(Counterexample { problem, record: machine.record() }))
     } else if let Some(bound) = inherent_bound.or(model.cut.get().copied()) {

@@ -5,6 +5,7 @@ mod table;
 #[cfg(feature = "tracing")]
 mod trace;
 
+use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
@@ -14,6 +15,7 @@ pub use trace::Traced;
 
 use crate::engine::observer::{Event, EventOf, Observer};
 use crate::machine::Machine;
+use crate::notions::choice::Pick;
 use crate::notions::program::Program;
 
 /// Everything that has happened to a machine since [`Machine::recorded`]. It prints as a table.
@@ -23,6 +25,8 @@ pub struct Record<P: Program> {
     events: Vec<EventOf<P>>,
     /// The state after each [`Event::Edited`].
     edits: Vec<P>,
+    /// The explorer's choices, by the index of their [`Event::Evaluated`].
+    picks: BTreeMap<usize, Vec<Pick>>,
     /// Whether the environment has had the state since the last copy was taken.
     is_edit_open: bool,
 }
@@ -34,6 +38,7 @@ impl<P: Program + Clone> Machine<P> {
             start: self.clone(),
             events: Vec::new(),
             edits: Vec::new(),
+            picks: BTreeMap::new(),
             is_edit_open: false,
         };
         self.observed_by(record)
@@ -55,6 +60,10 @@ impl<P: Program + Clone> Observer<P> for Record<P> {
         trace::emit::<P>(&event);
         self.is_edit_open |= matches!(event, Event::Edited);
         self.events.push(event);
+    }
+
+    fn before_picks(&mut self, picks: &[Pick]) {
+        self.picks.insert(self.events.len(), picks.to_vec());
     }
 
     fn before_change(&mut self, state: &P) {
@@ -82,9 +91,12 @@ impl<P: Program> Record<P> {
         P: Clone,
     {
         let (mut machine, mut edits) = (self.start.clone(), self.edits.iter());
-        for event in &self.events {
+        for (index, event) in self.events.iter().enumerate() {
             match event {
-                Event::Evaluated => drop(machine.step()),
+                Event::Evaluated => drop(match self.picks.get(&index) {
+                    Some(picks) => machine.step_with(&mut picks.clone()),
+                    None => machine.step(),
+                }),
                 Event::Replied(ticket, reply, _) => drop(machine.reply(*ticket, reply.clone())),
                 Event::Cancelled(ticket) => drop(machine.cancel(*ticket)),
                 Event::FailureCleared => drop(machine.clear_failure()),

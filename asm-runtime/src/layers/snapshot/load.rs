@@ -9,6 +9,7 @@ use super::symbols::{Loader, same_declaration};
 use super::{Persist, saved};
 use crate::machine::Machine;
 use crate::machine::resume::{Asked, Held, Traffic};
+use crate::notions::choice::Chooser;
 use crate::notions::code::{Code, LocationOf};
 use crate::notions::failure::{Failure, FailureKind};
 use crate::notions::ticket::Ticket;
@@ -106,7 +107,14 @@ impl<'a, P: Persist> Restorer<'a, P> {
         let kept = |it: &saved::Issued| {
             (!self.removed.contains(&it.query.symbol)).then(|| self.asked(it)).transpose()
         };
+        let chooser = saved.choices.clone().map(|saved::Choices { seed, steps, picks }| Chooser {
+            seed,
+            steps,
+            picks,
+            ..Chooser::default()
+        });
         let mut traffic = Traffic {
+            chooser: chooser.unwrap_or_default(),
             first_ticket: Ticket(first),
             untaken: Vec::new(),
             late: late.collect::<Outcome<_>>()?,
@@ -114,8 +122,11 @@ impl<'a, P: Persist> Restorer<'a, P> {
             rounds: Vec::new(),
             held: Vec::new(),
         };
+        for (asked, place) in traffic.step.iter_mut().zip(&saved.places) {
+            asked.iter_mut().for_each(|asked| asked.place = *place);
+        }
         if let Some(step) = &saved.step {
-            self.step(step, &mut traffic)?;
+            self.step(step, !saved.places.is_empty(), &mut traffic)?;
             self.held(step, &mut traffic)?;
         }
         for saved::Untaken { ticket, query } in &saved.untaken {
@@ -131,9 +142,10 @@ impl<'a, P: Persist> Restorer<'a, P> {
         Ok(traffic)
     }
 
-    fn step(&self, step: &saved::Step, traffic: &mut Traffic<P>) -> Outcome<()> {
+    fn step(&self, step: &saved::Step, has_places: bool, traffic: &mut Traffic<P>) -> Outcome<()> {
         ensure(!step.queries.is_empty(), "a step runs without a query")?;
-        ensure(!traffic.has_repeated_query(), "a query is issued twice in one step")?;
+        // The symbol may have been `must_vary`. The rules then no longer lead to the step.
+        ensure(!traffic.has_repeated_query() || has_places, "a query is issued twice in one step")?;
         let mut is_open = alloc::vec![true; traffic.step.len()];
         for ticket in &step.cancelled {
             let index = index_in(traffic, *ticket)
@@ -193,6 +205,7 @@ impl<'a, P: Persist> Restorer<'a, P> {
             query: self.query(query)?,
             locations: self.locations(&query.symbol, locations)?,
             is_cancelled: false,
+            place: 0,
         })
     }
 

@@ -115,6 +115,7 @@ impl Snapshot {
                     change(initial).and_then(|()| change_items(entries, (1, 2), change))
                 }
                 Value::Dense { cells, .. } => change_items(cells, (0, 1), change),
+                Value::Finite(entries) => change_items(entries, (1, 2), change),
             })
         })
     }
@@ -140,7 +141,9 @@ impl Snapshot {
                 .try_for_each(|it| change(&mut it.key))?;
             values(saved, table).try_for_each(|value| match value {
                 Value::Single(_) => Ok(()),
-                Value::Sparse { entries, .. } => change_items(entries, (0, 2), change),
+                Value::Sparse { entries, .. } | Value::Finite(entries) => {
+                    change_items(entries, (0, 2), change)
+                }
                 Value::Dense { corners, .. } => change_items(corners, (0, 1), change),
             })
         })

@@ -9,6 +9,7 @@ use super::{Persist, Written, saved, version_2};
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
 use crate::machine::port::{Answer, Known, Locations};
+use crate::notions::choice::{Chooser, Pick};
 use crate::notions::code::Code;
 use crate::notions::failure::{Failure, FailureKind};
 use crate::notions::ticket::Ticket;
@@ -35,6 +36,14 @@ pub fn snapshot<P: Persist, O: Observer<P>>(
         untaken: list(untaken)?,
         late: list(|out| machine.late_queries().try_for_each(|known| issued(&known, out)))?,
         step: list(|out| if machine.is_in_step() { step(machine, out) } else { Ok(()) })?,
+        places: list(|out| {
+            let queries = machine.step_queries().filter(|_| P::Code::VARIES);
+            queries.for_each(|known| out.number(known.place));
+            Ok(())
+        })?,
+        choices: list(
+            |out| if P::Code::CHOOSES { choices(machine.chooser(), out) } else { Ok(()) },
+        )?,
         failure: machine.failure().map(failure).into_iter().collect(),
         checksum: 0,
     };
@@ -73,6 +82,16 @@ fn step<P: Persist, O: Observer<P>>(machine: &Machine<P, O>, out: &mut Writer) -
             })
         })
     })
+}
+
+fn choices(chooser: &Chooser, out: &mut Writer) -> Written {
+    out.number(chooser.seed);
+    out.number(chooser.steps);
+    let pick = |out: &mut Writer, Pick { place, index, count }| {
+        [place, index as u64, count as u64].into_iter().for_each(|number| out.number(number));
+        Ok(())
+    };
+    out.list(|out| chooser.picks.iter().try_for_each(|it| out.list(|out| pick(out, *it))))
 }
 
 fn issued<P: Persist>(known: &Known<'_, P>, out: &mut Writer) -> Written {

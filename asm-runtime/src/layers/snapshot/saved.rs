@@ -7,6 +7,8 @@ use alloc::vec::Vec;
 
 use serde::{Deserialize, Serialize};
 
+use crate::notions::choice::Pick;
+
 #[derive(Clone, Debug)]
 pub struct Machine {
     pub name: String,
@@ -17,8 +19,18 @@ pub struct Machine {
     pub late: Vec<Issued>,
     pub step: Option<Step>,
     pub failure: Option<Failure>,
+    pub choices: Option<Choices>,
+    /// Those of the running step's queries, if a symbol is `must_vary`.
+    pub places: Vec<u64>,
     /// The symbols that a migration has dropped, which the running step may still name.
     pub removed: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Choices {
+    pub seed: u64,
+    pub steps: u64,
+    pub picks: Vec<Pick>,
 }
 
 #[derive(Clone, Debug)]
@@ -43,6 +55,8 @@ pub enum Value {
         corners: String,
         cells: String,
     },
+    /// A list in which keys and values take turns.
+    Finite(String),
 }
 
 #[derive(Clone, Debug)]

@@ -10,10 +10,11 @@ use rustc_hash::FxBuildHasher;
 use super::error::{Outcome, RestoreErrorKind, ensure};
 use super::save::list;
 use super::saved::{self, Value};
-use super::text::{Error, Storable, decode, encode, items};
+use super::text::{Error, Storable, Writer, decode, encode, items};
 use super::version_2::Symbol;
 use crate::notions::value;
 use crate::table::dense::Dense;
+use crate::table::finite::Finite;
 use crate::table::key::DenseKey;
 use crate::table::sparse::{Sparse, sparse};
 
@@ -65,6 +66,20 @@ impl Saver {
                 })
             })?;
             Ok(Value::Sparse { initial: encode(&table.initial, plain[1])?, entries })
+        })
+    }
+
+    pub fn finite<K: Storable, V: Storable>(
+        &mut self,
+        symbol: Declared,
+        plain: Plain,
+        table: &Finite<K, V>,
+    ) -> Result<(), Error> {
+        let entry = |out: &mut Writer, (key, value)| {
+            out.value(key, plain[0]).and_then(|()| out.value(value, plain[1]))
+        };
+        self.add(symbol, || {
+            list(|out| table.iter().try_for_each(|it| entry(out, it))).map(Value::Finite)
         })
     }
 
@@ -143,6 +158,29 @@ impl Loader<'_> {
             }
             Ok(Some(table))
         })
+    }
+
+    /// A key that the snapshot does not have keeps its initial value.
+    pub fn finite<K: Storable + Eq + Hash, V: Storable>(
+        &mut self,
+        symbol: Declared,
+        mut table: Finite<K, V>,
+    ) -> Outcome<Finite<K, V>> {
+        self.take(symbol, |value| {
+            let Value::Finite(entries) = value else { return Ok(None) };
+            let texts = items(entries)?;
+            ensure(texts.len() % 2 == 0, "a key has no value")?;
+            for entry in texts.chunks(2) {
+                let key = decode(entry[0])?;
+                if table.get(&key).is_none() {
+                    return Err(RestoreErrorKind::Symbol
+                        .because(format_args!("the table no longer has the key {key:?}")));
+                }
+                table.set(key, decode(entry[1])?);
+            }
+            Ok(Some(()))
+        })?;
+        Ok(table)
     }
 
     pub fn dense<K: Storable + DenseKey, V: Storable>(

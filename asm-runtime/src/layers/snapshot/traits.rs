@@ -10,6 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::notions::ticket::Ticket;
 use crate::notions::value::Value;
 use crate::table::dense::Dense;
+use crate::table::finite::{Finite, finite};
 use crate::table::key::DenseKey;
 use crate::table::sparse::{Sparse, sparse};
 
@@ -80,5 +81,18 @@ impl<'de, K: DenseKey<Shape: Deserialize<'de>>, V: Deserialize<'de>> Deserialize
             return Err(D::Error::custom("the cells of a dense table do not fill its ranges"));
         }
         Ok(Self { shape: ranges, cells: cells.into() })
+    }
+}
+
+/// As a list of pairs.
+impl<K: Serialize, V: Serialize> Serialize for Finite<K, V> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.iter())
+    }
+}
+
+impl<'de, K: Deserialize<'de> + Eq + Hash, V: Deserialize<'de>> Deserialize<'de> for Finite<K, V> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Vec::deserialize(deserializer).map(finite)
     }
 }

@@ -74,6 +74,8 @@ impl Machine {
             late,
             step,
             failure,
+            choices: None,
+            places: Vec::new(),
             removed: Vec::new(),
         };
         let convert = |text: &mut String| *text = from_ron(text);

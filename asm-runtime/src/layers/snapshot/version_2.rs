@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::error::{Outcome, corrupt, ensure};
 use super::saved::{self, Failure, Held, Issued, Location, Query, Reply, Step, Untaken, Value};
 use super::text::items;
+use crate::notions::choice::Pick;
 
 /// No field is optional, since not every format has a null.
 #[derive(Serialize, Deserialize)]
@@ -21,6 +22,8 @@ pub struct Machine {
     pub untaken: String,
     pub late: String,
     pub step: String,
+    pub places: String,
+    pub choices: String,
     pub failure: Vec<Failure>,
     pub checksum: u32,
 }
@@ -53,7 +56,7 @@ impl Machine {
         add(&[&self.name]);
         for Symbol { name, declaration, value } in &self.state {
             match value {
-                Value::Single(text) => add(&[name, declaration, text]),
+                Value::Single(text) | Value::Finite(text) => add(&[name, declaration, text]),
                 Value::Sparse { initial: a, entries: b }
                 | Value::Dense { corners: a, cells: b } => {
                     add(&[name, declaration, a, b]);
@@ -62,6 +65,7 @@ impl Machine {
         }
         self.externals.iter().for_each(|external| add(&[&external.name, &external.declaration]));
         add(&[itoa::Buffer::new().format(self.next_ticket), &self.untaken, &self.late, &self.step]);
+        add(&[&self.places, &self.choices]);
         for Failure { kind, message } in &self.failure {
             add(&[itoa::Buffer::new().format(*kind as u8), message]);
         }
@@ -88,6 +92,8 @@ impl Machine {
             late: each(&self.late, issued)?,
             step: (self.step != "[]").then(|| step(&self.step)).transpose()?,
             failure: self.failure.pop(),
+            choices: (self.choices != "[]").then(|| choices(&self.choices)).transpose()?,
+            places: each(&self.places, number)?,
             removed: Vec::new(),
         })
     }
@@ -148,4 +154,13 @@ fn step(text: &str) -> Outcome<Step> {
         next_round: each(next_round, reply)?,
         held: each(late, held)?,
     })
+}
+
+fn choices(text: &str) -> Outcome<saved::Choices> {
+    let pick = |text: &str| {
+        let [place, index, count] = fields(text)?;
+        Ok(Pick { place: number(place)?, index: number(index)?, count: number(count)? })
+    };
+    let [seed, steps, picks] = fields(text)?;
+    Ok(saved::Choices { seed: number(seed)?, steps: number(steps)?, picks: each(picks, pick)? })
 }

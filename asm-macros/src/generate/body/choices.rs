@@ -1,0 +1,88 @@
+//! `choose`.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote, quote_spanned};
+
+use super::loops::nth;
+use super::writer::Body;
+use crate::analysis::Region;
+use crate::model::{Choice, Place};
+use crate::tokens::generated_at;
+
+pub fn place(Place { number, loops }: &Place) -> TokenStream {
+    let instances = loops.iter().copied().map(nth);
+    quote!(__asm::place(#number, [#(#instances),*]))
+}
+
+impl Body<'_> {
+    pub fn choose(&mut self, choice: &Choice) -> TokenStream {
+        if let ([over], None) = (&choice.over[..], &choice.guard) {
+            let range = self.head(false, |this| this.range(over, true));
+            return range.rule(
+                quote!(__range),
+                self.choose_from(choice, &quote!(__range), &quote!((__item,))),
+            );
+        }
+        // All its instances are visited in every evaluation, since the choice is among them all.
+        let outer = std::mem::replace(&mut self.is_in_loop, true);
+        let candidates = self.candidates(choice, 0);
+        self.is_in_loop = outer;
+        let chosen = self.choose_from(choice, &quote!(__found), &quote!(__item));
+        quote!({
+            let (mut __found, __is_settled) = (__asm::Vec::new(), ::core::cell::Cell::new(true));
+            #candidates
+            if __is_settled.get() { #chosen }
+        })
+    }
+
+    /// Adds to `__found` the items for which the guard holds.
+    fn candidates(&mut self, choice: &Choice, level: usize) -> TokenStream {
+        let (unsettled, item) =
+            (quote!(__is_settled.set(false);), |level| format_ident!("__item_{level}"));
+        let copy = |level: usize| {
+            let item = item(level);
+            quote_spanned!(generated_at(choice.over[level].range.span)=> __asm::Read(&#item).cloned())
+        };
+        let Some(over) = choice.over.get(level) else {
+            let copies = (0..level).map(copy);
+            let found = quote!(__found.push((#(#copies,)*)););
+            let Some(guard) = &choice.guard else { return found };
+            let nodes = self.declare_nodes(Region::Term(guard));
+            let found = self.guard_root(guard).branch(found, quote!(), &unsettled);
+            return quote!(#nodes #found);
+        };
+        let nodes = self.declare_nodes(Region::Term(&over.range));
+        let range = self.root(false, |this| this.range(over, true));
+        let (item, bound, inner) =
+            (item(level), Self::bind_item(over, &copy(level)), self.candidates(choice, level + 1));
+        let each = self.each_as(over, &quote!(#item), &quote!(#bound #inner));
+        let each = range.then(&[(quote!(__range), each)], &unsettled);
+        quote!(#nodes #each;)
+    }
+
+    fn choose_from(
+        &mut self,
+        choice: &Choice,
+        candidates: &TokenStream,
+        items: &TokenStream,
+    ) -> TokenStream {
+        let (pattern, place) = (&choice.chosen.pattern, place(&choice.place));
+        let (body, otherwise) = (self.region(&choice.chosen.body), self.region(&choice.otherwise));
+        quote_spanned! {generated_at(choice.over[0].range.span)=>
+            let (__count, mut __candidates) = __asm::candidates(#candidates);
+            if __count == 0 {
+                #otherwise
+            } else {
+                let mut __skipped = __mode.pick(#place, __count);
+                while let __asm::Some(__item) = __candidates.after(::core::mem::take(&mut __skipped)) {
+                    let #pattern = #items;
+                    { #body }
+                    if !__M::SURVEYS { break; }
+                    if __mode.failed() || <Self as __asm::Code<Self>>::discard(__state, __updates, __buffers) {
+                        return __mode.give_up();
+                    }
+                }
+            }
+        }
+    }
+}
