@@ -20,6 +20,8 @@ pub enum Term {
     /// The index of a `derived` symbol, and its argument.
     Derived(usize, Box<Term>),
     Strict(&'static str, Box<[Term; 2]>),
+    /// A condition and two branches.
+    If(Box<[Term; 3]>),
     Not(Box<Term>),
     Unwrap(Box<Term>),
     /// `||` if the flag, the deciding value, is true.
@@ -55,8 +57,14 @@ pub enum Rule {
     /// The index of a named rule, and its argument.
     Call(usize, Term),
     Forall(Range, Box<Rule>),
+    /// With its place, its guard, its body and its `else`.
+    Choose(Applied, Range, Option<Term>, Box<[Rule; 2]>),
     Match(Term, Vec<(Pattern, Option<Term>, Rule)>),
 }
+
+/// This `must_vary` symbol has no parameters. Its arguments here are its place: a number, and the
+/// variables of the loops around it.
+pub const ROLL: &str = "roll";
 
 /// The parameter of every `derived` symbol and named rule.
 pub const PARAMETER: &str = "k";
@@ -68,4 +76,6 @@ pub struct Program {
     pub rules: Vec<Rule>,
     pub main: Rule,
     pub invariant: Term,
+    /// Whether it has a choice or a `must_vary` query.
+    pub has_places: bool,
 }

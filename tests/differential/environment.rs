@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use asm_runtime::{Delivery, FailureKind, Status};
 
 use crate::ast::{Program, Value};
-use crate::reference::{Outcome, Round, State, Tuple, View, read};
+use crate::reference::{Outcome, Picks, Round, State, Tuple, View, read};
 
 pub struct Ticket {
     pub query: Tuple,
@@ -16,7 +16,7 @@ pub struct Ticket {
 }
 
 pub struct Reference<'a> {
-    program: &'a Program,
+    pub program: &'a Program,
     pub state: State,
     pub tickets: Vec<Ticket>,
     /// The first ticket of the running step.
@@ -24,6 +24,10 @@ pub struct Reference<'a> {
     history: Vec<Round>,
     arrived: Round,
     held: Vec<(usize, Value)>,
+    /// The choices that agree with all that the machine has done in this step.
+    possible: Vec<Picks>,
+    /// Whether some choice would do something.
+    can_move: bool,
     /// Any of these is a right account of the failure.
     pub failures: Vec<FailureKind>,
 }
@@ -38,23 +42,39 @@ impl<'a> Reference<'a> {
             history: Vec::new(),
             arrived: Round::new(),
             held: Vec::new(),
+            possible: vec![Picks::new()],
+            can_move: false,
             failures: Vec::new(),
         }
     }
 
-    fn view(&self) -> View<'_> {
-        View { program: self.program, state: &self.state, history: &self.history }
+    fn view<'v>(&'v self, picks: &'v Picks) -> View<'v> {
+        View { program: self.program, state: &self.state, history: &self.history, picks }
     }
 
     pub fn is_over(&self) -> bool {
         !self.failures.is_empty() || read(&self.state, &("halt", Vec::new())) == Value::Bool(true)
     }
 
-    /// Closes the round and evaluates the rules.
-    pub fn evaluate(&mut self) -> Outcome {
+    /// Closes the round and evaluates the rules. Of the outcomes, it keeps those that are `as_seen`.
+    pub fn evaluate(&mut self, as_seen: impl Fn(&Outcome) -> bool) -> Outcome {
         self.history
             .extend(Some(std::mem::take(&mut self.arrived)).filter(|round| !round.is_empty()));
-        self.view().outcome()
+        let mut outcomes: Vec<_> =
+            self.possible.iter().flat_map(|picks| self.view(picks).outcomes()).collect();
+        self.can_move = outcomes.iter().any(|(_, outcome)| {
+            let changes =
+                |(location, value): &(Tuple, Value)| read(&self.state, location) != *value;
+            !outcome.caused.is_empty()
+                || !outcome.failures.is_empty()
+                || outcome.updates.iter().any(changes)
+        });
+        if outcomes.iter().any(|(_, outcome)| as_seen(outcome)) {
+            outcomes.retain(|(_, outcome)| as_seen(outcome));
+        }
+        self.possible = outcomes.iter().map(|(picks, _)| picks.clone()).collect();
+        let failures = outcomes.iter().flat_map(|(_, outcome)| outcome.failures.clone()).collect();
+        Outcome { failures, ..outcomes.swap_remove(0).1 }
     }
 
     /// `None` is a failure.
@@ -77,11 +97,8 @@ impl<'a> Reference<'a> {
         if outcome.is_waiting {
             return Some(Status::Waiting);
         }
-        let moved = self.first < self.tickets.len()
-            || outcome
-                .updates
-                .iter()
-                .any(|(location, value)| read(&self.state, location) != *value);
+        let moved = self.first < self.tickets.len() || self.can_move;
+        self.possible = vec![Picks::new()];
         self.failures = outcome.failures;
         if self.failures.is_empty() {
             self.state.extend(outcome.updates);
@@ -99,7 +116,7 @@ impl<'a> Reference<'a> {
         }
         (self.first, self.history) = (self.tickets.len(), Vec::new());
         if self.failures.is_empty() {
-            self.failures = self.view().breach().into_iter().collect();
+            self.failures = self.view(&Picks::new()).breach().into_iter().collect();
         }
         let status = if self.is_over() {
             Status::Halted

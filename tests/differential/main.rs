@@ -36,6 +36,7 @@ macro_rules! subject {
                     MQuery::P => MReply::P(value > 0),
                     MQuery::G(_) => MReply::G(value),
                     MQuery::Twin(_) => MReply::Twin(value),
+                    MQuery::Roll => MReply::Roll(value),
                     MQuery::H(..) => MReply::H(value),
                 }
             }
@@ -56,6 +57,7 @@ macro_rules! subject {
                     scalars.map(|(name, value)| ((name, vec![]), value)).collect();
                 cells.extend(self.f.iter().map(|(key, value)| (("f", vec![*key]), Int(*value))));
                 cells.extend(self.d.iter().map(|(key, value)| (("d", vec![key]), Int(*value))));
+                cells.extend(self.e.iter().map(|(key, value)| (("e", vec![*key]), Int(*value))));
                 cells.extend(
                     self.l.iter().map(|(key, value)| (("l", vec![*key]), optional(*value))),
                 );
@@ -79,29 +81,27 @@ mod programs {
 }
 
 fn elements((name, values): &Tuple) -> String {
-    values.iter().fold(name.to_string(), |text, value| format!("{text}, {value}"))
+    values
+        .iter()
+        .filter(|_| *name != ast::ROLL)
+        .fold(name.to_string(), |text, value| format!("{text}, {value}"))
 }
 
-fn compare_evaluation<P: Subject>(machine: &Machine<P>, expected: &Outcome) {
-    let evaluation = machine.state().evaluate(&machine.history());
-    let theirs = |causes: &[reference::Cause]| -> BTreeSet<_> {
-        let location = |cause: &reference::Cause| {
-            cause.location.as_ref().map(|it| format!(", rl, {}", elements(it)))
-        };
-        causes
-            .iter()
-            .map(|cause| {
-                format!("⟨{}{}⟩", elements(&cause.query), location(cause).unwrap_or_default())
-            })
-            .collect()
-    };
-    let ours =
-        |causes: &[Cause<P>]| causes.iter().map(ToString::to_string).collect::<BTreeSet<_>>();
-    assert_eq!(ours(evaluation.caused()), theirs(&expected.caused));
-    assert_eq!(ours(evaluation.announced()), theirs(&expected.announced));
+/// The caused queries, the announced ones, the updates and the verdict.
+type Account = ([BTreeSet<String>; 3], Verdict);
 
-    let verdict = if expected.failures.is_empty() { Verdict::Succeeds } else { Verdict::Fails };
-    assert_eq!(evaluation.verdict(), if expected.is_waiting { Verdict::NotFinal } else { verdict });
+fn account_of_machine<P: Subject>(machine: &Machine<P>) -> Account {
+    let evaluation = machine.state().evaluate(&machine.history());
+    let texts = |causes: &[Cause<P>]| causes.iter().map(ToString::to_string).collect();
+    let updates = evaluation.updates().iter().map(ToString::to_string).collect();
+    ([texts(evaluation.caused()), texts(evaluation.announced()), updates], evaluation.verdict())
+}
+
+fn account(outcome: &Outcome) -> Account {
+    let text = |cause: &reference::Cause| {
+        let location = cause.location.as_ref().map(|it| format!(", rl, {}", elements(it)));
+        format!("⟨{}{}⟩", elements(&cause.query), location.unwrap_or_default())
+    };
     let update = |((name, key), value): &(Tuple, Value)| {
         let value = match value {
             Value::Int(value) if ["r", "s", "l", "m"].contains(name) => format!("Some({value})"),
@@ -111,16 +111,26 @@ fn compare_evaluation<P: Subject>(machine: &Machine<P>, expected: &Outcome) {
         };
         format!("{name}{} := {value}", key.iter().map(|key| format!("({key})")).collect::<String>())
     };
-    let updates: BTreeSet<_> = evaluation.updates().iter().map(ToString::to_string).collect();
-    assert_eq!(updates, expected.updates.iter().map(update).collect());
+    let [caused, announced] =
+        [&outcome.caused, &outcome.announced].map(|it| it.iter().map(text).collect());
+    let verdict = match outcome.failures[..] {
+        _ if outcome.is_waiting => Verdict::NotFinal,
+        [] => Verdict::Succeeds,
+        _ => Verdict::Fails,
+    };
+    ([caused, announced, outcome.updates.iter().map(update).collect()], verdict)
 }
 
 /// What the compiler claims about impatience must hold of every final history.
-fn check_impatience<P: Subject>(machine: &Machine<P>) {
+fn check_impatience<P: Subject>(machine: &Machine<P>, has_places: bool) {
     let (state, history) = (machine.state(), machine.history());
     assert!(history.is_attainable(state));
     assert!(P::QUERY_BOUND.is_none_or(|bound| history.issued(state).len() <= bound));
     assert!(!P::PATIENT || history.is_complete(state));
+    // A history that is built by hand has other choices, and answers the places in order.
+    if has_places {
+        return;
+    }
     let mut segment = asm_runtime::History::new();
     for round in history.rounds().chain([&[][..]]) {
         for cause in state
@@ -172,10 +182,11 @@ impl<P: Subject> Run<'_, P> {
         let expected = if self.reference.is_over() {
             self.reference.failures.is_empty().then_some(Status::Halted)
         } else {
-            let outcome = self.reference.evaluate();
-            compare_evaluation(&self.machine, &outcome);
+            let seen = account_of_machine(&self.machine);
+            let outcome = self.reference.evaluate(|outcome| account(outcome) == seen);
+            assert_eq!(seen, account(&outcome));
             if !outcome.is_waiting {
-                check_impatience(&self.machine);
+                check_impatience(&self.machine, self.reference.program.has_places);
             }
             self.reference.step(outcome)
         };
@@ -228,7 +239,7 @@ fn play<P: Subject>(seed: u64) {
     let program = random::program(seed);
     for schedule in 0..12 {
         let (machine, reference, random) = (
-            Machine::new(P::start()),
+            Machine::new(P::start()).with_seed(schedule),
             Reference::new(&program),
             fastrand::Rng::with_seed(schedule),
         );

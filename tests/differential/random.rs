@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::ast::{Applied, PARAMETER, Pattern, Program, Range, Rule, Term, Value};
+use crate::ast::{Applied, PARAMETER, Pattern, Program, ROLL, Range, Rule, Term, Value};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Sort {
@@ -19,6 +19,10 @@ struct Generator {
     /// Whether each `derived` symbol so far may hold a query.
     derived: Vec<bool>,
     rules: usize,
+    /// The variables of the loops around, once `main` is being written.
+    loops: Option<Vec<Term>>,
+    places: i64,
+    choices: usize,
 }
 
 pub fn program(seed: u64) -> Program {
@@ -29,6 +33,9 @@ pub fn program(seed: u64) -> Program {
         names_used: 0,
         derived: Vec::new(),
         rules: 0,
+        loops: None,
+        places: 0,
+        choices: 0,
     };
     let (mut derived, mut rules) = (Vec::new(), Vec::new());
     for index in 0..4 {
@@ -55,7 +62,9 @@ pub fn program(seed: u64) -> Program {
     };
     // Short programs get the machine's small inline history.
     let depth = generator.random.u32(1..=2);
-    Program { derived, rules, main: generator.block(depth), invariant }
+    generator.loops = Some(Vec::new());
+    let main = generator.block(depth);
+    Program { derived, rules, main, invariant, has_places: generator.places > 0 }
 }
 
 impl Generator {
@@ -93,9 +102,18 @@ impl Generator {
         }
     }
 
+    fn place(&mut self) -> Option<Vec<Term>> {
+        let loops = self.loops.clone()?;
+        self.places += 1;
+        Some([Term::Literal(Value::Int(self.places))].into_iter().chain(loops).collect())
+    }
+
     fn ask(&mut self, depth: u32) -> Term {
         if let Some(query) = self.variable(&[Sort::Query]).filter(|_| self.random.bool()) {
             return query;
+        }
+        if let Some(place) = (self.random.u8(..8) == 0).then(|| self.place()).flatten() {
+            return Term::Ask((ROLL, place), self.random.bool().then(|| self.optional(1, false)));
         }
         let (name, arity) =
             self.one_of(&[("a", 0), ("b", 0), ("g", 1), ("g", 1), ("twin", 1), ("h", 2)]);
@@ -118,27 +136,39 @@ impl Generator {
         } else {
             &[Sort::QueryFreeNumber]
         };
-        let term =
-            match self.pick([20, 20, 40, 35 * u32::from(asks), 25 * deep, 10 * deep, 10 * deep, 1])
-            {
-                0 => None,
-                1 => Some(Term::Read((self.one_of(&["x", "y"]), Vec::new()))),
-                2 => self.variable(sorts),
-                3 => Some(self.ask(depth)),
-                4 => {
-                    let operator = self.one_of(&["+", "+", "+", "+", "-", "-", "*", "*", "/", "%"]);
-                    Some(Term::Strict(
-                        operator,
-                        [self.number(depth - 1, asks), self.number(depth - 1, asks)].into(),
-                    ))
-                }
-                5 => Some(Term::Read((
-                    self.one_of(&["f", "f", "d"]),
-                    vec![self.number(depth - 1, asks)],
-                ))),
-                6 => self.derived(0, depth, asks),
-                _ => Some(Term::Unwrap(Term::Read(self.optional(depth, asks)).into())),
-            };
+        let term = match self.pick([
+            20,
+            20,
+            40,
+            35 * u32::from(asks),
+            25 * deep,
+            10 * deep,
+            10 * deep,
+            10 * deep,
+            1,
+        ]) {
+            0 => None,
+            1 => Some(Term::Read((self.one_of(&["x", "y"]), Vec::new()))),
+            2 => self.variable(sorts),
+            3 => Some(self.ask(depth)),
+            4 => {
+                let operator = self.one_of(&["+", "+", "+", "+", "-", "-", "*", "*", "/", "%"]);
+                Some(Term::Strict(
+                    operator,
+                    [self.number(depth - 1, asks), self.number(depth - 1, asks)].into(),
+                ))
+            }
+            5 => Some(Term::Read((
+                self.one_of(&["f", "f", "f", "d", "d", "e"]),
+                vec![self.number(depth - 1, asks)],
+            ))),
+            6 => self.derived(0, depth, asks),
+            7 => Some(Term::If(
+                [self.guard(0, asks), self.number(depth - 1, asks), self.number(depth - 1, asks)]
+                    .into(),
+            )),
+            _ => Some(Term::Unwrap(Term::Read(self.optional(depth, asks)).into())),
+        };
         term.unwrap_or_else(|| Term::Literal(Value::Int(self.random.i64(0..3))))
     }
 
@@ -174,11 +204,27 @@ impl Generator {
             0 => Term::Strict("%", [self.number(1, false), three].into()),
             _ => Term::Literal(Value::Int(self.one_of(&[0, 1, 2, 2, 3, 3, 3]))),
         };
-        let (variable, inside) = self.binding(Sort::QueryFreeNumber, inside);
+        let (variable, inside) = self.binding(Sort::QueryFreeNumber, |this| {
+            let variable = Term::Variable(format!("v{}", this.names_used));
+            this.loops.iter_mut().for_each(|loops| loops.push(variable.clone()));
+            let inside = inside(this);
+            this.loops.iter_mut().for_each(|loops| _ = loops.pop());
+            inside
+        });
         (Range { variable, end }, inside)
     }
 
-    /// Without `asks` it is a term too.
+    fn vote(&mut self, depth: u32) -> Term {
+        if self.random.bool() {
+            return Term::Kleene(
+                self.random.bool(),
+                [(); 2].map(|()| self.guard(depth, true)).into(),
+            );
+        }
+        let (range, body) = self.range(|this| this.guard(depth, true));
+        Term::Quorum(self.one_of(&[None, Some(1), Some(2)]), range.into(), body.into())
+    }
+
     fn guard(&mut self, depth: u32, asks: bool) -> Term {
         let (deep, interactive) = (u32::from(depth > 0), u32::from(asks));
         let guard = match self.pick([
@@ -193,8 +239,10 @@ impl Generator {
             0 => None,
             1 => self.variable(&[Sort::Guard]),
             2 => {
-                let sides = [(); 2].map(|()| {
-                    if self.random.u8(..4) > 0 { self.ask(1) } else { self.number(1, true) }
+                let sides = [(); 2].map(|()| match self.random.u8(..6) {
+                    0 => self.number(1, true),
+                    1 | 2 if depth > 0 => self.vote(depth - 1),
+                    _ => self.ask(1),
                 });
                 Some(Term::Timing(
                     self.one_of(&["before", "no_later", "after", "no_earlier", "simultaneous"]),
@@ -220,7 +268,7 @@ impl Generator {
         match self.pick([30, 30, 12, 10, 1]) {
             0 => Rule::Update((self.one_of(&["x", "y"]), Vec::new()), self.number(1, true)),
             1 => Rule::Update(
-                (self.one_of(&["f", "f", "d"]), vec![self.number(1, true)]),
+                (self.one_of(&["f", "f", "f", "d", "d", "e"]), vec![self.number(1, true)]),
                 self.number(1, true),
             ),
             2 => {
@@ -233,7 +281,12 @@ impl Generator {
             }
             3 => Rule::Update(
                 ("flag", Vec::new()),
-                if self.random.bool() { self.boolean(1, true) } else { self.guard(2, false) },
+                if self.random.bool() {
+                    self.boolean(1, true)
+                } else {
+                    let asks = self.random.bool();
+                    self.guard(2, asks)
+                },
             ),
             _ => Rule::Update(("halt", Vec::new()), Term::Literal(Value::Bool(true))),
         }
@@ -265,6 +318,19 @@ impl Generator {
         Rule::Match(term, arms)
     }
 
+    /// Only a few, since the test tries every combination of their candidates.
+    fn choice(&mut self, depth: u32) -> Option<Rule> {
+        self.loops.as_ref().filter(|loops| loops.len() + self.choices < 2)?;
+        self.choices += 1;
+        let place = ("choice", self.place()?);
+        let (range, (guard, body)) = self.range(|this| {
+            let asks = this.random.bool();
+            (this.random.bool().then(|| this.guard(1, asks)), this.block(depth))
+        });
+        let otherwise = if self.random.bool() { self.block(0) } else { Rule::Block(Vec::new()) };
+        Some(Rule::Choose(place, range, guard, [body, otherwise].into()))
+    }
+
     fn rule(&mut self, depth: u32) -> Rule {
         let deep = u32::from(depth > 0);
         match self.pick([
@@ -276,6 +342,7 @@ impl Generator {
             50 * deep,
             25 * deep,
             25 * deep,
+            40 * deep,
         ]) {
             0 => self.update(),
             1 => Rule::Issue(self.ask(1)),
@@ -303,7 +370,8 @@ impl Generator {
                 let (range, body) = self.range(|this| this.block(depth - 1));
                 Rule::Forall(range, body.into())
             }
-            _ => self.matching(depth - 1),
+            7 => self.matching(depth - 1),
+            _ => self.choice(depth - 1).unwrap_or_else(|| self.update()),
         }
     }
 

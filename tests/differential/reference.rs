@@ -11,6 +11,7 @@ use crate::substitution::Substitution;
 /// A filled template, or a location.
 pub type Tuple = (&'static str, Vec<i64>);
 pub type Round = BTreeMap<Tuple, Value>;
+pub type Picks = BTreeMap<Tuple, usize>;
 /// The locations that have been written.
 pub type State = BTreeMap<Tuple, Value>;
 
@@ -37,6 +38,8 @@ pub struct Outcome {
     pub is_waiting: bool,
     pub failures: Vec<FailureKind>,
     pub updates: BTreeSet<(Tuple, Value)>,
+    /// A choice that has yet to be picked, and how many candidates it has.
+    pub open_choice: Option<(Tuple, usize)>,
 }
 
 #[derive(Clone, Copy)]
@@ -44,11 +47,12 @@ pub struct View<'a> {
     pub program: &'a Program,
     pub state: &'a State,
     pub history: &'a [Round],
+    pub picks: &'a Picks,
 }
 
 pub fn read(state: &State, location: &Tuple) -> Value {
     state.get(location).copied().unwrap_or(match location.0 {
-        "x" | "f" | "d" => Value::Int(0),
+        "x" | "f" | "d" | "e" => Value::Int(0),
         "y" => Value::Int(1),
         "flag" | "halt" => Value::Bool(false),
         _ => Value::Undef,
@@ -112,7 +116,9 @@ impl View<'_> {
     fn tuple(self, (name, arguments): &Applied) -> Valued<Tuple> {
         let values = all(arguments.iter().map(|argument| self.integer(argument)))?;
         match (*name, &values[..]) {
-            ("d", [..-1 | 3..]) | ("m", [..0 | 3..]) => Err(Stuck::Fault),
+            ("d", [..-1 | 3..]) | ("m", [..0 | 3..]) | ("e", [..0 | 3 | 4 | 6..]) => {
+                Err(Stuck::Fault)
+            }
             ("twin", _) => Ok(("g", values)),
             _ => Ok((name, values)),
         }
@@ -166,6 +172,9 @@ impl View<'_> {
                 let (a, b) = both(self.value(&sides[0]), self.value(&sides[1]))?;
                 apply(operator, a, b).ok_or(Stuck::Fault)
             }
+            Term::If(parts) => {
+                self.value(&parts[1 + usize::from(self.value(&parts[0])? == Value::Bool(false))])
+            }
             Term::Not(operand) => Ok(Value::Bool(self.value(operand)? == Value::Bool(false))),
             Term::Unwrap(operand) => Some(self.value(operand)?)
                 .filter(|value| *value != Value::Undef)
@@ -211,6 +220,12 @@ impl View<'_> {
                 vec![Substitution(PARAMETER, argument).term(&self.program.derived[*index])]
             }
             Term::Strict(_, sides) | Term::Timing(_, sides) => sides.to_vec(),
+            Term::If(parts) => {
+                let taken = self
+                    .value(&parts[0])
+                    .map(|holds| &parts[1 + usize::from(holds == Value::Bool(false))]);
+                [&parts[0]].into_iter().chain(taken).cloned().collect()
+            }
             Term::Not(operand) | Term::Unwrap(operand) => vec![(**operand).clone()],
             Term::Kleene(..) | Term::Quorum(..) => {
                 self.vote(term).unwrap().map(|(_, operands)| operands).unwrap_or_default()
@@ -318,6 +333,23 @@ impl View<'_> {
                 )?;
                 self.run(&Rule::Block(instances), outcome)?;
             }
+            Rule::Choose(place, range, guard, branches) => {
+                let guard = guard.clone().unwrap_or(Term::Literal(Value::Bool(true)));
+                let instances =
+                    self.instances(range, |it| (it.term(&guard), it.rule(&branches[0])));
+                let instances = self.need([], instances, outcome)?;
+                let holds: Vec<_> =
+                    instances.iter().map(|(guard, _)| self.holds(guard, outcome)).collect();
+                let holds = holds.into_iter().collect::<Option<Vec<_>>>()?;
+                let bodies = instances.iter().zip(holds).filter(|(_, holds)| *holds);
+                let bodies: Vec<_> = bodies.map(|((_, body), _)| body).collect();
+                let place = self.tuple(place).unwrap();
+                match self.picks.get(&place) {
+                    _ if bodies.is_empty() => self.run(&branches[1], outcome)?,
+                    Some(index) => self.run(bodies[*index], outcome)?,
+                    None => outcome.open_choice = Some((place, bodies.len())),
+                }
+            }
             Rule::Match(term, arms) => {
                 let value = self.need([term], self.value(term), outcome)?;
                 for (pattern, guard, body) in arms {
@@ -342,10 +374,15 @@ impl View<'_> {
         Some(())
     }
 
-    pub fn outcome(self) -> Outcome {
+    /// One for each way to make the choices that are not picked yet.
+    pub fn outcomes(self) -> Vec<(Picks, Outcome)> {
         let mut outcome = Outcome::default();
         self.run(&self.program.main, &mut outcome);
-        outcome
+        let Some((place, count)) = outcome.open_choice else {
+            return vec![(self.picks.clone(), outcome)];
+        };
+        let with = |index| self.picks.clone().into_iter().chain([(place.clone(), index)]).collect();
+        (0..count).flat_map(|index| View { picks: &with(index), ..self }.outcomes()).collect()
     }
 
     pub fn breach(self) -> Option<FailureKind> {

@@ -28,6 +28,7 @@ impl Substitution<'_> {
             }
             Term::Derived(index, argument) => Term::Derived(*index, self.term(argument).into()),
             Term::Strict(operator, sides) => Term::Strict(operator, self.pair(sides)),
+            Term::If(parts) => Term::If(parts.each_ref().map(|part| self.term(part)).into()),
             Term::Not(operand) => Term::Not(self.term(operand).into()),
             Term::Unwrap(operand) => Term::Unwrap(self.term(operand).into()),
             Term::Kleene(deciding, sides) => Term::Kleene(*deciding, self.pair(sides)),
@@ -59,6 +60,12 @@ impl Substitution<'_> {
             }
             Rule::Call(index, argument) => Rule::Call(*index, self.term(argument)),
             Rule::Forall(range, body) => Rule::Forall(self.range(range), self.rule(body).into()),
+            Rule::Choose(place, range, guard, branches) => Rule::Choose(
+                self.applied(place),
+                self.range(range),
+                guard.as_ref().map(|guard| self.term(guard)),
+                branches.each_ref().map(|branch| self.rule(branch)).into(),
+            ),
             Rule::Match(term, arms) => Rule::Match(self.term(term), arms.iter().map(arm).collect()),
         }
     }

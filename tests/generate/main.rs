@@ -1,6 +1,8 @@
 //! The build script: it writes the random programs and terms that two tests compile.
 //! `ASM_SEED`, `ASM_PROGRAMS` and `ASM_TERMS` choose others.
 
+// The reference interpreter reads more of it.
+#[allow(dead_code)]
 #[path = "../differential/ast.rs"]
 mod ast;
 mod grammar;

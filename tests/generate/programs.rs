@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::ast::{Applied, PARAMETER, Pattern, Range, Rule, Term, Value};
+use crate::ast::{Applied, PARAMETER, Pattern, ROLL, Range, Rule, Term, Value};
 use crate::random;
 
 const VOCABULARY: &str = r#"
@@ -13,8 +13,11 @@ const VOCABULARY: &str = r#"
     dynamic s: Option<i64>;
     dynamic f(k: i64): i64 = 0;
     dynamic d(k: i64 in -1..=2): i64 = 0;
+    dynamic e(k: i64 in [5, 0, 2, 1]): i64 = 0;
     dynamic l(k: i64): Option<i64>;
     dynamic m(k: i64 in 0..3): Option<i64>;
+    #[asm(must_vary)]
+    external roll: i64;
     external a: i64;
     external b: i64;
     external p: bool;
@@ -25,7 +28,7 @@ const VOCABULARY: &str = r#"
 
 fn applied((name, arguments): &Applied) -> String {
     let arguments: Vec<_> = arguments.iter().map(term).collect();
-    if arguments.is_empty() {
+    if arguments.is_empty() || *name == ROLL {
         name.to_string()
     } else {
         format!("{name}({})", arguments.join(", "))
@@ -43,6 +46,10 @@ fn term(it: &Term) -> String {
         Term::Derived(index, argument) => format!("derived{index}({})", term(argument)),
         Term::Strict(operator, sides) => {
             format!("({} {operator} {})", term(&sides[0]), term(&sides[1]))
+        }
+        Term::If(parts) => {
+            let [condition, yes, no] = parts.each_ref().map(term);
+            format!("(if {condition} {{ {yes} }} else {{ {no} }})")
         }
         Term::Not(operand) => format!("!{}", term(operand)),
         Term::Unwrap(operand) => format!("{}?", term(operand)),
@@ -98,6 +105,14 @@ fn rule(it: &Rule) -> String {
         Rule::Call(index, argument) => format!("rule{index}({});", term(argument)),
         Rule::Forall(Range { variable, end }, body) => {
             format!("forall {variable} in 0..{} {}", term(end), rule(body))
+        }
+        Rule::Choose(_, Range { variable, end }, guard, branches) => {
+            let [body, otherwise] = branches.each_ref().map(rule);
+            format!(
+                "choose {variable} in 0..{}{} {body} else {otherwise}",
+                term(end),
+                guarded("if", guard)
+            )
         }
         Rule::Match(value, arms) => match &arms[..] {
             [(only, guard, yes), (Pattern::Any, None, no)] => {
