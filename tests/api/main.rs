@@ -1,6 +1,7 @@
 //! Everything that needs no process of its own, in one binary, which builds faster than many.
 
 mod abbreviations;
+mod choices;
 mod driver;
 mod explore;
 mod faults;
@@ -8,6 +9,7 @@ mod forms;
 mod hygiene;
 mod impatience;
 mod memory;
+mod modelling;
 mod paper;
 mod places;
 mod record;
@@ -22,8 +24,10 @@ mod values;
 mod examples {
     pub mod broker;
     pub mod payment;
+    pub mod philosophers;
     pub mod pollster;
     pub mod replicator;
+    pub mod two_phase_commit;
 }
 
 use asm_runtime::{Failure, Machine, Program, Ticket};
