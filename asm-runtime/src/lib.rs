@@ -58,6 +58,8 @@ mod engine;
 mod layers;
 mod machine;
 mod notions;
+#[allow(missing_docs)]
+mod parts;
 mod pure;
 #[allow(missing_docs)]
 mod support;
@@ -111,6 +113,10 @@ pub mod __private {
     pub use crate::notions::location::{Location, Symbol, Update};
     pub use crate::notions::program::{Occurrence, bound, occurrences, term};
     pub use crate::notions::value::{Shown, Value, shown};
+    pub use crate::parts::claims::{Claim, Claims, Sort, address};
+    pub use crate::parts::elements::elements;
+    pub use crate::parts::methods::methods;
+    pub use crate::parts::{Access, Deferred, change, like, replace, rules};
     pub use crate::support::arithmetic;
     pub use crate::support::candidates::candidates;
     pub use crate::support::index::indexed;
@@ -127,10 +133,11 @@ pub mod __private {
     pub use crate::table::sparse::{
         look_up, sorted_keys, sparse, sparse_spot, sparse_spot_copied, store,
     };
-    pub use crate::table::writes::{Scalar, Write, Writes};
+    pub use crate::table::writes::{Scalar, Table, Write, Writes, hash_of_spot};
     pub use crate::{
         __if_serde as if_serde, __if_tokio as if_tokio, __if_unwinding as if_unwinding,
     };
+    pub use alloc::boxed::Box;
     pub use alloc::string::String;
     pub use alloc::vec::Vec;
     pub use asm_macros::asm;

@@ -110,7 +110,7 @@ impl Costs<'_> {
     }
 
     fn is_cheap(&mut self, rule: &Rule) -> bool {
-        !matches!(rule, Rule::Forall { .. } | Rule::Choose(_))
+        !matches!(rule, Rule::Forall { .. } | Rule::Choose(_) | Rule::Change(_))
             && rule.terms().into_iter().all(|term| self.term(term) < Cost::Unknown)
             && rule.subrules().into_iter().all(|rule| self.is_cheap(rule))
     }

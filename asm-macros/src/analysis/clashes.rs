@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::rows::Rows;
-use crate::model::{Binder, Kind, Location, Program, Rule, Shape, SymbolId, Term, UpdateId};
+use crate::model::{
+    Binder, Change, Kind, Location, Program, Rule, Shape, SymbolId, Term, UpdateId,
+};
 
 /// Up to this many updates of one table in a step are kept in locals and compared in pairs.
 const MAX_LOCAL_WRITES: usize = 6;
@@ -37,8 +39,16 @@ pub enum Check {
     },
 }
 
+/// A change, and those that can be made to its location in the same step, itself perhaps among them.
+pub struct Meeting<'a> {
+    pub change: &'a Change,
+    pub met: Vec<&'a Change>,
+    pub is_in_loop: bool,
+}
+
 struct Site<'a> {
     id: UpdateId,
+    change: Option<&'a Change>,
     /// The way to it from `main`.
     path: Vec<Turn<'a>>,
     /// Each argument that is an integer literal.
@@ -54,12 +64,29 @@ enum Turn<'a> {
     Loop(&'a Binder),
 }
 
+pub fn meetings(program: &Program) -> Vec<(SymbolId, Vec<Meeting<'_>>)> {
+    fn meeting<'a>(site: &Site<'a>, sites: &[Site<'a>]) -> Option<Meeting<'a>> {
+        let meets = |other: &&Site| {
+            if other.id == site.id { !site.is_injective } else { site.can_meet(other) }
+        };
+        let met = sites.iter().filter(meets).filter_map(|other| other.change).collect();
+        Some(Meeting { change: site.change?, met, is_in_loop: site.outer_loop().is_some() })
+    }
+    let mut by_symbol = BTreeMap::new();
+    collect(&program.main, &mut Vec::new(), &mut by_symbol);
+    let of_symbol = |(symbol, sites): (_, Vec<_>)| {
+        Some((symbol, sites.iter().map(|site| meeting(site, &sites)).collect::<Option<_>>()?))
+    };
+    by_symbol.into_iter().filter_map(of_symbol).collect()
+}
+
 pub fn updates(program: &Program, rows: &Rows) -> Updates {
     let mut by_symbol = BTreeMap::new();
     collect(&program.main, &mut Vec::new(), &mut by_symbol);
     let mut updates = Updates::default();
     for (symbol, sites) in by_symbol {
-        let locals = locals(&sites).filter(|_| program.symbols[symbol].is_table());
+        let locals = locals(&sites)
+            .filter(|_| program.symbols[symbol].is_table() && sites[0].change.is_none());
         let storage = match &locals {
             _ if !program.symbols[symbol].is_table() => Storage::Scalar,
             Some(locals) => Storage::Locals(locals.iter().max().map_or(0, |last| last + 1)),
@@ -108,8 +135,16 @@ fn collect<'a>(
     path: &mut Vec<Turn<'a>>,
     sites: &mut BTreeMap<SymbolId, Vec<Site<'a>>>,
 ) {
-    if let Rule::Update { id, location, .. } = rule {
-        sites.entry(location.symbol).or_default().push(Site::new(*id, location, path.clone()));
+    let mut add = |id, location: &Location, change| {
+        sites
+            .entry(location.symbol)
+            .or_default()
+            .push(Site { change, ..Site::new(id, location, path.clone()) });
+    };
+    match rule {
+        Rule::Update { id, location, .. } => add(*id, location, None),
+        Rule::Change(change) => add(change.id, &change.location, Some(&**change)),
+        _ => {}
     }
     for (index, subrule) in rule.subrules().into_iter().enumerate() {
         let outer = path.len();
@@ -144,7 +179,7 @@ impl<'a> Site<'a> {
             Turn::Branch(..) => true,
         });
         let literals = location.key.iter().map(literal).collect();
-        Self { id, path, literals, fingerprint: location.fingerprint(), is_injective }
+        Self { id, change: None, path, literals, fingerprint: location.fingerprint(), is_injective }
     }
 
     fn outer_loop(&self) -> Option<usize> {

@@ -1,6 +1,7 @@
 //! What the generator needs to know about a whole program.
 
 mod branches;
+mod changes;
 mod clashes;
 mod impatience;
 mod loops;
@@ -10,6 +11,7 @@ mod rows;
 
 use std::collections::{BTreeMap, HashSet};
 
+pub use changes::{Changes, Company, Making};
 pub use clashes::{Check, Storage, Updates};
 pub use impatience::Occurrence;
 pub use placement::{Placed, Placement, Region};
@@ -21,6 +23,7 @@ pub struct Analysis {
     /// Only those that `main` reaches.
     pub occurrences: BTreeMap<OccurrenceId, Occurrence>,
     pub updates: Updates,
+    pub changes: Changes,
     /// Whether the program is short enough for copies of its functions.
     pub inlines: bool,
     pub chooses: bool,
@@ -48,6 +51,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         program.names.clear();
         program.warnings.clear();
     }
+    let changes = changes::changes(program);
     let nodes_in_loops = loops::nodes_in_loops(program);
     let inlines = !parts::is_long(&program.main);
     let branches = if inlines { branches::mark(program) } else { 0 };
@@ -56,6 +60,16 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
     let rows = if is_hasty { rows::rows(program) } else { rows::Rows::new() };
     let updates = clashes::updates(program, &rows);
     let chooses = program.main.chooses();
-    parts::split(program);
-    Analysis { occurrences, updates, inlines, chooses, rows, branches, nodes_in_loops, is_stub }
+    parts::split(program, changes.symbols.is_empty());
+    Analysis {
+        occurrences,
+        updates,
+        changes,
+        inlines,
+        chooses,
+        rows,
+        branches,
+        nodes_in_loops,
+        is_stub,
+    }
 }

@@ -8,10 +8,11 @@ use crate::model::{Kind, NodeId, Program, Rule};
 /// About this many rules go into one function.
 const PART_SIZE: usize = 64;
 
-pub fn split(program: &mut Program) {
+/// Without `may_outline`, the rules share locals.
+pub fn split(program: &mut Program, may_outline: bool) {
     shrink(&mut program.main);
     // Functions build fastest, but each would compute the abbreviations for itself.
-    if !shares_work(program, &program.main, &mut HashSet::new()) {
+    if may_outline && !shares_work(program, &program.main, &mut HashSet::new()) {
         outline(&mut program.main, &mut program.parts);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use proc_macro2::{Span, TokenStream};
+use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::visit_mut::{self, VisitMut};
 use syn::{Generics, Lifetime, Type, parse_quote};
@@ -11,7 +11,7 @@ use super::body::{Body, Shared, variable};
 use super::context::{Context, number, position};
 use super::generics::unchecked;
 use super::updates::UpdateCode;
-use crate::analysis::{Occurrence, Placement};
+use crate::analysis::{Making, Occurrence, Placement};
 use crate::model::types::{is_flat, is_plain};
 use crate::model::{Function, Method, Rule};
 use crate::tokens::name_of;
@@ -35,8 +35,7 @@ impl<'a> Context<'a> {
         let (updates_type, buffers_type) = (&updates.updates_type, &updates.buffers_type);
         let outputs =
             quote!(__updates: &mut #updates_type, __buffers: &mut #buffers_type, __mode: &mut __M);
-        let parameters =
-            quote!(__state: &Self, #answers, __queries: __asm::Option<#queries>, #outputs);
+        let parameters = quote!(#answers, __queries: __asm::Option<#queries>, #outputs);
         let split =
             is_interactive.then(|| quote!(let __asm::Some(__queries) = __queries else { return };));
         let history = is_interactive.then(|| quote!(#answers, __queries: #queries,));
@@ -61,6 +60,9 @@ impl<'a> Context<'a> {
 
         let UpdateCode { types, trait_items, clear_buffers, check_rows, .. } = updates;
         let traits = self.traits(shared.loops);
+        let rules = quote!(#split #begin_evaluation #clear_buffers #main #check_rows);
+        let (evaluate, helper) = self.evaluation(&parameters, &rules, &shared.deferred);
+        helpers.push(helper);
         let (slots, sites) = (number(self.analysis.occurrences.len()), shared.sites);
         let (layout, copy_state, queries) =
             (self.layout(), self.copy_state(), self.query_functions());
@@ -73,8 +75,7 @@ impl<'a> Context<'a> {
             const SITES: &'static [__asm::Site] = &[#(#sites),*];
             const IDENTITY: __asm::Identity<Self> = __asm::Check::<Self>::IDENTITY;
 
-            #[inline(always)]
-            fn evaluate<__M: __asm::Mode<Self>>(#parameters) { #split #begin_evaluation #clear_buffers #main #check_rows }
+            #evaluate
             #[inline(always)]
             fn halted(__state: &Self) -> __asm::bool { __state.halt }
             #traits
@@ -92,6 +93,54 @@ impl<'a> Context<'a> {
         let helpers = checked.implement(None, helpers.into_iter().collect());
         let file = quote_spanned!(self.program.header.name.span()=> ::core::file!());
         quote!(const __FILE: &__asm::str = #file; #location_enum #types #program #code #helpers)
+    }
+
+    /// The trait's functions, and the helper that they share if the program defers changes.
+    fn evaluation(
+        self,
+        parameters: &TokenStream,
+        rules: &TokenStream,
+        deferred: &[Ident],
+    ) -> (TokenStream, TokenStream) {
+        let signature = quote!(fn evaluate<__M: __asm::Mode<Self>>(__state: &Self, #parameters));
+        if !self.analysis.changes.defers() {
+            return (quote!(#[inline(always)] #signature { #rules }), TokenStream::new());
+        }
+        let arguments = quote!(__answers, __queries, __updates, __buffers, __mode);
+        let evaluate = quote! {
+            const DEFERS: __asm::bool = true;
+            #[inline]
+            #signature { Self::__rules::<__M, false>(__asm::Access::Shared(__state), #arguments); }
+            #[inline(always)]
+            fn evaluate_in_place<__M: __asm::Mode<Self>>(__state: &mut Self, #parameters) -> __asm::Option<__asm::bool> {
+                Self::__rules::<__M, true>(__asm::Access::Exclusive(__state), #arguments)
+            }
+        };
+        let has_list =
+            self.analysis.changes.symbols.values().any(|making| *making == Making::Listed);
+        let list = has_list.then(|| quote!(let mut __listed = __asm::Deferred::<Self>::new();));
+        let make_listed = has_list.then(|| {
+            quote!(for __change in __listed {
+                __changed |= __change(__state);
+            })
+        });
+        let helper = quote! {
+            #[inline(always)]
+            fn __rules<__M: __asm::Mode<Self>, const __DEFERS: __asm::bool>(__access: __asm::Access<'_, Self>, #parameters) -> __asm::Option<__asm::bool> {
+                #list #(let mut #deferred = __asm::None;)*
+                let (__state, __needs_drafts) = (__access.state(), ::core::cell::Cell::new(false));
+                __asm::rules(#[inline(always)] || { #rules });
+                let __asm::Access::Exclusive(__state) = __access else { return __asm::None };
+                if __mode.waits() { return __asm::Some(false); }
+                if __needs_drafts.get() { return __asm::None; }
+                if __mode.failed() { return __asm::Some(false); }
+                let mut __changed = false;
+                #(if let __asm::Some(__change) = #deferred { __changed |= __change(__state); })*
+                #make_listed
+                __asm::Some(__changed)
+            }
+        };
+        (evaluate, helper)
     }
 
     /// The constants that differ from their defaults.

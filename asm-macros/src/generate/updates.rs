@@ -85,6 +85,10 @@ impl Context<'_> {
             let empty = if *is_buffer { quote!(default()) } else { quote!(NONE) };
             values.extend(quote!(#field: #holder::#empty,));
         }
+        if name == "__Buffers" && self.analysis.changes.needs_claims() {
+            fields.extend(quote!(__claims: __asm::Claims,));
+            values.extend(quote!(__claims: __asm::Claims::default(),));
+        }
         if fields.is_empty() {
             return [quote!(), quote!(()), quote!(())];
         }
@@ -178,7 +182,9 @@ impl Context<'_> {
         let present = self.apply_to_present_keys(&pending);
         let buffered =
             pending.iter().filter(|pending| pending.is_buffer).map(|pending| &pending.field);
-        let clear_buffers = quote!(#(__buffers.#buffered.clear();)*);
+        let claims =
+            self.analysis.changes.needs_claims().then(|| quote!(__buffers.__claims.clear();));
+        let clear_buffers = quote!(#(__buffers.#buffered.clear();)* #claims);
         let discard = self.analysis.chooses.then(|| quote! {
             const CHOOSES: __asm::bool = true;
             #[inline]

@@ -2,6 +2,7 @@
 
 mod abbreviations;
 mod calls;
+mod changes;
 mod choices;
 mod format_strings;
 mod guards;
@@ -62,6 +63,7 @@ pub fn lower(machine: &Machine, errors: &mut Errors) -> Program {
         undeclared: HashSet::new(),
         open_loops: Vec::new(),
         places: 0,
+        repeatable: 0,
         occurrences: 0,
         updates: 0,
         depth: 0,
@@ -109,6 +111,8 @@ struct Lowering<'a> {
     /// Those around the current rule, in its callers too.
     open_loops: Vec<ScopeId>,
     places: u64,
+    /// How many rules so far do more if they are run twice.
+    repeatable: usize,
     occurrences: usize,
     updates: usize,
     depth: usize,

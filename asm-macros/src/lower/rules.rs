@@ -61,13 +61,10 @@ impl Lowering<'_> {
         rest: &[(Option<&String>, &syntax::Rule)],
     ) -> Option<Rule> {
         match rule {
-            syntax::Rule::Update { target, value } => {
-                let (location, value) =
-                    (self.dynamic_location(target, "be updated"), self.term(value));
-                let location = location?;
-                self.updates += 1;
-                let value = self.kept(typed(value, &self.program.symbols[location.symbol].ty));
-                Some(Rule::Update { id: self.updates, location, value })
+            syntax::Rule::Update { target, value } => self.update(target, value),
+            syntax::Rule::Sum(sum) => self.sum(sum),
+            syntax::Rule::Call(call) if matches!(syntax::unwrap(call), Expr::MethodCall(_)) => {
+                self.method_calls(call)
             }
             syntax::Rule::Issue(query) => self.query(query, "be issued").map(Rule::Issue),
             syntax::Rule::Fail(span, why) => Some(Rule::Fail(*span, Some(why.value()))),
@@ -204,10 +201,11 @@ impl Lowering<'_> {
                 if self.calls_in_force.contains(&fingerprint) {
                     return None;
                 }
-                let places = self.places;
+                let before = (self.places, self.repeatable);
                 let body = self.inline_rule(index, arguments, name.span());
-                // Each call has its own choices and its own `must_vary` queries.
-                self.calls_in_force.extend((self.places == places).then_some(fingerprint));
+                // Each call has its own sums, choices and `must_vary` queries.
+                self.calls_in_force
+                    .extend((before == (self.places, self.repeatable)).then_some(fingerprint));
                 return Some(body);
             }
             Resolved::Declared(Meaning::External(_)) => BARE_QUERY.into(),

@@ -31,6 +31,7 @@ impl Lowering<'_> {
         });
         lift_branches(&mut term, is_undef);
         term.facts.is_place = shape == Shape::Projection;
+        term.facts.is_range = matches!(expr, Expr::Range(_));
         if is_conversion(expr) {
             let mut operands =
                 term.operands().into_iter().skip(usize::from(matches!(expr, Expr::Call(_))));

@@ -77,7 +77,7 @@ impl Lowering<'_> {
     /// The left side of `:=` or the inside of `[=: ]`; `role` completes "cannot ..".
     pub fn dynamic_location(&mut self, target: &Expr, role: &str) -> Option<Location> {
         let Some((name, arguments)) = application(target) else {
-            let message = format!("only a whole location, such as `x` or `f(k)`, can {role}");
+            let message = format!("only a location, such as `x` or `f(k)`, can {role}");
             self.errors.over(target, message);
             return None;
         };

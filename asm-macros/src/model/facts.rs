@@ -17,6 +17,8 @@ pub struct Facts {
     pub option_depth: usize,
     /// Whether it is known to be `Copy` and no reference.
     pub is_primitive: bool,
+    /// Whether it is written `a..b`, or the like.
+    pub is_range: bool,
     /// Whether it is a query whose reply is `()`.
     pub is_message: bool,
     /// Whether it holds a `must_vary` query.

@@ -1,6 +1,7 @@
 //! The checked core: names are resolved, named rules are inlined, and abbreviations are shared
 //! nodes of a graph.
 
+mod change;
 mod facts;
 mod fingerprint;
 mod term;
@@ -12,6 +13,7 @@ use proc_macro2::{Ident, Span, TokenStream};
 use syn::{Attribute, Expr, Type};
 
 pub use crate::syntax::{Header, Parameter};
+pub use change::{Change, Effect, MethodCall, Step};
 pub use facts::{Closures, Facts, Mutability};
 pub use term::{Ask, Call, Kind, Location, Quorum, Reach, Shape, Term, Use};
 
@@ -202,6 +204,7 @@ pub enum Rule {
         location: Location,
         value: Term,
     },
+    Change(Box<Change>),
     Issue(Term),
     Fail(Span, Option<String>),
     Block(Vec<Rule>),
@@ -286,6 +289,7 @@ impl Rule {
     pub fn terms(&self) -> Vec<&Term> {
         match self {
             Self::Update { location, value, .. } => location.key.iter().chain([value]).collect(),
+            Self::Change(change) => change.terms(),
             Self::Issue(term) => vec![term],
             Self::If { arms, .. } => arms.iter().map(|(guard, _)| guard).collect(),
             Self::Match { term, arms } => {
@@ -317,7 +321,11 @@ impl Rule {
             | Self::Titled(_, body)
             | Self::Branch(_, body)
             | Self::Piece(body) => vec![body],
-            Self::Update { .. } | Self::Issue(_) | Self::Fail(..) | Self::Part(_) => Vec::new(),
+            Self::Update { .. }
+            | Self::Change(_)
+            | Self::Issue(_)
+            | Self::Fail(..)
+            | Self::Part(_) => Vec::new(),
         }
     }
 
@@ -333,7 +341,11 @@ impl Rule {
             | Self::Titled(_, body)
             | Self::Branch(_, body)
             | Self::Piece(body) => vec![body],
-            Self::Update { .. } | Self::Issue(_) | Self::Fail(..) | Self::Part(_) => Vec::new(),
+            Self::Update { .. }
+            | Self::Change(_)
+            | Self::Issue(_)
+            | Self::Fail(..)
+            | Self::Part(_) => Vec::new(),
         }
     }
 }

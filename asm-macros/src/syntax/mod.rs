@@ -83,6 +83,8 @@ pub enum Rule {
         target: Expr,
         value: Expr,
     },
+    /// `target += value` or `target -= value`.
+    Sum(syn::ExprBinary),
     Issue(Expr),
     Fail(Span, LitStr),
     Block(Vec<Rule>),
@@ -110,7 +112,7 @@ pub enum Rule {
         term: Expr,
         otherwise: Option<Vec<Rule>>,
     },
-    /// Also `skip`, `fail` and `issue(..)`, which a declared rule of that name comes before.
+    /// Also a method call; and `skip`, `fail` and `issue(..)`, which a declared rule of that name comes before.
     Call(Expr),
 }
 

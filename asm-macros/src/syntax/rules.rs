@@ -68,7 +68,10 @@ fn take_keyword(input: ParseStream, keyword: &str) -> bool {
     if ahead.peek(token::Paren) {
         let _ = ahead.parse::<proc_macro2::TokenTree>();
     }
-    !assignment_is_next(&ahead) && !is_at_end(&ahead) && take_word(input, keyword)
+    let is_changed = ahead.peek(Token![+=])
+        || ahead.peek(Token![-=])
+        || ahead.peek(Token![.]) && !ahead.peek(Token![..]);
+    !is_changed && !assignment_is_next(&ahead) && !is_at_end(&ahead) && take_word(input, keyword)
 }
 
 fn is_at_end(input: ParseStream) -> bool {
@@ -194,9 +197,14 @@ fn update_or_call(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> 
             errors.at(assign.eq_token.span, "an update is written `:=`, not `=`");
             Ok(Rule::Update { target: (*assign.left).clone(), value: (*assign.right).clone() })
         }
+        Expr::Binary(sum)
+            if matches!(sum.op, syn::BinOp::AddAssign(_) | syn::BinOp::SubAssign(_)) =>
+        {
+            Ok(Rule::Sum(sum.clone()))
+        }
         Expr::Binary(binary) if is_compound(binary.op) => Err(syn::Error::new_spanned(
             binary.op,
-            "an update is written in full, such as `x := x + 1`",
+            "only `+=` and `-=` change a place; write this update in full, such as `x := x * 2`",
         )),
         Expr::Tuple(unit) if unit.elems.is_empty() => Ok(Rule::Block(Vec::new())),
         _ => Ok(Rule::Call(target)),

@@ -51,6 +51,7 @@ impl<P: Program> Engine<P> {
     pub const ANSWERS_IN_PLACE: bool = Queries::<P, LayoutOf<P>>::IS_SINGLE
         && P::Code::BRANCHES == 0
         && !P::Code::CHOOSES
+        && !P::Code::DEFERS
         && !P::Code::VARIES
         && {
             let mut index = 0;

@@ -39,6 +39,11 @@ impl<P: Program, const FRESH: bool> Mode<P> for Running<'_, FRESH> {
     }
 
     #[inline(always)]
+    fn waits(&self) -> bool {
+        self.waiting
+    }
+
+    #[inline(always)]
     fn fail(&mut self, fault: Fault) {
         if self.failure.is_none() {
             self.failure = Some(Failure::at::<P>(fault));

@@ -6,7 +6,7 @@ use crate::engine::exchange::{Carrier, Exchange, Queries};
 use crate::engine::modes::{Hasty, Running, Tracking, can_move};
 use crate::engine::observer::{Event, Observer};
 use crate::notions::choice::{Chooser, Source};
-use crate::notions::code::{Branch, BuffersOf, Code, ExchangeOf, LayoutOf, Mode, UpdatesOf};
+use crate::notions::code::{Answers, Branch, BuffersOf, Code, ExchangeOf, LayoutOf};
 use crate::notions::failure::Failure;
 use crate::notions::program::Program;
 
@@ -135,13 +135,25 @@ impl<P: Program> Engine<P> {
             branch: Branch::ANY,
         };
         let queries = self.exchange.get_mut().map(|exchange| &mut exchange.queries);
-        P::Code::evaluate(state, &[], queries, &mut updates, &mut self.buffers, &mut mode);
+        let mut moved = false;
+        if const { P::Code::DEFERS } {
+            moved = P::Code::evaluate_in_place(
+                state,
+                &[],
+                queries,
+                &mut updates,
+                &mut self.buffers,
+                &mut mode,
+            )?;
+        } else {
+            P::Code::evaluate(state, &[], queries, &mut updates, &mut self.buffers, &mut mode);
+        }
         if mode.has_given_up {
             return None;
         }
         *branch = mode.branch;
         let halts = P::Code::halts(&updates);
-        let moved = P::Code::apply(state, &mut updates, &mut self.buffers);
+        moved |= P::Code::apply(state, &mut updates, &mut self.buffers);
         let moved = self.end_choices(state, moved);
         Some(Self::conclude(&mut self.failure, state, &mut (), None, (halts, moved)))
     }
@@ -159,28 +171,21 @@ impl<P: Program> Engine<P> {
         moved || chooser.can_move
     }
 
+    /// Gives `evaluate` the history, and takes its queries back if it panics.
     #[inline(always)]
-    fn evaluate(
-        (exchange, buffers): (&mut ExchangeOf<P>, &mut BuffersOf<P>),
-        state: &P,
-        updates: &mut UpdatesOf<P>,
-        mode: &mut impl Mode<P, Layout = LayoutOf<P>>,
-    ) {
+    fn with_history<T>(
+        exchange: &mut ExchangeOf<P>,
+        evaluate: impl FnOnce(&Answers<P>, Option<&mut Queries<P, LayoutOf<P>>>) -> T,
+    ) -> T {
         let (answers, queries) = match exchange.get_mut() {
             Some(Exchange { answers, queries, .. }) => (AsRef::as_ref(&*answers), Some(queries)),
             None => (&[][..], None),
         };
         let issued = queries.as_ref().map_or(0, |queries| queries.len);
         let mut unfinished = Unfinished::<P> { queries, issued };
-        P::Code::evaluate(
-            state,
-            answers,
-            unfinished.queries.as_deref_mut(),
-            updates,
-            buffers,
-            mode,
-        );
+        let evaluated = evaluate(answers, unfinished.queries.as_deref_mut());
         core::mem::forget(unfinished);
+        evaluated
     }
 
     /// Issues what the new replies cause. If the step is final, that may be only the first of it.
@@ -190,11 +195,19 @@ impl<P: Program> Engine<P> {
             let Some(Exchange { queries, .. }) = self.exchange.get_mut() else { return false };
             queries.progress.begin(queries.len, P::Code::LOOPS);
             let mut mode = Tracking { chooser: &mut self.chooser, waiting: false };
-            Self::evaluate(
-                (&mut self.exchange, &mut self.buffers),
-                state,
-                &mut { P::Code::NO_UPDATES },
-                &mut mode,
+            Self::with_history(
+                &mut self.exchange,
+                #[inline(always)]
+                |answers, queries| {
+                    P::Code::evaluate(
+                        state,
+                        answers,
+                        queries,
+                        &mut { P::Code::NO_UPDATES },
+                        &mut self.buffers,
+                        &mut mode,
+                    );
+                },
             );
             let counts = self.exchange.get_mut().is_some_and(|it| it.queries.progress.end());
             if counts || !mode.waiting {
@@ -220,7 +233,7 @@ impl<P: Program> Engine<P> {
             issued = queries.len;
             is_long = issued > FEW_QUERIES && issued > *answered as usize;
         }
-        let mut waits = false;
+        let (mut waits, mut moved) = (false, false);
         if const { !FRESH && Queries::<P, LayoutOf<P>>::HAS_LOOPS } {
             waits = is_long && self.still_waits(state);
         }
@@ -231,7 +244,28 @@ impl<P: Program> Engine<P> {
             if !FRESH {
                 self.exchange.get_mut().into_iter().for_each(|it| it.queries.forget_progress());
             }
-            Self::evaluate((&mut self.exchange, &mut self.buffers), state, &mut updates, &mut mode);
+            let buffers = &mut self.buffers;
+            Self::with_history(
+                &mut self.exchange,
+                #[inline(always)]
+                |answers, mut queries| {
+                    if const { P::Code::DEFERS && !O::WATCHES } {
+                        let queries = queries.as_deref_mut();
+                        match P::Code::evaluate_in_place(
+                            state,
+                            answers,
+                            queries,
+                            &mut updates,
+                            buffers,
+                            &mut mode,
+                        ) {
+                            Some(changed) => return moved = changed,
+                            None => (updates, mode.failure) = (P::Code::NO_UPDATES, None),
+                        }
+                    }
+                    P::Code::evaluate(state, answers, queries, &mut updates, buffers, &mut mode);
+                },
+            );
         }
         *branch = mode.branch;
 
@@ -253,7 +287,7 @@ impl<P: Program> Engine<P> {
             }
         }
 
-        let (mut moved, halts) = (false, P::Code::halts(&updates));
+        let halts = P::Code::halts(&updates);
         if mode.failure.is_none() {
             if O::WATCHES {
                 let mut described = Vec::new();
@@ -262,7 +296,7 @@ impl<P: Program> Engine<P> {
                     observer.observe(Event::Updated(update));
                 }
             }
-            moved = P::Code::apply(state, &mut updates, &mut self.buffers);
+            moved |= P::Code::apply(state, &mut updates, &mut self.buffers);
         }
         if let Some(exchange) = self.exchange.get_mut() {
             if !FRESH && Self::SPECIALISES || exchange.is_running() {

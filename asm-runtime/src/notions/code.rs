@@ -48,6 +48,8 @@ pub trait Code<P: Program> {
     /// How many outermost loops hold queries.
     const LOOPS: usize = 0;
     const CHOOSES: bool = false;
+    /// Whether it has `evaluate_in_place`.
+    const DEFERS: bool = false;
     /// The external symbols that are `must_vary`.
     const VARYING: &'static [usize] = &[];
     const VARIES: bool = !Self::VARYING.is_empty();
@@ -66,6 +68,18 @@ pub trait Code<P: Program> {
         buffers: &mut Self::Buffers,
         mode: &mut M,
     );
+    /// As `evaluate`, but if the step succeeds it makes the changes to parts of values at once. It says
+    /// whether they changed anything, or else that they need drafts, and that nothing is changed.
+    fn evaluate_in_place<M: Mode<P>>(
+        _state: &mut P,
+        _answers: &Answers<P>,
+        _queries: Option<&mut Queries<P, M::Layout>>,
+        _updates: &mut Self::Updates,
+        _buffers: &mut Self::Buffers,
+        _mode: &mut M,
+    ) -> Option<bool> {
+        None
+    }
     /// Makes the updates, and says whether a value changed.
     fn apply(state: &mut P, updates: &mut Self::Updates, buffers: &mut Self::Buffers) -> bool;
     fn describe(state: &P, updates: &Self::Updates, buffers: &Self::Buffers, out: &mut Vec<Update>);
@@ -235,6 +249,12 @@ pub trait Mode<P: Program>: Sized {
     fn failed(&self) -> bool;
     /// The index of one of `count` candidates.
     fn pick(&mut self, place: u64, count: usize) -> usize;
+
+    /// Only for a mode that evaluates in place.
+    #[inline(always)]
+    fn waits(&self) -> bool {
+        false
+    }
 
     #[inline(always)]
     fn give_up(&mut self) {}

@@ -8,7 +8,7 @@ pub mod items;
 pub mod key;
 pub mod lazily;
 pub mod operand;
-mod probe;
+pub(crate) mod probe;
 pub mod unwind;
 
 /// Marks the path that calls it as rare.

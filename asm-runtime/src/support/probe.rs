@@ -5,7 +5,7 @@
 
 use core::ops::Deref;
 
-pub struct Else<T>(pub(super) T);
+pub struct Else<T>(pub(crate) T);
 
 impl<T> Deref for Else<T> {
     type Target = T;

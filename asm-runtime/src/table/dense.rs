@@ -83,6 +83,17 @@ impl<K: DenseKey, V> Index<K> for Dense<K, V> {
 impl<K: DenseKey, V> Table for Dense<K, V> {
     type Spot = usize;
     type Value = V;
+    type Lasting = usize;
+
+    #[inline(always)]
+    fn lasting(&self, offset: usize) -> usize {
+        offset
+    }
+
+    #[inline(always)]
+    fn change(&mut self, offset: usize, change: impl FnOnce(&mut V) -> bool) -> bool {
+        change(&mut self.cells[offset])
+    }
 
     #[inline(always)]
     fn read(&self, offset: &usize) -> &V {

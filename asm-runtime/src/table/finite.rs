@@ -127,6 +127,17 @@ impl<V> Index<&str> for Finite<alloc::string::String, V> {
 impl<K: Debug, V> Table for Finite<K, V> {
     type Spot = usize;
     type Value = V;
+    type Lasting = usize;
+
+    #[inline(always)]
+    fn lasting(&self, offset: usize) -> usize {
+        offset
+    }
+
+    #[inline(always)]
+    fn change(&mut self, offset: usize, change: impl FnOnce(&mut V) -> bool) -> bool {
+        change(&mut self.cells[offset])
+    }
 
     #[inline(always)]
     fn read(&self, offset: &usize) -> &V {

@@ -194,6 +194,33 @@ pub enum Spot<K> {
 impl<K: Clone + Eq + Hash + Debug, V> Table for Sparse<K, V> {
     type Spot = Spot<K>;
     type Value = V;
+    type Lasting = K;
+
+    #[inline(always)]
+    fn lasting(&self, spot: Spot<K>) -> K {
+        match spot {
+            Spot::Present(bucket) => self.entries.get_bucket(bucket).expect(PRESENT).0.clone(),
+            Spot::New(key, _) => key,
+        }
+    }
+
+    #[inline]
+    fn change(&mut self, key: K, change: impl FnOnce(&mut V) -> bool) -> bool
+    where
+        V: Value,
+    {
+        let entry = self.entries.entry(
+            hash_key(&key),
+            |(other, _)| *other == key,
+            |(key, _)| hash_key(key),
+        );
+        let mut entry = entry.or_insert_with(|| (key, self.initial.duplicate()));
+        let changed = change(&mut entry.get_mut().1);
+        if entry.get().1.likeness(&self.initial) == Likeness::Identical {
+            entry.remove();
+        }
+        changed
+    }
 
     #[inline(always)]
     fn read(&self, spot: &Spot<K>) -> &V {

@@ -19,10 +19,17 @@ pub trait Table {
     /// A location that is known to exist.
     type Spot: PartialEq;
     type Value;
+    /// A location, in a form that outlasts writes to the table.
+    type Lasting;
 
     /// Only valid until the first `write` of the step.
     fn read(&self, spot: &Self::Spot) -> &Self::Value;
     fn write(&mut self, spot: Self::Spot, value: Self::Value)
+    where
+        Self::Value: Value;
+    fn lasting(&self, spot: Self::Spot) -> Self::Lasting;
+    /// Gives what `change` gives.
+    fn change(&mut self, at: Self::Lasting, change: impl FnOnce(&mut Self::Value) -> bool) -> bool
     where
         Self::Value: Value;
     fn hash_of(spot: &Self::Spot) -> u64;
@@ -80,6 +87,12 @@ impl<V: Value> Scalar<V> {
             }
         }
         false
+    }
+
+    /// The update, which is at first the old value.
+    #[inline(always)]
+    pub fn draft(&mut self, old: &V, site: Fault) -> &mut V {
+        &mut self.0.get_or_insert_with(|| (old.duplicate(), site)).0
     }
 
     #[inline(always)]
@@ -237,17 +250,27 @@ impl<T: Table<Value: Value>> Writes<T> {
     ) -> bool {
         let later = Cell { spot, value, site };
         if let Some(first) = self.find(&later.spot) {
-            return first.clashes(&later, table, symbol, mode);
+            return self.cells[first].clashes(&later, table, symbol, mode);
         }
         self.cells.push(later);
         false
     }
 
+    /// A number for the location, and its update, which is at first the old value.
     #[inline]
-    fn find(&mut self, spot: &T::Spot) -> Option<&Cell<T>> {
+    pub fn draft(&mut self, spot: T::Spot, table: &T, site: Fault) -> (u64, &mut T::Value) {
+        let index = self.find(&spot).unwrap_or_else(|| {
+            self.cells.push(Cell { value: table.read(&spot).duplicate(), spot, site });
+            self.cells.len() - 1
+        });
+        (index as u64, &mut self.cells[index].value)
+    }
+
+    #[inline]
+    fn find(&mut self, spot: &T::Spot) -> Option<usize> {
         let Self { cells, index, highest: (seen, highest), .. } = self;
         if cells.len() <= SCAN_LIMIT {
-            return cells.iter().find(|cell| cell.spot == *spot);
+            return cells.iter().position(|cell| cell.spot == *spot);
         }
         let ranks = cells[core::mem::replace(seen, cells.len())..].iter();
         *highest = ranks.map(|cell| T::rank(&cell.spot)).fold(*highest, usize::max);
@@ -258,7 +281,7 @@ impl<T: Table<Value: Value>> Writes<T> {
         for at in index.len()..cells.len() {
             index.insert_unique(hash_at(&at), at, hash_at);
         }
-        index.find(T::hash_of(spot), |at| cells[*at].spot == *spot).map(|at| &cells[*at])
+        index.find(T::hash_of(spot), |at| cells[*at].spot == *spot).copied()
     }
 
     #[inline]
@@ -288,4 +311,9 @@ impl<T: Table<Value: Value>> Writes<T> {
     pub fn describe(&self, table: &T, symbol: Symbol, out: &mut Vec<Update>) {
         out.extend(self.cells.iter().map(|cell| cell.describe(table, symbol)));
     }
+}
+
+#[inline(always)]
+pub fn hash_of_spot<T: Table>(_: &T, spot: &T::Spot) -> u64 {
+    T::hash_of(spot)
 }

@@ -3,6 +3,7 @@
 //! `code`, `writer` and `roots` hold the types. Each other module adds to `Body` the methods for one sort of
 //! construct, and imports only those.
 
+mod changes;
 mod choices;
 mod code;
 mod guards;

@@ -45,6 +45,20 @@ impl Body<'_> {
         })
     }
 
+    /// `*__part += value`, or the same with `-=`.
+    pub fn sum(&mut self, op: BinOp, value: &Term) -> TokenStream {
+        let (span, name) = (syn::spanned::Spanned::span(&op), quote!(__value));
+        let check = if matches!(op, BinOp::AddAssign(_)) { quote!(add) } else { quote!(sub) };
+        let (number, fault) = (
+            number(value, &name),
+            self.raise_new(&format!("integer overflow in `{}`", canonical_text(op)), span),
+        );
+        quote_spanned!(generated_at(span)=> match __asm::arithmetic::#check::<_, _, ()>(&*__part, #number) {
+            __asm::arithmetic::Checked::Fault => #fault,
+            _ => *__part #op #name,
+        })
+    }
+
     pub fn negation(&mut self, operand: &Term, span: Span) -> TokenStream {
         let (value, number) = (self.value(operand), number(operand, &quote!(__operand)));
         let overflow = self.raise_new("integer overflow in `-`", span);

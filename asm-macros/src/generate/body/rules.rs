@@ -25,6 +25,7 @@ impl Body<'_> {
                 quote!(_ = #title; #rule)
             }
             Rule::Update { id, location, value } => self.update(*id, location, value),
+            Rule::Change(change) => self.change(change),
             Rule::Issue(term) => {
                 let Kind::Ask(ask) = &term.kind else { return quote!() };
                 let issued = self.decided(|this| this.issued(term, ask));

@@ -15,6 +15,8 @@ use crate::tokens::name_of;
 pub struct Shared {
     pub sites: Vec<TokenStream>,
     pub uses_arena: bool,
+    /// The locals in which changes wait.
+    pub deferred: Vec<Ident>,
     /// How many outermost loops hold queries.
     pub loops: usize,
     /// The external symbols whose replies are read.

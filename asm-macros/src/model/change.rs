@@ -1,0 +1,92 @@
+//! A change to a part of a location's value.
+
+use proc_macro2::{Span, TokenStream};
+use syn::{BinOp, ExprMethodCall, Member};
+
+use super::{Location, Term, UpdateId};
+
+pub struct Change {
+    pub id: UpdateId,
+    pub location: Location,
+    pub path: Vec<Step>,
+    pub effect: Effect,
+}
+
+pub enum Step {
+    Field(Member),
+    Index(Term),
+    Deref,
+    Unwrap(Span),
+}
+
+pub enum Effect {
+    Set(Term),
+    Sum(BinOp, Term),
+    /// The first is called on the part, and each other on the result before it.
+    Calls(Vec<MethodCall>),
+}
+
+pub struct MethodCall {
+    /// Only its name and its generic arguments count.
+    pub written: ExprMethodCall,
+    pub arguments: Vec<Term>,
+}
+
+/// Those that the runtime can defer, with their numbers of arguments.
+const DEFERRED: &[(&str, usize)] = &[
+    ("clear", 0),
+    ("extend", 1),
+    ("extend_from_slice", 1),
+    ("insert", 1),
+    ("insert", 2),
+    ("pop", 0),
+    ("pop_back", 0),
+    ("pop_first", 0),
+    ("pop_front", 0),
+    ("pop_last", 0),
+    ("push", 1),
+    ("push_back", 1),
+    ("push_front", 1),
+    ("push_str", 1),
+    ("remove", 1),
+    ("swap", 2),
+    ("swap_remove", 1),
+    ("truncate", 1),
+];
+
+impl MethodCall {
+    /// `.name::<T>(arguments)`
+    pub fn with(&self, arguments: &[TokenStream]) -> TokenStream {
+        let ExprMethodCall { dot_token, method, turbofish, .. } = &self.written;
+        quote::quote!(#dot_token #method #turbofish(#(#arguments),*))
+    }
+}
+
+impl Change {
+    /// The runtime's name for its method, if that may be one of a standard collection.
+    pub fn standard_method(&self) -> Option<&'static str> {
+        let Effect::Calls(calls) = &self.effect else { return None };
+        let [MethodCall { written, arguments }] = &calls[..] else { return None };
+        let is_it = |it: &&(&str, usize)| written.method == it.0 && arguments.len() == it.1;
+        let found = DEFERRED.iter().find(is_it).filter(|_| written.turbofish.is_none())?;
+        Some(if *found == ("insert", 2) { "insert_at" } else { found.0 })
+    }
+
+    /// The steps that tell parts apart. Slices can overlap in any way, so they count as the whole.
+    pub fn claimed_steps(&self) -> usize {
+        let is_slice = |step: &Step| matches!(step, Step::Index(index) if index.facts.is_range);
+        self.path.iter().position(is_slice).unwrap_or(self.path.len())
+    }
+
+    pub fn terms(&self) -> Vec<&Term> {
+        let indices = self.path.iter().filter_map(|step| match step {
+            Step::Index(index) => Some(index),
+            _ => None,
+        });
+        let arguments = match &self.effect {
+            Effect::Set(value) | Effect::Sum(_, value) => vec![value],
+            Effect::Calls(calls) => calls.iter().flat_map(|call| &call.arguments).collect(),
+        };
+        self.location.key.iter().chain(indices).chain(arguments).collect()
+    }
+}
