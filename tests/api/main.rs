@@ -1,6 +1,7 @@
 //! Everything that needs no process of its own, in one binary, which builds faster than many.
 
 mod abbreviations;
+mod changes;
 mod choices;
 mod driver;
 mod explore;
