@@ -4,6 +4,7 @@
 mod harness;
 
 mod driver;
+mod explore_commit;
 mod explore_pollster;
 mod explore_quorum;
 mod snapshots;
@@ -13,6 +14,7 @@ fn main() {
     driver::compare(&mut harness);
     explore_pollster::compare(&mut harness);
     explore_quorum::compare(&mut harness);
+    explore_commit::compare(&mut harness);
     snapshots::compare(&mut harness);
     harness.report();
 }

@@ -3,6 +3,7 @@
 #[path = "../harness/mod.rs"]
 mod harness;
 
+mod changes;
 mod counting;
 mod events;
 mod gather;
@@ -22,6 +23,7 @@ fn main() {
     tables::compare(&mut harness);
     life::compare(&mut harness);
     simulator::compare(&mut harness);
+    changes::compare(&mut harness);
     gather::compare(&mut harness);
     events::compare(&mut harness);
     race::compare(&mut harness);
