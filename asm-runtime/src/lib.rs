@@ -114,6 +114,7 @@ pub mod __private {
     pub use crate::notions::program::{Occurrence, bound, occurrences, term};
     pub use crate::notions::value::{Shown, Value, shown};
     pub use crate::parts::claims::{Claim, Claims, Sort, address};
+    pub use crate::parts::copies::{TableCopy, ValueCopy};
     pub use crate::parts::elements::elements;
     pub use crate::parts::methods::methods;
     pub use crate::parts::{Access, Deferred, change, like, replace, rules};

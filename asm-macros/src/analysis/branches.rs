@@ -27,8 +27,8 @@ pub fn mark(program: &mut Program) -> u8 {
         };
         let is_last = members(rule).iter().all(ends);
         // A query-free machine tries every step hastily, and a loop gains nothing from another.
-        let loops =
-            program.externals.is_empty() && rule.has(&|it| matches!(it, Rule::Forall { .. }));
+        let loops = program.externals.is_empty()
+            && rule.has(&|it| matches!(it, Rule::Forall { .. } | Rule::Repeat { .. }));
         !(is_last || loops || rule.asks())
     };
     let mut count = 0;
@@ -110,7 +110,7 @@ impl Costs<'_> {
     }
 
     fn is_cheap(&mut self, rule: &Rule) -> bool {
-        !matches!(rule, Rule::Forall { .. } | Rule::Choose(_) | Rule::Change(_))
+        !matches!(rule, Rule::Forall { .. } | Rule::Choose(_) | Rule::Change(_) | Rule::Seq(_))
             && rule.terms().into_iter().all(|term| self.term(term) < Cost::Unknown)
             && rule.subrules().into_iter().all(|rule| self.is_cheap(rule))
     }

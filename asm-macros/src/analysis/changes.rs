@@ -1,8 +1,8 @@
 //! How the changes to parts of values are made, and which of them can overlap.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::clashes::meetings;
+use super::clashes::{Meetings, meetings};
 use crate::model::types::{is_flat, is_primitive};
 use crate::model::{Change, Effect, Kind, Program, Rule, Step, SymbolId, Term, UpdateId};
 use crate::tokens::canonical_text;
@@ -11,7 +11,11 @@ use crate::tokens::canonical_text;
 pub struct Changes {
     /// Every update of these symbols is a change.
     pub symbols: BTreeMap<SymbolId, Making>,
-    pub companies: HashMap<UpdateId, Company>,
+    companies: HashMap<UpdateId, Company>,
+    /// The symbols that something else can change while a `seq` does.
+    pub shared: BTreeSet<SymbolId>,
+    /// Whether a parallel statement in a `seq` has changes, or a `seq` of its own.
+    has_inner_changes: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -41,40 +45,33 @@ impl Changes {
     }
 
     pub fn needs_claims(&self) -> bool {
-        self.companies.values().any(|company| *company == Company::Unknown)
+        self.has_inner_changes
+            || !self.shared.is_empty()
+            || self.companies.values().any(|company| *company == Company::Unknown)
+    }
+
+    pub fn company(&self, change: &Change) -> Company {
+        self.companies.get(&change.id).copied().unwrap_or(Company::Unknown)
     }
 }
 
 /// Also rewrites the rules, so that each symbol has only updates or only changes.
 pub fn changes(program: &mut Program) -> Changes {
-    let mut changed = BTreeMap::new();
-    visit(&mut program.main, &mut |rule| {
-        if let Rule::Change(change) = rule {
-            changed.insert(change.location.symbol, Making::OnDraft);
-        }
-    });
-    if changed.is_empty() {
-        return Changes::default();
-    }
-    visit(&mut program.main, &mut |rule| match std::mem::replace(rule, Rule::SKIP) {
-        Rule::Update { id, location, value } if changed.contains_key(&location.symbol) => {
-            *rule = Rule::Change(Box::new(Change {
-                id,
-                location,
-                path: Vec::new(),
-                effect: Effect::Set(value),
-            }));
-        }
-        other => *rule = other,
-    });
-
     let mut found = Changes::default();
-    for (symbol, sites) in meetings(program) {
-        let (ty, mut is_plain) = (&program.symbols[symbol].ty, true);
+    if !unify(&mut program.main, &mut found.has_inner_changes) {
+        return found;
+    }
+    for (symbol, Meetings { changes: sites, has_sequence, is_shared }) in meetings(program) {
+        if is_shared {
+            found.shared.insert(symbol);
+            found.symbols.insert(symbol, Making::OnDraft);
+            continue;
+        }
+        let (ty, mut is_plain) = (&program.symbols[symbol].ty, !has_sequence);
         let has_slice =
             sites.iter().any(|site| site.change.claimed_steps() < site.change.path.len());
         let making = match sites.iter().any(|site| site.is_in_loop) {
-            _ if is_flat(ty) || has_slice => Making::OnDraft,
+            _ if is_flat(ty) || has_slice || sites.is_empty() => Making::OnDraft,
             true => Making::Listed,
             false => Making::Deferred,
         };
@@ -104,9 +101,43 @@ pub fn changes(program: &mut Program) -> Changes {
     found
 }
 
+/// The rules that run in parallel with one another, without those inside a `seq`.
 fn visit(rule: &mut Rule, change: &mut impl FnMut(&mut Rule)) {
     change(rule);
-    rule.subrules_mut().into_iter().for_each(|rule| visit(rule, change));
+    if !matches!(rule, Rule::Seq(_)) {
+        rule.subrules_mut().into_iter().for_each(|rule| visit(rule, change));
+    }
+}
+
+/// Turns the updates of each symbol that has a change into changes, and says whether one has.
+fn unify(parallel: &mut Rule, has_inner_changes: &mut bool) -> bool {
+    fn inside(statement: &mut Rule, has_changes: &mut bool) {
+        match statement {
+            Rule::Par(_, rule) => *has_changes |= unify(rule, has_changes),
+            _ => statement.subrules_mut().into_iter().for_each(|rule| inside(rule, has_changes)),
+        }
+    }
+    let mut changed = BTreeSet::new();
+    visit(parallel, &mut |rule| match rule {
+        Rule::Change(change) => drop(changed.insert(change.location.symbol)),
+        Rule::Seq(sequence) => {
+            changed.extend(&sequence.symbols);
+            inside(&mut sequence.body, has_inner_changes);
+        }
+        _ => {}
+    });
+    visit(parallel, &mut |rule| match std::mem::replace(rule, Rule::SKIP) {
+        Rule::Update { id, location, value } if changed.contains(&location.symbol) => {
+            *rule = Rule::Change(Box::new(Change {
+                id,
+                location,
+                path: Vec::new(),
+                effect: Effect::Set(value),
+            }));
+        }
+        other => *rule = other,
+    });
+    !changed.is_empty()
 }
 
 fn as_update(change: Change) -> Rule {

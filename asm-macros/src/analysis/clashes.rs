@@ -39,6 +39,14 @@ pub enum Check {
     },
 }
 
+pub struct Meetings<'a> {
+    /// Those outside every `seq`.
+    pub changes: Vec<Meeting<'a>>,
+    pub has_sequence: bool,
+    /// Whether something else can change the symbol in a step in which a `seq` does.
+    pub is_shared: bool,
+}
+
 /// A change, and those that can be made to its location in the same step, itself perhaps among them.
 pub struct Meeting<'a> {
     pub change: &'a Change,
@@ -49,6 +57,8 @@ pub struct Meeting<'a> {
 struct Site<'a> {
     id: UpdateId,
     change: Option<&'a Change>,
+    /// Then it stands for all that the `seq` does to the symbol.
+    is_sequence: bool,
     /// The way to it from `main`.
     path: Vec<Turn<'a>>,
     /// Each argument that is an integer literal.
@@ -64,7 +74,7 @@ enum Turn<'a> {
     Loop(&'a Binder),
 }
 
-pub fn meetings(program: &Program) -> Vec<(SymbolId, Vec<Meeting<'_>>)> {
+pub fn meetings<'a>(program: &'a Program) -> Vec<(SymbolId, Meetings<'a>)> {
     fn meeting<'a>(site: &Site<'a>, sites: &[Site<'a>]) -> Option<Meeting<'a>> {
         let meets = |other: &&Site| {
             if other.id == site.id { !site.is_injective } else { site.can_meet(other) }
@@ -74,8 +84,17 @@ pub fn meetings(program: &Program) -> Vec<(SymbolId, Vec<Meeting<'_>>)> {
     }
     let mut by_symbol = BTreeMap::new();
     collect(&program.main, &mut Vec::new(), &mut by_symbol);
-    let of_symbol = |(symbol, sites): (_, Vec<_>)| {
-        Some((symbol, sites.iter().map(|site| meeting(site, &sites)).collect::<Option<_>>()?))
+    let of_symbol = |(symbol, sites): (_, Vec<Site<'a>>)| {
+        let is_met = |site: &Site| {
+            !site.is_injective
+                || sites.iter().any(|other| other.id != site.id && site.can_meet(other))
+        };
+        let meetings = Meetings {
+            changes: sites.iter().filter_map(|site| meeting(site, &sites)).collect(),
+            has_sequence: sites.iter().any(|site| site.is_sequence),
+            is_shared: sites.iter().any(|site| site.is_sequence && is_met(site)),
+        };
+        (meetings.has_sequence || !meetings.changes.is_empty()).then_some((symbol, meetings))
     };
     by_symbol.into_iter().filter_map(of_symbol).collect()
 }
@@ -85,8 +104,10 @@ pub fn updates(program: &Program, rows: &Rows) -> Updates {
     collect(&program.main, &mut Vec::new(), &mut by_symbol);
     let mut updates = Updates::default();
     for (symbol, sites) in by_symbol {
-        let locals = locals(&sites)
-            .filter(|_| program.symbols[symbol].is_table() && sites[0].change.is_none());
+        let locals = locals(&sites).filter(|_| {
+            program.symbols[symbol].is_table()
+                && sites.iter().all(|site| site.change.is_none() && !site.is_sequence)
+        });
         let storage = match &locals {
             _ if !program.symbols[symbol].is_table() => Storage::Scalar,
             Some(locals) => Storage::Locals(locals.iter().max().map_or(0, |last| last + 1)),
@@ -136,14 +157,23 @@ fn collect<'a>(
     sites: &mut BTreeMap<SymbolId, Vec<Site<'a>>>,
 ) {
     let mut add = |id, location: &Location, change| {
-        sites
-            .entry(location.symbol)
-            .or_default()
-            .push(Site { change, ..Site::new(id, location, path.clone()) });
+        sites.entry(location.symbol).or_default().push(Site {
+            change,
+            is_sequence: matches!(rule, Rule::Seq(_)),
+            ..Site::new(id, location, path.clone())
+        });
     };
     match rule {
         Rule::Update { id, location, .. } => add(*id, location, None),
         Rule::Change(change) => add(change.id, &change.location, Some(&**change)),
+        Rule::Seq(sequence) => {
+            let anywhere =
+                |&symbol| Location { symbol, span: sequence.span, key: Vec::new(), sequence: None };
+            return sequence
+                .symbols
+                .iter()
+                .for_each(|symbol| add(sequence.id, &anywhere(symbol), None));
+        }
         _ => {}
     }
     for (index, subrule) in rule.subrules().into_iter().enumerate() {
@@ -179,7 +209,15 @@ impl<'a> Site<'a> {
             Turn::Branch(..) => true,
         });
         let literals = location.key.iter().map(literal).collect();
-        Self { id, change: None, path, literals, fingerprint: location.fingerprint(), is_injective }
+        Self {
+            id,
+            change: None,
+            is_sequence: false,
+            path,
+            literals,
+            fingerprint: location.fingerprint(),
+            is_injective,
+        }
     }
 
     fn outer_loop(&self) -> Option<usize> {

@@ -75,7 +75,7 @@ fn describe(program: &Program, term: &Term, ask: &Ask) -> Occurrence {
     let external = &program.externals[ask.external];
     let arguments = external.placeholders().map(|index| ask.arguments[index].fingerprint());
     // Equal text may then ask another query.
-    let is_local = term.facts.local.is_some();
+    let is_local = term.facts.local.is_some() || ask.is_in_sequence;
     let own = format!(
         "{:?} {:?}",
         ask.place.as_ref().map(|place| place.number),
@@ -115,7 +115,8 @@ fn describe(program: &Program, term: &Term, ask: &Ask) -> Occurrence {
         query_fingerprint: arguments
             .fold(format!("{} {own}", external.class), |text, argument| text + &argument),
         query_loops: scopes.into_iter().filter_map(bounds).collect(),
-        repeats: term.facts.scopes.iter().any(|scope| bounds(scope).is_some()),
+        repeats: ask.is_in_sequence
+            || term.facts.scopes.iter().any(|scope| bounds(scope).is_some()),
     }
 }
 

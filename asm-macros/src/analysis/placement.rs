@@ -118,7 +118,13 @@ impl<'a> Planner<'a> {
     fn rule(&mut self, rule: &Rule, mut area: usize) {
         match rule {
             Rule::Block(rules) => rules.iter().for_each(|rule| self.rule(rule, area)),
-            Rule::Titled(_, rule) | Rule::Piece(rule) => self.rule(rule, area),
+            Rule::Seq(sequence) => self.branch(&sequence.body, area, Some(sequence.scope), false),
+            Rule::Statement(scope, rule) => self.branch(rule, area, Some(*scope), false),
+            Rule::Repeat { scope, over, body } => {
+                over.iter().for_each(|over| self.term(&over.range, Use::direct(area)));
+                self.branch(body, area, Some(*scope), true);
+            }
+            Rule::Titled(_, rule) | Rule::Par(_, rule) | Rule::Piece(rule) => self.rule(rule, area),
             Rule::Branch(_, rule) => self.branch(rule, area, None, false),
             Rule::If { arms, otherwise } => {
                 for (index, (guard, body)) in arms.iter().enumerate() {

@@ -13,9 +13,13 @@ pub type Rows = HashMap<ScopeId, Vec<Location>>;
 pub fn rows(program: &Program) -> Rows {
     let (mut rows, mut rules) = (Rows::new(), vec![&program.main]);
     while let Some(rule) = rules.pop() {
-        rules.extend(rule.subrules());
+        rules.extend(rule.subrules().into_iter().filter(|_| !matches!(rule, Rule::Seq(_))));
         let Rule::Forall { over, body } = rule else { continue };
-        if !over.has_two_ends || rule.asks() || rule.chooses() {
+        if !over.has_two_ends
+            || rule.asks()
+            || rule.chooses()
+            || rule.has(&|it| matches!(it, Rule::Seq(_)))
+        {
             continue;
         }
         let mut tables = BTreeMap::new();

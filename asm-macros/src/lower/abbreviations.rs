@@ -81,6 +81,7 @@ impl Lowering<'_> {
 
     /// A term with the same meaning that is cheap to copy.
     pub fn share(&mut self, mut term: Term) -> Term {
+        term.facts.variable = None;
         if is_trivial(&term) {
             return term;
         }

@@ -6,10 +6,13 @@ use proc_macro2::{Ident, Span};
 use syn::{Expr, Type};
 
 use super::scope::{Surroundings, used_at};
+use super::sequences::Position;
 use super::typing::{as_value, stored, typed, with_type};
 use super::{Lowering, patterns};
 use crate::model::{Call, Closures, Function, FunctionId, Kind, Method, NodeId, Scope, Term};
 use crate::syntax::{Declaration, DeclarationKind};
+
+const MAX_WRITTEN_OUT: usize = 10_000;
 
 impl Lowering<'_> {
     /// Lowers the body of a declaration, which sees its parameters and nothing of its caller's.
@@ -33,7 +36,11 @@ impl Lowering<'_> {
             return None;
         }
         let arguments: Vec<_> = arguments.into_iter().map(|term| self.share(term)).collect();
-        let around = Surroundings { stretch: self.fresh_number(), ..Surroundings::default() };
+        // The body of a declaration changes nothing in passing.
+        let position =
+            self.around.position.map(|position| Position { is_in_order: false, ..position });
+        let around =
+            Surroundings { position, stretch: self.fresh_number(), ..Surroundings::default() };
         let outer = (
             std::mem::take(&mut self.bindings),
             self.is_repeat,
@@ -155,7 +162,12 @@ impl Lowering<'_> {
             return None;
         };
         let stretch = if arguments.iter().any(faults_by_itself) { self.around.stretch } else { 0 };
-        let key = format!("{stretch} {}", call_identity(index, &arguments));
+        if self.is_in_order() {
+            // The statement may change the state between two uses.
+            return lower(self, arguments);
+        }
+        let statement = self.around.position.map(|position| position.statement);
+        let key = format!("{stretch} {statement:?} {}", call_identity(index, &arguments));
         if let Some(known) = self.instances.get(&key) {
             return Some(known.clone());
         }
@@ -185,16 +197,24 @@ impl Lowering<'_> {
 
     fn call_of(&mut self, function: FunctionId, arguments: Vec<Term>, span: Span) -> Term {
         let Function { given, ty, body, .. } = &self.program.functions[function];
-        let given = given.iter().map(|(node, _)| Term {
+        let sequence = self.around.position.map(|position| position.sequence);
+        let given = given.iter().filter(|_| sequence.is_none()).map(|(node, _)| Term {
             kind: Kind::Shared(*node),
             span,
             facts: self.program.nodes[*node].facts.clone(),
         });
-        let call = Call { function, arguments, given: given.collect() };
+        let call = Call { function, arguments, given: given.collect(), sequence };
         let mut call = Term::new(Kind::Call(call.into()), span);
         call.facts.is_harmless &= body.facts.is_harmless;
         call.facts.closures = call.facts.closures.max(body.facts.closures).max(Closures::Stored);
-        with_type(call, Some(ty))
+        let (call, is_long) = (
+            with_type(call, Some(ty)),
+            sequence.is_some() && self.program.size(body, MAX_WRITTEN_OUT).is_none(),
+        );
+        if is_long {
+            return self.mistake(span, format!("in a `seq` this symbol is written out, to more than {MAX_WRITTEN_OUT} terms; use a Rust function"));
+        }
+        self.pin(call)
     }
 
     pub fn derived(&mut self, index: usize, name: &Ident, arguments: &[&Expr]) -> Option<Term> {

@@ -1,33 +1,97 @@
 //! Updates, of a whole location or of a part of its value.
 
-use syn::{Expr, ExprBinary};
+use proc_macro2::Span;
+use syn::{BinOp, Expr, ExprBinary, ExprMethodCall};
 
-use super::Lowering;
+use super::scope::Bound;
 use super::typing::typed;
+use super::{Lowering, Meaning};
 use crate::model::{Change, Effect, Kind, Location, MethodCall, Rule, Shape, Step, Term};
 use crate::syntax::{application, unwrap};
-use crate::tokens::leaves;
+use crate::tokens::{leaves, name_of};
+
+/// With `pop..`, the methods that a term in a `seq` can call to change a location. None of them
+/// gives a reference, through which a later change could go unseen.
+const CHANGING: &[&str] =
+    &["insert", "remove", "remove_entry", "replace", "split_off", "swap_remove", "take"];
+
+fn whole_of(part: &Expr) -> Option<&Expr> {
+    match part {
+        Expr::Field(syn::ExprField { base: whole, .. })
+        | Expr::Index(syn::ExprIndex { expr: whole, .. })
+        | Expr::Try(syn::ExprTry { expr: whole, .. })
+        | Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: whole, .. }) => Some(whole),
+        _ => None,
+    }
+}
 
 impl Lowering<'_> {
-    pub fn update(&mut self, target: &Expr, value: &Expr) -> Option<Rule> {
+    pub fn update(&mut self, target: &Expr, value: &Expr, equals: Option<Span>) -> Option<Rule> {
+        if self.is_of_variable(target) {
+            return Some(match unwrap(target) {
+                Expr::Tuple(_) => Rule::Do(self.term(&syn::parse_quote!(#target = #value))),
+                _ => self.assignment(target, value),
+            });
+        }
+        if let Some(span) = equals.filter(|_| !self.is_in_order()) {
+            self.errors.at(span, "an update is written `:=`, not `=`");
+        }
         let (place, value) = (self.changed_place(target, "be updated"), self.term(value));
         let (location, path) = place?;
-        if !path.is_empty() {
-            let value = self.kept(value);
+        let ty = &self.program.symbols[location.symbol].ty;
+        let value = self.kept(if path.is_empty() { typed(value, ty) } else { value });
+        if !path.is_empty() || self.is_in_order() {
             return Some(self.change(location, path, Effect::Set(value)));
         }
         self.updates += 1;
-        let value = self.kept(typed(value, &self.program.symbols[location.symbol].ty));
         Some(Rule::Update { id: self.updates, location, value })
     }
 
-    pub fn sum(&mut self, ExprBinary { left, op, right, .. }: &ExprBinary) -> Option<Rule> {
+    pub fn sum(&mut self, sum @ ExprBinary { left, op, right, .. }: &ExprBinary) -> Option<Rule> {
+        if self.is_of_variable(left) {
+            return Some(Rule::Do(self.term(&Expr::Binary(sum.clone()))));
+        }
+        if !matches!(op, BinOp::AddAssign(_) | BinOp::SubAssign(_)) && !self.is_in_order() {
+            self.errors.over(op, "only `+=` and `-=` change a place in parallel; write this update in full, such as `x := x * 2`");
+        }
         let (place, value) = (self.changed_place(left, "be updated"), self.term(right));
         place.map(|(location, path)| self.change(location, path, Effect::Sum(*op, value)))
     }
 
+    /// In a `seq`, a call in a term that changes a location.
+    pub fn changing_call(&mut self, call: &ExprMethodCall) -> Option<Term> {
+        let name = call.method.to_string();
+        let changes = name.starts_with("pop") || CHANGING.contains(&&*name);
+        let mut root = unwrap(&call.receiver);
+        while let Some(whole) = whole_of(root) {
+            root = unwrap(whole);
+        }
+        let root = application(root).filter(|_| changes && self.is_in_order())?.0;
+        let is_dynamic = |symbol: usize| !self.program.symbols[symbol].is_static;
+        let is_location = match self.binding_of(root).map(|at| &self.bindings[at].bound) {
+            Some(Bound::Term(term)) => self.part_of_location(term).is_some(),
+            Some(_) => false,
+            None => {
+                matches!(self.vocabulary.get(&name_of(root)), Some((Meaning::Symbol(id), _)) if is_dynamic(*id))
+            }
+        };
+        // `String::replace` has two arguments, and changes nothing.
+        if !is_location || name == "replace" && call.args.len() > 1 {
+            return None;
+        }
+        match self.method_calls(&Expr::MethodCall(call.clone()))? {
+            Rule::Do(Term { kind: Kind::Change { change, .. }, span, facts }) => {
+                Some(Term { kind: Kind::Change { change, is_statement: false }, span, facts })
+            }
+            _ => None,
+        }
+    }
+
     /// `place.first(..).second(..)`
     pub fn method_calls(&mut self, mut receiver: &Expr) -> Option<Rule> {
+        if self.is_of_variable(receiver) {
+            return Some(Rule::Do(self.term(receiver)));
+        }
         let mut chain = Vec::new();
         while let Expr::MethodCall(call) = unwrap(receiver) {
             chain.push(call);
@@ -51,7 +115,14 @@ impl Lowering<'_> {
 
     fn change(&mut self, location: Location, path: Vec<Step>, effect: Effect) -> Rule {
         (self.updates, self.repeatable) = (self.updates + 1, self.repeatable + 1);
-        Rule::Change(Box::new(Change { id: self.updates, location, path, effect }))
+        let (span, change) =
+            (location.span, Box::new(Change { id: self.updates, location, path, effect }));
+        match self.is_in_order() {
+            true => {
+                Rule::Do(self.pin(Term::new(Kind::Change { change, is_statement: true }, span)))
+            }
+            false => Rule::Change(change),
+        }
     }
 
     /// `role` completes "cannot ..".
@@ -84,7 +155,8 @@ impl Lowering<'_> {
             None => self.dynamic_location(root, role)?,
         };
         steps.reverse();
-        Some((location, steps))
+        self.worked_on.extend(self.around.position.map(|_| location.symbol));
+        Some((Location { sequence: self.sequence_here(), ..location }, steps))
     }
 
     /// The steps are innermost first.

@@ -10,7 +10,7 @@ use super::format_strings::{Capture, captures};
 use super::holes::Holes;
 use super::scope::Resolved;
 use super::{Lowering, Meaning};
-use crate::model::{Reach, Shape, Term, Use};
+use crate::model::{Kind, Reach, Shape, Term, Use};
 use crate::syntax::{plain_name, ungroup};
 use crate::tokens::name_of;
 
@@ -73,7 +73,9 @@ impl Lowering<'_> {
     /// How many arguments the name takes, if it is one that Rust cannot resolve.
     pub fn arity(&mut self, name: &Ident) -> Option<usize> {
         match self.resolve(name) {
-            Resolved::Binding(term) => term.facts.is_name.then_some(0),
+            Resolved::Binding(term) => {
+                (term.facts.is_name || matches!(term.kind, Kind::Bound { .. })).then_some(0)
+            }
             Resolved::Declared(Meaning::Symbol(id)) => {
                 Some(self.program.symbols[id].parameters.len())
             }

@@ -13,6 +13,7 @@ mod patterns;
 mod rules;
 mod rust;
 mod scope;
+mod sequences;
 mod symbols;
 mod templates;
 mod terms;
@@ -27,7 +28,7 @@ use proc_macro2::Span;
 use syn::Type;
 
 use crate::errors::Errors;
-use crate::model::{NodeId, Program, Rule, ScopeId, Term};
+use crate::model::{NodeId, Program, Rule, ScopeId, SymbolId, Term};
 use crate::syntax::{Declaration, DeclarationKind, Machine};
 use crate::tokens::name_of;
 use scope::{Binding, Surroundings};
@@ -62,6 +63,8 @@ pub fn lower(machine: &Machine, errors: &mut Errors) -> Program {
         is_repeat: false,
         undeclared: HashSet::new(),
         open_loops: Vec::new(),
+        worked_on: Vec::new(),
+        labels: Vec::new(),
         places: 0,
         repeatable: 0,
         occurrences: 0,
@@ -110,6 +113,10 @@ struct Lowering<'a> {
     undeclared: HashSet<String>,
     /// Those around the current rule, in its callers too.
     open_loops: Vec<ScopeId>,
+    /// The symbols that the `seq`s so far change, once for each change.
+    worked_on: Vec<SymbolId>,
+    /// The loops that `break` can leave.
+    labels: Vec<(Option<syn::Lifetime>, ScopeId)>,
     places: u64,
     /// How many rules so far do more if they are run twice.
     repeatable: usize,

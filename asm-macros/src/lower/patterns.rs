@@ -107,6 +107,7 @@ pub struct Variable {
     pub written: Ident,
     pub renamed: Ident,
     pub by_reference: bool,
+    pub is_mutable: bool,
     pub anchor: Option<usize>,
 }
 
@@ -183,7 +184,13 @@ impl Lowering<'_> {
             let written = std::mem::replace(&mut variable.ident, name.clone());
             if known.is_none() {
                 let anchor = self.anchor(&written);
-                variables.push(Variable { written, renamed: name, by_reference, anchor });
+                variables.push(Variable {
+                    written,
+                    renamed: name,
+                    by_reference,
+                    is_mutable: variable.mutability.is_some(),
+                    anchor,
+                });
             }
         });
         rename.visit_pat_mut(&mut pattern);
@@ -202,7 +209,11 @@ impl Lowering<'_> {
             self.bindings.push(Binding::new(name, bound, None));
         }
         for variable in &pattern.variables {
-            let bound = Bound::Term(from_source(variable.term()));
+            let bound = Bound::Term(from_source({
+                let mut term = variable.term();
+                term.facts.variable = self.mutability(variable.is_mutable);
+                term
+            }));
             self.bindings.push(Binding::new(&variable.written, bound, variable.anchor));
         }
     }

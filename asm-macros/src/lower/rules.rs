@@ -25,14 +25,14 @@ impl Lowering<'_> {
         Rule::Block(self.scoped(|this| {
             let mut lowered = Vec::new();
             for (index, (title, rule)) in rules.iter().enumerate() {
-                let takes_rest = matches!(rule, syntax::Rule::Let { otherwise: Some(_), .. });
+                let takes_rest = matches!(rule, syntax::Rule::Let { otherwise, .. } if otherwise.is_some() || this.is_in_order());
                 let rest = &rules[index + 1..];
                 // Whoever writes one `let` after another expects them to happen in turn.
                 if !matches!(rules[..index].last(), Some((_, syntax::Rule::Let { .. }))) {
                     this.advanced.clear();
                 }
                 let rule = this
-                    .descend(Span::call_site, |this| this.apart(|this| this.rule(rule, rest)))
+                    .descend(Span::call_site, |this| this.statement(|this| this.apart(|this| this.rule(rule, rest))))
                     .flatten();
                 lowered.extend(rule.map(|rule| match title {
                     Some(title) => Rule::Titled(title.to_string(), rule.into()),
@@ -61,7 +61,22 @@ impl Lowering<'_> {
         rest: &[(Option<&String>, &syntax::Rule)],
     ) -> Option<Rule> {
         match rule {
-            syntax::Rule::Update { target, value } => self.update(target, value),
+            syntax::Rule::Update { target, value, equals } => self.update(target, value, *equals),
+            syntax::Rule::Seq(_, statements) if self.is_in_order() => Some(self.block(statements)),
+            syntax::Rule::Seq(span, statements) => Some(self.seq(*span, statements)),
+            syntax::Rule::Par(rules) => self.parallel(|this| Some(this.block(rules))),
+            syntax::Rule::Repeat { span, label, sort, body } => {
+                self.repetition(*span, label.as_ref(), sort, body)
+            }
+            syntax::Rule::Leave { span, label, continues } => {
+                self.leave(*span, label.as_ref(), *continues)
+            }
+            syntax::Rule::Let { pattern, ty, term, otherwise: None } if self.is_in_order() => {
+                Some(self.variable(pattern, ty.as_deref(), term, |this| this.sequence(rest)))
+            }
+            syntax::Rule::Call(call) if self.is_in_order() && self.is_for_rust(call) => {
+                Some(Rule::Do(self.term(call)))
+            }
             syntax::Rule::Sum(sum) => self.sum(sum),
             syntax::Rule::Call(call) if matches!(syntax::unwrap(call), Expr::MethodCall(_)) => {
                 self.method_calls(call)
@@ -85,7 +100,7 @@ impl Lowering<'_> {
                 Some(Rule::Match { arms: arms.collect(), term })
             }
             syntax::Rule::Forall { header, body } => {
-                Some(self.forall(&header.ranges, header.guard.as_ref(), body))
+                self.parallel(|this| Some(this.forall(&header.ranges, header.guard.as_ref(), body)))
             }
             syntax::Rule::Choose { header, body, otherwise } => {
                 Some(self.choose(header, body, otherwise))
@@ -99,7 +114,7 @@ impl Lowering<'_> {
                 let matched = self.arm(&term, pattern, [].iter(), |this| this.sequence(rest));
                 Some(self.two_arms(term, matched, |this| this.block(otherwise)))
             }
-            syntax::Rule::Call(call) => self.rule_call(call),
+            syntax::Rule::Call(call) => self.parallel(|this| this.rule_call(call)),
         }
     }
 
@@ -142,7 +157,7 @@ impl Lowering<'_> {
         Rule::Match { term, arms: vec![matched, otherwise] }
     }
 
-    fn arm<'e>(
+    pub fn arm<'e>(
         &mut self,
         term: &Term,
         written: &Pat,
@@ -156,7 +171,7 @@ impl Lowering<'_> {
         } else {
             Scope::Once
         });
-        let pattern = self.pattern(written, scope, term.facts.is_place);
+        let pattern = self.pattern(written, scope, term.facts.is_place && !self.is_in_order());
         let guard = self.scoped(|this| {
             this.bind_pattern(&pattern, scope, term);
             let guard = guards
@@ -174,6 +189,14 @@ impl Lowering<'_> {
             });
             Arm { binds: pattern.binds(), pattern: pattern.tokens, guard, scope, body }
         })
+    }
+
+    /// A macro, or a function that is lent a variable.
+    fn is_for_rust(&self, call: &Expr) -> bool {
+        match ungroup(call) {
+            Expr::Call(call) => self.lends_mutably(&call.args),
+            other => matches!(other, Expr::Macro(_)),
+        }
     }
 
     fn rule_call(&mut self, call: &Expr) -> Option<Rule> {

@@ -3,6 +3,7 @@
 use proc_macro2::{Ident, Span, TokenTree};
 use quote::ToTokens;
 
+use super::sequences::Position;
 use super::{Lowering, Meaning, patterns};
 use crate::errors::closest;
 use crate::model::{Kind, Mutability, Name, NodeId, ScopeId, Shape, Term};
@@ -41,6 +42,7 @@ pub enum Resolved {
 /// The Rust around a term. The body of a declaration starts with none.
 #[derive(Clone, Copy, Default)]
 pub struct Surroundings {
+    pub position: Option<Position>,
     pub in_closure: bool,
     /// Whether the macro call that comes next is a statement.
     pub is_statement: bool,
@@ -119,6 +121,12 @@ impl Lowering<'_> {
         if let Some(index) = self.binding_of(name) {
             self.note_use(self.bindings[index].anchor, span);
             return Resolved::Binding(match &self.bindings[index].bound {
+                Bound::Term(term) if term.facts.variable.is_some() => {
+                    let mut variable = self.pin(Term { span, ..term.clone() });
+                    variable.facts.variable = term.facts.variable.filter(|_| self.is_in_order());
+                    variable.facts.is_name = !self.is_in_order();
+                    variable
+                }
                 Bound::Term(term) => {
                     let term = used_at(term.clone(), span);
                     if self.could_be_captured(&term) { self.node(term) } else { term }

@@ -9,7 +9,7 @@ use super::scope::Resolved;
 use super::typing::{keyed, stored};
 use super::{Lowering, Meaning, placeholder};
 use crate::model::types::inside_option;
-use crate::model::{Ask, Kind, Location, Shape, SymbolId, Term, Use};
+use crate::model::{Ask, Kind, Location, ScopeId, Shape, SymbolId, Term, Use};
 use crate::syntax::{application, plain_name, unwrap};
 use crate::tokens::generated_at;
 
@@ -22,7 +22,7 @@ impl Lowering<'_> {
                 let (mut read, symbol) =
                     (Term::new(Kind::Read(location), span), &self.program.symbols[symbol]);
                 read.facts.can_fault |= symbol.has_domain();
-                stored(read, Some(&symbol.ty))
+                self.pin(stored(read, Some(&symbol.ty)))
             }),
             Meaning::External(external) => {
                 let arguments = arguments.iter().map(|argument| self.term(argument)).collect();
@@ -30,7 +30,14 @@ impl Lowering<'_> {
                 self.arguments(name, &parameters, arguments, keyed).map(|arguments| {
                     let place = self.program.externals[external].must_vary.then(|| self.place());
                     self.ask(
-                        Ask { occurrence: 0, external, arguments, location: None, place },
+                        Ask {
+                            occurrence: 0,
+                            external,
+                            arguments,
+                            location: None,
+                            place,
+                            is_in_sequence: self.around.position.is_some(),
+                        },
                         span,
                     )
                 })
@@ -58,8 +65,13 @@ impl Lowering<'_> {
         Some(Location {
             symbol,
             span: name.span(),
+            sequence: self.sequence_here(),
             key: self.arguments(name, &parameters, key, keyed)?,
         })
+    }
+
+    pub fn sequence_here(&self) -> Option<ScopeId> {
+        self.around.position.map(|position| position.sequence)
     }
 
     /// The name of a sparse table as a range.
@@ -67,7 +79,10 @@ impl Lowering<'_> {
         let name = plain_name(unwrap(range))?;
         let Resolved::Declared(Meaning::Symbol(symbol)) = self.resolve(name) else { return None };
         let (span, hole) = (name.span(), Term::hole(0));
-        let table = Term::new(Kind::Read(Location { symbol, span, key: Vec::new() }), span);
+        let table = self.pin(Term::new(
+            Kind::Read(Location { symbol, span, key: Vec::new(), sequence: self.sequence_here() }),
+            span,
+        ));
         let keys = quote_spanned!(generated_at(span)=> __asm::sorted_keys(&#hole));
         self.program.symbols[symbol]
             .is_sparse()
@@ -121,7 +136,7 @@ impl Lowering<'_> {
         if term.facts.local.is_some() {
             term.facts.scopes.extend(self.scopes_in_reach());
         }
-        stored(term, self.program.externals[external].reply.as_ref())
+        self.pin(stored(term, self.program.externals[external].reply.as_ref()))
     }
 
     /// The query term that `expr` is or abbreviates; `role` completes "only a query can ..".

@@ -36,6 +36,7 @@ impl Lowering<'_> {
             Expr::Unary(unary) => self.unary(unary),
             Expr::Index(index) => Some(self.index(index)),
             Expr::Try(attempt) => Some(self.unwrapped(attempt)),
+            Expr::MethodCall(call) => self.changing_call(call),
             Expr::Macro(call) => Some(self.macro_call(&call.mac)),
             _ => None,
         };

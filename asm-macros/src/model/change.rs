@@ -5,6 +5,7 @@ use syn::{BinOp, ExprMethodCall, Member};
 
 use super::{Location, Term, UpdateId};
 
+#[derive(Clone)]
 pub struct Change {
     pub id: UpdateId,
     pub location: Location,
@@ -12,6 +13,7 @@ pub struct Change {
     pub effect: Effect,
 }
 
+#[derive(Clone)]
 pub enum Step {
     Field(Member),
     Index(Term),
@@ -19,6 +21,7 @@ pub enum Step {
     Unwrap(Span),
 }
 
+#[derive(Clone)]
 pub enum Effect {
     Set(Term),
     Sum(BinOp, Term),
@@ -26,6 +29,7 @@ pub enum Effect {
     Calls(Vec<MethodCall>),
 }
 
+#[derive(Clone)]
 pub struct MethodCall {
     /// Only its name and its generic arguments count.
     pub written: ExprMethodCall,

@@ -78,6 +78,7 @@ impl Facts {
                 | Kind::Parameter(_)
                 | Kind::Call(_)
                 | Kind::Quorum(_)
+                | Kind::Change { .. }
         );
         let mut facts = Self { can_fault, ..Self::default() };
         for (Term { facts: operand, .. }, reach) in term.operands() {

@@ -36,13 +36,24 @@ impl Term {
             Kind::Bound { name, .. } | Kind::Parameter(name) => {
                 write!(text, "{name} {:?}", self.facts.scopes)
             }
-            Kind::Read(location) => write!(text, "read {}", location.symbol),
+            Kind::Read(location) => write!(
+                text,
+                "read {} {:?}",
+                location.symbol,
+                location.sequence.map(|_| &self.facts.scopes)
+            ),
             Kind::Ask(ask) => write!(text, "ask {}", ask.occurrence),
             Kind::Shared(node) => {
                 let twin = self.facts.twin.filter(|_| likeness == Likeness::Value);
                 write!(text, "node {}", twin.unwrap_or(*node))
             }
-            Kind::Call(call) => write!(text, "call {}", call.function),
+            Kind::Call(call) => write!(
+                text,
+                "call {} {:?}",
+                call.function,
+                call.sequence.map(|_| &self.facts.scopes)
+            ),
+            Kind::Change { change, .. } => write!(text, "change {}", change.id),
             Kind::Typed(_, ty) => write!(text, "typed {}", ty.to_token_stream()),
             Kind::Key(_, ty) => write!(text, "key {}", ty.to_token_stream()),
             Kind::Lift(_, ty) => write!(text, "lift {}", ty.to_token_stream()),

@@ -5,7 +5,9 @@ use quote::{ToTokens, format_ident};
 use syn::{BinOp, Type};
 
 use super::facts::Facts;
-use super::{Binder, ExternalId, FunctionId, NodeId, OccurrenceId, Place, SymbolId};
+use super::{
+    Binder, Change, ExternalId, FunctionId, NodeId, OccurrenceId, Place, ScopeId, SymbolId,
+};
 
 #[derive(Clone)]
 pub struct Term {
@@ -59,6 +61,11 @@ pub enum Kind {
     Not(Box<Term>),
     Timing(Ident, Box<[Term; 2]>),
     Quorum(Box<Quorum>),
+    /// In a `seq`. Unless it is a whole statement, its value is that of its call.
+    Change {
+        change: Box<Change>,
+        is_statement: bool,
+    },
     /// A guard as a `bool`, whose time is the first round in which the guard has a value.
     Decided(Box<Term>),
 }
@@ -68,6 +75,8 @@ pub struct Location {
     pub symbol: SymbolId,
     pub span: Span,
     pub key: Vec<Term>,
+    /// The innermost `seq` around it, whose changes it sees.
+    pub sequence: Option<ScopeId>,
 }
 
 #[derive(Clone)]
@@ -78,6 +87,8 @@ pub struct Ask {
     pub location: Option<Location>,
     /// For a `must_vary` symbol.
     pub place: Option<Place>,
+    /// Then its arguments may have effects.
+    pub is_in_sequence: bool,
 }
 
 #[derive(Clone)]
@@ -86,6 +97,8 @@ pub struct Call {
     pub arguments: Vec<Term>,
     /// A use of each node that the function is given.
     pub given: Vec<Term>,
+    /// The innermost `seq` around it.
+    pub sequence: Option<ScopeId>,
 }
 
 #[derive(Clone)]
@@ -239,6 +252,7 @@ impl Term {
             Kind::Undef(_) | Kind::Bound { .. } | Kind::Parameter(_) | Kind::Shared(_) => {
                 Vec::new()
             }
+            Kind::Change { change, .. } => always(change.terms()),
             Kind::Read(location) => always(&location.key),
             Kind::Call(call) => {
                 let given = call.given.iter().map(|term| (term, Reach::Nested));

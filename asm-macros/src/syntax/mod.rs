@@ -12,7 +12,7 @@ use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
 use quote::quote_spanned;
 use syn::parse::discouraged::Speculative;
 use syn::parse::{ParseStream, Parser};
-use syn::{Attribute, Expr, Generics, LitStr, Pat, Token, Type, Visibility, token};
+use syn::{Attribute, Expr, Generics, Lifetime, LitStr, Pat, Token, Type, Visibility, token};
 
 pub use options::Options;
 
@@ -82,9 +82,25 @@ pub enum Rule {
     Update {
         target: Expr,
         value: Expr,
+        /// Where its `=` is, if it is written without the `:`.
+        equals: Option<Span>,
     },
-    /// `target += value` or `target -= value`.
+    /// `target += value`, or the like.
     Sum(syn::ExprBinary),
+    Seq(Span, Vec<Rule>),
+    Par(Vec<Rule>),
+    /// A `while` is a `loop` around an `if`.
+    Repeat {
+        span: Span,
+        label: Option<Lifetime>,
+        sort: Box<Repetition>,
+        body: Vec<Rule>,
+    },
+    Leave {
+        span: Span,
+        label: Option<Lifetime>,
+        continues: bool,
+    },
     Issue(Expr),
     Fail(Span, LitStr),
     Block(Vec<Rule>),
@@ -120,6 +136,11 @@ pub enum Rule {
 pub struct LoopHeader {
     pub ranges: Vec<(Pat, Expr)>,
     pub guard: Option<Expr>,
+}
+
+pub enum Repetition {
+    For(Box<Pat>, Box<Expr>),
+    Loop,
 }
 
 pub struct Arm {

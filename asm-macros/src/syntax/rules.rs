@@ -3,11 +3,11 @@
 use proc_macro2::{Ident, TokenStream};
 use syn::buffer::Cursor;
 use syn::parse::{Parse, ParseStream};
-use syn::{Attribute, Expr, LitStr, Pat, Token, braced, token};
+use syn::{Attribute, Expr, Lifetime, LitStr, Pat, Token, braced, token};
 
 use super::conditions::is_off;
 use super::terms::{AWAIT, head, term};
-use super::{Arm, LoopHeader, MARKER, Rule, recover, ungroup};
+use super::{Arm, LoopHeader, MARKER, Repetition, Rule, recover, ungroup};
 use crate::errors::Errors;
 use crate::tokens::{is_braces, is_punct};
 
@@ -96,21 +96,28 @@ fn rule(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
 
 /// A rule that does not end in a block needs an `End`, unless it is the last.
 fn ended_by<End: Parse>(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
+    let span = input.span();
     if input.peek(token::Brace) {
         Ok(Rule::Block(block(input, errors)?))
     } else if input.peek(Token![if]) {
         conditional(input, errors)
     } else if input.peek(Token![match]) {
         matching(input, errors)
-    } else if input.peek(Token![for]) || input.peek(Token![while]) || input.peek(Token![loop]) {
-        Err(input.error("a step has no loops; `forall i in range { .. }` runs rules in parallel"))
+    } else if input.peek(Token![for])
+        || input.peek(Token![while])
+        || input.peek(Token![loop])
+        || input.peek(Lifetime)
+    {
+        repetition(input, errors)
+    } else if input.peek2(token::Brace) && take_word(input, "seq") {
+        Ok(Rule::Seq(span, block(input, errors)?))
+    } else if input.peek2(token::Brace) && take_word(input, "par") {
+        Ok(Rule::Par(block(input, errors)?))
     } else if input.peek(Token![return]) {
         Err(input.error(
             "rules run in parallel, so there is nothing to `return` from; put the other rules in \
              an `else`, or end the run with `halt := true;`",
         ))
-    } else if input.peek(Token![break]) || input.peek(Token![continue]) {
-        Err(input.error("the instances of a `forall` run in parallel; leave one out with `if`"))
     } else if take_keyword(input, "forall") {
         let (header, body) = (loop_header(input, errors)?, block(input, errors)?);
         if input.peek(Token![else]) {
@@ -138,6 +145,29 @@ fn ended_by<End: Parse>(input: ParseStream, errors: &mut Errors) -> syn::Result<
     }
 }
 
+fn repetition(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
+    let (label, span) =
+        (input.parse::<Option<syn::Label>>()?.map(|label| label.name), input.span());
+    let (sort, body) = if input.parse::<Option<Token![for]>>()?.is_some() {
+        let pattern = input.call(Pat::parse_single)?;
+        input.parse::<Token![in]>()?;
+        (Repetition::For(pattern.into(), head(input, errors)?.into()), block(input, errors)?)
+    } else if input.parse::<Option<Token![while]>>()?.is_some() {
+        let arms = vec![(head(input, errors)?, block(input, errors)?)];
+        (
+            Repetition::Loop,
+            vec![Rule::If {
+                arms,
+                otherwise: vec![Rule::Leave { span, label: None, continues: false }],
+            }],
+        )
+    } else {
+        input.parse::<Token![loop]>()?;
+        (Repetition::Loop, block(input, errors)?)
+    };
+    Ok(Rule::Repeat { span, label, sort: sort.into(), body })
+}
+
 fn is_choose(input: ParseStream) -> bool {
     let ahead = input.fork();
     take_word(&ahead, "choose") && ahead.call(Pat::parse_single).is_ok() && ahead.peek(Token![in])
@@ -156,7 +186,10 @@ fn loop_header(input: ParseStream, errors: &mut Errors) -> syn::Result<LoopHeade
 
 fn simple(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     let span = input.span();
-    if take_keyword(input, "issue") {
+    if input.peek(Token![break]) || input.peek(Token![continue]) {
+        let continues = input.parse::<proc_macro2::TokenTree>()?.to_string() == "continue";
+        Ok(Rule::Leave { span, label: input.parse()?, continues })
+    } else if take_keyword(input, "issue") {
         Ok(Rule::Issue(term(input, errors)?))
     } else if take_keyword(input, "fail") {
         if !input.peek(LitStr) {
@@ -190,22 +223,15 @@ fn update_or_call(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> 
     if assignment_is_next(input) {
         input.parse::<Token![:]>()?;
         input.parse::<Token![=]>()?;
-        return Ok(Rule::Update { target, value: term(input, errors)? });
+        return Ok(Rule::Update { target, value: term(input, errors)?, equals: None });
     }
     match ungroup(&target) {
-        Expr::Assign(assign) => {
-            errors.at(assign.eq_token.span, "an update is written `:=`, not `=`");
-            Ok(Rule::Update { target: (*assign.left).clone(), value: (*assign.right).clone() })
-        }
-        Expr::Binary(sum)
-            if matches!(sum.op, syn::BinOp::AddAssign(_) | syn::BinOp::SubAssign(_)) =>
-        {
-            Ok(Rule::Sum(sum.clone()))
-        }
-        Expr::Binary(binary) if is_compound(binary.op) => Err(syn::Error::new_spanned(
-            binary.op,
-            "only `+=` and `-=` change a place; write this update in full, such as `x := x * 2`",
-        )),
+        Expr::Assign(syn::ExprAssign { left, right, eq_token, .. }) => Ok(Rule::Update {
+            target: (**left).clone(),
+            value: (**right).clone(),
+            equals: Some(eq_token.span),
+        }),
+        Expr::Binary(sum) if is_compound(sum.op) => Ok(Rule::Sum(sum.clone())),
         Expr::Tuple(unit) if unit.elems.is_empty() => Ok(Rule::Block(Vec::new())),
         _ => Ok(Rule::Call(target)),
     }

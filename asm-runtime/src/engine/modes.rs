@@ -15,6 +15,7 @@ use crate::notions::program::Program;
 pub(super) struct Running<'a, const FRESH: bool> {
     chooser: &'a mut Chooser,
     pub waiting: bool,
+    pub setbacks: usize,
     pub failure: Option<Failure>,
     pub branch: Branch,
 }
@@ -22,7 +23,7 @@ pub(super) struct Running<'a, const FRESH: bool> {
 impl<'a, const FRESH: bool> Running<'a, FRESH> {
     #[inline(always)]
     pub fn new(chooser: &'a mut Chooser) -> Self {
-        Self { chooser, waiting: false, failure: None, branch: Branch::ANY }
+        Self { chooser, waiting: false, setbacks: 0, failure: None, branch: Branch::ANY }
     }
 }
 
@@ -35,6 +36,7 @@ impl<P: Program, const FRESH: bool> Mode<P> for Running<'_, FRESH> {
 
     #[inline(always)]
     fn wait(&mut self) {
+        self.setbacks += 1;
         self.waiting = true;
     }
 
@@ -45,6 +47,7 @@ impl<P: Program, const FRESH: bool> Mode<P> for Running<'_, FRESH> {
 
     #[inline(always)]
     fn fail(&mut self, fault: Fault) {
+        self.setbacks += 1;
         if self.failure.is_none() {
             self.failure = Some(Failure::at::<P>(fault));
         }
@@ -52,6 +55,7 @@ impl<P: Program, const FRESH: bool> Mode<P> for Running<'_, FRESH> {
 
     #[inline(always)]
     fn clash(&mut self, describe: impl FnOnce() -> (Location, [(String, Fault); 2])) {
+        self.setbacks += 1;
         if self.failure.is_none() {
             let (location, updates) = describe();
             self.failure = Some(Failure::clash::<P>(&location, &updates));
@@ -61,6 +65,11 @@ impl<P: Program, const FRESH: bool> Mode<P> for Running<'_, FRESH> {
     #[inline(always)]
     fn pick(&mut self, place: u64, count: usize) -> usize {
         self.chooser.pick(place, count)
+    }
+
+    #[inline(always)]
+    fn setbacks(&self) -> usize {
+        self.setbacks
     }
 
     #[inline(always)]
@@ -78,6 +87,7 @@ impl<P: Program, const FRESH: bool> Mode<P> for Running<'_, FRESH> {
 pub(super) struct Tracking<'a> {
     pub chooser: &'a mut Chooser,
     pub waiting: bool,
+    pub setbacks: usize,
 }
 
 impl<P: Program> Mode<P> for Tracking<'_> {
@@ -89,6 +99,7 @@ impl<P: Program> Mode<P> for Tracking<'_> {
 
     #[inline(always)]
     fn wait(&mut self) {
+        self.setbacks += 1;
         self.waiting = true;
     }
 
@@ -98,14 +109,23 @@ impl<P: Program> Mode<P> for Tracking<'_> {
     }
 
     #[inline(always)]
-    fn fail(&mut self, _: Fault) {}
+    fn fail(&mut self, _: Fault) {
+        self.setbacks += 1;
+    }
 
     #[inline(always)]
-    fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {}
+    fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {
+        self.setbacks += 1;
+    }
 
     #[inline(always)]
     fn pick(&mut self, place: u64, count: usize) -> usize {
         self.chooser.pick(place, count)
+    }
+
+    #[inline(always)]
+    fn setbacks(&self) -> usize {
+        self.setbacks
     }
 
     #[inline(always)]
@@ -149,6 +169,11 @@ impl<P: Program, const BRANCH: u8> Mode<P> for Hasty<'_, BRANCH> {
     #[inline(always)]
     fn pick(&mut self, place: u64, count: usize) -> usize {
         self.chooser.pick(place, count)
+    }
+
+    #[inline(always)]
+    fn setbacks(&self) -> usize {
+        self.has_given_up.into()
     }
 
     #[inline(always)]
@@ -202,6 +227,11 @@ impl<P: Program> Mode<P> for Survey {
 
     fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {
         self.0 = true;
+    }
+
+    #[inline(always)]
+    fn setbacks(&self) -> usize {
+        self.0.into()
     }
 
     fn failed(&self) -> bool {

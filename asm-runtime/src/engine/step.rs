@@ -194,7 +194,7 @@ impl<P: Program> Engine<P> {
         loop {
             let Some(Exchange { queries, .. }) = self.exchange.get_mut() else { return false };
             queries.progress.begin(queries.len, P::Code::LOOPS);
-            let mut mode = Tracking { chooser: &mut self.chooser, waiting: false };
+            let mut mode = Tracking { chooser: &mut self.chooser, waiting: false, setbacks: 0 };
             Self::with_history(
                 &mut self.exchange,
                 #[inline(always)]

@@ -67,6 +67,7 @@ impl<P: Program> Traffic<P> {
             step: &self.step,
             saved: queries.clone(),
             waits: false,
+            setbacks: 0,
             strays: false,
         };
         let (mut updates, mut buffers) = (P::Code::NO_UPDATES, BuffersOf::<P>::default());
@@ -87,6 +88,7 @@ struct Checking<'a, P: Program> {
     step: &'a [Option<Asked<P>>],
     saved: Queries<P, Heap>,
     waits: bool,
+    setbacks: usize,
     /// Whether the rules have asked or announced what the step has not.
     strays: bool,
 }
@@ -99,12 +101,22 @@ impl<P: Program> Mode<P> for Checking<'_, P> {
     const STOPS: bool = false;
 
     fn wait(&mut self) {
+        self.setbacks += 1;
         self.waits = true;
     }
 
-    fn fail(&mut self, _: Fault) {}
+    fn fail(&mut self, _: Fault) {
+        self.setbacks += 1;
+    }
 
-    fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {}
+    fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {
+        self.setbacks += 1;
+    }
+
+    #[inline(always)]
+    fn setbacks(&self) -> usize {
+        self.setbacks
+    }
 
     fn failed(&self) -> bool {
         self.strays

@@ -247,6 +247,8 @@ pub trait Mode<P: Program>: Sized {
     fn fail(&mut self, fault: Fault);
     fn clash(&mut self, describe: impl FnOnce() -> (Location, [(String, Fault); 2]));
     fn failed(&self) -> bool;
+    /// A number that changes whenever a rule waits or fails.
+    fn setbacks(&self) -> usize;
     /// The index of one of `count` candidates.
     fn pick(&mut self, place: u64, count: usize) -> usize;
 

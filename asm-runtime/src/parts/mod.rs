@@ -5,6 +5,7 @@
 //! makes them in place once the step has succeeded. If it is in any doubt, it falls back on drafts.
 
 pub mod claims;
+pub mod copies;
 pub mod elements;
 pub mod methods;
 

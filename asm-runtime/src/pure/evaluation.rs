@@ -150,6 +150,7 @@ fn explain<P: Program>(
         caused: Causes::new(),
         announced: Causes::new(),
         waiting: false,
+        setbacks: 0,
         failure: None,
         clashing: Vec::new(),
         seen_clashing: HashSet::default(),
@@ -234,6 +235,7 @@ struct Explaining<P: Program> {
     caused: Causes<P>,
     announced: Causes<P>,
     waiting: bool,
+    setbacks: usize,
     failure: Option<Failure>,
     /// The updates that lost a clash, which the step itself does not keep.
     clashing: Vec<Update>,
@@ -258,14 +260,17 @@ impl<P: Program> Mode<P> for Explaining<P> {
     const STOPS: bool = !ExchangeOf::<P>::ASKS && !CAN_OUTLAST_PANIC;
 
     fn wait(&mut self) {
+        self.setbacks += 1;
         self.waiting = true;
     }
 
     fn fail(&mut self, fault: Fault) {
+        self.setbacks += 1;
         self.failure.get_or_insert_with(|| Failure::at::<P>(fault));
     }
 
     fn clash(&mut self, describe: impl FnOnce() -> (Location, [(String, Fault); 2])) {
+        self.setbacks += 1;
         let (location, updates) = describe();
         self.failure.get_or_insert_with(|| Failure::clash::<P>(&location, &updates));
         let [(_, winner), (second, _)] = updates;
@@ -273,6 +278,11 @@ impl<P: Program> Mode<P> for Explaining<P> {
         if self.seen_clashing.insert((winner.0, update.clone())) {
             self.clashing.push(update);
         }
+    }
+
+    #[inline(always)]
+    fn setbacks(&self) -> usize {
+        self.setbacks
     }
 
     fn failed(&self) -> bool {

@@ -128,6 +128,21 @@ impl<K: Debug, V> Table for Finite<K, V> {
     type Spot = usize;
     type Value = V;
     type Lasting = usize;
+    type Marks = alloc::vec::Vec<bool>;
+
+    #[inline(always)]
+    fn spot(&self, offset: &usize) -> usize {
+        *offset
+    }
+
+    fn cell_count(&self) -> usize {
+        self.cells.len()
+    }
+
+    #[inline(always)]
+    fn open(&mut self, offset: &usize) -> &mut V {
+        &mut self.cells[*offset]
+    }
 
     #[inline(always)]
     fn lasting(&self, offset: usize) -> usize {

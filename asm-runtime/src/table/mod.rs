@@ -5,6 +5,8 @@ pub mod finite;
 #[allow(missing_docs)]
 pub mod key;
 #[allow(missing_docs)]
+pub mod marks;
+#[allow(missing_docs)]
 pub mod rows;
 pub mod sparse;
 #[allow(missing_docs)]

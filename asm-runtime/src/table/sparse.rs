@@ -195,6 +195,35 @@ impl<K: Clone + Eq + Hash + Debug, V> Table for Sparse<K, V> {
     type Spot = Spot<K>;
     type Value = V;
     type Lasting = K;
+    type Marks = hashbrown::HashSet<K, FxBuildHasher>;
+
+    #[inline(always)]
+    fn spot(&self, key: &K) -> Spot<K> {
+        sparse_spot(self, key, |other, key| other == *key, K::clone).0
+    }
+
+    fn cell_count(&self) -> usize {
+        0
+    }
+
+    #[inline(always)]
+    fn open(&mut self, key: &K) -> &mut V
+    where
+        V: Value,
+    {
+        // `entry` may move the others even if the key is there.
+        match self.entries.find_bucket_index(hash_key(key), |(other, _)| other == key) {
+            Some(bucket) => &mut self.entries.get_bucket_mut(bucket).expect(PRESENT).1,
+            None => {
+                let entry = (key.clone(), self.initial.duplicate());
+                &mut self
+                    .entries
+                    .insert_unique(hash_key(key), entry, |(key, _)| hash_key(key))
+                    .into_mut()
+                    .1
+            }
+        }
+    }
 
     #[inline(always)]
     fn lasting(&self, spot: Spot<K>) -> K {

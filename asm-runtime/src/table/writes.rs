@@ -6,6 +6,7 @@ use alloc::vec::Vec;
 
 use hashbrown::HashTable;
 
+use super::marks::Marks;
 use crate::notions::code::Mode;
 use crate::notions::failure::Fault;
 use crate::notions::location::{Location, Symbol, Update};
@@ -21,6 +22,7 @@ pub trait Table {
     type Value;
     /// A location, in a form that outlasts writes to the table.
     type Lasting;
+    type Marks: Marks<Self::Lasting>;
 
     /// Only valid until the first `write` of the step.
     fn read(&self, spot: &Self::Spot) -> &Self::Value;
@@ -28,6 +30,13 @@ pub trait Table {
     where
         Self::Value: Value;
     fn lasting(&self, spot: Self::Spot) -> Self::Lasting;
+    fn spot(&self, at: &Self::Lasting) -> Self::Spot;
+    /// If they are numbered.
+    fn cell_count(&self) -> usize;
+    /// For a copy: it may keep an entry that has the initial value.
+    fn open(&mut self, at: &Self::Lasting) -> &mut Self::Value
+    where
+        Self::Value: Value;
     /// Gives what `change` gives.
     fn change(&mut self, at: Self::Lasting, change: impl FnOnce(&mut Self::Value) -> bool) -> bool
     where
@@ -87,6 +96,12 @@ impl<V: Value> Scalar<V> {
             }
         }
         false
+    }
+
+    /// As [`Writes::take_one`].
+    #[inline(always)]
+    pub fn take_one(&mut self, _: &V) -> Option<((), V)> {
+        self.0.take().map(|(value, _)| ((), value))
     }
 
     /// The update, which is at first the old value.
@@ -254,6 +269,23 @@ impl<T: Table<Value: Value>> Writes<T> {
         }
         self.cells.push(later);
         false
+    }
+
+    /// Takes the updates out, for the copy that a `seq` has of the table. That copy loses no entry.
+    #[inline(always)]
+    pub fn take_one(&mut self, table: &T) -> Option<(T::Lasting, T::Value)> {
+        // A new key can move the others, so it comes last.
+        while let Some(cell) = self.cells.pop() {
+            if !T::is_new(&cell.spot) {
+                return Some((table.lasting(cell.spot), cell.value));
+            }
+            self.new.push(cell);
+        }
+        let last = self.new.pop().map(|cell| (table.lasting(cell.spot), cell.value));
+        if last.is_none() {
+            self.clear();
+        }
+        last
     }
 
     /// A number for the location, and its update, which is at first the old value.

@@ -1,13 +1,13 @@
 //! Changes to parts of values: on a draft, or deferred. The runtime's `parts` says how they differ.
 
-use proc_macro2::{Ident, TokenStream};
+use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
 use super::roots::fail;
 use super::writer::Body;
 use crate::analysis::{Company, Making};
 use crate::generate::context::{number, numbered};
-use crate::model::{Change, Effect, MethodCall, Step, Term};
+use crate::model::{Change, Effect, MethodCall, Step, SymbolId, Term};
 use crate::tokens::generated_at;
 
 /// Each with its name.
@@ -15,11 +15,15 @@ type Arguments = Vec<(Ident, TokenStream)>;
 
 /// The way from a location to a part.
 #[derive(Default)]
-struct Way {
-    /// Moves `__old` along it in the old state, and checks each step.
-    check: TokenStream,
+pub struct Way {
+    /// Moves `__old` along it, and checks each step.
+    pub check: TokenStream,
     /// Moves `__part` along it in a value that can be changed.
-    descend: TokenStream,
+    pub descend: TokenStream,
+    /// The same, as far as the part that is claimed.
+    pub to_claimed: TokenStream,
+    /// Moves `__old` along it once more, as far as it goes, and adds the addresses to `__path`.
+    pub retrace: TokenStream,
     /// Of the parts on the way.
     addresses: Vec<Ident>,
 }
@@ -27,33 +31,34 @@ struct Way {
 impl Body<'_> {
     pub fn change(&mut self, change: &Change) -> TokenStream {
         let (location, asks) = (&change.location, change.terms().into_iter().any(Term::asks));
+        let is_outermost = self.frames.is_empty();
         let root = self.root(asks, |this| {
-            let (old, way) = (this.old_value(change), this.way(change));
-            let (check, (arguments, make)) = (&way.check, this.effect(change));
+            let (old, way) = (this.old_value(change), this.way(change, this.context.analysis.changes.company(change) == Company::Unknown));
+            let (check, (arguments, make)) = (&way.check, this.effect(change, true));
             let ((names, values), make): ((Vec<_>, Vec<_>), _) =
                 (arguments.into_iter().unzip(), this.make(change, &way, &make));
-            quote_spanned!(generated_at(location.span)=> (if __M::TRACKS { true } else {
+            quote_spanned!(generated_at(location.span)=> (if __M::TRACKS && #is_outermost { true } else {
             #old #check
             let __fits = match (#(#values,)*) { (#(#names,)*) => { #make } };
             __fits
             }))
         });
-        let name = &self.context.program.symbols[location.symbol].name;
-        let clash = self.site(
-            "Clash",
-            &format!("clash: an earlier change of `{name}` overlaps the one"),
-            location.span,
-        );
+        let clash = self.overlap(location.symbol, location.span);
         // Alternatives are tried one at a time, so a change that another would undo must count too.
-        let survey = self.context.analysis.chooses.then(|| quote! {
+        let survey = (self.context.analysis.chooses && is_outermost).then(|| quote! {
             if __M::SURVEYS && <Self as __asm::Code<Self>>::discard(__state, __updates, __buffers) { return __mode.give_up(); }
         });
         let made = root.branch(quote!(#survey), fail(&clash), &quote!());
         quote!(#made;)
     }
 
+    pub fn overlap(&mut self, symbol: SymbolId, span: Span) -> TokenStream {
+        let name = &self.context.program.symbols[symbol].name;
+        self.site("Clash", &format!("clash: an earlier change of `{name}` overlaps the one"), span)
+    }
+
     /// Binds `__spot` and `__old`.
-    fn old_value(&mut self, Change { location, .. }: &Change) -> TokenStream {
+    pub fn old_value(&mut self, Change { location, .. }: &Change) -> TokenStream {
         let (symbol, field) =
             (&self.context.program.symbols[location.symbol], self.field(location));
         if !symbol.is_table() {
@@ -64,7 +69,7 @@ impl Body<'_> {
         quote!(let __spot = (#spot).0; let __old = __asm::Table::read(&#field, &__spot);)
     }
 
-    fn way(&mut self, change: &Change) -> Way {
+    pub fn way(&mut self, change: &Change, is_claimed: bool) -> Way {
         let mut way = Way::default();
         for (depth, step) in change.path.iter().enumerate() {
             let at = generated_at(change.location.span);
@@ -100,21 +105,25 @@ impl Body<'_> {
                     )
                 }
             };
+            if is_claimed && depth < change.claimed_steps() {
+                way.to_claimed.extend(descend.clone());
+                way.retrace.extend(retrace(step, depth, &check));
+            }
             way.check.extend(check);
             way.descend.extend(descend);
-            let needs_address =
-                self.context.analysis.changes.companies[&change.id] == Company::Unknown;
-            if needs_address && depth < change.claimed_steps() && !matches!(step, Step::Deref) {
+            if is_claimed && depth < change.claimed_steps() && !matches!(step, Step::Deref) {
                 let address = format_ident!("__address_{depth}");
                 way.check.extend(quote!(let #address = __asm::address(__old);));
                 way.addresses.push(address);
+                way.retrace.extend(quote!(__path.push(__asm::address(__old));));
             }
         }
         way
     }
 
     /// The arguments, and statements that change `__part`.
-    fn effect(&mut self, change: &Change) -> (Arguments, TokenStream) {
+    pub fn effect(&mut self, change: &Change, is_statement: bool) -> (Arguments, TokenStream) {
+        let end = is_statement.then(|| quote!(;));
         let named = |value| vec![(format_ident!("__value"), value)];
         match &change.effect {
             Effect::Set(value) => {
@@ -129,7 +138,7 @@ impl Body<'_> {
                 (named(given), quote!(#sum;))
             }
             Effect::Calls(calls) => match change.standard_method() {
-                Some(name) => self.standard_call(name, &calls[0]),
+                Some(name) => self.standard_call(name, &calls[0], is_statement),
                 None => {
                     let mut call = |call: &MethodCall| {
                         call.with(
@@ -139,14 +148,19 @@ impl Body<'_> {
                     let calls: TokenStream = calls.iter().map(&mut call).collect();
                     (
                         Vec::new(),
-                        quote_spanned!(generated_at(change.location.span)=> __part #calls;),
+                        quote_spanned!(generated_at(change.location.span)=> __part #calls #end),
                     )
                 }
             },
         }
     }
 
-    fn standard_call(&mut self, name: &str, call: &MethodCall) -> (Arguments, TokenStream) {
+    fn standard_call(
+        &mut self,
+        name: &str,
+        call: &MethodCall,
+        is_statement: bool,
+    ) -> (Arguments, TokenStream) {
         let (names, span) = (numbered("given", call.arguments.len()), call.written.method.span());
         let values: Vec<_> = call.arguments.iter().map(|argument| self.value(argument)).collect();
         let (test, indices) = match name {
@@ -160,10 +174,8 @@ impl Body<'_> {
             quote!(if #(__asm::methods(&*__part).#test(&#indices))||* { #outside })
         });
         let made = call.with(&names.iter().map(|name| quote!(#name)).collect::<Vec<_>>());
-        (
-            names.into_iter().zip(values).collect(),
-            quote_spanned!(generated_at(span)=> #check let _ = __part #made;),
-        )
+        let made = if is_statement { quote!(let _ = __part #made;) } else { quote!(__part #made) };
+        (names.into_iter().zip(values).collect(), quote_spanned!(generated_at(span)=> #check #made))
     }
 
     /// An expression that is false if the change clashes.
@@ -187,7 +199,9 @@ impl Body<'_> {
             let __claim = #claim;
             __claim != __asm::Claim::Overlap && { #descend #again { #make true } }
         };
-        if context.analysis.changes.symbols[&location.symbol] == Making::OnDraft {
+        if !self.frames.is_empty()
+            || context.analysis.changes.symbols[&location.symbol] == Making::OnDraft
+        {
             return on_draft;
         }
         let deferred = self.defer(change, way, make);
@@ -201,7 +215,7 @@ impl Body<'_> {
             Effect::Calls(_) => quote!(Call),
         };
         let symbol = number(change.location.symbol);
-        match self.context.analysis.changes.companies[&change.id] {
+        match self.context.analysis.changes.company(change) {
             Company::None => quote!(__asm::Claim::First),
             Company::Alike => quote!(__asm::Claim::Again),
             Company::Unknown => {
@@ -265,5 +279,18 @@ impl Body<'_> {
             let __plan = #plan;
             match __plan { __asm::Some(__plan) => { #lasting #keep } __asm::None => __needs_drafts.set(true) }
         }
+    }
+}
+
+/// The step of a way that has been checked in another value.
+fn retrace(step: &Step, depth: usize, check: &TokenStream) -> TokenStream {
+    let way = format_ident!("__way_{depth}");
+    match step {
+        Step::Field(_) | Step::Deref => check.clone(),
+        Step::Unwrap(_) => quote!(let __old = __asm::Defined::defined(__old)?;),
+        Step::Index(_) => quote! {
+            if __asm::indexed(__old, &#way.index()).is_outside() { return __asm::None; }
+            let __old = &(*__old)[#way.index()];
+        },
     }
 }

@@ -25,7 +25,11 @@ impl Body<'_> {
         let outer = std::mem::take(&mut self.faults.unwinds);
         let code = self.code(&over.range);
         let range = match &code.tokens {
-            place if code.place == Place::Lasting && !over.range.facts.is_primitive => {
+            place
+                if code.place == Place::Lasting
+                    && !over.range.facts.is_primitive
+                    && !self.is_in_order() =>
+            {
                 quote_spanned!(generated_at(over.range.span)=> __asm::items(&#place).cloned())
             }
             _ => code.owned(&over.range),
@@ -108,8 +112,8 @@ impl Body<'_> {
         };
         let rule = range.rule(quote!(__range), each);
         match self.context.analysis.nodes_in_loops {
-            Some(_) => quote!(if !__M::TRACKS { #rule }),
-            None => rule,
+            Some(_) if self.frames.is_empty() => quote!(if !__M::TRACKS { #rule }),
+            _ => rule,
         }
     }
 

@@ -14,6 +14,7 @@ mod places;
 mod quorums;
 mod roots;
 mod rules;
+mod sequences;
 mod terms;
 mod updates;
 mod writer;

@@ -12,14 +12,7 @@ use crate::tokens::{canonical_text, generated_at};
 impl Body<'_> {
     pub fn arithmetic(&mut self, op: BinOp, [left, right]: &[Term; 2], span: Span) -> TokenStream {
         let symbol = canonical_text(op);
-        let (check, problem) = match symbol.trim_end_matches('=') {
-            "+" => ("add", "integer overflow"),
-            "-" => ("sub", "integer overflow"),
-            "*" => ("mul", "integer overflow"),
-            "/" => ("div", "division by zero or overflow"),
-            "%" => ("rem", "division by zero or overflow"),
-            _ => ("shift", "integer overflow"),
-        };
+        let (check, problem) = check_of(&symbol).unwrap_or(("shift", "integer overflow"));
         let (check, at) = (format_ident!("{check}"), generated_at(span));
         let l = quote_spanned!(generated_at(left.span)=> __left);
         let r = quote_spanned!(generated_at(right.span)=> __right);
@@ -45,14 +38,15 @@ impl Body<'_> {
         })
     }
 
-    /// `*__part += value`, or the same with `-=`.
+    /// `*__part += value`, or the like.
     pub fn sum(&mut self, op: BinOp, value: &Term) -> TokenStream {
         let (span, name) = (syn::spanned::Spanned::span(&op), quote!(__value));
-        let check = if matches!(op, BinOp::AddAssign(_)) { quote!(add) } else { quote!(sub) };
-        let (number, fault) = (
-            number(value, &name),
-            self.raise_new(&format!("integer overflow in `{}`", canonical_text(op)), span),
-        );
+        let symbol = canonical_text(op);
+        let Some((check, problem)) = check_of(&symbol) else {
+            return quote_spanned!(generated_at(span)=> *__part #op #name);
+        };
+        let (check, number) = (format_ident!("{check}"), number(value, &name));
+        let fault = self.raise_new(&format!("{problem} in `{symbol}`"), span);
         quote_spanned!(generated_at(span)=> match __asm::arithmetic::#check::<_, _, ()>(&*__part, #number) {
             __asm::arithmetic::Checked::Fault => #fault,
             _ => *__part #op #name,
@@ -106,4 +100,17 @@ fn number(term: &Term, variable: &TokenStream) -> TokenStream {
     } else {
         quote_spanned!(generated_at(term.span)=> __asm::operand(&#variable).number())
     }
+}
+
+/// The runtime's check of an operator, and what it finds.
+fn check_of(symbol: &str) -> Option<(&'static str, &'static str)> {
+    Some(match symbol.trim_end_matches('=') {
+        "+" => ("add", "integer overflow"),
+        "-" => ("sub", "integer overflow"),
+        "*" => ("mul", "integer overflow"),
+        "/" => ("div", "division by zero or overflow"),
+        "%" => ("rem", "division by zero or overflow"),
+        "<<" | ">>" => ("shift", "integer overflow"),
+        _ => return None,
+    })
 }

@@ -4,15 +4,21 @@ use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
 use super::code::{Code, Place, Prelude, fill};
-use super::writer::Body;
+use super::writer::{Body, copy};
 use crate::generate::context::{numbered, tuple_or_single};
 use crate::model::types::is_primitive;
 use crate::model::{Kind, Location, Shape, Term};
 use crate::tokens::generated_at;
 
 impl Body<'_> {
-    /// The symbol's field, under the name as the user wrote it here.
+    /// The symbol's field, under the name as the user wrote it here, or the copy that a `seq` has of it.
     pub fn field(&self, location: &Location) -> TokenStream {
+        let sequence = location.sequence.or(self.reads_from);
+        let mut around = self.frames.iter().rev().skip_while(|frame| Some(frame.scope) != sequence);
+        if let Some(frame) = around.find(|frame| frame.symbols.contains(&location.symbol)) {
+            let copy = copy(frame.scope, location.symbol);
+            return quote_spanned!(generated_at(location.span)=> #copy.value);
+        }
         let mut field = self.context.program.symbols[location.symbol].name.clone();
         field.set_span(location.span);
         quote_spanned!(generated_at(location.span)=> __state.#field)

@@ -5,7 +5,7 @@ use quote::{format_ident, quote, quote_spanned};
 
 use super::code::Place;
 use super::roots::{Head, Root, fail, stop_after_failure};
-use super::writer::{Attempt, Body, Leaves, label};
+use super::writer::{Attempt, Body, Leaves, caught, label};
 use crate::analysis::Region;
 use crate::model::{Arm, Kind, Rule, Term};
 use crate::tokens::generated_at;
@@ -17,7 +17,7 @@ impl Body<'_> {
         quote!(#nodes #rule)
     }
 
-    fn rule(&mut self, rule: &Rule) -> TokenStream {
+    pub fn rule(&mut self, rule: &Rule) -> TokenStream {
         match rule {
             Rule::Block(rules) => rules.iter().map(|rule| self.rule(rule)).collect(),
             Rule::Titled(title, rule) => {
@@ -26,6 +26,19 @@ impl Body<'_> {
             }
             Rule::Update { id, location, value } => self.update(*id, location, value),
             Rule::Change(change) => self.change(change),
+            Rule::Seq(sequence) => self.seq(sequence),
+            Rule::Statement(_, rule) => self.statement(rule),
+            Rule::Par(symbols, rule) => self.par(symbols, rule),
+            Rule::Repeat { scope, over, body } => self.repetition(*scope, over.as_deref(), body),
+            Rule::Leave { scope, continues } => Self::leave(*scope, *continues),
+            Rule::Do(term) => {
+                let done = self.root(term.asks(), |this| {
+                    let effect = this.code(term).tokens;
+                    quote!({ let _ = #effect; })
+                });
+                let done = done.then(&[(quote!(()), quote!())], &quote!());
+                quote!(#done;)
+            }
             Rule::Issue(term) => {
                 let Kind::Ask(ask) = &term.kind else { return quote!() };
                 let issued = self.decided(|this| this.issued(term, ask));
@@ -77,6 +90,14 @@ impl Body<'_> {
         let mut unwinds = false;
         let attempt = |this: &mut Self| {
             let attempt = this.open_attempt(write);
+            // A statement cannot stand in a closure, since it may `break`.
+            if attempt.unwinds && this.is_in_order() {
+                return Attempt {
+                    tokens: caught(attempt.result(), true),
+                    can_fault: true,
+                    unwinds: false,
+                };
+            }
             unwinds = attempt.unwinds;
             attempt
         };
@@ -124,7 +145,7 @@ impl Body<'_> {
         let mut by_reference = false;
         let head = self.head(term.asks(), |this| {
             let code = this.code(term);
-            by_reference = term.facts.is_place && code.place != Place::No;
+            by_reference = !this.is_in_order() && term.facts.is_place && code.place != Place::No;
             let place = &code.tokens;
             if by_reference { quote!(&#place) } else { code.owned(term) }
         });

@@ -69,6 +69,7 @@ impl Body<'_> {
             Kind::Key(inner, ty) => self.owned_key(inner, ty),
             Kind::Lift(inner, ty) => self.lift(inner, ty.as_deref()),
             Kind::Call(call) => self.call(call),
+            Kind::Change { change, is_statement } => self.change_in_order(change, *is_statement),
             Kind::Arithmetic(op, operands) => self.arithmetic(*op, operands, term.span),
             Kind::Negate(operand) => self.negation(operand, term.span),
             Kind::Not(operand) => {
@@ -97,7 +98,7 @@ impl Body<'_> {
         )
     }
 
-    fn call(&mut self, Call { function, arguments, given }: &Call) -> TokenStream {
+    fn call(&mut self, call @ Call { function, arguments, given, .. }: &Call) -> TokenStream {
         let function = &self.context.program.functions[*function];
         let mut passed = Vec::new();
         for (argument, (_, ty)) in arguments.iter().zip(&function.parameters) {
@@ -109,6 +110,9 @@ impl Body<'_> {
             } else {
                 self.attempt(|this| this.value(argument)).result()
             });
+        }
+        if call.sequence.or(self.reads_from).is_some() {
+            return self.call_in_sequence(call, &passed);
         }
         for node in given {
             let reference =

@@ -52,7 +52,10 @@ impl Body<'_> {
             Storage::Rows => quote!(__buffers.#pending.single),
             _ => quote!(__buffers.#pending),
         };
-        let store = match (storage, &context.analysis.updates.checks[&id]) {
+        let store = match (
+            storage,
+            context.analysis.updates.checks.get(&id).unwrap_or(&Check::Stored),
+        ) {
             (_, Check::Local { own, earlier }) => {
                 let (own, earlier) = (held(Some(*own)), earlier.iter().map(|it| held(Some(*it))));
                 quote! {
@@ -69,7 +72,7 @@ impl Body<'_> {
                 quote!(if #buffer.merge((__spot, __value, #site), &#field, #symbol, __mode) { #stop })
             }
         };
-        if self.is_in_loop && !in_row {
+        if self.is_in_loop && !in_row && self.frames.is_empty() {
             return quote!(if !__M::TRACKS { #store });
         } else if !in_row {
             return store;

@@ -7,7 +7,7 @@ use quote::{format_ident, quote};
 
 use crate::analysis::{Placement, Region};
 use crate::generate::context::{Context, number, position};
-use crate::model::{ExternalId, Function, NodeId, SymbolId, Term};
+use crate::model::{ExternalId, Function, NodeId, ScopeId, SymbolId, Term};
 use crate::tokens::name_of;
 
 /// What the functions of one machine collect together.
@@ -35,12 +35,28 @@ pub struct Body<'a> {
     pub slots: Vec<Ident>,
     /// Whether an instance of a loop with queries may be under way.
     pub is_in_loop: bool,
+    /// The `seq`s around this rule, outermost first.
+    pub frames: Vec<Frame>,
+    /// The `seq` in which a function is being written out.
+    pub reads_from: Option<ScopeId>,
     /// The tables of which a loop around this rule writes a row.
     pub rows: Vec<SymbolId>,
     numbers_used: usize,
     pub asker: Option<Asker>,
     /// The fingerprint of the location being updated, whose value is in `__old`.
     pub spot: Option<String>,
+}
+
+/// A `seq` around the rule being written.
+pub struct Frame {
+    pub scope: ScopeId,
+    pub symbols: BTreeSet<SymbolId>,
+    /// Whether the rule is a statement of it, and not part of a parallel one.
+    pub is_in_order: bool,
+}
+
+pub fn copy(sequence: ScopeId, symbol: SymbolId) -> Ident {
+    format_ident!("__copy_{sequence}_{symbol}")
 }
 
 #[derive(Clone, Copy, Default)]
@@ -133,6 +149,8 @@ impl<'a> Body<'a> {
             leaves: Vec::new(),
             slots: Vec::new(),
             is_in_loop: false,
+            frames: Vec::new(),
+            reads_from: None,
             rows: Vec::new(),
             numbers_used: 0,
             asker: None,

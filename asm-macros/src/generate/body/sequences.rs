@@ -1,0 +1,235 @@
+//! `seq`. It works on copies of the symbols that it changes. If nothing else can change one of them,
+//! the copy becomes the update. Otherwise each change also claims its place, and is repeated on the draft.
+
+use std::collections::BTreeSet;
+
+use proc_macro2::{Span, TokenStream};
+use quote::quote;
+
+use super::changes::Way;
+use super::loops::nth;
+use super::roots::fail;
+use super::writer::{Body, Frame, copy, label};
+use crate::analysis::{Placement, Region};
+use crate::generate::context::number;
+use crate::model::{Binder, Call, Change, Location, Rule, ScopeId, Sequence, SymbolId};
+use crate::tokens::generated_at;
+
+impl Body<'_> {
+    pub fn is_in_order(&self) -> bool {
+        self.frames.last().is_some_and(|frame| frame.is_in_order)
+    }
+
+    /// The symbol as the rules around the innermost `seq` see it.
+    fn outer_field(&self, symbol: SymbolId, span: Span) -> TokenStream {
+        let sequence = self.frames.iter().rev().nth(1).map(|frame| frame.scope);
+        self.field(&Location { symbol, span, key: Vec::new(), sequence })
+    }
+
+    fn is_shared(&self, symbol: SymbolId) -> bool {
+        self.frames.len() > 1 || self.context.analysis.changes.shared.contains(&symbol)
+    }
+
+    fn pending(
+        &self,
+        symbol: SymbolId,
+        span: Span,
+        [updates, buffers]: [TokenStream; 2],
+    ) -> TokenStream {
+        let field = self.context.pending_field(symbol, None, span);
+        if self.context.program.symbols[symbol].is_table() {
+            quote!(#buffers.#field)
+        } else {
+            quote!(#updates.#field)
+        }
+    }
+
+    pub fn seq(&mut self, Sequence { scope, span, symbols, body, .. }: &Sequence) -> TokenStream {
+        self.frames.push(Frame { scope: *scope, symbols: symbols.clone(), is_in_order: true });
+        let (mut start, mut end, mut after) = <(TokenStream, TokenStream, TokenStream)>::default();
+        for &symbol in symbols {
+            let (copy, field) = (copy(*scope, symbol), self.outer_field(symbol, *span));
+            let sort = if self.context.program.symbols[symbol].is_table() {
+                quote!(TableCopy)
+            } else {
+                quote!(ValueCopy)
+            };
+            start.extend(quote!(let mut #copy = __asm::#sort::of(&#field);));
+            if !self.is_shared(symbol) {
+                let (pending, site) = (
+                    self.pending(symbol, *span, [quote!(__updates), quote!(__buffers)]),
+                    self.update_site(*span),
+                );
+                end.extend(quote!(#copy.hand_to(&mut #pending, &#field, #site);));
+            }
+        }
+        if symbols.iter().any(|symbol| self.is_shared(*symbol)) {
+            start.extend(quote!(let (__owner, __overlap) = (__buffers.__claims.new_owner(), ::core::cell::Cell::new(__asm::None));));
+            // A clash with other rules stops no statement, so that their order does not matter.
+            let fail = fail(&quote!(__fault));
+            after = quote!(if let __asm::Some(__fault) = __overlap.get() { #fail });
+        }
+        if body.has(&|rule| matches!(rule, Rule::Par(..))) {
+            start.extend(quote!(let __scratch = &mut <<Self as __asm::Code<Self>>::Buffers as ::core::default::Default>::default();));
+        }
+        let outer = std::mem::replace(&mut self.is_in_loop, true);
+        let (statements, label) = (self.region(body), label("seq", *scope));
+        self.is_in_loop = outer;
+        self.frames.pop();
+        // One candidate cannot be tried after another, since the first has changed the copies.
+        let survey = body.chooses().then(|| {
+            quote!(if __M::SURVEYS {
+                return __mode.give_up();
+            })
+        });
+        let is_needed = if self.frames.is_empty() && !body.asks() {
+            quote!(!__M::TRACKS)
+        } else {
+            quote!(true)
+        };
+        quote!(#survey if #is_needed { let __setbacks = __mode.setbacks(); #start #label: { #statements #end } #after })
+    }
+
+    /// Leaves the `seq` if a rule of it has failed or waits.
+    fn stop_if_set_back(&self, rule: &Rule) -> TokenStream {
+        let label = label("seq", self.frames.last().map_or(0, |frame| frame.scope));
+        let may_go_on = (!rule.asks()).then(|| quote!(!__M::STOPS &&));
+        quote!(if #may_go_on __mode.setbacks() != __setbacks { break #label; })
+    }
+
+    pub fn statement(&mut self, rule: &Rule) -> TokenStream {
+        let (statement, stop) = (self.region(rule), self.stop_if_set_back(rule));
+        quote!({ #statement } #stop)
+    }
+
+    pub fn repetition(
+        &mut self,
+        scope: ScopeId,
+        over: Option<&Binder>,
+        body: &Rule,
+    ) -> TokenStream {
+        let (label, nth) = (label("loop", scope), nth(scope));
+        let Some(over) = over else {
+            let body = self.region(body);
+            return match self.context.program.counted.contains(&scope) {
+                true => quote!(#label: for #nth in 0.. { #body }),
+                false => quote!(#label: loop { #body }),
+            };
+        };
+        let (range, body) = (self.head(false, |this| this.range(over, true)), self.region(body));
+        let each = self.each(over, &body);
+        range.rule(quote!(__range), quote!(#label: #each))
+    }
+
+    pub fn leave(scope: ScopeId, continues: bool) -> TokenStream {
+        let label = label("loop", scope);
+        if continues { quote!(continue #label;) } else { quote!(break #label;) }
+    }
+
+    /// Parallel rules have updates of their own, which are then made on the copies.
+    pub fn par(&mut self, symbols: &BTreeSet<SymbolId>, rule: &Rule) -> TokenStream {
+        self.frames.last_mut().into_iter().for_each(|frame| frame.is_in_order = false);
+        let rules = self.rule(rule);
+        self.frames.last_mut().into_iter().for_each(|frame| frame.is_in_order = true);
+        let (mut commit, stop, span) =
+            (TokenStream::new(), self.stop_if_set_back(rule), Span::call_site());
+        for &symbol in symbols {
+            let pending = self.pending(symbol, span, [quote!(__own_updates), quote!(__scratch)]);
+            let copy = copy(self.frames.last().map_or(0, |frame| frame.scope), symbol);
+            let span = self.context.program.symbols[symbol].name.span();
+            let write = self.on_copy(symbol, span, &Way::default(), &quote!(*__part = __new));
+            commit.extend(quote!(while let __asm::Some((__at, __new)) = #pending.take_one(&#copy.value) { #write; }));
+        }
+        let claims = self
+            .context
+            .analysis
+            .changes
+            .needs_claims()
+            .then(|| quote!(__scratch.__claims.clear();));
+        quote! {
+            let __own_updates = &mut { <Self as __asm::Code<Self>>::NO_UPDATES };
+            { let (__updates, __buffers) = (&mut *__own_updates, &mut *__scratch); #rules }
+            #stop #commit #claims
+        }
+    }
+
+    /// A change as a term, whose value is that of its last call.
+    pub fn change_in_order(&mut self, change: &Change, is_statement: bool) -> TokenStream {
+        let (location, field) = (&change.location, self.field(&change.location));
+        let (old, way) =
+            (self.old_value(change), self.way(change, self.is_shared(location.symbol)));
+        let at = match self.context.program.symbols[location.symbol].is_table() {
+            true => quote!(__asm::Table::lasting(&#field, __spot)),
+            false => quote!(()),
+        };
+        let (arguments, make) = self.effect(change, is_statement);
+        let ((names, values), check): ((Vec<_>, Vec<_>), _) =
+            (arguments.into_iter().unzip(), &way.check);
+        let made = self.on_copy(location.symbol, location.span, &way, &make);
+        quote::quote_spanned!(generated_at(location.span)=> {
+            #old
+            let __at = #at;
+            #check
+            let __made = match (#(#values,)*) { (#(#names,)*) => #made };
+            __made
+        })
+    }
+
+    /// Runs `make` on the part that `way` leads to from the location `__at`.
+    fn on_copy(
+        &mut self,
+        symbol: SymbolId,
+        span: Span,
+        way: &Way,
+        make: &TokenStream,
+    ) -> TokenStream {
+        let (copy, descend) =
+            (copy(self.frames.last().map_or(0, |frame| frame.scope), symbol), &way.descend);
+        let made = quote!({ let __part = #copy.open(&__at); #descend #make });
+        if !self.is_shared(symbol) {
+            return made;
+        }
+        let (field, site) = (self.outer_field(symbol, span), self.update_site(span));
+        let pending = self.pending(symbol, span, [quote!(__updates), quote!(__buffers)]);
+        let (old, draft) = match self.context.program.symbols[symbol].is_table() {
+            true => (
+                quote!(let __spot = __asm::Table::spot(&#field, &__at); let __old = __asm::Table::read(&#field, &__spot);),
+                quote!(#pending.draft(__spot, &#field, #site)),
+            ),
+            false => {
+                (quote!(let __old = &#field;), quote!((0_u64, #pending.draft(&#field, #site))))
+            }
+        };
+        let clash = self.overlap(symbol, span);
+        let (symbol, Way { retrace, to_claimed, .. }) = (number(symbol), way);
+        quote!({
+            let __made = #made;
+            #old
+            let mut __path = __asm::Vec::new();
+            let _ = (|| { let _ = (&__old, &mut __path); #retrace __asm::Some(()) })();
+            let (__root, __part) = #draft;
+            if __overlap.get().is_none() && __buffers.__claims.take((#symbol, __root), &__path, __owner) {
+                let __new = { let __part = #copy.open(&__at); #to_claimed __asm::Value::duplicate(&*__part) };
+                #to_claimed
+                *__part = __new;
+            } else {
+                __overlap.set(__overlap.get().or(__asm::Some(#clash)));
+            }
+            __made
+        })
+    }
+
+    /// A function reads the state, so in a `seq` its body is written out, to read the copies.
+    pub fn call_in_sequence(&mut self, call: &Call, arguments: &[TokenStream]) -> TokenStream {
+        let function = &self.context.program.functions[call.function];
+        let placement = Placement::of_term(self.context.program, &function.body, &[]);
+        let outer =
+            (std::mem::replace(&mut self.placement, placement), self.reads_from, self.spot.take());
+        self.reads_from = call.sequence.or(self.reads_from);
+        let nodes = self.declare_nodes(Region::Term(&function.body));
+        let value = self.attempt(|this| this.value(&function.body)).result();
+        (self.placement, self.reads_from, self.spot) = outer;
+        let names = function.parameters.iter().map(|(name, _)| name);
+        self.or_raise(&quote!((match (#(#arguments,)*) { (#(#names,)*) => { #nodes let __result = #value; __result } })))
+    }
+}

@@ -1,0 +1,188 @@
+//! `seq`: statements that run in order, on copies of the symbols that they change.
+
+use proc_macro2::Span;
+use quote::quote;
+use syn::spanned::Spanned;
+use syn::{Expr, Lifetime, Pat, Type};
+
+use super::Lowering;
+use super::scope::{Bound, Resolved};
+use super::typing::typed;
+use crate::model::{Kind, Mutability, Rule, Scope, ScopeId, Sequence, Term};
+use crate::syntax::{self, Repetition};
+use crate::tokens::leaves;
+
+/// Where a term stands in a `seq`.
+#[derive(Clone, Copy)]
+pub struct Position {
+    pub sequence: ScopeId,
+    pub statement: ScopeId,
+    /// Not inside `par`, `forall` or a named rule.
+    pub is_in_order: bool,
+}
+
+impl Lowering<'_> {
+    pub fn is_in_order(&self) -> bool {
+        self.around.position.is_some_and(|position| position.is_in_order)
+    }
+
+    /// Ties a term whose value may differ from one statement to the next to this one.
+    pub fn pin(&self, mut term: Term) -> Term {
+        if let Some(position) = self.around.position {
+            term.facts.scopes.extend(self.open_loops.iter().chain([&position.statement]));
+        }
+        term
+    }
+
+    pub fn seq(&mut self, span: Span, statements: &[syntax::Rule]) -> Rule {
+        let (scope, first_change) = (self.open_scope(Scope::Once), self.worked_on.len());
+        let outer_loops = std::mem::take(&mut self.labels);
+        let body = self.scoped(|this| {
+            this.around.position =
+                Some(Position { sequence: scope, statement: scope, is_in_order: true });
+            this.branch(|this| this.block(statements))
+        });
+        self.labels = outer_loops;
+        (self.updates, self.repeatable) = (self.updates + 1, self.repeatable + 1);
+        let symbols = self.worked_on[first_change..].iter().copied().collect();
+        Rule::Seq(Box::new(Sequence { id: self.updates, scope, span, symbols, body }))
+    }
+
+    /// In a `seq` it makes a statement of the rule.
+    pub fn statement(&mut self, lower: impl FnOnce(&mut Self) -> Option<Rule>) -> Option<Rule> {
+        let Some(outer) = self.around.position.filter(|position| position.is_in_order) else {
+            return lower(self);
+        };
+        let statement = self.open_scope(Scope::Once);
+        self.around.position = Some(Position { statement, ..outer });
+        let rule = lower(self);
+        self.around.position = Some(outer);
+        rule.map(|rule| Rule::Statement(statement, rule.into()))
+    }
+
+    /// In a `seq`, rules that run in parallel are one statement.
+    pub fn parallel(&mut self, lower: impl FnOnce(&mut Self) -> Option<Rule>) -> Option<Rule> {
+        let Some(outer) = self.around.position.filter(|position| position.is_in_order) else {
+            return lower(self);
+        };
+        let (first_change, labels) = (self.worked_on.len(), std::mem::take(&mut self.labels));
+        let in_force = std::mem::take(&mut self.calls_in_force);
+        self.around.position = Some(Position { is_in_order: false, ..outer });
+        let rule = lower(self);
+        (self.around.position, self.labels, self.calls_in_force) = (Some(outer), labels, in_force);
+        Some(Rule::Par(self.worked_on[first_change..].iter().copied().collect(), rule?.into()))
+    }
+
+    /// A `let` that is evaluated where it stands is a `match` whose one arm is the rest of the block.
+    pub fn variable(
+        &mut self,
+        pattern: &Pat,
+        ty: Option<&Type>,
+        term: &Expr,
+        rest: impl FnOnce(&mut Self) -> Rule,
+    ) -> Rule {
+        let term = ty.into_iter().fold(self.term(term), typed);
+        let arm = self.arm(&term, pattern, [].iter(), |this| {
+            if let (Pat::Ident(syn::PatIdent { by_ref: None, subpat: None, .. }), Some(binding)) =
+                (pattern, this.bindings.last_mut())
+            {
+                if let Bound::Term(Term { facts, .. }) = &mut binding.bound {
+                    (facts.is_primitive, facts.is_bool) =
+                        (term.facts.is_primitive, term.facts.is_bool);
+                    (facts.option_depth, facts.is_message) =
+                        (term.facts.option_depth, term.facts.is_message);
+                }
+            }
+            rest(this)
+        });
+        Rule::Match { term, arms: vec![arm] }
+    }
+
+    pub fn repetition(
+        &mut self,
+        span: Span,
+        label: Option<&Lifetime>,
+        sort: &Repetition,
+        body: &[syntax::Rule],
+    ) -> Option<Rule> {
+        if !self.is_in_order() {
+            self.errors.at(span, "a step has no loops outside `seq { .. }`; `forall i in range { .. }` runs rules in parallel");
+            return None;
+        }
+        self.program.diverges = true;
+        let (scope, over, body) = self.scoped(|this| {
+            let over = match sort {
+                Repetition::For(pattern, range) => Some(Box::new(this.binder(pattern, range))),
+                Repetition::Loop => None,
+            };
+            let scope = over.as_ref().map(|over| over.scope).unwrap_or_else(|| {
+                let scope = this.open_scope(Scope::Loop { bounds: None });
+                this.open_loops.push(scope);
+                scope
+            });
+            this.labels.push((label.cloned(), scope));
+            let body = this.branch(|this| this.block(body));
+            this.labels.pop();
+            (scope, over, body)
+        });
+        if let Some(query) = first_awaited(&body).filter(|_| over.is_none()) {
+            self.errors.at(
+                query,
+                "a step has one history, so this loop would get the same reply each time; repeat over \
+                 several steps, as a process does, or use `for`",
+            );
+        }
+        Some(Rule::Repeat { scope, over, body: body.into() })
+    }
+
+    pub fn leave(&mut self, span: Span, label: Option<&Lifetime>, continues: bool) -> Option<Rule> {
+        let target = self.labels.iter().rfind(|(own, _)| label.is_none() || own.as_ref() == label);
+        if let Some((_, scope)) = target {
+            return Some(Rule::Leave { scope: *scope, continues });
+        }
+        let message = match self.is_in_order() {
+            true => "there is no such loop around this statement",
+            false => "the instances of a `forall` run in parallel; leave one out with `if`",
+        };
+        self.errors.at(span, message);
+        None
+    }
+
+    /// Whether the expression starts at a variable of a `seq`, so that Rust decides what may change.
+    pub fn is_of_variable(&mut self, expr: &Expr) -> bool {
+        let first = leaves(expr).into_iter().find_map(|token| match token {
+            proc_macro2::TokenTree::Ident(name) => Some(name),
+            _ => None,
+        });
+        let binding = first.filter(|name| self.is_in_order() && self.binding_of(name).is_some());
+        binding.is_some_and(|name| matches!(self.resolve(&name), Resolved::Binding(term) if term.facts.variable.is_some()))
+    }
+
+    pub fn assignment(&mut self, target: &Expr, value: &Expr) -> Rule {
+        let (target, value, span) = (self.assigned(target), self.term(value), target.span());
+        let (left, right) = (Term::hole(0), Term::hole(1));
+        let value = if target.facts.option_depth > value.facts.option_depth
+            && !matches!(value.kind, Kind::Undef(_))
+        {
+            Term::new(Kind::Lift(value.into(), None), span)
+        } else {
+            value
+        };
+        let operands = [(crate::model::Use::Mutable, target), (crate::model::Use::Value, value)];
+        Rule::Do(Term::rust(quote!(#left = #right), operands, crate::model::Shape::Other, span))
+    }
+
+    /// Those of a pattern in a `seq` are Rust's own variables.
+    pub fn mutability(&self, is_mutable: bool) -> Option<Mutability> {
+        self.is_in_order().then_some(if is_mutable { Mutability::Declared } else { Mutability::No })
+    }
+}
+
+fn first_awaited(rule: &Rule) -> Option<Span> {
+    let terms = match rule {
+        Rule::Issue(query) => query.operands().into_iter().map(|(argument, _)| argument).collect(),
+        _ => rule.terms(),
+    };
+    let own = terms.into_iter().find_map(|term| term.facts.query);
+    own.or_else(|| rule.subrules().into_iter().find_map(first_awaited))
+}

@@ -1,0 +1,199 @@
+//! Rules.
+
+use std::collections::BTreeSet;
+
+use proc_macro2::{Span, TokenStream};
+use syn::Type;
+
+use super::{Change, Location, ScopeId, SymbolId, Term, UpdateId};
+
+pub enum Rule {
+    Update {
+        id: UpdateId,
+        location: Location,
+        value: Term,
+    },
+    Change(Box<Change>),
+    Seq(Box<Sequence>),
+    /// In a `seq`. What follows is reached only once it has succeeded.
+    Statement(ScopeId, Box<Rule>),
+    /// Parallel rules as one statement, with the symbols that they change.
+    Par(BTreeSet<SymbolId>, Box<Rule>),
+    /// A term that is evaluated for its effect.
+    Do(Term),
+    Repeat {
+        scope: ScopeId,
+        over: Option<Box<Binder>>,
+        body: Box<Rule>,
+    },
+    Leave {
+        scope: ScopeId,
+        continues: bool,
+    },
+    Issue(Term),
+    Fail(Span, Option<String>),
+    Block(Vec<Rule>),
+    /// With its first few words, by which a reader finds it in the expansion.
+    Titled(String, Box<Rule>),
+    If {
+        arms: Vec<(Term, Rule)>,
+        otherwise: Box<Rule>,
+    },
+    Match {
+        term: Term,
+        arms: Vec<Arm>,
+    },
+    Forall {
+        over: Box<Binder>,
+        body: Box<Rule>,
+    },
+    Choose(Box<Choice>),
+    /// With its number, if it has a loop of its own.
+    Branch(Option<u8>, Box<Rule>),
+    Part(usize),
+    /// A piece of a long `main` that shares abbreviations with another, and so gets a closure.
+    Piece(Box<Rule>),
+}
+
+pub struct Sequence {
+    pub id: UpdateId,
+    pub scope: ScopeId,
+    pub span: Span,
+    /// Those that it changes.
+    pub symbols: BTreeSet<SymbolId>,
+    pub body: Rule,
+}
+
+pub struct Choice {
+    pub place: Place,
+    pub over: Vec<Binder>,
+    pub guard: Option<Term>,
+    /// Its pattern is a tuple, for an item of each range.
+    pub chosen: Arm,
+    pub otherwise: Rule,
+}
+
+/// Tells a choice or a `must_vary` query from every other of its step.
+#[derive(Clone)]
+pub struct Place {
+    pub number: u64,
+    pub loops: Vec<ScopeId>,
+}
+
+pub struct Arm {
+    pub pattern: TokenStream,
+    pub binds: bool,
+    /// The guard has a scope of its own, because no statement can stand before both it and the body.
+    pub guard: Option<(ScopeId, Term)>,
+    pub scope: ScopeId,
+    pub body: Rule,
+}
+
+/// `pattern in range`.
+#[derive(Clone)]
+pub struct Binder {
+    pub scope: ScopeId,
+    pub pattern: TokenStream,
+    /// The variable's type, if it is written.
+    pub item: Option<Type>,
+    pub range: Term,
+    /// Whether the pattern is one variable, which never takes a value twice.
+    pub is_distinct: bool,
+    /// Whether it is distinct, and the range is written with a start and an end.
+    pub has_two_ends: bool,
+}
+
+impl Rule {
+    pub const SKIP: Self = Self::Block(Vec::new());
+
+    /// Whether it or a rule in it passes the test.
+    pub fn has(&self, test: &impl Fn(&Self) -> bool) -> bool {
+        test(self) || self.subrules().into_iter().any(|rule| rule.has(test))
+    }
+
+    pub fn chooses(&self) -> bool {
+        self.has(&|rule| matches!(rule, Self::Choose(_)))
+    }
+
+    pub fn asks(&self) -> bool {
+        self.has(&|rule| rule.terms().into_iter().any(Term::asks))
+    }
+
+    /// The terms that the rule itself holds.
+    pub fn terms(&self) -> Vec<&Term> {
+        match self {
+            Self::Update { location, value, .. } => location.key.iter().chain([value]).collect(),
+            Self::Change(change) => change.terms(),
+            Self::Issue(term) | Self::Do(term) => vec![term],
+            Self::Repeat { over, .. } => over.iter().map(|over| &over.range).collect(),
+            Self::Seq(_) | Self::Statement(..) | Self::Par(..) | Self::Leave { .. } => Vec::new(),
+            Self::If { arms, .. } => arms.iter().map(|(guard, _)| guard).collect(),
+            Self::Match { term, arms } => {
+                let guards = arms.iter().filter_map(|arm| Some(&arm.guard.as_ref()?.1));
+                [term].into_iter().chain(guards).collect()
+            }
+            Self::Forall { over, .. } => vec![&over.range],
+            Self::Choose(choice) => {
+                choice.over.iter().map(|over| &over.range).chain(&choice.guard).collect()
+            }
+            Self::Fail(..)
+            | Self::Block(_)
+            | Self::Titled(..)
+            | Self::Branch(..)
+            | Self::Part(_)
+            | Self::Piece(_) => Vec::new(),
+        }
+    }
+
+    pub fn subrules(&self) -> Vec<&Self> {
+        match self {
+            Self::Block(rules) => rules.iter().collect(),
+            Self::If { arms, otherwise } => {
+                arms.iter().map(|(_, rule)| rule).chain([&**otherwise]).collect()
+            }
+            Self::Match { arms, .. } => arms.iter().map(|arm| &arm.body).collect(),
+            Self::Seq(sequence) => vec![&sequence.body],
+            Self::Choose(choice) => vec![&choice.chosen.body, &choice.otherwise],
+            Self::Forall { body, .. }
+            | Self::Repeat { body, .. }
+            | Self::Statement(_, body)
+            | Self::Par(_, body)
+            | Self::Titled(_, body)
+            | Self::Branch(_, body)
+            | Self::Piece(body) => vec![body],
+            Self::Update { .. }
+            | Self::Do(_)
+            | Self::Leave { .. }
+            | Self::Change(_)
+            | Self::Issue(_)
+            | Self::Fail(..)
+            | Self::Part(_) => Vec::new(),
+        }
+    }
+
+    pub fn subrules_mut(&mut self) -> Vec<&mut Self> {
+        match self {
+            Self::Block(rules) => rules.iter_mut().collect(),
+            Self::If { arms, otherwise } => {
+                arms.iter_mut().map(|(_, rule)| rule).chain([&mut **otherwise]).collect()
+            }
+            Self::Match { arms, .. } => arms.iter_mut().map(|arm| &mut arm.body).collect(),
+            Self::Seq(sequence) => vec![&mut sequence.body],
+            Self::Choose(choice) => vec![&mut choice.chosen.body, &mut choice.otherwise],
+            Self::Forall { body, .. }
+            | Self::Repeat { body, .. }
+            | Self::Statement(_, body)
+            | Self::Par(_, body)
+            | Self::Titled(_, body)
+            | Self::Branch(_, body)
+            | Self::Piece(body) => vec![body],
+            Self::Update { .. }
+            | Self::Do(_)
+            | Self::Leave { .. }
+            | Self::Change(_)
+            | Self::Issue(_)
+            | Self::Fail(..)
+            | Self::Part(_) => Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! The copies of tables on which a `seq` works, and which of their locations it has changed.
+
+use crate::notions::failure::Fault;
+use crate::notions::value::Value;
+use crate::table::marks::Marks;
+use crate::table::writes::{Scalar, Table, Writes};
+
+pub struct TableCopy<T: Table> {
+    pub value: T,
+    marks: T::Marks,
+}
+
+impl<T: Table<Value: Value> + Value> TableCopy<T> {
+    #[inline]
+    pub fn of(table: &T) -> Self {
+        Self { value: table.duplicate(), marks: Marks::none(table.cell_count()) }
+    }
+
+    #[inline(always)]
+    pub fn open(&mut self, at: &T::Lasting) -> &mut T::Value {
+        self.marks.mark(at);
+        self.value.open(at)
+    }
+
+    /// For a table that no other rule updates in this step.
+    #[inline]
+    pub fn hand_to(self, writes: &mut Writes<T>, old: &T, site: Fault) {
+        let Self { mut value, marks } = self;
+        marks.marked().for_each(|at| writes.put(old.spot(&at), value.open(&at).duplicate(), site));
+    }
+}
+
+/// The same for a symbol without parameters.
+pub struct ValueCopy<V> {
+    pub value: V,
+    is_changed: bool,
+}
+
+impl<V: Value> ValueCopy<V> {
+    #[inline(always)]
+    pub fn of(value: &V) -> Self {
+        Self { value: value.duplicate(), is_changed: false }
+    }
+
+    #[inline(always)]
+    pub fn open(&mut self, (): &()) -> &mut V {
+        self.is_changed = true;
+        &mut self.value
+    }
+
+    #[inline(always)]
+    pub fn hand_to(self, update: &mut Scalar<V>, _: &V, site: Fault) {
+        if self.is_changed {
+            update.put(self.value, site);
+        }
+    }
+}
