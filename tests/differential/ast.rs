@@ -49,6 +49,11 @@ pub enum Pattern {
 #[derive(Clone, Debug)]
 pub enum Rule {
     Update(Applied, Term),
+    /// `+=`
+    Sum(Applied, Term),
+    /// An `if`, a block or a `seq` in it is sequential too. Anything else is one statement.
+    Seq(Vec<Rule>),
+    Par(Box<Rule>),
     Issue(Term),
     Fail,
     If(Term, Box<[Rule; 2]>),
@@ -78,4 +83,6 @@ pub struct Program {
     pub invariant: Term,
     /// Whether it has a choice or a `must_vary` query.
     pub has_places: bool,
+    /// Whether it has a sum or a `seq`, whose updates are known only if the step succeeds.
+    pub has_changes: bool,
 }

@@ -182,9 +182,14 @@ impl<P: Subject> Run<'_, P> {
         let expected = if self.reference.is_over() {
             self.reference.failures.is_empty().then_some(Status::Halted)
         } else {
-            let seen = account_of_machine(&self.machine);
-            let outcome = self.reference.evaluate(|outcome| account(outcome) == seen);
-            assert_eq!(seen, account(&outcome));
+            let has_changes = self.reference.program.has_changes;
+            let settled = |(mut texts, verdict): Account| {
+                texts[2].retain(|_| verdict == Verdict::Succeeds || !has_changes);
+                (texts, verdict)
+            };
+            let seen = settled(account_of_machine(&self.machine));
+            let outcome = self.reference.evaluate(|outcome| settled(account(outcome)) == seen);
+            assert_eq!(seen, settled(account(&outcome)));
             if !outcome.is_waiting {
                 check_impatience(&self.machine, self.reference.program.has_places);
             }

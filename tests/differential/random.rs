@@ -23,6 +23,8 @@ struct Generator {
     loops: Option<Vec<Term>>,
     places: i64,
     choices: usize,
+    /// Whether the program may have sums and sequences.
+    has_changes: bool,
 }
 
 pub fn program(seed: u64) -> Program {
@@ -36,6 +38,7 @@ pub fn program(seed: u64) -> Program {
         loops: None,
         places: 0,
         choices: 0,
+        has_changes: seed % 2 == 1,
     };
     let (mut derived, mut rules) = (Vec::new(), Vec::new());
     for index in 0..4 {
@@ -64,7 +67,14 @@ pub fn program(seed: u64) -> Program {
     let depth = generator.random.u32(1..=2);
     generator.loops = Some(Vec::new());
     let main = generator.block(depth);
-    Program { derived, rules, main, invariant, has_places: generator.places > 0 }
+    Program {
+        derived,
+        rules,
+        main,
+        invariant,
+        has_places: generator.places > 0,
+        has_changes: generator.has_changes,
+    }
 }
 
 impl Generator {
@@ -265,7 +275,7 @@ impl Generator {
     }
 
     fn update(&mut self) -> Rule {
-        match self.pick([30, 30, 12, 10, 1]) {
+        match self.pick([30, 30, 12, 10, 30 * u32::from(self.has_changes), 1]) {
             0 => Rule::Update((self.one_of(&["x", "y"]), Vec::new()), self.number(1, true)),
             1 => Rule::Update(
                 (self.one_of(&["f", "f", "f", "d", "d", "e"]), vec![self.number(1, true)]),
@@ -288,6 +298,11 @@ impl Generator {
                     self.guard(2, asks)
                 },
             ),
+            4 => {
+                let name = self.one_of(&["x", "y", "f", "d", "e"]);
+                let key = (!["x", "y"].contains(&name)).then(|| self.number(0, true));
+                Rule::Sum((name, key.into_iter().collect()), self.number(1, true))
+            }
             _ => Rule::Update(("halt", Vec::new()), Term::Literal(Value::Bool(true))),
         }
     }
@@ -331,6 +346,28 @@ impl Generator {
         Some(Rule::Choose(place, range, guard, [body, otherwise].into()))
     }
 
+    /// It uses no name from outside, which would stand for its value in the old state.
+    fn seq(&mut self, depth: u32) -> Rule {
+        let outer = (std::mem::take(&mut self.variables), self.loops.take());
+        let statements = (0..self.random.u8(2..=3)).map(|_| self.statement(depth)).collect();
+        (self.variables, self.loops) = outer;
+        Rule::Seq(statements)
+    }
+
+    fn statement(&mut self, depth: u32) -> Rule {
+        match self.pick([6, 1, 2, 2 * depth]) {
+            0 => self.update(),
+            1 => Rule::Issue(self.ask(1)),
+            2 => Rule::Par(self.block(depth).into()),
+            _ => Rule::If(
+                self.guard(1, true),
+                [(); 2]
+                    .map(|()| Rule::Block(vec![self.statement(depth - 1), self.statement(0)]))
+                    .into(),
+            ),
+        }
+    }
+
     fn rule(&mut self, depth: u32) -> Rule {
         let deep = u32::from(depth > 0);
         match self.pick([
@@ -343,6 +380,7 @@ impl Generator {
             25 * deep,
             25 * deep,
             40 * deep,
+            70 * deep * u32::from(self.has_changes),
         ]) {
             0 => self.update(),
             1 => Rule::Issue(self.ask(1)),
@@ -371,7 +409,8 @@ impl Generator {
                 Rule::Forall(range, body.into())
             }
             7 => self.matching(depth - 1),
-            _ => self.choice(depth - 1).unwrap_or_else(|| self.update()),
+            8 => self.choice(depth - 1).unwrap_or_else(|| self.update()),
+            _ => self.seq(depth - 1),
         }
     }
 

@@ -38,8 +38,31 @@ pub struct Outcome {
     pub is_waiting: bool,
     pub failures: Vec<FailureKind>,
     pub updates: BTreeSet<(Tuple, Value)>,
+    /// How each location has been changed.
+    pub sorts: BTreeMap<Tuple, Sort>,
     /// A choice that has yet to be picked, and how many candidates it has.
     pub open_choice: Option<(Tuple, usize)>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sort {
+    Update,
+    Sum,
+    Seq,
+}
+
+impl Outcome {
+    fn update(&mut self, sort: Sort, (location, value): (Tuple, Value)) {
+        let earlier = self.sorts.insert(location.clone(), sort);
+        if sort == Sort::Sum {
+            self.updates.retain(|other| other.0 != location);
+        }
+        let differs = self.updates.iter().any(|other| other.0 == location && other.1 != value);
+        if differs || earlier.is_some_and(|earlier| earlier != sort || sort == Sort::Seq) {
+            self.failures.push(FailureKind::Clash);
+        }
+        self.updates.insert((location, value));
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -302,10 +325,23 @@ impl View<'_> {
             Rule::Update(location, value) => {
                 let update = both(self.tuple(location), self.value(value));
                 let update = self.need(location.1.iter().chain([value]), update, outcome)?;
-                if outcome.updates.iter().any(|other| other.0 == update.0 && other.1 != update.1) {
-                    outcome.failures.push(FailureKind::Clash);
-                }
-                outcome.updates.insert(update);
+                outcome.update(Sort::Update, update);
+            }
+            Rule::Sum(location, value) => {
+                let sum = both(self.tuple(location), self.value(value));
+                let (location, value) =
+                    self.need(location.1.iter().chain([value]), sum, outcome)?;
+                let so_far = outcome.updates.iter().find(|other| other.0 == location);
+                let sum =
+                    apply("+", so_far.map_or(read(self.state, &location), |other| other.1), value);
+                let sum = self.need([], sum.ok_or(Stuck::Fault), outcome)?;
+                outcome.update(Sort::Sum, (location, sum));
+            }
+            Rule::Par(rule) => self.run(rule, outcome)?,
+            Rule::Seq(statements) => {
+                let mut written = State::new();
+                statements.iter().try_for_each(|it| self.statement(it, &mut written, outcome))?;
+                written.into_iter().for_each(|update| outcome.update(Sort::Seq, update));
             }
             Rule::Issue(term) => {
                 let Term::Ask(query, location) = term else { panic!("{term:?} is not a query") };
@@ -372,6 +408,28 @@ impl View<'_> {
             }
         }
         Some(())
+    }
+
+    /// `None` if it waits or fails.
+    fn statement(self, rule: &Rule, written: &mut State, outcome: &mut Outcome) -> Option<()> {
+        let state = self.state.clone().into_iter().chain(written.clone()).collect();
+        let (now, mut own) = (View { state: &state, ..self }, Outcome::default());
+        match rule {
+            Rule::Block(rules) => {
+                return rules.iter().try_for_each(|it| self.statement(it, written, outcome));
+            }
+            Rule::If(guard, branches) => {
+                let branch = &branches[usize::from(!now.holds(guard, outcome)?)];
+                return self.statement(branch, written, outcome);
+            }
+            _ => now.run(rule, &mut own),
+        };
+        let succeeds = !own.is_waiting && own.failures.is_empty();
+        outcome.caused.extend(own.caused);
+        outcome.announced.extend(own.announced);
+        outcome.failures.extend(own.failures);
+        outcome.is_waiting |= own.is_waiting;
+        succeeds.then(|| written.extend(own.updates))
     }
 
     /// One for each way to make the choices that are not picked yet.

@@ -48,6 +48,9 @@ impl Substitution<'_> {
         };
         match rule {
             Rule::Update(location, value) => Rule::Update(self.applied(location), self.term(value)),
+            Rule::Sum(location, value) => Rule::Sum(self.applied(location), self.term(value)),
+            Rule::Seq(rules) => Rule::Seq(rules.iter().map(|rule| self.rule(rule)).collect()),
+            Rule::Par(rule) => Rule::Par(self.rule(rule).into()),
             Rule::Issue(query) => Rule::Issue(self.term(query)),
             Rule::Fail => Rule::Fail,
             Rule::If(guard, branches) => Rule::If(

@@ -86,6 +86,9 @@ fn rule(it: &Rule) -> String {
     };
     match it {
         Rule::Update(location, value) => format!("{} := {};", applied(location), term(value)),
+        Rule::Sum(location, value) => format!("{} += {};", applied(location), term(value)),
+        Rule::Seq(rules) => format!("seq {}", rule(&Rule::Block(rules.clone()))),
+        Rule::Par(rules) => format!("par {{ {} }}", rule(rules)),
         Rule::Issue(query) => format!("issue {};", term(query)),
         Rule::Fail => "fail;".into(),
         Rule::If(guard, branches) => match &branches[1] {
