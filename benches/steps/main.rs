@@ -12,6 +12,7 @@ mod loops;
 mod pollster;
 mod quorum;
 mod race;
+mod sequences;
 mod simulator;
 mod spellings;
 mod tables;
@@ -24,6 +25,7 @@ fn main() {
     life::compare(&mut harness);
     simulator::compare(&mut harness);
     changes::compare(&mut harness);
+    sequences::compare(&mut harness);
     gather::compare(&mut harness);
     events::compare(&mut harness);
     race::compare(&mut harness);

@@ -10,7 +10,7 @@ use fastrand::Rng;
 use crate::machine;
 
 /// One step, which must come out alike in place, on drafts and in the pure evaluation.
-fn step<P: Program + Clone + PartialEq + Debug>(state: &P) -> Result<P, FailureKind> {
+pub fn step<P: Program + Clone + PartialEq + Debug>(state: &P) -> Result<P, FailureKind> {
     let (mut plain, mut recorded) =
         (Machine::new(state.clone()), Machine::new(state.clone()).recorded());
     let outcome = plain.step().map(|_| plain.state().clone());

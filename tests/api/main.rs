@@ -17,6 +17,7 @@ mod record;
 mod running;
 mod sameness;
 mod scope;
+mod sequences;
 mod shortcuts;
 mod snapshots;
 mod values;
