@@ -24,7 +24,7 @@ use proc_macro2::TokenStream;
 /// | `static n: T;` | Fixed for the run; an argument of `new`. With `= expr` it is computed. |
 /// | `dynamic x: T = init;` | A location. An `Option` needs no `init` and starts as `undef`. |
 /// | `dynamic f(k: K): T = init;` | A sparse table. |
-/// | `dynamic a(k: usize in 0..n): T = init;` | A dense table. |
+/// | `dynamic a(k: usize in 0..n): T = init;` | A dense table. Any finite iterable can stand for the range. |
 /// | `external g(k: K): T;` | A query. Without `: T` it is a message. |
 /// | `derived d(k: K): T = term;` | An abbreviation. |
 /// | `rule name(k: K) { .. }` | A named rule. A step runs `main`. |
@@ -33,8 +33,11 @@ use proc_macro2::TokenStream;
 /// | Rule | Meaning |
 /// |---|---|
 /// | `f(t) := u;` | An update. Every read of the step sees the old state. |
+/// | `x.a[i] := u;`, `x += u;`, `v.push(u);` | Changes a part of a value. |
 /// | `issue g(t);` | Sends a query without waiting for the reply. |
 /// | `{ .. }`, `forall i in range { .. }` | Rules in parallel. |
+/// | `choose i in range if g { .. } else { .. }` | One instance whose guard holds. |
+/// | `seq { .. }` | Statements in order, with Rust's variables and loops. |
 /// | `if`, `if let`, `match` | As in Rust, once the guard or term has a value. |
 /// | `let r = term;` | An abbreviation for the rest of the block. |
 /// | `fail "why";`, `skip;` | Fails the step; does nothing. |
