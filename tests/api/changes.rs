@@ -80,8 +80,7 @@ fn overlapping_changes_clash_unless_they_agree_or_follow_one_another() {
     let paths: [&[u8]; 9] = [&[0, 0], &[0, 0], &[0, 1], &[0, 0], &[0], &[0], &[1], &[], &[]];
     for (a, b) in (0..9).flat_map(|a| (0..9).map(move |b| (a, b))) {
         let overlap = paths[a].iter().zip(paths[b]).all(|(a, b)| a == b);
-        let clashes = overlap && a != b && a + b != 9
-            || (a.min(b), a.max(b)) != (4, 5) && overlap && a + b == 9;
+        let clashes = overlap && a != b && (a.min(b), a.max(b)) != (4, 5);
         let outcome = step(&M::new([a as u8, b as u8]));
         assert_eq!(outcome.as_ref().err(), clashes.then_some(&FailureKind::Clash), "{a} and {b}");
     }

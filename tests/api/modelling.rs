@@ -18,7 +18,7 @@ fn only_the_branch_that_is_taken_is_asked() {
             forall k in 0..2 {
                 texts(k) := match find(k) {
                     Some(name) if !name.is_empty() => { let twice = name.repeat(2); format!("{name}: {}", size(twice)) }
-                    _ => if matches!(find(k + 2), Some(_)) { "other".into() } else { format!("{fallback}") },
+                    _ => if matches!(find(k + 2).as_deref(), Some("other")) { "other".into() } else { format!("{fallback}") },
                 };
             }
             parts := vec![size("x"), 1];

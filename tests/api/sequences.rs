@@ -157,10 +157,11 @@ fn the_explorer_takes_every_choice_of_a_sequence() {
         dynamic order: Vec<u8> = Vec::new();
         rule main {
             seq { while !left.is_empty() { choose at in 0..left.len() { order.push(left.remove(at)); } } }
-            halt := true;
         }
     }
-    let report = Explorer::new(M::new(), |_| vec![]).check();
+    assert!(!Explorer::new(M::new(), |_| vec![]).check().passed());
+    let explorer = Explorer::new(M::new(), |_| vec![]).may_rest();
+    let report = explorer.at_the_end("all are taken", |end| end.state().order.len() == 3).check();
     assert_eq!((report.passed(), report.progress.states), (true, 1 + 6));
 }
 

@@ -59,7 +59,7 @@ impl<'a> Context<'a> {
         helpers.push(self.projections(&shared.projections));
 
         let UpdateCode { types, trait_items, clear_buffers, check_rows, .. } = updates;
-        let traits = self.traits(shared.loops);
+        let traits = self.traits(&shared);
         let rules = quote!(#split #begin_evaluation #clear_buffers #main #check_rows);
         let (evaluate, helper) = self.evaluation(&parameters, &rules, &shared.deferred);
         helpers.push(helper);
@@ -144,9 +144,9 @@ impl<'a> Context<'a> {
     }
 
     /// The constants that differ from their defaults.
-    fn traits(self, loops: usize) -> TokenStream {
+    fn traits(self, shared: &Shared) -> TokenStream {
         let branches = Some(self.analysis.branches).filter(|count| *count > 0).into_iter();
-        let loops = Some(loops).filter(|count| *count > 0).into_iter();
+        let loops = Some(shared.loops).filter(|count| *count > 0).into_iter();
         let writes_rows = self.program.externals.is_empty() && !self.analysis.rows.is_empty();
         let rows = writes_rows.then(|| {
             quote!(
@@ -162,7 +162,12 @@ impl<'a> Context<'a> {
         let varying: Vec<_> = varying.map(|(index, _)| index).collect();
         let varying = (!varying.is_empty())
             .then(|| quote!(const VARYING: &'static [__asm::usize] = &[#(#varying),*];));
-        quote!(#times #varying #(const BRANCHES: __asm::u8 = #branches;)* #(const LOOPS: __asm::usize = #loops;)* #rows)
+        let in_sequence = shared.chooses_in_sequence.then(|| {
+            quote!(
+                const CHOOSES_IN_SEQUENCE: __asm::bool = true;
+            )
+        });
+        quote!(#in_sequence #times #varying #(const BRANCHES: __asm::u8 = #branches;)* #(const LOOPS: __asm::usize = #loops;)* #rows)
     }
 
     /// Bounds under which the code compiles even if a value type lacks a trait, and the type that

@@ -132,9 +132,10 @@ impl Lowering<'_> {
         loop {
             let (whole, step) = match root {
                 Expr::Field(field) => (&field.base, Step::Field(field.member.clone())),
-                Expr::Index(index) if crate::syntax::reply_location(&index.index).is_none() => {
-                    (&index.expr, Step::Index(self.term(&index.index)))
-                }
+                Expr::Index(index) if crate::syntax::reply_location(&index.index).is_none() => (
+                    &index.expr,
+                    Step::Index(self.term(&index.index), index.bracket_token.span.join()),
+                ),
                 Expr::Try(inside) => (&inside.expr, Step::Unwrap(inside.question_token.span)),
                 Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr, .. }) => {
                     (expr, Step::Deref)
@@ -167,7 +168,9 @@ impl Lowering<'_> {
                 Kind::Read(location) if !self.program.symbols[location.symbol].is_static => {
                     return Some((location.clone(), steps));
                 }
-                Kind::Index(operands) => (&operands[0], Step::Index(operands[1].clone())),
+                Kind::Index(operands) => {
+                    (&operands[0], Step::Index(operands[1].clone(), term.span))
+                }
                 Kind::Unwrap(option) => (&**option, Step::Unwrap(term.span)),
                 Kind::Rust { tokens, operands, shape: Shape::Projection } => {
                     match &leaves(tokens)[..] {

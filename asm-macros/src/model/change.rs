@@ -16,7 +16,8 @@ pub struct Change {
 #[derive(Clone)]
 pub enum Step {
     Field(Member),
-    Index(Term),
+    /// With its brackets.
+    Index(Term, Span),
     Deref,
     Unwrap(Span),
 }
@@ -78,13 +79,13 @@ impl Change {
 
     /// The steps that tell parts apart. Slices can overlap in any way, so they count as the whole.
     pub fn claimed_steps(&self) -> usize {
-        let is_slice = |step: &Step| matches!(step, Step::Index(index) if index.facts.is_range);
+        let is_slice = |step: &Step| matches!(step, Step::Index(index, _) if index.facts.is_range);
         self.path.iter().position(is_slice).unwrap_or(self.path.len())
     }
 
     pub fn terms(&self) -> Vec<&Term> {
         let indices = self.path.iter().filter_map(|step| match step {
-            Step::Index(index) => Some(index),
+            Step::Index(index, _) => Some(index),
             _ => None,
         });
         let arguments = match &self.effect {

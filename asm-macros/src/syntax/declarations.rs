@@ -55,7 +55,7 @@ fn declaration(
     let attributes = input.call(Attribute::parse_outer)?;
     let span = input.span();
     let visibility = input.peek(Token![pub]).then(|| input.parse()).transpose()?;
-    if visibility.is_some() && !input.cursor().ident().is_some_and(|(word, _)| word == "derived") {
+    if visibility.is_some() && input.cursor().ident().is_none_or(|(word, _)| word != "derived") {
         errors.at(span, "every symbol is a public field already; remove the `pub`");
     }
     if !is_next(input) {

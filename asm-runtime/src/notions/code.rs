@@ -48,6 +48,8 @@ pub trait Code<P: Program> {
     /// How many outermost loops hold queries.
     const LOOPS: usize = 0;
     const CHOOSES: bool = false;
+    /// Then a survey may give up though no candidate does anything.
+    const CHOOSES_IN_SEQUENCE: bool = false;
     /// Whether it has `evaluate_in_place`.
     const DEFERS: bool = false;
     /// The external symbols that are `must_vary`.

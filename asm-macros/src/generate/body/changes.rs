@@ -89,9 +89,9 @@ impl Body<'_> {
                         quote_spanned!(at=> let __asm::Some(__part) = __part else { ::core::unreachable!() };),
                     )
                 }
-                Step::Index(index) => {
+                Step::Index(index, span) => {
                     let (value, outside) =
-                        (self.value(index), self.raise_new("index out of bounds", index.span));
+                        (self.value(index), self.raise_new("index out of bounds", *span));
                     let (name, at) = (format_ident!("__way_{depth}"), generated_at(index.span));
                     let check = quote_spanned! {at=>
                         let __index = #value;
@@ -288,7 +288,7 @@ fn retrace(step: &Step, depth: usize, check: &TokenStream) -> TokenStream {
     match step {
         Step::Field(_) | Step::Deref => check.clone(),
         Step::Unwrap(_) => quote!(let __old = __asm::Defined::defined(__old)?;),
-        Step::Index(_) => quote! {
+        Step::Index(..) => quote! {
             if __asm::indexed(__old, &#way.index()).is_outside() { return __asm::None; }
             let __old = &(*__old)[#way.index()];
         },

@@ -76,6 +76,7 @@ impl Body<'_> {
         let (statements, label) = (self.region(body), label("seq", *scope));
         self.is_in_loop = outer;
         self.frames.pop();
+        self.shared.chooses_in_sequence |= body.chooses();
         // One candidate cannot be tried after another, since the first has changed the copies.
         let survey = body.chooses().then(|| {
             quote!(if __M::SURVEYS {

@@ -15,6 +15,7 @@ use crate::tokens::name_of;
 pub struct Shared {
     pub sites: Vec<TokenStream>,
     pub uses_arena: bool,
+    pub chooses_in_sequence: bool,
     /// The locals in which changes wait.
     pub deferred: Vec<Ident>,
     /// How many outermost loops hold queries.

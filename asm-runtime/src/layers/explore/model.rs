@@ -90,7 +90,8 @@ impl<P: Program + Clone + Debug> Model<P> {
         let can_move = |(_, query)| {
             self.explorer.environment.loses_replies || !self.with_replies(query, <[_]>::is_empty)
         };
-        let is_idle = || P::Code::CHOOSES && !node.machine.is_in_step() && !node.machine.can_move();
+        let is_idle =
+            || P::Code::CHOOSES && !node.machine.is_in_step() && node.is_idle(&self.explorer);
         !node.machine.outstanding().any(can_move) && (!node.can_step || is_idle())
     }
 

@@ -64,6 +64,16 @@ impl<P: Program + Clone + Debug> Node<P> {
         }
     }
 
+    /// For a machine that chooses, between steps.
+    pub fn is_idle(&self, explorer: &Explorer<P>) -> bool {
+        if !P::Code::CHOOSES_IN_SEQUENCE {
+            return !self.machine.can_move();
+        }
+        let mut is_idle = true;
+        self.each_choice(explorer, |_, _| is_idle = false);
+        is_idle
+    }
+
     #[inline]
     fn settled(mut self, explorer: &Explorer<P>) -> Self {
         // Whether such a machine is idle follows from its state.
