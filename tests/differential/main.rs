@@ -5,6 +5,7 @@ mod ast;
 mod environment;
 mod random;
 mod reference;
+mod rules;
 mod substitution;
 
 use std::collections::BTreeSet;

@@ -8,6 +8,7 @@ mod basics;
 mod body;
 mod context;
 mod enums;
+mod functions;
 mod generics;
 mod locations;
 mod names;
