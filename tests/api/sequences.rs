@@ -1,6 +1,6 @@
 //! `seq`. The differential test mixes it with queries, faults and the rules around it.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeSet, HashMap, VecDeque};
 
 use asm_runtime::explore::Explorer;
 use asm_runtime::{FailureKind, Machine, Status};
@@ -169,4 +169,53 @@ fn the_explorer_takes_every_choice_of_a_sequence() {
 fn seq_and_par_are_still_names() {
     machine! { dynamic par: u8 = 0; rule seq { par := 1; } rule main { seq; } }
     assert_eq!(step(&M::new()).unwrap().par, 1);
+}
+
+#[test]
+fn it_can_lend_a_part_of_the_state() {
+    machine! {
+        dynamic counts: HashMap<String, Vec<u8>> = [("a".into(), vec![1, 2])].into();
+        dynamic sizes: HashMap<usize, u8> = HashMap::new();
+        dynamic rows(k: u8 in 0..3): Vec<u8> = vec![k];
+        dynamic x: u8 = 1;
+        dynamic y: u8 = 2;
+        rule main {
+            seq {
+                for item in counts["a"].iter_mut() { *item += 1; }
+                if let Some(list) = counts.get_mut("a") { list.push(9); }
+                counts.entry("b".into()).or_default().append(&mut rows(0));
+                *counts["b"].last_mut()? += 5;
+                std::mem::swap(&mut x, &mut y);
+                for item: u8 in rows(1).drain(..) { x += item; }
+                _ = counts["a"].pop();
+            }
+            rows(2).push(7);
+            forall k in 0..3 { *sizes.entry(rows(k).len()).or_insert(0) += 1; }
+        }
+    }
+    let M { counts, sizes, rows, x, y, .. } = step(&M::new()).unwrap();
+    assert_eq!(
+        (&counts["a"][..], &counts["b"][..], sizes[&1], x, y),
+        (&[2, 3][..], &[5][..], 3, 3, 1)
+    );
+    assert!(rows.iter().map(|(_, row)| row.len()).eq([0, 0, 2]));
+}
+
+#[test]
+fn a_parallel_statement_claims_only_the_parts_that_it_changes() {
+    machine! {
+        static other: usize;
+        dynamic cells: Vec<u8> = vec![0; 4];
+        dynamic lists(name: String): (u8, u8) = (0, 0);
+        rule raise(i: usize) { cells[i] += 1; }
+        rule main {
+            forall i in 0..2 { seq { raise(i); raise(i); } }
+            seq { par { lists("a").0 := 1; } }
+            choose i: usize in other..=other { cells[i] := 7; }
+            lists("a").1 := 2;
+        }
+    }
+    let state = step(&M::new(3)).unwrap();
+    assert_eq!((state.cells, state.lists["a"]), (vec![2, 2, 0, 7], (1, 2)));
+    assert_eq!(step(&M::new(1)), Err(FailureKind::Clash));
 }

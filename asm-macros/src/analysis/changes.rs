@@ -81,7 +81,7 @@ pub fn changes(program: &mut Program) -> Changes {
             let is_set = |change: &Change| matches!(change.effect, Effect::Set(_));
             is_plain &= is_primitive(ty)
                 && site.change.path.is_empty()
-                && !matches!(site.change.effect, Effect::Calls(_));
+                && matches!(site.change.effect, Effect::Set(_) | Effect::Sum(..));
             is_plain &= others.iter().all(|other| is_set(other) && is_set(site.change));
             found.companies.insert(site.change.id, company(site.change, &others, making));
         }

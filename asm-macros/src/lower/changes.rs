@@ -10,24 +10,32 @@ use crate::model::{Change, Effect, Kind, Location, MethodCall, Rule, Shape, Step
 use crate::syntax::{application, unwrap};
 use crate::tokens::{leaves, name_of};
 
-/// With `pop..`, the methods that a term in a `seq` can call to change a location. None of them
-/// gives a reference, through which a later change could go unseen.
+/// With `pop..`, the methods that a term in a `seq` can call to change a location, and that give no
+/// reference into it.
 const CHANGING: &[&str] =
     &["insert", "remove", "remove_entry", "replace", "split_off", "swap_remove", "take"];
 
-fn whole_of(part: &Expr) -> Option<&Expr> {
-    match part {
+/// What a field, an element or the inside of an `Option` is part of.
+fn root_of(part: &Expr) -> &Expr {
+    match unwrap(part) {
         Expr::Field(syn::ExprField { base: whole, .. })
         | Expr::Index(syn::ExprIndex { expr: whole, .. })
         | Expr::Try(syn::ExprTry { expr: whole, .. })
-        | Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: whole, .. }) => Some(whole),
-        _ => None,
+        | Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: whole, .. }) => {
+            root_of(whole)
+        }
+        root => root,
     }
 }
 
 impl Lowering<'_> {
     pub fn update(&mut self, target: &Expr, value: &Expr, equals: Option<Span>) -> Option<Rule> {
-        if self.is_of_variable(target) {
+        if matches!(target, Expr::Infer(_)) && self.is_in_order() {
+            return Some(Rule::Do(self.term(value)));
+        }
+        if self.is_of_variable(target)
+            || self.is_in_order() && matches!(root_of(target), Expr::MethodCall(_))
+        {
             return Some(match unwrap(target) {
                 Expr::Tuple(_) => Rule::Do(self.term(&syn::parse_quote!(#target = #value))),
                 _ => self.assignment(target, value),
@@ -48,7 +56,18 @@ impl Lowering<'_> {
     }
 
     pub fn sum(&mut self, sum @ ExprBinary { left, op, right, .. }: &ExprBinary) -> Option<Rule> {
-        if self.is_of_variable(left) {
+        if let (Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr, .. }), false) =
+            (unwrap(left), self.is_in_order())
+        {
+            if let Expr::MethodCall(_) = unwrap(expr) {
+                let ((location, path), calls) = self.calls(expr)?;
+                let value = self.term(right);
+                return Some(self.change(location, path, Effect::Through(calls, *op, value)));
+            }
+        }
+        if self.is_of_variable(left)
+            || self.is_in_order() && matches!(root_of(left), Expr::MethodCall(_))
+        {
             return Some(Rule::Do(self.term(&Expr::Binary(sum.clone()))));
         }
         if !matches!(op, BinOp::AddAssign(_) | BinOp::SubAssign(_)) && !self.is_in_order() {
@@ -62,19 +81,7 @@ impl Lowering<'_> {
     pub fn changing_call(&mut self, call: &ExprMethodCall) -> Option<Term> {
         let name = call.method.to_string();
         let changes = name.starts_with("pop") || CHANGING.contains(&&*name);
-        let mut root = unwrap(&call.receiver);
-        while let Some(whole) = whole_of(root) {
-            root = unwrap(whole);
-        }
-        let root = application(root).filter(|_| changes && self.is_in_order())?.0;
-        let is_dynamic = |symbol: usize| !self.program.symbols[symbol].is_static;
-        let is_location = match self.binding_of(root).map(|at| &self.bindings[at].bound) {
-            Some(Bound::Term(term)) => self.part_of_location(term).is_some(),
-            Some(_) => false,
-            None => {
-                matches!(self.vocabulary.get(&name_of(root)), Some((Meaning::Symbol(id), _)) if is_dynamic(*id))
-            }
-        };
+        let is_location = changes && self.is_changeable(&call.receiver);
         // `String::replace` has two arguments, and changes nothing.
         if !is_location || name == "replace" && call.args.len() > 1 {
             return None;
@@ -87,11 +94,47 @@ impl Lowering<'_> {
         }
     }
 
+    /// Whether a term can change this place here.
+    fn is_changeable(&self, place: &Expr) -> bool {
+        let Some((root, _)) = application(root_of(place)).filter(|_| self.is_in_order()) else {
+            return false;
+        };
+        match self.binding_of(root).map(|at| &self.bindings[at].bound) {
+            Some(Bound::Term(term)) => self.part_of_location(term).is_some(),
+            Some(_) => false,
+            None => {
+                matches!(self.vocabulary.get(&name_of(root)), Some((Meaning::Symbol(id), _)) if !self.program.symbols[*id].is_static)
+            }
+        }
+    }
+
+    /// In a `seq`, `&mut place`, if the place is in the state.
+    pub fn lent(&mut self, place: &Expr) -> Option<Term> {
+        self.is_changeable(place).then_some(())?;
+        let (location, path) = self.changed_place(place, "be lent")?;
+        self.program.lent.insert(location.symbol);
+        let Rule::Do(term) = self.change(location, path, Effect::Lend) else { return None };
+        Some(term)
+    }
+
+    /// The same, for the receiver of a method that is known by its name to take `&mut self`.
+    pub fn lent_receiver(&mut self, receiver: &Expr, method: &str) -> Option<Term> {
+        let lends = method.ends_with("_mut")
+            || method.starts_with("get_or_insert")
+            || ["drain", "entry"].contains(&method);
+        lends.then(|| self.lent(receiver)).flatten()
+    }
+
     /// `place.first(..).second(..)`
-    pub fn method_calls(&mut self, mut receiver: &Expr) -> Option<Rule> {
+    pub fn method_calls(&mut self, receiver: &Expr) -> Option<Rule> {
         if self.is_of_variable(receiver) {
             return Some(Rule::Do(self.term(receiver)));
         }
+        let ((location, path), calls) = self.calls(receiver)?;
+        Some(self.change(location, path, Effect::Calls(calls)))
+    }
+
+    fn calls(&mut self, mut receiver: &Expr) -> Option<((Location, Vec<Step>), Vec<MethodCall>)> {
         let mut chain = Vec::new();
         while let Expr::MethodCall(call) = unwrap(receiver) {
             chain.push(call);
@@ -110,7 +153,7 @@ impl Lowering<'_> {
             let arguments = written.args.iter().map(&mut argument).collect();
             calls.push(MethodCall { written: written.clone(), arguments });
         }
-        place.map(|(location, path)| self.change(location, path, Effect::Calls(calls)))
+        place.map(|place| (place, calls))
     }
 
     fn change(&mut self, location: Location, path: Vec<Step>, effect: Effect) -> Rule {
@@ -149,6 +192,14 @@ impl Lowering<'_> {
         let abbreviated =
             abbreviated.and_then(|(name, _)| self.binding_of(name).and_then(|_| self.name(name)));
         let location = match abbreviated.and_then(|term| self.part_of_location(&term)) {
+            Some((location, _)) if location.sequence != self.sequence_here() => {
+                let symbol = &self.program.symbols[location.symbol].name;
+                let message = format!(
+                    "in this `seq` the name stands for the old value of `{symbol}`, so it cannot change it; write `{symbol}` itself"
+                );
+                self.errors.over(root, message);
+                return None;
+            }
             Some((location, outer)) => {
                 steps.extend(outer);
                 Location { span: syn::spanned::Spanned::span(root), ..location }

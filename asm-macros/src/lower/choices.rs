@@ -102,6 +102,8 @@ impl Lowering<'_> {
             source.facts.scopes.retain(|scope| over.iter().all(|binder| binder.scope != *scope));
             for ((pattern, _), binder) in ranges.iter().zip(&over) {
                 source.facts.closures = binder.range.facts.closures;
+                let pattern =
+                    if let syn::Pat::Type(typed) = pattern { &*typed.pat } else { pattern };
                 patterns.push(this.bind_item(pattern, scope, &source, binder.is_distinct));
             }
             let in_body = in_header.end..this.program.names.len();

@@ -130,6 +130,10 @@ impl Holes<'_, '_> {
 
     /// The operand of `&mut`. An abbreviation with a node is left to `rustc`: it may be a temporary.
     pub fn cut_lent(&mut self, expr: &mut Expr) {
+        if let Some(reference) = self.lowering.lent(expr) {
+            let reference = self.hole(reference, Use::Value);
+            return *expr = syn::parse_quote!(*#reference);
+        }
         let term = self.lower(expr);
         if !matches!(term.root().kind, Kind::Shared(_)) {
             self.lowering.forbid_change(expr, &term);
@@ -138,6 +142,9 @@ impl Holes<'_, '_> {
     }
 
     pub fn cut_receiver(&mut self, receiver: &mut Expr, method: &str) {
+        if let Some(reference) = self.lowering.lent_receiver(receiver, method) {
+            return *receiver = self.hole(reference, Use::Value);
+        }
         let term = self.lower(receiver);
         let usage = self.lowering.receiver(receiver, &term, method);
         *receiver = self.hole(term, usage);

@@ -191,11 +191,15 @@ impl Lowering<'_> {
         })
     }
 
-    /// A macro, or a function that is lent a variable.
+    /// A statement that is no rule: a macro, a `?`, a closure, or a function that is lent something.
     fn is_for_rust(&self, call: &Expr) -> bool {
         match ungroup(call) {
-            Expr::Call(call) => self.lends_mutably(&call.args),
-            other => matches!(other, Expr::Macro(_)),
+            Expr::Call(call) => match syntax::plain_name(&call.func) {
+                Some(name) if self.vocabulary.contains_key(&name_of(name)) => false,
+                Some(name) if name == "drop" || self.binding_of(name).is_some() => true,
+                _ => self.lends_mutably(&call.args),
+            },
+            other => matches!(other, Expr::Macro(_) | Expr::Try(_)),
         }
     }
 

@@ -40,7 +40,15 @@ impl Lowering<'_> {
             Expr::Macro(call) => Some(self.macro_call(&call.mac)),
             _ => None,
         };
-        special.unwrap_or_else(|| self.rust(expr))
+        let term = special.unwrap_or_else(|| self.rust(expr));
+        if term.facts.changes
+            && term.asks()
+            && matches!(term.kind, Kind::Kleene { .. } | Kind::Quorum(_) | Kind::Timing(..))
+        {
+            let message = "a guard with a query evaluates all its sides at once, so none can change a location; nest two `if`s";
+            return self.mistake(term.span, message);
+        }
+        term
     }
 
     pub fn name(&mut self, name: &Ident) -> Option<Term> {

@@ -41,6 +41,7 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
         invariants: Vec::new(),
         methods: Vec::new(),
         counted: HashSet::new(),
+        lent: HashSet::new(),
         times_guards: false,
         names: Vec::new(),
         near_misses: Vec::new(),

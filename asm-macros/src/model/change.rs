@@ -28,6 +28,10 @@ pub enum Effect {
     Sum(BinOp, Term),
     /// The first is called on the part, and each other on the result before it.
     Calls(Vec<MethodCall>),
+    /// `*place.calls() += value`
+    Through(Vec<MethodCall>, BinOp, Term),
+    /// Gives `&mut place`.
+    Lend,
 }
 
 #[derive(Clone)]
@@ -90,6 +94,10 @@ impl Change {
         });
         let arguments = match &self.effect {
             Effect::Set(value) | Effect::Sum(_, value) => vec![value],
+            Effect::Lend => Vec::new(),
+            Effect::Through(calls, _, value) => {
+                calls.iter().flat_map(|call| &call.arguments).chain([value]).collect()
+            }
             Effect::Calls(calls) => calls.iter().flat_map(|call| &call.arguments).collect(),
         };
         self.location.key.iter().chain(indices).chain(arguments).collect()

@@ -21,6 +21,8 @@ pub struct Facts {
     pub is_range: bool,
     /// Whether it is a query whose reply is `()`.
     pub is_message: bool,
+    /// Whether it changes a location, as a term in a `seq` can.
+    pub changes: bool,
     /// Whether it holds a `must_vary` query.
     pub varies: bool,
     /// Whether it holds a connective or a quorum that holds a query.
@@ -80,12 +82,17 @@ impl Facts {
                 | Kind::Quorum(_)
                 | Kind::Change { .. }
         );
-        let mut facts = Self { can_fault, ..Self::default() };
+        let mut facts = Self {
+            can_fault,
+            changes: matches!(term.kind, Kind::Change { .. }),
+            ..Self::default()
+        };
         for (Term { facts: operand, .. }, reach) in term.operands() {
             facts.query = facts.query.or(operand.query);
             facts.scopes.extend(&operand.scopes);
             facts.local = facts.local.into_iter().chain(operand.local).min();
             facts.can_fault |= operand.can_fault;
+            facts.changes |= operand.changes;
             facts.varies |= operand.varies;
             facts.has_vote |= operand.has_vote;
             let is_written = reach >= Reach::Macro && operand.can_fault;

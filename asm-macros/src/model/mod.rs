@@ -44,6 +44,8 @@ pub struct Program {
     pub methods: Vec<Method>,
     /// The loops whose instances are part of a [`Place`].
     pub counted: HashSet<ScopeId>,
+    /// The symbols to which a `seq` takes a `&mut`.
+    pub lent: HashSet<SymbolId>,
     /// Whether a timing guard looks at the time of a connective or a quorum.
     pub times_guards: bool,
     pub names: Vec<Name>,

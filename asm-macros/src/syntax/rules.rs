@@ -149,7 +149,7 @@ fn repetition(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     let (label, span) =
         (input.parse::<Option<syn::Label>>()?.map(|label| label.name), input.span());
     let (sort, body) = if input.parse::<Option<Token![for]>>()?.is_some() {
-        let pattern = input.call(Pat::parse_single)?;
+        let pattern = input.call(item_pattern)?;
         input.parse::<Token![in]>()?;
         (Repetition::For(pattern.into(), head(input, errors)?.into()), block(input, errors)?)
     } else if input.parse::<Option<Token![while]>>()?.is_some() {
@@ -168,15 +168,27 @@ fn repetition(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     Ok(Rule::Repeat { span, label, sort: sort.into(), body })
 }
 
+/// It may have a type.
+fn item_pattern(input: ParseStream) -> syn::Result<Pat> {
+    let pattern = input.call(Pat::parse_single)?;
+    let Some(colon_token) = input.parse()? else { return Ok(pattern) };
+    Ok(Pat::Type(syn::PatType {
+        attrs: Vec::new(),
+        pat: pattern.into(),
+        colon_token,
+        ty: input.parse()?,
+    }))
+}
+
 fn is_choose(input: ParseStream) -> bool {
     let ahead = input.fork();
-    take_word(&ahead, "choose") && ahead.call(Pat::parse_single).is_ok() && ahead.peek(Token![in])
+    take_word(&ahead, "choose") && ahead.call(item_pattern).is_ok() && ahead.peek(Token![in])
 }
 
 fn loop_header(input: ParseStream, errors: &mut Errors) -> syn::Result<LoopHeader> {
     let mut ranges = Vec::new();
     while ranges.is_empty() || input.parse::<Option<Token![,]>>()?.is_some() {
-        let pattern = input.call(Pat::parse_single)?;
+        let pattern = input.call(item_pattern)?;
         input.parse::<Token![in]>()?;
         ranges.push((pattern, head(input, errors)?));
     }

@@ -22,11 +22,18 @@ impl<T: Table<Value: Value> + Value> TableCopy<T> {
         self.value.open(at)
     }
 
+    pub fn changed(self) -> impl Iterator<Item = (T::Lasting, T::Value)> {
+        let Self { mut value, marks } = self;
+        marks.marked().map(move |at| {
+            let new = value.open(&at).duplicate();
+            (at, new)
+        })
+    }
+
     /// For a table that no other rule updates in this step.
     #[inline]
     pub fn hand_to(self, writes: &mut Writes<T>, old: &T, site: Fault) {
-        let Self { mut value, marks } = self;
-        marks.marked().for_each(|at| writes.put(old.spot(&at), value.open(&at).duplicate(), site));
+        self.changed().for_each(|(at, value)| writes.put(old.spot(&at), value, site));
     }
 }
 
@@ -46,6 +53,10 @@ impl<V: Value> ValueCopy<V> {
     pub fn open(&mut self, (): &()) -> &mut V {
         self.is_changed = true;
         &mut self.value
+    }
+
+    pub fn changed(self) -> Option<((), V)> {
+        self.is_changed.then_some(((), self.value))
     }
 
     #[inline(always)]

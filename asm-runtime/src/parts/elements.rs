@@ -2,7 +2,6 @@
 
 use alloc::collections::BTreeMap;
 use core::borrow::Borrow;
-use core::ops::{Index, IndexMut};
 
 use crate::support::probe::Else;
 
@@ -20,7 +19,8 @@ impl<C: ?Sized> Elements<'_, C> {
     }
 }
 
-/// Generated code writes `way.view(collection)[way.index()]`.
+/// Generated code writes `way.view(collection)[way.index()]` to change an element, and
+/// `collection[way.key()]` to read one.
 pub struct ByIndex<I>(I);
 
 impl<I: Clone> ByIndex<I> {
@@ -33,55 +33,49 @@ impl<I: Clone> ByIndex<I> {
     pub fn index(&self) -> I {
         self.0.clone()
     }
+
+    #[inline(always)]
+    pub fn key(&self) -> I {
+        self.0.clone()
+    }
 }
 
-/// A map has no `IndexMut`, so it is seen through one that has.
-pub struct ByKey<K>(K);
-pub struct Map<'a, M>(&'a mut M);
+/// A map has no `IndexMut`, so its value is seen as a slice of one.
+pub struct ByKey<K, M, V>(K, for<'a> fn(&'a mut M, &K) -> Option<&'a mut V>);
 
-impl<K> ByKey<K> {
+const FOUND: &str = "the key was found beforehand";
+
+impl<K, M, V> ByKey<K, M, V> {
     #[inline(always)]
-    pub fn view<'a, M>(&self, map: &'a mut M) -> Map<'a, M> {
-        Map(map)
+    pub fn view<'a>(&self, map: &'a mut M) -> &'a mut [V] {
+        core::slice::from_mut(self.1(map, &self.0).expect(FOUND))
     }
 
     #[inline(always)]
-    pub fn index(&self) -> &K {
+    pub fn index(&self) -> usize {
+        0
+    }
+
+    #[inline(always)]
+    pub fn key(&self) -> &K {
         &self.0
     }
 }
 
-const FOUND: &str = "the key was found in the old state";
-
 macro_rules! maps {
-    ($([$($generics:tt)*] $Map:ty, [$($bounds:tt)*];)*) => {$(
+    ([$($generics:tt)*] $Map:ty, [$($bounds:tt)*]) => {
         impl<K: Clone + $($bounds)*, $($generics)*> Else<Elements<'_, $Map>> {
             #[inline(always)]
-            pub fn way_to<Q: ?Sized + $($bounds)*>(&self, key: &&Q) -> ByKey<K>
+            pub fn way_to<Q: ?Sized + $($bounds)*>(&self, key: &&Q) -> ByKey<K, $Map, V>
             where
                 K: Borrow<Q>,
             {
-                ByKey(self.0.0.get_key_value(*key).expect(FOUND).0.clone())
+                ByKey(self.0.0.get_key_value(*key).expect(FOUND).0.clone(), |map, key| map.get_mut::<K>(key))
             }
         }
-
-        impl<K: $($bounds)*, $($generics)*> Index<&K> for Map<'_, $Map> {
-            type Output = V;
-
-            fn index(&self, key: &K) -> &V {
-                &self.0[key]
-            }
-        }
-
-        impl<K: $($bounds)*, $($generics)*> IndexMut<&K> for Map<'_, $Map> {
-            #[inline(always)]
-            fn index_mut(&mut self, key: &K) -> &mut V {
-                self.0.get_mut(key).expect(FOUND)
-            }
-        }
-    )*};
+    };
 }
 
-maps!([V] BTreeMap<K, V>, [Ord];);
+maps!([V] BTreeMap<K, V>, [Ord]);
 #[cfg(feature = "std")]
-maps!([V, S: core::hash::BuildHasher] std::collections::HashMap<K, V, S>, [Eq + core::hash::Hash];);
+maps!([V, S: core::hash::BuildHasher] std::collections::HashMap<K, V, S>, [Eq + core::hash::Hash]);

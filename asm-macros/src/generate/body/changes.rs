@@ -99,10 +99,7 @@ impl Body<'_> {
                         let #name = __asm::elements(__old).way_to(&__index);
                         let __old = &(*__old)[__index];
                     };
-                    (
-                        check,
-                        quote!(let __view = &mut #name.view(__part); let __part = &mut __view[#name.index()];),
-                    )
+                    (check, quote!(let __part = &mut #name.view(__part)[#name.index()];))
                 }
             };
             if is_claimed && depth < change.claimed_steps() {
@@ -137,15 +134,16 @@ impl Body<'_> {
                 let (given, sum) = (self.value(value), self.sum(*op, value));
                 (named(given), quote!(#sum;))
             }
+            Effect::Lend => (Vec::new(), quote!(__part)),
+            Effect::Through(calls, op, value) => {
+                let (given, calls, sum) =
+                    (self.value(value), self.calls(calls), self.sum(*op, value));
+                (named(given), quote!(let __part = __part #calls; #sum;))
+            }
             Effect::Calls(calls) => match change.standard_method() {
                 Some(name) => self.standard_call(name, &calls[0], is_statement),
                 None => {
-                    let mut call = |call: &MethodCall| {
-                        call.with(
-                            &call.arguments.iter().map(|it| self.value(it)).collect::<Vec<_>>(),
-                        )
-                    };
-                    let calls: TokenStream = calls.iter().map(&mut call).collect();
+                    let calls = self.calls(calls);
                     (
                         Vec::new(),
                         quote_spanned!(generated_at(change.location.span)=> __part #calls #end),
@@ -153,6 +151,13 @@ impl Body<'_> {
                 }
             },
         }
+    }
+
+    fn calls(&mut self, calls: &[MethodCall]) -> TokenStream {
+        let call = |call: &MethodCall| {
+            call.with(&call.arguments.iter().map(|it| self.value(it)).collect::<Vec<_>>())
+        };
+        calls.iter().map(call).collect()
     }
 
     fn standard_call(
@@ -199,6 +204,9 @@ impl Body<'_> {
             let __claim = #claim;
             __claim != __asm::Claim::Overlap && { #descend #again { #make true } }
         };
+        if self.frames.last().is_some_and(|frame| frame.passed_on.contains(&location.symbol)) {
+            return self.passed_on(location, way, &draft, &on_draft);
+        }
         if !self.frames.is_empty()
             || context.analysis.changes.symbols[&location.symbol] == Making::OnDraft
         {
@@ -212,7 +220,7 @@ impl Body<'_> {
         let sort = match change.effect {
             Effect::Set(_) => quote!(Set),
             Effect::Sum(..) => quote!(Sum),
-            Effect::Calls(_) => quote!(Call),
+            Effect::Calls(_) | Effect::Through(..) | Effect::Lend => quote!(Call),
         };
         let symbol = number(change.location.symbol);
         match self.context.analysis.changes.company(change) {
@@ -289,8 +297,8 @@ fn retrace(step: &Step, depth: usize, check: &TokenStream) -> TokenStream {
         Step::Field(_) | Step::Deref => check.clone(),
         Step::Unwrap(_) => quote!(let __old = __asm::Defined::defined(__old)?;),
         Step::Index(..) => quote! {
-            if __asm::indexed(__old, &#way.index()).is_outside() { return __asm::None; }
-            let __old = &(*__old)[#way.index()];
+            if __asm::indexed(__old, &#way.key()).is_outside() { return __asm::None; }
+            let __old = &(*__old)[#way.key()];
         },
     }
 }

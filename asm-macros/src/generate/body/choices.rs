@@ -67,6 +67,8 @@ impl Body<'_> {
         items: &TokenStream,
     ) -> TokenStream {
         let (pattern, place) = (&choice.chosen.pattern, place(&choice.place));
+        let types =
+            choice.over.iter().map(|over| over.item.as_ref().map_or(quote!(_), |ty| quote!(#ty)));
         let (body, otherwise) = (self.region(&choice.chosen.body), self.region(&choice.otherwise));
         quote_spanned! {generated_at(choice.over[0].range.span)=>
             let (__count, mut __candidates) = __asm::candidates(#candidates);
@@ -75,7 +77,7 @@ impl Body<'_> {
             } else {
                 let mut __skipped = __mode.pick(#place, __count);
                 while let __asm::Some(__item) = __candidates.after(::core::mem::take(&mut __skipped)) {
-                    let #pattern = #items;
+                    let #pattern: (#(#types,)*) = #items;
                     { #body }
                     if !__M::SURVEYS { break; }
                     if __mode.failed() || <Self as __asm::Code<Self>>::discard(__state, __updates, __buffers) {

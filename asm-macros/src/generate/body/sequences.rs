@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use proc_macro2::{Span, TokenStream};
-use quote::quote;
+use quote::{format_ident, quote};
 
 use super::changes::Way;
 use super::loops::nth;
@@ -14,6 +14,10 @@ use crate::analysis::{Placement, Region};
 use crate::generate::context::number;
 use crate::model::{Binder, Call, Change, Location, Rule, ScopeId, Sequence, SymbolId};
 use crate::tokens::generated_at;
+
+/// The names of the updates and the buffers.
+type Holders = [&'static str; 2];
+const OWN: Holders = ["__updates", "__buffers"];
 
 impl Body<'_> {
     pub fn is_in_order(&self) -> bool {
@@ -30,12 +34,13 @@ impl Body<'_> {
         self.frames.len() > 1 || self.context.analysis.changes.shared.contains(&symbol)
     }
 
-    fn pending(
-        &self,
-        symbol: SymbolId,
-        span: Span,
-        [updates, buffers]: [TokenStream; 2],
-    ) -> TokenStream {
+    /// A change through a `&mut` goes unseen, so whole locations are claimed at the end.
+    fn claims_parts(&self, symbol: SymbolId) -> bool {
+        self.is_shared(symbol) && !self.context.program.lent.contains(&symbol)
+    }
+
+    fn pending(&self, symbol: SymbolId, span: Span, holders: Holders) -> TokenStream {
+        let [updates, buffers] = holders.map(|name| format_ident!("{name}"));
         let field = self.context.pending_field(symbol, None, span);
         if self.context.program.symbols[symbol].is_table() {
             quote!(#buffers.#field)
@@ -45,7 +50,12 @@ impl Body<'_> {
     }
 
     pub fn seq(&mut self, Sequence { scope, span, symbols, body, .. }: &Sequence) -> TokenStream {
-        self.frames.push(Frame { scope: *scope, symbols: symbols.clone(), is_in_order: true });
+        self.frames.push(Frame {
+            scope: *scope,
+            symbols: symbols.clone(),
+            is_in_order: true,
+            passed_on: BTreeSet::new(),
+        });
         let (mut start, mut end, mut after) = <(TokenStream, TokenStream, TokenStream)>::default();
         for &symbol in symbols {
             let (copy, field) = (copy(*scope, symbol), self.outer_field(symbol, *span));
@@ -56,11 +66,11 @@ impl Body<'_> {
             };
             start.extend(quote!(let mut #copy = __asm::#sort::of(&#field);));
             if !self.is_shared(symbol) {
-                let (pending, site) = (
-                    self.pending(symbol, *span, [quote!(__updates), quote!(__buffers)]),
-                    self.update_site(*span),
-                );
+                let (pending, site) = (self.pending(symbol, *span, OWN), self.update_site(*span));
                 end.extend(quote!(#copy.hand_to(&mut #pending, &#field, #site);));
+            } else if !self.claims_parts(symbol) {
+                let claim = self.claim_part(symbol, *span, &Way::default(), &quote!(&__value), OWN);
+                end.extend(quote!(for (__at, __value) in ::core::iter::IntoIterator::into_iter(#copy.changed()) { #claim }));
             }
         }
         if symbols.iter().any(|symbol| self.is_shared(*symbol)) {
@@ -129,16 +139,31 @@ impl Body<'_> {
 
     /// Parallel rules have updates of their own, which are then made on the copies.
     pub fn par(&mut self, symbols: &BTreeSet<SymbolId>, rule: &Rule) -> TokenStream {
-        self.frames.last_mut().into_iter().for_each(|frame| frame.is_in_order = false);
+        let is_changed = |symbol| {
+            rule.has(&|it| matches!(it, Rule::Change(change) if change.location.symbol == symbol))
+        };
+        let has_seq = rule.has(&|it| matches!(it, Rule::Seq(_)));
+        let passed_on = symbols
+            .iter()
+            .copied()
+            .filter(|it| self.claims_parts(*it) && is_changed(*it) && !has_seq);
+        let passed_on: BTreeSet<_> = passed_on.collect();
+        if let Some(frame) = self.frames.last_mut() {
+            (frame.is_in_order, frame.passed_on) = (false, passed_on.clone());
+        }
         let rules = self.rule(rule);
         self.frames.last_mut().into_iter().for_each(|frame| frame.is_in_order = true);
         let (mut commit, stop, span) =
             (TokenStream::new(), self.stop_if_set_back(rule), Span::call_site());
         for &symbol in symbols {
-            let pending = self.pending(symbol, span, [quote!(__own_updates), quote!(__scratch)]);
+            let pending = self.pending(symbol, span, ["__own_updates", "__scratch"]);
             let copy = copy(self.frames.last().map_or(0, |frame| frame.scope), symbol);
             let span = self.context.program.symbols[symbol].name.span();
-            let write = self.on_copy(symbol, span, &Way::default(), &quote!(*__part = __new));
+            let write = if passed_on.contains(&symbol) {
+                quote!(*#copy.open(&__at) = __new)
+            } else {
+                self.on_copy(symbol, span, &Way::default(), &quote!(*__part = __new))
+            };
             commit.extend(quote!(while let __asm::Some((__at, __new)) = #pending.take_one(&#copy.value) { #write; }));
         }
         let claims = self
@@ -148,10 +173,11 @@ impl Body<'_> {
             .needs_claims()
             .then(|| quote!(__scratch.__claims.clear();));
         quote! {
-            let __own_updates = &mut { <Self as __asm::Code<Self>>::NO_UPDATES };
-            { let (__updates, __buffers) = (&mut *__own_updates, &mut *__scratch); #rules }
-            #stop #commit #claims
-        }
+                   let __own_updates = &mut { <Self as __asm::Code<Self>>::NO_UPDATES };
+                   { let (__outer_updates, __outer_buffers) = (&mut *__updates, &mut *__buffers);
+        let (__updates, __buffers) = (&mut *__own_updates, &mut *__scratch); #rules }
+                   #stop #commit #claims
+               }
     }
 
     /// A change as a term, whose value is that of its last call.
@@ -187,11 +213,53 @@ impl Body<'_> {
         let (copy, descend) =
             (copy(self.frames.last().map_or(0, |frame| frame.scope), symbol), &way.descend);
         let made = quote!({ let __part = #copy.open(&__at); #descend #make });
-        if !self.is_shared(symbol) {
+        if !self.claims_parts(symbol) {
             return made;
         }
+        let claim = self.claim_part(symbol, span, way, &quote!(#copy.open(&__at)), OWN);
+        quote!({ let __made = #made; #claim __made })
+    }
+
+    /// A change in a parallel statement, which is `made` on that statement's `draft`.
+    pub fn passed_on(
+        &mut self,
+        location: &Location,
+        way: &Way,
+        draft: &TokenStream,
+        made: &TokenStream,
+    ) -> TokenStream {
+        let field = self.field(location);
+        let (at, spot) = match self.context.program.symbols[location.symbol].is_table() {
+            true => (
+                quote!(__asm::Table::lasting(&#field, __spot)),
+                quote!(let __spot = __asm::Table::spot(&#field, &__at);),
+            ),
+            false => (quote!(()), quote!()),
+        };
+        let changed = quote!({ #spot #draft.1 });
+        let claim = self.claim_part(
+            location.symbol,
+            location.span,
+            way,
+            &changed,
+            ["__outer_updates", "__outer_buffers"],
+        );
+        quote!(let __at = #at; #spot let __fits = { #made }; if __fits { #claim } __fits)
+    }
+
+    /// Claims a part of the location `__at` from the rules around the `seq`, and gives their draft
+    /// that part of its `changed` value.
+    fn claim_part(
+        &mut self,
+        symbol: SymbolId,
+        span: Span,
+        way: &Way,
+        changed: &TokenStream,
+        holders: Holders,
+    ) -> TokenStream {
+        let buffers = format_ident!("{}", holders[1]);
         let (field, site) = (self.outer_field(symbol, span), self.update_site(span));
-        let pending = self.pending(symbol, span, [quote!(__updates), quote!(__buffers)]);
+        let pending = self.pending(symbol, span, holders);
         let (old, draft) = match self.context.program.symbols[symbol].is_table() {
             true => (
                 quote!(let __spot = __asm::Table::spot(&#field, &__at); let __old = __asm::Table::read(&#field, &__spot);),
@@ -204,19 +272,17 @@ impl Body<'_> {
         let clash = self.overlap(symbol, span);
         let (symbol, Way { retrace, to_claimed, .. }) = (number(symbol), way);
         quote!({
-            let __made = #made;
             #old
             let mut __path = __asm::Vec::new();
             let _ = (|| { let _ = (&__old, &mut __path); #retrace __asm::Some(()) })();
             let (__root, __part) = #draft;
-            if __overlap.get().is_none() && __buffers.__claims.take((#symbol, __root), &__path, __owner) {
-                let __new = { let __part = #copy.open(&__at); #to_claimed __asm::Value::duplicate(&*__part) };
+            if __overlap.get().is_none() && #buffers.__claims.take((#symbol, __root), &__path, __owner) {
+                let __new = { let __part = #changed; #to_claimed __asm::Value::duplicate(&*__part) };
                 #to_claimed
                 *__part = __new;
             } else {
                 __overlap.set(__overlap.get().or(__asm::Some(#clash)));
             }
-            __made
         })
     }
 

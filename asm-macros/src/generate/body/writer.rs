@@ -54,6 +54,8 @@ pub struct Frame {
     pub symbols: BTreeSet<SymbolId>,
     /// Whether the rule is a statement of it, and not part of a parallel one.
     pub is_in_order: bool,
+    /// The symbols whose changes in that parallel statement claim their own parts.
+    pub passed_on: BTreeSet<SymbolId>,
 }
 
 pub fn copy(sequence: ScopeId, symbol: SymbolId) -> Ident {
