@@ -106,7 +106,7 @@ pub mod __private {
         symbols::{Loader, Saver},
         text::{Storable, Writer, decode},
     };
-    pub use crate::notions::choice::place;
+    pub use crate::notions::choice::{Chooser, place};
     pub use crate::notions::code::{Answers, Arguments, Branch, Code, External, Mode, external};
     pub use crate::notions::failure::{FailureKind, Fault, Site, failure, ok, update_at};
     pub use crate::notions::hashing::Identity;

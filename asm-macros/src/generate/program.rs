@@ -58,6 +58,7 @@ impl<'a> Context<'a> {
         let rules = quote!(#split #begin_evaluation #clear_buffers #main #check_rows);
         let (evaluate, helper) = self.evaluation(&parameters, &rules, &shared.deferred);
         helpers.push(helper);
+        let choices = if self.analysis.chooses { quote!(__asm::Chooser) } else { quote!(()) };
         let (slots, sites) = (number(self.analysis.occurrences.len()), shared.sites);
         let (layout, copy_state, queries) =
             (self.layout(), self.copy_state(), self.query_functions());
@@ -66,6 +67,7 @@ impl<'a> Context<'a> {
             type Slots = [__asm::u64; #slots];
             type Exchange = #exchange;
             type Layout = #layout;
+            type Choices = #choices;
             const FILE: &'static __asm::str = __FILE;
             const SITES: &'static [__asm::Site] = &[#(#sites),*];
             const IDENTITY: __asm::Identity<Self> = __asm::Check::<Self>::IDENTITY;

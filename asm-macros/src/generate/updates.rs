@@ -186,7 +186,6 @@ impl Context<'_> {
             self.analysis.changes.needs_claims().then(|| quote!(__buffers.__claims.clear();));
         let clear_buffers = quote!(#(__buffers.#buffered.clear();)* #claims);
         let discard = self.analysis.chooses.then(|| quote! {
-            const CHOOSES: __asm::bool = true;
             #[inline]
             fn discard(__state: &Self, __updates: &mut #updates, __buffers: &mut #buffers) -> __asm::bool {
                 let __changed = #changes;

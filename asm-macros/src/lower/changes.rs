@@ -15,6 +15,9 @@ use crate::tokens::{leaves, name_of};
 const CHANGING: &[&str] =
     &["insert", "remove", "remove_entry", "replace", "split_off", "swap_remove", "take"];
 
+/// A location, and the way from its value to a part of that.
+type Part = (Location, Vec<Step>);
+
 /// What a field, an element or the inside of an `Option` is part of.
 fn root_of(part: &Expr) -> &Expr {
     match unwrap(part) {
@@ -134,7 +137,7 @@ impl Lowering<'_> {
         Some(self.change(location, path, Effect::Calls(calls)))
     }
 
-    fn calls(&mut self, mut receiver: &Expr) -> Option<((Location, Vec<Step>), Vec<MethodCall>)> {
+    fn calls(&mut self, mut receiver: &Expr) -> Option<(Part, Vec<MethodCall>)> {
         let mut chain = Vec::new();
         while let Expr::MethodCall(call) = unwrap(receiver) {
             chain.push(call);
@@ -169,7 +172,7 @@ impl Lowering<'_> {
     }
 
     /// `role` completes "cannot ..".
-    fn changed_place(&mut self, target: &Expr, role: &str) -> Option<(Location, Vec<Step>)> {
+    fn changed_place(&mut self, target: &Expr, role: &str) -> Option<Part> {
         let mut steps = Vec::new();
         let mut root = unwrap(target);
         loop {
@@ -212,7 +215,7 @@ impl Lowering<'_> {
     }
 
     /// The steps are innermost first.
-    fn part_of_location(&self, term: &Term) -> Option<(Location, Vec<Step>)> {
+    fn part_of_location(&self, term: &Term) -> Option<Part> {
         let (mut term, mut steps) = (self.substituted(term), Vec::new());
         loop {
             let (whole, step) = match &term.kind {

@@ -68,7 +68,7 @@ impl<P: Program> Engine<P> {
         state: &mut P,
         answer: &mut impl FnMut(P::Query) -> P::Reply,
     ) -> Result<Outcome, (Ticket, P::Reply)> {
-        let Self { exchange, buffers, failure, chooser } = self;
+        let Self { exchange, buffers, failure, .. } = self;
         let exchange = exchange.get_mut().expect("the program has a query");
         let next_ticket = exchange.queries.first;
         let mut step = Shortcut { exchange, next_ticket, asked: None, answers: [None] };
@@ -76,7 +76,7 @@ impl<P: Program> Engine<P> {
         loop {
             let queries = &mut *local.0;
             queries.len = 0;
-            let (mut updates, mut fresh) = (P::Code::NO_UPDATES, Running::<true>::new(chooser));
+            let (mut updates, mut fresh) = (P::Code::NO_UPDATES, Running::<true>::new(None));
             P::Code::evaluate(state, &[], Some(queries), &mut updates, buffers, &mut fresh);
             let (mut failed, mut moved) = (fresh.failure, false);
             if let Some(query) =
@@ -88,7 +88,7 @@ impl<P: Program> Engine<P> {
                     return Err((Ticket(step.next_ticket), reply));
                 }
                 step.answers = [Some(Answer { reply, round: 1, position: 0 })];
-                let mut answered = Running::<false>::new(chooser);
+                let mut answered = Running::<false>::new(None);
                 updates = P::Code::NO_UPDATES;
                 P::Code::evaluate(
                     state,

@@ -13,7 +13,7 @@ use crate::notions::program::Program;
 /// The rules are compiled once for the empty history, under which most of their code falls away,
 /// and once for any history.
 pub(super) struct Running<'a, const FRESH: bool> {
-    chooser: &'a mut Chooser,
+    chooser: Option<&'a mut Chooser>,
     pub waiting: bool,
     pub setbacks: usize,
     pub failure: Option<Failure>,
@@ -22,7 +22,7 @@ pub(super) struct Running<'a, const FRESH: bool> {
 
 impl<'a, const FRESH: bool> Running<'a, FRESH> {
     #[inline(always)]
-    pub fn new(chooser: &'a mut Chooser) -> Self {
+    pub fn new(chooser: Option<&'a mut Chooser>) -> Self {
         Self { chooser, waiting: false, setbacks: 0, failure: None, branch: Branch::ANY }
     }
 }
@@ -64,7 +64,7 @@ impl<P: Program, const FRESH: bool> Mode<P> for Running<'_, FRESH> {
 
     #[inline(always)]
     fn pick(&mut self, place: u64, count: usize) -> usize {
-        self.chooser.pick(place, count)
+        self.chooser.as_mut().map_or(0, |chooser| chooser.pick(place, count))
     }
 
     #[inline(always)]
@@ -85,7 +85,7 @@ impl<P: Program, const FRESH: bool> Mode<P> for Running<'_, FRESH> {
 
 /// Keeps the [progress](super::exchange) of loops, and finds out only whether the step still waits.
 pub(super) struct Tracking<'a> {
-    pub chooser: &'a mut Chooser,
+    pub chooser: Option<&'a mut Chooser>,
     pub waiting: bool,
     pub setbacks: usize,
 }
@@ -120,7 +120,7 @@ impl<P: Program> Mode<P> for Tracking<'_> {
 
     #[inline(always)]
     fn pick(&mut self, place: u64, count: usize) -> usize {
-        self.chooser.pick(place, count)
+        self.chooser.as_mut().map_or(0, |chooser| chooser.pick(place, count))
     }
 
     #[inline(always)]
@@ -138,7 +138,7 @@ impl<P: Program> Mode<P> for Tracking<'_> {
 /// its loops write rows of a table in order, and it does not fail. Otherwise it gives up, having
 /// changed nothing, and the step is evaluated in full.
 pub(super) struct Hasty<'a, const BRANCH: u8> {
-    pub chooser: &'a mut Chooser,
+    pub chooser: Option<&'a mut Chooser>,
     pub has_given_up: bool,
     pub branch: Branch,
 }
@@ -168,7 +168,7 @@ impl<P: Program, const BRANCH: u8> Mode<P> for Hasty<'_, BRANCH> {
 
     #[inline(always)]
     fn pick(&mut self, place: u64, count: usize) -> usize {
-        self.chooser.pick(place, count)
+        self.chooser.as_mut().map_or(0, |chooser| chooser.pick(place, count))
     }
 
     #[inline(always)]

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use crate::engine::exchange::{Carrier, Exchange, Queries};
 use crate::engine::modes::{Hasty, Running, Tracking, can_move};
 use crate::engine::observer::{Event, Observer};
-use crate::notions::choice::{Chooser, Source};
+use crate::notions::choice::{Choices, Source};
 use crate::notions::code::{Answers, Branch, BuffersOf, Code, ExchangeOf, LayoutOf};
 use crate::notions::failure::Failure;
 use crate::notions::program::Program;
@@ -50,7 +50,7 @@ pub(crate) struct Engine<P: Program> {
     pub exchange: ExchangeOf<P>,
     pub buffers: BuffersOf<P>,
     pub failure: Option<Failure>,
-    pub chooser: Chooser,
+    pub chooser: <P::Code as Code<P>>::Choices,
 }
 
 impl<P: Program> Engine<P> {
@@ -130,7 +130,7 @@ impl<P: Program> Engine<P> {
     ) -> Option<Outcome> {
         let mut updates = P::Code::NO_UPDATES;
         let mut mode = Hasty::<BRANCH> {
-            chooser: &mut self.chooser,
+            chooser: self.chooser.get_mut(),
             has_given_up: false,
             branch: Branch::ANY,
         };
@@ -161,10 +161,7 @@ impl<P: Program> Engine<P> {
     /// A step that has changed nothing is not idle if another candidate would have.
     #[inline(always)]
     fn end_choices(&mut self, state: &P, moved: bool) -> bool {
-        if const { !P::Code::CHOOSES } {
-            return moved;
-        }
-        let chooser = &mut self.chooser;
+        let Some(chooser) = self.chooser.get_mut() else { return moved };
         let is_in_doubt = !moved && chooser.has_alternative && chooser.source == Source::Seed;
         chooser.can_move = is_in_doubt && (chooser.can_move || can_move(state));
         chooser.end_step();
@@ -194,7 +191,8 @@ impl<P: Program> Engine<P> {
         loop {
             let Some(Exchange { queries, .. }) = self.exchange.get_mut() else { return false };
             queries.progress.begin(queries.len, P::Code::LOOPS);
-            let mut mode = Tracking { chooser: &mut self.chooser, waiting: false, setbacks: 0 };
+            let mut mode =
+                Tracking { chooser: self.chooser.get_mut(), waiting: false, setbacks: 0 };
             Self::with_history(
                 &mut self.exchange,
                 #[inline(always)]
@@ -238,7 +236,7 @@ impl<P: Program> Engine<P> {
             waits = is_long && self.still_waits(state);
         }
         let (mut updates, mut mode) =
-            (P::Code::NO_UPDATES, Running::<FRESH>::new(&mut self.chooser));
+            (P::Code::NO_UPDATES, Running::<FRESH>::new(self.chooser.get_mut()));
         mode.waiting = waits;
         if !waits {
             if !FRESH {

@@ -11,7 +11,7 @@ use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::home::Home;
 use crate::engine::observer::{Event, Observer};
 use crate::engine::step::{Engine, Outcome, Status};
-use crate::notions::choice::Chooser;
+use crate::notions::choice::Choices;
 use crate::notions::code::{Code, ExchangeOf, HomeOf};
 use crate::notions::failure::Failure;
 use crate::notions::program::{Occurrence, Program};
@@ -31,7 +31,7 @@ impl<P: Program> Machine<P> {
     /// A machine that is about to make its first step.
     pub fn new(state: P) -> Self {
         let (exchange, buffers) = (ExchangeOf::<P>::empty(), Default::default());
-        let engine = Engine { exchange, buffers, failure: None, chooser: Chooser::default() };
+        let engine = Engine { exchange, buffers, failure: None, chooser: Default::default() };
         Self { state: Home::new(state), engine, observer: () }
     }
 
@@ -40,7 +40,9 @@ impl<P: Program> Machine<P> {
     #[must_use]
     pub fn with_seed(mut self, seed: u64) -> Self {
         self.fix_choices();
-        self.engine.chooser.seed = seed;
+        if let Some(chooser) = self.engine.chooser.get_mut() {
+            chooser.seed = seed;
+        }
         self
     }
 }
@@ -62,7 +64,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         }
         self.observer.before_change(self.state.get());
         self.observer.note(|| Event::Edited);
-        self.engine.chooser.can_move = false;
+        self.engine.chooser.get_mut().into_iter().for_each(|it| it.can_move = false);
         Ok(self.state.get_mut())
     }
 
@@ -172,7 +174,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
             return Err(ReplyError { kind: ReplyErrorKind::UnknownTicket, ticket, reply });
         };
         self.observer.before_change(self.state.get());
-        self.engine.chooser.can_move &= !P::Code::CHOOSES;
+        self.engine.chooser.get_mut().into_iter().for_each(|it| it.can_move = false);
         exchange.reply(self.state.get_mut(), &mut self.observer, ticket, reply)
     }
 
@@ -208,7 +210,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         History {
             rounds: exchange.map(Exchange::rounds).unwrap_or_default(),
             places: exchange.filter(|_| P::Code::VARIES).map(Exchange::places).unwrap_or_default(),
-            chooser: self.engine.chooser.clone(),
+            chooser: self.chooser().cloned().unwrap_or_default(),
         }
     }
 
@@ -289,9 +291,7 @@ impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
         P::Code::copy_state(self.state.get_mut(), source.state.get());
         self.engine.exchange.clone_from(&source.engine.exchange);
         self.engine.failure.clone_from(&source.engine.failure);
-        if P::Code::CHOOSES {
-            self.engine.chooser.clone_from(&source.engine.chooser);
-        }
+        self.engine.chooser.clone_from(&source.engine.chooser);
         self.observer.clone_from(&source.observer);
     }
 }

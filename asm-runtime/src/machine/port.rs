@@ -11,7 +11,7 @@ pub(crate) use crate::engine::exchange::Answer;
 use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::observer::Observer;
 use crate::engine::step::Status;
-use crate::notions::choice::{Chooser, Pick, Source};
+use crate::notions::choice::{Choices, Chooser, Pick, Source};
 use crate::notions::code::{Code, LocationOf};
 use crate::notions::failure::Failure;
 use crate::notions::program::Program;
@@ -77,8 +77,13 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         &self.observer
     }
 
-    pub(crate) fn chooser(&self) -> &Chooser {
-        &self.engine.chooser
+    pub(crate) fn chooser(&self) -> Option<&Chooser> {
+        self.engine.chooser.get()
+    }
+
+    /// Those that the seed does not give, of the running step.
+    pub(crate) fn picks(&self) -> &[Pick] {
+        self.chooser().map_or(&[], |chooser| &chooser.picks)
     }
 
     /// Turns the choices that the running step has drawn into picks.
@@ -88,7 +93,8 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
             history.chooser.source = Source::NotedSeed;
             let seen =
                 history.segment(history.rounds.len() - usize::from(seen < come), &history.places);
-            self.engine.chooser.picks = chooser_after(self.state(), seen).picks;
+            let mut picks = chooser_after(self.state(), seen).picks;
+            self.exchange_picks(&mut picks, Source::Seed);
         }
     }
 
@@ -96,14 +102,19 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// it adds to them. A step that changes nothing is idle.
     pub(crate) fn step_with(&mut self, picks: &mut Vec<Pick>) -> Result<Status, Failure> {
         self.observer.before_picks(picks);
-        core::mem::swap(&mut self.engine.chooser.picks, picks);
-        self.engine.chooser.source = Source::First;
+        self.exchange_picks(picks, Source::First);
         let status = self.step();
-        self.engine.chooser.source = Source::Seed;
-        core::mem::swap(&mut self.engine.chooser.picks, picks);
+        self.exchange_picks(picks, Source::Seed);
         let kept = if self.is_in_step() { &picks[..] } else { &[] };
-        kept.clone_into(&mut self.engine.chooser.picks);
+        self.engine.chooser.get_mut().into_iter().for_each(|it| kept.clone_into(&mut it.picks));
         status
+    }
+
+    fn exchange_picks(&mut self, picks: &mut Vec<Pick>, source: Source) {
+        if let Some(chooser) = self.engine.chooser.get_mut() {
+            core::mem::swap(&mut chooser.picks, picks);
+            chooser.source = source;
+        }
     }
 
     /// Whether a step from here could do anything.

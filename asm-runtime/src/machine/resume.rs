@@ -7,7 +7,7 @@ use super::Machine;
 use crate::clauses::wants::Want;
 pub(crate) use crate::engine::exchange::Held;
 use crate::engine::exchange::{Answer, Carrier, Exchange, Heap, Open, Queries};
-use crate::notions::choice::Chooser;
+use crate::notions::choice::{Choices, Chooser};
 use crate::notions::code::{BuffersOf, Code, LocationOf, Mode};
 use crate::notions::failure::{Failure, Fault};
 use crate::notions::location::Location;
@@ -141,7 +141,10 @@ impl<P: Program> Machine<P> {
     /// The traffic must [follow from](Traffic::follows_from) the state.
     pub(crate) fn resume(state: P, traffic: Traffic<P>, failure: Option<Failure>) -> Self {
         let mut machine = Self::new(state);
-        (machine.engine.failure, machine.engine.chooser) = (failure, traffic.chooser);
+        machine.engine.failure = failure;
+        if let Some(chooser) = machine.engine.chooser.get_mut() {
+            *chooser = traffic.chooser;
+        }
         let Some(exchange) = machine.engine.exchange.get_mut() else { return machine };
         exchange.queries.first = traffic.first_ticket.0;
         traffic.late.into_iter().for_each(|(ticket, asked)| keep_late(exchange, ticket, asked));

@@ -8,6 +8,7 @@ use core::hash::{Hash, Hasher};
 use crate::clauses::asker::Asker;
 use crate::clauses::wants::{Few, Many, Want};
 use crate::engine::exchange::{Answer, Carrier, Layout, Queries};
+use crate::notions::choice::Choices;
 use crate::notions::failure::{Fault, Site};
 use crate::notions::hashing::Identity;
 use crate::notions::location::{Location, Update};
@@ -35,6 +36,7 @@ pub trait Code<P: Program> {
     type Slots: Slots;
     type Exchange: Carrier<P>;
     type Layout: Layout;
+    type Choices: Choices;
 
     const FILE: &'static str;
     const SITES: &'static [Site];
@@ -47,7 +49,7 @@ pub trait Code<P: Program> {
     const WRITES_ROWS: bool = false;
     /// How many outermost loops hold queries.
     const LOOPS: usize = 0;
-    const CHOOSES: bool = false;
+    const CHOOSES: bool = Self::Choices::ARE_MADE;
     /// Then a survey may give up though no candidate does anything.
     const CHOOSES_IN_SEQUENCE: bool = false;
     /// Whether it has `evaluate_in_place`.

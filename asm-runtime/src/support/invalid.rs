@@ -65,6 +65,7 @@ impl<P: Program> Code<P> for Invalid {
     type Slots = [u64; 0];
     type Exchange = NoQueries;
     type Layout = Heap;
+    type Choices = ();
 
     const FILE: &'static str = "";
     const SITES: &'static [Site] = &[];

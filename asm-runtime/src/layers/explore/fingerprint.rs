@@ -83,7 +83,7 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
     fn step(&self, machine: &Machine<P>, hasher: &mut Strong) {
         machine.replies().hash(hasher);
         if P::Code::CHOOSES {
-            hash_unordered(machine.chooser().picks.iter(), Hash::hash, hasher);
+            hash_unordered(machine.picks().iter(), Hash::hash, hasher);
         }
         // The order within a round matters only where replies are written, but a later round can
         // still announce a location for any of them.

@@ -41,9 +41,7 @@ pub fn snapshot<P: Persist, O: Observer<P>>(
             queries.for_each(|known| out.number(known.place));
             Ok(())
         })?,
-        choices: list(
-            |out| if P::Code::CHOOSES { choices(machine.chooser(), out) } else { Ok(()) },
-        )?,
+        choices: list(|out| machine.chooser().map_or(Ok(()), |chooser| choices(chooser, out)))?,
         failure: machine.failure().map(failure).into_iter().collect(),
         checksum: 0,
     };
