@@ -2,12 +2,11 @@
 
 use alloc::boxed::Box;
 use core::fmt::{self, Debug};
-use core::hash::{BuildHasher, Hash, Hasher};
+use core::hash::{Hash, Hasher};
 use core::ops::Index;
 
-use rustc_hash::FxBuildHasher;
-
 use super::key::DenseKey;
+use super::offsets::cells_by_offset;
 use super::writes::Table;
 use crate::notions::location::{Location, Symbol};
 
@@ -81,39 +80,7 @@ impl<K: DenseKey, V> Index<K> for Dense<K, V> {
 }
 
 impl<K: DenseKey, V> Table for Dense<K, V> {
-    type Spot = usize;
-    type Value = V;
-    type Lasting = usize;
-    type Marks = alloc::vec::Vec<bool>;
-
-    #[inline(always)]
-    fn spot(&self, offset: &usize) -> usize {
-        *offset
-    }
-
-    fn cell_count(&self) -> usize {
-        self.cells.len()
-    }
-
-    #[inline(always)]
-    fn open(&mut self, offset: &usize) -> &mut V {
-        &mut self.cells[*offset]
-    }
-
-    #[inline(always)]
-    fn lasting(&self, offset: usize) -> usize {
-        offset
-    }
-
-    #[inline(always)]
-    fn change(&mut self, offset: usize, change: impl FnOnce(&mut V) -> bool) -> bool {
-        change(&mut self.cells[offset])
-    }
-
-    #[inline(always)]
-    fn read(&self, offset: &usize) -> &V {
-        &self.cells[*offset]
-    }
+    cells_by_offset!(V);
 
     #[inline(always)]
     fn write(&mut self, offset: usize, value: V) {
@@ -121,21 +88,6 @@ impl<K: DenseKey, V> Table for Dense<K, V> {
         if let Some(cell) = self.cells.get_mut(offset) {
             *cell = value;
         }
-    }
-
-    #[inline(always)]
-    fn hash_of(offset: &usize) -> u64 {
-        FxBuildHasher.hash_one(offset)
-    }
-
-    #[inline(always)]
-    fn rank(offset: &usize) -> usize {
-        *offset
-    }
-
-    #[inline(always)]
-    fn is_new(_: &usize) -> bool {
-        false
     }
 
     #[inline(always)]

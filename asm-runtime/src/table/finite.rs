@@ -16,6 +16,7 @@ use hashbrown::hash_table::Entry;
 use rustc_hash::FxBuildHasher;
 
 use super::dense::outside;
+use super::offsets::cells_by_offset;
 use super::writes::Table;
 use crate::notions::location::{Location, Symbol};
 
@@ -125,58 +126,11 @@ impl<V> Index<&str> for Finite<alloc::string::String, V> {
 }
 
 impl<K: Debug, V> Table for Finite<K, V> {
-    type Spot = usize;
-    type Value = V;
-    type Lasting = usize;
-    type Marks = alloc::vec::Vec<bool>;
-
-    #[inline(always)]
-    fn spot(&self, offset: &usize) -> usize {
-        *offset
-    }
-
-    fn cell_count(&self) -> usize {
-        self.cells.len()
-    }
-
-    #[inline(always)]
-    fn open(&mut self, offset: &usize) -> &mut V {
-        &mut self.cells[*offset]
-    }
-
-    #[inline(always)]
-    fn lasting(&self, offset: usize) -> usize {
-        offset
-    }
-
-    #[inline(always)]
-    fn change(&mut self, offset: usize, change: impl FnOnce(&mut V) -> bool) -> bool {
-        change(&mut self.cells[offset])
-    }
-
-    #[inline(always)]
-    fn read(&self, offset: &usize) -> &V {
-        &self.cells[*offset]
-    }
+    cells_by_offset!(V);
 
     #[inline(always)]
     fn write(&mut self, offset: usize, value: V) {
         self.cells[offset] = value;
-    }
-
-    #[inline(always)]
-    fn hash_of(offset: &usize) -> u64 {
-        FxBuildHasher.hash_one(offset)
-    }
-
-    #[inline(always)]
-    fn rank(offset: &usize) -> usize {
-        *offset
-    }
-
-    #[inline(always)]
-    fn is_new(_: &usize) -> bool {
-        false
     }
 
     fn locate(&self, symbol: Symbol, offset: &usize) -> Location {

@@ -6,6 +6,7 @@ pub mod finite;
 pub mod key;
 #[allow(missing_docs)]
 pub mod marks;
+mod offsets;
 #[allow(missing_docs)]
 pub mod rows;
 pub mod sparse;
