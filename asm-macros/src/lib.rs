@@ -26,6 +26,7 @@ use proc_macro2::TokenStream;
 /// | `dynamic f(k: K): T = init;` | A sparse table. |
 /// | `dynamic a(k: usize in 0..n): T = init;` | A dense table. Any finite iterable can stand for the range. |
 /// | `external g(k: K): T;` | A query. Without `: T` it is a message. |
+/// | `timer t(k: K) = duration;` | A message that is answered after a time. |
 /// | `derived d(k: K): T = term;` | An abbreviation. |
 /// | `rule name(k: K) { .. }` | A named rule. A step runs `main`. |
 /// | `invariant name: condition;` | Checked after each successful step. |

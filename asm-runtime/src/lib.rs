@@ -146,4 +146,5 @@ pub mod __private {
     pub use core::option::Option::{self, None, Some};
     pub use core::primitive::{bool, str, u8, u64, usize};
     pub use core::result::Result::{self, Err, Ok};
+    pub use core::time::Duration;
 }

@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use asm_runtime::asm;
 use serde::{Deserialize, Serialize};
 
@@ -21,7 +23,7 @@ asm! {
         dynamic refunded: Option<()>;
         external charge(cents: u64): bool;
         external refund(cents: u64);
-        external timeout;
+        timer timeout = Duration::from_millis(200);
 
         rule end(outcome: Phase) {
             phase := outcome;

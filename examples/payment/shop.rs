@@ -39,10 +39,6 @@ impl PaymentService for Gateway {
     async fn refund(&self, ticket: Ticket, cents: u64) {
         assert!(self.call("refund", ticket, cents).await, "the gateway refused a refund");
     }
-
-    async fn timeout(&self, _: Ticket) {
-        tokio::time::sleep(Duration::from_millis(200)).await;
-    }
 }
 
 pub fn load(file: &Path) -> Result<Option<Machine<Payment>>, Box<dyn Error>> {

@@ -7,8 +7,8 @@ use std::time::Duration;
 use asm_runtime::explore::{Bound, Conclusion, Explorer, Problem};
 use asm_runtime::{FailureKind, asm};
 
-use crate::examples::payment::{Payment, PaymentQuery, PaymentReply, Phase};
 use crate::examples::replicator::{Replicator, ReplicatorQuery, ReplicatorReply};
+use crate::payment::{Payment, PaymentQuery, PaymentReply, Phase};
 
 macro_rules! machine {
     ($($declarations:tt)*) => { asm! { #[asm(derive(Hash))] machine M { $($declarations)* } } };

@@ -12,6 +12,7 @@ mod impatience;
 mod memory;
 mod modelling;
 mod paper;
+mod payment;
 mod places;
 mod record;
 mod running;
@@ -20,12 +21,12 @@ mod scope;
 mod sequences;
 mod shortcuts;
 mod snapshots;
+mod timers;
 mod values;
 
 #[path = "../../examples/machines"]
 mod examples {
     pub mod broker;
-    pub mod payment;
     pub mod philosophers;
     pub mod pollster;
     pub mod replicator;

@@ -48,6 +48,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         program.functions.clear();
         program.invariants.clear();
         program.methods.clear();
+        program.delays.clear();
         program.names.clear();
         program.warnings.clear();
     }

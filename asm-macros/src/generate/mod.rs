@@ -17,6 +17,7 @@ mod queries;
 mod service;
 mod snapshot;
 mod state;
+mod timers;
 mod updates;
 
 use proc_macro2::TokenStream;

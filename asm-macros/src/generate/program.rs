@@ -36,9 +36,8 @@ impl<'a> Context<'a> {
         let history = is_interactive.then(|| quote!(#answers, __queries: #queries,));
 
         let mut helpers = vec![updates.helpers];
-        helpers.extend(
-            self.program.functions.iter().map(|function| self.function(function, &mut shared)),
-        );
+        let functions = self.program.functions.iter().chain(self.program.delays.values());
+        helpers.extend(functions.map(|function| self.function(function, &mut shared)));
         helpers.extend(self.program.parts.iter().enumerate().map(|(index, part)| {
             let (name, body) = (format_ident!("__part_{index}"), self.rule_body(part, &mut shared));
             quote! {

@@ -35,6 +35,7 @@ impl Context<'_> {
         }
         let (arguments, same, locations) =
             (self.visit_arguments(), self.same_query(), self.location_functions());
+        let timers = self.timer_functions();
         quote! {
             const EXTERNALS: &'static [__asm::External] = &[#(#described),*];
             #[inline(always)]
@@ -46,6 +47,7 @@ impl Context<'_> {
             #arguments
             #same
             #locations
+            #timers
         }
     }
 

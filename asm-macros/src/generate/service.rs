@@ -14,7 +14,7 @@ impl Context<'_> {
         let header = &self.program.header;
         let (span, runtime, visibility) =
             (generated_at(header.options.service?), &header.options.runtime, &header.visibility);
-        let methods = self.program.externals.iter().map(|external| {
+        let methods = self.program.externals.iter().filter(|it| !it.is_timer).map(|external| {
             let attributes: Vec<_> =
                 external.attributes.iter().filter(|a| a.path().is_ident("doc")).cloned().collect();
             let docs = documented(&attributes, &format!(" Answers `{}`.", name_of(&external.name)));
@@ -51,6 +51,9 @@ impl Context<'_> {
         let arms = self.program.externals.iter().map(|external| {
             let ((pattern, names), method) = (self.query_pattern(external, "argument"), &external.name);
             let reply = self.reply(external, &quote!(__reply));
+            if external.is_timer {
+                return quote!(#pattern => #reply,);
+            }
             quote!(#pattern => { let __reply = <__S as #name #arguments>::#method(__service, __ticket, #(#names),*).await; #reply })
         });
         let (machine, inherited) = (&header.name, self.inherited_attributes());

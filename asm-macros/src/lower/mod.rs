@@ -17,6 +17,7 @@ mod sequences;
 mod symbols;
 mod templates;
 mod terms;
+mod timers;
 mod typing;
 mod unknown_macros;
 mod vocabulary;
@@ -155,6 +156,7 @@ impl Lowering<'_> {
                 DeclarationKind::Derived { visibility: Some(visibility), .. } => {
                     self.method(index, visibility)
                 }
+                DeclarationKind::Timer(duration) => self.timer(index, duration),
                 DeclarationKind::Invariant(condition) => {
                     let condition = self.apart(|this| this.guard(condition));
                     self.forbid_query(

@@ -39,6 +39,7 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
         main: Rule::SKIP,
         parts: Vec::new(),
         invariants: Vec::new(),
+        delays: BTreeMap::new(),
         methods: Vec::new(),
         counted: HashSet::new(),
         lent: HashSet::new(),
@@ -62,7 +63,8 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
         for attribute in &options {
             if !is_must_vary(attribute) {
                 errors.over(attribute, "this attribute goes on the machine, not on a declaration");
-            } else if !matches!(kind, DeclarationKind::External { .. }) {
+            } else if !matches!(kind, DeclarationKind::External { .. } | DeclarationKind::Timer(_))
+            {
                 errors.over(attribute, "`must_vary` goes on an `external` symbol");
             }
         }
@@ -92,7 +94,11 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
                 });
                 Meaning::Symbol(program.symbols.len() - 1)
             }
-            DeclarationKind::External { ty, template } => {
+            DeclarationKind::External { .. } | DeclarationKind::Timer(_) => {
+                let (ty, template) = match kind {
+                    DeclarationKind::External { ty, template } => (ty, template),
+                    _ => (&None, &None),
+                };
                 match variant(name, &mut variants, errors) {
                     Some(variant) => {
                         program.externals.push(External {
@@ -104,6 +110,7 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
                             template: templates::elements(declaration, template.as_ref(), errors),
                             class: program.externals.len(),
                             must_vary: options.iter().any(is_must_vary),
+                            is_timer: matches!(kind, DeclarationKind::Timer(_)),
                         });
                         Meaning::External(program.externals.len() - 1)
                     }

@@ -8,7 +8,7 @@ mod rule;
 mod term;
 pub mod types;
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use proc_macro2::{Ident, Span, TokenStream};
 use syn::{Attribute, Expr, Type};
@@ -40,6 +40,8 @@ pub struct Program {
     /// Pieces of `main` that get a function of their own.
     pub parts: Vec<Rule>,
     pub invariants: Vec<(Ident, Term)>,
+    /// The duration of each timer.
+    pub delays: BTreeMap<ExternalId, Function>,
     /// The `pub derived` symbols.
     pub methods: Vec<Method>,
     /// The loops whose instances are part of a [`Place`].
@@ -82,6 +84,24 @@ impl Program {
             }
         }
         (size <= most).then_some(size)
+    }
+
+    /// Through the nodes and functions that it uses too.
+    pub fn symbols_read(&self, term: &Term) -> BTreeSet<SymbolId> {
+        let (mut terms, mut read) = (vec![term], BTreeSet::new());
+        let (mut nodes, mut functions) = (HashSet::new(), HashSet::new());
+        while let Some(term) = terms.pop() {
+            terms.extend(term.operands().into_iter().map(|(operand, _)| operand));
+            match &term.kind {
+                Kind::Read(location) => drop(read.insert(location.symbol)),
+                Kind::Shared(node) if nodes.insert(*node) => terms.push(&self.nodes[*node]),
+                Kind::Call(call) if functions.insert(call.function) => {
+                    terms.push(&self.functions[call.function].body)
+                }
+                _ => {}
+            }
+        }
+        read
     }
 
     /// The type of every value, key and argument.
@@ -145,6 +165,7 @@ pub struct External {
     /// The first symbol whose template can be filled to the same tuple.
     pub class: ExternalId,
     pub must_vary: bool,
+    pub is_timer: bool,
 }
 
 impl External {

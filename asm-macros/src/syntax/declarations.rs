@@ -12,7 +12,8 @@ use super::{
 };
 use crate::errors::Errors;
 
-const KEYWORDS: &[&str] = &["static", "dynamic", "external", "derived", "rule", "invariant"];
+const KEYWORDS: &[&str] =
+    &["static", "dynamic", "external", "timer", "derived", "rule", "invariant"];
 
 pub fn machine(input: ParseStream, errors: &mut Errors) -> syn::Result<Machine> {
     let mut attributes = input.call(Attribute::parse_outer)?;
@@ -61,7 +62,7 @@ fn declaration(
     if !is_next(input) {
         *known_name = input.cursor().ident().and_then(|(_, rest)| Some(rest.ident()?.0));
         return Err(input.error(
-            "expected a declaration: `static`, `dynamic`, `external`, `derived`, `rule` or \
+            "expected a declaration: `static`, `dynamic`, `external`, `timer`, `derived`, `rule` or \
              `invariant`, and a name",
         ));
     }
@@ -87,6 +88,10 @@ fn declaration(
             }
             DeclarationKind::Derived { visibility, ty, body: terms::term(input, errors)? }
         }
+        "timer" => match take_equals(input)? {
+            true => DeclarationKind::Timer(terms::term(input, errors)?),
+            false => return Err(input.error("expected `=` and a `Duration`")),
+        },
         "invariant" => {
             input.parse::<Token![:]>()?;
             DeclarationKind::Invariant(terms::term(input, errors)?)

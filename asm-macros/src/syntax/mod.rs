@@ -59,6 +59,8 @@ pub enum DeclarationKind {
         ty: Type,
         body: Expr,
     },
+    /// With its duration.
+    Timer(Expr),
     /// Each rule has its first few words.
     Rule(Vec<(String, Rule)>),
     Invariant(Expr),

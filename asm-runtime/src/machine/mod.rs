@@ -3,7 +3,9 @@
 pub mod port;
 #[cfg(feature = "serde")]
 pub mod resume;
+mod timers;
 
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 
@@ -24,6 +26,7 @@ use crate::pure::history::History;
 pub struct Machine<P: Program, O = ()> {
     state: HomeOf<P>,
     engine: Engine<P>,
+    timers: Option<Box<timers::Timers>>,
     observer: O,
 }
 
@@ -32,7 +35,7 @@ impl<P: Program> Machine<P> {
     pub fn new(state: P) -> Self {
         let (exchange, buffers) = (ExchangeOf::<P>::empty(), Default::default());
         let engine = Engine { exchange, buffers, failure: None, chooser: Default::default() };
-        Self { state: Home::new(state), engine, observer: () }
+        Self { state: Home::new(state), engine, timers: None, observer: () }
     }
 
     /// This machine, with its choices drawn from this seed in place of 0. A step that is running
@@ -86,7 +89,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     pub fn step(&mut self) -> Result<Status, Failure> {
         self.unless_failed(
             #[inline(always)]
-            |Self { state, engine, observer }| match observer.is_heeded() {
+            |Self { state, engine, observer, .. }| match observer.is_heeded() {
                 true => engine.step(state.get_mut(), observer),
                 false => unheeded(engine.step(state.get_mut(), &mut ()), engine, observer),
             },
@@ -243,7 +246,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     fn run_while(&mut self, may_go_on: impl FnMut() -> bool) -> Result<Status, Failure> {
         self.unless_failed(
             #[inline(always)]
-            |Self { state, engine, observer }| match observer.is_heeded() {
+            |Self { state, engine, observer, .. }| match observer.is_heeded() {
                 true => engine.run(state, observer, may_go_on),
                 false => unheeded(engine.run(state, &mut (), may_go_on), engine, observer),
             },
@@ -284,7 +287,8 @@ impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
             failure,
             chooser: self.engine.chooser.clone(),
         };
-        Self { state: Home::new(self.state.get().clone()), engine, observer: self.observer.clone() }
+        let (state, timers) = (Home::new(self.state.get().clone()), self.timers.clone());
+        Self { state, engine, timers, observer: self.observer.clone() }
     }
 
     fn clone_from(&mut self, source: &Self) {
@@ -292,6 +296,9 @@ impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
         self.engine.exchange.clone_from(&source.engine.exchange);
         self.engine.failure.clone_from(&source.engine.failure);
         self.engine.chooser.clone_from(&source.engine.chooser);
+        if P::Code::HAS_TIMERS {
+            self.timers.clone_from(&source.timers);
+        }
         self.observer.clone_from(&source.observer);
     }
 }

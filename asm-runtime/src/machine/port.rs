@@ -5,6 +5,7 @@
 
 use alloc::borrow::ToOwned;
 use alloc::vec::Vec;
+use core::time::Duration;
 
 use super::Machine;
 pub(crate) use crate::engine::exchange::Answer;
@@ -63,7 +64,7 @@ impl<'a, P: Program> Locations<'a, P> {
 
 impl<P: Program> Machine<P> {
     pub(crate) fn observed_by<O>(self, observer: O) -> Machine<P, O> {
-        Machine { state: self.state, engine: self.engine, observer }
+        Machine { state: self.state, engine: self.engine, timers: self.timers, observer }
     }
 }
 
@@ -79,6 +80,11 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
 
     pub(crate) fn chooser(&self) -> Option<&Chooser> {
         self.engine.chooser.get()
+    }
+
+    /// The latest time that its timers have been told.
+    pub(crate) fn time(&self) -> Duration {
+        self.timers.as_ref().map_or(Duration::ZERO, |timers| timers.time)
     }
 
     /// Those that the seed does not give, of the running step.
@@ -147,7 +153,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
 
     #[inline]
     pub(crate) fn is_outstanding(&self, ticket: Ticket) -> bool {
-        self.exchange().is_some_and(|exchange| exchange.is_outstanding(ticket))
+        self.exchange().is_some_and(|exchange| exchange.open_query(ticket).is_some())
     }
 
     pub(crate) fn has_location(&self, ticket: Ticket) -> bool {

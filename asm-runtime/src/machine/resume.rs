@@ -2,6 +2,7 @@
 
 use alloc::string::String;
 use alloc::vec::Vec;
+use core::time::Duration;
 
 use super::Machine;
 use crate::clauses::wants::Want;
@@ -26,6 +27,8 @@ pub(crate) struct Traffic<P: Program> {
     /// The replies to the step, by the index of their query. The rules have not seen the last round.
     pub rounds: Vec<Vec<(usize, P::Reply)>>,
     pub held: Vec<Held<Vec<LocationOf<P>>, P::Reply>>,
+    /// The latest time that the timers were told, and their deadlines.
+    pub timers: Option<(Duration, Vec<(Ticket, Duration)>)>,
 }
 
 pub(crate) struct Asked<P: Program> {
@@ -167,6 +170,13 @@ impl<P: Program> Machine<P> {
         }
         exchange.outbox.extend(traffic.untaken);
         exchange.taken = exchange.queries.len;
+        if let Some((time, mut deadlines)) = traffic.timers {
+            // One that has become an `external` symbol is the environment's to answer.
+            deadlines.retain(|it| exchange.open_query(it.0).is_some_and(P::Code::is_timer));
+            let timers = machine.timers.get_or_insert_default();
+            timers.time = time;
+            deadlines.into_iter().for_each(|(ticket, deadline)| timers.insert(ticket, deadline));
+        }
         machine
     }
 

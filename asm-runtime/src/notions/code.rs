@@ -4,6 +4,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 use core::fmt::{Debug, Write};
 use core::hash::{Hash, Hasher};
+use core::time::Duration;
 
 use crate::clauses::asker::Asker;
 use crate::clauses::wants::{Few, Many, Want};
@@ -59,6 +60,7 @@ pub trait Code<P: Program> {
     const VARIES: bool = !Self::VARYING.is_empty();
     /// Whether a timing guard looks at the time of a connective or a quorum.
     const TIMES_GUARDS: bool = false;
+    const HAS_TIMERS: bool = false;
     const NO_UPDATES: Self::Updates;
     const IDENTITY: Identity<P>;
 
@@ -120,6 +122,22 @@ pub trait Code<P: Program> {
     fn replied(reply: &P::Reply) -> (usize, &dyn Debug);
     fn write(state: &mut P, location: Self::Location, reply: P::Reply);
     fn locate(location: &Self::Location) -> Location;
+
+    /// For a timer.
+    fn delay(_state: &P, _query: &P::Query) -> Option<Result<Duration, Fault>> {
+        None
+    }
+
+    /// The reply to a timer.
+    #[inline(always)]
+    fn ring(_query: &P::Query) -> Option<P::Reply> {
+        None
+    }
+
+    #[inline(always)]
+    fn is_timer(query: &P::Query) -> bool {
+        Self::ring(query).is_some()
+    }
 
     /// In the order of the template.
     #[inline(always)]

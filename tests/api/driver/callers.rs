@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep, timeout};
 use tracing::{Instrument, Span};
 
 use super::{Gateway, Log, ms, payment};
-use crate::examples::payment::{Payment, Phase};
+use crate::payment::{Payment, Phase};
 
 asm_runtime::asm! {
     machine Account {

@@ -14,8 +14,8 @@ use asm_runtime::{
 };
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::examples::payment::{Payment, PaymentReply, PaymentService, Phase};
 use crate::examples::pollster::{Pollster, PollsterQuery, PollsterReply};
+use crate::payment::{Payment, PaymentReply, PaymentService, Phase};
 use crate::{machine, take};
 
 fn ms(count: u64) -> Duration {

@@ -6,7 +6,7 @@ use asm_runtime::{Driver, DriverError, Machine, Ticket, asm};
 use tokio::time::sleep;
 
 use super::{Gauge, Log, ms};
-use crate::examples::payment::{Payment, PaymentQuery, PaymentReply, Phase};
+use crate::payment::{Payment, PaymentQuery, PaymentReply, Phase};
 use crate::take;
 
 #[tokio::test(start_paused = true)]

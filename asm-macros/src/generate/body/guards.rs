@@ -118,11 +118,7 @@ impl Body<'_> {
         let context = self.context;
         let request = |this: &mut Self| {
             let outer = std::mem::take(&mut this.faults);
-            let arguments: Vec<_> =
-                ask.arguments.iter().map(|argument| this.value(argument)).collect();
-            let query =
-                context.query(&context.program.externals[ask.external], &arguments, term.span);
-            let location = ask.location.as_ref().map(|location| this.reply_location(location));
+            let (query, location) = this.request(term, ask);
             (query, location, std::mem::replace(&mut this.faults, outer))
         };
         let (leaves, (slots, (query, location, faults))) =
@@ -158,6 +154,23 @@ impl Body<'_> {
         }
         let Leaves { evaluation, needs } = leaves;
         quote!(({ #evaluation __ask.after(#needs, |__ask| #reply) }))
+    }
+
+    /// The query, and its reply location if it has one.
+    pub fn request(&mut self, term: &Term, ask: &Ask) -> (TokenStream, Option<TokenStream>) {
+        let program = self.context.program;
+        let arguments: Vec<_> = ask.arguments.iter().map(|argument| self.value(argument)).collect();
+        let mut query = self.context.query(&program.externals[ask.external], &arguments, term.span);
+        if program.delays.get(&ask.external).is_some_and(|it| it.body.facts.can_fault) {
+            let raise = self.raise(&quote!(__fault));
+            query = quote!((match #query {
+                __query => match <Self as __asm::Code<Self>>::delay(__state, &__query) {
+                    __asm::Some(__asm::Err(__fault)) => #raise,
+                    _ => __query,
+                }
+            }));
+        }
+        (query, ask.location.as_ref().map(|location| self.reply_location(location)))
     }
 
     fn reply_location(&mut self, location: &Location) -> TokenStream {

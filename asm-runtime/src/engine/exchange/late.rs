@@ -168,11 +168,13 @@ impl<Query, Location> LateStore<Query, Location> {
         (self.live, self.release_below) = (0, 0);
     }
 
-    pub fn contains(&self, ticket: Ticket) -> bool {
+    pub fn get(&self, ticket: Ticket) -> Option<&Open<Query, Location>> {
         let position = usize::try_from(ticket.0.wrapping_sub(self.base)).unwrap_or(usize::MAX);
-        self.newest.as_ref().is_some_and(|(newest, _)| *newest == ticket)
-            || self.window.get(position).is_some_and(Option::is_some)
-            || self.stragglers.contains_key(&ticket)
+        match (&self.newest, self.window.get(position)) {
+            (Some((newest, open)), _) if *newest == ticket => Some(open),
+            (_, Some(slot)) => slot.as_ref(),
+            (_, None) => self.stragglers.get(&ticket),
+        }
     }
 
     pub fn is_empty(&self) -> bool {

@@ -180,16 +180,21 @@ impl<P: Program> Exchange<P> {
             && self.answer(index).is_none()
     }
 
+    /// The query, if it is outstanding.
     #[inline]
-    pub(crate) fn is_outstanding(&self, ticket: Ticket) -> bool {
-        self.is_open(self.queries.index_of(ticket))
-            || self.late.contains(ticket)
-            || self.abandoned.contains_key(&ticket)
+    pub(crate) fn open_query(&self, ticket: Ticket) -> Option<&P::Query> {
+        let index = self.queries.index_of(ticket);
+        match self.queries.get(index) {
+            Some(entry) => self.is_open(index).then_some(&entry.query),
+            None => {
+                self.late.get(ticket).map(|it| &it.query).or_else(|| self.abandoned.get(&ticket))
+            }
+        }
     }
 
     pub(crate) fn has_location(&self, ticket: Ticket) -> bool {
         let entry = self.queries.get(self.queries.index_of(ticket));
-        entry.is_some_and(|entry| entry.location.is_some()) || self.late.contains(ticket)
+        entry.is_some_and(|entry| entry.location.is_some()) || self.late.get(ticket).is_some()
     }
 
     #[inline]

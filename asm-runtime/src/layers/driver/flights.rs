@@ -4,10 +4,12 @@ use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
 use alloc::vec::Vec;
 
+use super::clock::Clock;
 use super::symbols::Symbols;
 use super::tasks::{self, Standing, Tasks};
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
+use crate::notions::code::Code;
 use crate::notions::program::Program;
 use crate::notions::ticket::Ticket;
 
@@ -52,7 +54,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         F: Future<Output = P::Reply> + Send + 'static,
     {
         Self {
-            tasks: Tasks::new(handler),
+            tasks: Tasks::new(handler, P::Code::HAS_TIMERS),
             limit: usize::MAX,
             is_exempt: None,
             aborts_unwanted: false,
@@ -69,11 +71,13 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
     }
 
     /// Takes the machine's queries, and starts those that may go out.
-    pub fn launch(&mut self, machine: &mut Machine<P, impl Observer<P>>) {
+    pub fn launch(&mut self, machine: &mut Machine<P, impl Observer<P>>, clock: Option<Clock>) {
         let mut has_issued = false;
         while self.tasks.has_room() {
             let Some((ticket, query)) = machine.next_query() else { break };
-            if !self.has(ticket) {
+            if let Some(clock) = clock.filter(|_| P::Code::is_timer(&query)) {
+                machine.start_timer(ticket, clock.now());
+            } else if !self.has(ticket) {
                 has_issued = true;
                 self.accept(machine, ticket, query);
             }
@@ -178,7 +182,8 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         ticket: Ticket,
         query: &P::Query,
     ) -> bool {
-        machine.is_outstanding(ticket) || self.symbols.usage::<P>(query).is_message
+        machine.is_outstanding(ticket)
+            || self.symbols.usage::<P>(query).is_message && !P::Code::is_timer(query)
     }
 
     /// Lets go of the losers of the steps that have ended.

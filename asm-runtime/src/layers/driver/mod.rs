@@ -1,11 +1,13 @@
 //! Runs a machine against async functions, on tokio.
 
+mod clock;
 mod error;
 mod flights;
 mod handle;
 mod persist;
 mod symbols;
 mod tasks;
+mod timers;
 mod turn;
 mod watch;
 
@@ -16,6 +18,7 @@ use alloc::vec::Vec;
 use core::error::Error;
 use core::fmt::{self, Debug};
 
+use clock::Clock;
 pub use error::DriverError;
 use flights::Flights;
 use handle::Inbox;
@@ -27,6 +30,7 @@ use watch::{Waiters, Watchers};
 
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
+use crate::notions::code::Code;
 use crate::notions::program::Program;
 use crate::notions::ticket::Ticket;
 
@@ -56,6 +60,8 @@ pub struct Driver<P: Program, O = ()> {
     inbox: Inbox<P>,
     watchers: Option<Box<dyn Watchers<P>>>,
     saver: Saver<P, O>,
+    /// From the first run on, if the machine has timers.
+    clock: Option<Clock>,
     /// Whether another call of `step` could have a new result.
     can_step: bool,
     /// Outstanding queries that were taken before the driver had the machine, and not sent again.
@@ -69,6 +75,7 @@ pub struct Driver<P: Program, O = ()> {
 
 impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> Driver<P, O> {
     /// A driver with one function for all queries. The ticket can serve as an idempotency key.
+    /// The function is never given a timer.
     pub fn new<F>(
         machine: Machine<P, O>,
         handler: impl FnMut(Ticket, P::Query) -> F + Send + 'static,
@@ -76,13 +83,15 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     where
         F: Future<Output = P::Reply> + Send + 'static,
     {
-        let mut stranded: BTreeSet<_> = machine.outstanding().map(|(ticket, _)| ticket).collect();
+        let asked = machine.outstanding().filter(|(_, query)| !P::Code::is_timer(query));
+        let mut stranded: BTreeSet<_> = asked.map(|(ticket, _)| ticket).collect();
         machine.untaken().for_each(|(ticket, _)| _ = stranded.remove(&ticket));
         Self {
             flights: Flights::new(handler),
             inbox: Inbox::new(),
             watchers: None,
             saver: Saver::new(),
+            clock: None,
             can_step: true,
             stranded,
             may_have_cancelled: machine.is_in_step(),
@@ -124,7 +133,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     }
 
     /// These queries are neither counted nor held back by [`max_in_flight`](Self::max_in_flight).
-    /// It is for timers, above all those that a rule starts with `issue`.
+    /// A `timer` needs no exemption.
     #[must_use]
     pub fn exempt(mut self, is_exempt: impl Fn(&P::Query) -> bool + Send + 'static) -> Self {
         self.flights.is_exempt = Some(Box::new(is_exempt));
@@ -206,15 +215,16 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         // The first batch may be what is left of an earlier one.
         for _ in 0..2 {
             self.flights.tasks.refill(None);
-            while let Some(landing) = self.flights.land() {
+            while self.flights.tasks.has_batch() {
                 let (seen, come) = self.machine.replies();
                 if seen < come {
                     self.step(1);
                 }
                 // A query whose handler went wrong is untaken again.
-                let _ = self.deliver(landing);
+                let _ = self.deliver_next();
             }
         }
+        self.start_timers(false);
         self.drop_unwanted();
         self.machine.revise_untaken(self.flights.unsent(), |_, _, _| true);
         self.machine

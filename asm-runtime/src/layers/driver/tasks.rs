@@ -18,6 +18,7 @@ use hashbrown::HashMap;
 use pin_project_lite::pin_project;
 use rustc_hash::FxBuildHasher;
 use tokio::task::JoinHandle;
+use tokio::time::Instant;
 use tracing::{Instrument, Span};
 
 use crate::notions::ticket::Ticket;
@@ -61,14 +62,22 @@ struct Task<Query> {
     handle: Option<JoinHandle<()>>,
 }
 
+struct Finished<Reply> {
+    ticket: Ticket,
+    reply: Result<Reply, Panic>,
+    /// If the machine has timers, among which it takes its place.
+    at: Option<Instant>,
+}
+
 struct Queue<Reply> {
-    finished: VecDeque<(Ticket, Result<Reply, Panic>)>,
+    finished: VecDeque<Finished<Reply>>,
     driver: Option<Waker>,
 }
 
 struct Results<Reply> {
     queue: Mutex<Queue<Reply>>,
     unbegun: AtomicUsize,
+    are_timed: bool,
 }
 
 impl<Reply> Results<Reply> {
@@ -78,7 +87,8 @@ impl<Reply> Results<Reply> {
 
     fn tell(&self, result: Option<(Ticket, Result<Reply, Panic>)>) {
         let mut queue = self.lock();
-        queue.finished.extend(result);
+        let at = self.are_timed.then(Instant::now);
+        queue.finished.extend(result.map(|(ticket, reply)| Finished { ticket, reply, at }));
         let driver = queue.driver.take();
         drop(queue);
         driver.into_iter().for_each(Waker::wake);
@@ -148,11 +158,14 @@ pub struct Tasks<Query, Reply> {
     running: HashMap<Ticket, Task<Query>, FxBuildHasher>,
     results: Arc<Results<Reply>>,
     /// Results that have been taken from the shared queue together.
-    batch: VecDeque<(Ticket, Result<Reply, Panic>)>,
+    batch: VecDeque<Finished<Reply>>,
 }
 
 impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
-    pub fn new<F>(mut handler: impl FnMut(Ticket, Query) -> F + Send + 'static) -> Self
+    pub fn new<F>(
+        mut handler: impl FnMut(Ticket, Query) -> F + Send + 'static,
+        are_timed: bool,
+    ) -> Self
     where
         F: Future<Output = Reply> + Send + 'static,
     {
@@ -170,7 +183,7 @@ impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
         Self {
             spawn: Box::new(spawn),
             running: HashMap::default(),
-            results: Arc::new(Results { queue, unbegun: AtomicUsize::new(0) }),
+            results: Arc::new(Results { queue, unbegun: AtomicUsize::new(0), are_timed }),
             batch: VecDeque::new(),
         }
     }
@@ -224,9 +237,14 @@ impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
         }
     }
 
+    /// When the next result of the batch came.
+    pub fn next_arrival(&self) -> Option<Instant> {
+        self.batch.front()?.at
+    }
+
     /// The next result of the batch.
     pub fn land(&mut self) -> Option<Landing<Query, Reply>> {
-        let (ticket, reply) = self.batch.pop_front()?;
+        let Finished { ticket, reply, .. } = self.batch.pop_front()?;
         let Task { query, standing, .. } =
             self.running.remove(&ticket).expect("each task has one result");
         Some(Landing { ticket, query, standing, reply: reply.map_err(|panic| message(&panic)) })

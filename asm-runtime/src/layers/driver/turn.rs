@@ -3,6 +3,7 @@
 use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 use core::future::poll_fn;
+use core::pin::pin;
 use core::task::Poll;
 
 use super::flights::Landing;
@@ -45,6 +46,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         mut goal: Goal<impl FnMut(&P) -> bool>,
     ) -> Outcome<P, bool> {
         self.watchers.iter_mut().for_each(|watchers| watchers.resume());
+        self.wind_clock();
         let (mut work, mut is_reached) = (0, false);
         loop {
             // A call that was dropped may have left a save behind. It comes first.
@@ -60,7 +62,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
                 self.may_hold_unwanted |= saved.is_err();
                 saved?;
             }
-            self.flights.launch(&mut self.machine);
+            self.flights.launch(&mut self.machine, self.clock);
             if is_reached && !self.machine.has_untaken() {
                 return Ok(true);
             }
@@ -122,8 +124,9 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
             if has_worked && !self.machine.has_untaken() || must_send && !is_busy {
                 return Ok(false);
             }
-            let Some(landing) = self.flights.land() else { return Ok(false) };
-            self.deliver(landing)?;
+            if !self.deliver_next()? {
+                return Ok(false);
+            }
             *work += 1;
         }
     }
@@ -148,7 +151,15 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self.can_step
     }
 
-    pub(super) fn deliver(
+    /// Says whether a timer or a result was there.
+    pub(super) fn deliver_next(&mut self) -> Outcome<P, bool> {
+        if self.fire_timer() {
+            return Ok(true);
+        }
+        self.flights.land().map_or(Ok(false), |landing| self.deliver(landing).map(|()| true))
+    }
+
+    fn deliver(
         &mut self,
         Landing::<P> { ticket, query, standing, reply }: Landing<P>,
     ) -> Outcome<P> {
@@ -177,6 +188,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     pub(super) fn drop_unwanted(&mut self) {
         self.flights.abandon_losers(&self.machine);
         if self.may_hold_unwanted {
+            self.start_timers(true);
             self.flights.abandon_unwanted(&self.machine);
             let is_wanted =
                 |machine: &_, ticket, query: &_| self.flights.is_wanted(machine, ticket, query);
@@ -188,6 +200,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     async fn save(&mut self, work: &mut u64) -> Outcome<P> {
         self.saver.finish().await.map_err(DriverError::Persist)?;
         if self.saver.is_due {
+            self.start_timers(false);
             // The machine forgets a message once it is taken, but a crash must not lose it.
             let unsent = self.flights.unsent();
             let tickets: BTreeSet<_> = unsent.iter().map(|(ticket, _)| *ticket).collect();
@@ -201,13 +214,16 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         Ok(())
     }
 
-    /// Waits for a result, a request, or room for more tasks.
+    /// Waits for a result, a deadline, a request, or room for more tasks.
     async fn news(&mut self, work: &mut u64) {
         let is_paced = self.machine.has_untaken() || self.flights.is_paced();
+        let deadline = self.next_deadline().and_then(|(clock, deadline)| clock.instant(deadline));
+        let mut alarm = pin!(deadline.map(tokio::time::sleep_until));
         let Self { flights, inbox, watchers, .. } = self;
         poll_fn(|context| {
             flights.tasks.refill(Some(context));
             if flights.tasks.has_batch()
+                || alarm.as_mut().as_pin_mut().is_some_and(|it| it.poll(context).is_ready())
                 || is_paced && flights.tasks.has_room()
                 || watchers.as_mut().is_some_and(|it| it.poll_activity(context).is_ready())
                 || inbox.poll_activity(context).is_ready()
@@ -226,7 +242,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         let needs_reply = !is_over || awaits_open_queries;
         let is_under_way = || self.flights.has_messages() || needs_reply && self.expects_reply();
         if self.machine.has_untaken()
-            || !self.flights.is_empty() && is_under_way()
+            || (!self.flights.is_empty() || self.next_deadline().is_some()) && is_under_way()
             || !is_over && !is_in_step && self.inbox.is_open()
         {
             return None;

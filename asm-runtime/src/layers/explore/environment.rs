@@ -11,6 +11,7 @@ use foldhash::fast::FixedState;
 use crate::engine::observer::Observer;
 use crate::engine::step::Status;
 use crate::machine::Machine;
+use crate::notions::code::Code;
 use crate::notions::program::Program;
 use crate::notions::ticket::{Delivery, Ticket};
 use crate::notions::value::is_same;
@@ -82,6 +83,9 @@ impl<P: Program> Environment<P> {
         fingerprint: u64,
         read: impl FnOnce(&[P::Reply]) -> R,
     ) -> R {
+        if let Some(ring) = P::Code::ring(query) {
+            return read(&[ring]);
+        }
         let is_listed = |(other, _): &&(P::Query, _)| is_same(other, query);
         let listed = self.listed.read().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, replies)) =

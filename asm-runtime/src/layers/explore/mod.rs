@@ -60,6 +60,7 @@ pub struct Explorer<P: Program + 'static> {
 
 impl<P: Program> Explorer<P> {
     /// `replies` lists what each query may be answered with. A query with none is never answered.
+    /// It is not asked about timers, which can fire at any point.
     pub fn new(
         state: P,
         replies: impl Fn(&P::Query) -> Vec<P::Reply> + Send + Sync + 'static,
@@ -132,7 +133,7 @@ impl<P: Program> Explorer<P> {
         self
     }
 
-    /// Also explores the runs in which any reply never comes.
+    /// Also explores the runs in which any reply but a timer's never comes.
     pub fn replies_may_be_lost(mut self) -> Self {
         self.environment.loses_replies = true;
         self

@@ -195,7 +195,8 @@ impl<P: Program + Clone + Debug> stateright::Model for Model<P> {
             let answer =
                 |reply: &P::Reply| Move::Plain(Action::Reply(ticket, query.clone(), reply.clone()));
             self.with_replies(query, |replies| actions.extend(replies.iter().map(answer)));
-            actions.extend(loses_replies.then(|| Move::Plain(Action::Lose(ticket, query.clone()))));
+            let may_be_lost = loses_replies && !P::Code::is_timer(query);
+            actions.extend(may_be_lost.then(|| Move::Plain(Action::Lose(ticket, query.clone()))));
         }
         actions.extend(
             self.edits(node).map(|(index, edit)| Move::Plain(Action::Edit(index, edit.name))),

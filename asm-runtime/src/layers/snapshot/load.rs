@@ -121,6 +121,9 @@ impl<'a, P: Persist> Restorer<'a, P> {
             step: running.iter().map(kept).collect::<Outcome<_>>()?,
             rounds: Vec::new(),
             held: Vec::new(),
+            timers: saved.timers.as_ref().map(|saved::Timers { time, deadlines }| {
+                (*time, deadlines.iter().map(|(ticket, at)| (Ticket(*ticket), *at)).collect())
+            }),
         };
         for (asked, place) in traffic.step.iter_mut().zip(&saved.places) {
             asked.iter_mut().for_each(|asked| asked.place = *place);

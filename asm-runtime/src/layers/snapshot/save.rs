@@ -2,6 +2,7 @@
 
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
+use core::time::Duration;
 
 use super::symbols::Saver;
 use super::text::{Error, Writer};
@@ -42,6 +43,7 @@ pub fn snapshot<P: Persist, O: Observer<P>>(
             Ok(())
         })?,
         choices: list(|out| machine.chooser().map_or(Ok(()), |chooser| choices(chooser, out)))?,
+        timers: list(|out| timers(machine, out))?,
         failure: machine.failure().map(failure).into_iter().collect(),
         checksum: 0,
     };
@@ -56,10 +58,7 @@ pub fn list(write: impl FnOnce(&mut Writer) -> Written) -> Result<String, Error>
 
 fn step<P: Persist, O: Observer<P>>(machine: &Machine<P, O>, out: &mut Writer) -> Written {
     out.list(|out| machine.step_queries().try_for_each(|known| issued(&known, out)))?;
-    out.list(|out| {
-        machine.step_queries().filter(|it| it.is_cancelled).for_each(|it| out.number(it.ticket.0));
-        Ok(())
-    })?;
+    out.numbers(machine.step_queries().filter(|it| it.is_cancelled).map(|it| it.ticket.0))?;
     let mut answers: Vec<_> =
         machine.step_queries().filter_map(|it| Some((it.ticket, it.answer?))).collect();
     answers.sort_unstable_by_key(|(_, answer)| answer.position);
@@ -85,11 +84,26 @@ fn step<P: Persist, O: Observer<P>>(machine: &Machine<P, O>, out: &mut Writer) -
 fn choices(chooser: &Chooser, out: &mut Writer) -> Written {
     out.number(chooser.seed);
     out.number(chooser.steps);
-    let pick = |out: &mut Writer, Pick { place, index, count }| {
-        [place, index as u64, count as u64].into_iter().for_each(|number| out.number(number));
-        Ok(())
+    let numbers = |pick: &Pick| [pick.place, pick.index as u64, pick.count as u64];
+    out.list(|out| chooser.picks.iter().try_for_each(|pick| out.numbers(numbers(pick))))
+}
+
+fn timers<P: Persist, O: Observer<P>>(machine: &Machine<P, O>, out: &mut Writer) -> Written {
+    let time = |out: &mut Writer, time: Duration| {
+        out.numbers([time.as_secs(), time.subsec_nanos().into()])
     };
-    out.list(|out| chooser.picks.iter().try_for_each(|it| out.list(|out| pick(out, *it))))
+    if machine.next_deadline().is_none() {
+        return Ok(());
+    }
+    time(out, machine.time())?;
+    out.list(|out| {
+        machine.deadlines().try_for_each(|(deadline, ticket)| {
+            out.list(|out| {
+                out.number(ticket.0);
+                time(out, deadline)
+            })
+        })
+    })
 }
 
 fn issued<P: Persist>(known: &Known<'_, P>, out: &mut Writer) -> Written {

@@ -4,6 +4,7 @@
 
 use alloc::string::String;
 use alloc::vec::Vec;
+use core::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -22,8 +23,15 @@ pub struct Machine {
     pub choices: Option<Choices>,
     /// Those of the running step's queries, if a symbol is `must_vary`.
     pub places: Vec<u64>,
+    pub timers: Option<Timers>,
     /// The symbols that a migration has dropped, which the running step may still name.
     pub removed: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Timers {
+    pub time: Duration,
+    pub deadlines: Vec<(u64, Duration)>,
 }
 
 #[derive(Clone, Debug)]

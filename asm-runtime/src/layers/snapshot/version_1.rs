@@ -75,6 +75,7 @@ impl Machine {
             step,
             failure,
             choices: None,
+            timers: None,
             places: Vec::new(),
             removed: Vec::new(),
         };

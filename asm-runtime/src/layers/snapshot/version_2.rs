@@ -3,6 +3,7 @@
 use alloc::borrow::Cow;
 use alloc::string::String;
 use alloc::vec::Vec;
+use core::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -24,6 +25,7 @@ pub struct Machine {
     pub step: String,
     pub places: String,
     pub choices: String,
+    pub timers: String,
     pub failure: Vec<Failure>,
     pub checksum: u32,
 }
@@ -65,7 +67,7 @@ impl Machine {
         }
         self.externals.iter().for_each(|external| add(&[&external.name, &external.declaration]));
         add(&[itoa::Buffer::new().format(self.next_ticket), &self.untaken, &self.late, &self.step]);
-        add(&[&self.places, &self.choices]);
+        add(&[&self.places, &self.choices, &self.timers]);
         for Failure { kind, message } in &self.failure {
             add(&[itoa::Buffer::new().format(*kind as u8), message]);
         }
@@ -94,6 +96,7 @@ impl Machine {
             failure: self.failure.pop(),
             choices: (self.choices != "[]").then(|| choices(&self.choices)).transpose()?,
             places: each(&self.places, number)?,
+            timers: (self.timers != "[]").then(|| timers(&self.timers)).transpose()?,
             removed: Vec::new(),
         })
     }
@@ -163,4 +166,16 @@ fn choices(text: &str) -> Outcome<saved::Choices> {
     };
     let [seed, steps, picks] = fields(text)?;
     Ok(saved::Choices { seed: number(seed)?, steps: number(steps)?, picks: each(picks, pick)? })
+}
+
+fn timers(text: &str) -> Outcome<saved::Timers> {
+    let time = |text: &str| {
+        let [seconds, nanoseconds] = fields(text)?;
+        let part = Duration::from_nanos(number(nanoseconds)?);
+        Ok(Duration::from_secs(number(seconds)?).saturating_add(part))
+    };
+    let deadline =
+        |text: &str| fields(text).and_then(|[ticket, at]| Ok((number(ticket)?, time(at)?)));
+    let [latest, deadlines] = fields(text)?;
+    Ok(saved::Timers { time: time(latest)?, deadlines: each(deadlines, deadline)? })
 }

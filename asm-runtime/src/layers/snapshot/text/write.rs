@@ -42,6 +42,14 @@ impl Writer {
         self.word(itoa::Buffer::new().format(number));
     }
 
+    /// An item that is a list of numbers.
+    pub(crate) fn numbers(&mut self, numbers: impl IntoIterator<Item = u64>) -> Written {
+        self.list(|out| {
+            numbers.into_iter().for_each(|number| out.number(number));
+            Ok(())
+        })
+    }
+
     pub(crate) fn finish(mut self) -> String {
         self.drop_comma();
         self.text
