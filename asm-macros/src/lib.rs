@@ -29,6 +29,8 @@ use proc_macro2::TokenStream;
 /// | `timer t(k: K) = duration;` | A message that is answered after a time. |
 /// | `derived d(k: K): T = term;` | An abbreviation. |
 /// | `rule name(k: K) { .. }` | A named rule. A step runs `main`. |
+/// | `process name(k: K): T { .. }` | Statements in order, which can pause. `main` starts with the machine. |
+/// | `on name(k: K) { .. }` | A process that an event starts. |
 /// | `invariant name: condition;` | Checked after each successful step. |
 ///
 /// | Rule | Meaning |
@@ -43,6 +45,13 @@ use proc_macro2::TokenStream;
 /// | `let r = term;` | An abbreviation for the rest of the block. |
 /// | `fail "why";`, `skip;` | Fails the step; does nothing. |
 /// | `halt := true;` | Ends the run. |
+///
+/// | In a process | Meaning |
+/// |---|---|
+/// | `g(t).await`, `name(t).await` | Pauses for a reply; runs another process to its result. |
+/// | `until(condition).await` | Pauses unless the condition holds. |
+/// | `select { x = source => { .. } late { .. } .. }` | Goes on with the first result. A loser's `late` block runs when its result comes. |
+/// | `spawn name(t);` | Starts a process. A rule can do it too. |
 ///
 /// | Term or guard | Meaning |
 /// |---|---|

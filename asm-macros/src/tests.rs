@@ -33,6 +33,28 @@ const PROGRAM: &str = r#"
     }
 "#;
 
+const PROCESSES: &str = r#"
+    #[asm(snapshot, service, no_lost_replies)]
+    machine M<T> {
+        static items: Vec<T>;
+        dynamic x: u32 = 0;
+        dynamic r: Option<u32>;
+        external g(k: u32): u32;
+        timer t(k: u64) = Duration::from_secs(k);
+        on e(mut k: u32, j: T) { k += g(k).await; spawn p(k); }
+        process p(k: u32): Option<u32> {
+            let mut all: Vec<u32> = vec![g(k)[=: r].await];
+            'a: for i: u32 in 0..k { while let Some(j) = all.pop() && g(j).await > i { all[0] += 1; continue 'a; } }
+            match g(1).await { 0 => None, n => loop { until(x > n).await; break Some(n); } }
+        }
+        process main {
+            let Some(y) = p(1).await else { return; };
+            for item in items { forall i in 0..y { issue t(1); } t(2).await; }
+            x := select { until(x == y) => 0, v = p(y) => v?, late { r := v; t(0).await; } t(3) => { fail "no" } };
+        }
+    }
+"#;
+
 /// Expands on a stack of the size that `rustc` gives a macro.
 fn expand(source: String) -> (usize, String) {
     let run = move || {
@@ -70,9 +92,18 @@ fn mutate(tokens: TokenStream, pool: &[TokenTree], random: &mut fastrand::Rng) -
 }
 
 #[test]
-fn mutated_programs_never_panic_the_macro() {
-    assert_eq!(expand(PROGRAM.into()).1, "");
-    let program: TokenStream = PROGRAM.parse().unwrap();
+fn mutated_rules_never_panic_the_macro() {
+    expand_mutants(PROGRAM);
+}
+
+#[test]
+fn mutated_processes_never_panic_the_macro() {
+    expand_mutants(PROCESSES);
+}
+
+fn expand_mutants(source: &str) {
+    assert_eq!(expand(source.into()).1, "");
+    let program: TokenStream = source.parse().unwrap();
     let mut pool = leaves(&program);
     pool.extend(
         r#"() [] {} [=:] [=: x] _ r#type self Self undef rl "rl" "{}{0}{_}{²}{a:1$}" 1e3 'c' __"#

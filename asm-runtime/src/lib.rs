@@ -79,9 +79,11 @@ pub use layers::record::Record;
 pub use layers::record::Traced;
 #[cfg(feature = "serde")]
 pub use layers::snapshot::{Persist, RestoreError, RestoreErrorKind, Snapshot};
+pub use machine::processes::{Paused, SendError, SendErrorKind};
 pub use machine::{Awaited, Machine, RunError, StepRunning};
 pub use notions::failure::{Failure, FailureKind};
 pub use notions::location::{Location, Update};
+pub use notions::process::Reactive;
 pub use notions::program::{Occurrence, Position, Program};
 pub use notions::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 pub use pure::evaluation::{Cause, Evaluation, Verdict};
@@ -97,6 +99,7 @@ pub mod __private {
     pub use crate::clauses::quorum::Quorum;
     pub use crate::clauses::term::{Term, Timing, known};
     pub use crate::engine::exchange::{Exchange, Heap, Inline, NoQueries, Queries};
+    pub use crate::engine::processes::Scheduler;
     #[cfg(feature = "tokio")]
     pub use crate::layers::driver::Serve;
     #[cfg(feature = "serde")]
@@ -107,16 +110,21 @@ pub mod __private {
         text::{Storable, Writer, decode},
     };
     pub use crate::notions::choice::{Chooser, place};
-    pub use crate::notions::code::{Answers, Arguments, Branch, Code, External, Mode, external};
+    pub use crate::notions::code::{
+        Answers, Arguments, Branch, Code, External, FrameOf, Mode, external,
+    };
     pub use crate::notions::failure::{FailureKind, Fault, Site, failure, ok, update_at};
-    pub use crate::notions::hashing::Identity;
+    pub use crate::notions::hashing::{Identity, Strong};
     pub use crate::notions::location::{Location, Symbol, Update};
+    pub use crate::notions::process::{Arm, Effects, Frame, Given, Point, Source, Stage, Waiter};
     pub use crate::notions::program::{Occurrence, bound, occurrences, term};
     pub use crate::notions::value::{Shown, Value, shown};
     pub use crate::parts::claims::{Claim, Claims, Sort, address};
     pub use crate::parts::copies::{TableCopy, ValueCopy};
     pub use crate::parts::elements::elements;
+    pub use crate::parts::inverses::{clone_of, inverses};
     pub use crate::parts::methods::methods;
+    pub use crate::parts::undo::{Log, OfTable, OfValue, OfVariable, Transaction};
     pub use crate::parts::{Access, Deferred, change, like, replace, rules};
     pub use crate::support::arithmetic;
     pub use crate::support::candidates::candidates;
@@ -127,6 +135,7 @@ pub mod __private {
     pub use crate::support::lazily::{Lazily, QueryInsideMacro};
     pub use crate::support::operand::*;
     pub use crate::support::unwind::{catch, catch_rule, collect, throw};
+    pub use crate::support::variables::{next_from, next_inclusive, remaining, repeats, variable};
     pub use crate::table::dense::{dense, dense_spot};
     pub use crate::table::finite::{finite, finite_spot};
     pub use crate::table::key::{Axis, DenseKey};
@@ -139,10 +148,13 @@ pub mod __private {
         __if_serde as if_serde, __if_tokio as if_tokio, __if_unwinding as if_unwinding,
     };
     pub use alloc::boxed::Box;
+    pub use alloc::collections::VecDeque;
     pub use alloc::string::String;
     pub use alloc::vec::Vec;
     pub use asm_macros::asm;
     pub use core::cell::OnceCell;
+    pub use core::convert::Infallible;
+    pub use core::ops::Range;
     pub use core::option::Option::{self, None, Some};
     pub use core::primitive::{bool, str, u8, u64, usize};
     pub use core::result::Result::{self, Err, Ok};

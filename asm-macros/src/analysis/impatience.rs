@@ -20,6 +20,8 @@ pub struct Occurrence {
     pub reply_location: Option<ReplyLocation>,
     pub raced: bool,
     pub issued: bool,
+    /// Whether a process pauses for it.
+    pub awaited: bool,
     /// Equal for occurrences that always ask the same query.
     pub query_fingerprint: String,
     /// The bounds of each loop on whose variable its query depends, if they are constant.
@@ -67,6 +69,26 @@ pub fn occurrences(program: &Program) -> BTreeMap<OccurrenceId, Occurrence> {
         let asking = term.operands().into_iter().filter(|(operand, _)| operand.asks());
         terms.extend(asking.map(|(operand, _)| (operand, raced || races, false)));
     }
+    let mut rules: Vec<_> = program.processes.roots().map(|(_, root)| &root.body).collect();
+    while let Some(rule) = rules.pop() {
+        rules.extend(rule.subrules());
+        for term in rule.terms() {
+            if let Kind::Ask(ask) = &term.kind {
+                let (issued, awaited) =
+                    (matches!(rule, Rule::Issue(_)), matches!(rule, Rule::Pause(_)));
+                // Each has a query of its own, which is compared with none.
+                found.insert(
+                    ask.occurrence,
+                    Occurrence {
+                        issued,
+                        awaited,
+                        varying: Vec::new(),
+                        ..describe(program, term, ask)
+                    },
+                );
+            }
+        }
+    }
     found.values_mut().enumerate().for_each(|(index, occurrence)| occurrence.index = index);
     found
 }
@@ -112,6 +134,7 @@ fn describe(program: &Program, term: &Term, ask: &Ask) -> Occurrence {
         }),
         raced: false,
         issued: false,
+        awaited: false,
         query_fingerprint: arguments
             .fold(format!("{} {own}", external.class), |text, argument| text + &argument),
         query_loops: scopes.into_iter().filter_map(bounds).collect(),

@@ -3,25 +3,33 @@
 mod branches;
 mod changes;
 mod clashes;
+mod graph;
 mod impatience;
 mod loops;
 mod parts;
 mod placement;
+mod points;
 mod rows;
 
 use std::collections::{BTreeMap, HashSet};
 
+use proc_macro2::Span;
+
 pub use changes::{Changes, Company, Making};
 pub use clashes::{Check, Storage, Updates};
+pub use graph::variables_in;
 pub use impatience::Occurrence;
 pub use placement::{Placed, Placement, Region};
+pub use points::{Point, Stage};
 
 use crate::errors::Errors;
-use crate::model::{NodeId, OccurrenceId, Program, Rule};
+use crate::model::{NodeId, OccurrenceId, Program, Rule, Term};
 
 pub struct Analysis {
     /// Only those that `main` reaches.
     pub occurrences: BTreeMap<OccurrenceId, Occurrence>,
+    pub has_processes: bool,
+    pub points: Vec<Point>,
     pub updates: Updates,
     pub changes: Changes,
     /// Whether the program is short enough for copies of its functions.
@@ -41,9 +49,13 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
     if program.header.options.no_lost_replies {
         impatience::forbid_lost_replies(program, &occurrences, errors);
     }
+    // After an error, a variable may have lost its type or a process its end.
+    let mut points = if errors.is_empty() { points::points(program, errors) } else { Vec::new() };
     let is_stub = !errors.is_empty();
     if is_stub {
         occurrences.clear();
+        points.clear();
+        program.processes.list.iter_mut().for_each(|process| process.root = None);
         program.main = Rule::SKIP;
         program.functions.clear();
         program.invariants.clear();
@@ -52,18 +64,26 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         program.names.clear();
         program.warnings.clear();
     }
-    let changes = changes::changes(program);
+    let has_processes = program.processes.exist() && !is_stub;
+    program.processes.stored =
+        points.iter().flat_map(|point| &point.fields).map(|field| field.ty.clone()).collect();
+    let mut seen = HashSet::new();
+    program.processes.stored.retain(|ty| seen.insert(crate::tokens::canonical_text(ty)));
+    let changes = with_processes(program, changes::changes);
     let nodes_in_loops = loops::nodes_in_loops(program);
     let inlines = !parts::is_long(&program.main);
-    let branches = if inlines { branches::mark(program) } else { 0 };
+    let branches = if inlines && !has_processes { branches::mark(program) } else { 0 };
     // Only a hasty evaluation writes rows.
-    let is_hasty = program.externals.is_empty() || branches > 0;
+    let is_hasty = program.externals.is_empty() && !has_processes || branches > 0;
     let rows = if is_hasty { rows::rows(program) } else { rows::Rows::new() };
-    let updates = clashes::updates(program, &rows);
-    let chooses = program.main.chooses();
+    let (updates, chooses) = with_processes(program, |program| {
+        (clashes::updates(program, &rows), program.main.chooses())
+    });
     parts::split(program, changes.symbols.is_empty());
     Analysis {
         occurrences,
+        has_processes,
+        points,
         updates,
         changes,
         inlines,
@@ -73,4 +93,26 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         nodes_in_loops,
         is_stub,
     }
+}
+
+/// A step runs `main` or one process. So for `analyse`, `main` is an `if` with an arm for each.
+fn with_processes<T>(program: &mut Program, analyse: impl FnOnce(&mut Program) -> T) -> T {
+    fn bodies(program: &mut Program) -> impl Iterator<Item = &mut Rule> {
+        program
+            .processes
+            .list
+            .iter_mut()
+            .flat_map(|process| &mut process.root)
+            .map(|root| &mut root.body)
+    }
+    let take = |rule: &mut Rule| std::mem::replace(rule, Rule::SKIP);
+    let arms =
+        bodies(program).map(|body| (Term::atom(true, Span::call_site()), take(body))).collect();
+    program.main = Rule::If { arms, otherwise: take(&mut program.main).into() };
+    let analysed = analyse(program);
+    if let Rule::If { arms, otherwise } = take(&mut program.main) {
+        bodies(program).zip(arms).for_each(|(body, (_, arm))| *body = arm);
+        program.main = *otherwise;
+    }
+    analysed
 }

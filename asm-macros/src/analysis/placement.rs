@@ -32,7 +32,7 @@ pub enum Placed {
     Given,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Placement {
     pub placed: HashMap<NodeId, Placed>,
     /// The lazy nodes whose code is worth a copy at each use.
@@ -161,6 +161,12 @@ impl<'a> Planner<'a> {
                 }
                 self.branch(&choice.chosen.body, area, Some(choice.chosen.scope), false);
                 self.branch(&choice.otherwise, area, None, false);
+            }
+            Rule::Pause(_) | Rule::Valued(_) => {
+                rule.terms().into_iter().for_each(|term| {
+                    self.term(term, Use { reach: Reach::Maybe, ..Use::direct(area) })
+                });
+                rule.subrules().into_iter().for_each(|body| self.branch(body, area, None, false));
             }
             Rule::Forall { over, body } => {
                 self.term(&over.range, Use::direct(area));

@@ -11,6 +11,15 @@ use super::generics;
 use crate::model::External;
 use crate::tokens::{generated_at, name_of};
 
+/// A variant of a public enum.
+pub struct Member<'a> {
+    pub attributes: &'a [Attribute],
+    /// Its documentation, if the attributes have none.
+    pub summary: String,
+    pub variant: &'a Ident,
+    pub types: Vec<&'a Type>,
+}
+
 impl<'a> Context<'a> {
     fn enum_generics(self) -> [Generics; 2] {
         let externals = || self.program.externals.iter();
@@ -32,30 +41,36 @@ impl<'a> Context<'a> {
 
     pub(super) fn query_and_reply_types(self) -> TokenStream {
         let ([query, reply], options) = (self.enum_generics(), &self.program.header.options);
+        let members = |types: fn(&'a External) -> Vec<&'a Type>| {
+            self.program.externals.iter().map(move |external| Member {
+                attributes: &external.attributes,
+                summary: format!(" The external symbol `{}`.", name_of(&external.name)),
+                variant: &external.variant,
+                types: types(external),
+            })
+        };
+        let (queries, replies) = (
+            members(|it| it.parameters.iter().map(|it| &it.ty).collect()),
+            members(|it| it.reply.iter().collect()),
+        );
         let query =
-            self.enum_type(("Query", "A query of"), &options.query_attributes, &query, |it| {
-                it.parameters.iter().map(|parameter| &parameter.ty).collect()
-            });
+            self.enum_type(("Query", "A query of"), &options.query_attributes, &query, queries);
         let reply =
-            self.enum_type(("Reply", "A reply to"), &options.reply_attributes, &reply, |it| {
-                it.reply.iter().collect()
-            });
+            self.enum_type(("Reply", "A reply to"), &options.reply_attributes, &reply, replies);
         quote!(#query #reply)
     }
 
-    fn enum_type(
+    pub(super) fn enum_type(
         self,
         (suffix, summary): (&str, &str),
         attributes: &[Attribute],
         generics: &Generics,
-        types: fn(&External) -> Vec<&Type>,
+        members: impl Iterator<Item = Member<'a>>,
     ) -> TokenStream {
         let (header, name) = (&self.program.header, self.companion(suffix));
         let (mut variants, mut shapes) = (TokenStream::new(), Vec::new());
-        for external @ External { attributes, name, variant, .. } in &self.program.externals {
-            let attributes =
-                documented(attributes, &format!(" The external symbol `{}`.", name_of(name)));
-            let types = types(external);
+        for Member { attributes, summary, variant, types } in members {
+            let attributes = documented(attributes, &summary);
             let fields = (!types.is_empty()).then(|| quote!((#(#types),*)));
             variants.extend(quote!(#attributes #variant #fields,));
             let fields = Fields::Numbered(types.len());

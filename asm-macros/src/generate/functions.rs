@@ -16,7 +16,7 @@ const MAX_INLINED_SIZE: usize = 400;
 
 impl Context<'_> {
     /// Variables named like the symbols that seem misspelt, for `rustc` to suggest.
-    fn suggestions(self) -> TokenStream {
+    pub(super) fn suggestions(self) -> TokenStream {
         let names = &self.program.near_misses;
         quote!(#(let #names = ();)*)
     }

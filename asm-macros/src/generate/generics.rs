@@ -81,8 +81,9 @@ pub fn with_value_bounds(program: &Program) -> Generics {
     let (written, options) = (&program.header.generics, &program.header.options);
     let mut values = stored(written, program.value_types());
     // The enums must have these traits whatever the parameters, and the user's derive bounds them all.
-    let derived =
-        [&options.query_attributes, &options.reply_attributes].map(|it| derived(it)).concat();
+    let derived = [&options.query_attributes, &options.reply_attributes, &options.event_attributes]
+        .map(|it| derived(it))
+        .concat();
     if derived.iter().any(|name| ["Clone", "Debug", "PartialEq"].iter().any(|basic| name == basic))
     {
         let types = program.externals.iter().flat_map(External::types);

@@ -40,12 +40,20 @@ impl Context<'_> {
             .iter()
             .filter_map(|id| Some((parameter(id)?, Self::key_type(&self.program.symbols[*id]))))
             .unzip();
-        let visibility = &self.program.header.visibility;
+        let (visibility, process) = (
+            &self.program.header.visibility,
+            self.awaits().then(|| quote!(Process(__asm::Waiter),)),
+        );
         let declaration = quote! {
             #[derive(::core::clone::Clone, ::core::cmp::PartialEq, ::core::hash::Hash)]
-            #visibility enum __Location<#(#parameters),*> { #(#variants),* }
+            #visibility enum __Location<#(#parameters),*> { #process #(#variants),* }
         };
         (declaration, quote!(__Location<#(#keys),*>))
+    }
+
+    /// Then a paused process is a reply location too.
+    pub(super) fn awaits(self) -> bool {
+        self.analysis.occurrences.values().any(|occurrence| occurrence.awaited)
     }
 
     fn shares_queries(self) -> bool {
@@ -54,6 +62,7 @@ impl Context<'_> {
             let Some(location) = &occurrence.reply_location else { return false };
             let first = first_location.entry(self.program.externals[occurrence.external].class);
             *first.or_insert(&location.fingerprint) != &location.fingerprint
+                || occurrence.awaited
                 || occurrence.repeats && self.program.symbols[location.symbol].is_table()
         })
     }
@@ -96,9 +105,21 @@ impl Context<'_> {
                 const SHARES_QUERIES: __asm::bool = true;
             )
         });
+        let waiters = self.awaits().then(|| {
+            descriptions.push(quote!(__Location::Process(_) => __asm::Symbol("a process", 0).at(&()),));
+            quote! {
+                #[inline(always)]
+                fn waiter(__location: &Self::Location) -> __asm::Option<__asm::Waiter> {
+                    match __location { __Location::Process(__waiter) => __asm::Some(*__waiter), _ => __asm::None }
+                }
+                #[inline(always)]
+                fn location_of(__waiter: __asm::Waiter) -> __asm::Option<Self::Location> { __asm::Some(__Location::Process(__waiter)) }
+            }
+        });
         let [_, reply] = self.enum_types();
         quote! {
             #shares_queries
+            #waiters
             #[inline(always)]
             fn write(__state: &mut Self, __location: Self::Location, __reply: #reply) {
                 // A reply is checked against its query before it gets here.

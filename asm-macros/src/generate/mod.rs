@@ -8,10 +8,12 @@ mod basics;
 mod body;
 mod context;
 mod enums;
+mod frames;
 mod functions;
 mod generics;
 mod locations;
 mod names;
+mod processes;
 mod program;
 mod queries;
 mod service;
@@ -36,7 +38,7 @@ pub fn generate(program: &Program, analysis: &Analysis) -> TokenStream {
     let (enums, implementation, names) =
         (context.query_and_reply_types(), context.implementation(), context.names());
     let (inherited, runtime) = (context.inherited_attributes(), &program.header.options.runtime);
-    let (service, snapshot) = (context.service(), context.snapshot());
+    let (events, service, snapshot) = (context.event_type(), context.service(), context.snapshot());
     let unreachable = program
         .diverges
         .then(|| quote!(#[allow(unreachable_code, clippy::diverging_sub_expression)]));
@@ -49,6 +51,7 @@ pub fn generate(program: &Program, analysis: &Analysis) -> TokenStream {
     quote! {
         #state
         #enums
+        #events
         #service
         #inherited
         #unreachable

@@ -50,6 +50,8 @@ impl<'a> Context<'a> {
         let begin_evaluation = shared.uses_arena.then(|| quote!(__queries.begin_evaluation();));
         let invariants = self.invariants(&mut shared);
 
+        let (processes, stretches) = self.process_functions(&mut shared);
+        helpers.push(stretches);
         helpers.push(self.projections(&shared.projections));
 
         let UpdateCode { types, trait_items, clear_buffers, check_rows, .. } = updates;
@@ -61,13 +63,15 @@ impl<'a> Context<'a> {
         let (slots, sites) = (number(self.analysis.occurrences.len()), shared.sites);
         let (layout, copy_state, queries) =
             (self.layout(), self.copy_state(), self.query_functions());
+        let (frame, file) = (self.frame_type(), self.file());
         let code = quote! {
             type Location = #location;
             type Slots = [__asm::u64; #slots];
             type Exchange = #exchange;
             type Layout = #layout;
             type Choices = #choices;
-            const FILE: &'static __asm::str = __FILE;
+            type Frame = #frame;
+            const FILE: &'static __asm::str = #file;
             const SITES: &'static [__asm::Site] = &[#(#sites),*];
             const IDENTITY: __asm::Identity<Self> = __asm::Check::<Self>::IDENTITY;
 
@@ -79,6 +83,7 @@ impl<'a> Context<'a> {
             #copy_state
             #trait_items
             #queries
+            #processes
         };
         let runtime = &self.program.header.options.runtime;
         let (checked, code_type) = self.checked();
@@ -87,8 +92,12 @@ impl<'a> Context<'a> {
         let checked = Context { generics: &checked, ..self };
         let code = checked.implement(Some(quote!(__asm::Code<Self>)), code);
         let helpers = checked.implement(None, helpers.into_iter().collect());
-        let file = quote_spanned!(self.program.header.name.span()=> ::core::file!());
-        quote!(const __FILE: &__asm::str = #file; #location_enum #types #program #code #helpers)
+        let (frames, reactive) = (self.frame_enum(), self.reactive(checked));
+        quote!(#location_enum #types #frames #program #reactive #code #helpers)
+    }
+
+    fn file(self) -> TokenStream {
+        quote_spanned!(self.program.header.name.span()=> ::core::file!())
     }
 
     /// The trait's functions, and the helper that they share if the program defers changes.
@@ -202,24 +211,29 @@ impl<'a> Context<'a> {
     fn program_items(self, code: &TokenStream) -> TokenStream {
         let ([query, reply], name) = (self.enum_types(), name_of(&self.program.header.name));
         let occurrences = self.analysis.occurrences.values().map(|occurrence| {
-            let Occurrence { external, span, reply_location, raced, issued, repeats, .. } =
-                occurrence;
+            let Occurrence {
+                external, span, reply_location, raced, issued, awaited, repeats, ..
+            } = occurrence;
             let (symbol, position) =
                 (name_of(&self.program.externals[*external].name), position(*span));
-            let roles =
-                [(raced, quote!(raced)), (issued, quote!(issued)), (repeats, quote!(repeats))];
+            let roles = [
+                (raced, quote!(raced)),
+                (issued, quote!(issued)),
+                (awaited, quote!(awaited)),
+                (repeats, quote!(repeats)),
+            ];
             let roles = roles.into_iter().filter(|(has, _)| **has).map(|(_, role)| role);
             let location =
                 reply_location.iter().map(|it| name_of(&self.program.symbols[it.symbol].name));
-            quote!(__asm::term(#symbol, __FILE, #position) #(.#roles())* #(.to(#location))*)
+            quote!(__asm::term(#symbol, #position) #(.#roles())* #(.to(#location))*)
         });
-        let bound = self.query_bound();
+        let (bound, file) = (self.query_bound(), self.file());
         quote! {
             type Query = #query;
             type Reply = #reply;
             type Code = #code;
             const NAME: &'static __asm::str = #name;
-            const OCCURRENCES: &'static [__asm::Occurrence] = &__asm::occurrences([#(#occurrences),*]);
+            const OCCURRENCES: &'static [__asm::Occurrence] = &__asm::occurrences(#file, [#(#occurrences),*]);
             const QUERY_BOUND: __asm::Option<__asm::usize> = #bound;
         }
     }

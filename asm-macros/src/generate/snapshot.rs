@@ -71,9 +71,10 @@ impl Context<'_> {
         );
         let (state, traffic, locations) =
             (self.state_storage(), self.traffic_storage(), self.location_storage());
+        let frames = self.frame_storage();
         let items = quote! {
             const EXTERNALS: &'static [(&'static __asm::str, &'static __asm::str)] = &[#(#externals),*];
-            #state #traffic #locations
+            #state #traffic #locations #frames
         };
         let implementation = Context { generics: &generics, ..self }
             .implement(Some(quote!(#runtime::Persist)), items);
@@ -155,6 +156,35 @@ impl Context<'_> {
         }
     }
 
+    fn frame_storage(self) -> Option<TokenStream> {
+        self.analysis.has_processes.then_some(())?;
+        let (mut saves, mut loads) = (Vec::new(), Vec::new());
+        for (index, point) in self.points() {
+            let (pattern, texts) =
+                (self.frame_pattern(point), numbered("text", point.fields.len()));
+            let (mut values, mut decoded) = (Vec::new(), Vec::new());
+            for (field, text) in point.fields.iter().zip(&texts) {
+                let (span, name, plain) =
+                    (generated_at(field.ty.span()), &field.variable, is_plain(&field.ty));
+                values.push(quote_spanned!(span=> __out.value(#name, #plain)?;));
+                decoded.push(quote_spanned!(span=> __asm::decode(#text)?));
+            }
+            let frame = self.frame(point, &decoded);
+            saves.push(quote!(#pattern => { #(#values)* }));
+            loads.push(quote!((#index, [#(#texts),*]) => __asm::Some(#frame),));
+        }
+        let frame = self.frame_type();
+        Some(quote! {
+            fn save_frame(__frame: &#frame, __out: &mut __asm::Writer) -> __asm::Written {
+                match __frame { __Frame::__Gone => {} #(#saves)* }
+                __asm::Ok(())
+            }
+            fn load_frame(__point: __asm::usize, __texts: &[&__asm::str]) -> __asm::Outcome<__asm::Option<#frame>> {
+                __asm::Ok(match (__point, __texts) { #(#loads)* _ => __asm::None })
+            }
+        })
+    }
+
     fn location_storage(self) -> TokenStream {
         let (mut saves, mut loads) = (Vec::new(), Vec::new());
         for (id, classes) in self.reply_locations() {
@@ -183,6 +213,7 @@ impl Context<'_> {
                 __asm::Ok(if #exists { __asm::Some(#location) } else { __asm::None })
             }));
         }
+        saves.extend(self.awaits().then(|| quote!(__Location::Process(_) => __asm::Ok(()),)));
         let (_, location) = self.location_type();
         quote! {
             fn save_location(__location: &#location, __out: &mut __asm::Writer) -> __asm::Written {

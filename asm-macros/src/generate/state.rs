@@ -146,7 +146,7 @@ impl Context<'_> {
     /// The items of a range may be references, and a static that is one is not moved.
     fn each_key(
         self,
-        Parameter { name, ty, range }: &Parameter,
+        Parameter { name, ty, range, .. }: &Parameter,
         body: &TokenStream,
     ) -> TokenStream {
         let span = generated_at(range.span());

@@ -91,6 +91,8 @@ impl Lowering<'_> {
 
     /// Equal text is no reason to share a node: each has its own type and its own position.
     pub fn node(&mut self, term: Term) -> Term {
+        // What a statement has computed is gone after a pause.
+        let term = if self.inside.is_some() { self.pin(term) } else { term };
         let (node, span, mut facts) = (self.program.nodes.len(), term.span, term.facts.clone());
         let has_type = matches!(&term.kind, Kind::Typed(_, ty) if idents(ty).all(|word| word != "_"))
             || matches!(term.kind, Kind::Call(_) | Kind::Read(_));

@@ -83,7 +83,9 @@ impl Lowering<'_> {
     /// In a `seq`, a call in a term that changes a location.
     pub fn changing_call(&mut self, call: &ExprMethodCall) -> Option<Term> {
         let name = call.method.to_string();
-        let changes = name.starts_with("pop") || CHANGING.contains(&&*name);
+        // A process then notes only that entry, and not the whole map.
+        let has_entry = self.is_in_process() && (name == "entry" || name == "get_mut");
+        let changes = name.starts_with("pop") || CHANGING.contains(&&*name) || has_entry;
         let is_location = changes && self.is_changeable(&call.receiver);
         // `String::replace` has two arguments, and changes nothing.
         if !is_location || name == "replace" && call.args.len() > 1 {

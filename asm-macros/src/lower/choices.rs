@@ -4,6 +4,7 @@ use quote::quote;
 use syn::Expr;
 
 use super::Lowering;
+use super::typing::with_type;
 use crate::model::{Arm, Choice, Place, Rule, Scope, Term};
 use crate::syntax::{self, LoopHeader};
 use crate::tokens::{idents, name_of};
@@ -100,27 +101,51 @@ impl Lowering<'_> {
                 .copied()
                 .collect();
             source.facts.scopes.retain(|scope| over.iter().all(|binder| binder.scope != *scope));
-            for ((pattern, _), binder) in ranges.iter().zip(&over) {
+            let mut variables = Vec::new();
+            for ((pattern, range), binder) in ranges.iter().zip(&over) {
                 source.facts.closures = binder.range.facts.closures;
                 let pattern =
                     if let syn::Pat::Type(typed) = pattern { &*typed.pat } else { pattern };
-                patterns.push(this.bind_item(pattern, scope, &source, binder.is_distinct));
+                let item =
+                    binder.item.clone().or_else(|| this.owned_item_type(range, &binder.range));
+                let (written, pattern) = (pattern, this.pattern(pattern, scope, false));
+                this.declare_variables(
+                    written,
+                    &pattern,
+                    &with_type(source.clone(), item.as_ref()),
+                    false,
+                );
+                this.bind_item(&pattern, scope, &source, binder.is_distinct);
+                variables.extend(pattern.renamed());
+                patterns.push(pattern.tokens);
             }
             let in_body = in_header.end..this.program.names.len();
             let body = this.branch(body);
             this.merge_names(in_header, in_body);
-            Arm { pattern: quote!((#(#patterns,)*)), binds: true, guard: None, scope, body }
+            Arm {
+                pattern: quote!((#(#patterns,)*)),
+                binds: true,
+                variables,
+                guard: None,
+                scope,
+                body,
+            }
         });
         let otherwise = self.branch(|this| this.block(otherwise));
         Rule::Choose(Box::new(Choice { place, over, guard, chosen, otherwise }))
     }
 
-    /// A variable is bound once for the header and once for the body, and is unused only if it is in both.
-    fn merge_names(&mut self, in_header: std::ops::Range<usize>, in_body: std::ops::Range<usize>) {
+    /// A variable that is bound twice, as for a header and a body, is unused only if it is in both.
+    pub fn merge_names(
+        &mut self,
+        in_header: std::ops::Range<usize>,
+        in_body: std::ops::Range<usize>,
+    ) {
         for (header, body) in in_header.flat_map(|at| in_body.clone().map(move |other| (at, other)))
         {
             let names = &mut self.program.names;
-            if names[header].declaration == names[body].declaration {
+            let [first, second] = [header, body].map(|at| &names[at].declaration);
+            if first == second && format!("{:?}", first.span()) == format!("{:?}", second.span()) {
                 let uses = std::mem::take(&mut names[header].uses);
                 names[body].uses.extend(uses);
                 let declared = names[header].declaration.span();

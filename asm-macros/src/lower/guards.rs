@@ -5,8 +5,8 @@ use proc_macro2::{Ident, Span};
 use syn::Expr;
 
 use super::Lowering;
-use super::typing::boolean;
-use crate::model::{Kind, Quorum, Term};
+use super::typing::{as_value, boolean};
+use crate::model::{Kind, Quorum, Reach, Shape, Term, Use};
 use crate::syntax::unwrap;
 use crate::tokens::generated_at;
 
@@ -88,4 +88,13 @@ pub fn connective(deciding: bool, span: Span, operands: [Term; 2]) -> Term {
     let mut term = boolean(Term::new(Kind::Kleene { deciding, operands: operands.into() }, span));
     term.facts.guard = is_guard.then_some(span);
     term
+}
+
+/// Rust's own `&&` or `||`, as a process has them.
+pub fn short_circuit(op: syn::BinOp, operands: [Term; 2]) -> Term {
+    let ([first, second], [left, right]) = ([0, 1].map(Term::hole), operands.map(as_value));
+    let operands = vec![(Use::Value, Reach::Always, left), (Use::Value, Reach::Nested, right)];
+    let kind =
+        Kind::Rust { tokens: quote::quote!(#first #op #second), operands, shape: Shape::Other };
+    boolean(Term::new(kind, syn::spanned::Spanned::span(&op)))
 }

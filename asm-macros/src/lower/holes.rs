@@ -5,6 +5,7 @@ use syn::{Expr, Pat, Stmt, parse_quote_spanned};
 
 use super::abbreviations::{UNCHANGING, mend};
 use super::{Lowering, methods, patterns};
+use crate::model::types::is_collection;
 use crate::model::{Kind, Mutability, Reach, Shape, Term, Use};
 use crate::syntax::{plain_name, unwrap};
 use crate::tokens::generated_at;
@@ -155,6 +156,7 @@ impl Holes<'_, '_> {
         let root = term.root();
         let is_own =
             root.facts.variable.is_some() || root.facts.local.is_some() && !root.facts.is_place;
+        self.lowering.note_move(root);
         let is_place = term.facts.is_place && !is_own;
         let usage = match term.kind {
             Kind::Shared(_) if !is_place => Use::Value,
@@ -245,7 +247,10 @@ impl Lowering<'_> {
     fn receiver(&mut self, receiver: &Expr, term: &Term, method: &str) -> Use {
         let (root, takes_self) = (term.base(), methods::consumes(method, term.facts.is_place));
         let is_lent = |lent: bool| lent && !methods::converts(method);
+        let is_stored_list = self.process_variable(term).is_some()
+            && term.facts.ty.as_deref().is_some_and(is_collection);
         let is_free = match root.facts.variable {
+            _ if is_stored_list && (methods::reads(method) || methods::converts(method)) => false,
             Some(Mutability::Declared) => true,
             Some(mutability) => !takes_self || is_lent(mutability == Mutability::Lent),
             None => {
@@ -253,6 +258,7 @@ impl Lowering<'_> {
             }
         };
         if is_free {
+            self.note_move(root);
             return Use::Receiver;
         }
         let call = self.fresh_number();

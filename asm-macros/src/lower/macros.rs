@@ -47,6 +47,14 @@ fn sort(path: &syn::Path) -> Sort {
 
 impl Lowering<'_> {
     pub fn macro_call(&mut self, call: &Macro) -> Term {
+        if call.path.is_ident(crate::syntax::STATEMENT) {
+            let error =
+                syn::parse2::<Expr>(call.tokens.clone()).err().filter(|_| self.inside.is_none());
+            self.errors.push(
+                error.unwrap_or_else(|| syn::Error::new(call.path.span(), self.misplaced_pause())),
+            );
+            return super::placeholder(call.path.span());
+        }
         let panics = ["panic", "todo", "unimplemented", "unreachable"];
         self.program.diverges |= panics.iter().any(|name| call.path.is_ident(name));
         let is_statement = std::mem::take(&mut self.around.is_statement);
@@ -85,7 +93,8 @@ impl Lowering<'_> {
             Resolved::Declared(Meaning::Derived(id)) => {
                 Some(self.declarations[id].parameters.len())
             }
-            Resolved::Declared(Meaning::Rule(_) | Meaning::Broken) | Resolved::Unknown => None,
+            Resolved::Declared(Meaning::Rule(_) | Meaning::Process(_) | Meaning::Broken)
+            | Resolved::Unknown => None,
         }
     }
 

@@ -89,3 +89,35 @@ pub fn searches(method: &str) -> bool {
 pub fn advances(method: &str) -> bool {
     method == "next" || method == "nth"
 }
+
+/// These take a standard collection by `&self`.
+pub fn reads(method: &str) -> bool {
+    const NAMES: &[&str] = &[
+        "as_bytes",
+        "as_slice",
+        "as_str",
+        "back",
+        "chars",
+        "clone",
+        "concat",
+        "contains",
+        "contains_key",
+        "ends_with",
+        "first",
+        "front",
+        "get",
+        "is_empty",
+        "iter",
+        "join",
+        "keys",
+        "last",
+        "len",
+        "range",
+        "starts_with",
+        "to_owned",
+        "to_string",
+        "to_vec",
+        "values",
+    ];
+    NAMES.contains(&method)
+}

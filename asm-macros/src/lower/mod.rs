@@ -7,9 +7,12 @@ mod choices;
 mod format_strings;
 mod guards;
 mod holes;
+mod inference;
 mod macros;
 mod methods;
 mod patterns;
+mod pauses;
+mod processes;
 mod rules;
 mod rust;
 mod scope;
@@ -20,6 +23,7 @@ mod terms;
 mod timers;
 mod typing;
 mod unknown_macros;
+mod variables;
 mod vocabulary;
 mod warnings;
 
@@ -29,7 +33,7 @@ use proc_macro2::Span;
 use syn::Type;
 
 use crate::errors::Errors;
-use crate::model::{NodeId, Program, Rule, ScopeId, SymbolId, Term};
+use crate::model::{NodeId, ProcessId, Program, Rule, ScopeId, SymbolId, Term};
 use crate::syntax::{Declaration, DeclarationKind, Machine};
 use crate::tokens::name_of;
 use scope::{Binding, Surroundings};
@@ -66,6 +70,9 @@ pub fn lower(machine: &Machine, errors: &mut Errors) -> Program {
         open_loops: Vec::new(),
         worked_on: Vec::new(),
         labels: Vec::new(),
+        inside: None,
+        open_blocks: Vec::new(),
+        process_calls: Vec::new(),
         places: 0,
         repeatable: 0,
         occurrences: 0,
@@ -118,6 +125,10 @@ struct Lowering<'a> {
     worked_on: Vec<SymbolId>,
     /// The loops that `break` can leave.
     labels: Vec<(Option<syn::Lifetime>, ScopeId)>,
+    inside: Option<processes::Inside>,
+    open_blocks: Vec<pauses::OpenBlock>,
+    /// Which process waits for which, and where.
+    process_calls: Vec<(ProcessId, ProcessId, Span)>,
     places: u64,
     /// How many rules so far do more if they are run twice.
     repeatable: usize,
@@ -140,14 +151,27 @@ impl Lowering<'_> {
                     self.errors
                         .at(parameter.name.span(), "`main` takes no parameters; use a `static`");
                 }
-                self.program.main = self.rule_on_its_own(index);
+                (self.program.main, self.program.has_rule_main) = (self.rule_on_its_own(index), true);
+            }
+            Some(&(Meaning::Process(id), _)) => {
+                let main = &mut self.program.processes.list[id];
+                if !main.parameters.is_empty() || main.result.is_some() {
+                    self.errors.at(main.name.span(), "`main` has no parameters and no result; use a `static` and a `dynamic` symbol");
+                }
+                (main.is_started, self.program.processes.main) = (true, Some(id));
             }
             Some((Meaning::Broken, _)) => {}
+            _ if self.program.processes.events().next().is_some() => {}
+            _ if self.program.processes.exist() => self.errors.at(
+                self.program.header.name.span(),
+                "nothing starts a process of this machine; add `process main`, `rule main` or an `on`",
+            ),
             _ => self.errors.at(
                 self.program.header.name.span(),
                 "this machine has no `rule main { .. }`, which is what each step runs",
             ),
         }
+        self.processes();
         for (index, declaration) in self.declarations.iter().enumerate() {
             match &declaration.kind {
                 DeclarationKind::Rule(_) if !self.inlined.contains(&index) => {

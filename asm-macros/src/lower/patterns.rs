@@ -121,6 +121,10 @@ impl Variable {
 }
 
 impl Pattern {
+    pub fn renamed(&self) -> Vec<Ident> {
+        self.variables.iter().map(|variable| variable.renamed.clone()).collect()
+    }
+
     pub fn binds(&self) -> bool {
         !self.variables.is_empty()
     }
@@ -209,11 +213,9 @@ impl Lowering<'_> {
             self.bindings.push(Binding::new(name, bound, None));
         }
         for variable in &pattern.variables {
-            let bound = Bound::Term(from_source({
-                let mut term = variable.term();
-                term.facts.variable = self.mutability(variable.is_mutable);
-                term
-            }));
+            let mut term = self.with_own_type(from_source(variable.term()));
+            term.facts.variable = self.mutability(variable.is_mutable);
+            let bound = Bound::Term(term);
             self.bindings.push(Binding::new(&variable.written, bound, variable.anchor));
         }
     }
@@ -252,7 +254,9 @@ impl Lowering<'_> {
         };
         let is_distinct = written.is_some()
             && matches!(pattern, Pat::Ident(syn::PatIdent { by_ref: None, subpat: None, .. }));
-        let pattern = self.bind_item(pattern, scope, &term, is_distinct);
+        let pattern = self.pattern(pattern, scope, false);
+        self.bind_item(&pattern, scope, &term, is_distinct);
+        let pattern = pattern.tokens;
         self.open_loops.push(scope);
         Binder {
             scope,
@@ -267,20 +271,18 @@ impl Lowering<'_> {
 
     pub fn bind_item(
         &mut self,
-        pattern: &Pat,
+        pattern: &Pattern,
         scope: ScopeId,
         range: &Term,
         is_distinct: bool,
-    ) -> TokenStream {
-        let pattern = self.pattern(pattern, scope, false);
-        self.bind_pattern(&pattern, scope, range);
+    ) {
+        self.bind_pattern(pattern, scope, range);
         if let (true, Some(Binding { bound: Bound::Term(variable), .. })) =
             (is_distinct && pattern.binds(), self.bindings.last_mut())
         {
             // Only integers, characters and addresses have ranges that can be walked.
             (variable.facts.is_primitive, variable.facts.closures) = (true, Closures::None);
         }
-        pattern.tokens
     }
 
     /// An integer literal or a constant's path, as an `i128`.

@@ -5,7 +5,7 @@ use syn::spanned::Spanned;
 use syn::{BinOp, Expr, Pat, parse_quote};
 
 use super::calls::call_identity;
-use super::guards::connective;
+use super::guards::{connective, short_circuit};
 use super::scope::Resolved;
 use super::typing::typed;
 use super::{Lowering, Meaning};
@@ -25,14 +25,16 @@ impl Lowering<'_> {
         Rule::Block(self.scoped(|this| {
             let mut lowered = Vec::new();
             for (index, (title, rule)) in rules.iter().enumerate() {
-                let takes_rest = matches!(rule, syntax::Rule::Let { otherwise, .. } if otherwise.is_some() || this.is_in_order());
+                let takes_rest = this.takes_rest(rule);
                 let rest = &rules[index + 1..];
                 // Whoever writes one `let` after another expects them to happen in turn.
                 if !matches!(rules[..index].last(), Some((_, syntax::Rule::Let { .. }))) {
                     this.advanced.clear();
                 }
                 let rule = this
-                    .descend(Span::call_site, |this| this.statement(|this| this.apart(|this| this.rule(rule, rest))))
+                    .descend(Span::call_site, |this| {
+                        this.statement(|this| this.apart(|this| this.rule(rule, rest)))
+                    })
                     .flatten();
                 lowered.extend(rule.map(|rule| match title {
                     Some(title) => Rule::Titled(title.to_string(), rule.into()),
@@ -44,6 +46,17 @@ impl Lowering<'_> {
             }
             lowered
         }))
+    }
+
+    /// Whether the rest of the block is an arm of the rule.
+    fn takes_rest(&self, rule: &syntax::Rule) -> bool {
+        match rule {
+            syntax::Rule::Let { otherwise, .. } => otherwise.is_some() || self.is_in_order(),
+            syntax::Rule::Await { pattern, .. } | syntax::Rule::Valued { pattern, .. } => {
+                !matches!(pattern, Pat::Wild(_))
+            }
+            rule => matches!(rule, syntax::Rule::Items { .. }),
+        }
     }
 
     /// Rules that may not run.
@@ -60,7 +73,29 @@ impl Lowering<'_> {
         rule: &syntax::Rule,
         rest: &[(Option<&String>, &syntax::Rule)],
     ) -> Option<Rule> {
+        let rest = if self.takes_rest(rule) { rest } else { &[] };
+        let then = |this: &mut Self| this.sequence(rest);
         match rule {
+            syntax::Rule::Await { pause, pattern, source, text } => {
+                Some(self.awaiting((pause, text), pattern, source, then))
+            }
+            syntax::Rule::Select(pause, arms) => self.select(pause, arms),
+            syntax::Rule::Valued { id, span, pattern, ty, body } => {
+                Some(self.valued((*id, *span), (pattern, ty.as_deref()), body, then))
+            }
+            syntax::Rule::Yield(id, value) => self.yielding(*id, value),
+            syntax::Rule::Items { rest: name, sort, ty, range } => {
+                Some(self.items((name, *sort), ty.as_deref(), range, then))
+            }
+            syntax::Rule::Return(span, value) => self.returning(*span, value.as_ref()),
+            syntax::Rule::Spawn(call) => self.spawn(call),
+            syntax::Rule::Leave { value: Some(value), .. } => {
+                self.errors.over(
+                    value,
+                    "only a `loop` of a process whose value is used can `break` with one",
+                );
+                None
+            }
             syntax::Rule::Update { target, value, equals } => self.update(target, value, *equals),
             syntax::Rule::Seq(_, statements) if self.is_in_order() => Some(self.block(statements)),
             syntax::Rule::Seq(span, statements) => Some(self.seq(*span, statements)),
@@ -68,19 +103,13 @@ impl Lowering<'_> {
             syntax::Rule::Repeat { span, label, sort, body } => {
                 self.repetition(*span, label.as_ref(), sort, body)
             }
-            syntax::Rule::Leave { span, label, continues } => {
+            syntax::Rule::Leave { span, label, continues, .. } => {
                 self.leave(*span, label.as_ref(), *continues)
             }
             syntax::Rule::Let { pattern, ty, term, otherwise: None } if self.is_in_order() => {
-                Some(self.variable(pattern, ty.as_deref(), term, |this| this.sequence(rest)))
-            }
-            syntax::Rule::Call(call) if self.is_in_order() && self.is_for_rust(call) => {
-                Some(Rule::Do(self.term(call)))
+                Some(self.variable(pattern, ty.as_deref(), term, then))
             }
             syntax::Rule::Sum(sum) => self.sum(sum),
-            syntax::Rule::Call(call) if matches!(syntax::unwrap(call), Expr::MethodCall(_)) => {
-                self.method_calls(call)
-            }
             syntax::Rule::Issue(query) => self.query(query, "be issued").map(Rule::Issue),
             syntax::Rule::Fail(span, why) => Some(Rule::Fail(*span, Some(why.value()))),
             syntax::Rule::Block(rules) => Some(self.block(rules)),
@@ -94,10 +123,14 @@ impl Lowering<'_> {
                     .skip(1)
                     .filter(|arm| arm.guard.is_none())
                     .for_each(|arm| self.forbid_static(&arm.pattern));
-                let arms = arms.iter().map(|arm| {
-                    self.arm(&term, &arm.pattern, arm.guard.iter(), |this| this.block(&arm.body))
-                });
-                Some(Rule::Match { arms: arms.collect(), term })
+                Some(self.held(term, arms.iter().map(|arm| &arm.pattern), |this, term| {
+                    let arms = arms.iter().map(|arm| {
+                        this.arm(&term, &arm.pattern, arm.guard.iter(), |this| {
+                            this.block(&arm.body)
+                        })
+                    });
+                    Rule::Match { arms: arms.collect(), term }
+                }))
             }
             syntax::Rule::Forall { header, body } => {
                 self.parallel(|this| Some(this.forall(&header.ranges, header.guard.as_ref(), body)))
@@ -111,10 +144,28 @@ impl Lowering<'_> {
             }
             syntax::Rule::Let { pattern, ty, term, otherwise: Some(otherwise) } => {
                 let term = ty.as_deref().into_iter().fold(self.term(term), typed);
-                let matched = self.arm(&term, pattern, [].iter(), |this| this.sequence(rest));
-                Some(self.two_arms(term, matched, |this| this.block(otherwise)))
+                Some(self.two_arms(term, (pattern, Vec::new()), then, |this| this.block(otherwise)))
             }
-            syntax::Rule::Call(call) => self.parallel(|this| this.rule_call(call)),
+            syntax::Rule::Call(call) | syntax::Rule::Tail(call) => self.call_statement(call),
+        }
+    }
+
+    fn call_statement(&mut self, call: &Expr) -> Option<Rule> {
+        match syntax::unwrap(call) {
+            Expr::Await(_) => Some(Rule::Do(self.term(call))),
+            _ if self.is_in_process() && syntax::panics(call) => {
+                Some(Rule::Block(vec![Rule::Do(self.term(call)), Rule::Unreachable(None)]))
+            }
+            _ if self.is_in_order() && self.is_for_rust(call) => Some(Rule::Do(self.term(call))),
+            Expr::MethodCall(_) => self.method_calls(call),
+            Expr::Path(path)
+                if self.is_in_process()
+                    && path.path.is_ident("fail")
+                    && !self.vocabulary.contains_key("fail") =>
+            {
+                Some(Rule::Fail(path.span(), None))
+            }
+            _ => self.parallel(|this| this.rule_call(call)),
         }
     }
 
@@ -136,13 +187,13 @@ impl Lowering<'_> {
                 continue;
             };
             let term = self.apart(|this| this.term(&binding.expr));
-            let matched =
-                self.arm(&term, &binding.pat, guards.into_iter(), |this| this.block(body));
             let rest = |this: &mut Self| {
                 let rest = |this: &mut Self| this.conditional(&written[index + 1..], last);
                 this.descend(|| binding.span(), rest).unwrap_or(Rule::SKIP)
             };
-            return Rule::If { arms, otherwise: self.two_arms(term, matched, rest).into() };
+            let otherwise =
+                self.two_arms(term, (&binding.pat, guards), |this| this.block(body), rest);
+            return Rule::If { arms, otherwise: otherwise.into() };
         }
         Rule::If { arms, otherwise: self.branch(|this| this.block(last)).into() }
     }
@@ -150,11 +201,15 @@ impl Lowering<'_> {
     fn two_arms(
         &mut self,
         term: Term,
-        matched: Arm,
+        (pattern, guards): (&Pat, Vec<&Expr>),
+        body: impl FnOnce(&mut Self) -> Rule,
         otherwise: impl FnOnce(&mut Self) -> Rule,
     ) -> Rule {
-        let otherwise = self.arm(&term, &parse_quote!(_), [].iter(), otherwise);
-        Rule::Match { term, arms: vec![matched, otherwise] }
+        self.held(term, [pattern].into_iter(), |this, term| {
+            let matched = this.arm(&term, pattern, guards.into_iter(), body);
+            let otherwise = this.arm(&term, &parse_quote!(_), [].iter(), otherwise);
+            Rule::Match { term, arms: vec![matched, otherwise] }
+        })
     }
 
     pub fn arm<'e>(
@@ -172,11 +227,21 @@ impl Lowering<'_> {
             Scope::Once
         });
         let pattern = self.pattern(written, scope, term.facts.is_place && !self.is_in_order());
+        let mut guards = guards.peekable();
+        self.declare_variables(written, &pattern, term, guards.peek().is_some());
         let guard = self.scoped(|this| {
             this.bind_pattern(&pattern, scope, term);
             let guard = guards
                 .map(|guard| this.apart(|this| this.condition(guard)))
-                .reduce(|a, b| connective(false, b.span, [a, b]));
+                .collect::<Vec<_>>()
+                .into_iter()
+                .reduce(|a, b| {
+                    if this.is_in_process() {
+                        short_circuit(parse_quote!(&&), [a, b])
+                    } else {
+                        connective(false, b.span, [a, b])
+                    }
+                });
             guard.map(|guard| (scope, guard))
         });
         self.scoped(|this| {
@@ -187,7 +252,14 @@ impl Lowering<'_> {
                 guard.iter().for_each(|(_, guard)| this.note_decided(guard, true));
                 body(this)
             });
-            Arm { binds: pattern.binds(), pattern: pattern.tokens, guard, scope, body }
+            Arm {
+                binds: pattern.binds(),
+                variables: pattern.renamed(),
+                pattern: pattern.tokens,
+                guard,
+                scope,
+                body,
+            }
         })
     }
 
@@ -235,7 +307,20 @@ impl Lowering<'_> {
                     .extend((before == (self.places, self.repeatable)).then_some(fingerprint));
                 return Some(body);
             }
+            Resolved::Declared(Meaning::External(_)) if self.inside.is_some() => {
+                format!(
+                    "a query on its own does nothing; `{name}(..).await;` waits for its reply, and `issue {name}(..);` does not"
+                )
+            }
             Resolved::Declared(Meaning::External(_)) => BARE_QUERY.into(),
+            Resolved::Declared(Meaning::Process(_)) => {
+                format!(
+                    "`{name}` is a process; `spawn {name}(..);` starts it, and in another process `{name}(..).await;` runs it to its end"
+                )
+            }
+            Resolved::Unknown if name == "until" && self.inside.is_some() => {
+                "write `until(..).await;`".into()
+            }
             Resolved::Declared(Meaning::Broken) => return None,
             Resolved::Declared(_) | Resolved::Binding(_) => {
                 format!("`{name}` is a term, not a rule; an update is written `{name} := term;`")

@@ -144,7 +144,7 @@ impl Holes<'_, '_> {
             }
             Expr::Repeat(repeat) => self.cut(&mut repeat.expr, Use::Value),
             Expr::Const(_) => {}
-            Expr::Async(_) | Expr::Await(_) | Expr::Yield(_) => {
+            Expr::Async(_) | Expr::Yield(_) => {
                 self.lowering
                     .errors
                     .over(&*expr, "a term cannot wait; declare an `external` symbol and ask it");

@@ -8,7 +8,7 @@ use syn::{Expr, Lifetime, Pat, Type};
 use super::Lowering;
 use super::scope::{Bound, Resolved};
 use super::typing::typed;
-use crate::model::{Kind, Mutability, Rule, Scope, ScopeId, Sequence, Term};
+use crate::model::{Facts, Kind, Mutability, Rule, Scope, ScopeId, Sequence, Source, Term};
 use crate::syntax::{self, Repetition};
 use crate::tokens::leaves;
 
@@ -19,6 +19,8 @@ pub struct Position {
     pub statement: ScopeId,
     /// Not inside `par`, `forall` or a named rule.
     pub is_in_order: bool,
+    /// Whether the `seq` is a process.
+    pub is_process: bool,
 }
 
 impl Lowering<'_> {
@@ -38,8 +40,12 @@ impl Lowering<'_> {
         let (scope, first_change) = (self.open_scope(Scope::Once), self.worked_on.len());
         let outer_loops = std::mem::take(&mut self.labels);
         let body = self.scoped(|this| {
-            this.around.position =
-                Some(Position { sequence: scope, statement: scope, is_in_order: true });
+            this.around.position = Some(Position {
+                sequence: scope,
+                statement: scope,
+                is_in_order: true,
+                is_process: false,
+            });
             this.branch(|this| this.block(statements))
         });
         self.labels = outer_loops;
@@ -82,11 +88,22 @@ impl Lowering<'_> {
         rest: impl FnOnce(&mut Self) -> Rule,
     ) -> Rule {
         let term = ty.into_iter().fold(self.term(term), typed);
+        self.held(term, [pattern].into_iter(), |this, term| this.variable_of(pattern, term, rest))
+    }
+
+    pub fn variable_of(
+        &mut self,
+        pattern: &Pat,
+        term: Term,
+        rest: impl FnOnce(&mut Self) -> Rule,
+    ) -> Rule {
         let arm = self.arm(&term, pattern, [].iter(), |this| {
             if let (Pat::Ident(syn::PatIdent { by_ref: None, subpat: None, .. }), Some(binding)) =
                 (pattern, this.bindings.last_mut())
             {
-                if let Bound::Term(Term { facts, .. }) = &mut binding.bound {
+                if let Bound::Term(Term { facts: facts @ Facts { ty: None, .. }, .. }) =
+                    &mut binding.bound
+                {
                     (facts.is_primitive, facts.is_bool) =
                         (term.facts.is_primitive, term.facts.is_bool);
                     (facts.option_depth, facts.is_message) =
@@ -112,7 +129,9 @@ impl Lowering<'_> {
         self.program.diverges = true;
         let (scope, over, body) = self.scoped(|this| {
             let over = match sort {
-                Repetition::For(pattern, range) => Some(Box::new(this.binder(pattern, range))),
+                Repetition::For { pattern, range, .. } => {
+                    Some(Box::new(this.binder(pattern, range)))
+                }
                 Repetition::Loop => None,
             };
             let scope = over.as_ref().map(|over| over.scope).unwrap_or_else(|| {
@@ -125,7 +144,9 @@ impl Lowering<'_> {
             this.labels.pop();
             (scope, over, body)
         });
-        if let Some(query) = first_awaited(&body).filter(|_| over.is_none()) {
+        if let Some(query) =
+            awaited(&body).first().copied().filter(|_| over.is_none() && self.inside.is_none())
+        {
             self.errors.at(
                 query,
                 "a step has one history, so this loop would get the same reply each time; repeat over \
@@ -178,11 +199,22 @@ impl Lowering<'_> {
     }
 }
 
-fn first_awaited(rule: &Rule) -> Option<Span> {
-    let terms = match rule {
-        Rule::Issue(query) => query.operands().into_iter().map(|(argument, _)| argument).collect(),
-        _ => rule.terms(),
+/// Where the rule would wait for a query within its step.
+pub fn awaited(rule: &Rule) -> Vec<Span> {
+    let is_sent = |term: &Term| match rule {
+        Rule::Pause(pause) => pause
+            .waits
+            .iter()
+            .any(|it| matches!(&it.source, Source::Query(it) if std::ptr::eq(it, term))),
+        _ => matches!(rule, Rule::Issue(_)),
     };
-    let own = terms.into_iter().find_map(|term| term.facts.query);
-    own.or_else(|| rule.subrules().into_iter().find_map(first_awaited))
+    let needed = |term| {
+        if is_sent(term) {
+            Term::operands(term).into_iter().map(|it| it.0).collect()
+        } else {
+            vec![term]
+        }
+    };
+    let own = rule.terms().into_iter().flat_map(needed).filter_map(|term: &Term| term.facts.query);
+    own.chain(rule.subrules().into_iter().flat_map(awaited)).collect()
 }

@@ -49,6 +49,12 @@ impl Lowering<'_> {
                 );
                 Some(self.mistake(span, message))
             }
+            Meaning::Process(_) => {
+                let message = format!(
+                    "`{name}` is a process; in another, `{name}(..).await` gives its result"
+                );
+                Some(self.mistake(span, message))
+            }
             Meaning::Broken => None,
         };
         term.unwrap_or_else(|| placeholder(span))
@@ -100,12 +106,19 @@ impl Lowering<'_> {
             Resolved::Declared(Meaning::Symbol(symbol))
                 if !self.program.symbols[symbol].is_static =>
             {
+                let (program, is_halt) = (&self.program, symbol + 1 == self.program.symbols.len());
+                if is_halt && program.processes.exist() && program.header.options.no_lost_replies {
+                    let message = "`halt` would drop the processes, and lose the replies that they wait for; \
+                        let `process main` return, or remove `no_lost_replies`";
+                    self.errors.at(name.span(), message);
+                }
                 return self.location(symbol, name, &arguments);
             }
             Resolved::Declared(Meaning::Symbol(_)) => ("static", "declare it `dynamic`"),
             Resolved::Declared(Meaning::External(_)) => ("external", "use a dynamic symbol"),
             Resolved::Declared(Meaning::Derived(_)) => ("derived", "use a dynamic symbol"),
             Resolved::Declared(Meaning::Rule(_)) => ("a rule", "use a dynamic symbol"),
+            Resolved::Declared(Meaning::Process(_)) => ("a process", "use a dynamic symbol"),
             Resolved::Declared(Meaning::Broken) => return None,
             Resolved::Binding(term) => match &self.substituted(&term).kind {
                 Kind::Read(location)

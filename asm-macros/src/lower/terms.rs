@@ -4,9 +4,12 @@ use proc_macro2::{Ident, Span};
 use syn::spanned::Spanned;
 use syn::{BinOp, Expr, ExprBinary, UnOp};
 
+use super::guards::short_circuit;
+use super::inference::type_of;
 use super::scope::Resolved;
 use super::typing::{as_condition, as_value, boolean};
 use super::{Lowering, placeholder};
+use crate::model::types::is_primitive;
 use crate::model::{Facts, Kind, Term};
 use crate::syntax::{plain_name, reply_location, unwrap};
 
@@ -38,9 +41,22 @@ impl Lowering<'_> {
             Expr::Try(attempt) => Some(self.unwrapped(attempt)),
             Expr::MethodCall(call) => self.changing_call(call),
             Expr::Macro(call) => Some(self.macro_call(&call.mac)),
+            Expr::Await(waiting) => {
+                self.errors.at(waiting.await_token.span, self.misplaced_pause());
+                // Its names count as used, and nothing else is reported of it.
+                let mut silent = crate::errors::Errors::default();
+                std::mem::swap(self.errors, &mut silent);
+                self.guard(&waiting.base);
+                *self.errors = silent;
+                Some(placeholder(waiting.await_token.span))
+            }
             _ => None,
         };
-        let term = special.unwrap_or_else(|| self.rust(expr));
+        let mut term = special.unwrap_or_else(|| self.rust(expr));
+        if self.is_in_process() && term.facts.ty.is_none() {
+            term.facts.ty = type_of(expr, &term, &self.program.symbols).map(Into::into);
+            term.facts.is_primitive |= term.facts.ty.as_deref().is_some_and(is_primitive);
+        }
         if term.facts.changes
             && term.asks()
             && matches!(term.kind, Kind::Kleene { .. } | Kind::Quorum(_) | Kind::Timing(..))
@@ -85,6 +101,10 @@ impl Lowering<'_> {
         use BinOp::*;
         let ExprBinary { left, op, right, .. } = binary;
         match op {
+            And(_) | Or(_) if self.is_in_process() => Some(short_circuit(
+                *op,
+                [left, right].map(|side| self.apart(|this| this.condition(side))),
+            )),
             And(_) | Or(_) => Some(self.kleene(matches!(op, Or(_)), op.span(), left, right)),
             Eq(_) | Ne(_) => Some(self.equality(*op, left, right)),
             Add(_) | Sub(_) | Mul(_) | Div(_) | Rem(_) | Shl(_) | Shr(_) => {

@@ -46,10 +46,11 @@ impl Lowering<'_> {
 /// A location, a reply or a parameter. A message's reply has no type.
 pub fn stored(mut term: Term, ty: Option<&Type>) -> Term {
     (term.facts.is_place, term.facts.closures) = (true, Closures::Stored);
-    with_type(term, ty)
+    with_type(term, Some(ty.unwrap_or(&syn::parse_quote!(()))))
 }
 
 pub fn with_type(mut term: Term, ty: Option<&Type>) -> Term {
+    term.facts.ty = ty.cloned().map(Into::into);
     term.facts.option_depth = ty.map_or(0, option_depth);
     term.facts.is_primitive = ty.is_some_and(is_primitive);
     term.facts.is_bool = ty.is_some_and(is_bool);

@@ -9,7 +9,9 @@ use syn::{Attribute, Expr, Type, parse_quote};
 use super::templates;
 use crate::errors::Errors;
 use crate::model::types::inside_option;
-use crate::model::{External, ExternalId, Name, Program, Rule, Symbol, SymbolId};
+use crate::model::{
+    External, ExternalId, Name, Process, ProcessId, Processes, Program, Rule, Symbol, SymbolId,
+};
 use crate::syntax::{Declaration, DeclarationKind, Machine, unwrap};
 use crate::tokens::{generated_at, leaves, name_of};
 
@@ -23,6 +25,7 @@ pub enum Meaning {
     /// These two hold the index of the declaration.
     Derived(usize),
     Rule(usize),
+    Process(ProcessId),
     Broken,
 }
 
@@ -37,6 +40,8 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
         nodes: Vec::new(),
         scopes: Vec::new(),
         main: Rule::SKIP,
+        has_rule_main: false,
+        processes: Processes::default(),
         parts: Vec::new(),
         invariants: Vec::new(),
         delays: BTreeMap::new(),
@@ -53,6 +58,7 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
     };
     let (mut vocabulary, mut invariants, mut variants) =
         (Vocabulary::new(), HashSet::new(), HashMap::new());
+    let (mut events, mut event_variants) = (HashSet::new(), HashMap::new());
     for (index, declaration) in machine.declarations.iter().enumerate() {
         check_parameters(declaration, errors);
         let Declaration { attributes, name, parameters, kind } = declaration;
@@ -71,6 +77,8 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
         let text = name_of(name);
         let is_new = match kind {
             DeclarationKind::Invariant(_) => invariants.insert(text.clone()),
+            // Nothing in the machine names an event, so a symbol may have the same name.
+            DeclarationKind::Process { is_event: true, .. } => events.insert(text.clone()),
             _ if text == "halt" || text == "undef" => {
                 errors.at(
                     name.span(),
@@ -119,6 +127,30 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
             }
             DeclarationKind::Derived { .. } => Meaning::Derived(index),
             DeclarationKind::Rule(_) => Meaning::Rule(index),
+            DeclarationKind::Process { is_event, result, .. } => {
+                if let Some(result) = result.as_ref().filter(|_| *is_event) {
+                    errors.over(
+                        result,
+                        "an event has no result; write one to a dynamic symbol, or `issue` it",
+                    );
+                }
+                let event = is_event.then(|| variant(name, &mut event_variants, errors)).flatten();
+                program.processes.list.push(Process {
+                    declaration: index,
+                    attributes: attributes.clone(),
+                    name: name.clone(),
+                    parameters: parameters.clone(),
+                    result: result.clone(),
+                    is_started: event.is_some(),
+                    event,
+                    is_selected: false,
+                    root: None,
+                });
+                if *is_event {
+                    continue;
+                }
+                Meaning::Process(program.processes.list.len() - 1)
+            }
             DeclarationKind::Broken => Meaning::Broken,
             DeclarationKind::Invariant(_) => continue,
         };
@@ -148,6 +180,9 @@ fn check_parameters(Declaration { parameters, kind, .. }: &Declaration, errors: 
         if !seen.insert(name_of(name)) {
             errors
                 .at(name.span(), format!("two parameters are named `{name}`; rename one of them"));
+        }
+        if parameter.is_mutable && !matches!(kind, DeclarationKind::Process { .. }) {
+            errors.at(name.span(), "only a parameter of a process can be `mut`");
         }
         match (kind, &parameter.range) {
             (DeclarationKind::Static { init: None, .. }, _)

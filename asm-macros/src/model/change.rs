@@ -63,6 +63,23 @@ const DEFERRED: &[(&str, usize)] = &[
     ("truncate", 1),
 ];
 
+fn standard(call: &ExprMethodCall) -> Option<&'static str> {
+    let is_it = |it: &&(&str, usize)| call.method == it.0 && call.args.len() == it.1;
+    let found = DEFERRED.iter().find(is_it).filter(|_| call.turbofish.is_none())?;
+    Some(if *found == ("insert", 2) { "insert_at" } else { found.0 })
+}
+
+/// Those through which one entry of a map can be changed.
+fn of_one_entry(call: &ExprMethodCall) -> Option<&'static str> {
+    let name = ["entry", "get_mut"].into_iter().find(|name| call.method == name);
+    name.filter(|_| call.args.len() == 1 && call.turbofish.is_none())
+}
+
+/// The runtime's name for a method that may have an inverse.
+pub fn undoable(call: &ExprMethodCall) -> Option<&'static str> {
+    standard(call).or_else(|| of_one_entry(call))
+}
+
 impl MethodCall {
     /// `.name::<T>(arguments)`
     pub fn with(&self, arguments: &[TokenStream]) -> TokenStream {
@@ -75,10 +92,14 @@ impl Change {
     /// The runtime's name for its method, if that may be one of a standard collection.
     pub fn standard_method(&self) -> Option<&'static str> {
         let Effect::Calls(calls) = &self.effect else { return None };
-        let [MethodCall { written, arguments }] = &calls[..] else { return None };
-        let is_it = |it: &&(&str, usize)| written.method == it.0 && arguments.len() == it.1;
-        let found = DEFERRED.iter().find(is_it).filter(|_| written.turbofish.is_none())?;
-        Some(if *found == ("insert", 2) { "insert_at" } else { found.0 })
+        let [call] = &calls[..] else { return None };
+        standard(&call.written)
+    }
+
+    /// The same, if its first method may have an inverse that undoes all of them.
+    pub fn undoable_method(&self) -> Option<&'static str> {
+        let Effect::Calls(calls) = &self.effect else { return None };
+        self.standard_method().or_else(|| of_one_entry(&calls.first()?.written))
     }
 
     /// The steps that tell parts apart. Slices can overlap in any way, so they count as the whole.

@@ -1,8 +1,10 @@
 //! What is known of a term without its type.
 
 use std::collections::BTreeSet;
+use std::rc::Rc;
 
 use proc_macro2::Span;
+use syn::Type;
 
 use super::term::{Kind, Reach, Shape, Term};
 use super::{NodeId, ScopeId};
@@ -13,6 +15,8 @@ pub struct Facts {
     pub query: Option<Span>,
     /// Where the operator is that makes it a guard and no term, if there is one.
     pub guard: Option<Span>,
+    /// If it is declared, or in a process follows from declared ones.
+    pub ty: Option<Rc<Type>>,
     /// How many `Option`s its declared type has around it.
     pub option_depth: usize,
     /// Whether it is known to be `Copy` and no reference.

@@ -4,6 +4,8 @@
 mod change;
 mod facts;
 mod fingerprint;
+mod flow;
+mod process;
 mod rule;
 mod term;
 pub mod types;
@@ -14,8 +16,13 @@ use proc_macro2::{Ident, Span, TokenStream};
 use syn::{Attribute, Expr, Type};
 
 pub use crate::syntax::{Header, Parameter};
-pub use change::{Change, Effect, MethodCall, Step};
+pub use change::{Change, Effect, MethodCall, Step, undoable};
 pub use facts::{Closures, Facts, Mutability};
+pub use flow::Flow;
+pub use process::{
+    Callee, Pause, PauseId, Process, ProcessId, Processes, Root, Source, Storage, Valued, Variable,
+    Wait,
+};
 pub use rule::{Arm, Binder, Choice, Place, Rule, Sequence};
 pub use term::{Ask, Call, Kind, Location, Quorum, Reach, Shape, Term, Use};
 
@@ -37,6 +44,8 @@ pub struct Program {
     pub nodes: Vec<Term>,
     pub scopes: Vec<Scope>,
     pub main: Rule,
+    pub has_rule_main: bool,
+    pub processes: Processes,
     /// Pieces of `main` that get a function of their own.
     pub parts: Vec<Rule>,
     pub invariants: Vec<(Ident, Term)>,
@@ -104,11 +113,16 @@ impl Program {
         read
     }
 
-    /// The type of every value, key and argument.
+    /// The type of every value, key, argument and stored variable.
     pub fn value_types(&self) -> impl Iterator<Item = &Type> {
         let keys = self.symbols.iter().flat_map(|symbol| &symbol.parameters).map(|key| &key.ty);
         let values = self.symbols.iter().map(|symbol| &symbol.ty);
-        keys.chain(values).chain(self.externals.iter().flat_map(External::types))
+        let events =
+            self.processes.events().flat_map(|(_, event, _)| &event.parameters).map(|it| &it.ty);
+        let of_processes = events.chain(&self.processes.stored);
+        keys.chain(values)
+            .chain(self.externals.iter().flat_map(External::types))
+            .chain(of_processes)
     }
 }
 

@@ -2,10 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use proc_macro2::{Span, TokenStream};
+use proc_macro2::{Ident, Span, TokenStream};
 use syn::Type;
 
-use super::{Change, Location, ScopeId, SymbolId, Term, UpdateId};
+use super::{
+    Change, Location, Pause, ProcessId, ScopeId, Source, SymbolId, Term, UpdateId, Valued,
+};
 
 pub enum Rule {
     Update {
@@ -30,6 +32,14 @@ pub enum Rule {
         scope: ScopeId,
         continues: bool,
     },
+    Pause(Box<Pause>),
+    Valued(Box<Valued>),
+    Yield(ScopeId, Term),
+    /// Ends a process or a `late` block.
+    Finish(Option<Term>),
+    /// What follows a panic. With a process's name, its end, which it must not reach without a result.
+    Unreachable(Option<Span>),
+    Spawn(ProcessId, Vec<Term>),
     Issue(Term),
     Fail(Span, Option<String>),
     Block(Vec<Rule>),
@@ -83,6 +93,8 @@ pub struct Place {
 pub struct Arm {
     pub pattern: TokenStream,
     pub binds: bool,
+    /// Those of its pattern, in a process.
+    pub variables: Vec<Ident>,
     /// The guard has a scope of its own, because no statement can stand before both it and the body.
     pub guard: Option<(ScopeId, Term)>,
     pub scope: ScopeId,
@@ -124,7 +136,16 @@ impl Rule {
         match self {
             Self::Update { location, value, .. } => location.key.iter().chain([value]).collect(),
             Self::Change(change) => change.terms(),
-            Self::Issue(term) | Self::Do(term) => vec![term],
+            Self::Issue(term) | Self::Do(term) | Self::Yield(_, term) => vec![term],
+            Self::Finish(result) => result.iter().collect(),
+            Self::Spawn(_, arguments) => arguments.iter().collect(),
+            Self::Pause(pause) => {
+                let terms = pause.waits.iter().flat_map(|wait| match &wait.source {
+                    Source::Query(term) | Source::Until(term) => std::slice::from_ref(term),
+                    Source::Call(_, arguments) => arguments,
+                });
+                terms.collect()
+            }
             Self::Repeat { over, .. } => over.iter().map(|over| &over.range).collect(),
             Self::Seq(_) | Self::Statement(..) | Self::Par(..) | Self::Leave { .. } => Vec::new(),
             Self::If { arms, .. } => arms.iter().map(|(guard, _)| guard).collect(),
@@ -137,6 +158,8 @@ impl Rule {
                 choice.over.iter().map(|over| &over.range).chain(&choice.guard).collect()
             }
             Self::Fail(..)
+            | Self::Valued(_)
+            | Self::Unreachable(_)
             | Self::Block(_)
             | Self::Titled(..)
             | Self::Branch(..)
@@ -153,6 +176,13 @@ impl Rule {
             }
             Self::Match { arms, .. } => arms.iter().map(|arm| &arm.body).collect(),
             Self::Seq(sequence) => vec![&sequence.body],
+            Self::Valued(valued) => vec![&valued.body, &valued.then.body],
+            Self::Pause(pause) => pause
+                .waits
+                .iter()
+                .flat_map(|it| [&it.arm].into_iter().chain(&it.late))
+                .map(|arm| &arm.body)
+                .collect(),
             Self::Choose(choice) => vec![&choice.chosen.body, &choice.otherwise],
             Self::Forall { body, .. }
             | Self::Repeat { body, .. }
@@ -165,6 +195,10 @@ impl Rule {
             | Self::Do(_)
             | Self::Leave { .. }
             | Self::Change(_)
+            | Self::Yield(..)
+            | Self::Finish(_)
+            | Self::Unreachable(_)
+            | Self::Spawn(..)
             | Self::Issue(_)
             | Self::Fail(..)
             | Self::Part(_) => Vec::new(),
@@ -179,6 +213,13 @@ impl Rule {
             }
             Self::Match { arms, .. } => arms.iter_mut().map(|arm| &mut arm.body).collect(),
             Self::Seq(sequence) => vec![&mut sequence.body],
+            Self::Valued(valued) => vec![&mut valued.body, &mut valued.then.body],
+            Self::Pause(pause) => pause
+                .waits
+                .iter_mut()
+                .flat_map(|it| [&mut it.arm].into_iter().chain(&mut it.late))
+                .map(|arm| &mut arm.body)
+                .collect(),
             Self::Choose(choice) => vec![&mut choice.chosen.body, &mut choice.otherwise],
             Self::Forall { body, .. }
             | Self::Repeat { body, .. }
@@ -191,6 +232,10 @@ impl Rule {
             | Self::Do(_)
             | Self::Leave { .. }
             | Self::Change(_)
+            | Self::Yield(..)
+            | Self::Finish(_)
+            | Self::Unreachable(_)
+            | Self::Spawn(..)
             | Self::Issue(_)
             | Self::Fail(..)
             | Self::Part(_) => Vec::new(),

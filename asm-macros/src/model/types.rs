@@ -20,7 +20,7 @@ pub fn inside_option(ty: &Type) -> Option<&Type> {
     let names: Vec<_> = names.iter().map(String::as_str).collect();
     if !matches!(
         names[..],
-        ["Option"] | ["option", "Option"] | ["std" | "core", "option", "Option"]
+        ["Option"] | ["option" | "__asm", "Option"] | ["std" | "core", "option", "Option"]
     ) {
         return None;
     }
@@ -31,6 +31,37 @@ pub fn inside_option(ty: &Type) -> Option<&Type> {
         },
         _ => None,
     }
+}
+
+/// The last word of its path.
+pub fn name_of_type(ty: &Type) -> Option<String> {
+    Some(path_of(ty)?.segments.last()?.ident.to_string())
+}
+
+pub fn arguments_of(ty: &Type) -> Vec<&Type> {
+    let Some(PathArguments::AngleBracketed(list)) =
+        path_of(ty).and_then(|it| it.segments.last()).map(|it| &it.arguments)
+    else {
+        return Vec::new();
+    };
+    list.args
+        .iter()
+        .filter_map(|it| if let GenericArgument::Type(ty) = it { Some(ty) } else { None })
+        .collect()
+}
+
+/// Whether it is spelled as one of those whose methods the runtime can undo.
+pub fn is_collection(ty: &Type) -> bool {
+    let names = ["BTreeMap", "BTreeSet", "HashMap", "HashSet", "String", "Vec", "VecDeque"];
+    name_of_type(ty).is_some_and(|name| names.contains(&&*name))
+}
+
+/// Whether it has a reference without a lifetime, or a `_`, so that no field can have it.
+pub fn borrows_briefly(ty: &Type) -> bool {
+    let text = canonical_text(ty);
+    let has_functions =
+        idents(ty).any(|word| ["fn", "Fn", "FnMut", "FnOnce"].iter().any(|it| word == it));
+    !has_functions && (text.replace("&'", "").contains('&') || idents(ty).any(|word| word == "_"))
 }
 
 /// 1 for `Option<T>`, 2 for `Option<Option<T>>`.

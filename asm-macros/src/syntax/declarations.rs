@@ -7,13 +7,13 @@ use syn::{Attribute, Expr, Generics, Token, braced, bracketed, parenthesized, to
 
 use super::conditions::is_off;
 use super::{
-    Declaration, DeclarationKind, Header, Machine, Parameter, Template, options, recover, rules,
-    terms,
+    Declaration, DeclarationKind, Header, Machine, Parameter, Template, hoisting, options, recover,
+    rules, terms,
 };
 use crate::errors::Errors;
 
 const KEYWORDS: &[&str] =
-    &["static", "dynamic", "external", "timer", "derived", "rule", "invariant"];
+    &["static", "dynamic", "external", "timer", "derived", "rule", "process", "on", "invariant"];
 
 pub fn machine(input: ParseStream, errors: &mut Errors) -> syn::Result<Machine> {
     let mut attributes = input.call(Attribute::parse_outer)?;
@@ -62,8 +62,8 @@ fn declaration(
     if !is_next(input) {
         *known_name = input.cursor().ident().and_then(|(_, rest)| Some(rest.ident()?.0));
         return Err(input.error(
-            "expected a declaration: `static`, `dynamic`, `external`, `timer`, `derived`, `rule` or \
-             `invariant`, and a name",
+            "expected a declaration: `static`, `dynamic`, `external`, `timer`, `derived`, `rule`, \
+             `process`, `on` or `invariant`, and a name",
         ));
     }
     let keyword = input.call(Ident::parse_any)?.to_string();
@@ -92,13 +92,22 @@ fn declaration(
             true => DeclarationKind::Timer(terms::term(input, errors)?),
             false => return Err(input.error("expected `=` and a `Duration`")),
         },
+        "process" | "on" => {
+            let has_result = input.peek(Token![:]) || input.peek(Token![->]);
+            let (result, body) =
+                (has_result.then(|| typed(input)).transpose()?, rules::block(input, errors)?);
+            let (body, pauses) = hoisting::hoist(body, result.is_some(), errors);
+            DeclarationKind::Process { is_event: keyword == "on", result, body, pauses }
+        }
         "invariant" => {
             input.parse::<Token![:]>()?;
             DeclarationKind::Invariant(terms::term(input, errors)?)
         }
         _ => DeclarationKind::Rule(rules::titled_block(input, errors)?),
     };
-    if !matches!(kind, DeclarationKind::Rule(_)) && input.parse::<Option<Token![;]>>()?.is_none() {
+    if !matches!(kind, DeclarationKind::Rule(_) | DeclarationKind::Process { .. })
+        && input.parse::<Option<Token![;]>>()?.is_none()
+    {
         if !is_next(input) && !input.peek(Token![#]) && !input.is_empty() {
             return Err(input.error("expected `;`"));
         }
@@ -127,9 +136,10 @@ fn take_equals(input: ParseStream) -> syn::Result<bool> {
 
 fn parameters(input: ParseStream) -> syn::Result<Vec<Parameter>> {
     fn parameter(input: ParseStream) -> syn::Result<Parameter> {
+        let is_mutable = input.parse::<Option<Token![mut]>>()?.is_some();
         let (name, ty) = (input.parse()?, typed(input)?);
         let range = input.parse::<Option<Token![in]>>()?.map(|_| input.parse()).transpose()?;
-        Ok(Parameter { name, ty, range })
+        Ok(Parameter { is_mutable, name, ty, range })
     }
     if !input.peek(token::Paren) {
         return Ok(Vec::new());

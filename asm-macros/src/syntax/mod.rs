@@ -2,10 +2,14 @@
 
 mod conditions;
 mod declarations;
+mod escapes;
 mod fragments;
+mod hoisting;
 mod limits;
 mod options;
 mod rules;
+mod selects;
+mod tails;
 mod terms;
 
 use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
@@ -14,7 +18,10 @@ use syn::parse::discouraged::Speculative;
 use syn::parse::{ParseStream, Parser};
 use syn::{Attribute, Expr, Generics, Lifetime, LitStr, Pat, Token, Type, Visibility, token};
 
+pub use hoisting::{ITEMS, VALUE};
 pub use options::Options;
+pub use rules::is_compound;
+pub use tails::panics;
 
 use crate::errors::Errors;
 use crate::tokens::regroup;
@@ -63,6 +70,13 @@ pub enum DeclarationKind {
     Timer(Expr),
     /// Each rule has its first few words.
     Rule(Vec<(String, Rule)>),
+    /// `process` or `on`. Each pause is a statement of its own.
+    Process {
+        is_event: bool,
+        result: Option<Type>,
+        body: Vec<Rule>,
+        pauses: bool,
+    },
     Invariant(Expr),
     /// It did not parse. Its name is known, so that its uses raise no more errors.
     Broken,
@@ -70,6 +84,7 @@ pub enum DeclarationKind {
 
 #[derive(Clone)]
 pub struct Parameter {
+    pub is_mutable: bool,
     pub name: Ident,
     pub ty: Type,
     pub range: Option<Expr>,
@@ -102,6 +117,33 @@ pub enum Rule {
         span: Span,
         label: Option<Lifetime>,
         continues: bool,
+        value: Option<Expr>,
+    },
+    Return(Span, Option<Expr>),
+    Spawn(Expr),
+    Select(Pause, Vec<SelectArm>),
+    /// `let pattern = source.await;`
+    Await {
+        pause: Pause,
+        pattern: Pat,
+        source: Expr,
+        text: String,
+    },
+    /// `let pattern: ty = { body };`, where the body ends by a `Yield` with this `id`.
+    Valued {
+        id: usize,
+        span: Span,
+        pattern: Pat,
+        ty: Option<Box<Type>>,
+        body: Vec<Rule>,
+    },
+    Yield(usize, Expr),
+    /// `let mut rest = range;` for a `for` that pauses, with the type of its items if that is written.
+    Items {
+        rest: Ident,
+        sort: Items,
+        ty: Option<Box<Type>>,
+        range: Expr,
     },
     Issue(Expr),
     Fail(Span, LitStr),
@@ -132,6 +174,32 @@ pub enum Rule {
     },
     /// Also a method call; and `skip`, `fail` and `issue(..)`, which a declared rule of that name comes before.
     Call(Expr),
+    /// The same with no `;`, so that in a process it can be the value of its block.
+    Tail(Expr),
+}
+
+pub struct Pause {
+    pub span: Span,
+    /// The conditions and patterns that lead to it.
+    pub branches: String,
+}
+
+pub struct SelectArm {
+    pub pattern: Pat,
+    pub source: Expr,
+    pub text: String,
+    pub body: Vec<Rule>,
+    pub late: Option<Vec<Rule>>,
+}
+
+/// How a `for` that pauses keeps its place.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Items {
+    Count,
+    Range,
+    Inclusive,
+    From,
+    List,
 }
 
 /// `i in r, j in s if guard`
@@ -141,7 +209,7 @@ pub struct LoopHeader {
 }
 
 pub enum Repetition {
-    For(Box<Pat>, Box<Expr>),
+    For { pattern: Box<Pat>, range: Box<Expr>, uses_item: bool },
     Loop,
 }
 
@@ -170,6 +238,8 @@ pub fn parse(input: TokenStream, errors: &mut Errors) -> Option<Machine> {
 }
 
 const MARKER: &str = "__reply_location";
+/// The name of a macro around statements that stand for a term, and are no Rust expression.
+pub const STATEMENT: &str = "__statement";
 
 /// `g[=: f]` is not Rust, so it becomes `g[__reply_location(f)]`, which `syn` reads with the
 /// precedence of an index.

@@ -16,6 +16,7 @@ pub struct Options {
     pub service: Option<Span>,
     pub query_attributes: Vec<Attribute>,
     pub reply_attributes: Vec<Attribute>,
+    pub event_attributes: Vec<Attribute>,
 }
 
 /// Takes the `#[asm(..)]` attributes out. The others are for the state type.
@@ -27,6 +28,7 @@ pub fn extract(attributes: &mut Vec<Attribute>, errors: &mut Errors) -> Options 
         service: None,
         query_attributes: Vec::new(),
         reply_attributes: Vec::new(),
+        event_attributes: Vec::new(),
     };
     let (ours, others): (Vec<_>, _) = attributes.drain(..).partition(|a| a.path().is_ident("asm"));
     *attributes = others;
@@ -48,10 +50,16 @@ impl Options {
             "service" => self.service = Some(meta.path.span()),
             "query" => self.query_attributes.extend(list(meta)?.map(|a| parse_quote!(#[#a]))),
             "reply" => self.reply_attributes.extend(list(meta)?.map(|a| parse_quote!(#[#a]))),
+            "event" => self.event_attributes.extend(list(meta)?.map(|a| parse_quote!(#[#a]))),
             "derive" => {
                 let traits = list(meta)?;
                 let derive: Attribute = parse_quote!(#[derive(#(#traits),*)]);
-                for attributes in [state, &mut self.query_attributes, &mut self.reply_attributes] {
+                let enums = [
+                    &mut self.query_attributes,
+                    &mut self.reply_attributes,
+                    &mut self.event_attributes,
+                ];
+                for attributes in enums.into_iter().chain([state]) {
                     let helper = attributes.iter().position(may_be_helper);
                     attributes.insert(helper.unwrap_or(attributes.len()), derive.clone());
                 }
@@ -59,7 +67,7 @@ impl Options {
             _ => {
                 return Err(meta.error(
                     "unknown option; expected `crate = path`, `derive(..)`, `query(..)`, \
-                     `reply(..)`, `no_lost_replies`, `snapshot` or `service`",
+                     `reply(..)`, `event(..)`, `no_lost_replies`, `snapshot` or `service`",
                 ));
             }
         }

@@ -2,11 +2,11 @@
 
 use proc_macro2::{Ident, TokenStream};
 use syn::buffer::Cursor;
-use syn::parse::{Parse, ParseStream};
+use syn::parse::{Parse, ParseStream, Parser};
 use syn::{Attribute, Expr, Lifetime, LitStr, Pat, Token, braced, token};
 
 use super::conditions::is_off;
-use super::terms::{AWAIT, head, term};
+use super::terms::{head, term};
 use super::{Arm, LoopHeader, MARKER, Repetition, Rule, recover, ungroup};
 use crate::errors::Errors;
 use crate::tokens::{is_braces, is_punct};
@@ -17,8 +17,14 @@ pub fn titled_block(input: ParseStream, errors: &mut Errors) -> syn::Result<Vec<
     rules(input, errors, |input, errors| Ok((title(input.cursor()), rule(input, errors)?)))
 }
 
-fn block(input: ParseStream, errors: &mut Errors) -> syn::Result<Vec<Rule>> {
+pub fn block(input: ParseStream, errors: &mut Errors) -> syn::Result<Vec<Rule>> {
     rules(input, errors, rule)
+}
+
+/// The tokens of a term, read again.
+pub fn statements(tokens: TokenStream, errors: &mut Errors) -> Vec<Rule> {
+    let parsed = (|input: ParseStream| block(input, errors)).parse2(quote::quote!({ #tokens }));
+    parsed.map_err(|error| errors.push(error)).unwrap_or_default()
 }
 
 fn rules<T>(
@@ -79,7 +85,7 @@ fn is_at_end(input: ParseStream) -> bool {
 }
 
 /// Whether the attributes leave what follows them in the program.
-fn is_on(input: ParseStream, errors: &mut Errors) -> syn::Result<bool> {
+pub fn is_on(input: ParseStream, errors: &mut Errors) -> syn::Result<bool> {
     let attributes = input.call(Attribute::parse_outer)?;
     for attribute in attributes.iter().filter(|it| !it.path().is_ident("doc") && !is_off(it)) {
         errors.over(attribute, "a rule takes only `cfg`; other attributes go on declarations");
@@ -95,7 +101,7 @@ fn rule(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
 }
 
 /// A rule that does not end in a block needs an `End`, unless it is the last.
-fn ended_by<End: Parse>(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
+pub fn ended_by<End: Parse>(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     let span = input.span();
     if input.peek(token::Brace) {
         Ok(Rule::Block(block(input, errors)?))
@@ -113,11 +119,9 @@ fn ended_by<End: Parse>(input: ParseStream, errors: &mut Errors) -> syn::Result<
         Ok(Rule::Seq(span, block(input, errors)?))
     } else if input.peek2(token::Brace) && take_word(input, "par") {
         Ok(Rule::Par(block(input, errors)?))
-    } else if input.peek(Token![return]) {
-        Err(input.error(
-            "rules run in parallel, so there is nothing to `return` from; put the other rules in \
-             an `else`, or end the run with `halt := true;`",
-        ))
+    } else if input.peek2(token::Brace) && input.cursor().ident().is_some_and(|it| it.0 == "select")
+    {
+        super::selects::select(input, errors)
     } else if take_keyword(input, "forall") {
         let (header, body) = (loop_header(input, errors)?, block(input, errors)?);
         if input.peek(Token![else]) {
@@ -137,7 +141,10 @@ fn ended_by<End: Parse>(input: ParseStream, errors: &mut Errors) -> syn::Result<
         };
         Ok(Rule::Choose { header, body, otherwise })
     } else {
-        let rule = simple(input, errors)?;
+        let rule = match simple(input, errors)? {
+            Rule::Call(term) if input.is_empty() || input.peek(Token![,]) => Rule::Tail(term),
+            rule => rule,
+        };
         if !input.is_empty() {
             input.parse::<End>()?;
         }
@@ -151,14 +158,16 @@ fn repetition(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     let (sort, body) = if input.parse::<Option<Token![for]>>()?.is_some() {
         let pattern = input.call(item_pattern)?;
         input.parse::<Token![in]>()?;
-        (Repetition::For(pattern.into(), head(input, errors)?.into()), block(input, errors)?)
+        let range = head(input, errors)?.into();
+        let uses_item = mentions(input.cursor(), &pattern);
+        (Repetition::For { pattern: pattern.into(), range, uses_item }, block(input, errors)?)
     } else if input.parse::<Option<Token![while]>>()?.is_some() {
         let arms = vec![(head(input, errors)?, block(input, errors)?)];
         (
             Repetition::Loop,
             vec![Rule::If {
                 arms,
-                otherwise: vec![Rule::Leave { span, label: None, continues: false }],
+                otherwise: vec![Rule::Leave { span, label: None, continues: false, value: None }],
             }],
         )
     } else {
@@ -168,8 +177,24 @@ fn repetition(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     Ok(Rule::Repeat { span, label, sort: sort.into(), body })
 }
 
+/// Whether the next token may use a variable of the pattern, in a format string too.
+fn mentions(body: Cursor, pattern: &Pat) -> bool {
+    let names: Vec<_> = crate::tokens::idents(pattern)
+        .map(|name| crate::tokens::name_of(&name))
+        .filter(|it| it != "_")
+        .collect();
+    let tokens = crate::tokens::leaves(body.token_tree().map(|(token, _)| token));
+    let mentions = |token: &proc_macro2::TokenTree| {
+        token
+            .to_string()
+            .split(|c: char| !c.is_alphanumeric() && c != '_')
+            .any(|word| names.iter().any(|it| it == word))
+    };
+    matches!(pattern, Pat::Type(_)) || tokens.iter().any(mentions)
+}
+
 /// It may have a type.
-fn item_pattern(input: ParseStream) -> syn::Result<Pat> {
+pub fn item_pattern(input: ParseStream) -> syn::Result<Pat> {
     let pattern = input.call(Pat::parse_single)?;
     let Some(colon_token) = input.parse()? else { return Ok(pattern) };
     Ok(Pat::Type(syn::PatType {
@@ -200,7 +225,13 @@ fn simple(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     let span = input.span();
     if input.peek(Token![break]) || input.peek(Token![continue]) {
         let continues = input.parse::<proc_macro2::TokenTree>()?.to_string() == "continue";
-        Ok(Rule::Leave { span, label: input.parse()?, continues })
+        let label = input.parse()?;
+        let value = (!continues && !is_at_end(input)).then(|| term(input, errors)).transpose()?;
+        Ok(Rule::Leave { span, label, continues, value })
+    } else if input.parse::<Option<Token![return]>>()?.is_some() {
+        Ok(Rule::Return(span, (!is_at_end(input)).then(|| term(input, errors)).transpose()?))
+    } else if input.peek2(syn::Ident) && take_word(input, "spawn") {
+        Ok(Rule::Spawn(term(input, errors)?))
     } else if take_keyword(input, "issue") {
         Ok(Rule::Issue(term(input, errors)?))
     } else if take_keyword(input, "fail") {
@@ -228,9 +259,6 @@ fn abbreviation(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
 }
 
 fn update_or_call(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
-    if let Ok(Expr::Await(waiting)) = input.fork().parse() {
-        return Err(syn::Error::new(waiting.await_token.span, AWAIT));
-    }
     let target = term(input, errors)?;
     if assignment_is_next(input) {
         input.parse::<Token![:]>()?;

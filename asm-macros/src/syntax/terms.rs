@@ -1,19 +1,47 @@
 //! Terms: Rust expressions, less what a `cfg` turns off and what only a method could say.
 
+use proc_macro2::{Ident, TokenTree};
 use syn::parse::ParseStream;
+use syn::parse::discouraged::Speculative;
 use syn::punctuated::Punctuated;
 use syn::visit_mut::{self, VisitMut};
-use syn::{Attribute, Expr, Member, parse_quote};
+use syn::{Attribute, Expr, Member, Token, parse_quote, token};
 
 use super::conditions::{is_off, starts_off};
-use super::plain_name;
+use super::{STATEMENT, plain_name};
 use crate::errors::Errors;
 
-pub const AWAIT: &str = "a rule waits for every reply that it uses, with no `.await`: write \
-    `x := query;` to keep the reply, or `match query { _ => { .. } }` just to wait for it";
-
 pub fn term(input: ParseStream, errors: &mut Errors) -> syn::Result<Expr> {
-    Ok(tidied(input.parse()?, errors))
+    let ahead = input.fork();
+    match ahead.parse() {
+        Ok(term) => {
+            input.advance_to(&ahead);
+            Ok(tidied(term, errors))
+        }
+        Err(error) => statement(input).ok_or(error),
+    }
+}
+
+/// In a process, a `select` or a block with updates can give a value.
+fn statement(input: ParseStream) -> Option<Expr> {
+    let (ahead, mut errors) = (input.fork(), Errors::default());
+    let is_select = input.cursor().ident().is_some_and(|(word, _)| word == "select")
+        && input.peek2(token::Brace);
+    let begins = [
+        input.peek(Token![if]),
+        input.peek(Token![match]),
+        input.peek(Token![loop]),
+        input.peek(token::Brace),
+    ];
+    (is_select || begins.contains(&true)).then_some(())?;
+    super::rules::ended_by::<Token![;]>(&ahead, &mut errors)
+        .ok()
+        .filter(|_| is_select || errors.is_empty())?;
+    let (name, mut tokens) = (Ident::new(STATEMENT, input.span()), Vec::new());
+    while input.cursor() < ahead.cursor() {
+        tokens.push(input.parse::<TokenTree>().ok()?);
+    }
+    Some(parse_quote!(#name! { #(#tokens)* }))
 }
 
 /// A term that a block follows.
@@ -36,10 +64,6 @@ impl Tidy<'_> {
     fn mend(&mut self, expr: &Expr) -> Option<Expr> {
         let is_self = |expr| plain_name(expr).is_some_and(|name| name == "self");
         let (name, mended) = match expr {
-            Expr::Await(waiting) => {
-                self.errors.at(waiting.await_token.span, AWAIT);
-                return Some((*waiting.base).clone());
-            }
             Expr::Field(syn::ExprField { base, member: Member::Named(name), .. })
                 if is_self(base) =>
             {

@@ -50,6 +50,7 @@ impl<P: Program> Drop for Local<P> {
 impl<P: Program> Engine<P> {
     pub const ANSWERS_IN_PLACE: bool = Queries::<P, LayoutOf<P>>::IS_SINGLE
         && P::Code::BRANCHES == 0
+        && !Self::HAS_PROCESSES
         && !P::Code::CHOOSES
         && !P::Code::DEFERS
         && !P::Code::VARIES
@@ -76,7 +77,8 @@ impl<P: Program> Engine<P> {
         loop {
             let queries = &mut *local.0;
             queries.len = 0;
-            let (mut updates, mut fresh) = (P::Code::NO_UPDATES, Running::<true>::new(None));
+            let (mut updates, mut fresh) =
+                (P::Code::NO_UPDATES, Running::<P, true>::new(None, None));
             P::Code::evaluate(state, &[], Some(queries), &mut updates, buffers, &mut fresh);
             let (mut failed, mut moved) = (fresh.failure, false);
             if let Some(query) =
@@ -88,7 +90,7 @@ impl<P: Program> Engine<P> {
                     return Err((Ticket(step.next_ticket), reply));
                 }
                 step.answers = [Some(Answer { reply, round: 1, position: 0 })];
-                let mut answered = Running::<false>::new(None);
+                let mut answered = Running::<P, false>::new(None, None);
                 updates = P::Code::NO_UPDATES;
                 P::Code::evaluate(
                     state,

@@ -7,5 +7,7 @@ pub mod home;
 mod in_place;
 pub mod modes;
 pub mod observer;
+#[allow(missing_docs)]
+pub mod processes;
 mod run;
 pub mod step;

@@ -1,38 +1,49 @@
 //! The modes in which a machine evaluates its rules.
 
 use alloc::string::String;
+use alloc::vec::Vec;
 
 use crate::clauses::wants::Want;
 use crate::engine::exchange::{Carrier, Heap, Queries};
 use crate::notions::choice::Chooser;
-use crate::notions::code::{Branch, Code, ExchangeOf, LayoutOf, Mode};
+use crate::notions::code::{Branch, Code, ExchangeOf, FrameOf, LayoutOf, Mode};
 use crate::notions::failure::{Failure, Fault};
 use crate::notions::location::Location;
 use crate::notions::program::Program;
 
 /// The rules are compiled once for the empty history, under which most of their code falls away,
 /// and once for any history.
-pub(super) struct Running<'a, const FRESH: bool> {
+pub(super) struct Running<'a, P: Program, const FRESH: bool, const IS_PROCESS: bool = false> {
     chooser: Option<&'a mut Chooser>,
+    pub spawned: Option<&'a mut Vec<FrameOf<P>>>,
     pub waiting: bool,
     pub setbacks: usize,
     pub failure: Option<Failure>,
     pub branch: Branch,
 }
 
-impl<'a, const FRESH: bool> Running<'a, FRESH> {
+impl<'a, P: Program, const FRESH: bool, const IS_PROCESS: bool> Running<'a, P, FRESH, IS_PROCESS> {
     #[inline(always)]
-    pub fn new(chooser: Option<&'a mut Chooser>) -> Self {
-        Self { chooser, waiting: false, setbacks: 0, failure: None, branch: Branch::ANY }
+    pub fn new(chooser: Option<&'a mut Chooser>, spawned: Option<&'a mut Vec<FrameOf<P>>>) -> Self {
+        Self { chooser, spawned, waiting: false, setbacks: 0, failure: None, branch: Branch::ANY }
     }
 }
 
-impl<P: Program, const FRESH: bool> Mode<P> for Running<'_, FRESH> {
+impl<P: Program, const FRESH: bool, const IS_PROCESS: bool> Mode<P>
+    for Running<'_, P, FRESH, IS_PROCESS>
+{
     type Layout = LayoutOf<P>;
     const FRESH: bool = FRESH;
     const EXPLAINS: bool = false;
     // With queries, the rules after a failed one still decide what is issued and what is final.
-    const STOPS: bool = !ExchangeOf::<P>::ASKS;
+    const STOPS: bool = IS_PROCESS || !ExchangeOf::<P>::ASKS;
+
+    #[inline(always)]
+    fn spawn(&mut self, start: FrameOf<P>) {
+        if let Some(spawned) = &mut self.spawned {
+            spawned.push(start);
+        }
+    }
 
     #[inline(always)]
     fn wait(&mut self) {
@@ -220,6 +231,10 @@ impl<P: Program> Mode<P> for Survey {
     const SURVEYS: bool = true;
 
     fn wait(&mut self) {}
+
+    fn spawn(&mut self, _: FrameOf<P>) {
+        self.0 = true;
+    }
 
     fn fail(&mut self, _: Fault) {
         self.0 = true;

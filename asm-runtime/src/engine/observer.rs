@@ -1,8 +1,11 @@
 //! The hook through which a run is recorded. It is a type parameter of the machine, so that a
 //! machine that nobody watches has no code for it.
 
+use alloc::string::String;
+
 use crate::engine::step::Status;
 use crate::notions::choice::Pick;
+use crate::notions::code::FrameOf;
 use crate::notions::failure::Failure;
 use crate::notions::location::Update;
 use crate::notions::program::Program;
@@ -30,6 +33,12 @@ pub enum Event<Query, Reply> {
     Edited,
     /// A failure was cleared.
     FailureCleared,
+    /// The environment sent this event.
+    Sent(String),
+    /// The step is one of a process. The text says which, and where it goes on.
+    Ran(String),
+    /// The process whose step had failed was given up.
+    Dropped,
 }
 
 pub(crate) type EventOf<P> = Event<<P as Program>::Query, <P as Program>::Reply>;
@@ -53,6 +62,11 @@ pub trait Observer<P: Program> {
     #[doc(hidden)]
     #[inline(always)]
     fn before_picks(&mut self, _picks: &[Pick]) {}
+
+    /// Called before [`Event::Sent`].
+    #[doc(hidden)]
+    #[inline(always)]
+    fn before_event(&mut self, _event: &FrameOf<P>) {}
 
     /// Called before anything other than the environment changes the state.
     #[doc(hidden)]

@@ -22,11 +22,29 @@ impl<P: Program> Engine<P> {
         observer: &mut impl Observer<P>,
         may_go_on: impl FnMut() -> bool,
     ) -> Outcome {
-        if Self::IS_TINY {
+        if const { Self::HAS_PROCESSES } {
+            self.take_turns(state.get_mut(), observer, may_go_on)
+        } else if Self::IS_TINY {
             self.run_inline(state.get_mut(), observer, may_go_on)
         } else {
             self.run_apart(state, observer, may_go_on)
         }
+    }
+
+    #[inline(always)]
+    fn take_turns(
+        &mut self,
+        state: &mut P,
+        observer: &mut impl Observer<P>,
+        mut may_go_on: impl FnMut() -> bool,
+    ) -> Outcome {
+        while may_go_on() {
+            let status = self.take_turn(state, observer)?;
+            if status != Status::Stepped || self.has_untaken() {
+                return Some(status);
+            }
+        }
+        Some(if P::Code::halted(state) { Status::Halted } else { Status::Stepped })
     }
 
     /// Not inlined: as arguments, these references are known not to alias.

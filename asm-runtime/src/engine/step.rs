@@ -5,8 +5,9 @@ use alloc::vec::Vec;
 use crate::engine::exchange::{Carrier, Exchange, Queries};
 use crate::engine::modes::{Hasty, Running, Tracking, can_move};
 use crate::engine::observer::{Event, Observer};
+use crate::engine::processes::Holder;
 use crate::notions::choice::{Choices, Source};
-use crate::notions::code::{Answers, Branch, BuffersOf, Code, ExchangeOf, LayoutOf};
+use crate::notions::code::{Answers, Branch, BuffersOf, Code, ExchangeOf, LayoutOf, SchedulerOf};
 use crate::notions::failure::Failure;
 use crate::notions::program::Program;
 
@@ -51,11 +52,13 @@ pub(crate) struct Engine<P: Program> {
     pub buffers: BuffersOf<P>,
     pub failure: Option<Failure>,
     pub chooser: <P::Code as Code<P>>::Choices,
+    pub scheduler: SchedulerOf<P>,
 }
 
 impl<P: Program> Engine<P> {
     /// A second copy of a long program would cost more build time than it saves.
     const SPECIALISES: bool = P::OCCURRENCES.len() <= 32;
+    pub const HAS_PROCESSES: bool = <SchedulerOf<P> as Holder<P>>::EXISTS;
 
     #[inline(always)]
     pub fn is_in_step(&self) -> bool {
@@ -69,7 +72,9 @@ impl<P: Program> Engine<P> {
 
     #[inline(always)]
     pub fn step(&mut self, state: &mut P, observer: &mut impl Observer<P>) -> Outcome {
-        if self.is_in_step() {
+        if const { Self::HAS_PROCESSES } {
+            self.take_turn(state, observer)
+        } else if self.is_in_step() {
             self.go_on(state, observer)
         } else if P::Code::halted(state) {
             Some(Status::Halted)
@@ -235,8 +240,10 @@ impl<P: Program> Engine<P> {
         if const { !FRESH && Queries::<P, LayoutOf<P>>::HAS_LOOPS } {
             waits = is_long && self.still_waits(state);
         }
+        let mut spawned = self.scheduler.get_mut().map(|scheduler| &mut scheduler.spawned);
+        spawned.iter_mut().for_each(|spawned| spawned.clear());
         let (mut updates, mut mode) =
-            (P::Code::NO_UPDATES, Running::<FRESH>::new(self.chooser.get_mut()));
+            (P::Code::NO_UPDATES, Running::<P, FRESH>::new(self.chooser.get_mut(), spawned));
         mode.waiting = waits;
         if !waits {
             if !FRESH {
@@ -260,6 +267,7 @@ impl<P: Program> Engine<P> {
                             Some(changed) => return moved = changed,
                             None => (updates, mode.failure) = (P::Code::NO_UPDATES, None),
                         }
+                        mode.spawned.iter_mut().for_each(|spawned| spawned.clear());
                     }
                     P::Code::evaluate(state, answers, queries, &mut updates, buffers, &mut mode);
                 },
@@ -285,6 +293,10 @@ impl<P: Program> Engine<P> {
             }
         }
 
+        if let Some(spawned) = &mut mode.spawned {
+            spawned.retain(|_| mode.failure.is_none());
+            moved |= !spawned.is_empty();
+        }
         let halts = P::Code::halts(&updates);
         if mode.failure.is_none() {
             if O::WATCHES {

@@ -1,17 +1,18 @@
 //! The machine that users drive.
 
 pub mod port;
+pub mod processes;
 #[cfg(feature = "serde")]
 pub mod resume;
 mod timers;
 
-use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 
 use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::home::Home;
 use crate::engine::observer::{Event, Observer};
+use crate::engine::processes::Holder;
 use crate::engine::step::{Engine, Outcome, Status};
 use crate::notions::choice::Choices;
 use crate::notions::code::{Code, ExchangeOf, HomeOf};
@@ -26,7 +27,6 @@ use crate::pure::history::History;
 pub struct Machine<P: Program, O = ()> {
     state: HomeOf<P>,
     engine: Engine<P>,
-    timers: Option<Box<timers::Timers>>,
     observer: O,
 }
 
@@ -34,8 +34,9 @@ impl<P: Program> Machine<P> {
     /// A machine that is about to make its first step.
     pub fn new(state: P) -> Self {
         let (exchange, buffers) = (ExchangeOf::<P>::empty(), Default::default());
-        let engine = Engine { exchange, buffers, failure: None, chooser: Default::default() };
-        Self { state: Home::new(state), engine, timers: None, observer: () }
+        let (chooser, scheduler) = (Default::default(), Holder::new());
+        let engine = Engine { exchange, buffers, failure: None, chooser, scheduler };
+        Self { state: Home::new(state), engine, observer: () }
     }
 
     /// This machine, with its choices drawn from this seed in place of 0. A step that is running
@@ -65,10 +66,17 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         if self.engine.is_in_step() {
             return Err(StepRunning);
         }
-        self.observer.before_change(self.state.get());
+        self.before_outside_change();
         self.observer.note(|| Event::Edited);
-        self.engine.chooser.get_mut().into_iter().for_each(|it| it.can_move = false);
+        self.engine.scheduler.get_mut().into_iter().for_each(|it| it.is_stale = true);
         Ok(self.state.get_mut())
+    }
+
+    #[inline(always)]
+    fn before_outside_change(&mut self) {
+        self.settle();
+        self.observer.before_change(self.state.get());
+        self.engine.chooser.get_mut().into_iter().for_each(|it| it.can_move = false);
     }
 
     /// Gives up the machine. A running step makes no updates, and the replies that arrived during
@@ -173,12 +181,12 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         ticket: Ticket,
         reply: P::Reply,
     ) -> Result<Delivery, ReplyError<P::Reply>> {
+        self.before_outside_change();
         let Some(exchange) = self.engine.exchange.get_mut() else {
             return Err(ReplyError { kind: ReplyErrorKind::UnknownTicket, ticket, reply });
         };
-        self.observer.before_change(self.state.get());
-        self.engine.chooser.get_mut().into_iter().for_each(|it| it.can_move = false);
-        exchange.reply(self.state.get_mut(), &mut self.observer, ticket, reply)
+        let scheduler = self.engine.scheduler.get_mut();
+        exchange.reply(self.state.get_mut(), &mut self.observer, scheduler, ticket, reply)
     }
 
     /// The queries whose reply would still be used, oldest first.
@@ -187,8 +195,13 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     }
 
     /// Gives up an outstanding query, and says whether it was one. Its reply will be discarded, so
-    /// a step that cannot end without it waits for good.
+    /// a step or a process that cannot go on without it waits for good, and its `late` block never runs.
     pub fn cancel(&mut self, ticket: Ticket) -> bool {
+        self.settle();
+        let waiter = self.engine.exchange.get().and_then(|exchange| exchange.waiter(ticket));
+        if let Some((scheduler, waiter)) = self.engine.scheduler.get_mut().zip(waiter) {
+            scheduler.unlink(waiter.slot);
+        }
         let cancelled =
             self.engine.exchange.get_mut().is_some_and(|exchange| exchange.cancel(ticket));
         if cancelled {
@@ -217,11 +230,12 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         }
     }
 
-    /// The queries that keep the running step from ending, and the terms that need them.
+    /// The queries that keep the running step from ending, or for which processes are
+    /// [paused](Self::paused), and the terms that need them.
     pub fn waiting_for(&self) -> Vec<Awaited<P::Query>> {
         let Some(exchange) = self.engine.exchange.get().filter(|exchange| exchange.is_running())
         else {
-            return Vec::new();
+            return self.awaited_by_processes();
         };
         let evaluation = self.state().evaluate(&self.history());
         let mut queries = exchange.queries.clone();
@@ -238,6 +252,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
                 ticket: queries.ticket(index),
                 query: entry.query.clone(),
                 origins,
+                process: None,
             })
             .collect()
     }
@@ -286,9 +301,9 @@ impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
             buffers: Default::default(),
             failure,
             chooser: self.engine.chooser.clone(),
+            scheduler: self.engine.scheduler.clone(),
         };
-        let (state, timers) = (Home::new(self.state.get().clone()), self.timers.clone());
-        Self { state, engine, timers, observer: self.observer.clone() }
+        Self { state: Home::new(self.state.get().clone()), engine, observer: self.observer.clone() }
     }
 
     fn clone_from(&mut self, source: &Self) {
@@ -296,25 +311,24 @@ impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
         self.engine.exchange.clone_from(&source.engine.exchange);
         self.engine.failure.clone_from(&source.engine.failure);
         self.engine.chooser.clone_from(&source.engine.chooser);
-        if P::Code::HAS_TIMERS {
-            self.timers.clone_from(&source.timers);
-        }
+        self.engine.scheduler.clone_from(&source.engine.scheduler);
         self.observer.clone_from(&source.observer);
     }
 }
 
 impl<P: Program + Debug, O: Observer<P>> Debug for Machine<P, O> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Machine")
-            .field("state", self.state.get())
-            .field("history", &self.history())
-            .field("outstanding", &self.outstanding().collect::<Vec<_>>())
-            .field("failure", &self.engine.failure)
-            .finish()
+        let mut fields = f.debug_struct("Machine");
+        fields.field("state", self.state.get()).field("history", &self.history());
+        fields.field("outstanding", &self.outstanding().collect::<Vec<_>>());
+        if let Some(processes) = self.processes() {
+            fields.field("paused", &self.paused()).field("ready", &processes.ready.len());
+        }
+        fields.field("failure", &self.engine.failure).finish()
     }
 }
 
-/// A query that the running step waits for. Prints as `#3 Fetch(1) at src/main.rs:12:9`.
+/// A query that the running step or a process waits for. Prints as `#3 Fetch(1) at src/main.rs:12:9`.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Awaited<Query> {
@@ -324,6 +338,8 @@ pub struct Awaited<Query> {
     pub query: Query,
     /// The terms that need its reply.
     pub origins: Vec<&'static Occurrence>,
+    /// The process that is paused for it.
+    pub process: Option<&'static str>,
 }
 
 impl<Query: Debug> Display for Awaited<Query> {
@@ -331,7 +347,8 @@ impl<Query: Debug> Display for Awaited<Query> {
         write!(f, "{} {:?}", self.ticket, self.query)?;
         self.origins.iter().enumerate().try_for_each(|(n, origin)| {
             write!(f, "{} {}", if n == 0 { " at" } else { "," }, origin.position())
-        })
+        })?;
+        self.process.iter().try_for_each(|process| write!(f, " in `{process}`"))
     }
 }
 

@@ -5,15 +5,16 @@
 
 use alloc::borrow::ToOwned;
 use alloc::vec::Vec;
-use core::time::Duration;
 
 use super::Machine;
 pub(crate) use crate::engine::exchange::Answer;
 use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::observer::Observer;
+use crate::engine::processes::view::View;
+use crate::engine::processes::{Holder, Scheduler};
 use crate::engine::step::Status;
 use crate::notions::choice::{Choices, Chooser, Pick, Source};
-use crate::notions::code::{Code, LocationOf};
+use crate::notions::code::{Code, FrameOf, LocationOf};
 use crate::notions::failure::Failure;
 use crate::notions::program::Program;
 use crate::notions::ticket::Ticket;
@@ -39,13 +40,13 @@ pub(crate) struct Waiting<'a, P: Program> {
     pub locations: Locations<'a, P>,
 }
 
-/// The reply locations of one ticket.
+/// The reply locations of one ticket that are in the state.
 pub(crate) struct Locations<'a, P: Program>(&'a Exchange<P>, Ticket, Option<&'a LocationOf<P>>);
 
 impl<'a, P: Program> Locations<'a, P> {
     #[inline]
     pub fn first(&self) -> Option<&'a LocationOf<P>> {
-        self.2
+        if P::Code::PAUSES { self.iter().next() } else { self.2 }
     }
 
     #[inline]
@@ -63,8 +64,25 @@ impl<'a, P: Program> Locations<'a, P> {
 }
 
 impl<P: Program> Machine<P> {
+    /// One that is only a box for the frame.
+    pub(crate) fn holding(state: P, frame: FrameOf<P>) -> Self {
+        let mut machine = Self::new(state);
+        machine
+            .engine
+            .scheduler
+            .get_mut()
+            .into_iter()
+            .zip([frame])
+            .for_each(|(it, frame)| it.spawned.push(frame));
+        machine
+    }
+
+    pub(crate) fn held(&self) -> Option<&FrameOf<P>> {
+        self.engine.scheduler.get()?.spawned.first()
+    }
+
     pub(crate) fn observed_by<O>(self, observer: O) -> Machine<P, O> {
-        Machine { state: self.state, engine: self.engine, timers: self.timers, observer }
+        Machine { state: self.state, engine: self.engine, observer }
     }
 }
 
@@ -82,9 +100,48 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         self.engine.chooser.get()
     }
 
-    /// The latest time that its timers have been told.
-    pub(crate) fn time(&self) -> Duration {
-        self.timers.as_ref().map_or(Duration::ZERO, |timers| timers.time)
+    pub(crate) fn processes(&self) -> Option<View<'_, P>> {
+        self.engine.scheduler.get().map(|scheduler| scheduler.view(self.exchange()))
+    }
+
+    #[inline]
+    pub(crate) fn has_processes(&self) -> bool {
+        self.engine.scheduler.get().is_some()
+    }
+
+    #[inline]
+    pub(crate) fn has_ready_process(&self) -> bool {
+        self.engine.scheduler.get().is_some_and(|scheduler| scheduler.ready.front().is_some())
+    }
+
+    /// Whether no process is ready or paused.
+    pub(crate) fn has_no_process_left(&self) -> bool {
+        self.engine.scheduler.get().is_none_or(Scheduler::is_empty)
+    }
+
+    #[cfg(feature = "tokio")]
+    pub(crate) fn queued_events(&self) -> usize {
+        self.engine.scheduler.get().map_or(0, |scheduler| scheduler.ready.events())
+    }
+
+    /// The tickets for which processes have stopped waiting since the last call.
+    pub(crate) fn take_losers(&mut self) -> Vec<Ticket> {
+        self.engine
+            .scheduler
+            .get_mut()
+            .and_then(|it| it.losers.replace(Vec::new()))
+            .unwrap_or_default()
+    }
+
+    /// Whether they are arms of one `select`.
+    #[inline]
+    pub(crate) fn are_rivals(&self, a: Ticket, b: Ticket) -> bool {
+        let slot = |ticket| Some(self.exchange()?.waiter(ticket)?.slot);
+        P::Code::SELECTS && slot(a).is_some_and(|first| slot(b) == Some(first))
+    }
+
+    pub(crate) fn stop_noting_losers(&mut self) {
+        self.engine.scheduler.get_mut().into_iter().for_each(|scheduler| scheduler.losers = None);
     }
 
     /// Those that the seed does not give, of the running step.
@@ -172,7 +229,11 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
             exchange.late_queries().map(move |(ticket, query, location)| Known {
                 ticket,
                 query,
-                locations: Locations(exchange, ticket, location),
+                locations: Locations(
+                    exchange,
+                    ticket,
+                    location.filter(|it| P::Code::waiter(it).is_none()),
+                ),
                 is_cancelled: false,
                 place: 0,
                 answer: None,

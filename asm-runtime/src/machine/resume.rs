@@ -8,6 +8,7 @@ use super::Machine;
 use crate::clauses::wants::Want;
 pub(crate) use crate::engine::exchange::Held;
 use crate::engine::exchange::{Answer, Carrier, Exchange, Heap, Open, Queries};
+use crate::engine::processes::{Holder, Scheduler};
 use crate::notions::choice::{Choices, Chooser};
 use crate::notions::code::{BuffersOf, Code, LocationOf, Mode};
 use crate::notions::failure::{Failure, Fault};
@@ -27,6 +28,8 @@ pub(crate) struct Traffic<P: Program> {
     /// The replies to the step, by the index of their query. The rules have not seen the last round.
     pub rounds: Vec<Vec<(usize, P::Reply)>>,
     pub held: Vec<Held<Vec<LocationOf<P>>, P::Reply>>,
+    /// `None` if the program that was saved had none.
+    pub processes: Option<Scheduler<P>>,
     /// The latest time that the timers were told, and their deadlines.
     pub timers: Option<(Duration, Vec<(Ticket, Duration)>)>,
 }
@@ -148,6 +151,10 @@ impl<P: Program> Machine<P> {
         if let Some(chooser) = machine.engine.chooser.get_mut() {
             *chooser = traffic.chooser;
         }
+        if let Some(scheduler) = machine.engine.scheduler.get_mut() {
+            traffic.processes.into_iter().for_each(|saved| *scheduler = saved);
+            scheduler.is_stale = true;
+        }
         let Some(exchange) = machine.engine.exchange.get_mut() else { return machine };
         exchange.queries.first = traffic.first_ticket.0;
         traffic.late.into_iter().for_each(|(ticket, asked)| keep_late(exchange, ticket, asked));
@@ -173,9 +180,7 @@ impl<P: Program> Machine<P> {
         if let Some((time, mut deadlines)) = traffic.timers {
             // One that has become an `external` symbol is the environment's to answer.
             deadlines.retain(|it| exchange.open_query(it.0).is_some_and(P::Code::is_timer));
-            let timers = machine.timers.get_or_insert_default();
-            timers.time = time;
-            deadlines.into_iter().for_each(|(ticket, deadline)| timers.insert(ticket, deadline));
+            deadlines.into_iter().for_each(|(ticket, at)| exchange.set_deadline(ticket, time, at));
         }
         machine
     }

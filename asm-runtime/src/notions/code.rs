@@ -11,8 +11,9 @@ use crate::clauses::wants::{Few, Many, Want};
 use crate::engine::exchange::{Answer, Carrier, Layout, Queries};
 use crate::notions::choice::Choices;
 use crate::notions::failure::{Fault, Site};
-use crate::notions::hashing::Identity;
+use crate::notions::hashing::{Identity, Strong};
 use crate::notions::location::{Location, Update};
+use crate::notions::process::{Effects, Frame, Given, Point, Symbols, Waiter};
 use crate::notions::program::Program;
 
 pub(crate) type LocationOf<P> = <<P as Program>::Code as Code<P>>::Location;
@@ -22,6 +23,9 @@ pub(crate) type SlotsOf<P> = <<P as Program>::Code as Code<P>>::Slots;
 pub(crate) type ExchangeOf<P> = <<P as Program>::Code as Code<P>>::Exchange;
 pub(crate) type LayoutOf<P> = <<P as Program>::Code as Code<P>>::Layout;
 pub(crate) type HomeOf<P> = <ExchangeOf<P> as Carrier<P>>::Home;
+
+pub type FrameOf<P> = <<P as Program>::Code as Code<P>>::Frame;
+pub(crate) type SchedulerOf<P> = <FrameOf<P> as Frame<P>>::Holder;
 
 /// The replies of the running step, at the indices of their queries.
 pub type Answers<P> = [Option<Answer<<P as Program>::Reply>>];
@@ -38,6 +42,7 @@ pub trait Code<P: Program> {
     type Exchange: Carrier<P>;
     type Layout: Layout;
     type Choices: Choices;
+    type Frame: Frame<P>;
 
     const FILE: &'static str;
     const SITES: &'static [Site];
@@ -61,6 +66,18 @@ pub trait Code<P: Program> {
     /// Whether a timing guard looks at the time of a connective or a quorum.
     const TIMES_GUARDS: bool = false;
     const HAS_TIMERS: bool = false;
+    /// Only a program with processes says so.
+    const HAS_INVARIANTS: bool = false;
+    const HAS_RULE_MAIN: bool = true;
+    const HAS_PROCESS_MAIN: bool = false;
+    const POINTS: &'static [Point] = &[];
+    const PAUSES: bool = false;
+    /// Whether a pause has several arms, or one that is a call.
+    const SELECTS: bool = false;
+    /// Calls in a `select` count.
+    const SPAWNS: bool = false;
+    /// What the `until` conditions read.
+    const WATCHED: Symbols = 0;
     const NO_UPDATES: Self::Updates;
     const IDENTITY: Identity<P>;
 
@@ -114,6 +131,54 @@ pub trait Code<P: Program> {
         P: Clone,
     {
         state.clone_from(source);
+    }
+
+    /// Runs a process from where `frame` is, by this arm, to its next pause. If it succeeds it may
+    /// have emptied the frame, unless that is one of `late` blocks. Otherwise it has changed nothing.
+    fn resume<M: Mode<P>>(
+        _state: &mut P,
+        _frame: &mut Self::Frame,
+        _arm: (u8, Given<'_, P>),
+        _buffers: &mut Self::Buffers,
+        _effects: &mut Effects<'_, P>,
+        _mode: &mut M,
+    ) {
+    }
+
+    /// The first arm whose condition holds.
+    fn until(_state: &P, _frame: &Self::Frame) -> Result<Option<u8>, Fault> {
+        Ok(None)
+    }
+
+    /// What the `late` blocks of a pause need of it.
+    fn late(frame: &Self::Frame) -> Self::Frame {
+        frame.clone()
+    }
+
+    /// Its index in `POINTS`.
+    fn point(_frame: &Self::Frame) -> usize {
+        0
+    }
+
+    /// Says whether all its variables are `Hash`.
+    fn hash_frame(_frame: &Self::Frame, _hasher: &mut Strong) -> bool {
+        false
+    }
+
+    /// The start of `process main`.
+    fn main() -> Option<Self::Frame> {
+        None
+    }
+
+    fn halt(_state: &mut P) {}
+
+    #[inline(always)]
+    fn waiter(_location: &Self::Location) -> Option<Waiter> {
+        None
+    }
+
+    fn location_of(_waiter: Waiter) -> Option<Self::Location> {
+        None
     }
 
     /// The index of the query's symbol.
@@ -182,7 +247,7 @@ pub trait Code<P: Program> {
 pub struct External {
     pub(crate) name: &'static str,
     /// The index of the first symbol that can ask the same queries.
-    class: usize,
+    pub(crate) class: usize,
     /// The labels, with `None` where an argument stands.
     template: &'static [Option<&'static str>],
 }
@@ -273,6 +338,9 @@ pub trait Mode<P: Program>: Sized {
     fn setbacks(&self) -> usize;
     /// The index of one of `count` candidates.
     fn pick(&mut self, place: u64, count: usize) -> usize;
+
+    #[inline(always)]
+    fn spawn(&mut self, _start: FrameOf<P>) {}
 
     /// Only for a mode that evaluates in place.
     #[inline(always)]

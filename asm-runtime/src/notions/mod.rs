@@ -10,6 +10,8 @@ pub mod failure;
 pub mod hashing;
 pub mod location;
 #[allow(missing_docs)]
+pub mod process;
+#[allow(missing_docs)]
 pub mod program;
 pub mod ticket;
 #[allow(missing_docs)]

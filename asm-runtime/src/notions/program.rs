@@ -18,7 +18,7 @@ pub trait Program: Sized {
 
     /// The machine's name.
     const NAME: &'static str;
-    /// Every query term that `main` can reach. A named rule counts once for each call.
+    /// Every query term that `main` or a process can reach. A named rule counts once for each call.
     const OCCURRENCES: &'static [Occurrence];
     /// No step issues more queries than this. `None` if a range in the program is not constant.
     const QUERY_BOUND: Option<usize>;
@@ -88,6 +88,8 @@ pub(crate) struct Role {
     pub raced: bool,
     /// The argument of an `issue` rule.
     pub issued: bool,
+    /// A process pauses for it.
+    pub awaited: bool,
     /// In a loop, where it can stand for several queries of one step.
     pub repeats: bool,
 }
@@ -111,16 +113,16 @@ impl Occurrence {
     /// Whether a step that issues this query cannot end without the reply.
     /// `false` means that it possibly can.
     pub const fn is_blocking(&self) -> bool {
-        !self.role.raced && !self.role.issued
+        !self.role.raced && !self.role.issued && !self.role.awaited
     }
 }
 
 /// Builds an [`Occurrence`].
 pub struct QueryTerm(Occurrence);
 
-pub const fn term(symbol: &'static str, file: &'static str, line: u32, column: u32) -> QueryTerm {
-    let role = Role { raced: false, issued: false, repeats: false };
-    let position = Position { file, line, column };
+pub const fn term(symbol: &'static str, line: u32, column: u32) -> QueryTerm {
+    let role = Role { raced: false, issued: false, awaited: false, repeats: false };
+    let position = Position { file: "", line, column };
     QueryTerm(Occurrence { symbol, reply_location: None, position, role })
 }
 
@@ -135,6 +137,11 @@ impl QueryTerm {
         self
     }
 
+    pub const fn awaited(mut self) -> Self {
+        self.0.role.awaited = true;
+        self
+    }
+
     pub const fn repeats(mut self) -> Self {
         self.0.role.repeats = true;
         self
@@ -146,10 +153,14 @@ impl QueryTerm {
     }
 }
 
-pub const fn occurrences<const N: usize>(terms: [QueryTerm; N]) -> [Occurrence; N] {
-    let (mut occurrences, mut index) = ([term("", "", 0, 0).0; N], 0);
+pub const fn occurrences<const N: usize>(
+    file: &'static str,
+    terms: [QueryTerm; N],
+) -> [Occurrence; N] {
+    let (mut occurrences, mut index) = ([term("", 0, 0).0; N], 0);
     while index < N {
         occurrences[index] = terms[index].0;
+        occurrences[index].position.file = file;
         index += 1;
     }
     occurrences

@@ -1,6 +1,11 @@
 //! The copies of tables on which a `seq` works, and which of their locations it has changed.
 
+use alloc::format;
+
 use crate::notions::failure::Fault;
+use crate::notions::location::{Symbol, Update};
+use crate::notions::process::{Effects, Symbols};
+use crate::notions::program::Program;
 use crate::notions::value::Value;
 use crate::table::marks::Marks;
 use crate::table::writes::{Scalar, Table, Writes};
@@ -57,6 +62,20 @@ impl<V: Value> ValueCopy<V> {
 
     pub fn changed(self) -> Option<((), V)> {
         self.is_changed.then_some(((), self.value))
+    }
+
+    /// At the end of a step of a process.
+    #[inline(always)]
+    pub fn write_to<P: Program>(
+        self,
+        location: &mut V,
+        (symbol, bit): (Symbol, Symbols),
+        effects: &mut Effects<'_, P>,
+    ) {
+        if self.is_changed {
+            effects.note(bit, || Update::new(symbol.at(&()), format!("{:?}", self.value.shown())));
+            *location = self.value;
+        }
     }
 
     #[inline(always)]

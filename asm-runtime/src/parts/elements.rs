@@ -21,6 +21,7 @@ impl<C: ?Sized> Elements<'_, C> {
 
 /// Generated code writes `way.view(collection)[way.index()]` to change an element, and
 /// `collection[way.key()]` to read one.
+#[derive(Clone)]
 pub struct ByIndex<I>(I);
 
 impl<I: Clone> ByIndex<I> {
@@ -42,6 +43,12 @@ impl<I: Clone> ByIndex<I> {
 
 /// A map has no `IndexMut`, so its value is seen as a slice of one.
 pub struct ByKey<K, M, V>(K, for<'a> fn(&'a mut M, &K) -> Option<&'a mut V>);
+
+impl<K: Clone, M, V> Clone for ByKey<K, M, V> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone(), self.1)
+    }
+}
 
 const FOUND: &str = "the key was found beforehand";
 

@@ -7,7 +7,9 @@
 pub mod claims;
 pub mod copies;
 pub mod elements;
+pub mod inverses;
 pub mod methods;
+pub mod undo;
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;

@@ -66,6 +66,7 @@ impl<P: Program> Code<P> for Invalid {
     type Exchange = NoQueries;
     type Layout = Heap;
     type Choices = ();
+    type Frame = core::convert::Infallible;
 
     const FILE: &'static str = "";
     const SITES: &'static [Site] = &[];

@@ -10,6 +10,7 @@ pub mod lazily;
 pub mod operand;
 pub(crate) mod probe;
 pub mod unwind;
+pub mod variables;
 
 /// Marks the path that calls it as rare.
 #[cold]

@@ -225,6 +225,18 @@ impl<K: Clone + Eq + Hash + Debug, V> Table for Sparse<K, V> {
         }
     }
 
+    #[inline]
+    fn tidy(&mut self, key: &K)
+    where
+        V: Value,
+    {
+        if let Ok(entry) = self.entries.find_entry(hash_key(key), |(other, _)| other == key) {
+            if entry.get().1.likeness(&self.initial) == Likeness::Identical {
+                entry.remove();
+            }
+        }
+    }
+
     #[inline(always)]
     fn lasting(&self, spot: Spot<K>) -> K {
         match spot {

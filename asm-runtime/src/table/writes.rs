@@ -21,7 +21,7 @@ pub trait Table {
     type Spot: PartialEq;
     type Value;
     /// A location, in a form that outlasts writes to the table.
-    type Lasting;
+    type Lasting: Clone;
     type Marks: Marks<Self::Lasting>;
 
     /// Only valid until the first `write` of the step.
@@ -33,10 +33,17 @@ pub trait Table {
     fn spot(&self, at: &Self::Lasting) -> Self::Spot;
     /// If they are numbered.
     fn cell_count(&self) -> usize;
-    /// For a copy: it may keep an entry that has the initial value.
+    /// It may keep an entry that has the initial value.
     fn open(&mut self, at: &Self::Lasting) -> &mut Self::Value
     where
         Self::Value: Value;
+    /// Frees such an entry.
+    #[inline(always)]
+    fn tidy(&mut self, _at: &Self::Lasting)
+    where
+        Self::Value: Value,
+    {
+    }
     /// Gives what `change` gives.
     fn change(&mut self, at: Self::Lasting, change: impl FnOnce(&mut Self::Value) -> bool) -> bool
     where

@@ -142,6 +142,16 @@ impl Body<'_> {
             }
             Effect::Calls(calls) => match change.standard_method() {
                 Some(name) => self.standard_call(name, &calls[0], is_statement),
+                None if self.is_in_process() && change.undoable_method().is_some() => {
+                    let (key, name) =
+                        (self.value(&calls[0].arguments[0]), format_ident!("__given_0"));
+                    let (first, others) =
+                        (calls[0].with(&[quote!(#name)]), self.calls(&calls[1..]));
+                    (
+                        vec![(name, key)],
+                        quote_spanned!(generated_at(change.location.span)=> __part #first #others #end),
+                    )
+                }
                 None => {
                     let calls = self.calls(calls);
                     (

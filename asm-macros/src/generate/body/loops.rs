@@ -89,7 +89,7 @@ impl Body<'_> {
 
     pub fn forall(&mut self, over: &Binder, body: &Rule) -> TokenStream {
         let range = self.head(false, |this| this.range(over, true));
-        if body.asks() {
+        if body.asks() && self.stretch.is_none() {
             let each = self.each_instance(over, |this| {
                 let body = this.region(body);
                 // A corrupt snapshot can make a range as long as it likes.

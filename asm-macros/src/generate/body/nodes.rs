@@ -14,7 +14,7 @@ pub fn variable(node: NodeId) -> Ident {
 
 impl Body<'_> {
     pub fn declare_nodes(&mut self, region: Region) -> TokenStream {
-        let nodes = self.placement.declared.remove(&region).unwrap_or_default();
+        let nodes = self.placement.declared.get(&region).cloned().unwrap_or_default();
         let spot = self.spot.take();
         let declarations = nodes.into_iter().rev().map(|node| self.declare_node(node)).collect();
         self.spot = spot;

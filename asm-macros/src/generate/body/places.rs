@@ -143,7 +143,7 @@ impl Body<'_> {
     pub fn index(&mut self, term: &Term, [base, index]: &[Term; 2]) -> Code {
         let span = generated_at(term.span);
         if term.base().facts.variable.is_some() {
-            let (prelude, place) = self.own_place(term, true);
+            let (prelude, place) = self.own_place(term, true, false);
             let reference = prelude.around(quote_spanned!(span=> &#place));
             return Code { place: Place::Temporary, ..Code::behind(&reference, term.span) };
         }
@@ -170,7 +170,7 @@ impl Body<'_> {
 
     /// A place that is written to.
     pub fn mutable(&mut self, term: &Term) -> TokenStream {
-        match self.own_place(term, true) {
+        match self.own_place(term, true, true) {
             (prelude, place) if prelude.0.is_empty() => place,
             (prelude, place) => {
                 let reference = quote_spanned!(generated_at(term.span)=> &mut #place);
@@ -181,25 +181,36 @@ impl Body<'_> {
 
     /// A place as the user wrote it, so that Rust decides whether it is changed. Its indices are
     /// evaluated and checked beforehand. Only the `outermost` index is used just once.
-    pub fn own_place(&mut self, term: &Term, outermost: bool) -> (Prelude, TokenStream) {
+    pub fn own_place(
+        &mut self,
+        term: &Term,
+        outermost: bool,
+        may_change: bool,
+    ) -> (Prelude, TokenStream) {
         match &term.kind {
             _ if std::ptr::eq(term, term.base()) => {}
             Kind::Rust { tokens, operands, .. } => {
-                let (prelude, whole) = self.own_place(&operands[0].2, outermost);
+                let (prelude, whole) = self.own_place(&operands[0].2, outermost, may_change);
                 return (prelude, fill(tokens, &[whole], term.span));
             }
             Kind::Index(operands) => {
-                let (mut prelude, whole) = self.own_place(&operands[0], false);
+                let list = self.with_logged_elements(operands).filter(|_| may_change);
+                let (mut prelude, whole) =
+                    self.own_place(&operands[0], false, may_change && list.is_none());
                 let span = generated_at(term.span);
                 let value = self.value(&operands[1]);
                 let name = self.slot("index", &value, operands[1].span, &mut prelude);
                 let outside = self.raise_new("index out of bounds", term.span);
                 prelude.0.push(quote_spanned!(span=> if __asm::indexed(&#whole, &#name).is_outside() { #outside }));
+                prelude.0.extend(list.map(|list| self.save_element(list, &name)));
                 let index =
                     if outermost { quote!(#name) } else { quote!(__asm::Read(&#name).cloned()) };
                 return (prelude, quote_spanned!(span=> #whole[#index]));
             }
             _ => {}
+        }
+        if may_change {
+            self.open_variable(term);
         }
         let (mut prelude, code) = (Prelude::default(), self.code(term));
         if outermost

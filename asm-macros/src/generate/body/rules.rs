@@ -19,6 +19,19 @@ impl Body<'_> {
 
     pub fn rule(&mut self, rule: &Rule) -> TokenStream {
         match rule {
+            Rule::Block(rules) if self.is_in_process() => self.statements(rules),
+            Rule::Pause(pause) => self.pause(pause),
+            Rule::Valued(valued) => {
+                let body = self.region(&valued.body);
+                self.valued(valued, body, &valued.body.flow())
+            }
+            Rule::Yield(scope, value) => self.yielding(*scope, value),
+            Rule::Finish(result) => self.finish(result.as_ref()),
+            Rule::Unreachable(_) => quote!(),
+            Rule::Spawn(process, arguments) => self.spawn(*process, arguments),
+            Rule::Issue(term @ Term { kind: Kind::Ask(ask), .. }) if self.stretch.is_some() => {
+                self.send(term, ask)
+            }
             Rule::Block(rules) => rules.iter().map(|rule| self.rule(rule)).collect(),
             Rule::Titled(title, rule) => {
                 let rule = self.rule(rule);
@@ -30,7 +43,7 @@ impl Body<'_> {
             Rule::Statement(_, rule) => self.statement(rule),
             Rule::Par(symbols, rule) => self.par(symbols, rule),
             Rule::Repeat { scope, over, body } => self.repetition(*scope, over.as_deref(), body),
-            Rule::Leave { scope, continues } => Self::leave(*scope, *continues),
+            Rule::Leave { scope, continues } => self.leave(*scope, *continues),
             Rule::Do(term) => {
                 let done = self.root(term.asks(), |this| {
                     let effect = this.code(term).tokens;
@@ -89,11 +102,15 @@ impl Body<'_> {
     pub fn head(&mut self, asks: bool, write: impl FnOnce(&mut Self) -> TokenStream) -> Head {
         let mut unwinds = false;
         let attempt = |this: &mut Self| {
-            let attempt = this.open_attempt(write);
+            let (declared, attempt) = (this.slots.len(), this.open_attempt(write));
             // A statement cannot stand in a closure, since it may `break`.
             if attempt.unwinds && this.is_in_order() {
+                let (slots, result) = (this.slots.split_off(declared), attempt.result());
                 return Attempt {
-                    tokens: caught(attempt.result(), true),
+                    tokens: caught(
+                        quote!({ #(let #slots;)* let __result = #result; __result }),
+                        true,
+                    ),
                     can_fault: true,
                     unwinds: false,
                 };

@@ -9,6 +9,7 @@ use quote::{format_ident, quote};
 use super::changes::Way;
 use super::loops::nth;
 use super::roots::fail;
+use super::undo::Sort;
 use super::writer::{Body, Frame, copy, label};
 use crate::analysis::{Placement, Region};
 use crate::generate::context::number;
@@ -24,6 +25,19 @@ impl Body<'_> {
         self.frames.last().is_some_and(|frame| frame.is_in_order)
     }
 
+    /// Whether the innermost `seq` is a process, which runs alone and changes the state in place.
+    fn is_alone(&self) -> bool {
+        self.stretch.is_some() && self.frames.len() == 1
+    }
+
+    pub fn is_in_process(&self) -> bool {
+        self.is_alone() && self.is_in_order()
+    }
+
+    fn has_copy(&self, symbol: SymbolId) -> bool {
+        self.frames.last().is_some_and(|frame| frame.symbols.contains(&symbol))
+    }
+
     /// The symbol as the rules around the innermost `seq` see it.
     fn outer_field(&self, symbol: SymbolId, span: Span) -> TokenStream {
         let sequence = self.frames.iter().rev().nth(1).map(|frame| frame.scope);
@@ -31,7 +45,8 @@ impl Body<'_> {
     }
 
     fn is_shared(&self, symbol: SymbolId) -> bool {
-        self.frames.len() > 1 || self.context.analysis.changes.shared.contains(&symbol)
+        self.frames.len() > 1
+            || !self.is_alone() && self.context.analysis.changes.shared.contains(&symbol)
     }
 
     /// A change through a `&mut` goes unseen, so whole locations are claimed at the end.
@@ -104,12 +119,17 @@ impl Body<'_> {
     /// Leaves the `seq` if a rule of it has failed or waits.
     fn stop_if_set_back(&self, rule: &Rule) -> TokenStream {
         let label = label("seq", self.frames.last().map_or(0, |frame| frame.scope));
+        if self.stretch.is_some() {
+            // It has returned.
+            return quote!();
+        }
         let may_go_on = (!rule.asks()).then(|| quote!(!__M::STOPS &&));
         quote!(if #may_go_on __mode.setbacks() != __setbacks { break #label; })
     }
 
     pub fn statement(&mut self, rule: &Rule) -> TokenStream {
-        let (statement, stop) = (self.region(rule), self.stop_if_set_back(rule));
+        let (statement, stop) =
+            (self.with_saved_variables(|this| this.region(rule)), self.stop_if_set_back(rule));
         quote!({ #statement } #stop)
     }
 
@@ -130,11 +150,6 @@ impl Body<'_> {
         let (range, body) = (self.head(false, |this| this.range(over, true)), self.region(body));
         let each = self.each(over, &body);
         range.rule(quote!(__range), quote!(#label: #each))
-    }
-
-    pub fn leave(scope: ScopeId, continues: bool) -> TokenStream {
-        let label = label("loop", scope);
-        if continues { quote!(continue #label;) } else { quote!(break #label;) }
     }
 
     /// Parallel rules have updates of their own, which are then made on the copies.
@@ -161,10 +176,20 @@ impl Body<'_> {
             let span = self.context.program.symbols[symbol].name.span();
             let write = if passed_on.contains(&symbol) {
                 quote!(*#copy.open(&__at) = __new)
-            } else {
+            } else if self.has_copy(symbol) {
                 self.on_copy(symbol, span, &Way::default(), &quote!(*__part = __new))
+            } else {
+                self.in_place(
+                    (symbol, span),
+                    None,
+                    Sort::Set(&format_ident!("__new")),
+                    &Way::default(),
+                    &quote!(),
+                )
             };
-            commit.extend(quote!(while let __asm::Some((__at, __new)) = #pending.take_one(&#copy.value) { #write; }));
+            let sequence = self.frames.last().map(|frame| frame.scope);
+            let field = self.field(&Location { symbol, span, key: Vec::new(), sequence });
+            commit.extend(quote!(while let __asm::Some((__at, __new)) = #pending.take_one(&#field) { #write; }));
         }
         let claims = self
             .context
@@ -192,11 +217,24 @@ impl Body<'_> {
         let (arguments, make) = self.effect(change, is_statement);
         let ((names, values), check): ((Vec<_>, Vec<_>), _) =
             (arguments.into_iter().unzip(), &way.check);
-        let made = self.on_copy(location.symbol, location.span, &way, &make);
+        let (is_cloned, made) = if self.has_copy(location.symbol) {
+            (None, self.on_copy(location.symbol, location.span, &way, &make))
+        } else {
+            let (is_cloned, value) = (Self::is_cloned(change), format_ident!("__value"));
+            let made = self.in_place(
+                (location.symbol, location.span),
+                Some(change),
+                Self::sort_of(change, &value),
+                &way,
+                &make,
+            );
+            (Some(quote!(let __is_cloned = #is_cloned;)), made)
+        };
         quote::quote_spanned!(generated_at(location.span)=> {
             #old
             let __at = #at;
             #check
+            #is_cloned
             let __made = match (#(#values,)*) { (#(#names,)*) => #made };
             __made
         })

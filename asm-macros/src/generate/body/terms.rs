@@ -5,6 +5,7 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::Type;
 
 use super::code::{Code, Place, Prelude, fill};
+use super::stretches::Loan;
 use super::writer::{Body, Exit};
 use crate::model::types::{borrows, is_bool, is_plain, is_primitive};
 use crate::model::{Call, Closures, Kind, Reach, Shape, Term, Use};
@@ -47,7 +48,9 @@ impl Body<'_> {
             Kind::Bound { name, by_reference } => {
                 let mut name = name.clone();
                 name.set_span(span);
-                let tokens = if *by_reference {
+                let tokens = if *by_reference
+                    || matches!(self.loan(&name), Some(Loan::Shared | Loan::Exclusive))
+                {
                     quote_spanned!(span=> (*#name))
                 } else {
                     name.into_token_stream()
@@ -135,8 +138,13 @@ impl Body<'_> {
             Shape::Projection => return self.part(term, tokens, &operands[0].2),
             _ => {}
         }
+        if let Some(call) = self.logged_call(tokens, operands) {
+            return Code::value(call);
+        }
         let (mut prelude, mut filled) = (Prelude::default(), Vec::new());
+        let only_reads = self.only_reads_variable(tokens, operands);
         for (usage, reach, operand) in operands {
+            let usage = if only_reads && filled.is_empty() { &Use::Place } else { usage };
             let outer = (self.faults.exit, self.faults.in_macro);
             self.faults.in_macro |= *reach == Reach::Macro;
             if *reach == Reach::Closure {
@@ -166,13 +174,16 @@ impl Body<'_> {
     }
 
     fn operand(&mut self, term: &Term, usage: Use, prelude: &mut Prelude) -> TokenStream {
+        if usage == Use::Unknown {
+            self.open_variable(term);
+        }
         let receiver;
         (*prelude, receiver) = match usage {
             Use::Value | Use::Result => return self.value(term),
             Use::Place => return self.code(term).tokens,
             Use::Mutable => return self.mutable(term),
             Use::Unknown => return self.plain_place(term).0,
-            Use::Receiver => self.own_place(term, true),
+            Use::Receiver => self.own_place(term, true, true),
             Use::Borrowed { takes_self, call } => self.borrowed(term, takes_self, call),
         };
         receiver
@@ -183,7 +194,11 @@ impl Body<'_> {
         let Code { mut tokens, mut place } = self.code(whole);
         let span = generated_at(term.span);
         let is_deref = is_punct(skeleton.clone().into_iter().next().as_ref(), '*');
-        if is_deref && matches!(whole.kind, Kind::Bound { by_reference: true, .. }) {
+        let is_item =
+            |name| self.context.program.processes.variable(name).is_some_and(|it| it.is_item);
+        if is_deref
+            && matches!(&whole.kind, Kind::Bound { name, by_reference } if *by_reference || is_item(name))
+        {
             // In Rust the variable could be a reference to the part that it names here.
             return Code::behind(
                 &quote_spanned!(span=> __asm::pointer(&#tokens).target()),

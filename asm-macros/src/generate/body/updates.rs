@@ -18,8 +18,8 @@ impl Body<'_> {
         });
         let pattern = if is_table { quote!((__spot, __value)) } else { quote!(__value) };
         match root {
-            Root::Value(value) if !is_table => self.store(id, location, &value),
-            root => root.then(&[(pattern, self.store(id, location, &quote!(__value)))], &quote!()),
+            Root::Value(value) if !is_table => self.hold(id, location, &value),
+            root => root.then(&[(pattern, self.hold(id, location, &quote!(__value)))], &quote!()),
         }
     }
 
@@ -39,7 +39,7 @@ impl Body<'_> {
         quote!({ let __value = #value; (#spot, __value) })
     }
 
-    fn store(&mut self, id: UpdateId, location: &Location, value: &TokenStream) -> TokenStream {
+    fn hold(&mut self, id: UpdateId, location: &Location, value: &TokenStream) -> TokenStream {
         let (context, field) = (self.context, self.field(location));
         let (site, symbol) = (self.update_site(location.span), context.symbol(location.symbol));
         let held = |local| context.pending_field(location.symbol, local, location.span);

@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
+use super::stretches::Stretch;
 use crate::analysis::{Placement, Region};
 use crate::generate::context::{Context, number, position};
 use crate::model::{ExternalId, Function, NodeId, ScopeId, SymbolId, Term};
@@ -38,6 +39,10 @@ pub struct Body<'a> {
     pub is_in_loop: bool,
     /// The `seq`s around this rule, outermost first.
     pub frames: Vec<Frame>,
+    /// In a process.
+    pub stretch: Option<Stretch<'a>>,
+    /// The loops in the middle of which the stretch has begun, while the rest of that round is written.
+    pub begun_loops: Vec<ScopeId>,
     /// The `seq` in which a function is being written out.
     pub reads_from: Option<ScopeId>,
     /// The tables of which a loop around this rule writes a row.
@@ -153,6 +158,8 @@ impl<'a> Body<'a> {
             slots: Vec::new(),
             is_in_loop: false,
             frames: Vec::new(),
+            stretch: None,
+            begun_loops: Vec::new(),
             reads_from: None,
             rows: Vec::new(),
             numbers_used: 0,

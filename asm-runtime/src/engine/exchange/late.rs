@@ -177,6 +177,15 @@ impl<Query, Location> LateStore<Query, Location> {
         }
     }
 
+    pub fn get_mut(&mut self, ticket: Ticket) -> Option<&mut Open<Query, Location>> {
+        let position = usize::try_from(ticket.0.wrapping_sub(self.base)).unwrap_or(usize::MAX);
+        match (&mut self.newest, self.window.get_mut(position)) {
+            (Some((newest, open)), _) if *newest == ticket => Some(open),
+            (_, Some(slot)) => slot.as_mut(),
+            (_, None) => self.stragglers.get_mut(&ticket),
+        }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.newest.is_none() && self.live == 0 && self.stragglers.is_empty()
     }

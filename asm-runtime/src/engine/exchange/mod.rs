@@ -2,12 +2,15 @@
 //! wait to be taken, and the late-reply store.
 
 mod carrier;
+mod deadlines;
 mod late;
 mod layout;
 mod progress;
 mod queries;
 mod replies;
+mod waiters;
 
+use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, VecDeque};
 use alloc::vec::Vec;
 
@@ -21,13 +24,13 @@ pub use replies::Answer;
 pub(crate) use replies::Held;
 
 use crate::engine::observer::Observer;
-use crate::notions::code::{LayoutOf, LocationOf};
+use crate::notions::code::{Code, LayoutOf, LocationOf};
 use crate::notions::program::Program;
 use crate::notions::ticket::Ticket;
 use crate::pure::history::Round;
 
 /// Buffers up to this many entries are kept for reuse when they run empty.
-const SPARE_CAPACITY: usize = 256;
+pub(crate) const SPARE_CAPACITY: usize = 256;
 
 type CellsOf<P, T> = <LayoutOf<P> as Layout>::Cells<T>;
 
@@ -49,6 +52,7 @@ pub struct Exchange<P: Program> {
     pub(crate) late: LateStore<P::Query, LocationOf<P>>,
     /// The queries with no reply location of a saved step that was begun again.
     pub(crate) abandoned: BTreeMap<Ticket, P::Query>,
+    deadlines: Option<Box<deadlines::Deadlines>>,
 }
 
 impl<P: Program> Exchange<P> {
@@ -64,6 +68,7 @@ impl<P: Program> Exchange<P> {
             outbox: VecDeque::new(),
             late: LateStore::new(),
             abandoned: BTreeMap::new(),
+            deadlines: None,
         }
     }
 
@@ -272,6 +277,9 @@ impl<P: Program> Clone for Exchange<P> {
             self.outbox.extend(source.outbox.iter().cloned());
         }
         self.late.copy_from(&source.late);
+        if P::Code::HAS_TIMERS {
+            self.deadlines.clone_from(&source.deadlines);
+        }
         if !(self.abandoned.is_empty() && source.abandoned.is_empty()) {
             self.abandoned.clone_from(&source.abandoned);
         }

@@ -238,13 +238,15 @@ impl<P: Program, L: Layout> Queries<P, L> {
     }
 
     /// For a ticket that has none yet.
-    #[cfg(feature = "serde")]
+    #[inline]
     pub(crate) fn set_further_locations(
         &mut self,
         ticket: Ticket,
         locations: impl Iterator<Item = LocationOf<P>>,
     ) {
-        self.further.extend((0..).zip(locations).map(|(nth, location)| ((ticket, nth), location)));
+        (0..)
+            .zip(locations)
+            .for_each(|(nth, location)| _ = self.further.insert((ticket, nth), location));
     }
 
     fn add_further_location(&mut self, ticket: Ticket, location: LocationOf<P>) {

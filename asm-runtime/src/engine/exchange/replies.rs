@@ -4,6 +4,7 @@ use alloc::format;
 
 use super::{Cells, Exchange, Open, Queries};
 use crate::engine::observer::{Event, Observer};
+use crate::engine::processes::{Scheduler, Turn};
 use crate::notions::code::{Code, LayoutOf, LocationOf};
 use crate::notions::location::Update;
 use crate::notions::program::Program;
@@ -35,6 +36,7 @@ impl<P: Program> Exchange<P> {
         &mut self,
         state: &mut P,
         observer: &mut impl Observer<P>,
+        scheduler: Option<&mut Scheduler<P>>,
         ticket: Ticket,
         reply: P::Reply,
     ) -> Result<Delivery, ReplyError<P::Reply>> {
@@ -53,7 +55,9 @@ impl<P: Program> Exchange<P> {
             match self.late.take_if(ticket, |query| P::Code::answers(query, &reply)) {
                 Some(Some(Open { location, .. })) => {
                     observer.note(|| Event::Replied(ticket, reply.clone(), Delivery::Late));
-                    if self.is_running() {
+                    if let Some(scheduler) = scheduler {
+                        self.hand_over(state, observer, scheduler, (ticket, location), reply);
+                    } else if self.is_running() {
                         self.held.push(Held { after: self.answered, ticket, location, reply });
                     } else {
                         self.write(state, observer, ticket, location, reply);
@@ -70,6 +74,29 @@ impl<P: Program> Exchange<P> {
         }
         observer.note(|| Event::Replied(ticket, reply, Delivery::Discarded));
         Ok(Delivery::Discarded)
+    }
+
+    /// In a program with processes no step waits, so a reply is never held.
+    #[inline(always)]
+    fn hand_over(
+        &mut self,
+        state: &mut P,
+        observer: &mut impl Observer<P>,
+        scheduler: &mut Scheduler<P>,
+        (ticket, location): (Ticket, LocationOf<P>),
+        reply: P::Reply,
+    ) {
+        let Some(waiter) = P::Code::waiter(&location) else {
+            scheduler.is_stale = true;
+            return self.write(state, observer, ticket, location, reply);
+        };
+        if self.queries.has_further_locations()
+            && self.queries.further_locations(ticket).next().is_some()
+        {
+            scheduler.is_stale = true;
+            self.write_further(state, observer, ticket, reply.clone());
+        }
+        scheduler.ready.push(Turn::Reply(waiter, reply));
     }
 
     /// Adds a reply to the round that the rules have yet to see.

@@ -17,7 +17,8 @@ pub enum DriverError<Query, Reply> {
     /// A step failed. Its messages have been sent.
     Failed(Failure),
     /// Nothing in flight and no handle can ever move the machine. It lacks the replies to these
-    /// queries, or is idle if there are none.
+    /// queries, or is idle if there are none. [`Machine::paused`](crate::Machine::paused) also lists
+    /// the processes that wait for a condition.
     Stuck(Vec<Awaited<Query>>),
     /// A handler panicked. The next run sends its query again, if that is still wanted.
     #[non_exhaustive]

@@ -44,6 +44,10 @@ pub struct Flights<P: Program> {
     /// The blocking queries of the running step, in the backlog and in flight.
     awaited: VecDeque<Ticket>,
     awaited_in_flight: BTreeSet<Ticket>,
+    /// The latest query to be accepted.
+    latest: Option<Ticket>,
+    /// For a query in the backlog, the next of the same `select`. They go out together.
+    rivals: BTreeMap<Ticket, Ticket>,
     /// The query that has the one place beyond the limit.
     reserve: Option<Ticket>,
 }
@@ -66,6 +70,8 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
             possible_losers: VecDeque::new(),
             awaited: VecDeque::new(),
             awaited_in_flight: BTreeSet::new(),
+            latest: None,
+            rivals: BTreeMap::new(),
             reserve: None,
         }
     }
@@ -100,7 +106,15 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         }
         if usage.is_only_raced || self.is_exempt.as_ref().is_some_and(|is_exempt| is_exempt(&query))
         {
-            self.start(ticket, query, Standing::Exempt);
+            return self.start(ticket, query, Standing::Exempt);
+        }
+        let rival =
+            self.latest.replace(ticket).filter(|latest| machine.are_rivals(*latest, ticket));
+        if let Some(rival) = rival.filter(|rival| self.backlog.contains_key(rival)) {
+            self.rivals.insert(rival, ticket);
+            self.backlog.insert(ticket, query);
+        } else if rival.is_some() {
+            self.start(ticket, query, Standing::Raced);
         } else if self.backlog.is_empty() && self.counted < self.limit {
             self.start(ticket, query, Standing::Counted);
         } else {
@@ -139,6 +153,9 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
     fn classify(&mut self, machine: &Machine<P, impl Observer<P>>) {
         self.awaited.clear();
         self.awaited_in_flight.clear();
+        if !machine.is_in_step() {
+            return;
+        }
         for awaited in machine.waiting_for() {
             if awaited.origins.iter().any(|origin| origin.role.raced) {
                 self.release(awaited.ticket, Standing::Raced);
@@ -168,6 +185,9 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         if let Some(query) = self.backlog.remove(&ticket) {
             self.start(ticket, query, standing);
         }
+        if let Some(rival) = self.rivals.remove(&ticket) {
+            self.release(rival, Standing::Raced);
+        }
     }
 
     fn start(&mut self, ticket: Ticket, query: P::Query, standing: Standing) {
@@ -186,9 +206,19 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
             || self.symbols.usage::<P>(query).is_message && !P::Code::is_timer(query)
     }
 
-    /// Lets go of the losers of the steps that have ended.
+    /// Lets go of the losers of the steps that have ended, and of the `select`s that are decided.
     #[inline]
-    pub fn abandon_losers(&mut self, machine: &Machine<P, impl Observer<P>>) {
+    pub fn abandon_losers(&mut self, machine: &mut Machine<P, impl Observer<P>>) {
+        if P::Code::PAUSES && (self.limit < usize::MAX || self.aborts_unwanted) {
+            for ticket in machine.take_losers() {
+                if !machine.is_outstanding(ticket) {
+                    self.abandon(ticket);
+                } else if let Some(standing) = self.tasks.exempt(ticket) {
+                    // Otherwise a hung loser would keep its own retry from going out.
+                    self.vacate(ticket, standing);
+                }
+            }
+        }
         while let Some(&ticket) =
             self.possible_losers.front().filter(|it| **it < machine.first_ticket())
         {
@@ -210,6 +240,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
 
     pub fn abandon(&mut self, ticket: Ticket) {
         self.backlog.remove(&ticket);
+        self.rivals.remove(&ticket);
         let standing = self.tasks.abandon(ticket, self.aborts_unwanted);
         self.vacate(ticket, standing.unwrap_or(Standing::Unwanted));
     }

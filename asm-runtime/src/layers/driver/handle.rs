@@ -2,6 +2,7 @@
 
 use alloc::boxed::Box;
 use alloc::collections::VecDeque;
+use alloc::sync::Arc;
 use core::fmt::{self, Debug, Display};
 use core::task::{Context, Poll, ready};
 
@@ -9,6 +10,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use tokio::sync::{mpsc, oneshot};
 
+use super::events::{Gate, Gatekeeper, Post};
 use super::persist::Receipt;
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
@@ -18,17 +20,21 @@ type Channel<T> = (mpsc::WeakUnboundedSender<T>, mpsc::UnboundedReceiver<T>);
 /// It may leave its answer for when the change is saved.
 type Edit<P> = Box<dyn FnOnce(&mut P) -> Option<Receipt> + Send>;
 
-enum Request<P> {
+pub enum Request<P> {
     Read(Box<dyn FnOnce(&P) + Send>),
     Edit(Edit<P>),
+    Event(Post<P>),
 }
 
-/// Reads and changes the state of a machine that a [`Driver`](crate::Driver) runs.
+/// Reads and changes the state of a machine that a [`Driver`](crate::Driver) runs, and sends it events.
 ///
 /// Calls wait while the driver is not running. They fail once it is dropped, or has returned
 /// because the machine halted, failed or was stuck. A panic in a closure goes to the task that
 /// gave it, and the driver goes on.
-pub struct Handle<P>(mpsc::UnboundedSender<Request<P>>);
+pub struct Handle<P> {
+    pub(super) requests: mpsc::UnboundedSender<Request<P>>,
+    pub(super) gate: Arc<Gate>,
+}
 
 impl<P> Handle<P> {
     /// Looks at the state. During a step, that is the state before the step.
@@ -92,14 +98,14 @@ impl<P> Handle<P> {
         request: Request<P>,
         result: oneshot::Receiver<std::thread::Result<T>>,
     ) -> Result<T, Stopped> {
-        self.0.send(request).map_err(|_| Stopped)?;
+        self.requests.send(request).map_err(|_| Stopped)?;
         Ok(result.await.map_err(|_| Stopped)?.unwrap_or_else(|panic| resume_unwind(panic)))
     }
 }
 
 impl<P> Clone for Handle<P> {
     fn clone(&self) -> Self {
-        Self(self.0.clone())
+        Self { requests: self.requests.clone(), gate: Arc::clone(&self.gate) }
     }
 }
 
@@ -127,22 +133,28 @@ pub struct Inbox<P> {
     received: VecDeque<Request<P>>,
     /// They wait for the running step to end.
     edits: VecDeque<Edit<P>>,
+    pub events: Gatekeeper,
 }
 
 impl<P: Program> Inbox<P> {
     pub fn new() -> Self {
-        Self { channel: None, received: VecDeque::new(), edits: VecDeque::new() }
+        Self {
+            channel: None,
+            received: VecDeque::new(),
+            edits: VecDeque::new(),
+            events: Gatekeeper::new(),
+        }
     }
 
     pub fn handle(&mut self) -> Handle<P> {
-        Handle(self.channel.as_ref().and_then(|(sender, _)| sender.upgrade()).unwrap_or_else(
-            || {
-                self.receive();
-                let (sender, receiver) = mpsc::unbounded_channel();
-                self.channel = Some((sender.downgrade(), receiver));
-                sender
-            },
-        ))
+        let open = self.channel.as_ref().and_then(|(sender, _)| sender.upgrade());
+        let requests = open.unwrap_or_else(|| {
+            self.receive();
+            let (sender, receiver) = mpsc::unbounded_channel();
+            self.channel = Some((sender.downgrade(), receiver));
+            sender
+        });
+        Handle { requests, gate: self.events.gate() }
     }
 
     /// Takes only what is there already, so that busy handles cannot hold up the machine.
@@ -152,7 +164,7 @@ impl<P: Program> Inbox<P> {
         }
     }
 
-    /// Says whether the state was edited.
+    /// Says whether the state was edited, or an event has come.
     #[inline]
     pub fn serve(
         &mut self,
@@ -181,6 +193,10 @@ impl<P: Program> Inbox<P> {
             match self.received.pop_front() {
                 Some(Request::Read(read)) => read(machine.state()),
                 Some(Request::Edit(edit)) => self.edits.push_back(edit),
+                Some(Request::Event(post)) => {
+                    self.events.admit(post, machine).into_iter().for_each(&mut *once_saved);
+                    is_edited = true;
+                }
                 None => return is_edited,
             }
         }
@@ -204,7 +220,8 @@ impl<P: Program> Inbox<P> {
         !self.edits.is_empty()
     }
 
-    pub fn close(&mut self) {
-        *self = Self::new();
+    pub fn close(&mut self, has_halted: bool) {
+        self.events.close(has_halted);
+        (self.channel, self.received, self.edits) = Default::default();
     }
 }

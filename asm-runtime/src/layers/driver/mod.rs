@@ -2,6 +2,7 @@
 
 mod clock;
 mod error;
+mod events;
 mod flights;
 mod handle;
 mod persist;
@@ -140,6 +141,14 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self
     }
 
+    /// How many events may be queued, from [`Handle::send`] until their processes start; 0 counts
+    /// as 1. The default is 1,024.
+    #[must_use]
+    pub fn max_queued_events(mut self, limit: usize) -> Self {
+        self.inbox.events.set_limit(limit);
+        self
+    }
+
     /// Aborts the handler of a query that is cancelled, or loses its race and has no reply
     /// location. Otherwise such a handler runs to its end, unheeded.
     #[must_use]
@@ -206,6 +215,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self.machine.revise_untaken(Vec::new(), |_, other, _| other != ticket);
         self.flights.abandon(ticket);
         (self.saver.is_due, self.may_have_cancelled) = (true, true);
+        self.can_step |= self.machine.has_processes();
     }
 
     /// Abandons the open queries. Replies that have come are delivered in their order, and the
@@ -227,6 +237,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self.start_timers(false);
         self.drop_unwanted();
         self.machine.revise_untaken(self.flights.unsent(), |_, _, _| true);
+        self.machine.stop_noting_losers();
         self.machine
     }
 

@@ -209,6 +209,12 @@ impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
         Some(core::mem::replace(&mut task.standing, Standing::Unwanted))
     }
 
+    /// Gives the standing that the task had, if it was counted.
+    pub fn exempt(&mut self, ticket: Ticket) -> Option<Standing> {
+        let task = self.running.get_mut(&ticket).filter(|task| task.standing.is_counted())?;
+        Some(core::mem::replace(&mut task.standing, Standing::Exempt))
+    }
+
     pub fn tickets(&self) -> impl Iterator<Item = Ticket> {
         self.running.keys().copied()
     }

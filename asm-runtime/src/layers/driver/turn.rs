@@ -1,6 +1,6 @@
 //! One turn of the driver: requests, replies and steps; then a save; then the queries go out.
 
-use alloc::collections::BTreeSet;
+use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::vec::Vec;
 use core::future::poll_fn;
 use core::pin::pin;
@@ -12,11 +12,14 @@ use super::{Driver, DriverError, Outcome};
 use crate::engine::observer::Observer;
 use crate::engine::step::Status;
 use crate::machine::Awaited;
+use crate::notions::code::Code;
 use crate::notions::program::Program;
 use crate::notions::ticket::Delivery;
 
 /// Steps and replies between two chances for other tasks to run.
 const WORK_PER_TURN: u64 = 256;
+/// The most that ready processes work before their queries are saved and sent.
+const WORK_PER_SAVE: u64 = 1 << 14;
 /// A hook that never waits counts as this many.
 const WORK_OF_A_SAVE: u64 = 32;
 
@@ -53,6 +56,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
             if !is_reached && !self.saver.is_saving() {
                 is_reached = self.advance(&mut goal, &mut work)?;
             }
+            self.inbox.events.release(&self.machine);
             self.drop_unwanted();
             let can_wait = self.flights.tasks.has_batch()
                 && !(is_reached || self.machine.has_untaken() || self.saver.has_receipts());
@@ -68,7 +72,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
             }
             if is_reached || !self.has_work() {
                 if let Some(outcome) = self.conclusion(matches!(goal, Goal::LastReply)) {
-                    self.inbox.close();
+                    self.inbox.close(P::Code::halted(self.machine.state()));
                     self.watchers.iter_mut().for_each(|it| it.conclude(self.machine.state()));
                     return outcome.map(|()| goal.is_reached(self.machine.state()));
                 }
@@ -113,6 +117,11 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
                     if sees_every_state || self.inbox.has_edits() { 1 } else { WORK_PER_TURN };
                 is_busy = self.step(steps);
                 *work += if is_busy && !self.machine.has_untaken() { steps } else { 1 };
+                // The queries of all the ready processes share one save.
+                let is_gathering = self.saver.has_hook()
+                    && self.machine.has_untaken()
+                    && self.machine.has_ready_process();
+                is_busy &= !is_gathering || *work >= WORK_PER_SAVE;
                 continue;
             }
             // With a hook, more replies share the save that the queries wait for.
@@ -132,7 +141,10 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     }
 
     fn may_step(&self) -> bool {
-        let may_start = || !self.machine.has_untaken() && !self.flights.is_congested();
+        let may_start = || {
+            let may_gather = || self.saver.has_hook() && self.machine.has_ready_process();
+            (!self.machine.has_untaken() || may_gather()) && !self.flights.is_congested()
+        };
         self.can_step && !self.machine.is_over() && (self.machine.is_in_step() || may_start())
     }
 
@@ -186,7 +198,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     }
 
     pub(super) fn drop_unwanted(&mut self) {
-        self.flights.abandon_losers(&self.machine);
+        self.flights.abandon_losers(&mut self.machine);
         if self.may_hold_unwanted {
             self.start_timers(true);
             self.flights.abandon_unwanted(&self.machine);
@@ -248,11 +260,12 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
             return None;
         }
         let open = || {
-            let open = self.machine.outstanding();
-            open.map(|(ticket, query)| Awaited {
-                ticket,
-                query: query.clone(),
-                origins: Vec::new(),
+            let mut awaited: BTreeMap<_, _> =
+                self.machine.waiting_for().into_iter().map(|it| (it.ticket, it)).collect();
+            self.machine.outstanding().map(move |(ticket, query)| {
+                let unawaited =
+                    || Awaited { ticket, query: query.clone(), origins: Vec::new(), process: None };
+                awaited.remove(&ticket).unwrap_or_else(unawaited)
             })
         };
         Some(match self.machine.failure() {

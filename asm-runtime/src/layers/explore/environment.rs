@@ -1,6 +1,7 @@
 //! What the environment may do to a machine.
 
 use alloc::boxed::Box;
+use alloc::sync::Arc;
 use alloc::vec::Vec;
 use core::fmt::{self, Debug};
 use std::collections::HashMap;
@@ -11,7 +12,7 @@ use foldhash::fast::FixedState;
 use crate::engine::observer::Observer;
 use crate::engine::step::Status;
 use crate::machine::Machine;
-use crate::notions::code::Code;
+use crate::notions::code::{Code, FrameOf};
 use crate::notions::program::Program;
 use crate::notions::ticket::{Delivery, Ticket};
 use crate::notions::value::is_same;
@@ -24,6 +25,8 @@ pub enum Action<Query, Reply> {
     Reply(Ticket, Query, Reply),
     Lose(Ticket, Query),
     Edit(usize, &'static str),
+    /// The index of an event, and its text.
+    Send(usize, Arc<str>),
 }
 
 pub type ActionOf<P> = Action<<P as Program>::Query, <P as Program>::Reply>;
@@ -37,6 +40,7 @@ impl<Query: Debug, Reply: Debug> Debug for Action<Query, Reply> {
             }
             Self::Lose(ticket, query) => write!(f, "{ticket} {query:?} is never answered"),
             Self::Edit(_, name) => write!(f, "the environment makes the edit {name:?}"),
+            Self::Send(_, event) => write!(f, "the environment sends {event}"),
         }
     }
 }
@@ -47,7 +51,7 @@ impl<Query, Reply: PartialEq + Debug> PartialEq for Action<Query, Reply> {
             (Self::Step, Self::Step) => true,
             (Self::Reply(a, _, this), Self::Reply(b, _, that)) => a == b && is_same(this, that),
             (Self::Lose(a, _), Self::Lose(b, _)) => a == b,
-            (Self::Edit(a, _), Self::Edit(b, _)) => a == b,
+            (Self::Edit(a, _), Self::Edit(b, _)) | (Self::Send(a, _), Self::Send(b, _)) => a == b,
             _ => false,
         }
     }
@@ -60,6 +64,13 @@ pub struct Edit<P> {
     pub change: Box<dyn Fn(&mut P) + Send + Sync>,
 }
 
+pub struct Sending<P: Program> {
+    pub text: Arc<str>,
+    /// The bit that marks it as sent.
+    pub mark: u64,
+    pub event: Box<dyn Fn() -> FrameOf<P> + Send + Sync>,
+}
+
 type Replies<P> = Box<dyn Fn(&<P as Program>::Query) -> Vec<<P as Program>::Reply> + Send + Sync>;
 
 type Listed<P> = (<P as Program>::Query, Vec<<P as Program>::Reply>);
@@ -70,11 +81,25 @@ pub struct Environment<P: Program> {
     listed: RwLock<HashMap<u64, Vec<Listed<P>>, FixedState>>,
     pub loses_replies: bool,
     pub edits: Vec<Edit<P>>,
+    pub events: Vec<Sending<P>>,
 }
 
 impl<P: Program> Environment<P> {
     pub fn new(replies: Replies<P>) -> Self {
-        Self { replies, listed: RwLock::default(), loses_replies: false, edits: Vec::new() }
+        Self {
+            replies,
+            listed: RwLock::default(),
+            loses_replies: false,
+            edits: Vec::new(),
+            events: Vec::new(),
+        }
+    }
+
+    /// A bit for one more move that is made only once.
+    pub fn next_mark(&self) -> u64 {
+        let count = self.edits.iter().filter(|edit| edit.mark != 0).count() + self.events.len();
+        assert!(count < 64, "at most 64 edits can be made once, events included");
+        1 << count
     }
 
     pub fn with_replies<R>(
@@ -119,8 +144,12 @@ impl<P: Program> Environment<P> {
                 ),
             },
             Action::Lose(ticket, _) => {
-                machine.cancel(ticket);
-                false
+                // That may have been all that kept the machine from halting.
+                machine.cancel(ticket) && P::Code::HAS_PROCESS_MAIN
+            }
+            Action::Send(index, _) => {
+                machine.admit((self.events[index].event)());
+                true
             }
             Action::Edit(index, _) => machine.state_mut().map(&self.edits[index].change).is_ok(),
         }

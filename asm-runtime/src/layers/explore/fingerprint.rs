@@ -4,10 +4,13 @@ use core::fmt::Debug;
 use core::hash::{Hash, Hasher};
 
 use super::numbering::Numbering;
+use crate::engine::processes::Standing;
+use crate::engine::processes::view::{Ready, View};
 use crate::machine::Machine;
 use crate::machine::port::Locations;
-use crate::notions::code::Code;
+use crate::notions::code::{Code, FrameOf};
 use crate::notions::hashing::{Identity, Strong, hash_unordered, strong};
+use crate::notions::process::{Source, Waiter};
 use crate::notions::program::Program;
 
 /// Hashes a program's values, or numbers them if they are not `Hash`.
@@ -15,11 +18,18 @@ pub struct Fingerprints<P: Program> {
     states: Numbering<P>,
     queries: Numbering<P::Query>,
     replies: Numbering<P::Reply>,
+    /// Each is kept in a machine, since only of those is it known that they can be sent to a thread.
+    frames: Numbering<Machine<P>>,
 }
 
 impl<P: Program> Fingerprints<P> {
     pub fn new() -> Self {
-        Self { states: Numbering::new(), queries: Numbering::new(), replies: Numbering::new() }
+        Self {
+            states: Numbering::new(),
+            queries: Numbering::new(),
+            replies: Numbering::new(),
+            frames: Numbering::new(),
+        }
     }
 
     pub fn of_query(&self, query: &P::Query) -> u64 {
@@ -77,7 +87,59 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
         if is_in_step {
             self.step(machine, &mut hasher);
         }
+        if let Some(processes) = machine.processes() {
+            self.processes(machine.state(), &processes, &mut hasher);
+        }
         hasher.finish()
+    }
+
+    fn frame(&self, state: &P, frame: &FrameOf<P>, hasher: &mut Strong) {
+        P::Code::point(frame).hash(hasher);
+        if !P::Code::hash_frame(frame, hasher) {
+            let keep = || Machine::holding(state.clone(), frame.clone());
+            self.frames.number_inside(frame, PartialEq::eq, Machine::held, keep).hash(hasher);
+        }
+    }
+
+    /// A pause is hashed together with all that it waits for, so the order of the pauses counts
+    /// only among those that conditions may wake at once.
+    fn processes(&self, state: &P, view: &View<'_, P>, hasher: &mut Strong) {
+        let mut linked = alloc::vec![0_u64; view.pauses.len()];
+        let add = |linked: &mut [u64], to: Waiter, what: u64| {
+            let mut own = strong();
+            (to.arm, what).hash(&mut own);
+            linked[to.slot as usize] = linked[to.slot as usize].wrapping_add(own.finish());
+        };
+        (view.ready.len(), view.is_stalled).hash(hasher);
+        for (position, ready) in (0..).zip(&view.ready) {
+            core::mem::discriminant(ready).hash(hasher);
+            let to = match ready {
+                Ready::Start(frame, to) => (self.frame(state, frame, hasher), *to).1,
+                Ready::Result(to, frame) => (self.frame(state, frame, hasher), Some(*to)).1,
+                Ready::Reply(to, reply) => (self.reply(reply, hasher), Some(*to)).1,
+                Ready::Until(slot) => Some(Waiter { slot: *slot, arm: u8::MAX }),
+            };
+            to.into_iter().for_each(|to| add(&mut linked, to, position));
+        }
+        let (mut roots, mut watchers) = (0_u64, 0_usize);
+        for (index, pause) in view.pauses.iter().enumerate().rev() {
+            let mut own = strong();
+            self.frame(state, pause.frame, &mut own);
+            let has_condition = pause.point.sources().any(|(_, source)| source == Source::Until);
+            let watches = has_condition && pause.standing != Standing::Decided;
+            watchers += usize::from(watches);
+            (pause.standing, linked[index], watches.then_some(watchers)).hash(&mut own);
+            for (arm, ticket, query) in &pause.queries {
+                arm.hash(&mut own);
+                self.query(query, &mut own);
+                view.location(*ticket).hash(&mut own);
+            }
+            match pause.parent {
+                Some(parent) => add(&mut linked, parent, own.finish()),
+                None => roots = roots.wrapping_add(own.finish()),
+            }
+        }
+        roots.hash(hasher);
     }
 
     fn step(&self, machine: &Machine<P>, hasher: &mut Strong) {

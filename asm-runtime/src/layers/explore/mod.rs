@@ -17,9 +17,10 @@ pub use report::{Bound, Conclusion, Counterexample, Problem, Progress, Report};
 
 use crate::machine::Machine;
 use crate::notions::code::Code;
+use crate::notions::process::Reactive;
 use crate::notions::program::Program;
 use crate::pure::history::History;
-use environment::{Edit, Environment};
+use environment::{Edit, Environment, Sending};
 use fingerprint::Fingerprints;
 use node::Node;
 
@@ -159,10 +160,8 @@ impl<P: Program> Explorer<P> {
         name: &'static str,
         change: impl Fn(&mut P) + Send + Sync + 'static,
     ) -> Self {
-        let edits = &mut self.environment.edits;
-        let count = edits.iter().filter(|edit| edit.mark != 0).count();
-        assert!(count < 64, "at most 64 edits can be made once");
-        edits.push(Edit { name, mark: 1 << count, change: Box::new(change) });
+        let mark = self.environment.next_mark();
+        self.environment.edits.push(Edit { name, mark, change: Box::new(change) });
         self
     }
 
@@ -194,6 +193,22 @@ impl<P: Program> Explorer<P> {
     /// Calls `report` every second of a long search, which otherwise prints to standard error.
     pub fn on_progress(self, report: impl Fn(&Progress) + Send + Sync + 'static) -> Self {
         Self { on_progress: Box::new(report), ..self }
+    }
+}
+
+impl<P: Reactive<Event: Send + Sync>> Explorer<P> {
+    /// Also explores the runs in which the environment sends these events: each at most once, at
+    /// any point before the halt. List an event twice to have it sent twice.
+    ///
+    /// # Panics
+    /// Beyond 64 events and edits that are made once.
+    pub fn events(mut self, events: impl IntoIterator<Item = P::Event>) -> Self {
+        for event in events {
+            let (text, mark) = (alloc::format!("{event:?}").into(), self.environment.next_mark());
+            let event = Box::new(move || P::frame(event.clone()));
+            self.environment.events.push(Sending { text, mark, event });
+        }
+        self
     }
 }
 

@@ -95,9 +95,12 @@ impl<P: Program + Clone + Debug> Model<P> {
         !node.machine.outstanding().any(can_move) && (!node.can_step || is_idle())
     }
 
-    /// An edit need never come, so it keeps no run from its end.
+    /// An edit or an event need never come, so it keeps no run from its end. A machine without `main`
+    /// does not halt by itself.
     fn is_end(&self, node: &Node<P>) -> bool {
-        self.is_at_rest(node) && (node.machine.is_over() || self.explorer.may_rest)
+        let has_main = P::Code::HAS_RULE_MAIN || P::Code::HAS_PROCESS_MAIN;
+        let is_done = node.machine.is_over() || !has_main && node.machine.has_no_process_left();
+        self.is_at_rest(node) && (is_done || self.explorer.may_rest)
     }
 
     fn edits(&self, node: &Node<P>) -> impl Iterator<Item = (usize, &Edit<P>)> {
@@ -107,13 +110,21 @@ impl<P: Program + Clone + Debug> Model<P> {
         })
     }
 
+    fn events(&self, node: &Node<P>) -> impl Iterator<Item = ActionOf<P>> {
+        let events = self.explorer.environment.events.iter().enumerate();
+        let unsent =
+            events.filter(|(_, event)| node.edited & event.mark == 0 && !node.machine.is_over());
+        unsent.map(|(index, event)| Action::Send(index, Arc::clone(&event.text)))
+    }
+
     fn can_be_changed(&self, node: &Node<P>) -> bool {
         let identify = |state: &P| self.explorer.fingerprints.of_state(state).finish();
-        self.edits(node).any(|(_, edit)| {
-            let mut state = node.machine.state().clone();
-            (edit.change)(&mut state);
-            identify(&state) != identify(node.machine.state())
-        })
+        self.events(node).next().is_some()
+            || self.edits(node).any(|(_, edit)| {
+                let mut state = node.machine.state().clone();
+                (edit.change)(&mut state);
+                identify(&state) != identify(node.machine.state())
+            })
     }
 
     fn bound_reached(&self, node: &Node<P>, outstanding: usize) -> Option<Bound> {
@@ -201,6 +212,7 @@ impl<P: Program + Clone + Debug> stateright::Model for Model<P> {
         actions.extend(
             self.edits(node).map(|(index, edit)| Move::Plain(Action::Edit(index, edit.name))),
         );
+        actions.extend(self.events(node).map(Move::Plain));
         if let Some(bound) = self.bound_reached(node, outstanding).filter(|_| !actions.is_empty()) {
             self.cut.get_or_init(|| bound);
             actions.clear();

@@ -17,7 +17,7 @@ pub struct Node<P: Program + 'static> {
     pub can_step: bool,
     /// A bit for each watched query that has been issued.
     pub issued: u64,
-    /// A bit for each edit that cannot be made again.
+    /// A bit for each edit that cannot be made again, and for each event that has been sent.
     pub edited: u64,
     /// The number of moves that led here. It is no part of the situation.
     pub depth: usize,
@@ -37,6 +37,7 @@ impl<P: Program + Clone + Debug> Node<P> {
         match action {
             Action::Step => next.can_step = false,
             Action::Edit(index, _) => next.edited |= explorer.environment.edits[index].mark,
+            Action::Send(index, _) => next.edited |= explorer.environment.events[index].mark,
             Action::Reply(..) | Action::Lose(..) => {}
         }
         next.can_step |= explorer.environment.perform(&mut next.machine, action);
@@ -66,7 +67,7 @@ impl<P: Program + Clone + Debug> Node<P> {
 
     /// For a machine that chooses, between steps.
     pub fn is_idle(&self, explorer: &Explorer<P>) -> bool {
-        if !P::Code::CHOOSES_IN_SEQUENCE {
+        if !P::Code::CHOOSES_IN_SEQUENCE && !self.machine.has_processes() {
             return !self.machine.can_move();
         }
         let mut is_idle = true;
@@ -79,6 +80,12 @@ impl<P: Program + Clone + Debug> Node<P> {
         // Whether such a machine is idle follows from its state.
         self.can_step |= P::Code::CHOOSES && !self.machine.is_in_step();
         self.can_step &= !self.machine.is_over();
+        self.machine.settle();
+        if !P::Code::HAS_RULE_MAIN {
+            let ends = P::Code::HAS_PROCESS_MAIN && self.machine.has_no_process_left();
+            // An idle step would only check the invariants.
+            self.can_step &= self.machine.has_ready_process() || ends || P::Code::HAS_INVARIANTS;
+        }
         while let Some((_, query)) = self.machine.next_query() {
             self.issued |= mark(explorer, &query);
         }

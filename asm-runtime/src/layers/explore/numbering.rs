@@ -15,19 +15,32 @@ impl<T> Numbering<T> {
     pub fn new() -> Self {
         Self(Mutex::default())
     }
-}
 
-impl<T: Clone + Debug> Numbering<T> {
     /// Values get one number if they are equal, or hold a NaN, and print alike.
-    pub fn number(&self, value: &T, equal: fn(&T, &T) -> bool) -> (u64, usize) {
+    pub fn number(&self, value: &T, equal: fn(&T, &T) -> bool) -> (u64, usize)
+    where
+        T: Clone + Debug,
+    {
+        self.number_inside(value, equal, |kept| Some(kept), || value.clone())
+    }
+
+    /// The same for a value that is kept inside another.
+    pub fn number_inside<V: Debug>(
+        &self,
+        value: &V,
+        equal: fn(&V, &V) -> bool,
+        inside: fn(&T) -> Option<&V>,
+        keep: impl FnOnce() -> T,
+    ) -> (u64, usize) {
         let outline = Outline::of(value);
         let mut known = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let alike = known.entry(outline).or_insert_with(|| Vec::with_capacity(1));
-        let is_it = |other: &T| equal(other, value) || !equal(other, other) && !equal(value, value);
-        let index = alike.iter().position(is_it).unwrap_or_else(|| {
-            alike.push(value.clone());
-            alike.len() - 1
-        });
+        let is_it = |other: &V| equal(other, value) || !equal(other, other) && !equal(value, value);
+        let index =
+            alike.iter().position(|kept| inside(kept).is_some_and(is_it)).unwrap_or_else(|| {
+                alike.push(keep());
+                alike.len() - 1
+            });
         (outline, index)
     }
 }

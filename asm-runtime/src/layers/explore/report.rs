@@ -1,11 +1,13 @@
 //! What a search found.
 
 use alloc::boxed::Box;
+use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 use core::time::Duration;
 
 use crate::layers::record::{Record, one_line};
 use crate::machine::Machine;
+use crate::machine::processes::Paused;
 use crate::notions::failure::Failure;
 use crate::notions::program::Program;
 
@@ -82,6 +84,8 @@ pub struct Counterexample<P: Program> {
     pub problem: Problem,
     /// The run. A reply that never comes shows as a cancelled query.
     pub record: Record<P>,
+    /// The processes that are paused at its end.
+    pub paused: Vec<Paused<P::Query>>,
 }
 
 impl<P: Program + Clone> Counterexample<P> {
@@ -157,7 +161,9 @@ impl Display for Problem {
 
 impl<P: Program> Display for Counterexample<P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}\n\n{}\n{}", self.problem, self.record, self.record.mermaid())
+        writeln!(f, "{}", self.problem)?;
+        self.paused.iter().try_for_each(|paused| writeln!(f, "{}", one_line(paused)))?;
+        write!(f, "\n{}\n{}", self.record, self.record.mermaid())
     }
 }
 

@@ -128,7 +128,8 @@ fn conclude<P: Program + Clone + Debug + 'static>(
                 None => {}
             }
         }
-        Conclusion::Counterexample(Box::new(Counterexample { problem, record: machine.record() }))
+        let (record, paused) = (machine.record(), machine.paused());
+        Conclusion::Counterexample(Box::new(Counterexample { problem, record, paused }))
     } else if let Some(bound) = inherent_bound.or(model.cut.get().copied()) {
         Conclusion::Incomplete(bound)
     } else {

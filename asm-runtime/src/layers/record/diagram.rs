@@ -59,6 +59,9 @@ pub fn draw<P: Program>(events: &[EventOf<P>]) -> String {
             Event::Cancelled(ticket) => format!("M--xE: [{}] cancelled", ticket.0),
             Event::Edited => "E->>M: changes the state".into(),
             Event::FailureCleared => "E->>M: clears the failure".into(),
+            Event::Sent(event) => format!("E->>M: {}", escape(event)),
+            Event::Ran(process) => format!("Note over M: {}", escape(process.replace('`', ""))),
+            Event::Dropped => "E->>M: drops the failed process".into(),
         };
         diagram.extend(["    ", &line, "\n"]);
     }

@@ -16,6 +16,7 @@ pub use trace::Traced;
 use crate::engine::observer::{Event, EventOf, Observer};
 use crate::machine::Machine;
 use crate::notions::choice::Pick;
+use crate::notions::code::FrameOf;
 use crate::notions::program::Program;
 
 /// Everything that has happened to a machine since [`Machine::recorded`]. It prints as a table.
@@ -25,6 +26,8 @@ pub struct Record<P: Program> {
     events: Vec<EventOf<P>>,
     /// The state after each [`Event::Edited`].
     edits: Vec<P>,
+    /// The event of each [`Event::Sent`].
+    sent: Vec<FrameOf<P>>,
     /// The explorer's choices, by the index of their [`Event::Evaluated`].
     picks: BTreeMap<usize, Vec<Pick>>,
     /// Whether the environment has had the state since the last copy was taken.
@@ -38,6 +41,7 @@ impl<P: Program + Clone> Machine<P> {
             start: self.clone(),
             events: Vec::new(),
             edits: Vec::new(),
+            sent: Vec::new(),
             picks: BTreeMap::new(),
             is_edit_open: false,
         };
@@ -66,6 +70,10 @@ impl<P: Program + Clone> Observer<P> for Record<P> {
         self.picks.insert(self.events.len(), picks.to_vec());
     }
 
+    fn before_event(&mut self, event: &FrameOf<P>) {
+        self.sent.push(event.clone());
+    }
+
     fn before_change(&mut self, state: &P) {
         if core::mem::take(&mut self.is_edit_open) {
             self.edits.push(state.clone());
@@ -84,13 +92,14 @@ impl<P: Program> Record<P> {
         diagram::draw::<P>(&self.events)
     }
 
-    /// Gives a new machine the same replies, edits and calls in the same order. It ends where the
+    /// Gives a new machine the same replies, events, edits and calls in the same order. It ends where the
     /// recorded one did, with all its queries taken.
     pub fn replay(&self) -> Machine<P>
     where
         P: Clone,
     {
         let (mut machine, mut edits) = (self.start.clone(), self.edits.iter());
+        let mut sent = self.sent.iter().cloned();
         for (index, event) in self.events.iter().enumerate() {
             match event {
                 Event::Evaluated => drop(match self.picks.get(&index) {
@@ -105,7 +114,13 @@ impl<P: Program> Record<P> {
                         state.clone_from(edited);
                     }
                 }
-                Event::Issued(..) | Event::Updated(_) | Event::Written(..) | Event::Ended(_) => {}
+                Event::Sent(_) => sent.next().into_iter().for_each(|event| machine.admit(event)),
+                Event::Dropped => drop(machine.drop_failed_process()),
+                Event::Ran(_)
+                | Event::Issued(..)
+                | Event::Updated(_)
+                | Event::Written(..)
+                | Event::Ended(_) => {}
             }
         }
         while machine.next_query().is_some() {}

@@ -30,6 +30,9 @@ pub fn describe<P: Program>(event: &EventOf<P>) -> Option<(&'static str, String)
         Event::Cancelled(ticket) => ("cancel", ticket.to_string()),
         Event::Edited => ("edit", "the environment changes the state".into()),
         Event::FailureCleared => ("clear", "the failure is cleared".into()),
+        Event::Sent(event) => ("event", event.clone()),
+        Event::Ran(process) => ("process", process.clone()),
+        Event::Dropped => ("drop", "the failed process is given up".into()),
     };
     Some((name, one_line(detail)))
 }

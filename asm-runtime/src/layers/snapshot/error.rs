@@ -21,6 +21,8 @@ pub enum RestoreErrorKind {
     /// The rules do not lead to its running step. See
     /// [`restore_with_step_begun_again`](super::Snapshot::restore_with_step_begun_again).
     Step,
+    /// A process is at a pause that has been edited, or lacks a variable that it now needs.
+    Process,
 }
 
 /// Why a snapshot was refused.

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 
 use super::error::{Outcome, RestoreErrorKind, corrupt, ensure};
 use super::symbols::{Loader, same_declaration};
-use super::{Persist, saved};
+use super::{Persist, processes, saved};
 use crate::machine::Machine;
 use crate::machine::resume::{Asked, Held, Traffic};
 use crate::notions::choice::Chooser;
@@ -121,6 +121,7 @@ impl<'a, P: Persist> Restorer<'a, P> {
             step: running.iter().map(kept).collect::<Outcome<_>>()?,
             rounds: Vec::new(),
             held: Vec::new(),
+            processes: None,
             timers: saved.timers.as_ref().map(|saved::Timers { time, deadlines }| {
                 (*time, deadlines.iter().map(|(ticket, at)| (Ticket(*ticket), *at)).collect())
             }),
@@ -141,6 +142,10 @@ impl<'a, P: Persist> Restorer<'a, P> {
                 "one ticket has two queries",
             )?;
             traffic.untaken.push((ticket, query));
+        }
+        if let Some(saved) = &saved.processes {
+            traffic.processes =
+                Some(processes::read(saved, &mut traffic, |reply| self.reply(reply))?);
         }
         Ok(traffic)
     }

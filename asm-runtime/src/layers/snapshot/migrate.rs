@@ -21,7 +21,11 @@ impl Snapshot {
     pub fn declaration(&self, symbol: &str) -> Option<&str> {
         let saved = self.0.as_ref().ok()?;
         let state = saved.state.iter().map(|it| (&it.name, &it.declaration));
-        let mut all = state.chain(saved.externals.iter().map(|it| (&it.name, &it.declaration)));
+        let variables =
+            saved.processes.iter().flat_map(|it| &it.points).flat_map(|it| &it.variables);
+        let mut all = state
+            .chain(saved.externals.iter().map(|it| (&it.name, &it.declaration)))
+            .chain(variables.map(|it| (&it.name, &it.ty)));
         all.find(|(name, _)| *name == symbol)?.1.as_deref()
     }
 
@@ -34,7 +38,7 @@ impl Snapshot {
         self
     }
 
-    /// Renames a static, dynamic or external symbol, in its queries, replies and reply locations too.
+    /// Renames a symbol, in its queries, replies and reply locations too, or a process or an event.
     pub fn rename(&mut self, old: &str, new: &str) -> &mut Self {
         let Ok(saved) = &mut self.0 else { return self };
         for declaration in declarations(saved, old).flatten() {
@@ -53,6 +57,10 @@ impl Snapshot {
         saved.queries().map(|it| &mut it.symbol).for_each(rename);
         saved.replies().map(|it| &mut it.symbol).for_each(rename);
         saved.locations().flatten().map(|it| &mut it.symbol).for_each(rename);
+        for saved::Point { signature, branches, variables, .. } in saved.points() {
+            let names = variables.iter_mut().map(|variable| &mut variable.name);
+            names.chain([signature, branches]).for_each(|text| *text = with_name(text, old, new));
+        }
         self
     }
 
@@ -91,7 +99,8 @@ impl Snapshot {
     }
 
     /// Changes the type of a symbol's value, of every value of a table, or of the replies to an
-    /// external symbol. Its declaration is no longer compared with the program's.
+    /// external symbol. Its declaration is no longer compared with the program's. A variable of a
+    /// process is named as in `"pay.attempt"`.
     ///
     /// # Errors
     /// If a saved value is no `Old`, or a `New` cannot be saved. The snapshot is then unchanged.
@@ -109,6 +118,11 @@ impl Snapshot {
                 .replies()
                 .filter(|it| it.symbol == symbol)
                 .try_for_each(|it| change(&mut it.value))?;
+            saved
+                .processes
+                .iter_mut()
+                .flat_map(|it| it.values(symbol))
+                .try_for_each(&mut *change)?;
             values(saved, symbol).try_for_each(|value| match value {
                 Value::Single(text) => change(text),
                 Value::Sparse { initial, entries } => {
@@ -188,6 +202,19 @@ impl Snapshot {
 
 type Change<'a> = &'a mut dyn FnMut(&mut String) -> Outcome<()>;
 
+/// Rust text with a name replaced, except where it is that of a field or a method.
+fn with_name(text: &str, old: &str, new: &str) -> String {
+    let is_separator = |c: char| !c.is_alphanumeric() && c != '_';
+    let mut renamed = String::new();
+    for piece in text.split_inclusive(is_separator) {
+        let is_member = renamed.ends_with('.') && !renamed.ends_with("..");
+        let rest =
+            piece.strip_prefix(old).filter(|rest| rest.chars().all(is_separator) && !is_member);
+        renamed.extend(rest.map_or([piece, ""], |rest| [new, rest]));
+    }
+    renamed
+}
+
 fn text(value: &impl Storable) -> Outcome<String> {
     encode(value, false).map_err(|why| RestoreErrorKind::Value.because(why))
 }
@@ -197,7 +224,11 @@ fn declarations<'a>(
     symbol: &str,
 ) -> impl Iterator<Item = &'a mut Option<String>> {
     let state = saved.state.iter_mut().map(|it| (&it.name, &mut it.declaration));
-    let all = state.chain(saved.externals.iter_mut().map(|it| (&it.name, &mut it.declaration)));
+    let variables =
+        saved.processes.iter_mut().flat_map(|it| &mut it.points).flat_map(|it| &mut it.variables);
+    let all = state
+        .chain(saved.externals.iter_mut().map(|it| (&it.name, &mut it.declaration)))
+        .chain(variables.map(|it| (&it.name, &mut it.ty)));
     all.filter(move |(name, _)| *name == symbol).map(|(_, declaration)| declaration)
 }
 

@@ -5,6 +5,7 @@ mod envelope;
 pub mod error;
 mod load;
 mod migrate;
+mod processes;
 mod save;
 mod saved;
 #[allow(missing_docs)]
@@ -22,7 +23,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
-use crate::notions::code::LocationOf;
+use crate::notions::code::{FrameOf, LocationOf};
 use crate::notions::program::Program;
 use error::Outcome;
 pub use error::{RestoreError, RestoreErrorKind};
@@ -65,6 +66,16 @@ pub trait Persist: Program {
         symbol: &str,
         key: &str,
     ) -> Outcome<Option<LocationOf<Self>>>;
+
+    #[doc(hidden)]
+    fn save_frame(_frame: &FrameOf<Self>, _out: &mut Writer) -> Written {
+        Ok(())
+    }
+
+    #[doc(hidden)]
+    fn load_frame(_point: usize, _values: &[&str]) -> Outcome<Option<FrameOf<Self>>> {
+        Ok(None)
+    }
 }
 
 impl<P: Persist, O: Observer<P>> Serialize for Machine<P, O> {

@@ -6,7 +6,7 @@ use core::time::Duration;
 
 use super::symbols::Saver;
 use super::text::{Error, Writer};
-use super::{Persist, Written, saved, version_2};
+use super::{Persist, Written, processes, saved, version_2};
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
 use crate::machine::port::{Answer, Known, Locations};
@@ -44,6 +44,9 @@ pub fn snapshot<P: Persist, O: Observer<P>>(
         })?,
         choices: list(|out| machine.chooser().map_or(Ok(()), |chooser| choices(chooser, out)))?,
         timers: list(|out| timers(machine, out))?,
+        processes: list(|out| {
+            machine.processes().map_or(Ok(()), |view| processes::write(&view, out))
+        })?,
         failure: machine.failure().map(failure).into_iter().collect(),
         checksum: 0,
     };
@@ -124,7 +127,7 @@ fn query<P: Persist>(ticket: Ticket, query: &P::Query, out: &mut Writer) -> Writ
         .map_err(|error| error.within(P::Code::symbol(query)))
 }
 
-fn reply<P: Persist>(ticket: Ticket, reply: &P::Reply, out: &mut Writer) -> Written {
+pub fn reply<P: Persist>(ticket: Ticket, reply: &P::Reply, out: &mut Writer) -> Written {
     let symbol = P::Code::EXTERNALS[P::Code::replied(reply).0].name;
     out.list(|out| {
         out.number(ticket.0);

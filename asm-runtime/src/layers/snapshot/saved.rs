@@ -24,8 +24,75 @@ pub struct Machine {
     /// Those of the running step's queries, if a symbol is `must_vary`.
     pub places: Vec<u64>,
     pub timers: Option<Timers>,
+    pub processes: Option<Processes>,
     /// The symbols that a migration has dropped, which the running step may still name.
     pub removed: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Processes {
+    /// Whether the program had a `process main`.
+    pub has_main: bool,
+    pub is_stalled: bool,
+    pub pauses: Vec<Pause>,
+    pub ready: Vec<Ready>,
+    pub points: Vec<Point>,
+}
+
+/// A pause and one of its arms.
+pub type Link = (u32, u8);
+
+#[derive(Clone, Debug)]
+pub struct Pause {
+    pub frame: Frame,
+    pub parent: Option<Link>,
+    pub first_ticket: u64,
+    /// The arms whose queries are outstanding.
+    pub open: Vec<u8>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Ready {
+    /// A start or a result.
+    Frame(Frame, Option<Link>),
+    Reply(Link, Reply),
+    Until(u32),
+}
+
+#[derive(Clone, Debug)]
+pub struct Frame {
+    pub point: usize,
+    pub values: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Point {
+    pub stage: String,
+    pub signature: String,
+    pub branches: String,
+    pub has_twin: bool,
+    pub variables: Vec<Variable>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Variable {
+    pub name: String,
+    /// `None` once a migration has changed it.
+    pub ty: Option<String>,
+}
+
+impl Processes {
+    /// The values that the processes have for a variable.
+    pub fn values<'a>(&'a mut self, variable: &'a str) -> impl Iterator<Item = &'a mut String> {
+        let ready = self
+            .ready
+            .iter_mut()
+            .filter_map(|it| if let Ready::Frame(frame, _) = it { Some(frame) } else { None });
+        self.pauses.iter_mut().map(|pause| &mut pause.frame).chain(ready).filter_map(|frame| {
+            let variables = &self.points.get(frame.point)?.variables;
+            frame.values.get_mut(variables.iter().position(|it| it.name == *variable)?)
+        })
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -156,13 +223,20 @@ impl Machine {
     }
 
     pub fn replies(&mut self) -> impl Iterator<Item = &mut Reply> {
-        self.step.iter_mut().flat_map(|Step { rounds, next_round, held, .. }| {
+        let ready = self.processes.iter_mut().flat_map(|processes| &mut processes.ready);
+        let ready =
+            ready.filter_map(|it| if let Ready::Reply(_, reply) = it { Some(reply) } else { None });
+        ready.chain(self.step.iter_mut().flat_map(|Step { rounds, next_round, held, .. }| {
             rounds
                 .iter_mut()
                 .flatten()
                 .chain(next_round)
                 .chain(held.iter_mut().map(|held| &mut held.reply))
-        })
+        }))
+    }
+
+    pub fn points(&mut self) -> impl Iterator<Item = &mut Point> {
+        self.processes.iter_mut().flat_map(|processes| &mut processes.points)
     }
 
     /// The reply locations of each ticket.

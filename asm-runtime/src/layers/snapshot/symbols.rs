@@ -212,7 +212,7 @@ pub(super) fn same_declaration(name: &str, saved: Option<&str>, declared: &str) 
 }
 
 /// `Option<Duration>` for `Option<std::time::Duration>`, so that an import changes nothing.
-fn without_paths(declaration: &str) -> String {
+pub(super) fn without_paths(declaration: &str) -> String {
     let mut pieces: Vec<_> = declaration.split("::").collect();
     let last = pieces.pop();
     let trimmed = pieces

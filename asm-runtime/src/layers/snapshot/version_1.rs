@@ -76,6 +76,7 @@ impl Machine {
             failure,
             choices: None,
             timers: None,
+            processes: None,
             places: Vec::new(),
             removed: Vec::new(),
         };

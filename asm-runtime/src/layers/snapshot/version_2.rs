@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::error::{Outcome, corrupt, ensure};
 use super::saved::{self, Failure, Held, Issued, Location, Query, Reply, Step, Untaken, Value};
-use super::text::items;
+use super::text::{decode, items};
 use crate::notions::choice::Pick;
 
 /// No field is optional, since not every format has a null.
@@ -26,6 +26,7 @@ pub struct Machine {
     pub places: String,
     pub choices: String,
     pub timers: String,
+    pub processes: String,
     pub failure: Vec<Failure>,
     pub checksum: u32,
 }
@@ -67,7 +68,7 @@ impl Machine {
         }
         self.externals.iter().for_each(|external| add(&[&external.name, &external.declaration]));
         add(&[itoa::Buffer::new().format(self.next_ticket), &self.untaken, &self.late, &self.step]);
-        add(&[&self.places, &self.choices, &self.timers]);
+        add(&[&self.places, &self.choices, &self.timers, &self.processes]);
         for Failure { kind, message } in &self.failure {
             add(&[itoa::Buffer::new().format(*kind as u8), message]);
         }
@@ -97,6 +98,7 @@ impl Machine {
             choices: (self.choices != "[]").then(|| choices(&self.choices)).transpose()?,
             places: each(&self.places, number)?,
             timers: (self.timers != "[]").then(|| timers(&self.timers)).transpose()?,
+            processes: (self.processes != "[]").then(|| processes(&self.processes)).transpose()?,
             removed: Vec::new(),
         })
     }
@@ -178,4 +180,61 @@ fn timers(text: &str) -> Outcome<saved::Timers> {
         |text: &str| fields(text).and_then(|[ticket, at]| Ok((number(ticket)?, time(at)?)));
     let [latest, deadlines] = fields(text)?;
     Ok(saved::Timers { time: time(latest)?, deadlines: each(deadlines, deadline)? })
+}
+
+fn processes(text: &str) -> Outcome<saved::Processes> {
+    let [has_main, is_stalled, pauses, ready_ones, points] = fields(text)?;
+    Ok(saved::Processes {
+        has_main: has_main == "1",
+        is_stalled: is_stalled == "1",
+        pauses: each(pauses, pause)?,
+        ready: each(ready_ones, ready)?,
+        points: each(points, point)?,
+    })
+}
+
+fn frame(point: &str, values: &str) -> Outcome<saved::Frame> {
+    Ok(saved::Frame { point: number(point)?, values: each(values, |text| Ok(text.into()))? })
+}
+
+fn link(text: &str) -> Outcome<saved::Link> {
+    fields(text).and_then(|[pause, arm]| Ok((number(pause)?, number(arm)?)))
+}
+
+fn optional_link(text: &str) -> Outcome<Option<saved::Link>> {
+    (text != "[]").then(|| link(text)).transpose()
+}
+
+fn pause(text: &str) -> Outcome<saved::Pause> {
+    let [point, values, parent, first_ticket, open] = fields(text)?;
+    Ok(saved::Pause {
+        frame: frame(point, values)?,
+        parent: optional_link(parent)?,
+        first_ticket: number(first_ticket)?,
+        open: each(open, number)?,
+    })
+}
+
+fn ready(text: &str) -> Outcome<saved::Ready> {
+    Ok(match items(text)?[..] {
+        [to, point, values] => saved::Ready::Frame(frame(point, values)?, optional_link(to)?),
+        [to, given] => saved::Ready::Reply(link(to)?, reply(given)?),
+        _ => saved::Ready::Until(
+            fields(text).and_then(|[to]| fields(to)).and_then(|[pause]| number(pause))?,
+        ),
+    })
+}
+
+fn point(text: &str) -> Outcome<saved::Point> {
+    let [stage, signature, branches, has_twin, variables] = fields(text)?;
+    let variables: Vec<String> = each(variables, decode)?;
+    let variable =
+        |pair: &[String]| saved::Variable { name: pair[0].clone(), ty: Some(pair[1].clone()) };
+    Ok(saved::Point {
+        stage: stage.into(),
+        signature: decode(signature)?,
+        branches: decode(branches)?,
+        has_twin: has_twin == "1",
+        variables: variables.chunks_exact(2).map(variable).collect(),
+    })
 }

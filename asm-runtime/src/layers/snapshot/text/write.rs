@@ -42,6 +42,11 @@ impl Writer {
         self.word(itoa::Buffer::new().format(number));
     }
 
+    pub(crate) fn string(&mut self, text: &str) {
+        self.quoted(text);
+        self.text.push(',');
+    }
+
     /// An item that is a list of numbers.
     pub(crate) fn numbers(&mut self, numbers: impl IntoIterator<Item = u64>) -> Written {
         self.list(|out| {

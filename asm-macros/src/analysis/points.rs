@@ -1,0 +1,256 @@
+//! The places at which a process can be between two steps, and what is stored at each.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use proc_macro2::{Ident, Span};
+use quote::format_ident;
+use syn::Type;
+
+use super::graph::{Graph, Mark, Variables};
+use crate::errors::Errors;
+use crate::model::types::borrows_briefly;
+use crate::model::{PauseId, ProcessId, Program, Storage, Variable};
+use crate::syntax::{ITEMS, VALUE};
+use crate::tokens::name_of;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Stage {
+    Start,
+    Pause(PauseId),
+    Late(PauseId),
+    Result,
+}
+
+pub struct Point {
+    pub root: ProcessId,
+    pub stage: Stage,
+    /// The root, and those that it has called.
+    pub processes: Vec<String>,
+    pub span: Span,
+    pub signature: String,
+    pub branches: String,
+    pub has_twin: bool,
+    pub fields: Vec<Field>,
+    /// The variables that are needed, stored or not.
+    pub live: Variables,
+}
+
+pub struct Field {
+    pub variable: Ident,
+    pub name: String,
+    pub ty: Type,
+}
+
+pub fn points(program: &Program, errors: &mut Errors) -> Vec<Point> {
+    let mut finder = Finder { program, errors, points: Vec::new(), reported: HashSet::new() };
+    for (id, root) in program.processes.roots() {
+        let process = &program.processes.list[id];
+        let name = name_of(&process.name);
+        let live = root.parameters.iter().filter_map(|it| program.processes.index_of(it)).collect();
+        let plain = |stage, word| Point {
+            root: id,
+            stage,
+            processes: vec![name.clone()],
+            span: process.name.span(),
+            signature: format!(">the {word} of {name}"),
+            branches: String::new(),
+            has_twin: false,
+            fields: Vec::new(),
+            live: Variables::new(),
+        };
+        finder.add(Point { live, ..plain(Stage::Start, "start") });
+        if process.is_selected {
+            let field = |ty: &Type| Field {
+                variable: format_ident!("__result"),
+                name: format!("{name}.(result)"),
+                ty: ty.clone(),
+            };
+            finder.points.push(Point {
+                fields: process.result.iter().map(field).collect(),
+                ..plain(Stage::Result, "end")
+            });
+        }
+        finder.pauses(id, &Graph::of(program, &root.body));
+    }
+    number_twins(&mut finder.points);
+    finder.points
+}
+
+struct Finder<'a> {
+    program: &'a Program,
+    errors: &'a mut Errors,
+    points: Vec<Point>,
+    reported: HashSet<String>,
+}
+
+impl Finder<'_> {
+    fn pauses(&mut self, root: ProcessId, graph: &Graph) {
+        let sources = graph.sources();
+        let live = graph.live(&sources);
+        for (at, node) in
+            graph.nodes.iter().enumerate().rev().filter(|(at, _)| sources.contains_key(at))
+        {
+            match &node.mark {
+                Some(Mark::End(span)) => self
+                    .errors
+                    .at(*span, "this process can reach its end without a result; `return` one"),
+                Some(Mark::Pause(pause, late)) => {
+                    let point = |stage, live| Point {
+                        span: pause.span,
+                        live,
+                        ..self.describe(root, stage, graph, &sources, at)
+                    };
+                    let late = (!late.is_empty()).then(|| {
+                        point(
+                            Stage::Late(pause.id),
+                            late.iter().flat_map(|it| &live[*it]).copied().collect(),
+                        )
+                    });
+                    [point(Stage::Pause(pause.id), live[at].clone())]
+                        .into_iter()
+                        .chain(late)
+                        .for_each(|point| self.add(point));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Each process on the way is described on its own, so that an edit of one that has returned changes nothing.
+    fn describe(
+        &self,
+        root: ProcessId,
+        stage: Stage,
+        graph: &Graph,
+        sources: &HashMap<usize, Vec<usize>>,
+        pause: usize,
+    ) -> Point {
+        let (mut processes, mut parts, mut branches) = (Vec::new(), Vec::new(), Vec::new());
+        for own in std::iter::successors(Some(pause), |at| graph.nodes[*at].call) {
+            let call = graph.nodes[own].call;
+            let process = match call.and_then(|call| graph.nodes[call].mark.as_ref()) {
+                Some(Mark::Call(callee)) => callee.process,
+                _ => root,
+            };
+            let (mut open, mut seen, mut lines) =
+                (vec![own], HashSet::from([own]), BTreeMap::new());
+            while let Some(at) = open.pop() {
+                if let Some((id, text, ways)) = graph.nodes[at]
+                    .mark
+                    .as_ref()
+                    .filter(|_| graph.nodes[at].call == call)
+                    .and_then(line)
+                {
+                    lines.insert(id, format!("{}{text}", if at == own { ">" } else { "" }));
+                    branches.extend((at == own).then_some(ways));
+                }
+                open.extend(
+                    sources[&at].iter().filter(|from| Some(**from) != call && seen.insert(**from)),
+                );
+            }
+            processes.push(name_of(&self.program.processes.list[process].name));
+            parts.push(
+                lines
+                    .into_values()
+                    .fold(format!("in {}", processes[processes.len() - 1]), |all, line| {
+                        all + "\n" + &line
+                    }),
+            );
+        }
+        processes.reverse();
+        parts.reverse();
+        branches.reverse();
+        let (signature, branches, span) =
+            (parts.join("\n"), branches.join("\n"), Span::call_site());
+        Point {
+            root,
+            stage,
+            processes,
+            span,
+            signature,
+            branches,
+            has_twin: false,
+            fields: Vec::new(),
+            live: Variables::new(),
+        }
+    }
+
+    /// Works out the fields that its live variables need.
+    fn add(&mut self, mut point: Point) {
+        let (processes, mut stored) = (&self.program.processes, BTreeMap::new());
+        let mut open: Vec<_> = point.live.iter().rev().copied().collect();
+        while let Some(index) = open.pop() {
+            let variable @ Variable { renamed, name, storage, .. } = &processes.variables[index];
+            match storage {
+                Storage::Typed(ty) if !borrows_briefly(ty) => {
+                    stored.insert(
+                        index,
+                        Field { variable: renamed.clone(), name: name.clone(), ty: (**ty).clone() },
+                    );
+                }
+                Storage::PartOf { whole, .. } => {
+                    open.extend(processes.index_of(whole).filter(|it| point.live.insert(*it)))
+                }
+                _ if self.reported.insert(format!(
+                    "{:?}",
+                    variable.written.span().resolved_at(Span::call_site())
+                )) =>
+                {
+                    self.errors.at(variable.written.span(), advice(variable))
+                }
+                _ => {}
+            }
+        }
+        self.points.push(Point { fields: stored.into_values().collect(), ..point });
+    }
+}
+
+fn line<'a>(mark: &Mark<'a>) -> Option<(PauseId, String, &'a str)> {
+    match mark {
+        Mark::Pause(pause, _) => {
+            let sources: Vec<_> = pause.waits.iter().map(|wait| &*wait.text).collect();
+            Some((pause.id, sources.join(" | "), &pause.branches))
+        }
+        Mark::Call(callee) => Some((callee.id, callee.text.clone(), &callee.branches)),
+        Mark::End(_) => None,
+    }
+}
+
+fn advice(Variable { written: name, storage, is_mutable, .. }: &Variable) -> String {
+    let mutable = if *is_mutable { "mut " } else { "" };
+    match (name.to_string(), storage) {
+        (text, Storage::Typed(_)) => {
+            let what = if text.starts_with("__") { "this".into() } else { format!("`{name}`") };
+            format!("{what} is stored while the process waits, so it cannot borrow; use a type that owns its value, with no `_` in it")
+        }
+        (text, _) if text.starts_with(ITEMS) => {
+            "this loop pauses, so its items are stored and need a type; write `for item: Type in ..`".into()
+        }
+        (text, _) if text.starts_with(VALUE) => {
+            "this value is stored while the process waits for another, so it needs a type; name it first with `let value: Type = ..;`".into()
+        }
+        _ => format!("`{name}` is stored while the process waits, so it needs a type; write `let {mutable}{name}: Type = ..;`"),
+    }
+}
+
+fn number_twins(points: &mut [Point]) {
+    let mut alike = HashMap::<_, Vec<&mut Point>>::new();
+    for point in points {
+        alike
+            .entry((std::mem::discriminant(&point.stage), point.signature.clone()))
+            .or_default()
+            .push(point);
+    }
+    for twins in alike.values_mut().filter(|twins| twins.len() > 1) {
+        let branches: Vec<_> = twins.iter().map(|twin| twin.branches.clone()).collect();
+        for (index, twin) in twins.iter_mut().enumerate() {
+            let count =
+                |among: &[String]| among.iter().filter(|other| **other == branches[index]).count();
+            twin.has_twin = true;
+            if count(&branches) > 1 {
+                twin.branches +=
+                    &format!(" ({} of {})", count(&branches[..=index]), count(&branches));
+            }
+        }
+    }
+}

@@ -1,0 +1,267 @@
+//! What the runtime asks about processes: their points, and the functions that go on from each.
+
+use proc_macro2::TokenStream;
+use quote::{format_ident, quote};
+
+use super::body::{Body, Entry, Shared, bit};
+use super::context::{Context, number, position};
+use crate::analysis::{Placement, Point, Stage, variables_in};
+use crate::model::{Kind, Pause, Rule, Sequence, Source, Term, Wait};
+use crate::tokens::{canonical_text, name_of};
+
+/// Up to this many stretches are inlined into the machine's loop.
+const MAX_INLINED: usize = 8;
+
+impl<'a> Context<'a> {
+    fn process_body(self, point: &Point) -> &'a Rule {
+        &self.program.processes.list[point.root].root.as_ref().expect("a point has a root").body
+    }
+
+    fn pause_at(self, point: &Point) -> Option<&'a Pause> {
+        let (Stage::Pause(id) | Stage::Late(id)) = point.stage else { return None };
+        let mut rules = vec![self.process_body(point)];
+        std::iter::from_fn(|| rules.pop().inspect(|rule| rules.extend(rule.subrules()))).find_map(
+            |rule| match rule {
+                Rule::Pause(pause) if pause.id == id => Some(&**pause),
+                _ => None,
+            },
+        )
+    }
+
+    fn reads(self, pause: &Pause) -> u64 {
+        let symbols =
+            pause.conditions().flat_map(|(_, condition)| self.program.symbols_read(condition));
+        symbols.map(bit).fold(0, |all, bit| all | bit)
+    }
+
+    fn describe(self, point: &Point) -> TokenStream {
+        let Point { processes, span, signature, branches, has_twin, fields, .. } = point;
+        let (pause, position) = (self.pause_at(point), position(*span));
+        let stage = match point.stage {
+            Stage::Start if self.program.processes.list[point.root].event.is_some() => {
+                quote!(Event)
+            }
+            Stage::Start => quote!(Start),
+            Stage::Pause(_) => quote!(Pause),
+            Stage::Late(_) => quote!(Late),
+            Stage::Result => quote!(Result),
+        };
+        let arms = pause.iter().flat_map(|pause| &pause.waits).map(|Wait { source, text, late, .. }| {
+            let source = match source {
+                Source::Query(Term { kind: Kind::Ask(ask), .. }) => {
+                    let occurrence = number(self.analysis.occurrences[&ask.occurrence].index);
+                    quote!(Query(#occurrence))
+                }
+                Source::Call(id, _) => {
+                    let name = name_of(&self.program.processes.list[*id].name);
+                    quote!(Call(#name))
+                }
+                _ => quote!(Until),
+            };
+            let has_late = late.is_some();
+            quote!(__asm::Arm { source: __asm::Source::#source, text: #text, has_late: #has_late })
+        });
+        let conditions =
+            pause.iter().flat_map(|pause| pause.conditions()).map(|(_, condition)| condition);
+        let (reads, is_uniform) = (
+            pause.map_or(0, |pause| self.reads(pause)),
+            variables_in(self.program, conditions).is_empty(),
+        );
+        let (names, types) = (
+            fields.iter().map(|field| &field.name),
+            fields.iter().map(|field| canonical_text(&field.ty)),
+        );
+        quote!(__asm::Point {
+            stage: __asm::Stage::#stage, processes: &[#(#processes),*], position: (#position),
+            signature: #signature, branches: #branches, has_twin: #has_twin,
+            variables: &[#((#names, #types)),*], arms: &[#(#arms),*], reads: #reads, is_uniform: #is_uniform,
+        })
+    }
+
+    /// The items of the runtime's `Code`, and the helpers that they call.
+    pub(super) fn process_functions(self, shared: &mut Shared) -> (TokenStream, TokenStream) {
+        if !self.analysis.has_processes {
+            return Default::default();
+        }
+        let (points, frame) = (&self.analysis.points, self.frame_type());
+        let (constants, described) =
+            (self.process_constants(), points.iter().map(|point| self.describe(point)));
+        let ((resume, helpers), until) = (self.resume(shared), self.until(shared));
+        let (mut indices, mut hashes, mut lates) =
+            <(TokenStream, TokenStream, TokenStream)>::default();
+        for (index, point) in self.points() {
+            let (pattern, names) =
+                (self.frame_pattern(point), point.fields.iter().map(|field| &field.variable));
+            indices.extend(quote!(#pattern => #index,));
+            hashes.extend(
+                quote!(#pattern => true #(&& __asm::variable(#names).hash_into(__hasher))*,),
+            );
+            if let Stage::Late(id) = point.stage {
+                let clones = point
+                    .fields
+                    .iter()
+                    .map(|field| &field.variable)
+                    .map(|it| quote!(__asm::Read(#it).cloned()));
+                let (paused, late) = (
+                    self.frame_pattern(self.point(point.root, Stage::Pause(id))),
+                    self.frame(point, &clones.collect::<Vec<_>>()),
+                );
+                lates.extend(quote!(#paused => #late,));
+            }
+        }
+        let main = self.program.processes.main.map(|main| {
+            let start = self.frame_pattern(self.point(main, Stage::Start));
+            quote! {
+                const HAS_PROCESS_MAIN: __asm::bool = true;
+                fn main() -> __asm::Option<#frame> { __asm::Some(#start) }
+                fn halt(__state: &mut Self) { __state.halt = true; }
+            }
+        });
+        let items = quote! {
+            #constants #main #resume #until
+            const POINTS: &'static [__asm::Point] = &[__asm::Point::GONE, #(#described),*];
+            #[inline(always)]
+            fn point(__frame: &#frame) -> __asm::usize { match __frame { __Frame::__Gone => 0, #indices } }
+            #[inline(always)]
+            fn late(__frame: &#frame) -> #frame { match __frame { #lates _ => __Frame::__Gone } }
+            #[inline]
+            fn hash_frame(__frame: &#frame, __hasher: &mut __asm::Strong) -> __asm::bool { match __frame { __Frame::__Gone => true, #hashes } }
+        };
+        (items, helpers)
+    }
+
+    fn process_constants(self) -> TokenStream {
+        let pauses: Vec<_> =
+            self.analysis.points.iter().filter_map(|point| self.pause_at(point)).collect();
+        let calls = pauses
+            .iter()
+            .flat_map(|pause| &pause.waits)
+            .any(|wait| matches!(wait.source, Source::Call(..)));
+        let selects = calls || pauses.iter().any(|pause| pause.waits.len() > 1);
+        let mut rules = self
+            .program
+            .processes
+            .roots()
+            .map(|(_, root)| &root.body)
+            .chain([&self.program.main])
+            .chain(&self.program.parts);
+        let spawns = calls || rules.any(|rule| rule.has(&|it| matches!(it, Rule::Spawn(..))));
+        let watched = pauses.iter().fold(0, |all, pause| all | self.reads(pause));
+        let (pauses, has_invariants, has_rules) =
+            (!pauses.is_empty(), !self.program.invariants.is_empty(), self.program.has_rule_main);
+        quote! {
+            const HAS_INVARIANTS: __asm::bool = #has_invariants;
+            const HAS_RULE_MAIN: __asm::bool = #has_rules;
+            const PAUSES: __asm::bool = #pauses;
+            const SELECTS: __asm::bool = #selects;
+            const SPAWNS: __asm::bool = #spawns;
+            const WATCHED: __asm::u64 = #watched;
+        }
+    }
+
+    /// An expression for the result with which an arm goes on.
+    fn given(self, source: &Source, shared: &mut Shared) -> TokenStream {
+        let (pattern, value) = match source {
+            Source::Query(Term { kind: Kind::Ask(ask), .. }) => {
+                let external = &self.program.externals[ask.external];
+                let projection = self.projection(external);
+                shared.projections.insert(external.class);
+                (quote!(Reply(__reply)), quote!(Self::#projection(__reply)))
+            }
+            Source::Call(id, _) if self.program.processes.list[*id].result.is_some() => {
+                let result = self.frame_pattern(self.point(*id, Stage::Result));
+                (quote!(Result(#result)), quote!(__result))
+            }
+            _ => return quote!(()),
+        };
+        quote!(match __given { __asm::Given::#pattern => __asm::Read(#value).cloned(), _ => ::core::unreachable!() })
+    }
+
+    fn resume(self, shared: &mut Shared) -> (TokenStream, TokenStream) {
+        let (mut arms, mut stretches) = (TokenStream::new(), Vec::new());
+        let mut placements = std::collections::HashMap::new();
+        for (index, point) in self.points().filter(|(_, point)| point.stage != Stage::Result) {
+            let (whole, pause) = (self.process_body(point), self.pause_at(point));
+            let Rule::Seq(sequence) = whole else { continue };
+            let placement = placements
+                .entry(point.root)
+                .or_insert_with(|| Placement::of_rule(self.program, whole));
+            let mut add = |arm: TokenStream, entry: Option<Entry>, shared: &mut Shared| {
+                let (name, sequence): (_, &Sequence) =
+                    (format_ident!("__stretch_{}", stretches.len()), sequence);
+                arms.extend(quote!((#index, #arm) => Self::#name(__state, __frame, __given, __buffers, __effects, __mode),));
+                stretches.push((
+                    name,
+                    Body::new(self, placement.clone(), shared).run(point, sequence, entry),
+                ));
+            };
+            let Some(pause) = pause else {
+                add(quote!(_), None, shared);
+                continue;
+            };
+            for (index, wait) in (0_u8..).zip(&pause.waits) {
+                if let Some(arm) = if let Stage::Late(_) = point.stage {
+                    wait.late.as_ref()
+                } else {
+                    Some(&wait.arm)
+                } {
+                    add(
+                        quote!(#index),
+                        Some(Entry { arm, pause, given: &self.given(&wait.source, shared) }),
+                        shared,
+                    );
+                }
+            }
+        }
+        let (frame, suggestions) = (self.frame_type(), self.suggestions());
+        let inline = if stretches.len() <= MAX_INLINED {
+            quote!(#[inline(always)])
+        } else {
+            quote!(#[inline])
+        };
+        let [start, end] = [
+            quote!(<__M: __asm::Mode<Self>>),
+            quote!(__buffers: &mut <Self as __asm::Code<Self>>::Buffers, __effects: &mut __asm::Effects<'_, Self>, __mode: &mut __M),
+        ];
+        let helpers = stretches.iter().map(|(name, body)| quote! {
+            #inline
+            fn #name #start(__state: &mut Self, __frame: &mut #frame, __given: __asm::Given<'_, Self>, #end) { #suggestions #body }
+        });
+        let resume = quote! {
+            #inline
+            fn resume #start(__state: &mut Self, __frame: &mut #frame, (__arm, __given): (__asm::u8, __asm::Given<'_, Self>), #end) {
+                match (<Self as __asm::Code<Self>>::point(__frame), __arm) { #arms _ => {} }
+            }
+        };
+        (resume, helpers.collect())
+    }
+
+    fn until(self, shared: &mut Shared) -> TokenStream {
+        let mut arms = TokenStream::new();
+        for (index, point) in
+            self.points().filter(|(_, point)| matches!(point.stage, Stage::Pause(_)))
+        {
+            let mut tests = TokenStream::new();
+            for (arm, condition) in self.pause_at(point).iter().flat_map(|pause| pause.conditions())
+            {
+                let mut body =
+                    Body::new(self, Placement::of_term(self.program, condition, &[]), shared);
+                let (loans, arm) = (body.begin_stretch(point, false), number(arm));
+                let holds = body.whole_term(condition, Body::condition);
+                // The stretch reports a value that does not fit.
+                let won = quote!(return __asm::Ok(__asm::Some(#arm)));
+                let unpacked = body.unpack(point, &loans, &holds, &won);
+                tests.extend(quote!({ #unpacked let __holds: __asm::Result<__asm::bool, __asm::Fault> = #holds; if __holds? { #won; } }));
+            }
+            arms.extend((!tests.is_empty()).then(|| quote!(#index => { #tests })));
+        }
+        let frame = self.frame_type();
+        quote! {
+            #[inline]
+            fn until(__state: &Self, __frame: &#frame) -> __asm::Result<__asm::Option<__asm::u8>, __asm::Fault> {
+                match <Self as __asm::Code<Self>>::point(__frame) { #arms _ => {} }
+                __asm::Ok(__asm::None)
+            }
+        }
+    }
+}

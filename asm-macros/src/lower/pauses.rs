@@ -1,0 +1,222 @@
+//! `.await` and `select`, and the blocks with a value that they have been taken out of.
+
+use proc_macro2::Span;
+use quote::quote;
+use syn::spanned::Spanned;
+use syn::{Expr, Pat, Type, parse_quote};
+
+use super::processes::{Exit, Inside, tuple};
+use super::typing::{typed, with_type};
+use super::{Lowering, placeholder};
+use crate::model::{Arm, Callee, Kind, Pause, Rule, Scope, ScopeId, Source, Term, Valued, Wait};
+use crate::syntax::{self, SelectArm, application};
+use crate::tokens::name_of;
+
+/// A block whose value is being lowered.
+pub struct OpenBlock {
+    id: usize,
+    scope: ScopeId,
+    ty: Option<Type>,
+    /// That of the first value whose type is known.
+    found: Option<Type>,
+}
+
+impl Lowering<'_> {
+    /// For an `.await` that is left in a term.
+    pub fn misplaced_pause(&self) -> &'static str {
+        match (
+            self.inside.is_some() && self.inlining.last().is_some_and(|it| self.is_process(*it)),
+            self.is_in_process(),
+        ) {
+            (false, _) => {
+                "a rule waits for every reply that it uses, with no `.await`: write `x := query;` to \
+                 keep the reply, or `match query { _ => { .. } }` just to wait for it"
+            }
+            (true, false) => {
+                "nothing pauses inside `forall` or `par`; use `for`, or `spawn` a process for each instance"
+            }
+            (true, true) => {
+                "a process cannot pause inside a closure, a guard, an `until` or this macro; name the result with `let` first"
+            }
+        }
+    }
+
+    fn is_process(&self, declaration: usize) -> bool {
+        matches!(self.declarations[declaration].kind, syntax::DeclarationKind::Process { .. })
+    }
+
+    pub fn value_of_type(&mut self, expr: &Expr, ty: Option<&Type>) -> Term {
+        let term = ty.into_iter().fold(self.term(expr), typed);
+        self.kept(term)
+    }
+
+    /// Also gives a term that stands for its result.
+    fn source(&mut self, expr: &Expr) -> Option<(Source, Term)> {
+        let result =
+            |ty: Option<&Type>| super::typing::stored(Term::atom(quote!(), expr.span()), ty);
+        if let Some((callee, arguments)) = self.process_call(expr) {
+            self.process_calls
+                .extend(self.inside.map(|inside| (inside.process, callee, expr.span())));
+            return Some((
+                Source::Call(callee, arguments),
+                result(self.program.processes.list[callee].result.as_ref()),
+            ));
+        }
+        match application(expr) {
+            Some((name, arguments))
+                if name == "until" && !self.vocabulary.contains_key("until") =>
+            {
+                let [condition] = arguments[..] else {
+                    self.errors.at(name.span(), "expected `until(condition)`");
+                    return None;
+                };
+                let mut condition = self.apart(|this| this.condition(condition));
+                if let Some(span) =
+                    condition.facts.query.or(condition.facts.changes.then_some(condition.span))
+                {
+                    condition = self.mistake(span, "the condition of `until` only looks at the state: it can hold no query and change nothing");
+                }
+                Some((Source::Until(condition), result(None)))
+            }
+            _ => self.query(expr, "be awaited, besides a process and `until(..)`").map(|query| {
+                let result = Term {
+                    facts: crate::model::Facts { query: None, ..query.facts.clone() },
+                    ..placeholder(query.span)
+                };
+                (Source::Query(query), result)
+            }),
+        }
+    }
+
+    pub fn awaiting(
+        &mut self,
+        (pause, text): (&syntax::Pause, &str),
+        pattern: &Pat,
+        source: &Expr,
+        rest: impl FnOnce(&mut Self) -> Rule,
+    ) -> Rule {
+        let id = self.fresh_number();
+        let Some((source, result)) = self.source(source) else {
+            return self.arm(&placeholder(pause.span), pattern, [].iter(), rest).body;
+        };
+        let (text, branches) = (text.to_owned(), pause.branches.clone());
+        let Source::Call(process, arguments) = source else {
+            let wait =
+                Wait { source, text, arm: self.arm(&result, pattern, [].iter(), rest), late: None };
+            return Rule::Pause(Box::new(Pause {
+                id,
+                span: pause.span,
+                branches,
+                waits: vec![wait],
+            }));
+        };
+        let (scope, arguments) = (self.open_scope(Scope::Once), tuple(arguments, pause.span));
+        let entry =
+            self.enter(Inside { process, exit: Exit::Caller(scope) }, &arguments, pause.span);
+        Rule::Valued(Box::new(Valued {
+            scope,
+            ty: self.program.processes.list[process].result.clone(),
+            body: Rule::Match { term: arguments, arms: entry.into_iter().collect() },
+            then: self.arm(&result, pattern, [].iter(), rest),
+            call: Some(Callee { id, process, text, branches }),
+        }))
+    }
+
+    pub fn select(&mut self, pause: &syntax::Pause, arms: &[SelectArm]) -> Option<Rule> {
+        if !self.is_in_process() {
+            let outside = "`select` stands in a process; a rule races queries with `before(a, b)`";
+            self.errors.at(
+                pause.span,
+                if self.inside.is_some() {
+                    "nothing pauses inside `forall`, `par` or a named rule"
+                } else {
+                    outside
+                },
+            );
+            return None;
+        }
+        let id = self.fresh_number();
+        let waits = arms.iter().filter_map(|arm| self.select_arm(arm, arms.len() > 1)).collect();
+        Some(Rule::Pause(Box::new(Pause {
+            id,
+            span: pause.span,
+            branches: pause.branches.clone(),
+            waits,
+        })))
+    }
+
+    fn select_arm(&mut self, written: &SelectArm, can_lose: bool) -> Option<Wait> {
+        let (source, result) = self.source(&written.source)?;
+        let unkept = match &source {
+            Source::Query(Term { kind: Kind::Ask(ask), .. }) => {
+                let external = &self.program.externals[ask.external];
+                (external.reply.is_some() && ask.location.is_none())
+                    .then(|| (name_of(&external.name), ", or a reply location"))
+            }
+            Source::Call(id, _) => {
+                let process = &mut self.program.processes.list[*id];
+                (process.is_started, process.is_selected) = (true, true);
+                process.result.as_ref().map(|_| (name_of(&process.name), ""))
+            }
+            _ if written.late.is_some() => {
+                self.errors.over(
+                    &written.source,
+                    "a condition gives no result later, so its arm has no `late` block",
+                );
+                None
+            }
+            _ => None,
+        };
+        if let Some((name, or)) = unkept.filter(|_| {
+            can_lose && written.late.is_none() && self.program.header.options.no_lost_replies
+        }) {
+            let message = format!(
+                "another arm can win, and the result of `{name}` would be lost; add `late {{ .. }}`{or}"
+            );
+            self.errors.over(&written.source, message);
+        }
+        let first = self.program.names.len();
+        let arm = self.arm(&result, &written.pattern, [].iter(), |this| this.block(&written.body));
+        let second = self.program.names.len();
+        let late = written.late.as_ref().map(|late| self.late(&result, &written.pattern, late));
+        self.merge_names(first..second, second..self.program.names.len());
+        Some(Wait { source, text: written.text.clone(), arm, late })
+    }
+
+    fn late(&mut self, result: &Term, pattern: &Pat, body: &[syntax::Rule]) -> Arm {
+        let inside = self.inside.map(|inside| Inside { exit: Exit::EndOfLate, ..inside });
+        let outer = (std::mem::take(&mut self.labels), std::mem::replace(&mut self.inside, inside));
+        let arm = self.arm(result, pattern, [].iter(), |this| {
+            Rule::Block(vec![this.block(body), Rule::Finish(None)])
+        });
+        (self.labels, self.inside) = outer;
+        arm
+    }
+
+    pub fn valued(
+        &mut self,
+        (id, span): (usize, Span),
+        (pattern, ty): (&Pat, Option<&Type>),
+        body: &[syntax::Rule],
+        rest: impl FnOnce(&mut Self) -> Rule,
+    ) -> Rule {
+        let scope = self.open_scope(Scope::Once);
+        self.open_blocks.push(OpenBlock { id, scope, ty: ty.cloned(), found: None });
+        let body = Rule::Block(vec![self.block(body), Rule::Yield(scope, placeholder(span))]);
+        let ty = self.open_blocks.pop().and_then(|block| block.ty.or(block.found));
+        let mut value = Term::atom(quote!(), span);
+        value.facts.closures = crate::model::Closures::Stored;
+        let value = ty.iter().fold(value, |value, ty| with_type(value, Some(ty)));
+        let then = self.arm(&value, pattern, [].iter(), rest);
+        Rule::Valued(Box::new(Valued { scope, ty, body, then, call: None }))
+    }
+
+    pub fn yielding(&mut self, id: usize, value: &Expr) -> Option<Rule> {
+        let at = self.open_blocks.iter().rposition(|block| block.id == id)?;
+        let ty = self.open_blocks[at].ty.clone();
+        let (value, block) = (self.value_of_type(value, ty.as_ref()), &mut self.open_blocks[at]);
+        let unit = || value.facts.is_message.then(|| parse_quote!(()));
+        block.found = block.found.take().or(value.facts.ty.as_deref().cloned()).or_else(unit);
+        Some(Rule::Yield(block.scope, value))
+    }
+}

@@ -1,0 +1,260 @@
+//! The variables of a process, and how each could be stored.
+
+use proc_macro2::{Ident, TokenStream};
+use quote::{format_ident, quote, quote_spanned};
+use syn::spanned::Spanned;
+use syn::{Expr, Pat, Type, parse_quote};
+
+use super::inference::{item_type, parts_of};
+use super::patterns::{self, Pattern};
+use super::typing::{typed, with_type};
+use super::{Lowering, Meaning};
+use crate::model::{Kind, Rule, Shape, Storage, Term, Use, Variable};
+use crate::syntax::{self, DeclarationKind, ITEMS, Items, VALUE, unwrap};
+use crate::tokens::{generated_at, idents, name_of};
+
+/// Our own variables differ only in their numbers, which an edit elsewhere may shift.
+fn stem(name: &str) -> &str {
+    match name {
+        _ if name.starts_with(VALUE) => "(value)",
+        _ if name.starts_with(ITEMS) => "(items)",
+        _ => name,
+    }
+}
+
+impl Lowering<'_> {
+    pub fn process_variable(&self, term: &Term) -> Option<usize> {
+        let Kind::Bound { name, .. } = &term.untyped().kind else { return None };
+        self.program.processes.index_of(name)
+    }
+
+    pub fn note_move(&mut self, root: &Term) {
+        if let Some(index) = self.process_variable(root) {
+            self.program.processes.variables[index].may_move = true;
+        }
+    }
+
+    /// Notes the variables of a pattern that matches `source`, before they come into scope.
+    pub fn declare_variables(
+        &mut self,
+        written: &Pat,
+        pattern: &Pattern,
+        source: &Term,
+        has_guard: bool,
+    ) {
+        let Some(inside) = self.inside.filter(|_| self.is_in_process()) else { return };
+        let processes = &self.program.processes;
+        let types = source.facts.ty.as_deref().map(|ty| parts_of(written, ty)).unwrap_or_default();
+        // A guard may have rejected the first alternative that matches.
+        let is_repeatable = !(patterns::borrows(written)
+            || has_guard && crate::tokens::canonical_text(written).contains('|'));
+        let whole = self.process_variable(source).map(|index| &processes.variables[index]);
+        let whole = whole.filter(|it| {
+            is_repeatable && !it.is_mutable && !matches!(it.storage, Storage::Untyped)
+        });
+        let is_item =
+            idents(written).any(|word| word == "__asm") || whole.is_some_and(|whole| whole.is_item);
+        let (whole, process) = (
+            whole.map(|whole| whole.renamed.clone()),
+            name_of(&processes.list[inside.process].name),
+        );
+        for patterns::Variable { written, renamed, is_mutable, .. } in &pattern.variables {
+            let storage = match (types.iter().find(|(name, _)| name == written), &whole) {
+                (Some((_, ty)), _) => Storage::Typed(ty.clone().into()),
+                (None, Some(whole)) if !is_mutable => {
+                    Storage::PartOf { whole: whole.clone(), pattern: pattern.tokens.clone() }
+                }
+                _ => Storage::Untyped,
+            };
+            let text = name_of(written);
+            let name = match self.bindings.iter().filter(|it| stem(&it.name) == stem(&text)).count()
+            {
+                0 => format!("{process}.{}", stem(&text)),
+                shadowed => format!("{process}.{}#{}", stem(&text), shadowed + 1),
+            };
+            let (written, renamed, is_mutable) = (written.clone(), renamed.clone(), *is_mutable);
+            self.program.processes.declare(Variable {
+                renamed,
+                written,
+                name,
+                storage,
+                is_mutable,
+                may_move: false,
+                is_item,
+            });
+        }
+    }
+
+    /// Gives the term a variable before `lower` matches it, if a part that the patterns bind could
+    /// otherwise not be stored.
+    pub fn held<'p>(
+        &mut self,
+        term: Term,
+        mut patterns: impl Iterator<Item = &'p Pat>,
+        lower: impl FnOnce(&mut Self, Term) -> Rule,
+    ) -> Rule {
+        let pauses = self.inside.filter(|_| self.is_in_process()).is_some_and(|inside| {
+            let declaration =
+                &self.declarations[self.program.processes.list[inside.process].declaration];
+            matches!(declaration.kind, DeclarationKind::Process { pauses: true, .. })
+        });
+        let is_held = self
+            .process_variable(&term)
+            .is_some_and(|it| !self.program.processes.variables[it].is_mutable);
+        let hides_a_type = |ty| {
+            patterns.any(|it| parts_of(it, ty).len() < patterns::variables(&mut it.clone()).len())
+        };
+        if !pauses || is_held || !term.facts.ty.as_deref().is_some_and(hides_a_type) {
+            return lower(self, term);
+        }
+        let whole = format_ident!("{VALUE}0", span = generated_at(term.span));
+        let arm = self.arm(&term, &parse_quote!(#whole), [].iter(), |this| {
+            let whole = this.term(&parse_quote!(#whole));
+            lower(this, whole)
+        });
+        Rule::Match { term, arms: vec![arm] }
+    }
+
+    /// The variable in which a `for` that pauses keeps its place.
+    pub fn items(
+        &mut self,
+        (name, sort): (&Ident, Items),
+        written: Option<&Type>,
+        range: &Expr,
+        rest: impl FnOnce(&mut Self) -> Rule,
+    ) -> Rule {
+        let (at, [first, last]) = (generated_at(range.span()), [0, 1].map(Term::hole));
+        let (operands, item) = match (sort, unwrap(range)) {
+            (Items::Range | Items::Inclusive | Items::From, Expr::Range(range)) => {
+                let ends: Vec<_> =
+                    range.start.iter().chain(&range.end).map(|end| self.term(end)).collect();
+                let known = ends.iter().find_map(|end| end.facts.ty.as_deref().cloned());
+                (ends, known)
+            }
+            _ => {
+                let (keys, known) = (self.keys(range), self.key_type(range));
+                let term = keys.unwrap_or_else(|| self.term(range));
+                let known = known.or_else(|| item_type(range, &term));
+                (vec![term], known)
+            }
+        };
+        let item = written.map(without_references).or(item);
+        if sort == Items::List && is_endless(range) {
+            self.errors.over(range, "a `for` that pauses stores its remaining items, and these have no end; count in a `loop`");
+        }
+        let (tokens, ty): (_, Option<Type>) = match sort {
+            Items::Count => (
+                quote_spanned!(at=> __asm::repeats(#first)),
+                Some(parse_quote!(__asm::Range<__asm::u64>)),
+            ),
+            Items::Range => (
+                quote_spanned!(at=> #first..#last),
+                item.map(|item| parse_quote!(__asm::Range<#item>)),
+            ),
+            Items::Inclusive => (
+                quote_spanned!(at=> __asm::Some((#first, #last))),
+                item.map(|item| parse_quote!(__asm::Option<(#item, #item)>)),
+            ),
+            Items::From => (quote!(#first), item),
+            Items::List => {
+                let own = item
+                    .as_ref()
+                    .map_or(quote!(__item), |item| owned(item, &format_ident!("__item")));
+                (
+                    quote_spanned!(at=> __asm::remaining(#first, |__item| #own)),
+                    item.map(|item| parse_quote!(__asm::VecDeque<#item>)),
+                )
+            }
+        };
+        let items = Term::rust(
+            tokens,
+            operands.into_iter().map(|it| (Use::Value, it)),
+            Shape::Other,
+            range.span(),
+        );
+        self.variable_of(&parse_quote!(mut #name), ty.iter().fold(items, typed), rest)
+    }
+
+    /// For a `choose`, whose items may be references.
+    pub fn owned_item_type(&self, range: &Expr, term: &Term) -> Option<Type> {
+        let lends = |word: Ident| ["iter", "keys", "values"].iter().any(|it| word == it);
+        let text = crate::tokens::canonical_text(range);
+        let is_owned = !text.contains('&') && !idents(range).any(lends)
+            || text.ends_with(".cloned()")
+            || text.ends_with(".copied()");
+        (self.is_in_process() && is_owned)
+            .then(|| self.key_type(range).or_else(|| item_type(range, term)))
+            .flatten()
+    }
+
+    /// That of a sparse table which `range` names.
+    fn key_type(&self, range: &Expr) -> Option<Type> {
+        let name =
+            syntax::plain_name(unwrap(range)).filter(|name| self.binding_of(name).is_none())?;
+        let (Meaning::Symbol(id), _) = self.vocabulary.get(&name_of(name))? else { return None };
+        match &self.program.symbols[*id].parameters[..] {
+            [] => None,
+            [key] => Some(key.ty.clone()),
+            keys => {
+                let types = keys.iter().map(|key| &key.ty);
+                Some(parse_quote!((#(#types),*)))
+            }
+        }
+    }
+
+    /// What is known of a variable's type, for the terms that use it.
+    pub fn with_own_type(&self, term: Term) -> Term {
+        match self
+            .process_variable(&term)
+            .map(|index| &self.program.processes.variables[index].storage)
+        {
+            Some(Storage::Typed(ty)) => {
+                let mut term = with_type(term, Some(ty));
+                term.facts.is_message = matches!(&**ty, Type::Tuple(unit) if unit.elems.is_empty());
+                term
+            }
+            _ => term,
+        }
+    }
+}
+
+/// An expression that makes a value of the type from an item, whose parts may be references.
+fn owned(ty: &Type, item: &Ident) -> TokenStream {
+    match ty {
+        Type::Tuple(tuple) if !tuple.elems.is_empty() => {
+            let names: Vec<_> =
+                (0..tuple.elems.len()).map(|index| format_ident!("{item}_{index}")).collect();
+            let parts = tuple.elems.iter().zip(&names).map(|(ty, name)| owned(ty, name));
+            quote!({ let (#(#names,)*) = #item; (#(#parts,)*) })
+        }
+        _ => quote!(__asm::key::<#ty, _>(&#item).taken(#item)),
+    }
+}
+
+fn without_references(ty: &Type) -> Type {
+    match ty {
+        Type::Reference(reference)
+            if reference.lifetime.is_none()
+                && crate::tokens::canonical_text(&reference.elem) != "str" =>
+        {
+            without_references(&reference.elem)
+        }
+        Type::Tuple(tuple) => {
+            let parts = tuple.elems.iter().map(without_references);
+            parse_quote!((#(#parts,)*))
+        }
+        _ => ty.clone(),
+    }
+}
+
+fn is_endless(range: &Expr) -> bool {
+    match unwrap(range) {
+        Expr::Range(range) => range.end.is_none(),
+        Expr::MethodCall(call) if call.method == "cycle" => true,
+        Expr::MethodCall(call) => {
+            ["step_by", "skip", "map", "filter", "enumerate"].iter().any(|it| call.method == it)
+                && is_endless(&call.receiver)
+        }
+        _ => false,
+    }
+}

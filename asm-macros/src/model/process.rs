@@ -1,0 +1,149 @@
+//! Processes, their pauses and their variables.
+
+use std::collections::HashMap;
+
+use proc_macro2::{Ident, Span, TokenStream};
+use syn::{Attribute, Type};
+
+use super::{Arm, Parameter, Rule, ScopeId, Term};
+
+pub type ProcessId = usize;
+/// Pauses and calls share these numbers, which rise in the order of the text.
+pub type PauseId = usize;
+
+#[derive(Default)]
+pub struct Processes {
+    /// Every `process` and `on` declaration.
+    pub list: Vec<Process>,
+    pub main: Option<ProcessId>,
+    /// In the order of their declarations.
+    pub variables: Vec<Variable>,
+    indices: HashMap<String, usize>,
+    /// The types of the variables that are stored.
+    pub stored: Vec<Type>,
+}
+
+impl Processes {
+    pub fn exist(&self) -> bool {
+        !self.list.is_empty()
+    }
+
+    /// Those that can be started, and not only called.
+    pub fn roots(&self) -> impl Iterator<Item = (ProcessId, &Root)> {
+        self.list.iter().enumerate().filter_map(|(id, process)| Some((id, process.root.as_ref()?)))
+    }
+
+    pub fn events(&self) -> impl Iterator<Item = (ProcessId, &Process, &Ident)> {
+        self.list
+            .iter()
+            .enumerate()
+            .filter_map(|(id, process)| Some((id, process, process.event.as_ref()?)))
+    }
+
+    pub fn declare(&mut self, variable: Variable) {
+        self.indices.insert(variable.renamed.to_string(), self.variables.len());
+        self.variables.push(variable);
+    }
+
+    pub fn index_of(&self, renamed: &Ident) -> Option<usize> {
+        self.indices.get(&renamed.to_string()).copied()
+    }
+
+    pub fn variable(&self, renamed: &Ident) -> Option<&Variable> {
+        self.index_of(renamed).map(|index| &self.variables[index])
+    }
+}
+
+pub struct Process {
+    /// The index of its declaration.
+    pub declaration: usize,
+    pub attributes: Vec<Attribute>,
+    pub name: Ident,
+    /// The variant, for an `on`.
+    pub event: Option<Ident>,
+    pub parameters: Vec<Parameter>,
+    pub result: Option<Type>,
+    pub is_started: bool,
+    /// Whether a `select` waits for it.
+    pub is_selected: bool,
+    pub root: Option<Root>,
+}
+
+pub struct Root {
+    /// The variable of each parameter.
+    pub parameters: Vec<Ident>,
+    /// A `seq`, with the processes that it calls written out.
+    pub body: Rule,
+}
+
+pub struct Variable {
+    pub renamed: Ident,
+    pub written: Ident,
+    /// By which a snapshot knows it, such as `pay.attempt`.
+    pub name: String,
+    pub storage: Storage,
+    pub is_mutable: bool,
+    /// Whether a term may take it by value, which it cannot from a frame.
+    pub may_move: bool,
+    /// Whether it is a stored item of a `for`, which in Rust could be a reference.
+    pub is_item: bool,
+}
+
+/// How a variable can outlive a pause.
+pub enum Storage {
+    Typed(Box<Type>),
+    /// It is matched once more against another variable, which does not change.
+    PartOf {
+        whole: Ident,
+        pattern: TokenStream,
+    },
+    Untyped,
+}
+
+pub struct Pause {
+    pub id: PauseId,
+    pub span: Span,
+    /// The conditions that lead to it.
+    pub branches: String,
+    pub waits: Vec<Wait>,
+}
+
+/// An `.await`, or an arm of a `select`.
+pub struct Wait {
+    pub source: Source,
+    pub text: String,
+    pub arm: Arm,
+    pub late: Option<Arm>,
+}
+
+pub enum Source {
+    Query(Term),
+    Call(ProcessId, Vec<Term>),
+    Until(Term),
+}
+
+impl Pause {
+    pub fn conditions(&self) -> impl Iterator<Item = (usize, &Term)> {
+        self.waits.iter().enumerate().filter_map(|(arm, wait)| match &wait.source {
+            Source::Until(condition) => Some((arm, condition)),
+            _ => None,
+        })
+    }
+}
+
+/// Statements that end by a [`Rule::Yield`], whose value the arm then gets.
+pub struct Valued {
+    pub scope: ScopeId,
+    pub ty: Option<Type>,
+    pub body: Rule,
+    pub then: Arm,
+    /// If the body is that of a process.
+    pub call: Option<Callee>,
+}
+
+pub struct Callee {
+    pub id: PauseId,
+    pub process: ProcessId,
+    pub text: String,
+    pub branches: String,
+}

@@ -1,0 +1,106 @@
+//! Finds what only a statement can do in a term: a pause, or a jump out of it.
+
+use proc_macro2::{TokenStream, TokenTree};
+use quote::{ToTokens, quote};
+use syn::parse::{Parse, ParseStream};
+use syn::visit_mut::{self, VisitMut};
+use syn::{BinOp, Expr, Lifetime, Macro};
+
+use super::{MARKER, STATEMENT, ungroup};
+use crate::tokens::{canonical_text, idents};
+
+pub fn escapes(term: &Expr) -> bool {
+    let mut finder = Finder { labels: Vec::new(), loops: 0, has_found: false };
+    finder.visit_expr_mut(&mut term.clone());
+    finder.has_found
+}
+
+struct Finder {
+    /// Those of the term's own.
+    labels: Vec<Lifetime>,
+    loops: usize,
+    has_found: bool,
+}
+
+impl VisitMut for Finder {
+    fn visit_expr_mut(&mut self, term: &mut Expr) {
+        let (label, is_loop) = match &*term {
+            Expr::Closure(_) | Expr::Async(_) | Expr::Const(_) => return,
+            Expr::Await(_) | Expr::Return(_) => return self.has_found = true,
+            Expr::Break(syn::ExprBreak { label, .. })
+            | Expr::Continue(syn::ExprContinue { label, .. }) => {
+                self.has_found |=
+                    label.as_ref().map_or(self.loops == 0, |it| !self.labels.contains(it));
+                (None, false)
+            }
+            Expr::Loop(syn::ExprLoop { label, .. })
+            | Expr::While(syn::ExprWhile { label, .. })
+            | Expr::ForLoop(syn::ExprForLoop { label, .. }) => (label.clone(), true),
+            Expr::Block(block) => (block.label.clone(), false),
+            _ => (None, false),
+        };
+        let outer = (self.labels.len(), self.loops);
+        self.labels.extend(label.map(|label| label.name));
+        self.loops += usize::from(is_loop);
+        visit_mut::visit_expr_mut(self, term);
+        self.labels.truncate(outer.0);
+        self.loops = outer.1;
+    }
+
+    fn visit_macro_mut(&mut self, call: &mut Macro) {
+        self.has_found |=
+            call.path.is_ident(STATEMENT) || idents(&call.tokens).any(|word| word == "await");
+    }
+
+    fn visit_item_mut(&mut self, _: &mut syn::Item) {}
+}
+
+/// Visits the leading arguments of a standard macro that are always evaluated.
+pub fn strict_arguments(call: &mut Macro, mut visit: impl FnMut(&mut Expr)) {
+    let count =
+        match &*call.path.segments.last().map(|last| last.ident.to_string()).unwrap_or_default() {
+            "format" | "vec" | "print" | "println" | "eprint" | "eprintln" | "write"
+            | "writeln" | "panic" => usize::MAX,
+            "assert_eq" | "assert_ne" => 2,
+            "assert" | "matches" => 1,
+            _ => 0,
+        };
+    let arguments = |input: ParseStream| {
+        let mut arguments = Vec::new();
+        while arguments.len() < count && !input.is_empty() {
+            arguments.push((Expr::parse(input)?, input.parse::<Option<TokenTree>>()?));
+        }
+        Ok((arguments, input.parse::<TokenStream>()?))
+    };
+    if let Ok((mut arguments, rest)) = call.parse_body_with(arguments) {
+        arguments.iter_mut().for_each(|(argument, _)| visit(argument));
+        let arguments = arguments.iter().map(|(argument, separator)| quote!(#argument #separator));
+        call.tokens = quote!(#(#arguments)* #rest);
+    }
+}
+
+/// The operands of `a && b && c`.
+pub fn links(mut condition: &Expr) -> Vec<&Expr> {
+    let mut links = Vec::new();
+    while let Expr::Binary(syn::ExprBinary { left, op: BinOp::And(_), right, .. }) =
+        ungroup(condition)
+    {
+        links.push(&**right);
+        condition = left;
+    }
+    links.into_iter().chain([condition]).rev().collect()
+}
+
+pub fn has_let(condition: &Expr) -> bool {
+    links(condition).into_iter().any(|link| matches!(ungroup(link), Expr::Let(_)))
+}
+
+/// Snapshots keep it, so it must not change, nor depend on the numbers of our own variables.
+pub fn text(tokens: impl ToTokens) -> String {
+    let unnumbered = crate::tokens::map_idents(tokens.into_token_stream(), &mut |name| {
+        let is_ours =
+            [super::VALUE, super::ITEMS].iter().any(|it| name.to_string().starts_with(it));
+        is_ours.then(|| quote!(_))
+    });
+    canonical_text(unnumbered).replace(MARKER, "=:")
+}

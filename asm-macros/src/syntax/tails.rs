@@ -1,0 +1,119 @@
+//! Statements that give a value, and the `for` of a process as a `loop`.
+
+use proc_macro2::Ident;
+use syn::spanned::Spanned;
+use syn::visit_mut::{self, VisitMut};
+use syn::{Expr, Lifetime, Pat, RangeLimits, parse_quote_spanned};
+
+use super::{Items, Repetition, Rule, plain_name, unwrap};
+use crate::tokens::generated_at;
+
+/// Has `give` make a statement of each term with which the block ends.
+pub fn yielding(block: &mut [Rule], give: &dyn Fn(Expr) -> Rule) {
+    let Some(last) = block.last_mut() else { return };
+    match last {
+        Rule::Tail(term) if plain_name(term).is_some_and(|name| name == "fail") || panics(term) => {
+        }
+        Rule::Tail(term) => *last = give(term.clone()),
+        Rule::Repeat { label, sort, body, .. } if matches!(**sort, Repetition::Loop) => {
+            breaking(body, (label.as_ref(), true), give)
+        }
+        Rule::Block(_)
+        | Rule::Seq(..)
+        | Rule::If { .. }
+        | Rule::Match { .. }
+        | Rule::Choose { .. }
+        | Rule::Select(..) => last.blocks().into_iter().for_each(|block| yielding(block, give)),
+        _ => {}
+    }
+}
+
+pub fn panics(term: &Expr) -> bool {
+    let names = ["panic", "todo", "unimplemented", "unreachable"];
+    matches!(unwrap(term), Expr::Macro(call) if names.iter().any(|name| call.mac.path.is_ident(name)))
+}
+
+/// The same for the value of each `break` of a loop, which has this label and may be the innermost.
+fn breaking(
+    block: &mut [Rule],
+    (own, is_innermost): (Option<&Lifetime>, bool),
+    give: &dyn Fn(Expr) -> Rule,
+) {
+    for rule in block {
+        match rule {
+            Rule::Leave { label, value: Some(value), .. }
+                if label.as_ref().map_or(is_innermost, |it| Some(it) == own) =>
+            {
+                *rule = give(value.clone())
+            }
+            _ => {
+                let is_innermost = is_innermost && !matches!(rule, Rule::Repeat { .. });
+                rule.blocks()
+                    .into_iter()
+                    .for_each(|block| breaking(block, (own, is_innermost), give))
+            }
+        }
+    }
+}
+
+impl Rule {
+    /// Those that run in order with it, so not a `late` block.
+    fn blocks(&mut self) -> Vec<&mut Vec<Self>> {
+        match self {
+            Self::Block(body) | Self::Seq(_, body) | Self::Repeat { body, .. } => vec![body],
+            Self::If { arms, otherwise } => {
+                arms.iter_mut().map(|arm| &mut arm.1).chain([otherwise]).collect()
+            }
+            Self::Match { arms, .. } => arms.iter_mut().map(|arm| &mut arm.body).collect(),
+            Self::Select(_, arms) => arms.iter_mut().map(|arm| &mut arm.body).collect(),
+            Self::Choose { body, otherwise, .. } => vec![body, otherwise],
+            Self::Let { otherwise, .. } => otherwise.iter_mut().collect(),
+            _ => Vec::new(),
+        }
+    }
+}
+
+/// The statement that stores the items in `rest`, and the condition that takes the next.
+pub fn items(rest: &Ident, item: Option<Pat>, range: Expr) -> (Rule, Expr) {
+    let span = generated_at(range.span());
+    let sort = match unwrap(&range) {
+        _ if item.is_none() => Items::Count,
+        Expr::Range(syn::ExprRange { start: Some(_), limits, end, .. }) => match (limits, end) {
+            (RangeLimits::Closed(_), _) => Items::Inclusive,
+            (_, Some(_)) => Items::Range,
+            (_, None) => Items::From,
+        },
+        _ => Items::List,
+    };
+    let next: Expr = match sort {
+        Items::Count | Items::Range => parse_quote_spanned!(span=> #rest.next()),
+        Items::Inclusive => parse_quote_spanned!(span=> __asm::next_inclusive(&mut #rest)),
+        Items::From => parse_quote_spanned!(span=> __asm::next_from(&mut #rest)),
+        Items::List => parse_quote_spanned!(span=> #rest.pop_front()),
+    };
+    let (mut pattern, ty) = match item.unwrap_or_else(|| parse_quote_spanned!(span=> _)) {
+        Pat::Type(typed) => (*typed.pat, Some(typed.ty)),
+        untyped => (untyped, None),
+    };
+    Owning.visit_pat_mut(&mut pattern);
+    let condition = Expr::Let(syn::ExprLet {
+        attrs: Vec::new(),
+        let_token: syn::Token![let](span),
+        pat: Box::new(parse_quote_spanned!(span=> __asm::Some(#pattern))),
+        eq_token: syn::Token![=](span),
+        expr: next.into(),
+    });
+    (Rule::Items { rest: rest.clone(), sort, ty, range }, condition)
+}
+
+/// The stored items are values, where the range may have given references.
+struct Owning;
+
+impl VisitMut for Owning {
+    fn visit_pat_mut(&mut self, pattern: &mut Pat) {
+        while let Pat::Reference(reference) = pattern {
+            *pattern = (*reference.pat).clone();
+        }
+        visit_mut::visit_pat_mut(self, pattern);
+    }
+}

@@ -1,0 +1,52 @@
+//! The queries of processes. A paused process is the first reply location of those that it awaits.
+
+use super::{Exchange, Open};
+use crate::notions::code::{Code, LocationOf};
+use crate::notions::process::Waiter;
+use crate::notions::program::Program;
+use crate::notions::ticket::Ticket;
+
+impl<P: Program> Exchange<P> {
+    /// Issues a query of its own, in a step that has ended.
+    #[inline(always)]
+    pub(crate) fn send(
+        &mut self,
+        query: P::Query,
+        waiter: Option<Waiter>,
+        location: Option<LocationOf<P>>,
+    ) {
+        let ticket = Ticket(self.queries.first);
+        self.queries.first += 1;
+        let mut locations = waiter.and_then(P::Code::location_of).into_iter().chain(location);
+        if let Some(location) = locations.next() {
+            self.late.insert(ticket, Open { query: query.clone(), location }, 0);
+            self.queries.set_further_locations(ticket, locations);
+        }
+        self.outbox.push_back((ticket, query));
+    }
+
+    pub(crate) fn waiter(&self, ticket: Ticket) -> Option<Waiter> {
+        P::Code::waiter(&self.late.get(ticket)?.location)
+    }
+
+    /// The query, if a process waits for it.
+    pub(crate) fn awaited(&self, ticket: Ticket) -> Option<&P::Query> {
+        self.waiter(ticket).and_then(|_| self.open_query(ticket))
+    }
+
+    /// Says whether the ticket had one. It stays outstanding if it has a location in the state too.
+    pub(crate) fn drop_waiter(&mut self, ticket: Ticket) -> bool {
+        if self.waiter(ticket).is_none() {
+            return false;
+        }
+        let mut other = None;
+        if self.queries.has_further_locations() {
+            self.queries.take_further_locations(ticket, |location| other = Some(location));
+        }
+        match other.zip(self.late.get_mut(ticket)) {
+            Some((location, open)) => open.location = location,
+            None => drop(self.late.take_if(ticket, |_| true)),
+        }
+        true
+    }
+}

@@ -1,0 +1,282 @@
+//! Which processes are ready, and which are paused for what.
+//!
+//! A pause is a slot, which the tickets of its queries have as their reply location. Whatever comes
+//! for a pause joins the end of one queue. The first to reach the front decides the `select`, and
+//! the others start its `late` blocks. So the earliest result wins whenever the steps are made.
+
+mod queue;
+mod slots;
+mod turn;
+pub mod view;
+mod watchers;
+
+use alloc::vec::Vec;
+
+use crate::engine::exchange::Exchange;
+use crate::notions::code::{Code, FrameOf, LocationOf};
+use crate::notions::process::{Point, Source, Symbols, Waiter};
+use crate::notions::program::Program;
+use crate::notions::ticket::Ticket;
+use queue::Queue;
+pub(crate) use queue::Turn;
+use slots::Slots;
+pub(crate) use slots::{Slot, Standing};
+use watchers::Watchers;
+
+/// A [`Scheduler`], or `()` for a program without processes.
+pub trait Holder<P: Program>: Clone {
+    const EXISTS: bool;
+
+    fn new() -> Self;
+    fn get(&self) -> Option<&Scheduler<P>>;
+    fn get_mut(&mut self) -> Option<&mut Scheduler<P>>;
+}
+
+impl<P: Program> Holder<P> for () {
+    const EXISTS: bool = false;
+
+    fn new() {}
+
+    #[inline(always)]
+    fn get(&self) -> Option<&Scheduler<P>> {
+        None
+    }
+
+    #[inline(always)]
+    fn get_mut(&mut self) -> Option<&mut Scheduler<P>> {
+        None
+    }
+}
+
+impl<P: Program> Holder<P> for Scheduler<P> {
+    const EXISTS: bool = true;
+
+    fn new() -> Self {
+        let mut scheduler = Self::empty();
+        scheduler.start_main();
+        scheduler
+    }
+
+    #[inline(always)]
+    fn get(&self) -> Option<&Self> {
+        Some(self)
+    }
+
+    #[inline(always)]
+    fn get_mut(&mut self) -> Option<&mut Self> {
+        Some(self)
+    }
+}
+
+pub struct Scheduler<P: Program> {
+    pub(crate) ready: Queue<P>,
+    slots: Slots<P>,
+    watchers: Watchers,
+    /// Whether the state may have changed since the `until` conditions were tried.
+    pub(crate) is_stale: bool,
+    /// Whether the last step was that of the first ready process, and failed.
+    pub(crate) is_stalled: bool,
+    /// The tickets that no process is paused for any more, for a driver that wants to know.
+    pub(crate) losers: Option<Vec<Ticket>>,
+    /// Room for what one step sends and spawns.
+    sent: Vec<(P::Query, Option<LocationOf<P>>)>,
+    pub(crate) spawned: Vec<FrameOf<P>>,
+}
+
+#[inline(always)]
+pub(crate) fn point<P: Program>(frame: &FrameOf<P>) -> &'static Point {
+    &P::Code::POINTS[P::Code::point(frame)]
+}
+
+impl<P: Program> Scheduler<P> {
+    pub(crate) fn empty() -> Self {
+        Self {
+            ready: Queue::new(),
+            slots: Slots::new(),
+            watchers: Watchers::default(),
+            is_stale: false,
+            is_stalled: false,
+            losers: None,
+            sent: Vec::new(),
+            spawned: Vec::new(),
+        }
+    }
+
+    pub(crate) fn start_main(&mut self) {
+        P::Code::main().into_iter().for_each(|main| self.ready.push(Turn::Start(main, None)));
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.ready.front().is_none() && self.slots.is_empty()
+    }
+
+    /// Gives a pause its slot. The links to it are yet to be [counted](Self::link).
+    #[inline(always)]
+    pub(crate) fn pause(&mut self, slot: Slot<P>) -> u32 {
+        let (index, is_open) = (P::Code::point(&slot.frame), slot.standing != Standing::Decided);
+        let (id, number) = self.slots.insert(slot);
+        if is_open && has_until(&P::Code::POINTS[index]) {
+            self.watchers.add(index, number, id);
+        }
+        id
+    }
+
+    /// A ticket, a process or a turn now refers to the waiter's slot.
+    #[inline(always)]
+    pub(crate) fn link(&mut self, waiter: Waiter) {
+        self.slots[waiter.slot].links += 1;
+    }
+
+    /// A pause that is not decided stays even without links: it waits for good.
+    #[inline(always)]
+    pub(crate) fn unlink(&mut self, id: u32) {
+        let slot = &mut self.slots[id];
+        slot.links -= 1;
+        if slot.links == 0 && slot.standing == Standing::Decided {
+            self.slots.remove(id);
+        }
+    }
+
+    /// Whether anything would run if the waiter had its result.
+    #[inline(always)]
+    fn is_heeded(&self, Waiter { slot, arm }: Waiter) -> bool {
+        let Slot { standing, frame, .. } = &self.slots[slot];
+        *standing != Standing::Decided
+            || point::<P>(frame).arms.get(usize::from(arm)).is_some_and(|arm| arm.has_late)
+    }
+
+    /// Gives the parent of the process, which has left the slot. `late` is what its `late` blocks need.
+    #[inline(always)]
+    fn decide(
+        &mut self,
+        id: u32,
+        (pause, winner): (usize, Option<u8>),
+        late: FrameOf<P>,
+        mut exchange: Option<&mut Exchange<P>>,
+    ) -> Option<Waiter> {
+        let (slot, point) = (&mut self.slots[id], &P::Code::POINTS[pause]);
+        (slot.frame, slot.standing) = (late, Standing::Decided);
+        if point.arms.len() > 1 {
+            for (number, (arm, _)) in (slot.first_ticket..).zip(point.queries()) {
+                let (is_lost, ticket) = (Some(arm) != winner, Ticket(number));
+                let is_dropped = is_lost
+                    && !point.arms[usize::from(arm)].has_late
+                    && exchange.as_mut().is_some_and(|it| it.drop_waiter(ticket));
+                slot.links -= u16::from(is_dropped);
+                self.losers.iter_mut().filter(|_| is_lost).for_each(|losers| losers.push(ticket));
+            }
+        }
+        let parent = slot.take_parent();
+        if has_until(point) {
+            self.watchers.remove_one(pause, &self.slots);
+        }
+        parent
+    }
+
+    /// Ends the first turn, and those after it that would do nothing.
+    #[inline(always)]
+    fn pass(&mut self) {
+        loop {
+            if let Some(id) = self.ready.pop().and_then(|turn| turn.slot()) {
+                self.unlink(id);
+            }
+            if !P::Code::SELECTS || self.ready.front().is_none_or(|turn| self.has_use(turn)) {
+                return;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn has_use(&self, turn: &Turn<P>) -> bool {
+        match turn {
+            Turn::Start(..) => true,
+            Turn::Reply(waiter, _) | Turn::Result(waiter, _) => self.is_heeded(*waiter),
+            Turn::Until(id) => self.slots[*id].standing != Standing::Decided,
+        }
+    }
+
+    /// Makes ready the processes whose conditions have come to hold, in the order of their pauses.
+    #[inline(always)]
+    pub(crate) fn wake(&mut self, state: &P, changed: Symbols) {
+        if P::Code::WATCHED & changed != 0 {
+            // A condition may panic.
+            self.is_stale = true;
+            self.watchers.wake(state, changed, &mut self.slots, &mut self.ready);
+        }
+        self.is_stale = false;
+    }
+
+    /// Catches up with a change that no step has made.
+    #[inline(always)]
+    pub(crate) fn settle(&mut self, state: &P, exchange: Option<&mut Exchange<P>>) {
+        if self.is_stale {
+            crate::support::unlikely();
+            self.follow(state, Symbols::MAX, exchange);
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn follow(
+        &mut self,
+        state: &P,
+        changed: Symbols,
+        exchange: Option<&mut Exchange<P>>,
+    ) {
+        if P::Code::halted(state) {
+            self.drop_all(exchange);
+        } else {
+            self.wake(state, changed);
+        }
+    }
+
+    #[cold]
+    fn drop_all(&mut self, mut exchange: Option<&mut Exchange<P>>) {
+        let mut losers = self.losers.take();
+        for (_, slot) in self.slots.iter() {
+            let tickets = (slot.first_ticket..).zip(point::<P>(&slot.frame).queries());
+            for ticket in tickets.map(|(number, _)| Ticket(number)) {
+                if exchange.as_mut().is_some_and(|exchange| exchange.drop_waiter(ticket)) {
+                    losers.iter_mut().for_each(|losers| losers.push(ticket));
+                }
+            }
+        }
+        *self = Self { losers, ..Self::empty() };
+    }
+
+    /// Gives up the process whose step has failed. The `late` blocks of its losers will still run.
+    pub(crate) fn drop_stalled(&mut self, exchange: Option<&mut Exchange<P>>) -> bool {
+        if !core::mem::take(&mut self.is_stalled) {
+            return false;
+        }
+        let parent = match self.ready.front().map(|turn| (turn, turn.slot())) {
+            Some((Turn::Start(_, parent), _)) => *parent,
+            Some((_, Some(id))) if self.slots[id].standing != Standing::Decided => {
+                let frame = &self.slots[id].frame;
+                self.decide(id, (P::Code::point(frame), None), P::Code::late(frame), exchange)
+            }
+            _ => None,
+        };
+        parent.into_iter().for_each(|parent| self.unlink(parent.slot));
+        self.pass();
+        true
+    }
+}
+
+#[inline(always)]
+fn has_until(point: &Point) -> bool {
+    point.arms.iter().any(|arm| arm.source == Source::Until)
+}
+
+impl<P: Program> Clone for Scheduler<P> {
+    fn clone(&self) -> Self {
+        Self {
+            ready: self.ready.clone(),
+            slots: self.slots.clone(),
+            watchers: self.watchers.clone(),
+            is_stale: self.is_stale,
+            is_stalled: self.is_stalled,
+            ..Self::empty()
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! The paused processes.
+
+use alloc::vec::Vec;
+use core::ops::{Index, IndexMut};
+
+use crate::engine::exchange::SPARE_CAPACITY;
+use crate::notions::code::FrameOf;
+use crate::notions::process::Waiter;
+use crate::notions::program::Program;
+
+const NONE: u32 = u32::MAX;
+const LINKED: &str = "a slot stays as long as anything links to it";
+
+#[derive(Clone, Copy, PartialEq, Hash)]
+pub(crate) enum Standing {
+    Waiting,
+    /// It has a turn in which to try its conditions again.
+    Woken,
+    /// The process has gone on, and losers are still to come.
+    Decided,
+}
+
+pub(crate) struct Slot<P: Program> {
+    pub frame: FrameOf<P>,
+    /// A later pause has a higher one.
+    pub(super) number: u64,
+    /// That of its first arm that is a query.
+    pub first_ticket: u64,
+    /// The two halves of a waiter, which pack better apart.
+    parent: u32,
+    parent_arm: u8,
+    pub(super) links: u16,
+    pub standing: Standing,
+}
+
+impl<P: Program> Slot<P> {
+    #[inline(always)]
+    pub fn new(frame: FrameOf<P>, first_ticket: u64, parent: Option<Waiter>) -> Self {
+        let (parent, parent_arm) = parent.map_or((NONE, 0), |parent| (parent.slot, parent.arm));
+        Self {
+            frame,
+            number: 0,
+            first_ticket,
+            parent,
+            parent_arm,
+            links: 0,
+            standing: Standing::Waiting,
+        }
+    }
+
+    /// The arm that waits for the result of this process.
+    #[inline(always)]
+    pub(super) fn parent(&self) -> Option<Waiter> {
+        (self.parent != NONE).then_some(Waiter { slot: self.parent, arm: self.parent_arm })
+    }
+
+    #[inline(always)]
+    pub(super) fn take_parent(&mut self) -> Option<Waiter> {
+        (self.parent(), self.parent = NONE).0
+    }
+}
+
+enum Entry<P: Program> {
+    /// With the next free one.
+    Free(u32),
+    Used(Slot<P>),
+}
+
+impl<P: Program> Clone for Entry<P> {
+    fn clone(&self) -> Self {
+        match self {
+            Self::Free(next) => Self::Free(*next),
+            Self::Used(slot) => Self::Used(Slot { frame: slot.frame.clone(), ..*slot }),
+        }
+    }
+}
+
+/// `slab` would do, but it doubles its memory, and its free list takes a word more than a slot has spare.
+pub(super) struct Slots<P: Program> {
+    entries: Vec<Entry<P>>,
+    free: u32,
+    len: u32,
+    pauses: u64,
+}
+
+impl<P: Program> Slots<P> {
+    pub fn new() -> Self {
+        Self { entries: Vec::new(), free: NONE, len: 0, pauses: 0 }
+    }
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// Gives its index and its number.
+    #[inline(always)]
+    pub fn insert(&mut self, slot: Slot<P>) -> (u32, u64) {
+        if self.free == NONE {
+            self.grow();
+        }
+        (self.len, self.pauses) = (self.len + 1, self.pauses + 1);
+        let (id, used) = (self.free, Entry::Used(Slot { number: self.pauses, ..slot }));
+        if let Entry::Free(next) = core::mem::replace(&mut self.entries[id as usize], used) {
+            self.free = next;
+        }
+        (id, self.pauses)
+    }
+
+    #[inline(never)]
+    fn grow(&mut self) {
+        let len = self.entries.len();
+        self.free = u32::try_from(len).ok().filter(|id| *id != NONE).expect("too many processes");
+        if len == self.entries.capacity() {
+            self.entries.reserve_exact(len / 8 + 4);
+        }
+        self.entries.push(Entry::Free(NONE));
+    }
+
+    #[inline(always)]
+    pub fn remove(&mut self, id: u32) {
+        self.entries[id as usize] = Entry::Free(core::mem::replace(&mut self.free, id));
+        self.len -= 1;
+        if self.len == 0 && self.entries.len() > SPARE_CAPACITY {
+            (self.entries, self.free) = (Vec::new(), NONE);
+        }
+    }
+
+    /// The slot, if that pause is still in it and is not decided.
+    #[inline]
+    pub fn open(&self, number: u64, id: u32) -> Option<&Slot<P>> {
+        let Entry::Used(slot) = self.entries.get(id as usize)? else { return None };
+        (slot.number == number && slot.standing != Standing::Decided).then_some(slot)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (u32, &Slot<P>)> {
+        (0..).zip(&self.entries).filter_map(|(id, entry)| match entry {
+            Entry::Used(slot) => Some((id, slot)),
+            Entry::Free(_) => None,
+        })
+    }
+
+    /// Above every index.
+    pub fn bound(&self) -> usize {
+        self.entries.len()
+    }
+}
+
+impl<P: Program> Index<u32> for Slots<P> {
+    type Output = Slot<P>;
+
+    #[inline(always)]
+    fn index(&self, id: u32) -> &Slot<P> {
+        let Entry::Used(slot) = &self.entries[id as usize] else { unreachable!("{LINKED}") };
+        slot
+    }
+}
+
+impl<P: Program> IndexMut<u32> for Slots<P> {
+    #[inline(always)]
+    fn index_mut(&mut self, id: u32) -> &mut Slot<P> {
+        let Entry::Used(slot) = &mut self.entries[id as usize] else { unreachable!("{LINKED}") };
+        slot
+    }
+}
+
+impl<P: Program> Clone for Slots<P> {
+    fn clone(&self) -> Self {
+        Self { entries: self.entries.clone(), ..*self }
+    }
+}

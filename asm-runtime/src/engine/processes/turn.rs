@@ -1,0 +1,226 @@
+//! A step of a program with processes.
+
+use alloc::format;
+use alloc::vec::Vec;
+
+use super::{Holder, Scheduler, Slot, Standing, Turn, point};
+use crate::engine::exchange::{Carrier, Exchange};
+use crate::engine::modes::Running;
+use crate::engine::observer::{Event, Observer};
+use crate::engine::step::{Engine, Outcome, Status};
+use crate::notions::choice::Choices;
+use crate::notions::code::{Branch, Code, FrameOf};
+use crate::notions::failure::{Failure, Fault};
+use crate::notions::location::{Symbol, Update};
+use crate::notions::process::{Effects, Given, Source, Stage, Symbols, Waiter};
+use crate::notions::program::{Position, Program};
+use crate::notions::ticket::Ticket;
+
+/// What the first turn comes to.
+enum Readiness {
+    None,
+    /// With the arm that it takes, if it is paused.
+    Arm(u8),
+    FaultyCondition(Fault),
+}
+
+impl<P: Program> Engine<P> {
+    #[inline(always)]
+    pub(crate) fn take_turn<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> Outcome {
+        let scheduler = self.scheduler.get_mut()?;
+        scheduler.settle(state, self.exchange.get_mut());
+        if P::Code::halted(state) {
+            return Some(Status::Halted);
+        }
+        observer.before_change(state);
+        let failure = match scheduler.readiness(state) {
+            Readiness::None if P::Code::HAS_RULE_MAIN => return self.run_rules(state, observer),
+            Readiness::None => {
+                observer.note(|| Event::Evaluated);
+                return self.end_turn(state, observer, None, false);
+            }
+            Readiness::Arm(arm) => self.resume(state, observer, arm),
+            Readiness::FaultyCondition(fault) => {
+                observer.note(|| Event::Evaluated);
+                scheduler.is_stalled = true;
+                Some(Failure::at::<P>(fault))
+            }
+        };
+        self.chooser.get_mut().into_iter().for_each(|chooser| chooser.end_step());
+        self.end_turn(state, observer, failure, true)
+    }
+
+    #[inline(always)]
+    fn end_turn(
+        &mut self,
+        state: &mut P,
+        observer: &mut impl Observer<P>,
+        failure: Option<Failure>,
+        moved: bool,
+    ) -> Outcome {
+        let is_over =
+            P::Code::HAS_PROCESS_MAIN && self.scheduler.get().is_some_and(Scheduler::is_empty);
+        if is_over && !P::Code::halted(state) {
+            P::Code::halt(state);
+            observer.note(|| Event::Updated(Update::new(Symbol("halt", 0).at(&()), "true".into())));
+        }
+        Self::conclude(&mut self.failure, state, observer, failure, (P::Code::halted(state), moved))
+    }
+
+    #[inline(never)]
+    fn run_rules(&mut self, state: &mut P, observer: &mut impl Observer<P>) -> Outcome {
+        let scheduler = self.scheduler.get_mut()?;
+        scheduler.is_stalled = false;
+        let outcome = self.begin(state, observer, &mut { Branch::ANY });
+        let scheduler = self.scheduler.get_mut()?;
+        scheduler.start_spawned(&[]);
+        let changed = if outcome == Some(Status::Idle) { 0 } else { Symbols::MAX };
+        scheduler.follow(state, changed, self.exchange.get_mut());
+        outcome
+    }
+
+    /// Runs the first ready process to its next pause. If it fails, all is as it was.
+    #[inline(always)]
+    fn resume<O: Observer<P>>(
+        &mut self,
+        state: &mut P,
+        observer: &mut O,
+        arm: u8,
+    ) -> Option<Failure> {
+        let Self { scheduler, exchange, buffers, chooser, .. } = self;
+        let scheduler = scheduler.get_mut()?;
+        let Scheduler { ready, slots, sent, spawned, .. } = &mut *scheduler;
+        let (frame, given, origin) = match ready.front_mut()? {
+            Turn::Start(frame, parent) => (frame, Given::Nothing, Err(*parent)),
+            _ if !P::Code::PAUSES => return None,
+            Turn::Reply(to, reply) => (&mut slots[to.slot].frame, Given::Reply(reply), Ok(to.slot)),
+            Turn::Result(to, result) => {
+                (&mut slots[to.slot].frame, Given::Result(result), Ok(to.slot))
+            }
+            Turn::Until(id) => (&mut slots[*id].frame, Given::Nothing, Ok(*id)),
+        };
+        let (index, stage) = (P::Code::point(frame), point::<P>(frame).stage);
+        observer.note(|| Event::Evaluated);
+        observer.note(|| running::<P>(frame));
+        let late = (P::Code::PAUSES && stage == Stage::Pause).then(|| P::Code::late(frame));
+        // A panic may have left some.
+        if P::Code::SPAWNS {
+            spawned.clear();
+        }
+        if exchange.get().is_some() {
+            sent.clear();
+        }
+        let mut updates = Vec::new();
+        let mut effects =
+            Effects { next: None, sent, changed: 0, updates: O::WATCHES.then_some(&mut updates) };
+        let mut mode = Running::<P, true, true>::new(chooser.get_mut(), Some(spawned));
+        P::Code::resume(state, frame, (arm, given), buffers, &mut effects, &mut mode);
+        let (Effects { next, changed, .. }, failure) = (effects, mode.failure);
+        scheduler.is_stalled = failure.is_some();
+        if failure.is_some() {
+            return failure;
+        }
+        let parent = match (origin, late) {
+            (Ok(id), Some(late)) => {
+                scheduler.decide(id, (index, Some(arm)), late, exchange.get_mut())
+            }
+            (Ok(_), None) => None,
+            (Err(parent), _) => parent,
+        };
+        scheduler.go_on(next, parent, exchange.get_mut(), observer);
+        if O::WATCHES {
+            let mut seen = hashbrown::HashSet::with_hasher(rustc_hash::FxBuildHasher);
+            updates.retain(|update: &Update| seen.insert(update.location().clone()));
+            updates.into_iter().for_each(|update| observer.observe(Event::Updated(update)));
+        }
+        scheduler.pass();
+        scheduler.follow(state, changed, exchange.get_mut());
+        None
+    }
+}
+
+fn running<P: Program>(frame: &FrameOf<P>) -> Event<P::Query, P::Reply> {
+    let point = point::<P>(frame);
+    let (process, (line, column)) = (point.process(), point.position);
+    let position = Position { file: P::Code::FILE, line, column };
+    Event::Ran(match point.stage {
+        Stage::Pause => format!("`{process}` goes on at {position}"),
+        Stage::Late => format!("a late block of `{process}` starts at {position}"),
+        _ => format!("`{process}` starts"),
+    })
+}
+
+impl<P: Program> Scheduler<P> {
+    /// Passes over the processes whose conditions no longer hold.
+    #[inline(always)]
+    fn readiness(&mut self, state: &P) -> Readiness {
+        loop {
+            let id = match self.ready.front() {
+                None => return Readiness::None,
+                Some(Turn::Reply(waiter, _) | Turn::Result(waiter, _)) if P::Code::PAUSES => {
+                    return Readiness::Arm(waiter.arm);
+                }
+                Some(Turn::Until(id)) if P::Code::PAUSES => *id,
+                Some(_) => return Readiness::Arm(0),
+            };
+            match P::Code::until(state, &self.slots[id].frame) {
+                Ok(Some(arm)) => return Readiness::Arm(arm),
+                Err(fault) => return Readiness::FaultyCondition(fault),
+                Ok(None) => (self.slots[id].standing, self.is_stalled) = (Standing::Waiting, false),
+            }
+            self.pass();
+        }
+    }
+
+    /// Sends and spawns what a step has, and files the process under where it has come to.
+    #[inline(always)]
+    fn go_on(
+        &mut self,
+        next: Option<FrameOf<P>>,
+        parent: Option<Waiter>,
+        exchange: Option<&mut Exchange<P>>,
+        observer: &mut impl Observer<P>,
+    ) {
+        let (pause, result) = match next {
+            Some(frame) if point::<P>(&frame).stage == Stage::Pause => (Some(frame), None),
+            result => (None, result),
+        };
+        let point = pause.as_ref().map_or(&crate::notions::process::Point::GONE, point::<P>);
+        let awaited = point.queries().count();
+        let end = exchange.as_ref().map_or(0, |it| it.queries.first + self.sent.len() as u64);
+        let id = pause.map(|frame| self.pause(Slot::new(frame, end - awaited as u64, parent)));
+        let waiter = |arm| Waiter { slot: id.unwrap_or_default(), arm };
+        if let Some(exchange) = exchange {
+            let issued = core::iter::repeat_n(None, self.sent.len() - awaited);
+            let waiters = issued.chain(point.queries().map(|(arm, _)| Some(waiter(arm))));
+            for ((query, location), waiter) in self.sent.drain(..).zip(waiters) {
+                observer.note(|| Event::Issued(Ticket(exchange.queries.first), query.clone()));
+                exchange.send(query, waiter, location);
+            }
+            id.into_iter().for_each(|id| self.slots[id].links += awaited as u16);
+        }
+        if P::Code::SPAWNS && !self.spawned.is_empty() {
+            let calls = point.sources().filter(|(_, source)| matches!(source, Source::Call(_)));
+            self.start_spawned(&calls.map(|(arm, _)| waiter(arm)).collect::<Vec<_>>());
+        }
+        match (parent.filter(|_| P::Code::SELECTS && id.is_none()), result) {
+            (Some(parent), Some(result)) if self.is_heeded(parent) => {
+                self.ready.push(Turn::Result(parent, result));
+            }
+            (Some(parent), _) => self.unlink(parent.slot),
+            (None, _) => {}
+        }
+    }
+
+    /// The last of them are the calls for which these arms wait.
+    fn start_spawned(&mut self, arms: &[Waiter]) {
+        arms.iter().for_each(|arm| self.link(*arm));
+        let parents = core::iter::repeat_n(None, self.spawned.len() - arms.len());
+        let parents = parents.chain(arms.iter().copied().map(Some));
+        self.spawned
+            .drain(..)
+            .zip(parents)
+            .for_each(|(frame, parent)| self.ready.push(Turn::Start(frame, parent)));
+        self.spawned.shrink_to(crate::engine::exchange::SPARE_CAPACITY);
+    }
+}

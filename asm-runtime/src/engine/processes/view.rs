@@ -1,0 +1,89 @@
+//! The processes without the accidents of their past: slots are counted in the order of their pauses,
+//! and whatever can no longer have an effect is left out.
+
+// Each layer uses its share.
+#![cfg_attr(not(all(feature = "serde", feature = "explore")), allow(dead_code))]
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::{Scheduler, Slot, Standing, Turn, point};
+use crate::engine::exchange::Exchange;
+use crate::notions::code::{FrameOf, LocationOf};
+use crate::notions::process::{Point, Waiter};
+use crate::notions::program::Program;
+use crate::notions::ticket::Ticket;
+
+/// The waiters in it have indices into `pauses`.
+pub(crate) struct View<'a, P: Program> {
+    pub pauses: Vec<Pause<'a, P>>,
+    pub ready: Vec<Ready<'a, P>>,
+    pub is_stalled: bool,
+    exchange: Option<&'a Exchange<P>>,
+}
+
+impl<P: Program> View<'_, P> {
+    /// Where the reply that a process awaits is also written.
+    pub fn location(&self, ticket: Ticket) -> Option<&LocationOf<P>> {
+        self.exchange?.queries.further_locations(ticket).next()
+    }
+}
+
+pub(crate) struct Pause<'a, P: Program> {
+    pub frame: &'a FrameOf<P>,
+    pub point: &'static Point,
+    pub standing: Standing,
+    pub parent: Option<Waiter>,
+    pub first_ticket: Ticket,
+    /// The outstanding ones, each with its arm.
+    pub queries: Vec<(u8, Ticket, &'a P::Query)>,
+}
+
+pub(crate) enum Ready<'a, P: Program> {
+    Start(&'a FrameOf<P>, Option<Waiter>),
+    Reply(Waiter, &'a P::Reply),
+    Result(Waiter, &'a FrameOf<P>),
+    Until(u32),
+}
+
+impl<P: Program> Scheduler<P> {
+    pub(crate) fn view<'a>(&'a self, exchange: Option<&'a Exchange<P>>) -> View<'a, P> {
+        let heeded = |waiter: Option<Waiter>| waiter.filter(|waiter| self.is_heeded(*waiter));
+        let turns = || self.ready.iter().filter(|turn| self.has_use(turn));
+        let mut is_linked = vec![false; self.slots.bound()];
+        let starts =
+            turns().map(|turn| if let Turn::Start(_, parent) = turn { *parent } else { None });
+        let parents = self.slots.iter().map(|(_, slot)| slot.parent()).chain(starts);
+        for id in parents.filter_map(heeded).map(|it| it.slot).chain(turns().filter_map(Turn::slot))
+        {
+            is_linked[id as usize] = true;
+        }
+
+        let mut slots: Vec<_> = self.slots.iter().collect();
+        slots.sort_unstable_by_key(|(_, slot)| slot.number);
+        let (mut indices, mut pauses) = (vec![0; self.slots.bound()], Vec::new());
+        for (id, slot @ Slot { frame, standing, first_ticket, .. }) in slots {
+            let open = |(number, (arm, _))| {
+                Some((arm, Ticket(number), exchange?.awaited(Ticket(number))?))
+            };
+            let point = point::<P>(frame);
+            let queries: Vec<_> = (*first_ticket..).zip(point.queries()).filter_map(open).collect();
+            if *standing != Standing::Decided || is_linked[id as usize] || !queries.is_empty() {
+                indices[id as usize] = pauses.len() as u32;
+                // A parent has paused before its child started.
+                let parent = heeded(slot.parent())
+                    .map(|it| Waiter { slot: indices[it.slot as usize], ..it });
+                let (standing, first_ticket) = (*standing, Ticket(*first_ticket));
+                pauses.push(Pause { frame, point, standing, parent, first_ticket, queries });
+            }
+        }
+        let counted = |waiter: Waiter| Waiter { slot: indices[waiter.slot as usize], ..waiter };
+        let ready = turns().map(|turn| match turn {
+            Turn::Start(frame, parent) => Ready::Start(frame, heeded(*parent).map(counted)),
+            Turn::Reply(waiter, reply) => Ready::Reply(counted(*waiter), reply),
+            Turn::Result(waiter, result) => Ready::Result(counted(*waiter), result),
+            Turn::Until(id) => Ready::Until(indices[*id as usize]),
+        });
+        View { pauses, ready: ready.collect(), is_stalled: self.is_stalled, exchange }
+    }
+}

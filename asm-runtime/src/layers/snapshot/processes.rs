@@ -1,0 +1,272 @@
+//! The processes in a snapshot: how they are written and read, and whether they fit a program.
+
+use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::string::String;
+use alloc::vec::Vec;
+
+use super::error::{Outcome, RestoreErrorKind, corrupt, ensure};
+use super::saved::{self, Frame, Link, Processes, Ready as SavedReady};
+use super::symbols::without_paths;
+use super::text::Writer;
+use super::{Persist, Written};
+use crate::engine::processes::view::{Ready, View};
+use crate::engine::processes::{Scheduler, Slot, Standing, Turn, point};
+use crate::machine::resume::Traffic;
+use crate::notions::code::{Code, FrameOf};
+use crate::notions::process::{Point, Source, Stage, Waiter};
+use crate::notions::ticket::Ticket;
+
+fn stage_name(stage: Stage) -> &'static str {
+    match stage {
+        Stage::Gone => "gone",
+        Stage::Start => "start",
+        Stage::Event => "event",
+        Stage::Pause => "pause",
+        Stage::Late => "late",
+        Stage::Result => "result",
+    }
+}
+
+pub fn write<P: Persist>(view: &View<'_, P>, out: &mut Writer) -> Written {
+    let mut points = Vec::new();
+    let mut frame = |frame: &FrameOf<P>, out: &mut Writer| {
+        let point = P::Code::point(frame);
+        let known = points.iter().position(|known| *known == point);
+        out.number(known.unwrap_or(points.len()) as u64);
+        points.extend(known.is_none().then_some(point));
+        out.list(|out| P::save_frame(frame, out))
+            .map_err(|error| error.within(P::Code::POINTS[point].process()))
+    };
+    let link = |waiter: Option<Waiter>, out: &mut Writer| {
+        out.numbers(waiter.into_iter().flat_map(|it| [it.slot.into(), it.arm.into()]))
+    };
+    out.number(P::Code::HAS_PROCESS_MAIN.into());
+    out.number(view.is_stalled.into());
+    out.list(|out| {
+        view.pauses.iter().try_for_each(|pause| {
+            out.list(|out| {
+                frame(pause.frame, out)?;
+                link(pause.parent, out)?;
+                out.number(pause.first_ticket.0);
+                out.numbers(pause.queries.iter().map(|(arm, ..)| (*arm).into()))
+            })
+        })
+    })?;
+    out.list(|out| {
+        view.ready.iter().try_for_each(|ready| {
+            out.list(|out| match ready {
+                Ready::Start(start, to) => link(*to, out).and_then(|()| frame(start, out)),
+                Ready::Result(to, result) => link(Some(*to), out).and_then(|()| frame(result, out)),
+                Ready::Reply(to, reply) => link(Some(*to), out)
+                    .and_then(|()| super::save::reply::<P>(Ticket(0), reply, out)),
+                Ready::Until(slot) => out.numbers([(*slot).into()]),
+            })
+        })
+    })?;
+    out.list(|out| {
+        points.iter().try_for_each(|at| out.list(|out| write_point(&P::Code::POINTS[*at], out)))
+    })
+}
+
+fn write_point(point: &Point, out: &mut Writer) -> Written {
+    out.word(stage_name(point.stage));
+    out.string(point.signature);
+    out.string(point.branches);
+    out.number(point.has_twin.into());
+    out.list(|out| {
+        point.variables.iter().flat_map(|(name, ty)| [name, ty]).for_each(|text| out.string(text));
+        Ok(())
+    })
+}
+
+/// Where a saved point is in the program, and where each variable that it needs is among the saved ones.
+type Found = (usize, Vec<usize>);
+
+fn find<P: Persist>(saved: &saved::Point) -> Outcome<Found> {
+    let refused = |why: core::fmt::Arguments<'_>| {
+        let place =
+            saved.signature.split('\n').filter(|line| line.starts_with('>')).map(|line| &line[1..]);
+        let place = place.collect::<Vec<_>>().join(", ");
+        RestoreErrorKind::Process.because(format_args!("a process is at {place:?}, {why}"))
+    };
+    let is_alike = |(_, it): &(usize, &Point)| {
+        stage_name(it.stage) == saved.stage && it.signature == saved.signature
+    };
+    let alike: Vec<_> = P::Code::POINTS.iter().enumerate().filter(is_alike).collect();
+    let has_rival = saved.has_twin || alike.len() > 1;
+    let Some((index, point)) =
+        alike.into_iter().find(|(_, it)| !has_rival || it.branches == saved.branches)
+    else {
+        return Err(refused(format_args!(
+            "and that, or a pause that can come before it, has been edited"
+        )));
+    };
+    let position = |(name, ty): &(&str, &str)| {
+        let at = saved.variables.iter().position(|saved| saved.name == *name);
+        let at =
+            at.ok_or_else(|| refused(format_args!("and has no value for its variable `{name}`")))?;
+        match saved.variables[at]
+            .ty
+            .as_deref()
+            .filter(|old| without_paths(old) != without_paths(ty))
+        {
+            Some(old) => {
+                Err(refused(format_args!("where `{name}` was saved as {old:?} and is now {ty:?}")))
+            }
+            None => Ok(at),
+        }
+    };
+    Ok((index, point.variables.iter().map(position).collect::<Outcome<_>>()?))
+}
+
+struct Reader<P: Persist> {
+    points: Vec<Found>,
+    scheduler: Scheduler<P>,
+    /// The point of each pause so far.
+    pauses: Vec<&'static Point>,
+    linked: BTreeSet<(u32, u8)>,
+}
+
+/// Also makes the pauses the reply locations of their tickets.
+pub fn read<P: Persist>(
+    saved: &Processes,
+    traffic: &mut Traffic<P>,
+    reply: impl Fn(&saved::Reply) -> Outcome<P::Reply>,
+) -> Outcome<Scheduler<P>> {
+    let points = saved.points.iter().map(find::<P>).collect::<Outcome<_>>()?;
+    let mut reader = Reader {
+        points,
+        scheduler: Scheduler::empty(),
+        pauses: Vec::new(),
+        linked: BTreeSet::new(),
+    };
+    let woken = saved
+        .ready
+        .iter()
+        .filter_map(|it| if let SavedReady::Until(slot) = it { Some(*slot) } else { None });
+    let mut woken: BTreeMap<_, _> = woken.map(|slot| (slot, true)).collect();
+    let mut free_ticket = 0;
+    for (id, pause) in (0..).zip(&saved.pauses) {
+        ensure(free_ticket <= pause.first_ticket, "the tickets of its processes are out of order")?;
+        let point = reader.pause(pause, woken.contains_key(&id))?;
+        free_ticket = pause.first_ticket.saturating_add(point.queries().count() as u64);
+        ensure(
+            free_ticket <= traffic.first_ticket.0,
+            "a process has a ticket that was never issued",
+        )?;
+        for (ticket, (arm, _)) in
+            (pause.first_ticket..).zip(point.queries()).filter(|it| pause.open.contains(&it.1.0))
+        {
+            let at = traffic.late.binary_search_by_key(&Ticket(ticket), |(ticket, _)| *ticket);
+            let asked = &mut traffic.late
+                [at.map_err(|_| corrupt("a process waits for a query that is not there"))?]
+            .1;
+            let waiter = reader
+                .link((id, arm), |source| is_of::<P>(source, P::Code::asked(&asked.query)))?;
+            asked.locations.splice(..0, P::Code::location_of(waiter));
+        }
+    }
+    for ready in &saved.ready {
+        let turn = match ready {
+            SavedReady::Frame(frame, link) => reader.start_or_result(frame, *link)?,
+            SavedReady::Reply(link, saved) => {
+                let reply = reply(saved)?;
+                Turn::Reply(
+                    reader.link(*link, |source| is_of::<P>(source, P::Code::replied(&reply).0))?,
+                    reply,
+                )
+            }
+            SavedReady::Until(slot) => {
+                let is_open =
+                    reader.pauses.get(*slot as usize).is_some_and(|it| it.stage == Stage::Pause);
+                ensure(
+                    is_open && woken.insert(*slot, false) == Some(true),
+                    "a condition wakes no process",
+                )?;
+                reader.scheduler.link(Waiter { slot: *slot, arm: 0 });
+                Turn::Until(*slot)
+            }
+        };
+        reader.scheduler.ready.push(turn);
+    }
+    let is_awaited = |(id, point): (u32, &&Point)| {
+        point.stage == Stage::Pause || reader.linked.range((id, 0)..=(id, u8::MAX)).next().is_some()
+    };
+    ensure((0..).zip(&reader.pauses).all(is_awaited), "a late block waits for nothing")?;
+    reader.scheduler.is_stalled = saved.is_stalled && !saved.ready.is_empty();
+    if !saved.has_main {
+        reader.scheduler.start_main();
+    }
+    Ok(reader.scheduler)
+}
+
+fn is_of<P: Persist>(source: Source, external: usize) -> bool {
+    let Source::Query(occurrence) = source else { return false };
+    let (name, class) = (P::OCCURRENCES[occurrence].symbol(), P::Code::EXTERNALS[external].class);
+    P::Code::EXTERNALS.iter().any(|other| other.name == name && other.class == class)
+}
+
+impl<P: Persist> Reader<P> {
+    fn frame(&self, Frame { point, values }: &Frame) -> Outcome<FrameOf<P>> {
+        let malformed = || corrupt("a process in it is malformed");
+        let (index, positions) = self.points.get(*point).ok_or_else(malformed)?;
+        let values = positions.iter().map(|at| values.get(*at).map(String::as_str));
+        let frame =
+            P::load_frame(*index, &values.collect::<Option<Vec<_>>>().ok_or_else(malformed)?);
+        let process = P::Code::POINTS[*index].process();
+        frame.map_err(|error| error.within(format_args!("in `{process}`, ")))?.ok_or_else(malformed)
+    }
+
+    fn link(&mut self, (slot, arm): Link, fits: impl FnOnce(Source) -> bool) -> Outcome<Waiter> {
+        let point = self
+            .pauses
+            .get(slot as usize)
+            .ok_or_else(|| corrupt("something in it refers to no pause"))?;
+        let written = point
+            .arms
+            .get(usize::from(arm))
+            .filter(|it| fits(it.source) && self.linked.insert((slot, arm)));
+        let written = written
+            .ok_or_else(|| corrupt("something in it does not fit the pause that waits for it"))?;
+        if point.stage == Stage::Late && !written.has_late {
+            return Err(RestoreErrorKind::Process.because(format_args!(
+                "a late block of `{}` waits for `{}`, which no longer has one",
+                point.process(),
+                written.text
+            )));
+        }
+        self.scheduler.link(Waiter { slot, arm });
+        Ok(Waiter { slot, arm })
+    }
+
+    fn parent(&mut self, link: Option<Link>, child: &Point) -> Outcome<Option<Waiter>> {
+        let is_call =
+            |source| child.processes.first().is_some_and(|name| source == Source::Call(name));
+        link.map(|link| self.link(link, is_call)).transpose()
+    }
+
+    fn pause(&mut self, saved: &saved::Pause, is_woken: bool) -> Outcome<&'static Point> {
+        let frame = self.frame(&saved.frame)?;
+        let point = point::<P>(&frame);
+        let mut slot = Slot::new(frame, saved.first_ticket, self.parent(saved.parent, point)?);
+        slot.standing = match point.stage {
+            Stage::Pause if is_woken => Standing::Woken,
+            Stage::Pause => Standing::Waiting,
+            Stage::Late if saved.parent.is_none() => Standing::Decided,
+            _ => return Err(corrupt("a process is paused where there is no pause")),
+        };
+        self.scheduler.pause(slot);
+        self.pauses.push(point);
+        Ok(point)
+    }
+
+    fn start_or_result(&mut self, frame: &Frame, link: Option<Link>) -> Outcome<Turn<P>> {
+        let frame = self.frame(frame)?;
+        let point = point::<P>(&frame);
+        match (point.stage, self.parent(link, point)?) {
+            (Stage::Start | Stage::Event, parent) => Ok(Turn::Start(frame, parent)),
+            (Stage::Result, Some(parent)) => Ok(Turn::Result(parent, frame)),
+            _ => Err(corrupt("a ready process is neither at its start nor at its end")),
+        }
+    }
+}

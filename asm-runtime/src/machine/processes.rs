@@ -1,0 +1,177 @@
+//! The calls that concern events and processes.
+
+use alloc::format;
+use alloc::vec::Vec;
+use core::fmt::{self, Debug, Display};
+
+use super::{Awaited, Machine};
+use crate::engine::exchange::Carrier;
+use crate::engine::home::Home;
+use crate::engine::observer::{Event, Observer};
+use crate::engine::processes::view::Pause;
+use crate::engine::processes::{Holder, Standing, Turn};
+use crate::notions::code::{Code, FrameOf};
+use crate::notions::process::{Reactive, Source};
+use crate::notions::program::{Position, Program};
+use crate::notions::ticket::Ticket;
+
+impl<P: Reactive, O: Observer<P>> Machine<P, O> {
+    /// Queues an event. Its process starts in a later step, after those that are ready now.
+    ///
+    /// # Errors
+    /// If the machine has halted.
+    #[inline(always)]
+    pub fn send(&mut self, event: P::Event) -> Result<(), SendError<P::Event>> {
+        if P::Code::halted(self.state()) {
+            return Err(SendError { kind: SendErrorKind::Halted, event });
+        }
+        self.admit(P::frame(event));
+        Ok(())
+    }
+}
+
+impl<P: Program, O: Observer<P>> Machine<P, O> {
+    /// The frame is an event's, and the machine has not halted.
+    #[inline(always)]
+    pub(crate) fn admit(&mut self, event: FrameOf<P>) {
+        self.settle();
+        self.observer.before_event(&event);
+        self.observer.note(|| Event::Sent(format!("{event:?}")));
+        if let Some(scheduler) = self.engine.scheduler.get_mut() {
+            scheduler.ready.push(Turn::Start(event, None));
+        }
+    }
+
+    /// Lets the processes see an edit, or a reply that has been written, before anything else happens.
+    #[inline(always)]
+    pub(crate) fn settle(&mut self) {
+        if let Some(scheduler) = self.engine.scheduler.get_mut() {
+            scheduler.settle(self.state.get(), self.engine.exchange.get_mut());
+        }
+    }
+
+    /// Gives up the process whose step has just failed, with the reply or event that it was given,
+    /// and clears the failure. It says whether there was such a process.
+    pub fn drop_failed_process(&mut self) -> bool {
+        self.settle();
+        let (scheduler, exchange) =
+            (self.engine.scheduler.get_mut(), self.engine.exchange.get_mut());
+        let is_dropped = scheduler.is_some_and(|scheduler| scheduler.drop_stalled(exchange));
+        if is_dropped {
+            self.engine.failure = None;
+            self.observer.note(|| Event::Dropped);
+        }
+        is_dropped
+    }
+
+    /// Each paused process, and each `select` whose `late` blocks are still to run, oldest first.
+    pub fn paused(&self) -> Vec<Paused<P::Query>> {
+        let paused = |Pause { point, standing, queries, .. }: Pause<'_, P>| {
+            let is_late = standing == Standing::Decided;
+            let is_left = |(arm, source): &(u8, Source)| match source {
+                Source::Query(_) => !is_late && queries.iter().all(|query| query.0 != *arm),
+                _ => !is_late || point.arms[usize::from(*arm)].has_late,
+            };
+            let others =
+                point.sources().filter(is_left).map(|(arm, _)| point.arms[usize::from(arm)].text);
+            let (line, column) = point.position;
+            Paused {
+                process: point.process(),
+                position: Position { file: P::Code::FILE, line, column },
+                is_late,
+                others: others.collect(),
+                queries: queries
+                    .iter()
+                    .map(|(_, ticket, query)| (*ticket, (*query).clone()))
+                    .collect(),
+            }
+        };
+        self.processes().into_iter().flat_map(|view| view.pauses).map(paused).collect()
+    }
+
+    pub(super) fn awaited_by_processes(&self) -> Vec<Awaited<P::Query>> {
+        let mut awaited = Vec::new();
+        for Pause { point, queries, .. } in
+            self.processes().into_iter().flat_map(|view| view.pauses)
+        {
+            awaited.extend(queries.into_iter().map(|(arm, ticket, query)| {
+                let origins =
+                    point.queries().filter(|it| it.0 == arm).map(|it| &P::OCCURRENCES[it.1]);
+                let process = Some(point.process());
+                Awaited { ticket, query: query.clone(), origins: origins.collect(), process }
+            }));
+        }
+        awaited
+    }
+}
+
+/// Where a process is paused, and for what. Prints as
+/// `` `pay` at src/main.rs:12:9 waits for #3 Charge(500), until(cancelled) ``.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Paused<Query> {
+    /// The innermost, if one has called another.
+    pub process: &'static str,
+    /// Of the `.await` or the `select`.
+    pub position: Position,
+    /// Whether the process has gone on, and only `late` blocks wait here.
+    pub is_late: bool,
+    /// The outstanding queries and timers.
+    pub queries: Vec<(Ticket, Query)>,
+    /// The other sources as they are written: conditions, calls, and queries that are answered or cancelled.
+    pub others: Vec<&'static str>,
+}
+
+impl<Query: Debug> Display for Paused<Query> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let late = if self.is_late { "a late block of " } else { "" };
+        let queries = self.queries.iter().map(|(ticket, query)| format!("{ticket} {query:?}"));
+        let sources: Vec<_> =
+            queries.chain(self.others.iter().map(|text| (*text).into())).collect();
+        write!(f, "{late}`{}` at {} waits for {}", self.process, self.position, sources.join(", "))
+    }
+}
+
+/// Why an event was refused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum SendErrorKind {
+    /// The machine has halted.
+    Halted,
+    /// The driver has as many events queued as it may.
+    Full,
+    /// The driver stopped before it had accepted and saved the event.
+    Stopped,
+}
+
+/// A refused event.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SendError<E> {
+    pub(crate) kind: SendErrorKind,
+    pub(crate) event: E,
+}
+
+impl<E> SendError<E> {
+    /// Why it was refused.
+    pub fn kind(&self) -> SendErrorKind {
+        self.kind
+    }
+
+    /// Hands the event back.
+    pub fn into_event(self) -> E {
+        self.event
+    }
+}
+
+impl<E: Debug> Display for SendError<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let why = match self.kind {
+            SendErrorKind::Halted => "the machine has halted",
+            SendErrorKind::Full => "too many events are queued",
+            SendErrorKind::Stopped => "the driver has stopped",
+        };
+        write!(f, "the event {:?} was refused: {why}", self.event)
+    }
+}
+
+impl<E: Debug> core::error::Error for SendError<E> {}
