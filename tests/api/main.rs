@@ -14,6 +14,7 @@ mod modelling;
 mod paper;
 mod payment;
 mod places;
+mod processes;
 mod record;
 mod running;
 mod sameness;
@@ -27,6 +28,7 @@ mod values;
 #[path = "../../examples/machines"]
 mod examples {
     pub mod broker;
+    pub mod checkout;
     pub mod philosophers;
     pub mod pollster;
     pub mod replicator;

@@ -85,6 +85,34 @@ rt::asm! {
     }
 }
 
+rt::asm! {
+    #[asm(crate = rt, no_lost_replies /* options */)]
+    pub machine Workflow {
+        dynamic stopped: bool = false;
+        dynamic pages: Vec<String> = Vec::new();
+        external fetch(page: u32): Option<String>;
+        timer pause(seconds: u64) = core::time::Duration::from_secs(seconds);
+
+        on stop { stopped := true; }
+        on add(text: String) { pages.push(text); spawn first(1); }
+        process first(mut page: u32): u32 {
+            while fetch(page).await.is_none() { page += 1; }
+            page
+        }
+        process main {
+            let mut missing: Vec<u32> = Vec::new();
+            for page in first(0).await..9 {
+                select {
+                    until(stopped) => break,
+                    text = fetch(page) => pages.extend(text), late { pages.extend(text); }
+                    pause(1) => { missing.push(page); missing[0] += 1; }
+                }
+            }
+            pages.push(format!("{missing:?}"));
+        }
+    }
+}
+
 /// Uses the private machines.
 #[must_use]
 pub fn halts() -> bool {

@@ -1,5 +1,5 @@
-//! The build script: it writes the random programs and terms that two tests compile.
-//! `ASM_SEED`, `ASM_PROGRAMS` and `ASM_TERMS` choose others.
+//! The build script: it writes the random programs and terms that three tests compile.
+//! `ASM_SEED`, `ASM_PROGRAMS`, `ASM_PROCESSES` and `ASM_TERMS` choose others.
 
 // The reference interpreter reads more of it.
 #[allow(dead_code)]
@@ -9,6 +9,12 @@ mod grammar;
 mod programs;
 #[path = "../differential/random.rs"]
 mod random;
+#[allow(dead_code)]
+#[path = "../scheduling"]
+mod scheduling {
+    pub mod ast;
+    pub mod random;
+}
 mod terms;
 
 use std::path::PathBuf;
@@ -23,8 +29,12 @@ fn setting(name: &str, default: u64) -> u64 {
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=tests/generate");
     println!("cargo::rerun-if-changed=tests/differential");
+    println!("cargo::rerun-if-changed=tests/scheduling");
     let (first, folder) = (setting("ASM_SEED", 0), PathBuf::from(env::var("OUT_DIR")?));
     let seeds = |name, default| first..first + setting(name, default);
     fs::write(folder.join("programs.rs"), programs::source(seeds("ASM_PROGRAMS", 60))?)?;
+    let subject = |seed| format!("m{seed} {seed} {{\n{}}}\n", scheduling::random::program(seed));
+    let subjects: String = seeds("ASM_PROCESSES", 16).map(subject).collect();
+    fs::write(folder.join("processes.rs"), format!("subjects! {{\n{subjects}}}\n"))?;
     Ok(fs::write(folder.join("terms.rs"), terms::source(seeds("ASM_TERMS", 100))?)?)
 }

@@ -1,0 +1,102 @@
+//! Checks the checkout under every cancel, timeout and order of replies, and finds the customer who
+//! pays for nothing once its `late` block is removed.
+
+use std::time::Duration;
+
+use asm_runtime::asm;
+use asm_runtime::explore::{Explorer, Problem};
+
+#[path = "machines/checkout.rs"]
+#[allow(dead_code)]
+mod checkout;
+use checkout::{Checkout, CheckoutEvent, CheckoutQuery, CheckoutReply, Receipt};
+
+const CENTS: u64 = 1999;
+const PATIENCE: Duration = Duration::from_secs(30);
+const FAIR: &str = "the customer pays once if it ships, and not at all otherwise";
+
+asm! {
+    /// The checkout without its `late` block. With `no_lost_replies` it would not compile.
+    #[asm(derive(Hash))]
+    machine Careless {
+        static cents: u64;
+        static patience: Duration;
+        dynamic cancelled: bool = false;
+        dynamic shipped: bool = false;
+        external reserve: bool;
+        external release;
+        external charge(attempt: u32, cents: u64): Option<Receipt>;
+        external refund(receipt: Receipt);
+        external ship: bool;
+        timer timeout = patience;
+        timer backoff(attempt: u32) = patience / 30 * (1 << attempt);
+
+        on cancel { cancelled := true; }
+
+        process pay: Option<Receipt> {
+            for attempt: u32 in 0..3 {
+                select {
+                    until(cancelled) => break,
+                    paid = charge(attempt, cents) => if paid.is_some() { return paid; },
+                    timeout => {}
+                }
+                select { until(cancelled) => break, backoff(attempt) => {} }
+            }
+            None
+        }
+
+        process main {
+            if !reserve.await { return; }
+            if let Some(receipt) = pay().await {
+                if !cancelled && ship.await { shipped := true; return; }
+                refund(receipt).await;
+            }
+            release.await;
+        }
+    }
+}
+
+fn receipt(attempt: u32) -> Receipt {
+    Receipt { id: format!("receipt-{attempt}"), cents: CENTS }
+}
+
+/// The payment service accepts the attempts that are bits of `$accepts`. So what the customer has
+/// paid follows from the queries that went out, whatever the machine believes.
+macro_rules! check {
+    ($State:ident, $Query:ident, $Reply:ident, $Event:ident, $accepts:expr) => {{
+        let is_accepted = move |attempt: &u32| $accepts >> attempt & 1 == 1;
+        let explorer = Explorer::new($State::new(CENTS, PATIENCE), move |query| match query {
+            $Query::Reserve => vec![$Reply::Reserve(true), $Reply::Reserve(false)],
+            $Query::Ship => vec![$Reply::Ship(true), $Reply::Ship(false)],
+            $Query::Charge(n, _) => vec![$Reply::Charge(is_accepted(n).then(|| receipt(*n)))],
+            $Query::Refund(_) => vec![$Reply::Refund],
+            $Query::Release => vec![$Reply::Release],
+            $Query::Timeout | $Query::Backoff(_) => unreachable!("the explorer fires timers"),
+        });
+        let watched = (0..3).flat_map(|n| [$Query::Charge(n, CENTS), $Query::Refund(receipt(n))]);
+        watched
+            .fold(explorer, Explorer::watch)
+            .events([$Event::Cancel])
+            .at_the_end(FAIR, move |end| {
+                let is_kept = |n: &u32| {
+                    end.was_issued(&$Query::Charge(*n, CENTS))
+                        && !end.was_issued(&$Query::Refund(receipt(*n)))
+                };
+                (0..3).filter(is_accepted).filter(is_kept).count()
+                    == usize::from(end.state().shipped)
+            })
+            .check()
+    }};
+}
+
+fn main() {
+    for accepts in 0..8_u8 {
+        let report = check!(Checkout, CheckoutQuery, CheckoutReply, CheckoutEvent, accepts);
+        println!("attempts {accepts:03b} accepted: {report}");
+        report.assert_passed();
+    }
+
+    let report = check!(Careless, CarelessQuery, CarelessReply, CarelessEvent, 0b001);
+    println!("\nwithout the `late` block: {report}");
+    assert_eq!(report.counterexample().map(|it| &it.problem), Some(&Problem::AtTheEnd(FAIR)));
+}

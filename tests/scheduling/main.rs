@@ -1,0 +1,151 @@
+//! Random programs with processes, compiled, beside a literal reference of the scheduling rules.
+
+mod ast;
+mod interpreter;
+mod random;
+mod reference;
+
+use asm_runtime::{Machine, Persist, Reactive, Status, Ticket};
+use fastrand::Rng;
+use interpreter::State;
+use reference::Reference;
+
+const RUNS: u64 = 24;
+const CALLS: usize = 120;
+
+/// What the test needs of a program. All have the same symbols.
+trait Subject: Persist + Reactive + Clone {
+    fn initial() -> Self;
+    fn observed(&self) -> State;
+    fn symbols(&mut self) -> [&mut u32; ast::SYMBOLS];
+    fn event(argument: u32) -> Self::Event;
+    fn argument(query: &Self::Query) -> Option<u32>;
+    fn reply(value: Option<u32>) -> Self::Reply;
+}
+
+macro_rules! subjects {
+    ($($module:ident $seed:literal { $($declarations:tt)* })*) => {
+        $(#[allow(unused, clippy::all)]
+        mod $module {
+            use crate::interpreter::{State, weigh};
+
+            asm_runtime::asm! { #[asm(snapshot)] pub machine M { $($declarations)* } }
+
+            impl crate::Subject for M {
+                fn initial() -> Self { Self::new() }
+                fn observed(&self) -> State {
+                    assert!(self.cell.iter().all(|(_, value)| *value != 0), "an entry was not freed");
+                    let (symbols, cells) = ([self.x0, self.x1, self.x2], [self.cell[0], self.cell[1]]);
+                    State { symbols, cells, list: self.list.clone(), last: self.last, halt: self.halt }
+                }
+                fn symbols(&mut self) -> [&mut u32; 3] { [&mut self.x0, &mut self.x1, &mut self.x2] }
+                fn event(argument: u32) -> MEvent { MEvent::Go(argument) }
+                fn argument(query: &MQuery) -> Option<u32> { if let MQuery::Ask(n) = query { Some(*n) } else { None } }
+                fn reply(value: Option<u32>) -> MReply { value.map_or(MReply::Tick, MReply::Ask) }
+            }
+        })*
+
+        const SUBJECTS: &[(u64, fn(&ast::Program, u64, &mut Coverage))] = &[$(($seed, compare::<$module::M>)),*];
+    };
+}
+
+include!(concat!(env!("OUT_DIR"), "/processes.rs"));
+
+#[derive(Debug, Default)]
+struct Coverage {
+    steps: usize,
+    failures: usize,
+    late_blocks: usize,
+    halts: usize,
+}
+
+/// One call of the environment's, on both sides.
+macro_rules! call {
+    ($machine:ident, $reference:ident, $rng:ident, $coverage:ident) => {{
+        let (open, value) = ($reference.outstanding(), $rng.u32(..4));
+        let any = (!$reference.queries.is_empty()).then(|| $rng.usize(..$reference.queries.len()));
+        let ticket = $rng.choice(open).filter(|_| $rng.u8(..8) > 0).or(any);
+        match ($rng.u8(..40), ticket) {
+            (0..=11, Some(ticket)) => {
+                let reply = P::reply($reference.queries[ticket].map(|_| value));
+                assert_eq!(
+                    $machine.reply(Ticket::from(ticket as u64), reply),
+                    Ok($reference.reply(ticket, value))
+                );
+            }
+            (12, Some(ticket)) if value == 0 => {
+                assert_eq!($machine.cancel(Ticket::from(ticket as u64)), $reference.cancel(ticket))
+            }
+            (13 | 14, _) => {
+                assert_eq!($machine.send(P::event(value)).is_ok(), $reference.send(value))
+            }
+            (15..=17, _) => {
+                let symbol = $rng.usize(..ast::SYMBOLS);
+                (
+                    *$machine.state_mut().unwrap().symbols()[symbol],
+                    $reference.state.symbols[symbol],
+                ) = (value, value);
+                $reference.look_around();
+            }
+            (18, _) => assert_eq!($machine.drop_failed_process(), $reference.drop_failed()),
+            (19..=24, _) if $reference.has_failed => {
+                $reference.has_failed = $machine.clear_failure().is_none()
+            }
+            _ => {
+                let (had_failed, status) = ($reference.has_failed, $machine.step().ok());
+                assert_eq!(status, $reference.step());
+                $coverage.steps += usize::from(status == Some(Status::Stepped));
+                $coverage.failures += usize::from(status.is_none() && !had_failed);
+            }
+        }
+        while let Some((ticket, query)) = $machine.next_query() {
+            assert_eq!(
+                Some(&P::argument(&query)),
+                $reference.queries.get(u64::from(ticket) as usize)
+            );
+        }
+        assert_eq!($machine.state().observed(), $reference.state);
+        let open: Vec<_> =
+            $machine.outstanding().map(|(ticket, _)| u64::from(ticket) as usize).collect();
+        assert_eq!(open, $reference.outstanding());
+    }};
+}
+
+fn compare<P: Subject>(program: &ast::Program, run: u64, coverage: &mut Coverage) {
+    let (mut rng, mut reference) =
+        (Rng::with_seed(run), Reference::new(program, P::initial().observed()));
+    let mut machine = Machine::new(P::initial());
+    if run.is_multiple_of(2) {
+        for _ in 0..CALLS {
+            call!(machine, reference, rng, coverage);
+            machine = postcard::from_bytes(&postcard::to_allocvec(&machine).unwrap()).unwrap();
+        }
+    } else {
+        let mut machine = machine.recorded();
+        (0..CALLS).for_each(|_| call!(machine, reference, rng, coverage));
+        let (record, saved) = (machine.record(), serde_json::to_string(&machine).unwrap());
+        coverage.late_blocks += record.to_string().matches("a late block").count();
+        assert_eq!(serde_json::to_string(&record.replay()).unwrap(), saved);
+    }
+    coverage.halts += usize::from(reference.state.halt);
+}
+
+#[test]
+fn compiled_processes_agree_with_the_reference() {
+    let mut coverage = Coverage::default();
+    for (seed, compare) in SUBJECTS {
+        let program = random::program(*seed);
+        for run in 0..RUNS {
+            let compared = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+                compare(&program, run, &mut coverage)
+            }));
+            assert!(compared.is_ok(), "seed {seed}, run {run}:\n{program}");
+        }
+    }
+    println!("{coverage:?}");
+    assert!(
+        [coverage.steps, coverage.failures, coverage.late_blocks, coverage.halts]
+            .iter()
+            .all(|it| *it > 0)
+    );
+}
