@@ -12,6 +12,7 @@ pages! {
     readme: "README.md",
     tutorial: "docs/tutorial.md",
     language: "docs/language.md",
+    processes: "docs/processes.md",
     runtime: "docs/runtime.md",
     driver: "docs/async.md",
     snapshots: "docs/snapshots.md",
