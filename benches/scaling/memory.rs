@@ -60,7 +60,37 @@ fn peak_bytes_of_races(count: u64) -> u64 {
     used.bytes_max
 }
 
+asm! {
+    /// Each process stores one `u64`.
+    machine Sleepers {
+        dynamic sum: u64 = 0;
+        external ask: u64;
+        external give_up;
+        on reply(n: u64) { sum += ask.await + n; }
+        on race(n: u64) { select { m = ask => sum += m + n, give_up => {} } }
+        on condition(n: u64) { until(sum > n).await; }
+    }
+}
+
+fn bytes_per_process(event: fn(u64) -> SleepersEvent) -> f64 {
+    const COUNT: u32 = 1_000_000;
+    let mut machine = Machine::new(Sleepers::new());
+    let used = measure(|| {
+        for n in 0..COUNT {
+            machine.send(event(n.into())).unwrap();
+            machine.step().unwrap();
+            while machine.next_query().is_some() {}
+        }
+    });
+    assert_eq!(machine.paused().len(), COUNT as usize);
+    used.bytes_current as f64 / f64::from(COUNT) - size_of::<u64>() as f64
+}
+
 pub fn report() {
+    println!("\n| 10^6 processes paused for | Bytes each, beyond its variables |\n|---|--:|");
+    println!("| A reply | {:.1} |", bytes_per_process(SleepersEvent::Reply));
+    println!("| A condition | {:.1} |", bytes_per_process(SleepersEvent::Condition));
+    println!("| A `select` of two queries | {:.1} |", bytes_per_process(SleepersEvent::Race));
     println!(
         "\n| Outstanding queries | Bytes each, `u32` key | Bytes each, `u64` key and two symbols |\n|--:|--:|--:|"
     );

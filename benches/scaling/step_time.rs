@@ -49,6 +49,35 @@ fn workload(table_size: u64, outstanding: u64) -> impl Fn() -> u64 {
     }
 }
 
+asm! {
+    machine Server {
+        dynamic served: u64 = 0;
+        external ask(n: u64): u64;
+        on request(n: u64) { if ask(n).await == n { served += 1; } }
+    }
+}
+
+/// Each request starts a process, pauses it and resumes it.
+fn requests(paused: u64) -> impl Fn() -> u64 {
+    let begin = |machine: &mut Machine<Server>, n| {
+        machine.send(ServerEvent::Request(n)).unwrap();
+        machine.step().ok().and_then(|_| machine.next_query()).unwrap().0
+    };
+    let mut machine = Machine::new(Server::new());
+    (0..paused).for_each(|n| _ = begin(&mut machine, n));
+    let machine = RefCell::new(machine);
+    move || {
+        let machine = &mut *machine.borrow_mut();
+        let before = machine.state().served;
+        for n in 0..STEPS / 2 {
+            let ticket = begin(machine, n);
+            machine.reply(ticket, ServerReply::Ask(n)).unwrap();
+            machine.step().unwrap();
+        }
+        machine.state().served - before
+    }
+}
+
 pub fn compare(harness: &mut Harness) {
     harness.compare(
         ("tables of 10^6 beside 10", 1.0),
@@ -61,5 +90,11 @@ pub fn compare(harness: &mut Harness) {
         (STEPS, "step"),
         workload(10, 1_000_000),
         workload(10, 10),
+    );
+    harness.compare(
+        ("10^6 paused beside 10", 1.0),
+        (STEPS, "step"),
+        requests(1_000_000),
+        requests(10),
     );
 }

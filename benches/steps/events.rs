@@ -98,17 +98,21 @@ impl Gate {
 }
 
 #[inline(never)]
-fn with_statig(events: &[Event]) -> (u64, u64) {
+pub fn with_statig(events: &[Event]) -> (u64, u64) {
     let mut gate = Gate::default().state_machine();
     events.iter().for_each(|event| gate.handle(&black_box(*event)));
     (gate.takings, gate.visitors)
 }
 
-pub fn compare(harness: &mut Harness) {
-    // A pattern that the processor predicts, so that missed branches do not hide our cost.
+/// A pattern that the processor predicts, so that missed branches do not hide our cost.
+pub fn visits() -> Vec<Event> {
     let pattern =
         [Event::Coin(50), Event::Push, Event::Push, Event::Coin(20), Event::Coin(30), Event::Push];
-    let events: Vec<_> = pattern.into_iter().cycle().take(300_000).chain([Event::Close]).collect();
+    pattern.into_iter().cycle().take(300_000).chain([Event::Close]).collect()
+}
+
+pub fn compare(harness: &mut Harness) {
+    let events = visits();
     let source = || {
         let mut events = events.iter();
         move || black_box(*events.next().unwrap())

@@ -10,6 +10,7 @@ mod gather;
 mod life;
 mod loops;
 mod pollster;
+mod processes;
 mod quorum;
 mod race;
 mod sequences;
@@ -28,6 +29,7 @@ fn main() {
     sequences::compare(&mut harness);
     gather::compare(&mut harness);
     events::compare(&mut harness);
+    processes::compare(&mut harness);
     race::compare(&mut harness);
     pollster::compare(&mut harness);
     quorum::compare(&mut harness);
