@@ -73,7 +73,12 @@ impl<'a> Context<'a> {
         };
         let (mut variants, mut shapes) =
             (TokenStream::new(), vec![shape(format_ident!("__Gone"), 0)]);
-        for point in &self.analysis.points {
+        // With the tags of the enum of events, an event becomes a frame at no cost.
+        let is_event = |point: &&Point| {
+            point.stage == Stage::Start && self.program.processes.list[point.root].event.is_some()
+        };
+        let events = self.program.processes.events().map(|(id, ..)| self.point(id, Stage::Start));
+        for point in events.chain(self.analysis.points.iter().filter(|it| !is_event(it))) {
             let (name, types) = (self.variant(point), point.fields.iter().map(|field| &field.ty));
             variants.extend(if point.fields.is_empty() {
                 quote!(#name,)
@@ -90,7 +95,7 @@ impl<'a> Context<'a> {
         Some(quote! {
             #[allow(private_interfaces, clippy::large_enum_variant)]
             #comparisons #derive
-            #visibility enum __Frame #own #own_bounds { __Gone, #variants }
+            #visibility enum __Frame #own #own_bounds { #variants __Gone }
             #basics
             impl #parameters __asm::Frame<#machine #arguments> for #ty #bounds {
                 type Holder = __asm::Scheduler<#machine #arguments>;

@@ -9,6 +9,7 @@ use core::time::Duration;
 use crate::clauses::asker::Asker;
 use crate::clauses::wants::{Few, Many, Want};
 use crate::engine::exchange::{Answer, Carrier, Layout, Queries};
+use crate::engine::processes::Holder;
 use crate::notions::choice::Choices;
 use crate::notions::failure::{Fault, Site};
 use crate::notions::hashing::{Identity, Strong};
@@ -22,7 +23,8 @@ pub(crate) type BuffersOf<P> = <<P as Program>::Code as Code<P>>::Buffers;
 pub(crate) type SlotsOf<P> = <<P as Program>::Code as Code<P>>::Slots;
 pub(crate) type ExchangeOf<P> = <<P as Program>::Code as Code<P>>::Exchange;
 pub(crate) type LayoutOf<P> = <<P as Program>::Code as Code<P>>::Layout;
-pub(crate) type HomeOf<P> = <ExchangeOf<P> as Carrier<P>>::Home;
+pub(crate) type HomeOf<P> =
+    <SchedulerOf<P> as Holder<P>>::Home<<ExchangeOf<P> as Carrier<P>>::Home>;
 
 pub type FrameOf<P> = <<P as Program>::Code as Code<P>>::Frame;
 pub(crate) type SchedulerOf<P> = <FrameOf<P> as Frame<P>>::Holder;

@@ -13,6 +13,7 @@ mod watchers;
 use alloc::vec::Vec;
 
 use crate::engine::exchange::Exchange;
+use crate::engine::home::{Fixed, Home};
 use crate::notions::code::{Code, FrameOf, LocationOf};
 use crate::notions::process::{Point, Source, Symbols, Waiter};
 use crate::notions::program::Program;
@@ -25,6 +26,7 @@ use watchers::Watchers;
 
 /// A [`Scheduler`], or `()` for a program without processes.
 pub trait Holder<P: Program>: Clone {
+    type Home<Otherwise: Home<P>>: Home<P>;
     const EXISTS: bool;
 
     fn new() -> Self;
@@ -33,6 +35,7 @@ pub trait Holder<P: Program>: Clone {
 }
 
 impl<P: Program> Holder<P> for () {
+    type Home<Otherwise: Home<P>> = Otherwise;
     const EXISTS: bool = false;
 
     fn new() {}
@@ -49,6 +52,7 @@ impl<P: Program> Holder<P> for () {
 }
 
 impl<P: Program> Holder<P> for Scheduler<P> {
+    type Home<Otherwise: Home<P>> = Fixed<P>;
     const EXISTS: bool = true;
 
     fn new() -> Self {
@@ -178,7 +182,7 @@ impl<P: Program> Scheduler<P> {
     #[inline(always)]
     fn pass(&mut self) {
         loop {
-            if let Some(id) = self.ready.pop().and_then(|turn| turn.slot()) {
+            if let Some(id) = self.ready.pop().filter(|_| P::Code::PAUSES) {
                 self.unlink(id);
             }
             if !P::Code::SELECTS || self.ready.front().is_none_or(|turn| self.has_use(turn)) {
@@ -203,17 +207,14 @@ impl<P: Program> Scheduler<P> {
             // A condition may panic.
             self.is_stale = true;
             self.watchers.wake(state, changed, &mut self.slots, &mut self.ready);
+            self.is_stale = false;
         }
-        self.is_stale = false;
     }
 
     /// Catches up with a change that no step has made.
     #[inline(always)]
     pub(crate) fn settle(&mut self, state: &P, exchange: Option<&mut Exchange<P>>) {
-        if self.is_stale {
-            crate::support::unlikely();
-            self.follow(state, Symbols::MAX, exchange);
-        }
+        self.follow(state, if self.is_stale { Symbols::MAX } else { 0 }, exchange);
     }
 
     #[inline(always)]

@@ -46,72 +46,77 @@ impl<P: Program> Clone for Turn<P> {
 }
 
 pub(crate) struct Queue<P: Program> {
-    /// Most turns are taken before the next one comes, and so never go to the heap.
-    front: Option<Turn<P>>,
-    rest: VecDeque<Turn<P>>,
-    events_in_rest: usize,
+    earlier: VecDeque<Turn<P>>,
+    /// Most turns are taken before the next one comes, and so never go to the heap. Since the latest is
+    /// always here, the optimiser can carry it from a `send` or a `reply` into the next `step`.
+    latest: Option<Turn<P>>,
+    earlier_events: usize,
 }
 
 impl<P: Program> Queue<P> {
     pub fn new() -> Self {
-        Self { front: None, rest: VecDeque::new(), events_in_rest: 0 }
+        Self { earlier: VecDeque::new(), latest: None, earlier_events: 0 }
+    }
+
+    #[inline(always)]
+    pub fn is_short(&self) -> bool {
+        self.earlier.is_empty()
     }
 
     #[inline(always)]
     pub fn front(&self) -> Option<&Turn<P>> {
-        self.front.as_ref()
+        self.earlier.front().or(self.latest.as_ref())
     }
 
     #[inline(always)]
     pub fn front_mut(&mut self) -> Option<&mut Turn<P>> {
-        self.front.as_mut()
+        self.earlier.front_mut().or(self.latest.as_mut())
     }
 
     #[inline(always)]
     pub fn push(&mut self, turn: Turn<P>) {
-        match self.front {
-            None => self.front = Some(turn),
-            Some(_) => self.push_behind(turn),
+        if self.latest.is_some() {
+            self.make_room();
         }
+        self.latest = Some(turn);
     }
 
+    #[cold]
     #[inline(never)]
-    fn push_behind(&mut self, turn: Turn<P>) {
-        self.events_in_rest += usize::from(turn.is_event());
-        self.rest.push_back(turn);
+    fn make_room(&mut self) {
+        self.earlier_events += usize::from(self.latest.as_ref().is_some_and(Turn::is_event));
+        self.earlier.extend(self.latest.take());
     }
 
+    /// Gives the slot that the turn was for.
     #[inline(always)]
-    pub fn pop(&mut self) -> Option<Turn<P>> {
-        let first = self.front.take();
-        if !self.rest.is_empty() {
-            self.move_up();
-        }
-        first
+    pub fn pop(&mut self) -> Option<u32> {
+        if self.is_short() { self.latest.take()?.slot() } else { self.pop_earlier() }
     }
 
     #[inline(never)]
-    fn move_up(&mut self) {
-        self.front = self.rest.pop_front();
-        self.events_in_rest -= usize::from(self.front.as_ref().is_some_and(Turn::is_event));
-        if self.rest.len().max(SPARE_CAPACITY) < self.rest.capacity() / 4 {
-            self.rest.shrink_to(2 * self.rest.len());
+    fn pop_earlier(&mut self) -> Option<u32> {
+        let first = self.earlier.pop_front()?;
+        self.earlier_events -= usize::from(first.is_event());
+        if self.earlier.len().max(SPARE_CAPACITY) < self.earlier.capacity() / 4 {
+            self.earlier.shrink_to(2 * self.earlier.len());
         }
+        first.slot()
     }
 
     /// How many events have not begun.
     #[cfg(feature = "tokio")]
     pub fn events(&self) -> usize {
-        self.events_in_rest + usize::from(self.front().is_some_and(Turn::is_event))
+        self.earlier_events + usize::from(self.latest.as_ref().is_some_and(Turn::is_event))
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Turn<P>> {
-        self.front.iter().chain(&self.rest)
+        self.earlier.iter().chain(&self.latest)
     }
 }
 
 impl<P: Program> Clone for Queue<P> {
     fn clone(&self) -> Self {
-        Self { front: self.front.clone(), rest: self.rest.clone(), ..*self }
+        Self { earlier: self.earlier.clone(), latest: self.latest.clone(), ..*self }
     }
 }

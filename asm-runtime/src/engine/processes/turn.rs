@@ -25,11 +25,31 @@ enum Readiness {
 }
 
 impl<P: Program> Engine<P> {
+    /// Then a step can cost less than a call, and a second copy of it costs little.
+    const IS_REFLEX: bool = !P::Code::PAUSES && P::Code::POINTS.len() <= 9;
+
     #[inline(always)]
     pub(crate) fn take_turn<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> Outcome {
+        if const { Self::IS_REFLEX && !O::WATCHES } {
+            if self.scheduler.get()?.ready.is_short() {
+                return self.take_turn_inline(state, observer);
+            }
+            crate::support::unlikely();
+        }
+        self.take_turn_apart(state, observer)
+    }
+
+    #[inline(never)]
+    fn take_turn_apart<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> Outcome {
+        self.take_turn_inline(state, observer)
+    }
+
+    #[inline(always)]
+    fn take_turn_inline<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> Outcome {
         let scheduler = self.scheduler.get_mut()?;
+        let is_halted = P::Code::halted(state);
         scheduler.settle(state, self.exchange.get_mut());
-        if P::Code::halted(state) {
+        if is_halted {
             return Some(Status::Halted);
         }
         observer.before_change(state);
@@ -110,12 +130,16 @@ impl<P: Program> Engine<P> {
         if exchange.get().is_some() {
             sent.clear();
         }
-        let mut updates = Vec::new();
-        let mut effects =
-            Effects { next: None, sent, changed: 0, updates: O::WATCHES.then_some(&mut updates) };
+        let mut noted;
+        let mut effects = Effects { next: None, sent, changed: 0, updates: None };
+        if O::WATCHES {
+            noted = Vec::new();
+            effects.updates = Some(&mut noted);
+        }
         let mut mode = Running::<P, true, true>::new(chooser.get_mut(), Some(spawned));
         P::Code::resume(state, frame, (arm, given), buffers, &mut effects, &mut mode);
-        let (Effects { next, changed, .. }, failure) = (effects, mode.failure);
+        let (Effects { next, changed, updates, .. }, failure) = (effects, mode.failure);
+        let updates = updates.filter(|_| O::WATCHES).map(core::mem::take);
         scheduler.is_stalled = failure.is_some();
         if failure.is_some() {
             return failure;
@@ -128,7 +152,7 @@ impl<P: Program> Engine<P> {
             (Err(parent), _) => parent,
         };
         scheduler.go_on(next, parent, exchange.get_mut(), observer);
-        if O::WATCHES {
+        if let Some(mut updates) = updates {
             let mut seen = hashbrown::HashSet::with_hasher(rustc_hash::FxBuildHasher);
             updates.retain(|update: &Update| seen.insert(update.location().clone()));
             updates.into_iter().for_each(|update| observer.observe(Event::Updated(update)));
