@@ -250,3 +250,17 @@ fn a_small_change_does_not_clone_a_large_value() {
     assert!(CLONES.get() < 50, "{} clones", CLONES.get());
     assert_eq!(machine.state().list.len(), 1009);
 }
+
+#[test]
+fn a_process_that_has_panicked_can_be_dropped() {
+    machine! {
+        dynamic total: u32 = 0;
+        on add(n: u32) { total += n; assert!(n > 1); }
+    }
+    let mut machine = Machine::new(M::new());
+    [1, 2].into_iter().for_each(|n| machine.send(MEvent::Add(n)).unwrap());
+    assert!(catch_unwind(AssertUnwindSafe(|| machine.run())).is_err());
+    assert!(machine.drop_failed_process());
+    assert_eq!((machine.run(), machine.state().total), (Ok(Status::Idle), 2));
+    assert!(!machine.drop_failed_process());
+}

@@ -109,7 +109,7 @@ impl<P: Program> Engine<P> {
     ) -> Option<Failure> {
         let Self { scheduler, exchange, buffers, chooser, .. } = self;
         let scheduler = scheduler.get_mut()?;
-        let Scheduler { ready, slots, sent, spawned, .. } = &mut *scheduler;
+        let Scheduler { ready, slots, sent, spawned, is_stalled, .. } = &mut *scheduler;
         let (frame, given, origin) = match ready.front_mut()? {
             Turn::Start(frame, parent) => (frame, Given::Nothing, Err(*parent)),
             _ if !P::Code::PAUSES => return None,
@@ -137,6 +137,8 @@ impl<P: Program> Engine<P> {
             effects.updates = Some(&mut noted);
         }
         let mut mode = Running::<P, true, true>::new(chooser.get_mut(), Some(spawned));
+        // So it stays if the process panics.
+        *is_stalled = true;
         P::Code::resume(state, frame, (arm, given), buffers, &mut effects, &mut mode);
         let (Effects { next, changed, updates, .. }, failure) = (effects, mode.failure);
         let updates = updates.filter(|_| O::WATCHES).map(core::mem::take);
