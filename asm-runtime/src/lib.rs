@@ -135,7 +135,9 @@ pub mod __private {
     pub use crate::support::lazily::{Lazily, QueryInsideMacro};
     pub use crate::support::operand::*;
     pub use crate::support::unwind::{catch, catch_rule, collect, throw};
-    pub use crate::support::variables::{next_from, next_inclusive, remaining, repeats, variable};
+    pub use crate::support::variables::{
+        Repeats, next_from, next_inclusive, remaining, repeats, variable,
+    };
     pub use crate::table::dense::{dense, dense_spot};
     pub use crate::table::finite::{finite, finite_spot};
     pub use crate::table::key::{Axis, DenseKey};

@@ -33,6 +33,7 @@ pub struct Point {
     pub fields: Vec<Field>,
     /// The variables that are needed, stored or not.
     pub live: Variables,
+    namesakes: HashMap<String, usize>,
 }
 
 pub struct Field {
@@ -57,6 +58,7 @@ pub fn points(program: &Program, errors: &mut Errors) -> Vec<Point> {
             has_twin: false,
             fields: Vec::new(),
             live: Variables::new(),
+            namesakes: HashMap::new(),
         };
         finder.add(Point { live, ..plain(Stage::Start, "start") });
         if process.is_selected {
@@ -126,7 +128,13 @@ impl Finder<'_> {
         pause: usize,
     ) -> Point {
         let (mut processes, mut parts, mut branches) = (Vec::new(), Vec::new(), Vec::new());
+        let mut namesakes = HashMap::new();
         for own in std::iter::successors(Some(pause), |at| graph.nodes[*at].call) {
+            namesakes.extend(match &graph.nodes[own].mark {
+                Some(Mark::Pause(pause, _)) => pause.namesakes.clone(),
+                Some(Mark::Call(callee)) => callee.namesakes.clone(),
+                _ => Vec::new(),
+            });
             let call = graph.nodes[own].call;
             let process = match call.and_then(|call| graph.nodes[call].mark.as_ref()) {
                 Some(Mark::Call(callee)) => callee.process,
@@ -172,6 +180,7 @@ impl Finder<'_> {
             has_twin: false,
             fields: Vec::new(),
             live: Variables::new(),
+            namesakes,
         }
     }
 
@@ -183,9 +192,14 @@ impl Finder<'_> {
             let variable @ Variable { renamed, name, storage, .. } = &processes.variables[index];
             match storage {
                 Storage::Typed(ty) if !borrows_briefly(ty) => {
+                    // With the count, none gets the value of another after an edit that drops one.
+                    let name = match point.namesakes.get(name) {
+                        Some(count) => format!("{name}#{}/{count}", variable.shadows + 1),
+                        None => name.clone(),
+                    };
                     stored.insert(
                         index,
-                        Field { variable: renamed.clone(), name: name.clone(), ty: (**ty).clone() },
+                        Field { variable: renamed.clone(), name, ty: (**ty).clone() },
                     );
                 }
                 Storage::PartOf { whole, .. } => {
@@ -216,7 +230,7 @@ fn line<'a>(mark: &Mark<'a>) -> Option<(PauseId, String, &'a str)> {
     }
 }
 
-fn advice(Variable { written: name, storage, is_mutable, .. }: &Variable) -> String {
+fn advice(Variable { written: name, storage, is_mutable, is_item, .. }: &Variable) -> String {
     let mutable = if *is_mutable { "mut " } else { "" };
     match (name.to_string(), storage) {
         (text, Storage::Typed(_)) => {
@@ -229,7 +243,10 @@ fn advice(Variable { written: name, storage, is_mutable, .. }: &Variable) -> Str
         (text, _) if text.starts_with(VALUE) => {
             "this value is stored while the process waits for another, so it needs a type; name it first with `let value: Type = ..;`".into()
         }
-        _ => format!("`{name}` is stored while the process waits, so it needs a type; write `let {mutable}{name}: Type = ..;`"),
+        _ if *is_item => {
+            format!("`{name}` is stored while the process waits, so it needs a type; write `for item: Type in ..`")
+        }
+        _ => format!("`{name}` is stored while the process waits, so it needs a type; write `let {mutable}{name}: Type = ..;`, which can also follow the pattern that binds it"),
     }
 }
 

@@ -7,13 +7,8 @@ use super::scope::Bound;
 use super::typing::typed;
 use super::{Lowering, Meaning};
 use crate::model::{Change, Effect, Kind, Location, MethodCall, Rule, Shape, Step, Term};
-use crate::syntax::{application, unwrap};
+use crate::syntax::{application, lends, takes_or_puts, unwrap};
 use crate::tokens::{leaves, name_of};
-
-/// With `pop..`, the methods that a term in a `seq` can call to change a location, and that give no
-/// reference into it.
-const CHANGING: &[&str] =
-    &["insert", "remove", "remove_entry", "replace", "split_off", "swap_remove", "take"];
 
 /// A location, and the way from its value to a part of that.
 type Part = (Location, Vec<Step>);
@@ -85,7 +80,7 @@ impl Lowering<'_> {
         let name = call.method.to_string();
         // A process then notes only that entry, and not the whole map.
         let has_entry = self.is_in_process() && (name == "entry" || name == "get_mut");
-        let changes = name.starts_with("pop") || CHANGING.contains(&&*name) || has_entry;
+        let changes = takes_or_puts(&name) || has_entry;
         let is_location = changes && self.is_changeable(&call.receiver);
         // `String::replace` has two arguments, and changes nothing.
         if !is_location || name == "replace" && call.args.len() > 1 {
@@ -124,10 +119,7 @@ impl Lowering<'_> {
 
     /// The same, for the receiver of a method that is known by its name to take `&mut self`.
     pub fn lent_receiver(&mut self, receiver: &Expr, method: &str) -> Option<Term> {
-        let lends = method.ends_with("_mut")
-            || method.starts_with("get_or_insert")
-            || ["drain", "entry"].contains(&method);
-        lends.then(|| self.lent(receiver)).flatten()
+        lends(method).then(|| self.lent(receiver)).flatten()
     }
 
     /// `place.first(..).second(..)`

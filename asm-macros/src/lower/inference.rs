@@ -44,6 +44,9 @@ pub fn type_of(expr: &Expr, term: &Term, symbols: &[crate::model::Symbol]) -> Op
             Type::Tuple(tuple) => tuple.elems.iter().nth(index.index as usize).cloned(),
             _ => None,
         },
+        Expr::Struct(syn::ExprStruct { qself: None, path, .. }) if path.segments.len() == 1 => {
+            Some(parse_quote!(#path))
+        }
         Expr::Tuple(_) => operands
             .into_iter()
             .map(known)

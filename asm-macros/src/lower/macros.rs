@@ -55,6 +55,9 @@ impl Lowering<'_> {
             );
             return super::placeholder(call.path.span());
         }
+        if call.path.is_ident("select") && self.inside.is_some() {
+            return self.mistake(call.path.span(), "a process writes `select { .. }`, with no `!`");
+        }
         let panics = ["panic", "todo", "unimplemented", "unreachable"];
         self.program.diverges |= panics.iter().any(|name| call.path.is_ident(name));
         let is_statement = std::mem::take(&mut self.around.is_statement);

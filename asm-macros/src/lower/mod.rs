@@ -59,6 +59,7 @@ pub fn lower(machine: &Machine, errors: &mut Errors) -> Program {
         stale: Vec::new(),
         unknown_arguments: BTreeSet::new(),
         warned: HashSet::new(),
+        copies: BTreeMap::new(),
         numbers_used: 0,
         derived: HashMap::new(),
         instances: HashMap::new(),
@@ -81,6 +82,7 @@ pub fn lower(machine: &Machine, errors: &mut Errors) -> Program {
         expansion: 0,
     };
     lowering.bodies();
+    lowering.check_copies();
     let Lowering { mut program, undeclared, .. } = lowering;
     program.near_misses.retain(|name| !undeclared.contains(&name_of(name)));
     program
@@ -106,6 +108,8 @@ struct Lowering<'a> {
     /// The scopes of the parameters of declarations that are lowered with no caller.
     unknown_arguments: BTreeSet<ScopeId>,
     warned: HashSet<String>,
+    /// By the names that generated code has for them.
+    copies: BTreeMap<String, warnings::Copied>,
     numbers_used: usize,
     /// The function of each `derived` symbol that has been checked, if it can have one.
     derived: HashMap<usize, Option<usize>>,
@@ -123,8 +127,8 @@ struct Lowering<'a> {
     open_loops: Vec<ScopeId>,
     /// The symbols that the `seq`s so far change, once for each change.
     worked_on: Vec<SymbolId>,
-    /// The loops that `break` can leave.
-    labels: Vec<(Option<syn::Lifetime>, ScopeId)>,
+    /// The loops that `break` can leave, and whether each is only a block.
+    labels: Vec<(Option<syn::Lifetime>, ScopeId, bool)>,
     inside: Option<processes::Inside>,
     open_blocks: Vec<pauses::OpenBlock>,
     /// Which process waits for which, and where.

@@ -215,6 +215,9 @@ impl Lowering<'_> {
         for variable in &pattern.variables {
             let mut term = self.with_own_type(from_source(variable.term()));
             term.facts.variable = self.mutability(variable.is_mutable);
+            if variable.is_mutable {
+                self.note_copy(&variable.written, &variable.renamed, source);
+            }
             let bound = Bound::Term(term);
             self.bindings.push(Binding::new(&variable.written, bound, variable.anchor));
         }

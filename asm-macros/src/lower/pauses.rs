@@ -99,7 +99,8 @@ impl Lowering<'_> {
         let Some((source, result)) = self.source(source) else {
             return self.arm(&placeholder(pause.span), pattern, [].iter(), rest).body;
         };
-        let (text, branches) = (text.to_owned(), pause.branches.clone());
+        let (text, branches, namesakes) =
+            (text.to_owned(), pause.branches.clone(), self.namesakes());
         let Source::Call(process, arguments) = source else {
             let wait =
                 Wait { source, text, arm: self.arm(&result, pattern, [].iter(), rest), late: None };
@@ -107,6 +108,7 @@ impl Lowering<'_> {
                 id,
                 span: pause.span,
                 branches,
+                namesakes,
                 waits: vec![wait],
             }));
         };
@@ -118,7 +120,7 @@ impl Lowering<'_> {
             ty: self.program.processes.list[process].result.clone(),
             body: Rule::Match { term: arguments, arms: entry.into_iter().collect() },
             then: self.arm(&result, pattern, [].iter(), rest),
-            call: Some(Callee { id, process, text, branches }),
+            call: Some(Callee { id, process, text, branches, namesakes }),
         }))
     }
 
@@ -141,6 +143,7 @@ impl Lowering<'_> {
             id,
             span: pause.span,
             branches: pause.branches.clone(),
+            namesakes: self.namesakes(),
             waits,
         })))
     }

@@ -100,7 +100,7 @@ impl Lowering<'_> {
             syntax::Rule::Seq(_, statements) if self.is_in_order() => Some(self.block(statements)),
             syntax::Rule::Seq(span, statements) => Some(self.seq(*span, statements)),
             syntax::Rule::Par(rules) => self.parallel(|this| Some(this.block(rules))),
-            syntax::Rule::Repeat { span, label, sort, body } => {
+            syntax::Rule::Repeat { span, label, sort, body, .. } => {
                 self.repetition(*span, label.as_ref(), sort, body)
             }
             syntax::Rule::Leave { span, label, continues, .. } => {
@@ -269,8 +269,14 @@ impl Lowering<'_> {
             Expr::Call(call) => match syntax::plain_name(&call.func) {
                 Some(name) if self.vocabulary.contains_key(&name_of(name)) => false,
                 Some(name) if name == "drop" || self.binding_of(name).is_some() => true,
-                _ => self.lends_mutably(&call.args),
+                Some(name) if ["skip", "fail", "issue", "until"].iter().any(|it| name == it) => {
+                    false
+                }
+                _ => {
+                    self.lends_mutably(&call.args) || self.is_in_process() && !call.args.is_empty()
+                }
             },
+            Expr::MethodCall(call) => matches!(ungroup(&call.receiver), Expr::Macro(_)),
             other => matches!(other, Expr::Macro(_) | Expr::Try(_)),
         }
     }

@@ -132,20 +132,22 @@ impl Lowering<'_> {
                 Repetition::For { pattern, range, .. } => {
                     Some(Box::new(this.binder(pattern, range)))
                 }
-                Repetition::Loop => None,
+                Repetition::Loop | Repetition::Once => None,
             };
             let scope = over.as_ref().map(|over| over.scope).unwrap_or_else(|| {
                 let scope = this.open_scope(Scope::Loop { bounds: None });
                 this.open_loops.push(scope);
                 scope
             });
-            this.labels.push((label.cloned(), scope));
+            this.labels.push((label.cloned(), scope, matches!(sort, Repetition::Once)));
             let body = this.branch(|this| this.block(body));
             this.labels.pop();
             (scope, over, body)
         });
-        if let Some(query) =
-            awaited(&body).first().copied().filter(|_| over.is_none() && self.inside.is_none())
+        if let Some(query) = awaited(&body)
+            .first()
+            .copied()
+            .filter(|_| matches!(sort, Repetition::Loop) && self.inside.is_none())
         {
             self.errors.at(
                 query,
@@ -157,8 +159,11 @@ impl Lowering<'_> {
     }
 
     pub fn leave(&mut self, span: Span, label: Option<&Lifetime>, continues: bool) -> Option<Rule> {
-        let target = self.labels.iter().rfind(|(own, _)| label.is_none() || own.as_ref() == label);
-        if let Some((_, scope)) = target {
+        let target = self.labels.iter().rfind(|(own, ..)| label.is_none() || own.as_ref() == label);
+        if let Some((_, scope, is_block)) = target {
+            if *is_block && (label.is_none() || continues) {
+                self.errors.at(span, "inside a labelled block this needs a label, and `continue` needs that of a loop");
+            }
             return Some(Rule::Leave { scope: *scope, continues });
         }
         let message = match self.is_in_order() {
@@ -169,14 +174,18 @@ impl Lowering<'_> {
         None
     }
 
-    /// Whether the expression starts at a variable of a `seq`, so that Rust decides what may change.
+    /// Whether a statement starts at a variable of a `seq`, so that Rust decides what may change.
     pub fn is_of_variable(&mut self, expr: &Expr) -> bool {
         let first = leaves(expr).into_iter().find_map(|token| match token {
             proc_macro2::TokenTree::Ident(name) => Some(name),
             _ => None,
         });
         let binding = first.filter(|name| self.is_in_order() && self.binding_of(name).is_some());
-        binding.is_some_and(|name| matches!(self.resolve(&name), Resolved::Binding(term) if term.facts.variable.is_some()))
+        let Some(Resolved::Binding(term)) = binding.map(|name| self.resolve(&name)) else {
+            return false;
+        };
+        self.copy_behind(&term).into_iter().for_each(|copy| copy.changes += 1);
+        term.facts.variable.is_some()
     }
 
     pub fn assignment(&mut self, target: &Expr, value: &Expr) -> Rule {

@@ -73,6 +73,7 @@ impl Lowering<'_> {
                 if let Kind::Shared(node) = term.kind {
                     self.note_mention(node);
                 }
+                self.copy_behind(&term).into_iter().for_each(|copy| copy.uses += 1);
                 Some(term)
             }
             Resolved::Declared(meaning) => Some(self.declared(meaning, name, &[])),

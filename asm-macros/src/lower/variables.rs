@@ -1,9 +1,11 @@
 //! The variables of a process, and how each could be stored.
 
+use std::collections::BTreeMap;
+
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{Expr, Pat, Type, parse_quote};
+use syn::{Expr, Pat, RangeLimits, Type, parse_quote};
 
 use super::inference::{item_type, parts_of};
 use super::patterns::{self, Pattern};
@@ -26,6 +28,19 @@ impl Lowering<'_> {
     pub fn process_variable(&self, term: &Term) -> Option<usize> {
         let Kind::Bound { name, .. } = &term.untyped().kind else { return None };
         self.program.processes.index_of(name)
+    }
+
+    /// How many variables in scope share each name that several have.
+    pub fn namesakes(&self) -> Vec<(String, usize)> {
+        let Some(inside) = self.inside else { return Vec::new() };
+        let process = name_of(&self.program.processes.list[inside.process].name);
+        let mut counts = BTreeMap::<_, usize>::new();
+        self.bindings.iter().for_each(|it| *counts.entry(stem(&it.name)).or_default() += 1);
+        counts
+            .into_iter()
+            .filter(|it| it.1 > 1)
+            .map(|(stem, count)| (format!("{process}.{stem}"), count))
+            .collect()
     }
 
     pub fn note_move(&mut self, root: &Term) {
@@ -52,8 +67,8 @@ impl Lowering<'_> {
         let whole = whole.filter(|it| {
             is_repeatable && !it.is_mutable && !matches!(it.storage, Storage::Untyped)
         });
-        let is_item =
-            idents(written).any(|word| word == "__asm") || whole.is_some_and(|whole| whole.is_item);
+        let is_item = crate::tokens::canonical_text(written).starts_with("__asm::Some")
+            || whole.is_some_and(|whole| whole.is_item);
         let (whole, process) = (
             whole.map(|whole| whole.renamed.clone()),
             name_of(&processes.list[inside.process].name),
@@ -67,16 +82,14 @@ impl Lowering<'_> {
                 _ => Storage::Untyped,
             };
             let text = name_of(written);
-            let name = match self.bindings.iter().filter(|it| stem(&it.name) == stem(&text)).count()
-            {
-                0 => format!("{process}.{}", stem(&text)),
-                shadowed => format!("{process}.{}#{}", stem(&text), shadowed + 1),
-            };
+            let name = format!("{process}.{}", stem(&text));
+            let shadows = self.bindings.iter().filter(|it| stem(&it.name) == stem(&text)).count();
             let (written, renamed, is_mutable) = (written.clone(), renamed.clone(), *is_mutable);
             self.program.processes.declare(Variable {
                 renamed,
                 written,
                 name,
+                shadows,
                 storage,
                 is_mutable,
                 may_move: false,
@@ -139,14 +152,31 @@ impl Lowering<'_> {
             }
         };
         let item = written.map(without_references).or(item);
+        // An edit that makes the body use its item, or stop using it, then changes nothing that is stored.
+        let is_span = matches!(
+            unwrap(range),
+            Expr::Range(syn::ExprRange {
+                start: Some(_),
+                limits: RangeLimits::HalfOpen(_),
+                end: Some(_),
+                ..
+            })
+        );
+        let counted = item.clone().filter(|_| sort == Items::Count && is_span);
+        if sort == Items::List && lends_items(range) {
+            self.errors.over(range, "a `for` that pauses stores copies of its items, so it cannot change them; loop over indices or keys");
+        }
         if sort == Items::List && is_endless(range) {
             self.errors.over(range, "a `for` that pauses stores its remaining items, and these have no end; count in a `loop`");
         }
         let (tokens, ty): (_, Option<Type>) = match sort {
-            Items::Count => (
-                quote_spanned!(at=> __asm::repeats(#first)),
-                Some(parse_quote!(__asm::Range<__asm::u64>)),
-            ),
+            Items::Count => match counted {
+                Some(item) => (quote!(#first), Some(parse_quote!(__asm::Range<#item>))),
+                None => (
+                    quote_spanned!(at=> __asm::repeats(#first)),
+                    Some(parse_quote!(__asm::Repeats)),
+                ),
+            },
             Items::Range => (
                 quote_spanned!(at=> #first..#last),
                 item.map(|item| parse_quote!(__asm::Range<#item>)),
@@ -244,6 +274,18 @@ fn without_references(ty: &Type) -> Type {
             parse_quote!((#(#parts,)*))
         }
         _ => ty.clone(),
+    }
+}
+
+fn lends_items(range: &Expr) -> bool {
+    match unwrap(range) {
+        Expr::Reference(reference) => reference.mutability.is_some(),
+        Expr::MethodCall(call) if call.method == "iter_mut" || call.method == "values_mut" => true,
+        Expr::MethodCall(call) => {
+            ["enumerate", "rev", "skip", "take", "filter", "zip"].iter().any(|it| call.method == it)
+                && lends_items(&call.receiver)
+        }
+        _ => false,
     }
 }
 

@@ -7,6 +7,14 @@ use proc_macro2::Ident;
 use super::Lowering;
 use crate::model::{Kind, Location, Term, Warning};
 
+pub struct Copied {
+    name: Ident,
+    of: Ident,
+    pub uses: usize,
+    /// The statements that begin with it.
+    pub changes: usize,
+}
+
 impl Lowering<'_> {
     pub fn check_timing(&mut self, name: &Ident, guard: &Term) {
         // A parameter may stand for a query.
@@ -26,6 +34,33 @@ impl Lowering<'_> {
                  ends; use the query itself, which stands for its reply"
             );
             self.warn(Warning { span: name.span(), name: "stale_reply_location", message });
+        }
+    }
+
+    /// Notes a `mut` variable that is a copy of the state.
+    pub fn note_copy(&mut self, written: &Ident, renamed: &Ident, source: &Term) {
+        if let (Kind::Read(location), true) = (&source.root().kind, self.is_in_order()) {
+            let symbol = &self.program.symbols[location.symbol];
+            let copy =
+                Copied { name: written.clone(), of: symbol.name.clone(), uses: 0, changes: 0 };
+            self.copies.extend((!symbol.is_static).then(|| (renamed.to_string(), copy)));
+        }
+    }
+
+    pub fn copy_behind(&mut self, term: &Term) -> Option<&mut Copied> {
+        let Kind::Bound { name, .. } = &term.untyped().kind else { return None };
+        self.copies.get_mut(&name.to_string())
+    }
+
+    pub fn check_copies(&mut self) {
+        for Copied { name, of, uses, changes } in std::mem::take(&mut self.copies).into_values() {
+            if changes > 0 && uses <= changes {
+                let message = format!(
+                    "`{name}` is a copy, which is changed and never read; to change `{of}`, match or \
+                     loop over `&mut {of}`"
+                );
+                self.warn(Warning { span: name.span(), name: "changed_copy", message });
+            }
         }
     }
 

@@ -81,6 +81,8 @@ pub struct Variable {
     pub written: Ident,
     /// By which a snapshot knows it, such as `pay.attempt`.
     pub name: String,
+    /// How many of that name are in scope where it is declared.
+    pub shadows: usize,
     pub storage: Storage,
     pub is_mutable: bool,
     /// Whether a term may take it by value, which it cannot from a frame.
@@ -100,11 +102,15 @@ pub enum Storage {
     Untyped,
 }
 
+/// Each name that several variables in scope have, and their number.
+pub type Namesakes = Vec<(String, usize)>;
+
 pub struct Pause {
     pub id: PauseId,
     pub span: Span,
     /// The conditions that lead to it.
     pub branches: String,
+    pub namesakes: Namesakes,
     pub waits: Vec<Wait>,
 }
 
@@ -146,4 +152,5 @@ pub struct Callee {
     pub process: ProcessId,
     pub text: String,
     pub branches: String,
+    pub namesakes: Namesakes,
 }

@@ -6,6 +6,7 @@ use syn::parse::{Parse, ParseStream};
 use syn::{Attribute, Expr, Generics, Token, braced, bracketed, parenthesized, token};
 
 use super::conditions::is_off;
+use super::footprints::{Names, names_after};
 use super::{
     Declaration, DeclarationKind, Header, Machine, Parameter, Template, hoisting, options, recover,
     rules, terms,
@@ -28,10 +29,15 @@ pub fn machine(input: ParseStream, errors: &mut Errors) -> syn::Result<Machine> 
     let body;
     braced!(body in input);
 
+    let tokens: Vec<_> = body.cursor().token_stream().into_iter().collect();
+    let [symbols, rules] = ["dynamic", "rule"].map(|keyword| names_after(keyword, &tokens));
+    let names = Names { symbols, rules, ..Names::default() };
+
     let mut declarations = Vec::new();
     while !body.is_empty() {
         let mut name = None;
-        let parsed = recover(&body, errors, |input, errors| declaration(input, &mut name, errors));
+        let parsed =
+            recover(&body, errors, |input, errors| declaration(input, &mut name, &names, errors));
         let parsed = parsed.or_else(|| {
             let kind = DeclarationKind::Broken;
             Some(Declaration { attributes: Vec::new(), name: name?, parameters: Vec::new(), kind })
@@ -51,6 +57,7 @@ pub fn is_next(input: ParseStream) -> bool {
 fn declaration(
     input: ParseStream,
     known_name: &mut Option<Ident>,
+    names: &Names,
     errors: &mut Errors,
 ) -> syn::Result<Declaration> {
     let attributes = input.call(Attribute::parse_outer)?;
@@ -94,9 +101,9 @@ fn declaration(
         },
         "process" | "on" => {
             let has_result = input.peek(Token![:]) || input.peek(Token![->]);
-            let (result, body) =
-                (has_result.then(|| typed(input)).transpose()?, rules::block(input, errors)?);
-            let (body, pauses) = hoisting::hoist(body, result.is_some(), errors);
+            let result = has_result.then(|| typed(input)).transpose()?;
+            let (body, pauses) =
+                hoisting::body(input, (&parameters, result.as_ref()), names, errors)?;
             DeclarationKind::Process { is_event: keyword == "on", result, body, pauses }
         }
         "invariant" => {

@@ -1,32 +1,83 @@
-//! Finds what only a statement can do in a term: a pause, or a jump out of it.
+//! Finds what only a statement can do in a term: a pause, a jump out of it, or an update.
+
+use std::collections::BTreeSet;
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::parse::{Parse, ParseStream};
 use syn::visit_mut::{self, VisitMut};
-use syn::{BinOp, Expr, Lifetime, Macro};
+use syn::{BinOp, Expr, ExprTry, Lifetime, Macro, Stmt};
 
-use super::{MARKER, STATEMENT, ungroup};
-use crate::tokens::{canonical_text, idents};
+use super::footprints::Names;
+use super::{MARKER, STATEMENT, application, is_compound, ungroup, unwrap};
+use crate::tokens::{canonical_text, idents, name_of};
 
-pub fn escapes(term: &Expr) -> bool {
-    let mut finder = Finder { labels: Vec::new(), loops: 0, has_found: false };
-    finder.visit_expr_mut(&mut term.clone());
-    finder.has_found
+impl Names {
+    pub fn escapes(&self, term: &Expr) -> bool {
+        let mut finder = Finder { names: self, labels: Vec::new(), loops: 0, has_found: false };
+        finder.visit_expr_mut(&mut term.clone());
+        finder.has_found
+    }
+
+    /// Whether this `?` returns an error. One on a symbol, or on a well-known `Option`, is a fault.
+    pub fn propagates(&self, attempt: &ExprTry) -> bool {
+        let gives_option = |method: &str| {
+            let starts = ["pop", "get", "first", "last", "checked_", "find"];
+            let names =
+                ["ok", "take", "next", "front", "back", "remove", "cloned", "copied", "as_mut"];
+            starts.iter().any(|it| {
+                method.strip_prefix(it).is_some_and(|rest| {
+                    rest.is_empty() || rest.starts_with('_') || it.ends_with('_')
+                })
+            }) || names.contains(&method)
+        };
+        self.returns_errors
+            && match unwrap(&attempt.expr) {
+                Expr::MethodCall(call) => !gives_option(&call.method.to_string()),
+                other => !is_in(&self.symbols, other),
+            }
+    }
 }
 
-struct Finder {
+/// Whether the place, or the chain of calls, starts at one of these names.
+fn is_in(names: &BTreeSet<String>, place: &Expr) -> bool {
+    match unwrap(place) {
+        Expr::Field(syn::ExprField { base: whole, .. })
+        | Expr::Index(syn::ExprIndex { expr: whole, .. })
+        | Expr::Try(ExprTry { expr: whole, .. })
+        | Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: whole, .. })
+        | Expr::MethodCall(syn::ExprMethodCall { receiver: whole, .. }) => is_in(names, whole),
+        root => application(root).is_some_and(|(name, _)| names.contains(&name_of(name))),
+    }
+}
+
+struct Finder<'a> {
+    names: &'a Names,
     /// Those of the term's own.
     labels: Vec<Lifetime>,
     loops: usize,
     has_found: bool,
 }
 
-impl VisitMut for Finder {
+impl VisitMut for Finder<'_> {
+    fn visit_stmt_mut(&mut self, statement: &mut Stmt) {
+        if let Stmt::Expr(call, Some(_)) = statement {
+            self.has_found |= is_in(&self.names.symbols, call) || is_in(&self.names.rules, call);
+        }
+        visit_mut::visit_stmt_mut(self, statement);
+    }
+
     fn visit_expr_mut(&mut self, term: &mut Expr) {
         let (label, is_loop) = match &*term {
             Expr::Closure(_) | Expr::Async(_) | Expr::Const(_) => return,
             Expr::Await(_) | Expr::Return(_) => return self.has_found = true,
+            Expr::Try(attempt) if self.names.propagates(attempt) => return self.has_found = true,
+            Expr::Assign(it) if is_in(&self.names.symbols, &it.left) => {
+                return self.has_found = true;
+            }
+            Expr::Binary(it) if is_compound(it.op) && is_in(&self.names.symbols, &it.left) => {
+                return self.has_found = true;
+            }
             Expr::Break(syn::ExprBreak { label, .. })
             | Expr::Continue(syn::ExprContinue { label, .. }) => {
                 self.has_found |=
@@ -50,17 +101,20 @@ impl VisitMut for Finder {
     fn visit_macro_mut(&mut self, call: &mut Macro) {
         self.has_found |=
             call.path.is_ident(STATEMENT) || idents(&call.tokens).any(|word| word == "await");
+        if !self.has_found {
+            strict_arguments(call, |all| all.into_iter().for_each(|it| self.visit_expr_mut(it)));
+        }
     }
 
     fn visit_item_mut(&mut self, _: &mut syn::Item) {}
 }
 
 /// Visits the leading arguments of a standard macro that are always evaluated.
-pub fn strict_arguments(call: &mut Macro, mut visit: impl FnMut(&mut Expr)) {
+pub fn strict_arguments(call: &mut Macro, visit: impl FnOnce(Vec<&mut Expr>)) {
     let count =
         match &*call.path.segments.last().map(|last| last.ident.to_string()).unwrap_or_default() {
             "format" | "vec" | "print" | "println" | "eprint" | "eprintln" | "write"
-            | "writeln" | "panic" => usize::MAX,
+            | "writeln" | "panic" | "dbg" => usize::MAX,
             "assert_eq" | "assert_ne" => 2,
             "assert" | "matches" => 1,
             _ => 0,
@@ -73,7 +127,7 @@ pub fn strict_arguments(call: &mut Macro, mut visit: impl FnMut(&mut Expr)) {
         Ok((arguments, input.parse::<TokenStream>()?))
     };
     if let Ok((mut arguments, rest)) = call.parse_body_with(arguments) {
-        arguments.iter_mut().for_each(|(argument, _)| visit(argument));
+        visit(arguments.iter_mut().map(|(argument, _)| argument).collect());
         let arguments = arguments.iter().map(|(argument, separator)| quote!(#argument #separator));
         call.tokens = quote!(#(#arguments)* #rest);
     }

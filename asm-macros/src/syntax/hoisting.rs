@@ -1,37 +1,67 @@
 //! Takes the pauses out of the terms of a process, so that each is a statement of its own.
 //!
 //! What a statement awaits goes before it, into variables. So does any `if`, `match`, loop or block
-//! that pauses or is left in a branch. The statement then reads the state as it is after them.
+//! that pauses, updates or is left in a branch. The statement then reads the state as it is after them.
 
 use proc_macro2::{Ident, Span};
-use quote::{ToTokens, format_ident};
+use quote::{ToTokens, format_ident, quote_spanned};
+use syn::parse::ParseStream;
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
-use syn::{BinOp, Expr, Pat, Type, parse_quote};
+use syn::{BinOp, Expr, Lifetime, Pat, Type, parse_quote};
 
-use super::escapes::{escapes, has_let, links, strict_arguments, text};
+use super::escapes::{has_let, links, text};
+use super::footprints::{Footprint, Names, names_after};
+use super::order::{Role, assignment, operands};
+use super::selects::mark_selects;
 use super::tails::yielding;
-use super::{Pause, Repetition, Rule, application, rules, ungroup, unwrap};
+use super::{Parameter, Pause, Recipient, Repetition, Rule, application, rules, ungroup, unwrap};
 use crate::errors::Errors;
-use crate::tokens::generated_at;
+use crate::model::types::name_of_type;
+use crate::tokens::{generated_at, leaves, name_of};
 
 pub const VALUE: &str = "__value_";
 pub const ITEMS: &str = "__items_";
 
-/// Also says whether the process has a pause.
-pub fn hoist(mut body: Vec<Rule>, has_result: bool, errors: &mut Errors) -> (Vec<Rule>, bool) {
-    if has_result {
-        yielding(&mut body, &|value| Rule::Return(value.span(), Some(value)));
+/// Parses the block of a process, and says whether it has a pause.
+pub fn body(
+    input: ParseStream,
+    (parameters, result): (&[Parameter], Option<&Type>),
+    names: &Names,
+    errors: &mut Errors,
+) -> syn::Result<(Vec<Rule>, bool)> {
+    let content;
+    syn::braced!(content in input);
+    let tokens = mark_selects(content.parse()?);
+    let mut variables = names_after("mut", &leaves(&tokens));
+    variables.extend(parameters.iter().filter(|it| it.is_mutable).map(|it| name_of(&it.name)));
+    let returns_errors = result.and_then(name_of_type).is_some_and(|name| name.ends_with("Result"));
+    let mut body = rules::statements(tokens, errors);
+    if result.is_some() {
+        yielding(&mut body, Recipient::Caller);
     }
-    let mut hoister =
-        Hoister { errors, before: Vec::new(), branches: Vec::new(), numbers: 0, pauses: 0 };
-    (hoister.block(body), hoister.pauses > 0)
+    let mut hoister = Hoister {
+        errors,
+        names: Names { variables, returns_errors, ..names.clone() },
+        before: Vec::new(),
+        taken: Footprint::default(),
+        loops: Vec::new(),
+        branches: Vec::new(),
+        numbers: 0,
+        pauses: 0,
+    };
+    Ok((hoister.block(body), hoister.pauses > 0))
 }
 
-struct Hoister<'a> {
+pub(super) struct Hoister<'a> {
     errors: &'a mut Errors,
+    pub names: Names,
     /// What goes before the current statement.
-    before: Vec<Rule>,
+    pub before: Vec<Rule>,
+    /// That of the terms which have gone there.
+    pub taken: Footprint,
+    /// The label of each loop around it, and who gets its value.
+    loops: Vec<(Option<Lifetime>, Option<Recipient>)>,
     /// The conditions and patterns that lead to it.
     branches: Vec<String>,
     numbers: usize,
@@ -47,13 +77,14 @@ fn wildcard() -> Pat {
 }
 
 impl Hoister<'_> {
-    fn variable(&mut self, prefix: &str, span: Span) -> Ident {
+    pub(super) fn variable(&mut self, prefix: &str, span: Span) -> Ident {
         self.numbers += 1;
         format_ident!("{prefix}{}", self.numbers, span = generated_at(span))
     }
 
     fn block(&mut self, rules: Vec<Rule>) -> Vec<Rule> {
-        let (outer, mut block) = (std::mem::take(&mut self.before), Vec::new());
+        let outer = (std::mem::take(&mut self.before), std::mem::take(&mut self.taken));
+        let mut block = Vec::new();
         for rule in rules {
             let binds = matches!(rule, Rule::Let { .. } | Rule::Valued { .. });
             let rule = self.statement(rule);
@@ -65,7 +96,7 @@ impl Hoister<'_> {
                 block.push(Rule::Block(statements))
             }
         }
-        self.before = outer;
+        (self.before, self.taken) = outer;
         block
     }
 
@@ -77,7 +108,10 @@ impl Hoister<'_> {
 
     fn statement(&mut self, mut rule: Rule) -> Rule {
         match &mut rule {
-            Rule::Call(term) | Rule::Tail(term) if matches!(unwrap(term), Expr::Await(_)) => {
+            Rule::Call(term) | Rule::Tail(term)
+                if matches!(unwrap(term), Expr::Await(_) | Expr::Try(_))
+                    && self.is_statement(term) =>
+            {
                 return self.bound(wildcard(), None, unwrap(term).clone());
             }
             Rule::Let { pattern, ty, term, otherwise: None }
@@ -89,19 +123,19 @@ impl Hoister<'_> {
                 self.visit_expr_mut(term);
                 otherwise.iter_mut().for_each(|rules| self.branch("else".into(), rules));
             }
-            Rule::Update { target, value, .. } => {
-                [target, value].into_iter().for_each(|it| self.visit_expr_mut(it))
-            }
-            Rule::Sum(sum) => {
-                [&mut sum.left, &mut sum.right].into_iter().for_each(|it| self.visit_expr_mut(it))
-            }
+            Rule::Update { target, value, .. } => self.in_order(assignment(target, value)),
+            Rule::Sum(sum) => self.in_order(assignment(&mut sum.left, &mut sum.right)),
             Rule::Call(term)
             | Rule::Tail(term)
             | Rule::Issue(term)
             | Rule::Spawn(term)
             | Rule::Yield(_, term) => self.visit_expr_mut(term),
-            Rule::Return(_, value) | Rule::Leave { value, .. } => {
-                value.iter_mut().for_each(|it| self.visit_expr_mut(it))
+            Rule::Return(_, value) => value.iter_mut().for_each(|it| self.visit_expr_mut(it)),
+            Rule::Leave { label, value, .. } => {
+                let left = self.loops.iter().rfind(|(own, _)| label.is_none() || own == label);
+                if let Some((to, value)) = left.and_then(|it| it.1).zip(value.clone()) {
+                    return self.statement(to.give(value));
+                }
             }
             Rule::Block(rules) | Rule::Seq(_, rules) | Rule::Valued { body: rules, .. } => {
                 *rules = self.block(std::mem::take(rules))
@@ -125,9 +159,7 @@ impl Hoister<'_> {
             Rule::Repeat { .. } => return self.repetition(rule),
             Rule::Select(pause, arms) => {
                 *pause = self.pause(pause.span);
-                for arm in arms.iter_mut() {
-                    self.arguments(&mut arm.source);
-                }
+                self.arguments(arms.iter_mut().map(|arm| &mut arm.source));
                 arms.iter_mut().for_each(|arm| self.select_arm(arm));
             }
             Rule::Par(_) | Rule::Fail(..) | Rule::Await { .. } | Rule::Items { .. } => {}
@@ -141,10 +173,16 @@ impl Hoister<'_> {
     }
 
     /// A pause in a condition stays there, and is reported.
-    fn arguments(&mut self, source: &mut Expr) {
-        if application(source).is_none_or(|(name, _)| name != "until") {
-            self.visit_expr_mut(source);
+    fn arguments<'e>(&mut self, sources: impl IntoIterator<Item = &'e mut Expr>) {
+        let mut all = Vec::new();
+        for source in sources {
+            match source {
+                _ if application(source).is_some_and(|(name, _)| name == "until") => {}
+                Expr::Call(_) => all.extend(operands(source).into_iter().flatten()),
+                _ => all.push((source, Role::Place)),
+            }
         }
+        self.in_order(all);
     }
 
     fn select_arm(&mut self, arm: &mut super::SelectArm) {
@@ -167,18 +205,25 @@ impl Hoister<'_> {
             }
         }
         self.branch(arm.text.clone(), &mut arm.body);
+        // A `late` block is a process of its own, with no result.
+        let outer =
+            (std::mem::take(&mut self.loops), std::mem::take(&mut self.names.returns_errors));
         arm.late.iter_mut().for_each(|late| self.branch(format!("late {}", arm.text), late));
+        (self.loops, self.names.returns_errors) = outer;
     }
 
     fn conditional(&mut self, mut arms: Vec<(Expr, Vec<Rule>)>, mut otherwise: Vec<Rule>) -> Rule {
         let is_long_chain = |condition: &Expr| {
             has_let(condition)
-                && links(condition).iter().skip(1).any(|link| escapes(link) || has_let(link))
+                && links(condition)
+                    .iter()
+                    .skip(1)
+                    .any(|link| self.names.escapes(link) || has_let(link))
         };
         let apart = arms
             .iter()
             .skip(1)
-            .position(|(condition, _)| escapes(condition) || is_long_chain(condition));
+            .position(|(condition, _)| self.names.escapes(condition) || is_long_chain(condition));
         if let Some(last) =
             if arms.len() > 1 && is_long_chain(&arms[0].0) { Some(0) } else { apart }
         {
@@ -207,11 +252,13 @@ impl Hoister<'_> {
 
     /// A `for` that pauses is a `loop` over a variable that has the remaining items.
     fn repetition(&mut self, rule: Rule) -> Rule {
-        let Rule::Repeat { span, label, mut sort, body } = rule else { return rule };
+        let Rule::Repeat { span, label, mut sort, recipient, body } = rule else { return rule };
         if let Repetition::For { range, .. } = &mut *sort {
             self.visit_expr_mut(range);
         }
+        self.loops.push((label.clone(), recipient));
         let (before, body) = (self.pauses, self.block(body));
+        self.loops.pop();
         match *sort {
             Repetition::For { pattern, range, uses_item } if self.pauses > before => {
                 let (rest, item) =
@@ -221,31 +268,38 @@ impl Hoister<'_> {
                 let body = vec![Rule::If { arms: vec![(next, body)], otherwise: stop }];
                 Rule::Block(vec![
                     items,
-                    Rule::Repeat { span, label, sort: Repetition::Loop.into(), body },
+                    Rule::Repeat { span, label, sort: Repetition::Loop.into(), recipient, body },
                 ])
             }
-            sort => Rule::Repeat { span, label, sort: sort.into(), body },
+            sort => Rule::Repeat { span, label, sort: sort.into(), recipient, body },
         }
     }
 
     /// Whether the term as a whole has to become statements.
     fn is_statement(&self, term: &Expr) -> bool {
         match unwrap(term) {
-            Expr::Await(_) | Expr::Return(_) | Expr::Break(_) | Expr::Continue(_) => escapes(term),
+            Expr::Await(_) | Expr::Return(_) | Expr::Break(_) | Expr::Continue(_) => {
+                self.names.escapes(term)
+            }
+            Expr::Try(attempt) => self.names.propagates(attempt),
             Expr::Macro(call) => call.mac.path.is_ident(super::STATEMENT),
             Expr::Binary(binary) => {
-                matches!(binary.op, BinOp::And(_) | BinOp::Or(_)) && escapes(&binary.right)
+                matches!(binary.op, BinOp::And(_) | BinOp::Or(_))
+                    && self.names.escapes(&binary.right)
             }
             Expr::If(branch) => {
                 let mut rest = branch.clone();
                 let is_chain = has_let(&branch.cond) && links(&branch.cond).len() > 1;
                 *rest.cond = if is_chain { *rest.cond } else { parse_quote!(true) };
-                escapes(&Expr::If(rest))
+                self.names.escapes(&Expr::If(rest))
             }
-            Expr::Match(matching) => {
-                escapes(&Expr::Match(syn::ExprMatch { expr: parse_quote!(()), ..matching.clone() }))
+            Expr::Match(matching) => self.names.escapes(&Expr::Match(syn::ExprMatch {
+                expr: parse_quote!(()),
+                ..matching.clone()
+            })),
+            Expr::Block(_) | Expr::Loop(_) | Expr::While(_) | Expr::ForLoop(_) => {
+                self.names.escapes(term)
             }
-            Expr::Block(_) | Expr::Loop(_) | Expr::While(_) | Expr::ForLoop(_) => escapes(term),
             _ => false,
         }
     }
@@ -257,7 +311,7 @@ impl Hoister<'_> {
         let mut body = match term {
             Expr::Await(waiting) => {
                 let (text, mut source) = (text(&waiting.base), *waiting.base);
-                self.arguments(&mut source);
+                self.arguments([&mut source]);
                 let pause = self.pause(source.span());
                 let Some(ty) = ty else { return Rule::Await { pause, pattern, source, text } };
                 let value = self.variable(VALUE, span);
@@ -281,10 +335,17 @@ impl Hoister<'_> {
                 ty = ty.or(Some(parse_quote!(bool)));
                 vec![Rule::If { arms: vec![(*left, body)], otherwise }]
             }
+            Expr::Try(syn::ExprTry { expr, question_token, .. }) => {
+                let matching = quote_spanned!(generated_at(question_token.span)=> match (#expr) {
+                    __asm::Ok(__ok) => __ok,
+                    __asm::Err(__error) => return __asm::Err(::core::convert::From::from(__error)),
+                });
+                rules::statements(matching, self.errors)
+            }
             Expr::Macro(call) => rules::statements(call.mac.tokens, self.errors),
             other => rules::statements(other.into_token_stream(), self.errors),
         };
-        yielding(&mut body, &|value| Rule::Yield(id, value));
+        yielding(&mut body, Recipient::Block(id));
         self.statement(Rule::Valued { id, span, pattern, ty, body })
     }
 }
@@ -292,19 +353,22 @@ impl Hoister<'_> {
 impl VisitMut for Hoister<'_> {
     fn visit_expr_mut(&mut self, term: &mut Expr) {
         if self.is_statement(term) {
+            self.taken.add(term, &self.names);
             let value = self.variable(VALUE, term.span());
             let statement = self.bound(parse_quote!(#value), None, unwrap(term).clone());
             self.before.push(statement);
             return *term = parse_quote!(#value);
         }
         match term {
-            _ if !escapes(ungroup(term)) => {}
+            _ if !self.names.escapes(ungroup(term)) => {}
             Expr::If(syn::ExprIf { cond: head, .. })
             | Expr::Match(syn::ExprMatch { expr: head, .. }) => self.visit_expr_mut(head),
-            Expr::Macro(call) => {
-                strict_arguments(&mut call.mac, |argument| self.visit_expr_mut(argument))
-            }
-            _ => visit_mut::visit_expr_mut(self, term),
+            Expr::Unsafe(_) => {}
+            Expr::Macro(call) => self.macro_arguments(&mut call.mac),
+            _ => match operands(term) {
+                Some(operands) => self.in_order(operands),
+                None => visit_mut::visit_expr_mut(self, term),
+            },
         }
     }
 }

@@ -3,10 +3,12 @@
 mod conditions;
 mod declarations;
 mod escapes;
+mod footprints;
 mod fragments;
 mod hoisting;
 mod limits;
 mod options;
+mod order;
 mod rules;
 mod selects;
 mod tails;
@@ -18,6 +20,7 @@ use syn::parse::discouraged::Speculative;
 use syn::parse::{ParseStream, Parser};
 use syn::{Attribute, Expr, Generics, Lifetime, LitStr, Pat, Token, Type, Visibility, token};
 
+pub use footprints::{lends, takes_or_puts};
 pub use hoisting::{ITEMS, VALUE};
 pub use options::Options;
 pub use rules::is_compound;
@@ -111,6 +114,8 @@ pub enum Rule {
         span: Span,
         label: Option<Lifetime>,
         sort: Box<Repetition>,
+        /// Of its value, if that is used.
+        recipient: Option<Recipient>,
         body: Vec<Rule>,
     },
     Leave {
@@ -209,8 +214,21 @@ pub struct LoopHeader {
 }
 
 pub enum Repetition {
-    For { pattern: Box<Pat>, range: Box<Expr>, uses_item: bool },
+    For {
+        pattern: Box<Pat>,
+        range: Box<Expr>,
+        uses_item: bool,
+    },
     Loop,
+    /// A labelled block, which is a loop that ends with a `break`.
+    Once,
+}
+
+/// Where the value of a block goes.
+#[derive(Clone, Copy)]
+pub enum Recipient {
+    Caller,
+    Block(usize),
 }
 
 pub struct Arm {

@@ -119,9 +119,16 @@ pub fn ended_by<End: Parse>(input: ParseStream, errors: &mut Errors) -> syn::Res
         Ok(Rule::Seq(span, block(input, errors)?))
     } else if input.peek2(token::Brace) && take_word(input, "par") {
         Ok(Rule::Par(block(input, errors)?))
-    } else if input.peek2(token::Brace) && input.cursor().ident().is_some_and(|it| it.0 == "select")
+    } else if let Some(select) = super::selects::next_select(input, errors) {
+        select
+    } else if [
+        input.peek(Token![const]) && !input.peek2(token::Brace),
+        input.peek(Token![use]),
+        input.peek(Token![fn]),
+    ]
+    .contains(&true)
     {
-        super::selects::select(input, errors)
+        Err(input.error("an item cannot stand among rules; put it outside the machine"))
     } else if take_keyword(input, "forall") {
         let (header, body) = (loop_header(input, errors)?, block(input, errors)?);
         if input.peek(Token![else]) {
@@ -170,11 +177,14 @@ fn repetition(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
                 otherwise: vec![Rule::Leave { span, label: None, continues: false, value: None }],
             }],
         )
+    } else if input.peek(token::Brace) {
+        let end = Rule::Leave { span, label: label.clone(), continues: false, value: None };
+        (Repetition::Once, vec![Rule::Block(block(input, errors)?), end])
     } else {
         input.parse::<Token![loop]>()?;
         (Repetition::Loop, block(input, errors)?)
     };
-    Ok(Rule::Repeat { span, label, sort: sort.into(), body })
+    Ok(Rule::Repeat { span, label, sort: sort.into(), recipient: None, body })
 }
 
 /// Whether the next token may use a variable of the pattern, in a format string too.
@@ -252,6 +262,9 @@ fn abbreviation(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
         return Err(input.error("`let` takes `=`; `:=` is for updates"));
     }
     let ty = input.parse::<Option<Token![:]>>()?.map(|_| input.parse()).transpose()?;
+    if input.peek(Token![;]) {
+        return Err(input.error("a `let` needs its value here; an `if` or a `match` can give one"));
+    }
     input.parse::<Token![=]>()?;
     let term = term(input, errors)?;
     let otherwise = input.parse::<Option<Token![else]>>()?.map(|_| block(input, errors));

@@ -1,18 +1,71 @@
 //! `select`.
 
+use proc_macro2::{Group, Ident, TokenStream, TokenTree};
+use quote::quote_spanned;
 use syn::parse::ParseStream;
-use syn::{Expr, Token, braced, parse_quote, token};
+use syn::{Expr, Macro, Token, braced, parse_quote, token};
 
 use super::escapes::text;
 use super::rules::{block, ended_by, is_on, item_pattern, take_word};
 use super::terms::term;
-use super::{Pause, Rule, SelectArm};
+use super::{Pause, Rule, STATEMENT, SelectArm};
 use crate::errors::Errors;
+use crate::tokens::{is_braces, is_punct, regroup};
 
 /// The runtime numbers arms with a byte.
 const MAX_ARMS: usize = 255;
 
-pub fn select(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
+/// Makes each `select` in a process a macro call, which `syn` can read wherever a term stands.
+pub fn mark_selects(tokens: TokenStream) -> TokenStream {
+    let tokens: Vec<_> = tokens.into_iter().collect();
+    let (mut marked, mut rest, mut is_matching) = (Vec::new(), &tokens[..], false);
+    while let [token, others @ ..] = rest {
+        rest = others;
+        match (token, others) {
+            (TokenTree::Ident(word), [arms @ TokenTree::Group(group), after @ ..])
+                if word == "select" && is_braces(arms) && has_arms(group) && !is_punct(marked.last(), '.')
+                    // In `match select { .. }` it is a name.
+                    && (!is_matching || after.first().is_some_and(|it| is_braces(it) || is_punct(Some(it), '.'))) =>
+            {
+                let (name, arms) = (
+                    Ident::new(STATEMENT, word.span()),
+                    regroup(group, mark_selects(group.stream())),
+                );
+                marked.extend(quote_spanned!(word.span()=> #name!(#word #arms)));
+                rest = after;
+            }
+            (TokenTree::Group(group), _) => {
+                is_matching &= !is_braces(token);
+                marked.push(regroup(group, mark_selects(group.stream())));
+            }
+            _ => {
+                is_matching |= matches!(token, TokenTree::Ident(word) if word == "match");
+                marked.push(token.clone());
+            }
+        }
+    }
+    marked.into_iter().collect()
+}
+
+fn has_arms(group: &Group) -> bool {
+    let tokens: Vec<_> = group.stream().into_iter().collect();
+    tokens.windows(2).any(|pair| is_punct(pair.first(), '=') && is_punct(pair.last(), '>'))
+}
+
+/// One that is a statement, marked or not.
+pub fn next_select(input: ParseStream, errors: &mut Errors) -> Option<syn::Result<Rule>> {
+    let word = input.cursor().ident()?.0;
+    if word == STATEMENT {
+        return Some(
+            input
+                .parse::<Macro>()
+                .and_then(|call| call.parse_body_with(|it: ParseStream| select(it, errors))),
+        );
+    }
+    (word == "select" && input.peek2(token::Brace)).then(|| select(input, errors))
+}
+
+fn select(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     let span = input.span();
     take_word(input, "select");
     let content;

@@ -3,28 +3,34 @@
 use proc_macro2::Ident;
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
-use syn::{Expr, Lifetime, Pat, RangeLimits, parse_quote_spanned};
+use syn::{Expr, Pat, RangeLimits, parse_quote_spanned};
 
-use super::{Items, Repetition, Rule, plain_name, unwrap};
+use super::{Items, Recipient, Repetition, Rule, plain_name, unwrap};
 use crate::tokens::generated_at;
 
-/// Has `give` make a statement of each term with which the block ends.
-pub fn yielding(block: &mut [Rule], give: &dyn Fn(Expr) -> Rule) {
+impl Recipient {
+    pub fn give(self, value: Expr) -> Rule {
+        match self {
+            Self::Caller => Rule::Return(value.span(), Some(value)),
+            Self::Block(id) => Rule::Yield(id, value),
+        }
+    }
+}
+
+/// Makes a statement of each term with which the block ends.
+pub fn yielding(block: &mut [Rule], to: Recipient) {
     let Some(last) = block.last_mut() else { return };
     match last {
         Rule::Tail(term) if plain_name(term).is_some_and(|name| name == "fail") || panics(term) => {
         }
-        Rule::Tail(term) => *last = give(term.clone()),
-        Rule::Repeat { label, sort, body, .. } if matches!(**sort, Repetition::Loop) => {
-            breaking(body, (label.as_ref(), true), give)
+        Rule::Tail(term) => *last = to.give(term.clone()),
+        Rule::Repeat { sort, recipient, body, .. } => {
+            *recipient = Some(to);
+            if matches!(**sort, Repetition::Once) {
+                yielding(&mut body[..1], to);
+            }
         }
-        Rule::Block(_)
-        | Rule::Seq(..)
-        | Rule::If { .. }
-        | Rule::Match { .. }
-        | Rule::Choose { .. }
-        | Rule::Select(..) => last.blocks().into_iter().for_each(|block| yielding(block, give)),
-        _ => {}
+        _ => last.branches().into_iter().for_each(|block| yielding(block, to)),
     }
 }
 
@@ -33,41 +39,17 @@ pub fn panics(term: &Expr) -> bool {
     matches!(unwrap(term), Expr::Macro(call) if names.iter().any(|name| call.mac.path.is_ident(name)))
 }
 
-/// The same for the value of each `break` of a loop, which has this label and may be the innermost.
-fn breaking(
-    block: &mut [Rule],
-    (own, is_innermost): (Option<&Lifetime>, bool),
-    give: &dyn Fn(Expr) -> Rule,
-) {
-    for rule in block {
-        match rule {
-            Rule::Leave { label, value: Some(value), .. }
-                if label.as_ref().map_or(is_innermost, |it| Some(it) == own) =>
-            {
-                *rule = give(value.clone())
-            }
-            _ => {
-                let is_innermost = is_innermost && !matches!(rule, Rule::Repeat { .. });
-                rule.blocks()
-                    .into_iter()
-                    .for_each(|block| breaking(block, (own, is_innermost), give))
-            }
-        }
-    }
-}
-
 impl Rule {
-    /// Those that run in order with it, so not a `late` block.
-    fn blocks(&mut self) -> Vec<&mut Vec<Self>> {
+    /// The blocks that can give it a value.
+    fn branches(&mut self) -> Vec<&mut Vec<Self>> {
         match self {
-            Self::Block(body) | Self::Seq(_, body) | Self::Repeat { body, .. } => vec![body],
+            Self::Block(body) | Self::Seq(_, body) => vec![body],
             Self::If { arms, otherwise } => {
                 arms.iter_mut().map(|arm| &mut arm.1).chain([otherwise]).collect()
             }
             Self::Match { arms, .. } => arms.iter_mut().map(|arm| &mut arm.body).collect(),
             Self::Select(_, arms) => arms.iter_mut().map(|arm| &mut arm.body).collect(),
             Self::Choose { body, otherwise, .. } => vec![body, otherwise],
-            Self::Let { otherwise, .. } => otherwise.iter_mut().collect(),
             _ => Vec::new(),
         }
     }

@@ -32,6 +32,7 @@ fn statement(input: ParseStream) -> Option<Expr> {
         input.peek(Token![match]),
         input.peek(Token![loop]),
         input.peek(token::Brace),
+        input.peek(syn::Lifetime),
     ];
     (is_select || begins.contains(&true)).then_some(())?;
     super::rules::ended_by::<Token![;]>(&ahead, &mut errors)

@@ -61,9 +61,12 @@ pub fn remaining<I: IntoIterator, T>(items: I, own: impl FnMut(I::Item) -> T) ->
     items.into_iter().map(own).collect()
 }
 
+/// Under a name of its own, a snapshot cannot take it for a range of items.
+pub type Repeats = core::ops::Range<u64>;
+
 /// The same for a `for` that does not look at its items.
 #[inline]
-pub fn repeats(items: impl IntoIterator) -> core::ops::Range<u64> {
+pub fn repeats(items: impl IntoIterator) -> Repeats {
     let items = items.into_iter();
     match items.size_hint() {
         (least, Some(most)) if least == most => 0..most as u64,

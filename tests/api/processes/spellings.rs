@@ -170,6 +170,29 @@ like_async_rust! {
         text
     }
 
+    operands_keep_their_order(list, num, even, shape, parse, twice) {
+        let (mut q, mut i): (Vec<u32>, u32) = ((1..20).collect(), 0);
+        let a = (q.remove(0), num(q.remove(0)).await);
+        let b = (q.pop(), match q.pop() { Some(k) => k, None => return String::new() });
+        let c = ({ i += 1; i }, num(i).await, i, { i += 1; num(i).await });
+        let d = i * 100 + q.len() as u32 + twice({ i += 5; q.remove(1) }).await;
+        let e: Vec<Basket> = vec![Basket { items: q.clone() }, Basket { items: vec![num(q.remove(2)).await] }];
+        q[num(0).await as usize] = num(7).await;
+        let f = i.max({ i = 0; num(1).await });
+        for k in 0..3_u32 { let _ = (q.pop(), if even(k).await { continue } else { 0 }); }
+        format!("{a:?} {b:?} {c:?} {d} {e:?} {f} {} {} {q:?}", q.remove(0), num(q.remove(0)).await)
+    }
+
+    jumps_out_of_values(list, num, even, shape, parse, twice) {
+        let mut i: u32 = 0;
+        let a: u32 = loop { i += 2; let half = match parse(i / 2 * 3 - 1).await { Ok(half) => half, Err(_) => break i }; num(half).await; };
+        let b = 'found: { if even(a).await { break 'found 5_u32; } num(2).await };
+        let c = 'found: { if even(b).await { break 'found 5_u32; } num(2).await };
+        let mut text = String::new();
+        for n in 0..4_u32 { text += &format!("{}", match n { 1 => continue, 3 => break, n => n }); }
+        format!("{a} {b} {c} {text}")
+    }
+
     variables_of_own_types(list, num, even, shape, parse, twice) {
         let mut basket: Basket = Basket::default();
         let mut counts: BTreeMap<bool, u32> = BTreeMap::new();
@@ -245,6 +268,58 @@ fn rules_choices_and_derived_symbols_stand_between_pauses() {
     assert_eq!([0, 1, 2].map(|i| state.cells[i]), [22, 6, 7]);
     assert_eq!((&state.index[&0][..], &state.index[&1][..]), (&[9, 9, 10][..], &[10][..]));
     assert_eq!(state.names["swapped"], [1, 0]);
+}
+
+#[test]
+fn a_select_stands_wherever_a_term_does() {
+    machine! {
+        dynamic total: u32 = 0;
+        dynamic seen: Vec<u32> = Vec::new();
+        external ask(n: u32): u32;
+        process main {
+            total += 1 + select { n = ask(1) => n, ask(9) => 0 };
+            seen.push(select { n = ask(total) => n, ask(9) => 0 });
+            while let Some(n) = select { n = ask(total) => if n < 4 { Some(n) } else { None }, ask(9) => None } { total = n + 1; }
+            match select { n = ask(0) => n, ask(9) => 1 } { 0 => seen.push(total), _ => {} }
+            let kept = match ask(5).await { 0 => 0, n => { total += n; seen.push(n); 1 } };
+            seen.push(kept);
+        }
+    }
+    let mut machine = Machine::new(M::new());
+    assert_eq!(machine.run_with(|MQuery::Ask(n)| MReply::Ask(n)), Ok(Status::Halted));
+    assert_eq!((machine.state().total, &machine.state().seen[..]), (9, &[2, 4, 5, 1][..]));
+}
+
+#[test]
+fn changes_of_one_symbol_keep_their_order_around_a_pause() {
+    machine! {
+        dynamic jobs: Vec<u32> = vec![1, 2, 3];
+        dynamic pair: Option<(u32, u32)>;
+        external ask(n: u32): u32;
+        process main { pair := (jobs.pop()?, ask(jobs.pop()?).await); }
+    }
+    let mut machine = Machine::new(M::new());
+    machine.run_with(|MQuery::Ask(n)| MReply::Ask(n)).unwrap();
+    assert_eq!(machine.state().pair, Some((3, 2)));
+}
+
+#[test]
+fn a_process_with_a_result_returns_its_errors() {
+    machine! {
+        dynamic least: Option<u32> = Some(1);
+        dynamic results: Vec<Result<u32, Box<str>>> = Vec::new();
+        external parse(n: u32): Result<u32, String>;
+        process eighth(n: u32): Result<u32, Box<str>> {
+            let half = parse(n).await?;
+            parse(half).await?;
+            Ok(parsed(half / 2)?.max(least?))
+        }
+        process main { for n in [16_u32, 3, 6, 12] { results.push(eighth(n).await); } }
+    }
+    let mut machine = Machine::new(M::new());
+    machine.run_with(|MQuery::Parse(n)| MReply::Parse(parsed(n))).unwrap();
+    let odd = || Err("3 is odd".into());
+    assert_eq!(machine.state().results, [Ok(2), odd(), odd(), odd()]);
 }
 
 #[test]

@@ -92,6 +92,46 @@ fn other_edits_are_refused() {
     assert_eq!(logs.to_vec(), vec![Err(RestoreErrorKind::Process); 5]);
 }
 
+/// The log of the second program, from a snapshot of the first at its query `b` with the ticket 1.
+macro_rules! log_across {
+    ($old:tt => $new:tt) => {{
+        release!(first $old);
+        let mut machine = Machine::new(first::Job::new());
+        let [a] = tickets(&mut machine);
+        machine.reply(a, first::JobReply::B(0)).unwrap();
+        settle(&mut machine);
+        log_after!(serde_json::from_value::<Snapshot>(json(&machine)).unwrap(), $new)
+    }};
+}
+
+#[test]
+fn no_variable_gets_the_value_of_another() {
+    let shadowed = log_across!(
+        { process main { b(0).await; let x: u64 = 1; { let x: u64 = 2; b(1).await; log.push(x); } log.push(x); } }
+        => { process main { b(0).await; { let x: u64 = 2; b(1).await; log.push(x); } } }
+    );
+    let counted = log_across!(
+        { process main { for _ in 5..8 { b(0).await; } } }
+        => { process main { for i: u64 in 5..8 { log.push(i); b(0).await; } } }
+    );
+    assert_eq!([shadowed, counted].to_vec(), vec![Err(RestoreErrorKind::Process); 2]);
+    let typed = log_across!(
+        { process main { for _ in 5..9_u64 { b(0).await; } } }
+        => { process main { for i in 5..9_u64 { log.push(i); b(0).await; } } }
+    );
+    assert_eq!(typed, Ok(vec![7, 8]));
+}
+
+#[test]
+fn a_refusal_names_the_edited_pause() {
+    release!(new {
+        process work(n: u32) { let x: u32 = a(n + 1).await; b(x).await; }
+        process main { work(1).await; }
+    });
+    let error = saved().restore::<new::Job>().err().unwrap().to_string();
+    assert!(error.contains("\"a(n+1)\", which can come before it"), "{error}");
+}
+
 #[test]
 fn a_migration_renames_a_process_and_converts_a_variable() {
     let mut snapshot = saved();

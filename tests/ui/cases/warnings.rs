@@ -20,3 +20,16 @@ asm_runtime::asm! {
 }
 
 fn main() {}
+
+asm_runtime::asm! {
+    machine Copies {
+        dynamic current: Option<(u8, u8)>;
+        dynamic lists: Vec<Vec<u8>> = Vec::new();
+        process main {
+            if let Some(mut job) = current { job.0 += 1; }
+            for mut list in lists { list.push(1); }
+            if let Some(mut kept) = current { kept.0 += 1; current := kept; }
+            for list in &mut lists { list.push(1); }
+        }
+    }
+}
