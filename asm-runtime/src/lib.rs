@@ -78,7 +78,7 @@ pub use layers::record::Record;
 #[cfg(feature = "tracing")]
 pub use layers::record::Traced;
 #[cfg(feature = "serde")]
-pub use layers::snapshot::{Persist, RestoreError, RestoreErrorKind, Snapshot};
+pub use layers::snapshot::{Parcel, Persist, RestoreError, RestoreErrorKind, Snapshot};
 pub use machine::processes::{Paused, SendError, SendErrorKind};
 pub use machine::{Awaited, Machine, RunError, StepRunning};
 pub use notions::failure::{Failure, FailureKind};

@@ -1,6 +1,7 @@
 //! The stored format, and what it refuses. The differential test restores random runs at every point.
 
 mod migration;
+mod parcels;
 mod values;
 
 use asm_runtime::{

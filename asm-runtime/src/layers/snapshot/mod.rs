@@ -5,6 +5,7 @@ mod envelope;
 pub mod error;
 mod load;
 mod migrate;
+mod parcel;
 mod processes;
 mod save;
 mod saved;
@@ -28,6 +29,7 @@ use crate::notions::program::Program;
 use error::Outcome;
 pub use error::{RestoreError, RestoreErrorKind};
 use load::RunningStep;
+pub use parcel::Parcel;
 use symbols::{Loader, Saver};
 use text::Writer;
 

@@ -4,7 +4,7 @@ use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::string::String;
 use alloc::vec::Vec;
 
-use super::error::{Outcome, RestoreErrorKind, corrupt, ensure};
+use super::error::{Outcome, RestoreError, RestoreErrorKind, corrupt, ensure};
 use super::saved::{self, Frame, Link, Processes, Ready as SavedReady};
 use super::symbols::without_paths;
 use super::text::Writer;
@@ -16,7 +16,7 @@ use crate::notions::code::{Code, FrameOf};
 use crate::notions::process::{Point, Source, Stage, Waiter};
 use crate::notions::ticket::Ticket;
 
-fn stage_name(stage: Stage) -> &'static str {
+pub fn stage_name(stage: Stage) -> &'static str {
     match stage {
         Stage::Gone => "gone",
         Stage::Start => "start",
@@ -82,7 +82,7 @@ fn write_point(point: &Point, out: &mut Writer) -> Written {
 /// Where a saved point is in the program, and where each variable that it needs is among the saved ones.
 type Found = (usize, Vec<usize>);
 
-fn find<P: Persist>(saved: &saved::Point) -> Outcome<Found> {
+pub fn find<P: Persist>(saved: &saved::Point) -> Outcome<Found> {
     let refused = |why: core::fmt::Arguments<'_>| {
         let place =
             saved.signature.split('\n').filter(|line| line.starts_with('>')).map(|line| &line[1..]);
@@ -97,9 +97,12 @@ fn find<P: Persist>(saved: &saved::Point) -> Outcome<Found> {
     let Some((index, point)) =
         alike.into_iter().find(|(_, it)| !has_rival || it.branches == saved.branches)
     else {
-        return Err(refused(format_args!(
-            "and that, or a pause that can come before it, has been edited"
-        )));
+        return Err(match edited::<P>(&saved.signature) {
+            Some(pause) => refused(format_args!(
+                "and {pause:?}, which can come before it, is new or has been edited"
+            )),
+            None => refused(format_args!("and that, or the way to it, has been edited")),
+        });
     };
     let position = |(name, ty): &(&str, &str)| {
         let at = saved.variables.iter().position(|saved| saved.name == *name);
@@ -117,6 +120,27 @@ fn find<P: Persist>(saved: &saved::Point) -> Outcome<Found> {
         }
     };
     Ok((index, point.variables.iter().map(position).collect::<Outcome<_>>()?))
+}
+
+/// A pause that only one side has, if the process's own is still there.
+fn edited<P: Persist>(saved: &str) -> Option<&str> {
+    let own = |text| str::split(text, '\n').filter(|line| line.starts_with('>'));
+    let same = P::Code::POINTS.iter().find(|point| own(point.signature).eq(own(saved)))?.signature;
+    let only_in = |one, other| {
+        str::split(one, '\n').find(|line| str::split(other, '\n').all(|it| it != *line))
+    };
+    only_in(same, saved).or_else(|| only_in(saved, same))
+}
+
+pub fn frame<P: Persist>((index, positions): &Found, values: &[String]) -> Outcome<FrameOf<P>> {
+    let values = positions.iter().map(|at| values.get(*at).map(String::as_str));
+    let frame = P::load_frame(*index, &values.collect::<Option<Vec<_>>>().ok_or_else(malformed)?);
+    let process = P::Code::POINTS[*index].process();
+    frame.map_err(|error| error.within(format_args!("in `{process}`, ")))?.ok_or_else(malformed)
+}
+
+fn malformed() -> RestoreError {
+    corrupt("a process in it is malformed")
 }
 
 struct Reader<P: Persist> {
@@ -208,13 +232,7 @@ fn is_of<P: Persist>(source: Source, external: usize) -> bool {
 
 impl<P: Persist> Reader<P> {
     fn frame(&self, Frame { point, values }: &Frame) -> Outcome<FrameOf<P>> {
-        let malformed = || corrupt("a process in it is malformed");
-        let (index, positions) = self.points.get(*point).ok_or_else(malformed)?;
-        let values = positions.iter().map(|at| values.get(*at).map(String::as_str));
-        let frame =
-            P::load_frame(*index, &values.collect::<Option<Vec<_>>>().ok_or_else(malformed)?);
-        let process = P::Code::POINTS[*index].process();
-        frame.map_err(|error| error.within(format_args!("in `{process}`, ")))?.ok_or_else(malformed)
+        frame::<P>(self.points.get(*point).ok_or_else(malformed)?, values)
     }
 
     fn link(&mut self, (slot, arm): Link, fits: impl FnOnce(Source) -> bool) -> Outcome<Waiter> {

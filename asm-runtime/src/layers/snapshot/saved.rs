@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::notions::choice::Pick;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Machine {
     pub name: String,
     pub state: Vec<Symbol>,
@@ -29,7 +29,7 @@ pub struct Machine {
     pub removed: Vec<String>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Processes {
     /// Whether the program had a `process main`.
     pub has_main: bool,

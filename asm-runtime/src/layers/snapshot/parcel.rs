@@ -1,0 +1,207 @@
+//! One query, reply or event, saved on its own.
+
+use alloc::string::String;
+use alloc::vec;
+use alloc::vec::Vec;
+
+use serde::{Deserialize, Serialize};
+
+use super::error::{Outcome, RestoreError, RestoreErrorKind, corrupt};
+use super::saved::{self, Ready};
+use super::symbols::same_declaration;
+use super::text::{Writer, items};
+use super::{Persist, Snapshot, Written, processes, save};
+use crate::engine::observer::Observer;
+use crate::machine::Machine;
+use crate::notions::code::Code;
+use crate::notions::process::{Reactive, Stage};
+
+/// A query, a reply or an event on its way through a queue or a store.
+///
+/// It is `Serialize` and `Deserialize`, and has the same checks as a [`Snapshot`]: after an edit to
+/// the program it is refused or [migrated](Self::migrate), and never misread.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Parcel(Content);
+
+/// A declaration or a type is `None` once a migration has changed it. A new format is a new variant.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "snake_case")]
+enum Content {
+    Query { symbol: String, declaration: Option<String>, arguments: Vec<String> },
+    Reply { symbol: String, declaration: Option<String>, value: String },
+    Event { signature: String, parameters: Vec<(String, Option<String>)>, arguments: Vec<String> },
+}
+
+impl Parcel {
+    /// # Errors
+    /// If a value in it cannot be saved.
+    pub fn of_query<P: Persist>(query: &P::Query) -> Result<Self, RestoreError> {
+        let (symbol, declaration) = declared::<P>(P::Code::asked(query));
+        let arguments = texts(&symbol, |out| P::save_arguments(query, out))?;
+        Ok(Self(Content::Query { symbol, declaration, arguments }))
+    }
+
+    /// # Errors
+    /// If its value cannot be saved.
+    pub fn of_reply<P: Persist>(reply: &P::Reply) -> Result<Self, RestoreError> {
+        let (symbol, declaration) = declared::<P>(P::Code::replied(reply).0);
+        let value = texts(&symbol, |out| P::save_reply(reply, out))?.concat();
+        Ok(Self(Content::Reply { symbol, declaration, value }))
+    }
+
+    /// # Errors
+    /// If a value in it cannot be saved.
+    pub fn of_event<P: Persist + Reactive>(event: &P::Event) -> Result<Self, RestoreError> {
+        let frame = P::frame(event.clone());
+        let point = &P::Code::POINTS[P::Code::point(&frame)];
+        let parameters = point.variables.iter().map(|&(name, ty)| (name.into(), Some(ty.into())));
+        Ok(Self(Content::Event {
+            signature: point.signature.into(),
+            parameters: parameters.collect(),
+            arguments: texts(point.process(), |out| P::save_frame(&frame, out))?,
+        }))
+    }
+
+    /// # Errors
+    /// If it is no query, or does not fit the program.
+    pub fn to_query<P: Persist>(&self) -> Result<P::Query, RestoreError> {
+        let Content::Query { symbol, declaration, arguments } = &self.0 else {
+            return Err(corrupt("it is no query"));
+        };
+        check::<P>(symbol, declaration.as_deref())?;
+        P::load_query(symbol, arguments)?.ok_or_else(|| {
+            RestoreErrorKind::Symbol
+                .because(format_args!("a query of `{symbol}` has the wrong number of arguments"))
+        })
+    }
+
+    /// # Errors
+    /// If it is no reply, or does not fit the program.
+    pub fn to_reply<P: Persist>(&self) -> Result<P::Reply, RestoreError> {
+        let Content::Reply { symbol, declaration, value } = &self.0 else {
+            return Err(corrupt("it is no reply"));
+        };
+        check::<P>(symbol, declaration.as_deref())?;
+        P::load_reply(symbol, value)?.ok_or_else(|| corrupt("it is malformed"))
+    }
+
+    /// Sends the event, and says whether the machine has taken it: one that has halted does not.
+    ///
+    /// # Errors
+    /// If it is no event, or does not fit the program.
+    pub fn send_to<P: Persist, O: Observer<P>>(
+        &self,
+        machine: &mut Machine<P, O>,
+    ) -> Result<bool, RestoreError> {
+        let Content::Event { signature, parameters, arguments } = &self.0 else {
+            return Err(corrupt("it is no event"));
+        };
+        if !P::Code::POINTS.iter().any(|it| it.stage == Stage::Event && it.signature == signature) {
+            let name = signature.rsplit(' ').next().unwrap_or_default();
+            return Err(RestoreErrorKind::Process
+                .because(format_args!("the program has no event {name:?}")));
+        }
+        let found = processes::find::<P>(&start_of(signature, parameters))?;
+        let frame = processes::frame::<P>(&found, arguments)?;
+        let is_taken = !P::Code::halted(machine.state());
+        if is_taken {
+            machine.admit(frame);
+        }
+        Ok(is_taken)
+    }
+
+    /// Applies a migration of snapshots to one that holds this alone, and so declares no other symbol.
+    /// It gives `None` if the migration [removes](Snapshot::remove) the symbol.
+    ///
+    /// # Errors
+    /// If the migration fails.
+    pub fn migrate(
+        self,
+        migration: impl FnOnce(&mut Snapshot) -> Result<(), RestoreError>,
+    ) -> Result<Option<Self>, RestoreError> {
+        let mut snapshot = Snapshot(Ok(self.0.into_machine()));
+        migration(&mut snapshot)?;
+        Ok(Content::of_machine(snapshot.0?).map(Self))
+    }
+}
+
+impl Content {
+    fn into_machine(self) -> saved::Machine {
+        let (mut machine, mut processes) = (saved::Machine::default(), saved::Processes::default());
+        match self {
+            Self::Query { symbol, declaration, arguments } => {
+                machine.externals.push(saved::External { name: symbol.clone(), declaration });
+                let query = saved::Query { symbol, arguments };
+                machine.untaken.push(saved::Untaken { ticket: 0, query });
+            }
+            Self::Reply { symbol, declaration, value } => {
+                machine.externals.push(saved::External { name: symbol.clone(), declaration });
+                processes
+                    .ready
+                    .push(Ready::Reply((0, 0), saved::Reply { ticket: 0, symbol, value }));
+            }
+            Self::Event { signature, parameters, arguments } => {
+                processes.points = vec![start_of(&signature, &parameters)];
+                processes
+                    .ready
+                    .push(Ready::Frame(saved::Frame { point: 0, values: arguments }, None));
+            }
+        }
+        saved::Machine { processes: Some(processes), ..machine }
+    }
+
+    fn of_machine(mut machine: saved::Machine) -> Option<Self> {
+        let saved::Processes { mut ready, mut points, .. } = machine.processes?;
+        let mut declaration = || machine.externals.pop()?.declaration;
+        Some(match ready.pop() {
+            Some(Ready::Reply(_, saved::Reply { symbol, .. }))
+                if machine.removed.contains(&symbol) =>
+            {
+                return None;
+            }
+            Some(Ready::Reply(_, saved::Reply { symbol, value, .. })) => {
+                Self::Reply { symbol, declaration: declaration(), value }
+            }
+            Some(Ready::Frame(frame, _)) => {
+                let saved::Point { signature, variables, .. } = points.pop()?;
+                let parameters = variables.into_iter().map(|it| (it.name, it.ty)).collect();
+                Self::Event { signature, parameters, arguments: frame.values }
+            }
+            _ => {
+                let saved::Query { symbol, arguments } = machine.untaken.pop()?.query;
+                Self::Query { symbol, declaration: declaration(), arguments }
+            }
+        })
+    }
+}
+
+fn start_of(signature: &str, parameters: &[(String, Option<String>)]) -> saved::Point {
+    let variables = parameters.iter().cloned().map(|(name, ty)| saved::Variable { name, ty });
+    saved::Point {
+        stage: processes::stage_name(Stage::Event).into(),
+        signature: signature.into(),
+        branches: String::new(),
+        has_twin: false,
+        variables: variables.collect(),
+    }
+}
+
+fn declared<P: Persist>(external: usize) -> (String, Option<String>) {
+    let (name, declaration) = P::EXTERNALS[external];
+    (name.into(), Some(declaration.into()))
+}
+
+fn check<P: Persist>(symbol: &str, saved: Option<&str>) -> Outcome<()> {
+    let declared = P::EXTERNALS.iter().find(|(name, _)| *name == symbol).ok_or_else(|| {
+        RestoreErrorKind::Symbol.because(format_args!("the program does not declare {symbol:?}"))
+    })?;
+    same_declaration(symbol, saved, declared.1)
+}
+
+fn texts(symbol: &str, write: impl FnOnce(&mut Writer) -> Written) -> Outcome<Vec<String>> {
+    let list = save::list(write).map_err(|why| {
+        RestoreErrorKind::Value.because(format_args!("cannot save a value of `{symbol}`: {why}"))
+    })?;
+    Ok(items(&list)?.into_iter().map(String::from).collect())
+}
