@@ -70,7 +70,7 @@ pub use asm_macros::asm;
 pub use engine::observer::Event;
 pub use engine::step::Status;
 #[cfg(feature = "tokio")]
-pub use layers::driver::{Driver, DriverError, Handle, Stopped, Watch};
+pub use layers::driver::{Driver, DriverError, Handle, Service, Stopped, Watch};
 #[cfg(feature = "explore")]
 pub use layers::explore;
 #[cfg(feature = "record")]

@@ -6,6 +6,7 @@ mod events;
 mod flights;
 mod handle;
 mod persist;
+mod service;
 mod symbols;
 mod tasks;
 mod timers;
@@ -25,6 +26,7 @@ use flights::Flights;
 use handle::Inbox;
 pub use handle::{Handle, Stopped};
 use persist::Saver;
+pub use service::{Serve, Service};
 use turn::Goal;
 pub use watch::Watch;
 use watch::{Waiters, Watchers};
@@ -36,20 +38,6 @@ use crate::notions::program::Program;
 use crate::notions::ticket::Ticket;
 
 type Outcome<P, T = ()> = Result<T, DriverError<<P as Program>::Query, <P as Program>::Reply>>;
-
-/// Sends a query to the method for its symbol. `#[asm(service)]` implements it.
-#[diagnostic::on_unimplemented(
-    message = "`{S}` is not a service for `{Self}`",
-    note = "put `#[asm(service)]` before `machine`, and implement the trait `{Self}Service`"
-)]
-#[allow(missing_docs)]
-pub trait Serve<S>: Program {
-    fn serve(
-        service: &S,
-        ticket: Ticket,
-        query: Self::Query,
-    ) -> impl Future<Output = Self::Reply> + Send;
-}
 
 /// Runs each query of a [`Machine`] as a task, and gives the machine the replies as they come.
 ///
