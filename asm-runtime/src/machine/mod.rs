@@ -17,7 +17,7 @@ use crate::engine::step::{Engine, Outcome, Status};
 use crate::notions::choice::Choices;
 use crate::notions::code::{Code, ExchangeOf, HomeOf};
 use crate::notions::failure::Failure;
-use crate::notions::program::{Occurrence, Program};
+use crate::notions::program::{Occurrence, Program, is_message};
 use crate::notions::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 use crate::pure::history::History;
 
@@ -192,6 +192,12 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// The queries whose reply would still be used, oldest first.
     pub fn outstanding(&self) -> impl Iterator<Item = (Ticket, &P::Query)> {
         self.engine.exchange.get().into_iter().flat_map(Exchange::outstanding)
+    }
+
+    /// Whether the query is a message, which must be sent though no reply is awaited: some rule sends
+    /// its symbol with `issue` and no reply location.
+    pub fn is_message(&self, query: &P::Query) -> bool {
+        is_message::<P>(P::Code::symbol(query))
     }
 
     /// Gives up an outstanding query, and says whether it was one. Its reply will be discarded, so

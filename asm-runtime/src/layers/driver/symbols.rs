@@ -4,7 +4,7 @@ use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 
 use crate::notions::code::Code;
-use crate::notions::program::{Occurrence, Program};
+use crate::notions::program::{Occurrence, Program, is_message};
 
 #[derive(Clone, Copy)]
 pub struct Usage {
@@ -22,13 +22,11 @@ impl Symbols {
             let terms = P::OCCURRENCES.iter().filter(|term| has(term));
             terms.map(Occurrence::symbol).collect::<BTreeSet<_>>()
         };
-        let messages = symbols(|term| term.role.issued && term.reply_location().is_none());
         let others =
             symbols(|term| !term.role.raced || term.role.issued || term.reply_location().is_some());
         let used = symbols(|_| true);
         let usage = |name| Usage {
-            // One that no rule asks any more was saved by an earlier program, which may have issued it.
-            is_message: messages.contains(name) || !used.contains(name),
+            is_message: is_message::<P>(name),
             is_only_raced: used.contains(name) && !others.contains(name),
         };
         Self(P::Code::EXTERNALS.iter().map(|external| usage(external.name)).collect())
