@@ -1,0 +1,94 @@
+//! Lists a host's machine types, and opens it.
+
+use std::any::TypeId;
+use std::fmt::{self, Debug};
+use std::sync::Arc;
+
+use asm_runtime::{RestoreError, Service, Snapshot};
+
+use crate::error::{Error, ErrorKind};
+use crate::host::Host;
+use crate::kind::{Durable, Kind};
+use crate::limits;
+#[cfg(feature = "restate")]
+use crate::restate::Restate;
+use crate::sqlite::Sqlite;
+
+/// The machine types of a [`Host`]. Machines of any other type stay in the store as they are.
+#[derive(Default)]
+#[must_use]
+pub struct Builder {
+    kinds: Vec<Kind>,
+}
+
+impl Builder {
+    /// Hosts machines of `P`. `service` implements the trait that `#[asm(service)]` defines.
+    pub fn serve<P: Durable>(mut self, service: impl Service<P> + Send + Sync + 'static) -> Self {
+        self.kind::<P>().serve::<P>(service);
+        self
+    }
+
+    /// Has machines of `P` without running their handlers. Their queries wait for a host that does.
+    pub fn client<P: Durable>(mut self) -> Self {
+        self.kind::<P>();
+        self
+    }
+
+    /// Stores machines of `P` under this name, in place of the one that follows `machine`.
+    pub fn named<P: Durable>(mut self, name: impl Into<String>) -> Self {
+        self.kind::<P>().name = name.into();
+        self
+    }
+
+    /// Adds a migration. It runs once on each snapshot, event, query and reply that was stored by a
+    /// program without it. Upgrades are known by their order, so never remove one.
+    pub fn upgrade<P: Durable>(
+        mut self,
+        migrate: impl Fn(&mut Snapshot) -> Result<(), RestoreError> + Send + Sync + 'static,
+    ) -> Self {
+        self.kind::<P>().upgrades.push(Box::new(migrate));
+        self
+    }
+
+    /// Opens a database, or creates it. `database` is a path or a [`Sqlite`].
+    ///
+    /// # Errors
+    /// If two types have one name, another host has the file, or it is not a host's database.
+    pub async fn sqlite(self, database: impl Into<Sqlite>) -> Result<Host, Error> {
+        database.into().open(self.checked()?).await
+    }
+
+    /// Uses a Restate server. A host that [listens](Restate::listen) registers itself as a worker.
+    ///
+    /// # Errors
+    /// If two types have one name, or the worker cannot listen or register.
+    #[cfg(feature = "restate")]
+    pub async fn restate(self, server: Restate) -> Result<Host, Error> {
+        server.open(self.checked()?).await
+    }
+
+    fn kind<P: Durable>(&mut self) -> &mut Kind {
+        let known = self.kinds.iter().position(|kind| kind.type_id == TypeId::of::<P>());
+        let index = known.unwrap_or(self.kinds.len());
+        self.kinds.extend(known.is_none().then(Kind::of::<P>));
+        &mut self.kinds[index]
+    }
+
+    fn checked(self) -> Result<Vec<Arc<Kind>>, Error> {
+        for (index, Kind { name, .. }) in self.kinds.iter().enumerate() {
+            limits::check_name(name)?;
+            if self.kinds[..index].iter().any(|earlier| earlier.name == *name) {
+                let why = format!("two machine types are named `{name}`: use `Builder::named`");
+                return Err(ErrorKind::Invalid.because(why));
+            }
+        }
+        Ok(self.kinds.into_iter().map(Arc::new).collect())
+    }
+}
+
+impl Debug for Builder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names: Vec<_> = self.kinds.iter().map(|kind| &kind.name).collect();
+        f.debug_struct("Builder").field("machines", &names).finish()
+    }
+}

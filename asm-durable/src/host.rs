@@ -1,0 +1,156 @@
+//! A host, and the few calls that each back end provides.
+
+use std::any::TypeId;
+use std::fmt::{self, Debug};
+use std::sync::Arc;
+
+use crate::builder::Builder;
+use crate::error::{Error, ErrorKind, Result};
+use crate::kind::{Durable, Kind};
+use crate::machines::Machines;
+use crate::monitor::{Counters, Monitor};
+use crate::pure::Input;
+#[cfg(feature = "restate")]
+use crate::restate;
+use crate::sqlite;
+use crate::summary::Status;
+
+/// Keeps machines of several types, and runs their handlers on the tokio runtime that has opened it.
+///
+/// It stops at [`shutdown`](Self::shutdown), or once its clones and its [`Machines`] are all dropped.
+#[derive(Clone)]
+pub struct Host {
+    pub(crate) shared: Arc<Shared>,
+    _owner: Option<Arc<Owner>>,
+}
+
+pub struct Shared {
+    pub kinds: Vec<Arc<Kind>>,
+    pub monitor: Monitor,
+    pub backend: Backend,
+}
+
+/// The back end's own tasks hold on to what is shared, so that alone would never be dropped.
+struct Owner(Arc<Shared>);
+
+impl Drop for Owner {
+    fn drop(&mut self) {
+        self.0.backend.stop();
+    }
+}
+
+impl Host {
+    /// Begins to list a host's machine types.
+    pub fn builder() -> Builder {
+        Builder::default()
+    }
+
+    pub(crate) fn new(kinds: Vec<Arc<Kind>>, backend: Backend) -> Self {
+        let shared = Arc::new(Shared { kinds, monitor: Monitor::default(), backend });
+        Self { _owner: Some(Arc::new(Owner(Arc::clone(&shared)))), shared }
+    }
+
+    pub(crate) fn borrowing(shared: Arc<Shared>) -> Self {
+        Self { shared, _owner: None }
+    }
+
+    /// The machines of one type.
+    ///
+    /// # Errors
+    /// If the builder was not given the type.
+    pub fn machines<P: Durable>(&self) -> std::result::Result<Machines<P>, Error> {
+        let kind = self.shared.kinds.iter().find(|kind| kind.type_id == TypeId::of::<P>());
+        let missing = || {
+            let why = format!("this host has no machines of `{0}`: add `serve::<{0}>`", P::NAME);
+            ErrorKind::Invalid.because(why)
+        };
+        Ok(Machines::new(self.clone(), Arc::clone(kind.ok_or_else(missing)?)))
+    }
+
+    /// What it has done so far.
+    pub fn counters(&self) -> Counters {
+        *self.shared.monitor.counters()
+    }
+
+    /// Aborts the running handlers, and lets go of the file or the port. Their queries are sent again
+    /// by the next host. Later calls fail.
+    pub async fn shutdown(&self) {
+        let shared = Arc::clone(&self.shared);
+        _ = tokio::task::spawn_blocking(move || shared.backend.stop()).await;
+        #[cfg(feature = "restate")]
+        if let Backend::Restate(client) = &self.shared.backend {
+            client.stopped().await;
+        }
+    }
+}
+
+impl Debug for Host {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names: Vec<_> = self.shared.kinds.iter().map(|kind| &kind.name).collect();
+        f.debug_struct("Host").field("machines", &names).finish_non_exhaustive()
+    }
+}
+
+pub enum Backend {
+    Sqlite(sqlite::Client),
+    #[cfg(feature = "restate")]
+    Restate(restate::Client),
+}
+
+/// A part of a list.
+pub struct Page {
+    pub status: Status,
+    pub after: String,
+    pub limit: usize,
+}
+
+/// Tells when a machine may have changed.
+pub enum Changes {
+    Sqlite(sqlite::Subscription),
+    #[cfg(feature = "restate")]
+    Restate(restate::Polling),
+}
+
+macro_rules! on_either {
+    ($value:expr, $name:ident => $call:expr) => {
+        match $value {
+            Self::Sqlite($name) => $call,
+            #[cfg(feature = "restate")]
+            Self::Restate($name) => $call,
+        }
+    };
+}
+
+impl Backend {
+    /// Returns once the transition is committed.
+    pub async fn submit(&self, kind: &Arc<Kind>, id: &str, input: Input) -> Result<bool> {
+        on_either!(self, client => client.submit(kind, id, input).await)
+    }
+
+    pub async fn record(&self, kind: &Arc<Kind>, id: &str) -> Result<Option<String>> {
+        on_either!(self, client => client.record(kind, id).await)
+    }
+
+    /// Ids and records.
+    pub async fn list(&self, kind: &Arc<Kind>, page: Page) -> Result<Vec<(String, String)>> {
+        on_either!(self, client => client.list(kind, page).await)
+    }
+
+    pub fn changes(&self, kind: &Kind, id: &str) -> Changes {
+        match self {
+            Self::Sqlite(client) => Changes::Sqlite(client.subscribe(kind, id)),
+            #[cfg(feature = "restate")]
+            Self::Restate(_) => Changes::Restate(restate::Polling::default()),
+        }
+    }
+
+    fn stop(&self) {
+        on_either!(self, client => client.stop());
+    }
+}
+
+impl Changes {
+    pub async fn next(&mut self) {
+        on_either!(self, changes => changes.next().await);
+    }
+}

@@ -1,0 +1,126 @@
+//! A machine type with its name, upgrades and service. Nothing below it knows users' types.
+
+use std::any::TypeId;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::Pin;
+use std::sync::Arc;
+
+use asm_runtime::{Machine, Parcel, Persist, RestoreError, Service, Snapshot, Ticket};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::error::{Error, ErrorKind, Result, panic_text};
+use crate::limits::{self, MACHINE_BYTES, PAYLOAD_BYTES};
+use crate::pure::{self, Advance, Encoded};
+
+/// A machine that a host can keep: one with `#[asm(snapshot)]`, whose values are `Send`.
+pub trait Durable: Persist<Query: Send, Reply: Send> + Send + 'static {}
+
+impl<P: Persist<Query: Send, Reply: Send> + Send + 'static> Durable for P {}
+
+type Upgrade = Box<dyn Fn(&mut Snapshot) -> std::result::Result<(), RestoreError> + Send + Sync>;
+/// Gives the reply, or `None` for a query that an upgrade has removed.
+pub type Answer = Pin<Box<dyn Future<Output = Result<Option<Encoded>>> + Send>>;
+type Handler = Box<dyn Fn(Arc<Kind>, Ticket, Encoded) -> Answer + Send + Sync>;
+
+pub struct Kind {
+    pub type_id: TypeId,
+    pub name: String,
+    pub upgrades: Vec<Upgrade>,
+    pub advance: Advance,
+    pub handler: Option<Handler>,
+}
+
+impl Kind {
+    pub fn of<P: Durable>() -> Self {
+        Self {
+            type_id: TypeId::of::<P>(),
+            name: P::NAME.into(),
+            upgrades: Vec::new(),
+            advance: pure::advance::<P>,
+            handler: None,
+        }
+    }
+
+    pub fn serve<P: Durable>(&mut self, service: impl Service<P> + Send + Sync + 'static) {
+        let service = Arc::new(service);
+        self.handler = Some(Box::new(move |kind, ticket, query| {
+            let service = Arc::clone(&service);
+            Box::pin(async move {
+                let Some(query) = kind.unpack("the query", &query, Parcel::to_query::<P>)? else {
+                    return Ok(None);
+                };
+                let reply = Service::<P>::answer(&*service, ticket, query).await;
+                kind.pack("the reply", Parcel::of_reply::<P>(&reply)).map(Some)
+            })
+        }));
+    }
+
+    pub fn save<P: Durable>(&self, machine: &Machine<P>) -> Result<Encoded> {
+        self.encode("the machine", machine, MACHINE_BYTES)
+    }
+
+    pub fn pack(
+        &self,
+        what: &str,
+        parcel: std::result::Result<Parcel, RestoreError>,
+    ) -> Result<Encoded> {
+        let parcel = parcel.map_err(|error| ErrorKind::Invalid.because(error.to_string()))?;
+        self.encode(what, &parcel, PAYLOAD_BYTES)
+    }
+
+    fn encode(&self, what: &str, value: &impl Serialize, limit: usize) -> Result<Encoded> {
+        let text = serde_json::to_string(value)
+            .map_err(|error| ErrorKind::Invalid.because(error.to_string()))?;
+        limits::check_size(what, text.len(), limit)?;
+        Ok(Encoded { upgrades: self.upgrades.len(), text })
+    }
+
+    pub fn restore<P: Durable>(&self, snapshot: &Encoded) -> Result<Machine<P>> {
+        self.upgraded(snapshot)?.restore().map_err(unloadable)
+    }
+
+    pub fn upgraded(&self, snapshot: &Encoded) -> Result<Snapshot> {
+        self.decode("the snapshot", snapshot, |mut snapshot, upgrades| {
+            upgrades.iter().try_for_each(|upgrade| upgrade(&mut snapshot)).map(|()| snapshot)
+        })
+    }
+
+    /// `None` if an upgrade has removed its symbol.
+    pub fn unpack<T>(
+        &self,
+        what: &str,
+        encoded: &Encoded,
+        open: impl FnOnce(&Parcel) -> std::result::Result<T, RestoreError>,
+    ) -> Result<Option<T>> {
+        self.decode(what, encoded, |parcel: Parcel, upgrades| {
+            let migrate = |saved: &mut _| upgrades.iter().try_for_each(|upgrade| upgrade(saved));
+            let parcel =
+                if upgrades.is_empty() { Some(parcel) } else { parcel.migrate(migrate)? };
+            parcel.as_ref().map(open).transpose()
+        })
+    }
+
+    fn decode<Read: DeserializeOwned, T>(
+        &self,
+        what: &str,
+        encoded: &Encoded,
+        upgrade: impl FnOnce(Read, &[Upgrade]) -> std::result::Result<T, RestoreError>,
+    ) -> Result<T> {
+        let decode = || {
+            let due = self.upgrades.get(encoded.upgrades..).ok_or_else(|| {
+                let (its, ours) = (encoded.upgrades, self.upgrades.len());
+                unloadable(format!("it is of a program with {its} upgrades, and this has {ours}"))
+            })?;
+            upgrade(serde_json::from_str(&encoded.text).map_err(unloadable)?, due)
+                .map_err(unloadable)
+        };
+        catch_unwind(AssertUnwindSafe(decode))
+            .unwrap_or_else(|panic| Err(unloadable(panic_text(&*panic))))
+            .map_err(|error| error.within(format_args!("{what} does not load")))
+    }
+}
+
+pub fn unloadable(why: impl ToString) -> Error {
+    ErrorKind::Unloadable.because(why.to_string())
+}

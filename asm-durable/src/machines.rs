@@ -1,0 +1,226 @@
+//! The calls on the machines of one type.
+
+use std::borrow::Borrow;
+use std::fmt::{self, Debug};
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use asm_runtime::{Machine, Parcel, Reactive};
+
+use crate::error::{Error, ErrorKind};
+use crate::host::{Backend, Host, Page};
+use crate::key::Key;
+use crate::kind::{Durable, Kind};
+use crate::limits::check_id;
+use crate::pure::{Input, Ledger, Mended, News, Record};
+use crate::summary::{Status, Summary};
+
+/// The machines of one type on a [`Host`], each under an id.
+///
+/// A call that changes a machine returns once the change is committed. If its future is dropped, the
+/// change may still be made. [`ErrorKind`] says how calls can fail.
+pub struct Machines<P> {
+    host: Host,
+    kind: Arc<Kind>,
+    program: PhantomData<fn() -> P>,
+}
+
+impl<P: Durable> Machines<P> {
+    pub(crate) fn new(host: Host, kind: Arc<Kind>) -> Self {
+        Self { host, kind, program: PhantomData }
+    }
+
+    /// Starts a machine, and says whether it is new. If one has the id already, nothing happens.
+    /// Each machine draws its own seed for `choose`.
+    pub async fn start(&self, id: &str, state: P) -> Result<bool, Error> {
+        let input = random().and_then(|incarnation| {
+            let snapshot = self.kind.save(&Machine::new(state).with_seed(random()?))?;
+            Ok(Input::Start { incarnation, snapshot })
+        });
+        self.submit(id, input).await
+    }
+
+    /// Gives a reply from outside, however late, and says whether it is the first to its query.
+    /// Any other changes nothing.
+    pub async fn reply(&self, key: &Key, reply: impl Borrow<P::Reply>) -> Result<bool, Error> {
+        let reply = match key.kind == self.kind.name {
+            true => self.kind.pack("the reply", Parcel::of_reply::<P>(reply.borrow())),
+            false => Err(ErrorKind::Invalid.because(format!("the key is of `{}`", key.kind))),
+        };
+        let news = reply.map(|reply| News::Reply { to: key.query, reply, is_from_outside: true });
+        self.submit(&key.id, news.map(Input::now)).await
+    }
+
+    /// The committed state.
+    pub async fn read(&self, id: &str) -> Result<P, Error> {
+        let state = async { self.state(&Record::read(&self.record(id).await?)) };
+        self.named(id, state.await)
+    }
+
+    /// Its status, and what it waits for.
+    pub async fn summary(&self, id: &str) -> Result<Summary, Error> {
+        let record = self.named(id, self.record(id).await)?;
+        Ok(Summary::of::<P>(&self.kind, id.into(), &record))
+    }
+
+    /// Up to `limit` machines with this status, in a fixed order. To go on, give the last id as `after`.
+    pub async fn list(
+        &self,
+        status: Status,
+        after: Option<&str>,
+        limit: usize,
+    ) -> Result<Vec<Summary>, Error> {
+        let page = Page { status, after: after.unwrap_or_default().into(), limit };
+        let records = self.backend().list(&self.kind, page).await?.into_iter();
+        Ok(records.map(|(id, record)| Summary::of::<P>(&self.kind, id, &record)).collect())
+    }
+
+    /// Waits for a committed state that meets the condition. It can miss one that does not last.
+    /// It fails once the machine has finished without one, or is set aside.
+    pub async fn wait_until(
+        &self,
+        id: &str,
+        mut condition: impl FnMut(&P) -> bool,
+    ) -> Result<P, Error> {
+        let look = |record: &Record| self.state(record).map(|it| condition(&it).then_some(it));
+        self.named(id, self.wait(id, look).await)
+    }
+
+    /// Waits until it has [finished](Status::Finished), and gives its last state. It fails if the
+    /// machine is set aside.
+    pub async fn finished(&self, id: &str) -> Result<P, Error> {
+        let look = |record: &Record| {
+            (record.ledger.status == Status::Finished).then(|| self.state(record)).transpose()
+        };
+        self.named(id, self.wait(id, look).await)
+    }
+
+    /// Lets a machine that is set aside try again, and gives it the inputs that it has kept. It says
+    /// whether the machine goes on: if not, it is set aside once more, and nothing is lost.
+    pub async fn resume(&self, id: &str) -> Result<bool, Error> {
+        self.submit(id, Ok(Input::Resume { mended: None, skips: false })).await
+    }
+
+    /// As [`resume`](Self::resume), with an edit of its state first. That is refused in mid-step.
+    pub async fn resume_with(&self, id: &str, edit: impl FnOnce(&mut P)) -> Result<bool, Error> {
+        let input = self.record(id).await.and_then(|record| {
+            let Record { ledger, snapshot } = Record::read(&record);
+            let mut machine = self.kind.restore::<P>(&snapshot)?;
+            edit(machine.state_mut().map_err(|it| ErrorKind::WrongStatus.because(it.to_string()))?);
+            let mended = Mended {
+                incarnation: ledger.incarnation.unwrap_or_default(),
+                revision: ledger.revision,
+                snapshot: self.kind.save(&machine)?,
+            };
+            Ok(Input::Resume { mended: Some(mended), skips: false })
+        });
+        self.submit(id, input).await
+    }
+
+    /// As [`resume`](Self::resume), but it gives up the first thing that cannot go on: a process that
+    /// fails, an input that cannot be used, or a running step to which the rules no longer lead.
+    pub async fn resume_skipping(&self, id: &str) -> Result<bool, Error> {
+        self.submit(id, Ok(Input::Resume { mended: None, skips: true })).await
+    }
+
+    /// Deletes a machine that has finished, and says whether there was one. Its id is then free.
+    pub async fn delete(&self, id: &str) -> Result<bool, Error> {
+        self.submit(id, Ok(Input::Delete { only_if_finished: true })).await
+    }
+
+    /// As [`delete`](Self::delete), whatever its status. The replies that are owed to it are lost.
+    pub async fn abandon(&self, id: &str) -> Result<bool, Error> {
+        self.submit(id, Ok(Input::Delete { only_if_finished: false })).await
+    }
+
+    fn backend(&self) -> &Backend {
+        &self.host.shared.backend
+    }
+
+    fn named<T>(&self, id: &str, result: Result<T, Error>) -> Result<T, Error> {
+        let start = || id.chars().take(crate::limits::ID_BYTES).collect::<String>();
+        result.map_err(|error| error.within(format_args!("{} {:?}", self.kind.name, start())))
+    }
+
+    async fn submit(&self, id: &str, input: Result<Input, Error>) -> Result<bool, Error> {
+        let outcome = async {
+            check_id("the id", id)?;
+            self.backend().submit(&self.kind, id, input?).await
+        };
+        self.named(id, outcome.await)
+    }
+
+    async fn record(&self, id: &str) -> Result<String, Error> {
+        check_id("the id", id)?;
+        self.backend().record(&self.kind, id).await?.ok_or_else(Error::not_found)
+    }
+
+    fn state(&self, record: &Record) -> Result<P, Error> {
+        self.kind.restore(&record.snapshot).map(Machine::into_state)
+    }
+
+    async fn wait(
+        &self,
+        id: &str,
+        mut look: impl FnMut(&Record) -> Result<Option<P>, Error>,
+    ) -> Result<P, Error> {
+        let mut changes = self.backend().changes(&self.kind, id);
+        loop {
+            let record = Record::read(&self.record(id).await?);
+            match (look(&record), record.ledger) {
+                (Ok(Some(state)), _) => return Ok(state),
+                (_, Ledger { trouble: Some(trouble), .. }) => {
+                    return Err(ErrorKind::SetAside.because(format!("it is set aside: {trouble}")));
+                }
+                (Err(error), _) => return Err(error),
+                (_, Ledger { status: Status::Finished, .. }) => {
+                    return Err(ErrorKind::Halted.because("it has finished without such a state"));
+                }
+                _ => {}
+            }
+            changes.next().await;
+        }
+    }
+}
+
+impl<P: Durable + Reactive> Machines<P> {
+    /// Sends an event. After an error that leaves it in doubt, sending it again could make it act
+    /// twice; [`send_once`](Self::send_once) cannot.
+    pub async fn send(&self, id: &str, event: impl Borrow<P::Event>) -> Result<(), Error> {
+        let input = self.event(event.borrow(), None);
+        self.submit(id, input).await.map(drop)
+    }
+
+    /// Sends an event, unless the machine has ever accepted one with this key, and says whether it is new.
+    pub async fn send_once(
+        &self,
+        id: &str,
+        idempotency_key: &str,
+        event: impl Borrow<P::Event>,
+    ) -> Result<bool, Error> {
+        let input = check_id("the idempotency key", idempotency_key)
+            .and_then(|()| self.event(event.borrow(), Some(idempotency_key.into())));
+        self.submit(id, input).await
+    }
+
+    fn event(&self, event: &P::Event, idempotency_key: Option<String>) -> Result<Input, Error> {
+        let event = self.kind.pack("the event", Parcel::of_event::<P>(event))?;
+        Ok(Input::now(News::Event { event, idempotency_key }))
+    }
+}
+
+fn random() -> Result<u64, Error> {
+    getrandom::u64().map_err(|error| ErrorKind::Unavailable.because(error.to_string()))
+}
+
+impl<P> Clone for Machines<P> {
+    fn clone(&self) -> Self {
+        Self { host: self.host.clone(), kind: Arc::clone(&self.kind), program: PhantomData }
+    }
+}
+
+impl<P> Debug for Machines<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Machines").field(&self.kind.name).finish()
+    }
+}

@@ -1,0 +1,13 @@
+//! From a stored machine and an input to the new machine, its queries and its deadline.
+//!
+//! Nothing here has I/O or a clock. A back end commits each transition atomically.
+
+mod advance;
+mod input;
+mod record;
+mod transition;
+
+pub use advance::{Advance, advance};
+pub use input::{Encoded, Input, Mended, News, QueryId};
+pub use record::{Ledger, Progress, Record};
+pub use transition::{Note, Stored, transition};

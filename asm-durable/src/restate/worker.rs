@@ -1,0 +1,71 @@
+//! The HTTP/2 server that Restate calls. The SDK's own leaves Nagle's algorithm on, which makes each
+//! call ten times as slow, and stops only at SIGINT.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use hyper::server::conn::http2;
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use restate_sdk::endpoint::Endpoint;
+use restate_sdk::hyper::HyperEndpoint;
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::watch;
+
+use super::object;
+use crate::error::{ErrorKind, Result};
+use crate::host::Shared;
+
+/// Gives the address where it listens.
+pub fn start(
+    address: SocketAddr,
+    host: &Arc<Shared>,
+    stop: watch::Receiver<bool>,
+) -> Result<SocketAddr> {
+    let refused =
+        |why| ErrorKind::Unavailable.because(format!("cannot listen at {address}: {why}"));
+    let listener = listen(address).map_err(refused)?;
+    let address = listener.local_addr().map_err(refused)?;
+    let served = host.kinds.iter().filter(|kind| kind.handler.is_some());
+    let endpoint = served.fold(Endpoint::builder(), |it, kind| it.bind(object::define(host, kind)));
+    tokio::spawn(until_stopped(stop.clone(), accept(listener, endpoint.build(), stop)));
+    Ok(address)
+}
+
+fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    #[cfg(unix)]
+    socket.set_reuseaddr(true).and_then(|()| socket.set_reuseport(true))?;
+    socket.bind(address)?;
+    socket.listen(1024)
+}
+
+async fn until_stopped(mut stop: watch::Receiver<bool>, task: impl Future<Output = ()>) {
+    tokio::select! {
+        _ = stop.wait_for(|is_stopped| *is_stopped) => {}
+        () = task => {}
+    }
+}
+
+async fn accept(listener: TcpListener, endpoint: Endpoint, stop: watch::Receiver<bool>) {
+    loop {
+        match listener.accept().await {
+            Ok((stream, _)) => {
+                tokio::spawn(until_stopped(stop.clone(), serve(stream, endpoint.clone())));
+            }
+            Err(error) => {
+                tracing::warn!(target: "asm_durable", %error, "the worker cannot accept");
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
+        }
+    }
+}
+
+async fn serve(stream: TcpStream, endpoint: Endpoint) {
+    _ = stream.set_nodelay(true);
+    let connection = http2::Builder::new(TokioExecutor::new())
+        .serve_connection(TokioIo::new(stream), HyperEndpoint::new(endpoint));
+    if let Err(error) = connection.await {
+        tracing::debug!(target: "asm_durable", %error, "a connection from Restate has ended");
+    }
+}

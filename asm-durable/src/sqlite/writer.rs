@@ -1,0 +1,290 @@
+//! The thread that owns the connection: it takes what has queued up, adds the timers that are due,
+//! commits it all at once, answers the callers, and starts the handlers.
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, Sender};
+use std::time::Duration;
+
+use rusqlite::Connection;
+use tokio::runtime::Handle;
+use tokio::sync::oneshot;
+use tokio::task::JoinSet;
+
+use super::client::Watchers;
+use super::file::{Database, refusal};
+use super::outbox::{self, Entry};
+use super::store::{self, Applied};
+use crate::error::{Error, Result};
+use crate::handler::attempt;
+use crate::host::Shared;
+use crate::key::Key;
+use crate::kind::Kind;
+use crate::pure::Input;
+use crate::time::Time;
+
+/// The most jobs in a commit, and the most timers of one machine type.
+const BATCH: usize = 512;
+/// How long the host's own work rests after the database has failed. It also bounds a sleep, since
+/// the system's clock can jump.
+const PAUSE: Duration = Duration::from_secs(1);
+
+pub enum Job {
+    Change(Change),
+    /// It runs between transactions, so it sees only what is committed.
+    Read(Read),
+    Stop,
+}
+
+type Read = Box<dyn FnOnce(&Connection) + Send>;
+
+pub struct Change {
+    pub kind: Arc<Kind>,
+    pub id: String,
+    pub origin: Origin,
+}
+
+pub enum Origin {
+    Caller(Input, oneshot::Sender<Result<bool>>),
+    /// Without an input, the handler has failed.
+    Handler(Option<Input>, Entry),
+    Clock(Input),
+}
+
+impl Origin {
+    fn input(&self) -> Option<&Input> {
+        match self {
+            Self::Caller(input, _) | Self::Clock(input) => Some(input),
+            Self::Handler(input, _) => input.as_ref(),
+        }
+    }
+}
+
+/// All that is in memory of one machine type. The times may be too early, but never too late.
+struct Lane {
+    kind: Arc<Kind>,
+    next_wake: Option<Time>,
+    next_query: Option<Time>,
+    /// The last query that has gone out.
+    cursor: Entry,
+    /// How many more handlers may start.
+    room: usize,
+}
+
+pub struct Writer {
+    database: Database,
+    host: Arc<Shared>,
+    jobs: Sender<Job>,
+    watchers: Arc<Watchers>,
+    runtime: Handle,
+    handlers: JoinSet<()>,
+    lanes: Vec<Lane>,
+    /// What handlers have given, and could not be written.
+    unwritten: Vec<Change>,
+    rests_until: Time,
+    time: Time,
+}
+
+impl Writer {
+    pub fn new(
+        database: Database,
+        host: Arc<Shared>,
+        jobs: Sender<Job>,
+        max_in_flight: usize,
+        watchers: Arc<Watchers>,
+    ) -> Self {
+        let lane = |kind: &Arc<Kind>| Lane {
+            kind: Arc::clone(kind),
+            next_wake: Some(Time(0)),
+            next_query: Some(Time(0)),
+            cursor: Entry::default(),
+            room: if kind.handler.is_some() { max_in_flight } else { 0 },
+        };
+        Self {
+            lanes: host.kinds.iter().map(lane).collect(),
+            database,
+            host,
+            jobs,
+            watchers,
+            runtime: Handle::current(),
+            handlers: JoinSet::new(),
+            unwritten: Vec::new(),
+            rests_until: Time(0),
+            time: Time(0),
+        }
+    }
+
+    pub fn run(mut self, queue: Receiver<Job>) {
+        while self.turn(&queue) {}
+        drop(queue);
+        self.watchers.dismiss();
+    }
+
+    /// Says whether to go on.
+    fn turn(&mut self, queue: &Receiver<Job>) -> bool {
+        let first = match self.next_task() {
+            Some(time) => queue.recv_timeout(time.since(self.now()).min(PAUSE)).ok(),
+            None => queue.recv().ok(),
+        };
+        let mut horizon = self.now();
+        let (mut changes, mut reads, mut goes_on) = (Vec::new(), Vec::<Read>::new(), true);
+        for job in first.into_iter().chain(queue.try_iter()).take(BATCH) {
+            match job {
+                Job::Change(change) => changes.push(change),
+                Job::Read(read) => reads.push(read),
+                Job::Stop => goes_on = false,
+            }
+        }
+        if horizon >= self.rests_until {
+            if changes.len() + reads.len() == BATCH {
+                // No timer may overtake a reply that came before it and is still queued.
+                horizon = changes.iter().rev().find_map(arrival).unwrap_or(horizon).min(horizon);
+            }
+            changes.splice(..0, std::mem::take(&mut self.unwritten));
+            self.add_timers(horizon, &mut changes)
+                .unwrap_or_else(|error| self.rest(&refusal(error)));
+        }
+        self.commit(changes);
+        reads.into_iter().for_each(|read| read(&self.database.connection));
+        if goes_on {
+            self.start_handlers().unwrap_or_else(|error| self.rest(&refusal(error)));
+        }
+        goes_on
+    }
+
+    /// Each reading is later than the last, whatever the system's clock does.
+    fn now(&mut self) -> Time {
+        self.time = Time::now().max(Time(self.time.0 + 1));
+        self.time
+    }
+
+    fn next_task(&self) -> Option<Time> {
+        let times =
+            self.lanes.iter().flat_map(|it| [it.next_wake, it.next_query.filter(|_| it.room > 0)]);
+        let unwritten = self.unwritten.first().map(|_| Time(0));
+        times.chain([unwritten]).flatten().min().map(|time| time.max(self.rests_until))
+    }
+
+    fn rest(&mut self, error: &Error) {
+        self.host.monitor.storage_failed(error);
+        self.rests_until = self.now().plus(PAUSE);
+    }
+
+    fn add_timers(&mut self, horizon: Time, changes: &mut Vec<Change>) -> rusqlite::Result<()> {
+        for lane in self.lanes.iter_mut().filter(|it| it.next_wake.is_some_and(|it| it <= horizon))
+        {
+            let ids;
+            (ids, lane.next_wake) =
+                store::due(&self.database.connection, &lane.kind.name, horizon, BATCH)?;
+            changes.extend(ids.into_iter().map(|id| Change {
+                kind: Arc::clone(&lane.kind),
+                id,
+                origin: Origin::Clock(Input::Wake(horizon)),
+            }));
+        }
+        Ok(())
+    }
+
+    fn commit(&mut self, changes: Vec<Change>) {
+        if changes.is_empty() {
+            return;
+        }
+        match self.write(&changes) {
+            Ok(applied) => {
+                let changed = applied.iter().flatten().filter(|applied| applied.is_changed);
+                self.host.monitor.committed(changed.count() as u64);
+                changes.into_iter().zip(applied).for_each(|(change, it)| self.announce(change, it));
+            }
+            // On a full disk, a deletion must not fail with the writes around it.
+            Err(_) if changes.len() > 1 => changes.into_iter().for_each(|it| self.commit(vec![it])),
+            Err(error) => {
+                let error = refusal(error);
+                changes.into_iter().for_each(|change| self.refuse(change, &error));
+            }
+        }
+    }
+
+    fn write(&mut self, changes: &[Change]) -> rusqlite::Result<Vec<Option<Applied>>> {
+        let now = self.now();
+        let db = &self.database.connection;
+        let write = |Change { kind, id, origin }: &Change| {
+            match origin {
+                Origin::Handler(Some(_), entry) => outbox::remove(db, &kind.name, entry)?,
+                Origin::Handler(None, entry) => outbox::put_off(db, &kind.name, entry, now)?,
+                Origin::Caller(..) | Origin::Clock(_) => {}
+            }
+            origin.input().map(|input| store::apply(db, kind, id, input, now)).transpose()
+        };
+        let run = |sql| db.prepare_cached(sql)?.execute([]);
+        run("BEGIN IMMEDIATE")
+            .and_then(|_| changes.iter().map(write).collect())
+            .and_then(|applied| run("COMMIT").map(|_| applied))
+            .inspect_err(|_| _ = run("ROLLBACK"))
+    }
+
+    fn lane(&mut self, kind: &Arc<Kind>) -> &mut Lane {
+        let lane = self.lanes.iter_mut().find(|lane| Arc::ptr_eq(&lane.kind, kind));
+        lane.expect("each type of the host has a lane")
+    }
+
+    fn announce(&mut self, Change { kind, id, origin }: Change, applied: Option<Applied>) {
+        let lane = self.lane(&kind);
+        lane.room += usize::from(matches!(origin, Origin::Handler(..)));
+        if applied.as_ref().is_none_or(|applied| applied.has_queries) {
+            lane.next_query = Some(Time(0));
+        }
+        let Some(Applied { outcome, notes, is_changed, wake, .. }) = applied else { return };
+        lane.next_wake = lane.next_wake.into_iter().chain(wake).min();
+        notes.iter().for_each(|note| self.host.monitor.note(&kind.name, &id, note));
+        if is_changed {
+            self.watchers.tell(&kind.name, &id);
+        }
+        if let Origin::Caller(_, caller) = origin {
+            _ = caller.send(outcome);
+        }
+    }
+
+    fn refuse(&mut self, change: Change, error: &Error) {
+        match change.origin {
+            Origin::Caller(_, caller) => {
+                self.host.monitor.storage_failed(error);
+                return drop(caller.send(Err(error.clone())));
+            }
+            Origin::Handler(..) => self.unwritten.push(change),
+            Origin::Clock(_) => self.lane(&change.kind).next_wake = Some(Time(0)),
+        }
+        self.rest(error);
+    }
+
+    fn start_handlers(&mut self) -> rusqlite::Result<()> {
+        while self.handlers.try_join_next().is_some() {}
+        let now = self.now();
+        let Self { database, host, jobs, runtime, handlers, lanes, .. } = self;
+        for Lane { kind, next_query, cursor, room, .. } in lanes {
+            if *room == 0 || next_query.is_none_or(|due| due > now) {
+                continue;
+            }
+            let limit = (now, *room);
+            *next_query =
+                outbox::take(&database.connection, &kind.name, cursor, limit, |entry, query| {
+                    let (host, kind, jobs) = (Arc::clone(host), Arc::clone(kind), jobs.clone());
+                    let key =
+                        Key { kind: kind.name.clone(), id: entry.id.clone(), query: entry.query };
+                    let handler = async move {
+                        let input = attempt(host, Arc::clone(&kind), key, query).await.ok();
+                        let (id, origin) = (entry.id.clone(), Origin::Handler(input, entry));
+                        _ = jobs.send(Job::Change(Change { kind, id, origin }));
+                    };
+                    handlers.spawn_on(handler, runtime);
+                    *room -= 1;
+                })?;
+        }
+        Ok(())
+    }
+}
+
+fn arrival(change: &Change) -> Option<Time> {
+    match change.origin.input()? {
+        Input::Arrival(arrival) => Some(arrival.at),
+        _ => None,
+    }
+}

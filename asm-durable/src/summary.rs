@@ -1,0 +1,104 @@
+//! How a machine stands.
+
+use std::collections::BTreeSet;
+use std::fmt::{self, Display};
+use std::time::SystemTime;
+
+use asm_runtime::Machine;
+use serde::{Deserialize, Serialize};
+
+use crate::kind::{Durable, Kind};
+use crate::pure::{Progress, Record};
+
+/// Where a machine is in its life.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Status {
+    /// It has not halted. It may well be asleep.
+    Running,
+    /// It has halted, but a reply is owed to it or a message is still to be sent.
+    Halted,
+    /// It has halted and is owed nothing, so it can be deleted.
+    Finished,
+    /// It cannot go on, and keeps its inputs until it is resumed.
+    SetAside,
+}
+
+impl Status {
+    /// As it is stored.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Running => "running",
+            Self::Halted => "halted",
+            Self::Finished => "finished",
+            Self::SetAside => "set_aside",
+        }
+    }
+}
+
+/// A machine in a list. It prints as one line.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Its id.
+    pub id: String,
+    /// Its status.
+    pub status: Status,
+    /// A line for each paused process, and for each other query or message that is open.
+    pub waits_for: Vec<String>,
+    /// When its next timer is due.
+    pub deadline: Option<SystemTime>,
+    /// Why it is set aside, or else why it will be at its next input: its snapshot does not load.
+    pub trouble: Option<String>,
+    /// How many inputs it has kept while it was set aside.
+    pub kept_inputs: usize,
+}
+
+impl Summary {
+    pub(crate) fn of<P: Durable>(kind: &Kind, id: String, stored: &str) -> Self {
+        let Record { ledger, snapshot } = Record::read(stored);
+        let machine = kind.restore::<P>(&snapshot);
+        let (mut waits_for, listed) = machine.as_ref().map(open_queries).unwrap_or_default();
+        for (ticket, progress) in ledger.open.iter().filter(|(it, _)| !listed.contains(it)) {
+            if let Progress::Message(query) = progress {
+                waits_for.push(format!("#{ticket} {query}"));
+            }
+        }
+        Self {
+            id,
+            status: ledger.status,
+            waits_for,
+            deadline: ledger.wake.map(|wake| SystemTime::UNIX_EPOCH + wake.since_epoch()),
+            trouble: ledger.trouble.or(machine.err().map(|error| error.to_string())),
+            kept_inputs: ledger.kept.len(),
+        }
+    }
+}
+
+/// The lines, and the tickets in them.
+fn open_queries<P: Durable>(machine: &Machine<P>) -> (Vec<String>, BTreeSet<u64>) {
+    let mut lines: Vec<_> = machine.paused().iter().map(ToString::to_string).collect();
+    let mut listed = BTreeSet::new();
+    for awaited in machine.waiting_for() {
+        listed.insert(awaited.ticket.into());
+        lines.extend(awaited.process.is_none().then(|| awaited.to_string()));
+    }
+    let others = machine.outstanding().filter(|(ticket, _)| listed.insert((*ticket).into()));
+    lines.extend(others.map(|(ticket, query)| format!("{ticket} {query:?}")));
+    (lines, listed)
+}
+
+impl Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?} is {}", self.id, self.status.name().replace('_', " "))?;
+        for line in self.trouble.iter().chain(&self.waits_for) {
+            f.write_str("; ")?;
+            line.chars().try_for_each(|c| match c.is_control() {
+                true => write!(f, "{}", c.escape_debug()),
+                false => write!(f, "{c}"),
+            })?;
+        }
+        Ok(())
+    }
+}
