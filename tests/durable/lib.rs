@@ -1,0 +1,10 @@
+//! What the kill tests share with the process that they kill.
+
+#[path = "../../examples/machines/checkout.rs"]
+pub mod checkout;
+#[path = "kill/line.rs"]
+pub mod line;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/durable.md")]
+mod manual {}
