@@ -111,7 +111,7 @@ pub fn find<P: Persist>(saved: &saved::Point) -> Outcome<Found> {
         match saved.variables[at]
             .ty
             .as_deref()
-            .filter(|old| without_paths(old) != without_paths(ty))
+            .filter(|old| old != ty && without_paths(old) != without_paths(ty))
         {
             Some(old) => {
                 Err(refused(format_args!("where `{name}` was saved as {old:?} and is now {ty:?}")))

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::error::{Outcome, corrupt, ensure};
 use super::saved::{self, Failure, Held, Issued, Location, Query, Reply, Step, Untaken, Value};
-use super::text::{decode, items};
+use super::text::{decode, for_each_item, items};
 use crate::notions::choice::Pick;
 
 /// No field is optional, since not every format has a null.
@@ -50,10 +50,18 @@ impl Machine {
     /// The CRC-32 of the other fields in order. Each text is followed by the byte 0xff.
     pub fn content_checksum(&self) -> u32 {
         let mut crc = crc32fast::Hasher::new();
+        // The CRC is slow on short pieces, so they are joined.
+        let mut joined = Vec::with_capacity(1000);
         let mut add = |texts: &[&str]| {
             for text in texts {
-                crc.update(text.as_bytes());
-                crc.update(&[0xff]);
+                if joined.len() + text.len() < joined.capacity() {
+                    joined.extend_from_slice(text.as_bytes());
+                } else {
+                    crc.update(&joined);
+                    crc.update(text.as_bytes());
+                    joined.clear();
+                }
+                joined.push(0xff);
             }
         };
         add(&[&self.name]);
@@ -72,6 +80,7 @@ impl Machine {
         for Failure { kind, message } in &self.failure {
             add(&[itoa::Buffer::new().format(*kind as u8), message]);
         }
+        crc.update(&joined);
         crc.finalize()
     }
 
@@ -109,7 +118,12 @@ fn each<T>(list: &str, read: impl Fn(&str) -> Outcome<T>) -> Outcome<Vec<T>> {
 }
 
 fn fields<const N: usize>(list: &str) -> Outcome<[&str; N]> {
-    items(list)?.try_into().map_err(|_| corrupt("a list in it has the wrong length"))
+    let (mut fields, mut count) = ([""; N], 0);
+    for_each_item(list, |item| {
+        fields.get_mut(count).into_iter().for_each(|field| *field = item);
+        count += 1;
+    })?;
+    ensure(count == N, "a list in it has the wrong length").map(|()| fields)
 }
 
 fn number<T: core::str::FromStr>(text: &str) -> Outcome<T> {

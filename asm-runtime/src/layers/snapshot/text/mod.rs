@@ -20,7 +20,7 @@ use serde::de::DeserializeOwned;
 use super::error::{Outcome, RestoreErrorKind};
 use crate::notions::value::is_same;
 use read::Reader;
-pub use read::items;
+pub use read::{for_each_item, items};
 pub use write::Writer;
 
 /// Deeper nesting could overflow the stack of whoever reads a damaged snapshot.

@@ -16,22 +16,29 @@ use crate::layers::snapshot::error::{Outcome, corrupt};
 
 /// The text of each item of a list.
 pub fn items(list: &str) -> Outcome<Vec<&str>> {
+    let mut items = Vec::new();
+    for_each_item(list, |item| items.push(item)).map(|()| items)
+}
+
+pub fn for_each_item<'a>(list: &'a str, mut take: impl FnMut(&'a str)) -> Outcome<()> {
     let malformed = || corrupt("a list in it is malformed");
     let inside =
         list.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).ok_or_else(malformed)?;
-    let (mut items, mut start, mut depth, mut is_quoted) = (Vec::new(), 0, 0_usize, false);
-    for (at, byte) in inside.bytes().enumerate() {
+    let (mut start, mut at, mut depth) = (0, 0, 0_usize);
+    while let Some(byte) = inside.as_bytes().get(at) {
+        at += 1;
         match byte {
-            b'\'' => is_quoted = !is_quoted,
-            _ if is_quoted => {}
+            b'\'' => at = inside[at..].find('\'').map_or(inside.len(), |length| at + length + 1),
             b'[' | b'{' => depth += 1,
             b']' | b'}' => depth = depth.checked_sub(1).ok_or_else(malformed)?,
-            b',' if depth == 0 => items.push(&inside[core::mem::replace(&mut start, at + 1)..at]),
+            b',' if depth == 0 => take(&inside[core::mem::replace(&mut start, at)..at - 1]),
             _ => {}
         }
     }
-    items.extend((!inside.is_empty()).then(|| &inside[start..]));
-    Ok(items)
+    if !inside.is_empty() {
+        take(&inside[start..]);
+    }
+    Ok(())
 }
 
 pub struct Reader<'de, 'i> {
