@@ -150,7 +150,8 @@ impl Backend {
 }
 
 impl Changes {
-    pub async fn next(&mut self) {
-        on_either!(self, changes => changes.next().await);
+    /// Gives the record, if the back end has it at hand.
+    pub async fn next(&mut self) -> Option<String> {
+        on_either!(self, changes => changes.next().await)
     }
 }

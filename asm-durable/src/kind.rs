@@ -70,8 +70,11 @@ impl Kind {
     }
 
     fn encode(&self, what: &str, value: &impl Serialize, limit: usize) -> Result<Encoded> {
-        let text = serde_json::to_string(value)
+        // Most fit, and growing would take as long as writing.
+        let mut bytes = Vec::with_capacity(1000);
+        serde_json::to_writer(&mut bytes, value)
             .map_err(|error| ErrorKind::Invalid.because(error.to_string()))?;
+        let text = String::from_utf8(bytes).expect("JSON is UTF-8");
         limits::check_size(what, text.len(), limit)?;
         Ok(Encoded { upgrades: self.upgrades.len(), text })
     }

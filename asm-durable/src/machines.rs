@@ -165,8 +165,9 @@ impl<P: Durable> Machines<P> {
         mut look: impl FnMut(&Record) -> Result<Option<P>, Error>,
     ) -> Result<P, Error> {
         let mut changes = self.backend().changes(&self.kind, id);
+        let mut stored = self.record(id).await?;
         loop {
-            let record = Record::read(&self.record(id).await?);
+            let record = Record::read(&stored);
             match (look(&record), record.ledger) {
                 (Ok(Some(state)), _) => return Ok(state),
                 (_, Ledger { trouble: Some(trouble), .. }) => {
@@ -178,7 +179,10 @@ impl<P: Durable> Machines<P> {
                 }
                 _ => {}
             }
-            changes.next().await;
+            stored = match changes.next().await {
+                Some(stored) => stored,
+                None => self.record(id).await?,
+            };
         }
     }
 }

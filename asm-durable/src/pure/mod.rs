@@ -10,4 +10,4 @@ mod transition;
 pub use advance::{Advance, advance};
 pub use input::{Encoded, Input, Mended, News, QueryId};
 pub use record::{Ledger, Progress, Record};
-pub use transition::{Note, Stored, transition};
+pub use transition::{Note, Stored, Transition, transition};

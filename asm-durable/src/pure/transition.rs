@@ -45,6 +45,11 @@ pub enum Note {
 }
 
 impl Transition {
+    /// For an event whose key is known. There is nothing to store.
+    pub fn repeat() -> Self {
+        Self::without_machine(Ok(false), Some(Note::Repeat))
+    }
+
     fn without_machine(outcome: Result<bool>, note: Option<Note>) -> Self {
         Self { machine: None, queries: Vec::new(), outcome, notes: note.into_iter().collect() }
     }

@@ -131,8 +131,9 @@ impl Default for Polling {
 }
 
 impl Polling {
-    pub async fn next(&mut self) {
+    pub async fn next(&mut self) -> Option<String> {
         tokio::time::sleep(self.0).await;
         self.0 = (self.0 * 2).min(Duration::from_millis(500));
+        None
     }
 }

@@ -1,5 +1,6 @@
 //! The callers' side of the writer's queue.
 
+use std::any::TypeId;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::thread::{self, JoinHandle};
@@ -7,9 +8,10 @@ use std::thread::{self, JoinHandle};
 use rusqlite::Connection;
 use tokio::sync::{oneshot, watch};
 
+use super::batch::{Change, Origin};
 use super::file::{Database, refusal, storage};
 use super::store;
-use super::writer::{Change, Job, Origin, Writer};
+use super::writer::{Job, Writer};
 use crate::error::{Error, Result};
 use crate::host::{Backend, Host, Page};
 use crate::kind::Kind;
@@ -69,7 +71,7 @@ impl Client {
     }
 
     pub fn subscribe(&self, kind: &Kind, id: &str) -> Subscription {
-        let machine = (kind.name.clone(), id.to_owned());
+        let machine = (kind.type_id, id.to_owned());
         let changes = lock(&self.watchers.0).entry(machine.clone()).or_default().subscribe();
         Subscription { machine, changes: Some(changes), watchers: Arc::clone(&self.watchers) }
     }
@@ -84,13 +86,12 @@ impl Client {
 
 /// Those who wait for a change, by machine type and id.
 #[derive(Default)]
-pub struct Watchers(Mutex<HashMap<(String, String), watch::Sender<()>>>);
+pub struct Watchers(Mutex<HashMap<(TypeId, String), watch::Sender<Option<String>>>>);
 
 impl Watchers {
-    pub fn tell(&self, kind: &str, id: &str) {
-        let all = lock(&self.0);
-        if !all.is_empty() {
-            all.get(&(kind.into(), id.into())).inspect(|changes| changes.send_replace(()));
+    pub fn tell(&self, kind: &Kind, id: String, record: Option<String>) {
+        if let Some(changes) = lock(&self.0).get(&(kind.type_id, id)) {
+            changes.send_replace(record);
         }
     }
 
@@ -100,17 +101,17 @@ impl Watchers {
 }
 
 pub struct Subscription {
-    machine: (String, String),
-    changes: Option<watch::Receiver<()>>,
+    machine: (TypeId, String),
+    changes: Option<watch::Receiver<Option<String>>>,
     watchers: Arc<Watchers>,
 }
 
 impl Subscription {
-    /// It also returns once the host has stopped, which the next read reports.
-    pub async fn next(&mut self) {
-        if let Some(changes) = &mut self.changes {
-            _ = changes.changed().await;
-        }
+    /// Gives the new record. It has none after a deletion or once the host has stopped, which a read reports.
+    pub async fn next(&mut self) -> Option<String> {
+        let changes = self.changes.as_mut()?;
+        changes.changed().await.ok()?;
+        changes.borrow_and_update().clone()
     }
 }
 

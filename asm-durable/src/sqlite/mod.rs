@@ -1,7 +1,9 @@
 //! The embedded back end. One thread owns the connection, and commits what has queued up together.
 
+mod batch;
 mod client;
 mod file;
+mod helpers;
 mod outbox;
 mod store;
 mod writer;

@@ -5,17 +5,8 @@ use rusqlite::{Connection, OptionalExtension, Result, Row, params};
 use super::outbox;
 use crate::host::Page;
 use crate::kind::Kind;
-use crate::pure::{Input, Note, Stored, transition};
+use crate::pure::{Input, Stored, Transition, transition};
 use crate::time::Time;
-
-/// A transition that has been written, and waits for its commit.
-pub struct Applied {
-    pub outcome: crate::error::Result<bool>,
-    pub notes: Vec<Note>,
-    pub is_changed: bool,
-    pub has_queries: bool,
-    pub wake: Option<Time>,
-}
 
 struct Machine {
     number: i64,
@@ -24,42 +15,62 @@ struct Machine {
     record: String,
 }
 
-pub fn apply(db: &Connection, kind: &Kind, id: &str, input: &Input, now: Time) -> Result<Applied> {
-    let old = machine(db, &kind.name, id)?;
-    let event_key = old.as_ref().map(|old| old.number).zip(input.idempotency_key());
-    if let Some(event_key) = event_key {
+/// An input, and what is stored for it.
+pub struct Before<'a> {
+    kind: &'a Kind,
+    id: &'a str,
+    input: &'a Input,
+    old: Option<Machine>,
+    is_repeat: bool,
+}
+
+pub fn load<'a>(
+    db: &Connection,
+    kind: &'a Kind,
+    id: &'a str,
+    input: &'a Input,
+) -> Result<Before<'a>> {
+    let mut before =
+        Before { kind, id, input, old: machine(db, &kind.name, id)?, is_repeat: false };
+    if let Some(event_key) = before.event_key() {
         let sql = "SELECT 1 FROM event_keys WHERE machine = ? AND key = ?";
-        if db.prepare_cached(sql)?.exists(event_key)? {
-            let (outcome, notes) = (Ok(false), vec![Note::Repeat]);
-            return Ok(Applied {
-                outcome,
-                notes,
-                is_changed: false,
-                has_queries: false,
-                wake: None,
-            });
+        before.is_repeat = db.prepare_cached(sql)?.exists(event_key)?;
+    }
+    Ok(before)
+}
+
+impl Before<'_> {
+    fn event_key(&self) -> Option<(i64, &str)> {
+        self.old.as_ref().map(|old| old.number).zip(self.input.idempotency_key())
+    }
+
+    pub fn transition(&self, now: Time) -> Transition {
+        match self.is_repeat {
+            true => Transition::repeat(),
+            false => {
+                transition(self.kind, self.old.as_ref().map(|old| &*old.record), self.input, now)
+            }
         }
     }
-    let next = transition(kind, old.as_ref().map(|old| old.record.as_str()), input, now);
-    if let Some(event_key) = event_key.filter(|_| next.outcome.is_ok()) {
-        db.prepare_cached("INSERT INTO event_keys VALUES (?, ?)")?.execute(event_key)?;
+
+    /// Says whether the machine has changed.
+    pub fn write(&self, db: &Connection, next: &Transition, now: Time) -> Result<bool> {
+        if self.is_repeat {
+            return Ok(false);
+        }
+        if let Some(event_key) = self.event_key().filter(|_| next.outcome.is_ok()) {
+            db.prepare_cached("INSERT INTO event_keys VALUES (?, ?)")?.execute(event_key)?;
+        }
+        for (query_id, query) in &next.queries {
+            outbox::add(db, &self.kind.name, self.id, *query_id, query, now)?;
+        }
+        match (&self.old, &next.machine) {
+            (None, None) => Ok(false),
+            (None, Some(new)) => insert(db, &self.kind.name, self.id, new).map(|()| true),
+            (Some(old), Some(new)) => update(db, old, new),
+            (Some(old), None) => delete(db, old).map(|()| true),
+        }
     }
-    let is_changed = match (&old, &next.machine) {
-        (None, None) => false,
-        (None, Some(new)) => insert(db, &kind.name, id, new).map(|()| true)?,
-        (Some(old), Some(new)) => update(db, old, new)?,
-        (Some(old), None) => delete(db, old).map(|()| true)?,
-    };
-    for (query_id, query) in &next.queries {
-        outbox::add(db, &kind.name, id, *query_id, query, now)?;
-    }
-    Ok(Applied {
-        outcome: next.outcome,
-        notes: next.notes,
-        is_changed,
-        has_queries: !next.queries.is_empty(),
-        wake: next.machine.and_then(|new| new.wake),
-    })
 }
 
 fn machine(db: &Connection, kind: &str, id: &str) -> Result<Option<Machine>> {

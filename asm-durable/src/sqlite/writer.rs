@@ -7,19 +7,19 @@ use std::time::Duration;
 
 use rusqlite::Connection;
 use tokio::runtime::Handle;
-use tokio::sync::oneshot;
 use tokio::task::JoinSet;
 
+use super::batch::{self, Applied, Change, Origin};
 use super::client::Watchers;
 use super::file::{Database, refusal};
 use super::outbox::{self, Entry};
-use super::store::{self, Applied};
-use crate::error::{Error, Result};
+use super::store;
+use crate::error::Error;
 use crate::handler::attempt;
 use crate::host::Shared;
 use crate::key::Key;
 use crate::kind::Kind;
-use crate::pure::Input;
+use crate::pure::{Input, Transition};
 use crate::time::Time;
 
 /// The most jobs in a commit, and the most timers of one machine type.
@@ -36,28 +36,6 @@ pub enum Job {
 }
 
 type Read = Box<dyn FnOnce(&Connection) + Send>;
-
-pub struct Change {
-    pub kind: Arc<Kind>,
-    pub id: String,
-    pub origin: Origin,
-}
-
-pub enum Origin {
-    Caller(Input, oneshot::Sender<Result<bool>>),
-    /// Without an input, the handler has failed.
-    Handler(Option<Input>, Entry),
-    Clock(Input),
-}
-
-impl Origin {
-    fn input(&self) -> Option<&Input> {
-        match self {
-            Self::Caller(input, _) | Self::Clock(input) => Some(input),
-            Self::Handler(input, _) => input.as_ref(),
-        }
-    }
-}
 
 /// All that is in memory of one machine type. The times may be too early, but never too late.
 struct Lane {
@@ -144,7 +122,7 @@ impl Writer {
                 .unwrap_or_else(|error| self.rest(&refusal(error)));
         }
         self.commit(changes);
-        reads.into_iter().for_each(|read| read(&self.database.connection));
+        self.read(reads);
         if goes_on {
             self.start_handlers().unwrap_or_else(|error| self.rest(&refusal(error)));
         }
@@ -188,7 +166,8 @@ impl Writer {
         if changes.is_empty() {
             return;
         }
-        match self.write(&changes) {
+        let now = self.now();
+        match batch::commit(&self.database.connection, &changes, now) {
             Ok(applied) => {
                 let changed = applied.iter().flatten().filter(|applied| applied.is_changed);
                 self.host.monitor.committed(changed.count() as u64);
@@ -203,22 +182,11 @@ impl Writer {
         }
     }
 
-    fn write(&mut self, changes: &[Change]) -> rusqlite::Result<Vec<Option<Applied>>> {
-        let now = self.now();
+    fn read(&self, reads: Vec<Read>) {
         let db = &self.database.connection;
-        let write = |Change { kind, id, origin }: &Change| {
-            match origin {
-                Origin::Handler(Some(_), entry) => outbox::remove(db, &kind.name, entry)?,
-                Origin::Handler(None, entry) => outbox::put_off(db, &kind.name, entry, now)?,
-                Origin::Caller(..) | Origin::Clock(_) => {}
-            }
-            origin.input().map(|input| store::apply(db, kind, id, input, now)).transpose()
-        };
-        let run = |sql| db.prepare_cached(sql)?.execute([]);
-        run("BEGIN IMMEDIATE")
-            .and_then(|_| changes.iter().map(write).collect())
-            .and_then(|applied| run("COMMIT").map(|_| applied))
-            .inspect_err(|_| _ = run("ROLLBACK"))
+        // It only saves each read the taking of a lock.
+        let _transaction = (reads.len() > 1).then(|| db.unchecked_transaction());
+        reads.into_iter().for_each(|read| read(db));
     }
 
     fn lane(&mut self, kind: &Arc<Kind>) -> &mut Lane {
@@ -229,14 +197,16 @@ impl Writer {
     fn announce(&mut self, Change { kind, id, origin }: Change, applied: Option<Applied>) {
         let lane = self.lane(&kind);
         lane.room += usize::from(matches!(origin, Origin::Handler(..)));
-        if applied.as_ref().is_none_or(|applied| applied.has_queries) {
+        if applied.as_ref().is_none_or(|applied| !applied.transition.queries.is_empty()) {
             lane.next_query = Some(Time(0));
         }
-        let Some(Applied { outcome, notes, is_changed, wake, .. }) = applied else { return };
+        let Some(Applied { transition, is_changed }) = applied else { return };
+        let Transition { machine, outcome, notes, .. } = transition;
+        let wake = machine.as_ref().and_then(|machine| machine.wake);
         lane.next_wake = lane.next_wake.into_iter().chain(wake).min();
         notes.iter().for_each(|note| self.host.monitor.note(&kind.name, &id, note));
         if is_changed {
-            self.watchers.tell(&kind.name, &id);
+            self.watchers.tell(&kind, id, machine.map(|machine| machine.record));
         }
         if let Origin::Caller(_, caller) = origin {
             _ = caller.send(outcome);
