@@ -84,9 +84,12 @@ impl Client {
     }
 }
 
-/// Those who wait for a change, by machine type and id.
+/// A type and an id.
+type MachineName = (TypeId, String);
+
+/// Those who wait for a change.
 #[derive(Default)]
-pub struct Watchers(Mutex<HashMap<(TypeId, String), watch::Sender<Option<String>>>>);
+pub struct Watchers(Mutex<HashMap<MachineName, watch::Sender<Option<String>>>>);
 
 impl Watchers {
     pub fn tell(&self, kind: &Kind, id: String, record: Option<String>) {
@@ -101,7 +104,7 @@ impl Watchers {
 }
 
 pub struct Subscription {
-    machine: (TypeId, String),
+    machine: MachineName,
     changes: Option<watch::Receiver<Option<String>>>,
     watchers: Arc<Watchers>,
 }
