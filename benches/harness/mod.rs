@@ -112,6 +112,7 @@ impl Harness {
         };
         let each = figures.iter().filter(|_| figures.len() > 1).map(|it| format!("{:.2}", it[2]));
         let each = each.collect::<Vec<_>>().join(", ");
+        let target = if target.is_finite() { target.to_string() } else { "none".into() };
         self.rows.push(format!(
             "| {name} | {unit} | {ours:.2} | {baseline:.2} | {ratio:.2} | {target} | {each} |"
         ));

@@ -1,0 +1,43 @@
+//! The checkout on Restate, beside the same workflow written on `restate-sdk`. `.ci/restate` runs it.
+
+#[path = "../harness/mod.rs"]
+mod harness;
+#[path = "../harness/shop.rs"]
+mod shop;
+
+mod direct;
+
+use asm_durable::{Host, Restate};
+use shop::{Checkout, Partners, crowd, order};
+
+const INGRESS: &str = "http://127.0.0.1:8080";
+const ADMIN: &str = "http://127.0.0.1:9070";
+
+fn main() {
+    // Outside that script's namespace, these ports could be someone else's.
+    if std::env::var_os("ASM_RESTATE_SERVER").is_none() {
+        return println!(
+            "run `.ci/restate cargo bench -p asm-benches --features restate --bench restate`"
+        );
+    }
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let server = Restate::new(INGRESS, ADMIN).listen(([127, 0, 0, 1], 0).into());
+    let host = runtime.block_on(Host::builder().serve::<Checkout>(Partners).restate(server));
+    let orders = host.unwrap().machines().unwrap();
+    let client = runtime.block_on(direct::start());
+
+    let mut harness = harness::Harness::new();
+    for (callers, count) in [(1, 8), (32, 64)] {
+        let ours = || {
+            let orders = orders.clone();
+            crowd(&runtime, (count, callers), move |_| order(orders.clone()))
+        };
+        let baseline = || {
+            let client = client.clone();
+            crowd(&runtime, (count, callers), move |_| direct::order(client.clone()))
+        };
+        let name = format!("Restate, checkouts, {callers} at once");
+        harness.compare((&name, f64::INFINITY), (count, "order"), ours, baseline);
+    }
+    harness.report();
+}
