@@ -8,6 +8,7 @@ asm! {
     #[asm(snapshot)]
     machine Old {
         dynamic notes: Vec<String> = Vec::new();
+        #[allow(dead_code)]
         external price(item: String, sizes: BTreeMap<(u8, u8), f64>): Option<Option<u32>>;
         external log(line: String);
         on note(text: String, count: u8) { notes.push(format!("{count} {text}")); issue log(text); }
@@ -17,8 +18,9 @@ asm! {
 
 asm! {
     #[asm(snapshot)]
-    machine New {
+    machine Edited {
         dynamic notes: Vec<String> = Vec::new();
+        #[allow(dead_code)]
         external cost(item: String, sizes: BTreeMap<(u8, u8), f64>): u64;
         on remark(text: String, count: i64) { notes.push(format!("{count} {text}")); }
     }
@@ -55,11 +57,11 @@ fn each_comes_back_as_it_was() {
 
 #[test]
 fn after_an_edit_each_is_refused_until_it_is_migrated() {
-    let ([query, reply, event], mut machine) = (stored(), Machine::new(New::new()));
-    assert_eq!(query.to_query::<New>().unwrap_err().kind(), RestoreErrorKind::Symbol);
+    let ([query, reply, event], mut machine) = (stored(), Machine::new(Edited::new()));
+    assert_eq!(query.to_query::<Edited>().unwrap_err().kind(), RestoreErrorKind::Symbol);
     let renamed = reply.migrate(|saved| (saved.rename("price", "cost"), Ok(())).1);
     assert_eq!(
-        renamed.unwrap().unwrap().to_reply::<New>().unwrap_err().kind(),
+        renamed.unwrap().unwrap().to_reply::<Edited>().unwrap_err().kind(),
         RestoreErrorKind::Symbol
     );
     assert_eq!(event.send_to(&mut machine).unwrap_err().kind(), RestoreErrorKind::Process);
@@ -74,9 +76,9 @@ fn after_an_edit_each_is_refused_until_it_is_migrated() {
     };
     let [query, reply, event] = stored().map(|parcel| parcel.migrate(upgrade).unwrap().unwrap());
     assert!(
-        matches!(query.to_query::<New>(), Ok(NewQuery::Cost(item, _)) if item == "it's, [odd]")
+        matches!(query.to_query::<Edited>(), Ok(EditedQuery::Cost(item, _)) if item == "it's, [odd]")
     );
-    assert_eq!(reply.to_reply::<New>(), Ok(NewReply::Cost(7)));
+    assert_eq!(reply.to_reply::<Edited>(), Ok(EditedReply::Cost(7)));
     assert_eq!(event.send_to(&mut machine), Ok(true));
     machine.run().unwrap();
     assert_eq!(machine.state().notes, ["-2 a,b"]);
