@@ -340,7 +340,12 @@ impl Generator {
         let place = ("choice", self.place()?);
         let (range, (guard, body)) = self.range(|this| {
             let asks = this.random.bool();
-            (this.random.bool().then(|| this.guard(1, asks)), this.block(depth))
+            let guard = this.random.bool().then(|| this.guard(1, asks));
+            // One instance runs, and its queries can go out before anything shows which.
+            let variable = this.loops.as_mut().and_then(Vec::pop);
+            let body = this.block(depth);
+            this.loops.iter_mut().for_each(|loops| loops.extend(variable.clone()));
+            (guard, body)
         });
         let otherwise = if self.random.bool() { self.block(0) } else { Rule::Block(Vec::new()) };
         Some(Rule::Choose(place, range, guard, [body, otherwise].into()))
