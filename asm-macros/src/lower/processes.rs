@@ -55,6 +55,9 @@ impl Lowering<'_> {
                 break;
             };
             is_lowered[id] = true;
+            // An earlier program may have started it.
+            self.program.processes.list[id].is_started |=
+                self.program.header.options.snapshot.is_some();
             self.program.processes.list[id].root = Some(self.root(id));
         }
         // One that nothing starts was lowered only for its errors.

@@ -220,3 +220,33 @@ fn the_samples_load_whole() {
         assert_eq!(finish(machine), expected);
     }
 }
+
+#[test]
+fn a_migration_follows_edited_pauses_and_renamed_variables() {
+    let mut edited = saved();
+    edited
+        .edit_pauses("a(n)", "a(n + 1)")
+        .rename("work.x", "work.first")
+        .rename("main.n", "main.m");
+    let log = log_after!(edited, {
+        process work(n: u32) {
+            let first: u32 = a(n + 1).await;
+            let y = b(first).await;
+            log.push((first * y).into());
+        }
+        process main { work(1).await; }
+    });
+    assert_eq!(log, Ok(vec![50]));
+}
+
+#[test]
+fn an_old_main_runs_to_its_end_under_another_name() {
+    let mut renamed = saved();
+    renamed.rename("main", "old_main");
+    let log = log_after!(renamed, {
+        process work(n: u32) { let x: u32 = a(n).await; let y = b(x).await; log.push((x + y).into()); }
+        process old_main { work(1).await; }
+        process main { a(0).await; log.push(0); }
+    });
+    assert_eq!(log, Ok(vec![15]));
+}

@@ -39,8 +39,14 @@ impl Snapshot {
     }
 
     /// Renames a symbol, in its queries, replies and reply locations too, or a process or an event.
+    /// A variable or a parameter of one is named as in `rename("pay.attempt", "pay.round")`.
     pub fn rename(&mut self, old: &str, new: &str) -> &mut Self {
         let Ok(saved) = &mut self.0 else { return self };
+        if let Some((process, old)) = old.split_once('.') {
+            let new = new.rsplit('.').next().unwrap_or(new);
+            saved.points().for_each(|point| point.rename_variable(process, old, new));
+            return self;
+        }
         for declaration in declarations(saved, old).flatten() {
             // A default template has the name too.
             *declaration = declaration
@@ -57,10 +63,15 @@ impl Snapshot {
         saved.queries().map(|it| &mut it.symbol).for_each(rename);
         saved.replies().map(|it| &mut it.symbol).for_each(rename);
         saved.locations().flatten().map(|it| &mut it.symbol).for_each(rename);
-        for saved::Point { signature, branches, variables, .. } in saved.points() {
-            let names = variables.iter_mut().map(|variable| &mut variable.name);
-            names.chain([signature, branches]).for_each(|text| *text = with_name(text, old, new));
-        }
+        saved.points().for_each(|point| point.rename(old, new));
+        self
+    }
+
+    /// Follows an edit to the text of pauses, such as from `plan.euros` to `plan.cents`, or of a whole
+    /// call that a restore has quoted. Queries that are out already stay as they were asked.
+    pub fn edit_pauses(&mut self, old: &str, new: &str) -> &mut Self {
+        let points = self.0.iter_mut().flat_map(saved::Machine::points);
+        points.for_each(|point| point.edit(old, new));
         self
     }
 
@@ -201,19 +212,6 @@ impl Snapshot {
 }
 
 type Change<'a> = &'a mut dyn FnMut(&mut String) -> Outcome<()>;
-
-/// Rust text with a name replaced, except where it is that of a field or a method.
-fn with_name(text: &str, old: &str, new: &str) -> String {
-    let is_separator = |c: char| !c.is_alphanumeric() && c != '_';
-    let mut renamed = String::new();
-    for piece in text.split_inclusive(is_separator) {
-        let is_member = renamed.ends_with('.') && !renamed.ends_with("..");
-        let rest =
-            piece.strip_prefix(old).filter(|rest| rest.chars().all(is_separator) && !is_member);
-        renamed.extend(rest.map_or([piece, ""], |rest| [new, rest]));
-    }
-    renamed
-}
 
 fn text(value: &impl Storable) -> Outcome<String> {
     encode(value, false).map_err(|why| RestoreErrorKind::Value.because(why))

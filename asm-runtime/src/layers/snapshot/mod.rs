@@ -9,6 +9,7 @@ mod parcel;
 mod processes;
 mod save;
 mod saved;
+mod signatures;
 #[allow(missing_docs)]
 pub mod symbols;
 #[allow(missing_docs)]

@@ -82,6 +82,8 @@ fn write_point(point: &Point, out: &mut Writer) -> Written {
 /// Where a saved point is in the program, and where each variable that it needs is among the saved ones.
 type Found = (usize, Vec<usize>);
 
+const HINT: &str = "; `Snapshot::edit_pauses` follows an edit of its text";
+
 pub fn find<P: Persist>(saved: &saved::Point) -> Outcome<Found> {
     let refused = |why: core::fmt::Arguments<'_>| {
         let place =
@@ -99,9 +101,9 @@ pub fn find<P: Persist>(saved: &saved::Point) -> Outcome<Found> {
     else {
         return Err(match edited::<P>(&saved.signature) {
             Some(pause) => refused(format_args!(
-                "and {pause:?}, which can come before it, is new or has been edited"
+                "and {pause:?}, which can come before it, is new or has been edited{HINT}"
             )),
-            None => refused(format_args!("and that, or the way to it, has been edited")),
+            None => refused(format_args!("and that, or the way to it, has been edited{HINT}")),
         });
     };
     let position = |(name, ty): &(&str, &str)| {
