@@ -16,6 +16,10 @@ use super::object;
 use crate::error::{ErrorKind, Result};
 use crate::host::Shared;
 
+/// Then a connection takes no new calls. Work is shared out by connections, and Restate keeps each for
+/// as long as it can, so a worker that starts later would get none.
+const CONNECTION_AGE: Duration = Duration::from_secs(3);
+
 /// Gives the address where it listens.
 pub fn start(
     address: SocketAddr,
@@ -65,7 +69,15 @@ async fn serve(stream: TcpStream, endpoint: Endpoint) {
     _ = stream.set_nodelay(true);
     let connection = http2::Builder::new(TokioExecutor::new())
         .serve_connection(TokioIo::new(stream), HyperEndpoint::new(endpoint));
-    if let Err(error) = connection.await {
+    let mut connection = std::pin::pin!(connection);
+    let ended = match tokio::time::timeout(CONNECTION_AGE, connection.as_mut()).await {
+        Ok(ended) => ended,
+        Err(_) => {
+            connection.as_mut().graceful_shutdown();
+            connection.await
+        }
+    };
+    if let Err(error) = ended {
         tracing::debug!(target: "asm_durable", %error, "a connection from Restate has ended");
     }
 }
