@@ -8,7 +8,7 @@ use asm_runtime::{RestoreError, Service, Snapshot};
 
 use crate::error::{Error, ErrorKind};
 use crate::host::Host;
-use crate::kind::{Durable, Kind};
+use crate::kind::{Durable, Kind, Upgrade};
 use crate::limits;
 #[cfg(feature = "restate")]
 use crate::restate::Restate;
@@ -28,7 +28,7 @@ impl Builder {
         self
     }
 
-    /// Has machines of `P` without running their handlers. Their queries wait for a host that does.
+    /// Hosts machines of `P` without a service. Their queries, if any, wait for a host that has one.
     pub fn client<P: Durable>(mut self) -> Self {
         self.kind::<P>();
         self
@@ -46,7 +46,17 @@ impl Builder {
         mut self,
         migrate: impl Fn(&mut Snapshot) -> Result<(), RestoreError> + Send + Sync + 'static,
     ) -> Self {
-        self.kind::<P>().upgrades.push(Box::new(migrate));
+        self.kind::<P>().upgrades.push(Upgrade { migrate: Box::new(migrate), is_late: false });
+        self
+    }
+
+    /// As [`upgrade`](Self::upgrade), if the edited program has already run without it. What that has
+    /// stored must not be converted, so this one leaves alone whatever loads as it is.
+    pub fn late_upgrade<P: Durable>(
+        mut self,
+        migrate: impl Fn(&mut Snapshot) -> Result<(), RestoreError> + Send + Sync + 'static,
+    ) -> Self {
+        self.kind::<P>().upgrades.push(Upgrade { migrate: Box::new(migrate), is_late: true });
         self
     }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// The sorts of [`Error`]. After `Storage`, `Unavailable` and `Stopped` a call may have taken effect.
-/// After any other it has not.
+/// After any other it has not, except that a machine can be resumed and then `SetAside` again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -16,7 +16,7 @@ pub enum ErrorKind {
     NotFound,
     /// The machine takes no more events, or has finished without the state that was waited for.
     Halted,
-    /// The machine has been set aside, so there is no use in waiting for it.
+    /// The machine that was waited for or resumed is set aside.
     SetAside,
     /// The call needs a machine that is finished, or one that is set aside.
     WrongStatus,

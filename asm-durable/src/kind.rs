@@ -5,20 +5,34 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
 use std::sync::Arc;
 
+use asm_runtime::RestoreErrorKind::{Corrupt, Step};
 use asm_runtime::{Machine, Parcel, Persist, RestoreError, Service, Snapshot, Ticket};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::error::{Error, ErrorKind, Result, panic_text};
 use crate::limits::{self, MACHINE_BYTES, PAYLOAD_BYTES};
-use crate::pure::{self, Advance, Encoded};
+use crate::pure::{self, Advance, CheckReply, Encoded};
 
 /// A machine that a host can keep: one with `#[asm(snapshot)]`, whose values are `Send`.
+#[diagnostic::on_unimplemented(
+    message = "a host cannot keep machines of `{Self}`",
+    note = "put `#[asm(snapshot)]` before `machine`, and use values that are `Send`"
+)]
 pub trait Durable: Persist<Query: Send, Reply: Send> + Send + 'static {}
 
+#[diagnostic::do_not_recommend]
 impl<P: Persist<Query: Send, Reply: Send> + Send + 'static> Durable for P {}
 
-type Upgrade = Box<dyn Fn(&mut Snapshot) -> std::result::Result<(), RestoreError> + Send + Sync>;
+type Restored<T> = std::result::Result<T, RestoreError>;
+type Migration = Box<dyn Fn(&mut Snapshot) -> Restored<()> + Send + Sync>;
+
+pub struct Upgrade {
+    pub migrate: Migration,
+    /// A program that needed it has run without it, so what that has stored may not need it.
+    pub is_late: bool,
+}
+
 /// Gives the reply, or `None` for a query that an upgrade has removed.
 pub type Answer = Pin<Box<dyn Future<Output = Result<Option<Encoded>>> + Send>>;
 type Handler = Box<dyn Fn(Arc<Kind>, Ticket, Encoded) -> Answer + Send + Sync>;
@@ -28,6 +42,7 @@ pub struct Kind {
     pub name: String,
     pub upgrades: Vec<Upgrade>,
     pub advance: Advance,
+    pub check_reply: CheckReply,
     pub handler: Option<Handler>,
 }
 
@@ -38,6 +53,7 @@ impl Kind {
             name: P::NAME.into(),
             upgrades: Vec::new(),
             advance: pure::advance::<P>,
+            check_reply: pure::check_reply::<P>,
             handler: None,
         }
     }
@@ -60,11 +76,7 @@ impl Kind {
         self.encode("the machine", machine, MACHINE_BYTES)
     }
 
-    pub fn pack(
-        &self,
-        what: &str,
-        parcel: std::result::Result<Parcel, RestoreError>,
-    ) -> Result<Encoded> {
+    pub fn pack(&self, what: &str, parcel: Restored<Parcel>) -> Result<Encoded> {
         let parcel = parcel.map_err(|error| ErrorKind::Invalid.because(error.to_string()))?;
         self.encode(what, &parcel, PAYLOAD_BYTES)
     }
@@ -80,12 +92,17 @@ impl Kind {
     }
 
     pub fn restore<P: Durable>(&self, snapshot: &Encoded) -> Result<Machine<P>> {
-        self.upgraded(snapshot)?.restore().map_err(unloadable)
+        self.load(snapshot, Snapshot::restore)
     }
 
-    pub fn upgraded(&self, snapshot: &Encoded) -> Result<Snapshot> {
+    pub fn load<T>(
+        &self,
+        snapshot: &Encoded,
+        mut restore: impl FnMut(Snapshot) -> Restored<T>,
+    ) -> Result<T> {
         self.decode("the snapshot", snapshot, |mut snapshot, upgrades| {
-            upgrades.iter().try_for_each(|upgrade| upgrade(&mut snapshot)).map(|()| snapshot)
+            upgrade(&mut snapshot, upgrades)?;
+            restore(snapshot)
         })
     }
 
@@ -94,13 +111,14 @@ impl Kind {
         &self,
         what: &str,
         encoded: &Encoded,
-        open: impl FnOnce(&Parcel) -> std::result::Result<T, RestoreError>,
+        mut open: impl FnMut(&Parcel) -> Restored<T>,
     ) -> Result<Option<T>> {
         self.decode(what, encoded, |parcel: Parcel, upgrades| {
-            let migrate = |saved: &mut _| upgrades.iter().try_for_each(|upgrade| upgrade(saved));
-            let parcel =
-                if upgrades.is_empty() { Some(parcel) } else { parcel.migrate(migrate)? };
-            parcel.as_ref().map(open).transpose()
+            let parcel = match upgrades {
+                [] => Some(parcel),
+                _ => parcel.migrate(|saved| upgrade(saved, upgrades))?,
+            };
+            parcel.as_ref().map(&mut open).transpose()
         })
     }
 
@@ -108,15 +126,27 @@ impl Kind {
         &self,
         what: &str,
         encoded: &Encoded,
-        upgrade: impl FnOnce(Read, &[Upgrade]) -> std::result::Result<T, RestoreError>,
+        mut open: impl FnMut(Read, &[Upgrade]) -> Restored<T>,
     ) -> Result<T> {
         let decode = || {
             let due = self.upgrades.get(encoded.upgrades..).ok_or_else(|| {
                 let (its, ours) = (encoded.upgrades, self.upgrades.len());
                 unloadable(format!("it is of a program with {its} upgrades, and this has {ours}"))
             })?;
-            upgrade(serde_json::from_str(&encoded.text).map_err(unloadable)?, due)
-                .map_err(unloadable)
+            let mut skipped = due.iter().take_while(|upgrade| upgrade.is_late).count();
+            loop {
+                match open(
+                    serde_json::from_str(&encoded.text).map_err(unloadable)?,
+                    &due[skipped..],
+                ) {
+                    Ok(value) => return Ok(value),
+                    Err(_) if skipped > 0 => skipped -= 1,
+                    Err(error) if due.is_empty() && !matches!(error.kind(), Corrupt | Step) => {
+                        return Err(unloadable(format!("{error}{LATE}")));
+                    }
+                    Err(error) => return Err(unloadable(error)),
+                }
+            }
         };
         catch_unwind(AssertUnwindSafe(decode))
             .unwrap_or_else(|panic| Err(unloadable(panic_text(&*panic))))
@@ -124,6 +154,13 @@ impl Kind {
     }
 }
 
-pub fn unloadable(why: impl ToString) -> Error {
+const LATE: &str =
+    " (this program has run without an upgrade for it, so add one with `Builder::late_upgrade`)";
+
+fn upgrade(saved: &mut Snapshot, upgrades: &[Upgrade]) -> Restored<()> {
+    upgrades.iter().try_for_each(|upgrade| (upgrade.migrate)(saved))
+}
+
+fn unloadable(why: impl ToString) -> Error {
     ErrorKind::Unloadable.because(why.to_string())
 }

@@ -10,6 +10,8 @@ pub const NAME_BYTES: usize = 64;
 pub const PAYLOAD_BYTES: usize = 1 << 20;
 /// Of a snapshot, together with the queries that are committed with it.
 pub const MACHINE_BYTES: usize = 8 << 20;
+/// The queries and messages of one machine that have no reply yet.
+pub const OPEN_QUERIES: usize = 10_000;
 /// A machine that is set aside refuses callers' inputs once it keeps this many.
 pub const KEPT_INPUTS: usize = 1024;
 /// Or once those that it keeps are this large.

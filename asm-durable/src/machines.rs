@@ -12,7 +12,7 @@ use crate::host::{Backend, Host, Page};
 use crate::key::Key;
 use crate::kind::{Durable, Kind};
 use crate::limits::check_id;
-use crate::pure::{Input, Ledger, Mended, News, Record};
+use crate::pure::{Input, Mended, News, Record};
 use crate::summary::{Status, Summary};
 
 /// The machines of one type on a [`Host`], each under an id.
@@ -43,10 +43,11 @@ impl<P: Durable> Machines<P> {
     /// Gives a reply from outside, however late, and says whether it is the first to its query.
     /// Any other changes nothing.
     pub async fn reply(&self, key: &Key, reply: impl Borrow<P::Reply>) -> Result<bool, Error> {
-        let reply = match key.kind == self.kind.name {
-            true => self.kind.pack("the reply", Parcel::of_reply::<P>(reply.borrow())),
-            false => Err(ErrorKind::Invalid.because(format!("the key is of `{}`", key.kind))),
-        };
+        if key.kind != self.kind.name {
+            let why = format!("the key {key} is not of `{}`", self.kind.name);
+            return Err(ErrorKind::Invalid.because(why));
+        }
+        let reply = self.kind.pack("the reply", Parcel::of_reply::<P>(reply.borrow()));
         let news = reply.map(|reply| News::Reply { to: key.query, reply, is_from_outside: true });
         self.submit(&key.id, news.map(Input::now)).await
     }
@@ -95,14 +96,14 @@ impl<P: Durable> Machines<P> {
         self.named(id, self.wait(id, look).await)
     }
 
-    /// Lets a machine that is set aside try again, and gives it the inputs that it has kept. It says
-    /// whether the machine goes on: if not, it is set aside once more, and nothing is lost.
-    pub async fn resume(&self, id: &str) -> Result<bool, Error> {
-        self.submit(id, Ok(Input::Resume { mended: None, skips: false })).await
+    /// Lets a machine that is set aside try again, and gives it the inputs that it has kept. If it is set
+    /// aside once more, on the way or at once, nothing is lost and the error says why.
+    pub async fn resume(&self, id: &str) -> Result<(), Error> {
+        self.submit(id, Ok(Input::Resume { mended: None, skips: false })).await.map(drop)
     }
 
     /// As [`resume`](Self::resume), with an edit of its state first. That is refused in mid-step.
-    pub async fn resume_with(&self, id: &str, edit: impl FnOnce(&mut P)) -> Result<bool, Error> {
+    pub async fn resume_with(&self, id: &str, edit: impl FnOnce(&mut P)) -> Result<(), Error> {
         let input = self.record(id).await.and_then(|record| {
             let Record { ledger, snapshot } = Record::read(&record);
             let mut machine = self.kind.restore::<P>(&snapshot)?;
@@ -114,13 +115,13 @@ impl<P: Durable> Machines<P> {
             };
             Ok(Input::Resume { mended: Some(mended), skips: false })
         });
-        self.submit(id, input).await
+        self.submit(id, input).await.map(drop)
     }
 
     /// As [`resume`](Self::resume), but it gives up the first thing that cannot go on: a process that
     /// fails, an input that cannot be used, or a running step to which the rules no longer lead.
-    pub async fn resume_skipping(&self, id: &str) -> Result<bool, Error> {
-        self.submit(id, Ok(Input::Resume { mended: None, skips: true })).await
+    pub async fn resume_skipping(&self, id: &str) -> Result<(), Error> {
+        self.submit(id, Ok(Input::Resume { mended: None, skips: true })).await.map(drop)
     }
 
     /// Deletes a machine that has finished, and says whether there was one. Its id is then free.
@@ -168,16 +169,13 @@ impl<P: Durable> Machines<P> {
         let mut stored = self.record(id).await?;
         loop {
             let record = Record::read(&stored);
-            match (look(&record), record.ledger) {
-                (Ok(Some(state)), _) => return Ok(state),
-                (_, Ledger { trouble: Some(trouble), .. }) => {
-                    return Err(ErrorKind::SetAside.because(format!("it is set aside: {trouble}")));
-                }
-                (Err(error), _) => return Err(error),
-                (_, Ledger { status: Status::Finished, .. }) => {
-                    return Err(ErrorKind::Halted.because("it has finished without such a state"));
-                }
-                _ => {}
+            let looked = look(&record);
+            if let Ok(Some(state)) = looked {
+                return Ok(state);
+            }
+            record.ledger.goes_on().and(looked)?;
+            if record.ledger.status == Status::Finished {
+                return Err(ErrorKind::Halted.because("it has finished without such a state"));
             }
             stored = match changes.next().await {
                 Some(stored) => stored,

@@ -7,8 +7,9 @@ use std::time::SystemTime;
 use asm_runtime::Machine;
 use serde::{Deserialize, Serialize};
 
+use crate::key::Key;
 use crate::kind::{Durable, Kind};
-use crate::pure::{Progress, Record};
+use crate::pure::{Progress, QueryId, Record};
 
 /// Where a machine is in its life.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -47,9 +48,14 @@ pub struct Summary {
     pub status: Status,
     /// A line for each paused process, and for each other query or message that is open.
     pub waits_for: Vec<String>,
+    /// The queries whose handlers have not ended. They may be failing again and again.
+    pub with_handlers: Vec<Key>,
+    /// Those that only [`Machines::reply`](crate::Machines::reply) can answer.
+    pub deferred: Vec<Key>,
     /// When its next timer is due.
     pub deadline: Option<SystemTime>,
-    /// Why it is set aside, or else why it will be at its next input: its snapshot does not load.
+    /// Why it is set aside, and why its snapshot does not load. With the second alone, it is set aside
+    /// at its next input.
     pub trouble: Option<String>,
     /// How many inputs it has kept while it was set aside.
     pub kept_inputs: usize,
@@ -65,12 +71,26 @@ impl Summary {
                 waits_for.push(format!("#{ticket} {query}"));
             }
         }
+        let keys = |is_deferred| {
+            let open = ledger.open.iter().filter(|it| (*it.1 == Progress::Deferred) == is_deferred);
+            let incarnation = ledger.incarnation.unwrap_or_default();
+            let queries = open.map(|(&ticket, _)| QueryId { incarnation, ticket });
+            queries.map(|query| Key { kind: kind.name.clone(), id: id.clone(), query }).collect()
+        };
+        let (with_handlers, deferred) = (keys(false), keys(true));
+        let unloadable = machine.err().filter(|_| ledger.incarnation.is_some());
+        let trouble = match (ledger.trouble, unloadable.map(|error| error.to_string())) {
+            (Some(then), Some(now)) if then != now => Some(format!("{then}; now {now}")),
+            (then, now) => then.or(now),
+        };
         Self {
             id,
+            with_handlers,
+            deferred,
             status: ledger.status,
             waits_for,
             deadline: ledger.wake.map(|wake| SystemTime::UNIX_EPOCH + wake.since_epoch()),
-            trouble: ledger.trouble.or(machine.err().map(|error| error.to_string())),
+            trouble,
             kept_inputs: ledger.kept.len(),
         }
     }

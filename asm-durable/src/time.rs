@@ -1,6 +1,6 @@
 //! The time of day, as it is stored.
 
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
@@ -30,5 +30,23 @@ impl Time {
 impl From<Duration> for Time {
     fn from(since_epoch: Duration) -> Self {
         Self(since_epoch.as_nanos().try_into().unwrap_or(i64::MAX))
+    }
+}
+
+/// A time that starts as it is told, and then never jumps. Each reading is later than the last.
+pub struct SteadyClock {
+    start: (Time, Instant),
+    last: Time,
+}
+
+impl SteadyClock {
+    pub fn starting_at(time: Time) -> Self {
+        Self { start: (time, Instant::now()), last: time }
+    }
+
+    pub fn now(&mut self) -> Time {
+        self.last =
+            self.start.0.plus(self.start.1.elapsed()).max(Time(self.last.0.saturating_add(1)));
+        self.last
     }
 }

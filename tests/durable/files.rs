@@ -152,11 +152,11 @@ fn a_damaged_record_sets_one_machine_aside_and_keeps_its_inputs() {
             outside.execute(sql, [from, to, id]).unwrap();
             assert_eq!(desks.reply(&key, answer("reply")).await, Ok(true));
             desks.send(id, note("event")).await.unwrap();
-            assert_eq!(desks.resume(id).await, Ok(false));
+            assert_eq!(refusal(desks.resume(id).await), ErrorKind::SetAside);
             assert_eq!(desks.list(Status::SetAside, None, 9).await.unwrap()[0].id, id);
 
             outside.execute(sql, [to, from, id]).unwrap();
-            assert_eq!(desks.resume(id).await, Ok(true));
+            desks.resume(id).await.unwrap();
             assert_eq!(desks.read(id).await.unwrap().log, ["safe", "reply", "event"]);
         }
     });
@@ -207,5 +207,45 @@ fn callers_share_commits() {
                 .unwrap()
                 .query_row("PRAGMA journal_mode", [], |row| row.get(0));
         assert_eq!(mode, Ok(String::from("wal")));
+    });
+}
+
+#[test]
+fn a_large_machine_keeps_its_order_and_shares_a_batch() {
+    run(async {
+        let site = Site::sqlite();
+        let (_, desks) = site.host::<Desk>(Clerk::default()).await;
+        start_with(&desks, "large", &[DeskEvent::Grow(600_000)]).await;
+        start_with(&desks, "small", &[]).await;
+        let outside = Connection::open(site.file()).unwrap();
+        outside.execute_batch("BEGIN IMMEDIATE").unwrap();
+        let mut callers = JoinSet::new();
+        for (n, id) in ["large"; 20].into_iter().chain(["small"]).enumerate() {
+            let desks = desks.clone();
+            callers.spawn(async move { desks.send(id, note(&n.to_string())).await.map(|()| id) });
+        }
+        tokio::task::yield_now().await;
+        outside.execute_batch("COMMIT").unwrap();
+        let answered = callers.join_all().await;
+        assert!(answered[..10].contains(&Ok("small")), "{answered:?}");
+        let numbers: Vec<_> = (0..20).map(|n| n.to_string()).collect();
+        assert_eq!(desks.read("large").await.unwrap().log[1..], numbers);
+    });
+}
+
+#[test]
+fn queries_go_out_after_the_clock_has_gone_back() {
+    run(async {
+        let site = Site::sqlite();
+        let (host, desks) = site.open::<Desk>(Host::builder().client::<Desk>()).await;
+        start_with(&desks, "a", &[query("unsent")]).await;
+        host.shutdown().await;
+        let an_hour_on = "UPDATE outbox SET due = due + 3600 * 1000000000";
+        assert_eq!(Connection::open(site.file()).unwrap().execute(an_hour_on, []), Ok(1));
+
+        let (_, desks) = site.host::<Desk>(Clerk::default()).await;
+        assert_eq!(log_of(&desks, "a", 1).await, ["unsent"]);
+        desks.send("a", DeskEvent::Race("later".into(), 10)).await.unwrap();
+        assert_eq!(log_of(&desks, "a", 2).await, ["unsent", "timeout"]);
     });
 }

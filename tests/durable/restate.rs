@@ -120,10 +120,8 @@ fn an_input_that_cannot_be_read_is_kept_and_blocks_no_other() {
         desks.send("a", note("next")).await.unwrap();
         let summary = desks.summary("a").await.unwrap();
         assert_eq!((summary.status, summary.kept_inputs), (Status::SetAside, 2));
-        assert_eq!(
-            (desks.resume("a").await, desks.resume_skipping("a").await),
-            (Ok(false), Ok(true))
-        );
+        assert_eq!(refusal(desks.resume("a").await), ErrorKind::SetAside);
+        desks.resume_skipping("a").await.unwrap();
         assert_eq!(desks.read("a").await.unwrap().log, ["next"]);
     });
 }
@@ -142,7 +140,10 @@ fn workers_at_one_address_share_the_work_of_a_client() {
             start_with(&desks, &id, &[query("done")]).await;
             assert_eq!(log_of(&desks, &id, 1).await, ["done"]);
         };
-        order().await;
+        // By then the server has all the connections that it needs.
+        for _ in 0..40 {
+            order().await;
+        }
         let _second = site.host::<Desk>(clerks[1].clone()).await;
         while clerks[1].keys().is_empty() {
             order().await;

@@ -66,7 +66,7 @@ fn the_sample_opens_whole() {
             aside.iter().map(|it| (&*it.id, it.kept_inputs)).collect::<Vec<_>>(),
             [("aside", 4)]
         );
-        assert_eq!(samples.resume_with("aside", |it| it.divisor = 2).await, Ok(true));
+        samples.resume_with("aside", |it| it.divisor = 2).await.unwrap();
         assert_eq!(log("aside", 4).await, ["3", "kept", "4", "huge"]);
     });
 }

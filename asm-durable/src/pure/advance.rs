@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-use asm_runtime::{Machine, Parcel, RestoreErrorKind, Status, Ticket};
+use asm_runtime::{Machine, Parcel, Snapshot, Status, Ticket};
 
 use super::input::Encoded;
 use super::record::{Progress, Record};
 use super::transition::Note;
 use crate::error::{ErrorKind, Result, panic_text};
-use crate::kind::{Durable, Kind, unloadable};
+use crate::kind::{Durable, Kind};
 use crate::time::Time;
 
 /// A machine that is still busy after this many bursts is committed, and goes on after the others.
@@ -57,7 +57,26 @@ pub fn advance<P: Durable>(
         run.settle();
         run.save(&record.ledger.open)
     };
-    catch_unwind(AssertUnwindSafe(advance))
+    without_panic(advance)
+}
+
+/// Whether the machine would take this reply to a ticket, if it were not set aside.
+pub type CheckReply = fn(&Kind, &Record, u64, &Encoded) -> Result<()>;
+
+pub fn check_reply<P: Durable>(
+    kind: &Kind,
+    record: &Record,
+    ticket: u64,
+    reply: &Encoded,
+) -> Result<()> {
+    let check = || {
+        Run::<P>::restore(kind, &record.snapshot, Time(0), false)?.give(Given::Reply(ticket, reply))
+    };
+    without_panic(check)
+}
+
+fn without_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work))
         .unwrap_or_else(|panic| Err(ErrorKind::SetAside.because(panic_text(&*panic))))
 }
 
@@ -75,15 +94,14 @@ struct Run<'a, P: Durable> {
 impl<'a, P: Durable> Run<'a, P> {
     fn restore(kind: &'a Kind, snapshot: &Encoded, now: Time, mut skips: bool) -> Result<Self> {
         let mut notes = Vec::new();
-        let mut machine = match kind.upgraded(snapshot)?.restore() {
-            Err(error) if skips && error.kind() == RestoreErrorKind::Step => {
+        let mut machine = match kind.restore(snapshot) {
+            Err(error) if skips => {
                 skips = false;
                 notes.push(Note::Dropped("the running step, which begins again".into()));
-                kind.upgraded(snapshot)?.restore_with_step_begun_again()
+                kind.load(snapshot, Snapshot::restore_with_step_begun_again).map_err(|_| error)?
             }
-            restored => restored,
-        }
-        .map_err(unloadable)?;
+            restored => restored?,
+        };
         // Only a machine that is being resumed has one.
         machine.clear_failure();
         let taken = BTreeMap::new();

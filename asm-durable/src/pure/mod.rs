@@ -7,7 +7,7 @@ mod input;
 mod record;
 mod transition;
 
-pub use advance::{Advance, advance};
+pub use advance::{Advance, CheckReply, advance, check_reply};
 pub use input::{Encoded, Input, Mended, News, QueryId};
-pub use record::{Ledger, Progress, Record};
+pub use record::{Progress, Record};
 pub use transition::{Note, Stored, Transition, transition};

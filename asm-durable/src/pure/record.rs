@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::input::{Arrival, Encoded, QueryId};
+use crate::error::{ErrorKind, Result};
 use crate::summary::Status;
 use crate::time::Time;
 
@@ -105,6 +106,11 @@ impl Record {
 impl Ledger {
     pub fn set_aside(&mut self, trouble: String) {
         (self.status, self.wake, self.trouble) = (Status::SetAside, None, Some(trouble));
+    }
+
+    pub fn goes_on(&self) -> Result<()> {
+        let refusal = |trouble| ErrorKind::SetAside.because(format!("it is set aside: {trouble}"));
+        self.trouble.as_ref().map_or(Ok(()), |trouble| Err(refusal(trouble)))
     }
 
     pub fn has_issued(&self, query: QueryId) -> bool {

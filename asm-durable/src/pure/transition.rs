@@ -7,7 +7,7 @@ use super::input::{Arrival, Encoded, Input, Mended, News, QueryId};
 use super::record::{Progress, Record};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kind::Kind;
-use crate::limits::{self, KEPT_BYTES, KEPT_INPUTS, MACHINE_BYTES};
+use crate::limits::{self, KEPT_BYTES, KEPT_INPUTS, MACHINE_BYTES, OPEN_QUERIES};
 use crate::summary::Status;
 use crate::time::Time;
 
@@ -135,18 +135,43 @@ impl Work<'_> {
             match self.apply(news) {
                 Ok(is_news) => return Ok(is_news),
                 Err(error) if is_senders_fault(&error, news) => return Err(error),
+                // It has no use for an input, so it need not load.
+                Err(_) if self.record.ledger.status == Status::Finished => {
+                    let halted = || ErrorKind::Halted.because("the machine has halted");
+                    return news.query().map(|_| false).ok_or_else(halted);
+                }
                 Err(error) => self.set_aside(error.to_string()),
             }
         }
         self.keep(arrival)
     }
 
+    /// A reply that cannot be checked is no repeat, and makes none of another: it may be the wrong one.
+    fn is_kept_or_answered(&self, news: &News) -> Result<bool> {
+        let ledger = &self.record.ledger;
+        let check = |news: &News| match news {
+            News::Reply { to, reply, .. } => {
+                Some((self.kind.check_reply)(self.kind, &self.record, to.ticket, reply))
+            }
+            _ => None,
+        };
+        let Some(query) = news.query() else { return Ok(false) };
+        let mut rivals =
+            ledger.kept.iter().map(|it| &it.news).filter(|it| it.query() == Some(query));
+        match check(news) {
+            Some(Err(error)) if is_senders_fault(&error, news) => Err(error),
+            Some(Ok(())) => Ok(!ledger.open.contains_key(&query.ticket)
+                || rivals.any(|rival| check(rival) == Some(Ok(())))),
+            _ => Ok(rivals.any(|rival| rival == news)),
+        }
+    }
+
     fn keep(&mut self, arrival: &Arrival) -> Result<bool> {
-        let (kept, news) = (&mut self.record.ledger.kept, &arrival.news);
-        if news.query().is_some() && kept.iter().any(|it| it.news == *news) {
+        if self.is_kept_or_answered(&arrival.news)? {
             self.notes.push(Note::Repeat);
             return Ok(false);
         }
+        let (kept, news) = (&mut self.record.ledger.kept, &arrival.news);
         let size = || kept.iter().map(|it| it.news.size()).sum::<usize>();
         if news.can_be_refused() && (kept.len() >= KEPT_INPUTS || size() >= KEPT_BYTES) {
             let why = "the machine is set aside, and keeps as many inputs as it may";
@@ -199,7 +224,7 @@ impl Work<'_> {
         mended.into_iter().for_each(|it| self.record.replace_snapshot(it.snapshot.clone()));
         self.record.unwrap();
         if self.record.ledger.incarnation.is_none() {
-            return Ok(false);
+            return self.record.ledger.goes_on().map(|()| true);
         }
         self.skips = skips;
         self.notes.push(Note::Resumed);
@@ -217,7 +242,7 @@ impl Work<'_> {
         }
         self.record.ledger.kept = kept.into();
         self.wake(self.now);
-        Ok(!self.is_aside())
+        self.record.ledger.goes_on().map(|()| true)
     }
 
     /// Its sender was told that it had been accepted, so only the user may give it up.
@@ -238,7 +263,10 @@ impl Work<'_> {
         }
         self.notes.push(Note::Dropped(format!("an input, since {error}")));
         match news {
-            News::Returned { of, .. } => self.apply(&News::Deferred(*of)).map(drop),
+            News::Returned { of: query, .. }
+            | News::Reply { to: query, is_from_outside: false, .. } => {
+                self.apply(&News::Deferred(*query)).map(drop)
+            }
             _ => Ok(()),
         }
     }
@@ -254,6 +282,11 @@ impl Work<'_> {
             self.queries.iter().map(|it| &it.1).chain(advanced.issued.iter().map(|it| &it.1));
         let size = sizes.chain([&advanced.snapshot]).map(|it| it.text.len()).sum();
         limits::check_size("the machine with its queries", size, MACHINE_BYTES)?;
+        if self.record.ledger.open.len() + advanced.issued.len() > OPEN_QUERIES {
+            let why =
+                format!("the machine has over {OPEN_QUERIES} open queries, which is the limit");
+            return Err(ErrorKind::TooLarge.because(why));
+        }
 
         self.skips = advanced.skips;
         self.notes.extend(advanced.notes);

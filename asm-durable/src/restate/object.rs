@@ -53,7 +53,7 @@ pub fn define(host: &Arc<Shared>, kind: &Arc<Kind>) -> ServiceDefinition {
         "handlers": handlers,
         // Or else each call would carry all the idempotency keys.
         "enableLazyState": true,
-        "retryPolicyInitialInterval": FIRST_BACKOFF.as_millis(),
+        "retryPolicyInitialInterval": 2 * FIRST_BACKOFF.as_millis(),
         "retryPolicyExponentiationFactor": 2.0,
         "retryPolicyMaxInterval": LONGEST_BACKOFF.as_millis(),
         // By default the server pauses an invocation for good after 70.
@@ -186,16 +186,27 @@ impl Machine<'_> {
     }
 
     async fn ask(&self, text: &str) -> HandlerResult<String> {
-        let (Object { host, kind }, (query_id, query)) = (self.object, serde_json::from_str(text)?);
+        let Object { host, kind } = self.object;
+        let (query_id, query): (_, Encoded) = serde_json::from_str(text)?;
         let key = Key { kind: kind.name.clone(), id: self.id.clone(), query: query_id };
-        let answer = || async {
-            match attempt(Arc::clone(host), Arc::clone(kind), key, query).await {
-                Ok(input) => Ok(serde_json::to_vec(&input)?),
-                Err(why) if self.awaits_handler(query_id).await => Err(why.into()),
-                Err(_) => Ok(Vec::new()),
-            }
+        let attempt = async || {
+            let input =
+                attempt(Arc::clone(host), Arc::clone(kind), key.clone(), query.clone()).await;
+            input.map(|input| serde_json::to_vec(&input).expect("an input is plain data"))
         };
-        let input = self.context.run(answer).await?;
+        // The first failure is journaled, so that only the later attempts pay for a read.
+        let mut input =
+            self.context.run(|| async { Ok(attempt().await.unwrap_or_default()) }).await?;
+        if input.is_empty() {
+            self.context.sleep(FIRST_BACKOFF).await?;
+            let again = || async {
+                match self.awaits_handler(query_id).await {
+                    true => Ok(attempt().await?),
+                    false => Ok(Vec::new()),
+                }
+            };
+            input = self.context.run(again).await?;
+        }
         if !input.is_empty() {
             self.send(INPUT, lossy(input), Duration::ZERO);
         }
@@ -205,7 +216,10 @@ impl Machine<'_> {
     /// It reads as a client does, since the journal would give the same record at each attempt.
     async fn awaits_handler(&self, query: QueryId) -> bool {
         let Object { host, kind } = self.object;
-        let Ok(stored) = host.backend.record(kind, &self.id).await else { return true };
+        // The read needs one of the server's places for invocations, and handlers may hold them all.
+        let read =
+            tokio::time::timeout(Duration::from_secs(2), host.backend.record(kind, &self.id));
+        let Ok(Ok(stored)) = read.await else { return true };
         stored.is_some_and(|stored| Record::read(&stored).ledger.awaits_handler(query))
     }
 

@@ -10,8 +10,8 @@ use tokio::sync::{oneshot, watch};
 
 use super::batch::{Change, Origin};
 use super::file::{Database, refusal, storage};
-use super::store;
 use super::writer::{Job, Writer};
+use super::{outbox, store};
 use crate::error::{Error, Result};
 use crate::host::{Backend, Host, Page};
 use crate::kind::Kind;
@@ -24,11 +24,14 @@ pub struct Client {
 }
 
 pub fn start(database: Database, kinds: Vec<Arc<Kind>>, max_in_flight: usize) -> Result<Host> {
+    let names = kinds.iter().map(|kind| &*kind.name);
+    let clock = outbox::clock(&database.connection, names).map_err(refusal)?;
     let ((jobs, queue), watchers, thread) = (mpsc::channel(), Arc::default(), Arc::default());
     let client =
         Client { jobs: jobs.clone(), watchers: Arc::clone(&watchers), thread: Arc::clone(&thread) };
     let host = Host::new(kinds, Backend::Sqlite(client));
-    let writer = Writer::new(database, Arc::clone(&host.shared), jobs, max_in_flight, watchers);
+    let writer =
+        Writer::new((database, clock), Arc::clone(&host.shared), jobs, max_in_flight, watchers);
     let subscriber = tracing::dispatcher::get_default(Clone::clone);
     let is_scoped = !subscriber.is::<tracing::subscriber::NoSubscriber>();
     let spawned = thread::Builder::new().name("asm-durable".into()).spawn(move || {

@@ -44,6 +44,10 @@ impl Before<'_> {
         self.old.as_ref().map(|old| old.number).zip(self.input.idempotency_key())
     }
 
+    pub fn bytes(&self) -> usize {
+        self.old.as_ref().map_or(0, |old| old.record.len())
+    }
+
     pub fn transition(&self, now: Time) -> Transition {
         match self.is_repeat {
             true => Transition::repeat(),

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender};
 use std::time::Duration;
 
-use rusqlite::Connection;
+use rusqlite::{Connection, ErrorCode};
 use tokio::runtime::Handle;
 use tokio::task::JoinSet;
 
-use super::batch::{self, Applied, Change, Origin};
+use super::batch::{self, Change, Fate, Origin, Times};
 use super::client::Watchers;
 use super::file::{Database, refusal};
 use super::outbox::{self, Entry};
@@ -20,7 +20,7 @@ use crate::host::Shared;
 use crate::key::Key;
 use crate::kind::Kind;
 use crate::pure::{Input, Transition};
-use crate::time::Time;
+use crate::time::{SteadyClock, Time};
 
 /// The most jobs in a commit, and the most timers of one machine type.
 const BATCH: usize = 512;
@@ -41,6 +41,7 @@ type Read = Box<dyn FnOnce(&Connection) + Send>;
 struct Lane {
     kind: Arc<Kind>,
     next_wake: Option<Time>,
+    /// By the steady clock.
     next_query: Option<Time>,
     /// The last query that has gone out.
     cursor: Entry,
@@ -58,13 +59,15 @@ pub struct Writer {
     lanes: Vec<Lane>,
     /// What handlers have given, and could not be written.
     unwritten: Vec<Change>,
+    postponed: Vec<Change>,
+    /// By the steady clock.
     rests_until: Time,
-    time: Time,
+    steady: SteadyClock,
 }
 
 impl Writer {
     pub fn new(
-        database: Database,
+        (database, steady): (Database, SteadyClock),
         host: Arc<Shared>,
         jobs: Sender<Job>,
         max_in_flight: usize,
@@ -87,7 +90,8 @@ impl Writer {
             handlers: JoinSet::new(),
             unwritten: Vec::new(),
             rests_until: Time(0),
-            time: Time(0),
+            postponed: Vec::new(),
+            steady,
         }
     }
 
@@ -99,11 +103,11 @@ impl Writer {
 
     /// Says whether to go on.
     fn turn(&mut self, queue: &Receiver<Job>) -> bool {
-        let first = match self.next_task() {
-            Some(time) => queue.recv_timeout(time.since(self.now()).min(PAUSE)).ok(),
+        let first = match self.time_to_next_task() {
+            Some(time) => queue.recv_timeout(time.min(PAUSE)).ok(),
             None => queue.recv().ok(),
         };
-        let mut horizon = self.now();
+        let mut horizon = Time::now();
         let (mut changes, mut reads, mut goes_on) = (Vec::new(), Vec::<Read>::new(), true);
         for job in first.into_iter().chain(queue.try_iter()).take(BATCH) {
             match job {
@@ -112,11 +116,12 @@ impl Writer {
                 Job::Stop => goes_on = false,
             }
         }
-        if horizon >= self.rests_until {
-            if changes.len() + reads.len() == BATCH {
-                // No timer may overtake a reply that came before it and is still queued.
-                horizon = changes.iter().rev().find_map(arrival).unwrap_or(horizon).min(horizon);
-            }
+        if changes.len() + reads.len() == BATCH {
+            // No timer may overtake a reply that came before it and is still queued.
+            horizon = changes.iter().rev().find_map(arrival).unwrap_or(horizon).min(horizon);
+        }
+        changes.splice(..0, std::mem::take(&mut self.postponed));
+        if self.steady.now() >= self.rests_until {
             changes.splice(..0, std::mem::take(&mut self.unwritten));
             self.add_timers(horizon, &mut changes)
                 .unwrap_or_else(|error| self.rest(&refusal(error)));
@@ -129,22 +134,22 @@ impl Writer {
         goes_on
     }
 
-    /// Each reading is later than the last, whatever the system's clock does.
-    fn now(&mut self) -> Time {
-        self.time = Time::now().max(Time(self.time.0 + 1));
-        self.time
-    }
-
-    fn next_task(&self) -> Option<Time> {
-        let times =
-            self.lanes.iter().flat_map(|it| [it.next_wake, it.next_query.filter(|_| it.room > 0)]);
-        let unwritten = self.unwritten.first().map(|_| Time(0));
-        times.chain([unwritten]).flatten().min().map(|time| time.max(self.rests_until))
+    fn time_to_next_task(&mut self) -> Option<Duration> {
+        if !self.postponed.is_empty() {
+            return Some(Duration::ZERO);
+        }
+        let (now, steady) = (Time::now(), self.steady.now());
+        let times = self.lanes.iter().flat_map(|lane| {
+            let query = lane.next_query.filter(|_| lane.room > 0);
+            [lane.next_wake.map(|it| it.since(now)), query.map(|it| it.since(steady))]
+        });
+        let unwritten = self.unwritten.first().map(|_| Duration::ZERO);
+        times.chain([unwritten]).flatten().min().map(|it| it.max(self.rests_until.since(steady)))
     }
 
     fn rest(&mut self, error: &Error) {
         self.host.monitor.storage_failed(error);
-        self.rests_until = self.now().plus(PAUSE);
+        self.rests_until = self.steady.now().plus(PAUSE);
     }
 
     fn add_timers(&mut self, horizon: Time, changes: &mut Vec<Change>) -> rusqlite::Result<()> {
@@ -166,15 +171,22 @@ impl Writer {
         if changes.is_empty() {
             return;
         }
-        let now = self.now();
-        match batch::commit(&self.database.connection, &changes, now) {
-            Ok(applied) => {
-                let changed = applied.iter().flatten().filter(|applied| applied.is_changed);
+        let times = Times { now: Time::now(), steady: self.steady.now() };
+        match batch::commit(&self.database.connection, &changes, times) {
+            Ok(fates) => {
+                let changed =
+                    fates.iter().filter(|it| matches!(it, Fate::Applied { is_changed: true, .. }));
                 self.host.monitor.committed(changed.count() as u64);
-                changes.into_iter().zip(applied).for_each(|(change, it)| self.announce(change, it));
+                changes.into_iter().zip(fates).for_each(|(change, it)| self.announce(change, it));
             }
-            // On a full disk, a deletion must not fail with the writes around it.
-            Err(_) if changes.len() > 1 => changes.into_iter().for_each(|it| self.commit(vec![it])),
+            // On a full disk, a deletion must not fail with the writes around it. For another
+            // program's lock, each would wait in turn.
+            Err(error)
+                if changes.len() > 1
+                    && error.sqlite_error_code() != Some(ErrorCode::DatabaseBusy) =>
+            {
+                changes.into_iter().for_each(|change| self.commit(vec![change]));
+            }
             Err(error) => {
                 let error = refusal(error);
                 changes.into_iter().for_each(|change| self.refuse(change, &error));
@@ -194,14 +206,22 @@ impl Writer {
         lane.expect("each type of the host has a lane")
     }
 
-    fn announce(&mut self, Change { kind, id, origin }: Change, applied: Option<Applied>) {
-        let lane = self.lane(&kind);
+    fn announce(&mut self, change: Change, fate: Fate) {
+        let lane = self.lane(&change.kind);
+        let (transition, is_changed) = match (fate, &change.origin) {
+            (Fate::Postponed, Origin::Clock(_)) => return lane.next_wake = Some(Time(0)),
+            (Fate::Postponed, _) => return self.postponed.push(change),
+            (Fate::PutOff, _) => {
+                return (lane.room, lane.next_query) = (lane.room + 1, Some(Time(0)));
+            }
+            (Fate::Applied { transition, is_changed }, _) => (transition, is_changed),
+        };
+        let (Change { kind, id, origin }, Transition { machine, queries, outcome, notes }) =
+            (change, transition);
         lane.room += usize::from(matches!(origin, Origin::Handler(..)));
-        if applied.as_ref().is_none_or(|applied| !applied.transition.queries.is_empty()) {
+        if !queries.is_empty() {
             lane.next_query = Some(Time(0));
         }
-        let Some(Applied { transition, is_changed }) = applied else { return };
-        let Transition { machine, outcome, notes, .. } = transition;
         let wake = machine.as_ref().and_then(|machine| machine.wake);
         lane.next_wake = lane.next_wake.into_iter().chain(wake).min();
         notes.iter().for_each(|note| self.host.monitor.note(&kind.name, &id, note));
@@ -227,7 +247,7 @@ impl Writer {
 
     fn start_handlers(&mut self) -> rusqlite::Result<()> {
         while self.handlers.try_join_next().is_some() {}
-        let now = self.now();
+        let now = self.steady.now();
         let Self { database, host, jobs, runtime, handlers, lanes, .. } = self;
         for Lane { kind, next_query, cursor, room, .. } in lanes {
             if *room == 0 || next_query.is_none_or(|due| due > now) {
@@ -240,7 +260,10 @@ impl Writer {
                     let key =
                         Key { kind: kind.name.clone(), id: entry.id.clone(), query: entry.query };
                     let handler = async move {
-                        let input = attempt(host, Arc::clone(&kind), key, query).await.ok();
+                        let input = match query {
+                            Some(query) => attempt(host, Arc::clone(&kind), key, query).await.ok(),
+                            None => None,
+                        };
                         let (id, origin) = (entry.id.clone(), Origin::Handler(input, entry));
                         _ = jobs.send(Job::Change(Change { kind, id, origin }));
                     };

@@ -38,6 +38,18 @@ asm! {
 
 impl SpinService for () {}
 
+asm! {
+    #[asm(service, snapshot)]
+    machine Flood {
+        external drip(n: usize);
+        on open(count: usize) { for n in 0..count { issue drip(n); } }
+    }
+}
+
+impl FloodService for () {
+    async fn drip(&self, _: Ticket, _: usize) {}
+}
+
 on_both! {
     async fn a_query_is_sent_again_after_a_restart_under_its_key(site) {
         let (first, second) = (Clerk::default(), Clerk::willing());
@@ -112,10 +124,13 @@ on_both! {
         let clerk = Clerk::default();
         let (_, desks) = site.host::<Desk>(clerk.clone()).await;
         start_with(&desks, "a", &[query("broken")]).await;
-        assert_eq!(desks.reply(&clerk.key(0).await, answer("by hand")).await, Ok(true));
+        // The next attempt is 1.6 s after the fifth.
+        let key = clerk.key(4).await;
+        assert_eq!(desks.summary("a").await.unwrap().with_handlers, std::slice::from_ref(&key));
+        assert_eq!(desks.reply(&key, answer("by hand")).await, Ok(true));
         let calls = clerk.keys().len();
-        tokio::time::sleep(Duration::from_secs(2)).await;
-        assert!(clerk.keys().len() <= calls + 1);
+        tokio::time::sleep(Duration::from_millis(2500)).await;
+        assert_eq!(clerk.keys().len(), calls);
         assert_eq!(desks.read("a").await.unwrap().log, ["by hand"]);
     }
 
@@ -137,6 +152,13 @@ on_both! {
         votes.reply(&keys[1], VoteReply::Poll(false)).await.unwrap();
         let ballots = votes.finished("v").await.unwrap().ballots;
         assert_eq!([0, 1, 2].map(|voter| ballots[voter]), [true, false, true].map(Some));
+    }
+
+    async fn open_queries_have_a_limit(site) {
+        let (_, floods) = site.host::<Flood>(()).await;
+        floods.start("a", Flood::new()).await.unwrap();
+        floods.send("a", FloodEvent::Open(asm_durable::limits::OPEN_QUERIES + 1)).await.unwrap();
+        assert!(floods.summary("a").await.unwrap().trouble.unwrap().contains("open queries"));
     }
 
     async fn a_machine_that_never_rests_holds_up_no_other(site) {

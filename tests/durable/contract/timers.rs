@@ -58,7 +58,7 @@ on_both! {
         desks.reply(&clerk.key(1).await, answer("reply")).await.unwrap();
 
         for id in ["early", "tardy"] {
-            assert_eq!(desks.resume_skipping(id).await, Ok(true));
+            desks.resume_skipping(id).await.unwrap();
         }
         assert_eq!(desks.read("early").await.unwrap().log, ["reply"]);
         assert_eq!(desks.read("tardy").await.unwrap().log, ["timeout", "late reply"]);

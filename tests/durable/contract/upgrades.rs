@@ -111,26 +111,38 @@ on_both! {
 
         let (host, tills) = site.host::<new::Till>(Clerk::default()).await;
         assert_eq!(refusal(tills.read("old").await), ErrorKind::Unloadable);
-        assert!(tills.summary("old").await.unwrap().trouble.unwrap().contains("`total` was saved as"));
+        let trouble = tills.summary("old").await.unwrap().trouble.unwrap();
+        assert!(trouble.contains("`total` was saved as") && trouble.contains("late_upgrade"), "{trouble}");
         tills.send("old", new::TillEvent::Add(4)).await.unwrap();
         tills.start("new", new::Till::new()).await.unwrap();
         tills.send("new", new::TillEvent::Add(1)).await.unwrap();
         assert_eq!(tills.read("new").await.unwrap().total, 1);
-        assert_eq!(tills.resume_skipping("old").await, Ok(false));
+        assert_eq!(refusal(tills.resume_skipping("old").await), ErrorKind::SetAside);
         let aside = tills.list(Status::SetAside, None, 9).await.unwrap();
         assert_eq!(aside.iter().map(|it| (&*it.id, it.kept_inputs)).collect::<Vec<_>>(), [("old", 1)]);
         host.shutdown().await;
 
-        // The event is as old as the snapshot, as far as upgrades go.
-        let builder = site.builder::<new::Till>(Clerk::default()).upgrade::<new::Till>(to_cents);
+        // The event and the new machine count cents already.
+        let builder = site.builder::<new::Till>(Clerk::default()).late_upgrade::<new::Till>(to_cents);
         let (host, tills) = site.open::<new::Till>(builder).await;
-        assert_eq!(tills.resume("old").await, Ok(true));
-        assert_eq!(tills.read("old").await.unwrap().total, 700);
+        tills.resume("old").await.unwrap();
+        assert_eq!(tills.read("old").await.unwrap().total, 304);
+        assert_eq!(tills.read("new").await.unwrap().total, 1);
         host.shutdown().await;
 
         // A program that lacks an upgrade does not misread what has had it.
         let (_, tills) = site.host::<new::Till>(Clerk::default()).await;
         assert_eq!(refusal(tills.read("old").await), ErrorKind::Unloadable);
+    }
+
+    async fn a_finished_machine_need_not_load(site) {
+        let (host, tills) = site.host::<old::Till>(Clerk::default()).await;
+        tills.start("a", old::Till { halt: true, ..old::Till::new() }).await.unwrap();
+        host.shutdown().await;
+
+        let (_, tills) = site.host::<new::Till>(Clerk::default()).await;
+        assert_eq!(refusal(tills.send("a", new::TillEvent::Add(1)).await), ErrorKind::Halted);
+        assert_eq!(tills.delete("a").await, Ok(true));
     }
 
     async fn a_query_that_no_longer_loads_is_kept(site) {
@@ -147,9 +159,9 @@ on_both! {
         host.shutdown().await;
 
         let rename = |saved: &mut Snapshot| (saved.rename("mail", "notify"), Ok(())).1;
-        let builder = site.builder::<renamed::Till>(clerk.clone()).upgrade::<renamed::Till>(rename);
+        let builder = site.builder::<renamed::Till>(clerk.clone()).late_upgrade::<renamed::Till>(rename);
         let (_, tills) = site.open::<renamed::Till>(builder).await;
-        assert_eq!(tills.resume("a").await, Ok(true));
+        tills.resume("a").await.unwrap();
         assert_eq!(clerk.key(1).await, key);
     }
 }
