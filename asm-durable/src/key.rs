@@ -15,7 +15,7 @@ use crate::pure::QueryId;
 ///
 /// Its text, such as `Checkout.17.9e3779b97f4a7c15.3`, needs no escape in a URL or a header, and
 /// [`parse`](str::parse) reads it back.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub struct Key {
     pub(crate) kind: String,
@@ -54,6 +54,12 @@ impl Display for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { kind, id, query: QueryId { incarnation, ticket } } = self;
         write!(f, "{kind}.{}.{incarnation:016x}.{ticket}", Escaped(id))
+    }
+}
+
+impl fmt::Debug for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Key({self})")
     }
 }
 
