@@ -194,3 +194,25 @@ fn a_long_program_is_one_step() {
         [Ok((2, 42)), Ok((99, 139)), Err(FailureKind::Fail), Err(FailureKind::Clash)]
     );
 }
+
+#[test]
+fn a_conditional_of_replies_is_kept_for_a_loop() {
+    asm! {
+        machine Longer {
+            dynamic copies(k: u8 in 0..2): (String, usize, bool) = (String::new(), 0, false);
+            external name(k: u8): (String, usize);
+            rule main {
+                let (a, b) = (name(1), name(2));
+                let longer = if a.1 > b.1 { name(1) } else { name(2) };
+                let text = (if name(1).1 > 9 { name(1) } else { name(2) }).0;
+                let is_first = before(name(1), name(2));
+                forall k in 0..2 { copies(k) := (text.clone(), longer.1, is_first); }
+                halt := true;
+            }
+        }
+    }
+    let mut machine = Machine::new(Longer::new());
+    let answer = |LongerQuery::Name(k)| LongerReply::Name(("x".repeat(k.into()), k.into()));
+    assert_eq!(machine.run_with(answer), Ok(Status::Halted));
+    assert_eq!(machine.state().copies[1], ("xx".into(), 2, false));
+}

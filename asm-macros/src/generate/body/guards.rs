@@ -5,7 +5,7 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
 
-use super::code::Code;
+use super::code::{Code, Place};
 use super::writer::{Asker, Attempt, Body, Exit, Leaves, caught};
 use crate::analysis::Placed;
 use crate::generate::context::number;
@@ -53,11 +53,11 @@ impl Body<'_> {
         Code::behind(&reference, span)
     }
 
-    /// As [`leaf`](Self::leaf), for a `Term<T>`.
+    /// As [`leaf`](Self::leaf), for a `Term<T>`, whose value dies with the strict term.
     pub fn owned_leaf(&mut self, term: &TokenStream, span: Span) -> Code {
         let owner = format_ident!("__term_{}", self.next_number());
         self.leaves.push((owner.clone(), term.clone()));
-        self.inside_result(&quote!(#owner.value), span)
+        Code { place: Place::Temporary, ..self.inside_result(&quote!(#owner.value), span) }
     }
 
     /// An `if`, a `match` or a block with a query in a branch, which `write` gives as a `Term`.
