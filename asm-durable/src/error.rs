@@ -68,6 +68,10 @@ impl Error {
         ErrorKind::NotFound.because("there is no such machine")
     }
 
+    pub(crate) fn halted() -> Self {
+        ErrorKind::Halted.because("the machine has halted")
+    }
+
     pub(crate) fn stopped() -> Self {
         ErrorKind::Stopped.because("the host has stopped")
     }

@@ -8,7 +8,7 @@ use asm_runtime::{Machine, Parcel, Snapshot, Status, Ticket};
 use super::input::Encoded;
 use super::record::{Progress, Record};
 use super::transition::Note;
-use crate::error::{ErrorKind, Result, panic_text};
+use crate::error::{Error, ErrorKind, Result, panic_text};
 use crate::kind::{Durable, Kind};
 use crate::time::Time;
 
@@ -124,7 +124,7 @@ impl<'a, P: Durable> Run<'a, P> {
             Given::Event(event) => {
                 let send = |parcel: &Parcel| parcel.send_to(&mut self.machine);
                 if self.kind.unpack("an event", event, send)? != Some(true) {
-                    return Err(ErrorKind::Halted.because("the machine has halted"));
+                    return Err(Error::halted());
                 }
                 self.notes.push(Note::Event);
             }

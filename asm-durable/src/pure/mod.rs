@@ -9,5 +9,5 @@ mod transition;
 
 pub use advance::{Advance, CheckReply, advance, check_reply};
 pub use input::{Encoded, Input, Mended, News, QueryId};
-pub use record::{Progress, Record};
+pub use record::{Progress, Record, lossy};
 pub use transition::{Note, Stored, Transition, transition};

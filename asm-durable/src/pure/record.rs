@@ -123,3 +123,8 @@ impl Ledger {
         self.has_issued(query) && (is_asked || self.incarnation.is_none())
     }
 }
+
+/// Stored bytes as text. Damage then shows when it is read, and sets one machine aside.
+pub fn lossy(bytes: Vec<u8>) -> String {
+    String::from_utf8(bytes).unwrap_or_else(|it| String::from_utf8_lossy(it.as_bytes()).into())
+}

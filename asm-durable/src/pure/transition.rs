@@ -137,8 +137,7 @@ impl Work<'_> {
                 Err(error) if is_senders_fault(&error, news) => return Err(error),
                 // It has no use for an input, so it need not load.
                 Err(_) if self.record.ledger.status == Status::Finished => {
-                    let halted = || ErrorKind::Halted.because("the machine has halted");
-                    return news.query().map(|_| false).ok_or_else(halted);
+                    return news.query().map(|_| false).ok_or_else(Error::halted);
                 }
                 Err(error) => self.set_aside(error.to_string()),
             }

@@ -20,7 +20,7 @@ use crate::handler::{FIRST_BACKOFF, LONGEST_BACKOFF, attempt};
 use crate::host::Shared;
 use crate::key::{Escaped, Key, unescaped};
 use crate::kind::Kind;
-use crate::pure::{Encoded, Input, News, Note, QueryId, Record, transition};
+use crate::pure::{Encoded, Input, News, Note, QueryId, Record, lossy, transition};
 use crate::time::Time;
 
 /// The entry of the object's state that holds the machine. The others are events' idempotency keys.
@@ -232,8 +232,4 @@ impl Machine<'_> {
 
 fn wake_of(stored: &str) -> Option<Time> {
     Record::read(stored).ledger.wake
-}
-
-fn lossy(bytes: Vec<u8>) -> String {
-    String::from_utf8(bytes).unwrap_or_else(|it| String::from_utf8_lossy(it.as_bytes()).into())
 }

@@ -5,7 +5,7 @@ use rusqlite::{Connection, OptionalExtension, Result, Row, params};
 use super::outbox;
 use crate::host::Page;
 use crate::kind::Kind;
-use crate::pure::{Input, Stored, Transition, transition};
+use crate::pure::{Input, Stored, Transition, lossy, transition};
 use crate::time::Time;
 
 struct Machine {
@@ -88,8 +88,7 @@ fn machine(db: &Connection, kind: &str, id: &str) -> Result<Option<Machine>> {
 
 /// Damage must set one machine aside, not fail the commit of the others.
 pub fn text(row: &Row<'_>, column: usize) -> Result<String> {
-    let bytes = row.get_ref(column)?.as_bytes()?.to_vec();
-    Ok(String::from_utf8(bytes).unwrap_or_else(|it| String::from_utf8_lossy(it.as_bytes()).into()))
+    Ok(lossy(row.get_ref(column)?.as_bytes()?.to_vec()))
 }
 
 fn insert(db: &Connection, kind: &str, id: &str, new: &Stored) -> Result<()> {
