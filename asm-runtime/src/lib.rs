@@ -52,20 +52,27 @@ extern crate alloc;
 #[cfg(feature = "std")]
 extern crate std;
 
+mod api;
 #[allow(missing_docs)]
 mod clauses;
+mod contract;
 mod engine;
+mod hint;
 mod layers;
 mod machine;
-mod notions;
 #[allow(missing_docs)]
-mod parts;
+mod operators;
 mod pure;
-#[allow(missing_docs)]
-mod support;
 mod table;
+#[allow(missing_docs)]
+mod write;
 
+pub use api::failure::{Failure, FailureKind};
+pub use api::location::{Location, Update};
+pub use api::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 pub use asm_macros::asm;
+pub use contract::process::Reactive;
+pub use contract::program::{Occurrence, Position, Program};
 #[cfg(feature = "record")]
 pub use engine::observer::Event;
 pub use engine::step::Status;
@@ -81,11 +88,6 @@ pub use layers::record::Traced;
 pub use layers::snapshot::{Parcel, Persist, RestoreError, RestoreErrorKind, Snapshot};
 pub use machine::processes::{Paused, SendError, SendErrorKind};
 pub use machine::{Awaited, Machine, RunError, StepRunning};
-pub use notions::failure::{Failure, FailureKind};
-pub use notions::location::{Location, Update};
-pub use notions::process::Reactive;
-pub use notions::program::{Occurrence, Position, Program};
-pub use notions::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 pub use pure::evaluation::{Cause, Evaluation, Verdict};
 pub use pure::history::{History, HistoryError};
 pub use table::dense::Dense;
@@ -95,9 +97,19 @@ pub use table::sparse::Sparse;
 /// What generated code calls. Not part of the API: it changes with every version of the macro.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::api::failure::{FailureKind, Fault, Site, failure, ok, update_at};
+    pub use crate::api::hashing::{Identity, Strong};
+    pub use crate::api::location::{Location, Symbol, Update};
+    pub use crate::api::value::{Shown, Value, shown};
     pub use crate::clauses::instances::{instances, outside_loops};
     pub use crate::clauses::quorum::Quorum;
     pub use crate::clauses::term::{Term, Timing, known};
+    pub use crate::contract::choice::{Chooser, place};
+    pub use crate::contract::code::{
+        Answers, Arguments, Branch, Code, External, FrameOf, Mode, external,
+    };
+    pub use crate::contract::process::{Arm, Effects, Frame, Given, Point, Source, Stage, Waiter};
+    pub use crate::contract::program::{Occurrence, bound, occurrences, term};
     pub use crate::engine::exchange::{Exchange, Heap, Inline, NoQueries, Queries};
     pub use crate::engine::processes::Scheduler;
     #[cfg(feature = "tokio")]
@@ -109,43 +121,33 @@ pub mod __private {
         symbols::{Loader, Saver},
         text::{Storable, Writer, decode},
     };
-    pub use crate::notions::choice::{Chooser, place};
-    pub use crate::notions::code::{
-        Answers, Arguments, Branch, Code, External, FrameOf, Mode, external,
-    };
-    pub use crate::notions::failure::{FailureKind, Fault, Site, failure, ok, update_at};
-    pub use crate::notions::hashing::{Identity, Strong};
-    pub use crate::notions::location::{Location, Symbol, Update};
-    pub use crate::notions::process::{Arm, Effects, Frame, Given, Point, Source, Stage, Waiter};
-    pub use crate::notions::program::{Occurrence, bound, occurrences, term};
-    pub use crate::notions::value::{Shown, Value, shown};
-    pub use crate::parts::claims::{Claim, Claims, Sort, address};
-    pub use crate::parts::copies::{TableCopy, ValueCopy};
-    pub use crate::parts::elements::elements;
-    pub use crate::parts::inverses::{clone_of, inverses};
-    pub use crate::parts::methods::methods;
-    pub use crate::parts::undo::{Log, OfTable, OfValue, OfVariable, Transaction};
-    pub use crate::parts::{Access, Deferred, change, like, replace, rules};
-    pub use crate::support::arithmetic;
-    pub use crate::support::candidates::candidates;
-    pub use crate::support::index::indexed;
-    pub use crate::support::invalid::{Check, CodeIf, NoHash, NoValue};
-    pub use crate::support::items::items;
-    pub use crate::support::key::{Owned, Sought, key};
-    pub use crate::support::lazily::{Lazily, QueryInsideMacro};
-    pub use crate::support::operand::*;
-    pub use crate::support::unwind::{catch, catch_rule, collect, throw};
-    pub use crate::support::variables::{
+    pub use crate::operators::arithmetic;
+    pub use crate::operators::candidates::candidates;
+    pub use crate::operators::index::indexed;
+    pub use crate::operators::invalid::{Check, CodeIf, NoHash, NoValue};
+    pub use crate::operators::items::items;
+    pub use crate::operators::key::{Owned, Sought, key};
+    pub use crate::operators::lazily::{Lazily, QueryInsideMacro};
+    pub use crate::operators::operand::*;
+    pub use crate::operators::unwind::{catch, catch_rule, collect, throw};
+    pub use crate::operators::variables::{
         Repeats, next_from, next_inclusive, remaining, repeats, variable,
     };
     pub use crate::table::dense::{dense, dense_spot};
     pub use crate::table::finite::{finite, finite_spot};
     pub use crate::table::key::{Axis, DenseKey};
-    pub use crate::table::rows::{Rows, Steps, merge_cell};
     pub use crate::table::sparse::{
         look_up, sorted_keys, sparse, sparse_spot, sparse_spot_copied, store,
     };
-    pub use crate::table::writes::{Scalar, Table, Write, Writes, hash_of_spot};
+    pub use crate::write::copy::{TableCopy, ValueCopy};
+    pub use crate::write::deferred::methods::methods;
+    pub use crate::write::deferred::{Access, Deferred, change, like, replace, rules};
+    pub use crate::write::draft::claims::{Claim, Claims, Sort, address};
+    pub use crate::write::draft::elements::elements;
+    pub use crate::write::pending::{Scalar, Table, Write, Writes, hash_of_spot};
+    pub use crate::write::rows::{Rows, Steps, merge_cell};
+    pub use crate::write::undo::inverses::{clone_of, inverses};
+    pub use crate::write::undo::{Log, OfTable, OfValue, OfVariable, Transaction};
     pub use crate::{
         __if_serde as if_serde, __if_tokio as if_tokio, __if_unwinding as if_unwinding,
     };

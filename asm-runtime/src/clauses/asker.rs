@@ -1,12 +1,12 @@
 //! The paper's clauses for query terms, timing guards and Kleene connectives.
 
+use crate::api::failure::Fault;
 use crate::clauses::term::{Needs, Term, Timing};
 use crate::clauses::wants::{Arena, Asking, Sink, Want, WantSet, Wants};
+use crate::contract::code::{Answers, Code, LocationOf, Mode};
+use crate::contract::program::Program;
 use crate::engine::exchange::{Answer, Queries};
-use crate::notions::code::{Answers, Code, LocationOf, Mode};
-use crate::notions::failure::Fault;
-use crate::notions::program::Program;
-use crate::support::unlikely;
+use crate::hint::unlikely;
 
 /// Evaluates the terms of one rule against the history.
 pub struct Asker<'h, 'q, P: Program, W, M: Mode<P>> {

@@ -1,8 +1,8 @@
 //! The instances of a `forall` or a quorum that this evaluation has to visit.
 
+use crate::contract::code::Mode;
+use crate::contract::program::Program;
 use crate::engine::exchange::{Layout, NONE, Queries, Standing};
-use crate::notions::code::Mode;
-use crate::notions::program::Program;
 
 pub struct Instances<I> {
     items: I,

@@ -2,14 +2,14 @@
 
 use alloc::vec::Vec;
 
+use crate::api::failure::Fault;
 use crate::clauses::asker::Asker;
 use crate::clauses::instances::Instances;
 use crate::clauses::term::{Needs, Term};
 use crate::clauses::wants::{WantSet, Wants};
+use crate::contract::code::{Code, Mode};
+use crate::contract::program::Program;
 use crate::engine::exchange::Standing;
-use crate::notions::code::{Code, Mode};
-use crate::notions::failure::Fault;
-use crate::notions::program::Program;
 
 pub struct Quorum {
     /// How many instances must be true; `None` for all of them.

@@ -6,8 +6,8 @@
 
 use alloc::vec::Vec;
 
-use crate::notions::code::LocationOf;
-use crate::notions::program::Program;
+use crate::contract::code::LocationOf;
+use crate::contract::program::Program;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Asking {

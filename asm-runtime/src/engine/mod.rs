@@ -2,9 +2,7 @@
 
 #[allow(missing_docs)]
 pub mod exchange;
-#[allow(missing_docs)]
-pub mod home;
-mod in_place;
+pub mod fast;
 pub mod modes;
 pub mod observer;
 #[allow(missing_docs)]

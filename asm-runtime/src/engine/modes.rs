@@ -3,13 +3,13 @@
 use alloc::string::String;
 use alloc::vec::Vec;
 
+use crate::api::failure::{Failure, Fault};
+use crate::api::location::Location;
 use crate::clauses::wants::Want;
+use crate::contract::choice::Chooser;
+use crate::contract::code::{Branch, Code, ExchangeOf, FrameOf, LayoutOf, Mode};
+use crate::contract::program::Program;
 use crate::engine::exchange::{Carrier, Heap, Queries};
-use crate::notions::choice::Chooser;
-use crate::notions::code::{Branch, Code, ExchangeOf, FrameOf, LayoutOf, Mode};
-use crate::notions::failure::{Failure, Fault};
-use crate::notions::location::Location;
-use crate::notions::program::Program;
 
 /// The rules are compiled once for the empty history, under which most of their code falls away,
 /// and once for any history.
@@ -194,7 +194,7 @@ impl<P: Program, const BRANCH: u8> Mode<P> for Hasty<'_, BRANCH> {
 
     #[inline(always)]
     fn give_up(&mut self) {
-        crate::support::unlikely();
+        crate::hint::unlikely();
         self.has_given_up = true;
     }
 

@@ -3,13 +3,13 @@
 
 use alloc::string::String;
 
+use crate::api::failure::Failure;
+use crate::api::location::Update;
+use crate::api::ticket::{Delivery, Ticket};
+use crate::contract::choice::Pick;
+use crate::contract::code::FrameOf;
+use crate::contract::program::Program;
 use crate::engine::step::Status;
-use crate::notions::choice::Pick;
-use crate::notions::code::FrameOf;
-use crate::notions::failure::Failure;
-use crate::notions::location::Update;
-use crate::notions::program::Program;
-use crate::notions::ticket::{Delivery, Ticket};
 
 /// Something that happened to a machine.
 #[derive(Clone, Debug, PartialEq)]

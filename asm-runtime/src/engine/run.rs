@@ -1,11 +1,11 @@
 //! Step after step.
 
+use crate::contract::code::{Branch, Code, ExchangeOf, HomeOf, LayoutOf};
+use crate::contract::program::Program;
 use crate::engine::exchange::{Carrier, Layout};
-use crate::engine::home::Home;
+use crate::engine::fast::home::Home;
 use crate::engine::observer::Observer;
 use crate::engine::step::{Engine, Outcome, Status};
-use crate::notions::code::{Branch, Code, ExchangeOf, HomeOf, LayoutOf};
-use crate::notions::program::Program;
 
 impl<P: Program> Engine<P> {
     /// Then a step costs little more than a call, so calls are worth saving.

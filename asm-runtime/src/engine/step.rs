@@ -2,14 +2,14 @@
 
 use alloc::vec::Vec;
 
+use crate::api::failure::Failure;
+use crate::contract::choice::{Choices, Source};
+use crate::contract::code::{Answers, Branch, BuffersOf, Code, ExchangeOf, LayoutOf, SchedulerOf};
+use crate::contract::program::Program;
 use crate::engine::exchange::{Carrier, Exchange, Queries};
 use crate::engine::modes::{Hasty, Running, Tracking, can_move};
 use crate::engine::observer::{Event, Observer};
 use crate::engine::processes::Holder;
-use crate::notions::choice::{Choices, Source};
-use crate::notions::code::{Answers, Branch, BuffersOf, Code, ExchangeOf, LayoutOf, SchedulerOf};
-use crate::notions::failure::Failure;
-use crate::notions::program::Program;
 
 /// Up to this many queries in a step, keeping the progress of its loops costs more than it saves.
 const FEW_QUERIES: usize = 12;

@@ -1,6 +1,6 @@
 //! The machine that users drive.
 
-pub mod port;
+pub mod internals;
 pub mod processes;
 #[cfg(feature = "serde")]
 pub mod resume;
@@ -9,16 +9,16 @@ mod timers;
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 
+use crate::api::failure::Failure;
+use crate::api::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
+use crate::contract::choice::Choices;
+use crate::contract::code::{Code, ExchangeOf, HomeOf};
+use crate::contract::program::{Occurrence, Program, is_message};
 use crate::engine::exchange::{Carrier, Exchange};
-use crate::engine::home::Home;
+use crate::engine::fast::home::Home;
 use crate::engine::observer::{Event, Observer};
 use crate::engine::processes::Holder;
 use crate::engine::step::{Engine, Outcome, Status};
-use crate::notions::choice::Choices;
-use crate::notions::code::{Code, ExchangeOf, HomeOf};
-use crate::notions::failure::Failure;
-use crate::notions::program::{Occurrence, Program, is_message};
-use crate::notions::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 use crate::pure::history::History;
 
 /// Runs one program. It has no I/O, clock or thread: the caller takes queries and gives replies.

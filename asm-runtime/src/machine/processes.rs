@@ -5,15 +5,15 @@ use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 
 use super::{Awaited, Machine};
+use crate::api::ticket::Ticket;
+use crate::contract::code::{Code, FrameOf};
+use crate::contract::process::{Reactive, Source};
+use crate::contract::program::{Position, Program};
 use crate::engine::exchange::Carrier;
-use crate::engine::home::Home;
+use crate::engine::fast::home::Home;
 use crate::engine::observer::{Event, Observer};
 use crate::engine::processes::view::Pause;
 use crate::engine::processes::{Holder, Standing, Turn};
-use crate::notions::code::{Code, FrameOf};
-use crate::notions::process::{Reactive, Source};
-use crate::notions::program::{Position, Program};
-use crate::notions::ticket::Ticket;
 
 impl<P: Reactive, O: Observer<P>> Machine<P, O> {
     /// Queues an event. Its process starts in a later step, after those that are ready now.

@@ -5,16 +5,16 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use super::Machine;
+use crate::api::failure::{Failure, Fault};
+use crate::api::location::Location;
+use crate::api::ticket::Ticket;
 use crate::clauses::wants::Want;
+use crate::contract::choice::{Choices, Chooser};
+use crate::contract::code::{BuffersOf, Code, LocationOf, Mode};
+use crate::contract::program::Program;
 pub(crate) use crate::engine::exchange::Held;
 use crate::engine::exchange::{Answer, Carrier, Exchange, Heap, Open, Queries};
 use crate::engine::processes::{Holder, Scheduler};
-use crate::notions::choice::{Choices, Chooser};
-use crate::notions::code::{BuffersOf, Code, LocationOf, Mode};
-use crate::notions::failure::{Failure, Fault};
-use crate::notions::location::Location;
-use crate::notions::program::Program;
-use crate::notions::ticket::Ticket;
 
 /// Its tickets are in order, and its replies fit their queries.
 pub(crate) struct Traffic<P: Program> {

@@ -3,11 +3,11 @@
 use core::time::Duration;
 
 use super::Machine;
+use crate::api::ticket::Ticket;
+use crate::contract::code::Code;
+use crate::contract::program::Program;
 use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::observer::Observer;
-use crate::notions::code::Code;
-use crate::notions::program::Program;
-use crate::notions::ticket::Ticket;
 
 impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// How long after it goes out a timer is answered. `None` for any other query.

@@ -8,13 +8,13 @@ use core::fmt::{self, Debug, Display};
 use hashbrown::{HashSet, HashTable};
 use rustc_hash::FxBuildHasher;
 
+use crate::api::failure::{Failure, Fault};
+use crate::api::location::{Location, Update};
 use crate::clauses::wants::Want;
+use crate::contract::choice::Chooser;
+use crate::contract::code::{BuffersOf, Code, ExchangeOf, LocationOf, Mode, UpdatesOf};
+use crate::contract::program::{Occurrence, Program};
 use crate::engine::exchange::{Answer, Carrier, Heap, Queries, query_hash};
-use crate::notions::choice::Chooser;
-use crate::notions::code::{BuffersOf, Code, ExchangeOf, LocationOf, Mode, UpdatesOf};
-use crate::notions::failure::{Failure, Fault};
-use crate::notions::location::{Location, Update};
-use crate::notions::program::{Occurrence, Program};
 use crate::pure::history::Round;
 
 /// An initial segment of a history.

@@ -3,10 +3,10 @@
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 
-use crate::notions::choice::Chooser;
-use crate::notions::code::Code;
-use crate::notions::program::Program;
-use crate::notions::value::Value;
+use crate::api::value::Value;
+use crate::contract::choice::Chooser;
+use crate::contract::code::Code;
+use crate::contract::program::Program;
 use crate::pure::evaluation::{Evaluation, Segment, Verdict};
 
 pub(crate) type Round<P> = Vec<(<P as Program>::Query, <P as Program>::Reply)>;

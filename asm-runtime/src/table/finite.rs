@@ -17,8 +17,8 @@ use rustc_hash::FxBuildHasher;
 
 use super::dense::outside;
 use super::offsets::cells_by_offset;
-use super::writes::Table;
-use crate::notions::location::{Location, Symbol};
+use crate::api::location::{Location, Symbol};
+use crate::write::pending::Table;
 
 /// The value of `dynamic f(k: K in items): V`. With several parameters `K` is a tuple.
 ///
@@ -166,7 +166,7 @@ impl<K: Eq + Hash, V: Eq> Eq for Finite<K, V> {}
 
 impl<K: Hash, V: Hash> Hash for Finite<K, V> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        crate::notions::hashing::hash_unordered(self.iter(), |entry, own| entry.hash(own), hasher);
+        crate::api::hashing::hash_unordered(self.iter(), |entry, own| entry.hash(own), hasher);
     }
 }
 

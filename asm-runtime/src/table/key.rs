@@ -3,7 +3,7 @@
 use core::fmt::Debug;
 use core::hash::Hash;
 
-use crate::support::unlikely;
+use crate::hint::unlikely;
 
 /// A primitive integer or a tuple of them.
 #[diagnostic::on_unimplemented(

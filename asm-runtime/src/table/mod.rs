@@ -4,11 +4,5 @@ pub mod dense;
 pub mod finite;
 #[allow(missing_docs)]
 pub mod key;
-#[allow(missing_docs)]
-pub mod marks;
 mod offsets;
-#[allow(missing_docs)]
-pub mod rows;
 pub mod sparse;
-#[allow(missing_docs)]
-pub mod writes;

@@ -10,10 +10,10 @@ use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
 use rustc_hash::FxBuildHasher;
 
-use super::writes::Table;
-use crate::notions::hashing::hash_unordered;
-use crate::notions::location::{Location, Symbol};
-use crate::notions::value::{Likeness, Value};
+use crate::api::hashing::hash_unordered;
+use crate::api::location::{Location, Symbol};
+use crate::api::value::{Likeness, Value};
+use crate::write::pending::Table;
 
 /// The value of `dynamic f(k: K): V`. With several parameters `K` is a tuple.
 ///
@@ -154,7 +154,7 @@ pub fn sparse_spot<K, V, Q: Hash>(
     match bucket.and_then(|bucket| Some((bucket, table.entries.get_bucket(bucket)?))) {
         Some((bucket, (_, value))) => (Spot::Present(bucket), value),
         None => {
-            crate::support::unlikely();
+            crate::hint::unlikely();
             (Spot::New(to_owned(key), hash), &table.initial)
         }
     }
@@ -176,7 +176,7 @@ pub fn sparse_spot_copied<K, V: Copy, Q: Hash>(
     match bucket {
         Some(bucket) => (Spot::Present(bucket), last_seen),
         None => {
-            crate::support::unlikely();
+            crate::hint::unlikely();
             (Spot::New(to_owned(key), hash), table.initial)
         }
     }
@@ -279,7 +279,7 @@ impl<K: Clone + Eq + Hash + Debug, V> Table for Sparse<K, V> {
                 self.entries.get_bucket_mut(bucket).expect(PRESENT).1 = value;
             }
             (Spot::Present(bucket), None) => {
-                crate::support::unlikely();
+                crate::hint::unlikely();
                 drop(self.entries.get_bucket_entry(bucket).map(|entry| entry.remove().0));
             }
             (Spot::New(key, hash), Some(value)) => {

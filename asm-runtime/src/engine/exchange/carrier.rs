@@ -1,8 +1,8 @@
 //! Lets a machine without external symbols carry no history.
 
 use super::Exchange;
-use crate::engine::home::{Fixed, Home, Movable};
-use crate::notions::program::Program;
+use crate::contract::program::Program;
+use crate::engine::fast::home::{Fixed, Home, Movable};
 
 /// Stands in for [`Exchange`] in a machine without external symbols.
 #[derive(Clone)]

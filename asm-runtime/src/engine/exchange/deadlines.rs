@@ -4,8 +4,8 @@ use alloc::collections::{BTreeMap, BTreeSet};
 use core::time::Duration;
 
 use super::Exchange;
-use crate::notions::program::Program;
-use crate::notions::ticket::Ticket;
+use crate::api::ticket::Ticket;
+use crate::contract::program::Program;
 
 /// Fewer deadlines than this are not searched for those that have lost their use.
 const FEW: usize = 16;

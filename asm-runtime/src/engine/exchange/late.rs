@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 use rustc_hash::FxBuildHasher;
 
 use super::SPARE_CAPACITY;
-use crate::notions::ticket::Ticket;
+use crate::api::ticket::Ticket;
 
 #[derive(Clone)]
 pub(crate) struct Open<Query, Location> {

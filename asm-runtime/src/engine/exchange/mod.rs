@@ -5,7 +5,6 @@ mod carrier;
 mod deadlines;
 mod late;
 mod layout;
-mod progress;
 mod queries;
 mod replies;
 mod waiters;
@@ -14,19 +13,19 @@ use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, VecDeque};
 use alloc::vec::Vec;
 
+pub(crate) use crate::engine::fast::progress::{NONE, Standing};
 pub use carrier::{Carrier, NoQueries};
 pub(crate) use late::{LateStore, Open};
 pub use layout::{Cells, Heap, Inline, Layout};
-pub(crate) use progress::{NONE, Standing};
 pub use queries::Queries;
 pub(crate) use queries::{Issued, query_hash};
 pub use replies::Answer;
 pub(crate) use replies::Held;
 
+use crate::api::ticket::Ticket;
+use crate::contract::code::{Code, LayoutOf, LocationOf};
+use crate::contract::program::Program;
 use crate::engine::observer::Observer;
-use crate::notions::code::{Code, LayoutOf, LocationOf};
-use crate::notions::program::Program;
-use crate::notions::ticket::Ticket;
 use crate::pure::history::Round;
 
 /// Buffers up to this many entries are kept for reuse when they run empty.

@@ -8,11 +8,11 @@ use rustc_hash::{FxBuildHasher, FxHasher};
 
 use super::SPARE_CAPACITY;
 use super::layout::{Cells, Layout};
-use super::progress::Progress;
+use crate::api::ticket::Ticket;
 use crate::clauses::wants::{Arena, Asking, Want};
-use crate::notions::code::{Code, LocationOf, Slots, SlotsOf};
-use crate::notions::program::Program;
-use crate::notions::ticket::Ticket;
+use crate::contract::code::{Code, LocationOf, Slots, SlotsOf};
+use crate::contract::program::Program;
+use crate::engine::fast::progress::Progress;
 
 /// Up to this many queries, a scan beats a hash.
 const SCAN_LIMIT: usize = 16;

@@ -3,12 +3,12 @@
 use alloc::format;
 
 use super::{Cells, Exchange, Open, Queries};
+use crate::api::location::Update;
+use crate::api::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
+use crate::contract::code::{Code, LayoutOf, LocationOf};
+use crate::contract::program::Program;
 use crate::engine::observer::{Event, Observer};
 use crate::engine::processes::{Scheduler, Turn};
-use crate::notions::code::{Code, LayoutOf, LocationOf};
-use crate::notions::location::Update;
-use crate::notions::program::Program;
-use crate::notions::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 
 /// A reply to a query of the running step.
 #[derive(Clone)]

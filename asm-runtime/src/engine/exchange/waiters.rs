@@ -1,10 +1,10 @@
 //! The queries of processes. A paused process is the first reply location of those that it awaits.
 
 use super::{Exchange, Open};
-use crate::notions::code::{Code, LocationOf};
-use crate::notions::process::Waiter;
-use crate::notions::program::Program;
-use crate::notions::ticket::Ticket;
+use crate::api::ticket::Ticket;
+use crate::contract::code::{Code, LocationOf};
+use crate::contract::process::Waiter;
+use crate::contract::program::Program;
 
 impl<P: Program> Exchange<P> {
     /// Issues a query of its own, in a step that has ended.

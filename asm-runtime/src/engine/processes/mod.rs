@@ -12,12 +12,12 @@ mod watchers;
 
 use alloc::vec::Vec;
 
+use crate::api::ticket::Ticket;
+use crate::contract::code::{Code, FrameOf, LocationOf};
+use crate::contract::process::{Point, Source, Symbols, Waiter};
+use crate::contract::program::Program;
 use crate::engine::exchange::Exchange;
-use crate::engine::home::{Fixed, Home};
-use crate::notions::code::{Code, FrameOf, LocationOf};
-use crate::notions::process::{Point, Source, Symbols, Waiter};
-use crate::notions::program::Program;
-use crate::notions::ticket::Ticket;
+use crate::engine::fast::home::{Fixed, Home};
 use queue::Queue;
 pub(crate) use queue::Turn;
 use slots::Slots;

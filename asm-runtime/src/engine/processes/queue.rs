@@ -3,10 +3,10 @@
 use alloc::collections::VecDeque;
 
 use super::point;
+use crate::contract::code::FrameOf;
+use crate::contract::process::{Stage, Waiter};
+use crate::contract::program::Program;
 use crate::engine::exchange::SPARE_CAPACITY;
-use crate::notions::code::FrameOf;
-use crate::notions::process::{Stage, Waiter};
-use crate::notions::program::Program;
 
 /// A reason for a step.
 pub(crate) enum Turn<P: Program> {

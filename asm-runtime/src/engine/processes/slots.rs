@@ -3,10 +3,10 @@
 use alloc::vec::Vec;
 use core::ops::{Index, IndexMut};
 
+use crate::contract::code::FrameOf;
+use crate::contract::process::Waiter;
+use crate::contract::program::Program;
 use crate::engine::exchange::SPARE_CAPACITY;
-use crate::notions::code::FrameOf;
-use crate::notions::process::Waiter;
-use crate::notions::program::Program;
 
 const NONE: u32 = u32::MAX;
 const LINKED: &str = "a slot stays as long as anything links to it";

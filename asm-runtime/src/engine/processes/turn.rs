@@ -4,17 +4,17 @@ use alloc::format;
 use alloc::vec::Vec;
 
 use super::{Holder, Scheduler, Slot, Standing, Turn, point};
+use crate::api::failure::{Failure, Fault};
+use crate::api::location::{Symbol, Update};
+use crate::api::ticket::Ticket;
+use crate::contract::choice::Choices;
+use crate::contract::code::{Branch, Code, FrameOf};
+use crate::contract::process::{Effects, Given, Source, Stage, Symbols, Waiter};
+use crate::contract::program::{Position, Program};
 use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::modes::Running;
 use crate::engine::observer::{Event, Observer};
 use crate::engine::step::{Engine, Outcome, Status};
-use crate::notions::choice::Choices;
-use crate::notions::code::{Branch, Code, FrameOf};
-use crate::notions::failure::{Failure, Fault};
-use crate::notions::location::{Symbol, Update};
-use crate::notions::process::{Effects, Given, Source, Stage, Symbols, Waiter};
-use crate::notions::program::{Position, Program};
-use crate::notions::ticket::Ticket;
 
 /// What the first turn comes to.
 enum Readiness {
@@ -34,7 +34,7 @@ impl<P: Program> Engine<P> {
             if self.scheduler.get()?.ready.is_short() {
                 return self.take_turn_inline(state, observer);
             }
-            crate::support::unlikely();
+            crate::hint::unlikely();
         }
         self.take_turn_apart(state, observer)
     }
@@ -211,7 +211,7 @@ impl<P: Program> Scheduler<P> {
             Some(frame) if point::<P>(&frame).stage == Stage::Pause => (Some(frame), None),
             result => (None, result),
         };
-        let point = pause.as_ref().map_or(&crate::notions::process::Point::GONE, point::<P>);
+        let point = pause.as_ref().map_or(&crate::contract::process::Point::GONE, point::<P>);
         let awaited = point.queries().count();
         let end = exchange.as_ref().map_or(0, |it| it.queries.first + self.sent.len() as u64);
         let id = pause.map(|frame| self.pause(Slot::new(frame, end - awaited as u64, parent)));

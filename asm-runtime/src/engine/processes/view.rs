@@ -8,11 +8,11 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::{Scheduler, Slot, Standing, Turn, point};
+use crate::api::ticket::Ticket;
+use crate::contract::code::{FrameOf, LocationOf};
+use crate::contract::process::{Point, Waiter};
+use crate::contract::program::Program;
 use crate::engine::exchange::Exchange;
-use crate::notions::code::{FrameOf, LocationOf};
-use crate::notions::process::{Point, Waiter};
-use crate::notions::program::Program;
-use crate::notions::ticket::Ticket;
 
 /// The waiters in it have indices into `pauses`.
 pub(crate) struct View<'a, P: Program> {

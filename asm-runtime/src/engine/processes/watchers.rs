@@ -5,9 +5,9 @@ use alloc::vec::Vec;
 
 use super::queue::{Queue, Turn};
 use super::slots::{Slots, Standing};
-use crate::notions::code::Code;
-use crate::notions::process::Symbols;
-use crate::notions::program::Program;
+use crate::contract::code::Code;
+use crate::contract::process::Symbols;
+use crate::contract::program::Program;
 
 #[derive(Clone)]
 struct Group {

@@ -6,9 +6,9 @@ use alloc::vec::Vec;
 use core::error::Error;
 use core::fmt::{self, Debug, Display};
 
+use crate::api::failure::Failure;
+use crate::api::ticket::{ReplyError, Ticket};
 use crate::machine::Awaited;
-use crate::notions::failure::Failure;
-use crate::notions::ticket::{ReplyError, Ticket};
 
 /// Why [`Driver::run`](crate::Driver::run) returned without a halt.
 #[derive(Debug)]

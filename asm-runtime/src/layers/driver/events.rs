@@ -9,12 +9,12 @@ use tokio::sync::{Semaphore, SemaphorePermit, TryAcquireError, oneshot};
 
 use super::handle::{Handle, Request};
 use super::persist::Receipt;
+use crate::contract::code::{Code, FrameOf};
+use crate::contract::process::Reactive;
+use crate::contract::program::Program;
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
 use crate::machine::processes::{SendError, SendErrorKind};
-use crate::notions::code::{Code, FrameOf};
-use crate::notions::process::Reactive;
-use crate::notions::program::Program;
 
 const DEFAULT_LIMIT: usize = 1024;
 

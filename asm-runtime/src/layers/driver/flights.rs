@@ -7,11 +7,11 @@ use alloc::vec::Vec;
 use super::clock::Clock;
 use super::symbols::Symbols;
 use super::tasks::{self, Standing, Tasks};
+use crate::api::ticket::Ticket;
+use crate::contract::code::Code;
+use crate::contract::program::Program;
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
-use crate::notions::code::Code;
-use crate::notions::program::Program;
-use crate::notions::ticket::Ticket;
 
 /// A machine that has this many queries held back, or as many as the limit, is slowed down.
 const LONG_BACKLOG: usize = 1024;

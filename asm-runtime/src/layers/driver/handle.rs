@@ -12,9 +12,9 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::events::{Gate, Gatekeeper, Post};
 use super::persist::Receipt;
+use crate::contract::program::Program;
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
-use crate::notions::program::Program;
 
 type Channel<T> = (mpsc::WeakUnboundedSender<T>, mpsc::UnboundedReceiver<T>);
 /// It may leave its answer for when the change is saved.

@@ -31,11 +31,11 @@ use turn::Goal;
 pub use watch::Watch;
 use watch::{Waiters, Watchers};
 
+use crate::api::ticket::Ticket;
+use crate::contract::code::Code;
+use crate::contract::program::Program;
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
-use crate::notions::code::Code;
-use crate::notions::program::Program;
-use crate::notions::ticket::Ticket;
 
 type Outcome<P, T = ()> = Result<T, DriverError<<P as Program>::Query, <P as Program>::Reply>>;
 

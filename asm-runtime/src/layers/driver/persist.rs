@@ -10,8 +10,8 @@ use core::task::Poll;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::tasks::{Panic, message};
+use crate::contract::program::Program;
 use crate::machine::Machine;
-use crate::notions::program::Program;
 
 pub type SaveError = Box<dyn Error + Send + Sync>;
 type Saving = Pin<Box<dyn Future<Output = Result<(), SaveError>> + Send>>;

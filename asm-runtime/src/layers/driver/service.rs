@@ -1,7 +1,7 @@
 //! From a query to the method of a service.
 
-use crate::notions::program::Program;
-use crate::notions::ticket::Ticket;
+use crate::api::ticket::Ticket;
+use crate::contract::program::Program;
 
 /// Sends a query to the method for its symbol. `#[asm(service)]` implements it.
 #[diagnostic::on_unimplemented(

@@ -3,8 +3,8 @@
 use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 
-use crate::notions::code::Code;
-use crate::notions::program::{Occurrence, Program, is_message};
+use crate::contract::code::Code;
+use crate::contract::program::{Occurrence, Program, is_message};
 
 #[derive(Clone, Copy)]
 pub struct Usage {

@@ -21,7 +21,7 @@ use tokio::task::JoinHandle;
 use tokio::time::Instant;
 use tracing::{Instrument, Span};
 
-use crate::notions::ticket::Ticket;
+use crate::api::ticket::Ticket;
 
 /// With this many tasks that have not begun, no more are spawned.
 const MAX_UNBEGUN: usize = 512;

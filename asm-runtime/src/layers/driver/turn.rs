@@ -9,12 +9,12 @@ use core::task::Poll;
 use super::flights::Landing;
 use super::tasks::Standing;
 use super::{Driver, DriverError, Outcome};
+use crate::api::ticket::Delivery;
+use crate::contract::code::Code;
+use crate::contract::program::Program;
 use crate::engine::observer::Observer;
 use crate::engine::step::Status;
 use crate::machine::Awaited;
-use crate::notions::code::Code;
-use crate::notions::program::Program;
-use crate::notions::ticket::Delivery;
 
 /// Steps and replies between two chances for other tasks to run.
 const WORK_PER_TURN: u64 = 256;

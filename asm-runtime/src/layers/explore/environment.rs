@@ -9,13 +9,13 @@ use std::sync::{PoisonError, RwLock};
 
 use foldhash::fast::FixedState;
 
+use crate::api::ticket::{Delivery, Ticket};
+use crate::api::value::is_same;
+use crate::contract::code::{Code, FrameOf};
+use crate::contract::program::Program;
 use crate::engine::observer::Observer;
 use crate::engine::step::Status;
 use crate::machine::Machine;
-use crate::notions::code::{Code, FrameOf};
-use crate::notions::program::Program;
-use crate::notions::ticket::{Delivery, Ticket};
-use crate::notions::value::is_same;
 
 /// One move of the machine or of its environment. Replies with no `Step` between them are
 /// simultaneous, and a late reply can come between any two moves.

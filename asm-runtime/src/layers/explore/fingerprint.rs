@@ -4,14 +4,14 @@ use core::fmt::Debug;
 use core::hash::{Hash, Hasher};
 
 use super::numbering::Numbering;
+use crate::api::hashing::{Identity, Strong, hash_unordered, strong};
+use crate::contract::code::{Code, FrameOf};
+use crate::contract::process::{Source, Waiter};
+use crate::contract::program::Program;
 use crate::engine::processes::Standing;
 use crate::engine::processes::view::{Ready, View};
 use crate::machine::Machine;
-use crate::machine::port::Locations;
-use crate::notions::code::{Code, FrameOf};
-use crate::notions::hashing::{Identity, Strong, hash_unordered, strong};
-use crate::notions::process::{Source, Waiter};
-use crate::notions::program::Program;
+use crate::machine::internals::Locations;
 
 /// Hashes a program's values, or numbers them if they are not `Hash`.
 pub struct Fingerprints<P: Program> {

@@ -15,10 +15,10 @@ use core::fmt::{self, Debug};
 
 pub use report::{Bound, Conclusion, Counterexample, Problem, Progress, Report};
 
+use crate::contract::code::Code;
+use crate::contract::process::Reactive;
+use crate::contract::program::Program;
 use crate::machine::Machine;
-use crate::notions::code::Code;
-use crate::notions::process::Reactive;
-use crate::notions::program::Program;
 use crate::pure::history::History;
 use environment::{Edit, Environment, Sending};
 use fingerprint::Fingerprints;

@@ -12,8 +12,8 @@ use std::sync::OnceLock;
 use super::environment::{Action, ActionOf, Edit};
 use super::node::Node;
 use super::{Bound, Explorer, Problem, Property, Situation, When};
-use crate::notions::code::Code;
-use crate::notions::program::Program;
+use crate::contract::code::Code;
+use crate::contract::program::Program;
 
 pub const NO_PROBLEM: &str = "no failure, stuck machine or broken property";
 

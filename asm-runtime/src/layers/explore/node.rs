@@ -6,11 +6,11 @@ use core::hash::{Hash, Hasher};
 use super::Explorer;
 use super::environment::{Action, ActionOf};
 use super::recycled::Recycled;
+use crate::contract::choice::Pick;
+use crate::contract::code::Code;
+use crate::contract::program::Program;
 use crate::engine::step::Status;
 use crate::machine::Machine;
-use crate::notions::choice::Pick;
-use crate::notions::code::Code;
-use crate::notions::program::Program;
 
 pub struct Node<P: Program + 'static> {
     pub machine: Recycled<Machine<P>>,

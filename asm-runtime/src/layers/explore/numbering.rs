@@ -6,7 +6,7 @@ use core::hash::Hasher;
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
-use crate::notions::hashing::{Strong, strong};
+use crate::api::hashing::{Strong, strong};
 
 /// Keeps a copy of each distinct value, under a hash of how it prints.
 pub struct Numbering<T>(Mutex<HashMap<u64, Vec<T>>>);

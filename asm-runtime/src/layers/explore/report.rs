@@ -5,11 +5,11 @@ use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 use core::time::Duration;
 
+use crate::api::failure::Failure;
+use crate::contract::program::Program;
 use crate::layers::record::{Record, one_line};
 use crate::machine::Machine;
 use crate::machine::processes::Paused;
-use crate::notions::failure::Failure;
-use crate::notions::program::Program;
 
 /// The result of [`Explorer::check`](super::Explorer::check) or
 /// [`simulate`](super::Explorer::simulate).

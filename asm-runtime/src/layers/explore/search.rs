@@ -15,8 +15,8 @@ use stateright::{Checker, Model as _, UniformChooser};
 
 use super::model::{Model, Move, NO_PROBLEM, Purpose};
 use super::{Bound, Conclusion, Counterexample, Explorer, Progress, Report, When};
+use crate::contract::program::Program;
 use crate::machine::Machine;
-use crate::notions::program::Program;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(1);
 const WATCH_INTERVAL: Duration = Duration::from_millis(20);

@@ -4,10 +4,10 @@ use alloc::format;
 use alloc::string::String;
 use core::fmt::Display;
 
+use crate::api::location::Update;
+use crate::api::ticket::Delivery;
+use crate::contract::program::Program;
 use crate::engine::observer::{Event, EventOf};
-use crate::notions::location::Update;
-use crate::notions::program::Program;
-use crate::notions::ticket::Delivery;
 
 /// Mermaid reads a character's number as that character and as nothing else.
 fn escape(text: impl Display) -> String {

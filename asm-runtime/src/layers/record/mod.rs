@@ -13,11 +13,11 @@ use core::fmt::{self, Debug, Display};
 #[cfg(feature = "tracing")]
 pub use trace::Traced;
 
+use crate::contract::choice::Pick;
+use crate::contract::code::FrameOf;
+use crate::contract::program::Program;
 use crate::engine::observer::{Event, EventOf, Observer};
 use crate::machine::Machine;
-use crate::notions::choice::Pick;
-use crate::notions::code::FrameOf;
-use crate::notions::program::Program;
 
 /// Everything that has happened to a machine since [`Machine::recorded`]. It prints as a table.
 #[derive(Clone)]

@@ -5,10 +5,10 @@ use alloc::string::{String, ToString};
 use core::fmt;
 
 use super::one_line;
+use crate::api::ticket::Delivery;
+use crate::contract::program::Program;
 use crate::engine::observer::{Event, EventOf};
 use crate::machine::Machine;
-use crate::notions::program::Program;
-use crate::notions::ticket::Delivery;
 
 /// What an event is called and what it says, if it says anything on its own.
 pub fn describe<P: Program>(event: &EventOf<P>) -> Option<(&'static str, String)> {

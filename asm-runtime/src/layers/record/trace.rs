@@ -2,9 +2,9 @@
 
 use tracing::Level;
 
+use crate::contract::program::Program;
 use crate::engine::observer::{Event, EventOf, Observer};
 use crate::machine::Machine;
-use crate::notions::program::Program;
 
 /// Marks a machine that sends its events to `tracing` and keeps none. See [`Machine::traced`].
 #[derive(Clone, Copy, Debug)]

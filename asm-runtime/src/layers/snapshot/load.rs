@@ -7,12 +7,12 @@ use alloc::vec::Vec;
 use super::error::{Outcome, RestoreErrorKind, corrupt, ensure};
 use super::symbols::{Loader, same_declaration};
 use super::{Persist, processes, saved};
+use crate::api::failure::{Failure, FailureKind};
+use crate::api::ticket::Ticket;
+use crate::contract::choice::Chooser;
+use crate::contract::code::{Code, LocationOf};
 use crate::machine::Machine;
 use crate::machine::resume::{Asked, Held, Traffic};
-use crate::notions::choice::Chooser;
-use crate::notions::code::{Code, LocationOf};
-use crate::notions::failure::{Failure, FailureKind};
-use crate::notions::ticket::Ticket;
 
 const STRAYS: &str = "the program's rules do not lead to its running step: they were edited, or one \
     depends on more than the state and the replies, such as the order of a `HashSet`; \

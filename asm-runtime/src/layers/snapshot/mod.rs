@@ -23,10 +23,10 @@ use std::panic::catch_unwind;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::contract::code::{FrameOf, LocationOf};
+use crate::contract::program::Program;
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
-use crate::notions::code::{FrameOf, LocationOf};
-use crate::notions::program::Program;
 use error::Outcome;
 pub use error::{RestoreError, RestoreErrorKind};
 use load::RunningStep;

@@ -11,10 +11,10 @@ use super::saved::{self, Ready};
 use super::symbols::same_declaration;
 use super::text::{Writer, items};
 use super::{Persist, Snapshot, Written, processes, save};
+use crate::contract::code::Code;
+use crate::contract::process::{Reactive, Stage};
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
-use crate::notions::code::Code;
-use crate::notions::process::{Reactive, Stage};
 
 /// A query, a reply or an event on its way through a queue or a store.
 ///

@@ -9,12 +9,12 @@ use super::saved::{self, Frame, Link, Processes, Ready as SavedReady};
 use super::symbols::without_paths;
 use super::text::Writer;
 use super::{Persist, Written};
+use crate::api::ticket::Ticket;
+use crate::contract::code::{Code, FrameOf};
+use crate::contract::process::{Point, Source, Stage, Waiter};
 use crate::engine::processes::view::{Ready, View};
 use crate::engine::processes::{Scheduler, Slot, Standing, Turn, point};
 use crate::machine::resume::Traffic;
-use crate::notions::code::{Code, FrameOf};
-use crate::notions::process::{Point, Source, Stage, Waiter};
-use crate::notions::ticket::Ticket;
 
 pub fn stage_name(stage: Stage) -> &'static str {
     match stage {

@@ -7,13 +7,13 @@ use core::time::Duration;
 use super::symbols::Saver;
 use super::text::{Error, Writer};
 use super::{Persist, Written, processes, saved, version_2};
+use crate::api::failure::{Failure, FailureKind};
+use crate::api::ticket::Ticket;
+use crate::contract::choice::{Chooser, Pick};
+use crate::contract::code::Code;
 use crate::engine::observer::Observer;
 use crate::machine::Machine;
-use crate::machine::port::{Answer, Known, Locations};
-use crate::notions::choice::{Chooser, Pick};
-use crate::notions::code::Code;
-use crate::notions::failure::{Failure, FailureKind};
-use crate::notions::ticket::Ticket;
+use crate::machine::internals::{Answer, Known, Locations};
 
 pub fn snapshot<P: Persist, O: Observer<P>>(
     machine: &Machine<P, O>,

@@ -8,7 +8,7 @@ use core::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::notions::choice::Pick;
+use crate::contract::choice::Pick;
 
 #[derive(Clone, Debug, Default)]
 pub struct Machine {

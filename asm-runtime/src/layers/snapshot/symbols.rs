@@ -12,7 +12,7 @@ use super::save::list;
 use super::saved::{self, Value};
 use super::text::{Error, Storable, Writer, decode, encode, items};
 use super::version_2::Symbol;
-use crate::notions::value;
+use crate::api::value;
 use crate::table::dense::Dense;
 use crate::table::finite::Finite;
 use crate::table::key::DenseKey;

@@ -7,8 +7,8 @@ use core::hash::Hash;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::notions::ticket::Ticket;
-use crate::notions::value::Value;
+use crate::api::ticket::Ticket;
+use crate::api::value::Value;
 use crate::table::dense::Dense;
 use crate::table::finite::{Finite, finite};
 use crate::table::key::DenseKey;

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::error::{Outcome, corrupt, ensure};
 use super::saved::{self, Failure, Held, Issued, Location, Query, Reply, Step, Untaken, Value};
 use super::text::{decode, for_each_item, items};
-use crate::notions::choice::Pick;
+use crate::contract::choice::Pick;
 
 /// No field is optional, since not every format has a null.
 #[derive(Serialize, Deserialize)]

@@ -18,7 +18,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::error::{Outcome, RestoreErrorKind};
-use crate::notions::value::is_same;
+use crate::api::value::is_same;
 use read::Reader;
 pub use read::{for_each_item, items};
 pub use write::Writer;

@@ -1,0 +1,42 @@
+//! Hashes that stand for a whole value, where a collision would be a wrong result.
+
+use core::hash::{BuildHasher, Hash, Hasher};
+
+use foldhash::quality::{FixedState, FoldHasher};
+
+use crate::contract::program::Program;
+
+/// Fx will not do: it is linear, so two changes of sign cancel.
+pub type Strong = FoldHasher<'static>;
+
+#[inline(always)]
+pub(crate) fn strong() -> Strong {
+    FixedState::with_seed(0).build_hasher()
+}
+
+/// Hashes a multiset.
+#[inline]
+pub(crate) fn hash_unordered<T>(
+    items: impl Iterator<Item = T>,
+    hash: impl Fn(T, &mut Strong),
+    hasher: &mut impl Hasher,
+) {
+    let (mut count, mut sum) = (0_usize, 0_u64);
+    for item in items {
+        let mut own = strong();
+        hash(item, &mut own);
+        (count, sum) = (count + 1, sum.wrapping_add(own.finish()));
+    }
+    (count, sum).hash(hasher);
+}
+
+/// How to tell a program's values apart, for code whose bounds do not say.
+#[cfg_attr(not(feature = "explore"), allow(dead_code))]
+pub enum Identity<P: Program> {
+    Hashed {
+        state: fn(&P, &mut Strong),
+        query: fn(&P::Query, &mut Strong),
+        reply: fn(&P::Reply, &mut Strong),
+    },
+    Compared(fn(&P, &P) -> bool),
+}

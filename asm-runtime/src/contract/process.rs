@@ -1,0 +1,156 @@
+//! What the generator says of a program's processes, and what a step of one leaves behind.
+
+use alloc::vec::Vec;
+use core::convert::Infallible;
+use core::fmt::Debug;
+
+use crate::api::location::Update;
+use crate::contract::code::{FrameOf, LocationOf};
+use crate::contract::program::Program;
+use crate::engine::processes::Holder;
+
+/// A program with `on` declarations. Only [`asm!`](crate::asm) implements it.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` takes no events",
+    note = "declare one with `on name(..) {{ .. }}`"
+)]
+pub trait Reactive: Program {
+    /// A variant per `on` declaration, with its arguments.
+    type Event: Clone + PartialEq + Debug;
+
+    #[doc(hidden)]
+    fn frame(event: Self::Event) -> FrameOf<Self>;
+}
+
+/// A [`Point`] and its variables: all that there is to a process between two steps.
+pub trait Frame<P: Program>: Clone + PartialEq + Debug {
+    type Holder: Holder<P>;
+}
+
+impl<P: Program> Frame<P> for Infallible {
+    type Holder = ();
+}
+
+/// A set of symbols, with the 64th bit for all that come after the first 63.
+pub type Symbols = u64;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stage {
+    /// What is left of a frame whose variables have moved on.
+    Gone,
+    Start,
+    Event,
+    Pause,
+    /// A `select` that is decided, with the variables of its `late` blocks.
+    Late,
+    /// The end of a process for which a `select` waits.
+    Result,
+}
+
+/// A place where a process can be between two steps.
+pub struct Point {
+    pub stage: Stage,
+    /// The process that was started, and those that it has called.
+    pub processes: &'static [&'static str],
+    pub position: (u32, u32),
+    /// Snapshots know it by this: a line for it, after a `>`, and for each pause that can come before it.
+    pub signature: &'static str,
+    /// The branches that lead to it, which tell it from a twin with the same signature.
+    pub branches: &'static str,
+    pub has_twin: bool,
+    /// The name and the type of each.
+    pub variables: &'static [(&'static str, &'static str)],
+    pub arms: &'static [Arm],
+    /// What its `until` conditions read.
+    pub reads: Symbols,
+    /// Whether those conditions use no variable.
+    pub is_uniform: bool,
+}
+
+impl Point {
+    pub const GONE: Self = Self {
+        stage: Stage::Gone,
+        processes: &[],
+        position: (0, 0),
+        signature: "",
+        branches: "",
+        has_twin: false,
+        variables: &[],
+        arms: &[],
+        reads: 0,
+        is_uniform: true,
+    };
+
+    pub(crate) fn process(&self) -> &'static str {
+        self.processes.last().copied().unwrap_or_default()
+    }
+
+    /// The arms that are queries, each with its occurrence. Their tickets follow one another.
+    #[inline(always)]
+    pub(crate) fn queries(&self) -> impl Iterator<Item = (u8, usize)> + use<> {
+        self.sources().filter_map(|(arm, source)| match source {
+            Source::Query(occurrence) => Some((arm, occurrence)),
+            _ => None,
+        })
+    }
+
+    #[inline(always)]
+    pub(crate) fn sources(&self) -> impl Iterator<Item = (u8, Source)> + use<> {
+        self.arms.iter().enumerate().map(|(index, arm)| (index as u8, arm.source))
+    }
+}
+
+pub struct Arm {
+    pub source: Source,
+    /// As it is written.
+    pub text: &'static str,
+    pub has_late: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Source {
+    /// With its occurrence.
+    Query(usize),
+    Call(&'static str),
+    Until,
+}
+
+/// An arm of a paused process. It is the reply location of that arm's query.
+#[derive(Clone, Copy, PartialEq, Hash)]
+pub struct Waiter {
+    pub(crate) slot: u32,
+    pub(crate) arm: u8,
+}
+
+/// What a process goes on with.
+pub enum Given<'a, P: Program> {
+    Nothing,
+    Reply(&'a P::Reply),
+    Result(&'a FrameOf<P>),
+}
+
+/// What a step of a process does, apart from changing the state. It counts only if the step succeeds.
+pub struct Effects<'a, P: Program> {
+    /// Its next pause, or its result.
+    pub next: Option<FrameOf<P>>,
+    /// Those of the next pause come last.
+    pub(crate) sent: &'a mut Vec<(P::Query, Option<LocationOf<P>>)>,
+    pub(crate) changed: Symbols,
+    /// If anybody watches.
+    pub(crate) updates: Option<&'a mut Vec<Update>>,
+}
+
+impl<P: Program> Effects<'_, P> {
+    #[inline(always)]
+    pub fn send(&mut self, query: P::Query, location: Option<LocationOf<P>>) {
+        self.sent.push((query, location));
+    }
+
+    #[inline(always)]
+    pub(crate) fn note(&mut self, symbol: Symbols, describe: impl FnOnce() -> Update) {
+        self.changed |= symbol;
+        if let Some(updates) = &mut self.updates {
+            updates.push(describe());
+        }
+    }
+}

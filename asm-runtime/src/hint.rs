@@ -1,0 +1,6 @@
+//! Hints to the optimiser.
+
+/// Marks the path that calls it as rare.
+#[cold]
+#[inline(always)]
+pub(crate) fn unlikely() {}

@@ -1,0 +1,297 @@
+//! What a layer sees of a machine beyond its public calls. No layer sees the engine.
+
+// Each layer uses its share.
+#![cfg_attr(not(all(feature = "tokio", feature = "serde", feature = "explore")), allow(dead_code))]
+
+use alloc::borrow::ToOwned;
+use alloc::vec::Vec;
+
+use super::Machine;
+use crate::api::failure::Failure;
+use crate::api::ticket::Ticket;
+use crate::contract::choice::{Choices, Chooser, Pick, Source};
+use crate::contract::code::{Code, FrameOf, LocationOf};
+use crate::contract::program::Program;
+pub(crate) use crate::engine::exchange::Answer;
+use crate::engine::exchange::{Carrier, Exchange};
+use crate::engine::observer::Observer;
+use crate::engine::processes::view::View;
+use crate::engine::processes::{Holder, Scheduler};
+use crate::engine::step::Status;
+use crate::pure::evaluation::chooser_after;
+
+/// A query that the machine still knows of.
+pub(crate) struct Known<'a, P: Program> {
+    pub ticket: Ticket,
+    pub query: &'a P::Query,
+    pub locations: Locations<'a, P>,
+    pub is_cancelled: bool,
+    /// What tells a `must_vary` query of the running step from the equal ones.
+    pub place: u64,
+    pub answer: Option<&'a Answer<P::Reply>>,
+}
+
+/// A late reply that waits for the running step to end.
+pub(crate) struct Waiting<'a, P: Program> {
+    /// How many of that step's replies came before it.
+    pub after: u32,
+    pub ticket: Ticket,
+    pub reply: &'a P::Reply,
+    pub locations: Locations<'a, P>,
+}
+
+/// The reply locations of one ticket that are in the state.
+pub(crate) struct Locations<'a, P: Program>(&'a Exchange<P>, Ticket, Option<&'a LocationOf<P>>);
+
+impl<'a, P: Program> Locations<'a, P> {
+    #[inline]
+    pub fn first(&self) -> Option<&'a LocationOf<P>> {
+        if P::Code::PAUSES { self.iter().next() } else { self.2 }
+    }
+
+    #[inline]
+    pub fn are_several(&self) -> bool {
+        self.0.queries.has_further_locations() && self.iter().nth(1).is_some()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &'a LocationOf<P>> + use<'a, P> {
+        let Self(exchange, ticket, first) = *self;
+        let further = exchange.queries.has_further_locations();
+        first.into_iter().chain(
+            further.then(|| exchange.queries.further_locations(ticket)).into_iter().flatten(),
+        )
+    }
+}
+
+impl<P: Program> Machine<P> {
+    /// One that is only a box for the frame.
+    pub(crate) fn holding(state: P, frame: FrameOf<P>) -> Self {
+        let mut machine = Self::new(state);
+        machine
+            .engine
+            .scheduler
+            .get_mut()
+            .into_iter()
+            .zip([frame])
+            .for_each(|(it, frame)| it.spawned.push(frame));
+        machine
+    }
+
+    pub(crate) fn held(&self) -> Option<&FrameOf<P>> {
+        self.engine.scheduler.get()?.spawned.first()
+    }
+
+    pub(crate) fn observed_by<O>(self, observer: O) -> Machine<P, O> {
+        Machine { state: self.state, engine: self.engine, observer }
+    }
+}
+
+impl<P: Program, O: Observer<P>> Machine<P, O> {
+    #[inline]
+    fn exchange(&self) -> Option<&Exchange<P>> {
+        self.engine.exchange.get()
+    }
+
+    pub(crate) fn observer(&self) -> &O {
+        &self.observer
+    }
+
+    pub(crate) fn chooser(&self) -> Option<&Chooser> {
+        self.engine.chooser.get()
+    }
+
+    pub(crate) fn processes(&self) -> Option<View<'_, P>> {
+        self.engine.scheduler.get().map(|scheduler| scheduler.view(self.exchange()))
+    }
+
+    #[inline]
+    pub(crate) fn has_processes(&self) -> bool {
+        self.engine.scheduler.get().is_some()
+    }
+
+    #[inline]
+    pub(crate) fn has_ready_process(&self) -> bool {
+        self.engine.scheduler.get().is_some_and(|scheduler| scheduler.ready.front().is_some())
+    }
+
+    /// Whether no process is ready or paused.
+    pub(crate) fn has_no_process_left(&self) -> bool {
+        self.engine.scheduler.get().is_none_or(Scheduler::is_empty)
+    }
+
+    #[cfg(feature = "tokio")]
+    pub(crate) fn queued_events(&self) -> usize {
+        self.engine.scheduler.get().map_or(0, |scheduler| scheduler.ready.events())
+    }
+
+    /// The tickets for which processes have stopped waiting since the last call.
+    pub(crate) fn take_losers(&mut self) -> Vec<Ticket> {
+        self.engine
+            .scheduler
+            .get_mut()
+            .and_then(|it| it.losers.replace(Vec::new()))
+            .unwrap_or_default()
+    }
+
+    /// Whether they are arms of one `select`.
+    #[inline]
+    pub(crate) fn are_rivals(&self, a: Ticket, b: Ticket) -> bool {
+        let slot = |ticket| Some(self.exchange()?.waiter(ticket)?.slot);
+        P::Code::SELECTS && slot(a).is_some_and(|first| slot(b) == Some(first))
+    }
+
+    pub(crate) fn stop_noting_losers(&mut self) {
+        self.engine.scheduler.get_mut().into_iter().for_each(|scheduler| scheduler.losers = None);
+    }
+
+    /// Those that the seed does not give, of the running step.
+    pub(crate) fn picks(&self) -> &[Pick] {
+        self.chooser().map_or(&[], |chooser| &chooser.picks)
+    }
+
+    /// Turns the choices that the running step has drawn into picks.
+    pub(crate) fn fix_choices(&mut self) {
+        if P::Code::CHOOSES && self.is_in_step() {
+            let (mut history, (seen, come)) = (self.history(), self.replies());
+            history.chooser.source = Source::NotedSeed;
+            let seen =
+                history.segment(history.rounds.len() - usize::from(seen < come), &history.places);
+            let mut picks = chooser_after(self.state(), seen).picks;
+            self.exchange_picks(&mut picks, Source::Seed);
+        }
+    }
+
+    /// As [`step`](Self::step), with these choices, and with the first candidate for any other, which
+    /// it adds to them. A step that changes nothing is idle.
+    pub(crate) fn step_with(&mut self, picks: &mut Vec<Pick>) -> Result<Status, Failure> {
+        self.observer.before_picks(picks);
+        self.exchange_picks(picks, Source::First);
+        let status = self.step();
+        self.exchange_picks(picks, Source::Seed);
+        let kept = if self.is_in_step() { &picks[..] } else { &[] };
+        self.engine.chooser.get_mut().into_iter().for_each(|it| kept.clone_into(&mut it.picks));
+        status
+    }
+
+    fn exchange_picks(&mut self, picks: &mut Vec<Pick>, source: Source) {
+        if let Some(chooser) = self.engine.chooser.get_mut() {
+            core::mem::swap(&mut chooser.picks, picks);
+            chooser.source = source;
+        }
+    }
+
+    /// Whether a step from here could do anything.
+    pub(crate) fn can_move(&self) -> bool {
+        crate::engine::modes::can_move(self.state())
+    }
+
+    /// Whether it has halted or failed.
+    #[inline]
+    pub(crate) fn is_over(&self) -> bool {
+        self.failure().is_some() || P::Code::halted(self.state())
+    }
+
+    #[inline]
+    pub(crate) fn is_in_step(&self) -> bool {
+        self.engine.is_in_step()
+    }
+
+    /// The ticket of the running step's first query, or else the next that will be issued.
+    #[inline]
+    pub(crate) fn first_ticket(&self) -> Ticket {
+        self.exchange().map_or(Ticket(0), |exchange| exchange.queries.ticket(0))
+    }
+
+    /// How many of the running step's replies the rules have seen, and how many have come.
+    #[inline]
+    pub(crate) fn replies(&self) -> (u32, u32) {
+        self.exchange().map_or((0, 0), |exchange| (exchange.seen, exchange.answered))
+    }
+
+    #[inline]
+    pub(crate) fn is_outstanding(&self, ticket: Ticket) -> bool {
+        self.exchange().is_some_and(|exchange| exchange.open_query(ticket).is_some())
+    }
+
+    pub(crate) fn has_location(&self, ticket: Ticket) -> bool {
+        self.exchange().is_some_and(|exchange| exchange.has_location(ticket))
+    }
+
+    #[inline]
+    pub(crate) fn has_late_queries(&self) -> bool {
+        self.exchange().is_some_and(Exchange::has_late_queries)
+    }
+
+    /// The outstanding queries of earlier steps, oldest first.
+    #[inline]
+    pub(crate) fn late_queries(&self) -> impl Iterator<Item = Known<'_, P>> {
+        self.exchange().into_iter().flat_map(|exchange| {
+            exchange.late_queries().map(move |(ticket, query, location)| Known {
+                ticket,
+                query,
+                locations: Locations(
+                    exchange,
+                    ticket,
+                    location.filter(|it| P::Code::waiter(it).is_none()),
+                ),
+                is_cancelled: false,
+                place: 0,
+                answer: None,
+            })
+        })
+    }
+
+    /// Every query of the running step, in order of issue.
+    #[inline]
+    pub(crate) fn step_queries(&self) -> impl Iterator<Item = Known<'_, P>> {
+        self.exchange().into_iter().flat_map(|exchange| {
+            exchange.queries.iter().enumerate().map(move |(index, entry)| {
+                let ticket = exchange.queries.ticket(index);
+                let locations = Locations(exchange, ticket, entry.location.as_ref());
+                let (query, is_cancelled) = (&entry.query, entry.is_cancelled);
+                Known {
+                    ticket,
+                    query,
+                    locations,
+                    is_cancelled,
+                    place: exchange.queries.place(index),
+                    answer: exchange.answer(index),
+                }
+            })
+        })
+    }
+
+    #[inline]
+    pub(crate) fn waiting_replies(&self) -> impl Iterator<Item = Waiting<'_, P>> {
+        self.exchange().into_iter().flat_map(|exchange| {
+            exchange.held.iter().map(move |held| {
+                let locations = Locations(exchange, held.ticket, Some(&held.location));
+                Waiting { after: held.after, ticket: held.ticket, reply: &held.reply, locations }
+            })
+        })
+    }
+
+    #[inline]
+    pub(crate) fn has_untaken(&self) -> bool {
+        self.engine.has_untaken()
+    }
+
+    pub(crate) fn untaken(&self) -> impl Iterator<Item = (Ticket, &P::Query)> {
+        self.exchange().into_iter().flat_map(Exchange::untaken)
+    }
+
+    /// Makes the `added` queries untaken again, and then leaves untaken only those that it `keeps`.
+    pub(crate) fn revise_untaken(
+        &mut self,
+        mut added: Vec<(Ticket, P::Query)>,
+        mut keeps: impl FnMut(&Self, Ticket, &P::Query) -> bool,
+    ) {
+        added.extend(core::iter::from_fn(|| self.next_query()));
+        added.sort_by_key(|(ticket, _)| *ticket);
+        added.dedup_by_key(|(ticket, _)| *ticket);
+        added.retain(|(ticket, query)| keeps(self, *ticket, query));
+        if let Some(exchange) = self.engine.exchange.get_mut() {
+            exchange.outbox.extend(added);
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! Keeps a value type without `Clone`, `PartialEq` or `Debug` from raising more than one error.
+//!
+//! The derive on the user's types reports it. All other generated code is then set aside, and the
+//! program gets [`Invalid`] as its code, so that its uses raise no error either. Such a program does
+//! not build, so none of this ever runs.
+
+use alloc::vec::Vec;
+use core::hash::Hash;
+use core::marker::PhantomData;
+
+use crate::api::failure::Site;
+use crate::api::hashing::Identity;
+use crate::api::location::{Location, Update};
+use crate::api::value::{Likeness, Shown, Value};
+use crate::contract::code::{Answers, Code, Mode};
+use crate::contract::program::Program;
+use crate::engine::exchange::{Heap, NoQueries, Queries};
+
+/// Its own constants come before those of [`NoValue`] and [`NoHash`], where their bounds hold.
+pub struct Check<T>(PhantomData<T>);
+
+impl<T: Value> Check<T> {
+    pub const IS_VALUE: bool = true;
+    pub const LIKENESS: fn(&T, &T) -> Likeness = T::likeness;
+}
+
+impl<P: Program<Query: Hash, Reply: Hash> + Hash> Check<P> {
+    pub const IDENTITY: Identity<P> =
+        Identity::Hashed { state: Hash::hash, query: Hash::hash, reply: Hash::hash };
+}
+
+pub trait NoHash<P: Program + PartialEq> {
+    const IDENTITY: Identity<P> = Identity::Compared(P::eq);
+}
+
+impl<P: Program + PartialEq> NoHash<P> for Check<P> {}
+
+pub trait NoValue<T> {
+    const IS_VALUE: bool = false;
+    const LIKENESS: fn(&T, &T) -> Likeness = |_, _| Likeness::Different;
+}
+
+impl<T> NoValue<T> for Check<T> {}
+
+pub type CodeIf<P, const IS_VALID: bool> = <P as Choose<IS_VALID>>::Code;
+
+pub trait Choose<const IS_VALID: bool> {
+    type Code;
+}
+
+impl<P> Choose<true> for P {
+    type Code = P;
+}
+
+impl<P> Choose<false> for P {
+    type Code = Invalid;
+}
+
+pub enum Invalid {}
+
+impl<P: Program> Code<P> for Invalid {
+    type Location = ();
+    type Updates = ();
+    type Buffers = ();
+    type Slots = [u64; 0];
+    type Exchange = NoQueries;
+    type Layout = Heap;
+    type Choices = ();
+    type Frame = core::convert::Infallible;
+
+    const FILE: &'static str = "";
+    const SITES: &'static [Site] = &[];
+    const NO_UPDATES: () = ();
+    const IDENTITY: Identity<P> = Identity::Compared(|_, _| false);
+
+    fn evaluate<M: Mode<P>>(
+        _: &P,
+        _: &Answers<P>,
+        _: Option<&mut Queries<P, M::Layout>>,
+        (): &mut (),
+        (): &mut (),
+        _: &mut M,
+    ) {
+        unreachable!()
+    }
+
+    fn apply(_: &mut P, (): &mut (), (): &mut ()) -> bool {
+        unreachable!()
+    }
+
+    fn describe(_: &P, (): &(), (): &(), _: &mut Vec<Update>) {
+        unreachable!()
+    }
+
+    fn halted(_: &P) -> bool {
+        unreachable!()
+    }
+
+    fn asked(_: &P::Query) -> usize {
+        unreachable!()
+    }
+
+    fn replied(_: &P::Reply) -> (usize, Shown<'_>) {
+        unreachable!()
+    }
+
+    fn write(_: &mut P, (): (), _: P::Reply) {
+        unreachable!()
+    }
+
+    fn locate((): &()) -> Location {
+        unreachable!()
+    }
+}

@@ -1,0 +1,13 @@
+//! Helpers for the Rust inside terms, whose types the macro cannot see.
+
+pub mod arithmetic;
+pub mod candidates;
+pub mod index;
+pub mod invalid;
+pub mod items;
+pub mod key;
+pub mod lazily;
+pub mod operand;
+pub(crate) mod probe;
+pub mod unwind;
+pub mod variables;

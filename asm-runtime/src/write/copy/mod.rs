@@ -1,0 +1,89 @@
+//! The copies of tables on which a `seq` works, and which of their locations it has changed.
+
+pub mod marks;
+
+use alloc::format;
+
+use crate::api::failure::Fault;
+use crate::api::location::{Symbol, Update};
+use crate::api::value::Value;
+use crate::contract::process::{Effects, Symbols};
+use crate::contract::program::Program;
+use crate::write::copy::marks::Marks;
+use crate::write::pending::{Scalar, Table, Writes};
+
+pub struct TableCopy<T: Table> {
+    pub value: T,
+    marks: T::Marks,
+}
+
+impl<T: Table<Value: Value> + Value> TableCopy<T> {
+    #[inline]
+    pub fn of(table: &T) -> Self {
+        Self { value: table.duplicate(), marks: Marks::none(table.cell_count()) }
+    }
+
+    #[inline(always)]
+    pub fn open(&mut self, at: &T::Lasting) -> &mut T::Value {
+        self.marks.mark(at);
+        self.value.open(at)
+    }
+
+    pub fn changed(self) -> impl Iterator<Item = (T::Lasting, T::Value)> {
+        let Self { mut value, marks } = self;
+        marks.marked().map(move |at| {
+            let new = value.open(&at).duplicate();
+            (at, new)
+        })
+    }
+
+    /// For a table that no other rule updates in this step.
+    #[inline]
+    pub fn hand_to(self, writes: &mut Writes<T>, old: &T, site: Fault) {
+        self.changed().for_each(|(at, value)| writes.put(old.spot(&at), value, site));
+    }
+}
+
+/// The same for a symbol without parameters.
+pub struct ValueCopy<V> {
+    pub value: V,
+    is_changed: bool,
+}
+
+impl<V: Value> ValueCopy<V> {
+    #[inline(always)]
+    pub fn of(value: &V) -> Self {
+        Self { value: value.duplicate(), is_changed: false }
+    }
+
+    #[inline(always)]
+    pub fn open(&mut self, (): &()) -> &mut V {
+        self.is_changed = true;
+        &mut self.value
+    }
+
+    pub fn changed(self) -> Option<((), V)> {
+        self.is_changed.then_some(((), self.value))
+    }
+
+    /// At the end of a step of a process.
+    #[inline(always)]
+    pub fn write_to<P: Program>(
+        self,
+        location: &mut V,
+        (symbol, bit): (Symbol, Symbols),
+        effects: &mut Effects<'_, P>,
+    ) {
+        if self.is_changed {
+            effects.note(bit, || Update::new(symbol.at(&()), format!("{:?}", self.value.shown())));
+            *location = self.value;
+        }
+    }
+
+    #[inline(always)]
+    pub fn hand_to(self, update: &mut Scalar<V>, _: &V, site: Fault) {
+        if self.is_changed {
+            update.put(self.value, site);
+        }
+    }
+}

@@ -1,0 +1,358 @@
+//! Updates on their way from a rule to the state, and the clashes between them.
+
+use alloc::format;
+use alloc::string::String;
+use alloc::vec::Vec;
+
+use hashbrown::HashTable;
+
+use crate::api::failure::Fault;
+use crate::api::location::{Location, Symbol, Update};
+use crate::api::value::Value;
+use crate::contract::code::Mode;
+use crate::contract::program::Program;
+use crate::write::copy::marks::Marks;
+
+/// Up to this many updates, a scan beats a hash.
+const SCAN_LIMIT: usize = 8;
+
+pub trait Table {
+    /// A location that is known to exist.
+    type Spot: PartialEq;
+    type Value;
+    /// A location, in a form that outlasts writes to the table.
+    type Lasting: Clone;
+    type Marks: Marks<Self::Lasting>;
+
+    /// Only valid until the first `write` of the step.
+    fn read(&self, spot: &Self::Spot) -> &Self::Value;
+    fn write(&mut self, spot: Self::Spot, value: Self::Value)
+    where
+        Self::Value: Value;
+    fn lasting(&self, spot: Self::Spot) -> Self::Lasting;
+    fn spot(&self, at: &Self::Lasting) -> Self::Spot;
+    /// If they are numbered.
+    fn cell_count(&self) -> usize;
+    /// It may keep an entry that has the initial value.
+    fn open(&mut self, at: &Self::Lasting) -> &mut Self::Value
+    where
+        Self::Value: Value;
+    /// Frees such an entry.
+    #[inline(always)]
+    fn tidy(&mut self, _at: &Self::Lasting)
+    where
+        Self::Value: Value,
+    {
+    }
+    /// Gives what `change` gives.
+    fn change(&mut self, at: Self::Lasting, change: impl FnOnce(&mut Self::Value) -> bool) -> bool
+    where
+        Self::Value: Value;
+    fn hash_of(spot: &Self::Spot) -> u64;
+    /// Equal spots have equal ranks, and loops tend to go from lower ranks to higher ones.
+    fn rank(spot: &Self::Spot) -> usize;
+    /// Whether writing there can move other locations, so that it must come after their writes.
+    fn is_new(spot: &Self::Spot) -> bool;
+    fn locate(&self, symbol: Symbol, spot: &Self::Spot) -> Location;
+}
+
+/// Takes its value by move, so that the address of an update does not escape from a hot loop.
+#[cold]
+#[inline(never)]
+fn text(value: impl Value) -> String {
+    text_of(&value)
+}
+
+fn text_of(value: &impl Value) -> String {
+    format!("{:?}", value.shown())
+}
+
+/// The update of a symbol without arguments.
+pub struct Scalar<V>(Option<(V, Fault)>);
+
+impl<V> Scalar<V> {
+    pub const NONE: Self = Self(None);
+}
+
+impl<V: Value> Scalar<V> {
+    /// For an update that no earlier one can meet.
+    #[inline(always)]
+    pub fn put(&mut self, value: V, site: Fault) {
+        self.0 = Some((value, site));
+    }
+
+    /// Says whether the update clashes.
+    #[inline(always)]
+    pub fn merge<P: Program>(
+        &mut self,
+        value: V,
+        site: Fault,
+        symbol: Symbol,
+        mode: &mut impl Mode<P>,
+    ) -> bool {
+        match &self.0 {
+            None => self.put(value, site),
+            Some((earlier, _)) if earlier.is_same(&value) => {}
+            Some((earlier, first)) => {
+                let (earlier, first) = (earlier.duplicate(), *first);
+                mode.clash(
+                    #[inline(always)]
+                    || (symbol.at(&()), [(text(earlier), first), (text(value), site)]),
+                );
+                return true;
+            }
+        }
+        false
+    }
+
+    /// As [`Writes::take_one`].
+    #[inline(always)]
+    pub fn take_one(&mut self, _: &V) -> Option<((), V)> {
+        self.0.take().map(|(value, _)| ((), value))
+    }
+
+    /// The update, which is at first the old value.
+    #[inline(always)]
+    pub fn draft(&mut self, old: &V, site: Fault) -> &mut V {
+        &mut self.0.get_or_insert_with(|| (old.duplicate(), site)).0
+    }
+
+    #[inline(always)]
+    pub fn changes(&self, old: &V) -> bool {
+        matches!(&self.0, Some((new, _)) if !new.is_same(old))
+    }
+
+    #[inline(always)]
+    pub fn apply(&mut self, location: &mut V) {
+        if let Some((value, _)) = self.0.take() {
+            *location = value;
+        }
+    }
+
+    pub fn describe(&self, _: &V, symbol: Symbol, out: &mut Vec<Update>) {
+        out.extend(self.0.iter().map(|(value, _)| Update::new(symbol.at(&()), text_of(value))));
+    }
+}
+
+struct Cell<T: Table> {
+    spot: T::Spot,
+    value: T::Value,
+    site: Fault,
+}
+
+impl<T: Table<Value: Value>> Cell<T> {
+    /// `later` is for the same location.
+    #[inline(always)]
+    fn clashes<P: Program>(
+        &self,
+        later: &Self,
+        table: &T,
+        symbol: Symbol,
+        mode: &mut impl Mode<P>,
+    ) -> bool {
+        let clashes = !self.value.is_same(&later.value);
+        if clashes {
+            mode.clash(
+                #[inline(always)]
+                || {
+                    let (first, second) =
+                        (text(self.value.duplicate()), text(later.value.duplicate()));
+                    (table.locate(symbol, &self.spot), [(first, self.site), (second, later.site)])
+                },
+            );
+        }
+        clashes
+    }
+
+    #[inline(always)]
+    fn changes(&self, table: &T) -> bool {
+        !self.value.is_same(table.read(&self.spot))
+    }
+
+    fn describe(&self, table: &T, symbol: Symbol) -> Update {
+        Update::new(table.locate(symbol, &self.spot), text_of(&self.value))
+    }
+}
+
+/// The update that one rule makes to a table.
+pub struct Write<T: Table>(Option<Cell<T>>);
+
+impl<T: Table> Write<T> {
+    pub const NONE: Self = Self(None);
+}
+
+impl<T: Table<Value: Value>> Write<T> {
+    #[inline(always)]
+    pub fn put(&mut self, spot: T::Spot, value: T::Value, site: Fault) {
+        self.0 = Some(Cell { spot, value, site });
+    }
+
+    /// Takes in a `later` update of the same location, and says whether the two clash.
+    #[inline(always)]
+    pub fn merge<P: Program>(
+        &self,
+        later: &mut Self,
+        table: &T,
+        symbol: Symbol,
+        mode: &mut impl Mode<P>,
+    ) -> bool {
+        let Some(first) = &self.0 else { return false };
+        later.0.take_if(|later| first.spot == later.spot).is_some_and(
+            #[inline(always)]
+            |later| first.clashes(&later, table, symbol, mode),
+        )
+    }
+
+    #[inline(always)]
+    pub fn changes(&self, table: &T) -> bool {
+        matches!(&self.0, Some(cell) if cell.changes(table))
+    }
+
+    #[inline(always)]
+    pub fn apply_unless_new(&mut self, table: &mut T) {
+        if self.0.as_ref().is_some_and(|cell| !T::is_new(&cell.spot)) {
+            self.apply(table);
+        }
+    }
+
+    #[inline(always)]
+    pub fn apply(&mut self, table: &mut T) {
+        if let Some(Cell { spot, value, .. }) = self.0.take() {
+            table.write(spot, value);
+        }
+    }
+
+    pub fn describe(&self, table: &T, symbol: Symbol, out: &mut Vec<Update>) {
+        out.extend(self.0.iter().map(|cell| cell.describe(table, symbol)));
+    }
+}
+
+/// The updates of a table that a loop, or many rules, write.
+pub struct Writes<T: Table> {
+    cells: Vec<Cell<T>>,
+    /// Covers a prefix of `cells`, and is built only when a scan would be long.
+    index: HashTable<usize>,
+    /// The length of a prefix of `cells`, and the highest rank in it.
+    highest: (usize, usize),
+    /// Room for the updates that must come last.
+    new: Vec<Cell<T>>,
+}
+
+impl<T: Table> Default for Writes<T> {
+    fn default() -> Self {
+        Self { cells: Vec::new(), index: HashTable::new(), highest: (0, 0), new: Vec::new() }
+    }
+}
+
+impl<T: Table<Value: Value>> Writes<T> {
+    #[inline(always)]
+    pub fn clear(&mut self) {
+        self.cells.clear();
+        self.new.clear();
+        self.highest = (0, 0);
+        if !self.index.is_empty() {
+            self.index.clear();
+        }
+    }
+
+    /// For an update that no earlier one can meet.
+    #[inline(always)]
+    pub fn put(&mut self, spot: T::Spot, value: T::Value, site: Fault) {
+        self.cells.push(Cell { spot, value, site });
+    }
+
+    /// Says whether the update clashes.
+    #[inline]
+    pub fn merge<P: Program>(
+        &mut self,
+        (spot, value, site): (T::Spot, T::Value, Fault),
+        table: &T,
+        symbol: Symbol,
+        mode: &mut impl Mode<P>,
+    ) -> bool {
+        let later = Cell { spot, value, site };
+        if let Some(first) = self.find(&later.spot) {
+            return self.cells[first].clashes(&later, table, symbol, mode);
+        }
+        self.cells.push(later);
+        false
+    }
+
+    /// Takes the updates out, for the copy that a `seq` has of the table. That copy loses no entry.
+    #[inline(always)]
+    pub fn take_one(&mut self, table: &T) -> Option<(T::Lasting, T::Value)> {
+        // A new key can move the others, so it comes last.
+        while let Some(cell) = self.cells.pop() {
+            if !T::is_new(&cell.spot) {
+                return Some((table.lasting(cell.spot), cell.value));
+            }
+            self.new.push(cell);
+        }
+        let last = self.new.pop().map(|cell| (table.lasting(cell.spot), cell.value));
+        if last.is_none() {
+            self.clear();
+        }
+        last
+    }
+
+    /// A number for the location, and its update, which is at first the old value.
+    #[inline]
+    pub fn draft(&mut self, spot: T::Spot, table: &T, site: Fault) -> (u64, &mut T::Value) {
+        let index = self.find(&spot).unwrap_or_else(|| {
+            self.cells.push(Cell { value: table.read(&spot).duplicate(), spot, site });
+            self.cells.len() - 1
+        });
+        (index as u64, &mut self.cells[index].value)
+    }
+
+    #[inline]
+    fn find(&mut self, spot: &T::Spot) -> Option<usize> {
+        let Self { cells, index, highest: (seen, highest), .. } = self;
+        if cells.len() <= SCAN_LIMIT {
+            return cells.iter().position(|cell| cell.spot == *spot);
+        }
+        let ranks = cells[core::mem::replace(seen, cells.len())..].iter();
+        *highest = ranks.map(|cell| T::rank(&cell.spot)).fold(*highest, usize::max);
+        if T::rank(spot) > *highest {
+            return None;
+        }
+        let hash_at = |at: &usize| T::hash_of(&cells[*at].spot);
+        for at in index.len()..cells.len() {
+            index.insert_unique(hash_at(&at), at, hash_at);
+        }
+        index.find(T::hash_of(spot), |at| cells[*at].spot == *spot).copied()
+    }
+
+    #[inline]
+    pub fn changes(&self, table: &T) -> bool {
+        self.cells.iter().any(|cell| cell.changes(table))
+    }
+
+    #[inline]
+    pub fn apply(&mut self, table: &mut T) {
+        // With no clashes left the order is free, and this loop is tighter than a drain.
+        while let Some(cell) = self.cells.pop() {
+            if T::is_new(&cell.spot) {
+                self.new.push(cell);
+            } else {
+                table.write(cell.spot, cell.value);
+            }
+        }
+        while let Some(Cell { spot, value, .. }) = self.new.pop() {
+            table.write(spot, value);
+        }
+    }
+
+    pub(super) fn spots(&self) -> impl Iterator<Item = &T::Spot> {
+        self.cells.iter().map(|cell| &cell.spot)
+    }
+
+    pub fn describe(&self, table: &T, symbol: Symbol, out: &mut Vec<Update>) {
+        out.extend(self.cells.iter().map(|cell| cell.describe(table, symbol)));
+    }
+}
+
+#[inline(always)]
+pub fn hash_of_spot<T: Table>(_: &T, spot: &T::Spot) -> u64 {
+    T::hash_of(spot)
+}

@@ -1,0 +1,203 @@
+//! Updates of a dense table by a loop that goes along a row.
+//!
+//! A hasty evaluation writes them to a second table, with no check for each, so that the loop can be
+//! vectorised. If they cover most of the table, the two are then swapped.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::ops::{Range, RangeInclusive};
+
+use crate::api::location::{Symbol, Update};
+use crate::api::value::Value;
+use crate::contract::code::Mode;
+use crate::contract::program::Program;
+use crate::table::dense::Dense;
+use crate::table::key::{Axis, DenseKey, Integer};
+use crate::write::pending::{Table, Writes};
+
+/// No second table is made for rows that are shorter than this part of the first.
+const SMALLEST_SHARE: usize = 1 << 12;
+/// A cell that is not updated is copied, which must be cheap.
+const MAX_CELL_BYTES: usize = 32;
+
+/// The values of a loop's variable.
+pub trait Steps {
+    type Item: Integer;
+    fn axis(self) -> Axis<Self::Item>;
+}
+
+impl<I: Integer> Steps for Range<I> {
+    type Item = I;
+
+    #[inline(always)]
+    fn axis(self) -> Axis<I> {
+        Axis::exclusive(self.start, self.end)
+    }
+}
+
+impl<I: Integer> Steps for RangeInclusive<I> {
+    type Item = I;
+
+    #[inline(always)]
+    fn axis(self) -> Axis<I> {
+        Axis::inclusive(*self.start(), *self.end())
+    }
+}
+
+impl<I: Integer> Axis<I> {
+    #[inline(always)]
+    pub fn count(self) -> usize {
+        self.len
+    }
+
+    #[inline(always)]
+    pub fn nth(self, n: usize) -> I {
+        I::at(n, &self)
+    }
+}
+
+pub struct Rows<T: Table> {
+    /// The updates that are made one by one.
+    pub single: Writes<T>,
+    /// Only what is in `written` means anything.
+    next: Box<[T::Value]>,
+    /// In order, and none touches another.
+    written: Vec<Range<usize>>,
+    /// Whether a step has shown that the rules do not go along rows after all.
+    is_unfit: bool,
+}
+
+impl<T: Table> Default for Rows<T> {
+    fn default() -> Self {
+        Self {
+            single: Writes::default(),
+            next: Box::default(),
+            written: Vec::new(),
+            is_unfit: false,
+        }
+    }
+}
+
+/// The cells that one run of a loop is about to write, if the evaluation is hasty.
+pub struct Row<'a, T: Table> {
+    pub single: &'a mut Writes<T>,
+    next: &'a mut [T::Value],
+    old: &'a [T::Value],
+}
+
+impl<T: Table<Value: Value>> Row<'_, T> {
+    #[inline(always)]
+    pub fn set(&mut self, n: usize, update: Option<T::Value>) {
+        self.next[n] = update.unwrap_or_else(|| self.old[n].duplicate());
+    }
+}
+
+/// Adds to the update of one instance's cell, and says whether that clashes.
+#[inline(always)]
+pub fn merge_cell<V: Value>(update: &mut Option<V>, value: V) -> bool {
+    match update {
+        Some(earlier) => !earlier.is_same(&value),
+        None => update.replace(value).is_some(),
+    }
+}
+
+impl<K: DenseKey, V: Value> Rows<Dense<K, V>> {
+    #[inline(always)]
+    pub fn clear(&mut self) {
+        self.single.clear();
+        self.written.clear();
+    }
+
+    /// For a loop of `len` instances, whose first and last keys `ends` gives unless one is faulty.
+    #[inline(always)]
+    pub fn row<'a, P: Program, M: Mode<P>>(
+        &'a mut self,
+        table: &'a Dense<K, V>,
+        len: usize,
+        ends: impl FnOnce() -> Option<[K; 2]>,
+    ) -> Option<Row<'a, Dense<K, V>>> {
+        if !M::IS_HASTY {
+            return Some(Row { single: &mut self.single, next: &mut [], old: &[] });
+        }
+        let offset = |key: K| Some(key.find(&table.shape, &table.cells)?.0);
+        let start = match len {
+            0 => 0,
+            _ => {
+                let ends = ends().and_then(|[first, last]| offset(first).zip(offset(last)));
+                self.reserve(&table.cells, ends, len)?
+            }
+        };
+        let (next, old) = (&mut self.next[start..][..len], &table.cells[start..][..len]);
+        Some(Row { single: &mut self.single, next, old })
+    }
+
+    #[inline(never)]
+    fn reserve(&mut self, cells: &[V], ends: Option<(usize, usize)>, len: usize) -> Option<usize> {
+        let is_cheap = !core::mem::needs_drop::<V>() && size_of::<V>() <= MAX_CELL_BYTES;
+        let (has_table, end) =
+            (self.next.len() == cells.len(), self.written.last().map(|run| run.end));
+        let fits = |(first, last): &(usize, usize)| {
+            last.checked_sub(*first) == Some(len - 1) && end <= Some(*first)
+        };
+        self.is_unfit |= !is_cheap || !has_table && len < cells.len() / SMALLEST_SHARE;
+        self.is_unfit |= !ends.as_ref().is_some_and(fits);
+        let (start, _) = ends.filter(|_| !self.is_unfit)?;
+        if !has_table {
+            self.next = cells.iter().map(V::duplicate).collect();
+        }
+        match self.written.last_mut() {
+            Some(run) if run.end == start => run.end += len,
+            _ => self.written.push(start..start + len),
+        }
+        Some(start)
+    }
+
+    /// Whether a single update is for a cell of a row. Only a full evaluation can tell if they clash.
+    #[inline]
+    pub fn overlap(&mut self) -> bool {
+        let overlap = self.single.spots().any(|offset| {
+            let run = self.written.partition_point(|run| run.end <= *offset);
+            self.written.get(run).is_some_and(|run| run.contains(offset))
+        });
+        self.is_unfit |= overlap;
+        overlap
+    }
+
+    #[inline]
+    pub fn changes(&self, table: &Dense<K, V>) -> bool {
+        let mut offsets = self.written.iter().flat_map(Range::clone);
+        self.single.changes(table) || offsets.any(|at| !self.next[at].is_same(&table.cells[at]))
+    }
+
+    #[inline]
+    pub fn apply(&mut self, table: &mut Dense<K, V>) {
+        if !self.written.is_empty() {
+            self.apply_rows(&mut table.cells);
+        }
+        self.single.apply(table);
+    }
+
+    #[inline(always)]
+    fn apply_rows(&mut self, cells: &mut Box<[V]>) {
+        let is_most = self.written.iter().map(Range::len).sum::<usize>() > cells.len() / 2;
+        exchange(cells, &mut self.next, &self.written, is_most);
+        if is_most {
+            core::mem::swap(cells, &mut self.next);
+        }
+    }
+
+    pub fn describe(&self, table: &Dense<K, V>, symbol: Symbol, out: &mut Vec<Update>) {
+        self.single.describe(table, symbol, out);
+    }
+}
+
+/// Exchanges the cells of these runs, or all the others.
+#[inline(never)]
+fn exchange<V>(a: &mut [V], b: &mut [V], runs: &[Range<usize>], the_others: bool) {
+    let (mut from, len) = (0, a.len());
+    for run in runs.iter().chain([&(len..len)]) {
+        let cells = if the_others { from..run.start } else { run.clone() };
+        a[cells.clone()].swap_with_slice(&mut b[cells]);
+        from = run.end;
+    }
+}
