@@ -62,20 +62,22 @@ mod layers;
 mod machine;
 #[allow(missing_docs)]
 mod operators;
-mod pure;
 mod table;
 #[allow(missing_docs)]
 mod write;
 
+#[cfg(feature = "record")]
+pub use api::event::Event;
 pub use api::failure::{Failure, FailureKind};
 pub use api::location::{Location, Update};
+pub use api::occurrence::{Occurrence, Position};
+pub use api::status::Status;
 pub use api::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 pub use asm_macros::asm;
 pub use contract::process::Reactive;
-pub use contract::program::{Occurrence, Position, Program};
-#[cfg(feature = "record")]
-pub use engine::observer::Event;
-pub use engine::step::Status;
+pub use contract::program::Program;
+pub use contract::pure::evaluation::{Cause, Evaluation, Verdict};
+pub use contract::pure::history::{History, HistoryError};
 #[cfg(feature = "tokio")]
 pub use layers::driver::{Driver, DriverError, Handle, Service, Stopped, Watch};
 #[cfg(feature = "explore")]
@@ -88,8 +90,6 @@ pub use layers::record::Traced;
 pub use layers::snapshot::{Parcel, Persist, RestoreError, RestoreErrorKind, Snapshot};
 pub use machine::processes::{Paused, SendError, SendErrorKind};
 pub use machine::{Awaited, Machine, RunError, StepRunning};
-pub use pure::evaluation::{Cause, Evaluation, Verdict};
-pub use pure::history::{History, HistoryError};
 pub use table::dense::Dense;
 pub use table::finite::Finite;
 pub use table::sparse::Sparse;
@@ -97,9 +97,10 @@ pub use table::sparse::Sparse;
 /// What generated code calls. Not part of the API: it changes with every version of the macro.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::api::failure::{FailureKind, Fault, Site, failure, ok, update_at};
-    pub use crate::api::hashing::{Identity, Strong};
+    pub use crate::api::failure::{FailureKind, Fault, Site, ok, update_at};
+    pub use crate::api::hashing::Strong;
     pub use crate::api::location::{Location, Symbol, Update};
+    pub use crate::api::occurrence::{Occurrence, bound, occurrences, term};
     pub use crate::api::value::{Shown, Value, shown};
     pub use crate::clauses::instances::{instances, outside_loops};
     pub use crate::clauses::quorum::Quorum;
@@ -108,9 +109,12 @@ pub mod __private {
     pub use crate::contract::code::{
         Answers, Arguments, Branch, Code, External, FrameOf, Mode, external,
     };
+    pub use crate::contract::identity::Identity;
     pub use crate::contract::process::{Arm, Effects, Frame, Given, Point, Source, Stage, Waiter};
-    pub use crate::contract::program::{Occurrence, bound, occurrences, term};
-    pub use crate::engine::exchange::{Exchange, Heap, Inline, NoQueries, Queries};
+    pub use crate::contract::sites::failure;
+    pub use crate::contract::step::layout::{Heap, Inline};
+    pub use crate::contract::step::queries::Queries;
+    pub use crate::engine::exchange::{Exchange, NoQueries};
     pub use crate::engine::processes::Scheduler;
     #[cfg(feature = "tokio")]
     pub use crate::layers::driver::Serve;
@@ -133,6 +137,7 @@ pub mod __private {
     pub use crate::operators::variables::{
         Repeats, next_from, next_inclusive, remaining, repeats, variable,
     };
+    pub use crate::table::access::Table;
     pub use crate::table::dense::{dense, dense_spot};
     pub use crate::table::finite::{finite, finite_spot};
     pub use crate::table::key::{Axis, DenseKey};
@@ -144,7 +149,7 @@ pub mod __private {
     pub use crate::write::deferred::{Access, Deferred, change, like, replace, rules};
     pub use crate::write::draft::claims::{Claim, Claims, Sort, address};
     pub use crate::write::draft::elements::elements;
-    pub use crate::write::pending::{Scalar, Table, Write, Writes, hash_of_spot};
+    pub use crate::write::pending::{Scalar, Write, Writes, hash_of_spot};
     pub use crate::write::rows::{Rows, Steps, merge_cell};
     pub use crate::write::undo::inverses::{clone_of, inverses};
     pub use crate::write::undo::{Log, OfTable, OfValue, OfVariable, Transaction};

@@ -1,13 +1,8 @@
 //! Why a step failed, and where.
 
 use alloc::boxed::Box;
-use alloc::format;
 use alloc::string::String;
 use core::fmt::{self, Display};
-
-use crate::api::location::Location;
-use crate::contract::code::Code;
-use crate::contract::program::{Position, Program};
 
 /// The sorts of [`Failure`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -38,25 +33,8 @@ impl Failure {
 
     #[cold]
     #[inline(never)]
-    pub(crate) fn at<P: Program>(fault: Fault) -> Self {
-        let Site(kind, text, ..) = fault.site::<P>();
-        Self::new(kind, format!("{text} at {}", fault.position::<P>()))
-    }
-
-    #[cold]
-    #[inline(never)]
     pub(crate) fn store_in(self, slot: &mut Option<Self>) {
         *slot = Some(self);
-    }
-
-    #[cold]
-    pub(crate) fn clash<P: Program>(location: &Location, updates: &[(String, Fault); 2]) -> Self {
-        let [first, second] =
-            updates.each_ref().map(|(value, site)| format!("{value} at {}", site.position::<P>()));
-        Self::new(
-            FailureKind::Clash,
-            format!("clash: `{location}` is set to {first} and to {second}"),
-        )
     }
 }
 
@@ -87,25 +65,8 @@ pub const fn update_at(line: u32, column: u32) -> Site {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Fault(pub u32);
 
-impl Fault {
-    fn site<P: Program>(self) -> Site {
-        P::Code::SITES[self.0 as usize]
-    }
-
-    fn position<P: Program>(self) -> Position {
-        let Site(.., line, column) = self.site::<P>();
-        Position { file: P::Code::FILE, line, column }
-    }
-}
-
 /// `Ok`, for where nothing else gives the type of the error.
 #[inline(always)]
 pub fn ok<T>(value: T) -> Result<T, Fault> {
     Ok(value)
-}
-
-/// For the method of a `pub derived` symbol.
-#[cold]
-pub fn failure<P: Program>(fault: Fault) -> Failure {
-    Failure::at::<P>(fault)
 }

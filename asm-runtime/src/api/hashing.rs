@@ -4,8 +4,6 @@ use core::hash::{BuildHasher, Hash, Hasher};
 
 use foldhash::quality::{FixedState, FoldHasher};
 
-use crate::contract::program::Program;
-
 /// Fx will not do: it is linear, so two changes of sign cancel.
 pub type Strong = FoldHasher<'static>;
 
@@ -28,15 +26,4 @@ pub(crate) fn hash_unordered<T>(
         (count, sum) = (count + 1, sum.wrapping_add(own.finish()));
     }
     (count, sum).hash(hasher);
-}
-
-/// How to tell a program's values apart, for code whose bounds do not say.
-#[cfg_attr(not(feature = "explore"), allow(dead_code))]
-pub enum Identity<P: Program> {
-    Hashed {
-        state: fn(&P, &mut Strong),
-        query: fn(&P::Query, &mut Strong),
-        reply: fn(&P::Reply, &mut Strong),
-    },
-    Compared(fn(&P, &P) -> bool),
 }

@@ -1,10 +1,14 @@
-//! The plain values of the public API, on which everything else stands.
+//! The plain values of the public API, on which everything else stands. None of them knows a program.
 
+pub mod event;
 #[allow(missing_docs)]
 pub mod failure;
 #[allow(missing_docs)]
 pub mod hashing;
 pub mod location;
+#[allow(missing_docs)]
+pub mod occurrence;
+pub mod status;
 pub mod ticket;
 #[allow(missing_docs)]
 pub mod value;

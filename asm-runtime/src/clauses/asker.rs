@@ -2,10 +2,11 @@
 
 use crate::api::failure::Fault;
 use crate::clauses::term::{Needs, Term, Timing};
-use crate::clauses::wants::{Arena, Asking, Sink, Want, WantSet, Wants};
 use crate::contract::code::{Answers, Code, LocationOf, Mode};
 use crate::contract::program::Program;
-use crate::engine::exchange::{Answer, Queries};
+use crate::contract::step::answer::Answer;
+use crate::contract::step::queries::Queries;
+use crate::contract::step::wants::{Arena, Asking, Sink, Want, WantSet, Wants};
 use crate::hint::unlikely;
 
 /// Evaluates the terms of one rule against the history.

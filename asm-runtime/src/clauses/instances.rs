@@ -2,7 +2,9 @@
 
 use crate::contract::code::Mode;
 use crate::contract::program::Program;
-use crate::engine::exchange::{Layout, NONE, Queries, Standing};
+use crate::contract::step::layout::Layout;
+use crate::contract::step::progress::{NONE, Standing};
+use crate::contract::step::queries::Queries;
 
 pub struct Instances<I> {
     items: I,

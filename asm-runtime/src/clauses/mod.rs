@@ -4,4 +4,3 @@ pub mod asker;
 pub mod instances;
 pub mod quorum;
 pub mod term;
-pub mod wants;

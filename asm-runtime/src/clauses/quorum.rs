@@ -6,10 +6,10 @@ use crate::api::failure::Fault;
 use crate::clauses::asker::Asker;
 use crate::clauses::instances::Instances;
 use crate::clauses::term::{Needs, Term};
-use crate::clauses::wants::{WantSet, Wants};
 use crate::contract::code::{Code, Mode};
 use crate::contract::program::Program;
-use crate::engine::exchange::Standing;
+use crate::contract::step::progress::Standing;
+use crate::contract::step::wants::{WantSet, Wants};
 
 pub struct Quorum {
     /// How many instances must be true; `None` for all of them.

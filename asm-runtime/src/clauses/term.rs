@@ -1,7 +1,7 @@
 //! The value of a term or guard that holds queries.
 
 use crate::api::failure::Fault;
-use crate::clauses::wants::WantSet;
+use crate::contract::step::wants::WantSet;
 
 /// When a term got its value, and what it wants of the environment if its rule is reached.
 #[derive(Clone, Copy)]

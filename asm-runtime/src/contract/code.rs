@@ -7,14 +7,18 @@ use core::hash::{Hash, Hasher};
 use core::time::Duration;
 
 use crate::api::failure::{Fault, Site};
-use crate::api::hashing::{Identity, Strong};
+use crate::api::hashing::Strong;
 use crate::api::location::{Location, Update};
 use crate::clauses::asker::Asker;
-use crate::clauses::wants::{Few, Many, Want};
 use crate::contract::choice::Choices;
+use crate::contract::identity::Identity;
 use crate::contract::process::{Effects, Frame, Given, Point, Symbols, Waiter};
 use crate::contract::program::Program;
-use crate::engine::exchange::{Answer, Carrier, Layout, Queries};
+use crate::contract::step::answer::Answer;
+use crate::contract::step::layout::Layout;
+use crate::contract::step::queries::Queries;
+use crate::contract::step::wants::{Few, Many, Want};
+use crate::engine::exchange::Carrier;
 use crate::engine::processes::Holder;
 
 pub(crate) type LocationOf<P> = <<P as Program>::Code as Code<P>>::Location;

@@ -1,10 +1,19 @@
-//! The contract between the generator and the runtime: the traits that a program implements.
+//! The contract between the generator and the runtime: the traits that a program implements, and
+//! every type that their signatures name.
+//!
+//! These files refer to one another, as `Program::evaluate` and `History` do.
 
 #[allow(missing_docs)]
 pub mod choice;
 #[allow(missing_docs)]
 pub mod code;
 #[allow(missing_docs)]
-pub mod process;
+pub mod identity;
+pub mod observer;
 #[allow(missing_docs)]
+pub mod process;
 pub mod program;
+pub mod pure;
+pub mod sites;
+#[allow(missing_docs)]
+pub mod step;

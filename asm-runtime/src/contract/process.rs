@@ -5,7 +5,7 @@ use core::convert::Infallible;
 use core::fmt::Debug;
 
 use crate::api::location::Update;
-use crate::contract::code::{FrameOf, LocationOf};
+use crate::contract::code::{Code, FrameOf, LocationOf};
 use crate::contract::program::Program;
 use crate::engine::processes::Holder;
 
@@ -98,6 +98,12 @@ impl Point {
     pub(crate) fn sources(&self) -> impl Iterator<Item = (u8, Source)> + use<> {
         self.arms.iter().enumerate().map(|(index, arm)| (index as u8, arm.source))
     }
+}
+
+/// The point at which a frame is.
+#[inline(always)]
+pub(crate) fn point<P: Program>(frame: &FrameOf<P>) -> &'static Point {
+    &P::Code::POINTS[P::Code::point(frame)]
 }
 
 pub struct Arm {

@@ -4,7 +4,6 @@
 pub mod exchange;
 pub mod fast;
 pub mod modes;
-pub mod observer;
 #[allow(missing_docs)]
 pub mod processes;
 mod run;

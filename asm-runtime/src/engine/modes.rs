@@ -5,11 +5,13 @@ use alloc::vec::Vec;
 
 use crate::api::failure::{Failure, Fault};
 use crate::api::location::Location;
-use crate::clauses::wants::Want;
 use crate::contract::choice::Chooser;
 use crate::contract::code::{Branch, Code, ExchangeOf, FrameOf, LayoutOf, Mode};
 use crate::contract::program::Program;
-use crate::engine::exchange::{Carrier, Heap, Queries};
+use crate::contract::step::layout::Heap;
+use crate::contract::step::queries::Queries;
+use crate::contract::step::wants::Want;
+use crate::engine::exchange::Carrier;
 
 /// The rules are compiled once for the empty history, under which most of their code falls away,
 /// and once for any history.
@@ -94,7 +96,7 @@ impl<P: Program, const FRESH: bool, const IS_PROCESS: bool> Mode<P>
     }
 }
 
-/// Keeps the [progress](super::exchange) of loops, and finds out only whether the step still waits.
+/// Keeps the [progress](crate::contract::step::progress) of loops, and finds out only whether the step still waits.
 pub(super) struct Tracking<'a> {
     pub chooser: Option<&'a mut Chooser>,
     pub waiting: bool,

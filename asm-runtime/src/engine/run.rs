@@ -1,11 +1,13 @@
 //! Step after step.
 
+use crate::api::status::Status;
 use crate::contract::code::{Branch, Code, ExchangeOf, HomeOf, LayoutOf};
+use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-use crate::engine::exchange::{Carrier, Layout};
+use crate::contract::step::layout::Layout;
+use crate::engine::exchange::Carrier;
 use crate::engine::fast::home::Home;
-use crate::engine::observer::Observer;
-use crate::engine::step::{Engine, Outcome, Status};
+use crate::engine::step::{Engine, Outcome};
 
 impl<P: Program> Engine<P> {
     /// Then a step costs little more than a call, so calls are worth saving.

@@ -2,31 +2,20 @@
 
 use alloc::vec::Vec;
 
+use crate::api::event::Event;
 use crate::api::failure::Failure;
+use crate::api::status::Status;
 use crate::contract::choice::{Choices, Source};
 use crate::contract::code::{Answers, Branch, BuffersOf, Code, ExchangeOf, LayoutOf, SchedulerOf};
+use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-use crate::engine::exchange::{Carrier, Exchange, Queries};
+use crate::contract::step::queries::Queries;
+use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::modes::{Hasty, Running, Tracking, can_move};
-use crate::engine::observer::{Event, Observer};
 use crate::engine::processes::Holder;
 
 /// Up to this many queries in a step, keeping the progress of its loops costs more than it saves.
 const FEW_QUERIES: usize = 12;
-
-/// Where a call left the machine.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Status {
-    /// A step ended, and another can follow.
-    Stepped,
-    /// The step is not final: it needs a reply.
-    Waiting,
-    /// The step issued nothing and changed no value. Only a late reply or the environment can
-    /// move the machine.
-    Idle,
-    /// `halt` holds.
-    Halted,
-}
 
 /// Takes back the queries of an evaluation that a panic cuts short.
 struct Unfinished<'a, P: Program> {

@@ -8,17 +8,17 @@ use alloc::vec::Vec;
 
 use super::Machine;
 use crate::api::failure::Failure;
+use crate::api::status::Status;
 use crate::api::ticket::Ticket;
 use crate::contract::choice::{Choices, Chooser, Pick, Source};
 use crate::contract::code::{Code, FrameOf, LocationOf};
+use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-pub(crate) use crate::engine::exchange::Answer;
+use crate::contract::pure::evaluation::chooser_after;
+use crate::contract::step::answer::Answer;
 use crate::engine::exchange::{Carrier, Exchange};
-use crate::engine::observer::Observer;
 use crate::engine::processes::view::View;
 use crate::engine::processes::{Holder, Scheduler};
-use crate::engine::step::Status;
-use crate::pure::evaluation::chooser_after;
 
 /// A query that the machine still knows of.
 pub(crate) struct Known<'a, P: Program> {

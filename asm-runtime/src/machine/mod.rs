@@ -9,17 +9,20 @@ mod timers;
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 
+use crate::api::event::Event;
 use crate::api::failure::Failure;
+use crate::api::occurrence::Occurrence;
+use crate::api::status::Status;
 use crate::api::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 use crate::contract::choice::Choices;
 use crate::contract::code::{Code, ExchangeOf, HomeOf};
-use crate::contract::program::{Occurrence, Program, is_message};
+use crate::contract::observer::Observer;
+use crate::contract::program::{Program, is_message};
+use crate::contract::pure::history::History;
 use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::fast::home::Home;
-use crate::engine::observer::{Event, Observer};
 use crate::engine::processes::Holder;
-use crate::engine::step::{Engine, Outcome, Status};
-use crate::pure::history::History;
+use crate::engine::step::{Engine, Outcome};
 
 /// Runs one program. It has no I/O, clock or thread: the caller takes queries and gives replies.
 ///

@@ -5,13 +5,15 @@ use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 
 use super::{Awaited, Machine};
+use crate::api::event::Event;
+use crate::api::occurrence::Position;
 use crate::api::ticket::Ticket;
 use crate::contract::code::{Code, FrameOf};
+use crate::contract::observer::Observer;
 use crate::contract::process::{Reactive, Source};
-use crate::contract::program::{Position, Program};
+use crate::contract::program::Program;
 use crate::engine::exchange::Carrier;
 use crate::engine::fast::home::Home;
-use crate::engine::observer::{Event, Observer};
 use crate::engine::processes::view::Pause;
 use crate::engine::processes::{Holder, Standing, Turn};
 

@@ -8,12 +8,15 @@ use super::Machine;
 use crate::api::failure::{Failure, Fault};
 use crate::api::location::Location;
 use crate::api::ticket::Ticket;
-use crate::clauses::wants::Want;
 use crate::contract::choice::{Choices, Chooser};
 use crate::contract::code::{BuffersOf, Code, LocationOf, Mode};
 use crate::contract::program::Program;
+use crate::contract::step::answer::Answer;
+use crate::contract::step::layout::Heap;
+use crate::contract::step::queries::Queries;
+use crate::contract::step::wants::Want;
 pub(crate) use crate::engine::exchange::Held;
-use crate::engine::exchange::{Answer, Carrier, Exchange, Heap, Open, Queries};
+use crate::engine::exchange::{Carrier, Exchange, Open};
 use crate::engine::processes::{Holder, Scheduler};
 
 /// Its tickets are in order, and its replies fit their queries.

@@ -9,12 +9,14 @@ use core::hash::Hash;
 use core::marker::PhantomData;
 
 use crate::api::failure::Site;
-use crate::api::hashing::Identity;
 use crate::api::location::{Location, Update};
 use crate::api::value::{Likeness, Shown, Value};
 use crate::contract::code::{Answers, Code, Mode};
+use crate::contract::identity::Identity;
 use crate::contract::program::Program;
-use crate::engine::exchange::{Heap, NoQueries, Queries};
+use crate::contract::step::layout::Heap;
+use crate::contract::step::queries::Queries;
+use crate::engine::exchange::NoQueries;
 
 /// Its own constants come before those of [`NoValue`] and [`NoHash`], where their bounds hold.
 pub struct Check<T>(PhantomData<T>);

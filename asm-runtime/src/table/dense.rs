@@ -8,7 +8,7 @@ use core::ops::Index;
 use super::key::DenseKey;
 use super::offsets::cells_by_offset;
 use crate::api::location::{Location, Symbol};
-use crate::write::pending::Table;
+use crate::table::access::Table;
 
 /// The value of `dynamic a(k: K in start..end): V`. With several parameters `K` is a tuple.
 ///

@@ -18,7 +18,7 @@ use rustc_hash::FxBuildHasher;
 use super::dense::outside;
 use super::offsets::cells_by_offset;
 use crate::api::location::{Location, Symbol};
-use crate::write::pending::Table;
+use crate::table::access::Table;
 
 /// The value of `dynamic f(k: K in items): V`. With several parameters `K` is a tuple.
 ///

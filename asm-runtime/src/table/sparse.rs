@@ -13,7 +13,7 @@ use rustc_hash::FxBuildHasher;
 use crate::api::hashing::hash_unordered;
 use crate::api::location::{Location, Symbol};
 use crate::api::value::{Likeness, Value};
-use crate::write::pending::Table;
+use crate::table::access::Table;
 
 /// The value of `dynamic f(k: K): V`. With several parameters `K` is a tuple.
 ///

@@ -11,9 +11,10 @@ use crate::api::location::{Symbol, Update};
 use crate::api::value::Value;
 use crate::contract::code::Mode;
 use crate::contract::program::Program;
+use crate::table::access::Table;
 use crate::table::dense::Dense;
 use crate::table::key::{Axis, DenseKey, Integer};
-use crate::write::pending::{Table, Writes};
+use crate::write::pending::Writes;
 
 /// No second table is made for rows that are shorter than this part of the first.
 const SMALLEST_SHARE: usize = 1 << 12;

@@ -8,8 +8,8 @@ use alloc::vec::Vec;
 use hashbrown::HashMap;
 use rustc_hash::FxBuildHasher;
 
-use super::SPARE_CAPACITY;
 use crate::api::ticket::Ticket;
+use crate::contract::step::layout::SPARE_CAPACITY;
 
 #[derive(Clone)]
 pub(crate) struct Open<Query, Location> {

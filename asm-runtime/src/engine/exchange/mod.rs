@@ -4,8 +4,6 @@
 mod carrier;
 mod deadlines;
 mod late;
-mod layout;
-mod queries;
 mod replies;
 mod waiters;
 
@@ -13,23 +11,18 @@ use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, VecDeque};
 use alloc::vec::Vec;
 
-pub(crate) use crate::engine::fast::progress::{NONE, Standing};
 pub use carrier::{Carrier, NoQueries};
 pub(crate) use late::{LateStore, Open};
-pub use layout::{Cells, Heap, Inline, Layout};
-pub use queries::Queries;
-pub(crate) use queries::{Issued, query_hash};
-pub use replies::Answer;
 pub(crate) use replies::Held;
 
 use crate::api::ticket::Ticket;
 use crate::contract::code::{Code, LayoutOf, LocationOf};
+use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-use crate::engine::observer::Observer;
-use crate::pure::history::Round;
-
-/// Buffers up to this many entries are kept for reuse when they run empty.
-pub(crate) const SPARE_CAPACITY: usize = 256;
+use crate::contract::pure::history::Round;
+use crate::contract::step::answer::Answer;
+use crate::contract::step::layout::{Cells, Layout, SPARE_CAPACITY};
+use crate::contract::step::queries::{Issued, Queries};
 
 type CellsOf<P, T> = <LayoutOf<P> as Layout>::Cells<T>;
 

@@ -2,23 +2,17 @@
 
 use alloc::format;
 
-use super::{Cells, Exchange, Open, Queries};
+use super::{Exchange, Open};
+use crate::api::event::Event;
 use crate::api::location::Update;
 use crate::api::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 use crate::contract::code::{Code, LayoutOf, LocationOf};
+use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-use crate::engine::observer::{Event, Observer};
+use crate::contract::step::answer::Answer;
+use crate::contract::step::layout::{Cells, SPARE_CAPACITY};
+use crate::contract::step::queries::Queries;
 use crate::engine::processes::{Scheduler, Turn};
-
-/// A reply to a query of the running step.
-#[derive(Clone)]
-pub struct Answer<Reply> {
-    pub(crate) reply: Reply,
-    /// One more than the number of answers in earlier rounds.
-    pub(crate) round: u32,
-    /// How many answers came before it.
-    pub(crate) position: u32,
-}
 
 /// A late reply that came while a later step was running.
 #[derive(Clone)]
@@ -134,7 +128,7 @@ impl<P: Program> Exchange<P> {
             written = after;
             self.write(state, observer, ticket, location, reply);
         }
-        held.shrink_to(super::SPARE_CAPACITY.max(4 * self.queries.capacity()));
+        held.shrink_to(SPARE_CAPACITY.max(4 * self.queries.capacity()));
         self.held = held;
         written
     }

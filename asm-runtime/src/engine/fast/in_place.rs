@@ -4,13 +4,17 @@
 
 use core::mem::{ManuallyDrop, replace};
 
+use crate::api::status::Status;
 use crate::api::ticket::Ticket;
-use crate::clauses::wants::Arena;
 use crate::contract::code::{Code, LayoutOf};
 use crate::contract::program::Program;
-use crate::engine::exchange::{Answer, Carrier, Cells, Exchange, Queries};
+use crate::contract::step::answer::Answer;
+use crate::contract::step::layout::Cells;
+use crate::contract::step::queries::Queries;
+use crate::contract::step::wants::Arena;
+use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::modes::Running;
-use crate::engine::step::{Engine, Outcome, Status};
+use crate::engine::step::{Engine, Outcome};
 
 /// Leaves the exchange as if the calls had gone through it, also after a panic.
 struct Shortcut<'a, P: Program> {

@@ -3,4 +3,3 @@
 #[allow(missing_docs)]
 pub mod home;
 mod in_place;
-pub mod progress;

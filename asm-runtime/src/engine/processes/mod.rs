@@ -14,7 +14,7 @@ use alloc::vec::Vec;
 
 use crate::api::ticket::Ticket;
 use crate::contract::code::{Code, FrameOf, LocationOf};
-use crate::contract::process::{Point, Source, Symbols, Waiter};
+use crate::contract::process::{Point, Source, Symbols, Waiter, point};
 use crate::contract::program::Program;
 use crate::engine::exchange::Exchange;
 use crate::engine::fast::home::{Fixed, Home};
@@ -85,11 +85,6 @@ pub struct Scheduler<P: Program> {
     /// Room for what one step sends and spawns.
     sent: Vec<(P::Query, Option<LocationOf<P>>)>,
     pub(crate) spawned: Vec<FrameOf<P>>,
-}
-
-#[inline(always)]
-pub(crate) fn point<P: Program>(frame: &FrameOf<P>) -> &'static Point {
-    &P::Code::POINTS[P::Code::point(frame)]
 }
 
 impl<P: Program> Scheduler<P> {

@@ -2,11 +2,10 @@
 
 use alloc::collections::VecDeque;
 
-use super::point;
 use crate::contract::code::FrameOf;
-use crate::contract::process::{Stage, Waiter};
+use crate::contract::process::{Stage, Waiter, point};
 use crate::contract::program::Program;
-use crate::engine::exchange::SPARE_CAPACITY;
+use crate::contract::step::layout::SPARE_CAPACITY;
 
 /// A reason for a step.
 pub(crate) enum Turn<P: Program> {

@@ -6,7 +6,7 @@ use core::ops::{Index, IndexMut};
 use crate::contract::code::FrameOf;
 use crate::contract::process::Waiter;
 use crate::contract::program::Program;
-use crate::engine::exchange::SPARE_CAPACITY;
+use crate::contract::step::layout::SPARE_CAPACITY;
 
 const NONE: u32 = u32::MAX;
 const LINKED: &str = "a slot stays as long as anything links to it";

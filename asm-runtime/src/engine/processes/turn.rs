@@ -3,18 +3,22 @@
 use alloc::format;
 use alloc::vec::Vec;
 
-use super::{Holder, Scheduler, Slot, Standing, Turn, point};
+use super::{Holder, Scheduler, Slot, Standing, Turn};
+use crate::api::event::Event;
 use crate::api::failure::{Failure, Fault};
 use crate::api::location::{Symbol, Update};
+use crate::api::occurrence::Position;
+use crate::api::status::Status;
 use crate::api::ticket::Ticket;
 use crate::contract::choice::Choices;
 use crate::contract::code::{Branch, Code, FrameOf};
-use crate::contract::process::{Effects, Given, Source, Stage, Symbols, Waiter};
-use crate::contract::program::{Position, Program};
+use crate::contract::observer::Observer;
+use crate::contract::process::{Effects, Given, Source, Stage, Symbols, Waiter, point};
+use crate::contract::program::Program;
+use crate::contract::step::layout::SPARE_CAPACITY;
 use crate::engine::exchange::{Carrier, Exchange};
 use crate::engine::modes::Running;
-use crate::engine::observer::{Event, Observer};
-use crate::engine::step::{Engine, Outcome, Status};
+use crate::engine::step::{Engine, Outcome};
 
 /// What the first turn comes to.
 enum Readiness {
@@ -247,6 +251,6 @@ impl<P: Program> Scheduler<P> {
             .drain(..)
             .zip(parents)
             .for_each(|(frame, parent)| self.ready.push(Turn::Start(frame, parent)));
-        self.spawned.shrink_to(crate::engine::exchange::SPARE_CAPACITY);
+        self.spawned.shrink_to(SPARE_CAPACITY);
     }
 }

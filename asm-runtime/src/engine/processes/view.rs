@@ -7,10 +7,10 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::{Scheduler, Slot, Standing, Turn, point};
+use super::{Scheduler, Slot, Standing, Turn};
 use crate::api::ticket::Ticket;
 use crate::contract::code::{FrameOf, LocationOf};
-use crate::contract::process::{Point, Waiter};
+use crate::contract::process::{Point, Waiter, point};
 use crate::contract::program::Program;
 use crate::engine::exchange::Exchange;
 

@@ -9,8 +9,8 @@ use super::symbols::Symbols;
 use super::tasks::{self, Standing, Tasks};
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
+use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-use crate::engine::observer::Observer;
 use crate::machine::Machine;
 
 /// A machine that has this many queries held back, or as many as the limit, is slowed down.

@@ -12,8 +12,8 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::events::{Gate, Gatekeeper, Post};
 use super::persist::Receipt;
+use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-use crate::engine::observer::Observer;
 use crate::machine::Machine;
 
 type Channel<T> = (mpsc::WeakUnboundedSender<T>, mpsc::UnboundedReceiver<T>);

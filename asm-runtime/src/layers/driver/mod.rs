@@ -33,8 +33,8 @@ use watch::{Waiters, Watchers};
 
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
+use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-use crate::engine::observer::Observer;
 use crate::machine::Machine;
 
 type Outcome<P, T = ()> = Result<T, DriverError<<P as Program>::Query, <P as Program>::Reply>>;

@@ -3,8 +3,9 @@
 use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 
+use crate::api::occurrence::Occurrence;
 use crate::contract::code::Code;
-use crate::contract::program::{Occurrence, Program, is_message};
+use crate::contract::program::{Program, is_message};
 
 #[derive(Clone, Copy)]
 pub struct Usage {

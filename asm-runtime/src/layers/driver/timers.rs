@@ -6,8 +6,8 @@ use core::time::Duration;
 use super::Driver;
 use super::clock::Clock;
 use crate::contract::code::Code;
+use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-use crate::engine::observer::Observer;
 
 impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> Driver<P, O> {
     /// Not before the first run, since only inside its runtime is tokio's clock the right one.

@@ -9,11 +9,11 @@ use core::task::Poll;
 use super::flights::Landing;
 use super::tasks::Standing;
 use super::{Driver, DriverError, Outcome};
+use crate::api::status::Status;
 use crate::api::ticket::Delivery;
 use crate::contract::code::Code;
+use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-use crate::engine::observer::Observer;
-use crate::engine::step::Status;
 use crate::machine::Awaited;
 
 /// Steps and replies between two chances for other tasks to run.

@@ -9,12 +9,12 @@ use std::sync::{PoisonError, RwLock};
 
 use foldhash::fast::FixedState;
 
+use crate::api::status::Status;
 use crate::api::ticket::{Delivery, Ticket};
 use crate::api::value::is_same;
 use crate::contract::code::{Code, FrameOf};
+use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-use crate::engine::observer::Observer;
-use crate::engine::step::Status;
 use crate::machine::Machine;
 
 /// One move of the machine or of its environment. Replies with no `Step` between them are

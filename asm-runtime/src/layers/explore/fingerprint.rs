@@ -4,8 +4,9 @@ use core::fmt::Debug;
 use core::hash::{Hash, Hasher};
 
 use super::numbering::Numbering;
-use crate::api::hashing::{Identity, Strong, hash_unordered, strong};
+use crate::api::hashing::{Strong, hash_unordered, strong};
 use crate::contract::code::{Code, FrameOf};
+use crate::contract::identity::Identity;
 use crate::contract::process::{Source, Waiter};
 use crate::contract::program::Program;
 use crate::engine::processes::Standing;

@@ -6,10 +6,10 @@ use core::hash::{Hash, Hasher};
 use super::Explorer;
 use super::environment::{Action, ActionOf};
 use super::recycled::Recycled;
+use crate::api::status::Status;
 use crate::contract::choice::Pick;
 use crate::contract::code::Code;
 use crate::contract::program::Program;
-use crate::engine::step::Status;
 use crate::machine::Machine;
 
 pub struct Node<P: Program + 'static> {

@@ -4,10 +4,11 @@ use alloc::format;
 use alloc::string::String;
 use core::fmt::Display;
 
+use crate::api::event::Event;
 use crate::api::location::Update;
 use crate::api::ticket::Delivery;
+use crate::contract::observer::EventOf;
 use crate::contract::program::Program;
-use crate::engine::observer::{Event, EventOf};
 
 /// Mermaid reads a character's number as that character and as nothing else.
 fn escape(text: impl Display) -> String {

@@ -13,10 +13,11 @@ use core::fmt::{self, Debug, Display};
 #[cfg(feature = "tracing")]
 pub use trace::Traced;
 
+use crate::api::event::Event;
 use crate::contract::choice::Pick;
 use crate::contract::code::FrameOf;
+use crate::contract::observer::{EventOf, Observer};
 use crate::contract::program::Program;
-use crate::engine::observer::{Event, EventOf, Observer};
 use crate::machine::Machine;
 
 /// Everything that has happened to a machine since [`Machine::recorded`]. It prints as a table.

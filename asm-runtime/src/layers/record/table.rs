@@ -5,9 +5,10 @@ use alloc::string::{String, ToString};
 use core::fmt;
 
 use super::one_line;
+use crate::api::event::Event;
 use crate::api::ticket::Delivery;
+use crate::contract::observer::EventOf;
 use crate::contract::program::Program;
-use crate::engine::observer::{Event, EventOf};
 use crate::machine::Machine;
 
 /// What an event is called and what it says, if it says anything on its own.

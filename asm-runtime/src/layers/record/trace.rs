@@ -2,8 +2,9 @@
 
 use tracing::Level;
 
+use crate::api::event::Event;
+use crate::contract::observer::{EventOf, Observer};
 use crate::contract::program::Program;
-use crate::engine::observer::{Event, EventOf, Observer};
 use crate::machine::Machine;
 
 /// Marks a machine that sends its events to `tracing` and keeps none. See [`Machine::traced`].

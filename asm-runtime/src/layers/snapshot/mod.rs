@@ -24,8 +24,8 @@ use std::panic::catch_unwind;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::contract::code::{FrameOf, LocationOf};
+use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-use crate::engine::observer::Observer;
 use crate::machine::Machine;
 use error::Outcome;
 pub use error::{RestoreError, RestoreErrorKind};

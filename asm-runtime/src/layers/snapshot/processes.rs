@@ -11,9 +11,9 @@ use super::text::Writer;
 use super::{Persist, Written};
 use crate::api::ticket::Ticket;
 use crate::contract::code::{Code, FrameOf};
-use crate::contract::process::{Point, Source, Stage, Waiter};
+use crate::contract::process::{Point, Source, Stage, Waiter, point};
 use crate::engine::processes::view::{Ready, View};
-use crate::engine::processes::{Scheduler, Slot, Standing, Turn, point};
+use crate::engine::processes::{Scheduler, Slot, Standing, Turn};
 use crate::machine::resume::Traffic;
 
 pub fn stage_name(stage: Stage) -> &'static str {

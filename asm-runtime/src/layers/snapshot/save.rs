@@ -11,9 +11,10 @@ use crate::api::failure::{Failure, FailureKind};
 use crate::api::ticket::Ticket;
 use crate::contract::choice::{Chooser, Pick};
 use crate::contract::code::Code;
-use crate::engine::observer::Observer;
+use crate::contract::observer::Observer;
+use crate::contract::step::answer::Answer;
 use crate::machine::Machine;
-use crate::machine::internals::{Answer, Known, Locations};
+use crate::machine::internals::{Known, Locations};
 
 pub fn snapshot<P: Persist, O: Observer<P>>(
     machine: &Machine<P, O>,

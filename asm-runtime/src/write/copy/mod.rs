@@ -1,7 +1,5 @@
 //! The copies of tables on which a `seq` works, and which of their locations it has changed.
 
-pub mod marks;
-
 use alloc::format;
 
 use crate::api::failure::Fault;
@@ -9,8 +7,9 @@ use crate::api::location::{Symbol, Update};
 use crate::api::value::Value;
 use crate::contract::process::{Effects, Symbols};
 use crate::contract::program::Program;
-use crate::write::copy::marks::Marks;
-use crate::write::pending::{Scalar, Table, Writes};
+use crate::table::access::Table;
+use crate::table::marks::Marks;
+use crate::write::pending::{Scalar, Writes};
 
 pub struct TableCopy<T: Table> {
     pub value: T,

@@ -13,7 +13,7 @@ use crate::api::value::Value;
 use crate::contract::code::FrameOf;
 use crate::contract::process::{Effects, Symbols};
 use crate::contract::program::Program;
-use crate::write::pending::Table;
+use crate::table::access::Table;
 
 /// What holds the locations that a log is about.
 pub trait Root<P: Program> {

@@ -2,6 +2,9 @@
 
 use alloc::vec::Vec;
 
+/// Buffers up to this many entries are kept for reuse when they run empty.
+pub(crate) const SPARE_CAPACITY: usize = 256;
+
 pub trait Layout {
     /// Whether a scan of all the cells is always short.
     const IS_SMALL: bool;

@@ -7,7 +7,7 @@ use crate::api::value::Value;
 use crate::contract::choice::Chooser;
 use crate::contract::code::Code;
 use crate::contract::program::Program;
-use crate::pure::evaluation::{Evaluation, Segment, Verdict};
+use crate::contract::pure::evaluation::{Evaluation, Segment, Verdict};
 
 pub(crate) type Round<P> = Vec<(<P as Program>::Query, <P as Program>::Reply)>;
 

@@ -6,13 +6,12 @@ use core::hash::Hasher;
 use hashbrown::{HashMap, HashTable};
 use rustc_hash::{FxBuildHasher, FxHasher};
 
-use super::SPARE_CAPACITY;
-use super::layout::{Cells, Layout};
+use super::layout::{Cells, Layout, SPARE_CAPACITY};
 use crate::api::ticket::Ticket;
-use crate::clauses::wants::{Arena, Asking, Want};
 use crate::contract::code::{Code, LocationOf, Slots, SlotsOf};
 use crate::contract::program::Program;
-use crate::engine::fast::progress::Progress;
+use crate::contract::step::progress::Progress;
+use crate::contract::step::wants::{Arena, Asking, Want};
 
 /// Up to this many queries, a scan beats a hash.
 const SCAN_LIMIT: usize = 16;

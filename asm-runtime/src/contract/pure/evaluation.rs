@@ -10,12 +10,16 @@ use rustc_hash::FxBuildHasher;
 
 use crate::api::failure::{Failure, Fault};
 use crate::api::location::{Location, Update};
-use crate::clauses::wants::Want;
+use crate::api::occurrence::Occurrence;
 use crate::contract::choice::Chooser;
 use crate::contract::code::{BuffersOf, Code, ExchangeOf, LocationOf, Mode, UpdatesOf};
-use crate::contract::program::{Occurrence, Program};
-use crate::engine::exchange::{Answer, Carrier, Heap, Queries, query_hash};
-use crate::pure::history::Round;
+use crate::contract::program::Program;
+use crate::contract::pure::history::Round;
+use crate::contract::step::answer::Answer;
+use crate::contract::step::layout::Heap;
+use crate::contract::step::queries::{Queries, query_hash};
+use crate::contract::step::wants::Want;
+use crate::engine::exchange::Carrier;
 
 /// An initial segment of a history.
 pub(crate) struct Segment<'a, P: Program> {

@@ -1,0 +1,45 @@
+//! The one interface through which updates reach a table of any sort.
+
+use crate::api::location::{Location, Symbol};
+use crate::api::value::Value;
+use crate::table::marks::Marks;
+
+pub trait Table {
+    /// A location that is known to exist.
+    type Spot: PartialEq;
+    type Value;
+    /// A location, in a form that outlasts writes to the table.
+    type Lasting: Clone;
+    type Marks: Marks<Self::Lasting>;
+
+    /// Only valid until the first `write` of the step.
+    fn read(&self, spot: &Self::Spot) -> &Self::Value;
+    fn write(&mut self, spot: Self::Spot, value: Self::Value)
+    where
+        Self::Value: Value;
+    fn lasting(&self, spot: Self::Spot) -> Self::Lasting;
+    fn spot(&self, at: &Self::Lasting) -> Self::Spot;
+    /// If they are numbered.
+    fn cell_count(&self) -> usize;
+    /// It may keep an entry that has the initial value.
+    fn open(&mut self, at: &Self::Lasting) -> &mut Self::Value
+    where
+        Self::Value: Value;
+    /// Frees such an entry.
+    #[inline(always)]
+    fn tidy(&mut self, _at: &Self::Lasting)
+    where
+        Self::Value: Value,
+    {
+    }
+    /// Gives what `change` gives.
+    fn change(&mut self, at: Self::Lasting, change: impl FnOnce(&mut Self::Value) -> bool) -> bool
+    where
+        Self::Value: Value;
+    fn hash_of(spot: &Self::Spot) -> u64;
+    /// Equal spots have equal ranks, and loops tend to go from lower ranks to higher ones.
+    fn rank(spot: &Self::Spot) -> usize;
+    /// Whether writing there can move other locations, so that it must come after their writes.
+    fn is_new(spot: &Self::Spot) -> bool;
+    fn locate(&self, symbol: Symbol, spot: &Self::Spot) -> Location;
+}
