@@ -110,12 +110,13 @@ pub mod __private {
         Answers, Arguments, Branch, Code, External, FrameOf, Mode, external,
     };
     pub use crate::contract::identity::Identity;
-    pub use crate::contract::process::{Arm, Effects, Frame, Given, Point, Source, Stage, Waiter};
+    pub use crate::contract::optional::{Absent, Present};
+    pub use crate::contract::process::{Arm, Effects, Given, Point, Source, Stage, Waiter};
     pub use crate::contract::sites::failure;
+    pub use crate::contract::state_cell::Fixed;
     pub use crate::contract::step::layout::{Heap, Inline};
     pub use crate::contract::step::queries::Queries;
-    pub use crate::engine::exchange::{Exchange, NoQueries};
-    pub use crate::engine::processes::Scheduler;
+    pub use crate::engine::fast::movable::Movable;
     #[cfg(feature = "tokio")]
     pub use crate::layers::driver::Serve;
     #[cfg(feature = "serde")]

@@ -87,19 +87,15 @@ impl<'a> Context<'a> {
             });
             shapes.push(shape(name, point.fields.len()));
         }
-        let (own, header, ty) = (self.frame_generics(), &self.program.header, self.frame_type());
+        let own = self.frame_generics();
         let (derive, basics) = self.basics(&format_ident!("__Frame"), &own, &[], &shapes);
-        let ((parameters, arguments, bounds), (machine, visibility)) =
-            (self.generics.split_for_impl(), (&header.name, &header.visibility));
+        let visibility = &self.program.header.visibility;
         let (own_bounds, comparisons) = (&own.where_clause, self.allow_function_comparisons());
         Some(quote! {
             #[allow(private_interfaces, clippy::large_enum_variant)]
             #comparisons #derive
             #visibility enum __Frame #own #own_bounds { #variants __Gone }
             #basics
-            impl #parameters __asm::Frame<#machine #arguments> for #ty #bounds {
-                type Holder = __asm::Scheduler<#machine #arguments>;
-            }
         })
     }
 

@@ -23,8 +23,6 @@ impl<'a> Context<'a> {
         let updates = self.update_code();
         let (location_enum, location) = self.location_type();
         let is_interactive = !self.program.externals.is_empty();
-        let exchange =
-            if is_interactive { quote!(__asm::Exchange<Self>) } else { quote!(__asm::NoQueries) };
         let answers = quote!(__answers: &__asm::Answers<Self>);
         let queries = quote!(&mut __asm::Queries<Self, __M::Layout>);
         let (updates_type, buffers_type) = (&updates.updates_type, &updates.buffers_type);
@@ -59,7 +57,7 @@ impl<'a> Context<'a> {
         let rules = quote!(#split #begin_evaluation #clear_buffers #main #check_rows);
         let (evaluate, helper) = self.evaluation(&parameters, &rules, &shared.deferred);
         helpers.push(helper);
-        let choices = if self.analysis.chooses { quote!(__asm::Chooser) } else { quote!(()) };
+        let parts = self.optional_parts();
         let (slots, sites) = (number(self.analysis.occurrences.len()), shared.sites);
         let (layout, copy_state, queries) =
             (self.layout(), self.copy_state(), self.query_functions());
@@ -67,9 +65,8 @@ impl<'a> Context<'a> {
         let code = quote! {
             type Location = #location;
             type Slots = [__asm::u64; #slots];
-            type Exchange = #exchange;
             type Layout = #layout;
-            type Choices = #choices;
+            #parts
             type Frame = #frame;
             const FILE: &'static __asm::str = #file;
             const SITES: &'static [__asm::Site] = &[#(#sites),*];
@@ -94,6 +91,22 @@ impl<'a> Context<'a> {
         let helpers = checked.implement(None, helpers.into_iter().collect());
         let (frames, reactive) = (self.frame_enum(), self.reactive(checked));
         quote!(#location_enum #types #frames #program #reactive #code #helpers)
+    }
+
+    /// The types that say which parts a machine of this program has.
+    fn optional_parts(self) -> TokenStream {
+        let asks = !self.program.externals.is_empty();
+        let has_processes = self.analysis.has_processes;
+        let presence = |has| if has { quote!(__asm::Present) } else { quote!(__asm::Absent) };
+        let [queries, choices, processes] =
+            [asks, self.analysis.chooses, has_processes].map(presence);
+        let cell = if asks || has_processes { quote!(Fixed) } else { quote!(Movable) };
+        quote! {
+            type HasQueries = #queries;
+            type HasChoices = #choices;
+            type HasProcesses = #processes;
+            type StateCell = __asm::#cell<Self>;
+        }
     }
 
     fn file(self) -> TokenStream {

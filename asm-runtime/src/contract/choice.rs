@@ -53,42 +53,6 @@ pub struct Chooser {
     pub(crate) can_move: bool,
 }
 
-/// A [`Chooser`], or `()` for a program that does not choose.
-pub trait Choices: Clone + Default {
-    const ARE_MADE: bool;
-
-    fn get(&self) -> Option<&Chooser>;
-    fn get_mut(&mut self) -> Option<&mut Chooser>;
-}
-
-impl Choices for () {
-    const ARE_MADE: bool = false;
-
-    #[inline(always)]
-    fn get(&self) -> Option<&Chooser> {
-        None
-    }
-
-    #[inline(always)]
-    fn get_mut(&mut self) -> Option<&mut Chooser> {
-        None
-    }
-}
-
-impl Choices for Chooser {
-    const ARE_MADE: bool = true;
-
-    #[inline(always)]
-    fn get(&self) -> Option<&Self> {
-        Some(self)
-    }
-
-    #[inline(always)]
-    fn get_mut(&mut self) -> Option<&mut Self> {
-        Some(self)
-    }
-}
-
 impl Chooser {
     /// An index below `count`, which is not 0.
     #[inline(always)]

@@ -10,28 +10,23 @@ use crate::api::failure::{Fault, Site};
 use crate::api::hashing::Strong;
 use crate::api::location::{Location, Update};
 use crate::clauses::asker::Asker;
-use crate::contract::choice::Choices;
 use crate::contract::identity::Identity;
-use crate::contract::process::{Effects, Frame, Given, Point, Symbols, Waiter};
+use crate::contract::optional::Presence;
+use crate::contract::process::{Effects, Given, Point, Symbols, Waiter};
 use crate::contract::program::Program;
+use crate::contract::state_cell::StateCell;
 use crate::contract::step::answer::Answer;
 use crate::contract::step::layout::Layout;
 use crate::contract::step::queries::Queries;
 use crate::contract::step::wants::{Few, Many, Want};
-use crate::engine::exchange::Carrier;
-use crate::engine::processes::Holder;
 
 pub(crate) type LocationOf<P> = <<P as Program>::Code as Code<P>>::Location;
 pub(crate) type UpdatesOf<P> = <<P as Program>::Code as Code<P>>::Updates;
 pub(crate) type BuffersOf<P> = <<P as Program>::Code as Code<P>>::Buffers;
 pub(crate) type SlotsOf<P> = <<P as Program>::Code as Code<P>>::Slots;
-pub(crate) type ExchangeOf<P> = <<P as Program>::Code as Code<P>>::Exchange;
 pub(crate) type LayoutOf<P> = <<P as Program>::Code as Code<P>>::Layout;
-pub(crate) type HomeOf<P> =
-    <SchedulerOf<P> as Holder<P>>::Home<<ExchangeOf<P> as Carrier<P>>::Home>;
-
+pub(crate) type StateCellOf<P> = <<P as Program>::Code as Code<P>>::StateCell;
 pub type FrameOf<P> = <<P as Program>::Code as Code<P>>::Frame;
-pub(crate) type SchedulerOf<P> = <FrameOf<P> as Frame<P>>::Holder;
 
 /// The replies of the running step, at the indices of their queries.
 pub type Answers<P> = [Option<Answer<<P as Program>::Reply>>];
@@ -45,10 +40,12 @@ pub trait Code<P: Program> {
     /// The updates whose number is not. The machine keeps the buffers between steps.
     type Buffers: Default;
     type Slots: Slots;
-    type Exchange: Carrier<P>;
+    type HasQueries: Presence;
     type Layout: Layout;
-    type Choices: Choices;
-    type Frame: Frame<P>;
+    type HasChoices: Presence;
+    type HasProcesses: Presence;
+    type StateCell: StateCell<P>;
+    type Frame: Clone + PartialEq + Debug;
 
     const FILE: &'static str;
     const SITES: &'static [Site];
@@ -61,7 +58,9 @@ pub trait Code<P: Program> {
     const WRITES_ROWS: bool = false;
     /// How many outermost loops hold queries.
     const LOOPS: usize = 0;
-    const CHOOSES: bool = Self::Choices::ARE_MADE;
+    const ASKS: bool = Self::HasQueries::IS_PRESENT;
+    const CHOOSES: bool = Self::HasChoices::IS_PRESENT;
+    const RUNS_PROCESSES: bool = Self::HasProcesses::IS_PRESENT;
     /// Then a survey may give up though no candidate does anything.
     const CHOOSES_IN_SEQUENCE: bool = false;
     /// Whether it has `evaluate_in_place`.

@@ -11,9 +11,13 @@ pub mod code;
 pub mod identity;
 pub mod observer;
 #[allow(missing_docs)]
+pub mod optional;
+#[allow(missing_docs)]
 pub mod process;
 pub mod program;
 pub mod pure;
 pub mod sites;
+#[allow(missing_docs)]
+pub mod state_cell;
 #[allow(missing_docs)]
 pub mod step;

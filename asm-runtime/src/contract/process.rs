@@ -1,13 +1,11 @@
 //! What the generator says of a program's processes, and what a step of one leaves behind.
 
 use alloc::vec::Vec;
-use core::convert::Infallible;
 use core::fmt::Debug;
 
 use crate::api::location::Update;
 use crate::contract::code::{Code, FrameOf, LocationOf};
 use crate::contract::program::Program;
-use crate::engine::processes::Holder;
 
 /// A program with `on` declarations. Only [`asm!`](crate::asm) implements it.
 #[diagnostic::on_unimplemented(
@@ -20,15 +18,6 @@ pub trait Reactive: Program {
 
     #[doc(hidden)]
     fn frame(event: Self::Event) -> FrameOf<Self>;
-}
-
-/// A [`Point`] and its variables: all that there is to a process between two steps.
-pub trait Frame<P: Program>: Clone + PartialEq + Debug {
-    type Holder: Holder<P>;
-}
-
-impl<P: Program> Frame<P> for Infallible {
-    type Holder = ();
 }
 
 /// A set of symbols, with the 64th bit for all that come after the first 63.

@@ -6,12 +6,11 @@ use alloc::vec::Vec;
 use crate::api::failure::{Failure, Fault};
 use crate::api::location::Location;
 use crate::contract::choice::Chooser;
-use crate::contract::code::{Branch, Code, ExchangeOf, FrameOf, LayoutOf, Mode};
+use crate::contract::code::{Branch, Code, FrameOf, LayoutOf, Mode};
 use crate::contract::program::Program;
 use crate::contract::step::layout::Heap;
 use crate::contract::step::queries::Queries;
 use crate::contract::step::wants::Want;
-use crate::engine::exchange::Carrier;
 
 /// The rules are compiled once for the empty history, under which most of their code falls away,
 /// and once for any history.
@@ -38,7 +37,7 @@ impl<P: Program, const FRESH: bool, const IS_PROCESS: bool> Mode<P>
     const FRESH: bool = FRESH;
     const EXPLAINS: bool = false;
     // With queries, the rules after a failed one still decide what is issued and what is final.
-    const STOPS: bool = IS_PROCESS || !ExchangeOf::<P>::ASKS;
+    const STOPS: bool = IS_PROCESS || !P::Code::ASKS;
 
     #[inline(always)]
     fn spawn(&mut self, start: FrameOf<P>) {

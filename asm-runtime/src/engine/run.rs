@@ -1,17 +1,16 @@
 //! Step after step.
 
 use crate::api::status::Status;
-use crate::contract::code::{Branch, Code, ExchangeOf, HomeOf, LayoutOf};
+use crate::contract::code::{Branch, Code, LayoutOf, StateCellOf};
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
+use crate::contract::state_cell::StateCell;
 use crate::contract::step::layout::Layout;
-use crate::engine::exchange::Carrier;
-use crate::engine::fast::home::Home;
 use crate::engine::step::{Engine, Outcome};
 
 impl<P: Program> Engine<P> {
     /// Then a step costs little more than a call, so calls are worth saving.
-    pub const IS_TINY: bool = ExchangeOf::<P>::ASKS
+    pub const IS_TINY: bool = P::Code::ASKS
         && LayoutOf::<P>::IS_SMALL
         && P::OCCURRENCES.len() <= 2
         && P::Code::SITES.len() <= 32
@@ -20,11 +19,11 @@ impl<P: Program> Engine<P> {
     #[inline(always)]
     pub fn run(
         &mut self,
-        state: &mut HomeOf<P>,
+        state: &mut StateCellOf<P>,
         observer: &mut impl Observer<P>,
         may_go_on: impl FnMut() -> bool,
     ) -> Outcome {
-        if const { Self::HAS_PROCESSES } {
+        if const { P::Code::RUNS_PROCESSES } {
             self.take_turns(state.get_mut(), observer, may_go_on)
         } else if Self::IS_TINY {
             self.run_inline(state.get_mut(), observer, may_go_on)
@@ -53,7 +52,7 @@ impl<P: Program> Engine<P> {
     #[inline(never)]
     fn run_apart(
         &mut self,
-        state: &mut HomeOf<P>,
+        state: &mut StateCellOf<P>,
         observer: &mut impl Observer<P>,
         may_go_on: impl FnMut() -> bool,
     ) -> Outcome {

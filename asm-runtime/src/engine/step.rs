@@ -5,14 +5,15 @@ use alloc::vec::Vec;
 use crate::api::event::Event;
 use crate::api::failure::Failure;
 use crate::api::status::Status;
-use crate::contract::choice::{Choices, Source};
-use crate::contract::code::{Answers, Branch, BuffersOf, Code, ExchangeOf, LayoutOf, SchedulerOf};
+use crate::contract::choice::{Chooser, Source};
+use crate::contract::code::{Answers, Branch, BuffersOf, Code, LayoutOf};
 use crate::contract::observer::Observer;
+use crate::contract::optional::Optional;
 use crate::contract::program::Program;
 use crate::contract::step::queries::Queries;
-use crate::engine::exchange::{Carrier, Exchange};
+use crate::engine::exchange::Exchange;
 use crate::engine::modes::{Hasty, Running, Tracking, can_move};
-use crate::engine::processes::Holder;
+use crate::engine::processes::Scheduler;
 
 /// Up to this many queries in a step, keeping the progress of its loops costs more than it saves.
 const FEW_QUERIES: usize = 12;
@@ -35,19 +36,31 @@ impl<P: Program> Drop for Unfinished<'_, P> {
 /// `None` for a failure, which the engine then holds. It holds none when it is called.
 pub(crate) type Outcome = Option<Status>;
 
+type ExchangeOf<P> = Optional<<<P as Program>::Code as Code<P>>::HasQueries, Exchange<P>>;
+
 /// All of a machine but its state and its observer.
 pub(crate) struct Engine<P: Program> {
     pub exchange: ExchangeOf<P>,
     pub buffers: BuffersOf<P>,
     pub failure: Option<Failure>,
-    pub chooser: <P::Code as Code<P>>::Choices,
-    pub scheduler: SchedulerOf<P>,
+    pub chooser: Optional<<P::Code as Code<P>>::HasChoices, Chooser>,
+    pub scheduler: Optional<<P::Code as Code<P>>::HasProcesses, Scheduler<P>>,
 }
 
 impl<P: Program> Engine<P> {
     /// A second copy of a long program would cost more build time than it saves.
     const SPECIALISES: bool = P::OCCURRENCES.len() <= 32;
-    pub const HAS_PROCESSES: bool = <SchedulerOf<P> as Holder<P>>::EXISTS;
+
+    #[inline]
+    pub fn new() -> Self {
+        Self {
+            exchange: Optional::new(Exchange::new),
+            buffers: Default::default(),
+            failure: None,
+            chooser: Optional::new(Chooser::default),
+            scheduler: Optional::new(Scheduler::new),
+        }
+    }
 
     #[inline(always)]
     pub fn is_in_step(&self) -> bool {
@@ -61,7 +74,7 @@ impl<P: Program> Engine<P> {
 
     #[inline(always)]
     pub fn step(&mut self, state: &mut P, observer: &mut impl Observer<P>) -> Outcome {
-        if const { Self::HAS_PROCESSES } {
+        if const { P::Code::RUNS_PROCESSES } {
             self.take_turn(state, observer)
         } else if self.is_in_step() {
             self.go_on(state, observer)
@@ -101,7 +114,7 @@ impl<P: Program> Engine<P> {
 
     #[inline(always)]
     pub(super) fn go_on<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> Outcome {
-        if const { !ExchangeOf::<P>::ASKS } {
+        if const { !P::Code::ASKS } {
             unreachable!("a step without queries ends at once")
         } else if Self::IS_TINY {
             self.advance::<false, O>(state, observer, &mut { Branch::ANY })

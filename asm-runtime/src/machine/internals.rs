@@ -10,15 +10,15 @@ use super::Machine;
 use crate::api::failure::Failure;
 use crate::api::status::Status;
 use crate::api::ticket::Ticket;
-use crate::contract::choice::{Choices, Chooser, Pick, Source};
+use crate::contract::choice::{Chooser, Pick, Source};
 use crate::contract::code::{Code, FrameOf, LocationOf};
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
 use crate::contract::pure::evaluation::chooser_after;
 use crate::contract::step::answer::Answer;
-use crate::engine::exchange::{Carrier, Exchange};
+use crate::engine::exchange::Exchange;
+use crate::engine::processes::Scheduler;
 use crate::engine::processes::view::View;
-use crate::engine::processes::{Holder, Scheduler};
 
 /// A query that the machine still knows of.
 pub(crate) struct Known<'a, P: Program> {

@@ -14,21 +14,19 @@ use crate::api::failure::Failure;
 use crate::api::occurrence::Occurrence;
 use crate::api::status::Status;
 use crate::api::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
-use crate::contract::choice::Choices;
-use crate::contract::code::{Code, ExchangeOf, HomeOf};
+use crate::contract::code::{Code, StateCellOf};
 use crate::contract::observer::Observer;
 use crate::contract::program::{Program, is_message};
 use crate::contract::pure::history::History;
-use crate::engine::exchange::{Carrier, Exchange};
-use crate::engine::fast::home::Home;
-use crate::engine::processes::Holder;
+use crate::contract::state_cell::StateCell;
+use crate::engine::exchange::Exchange;
 use crate::engine::step::{Engine, Outcome};
 
 /// Runs one program. It has no I/O, clock or thread: the caller takes queries and gives replies.
 ///
 /// The second parameter is `()` unless the run is recorded or traced.
 pub struct Machine<P: Program, O = ()> {
-    state: HomeOf<P>,
+    state: StateCellOf<P>,
     engine: Engine<P>,
     observer: O,
 }
@@ -36,10 +34,7 @@ pub struct Machine<P: Program, O = ()> {
 impl<P: Program> Machine<P> {
     /// A machine that is about to make its first step.
     pub fn new(state: P) -> Self {
-        let (exchange, buffers) = (ExchangeOf::<P>::empty(), Default::default());
-        let (chooser, scheduler) = (Default::default(), Holder::new());
-        let engine = Engine { exchange, buffers, failure: None, chooser, scheduler };
-        Self { state: Home::new(state), engine, observer: () }
+        Self { state: StateCell::new(state), engine: Engine::new(), observer: () }
     }
 
     /// This machine, with its choices drawn from this seed in place of 0. A step that is running
@@ -312,7 +307,11 @@ impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
             chooser: self.engine.chooser.clone(),
             scheduler: self.engine.scheduler.clone(),
         };
-        Self { state: Home::new(self.state.get().clone()), engine, observer: self.observer.clone() }
+        Self {
+            state: StateCell::new(self.state.get().clone()),
+            engine,
+            observer: self.observer.clone(),
+        }
     }
 
     fn clone_from(&mut self, source: &Self) {

@@ -12,10 +12,9 @@ use crate::contract::code::{Code, FrameOf};
 use crate::contract::observer::Observer;
 use crate::contract::process::{Reactive, Source};
 use crate::contract::program::Program;
-use crate::engine::exchange::Carrier;
-use crate::engine::fast::home::Home;
+use crate::contract::state_cell::StateCell;
 use crate::engine::processes::view::Pause;
-use crate::engine::processes::{Holder, Standing, Turn};
+use crate::engine::processes::{Standing, Turn};
 
 impl<P: Reactive, O: Observer<P>> Machine<P, O> {
     /// Queues an event. Its process starts in a later step, after those that are ready now.

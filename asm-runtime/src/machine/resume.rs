@@ -8,7 +8,7 @@ use super::Machine;
 use crate::api::failure::{Failure, Fault};
 use crate::api::location::Location;
 use crate::api::ticket::Ticket;
-use crate::contract::choice::{Choices, Chooser};
+use crate::contract::choice::Chooser;
 use crate::contract::code::{BuffersOf, Code, LocationOf, Mode};
 use crate::contract::program::Program;
 use crate::contract::step::answer::Answer;
@@ -16,8 +16,8 @@ use crate::contract::step::layout::Heap;
 use crate::contract::step::queries::Queries;
 use crate::contract::step::wants::Want;
 pub(crate) use crate::engine::exchange::Held;
-use crate::engine::exchange::{Carrier, Exchange, Open};
-use crate::engine::processes::{Holder, Scheduler};
+use crate::engine::exchange::{Exchange, Open};
+use crate::engine::processes::Scheduler;
 
 /// Its tickets are in order, and its replies fit their queries.
 pub(crate) struct Traffic<P: Program> {

@@ -7,7 +7,7 @@ use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-use crate::engine::exchange::{Carrier, Exchange};
+use crate::engine::exchange::Exchange;
 
 impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// How long after it goes out a timer is answered. `None` for any other query.

@@ -13,10 +13,11 @@ use crate::api::location::{Location, Update};
 use crate::api::value::{Likeness, Shown, Value};
 use crate::contract::code::{Answers, Code, Mode};
 use crate::contract::identity::Identity;
+use crate::contract::optional::Absent;
 use crate::contract::program::Program;
+use crate::contract::state_cell::Fixed;
 use crate::contract::step::layout::Heap;
 use crate::contract::step::queries::Queries;
-use crate::engine::exchange::NoQueries;
 
 /// Its own constants come before those of [`NoValue`] and [`NoHash`], where their bounds hold.
 pub struct Check<T>(PhantomData<T>);
@@ -65,9 +66,11 @@ impl<P: Program> Code<P> for Invalid {
     type Updates = ();
     type Buffers = ();
     type Slots = [u64; 0];
-    type Exchange = NoQueries;
+    type HasQueries = Absent;
     type Layout = Heap;
-    type Choices = ();
+    type HasChoices = Absent;
+    type HasProcesses = Absent;
+    type StateCell = Fixed<P>;
     type Frame = core::convert::Infallible;
 
     const FILE: &'static str = "";

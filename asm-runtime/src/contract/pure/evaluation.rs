@@ -12,14 +12,13 @@ use crate::api::failure::{Failure, Fault};
 use crate::api::location::{Location, Update};
 use crate::api::occurrence::Occurrence;
 use crate::contract::choice::Chooser;
-use crate::contract::code::{BuffersOf, Code, ExchangeOf, LocationOf, Mode, UpdatesOf};
+use crate::contract::code::{BuffersOf, Code, LocationOf, Mode, UpdatesOf};
 use crate::contract::program::Program;
 use crate::contract::pure::history::Round;
 use crate::contract::step::answer::Answer;
 use crate::contract::step::layout::Heap;
 use crate::contract::step::queries::{Queries, query_hash};
 use crate::contract::step::wants::Want;
-use crate::engine::exchange::Carrier;
 
 /// An initial segment of a history.
 pub(crate) struct Segment<'a, P: Program> {
@@ -183,7 +182,7 @@ const CAN_OUTLAST_PANIC: bool = cfg!(all(feature = "std", panic = "unwind"));
 fn outlast_panic<P: Program>(mode: &mut Explaining<P>, evaluate: impl FnOnce(&mut Explaining<P>)) {
     #[cfg(all(feature = "std", panic = "unwind"))]
     if let Err(panic) = std::panic::catch_unwind(core::panic::AssertUnwindSafe(|| evaluate(mode))) {
-        if ExchangeOf::<P>::ASKS || !mode.failed() {
+        if P::Code::ASKS || !mode.failed() {
             std::panic::resume_unwind(panic);
         }
     }
@@ -261,7 +260,7 @@ impl<P: Program> Mode<P> for Explaining<P> {
     type Layout = Heap;
     const FRESH: bool = false;
     const EXPLAINS: bool = true;
-    const STOPS: bool = !ExchangeOf::<P>::ASKS && !CAN_OUTLAST_PANIC;
+    const STOPS: bool = !P::Code::ASKS && !CAN_OUTLAST_PANIC;
 
     fn wait(&mut self) {
         self.setbacks += 1;

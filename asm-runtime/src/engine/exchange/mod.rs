@@ -1,7 +1,6 @@
 //! All traffic between a machine and its environment: the running step's history, the queries that
 //! wait to be taken, and the late-reply store.
 
-mod carrier;
 mod deadlines;
 mod late;
 mod replies;
@@ -11,7 +10,6 @@ use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, VecDeque};
 use alloc::vec::Vec;
 
-pub use carrier::{Carrier, NoQueries};
 pub(crate) use late::{LateStore, Open};
 pub(crate) use replies::Held;
 
@@ -26,7 +24,7 @@ use crate::contract::step::queries::{Issued, Queries};
 
 type CellsOf<P, T> = <LayoutOf<P> as Layout>::Cells<T>;
 
-pub struct Exchange<P: Program> {
+pub(crate) struct Exchange<P: Program> {
     pub(crate) queries: Queries<P, LayoutOf<P>>,
     /// At the indices of their queries. They are kept apart, so that the rules can borrow replies
     /// while they issue more queries.

@@ -12,7 +12,7 @@ use crate::contract::step::answer::Answer;
 use crate::contract::step::layout::Cells;
 use crate::contract::step::queries::Queries;
 use crate::contract::step::wants::Arena;
-use crate::engine::exchange::{Carrier, Exchange};
+use crate::engine::exchange::Exchange;
 use crate::engine::modes::Running;
 use crate::engine::step::{Engine, Outcome};
 
@@ -54,7 +54,7 @@ impl<P: Program> Drop for Local<P> {
 impl<P: Program> Engine<P> {
     pub const ANSWERS_IN_PLACE: bool = Queries::<P, LayoutOf<P>>::IS_SINGLE
         && P::Code::BRANCHES == 0
-        && !Self::HAS_PROCESSES
+        && !P::Code::RUNS_PROCESSES
         && !P::Code::CHOOSES
         && !P::Code::DEFERS
         && !P::Code::VARIES

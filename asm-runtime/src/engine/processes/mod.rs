@@ -17,62 +17,13 @@ use crate::contract::code::{Code, FrameOf, LocationOf};
 use crate::contract::process::{Point, Source, Symbols, Waiter, point};
 use crate::contract::program::Program;
 use crate::engine::exchange::Exchange;
-use crate::engine::fast::home::{Fixed, Home};
 use queue::Queue;
 pub(crate) use queue::Turn;
 use slots::Slots;
 pub(crate) use slots::{Slot, Standing};
 use watchers::Watchers;
 
-/// A [`Scheduler`], or `()` for a program without processes.
-pub trait Holder<P: Program>: Clone {
-    type Home<Otherwise: Home<P>>: Home<P>;
-    const EXISTS: bool;
-
-    fn new() -> Self;
-    fn get(&self) -> Option<&Scheduler<P>>;
-    fn get_mut(&mut self) -> Option<&mut Scheduler<P>>;
-}
-
-impl<P: Program> Holder<P> for () {
-    type Home<Otherwise: Home<P>> = Otherwise;
-    const EXISTS: bool = false;
-
-    fn new() {}
-
-    #[inline(always)]
-    fn get(&self) -> Option<&Scheduler<P>> {
-        None
-    }
-
-    #[inline(always)]
-    fn get_mut(&mut self) -> Option<&mut Scheduler<P>> {
-        None
-    }
-}
-
-impl<P: Program> Holder<P> for Scheduler<P> {
-    type Home<Otherwise: Home<P>> = Fixed<P>;
-    const EXISTS: bool = true;
-
-    fn new() -> Self {
-        let mut scheduler = Self::empty();
-        scheduler.start_main();
-        scheduler
-    }
-
-    #[inline(always)]
-    fn get(&self) -> Option<&Self> {
-        Some(self)
-    }
-
-    #[inline(always)]
-    fn get_mut(&mut self) -> Option<&mut Self> {
-        Some(self)
-    }
-}
-
-pub struct Scheduler<P: Program> {
+pub(crate) struct Scheduler<P: Program> {
     pub(crate) ready: Queue<P>,
     slots: Slots<P>,
     watchers: Watchers,
@@ -88,6 +39,13 @@ pub struct Scheduler<P: Program> {
 }
 
 impl<P: Program> Scheduler<P> {
+    /// A scheduler in which `process main` is ready to start, if the program has one.
+    pub(crate) fn new() -> Self {
+        let mut scheduler = Self::empty();
+        scheduler.start_main();
+        scheduler
+    }
+
     pub(crate) fn empty() -> Self {
         Self {
             ready: Queue::new(),

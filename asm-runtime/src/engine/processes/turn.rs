@@ -3,20 +3,19 @@
 use alloc::format;
 use alloc::vec::Vec;
 
-use super::{Holder, Scheduler, Slot, Standing, Turn};
+use super::{Scheduler, Slot, Standing, Turn};
 use crate::api::event::Event;
 use crate::api::failure::{Failure, Fault};
 use crate::api::location::{Symbol, Update};
 use crate::api::occurrence::Position;
 use crate::api::status::Status;
 use crate::api::ticket::Ticket;
-use crate::contract::choice::Choices;
 use crate::contract::code::{Branch, Code, FrameOf};
 use crate::contract::observer::Observer;
 use crate::contract::process::{Effects, Given, Source, Stage, Symbols, Waiter, point};
 use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
-use crate::engine::exchange::{Carrier, Exchange};
+use crate::engine::exchange::Exchange;
 use crate::engine::modes::Running;
 use crate::engine::step::{Engine, Outcome};
 

@@ -1,65 +1,32 @@
-//! Where a machine keeps its state.
+//! The state cell of a program without queries or processes.
 //!
 //! The optimiser will not hold back a store to memory that the caller can see. So for a long run
 //! of a query-free machine, the state moves to the stack, from where it goes into registers.
 
+use crate::contract::state_cell::StateCell;
+
 /// A larger state would not fit in registers, and moving it would cost more than a short run.
 const MAX_MOVED_BYTES: usize = 256;
 
-pub trait Home<P> {
-    fn new(state: P) -> Self;
-    fn get(&self) -> &P;
-    fn get_mut(&mut self) -> &mut P;
-    fn into_inner(self) -> P;
-    fn lend<T>(&mut self, run: impl FnOnce(&mut P) -> T) -> T;
-}
-
-pub struct Fixed<P>(P);
-
-impl<P> Home<P> for Fixed<P> {
-    fn new(state: P) -> Self {
-        Self(state)
-    }
-
-    #[inline(always)]
-    fn get(&self) -> &P {
-        &self.0
-    }
-
-    #[inline(always)]
-    fn get_mut(&mut self) -> &mut P {
-        &mut self.0
-    }
-
-    fn into_inner(self) -> P {
-        self.0
-    }
-
-    #[inline(always)]
-    fn lend<T>(&mut self, run: impl FnOnce(&mut P) -> T) -> T {
-        run(&mut self.0)
-    }
-}
-
-/// Empty only inside `lend`.
+/// The option is empty only inside `lend`.
 pub struct Movable<P>(Option<P>);
 
 const AWAY: &str = "the state is away only while the machine runs";
 
 /// Brings the state back, also after a panic.
 struct Loan<'a, P> {
-    home: &'a mut Option<P>,
+    cell: &'a mut Option<P>,
     state: Option<P>,
 }
 
 impl<P> Drop for Loan<'_, P> {
     #[inline(always)]
     fn drop(&mut self) {
-        *self.home = self.state.take();
+        *self.cell = self.state.take();
     }
 }
 
-impl<P> Home<P> for Movable<P> {
+impl<P> StateCell<P> for Movable<P> {
     fn new(state: P) -> Self {
         Self(Some(state))
     }
@@ -83,7 +50,7 @@ impl<P> Home<P> for Movable<P> {
         if size_of::<P>() > MAX_MOVED_BYTES {
             return run(self.get_mut());
         }
-        let mut loan = Loan { state: self.0.take(), home: &mut self.0 };
+        let mut loan = Loan { state: self.0.take(), cell: &mut self.0 };
         run(loan.state.as_mut().expect(AWAY))
     }
 }
