@@ -6,7 +6,7 @@ use crate::contract::code::{Answers, Code, LocationOf, Mode};
 use crate::contract::program::Program;
 use crate::contract::step::answer::Answer;
 use crate::contract::step::queries::Queries;
-use crate::contract::step::wants::{Arena, Asking, Sink, Want, WantSet, Wants};
+use crate::contract::step::wants::{Arena, Asking, Few, Many, Sink, Want, WantSet, Wants};
 use crate::hint::unlikely;
 
 /// Evaluates the terms of one rule against the history.
@@ -20,13 +20,27 @@ pub struct Asker<'h, 'q, P: Program, W, M: Mode<P>> {
     place: u64,
 }
 
+/// The asker for a rule with `N` query terms, each of which is evaluated once.
+#[inline(always)]
+pub fn few<'h, 'q, P: Program, M: Mode<P>, const N: usize>(
+    answers: &'h Answers<P>,
+    queries: &'q mut Queries<P, M::Layout>,
+) -> Asker<'h, 'q, P, Few<P, N>, M> {
+    Asker::new(answers, queries, Few::EMPTY)
+}
+
+/// The asker for any other rule.
+#[inline(always)]
+pub fn many<'h, 'q, P: Program, M: Mode<P>>(
+    answers: &'h Answers<P>,
+    queries: &'q mut Queries<P, M::Layout>,
+) -> Asker<'h, 'q, P, Many, M> {
+    Asker::new(answers, queries, Many)
+}
+
 impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
     #[inline(always)]
-    pub(crate) fn new(
-        answers: &'h Answers<P>,
-        queries: &'q mut Queries<P, M::Layout>,
-        wants: W,
-    ) -> Self {
+    fn new(answers: &'h Answers<P>, queries: &'q mut Queries<P, M::Layout>, wants: W) -> Self {
         Self { answers, queries, wants, issued: None, place: 0 }
     }
 

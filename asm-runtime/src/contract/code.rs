@@ -9,7 +9,6 @@ use core::time::Duration;
 use crate::api::failure::{Fault, Site};
 use crate::api::hashing::Strong;
 use crate::api::location::{Location, Update};
-use crate::clauses::asker::Asker;
 use crate::contract::identity::Identity;
 use crate::contract::optional::Presence;
 use crate::contract::process::{Effects, Given, Point, Symbols, Waiter};
@@ -18,7 +17,7 @@ use crate::contract::state_cell::StateCell;
 use crate::contract::step::answer::Answer;
 use crate::contract::step::layout::Layout;
 use crate::contract::step::queries::Queries;
-use crate::contract::step::wants::{Few, Many, Want};
+use crate::contract::step::wants::Want;
 
 pub(crate) type LocationOf<P> = <<P as Program>::Code as Code<P>>::Location;
 pub(crate) type UpdatesOf<P> = <<P as Program>::Code as Code<P>>::Updates;
@@ -367,21 +366,4 @@ pub trait Mode<P: Program>: Sized {
 
     /// Takes the place of issuing the query, if the mode explains.
     fn explain(&mut self, _want: Want<P>, _answered: bool, _awaited: bool) {}
-
-    /// For a rule with `N` query terms.
-    #[inline(always)]
-    fn few<'h, 'q, const N: usize>(
-        answers: &'h Answers<P>,
-        queries: &'q mut Queries<P, Self::Layout>,
-    ) -> Asker<'h, 'q, P, Few<P, N>, Self> {
-        Asker::new(answers, queries, Few::EMPTY)
-    }
-
-    #[inline(always)]
-    fn many<'h, 'q>(
-        answers: &'h Answers<P>,
-        queries: &'q mut Queries<P, Self::Layout>,
-    ) -> Asker<'h, 'q, P, Many, Self> {
-        Asker::new(answers, queries, Many)
-    }
 }

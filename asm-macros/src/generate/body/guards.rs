@@ -27,14 +27,14 @@ impl Body<'_> {
         let asker = match std::mem::replace(&mut self.asker, outer) {
             Some(Asker { query_terms: count @ ..=FEW, needs_arena: false }) => {
                 let count = number(count);
-                quote!(few::<#count>)
+                quote!(few::<Self, __M, #count>)
             }
             _ => {
                 self.shared.uses_arena = true;
-                quote!(many)
+                quote!(many::<Self, __M>)
             }
         };
-        (quote!(let __ask = &mut __M::#asker(__answers, #queries);), written)
+        (quote!(let __ask = &mut __asm::#asker(__answers, #queries);), written)
     }
 
     pub fn queries(&self) -> TokenStream {
