@@ -107,14 +107,19 @@ pub mod __private {
     pub use crate::clauses::quorum::Quorum;
     pub use crate::clauses::term::{Term, Timing, known};
     pub use crate::contract::choice::{Chooser, place};
-    pub use crate::contract::code::{
-        Answers, Arguments, Branch, Code, External, FrameOf, Mode, external,
-    };
+    pub use crate::contract::code::Code;
+    pub use crate::contract::flags::Flags;
     pub use crate::contract::identity::Identity;
+    pub use crate::contract::invalid::{Check, CodeIf, NoHash, NoValue};
+    pub use crate::contract::mode::{Branch, Mode};
     pub use crate::contract::optional::{Absent, Present};
-    pub use crate::contract::process::{Arm, Effects, Given, Point, Source, Stage, Waiter};
+    pub use crate::contract::process::{
+        Arm, Effects, FrameOf, Given, Point, ProcessCode, Source, Stage, Waiter,
+    };
+    pub use crate::contract::query_code::{Arguments, External, QueryCode, external};
     pub use crate::contract::sites::failure;
     pub use crate::contract::state_cell::Fixed;
+    pub use crate::contract::step::answer::Answers;
     pub use crate::contract::step::layout::{Heap, Inline};
     pub use crate::contract::step::queries::Queries;
     pub use crate::engine::fast::movable::Movable;
@@ -130,7 +135,6 @@ pub mod __private {
     pub use crate::operators::arithmetic;
     pub use crate::operators::candidates::candidates;
     pub use crate::operators::index::indexed;
-    pub use crate::operators::invalid::{Check, CodeIf, NoHash, NoValue};
     pub use crate::operators::items::items;
     pub use crate::operators::key::{Owned, Sought, key};
     pub use crate::operators::lazily::{Lazily, QueryInsideMacro};

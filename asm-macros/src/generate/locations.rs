@@ -56,7 +56,8 @@ impl Context<'_> {
         self.analysis.occurrences.values().any(|occurrence| occurrence.awaited)
     }
 
-    fn shares_queries(self) -> bool {
+    /// Whether one query can collect several reply locations.
+    pub(super) fn shares_queries(self) -> bool {
         let mut first_location = HashMap::new();
         self.analysis.occurrences.values().any(|occurrence| {
             let Some(location) = &occurrence.reply_location else { return false };
@@ -100,11 +101,6 @@ impl Context<'_> {
                 writes.push(quote!((#location, #pattern) => #store,));
             }
         }
-        let shares_queries = self.shares_queries().then(|| {
-            quote!(
-                const SHARES_QUERIES: __asm::bool = true;
-            )
-        });
         let waiters = self.awaits().then(|| {
             descriptions.push(quote!(__Location::Process(_) => __asm::Symbol("a process", 0).at(&()),));
             quote! {
@@ -118,7 +114,6 @@ impl Context<'_> {
         });
         let [_, reply] = self.enum_types();
         quote! {
-            #shares_queries
             #waiters
             #[inline(always)]
             fn write(__state: &mut Self, __location: Self::Location, __reply: #reply) {

@@ -78,14 +78,13 @@ impl<'a> Context<'a> {
         })
     }
 
-    /// The items of the runtime's `Code`, and the helpers that they call.
+    /// The items of the runtime's `ProcessCode`, and the helpers that they call.
     pub(super) fn process_functions(self, shared: &mut Shared) -> (TokenStream, TokenStream) {
         if !self.analysis.has_processes {
             return Default::default();
         }
         let (points, frame) = (&self.analysis.points, self.frame_type());
-        let (constants, described) =
-            (self.process_constants(), points.iter().map(|point| self.describe(point)));
+        let described = points.iter().map(|point| self.describe(point));
         let ((resume, helpers), until) = (self.resume(shared), self.until(shared));
         let (mut indices, mut hashes, mut lates) =
             <(TokenStream, TokenStream, TokenStream)>::default();
@@ -112,13 +111,12 @@ impl<'a> Context<'a> {
         let main = self.program.processes.main.map(|main| {
             let start = self.frame_pattern(self.point(main, Stage::Start));
             quote! {
-                const HAS_PROCESS_MAIN: __asm::bool = true;
                 fn main() -> __asm::Option<#frame> { __asm::Some(#start) }
                 fn halt(__state: &mut Self) { __state.halt = true; }
             }
         });
         let items = quote! {
-            #constants #main #resume #until
+            #main #resume #until
             const POINTS: &'static [__asm::Point] = &[__asm::Point::GONE, #(#described),*];
             #[inline(always)]
             fn point(__frame: &#frame) -> __asm::usize { match __frame { __Frame::__Gone => 0, #indices } }
@@ -130,7 +128,8 @@ impl<'a> Context<'a> {
         (items, helpers)
     }
 
-    fn process_constants(self) -> TokenStream {
+    /// Fields of the runtime's `Flags`.
+    pub(super) fn process_flags(self) -> TokenStream {
         let pauses: Vec<_> =
             self.analysis.points.iter().filter_map(|point| self.pause_at(point)).collect();
         let calls = pauses
@@ -150,12 +149,12 @@ impl<'a> Context<'a> {
         let (pauses, has_invariants, has_rules) =
             (!pauses.is_empty(), !self.program.invariants.is_empty(), self.program.has_rule_main);
         quote! {
-            const HAS_INVARIANTS: __asm::bool = #has_invariants;
-            const HAS_RULE_MAIN: __asm::bool = #has_rules;
-            const PAUSES: __asm::bool = #pauses;
-            const SELECTS: __asm::bool = #selects;
-            const SPAWNS: __asm::bool = #spawns;
-            const WATCHED: __asm::u64 = #watched;
+            has_invariants: #has_invariants,
+            has_rule_main: #has_rules,
+            pauses: #pauses,
+            selects: #selects,
+            spawns: #spawns,
+            watched: #watched,
         }
     }
 
@@ -230,7 +229,7 @@ impl<'a> Context<'a> {
         let resume = quote! {
             #inline
             fn resume #start(__state: &mut Self, __frame: &mut #frame, (__arm, __given): (__asm::u8, __asm::Given<'_, Self>), #end) {
-                match (<Self as __asm::Code<Self>>::point(__frame), __arm) { #arms _ => {} }
+                match (<Self as __asm::ProcessCode<Self>>::point(__frame), __arm) { #arms _ => {} }
             }
         };
         (resume, helpers.collect())
@@ -259,7 +258,7 @@ impl<'a> Context<'a> {
         quote! {
             #[inline]
             fn until(__state: &Self, __frame: &#frame) -> __asm::Result<__asm::Option<__asm::u8>, __asm::Fault> {
-                match <Self as __asm::Code<Self>>::point(__frame) { #arms _ => {} }
+                match <Self as __asm::ProcessCode<Self>>::point(__frame) { #arms _ => {} }
                 __asm::Ok(__asm::None)
             }
         }

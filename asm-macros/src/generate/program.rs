@@ -1,4 +1,4 @@
-//! The implementations of `Program` and of the runtime's `Code`.
+//! The implementations of `Program` and of the runtime's `Code`, `QueryCode` and `ProcessCode`.
 
 use std::collections::HashSet;
 
@@ -53,44 +53,44 @@ impl<'a> Context<'a> {
         helpers.push(self.projections(&shared.projections));
 
         let UpdateCode { types, trait_items, clear_buffers, check_rows, .. } = updates;
-        let traits = self.traits(&shared);
+        let flags = self.flags(&shared);
         let rules = quote!(#split #begin_evaluation #clear_buffers #main #check_rows);
         let (evaluate, helper) = self.evaluation(&parameters, &rules, &shared.deferred);
         helpers.push(helper);
         let parts = self.optional_parts();
-        let (slots, sites) = (number(self.analysis.occurrences.len()), shared.sites);
-        let (layout, copy_state, queries) =
-            (self.layout(), self.copy_state(), self.query_functions());
-        let (frame, file) = (self.frame_type(), self.file());
+        let sites = shared.sites;
+        let copy_state = self.copy_state();
+        let delay = self.delay_function();
+        let file = self.file();
         let code = quote! {
-            type Location = #location;
-            type Slots = [__asm::u64; #slots];
-            type Layout = #layout;
             #parts
-            type Frame = #frame;
             const FILE: &'static __asm::str = #file;
             const SITES: &'static [__asm::Site] = &[#(#sites),*];
+            const FLAGS: __asm::Flags = #flags;
             const IDENTITY: __asm::Identity<Self> = __asm::Check::<Self>::IDENTITY;
 
             #evaluate
             #[inline(always)]
             fn halted(__state: &Self) -> __asm::bool { __state.halt }
-            #traits
             #invariants
             #copy_state
+            #delay
             #trait_items
-            #queries
-            #processes
         };
+        let query_code = self.query_code(&location);
+        let frame = self.frame_type();
+        let process_code = quote!(type Frame = #frame; #processes);
         let runtime = &self.program.header.options.runtime;
         let (checked, code_type) = self.checked();
         let program =
             self.implement(Some(quote!(#runtime::Program)), self.program_items(&code_type));
         let checked = Context { generics: &checked, ..self };
         let code = checked.implement(Some(quote!(__asm::Code<Self>)), code);
+        let query_code = checked.implement(Some(quote!(__asm::QueryCode<Self>)), query_code);
+        let process_code = checked.implement(Some(quote!(__asm::ProcessCode<Self>)), process_code);
         let helpers = checked.implement(None, helpers.into_iter().collect());
         let (frames, reactive) = (self.frame_enum(), self.reactive(checked));
-        quote!(#location_enum #types #frames #program #reactive #code #helpers)
+        quote!(#location_enum #types #frames #program #reactive #code #query_code #process_code #helpers)
     }
 
     /// The types that say which parts a machine of this program has.
@@ -126,7 +126,6 @@ impl<'a> Context<'a> {
         }
         let arguments = quote!(__answers, __queries, __updates, __buffers, __mode);
         let evaluate = quote! {
-            const DEFERS: __asm::bool = true;
             #[inline]
             #signature { Self::__rules::<__M, false>(__asm::Access::Shared(__state), #arguments); }
             #[inline(always)]
@@ -161,31 +160,41 @@ impl<'a> Context<'a> {
         (evaluate, helper)
     }
 
-    /// The constants that differ from their defaults.
-    fn traits(self, shared: &Shared) -> TokenStream {
-        let branches = Some(self.analysis.branches).filter(|count| *count > 0).into_iter();
+    /// The value of `Code::FLAGS`. It names only the fields that differ from a plain program's.
+    fn flags(self, shared: &Shared) -> TokenStream {
+        let Self { program, analysis, .. } = self;
+        let switches = [
+            (quote!(writes_rows), program.externals.is_empty() && !analysis.rows.is_empty()),
+            (quote!(defers), analysis.changes.defers()),
+            (quote!(chooses_in_sequence), shared.chooses_in_sequence),
+            (quote!(shares_queries), self.shares_queries()),
+            (quote!(times_guards), program.times_guards),
+            (quote!(has_timers), !program.delays.is_empty()),
+            (quote!(has_process_main), analysis.has_processes && program.processes.main.is_some()),
+        ];
+        let switches = switches.into_iter().filter(|(_, is_on)| *is_on).map(|(name, _)| name);
+        let branches = Some(analysis.branches).filter(|count| *count > 0).into_iter();
         let loops = Some(shared.loops).filter(|count| *count > 0).into_iter();
-        let writes_rows = self.program.externals.is_empty() && !self.analysis.rows.is_empty();
-        let rows = writes_rows.then(|| {
-            quote!(
-                const WRITES_ROWS: __asm::bool = true;
-            )
-        });
-        let times = self.program.times_guards.then(|| {
-            quote!(
-                const TIMES_GUARDS: __asm::bool = true;
-            )
-        });
+        let processes = analysis.has_processes.then(|| self.process_flags());
+        quote!(__asm::Flags { #(#switches: true,)* #(branches: #branches,)* #(loops: #loops,)* #processes ..__asm::Flags::PLAIN })
+    }
+
+    /// The items of the runtime's `QueryCode`.
+    fn query_code(self, location: &TokenStream) -> TokenStream {
+        let slots = number(self.analysis.occurrences.len());
+        let layout = self.layout();
         let varying = self.program.externals.iter().enumerate().filter(|(_, it)| it.must_vary);
         let varying: Vec<_> = varying.map(|(index, _)| index).collect();
         let varying = (!varying.is_empty())
             .then(|| quote!(const VARYING: &'static [__asm::usize] = &[#(#varying),*];));
-        let in_sequence = shared.chooses_in_sequence.then(|| {
-            quote!(
-                const CHOOSES_IN_SEQUENCE: __asm::bool = true;
-            )
-        });
-        quote!(#in_sequence #times #varying #(const BRANCHES: __asm::u8 = #branches;)* #(const LOOPS: __asm::usize = #loops;)* #rows)
+        let functions = self.query_functions();
+        quote! {
+            type Location = #location;
+            type Slots = [__asm::u64; #slots];
+            type Layout = #layout;
+            #varying
+            #functions
+        }
     }
 
     /// Bounds under which the code compiles even if a value type lacks a trait, and the type that

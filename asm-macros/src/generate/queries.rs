@@ -35,7 +35,7 @@ impl Context<'_> {
         }
         let (arguments, same, locations) =
             (self.visit_arguments(), self.same_query(), self.location_functions());
-        let timers = self.timer_functions();
+        let timers = self.timer_reply_function();
         quote! {
             const EXTERNALS: &'static [__asm::External] = &[#(#described),*];
             #[inline(always)]

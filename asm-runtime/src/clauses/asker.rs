@@ -2,9 +2,11 @@
 
 use crate::api::failure::Fault;
 use crate::clauses::term::{Needs, Term, Timing};
-use crate::contract::code::{Answers, Code, LocationOf, Mode};
+use crate::contract::code::Code;
+use crate::contract::mode::Mode;
 use crate::contract::program::Program;
-use crate::contract::step::answer::Answer;
+use crate::contract::query_code::LocationOf;
+use crate::contract::step::answer::{Answer, Answers};
 use crate::contract::step::queries::Queries;
 use crate::contract::step::wants::{Arena, Asking, Few, Many, Sink, Want, WantSet, Wants};
 use crate::hint::unlikely;
@@ -317,7 +319,7 @@ macro_rules! connectives {
                 right: impl FnOnce(&mut Asker<'h, 'q, P, W, M>) -> Self,
             ) -> Self {
                 // Then the connective means the same whatever the right side is.
-                if self.value == Ok($deciding) && self.needs.announces.is_empty() && (!M::CHECKS && !P::Code::TIMES_GUARDS || self.needs.round == 0) {
+                if self.value == Ok($deciding) && self.needs.announces.is_empty() && (!M::CHECKS && !P::Code::FLAGS.times_guards || self.needs.round == 0) {
                     return self;
                 }
                 let right = right(asker);

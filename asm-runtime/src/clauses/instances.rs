@@ -1,6 +1,6 @@
 //! The instances of a `forall` or a quorum that this evaluation has to visit.
 
-use crate::contract::code::Mode;
+use crate::contract::mode::Mode;
 use crate::contract::program::Program;
 use crate::contract::step::layout::Layout;
 use crate::contract::step::progress::{NONE, Standing};

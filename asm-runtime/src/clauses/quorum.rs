@@ -6,7 +6,8 @@ use crate::api::failure::Fault;
 use crate::clauses::asker::Asker;
 use crate::clauses::instances::Instances;
 use crate::clauses::term::{Needs, Term};
-use crate::contract::code::{Code, Mode};
+use crate::contract::code::Code;
+use crate::contract::mode::Mode;
 use crate::contract::program::Program;
 use crate::contract::step::progress::Standing;
 use crate::contract::step::wants::{WantSet, Wants};
@@ -90,7 +91,7 @@ impl Quorum {
         } else {
             self.round = self.round.max(needs.round);
             self.count(value);
-            if let (true, Ok(truth)) = (P::Code::TIMES_GUARDS, value) {
+            if let (true, Ok(truth)) = (P::Code::FLAGS.times_guards, value) {
                 self.rounds[usize::from(truth)].push(needs.round);
             }
         }
@@ -169,7 +170,7 @@ impl Quorum {
         mut self,
         asker: &mut Asker<'_, '_, P, W, M>,
     ) -> Term<bool> {
-        if let (true, Some((truth, _))) = (P::Code::TIMES_GUARDS, self.decision()) {
+        if let (true, Some((truth, _))) = (P::Code::FLAGS.times_guards, self.decision()) {
             self.round = self.deciding_round(truth);
         }
         let [falses, trues, others] = self.announces;

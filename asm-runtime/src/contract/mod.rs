@@ -8,7 +8,13 @@ pub mod choice;
 #[allow(missing_docs)]
 pub mod code;
 #[allow(missing_docs)]
+pub mod flags;
+#[allow(missing_docs)]
 pub mod identity;
+#[allow(missing_docs)]
+pub mod invalid;
+#[allow(missing_docs)]
+pub mod mode;
 pub mod observer;
 #[allow(missing_docs)]
 pub mod optional;
@@ -16,6 +22,8 @@ pub mod optional;
 pub mod process;
 pub mod program;
 pub mod pure;
+#[allow(missing_docs)]
+pub mod query_code;
 pub mod sites;
 #[allow(missing_docs)]
 pub mod state_cell;

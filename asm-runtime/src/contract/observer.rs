@@ -3,7 +3,7 @@
 
 use crate::api::event::Event;
 use crate::contract::choice::Pick;
-use crate::contract::code::FrameOf;
+use crate::contract::process::FrameOf;
 use crate::contract::program::Program;
 
 pub(crate) type EventOf<P> = Event<<P as Program>::Query, <P as Program>::Reply>;

@@ -3,9 +3,13 @@
 use alloc::vec::Vec;
 use core::fmt::Debug;
 
+use crate::api::failure::Fault;
+use crate::api::hashing::Strong;
 use crate::api::location::Update;
-use crate::contract::code::{Code, FrameOf, LocationOf};
+use crate::contract::code::Code;
+use crate::contract::mode::Mode;
 use crate::contract::program::Program;
+use crate::contract::query_code::LocationOf;
 
 /// A program with `on` declarations. Only [`asm!`](crate::asm) implements it.
 #[diagnostic::on_unimplemented(
@@ -18,6 +22,56 @@ pub trait Reactive: Program {
 
     #[doc(hidden)]
     fn frame(event: Self::Event) -> FrameOf<Self>;
+}
+
+pub type FrameOf<P> = <<P as Program>::Code as ProcessCode<P>>::Frame;
+
+/// A program's processes. The defaults are those of a program that has none.
+pub trait ProcessCode<P: Program>: Code<P> {
+    /// A [`Point`] and its variables: all that there is to a process between two steps.
+    type Frame: Clone + PartialEq + Debug;
+
+    const POINTS: &'static [Point] = &[];
+
+    /// Runs a process from where `frame` is, by this arm, to its next pause. If it succeeds it may
+    /// have emptied the frame, unless that is one of `late` blocks. Otherwise it has changed nothing.
+    fn resume<M: Mode<P>>(
+        _state: &mut P,
+        _frame: &mut Self::Frame,
+        _arm: (u8, Given<'_, P>),
+        _buffers: &mut Self::Buffers,
+        _effects: &mut Effects<'_, P>,
+        _mode: &mut M,
+    ) {
+    }
+
+    /// The first arm of a pause whose condition holds.
+    fn until(_state: &P, _frame: &Self::Frame) -> Result<Option<u8>, Fault> {
+        Ok(None)
+    }
+
+    /// The frame that the `late` blocks of a pause need.
+    fn late(frame: &Self::Frame) -> Self::Frame {
+        frame.clone()
+    }
+
+    /// The index of the frame's point in `POINTS`.
+    fn point(_frame: &Self::Frame) -> usize {
+        0
+    }
+
+    /// Hashes the frame's variables, and says whether all of them are `Hash`.
+    fn hash_frame(_frame: &Self::Frame, _hasher: &mut Strong) -> bool {
+        false
+    }
+
+    /// The start of `process main`.
+    fn main() -> Option<Self::Frame> {
+        None
+    }
+
+    /// Sets `halt`, as the end of the last process does in a program with `process main`.
+    fn halt(_state: &mut P) {}
 }
 
 /// A set of symbols, with the 64th bit for all that come after the first 63.

@@ -5,8 +5,10 @@ use core::fmt::Debug;
 
 use crate::api::occurrence::Occurrence;
 use crate::contract::code::Code;
+use crate::contract::process::ProcessCode;
 use crate::contract::pure::evaluation::Evaluation;
 use crate::contract::pure::history::History;
+use crate::contract::query_code::QueryCode;
 
 /// A compiled machine. Only [`asm!`](crate::asm) implements it, on the machine's state type.
 pub trait Program: Sized {
@@ -15,7 +17,7 @@ pub trait Program: Sized {
     /// A variant per external symbol, with its value.
     type Reply: Clone + PartialEq + Debug;
     #[doc(hidden)]
-    type Code: Code<Self>;
+    type Code: Code<Self> + QueryCode<Self> + ProcessCode<Self>;
 
     /// The machine's name.
     const NAME: &'static str;

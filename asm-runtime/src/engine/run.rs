@@ -1,9 +1,11 @@
 //! Step after step.
 
 use crate::api::status::Status;
-use crate::contract::code::{Branch, Code, LayoutOf, StateCellOf};
+use crate::contract::code::{Code, StateCellOf};
+use crate::contract::mode::Branch;
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
+use crate::contract::query_code::LayoutOf;
 use crate::contract::state_cell::StateCell;
 use crate::contract::step::layout::Layout;
 use crate::engine::step::{Engine, Outcome};
@@ -14,7 +16,7 @@ impl<P: Program> Engine<P> {
         && LayoutOf::<P>::IS_SMALL
         && P::OCCURRENCES.len() <= 2
         && P::Code::SITES.len() <= 32
-        && P::Code::BRANCHES == 0;
+        && P::Code::FLAGS.branches == 0;
 
     #[inline(always)]
     pub fn run(
@@ -89,7 +91,7 @@ impl<P: Program> Engine<P> {
             }
             macro_rules! repeat {
                 ($($branch:literal)*) => {$(
-                    if const { $branch < P::Code::BRANCHES && !O::WATCHES } && branch.0 == $branch {
+                    if const { $branch < P::Code::FLAGS.branches && !O::WATCHES } && branch.0 == $branch {
                         if let Some(outcome) = self.repeat::<$branch>(state, &mut may_go_on) {
                             return outcome;
                         }

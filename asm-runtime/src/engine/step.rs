@@ -6,10 +6,13 @@ use crate::api::event::Event;
 use crate::api::failure::Failure;
 use crate::api::status::Status;
 use crate::contract::choice::{Chooser, Source};
-use crate::contract::code::{Answers, Branch, BuffersOf, Code, LayoutOf};
+use crate::contract::code::{BuffersOf, Code};
+use crate::contract::mode::Branch;
 use crate::contract::observer::Observer;
 use crate::contract::optional::Optional;
 use crate::contract::program::Program;
+use crate::contract::query_code::LayoutOf;
+use crate::contract::step::answer::Answers;
 use crate::contract::step::queries::Queries;
 use crate::engine::exchange::Exchange;
 use crate::engine::modes::{Hasty, Running, Tracking, can_move};
@@ -100,7 +103,7 @@ impl<P: Program> Engine<P> {
         observer: &mut O,
         branch: &mut Branch,
     ) -> Outcome {
-        if const { P::Code::WRITES_ROWS && !O::WATCHES } {
+        if const { P::Code::FLAGS.writes_rows && !O::WATCHES } {
             if let Some(outcome) = self.hasten::<{ Branch::ANY.0 }>(state, branch) {
                 return outcome;
             }
@@ -143,7 +146,7 @@ impl<P: Program> Engine<P> {
         };
         let queries = self.exchange.get_mut().map(|exchange| &mut exchange.queries);
         let mut moved = false;
-        if const { P::Code::DEFERS } {
+        if const { P::Code::FLAGS.defers } {
             moved = P::Code::evaluate_in_place(
                 state,
                 &[],
@@ -197,7 +200,7 @@ impl<P: Program> Engine<P> {
     fn still_waits(&mut self, state: &P) -> bool {
         loop {
             let Some(Exchange { queries, .. }) = self.exchange.get_mut() else { return false };
-            queries.progress.begin(queries.len, P::Code::LOOPS);
+            queries.progress.begin(queries.len, P::Code::FLAGS.loops);
             let mut mode =
                 Tracking { chooser: self.chooser.get_mut(), waiting: false, setbacks: 0 };
             Self::with_history(
@@ -256,7 +259,7 @@ impl<P: Program> Engine<P> {
                 &mut self.exchange,
                 #[inline(always)]
                 |answers, mut queries| {
-                    if const { P::Code::DEFERS && !O::WATCHES } {
+                    if const { P::Code::FLAGS.defers && !O::WATCHES } {
                         let queries = queries.as_deref_mut();
                         match P::Code::evaluate_in_place(
                             state,

@@ -11,10 +11,12 @@ use crate::api::failure::Failure;
 use crate::api::status::Status;
 use crate::api::ticket::Ticket;
 use crate::contract::choice::{Chooser, Pick, Source};
-use crate::contract::code::{Code, FrameOf, LocationOf};
+use crate::contract::code::Code;
 use crate::contract::observer::Observer;
+use crate::contract::process::FrameOf;
 use crate::contract::program::Program;
 use crate::contract::pure::evaluation::chooser_after;
+use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::contract::step::answer::Answer;
 use crate::engine::exchange::Exchange;
 use crate::engine::processes::Scheduler;
@@ -46,7 +48,7 @@ pub(crate) struct Locations<'a, P: Program>(&'a Exchange<P>, Ticket, Option<&'a 
 impl<'a, P: Program> Locations<'a, P> {
     #[inline]
     pub fn first(&self) -> Option<&'a LocationOf<P>> {
-        if P::Code::PAUSES { self.iter().next() } else { self.2 }
+        if P::Code::FLAGS.pauses { self.iter().next() } else { self.2 }
     }
 
     #[inline]
@@ -137,7 +139,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     #[inline]
     pub(crate) fn are_rivals(&self, a: Ticket, b: Ticket) -> bool {
         let slot = |ticket| Some(self.exchange()?.waiter(ticket)?.slot);
-        P::Code::SELECTS && slot(a).is_some_and(|first| slot(b) == Some(first))
+        P::Code::FLAGS.selects && slot(a).is_some_and(|first| slot(b) == Some(first))
     }
 
     pub(crate) fn stop_noting_losers(&mut self) {

@@ -18,6 +18,7 @@ use crate::contract::code::{Code, StateCellOf};
 use crate::contract::observer::Observer;
 use crate::contract::program::{Program, is_message};
 use crate::contract::pure::history::History;
+use crate::contract::query_code::QueryCode;
 use crate::contract::state_cell::StateCell;
 use crate::engine::exchange::Exchange;
 use crate::engine::step::{Engine, Outcome};

@@ -7,6 +7,7 @@ use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
+use crate::contract::query_code::QueryCode;
 use crate::engine::exchange::Exchange;
 
 impl<P: Program, O: Observer<P>> Machine<P, O> {
@@ -34,8 +35,8 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     pub fn fire_timer(&mut self, now: Duration) -> Option<Ticket> {
         self.note_time(now);
         let (_, ticket) = self.deadlines().next().filter(|(deadline, _)| *deadline <= now)?;
-        let ring = P::Code::ring(self.timer(ticket)?)?;
-        self.reply(ticket, ring).ok().map(|_| ticket)
+        let reply = P::Code::timer_reply(self.timer(ticket)?)?;
+        self.reply(ticket, reply).ok().map(|_| ticket)
     }
 
     pub(crate) fn note_time(&mut self, now: Duration) {

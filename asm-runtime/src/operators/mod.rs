@@ -3,7 +3,6 @@
 pub mod arithmetic;
 pub mod candidates;
 pub mod index;
-pub mod invalid;
 pub mod items;
 pub mod key;
 pub mod lazily;

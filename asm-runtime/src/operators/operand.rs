@@ -9,7 +9,7 @@ use core::ops::Deref;
 use core::time::Duration;
 
 use crate::api::value::{Value, float_hash};
-use crate::contract::code::Arguments;
+use crate::contract::query_code::Arguments;
 use crate::operators::probe::Else;
 
 /// A location's value where an owned one is needed. It is a method call, so that the type expected

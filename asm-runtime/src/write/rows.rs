@@ -9,7 +9,7 @@ use core::ops::{Range, RangeInclusive};
 
 use crate::api::location::{Symbol, Update};
 use crate::api::value::Value;
-use crate::contract::code::Mode;
+use crate::contract::mode::Mode;
 use crate::contract::program::Program;
 use crate::table::access::Table;
 use crate::table::dense::Dense;

@@ -5,9 +5,9 @@ use core::fmt::{self, Debug, Display};
 
 use crate::api::value::Value;
 use crate::contract::choice::Chooser;
-use crate::contract::code::Code;
 use crate::contract::program::Program;
 use crate::contract::pure::evaluation::{Evaluation, Segment, Verdict};
+use crate::contract::query_code::QueryCode;
 
 pub(crate) type Round<P> = Vec<(<P as Program>::Query, <P as Program>::Reply)>;
 

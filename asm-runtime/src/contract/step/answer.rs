@@ -1,5 +1,10 @@
 //! One reply in the history of the running step.
 
+use crate::contract::program::Program;
+
+/// The replies of the running step, at the indices of their queries.
+pub type Answers<P> = [Option<Answer<<P as Program>::Reply>>];
+
 /// A reply to a query of the running step.
 #[derive(Clone)]
 pub struct Answer<Reply> {

@@ -8,8 +8,9 @@ use rustc_hash::{FxBuildHasher, FxHasher};
 
 use super::layout::{Cells, Layout, SPARE_CAPACITY};
 use crate::api::ticket::Ticket;
-use crate::contract::code::{Code, LocationOf, Slots, SlotsOf};
+use crate::contract::code::Code;
 use crate::contract::program::Program;
+use crate::contract::query_code::{LocationOf, QueryCode, Slots, SlotsOf};
 use crate::contract::step::progress::Progress;
 use crate::contract::step::wants::{Arena, Asking, Want};
 
@@ -58,7 +59,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
     pub(crate) const HAS_LOCATIONS: bool = size_of::<Option<LocationOf<P>>>() != 0;
     /// Whether every term stands for the same query, and has nothing to announce.
     pub(crate) const IS_SINGLE: bool = L::HAS_ONE_CELL && !Self::HAS_LOCATIONS;
-    pub(crate) const HAS_LOOPS: bool = !L::IS_SMALL && P::Code::LOOPS > 0;
+    pub(crate) const HAS_LOOPS: bool = !L::IS_SMALL && P::Code::FLAGS.loops > 0;
 
     pub(crate) fn new() -> Self {
         Self {
@@ -257,7 +258,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
 
     #[inline(always)]
     pub(crate) fn has_further_locations(&self) -> bool {
-        P::Code::SHARES_QUERIES && !self.further.is_empty()
+        P::Code::FLAGS.shares_queries && !self.further.is_empty()
     }
 
     pub(crate) fn further_locations(&self, ticket: Ticket) -> impl Iterator<Item = &LocationOf<P>> {
@@ -317,7 +318,8 @@ impl<P: Program, L: Layout> Clone for Queries<P, L> {
         }
         self.progress.forget();
         self.index.clear();
-        if P::Code::SHARES_QUERIES && !(self.further.is_empty() && source.further.is_empty()) {
+        if P::Code::FLAGS.shares_queries && !(self.further.is_empty() && source.further.is_empty())
+        {
             self.further.clone_from(&source.further);
         }
     }

@@ -6,8 +6,8 @@
 
 use alloc::vec::Vec;
 
-use crate::contract::code::LocationOf;
 use crate::contract::program::Program;
+use crate::contract::query_code::LocationOf;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Asking {

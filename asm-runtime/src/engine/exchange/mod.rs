@@ -14,10 +14,11 @@ pub(crate) use late::{LateStore, Open};
 pub(crate) use replies::Held;
 
 use crate::api::ticket::Ticket;
-use crate::contract::code::{Code, LayoutOf, LocationOf};
+use crate::contract::code::Code;
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
 use crate::contract::pure::history::Round;
+use crate::contract::query_code::{LayoutOf, LocationOf};
 use crate::contract::step::answer::Answer;
 use crate::contract::step::layout::{Cells, Layout, SPARE_CAPACITY};
 use crate::contract::step::queries::{Issued, Queries};
@@ -267,7 +268,7 @@ impl<P: Program> Clone for Exchange<P> {
             self.outbox.extend(source.outbox.iter().cloned());
         }
         self.late.copy_from(&source.late);
-        if P::Code::HAS_TIMERS {
+        if P::Code::FLAGS.has_timers {
             self.deadlines.clone_from(&source.deadlines);
         }
         if !(self.abandoned.is_empty() && source.abandoned.is_empty()) {

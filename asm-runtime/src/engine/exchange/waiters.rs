@@ -2,9 +2,9 @@
 
 use super::{Exchange, Open};
 use crate::api::ticket::Ticket;
-use crate::contract::code::{Code, LocationOf};
 use crate::contract::process::Waiter;
 use crate::contract::program::Program;
+use crate::contract::query_code::{LocationOf, QueryCode};
 
 impl<P: Program> Exchange<P> {
     /// Issues a query of its own, in a step that has ended.

@@ -6,8 +6,9 @@ use core::mem::{ManuallyDrop, replace};
 
 use crate::api::status::Status;
 use crate::api::ticket::Ticket;
-use crate::contract::code::{Code, LayoutOf};
+use crate::contract::code::Code;
 use crate::contract::program::Program;
+use crate::contract::query_code::{LayoutOf, QueryCode};
 use crate::contract::step::answer::Answer;
 use crate::contract::step::layout::Cells;
 use crate::contract::step::queries::Queries;
@@ -53,10 +54,10 @@ impl<P: Program> Drop for Local<P> {
 
 impl<P: Program> Engine<P> {
     pub const ANSWERS_IN_PLACE: bool = Queries::<P, LayoutOf<P>>::IS_SINGLE
-        && P::Code::BRANCHES == 0
+        && P::Code::FLAGS.branches == 0
         && !P::Code::RUNS_PROCESSES
         && !P::Code::CHOOSES
-        && !P::Code::DEFERS
+        && !P::Code::FLAGS.defers
         && !P::Code::VARIES
         && {
             let mut index = 0;

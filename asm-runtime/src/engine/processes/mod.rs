@@ -13,9 +13,10 @@ mod watchers;
 use alloc::vec::Vec;
 
 use crate::api::ticket::Ticket;
-use crate::contract::code::{Code, FrameOf, LocationOf};
-use crate::contract::process::{Point, Source, Symbols, Waiter, point};
+use crate::contract::code::Code;
+use crate::contract::process::{FrameOf, Point, ProcessCode, Source, Symbols, Waiter, point};
 use crate::contract::program::Program;
+use crate::contract::query_code::LocationOf;
 use crate::engine::exchange::Exchange;
 use queue::Queue;
 pub(crate) use queue::Turn;
@@ -135,10 +136,10 @@ impl<P: Program> Scheduler<P> {
     #[inline(always)]
     fn pass(&mut self) {
         loop {
-            if let Some(id) = self.ready.pop().filter(|_| P::Code::PAUSES) {
+            if let Some(id) = self.ready.pop().filter(|_| P::Code::FLAGS.pauses) {
                 self.unlink(id);
             }
-            if !P::Code::SELECTS || self.ready.front().is_none_or(|turn| self.has_use(turn)) {
+            if !P::Code::FLAGS.selects || self.ready.front().is_none_or(|turn| self.has_use(turn)) {
                 return;
             }
         }
@@ -156,7 +157,7 @@ impl<P: Program> Scheduler<P> {
     /// Makes ready the processes whose conditions have come to hold, in the order of their pauses.
     #[inline(always)]
     pub(crate) fn wake(&mut self, state: &P, changed: Symbols) {
-        if P::Code::WATCHED & changed != 0 {
+        if P::Code::FLAGS.watched & changed != 0 {
             // A condition may panic.
             self.is_stale = true;
             self.watchers.wake(state, changed, &mut self.slots, &mut self.ready);

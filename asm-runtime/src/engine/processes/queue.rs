@@ -2,8 +2,7 @@
 
 use alloc::collections::VecDeque;
 
-use crate::contract::code::FrameOf;
-use crate::contract::process::{Stage, Waiter, point};
+use crate::contract::process::{FrameOf, Stage, Waiter, point};
 use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
 

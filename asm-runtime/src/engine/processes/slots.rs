@@ -3,8 +3,7 @@
 use alloc::vec::Vec;
 use core::ops::{Index, IndexMut};
 
-use crate::contract::code::FrameOf;
-use crate::contract::process::Waiter;
+use crate::contract::process::{FrameOf, Waiter};
 use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
 

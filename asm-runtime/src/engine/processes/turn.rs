@@ -10,9 +10,12 @@ use crate::api::location::{Symbol, Update};
 use crate::api::occurrence::Position;
 use crate::api::status::Status;
 use crate::api::ticket::Ticket;
-use crate::contract::code::{Branch, Code, FrameOf};
+use crate::contract::code::Code;
+use crate::contract::mode::Branch;
 use crate::contract::observer::Observer;
-use crate::contract::process::{Effects, Given, Source, Stage, Symbols, Waiter, point};
+use crate::contract::process::{
+    Effects, FrameOf, Given, ProcessCode, Source, Stage, Symbols, Waiter, point,
+};
 use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
 use crate::engine::exchange::Exchange;
@@ -29,7 +32,7 @@ enum Readiness {
 
 impl<P: Program> Engine<P> {
     /// Then a step can cost less than a call, and a second copy of it costs little.
-    const IS_REFLEX: bool = !P::Code::PAUSES && P::Code::POINTS.len() <= 9;
+    const IS_REFLEX: bool = !P::Code::FLAGS.pauses && P::Code::POINTS.len() <= 9;
 
     #[inline(always)]
     pub(crate) fn take_turn<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> Outcome {
@@ -57,7 +60,9 @@ impl<P: Program> Engine<P> {
         }
         observer.before_change(state);
         let failure = match scheduler.readiness(state) {
-            Readiness::None if P::Code::HAS_RULE_MAIN => return self.run_rules(state, observer),
+            Readiness::None if P::Code::FLAGS.has_rule_main => {
+                return self.run_rules(state, observer);
+            }
             Readiness::None => {
                 observer.note(|| Event::Evaluated);
                 return self.end_turn(state, observer, None, false);
@@ -81,8 +86,8 @@ impl<P: Program> Engine<P> {
         failure: Option<Failure>,
         moved: bool,
     ) -> Outcome {
-        let is_over =
-            P::Code::HAS_PROCESS_MAIN && self.scheduler.get().is_some_and(Scheduler::is_empty);
+        let is_over = P::Code::FLAGS.has_process_main
+            && self.scheduler.get().is_some_and(Scheduler::is_empty);
         if is_over && !P::Code::halted(state) {
             P::Code::halt(state);
             observer.note(|| Event::Updated(Update::new(Symbol("halt", 0).at(&()), "true".into())));
@@ -115,7 +120,7 @@ impl<P: Program> Engine<P> {
         let Scheduler { ready, slots, sent, spawned, is_stalled, .. } = &mut *scheduler;
         let (frame, given, origin) = match ready.front_mut()? {
             Turn::Start(frame, parent) => (frame, Given::Nothing, Err(*parent)),
-            _ if !P::Code::PAUSES => return None,
+            _ if !P::Code::FLAGS.pauses => return None,
             Turn::Reply(to, reply) => (&mut slots[to.slot].frame, Given::Reply(reply), Ok(to.slot)),
             Turn::Result(to, result) => {
                 (&mut slots[to.slot].frame, Given::Result(result), Ok(to.slot))
@@ -125,9 +130,9 @@ impl<P: Program> Engine<P> {
         let (index, stage) = (P::Code::point(frame), point::<P>(frame).stage);
         observer.note(|| Event::Evaluated);
         observer.note(|| running::<P>(frame));
-        let late = (P::Code::PAUSES && stage == Stage::Pause).then(|| P::Code::late(frame));
+        let late = (P::Code::FLAGS.pauses && stage == Stage::Pause).then(|| P::Code::late(frame));
         // A panic may have left some.
-        if P::Code::SPAWNS {
+        if P::Code::FLAGS.spawns {
             spawned.clear();
         }
         if exchange.get().is_some() {
@@ -186,10 +191,10 @@ impl<P: Program> Scheduler<P> {
         loop {
             let id = match self.ready.front() {
                 None => return Readiness::None,
-                Some(Turn::Reply(waiter, _) | Turn::Result(waiter, _)) if P::Code::PAUSES => {
+                Some(Turn::Reply(waiter, _) | Turn::Result(waiter, _)) if P::Code::FLAGS.pauses => {
                     return Readiness::Arm(waiter.arm);
                 }
-                Some(Turn::Until(id)) if P::Code::PAUSES => *id,
+                Some(Turn::Until(id)) if P::Code::FLAGS.pauses => *id,
                 Some(_) => return Readiness::Arm(0),
             };
             match P::Code::until(state, &self.slots[id].frame) {
@@ -228,11 +233,11 @@ impl<P: Program> Scheduler<P> {
             }
             id.into_iter().for_each(|id| self.slots[id].links += awaited as u16);
         }
-        if P::Code::SPAWNS && !self.spawned.is_empty() {
+        if P::Code::FLAGS.spawns && !self.spawned.is_empty() {
             let calls = point.sources().filter(|(_, source)| matches!(source, Source::Call(_)));
             self.start_spawned(&calls.map(|(arm, _)| waiter(arm)).collect::<Vec<_>>());
         }
-        match (parent.filter(|_| P::Code::SELECTS && id.is_none()), result) {
+        match (parent.filter(|_| P::Code::FLAGS.selects && id.is_none()), result) {
             (Some(parent), Some(result)) if self.is_heeded(parent) => {
                 self.ready.push(Turn::Result(parent, result));
             }

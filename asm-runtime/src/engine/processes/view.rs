@@ -9,9 +9,9 @@ use alloc::vec::Vec;
 
 use super::{Scheduler, Slot, Standing, Turn};
 use crate::api::ticket::Ticket;
-use crate::contract::code::{FrameOf, LocationOf};
-use crate::contract::process::{Point, Waiter, point};
+use crate::contract::process::{FrameOf, Point, Waiter, point};
 use crate::contract::program::Program;
+use crate::contract::query_code::LocationOf;
 use crate::engine::exchange::Exchange;
 
 /// The waiters in it have indices into `pauses`.

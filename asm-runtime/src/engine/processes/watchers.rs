@@ -5,8 +5,7 @@ use alloc::vec::Vec;
 
 use super::queue::{Queue, Turn};
 use super::slots::{Slots, Standing};
-use crate::contract::code::Code;
-use crate::contract::process::Symbols;
+use crate::contract::process::{ProcessCode, Symbols};
 use crate::contract::program::Program;
 
 #[derive(Clone)]

@@ -9,9 +9,9 @@ use tokio::sync::{Semaphore, SemaphorePermit, TryAcquireError, oneshot};
 
 use super::handle::{Handle, Request};
 use super::persist::Receipt;
-use crate::contract::code::{Code, FrameOf};
+use crate::contract::code::Code;
 use crate::contract::observer::Observer;
-use crate::contract::process::Reactive;
+use crate::contract::process::{FrameOf, Reactive};
 use crate::contract::program::Program;
 use crate::machine::Machine;
 use crate::machine::processes::{SendError, SendErrorKind};

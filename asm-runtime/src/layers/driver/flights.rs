@@ -11,6 +11,7 @@ use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
+use crate::contract::query_code::QueryCode;
 use crate::machine::Machine;
 
 /// A machine that has this many queries held back, or as many as the limit, is slowed down.
@@ -58,7 +59,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         F: Future<Output = P::Reply> + Send + 'static,
     {
         Self {
-            tasks: Tasks::new(handler, P::Code::HAS_TIMERS),
+            tasks: Tasks::new(handler, P::Code::FLAGS.has_timers),
             limit: usize::MAX,
             is_exempt: None,
             aborts_unwanted: false,
@@ -209,7 +210,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
     /// Lets go of the losers of the steps that have ended, and of the `select`s that are decided.
     #[inline]
     pub fn abandon_losers(&mut self, machine: &mut Machine<P, impl Observer<P>>) {
-        if P::Code::PAUSES && (self.limit < usize::MAX || self.aborts_unwanted) {
+        if P::Code::FLAGS.pauses && (self.limit < usize::MAX || self.aborts_unwanted) {
             for ticket in machine.take_losers() {
                 if !machine.is_outstanding(ticket) {
                     self.abandon(ticket);

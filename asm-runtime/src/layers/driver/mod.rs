@@ -32,9 +32,9 @@ pub use watch::Watch;
 use watch::{Waiters, Watchers};
 
 use crate::api::ticket::Ticket;
-use crate::contract::code::Code;
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
+use crate::contract::query_code::QueryCode;
 use crate::machine::Machine;
 
 type Outcome<P, T = ()> = Result<T, DriverError<<P as Program>::Query, <P as Program>::Reply>>;

@@ -4,8 +4,8 @@ use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 
 use crate::api::occurrence::Occurrence;
-use crate::contract::code::Code;
 use crate::contract::program::{Program, is_message};
+use crate::contract::query_code::QueryCode;
 
 #[derive(Clone, Copy)]
 pub struct Usage {

@@ -12,7 +12,7 @@ use crate::contract::program::Program;
 impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> Driver<P, O> {
     /// Not before the first run, since only inside its runtime is tokio's clock the right one.
     pub(super) fn wind_clock(&mut self) {
-        if P::Code::HAS_TIMERS && self.clock.is_none() {
+        if P::Code::FLAGS.has_timers && self.clock.is_none() {
             self.clock = Some(Clock::not_before(self.machine.time()));
         }
     }
@@ -29,12 +29,12 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     }
 
     pub(super) fn next_deadline(&self) -> Option<(Clock, Duration)> {
-        self.clock.filter(|_| P::Code::HAS_TIMERS).zip(self.machine.next_deadline())
+        self.clock.filter(|_| P::Code::FLAGS.has_timers).zip(self.machine.next_deadline())
     }
 
     /// Answers a timer whose deadline came before the next result did, and says whether there was one.
     pub(super) fn fire_timer(&mut self) -> bool {
-        let Some(clock) = self.clock.filter(|_| P::Code::HAS_TIMERS) else { return false };
+        let Some(clock) = self.clock.filter(|_| P::Code::FLAGS.has_timers) else { return false };
         let (now, tasks) = (clock.now(), &mut self.flights.tasks);
         if self.machine.next_deadline().is_some_and(|deadline| deadline <= now) {
             tasks.refill(None);

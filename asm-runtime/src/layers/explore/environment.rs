@@ -12,9 +12,11 @@ use foldhash::fast::FixedState;
 use crate::api::status::Status;
 use crate::api::ticket::{Delivery, Ticket};
 use crate::api::value::is_same;
-use crate::contract::code::{Code, FrameOf};
+use crate::contract::code::Code;
 use crate::contract::observer::Observer;
+use crate::contract::process::FrameOf;
 use crate::contract::program::Program;
+use crate::contract::query_code::QueryCode;
 use crate::machine::Machine;
 
 /// One move of the machine or of its environment. Replies with no `Step` between them are
@@ -108,7 +110,7 @@ impl<P: Program> Environment<P> {
         fingerprint: u64,
         read: impl FnOnce(&[P::Reply]) -> R,
     ) -> R {
-        if let Some(ring) = P::Code::ring(query) {
+        if let Some(ring) = P::Code::timer_reply(query) {
             return read(&[ring]);
         }
         let is_listed = |(other, _): &&(P::Query, _)| is_same(other, query);
@@ -145,7 +147,7 @@ impl<P: Program> Environment<P> {
             },
             Action::Lose(ticket, _) => {
                 // That may have been all that kept the machine from halting.
-                machine.cancel(ticket) && P::Code::HAS_PROCESS_MAIN
+                machine.cancel(ticket) && P::Code::FLAGS.has_process_main
             }
             Action::Send(index, _) => {
                 machine.admit((self.events[index].event)());

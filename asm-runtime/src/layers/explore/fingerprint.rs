@@ -5,10 +5,11 @@ use core::hash::{Hash, Hasher};
 
 use super::numbering::Numbering;
 use crate::api::hashing::{Strong, hash_unordered, strong};
-use crate::contract::code::{Code, FrameOf};
+use crate::contract::code::Code;
 use crate::contract::identity::Identity;
-use crate::contract::process::{Source, Waiter};
+use crate::contract::process::{FrameOf, ProcessCode, Source, Waiter};
 use crate::contract::program::Program;
+use crate::contract::query_code::QueryCode;
 use crate::engine::processes::Standing;
 use crate::engine::processes::view::{Ready, View};
 use crate::machine::Machine;

@@ -15,10 +15,10 @@ use core::fmt::{self, Debug};
 
 pub use report::{Bound, Conclusion, Counterexample, Problem, Progress, Report};
 
-use crate::contract::code::Code;
 use crate::contract::process::Reactive;
 use crate::contract::program::Program;
 use crate::contract::pure::history::History;
+use crate::contract::query_code::QueryCode;
 use crate::machine::Machine;
 use environment::{Edit, Environment, Sending};
 use fingerprint::Fingerprints;

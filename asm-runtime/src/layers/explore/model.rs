@@ -14,6 +14,7 @@ use super::node::Node;
 use super::{Bound, Explorer, Problem, Property, Situation, When};
 use crate::contract::code::Code;
 use crate::contract::program::Program;
+use crate::contract::query_code::QueryCode;
 
 pub const NO_PROBLEM: &str = "no failure, stuck machine or broken property";
 
@@ -98,7 +99,7 @@ impl<P: Program + Clone + Debug> Model<P> {
     /// An edit or an event need never come, so it keeps no run from its end. A machine without `main`
     /// does not halt by itself.
     fn is_end(&self, node: &Node<P>) -> bool {
-        let has_main = P::Code::HAS_RULE_MAIN || P::Code::HAS_PROCESS_MAIN;
+        let has_main = P::Code::FLAGS.has_rule_main || P::Code::FLAGS.has_process_main;
         let is_done = node.machine.is_over() || !has_main && node.machine.has_no_process_left();
         self.is_at_rest(node) && (is_done || self.explorer.may_rest)
     }

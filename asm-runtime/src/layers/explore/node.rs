@@ -10,6 +10,7 @@ use crate::api::status::Status;
 use crate::contract::choice::Pick;
 use crate::contract::code::Code;
 use crate::contract::program::Program;
+use crate::contract::query_code::QueryCode;
 use crate::machine::Machine;
 
 pub struct Node<P: Program + 'static> {
@@ -67,7 +68,7 @@ impl<P: Program + Clone + Debug> Node<P> {
 
     /// For a machine that chooses, between steps.
     pub fn is_idle(&self, explorer: &Explorer<P>) -> bool {
-        if !P::Code::CHOOSES_IN_SEQUENCE && !self.machine.has_processes() {
+        if !P::Code::FLAGS.chooses_in_sequence && !self.machine.has_processes() {
             return !self.machine.can_move();
         }
         let mut is_idle = true;
@@ -81,10 +82,11 @@ impl<P: Program + Clone + Debug> Node<P> {
         self.can_step |= P::Code::CHOOSES && !self.machine.is_in_step();
         self.can_step &= !self.machine.is_over();
         self.machine.settle();
-        if !P::Code::HAS_RULE_MAIN {
-            let ends = P::Code::HAS_PROCESS_MAIN && self.machine.has_no_process_left();
+        if !P::Code::FLAGS.has_rule_main {
+            let ends = P::Code::FLAGS.has_process_main && self.machine.has_no_process_left();
             // An idle step would only check the invariants.
-            self.can_step &= self.machine.has_ready_process() || ends || P::Code::HAS_INVARIANTS;
+            self.can_step &=
+                self.machine.has_ready_process() || ends || P::Code::FLAGS.has_invariants;
         }
         while let Some((_, query)) = self.machine.next_query() {
             self.issued |= mark(explorer, &query);

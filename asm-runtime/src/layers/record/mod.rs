@@ -15,8 +15,8 @@ pub use trace::Traced;
 
 use crate::api::event::Event;
 use crate::contract::choice::Pick;
-use crate::contract::code::FrameOf;
 use crate::contract::observer::{EventOf, Observer};
+use crate::contract::process::FrameOf;
 use crate::contract::program::Program;
 use crate::machine::Machine;
 

@@ -10,7 +10,8 @@ use super::{Persist, processes, saved};
 use crate::api::failure::{Failure, FailureKind};
 use crate::api::ticket::Ticket;
 use crate::contract::choice::Chooser;
-use crate::contract::code::{Code, LocationOf};
+use crate::contract::code::Code;
+use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::machine::Machine;
 use crate::machine::resume::{Asked, Held, Traffic};
 
@@ -233,7 +234,7 @@ impl<'a, P: Persist> Restorer<'a, P> {
     }
 
     fn locations(&self, external: &str, saved: &[saved::Location]) -> Outcome<Vec<LocationOf<P>>> {
-        if saved.len() > 1 && !P::Code::SHARES_QUERIES {
+        if saved.len() > 1 && !P::Code::FLAGS.shares_queries {
             return Err(RestoreErrorKind::Symbol
                 .because("a query has more reply locations than the rules give one"));
         }

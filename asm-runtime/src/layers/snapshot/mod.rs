@@ -23,9 +23,10 @@ use std::panic::catch_unwind;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::contract::code::{FrameOf, LocationOf};
 use crate::contract::observer::Observer;
+use crate::contract::process::FrameOf;
 use crate::contract::program::Program;
+use crate::contract::query_code::LocationOf;
 use crate::machine::Machine;
 use error::Outcome;
 pub use error::{RestoreError, RestoreErrorKind};

@@ -13,7 +13,8 @@ use super::text::{Writer, items};
 use super::{Persist, Snapshot, Written, processes, save};
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
-use crate::contract::process::{Reactive, Stage};
+use crate::contract::process::{ProcessCode, Reactive, Stage};
+use crate::contract::query_code::QueryCode;
 use crate::machine::Machine;
 
 /// A query, a reply or an event on its way through a queue or a store.

@@ -10,8 +10,9 @@ use super::symbols::without_paths;
 use super::text::Writer;
 use super::{Persist, Written};
 use crate::api::ticket::Ticket;
-use crate::contract::code::{Code, FrameOf};
-use crate::contract::process::{Point, Source, Stage, Waiter, point};
+use crate::contract::code::Code;
+use crate::contract::process::{FrameOf, Point, ProcessCode, Source, Stage, Waiter, point};
+use crate::contract::query_code::QueryCode;
 use crate::engine::processes::view::{Ready, View};
 use crate::engine::processes::{Scheduler, Slot, Standing, Turn};
 use crate::machine::resume::Traffic;
@@ -40,7 +41,7 @@ pub fn write<P: Persist>(view: &View<'_, P>, out: &mut Writer) -> Written {
     let link = |waiter: Option<Waiter>, out: &mut Writer| {
         out.numbers(waiter.into_iter().flat_map(|it| [it.slot.into(), it.arm.into()]))
     };
-    out.number(P::Code::HAS_PROCESS_MAIN.into());
+    out.number(P::Code::FLAGS.has_process_main.into());
     out.number(view.is_stalled.into());
     out.list(|out| {
         view.pauses.iter().try_for_each(|pause| {

@@ -10,8 +10,7 @@ use alloc::vec::Vec;
 
 use crate::api::location::{Symbol, Update};
 use crate::api::value::Value;
-use crate::contract::code::FrameOf;
-use crate::contract::process::{Effects, Symbols};
+use crate::contract::process::{Effects, FrameOf, Symbols};
 use crate::contract::program::Program;
 use crate::table::access::Table;
 

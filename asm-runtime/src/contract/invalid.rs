@@ -11,11 +11,16 @@ use core::marker::PhantomData;
 use crate::api::failure::Site;
 use crate::api::location::{Location, Update};
 use crate::api::value::{Likeness, Shown, Value};
-use crate::contract::code::{Answers, Code, Mode};
+use crate::contract::code::Code;
+use crate::contract::flags::Flags;
 use crate::contract::identity::Identity;
+use crate::contract::mode::Mode;
 use crate::contract::optional::Absent;
+use crate::contract::process::ProcessCode;
 use crate::contract::program::Program;
+use crate::contract::query_code::QueryCode;
 use crate::contract::state_cell::Fixed;
+use crate::contract::step::answer::Answers;
 use crate::contract::step::layout::Heap;
 use crate::contract::step::queries::Queries;
 
@@ -62,19 +67,16 @@ impl<P> Choose<false> for P {
 pub enum Invalid {}
 
 impl<P: Program> Code<P> for Invalid {
-    type Location = ();
     type Updates = ();
     type Buffers = ();
-    type Slots = [u64; 0];
     type HasQueries = Absent;
-    type Layout = Heap;
     type HasChoices = Absent;
     type HasProcesses = Absent;
     type StateCell = Fixed<P>;
-    type Frame = core::convert::Infallible;
 
     const FILE: &'static str = "";
     const SITES: &'static [Site] = &[];
+    const FLAGS: Flags = Flags::PLAIN;
     const NO_UPDATES: () = ();
     const IDENTITY: Identity<P> = Identity::Compared(|_, _| false);
 
@@ -100,6 +102,16 @@ impl<P: Program> Code<P> for Invalid {
     fn halted(_: &P) -> bool {
         unreachable!()
     }
+}
+
+impl<P: Program> ProcessCode<P> for Invalid {
+    type Frame = core::convert::Infallible;
+}
+
+impl<P: Program> QueryCode<P> for Invalid {
+    type Location = ();
+    type Slots = [u64; 0];
+    type Layout = Heap;
 
     fn asked(_: &P::Query) -> usize {
         unreachable!()

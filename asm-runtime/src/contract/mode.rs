@@ -1,0 +1,83 @@
+//! What an evaluation of the rules is for. The generated code is generic in it.
+
+use alloc::string::String;
+
+use crate::api::failure::Fault;
+use crate::api::location::Location;
+use crate::contract::process::FrameOf;
+use crate::contract::program::Program;
+use crate::contract::step::layout::Layout;
+use crate::contract::step::wants::Want;
+
+/// One of the rules that the guards of `main` choose between.
+#[derive(Clone, Copy)]
+pub struct Branch(pub u8);
+
+impl Branch {
+    pub const ANY: Self = Self(u8::MAX);
+    /// One that has no loop of its own, or several at once.
+    pub const OTHER: Self = Self(u8::MAX - 1);
+
+    pub const fn excludes(self, other: Self) -> bool {
+        self.0 != Self::ANY.0 && self.0 != other.0
+    }
+
+    #[inline(always)]
+    pub(crate) fn and(self, next: Self) -> Self {
+        if self.0 == Self::ANY.0 { next } else { Self::OTHER }
+    }
+}
+
+/// What an evaluation is for: to make a step, or to explain a history.
+pub trait Mode<P: Program>: Sized {
+    type Layout: Layout;
+    /// Whether the history is known to be empty.
+    const FRESH: bool;
+    const EXPLAINS: bool;
+    /// Whether it looks for every query that an initial segment of the history may have caused.
+    const CHECKS: bool = false;
+    /// Whether nothing after the first failure matters.
+    const STOPS: bool;
+    /// Whether it keeps the progress of loops, and has no use for updates.
+    const TRACKS: bool = false;
+    /// Whether it tries every candidate of a choice, and gives up at one that does anything.
+    const SURVEYS: bool = false;
+    /// Whether it may give up.
+    const IS_HASTY: bool = false;
+    /// The one that it may enter.
+    const BRANCH: Branch = Branch::ANY;
+
+    /// Some rule is not final.
+    fn wait(&mut self);
+    fn fail(&mut self, fault: Fault);
+    fn clash(&mut self, describe: impl FnOnce() -> (Location, [(String, Fault); 2]));
+    fn failed(&self) -> bool;
+    /// A number that changes whenever a rule waits or fails.
+    fn setbacks(&self) -> usize;
+    /// The index of one of `count` candidates.
+    fn pick(&mut self, place: u64, count: usize) -> usize;
+
+    #[inline(always)]
+    fn spawn(&mut self, _start: FrameOf<P>) {}
+
+    /// Only for a mode that evaluates in place.
+    #[inline(always)]
+    fn waits(&self) -> bool {
+        false
+    }
+
+    #[inline(always)]
+    fn give_up(&mut self) {}
+
+    #[inline(always)]
+    fn enter(&mut self, _: Branch) {}
+
+    /// Only for a mode that tracks.
+    #[inline(always)]
+    fn replace_waiting(&mut self, _: bool) -> bool {
+        false
+    }
+
+    /// Takes the place of issuing the query, if the mode explains.
+    fn explain(&mut self, _want: Want<P>, _answered: bool, _awaited: bool) {}
+}
