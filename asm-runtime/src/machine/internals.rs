@@ -20,7 +20,11 @@ use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::contract::step::answer::Answer;
 use crate::engine::exchange::Exchange;
 use crate::engine::processes::Scheduler;
-use crate::engine::processes::view::View;
+
+// These are read-only descriptions of the processes, which hold no part of the scheduler.
+pub(crate) use crate::engine::processes::view::View;
+#[cfg(any(feature = "serde", feature = "explore"))]
+pub(crate) use crate::engine::processes::{Standing, view::Ready};
 
 /// A query that the machine still knows of.
 pub(crate) struct Known<'a, P: Program> {

@@ -11,6 +11,7 @@ use crate::api::ticket::Ticket;
 use crate::contract::choice::Chooser;
 use crate::contract::code::{BuffersOf, Code};
 use crate::contract::mode::Mode;
+use crate::contract::process::{FrameOf, Waiter};
 use crate::contract::program::Program;
 use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::contract::step::answer::Answer;
@@ -19,7 +20,7 @@ use crate::contract::step::queries::Queries;
 use crate::contract::step::wants::Want;
 pub(crate) use crate::engine::exchange::Held;
 use crate::engine::exchange::{Exchange, Open};
-use crate::engine::processes::Scheduler;
+use crate::engine::processes::{Scheduler, Slot, Standing, Turn};
 
 /// Its tickets are in order, and its replies fit their queries.
 pub(crate) struct Traffic<P: Program> {
@@ -34,7 +35,7 @@ pub(crate) struct Traffic<P: Program> {
     pub rounds: Vec<Vec<(usize, P::Reply)>>,
     pub held: Vec<Held<Vec<LocationOf<P>>, P::Reply>>,
     /// `None` if the program that was saved had none.
-    pub processes: Option<Scheduler<P>>,
+    pub processes: Option<RestoredProcesses<P>>,
     /// The latest time that the timers were told, and their deadlines.
     pub timers: Option<(Duration, Vec<(Ticket, Duration)>)>,
 }
@@ -44,6 +45,64 @@ pub(crate) struct Asked<P: Program> {
     pub locations: Vec<LocationOf<P>>,
     pub is_cancelled: bool,
     pub place: u64,
+}
+
+/// The processes of a saved machine, while they are put together again.
+pub(crate) struct RestoredProcesses<P: Program>(Scheduler<P>);
+
+impl<P: Program> RestoredProcesses<P> {
+    pub fn new() -> Self {
+        Self(Scheduler::empty())
+    }
+
+    /// Adds a pause. Waiters name the pauses by the order in which they were added.
+    pub fn add_pause(
+        &mut self,
+        frame: FrameOf<P>,
+        first_ticket: u64,
+        parent: Option<Waiter>,
+        standing: Standing,
+    ) {
+        let mut slot = Slot::new(frame, first_ticket, parent);
+        slot.standing = standing;
+        self.0.pause(slot);
+    }
+
+    /// Notes that a ticket, a process or an entry of the queue refers to the waiter's pause.
+    pub fn link(&mut self, waiter: Waiter) {
+        self.0.link(waiter);
+    }
+
+    /// Queues a process that is at its start.
+    pub fn queue_start(&mut self, start: FrameOf<P>, parent: Option<Waiter>) {
+        self.0.ready.push(Turn::Start(start, parent));
+    }
+
+    /// Queues a reply for the arm that awaits it.
+    pub fn queue_reply(&mut self, to: Waiter, reply: P::Reply) {
+        self.0.ready.push(Turn::Reply(to, reply));
+    }
+
+    /// Queues the result of a process for the arm that has called it.
+    pub fn queue_result(&mut self, to: Waiter, result: FrameOf<P>) {
+        self.0.ready.push(Turn::Result(to, result));
+    }
+
+    /// Queues a pause whose condition has held, and links the queue to it.
+    pub fn queue_woken(&mut self, pause: u32) {
+        self.0.link(Waiter { slot: pause, arm: 0 });
+        self.0.ready.push(Turn::Until(pause));
+    }
+
+    /// Queues `process main`, if the program has one.
+    pub fn queue_main(&mut self) {
+        self.0.start_main();
+    }
+
+    /// Notes that the step of the first process in the queue has failed.
+    pub fn stall(&mut self) {
+        self.0.is_stalled = true;
+    }
 }
 
 impl<P: Program> Traffic<P> {
@@ -157,7 +216,7 @@ impl<P: Program> Machine<P> {
             *chooser = traffic.chooser;
         }
         if let Some(scheduler) = machine.engine.scheduler.get_mut() {
-            traffic.processes.into_iter().for_each(|saved| *scheduler = saved);
+            traffic.processes.into_iter().for_each(|saved| *scheduler = saved.0);
             scheduler.is_stale = true;
         }
         let Some(exchange) = machine.engine.exchange.get_mut() else { return machine };

@@ -10,10 +10,8 @@ use crate::contract::identity::Identity;
 use crate::contract::process::{FrameOf, ProcessCode, Source, Waiter};
 use crate::contract::program::Program;
 use crate::contract::query_code::QueryCode;
-use crate::engine::processes::Standing;
-use crate::engine::processes::view::{Ready, View};
 use crate::machine::Machine;
-use crate::machine::internals::Locations;
+use crate::machine::internals::{Locations, Ready, Standing, View};
 
 /// Hashes a program's values, or numbers them if they are not `Hash`.
 pub struct Fingerprints<P: Program> {

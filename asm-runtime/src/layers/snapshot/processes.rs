@@ -13,9 +13,8 @@ use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::process::{FrameOf, Point, ProcessCode, Source, Stage, Waiter, point};
 use crate::contract::query_code::QueryCode;
-use crate::engine::processes::view::{Ready, View};
-use crate::engine::processes::{Scheduler, Slot, Standing, Turn};
-use crate::machine::resume::Traffic;
+use crate::machine::internals::{Ready, Standing, View};
+use crate::machine::resume::{RestoredProcesses, Traffic};
 
 pub fn stage_name(stage: Stage) -> &'static str {
     match stage {
@@ -148,7 +147,7 @@ fn malformed() -> RestoreError {
 
 struct Reader<P: Persist> {
     points: Vec<Found>,
-    scheduler: Scheduler<P>,
+    restored: RestoredProcesses<P>,
     /// The point of each pause so far.
     pauses: Vec<&'static Point>,
     linked: BTreeSet<(u32, u8)>,
@@ -159,11 +158,11 @@ pub fn read<P: Persist>(
     saved: &Processes,
     traffic: &mut Traffic<P>,
     reply: impl Fn(&saved::Reply) -> Outcome<P::Reply>,
-) -> Outcome<Scheduler<P>> {
+) -> Outcome<RestoredProcesses<P>> {
     let points = saved.points.iter().map(find::<P>).collect::<Outcome<_>>()?;
     let mut reader = Reader {
         points,
-        scheduler: Scheduler::empty(),
+        restored: RestoredProcesses::new(),
         pauses: Vec::new(),
         linked: BTreeSet::new(),
     };
@@ -194,14 +193,13 @@ pub fn read<P: Persist>(
         }
     }
     for ready in &saved.ready {
-        let turn = match ready {
+        match ready {
             SavedReady::Frame(frame, link) => reader.start_or_result(frame, *link)?,
             SavedReady::Reply(link, saved) => {
                 let reply = reply(saved)?;
-                Turn::Reply(
-                    reader.link(*link, |source| is_of::<P>(source, P::Code::replied(&reply).0))?,
-                    reply,
-                )
+                let external = P::Code::replied(&reply).0;
+                let waiter = reader.link(*link, |source| is_of::<P>(source, external))?;
+                reader.restored.queue_reply(waiter, reply);
             }
             SavedReady::Until(slot) => {
                 let is_open =
@@ -210,21 +208,21 @@ pub fn read<P: Persist>(
                     is_open && woken.insert(*slot, false) == Some(true),
                     "a condition wakes no process",
                 )?;
-                reader.scheduler.link(Waiter { slot: *slot, arm: 0 });
-                Turn::Until(*slot)
+                reader.restored.queue_woken(*slot);
             }
-        };
-        reader.scheduler.ready.push(turn);
+        }
     }
     let is_awaited = |(id, point): (u32, &&Point)| {
         point.stage == Stage::Pause || reader.linked.range((id, 0)..=(id, u8::MAX)).next().is_some()
     };
     ensure((0..).zip(&reader.pauses).all(is_awaited), "a late block waits for nothing")?;
-    reader.scheduler.is_stalled = saved.is_stalled && !saved.ready.is_empty();
-    if !saved.has_main {
-        reader.scheduler.start_main();
+    if saved.is_stalled && !saved.ready.is_empty() {
+        reader.restored.stall();
     }
-    Ok(reader.scheduler)
+    if !saved.has_main {
+        reader.restored.queue_main();
+    }
+    Ok(reader.restored)
 }
 
 fn is_of<P: Persist>(source: Source, external: usize) -> bool {
@@ -256,7 +254,7 @@ impl<P: Persist> Reader<P> {
                 written.text
             )));
         }
-        self.scheduler.link(Waiter { slot, arm });
+        self.restored.link(Waiter { slot, arm });
         Ok(Waiter { slot, arm })
     }
 
@@ -269,25 +267,26 @@ impl<P: Persist> Reader<P> {
     fn pause(&mut self, saved: &saved::Pause, is_woken: bool) -> Outcome<&'static Point> {
         let frame = self.frame(&saved.frame)?;
         let point = point::<P>(&frame);
-        let mut slot = Slot::new(frame, saved.first_ticket, self.parent(saved.parent, point)?);
-        slot.standing = match point.stage {
+        let parent = self.parent(saved.parent, point)?;
+        let standing = match point.stage {
             Stage::Pause if is_woken => Standing::Woken,
             Stage::Pause => Standing::Waiting,
             Stage::Late if saved.parent.is_none() => Standing::Decided,
             _ => return Err(corrupt("a process is paused where there is no pause")),
         };
-        self.scheduler.pause(slot);
+        self.restored.add_pause(frame, saved.first_ticket, parent, standing);
         self.pauses.push(point);
         Ok(point)
     }
 
-    fn start_or_result(&mut self, frame: &Frame, link: Option<Link>) -> Outcome<Turn<P>> {
+    fn start_or_result(&mut self, frame: &Frame, link: Option<Link>) -> Outcome<()> {
         let frame = self.frame(frame)?;
         let point = point::<P>(&frame);
         match (point.stage, self.parent(link, point)?) {
-            (Stage::Start | Stage::Event, parent) => Ok(Turn::Start(frame, parent)),
-            (Stage::Result, Some(parent)) => Ok(Turn::Result(parent, frame)),
-            _ => Err(corrupt("a ready process is neither at its start nor at its end")),
+            (Stage::Start | Stage::Event, parent) => self.restored.queue_start(frame, parent),
+            (Stage::Result, Some(parent)) => self.restored.queue_result(parent, frame),
+            _ => return Err(corrupt("a ready process is neither at its start nor at its end")),
         }
+        Ok(())
     }
 }
