@@ -69,24 +69,28 @@ impl<'a, P: Program> Locations<'a, P> {
     }
 }
 
+/// A frame that can be shared between threads whenever a `Machine<P>` can.
+///
+/// The explorer's public bounds say that of `Machine<P>`, and cannot name the frame's type. `rustc`
+/// does not infer from the whole to its parts, so the frame has to travel inside a machine.
+pub(crate) struct SharedFrame<P: Program>(Machine<P>);
+
+impl<P: Program> SharedFrame<P> {
+    /// Any state will do, since the machine never runs.
+    pub fn new(state: P, frame: FrameOf<P>) -> Self {
+        let mut machine = Machine::new(state);
+        if let Some(scheduler) = machine.engine.scheduler.get_mut() {
+            scheduler.spawned.push(frame);
+        }
+        Self(machine)
+    }
+
+    pub fn get(&self) -> Option<&FrameOf<P>> {
+        self.0.engine.scheduler.get()?.spawned.first()
+    }
+}
+
 impl<P: Program> Machine<P> {
-    /// One that is only a box for the frame.
-    pub(crate) fn holding(state: P, frame: FrameOf<P>) -> Self {
-        let mut machine = Self::new(state);
-        machine
-            .engine
-            .scheduler
-            .get_mut()
-            .into_iter()
-            .zip([frame])
-            .for_each(|(it, frame)| it.spawned.push(frame));
-        machine
-    }
-
-    pub(crate) fn held(&self) -> Option<&FrameOf<P>> {
-        self.engine.scheduler.get()?.spawned.first()
-    }
-
     pub(crate) fn observed_by<O>(self, observer: O) -> Machine<P, O> {
         Machine { state: self.state, engine: self.engine, observer }
     }

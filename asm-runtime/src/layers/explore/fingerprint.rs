@@ -11,15 +11,14 @@ use crate::contract::process::{FrameOf, ProcessCode, Source, Waiter};
 use crate::contract::program::Program;
 use crate::contract::query_code::QueryCode;
 use crate::machine::Machine;
-use crate::machine::internals::{Locations, Ready, Standing, View};
+use crate::machine::internals::{Locations, Ready, SharedFrame, Standing, View};
 
 /// Hashes a program's values, or numbers them if they are not `Hash`.
 pub struct Fingerprints<P: Program> {
     states: Numbering<P>,
     queries: Numbering<P::Query>,
     replies: Numbering<P::Reply>,
-    /// Each is kept in a machine, since only of those is it known that they can be sent to a thread.
-    frames: Numbering<Machine<P>>,
+    frames: Numbering<SharedFrame<P>>,
 }
 
 impl<P: Program> Fingerprints<P> {
@@ -96,8 +95,8 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
     fn frame(&self, state: &P, frame: &FrameOf<P>, hasher: &mut Strong) {
         P::Code::point(frame).hash(hasher);
         if !P::Code::hash_frame(frame, hasher) {
-            let keep = || Machine::holding(state.clone(), frame.clone());
-            self.frames.number_inside(frame, PartialEq::eq, Machine::held, keep).hash(hasher);
+            let keep = || SharedFrame::new(state.clone(), frame.clone());
+            self.frames.number_inside(frame, PartialEq::eq, SharedFrame::get, keep).hash(hasher);
         }
     }
 
