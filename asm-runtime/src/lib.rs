@@ -106,7 +106,7 @@ pub mod __private {
     pub use crate::clauses::instances::{instances, outside_loops};
     pub use crate::clauses::quorum::Quorum;
     pub use crate::clauses::term::{Term, Timing, known};
-    pub use crate::contract::choice::{Chooser, place};
+    pub use crate::contract::choice::place;
     pub use crate::contract::code::Code;
     pub use crate::contract::flags::Flags;
     pub use crate::contract::identity::Identity;
@@ -146,7 +146,7 @@ pub mod __private {
     pub use crate::table::access::Table;
     pub use crate::table::dense::{dense, dense_spot};
     pub use crate::table::finite::{finite, finite_spot};
-    pub use crate::table::key::{Axis, DenseKey};
+    pub use crate::table::key::Axis;
     pub use crate::table::sparse::{
         look_up, sorted_keys, sparse, sparse_spot, sparse_spot_copied, store,
     };
