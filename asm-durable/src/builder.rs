@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use asm_runtime::{RestoreError, Service, Snapshot};
 
+use crate::durable::Durable;
 use crate::error::{Error, ErrorKind};
 use crate::host::Host;
-use crate::kind::{Durable, Kind, Upgrade};
+use crate::kind::{Kind, Upgrade};
 use crate::limits;
 #[cfg(feature = "restate")]
 use crate::restate::Restate;
@@ -19,6 +20,13 @@ use crate::sqlite::Sqlite;
 #[must_use]
 pub struct Builder {
     kinds: Vec<Kind>,
+}
+
+impl Host {
+    /// Begins to list a host's machine types.
+    pub fn builder() -> Builder {
+        Builder::default()
+    }
 }
 
 impl Builder {

@@ -6,7 +6,6 @@ use std::future::{pending, poll_fn};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::task::Poll;
-use std::time::Duration;
 
 use tracing::Instrument;
 
@@ -15,10 +14,6 @@ use crate::host::{Host, Shared};
 use crate::key::Key;
 use crate::kind::Kind;
 use crate::pure::{Encoded, Input, News};
-
-/// The wait after a handler's first failure. It doubles up to [`LONGEST_BACKOFF`].
-pub const FIRST_BACKOFF: Duration = Duration::from_millis(100);
-pub const LONGEST_BACKOFF: Duration = Duration::from_secs(60);
 
 tokio::task_local! {
     static CALL: Call;

@@ -1,23 +1,20 @@
 //! A host, and the few calls that each back end provides.
 
-use std::any::TypeId;
 use std::fmt::{self, Debug};
 use std::sync::Arc;
 
-use crate::builder::Builder;
-use crate::error::{Error, ErrorKind, Result};
-use crate::kind::{Durable, Kind};
-use crate::machines::Machines;
+use crate::backend::Page;
+use crate::error::Result;
+use crate::kind::Kind;
 use crate::monitor::{Counters, Monitor};
 use crate::pure::Input;
 #[cfg(feature = "restate")]
 use crate::restate;
 use crate::sqlite;
-use crate::summary::Status;
 
 /// Keeps machines of several types, and runs their handlers on the tokio runtime that has opened it.
 ///
-/// It stops at [`shutdown`](Self::shutdown), or once its clones and its [`Machines`] are all dropped.
+/// It stops at [`shutdown`](Self::shutdown), or once its clones and its [`Machines`](crate::Machines) are all dropped.
 #[derive(Clone)]
 pub struct Host {
     pub(crate) shared: Arc<Shared>,
@@ -40,11 +37,6 @@ impl Drop for Owner {
 }
 
 impl Host {
-    /// Begins to list a host's machine types.
-    pub fn builder() -> Builder {
-        Builder::default()
-    }
-
     pub(crate) fn new(kinds: Vec<Arc<Kind>>, backend: Backend) -> Self {
         let shared = Arc::new(Shared { kinds, monitor: Monitor::default(), backend });
         Self { _owner: Some(Arc::new(Owner(Arc::clone(&shared)))), shared }
@@ -52,19 +44,6 @@ impl Host {
 
     pub(crate) fn borrowing(shared: Arc<Shared>) -> Self {
         Self { shared, _owner: None }
-    }
-
-    /// The machines of one type.
-    ///
-    /// # Errors
-    /// If the builder was not given the type.
-    pub fn machines<P: Durable>(&self) -> std::result::Result<Machines<P>, Error> {
-        let kind = self.shared.kinds.iter().find(|kind| kind.type_id == TypeId::of::<P>());
-        let missing = || {
-            let why = format!("this host has no machines of `{0}`: add `serve::<{0}>`", P::NAME);
-            ErrorKind::Invalid.because(why)
-        };
-        Ok(Machines::new(self.clone(), Arc::clone(kind.ok_or_else(missing)?)))
     }
 
     /// What it has done so far.
@@ -95,13 +74,6 @@ pub enum Backend {
     Sqlite(sqlite::Client),
     #[cfg(feature = "restate")]
     Restate(restate::Client),
-}
-
-/// A part of a list.
-pub struct Page {
-    pub status: Status,
-    pub after: String,
-    pub limit: usize,
 }
 
 /// Tells when a machine may have changed.

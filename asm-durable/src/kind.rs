@@ -6,23 +6,14 @@ use std::pin::Pin;
 use std::sync::Arc;
 
 use asm_runtime::RestoreErrorKind::{Corrupt, Step};
-use asm_runtime::{Machine, Parcel, Persist, RestoreError, Service, Snapshot, Ticket};
+use asm_runtime::{Machine, Parcel, RestoreError, Service, Snapshot, Ticket};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::durable::Durable;
 use crate::error::{Error, ErrorKind, Result, panic_text};
 use crate::limits::{self, MACHINE_BYTES, PAYLOAD_BYTES};
 use crate::pure::{self, Advance, CheckReply, Encoded};
-
-/// A machine that a host can keep: one with `#[asm(snapshot)]`, whose values are `Send`.
-#[diagnostic::on_unimplemented(
-    message = "a host cannot keep machines of `{Self}`",
-    note = "put `#[asm(snapshot)]` before `machine`, and use values that are `Send`"
-)]
-pub trait Durable: Persist<Query: Send, Reply: Send> + Send + 'static {}
-
-#[diagnostic::do_not_recommend]
-impl<P: Persist<Query: Send, Reply: Send> + Send + 'static> Durable for P {}
 
 type Restored<T> = std::result::Result<T, RestoreError>;
 type Migration = Box<dyn Fn(&mut Snapshot) -> Restored<()> + Send + Sync>;

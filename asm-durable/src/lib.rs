@@ -35,7 +35,9 @@
 
 #![warn(missing_docs)]
 
+mod backend;
 mod builder;
+mod durable;
 mod error;
 mod handler;
 mod host;
@@ -52,14 +54,15 @@ mod summary;
 mod time;
 
 pub use builder::Builder;
+pub use durable::Durable;
 pub use error::{Error, ErrorKind};
 pub use handler::{reply_later, retry_later};
 pub use host::Host;
 pub use key::Key;
-pub use kind::Durable;
 pub use machines::Machines;
 pub use monitor::Counters;
+pub use pure::Status;
 #[cfg(feature = "restate")]
 pub use restate::Restate;
 pub use sqlite::Sqlite;
-pub use summary::{Status, Summary};
+pub use summary::Summary;

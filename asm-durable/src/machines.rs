@@ -1,5 +1,6 @@
 //! The calls on the machines of one type.
 
+use std::any::TypeId;
 use std::borrow::Borrow;
 use std::fmt::{self, Debug};
 use std::marker::PhantomData;
@@ -7,13 +8,15 @@ use std::sync::Arc;
 
 use asm_runtime::{Machine, Parcel, Reactive};
 
+use crate::backend::Page;
+use crate::durable::Durable;
 use crate::error::{Error, ErrorKind};
-use crate::host::{Backend, Host, Page};
+use crate::host::{Backend, Host};
 use crate::key::Key;
-use crate::kind::{Durable, Kind};
+use crate::kind::Kind;
 use crate::limits::check_id;
-use crate::pure::{Input, Mended, News, Record};
-use crate::summary::{Status, Summary};
+use crate::pure::{Input, Mended, News, Record, Status};
+use crate::summary::Summary;
 
 /// The machines of one type on a [`Host`], each under an id.
 ///
@@ -25,8 +28,23 @@ pub struct Machines<P> {
     program: PhantomData<fn() -> P>,
 }
 
+impl Host {
+    /// The machines of one type.
+    ///
+    /// # Errors
+    /// If the builder was not given the type.
+    pub fn machines<P: Durable>(&self) -> Result<Machines<P>, Error> {
+        let kind = self.shared.kinds.iter().find(|kind| kind.type_id == TypeId::of::<P>());
+        let missing = || {
+            let why = format!("this host has no machines of `{0}`: add `serve::<{0}>`", P::NAME);
+            ErrorKind::Invalid.because(why)
+        };
+        Ok(Machines::new(self.clone(), Arc::clone(kind.ok_or_else(missing)?)))
+    }
+}
+
 impl<P: Durable> Machines<P> {
-    pub(crate) fn new(host: Host, kind: Arc<Kind>) -> Self {
+    fn new(host: Host, kind: Arc<Kind>) -> Self {
         Self { host, kind, program: PhantomData }
     }
 

@@ -6,10 +6,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use asm_runtime::{Machine, Parcel, Snapshot, Status, Ticket};
 
 use super::input::Encoded;
+use super::note::Note;
 use super::record::{Progress, Record};
-use super::transition::Note;
+use crate::durable::Durable;
 use crate::error::{Error, ErrorKind, Result, panic_text};
-use crate::kind::{Durable, Kind};
+use crate::kind::Kind;
 use crate::time::Time;
 
 /// A machine that is still busy after this many bursts is committed, and goes on after the others.

@@ -4,10 +4,14 @@
 
 mod advance;
 mod input;
+mod note;
 mod record;
+mod status;
 mod transition;
 
 pub use advance::{Advance, CheckReply, advance, check_reply};
 pub use input::{Encoded, Input, Mended, News, QueryId};
+pub use note::Note;
 pub use record::{Progress, Record, lossy};
-pub use transition::{Note, Stored, Transition, transition};
+pub use status::Status;
+pub use transition::{Stored, Transition, transition};

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::input::{Arrival, Encoded, QueryId};
+use super::status::Status;
 use crate::error::{ErrorKind, Result};
-use crate::summary::Status;
 use crate::time::Time;
 
 const FORMAT: u32 = 1;

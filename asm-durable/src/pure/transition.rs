@@ -4,11 +4,12 @@ use std::collections::VecDeque;
 
 use super::advance::Given;
 use super::input::{Arrival, Encoded, Input, Mended, News, QueryId};
+use super::note::Note;
 use super::record::{Progress, Record};
+use super::status::Status;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kind::Kind;
 use crate::limits::{self, KEPT_BYTES, KEPT_INPUTS, MACHINE_BYTES, OPEN_QUERIES};
-use crate::summary::Status;
 use crate::time::Time;
 
 pub struct Transition {
@@ -25,23 +26,6 @@ pub struct Stored {
     pub record: String,
     pub status: Status,
     pub wake: Option<Time>,
-}
-
-/// What has happened, for the log and the counters.
-pub enum Note {
-    Started,
-    Event,
-    Replied(u64),
-    Deferred(u64),
-    Fired(u64),
-    Issued(u64),
-    Repeat,
-    Kept,
-    Dropped(String),
-    SetAside(String),
-    Resumed,
-    Finished,
-    Deleted,
 }
 
 impl Transition {

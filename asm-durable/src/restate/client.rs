@@ -11,8 +11,8 @@ use serde_json::json;
 use tokio::sync::watch;
 
 use super::object::{INPUT, READ, RECORD};
+use crate::backend::Page;
 use crate::error::{Error, ErrorKind, Result};
-use crate::host::Page;
 use crate::key::{Escaped, unescaped};
 use crate::kind::Kind;
 use crate::pure::Input;

@@ -15,8 +15,9 @@ use restate_sdk::service::{Service, ServiceDefinition};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use crate::backend::{FIRST_BACKOFF, LONGEST_BACKOFF};
 use crate::error::Error;
-use crate::handler::{FIRST_BACKOFF, LONGEST_BACKOFF, attempt};
+use crate::handler::attempt;
 use crate::host::Shared;
 use crate::key::{Escaped, Key, unescaped};
 use crate::kind::Kind;

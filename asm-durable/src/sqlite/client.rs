@@ -1,19 +1,19 @@
 //! The callers' side of the writer's queue.
 
-use std::any::TypeId;
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 use std::thread::{self, JoinHandle};
 
 use rusqlite::Connection;
-use tokio::sync::{oneshot, watch};
+use tokio::sync::oneshot;
 
 use super::batch::{Change, Origin};
 use super::file::{Database, refusal, storage};
+use super::watchers::{Subscription, Watchers, lock};
 use super::writer::{Job, Writer};
-use super::{outbox, store};
+use super::{outbox, rows};
+use crate::backend::Page;
 use crate::error::{Error, Result};
-use crate::host::{Backend, Host, Page};
+use crate::host::{Backend, Host};
 use crate::kind::Kind;
 use crate::pure::Input;
 
@@ -51,12 +51,12 @@ impl Client {
 
     pub async fn record(&self, kind: &Arc<Kind>, id: &str) -> Result<Option<String>> {
         let (kind, id) = (Arc::clone(kind), id.to_owned());
-        self.read(move |db| store::record(db, &kind.name, &id)).await
+        self.read(move |db| rows::record(db, &kind.name, &id)).await
     }
 
     pub async fn list(&self, kind: &Arc<Kind>, page: Page) -> Result<Vec<(String, String)>> {
         let kind = Arc::clone(kind);
-        self.read(move |db| store::list(db, &kind.name, &page)).await
+        self.read(move |db| rows::list(db, &kind.name, &page)).await
     }
 
     async fn read<T: Send + 'static>(
@@ -74,9 +74,7 @@ impl Client {
     }
 
     pub fn subscribe(&self, kind: &Kind, id: &str) -> Subscription {
-        let machine = (kind.type_id, id.to_owned());
-        let changes = lock(&self.watchers.0).entry(machine.clone()).or_default().subscribe();
-        Subscription { machine, changes: Some(changes), watchers: Arc::clone(&self.watchers) }
+        self.watchers.subscribe(kind, id)
     }
 
     /// Blocks until the file is free.
@@ -85,52 +83,4 @@ impl Client {
         let mut writer = lock(&self.thread);
         _ = writer.take_if(|it| it.thread().id() != thread::current().id()).map(JoinHandle::join);
     }
-}
-
-/// A type and an id.
-type MachineName = (TypeId, String);
-
-/// Those who wait for a change.
-#[derive(Default)]
-pub struct Watchers(Mutex<HashMap<MachineName, watch::Sender<Option<String>>>>);
-
-impl Watchers {
-    pub fn tell(&self, kind: &Kind, id: String, record: Option<String>) {
-        if let Some(changes) = lock(&self.0).get(&(kind.type_id, id)) {
-            changes.send_replace(record);
-        }
-    }
-
-    pub fn dismiss(&self) {
-        lock(&self.0).clear();
-    }
-}
-
-pub struct Subscription {
-    machine: MachineName,
-    changes: Option<watch::Receiver<Option<String>>>,
-    watchers: Arc<Watchers>,
-}
-
-impl Subscription {
-    /// Gives the new record. It has none after a deletion or once the host has stopped, which a read reports.
-    pub async fn next(&mut self) -> Option<String> {
-        let changes = self.changes.as_mut()?;
-        changes.changed().await.ok()?;
-        changes.borrow_and_update().clone()
-    }
-}
-
-impl Drop for Subscription {
-    fn drop(&mut self) {
-        let mut all = lock(&self.watchers.0);
-        self.changes = None;
-        if all.get(&self.machine).is_some_and(watch::Sender::is_closed) {
-            all.remove(&self.machine);
-        }
-    }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

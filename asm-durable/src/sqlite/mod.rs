@@ -5,13 +5,16 @@ mod client;
 mod file;
 mod helpers;
 mod outbox;
+mod rows;
 mod store;
+mod watchers;
 mod writer;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub use client::{Client, Subscription};
+pub use client::Client;
+pub use watchers::Subscription;
 
 use crate::error::{Error, Result};
 use crate::host::Host;

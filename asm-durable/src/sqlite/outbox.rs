@@ -3,8 +3,8 @@
 
 use rusqlite::{Connection, OptionalExtension, Result, params};
 
-use super::store::{self, text};
-use crate::handler::{FIRST_BACKOFF, LONGEST_BACKOFF};
+use super::rows::{self, text};
+use crate::backend::{FIRST_BACKOFF, LONGEST_BACKOFF};
 use crate::pure::{Encoded, QueryId, Record};
 use crate::time::{SteadyClock, Time};
 
@@ -76,7 +76,7 @@ pub fn put_off(db: &Connection, kind: &str, entry: &Entry, now: Time) -> Result<
 }
 
 fn is_awaited(db: &Connection, kind: &str, entry: &Entry) -> Result<bool> {
-    let record = store::record(db, kind, &entry.id)?;
+    let record = rows::record(db, kind, &entry.id)?;
     Ok(record.is_some_and(|record| Record::read(&record).ledger.awaits_handler(entry.query)))
 }
 

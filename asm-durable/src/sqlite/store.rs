@@ -1,19 +1,12 @@
-//! The rows of machines, and the SQL that commits a transition.
+//! The SQL that commits a transition.
 
-use rusqlite::{Connection, OptionalExtension, Result, Row, params};
+use rusqlite::{Connection, Result, params};
 
 use super::outbox;
-use crate::host::Page;
+use super::rows::{Machine, machine};
 use crate::kind::Kind;
-use crate::pure::{Input, Stored, Transition, lossy, transition};
+use crate::pure::{Input, Stored, Transition, transition};
 use crate::time::Time;
-
-struct Machine {
-    number: i64,
-    status: String,
-    wake: Option<Time>,
-    record: String,
-}
 
 /// An input, and what is stored for it.
 pub struct Before<'a> {
@@ -77,20 +70,6 @@ impl Before<'_> {
     }
 }
 
-fn machine(db: &Connection, kind: &str, id: &str) -> Result<Option<Machine>> {
-    let sql = "SELECT number, status, wake, record FROM machines WHERE type = ? AND id = ?";
-    let read = |row: &Row<'_>| {
-        let (number, wake) = (row.get(0)?, row.get::<_, Option<_>>(2)?.map(Time));
-        Ok(Machine { number, status: text(row, 1)?, wake, record: text(row, 3)? })
-    };
-    db.prepare_cached(sql)?.query_row([kind, id], read).optional()
-}
-
-/// Damage must set one machine aside, not fail the commit of the others.
-pub fn text(row: &Row<'_>, column: usize) -> Result<String> {
-    Ok(lossy(row.get_ref(column)?.as_bytes()?.to_vec()))
-}
-
 fn insert(db: &Connection, kind: &str, id: &str, new: &Stored) -> Result<()> {
     let sql = "INSERT INTO machines (type, id, status, wake, record) VALUES (?, ?, ?, ?, ?)";
     let wake = new.wake.map(|wake| wake.0);
@@ -115,39 +94,4 @@ fn delete(db: &Connection, old: &Machine) -> Result<()> {
     db.prepare_cached("DELETE FROM event_keys WHERE machine = ?")?.execute([old.number])?;
     db.prepare_cached("DELETE FROM machines WHERE number = ?")?.execute([old.number])?;
     Ok(())
-}
-
-pub fn record(db: &Connection, kind: &str, id: &str) -> Result<Option<String>> {
-    Ok(machine(db, kind, id)?.map(|machine| machine.record))
-}
-
-pub fn list(db: &Connection, kind: &str, page: &Page) -> Result<Vec<(String, String)>> {
-    let sql = "SELECT id, record FROM machines INDEXED BY machines_by_status
-               WHERE type = ? AND status = ? AND id > ? ORDER BY id LIMIT ?";
-    let limit = i64::try_from(page.limit).unwrap_or(i64::MAX);
-    db.prepare_cached(sql)?
-        .query_map(params![kind, page.status.name(), page.after, limit], |row| {
-            Ok((text(row, 0)?, text(row, 1)?))
-        })?
-        .collect()
-}
-
-/// Up to `limit` machines that are due at `time`, and when the first of the others is.
-pub fn due(
-    db: &Connection,
-    kind: &str,
-    time: Time,
-    limit: usize,
-) -> Result<(Vec<String>, Option<Time>)> {
-    let sql = "SELECT wake, id FROM machines WHERE type = ? AND wake IS NOT NULL ORDER BY wake";
-    let mut statement = db.prepare_cached(sql)?;
-    let (mut rows, mut ids) = (statement.query([kind])?, Vec::new());
-    while let Some(row) = rows.next()? {
-        let wake = Time(row.get(0)?);
-        if wake > time || ids.len() == limit {
-            return Ok((ids, Some(wake)));
-        }
-        ids.push(text(row, 1)?);
-    }
-    Ok((ids, None))
 }

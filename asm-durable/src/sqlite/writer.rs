@@ -10,10 +10,10 @@ use tokio::runtime::Handle;
 use tokio::task::JoinSet;
 
 use super::batch::{self, Change, Fate, Origin, Times};
-use super::client::Watchers;
 use super::file::{Database, refusal};
 use super::outbox::{self, Entry};
-use super::store;
+use super::rows;
+use super::watchers::Watchers;
 use crate::error::Error;
 use crate::handler::attempt;
 use crate::host::Shared;
@@ -157,7 +157,7 @@ impl Writer {
         {
             let ids;
             (ids, lane.next_wake) =
-                store::due(&self.database.connection, &lane.kind.name, horizon, BATCH)?;
+                rows::due(&self.database.connection, &lane.kind.name, horizon, BATCH)?;
             changes.extend(ids.into_iter().map(|id| Change {
                 kind: Arc::clone(&lane.kind),
                 id,

@@ -1,0 +1,18 @@
+//! What a transition reports to the log and the counters.
+
+/// What has happened, for the log and the counters.
+pub enum Note {
+    Started,
+    Event,
+    Replied(u64),
+    Deferred(u64),
+    Fired(u64),
+    Issued(u64),
+    Repeat,
+    Kept,
+    Dropped(String),
+    SetAside(String),
+    Resumed,
+    Finished,
+    Deleted,
+}
