@@ -9,8 +9,9 @@ use asm_runtime::{RestoreError, Service, Snapshot};
 use crate::durable::Durable;
 use crate::error::{Error, ErrorKind};
 use crate::host::Host;
-use crate::kind::{Kind, Upgrade};
+use crate::kind::Kind;
 use crate::limits;
+use crate::pure::Upgrade;
 #[cfg(feature = "restate")]
 use crate::restate::Restate;
 use crate::sqlite::Sqlite;
@@ -54,7 +55,11 @@ impl Builder {
         mut self,
         migrate: impl Fn(&mut Snapshot) -> Result<(), RestoreError> + Send + Sync + 'static,
     ) -> Self {
-        self.kind::<P>().upgrades.push(Upgrade { migrate: Box::new(migrate), is_late: false });
+        self.kind::<P>()
+            .runner
+            .codec
+            .upgrades
+            .push(Upgrade { migrate: Box::new(migrate), is_late: false });
         self
     }
 
@@ -64,7 +69,11 @@ impl Builder {
         mut self,
         migrate: impl Fn(&mut Snapshot) -> Result<(), RestoreError> + Send + Sync + 'static,
     ) -> Self {
-        self.kind::<P>().upgrades.push(Upgrade { migrate: Box::new(migrate), is_late: true });
+        self.kind::<P>()
+            .runner
+            .codec
+            .upgrades
+            .push(Upgrade { migrate: Box::new(migrate), is_late: true });
         self
     }
 

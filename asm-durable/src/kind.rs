@@ -1,28 +1,14 @@
-//! A machine type with its name, upgrades and service. Nothing below it knows users' types.
+//! A machine type with its name, upgrades and service. The back ends know no more of users' types.
 
 use std::any::TypeId;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
 use std::sync::Arc;
 
-use asm_runtime::RestoreErrorKind::{Corrupt, Step};
-use asm_runtime::{Machine, Parcel, RestoreError, Service, Snapshot, Ticket};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use asm_runtime::{Parcel, Service, Ticket};
 
 use crate::durable::Durable;
-use crate::error::{Error, ErrorKind, Result, panic_text};
-use crate::limits::{self, MACHINE_BYTES, PAYLOAD_BYTES};
-use crate::pure::{self, Advance, CheckReply, Encoded};
-
-type Restored<T> = std::result::Result<T, RestoreError>;
-type Migration = Box<dyn Fn(&mut Snapshot) -> Restored<()> + Send + Sync>;
-
-pub struct Upgrade {
-    pub migrate: Migration,
-    /// A program that needed it has run without it, so what that has stored may not need it.
-    pub is_late: bool,
-}
+use crate::error::Result;
+use crate::pure::{Codec, Encoded, Runner};
 
 /// Gives the reply, or `None` for a query that an upgrade has removed.
 pub type Answer = Pin<Box<dyn Future<Output = Result<Option<Encoded>>> + Send>>;
@@ -31,9 +17,7 @@ type Handler = Box<dyn Fn(Arc<Kind>, Ticket, Encoded) -> Answer + Send + Sync>;
 pub struct Kind {
     pub type_id: TypeId,
     pub name: String,
-    pub upgrades: Vec<Upgrade>,
-    pub advance: Advance,
-    pub check_reply: CheckReply,
+    pub runner: Runner,
     pub handler: Option<Handler>,
 }
 
@@ -42,11 +26,13 @@ impl Kind {
         Self {
             type_id: TypeId::of::<P>(),
             name: P::NAME.into(),
-            upgrades: Vec::new(),
-            advance: pure::advance::<P>,
-            check_reply: pure::check_reply::<P>,
+            runner: Runner::of::<P>(),
             handler: None,
         }
+    }
+
+    pub fn codec(&self) -> &Codec {
+        &self.runner.codec
     }
 
     pub fn serve<P: Durable>(&mut self, service: impl Service<P> + Send + Sync + 'static) {
@@ -54,104 +40,14 @@ impl Kind {
         self.handler = Some(Box::new(move |kind, ticket, query| {
             let service = Arc::clone(&service);
             Box::pin(async move {
-                let Some(query) = kind.unpack("the query", &query, Parcel::to_query::<P>)? else {
+                let Some(query) =
+                    kind.codec().unpack("the query", &query, Parcel::to_query::<P>)?
+                else {
                     return Ok(None);
                 };
                 let reply = Service::<P>::answer(&*service, ticket, query).await;
-                kind.pack("the reply", Parcel::of_reply::<P>(&reply)).map(Some)
+                kind.codec().pack("the reply", Parcel::of_reply::<P>(&reply)).map(Some)
             })
         }));
     }
-
-    pub fn save<P: Durable>(&self, machine: &Machine<P>) -> Result<Encoded> {
-        self.encode("the machine", machine, MACHINE_BYTES)
-    }
-
-    pub fn pack(&self, what: &str, parcel: Restored<Parcel>) -> Result<Encoded> {
-        let parcel = parcel.map_err(|error| ErrorKind::Invalid.because(error.to_string()))?;
-        self.encode(what, &parcel, PAYLOAD_BYTES)
-    }
-
-    fn encode(&self, what: &str, value: &impl Serialize, limit: usize) -> Result<Encoded> {
-        // Most fit, and growing would take as long as writing.
-        let mut bytes = Vec::with_capacity(1000);
-        serde_json::to_writer(&mut bytes, value)
-            .map_err(|error| ErrorKind::Invalid.because(error.to_string()))?;
-        let text = String::from_utf8(bytes).expect("JSON is UTF-8");
-        limits::check_size(what, text.len(), limit)?;
-        Ok(Encoded { upgrades: self.upgrades.len(), text })
-    }
-
-    pub fn restore<P: Durable>(&self, snapshot: &Encoded) -> Result<Machine<P>> {
-        self.load(snapshot, Snapshot::restore)
-    }
-
-    pub fn load<T>(
-        &self,
-        snapshot: &Encoded,
-        mut restore: impl FnMut(Snapshot) -> Restored<T>,
-    ) -> Result<T> {
-        self.decode("the snapshot", snapshot, |mut snapshot, upgrades| {
-            upgrade(&mut snapshot, upgrades)?;
-            restore(snapshot)
-        })
-    }
-
-    /// `None` if an upgrade has removed its symbol.
-    pub fn unpack<T>(
-        &self,
-        what: &str,
-        encoded: &Encoded,
-        mut open: impl FnMut(&Parcel) -> Restored<T>,
-    ) -> Result<Option<T>> {
-        self.decode(what, encoded, |parcel: Parcel, upgrades| {
-            let parcel = match upgrades {
-                [] => Some(parcel),
-                _ => parcel.migrate(|saved| upgrade(saved, upgrades))?,
-            };
-            parcel.as_ref().map(&mut open).transpose()
-        })
-    }
-
-    fn decode<Read: DeserializeOwned, T>(
-        &self,
-        what: &str,
-        encoded: &Encoded,
-        mut open: impl FnMut(Read, &[Upgrade]) -> Restored<T>,
-    ) -> Result<T> {
-        let decode = || {
-            let due = self.upgrades.get(encoded.upgrades..).ok_or_else(|| {
-                let (its, ours) = (encoded.upgrades, self.upgrades.len());
-                unloadable(format!("it is of a program with {its} upgrades, and this has {ours}"))
-            })?;
-            let mut skipped = due.iter().take_while(|upgrade| upgrade.is_late).count();
-            loop {
-                match open(
-                    serde_json::from_str(&encoded.text).map_err(unloadable)?,
-                    &due[skipped..],
-                ) {
-                    Ok(value) => return Ok(value),
-                    Err(_) if skipped > 0 => skipped -= 1,
-                    Err(error) if due.is_empty() && !matches!(error.kind(), Corrupt | Step) => {
-                        return Err(unloadable(format!("{error}{LATE}")));
-                    }
-                    Err(error) => return Err(unloadable(error)),
-                }
-            }
-        };
-        catch_unwind(AssertUnwindSafe(decode))
-            .unwrap_or_else(|panic| Err(unloadable(panic_text(&*panic))))
-            .map_err(|error| error.within(format_args!("{what} does not load")))
-    }
-}
-
-const LATE: &str =
-    " (this program has run without an upgrade for it, so add one with `Builder::late_upgrade`)";
-
-fn upgrade(saved: &mut Snapshot, upgrades: &[Upgrade]) -> Restored<()> {
-    upgrades.iter().try_for_each(|upgrade| (upgrade.migrate)(saved))
-}
-
-fn unloadable(why: impl ToString) -> Error {
-    ErrorKind::Unloadable.because(why.to_string())
 }

@@ -52,7 +52,7 @@ impl<P: Durable> Machines<P> {
     /// Each machine draws its own seed for `choose`.
     pub async fn start(&self, id: &str, state: P) -> Result<bool, Error> {
         let input = random().and_then(|incarnation| {
-            let snapshot = self.kind.save(&Machine::new(state).with_seed(random()?))?;
+            let snapshot = self.kind.codec().save(&Machine::new(state).with_seed(random()?))?;
             Ok(Input::Start { incarnation, snapshot })
         });
         self.submit(id, input).await
@@ -65,7 +65,7 @@ impl<P: Durable> Machines<P> {
             let why = format!("the key {key} is not of `{}`", self.kind.name);
             return Err(ErrorKind::Invalid.because(why));
         }
-        let reply = self.kind.pack("the reply", Parcel::of_reply::<P>(reply.borrow()));
+        let reply = self.kind.codec().pack("the reply", Parcel::of_reply::<P>(reply.borrow()));
         let news = reply.map(|reply| News::Reply { to: key.query, reply, is_from_outside: true });
         self.submit(&key.id, news.map(Input::now)).await
     }
@@ -124,12 +124,12 @@ impl<P: Durable> Machines<P> {
     pub async fn resume_with(&self, id: &str, edit: impl FnOnce(&mut P)) -> Result<(), Error> {
         let input = self.record(id).await.and_then(|record| {
             let Record { ledger, snapshot } = Record::read(&record);
-            let mut machine = self.kind.restore::<P>(&snapshot)?;
+            let mut machine = self.kind.codec().restore::<P>(&snapshot)?;
             edit(machine.state_mut().map_err(|it| ErrorKind::WrongStatus.because(it.to_string()))?);
             let mended = Mended {
                 incarnation: ledger.incarnation.unwrap_or_default(),
                 revision: ledger.revision,
-                snapshot: self.kind.save(&machine)?,
+                snapshot: self.kind.codec().save(&machine)?,
             };
             Ok(Input::Resume { mended: Some(mended), skips: false })
         });
@@ -175,7 +175,7 @@ impl<P: Durable> Machines<P> {
     }
 
     fn state(&self, record: &Record) -> Result<P, Error> {
-        self.kind.restore(&record.snapshot).map(Machine::into_state)
+        self.kind.codec().restore(&record.snapshot).map(Machine::into_state)
     }
 
     async fn wait(
@@ -224,7 +224,7 @@ impl<P: Durable + Reactive> Machines<P> {
     }
 
     fn event(&self, event: &P::Event, idempotency_key: Option<String>) -> Result<Input, Error> {
-        let event = self.kind.pack("the event", Parcel::of_event::<P>(event))?;
+        let event = self.kind.codec().pack("the event", Parcel::of_event::<P>(event))?;
         Ok(Input::now(News::Event { event, idempotency_key }))
     }
 }

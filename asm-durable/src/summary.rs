@@ -38,7 +38,7 @@ pub struct Summary {
 impl Summary {
     pub(crate) fn of<P: Durable>(kind: &Kind, id: String, stored: &str) -> Self {
         let Record { ledger, snapshot } = Record::read(stored);
-        let machine = kind.restore::<P>(&snapshot);
+        let machine = kind.codec().restore::<P>(&snapshot);
         let (mut waits_for, listed) = machine.as_ref().map(open_queries).unwrap_or_default();
         for (ticket, progress) in ledger.open.iter().filter(|(it, _)| !listed.contains(it)) {
             if let Progress::Message(query) = progress {

@@ -5,12 +5,12 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use asm_runtime::{Machine, Parcel, Snapshot, Status, Ticket};
 
+use super::codec::Codec;
 use super::input::Encoded;
 use super::note::Note;
 use super::record::{Progress, Record};
 use crate::durable::Durable;
 use crate::error::{Error, ErrorKind, Result, panic_text};
-use crate::kind::Kind;
 use crate::time::Time;
 
 /// A machine that is still busy after this many bursts is committed, and goes on after the others.
@@ -42,18 +42,45 @@ pub struct Advanced {
     pub notes: Vec<Note>,
 }
 
-/// An error leaves nothing behind. With `skips`, it gives up the first step or process that cannot go on.
-pub type Advance = fn(&Kind, &Record, Given<'_>, Time, bool) -> Result<Advanced>;
+/// Runs the machines of one type. It hides that type, so that a transition is compiled only once.
+pub struct Runner {
+    pub codec: Codec,
+    advance: fn(&Codec, &Record, Given<'_>, Time, bool) -> Result<Advanced>,
+    check_reply: fn(&Codec, &Record, u64, &Encoded) -> Result<()>,
+}
 
-pub fn advance<P: Durable>(
-    kind: &Kind,
+impl Runner {
+    pub fn of<P: Durable>() -> Self {
+        Self { codec: Codec::default(), advance: advance::<P>, check_reply: check_reply::<P> }
+    }
+
+    /// An error leaves nothing behind. With `skips`, the machine gives up the first step or process
+    /// that cannot go on.
+    pub(super) fn advance(
+        &self,
+        record: &Record,
+        given: Given<'_>,
+        now: Time,
+        skips: bool,
+    ) -> Result<Advanced> {
+        (self.advance)(&self.codec, record, given, now, skips)
+    }
+
+    /// Checks that the machine would take this reply to a ticket, if it were not set aside.
+    pub(super) fn check_reply(&self, record: &Record, ticket: u64, reply: &Encoded) -> Result<()> {
+        (self.check_reply)(&self.codec, record, ticket, reply)
+    }
+}
+
+fn advance<P: Durable>(
+    codec: &Codec,
     record: &Record,
     given: Given<'_>,
     now: Time,
     skips: bool,
 ) -> Result<Advanced> {
     let advance = || {
-        let mut run = Run::<P>::restore(kind, &record.snapshot, now, skips)?;
+        let mut run = Run::<P>::restore(codec, &record.snapshot, now, skips)?;
         run.give(given)?;
         run.settle();
         run.save(&record.ledger.open)
@@ -61,17 +88,15 @@ pub fn advance<P: Durable>(
     without_panic(advance)
 }
 
-/// Whether the machine would take this reply to a ticket, if it were not set aside.
-pub type CheckReply = fn(&Kind, &Record, u64, &Encoded) -> Result<()>;
-
-pub fn check_reply<P: Durable>(
-    kind: &Kind,
+fn check_reply<P: Durable>(
+    codec: &Codec,
     record: &Record,
     ticket: u64,
     reply: &Encoded,
 ) -> Result<()> {
     let check = || {
-        Run::<P>::restore(kind, &record.snapshot, Time(0), false)?.give(Given::Reply(ticket, reply))
+        Run::<P>::restore(codec, &record.snapshot, Time(0), false)?
+            .give(Given::Reply(ticket, reply))
     };
     without_panic(check)
 }
@@ -82,7 +107,7 @@ fn without_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 }
 
 struct Run<'a, P: Durable> {
-    kind: &'a Kind,
+    codec: &'a Codec,
     machine: Machine<P>,
     now: Time,
     skips: bool,
@@ -93,20 +118,20 @@ struct Run<'a, P: Durable> {
 }
 
 impl<'a, P: Durable> Run<'a, P> {
-    fn restore(kind: &'a Kind, snapshot: &Encoded, now: Time, mut skips: bool) -> Result<Self> {
+    fn restore(codec: &'a Codec, snapshot: &Encoded, now: Time, mut skips: bool) -> Result<Self> {
         let mut notes = Vec::new();
-        let mut machine = match kind.restore(snapshot) {
+        let mut machine = match codec.restore(snapshot) {
             Err(error) if skips => {
                 skips = false;
                 notes.push(Note::Dropped("the running step, which begins again".into()));
-                kind.load(snapshot, Snapshot::restore_with_step_begun_again).map_err(|_| error)?
+                codec.load(snapshot, Snapshot::restore_with_step_begun_again).map_err(|_| error)?
             }
             restored => restored?,
         };
         // Only a machine that is being resumed has one.
         machine.clear_failure();
         let taken = BTreeMap::new();
-        Ok(Self { kind, machine, now, skips, bursts_left: BURSTS, status: None, taken, notes })
+        Ok(Self { codec, machine, now, skips, bursts_left: BURSTS, status: None, taken, notes })
     }
 
     fn give(&mut self, given: Given<'_>) -> Result<()> {
@@ -124,13 +149,13 @@ impl<'a, P: Durable> Run<'a, P> {
             }
             Given::Event(event) => {
                 let send = |parcel: &Parcel| parcel.send_to(&mut self.machine);
-                if self.kind.unpack("an event", event, send)? != Some(true) {
+                if self.codec.unpack("an event", event, send)? != Some(true) {
                     return Err(Error::halted());
                 }
                 self.notes.push(Note::Event);
             }
             Given::Reply(ticket, reply) => {
-                if let Some(reply) = self.kind.unpack("a reply", reply, Parcel::to_reply::<P>)? {
+                if let Some(reply) = self.codec.unpack("a reply", reply, Parcel::to_reply::<P>)? {
                     let refused = |error| ErrorKind::Mismatch.because(format!("{error}"));
                     self.machine.reply(ticket.into(), reply).map_err(refused)?;
                 }
@@ -192,7 +217,7 @@ impl<'a, P: Durable> Run<'a, P> {
             };
             Ok((
                 (*ticket).into(),
-                self.kind.pack("a query", Parcel::of_query::<P>(query))?,
+                self.codec.pack("a query", Parcel::of_query::<P>(query))?,
                 progress,
             ))
         };
@@ -200,7 +225,7 @@ impl<'a, P: Durable> Run<'a, P> {
         let again = (self.status == Some(Status::Stepped)).then_some(self.now);
         Ok(Advanced {
             issued: queries.map(issue).collect::<Result<_>>()?,
-            snapshot: self.kind.save(&self.machine)?,
+            snapshot: self.codec.save(&self.machine)?,
             outstanding,
             is_halted: self.status == Some(Status::Halted),
             wake: deadline.into_iter().chain(again).min(),

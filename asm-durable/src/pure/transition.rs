@@ -2,13 +2,12 @@
 
 use std::collections::VecDeque;
 
-use super::advance::Given;
+use super::advance::{Given, Runner};
 use super::input::{Arrival, Encoded, Input, Mended, News, QueryId};
 use super::note::Note;
 use super::record::{Progress, Record};
 use super::status::Status;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kind::Kind;
 use crate::limits::{self, KEPT_BYTES, KEPT_INPUTS, MACHINE_BYTES, OPEN_QUERIES};
 use crate::time::Time;
 
@@ -39,7 +38,7 @@ impl Transition {
     }
 }
 
-pub fn transition(kind: &Kind, stored: Option<&str>, input: &Input, now: Time) -> Transition {
+pub fn transition(runner: &Runner, stored: Option<&str>, input: &Input, now: Time) -> Transition {
     let record = match (stored, input) {
         (Some(stored), _) => Record::read(stored),
         (None, Input::Start { incarnation, snapshot }) => {
@@ -49,7 +48,8 @@ pub fn transition(kind: &Kind, stored: Option<&str>, input: &Input, now: Time) -
         (None, _) => return Transition::without_machine(Err(Error::not_found()), None),
     };
     let was = record.ledger.status;
-    let mut work = Work { kind, record, now, skips: false, queries: Vec::new(), notes: Vec::new() };
+    let mut work =
+        Work { runner, record, now, skips: false, queries: Vec::new(), notes: Vec::new() };
     let outcome = match input {
         Input::Start { .. } => Ok(work.start(stored.is_none())),
         Input::Arrival(arrival) => work.receive(arrival),
@@ -68,7 +68,7 @@ pub fn transition(kind: &Kind, stored: Option<&str>, input: &Input, now: Time) -
 }
 
 struct Work<'a> {
-    kind: &'a Kind,
+    runner: &'a Runner,
     record: Record,
     now: Time,
     /// Whether the next thing that cannot go on is given up.
@@ -134,7 +134,7 @@ impl Work<'_> {
         let ledger = &self.record.ledger;
         let check = |news: &News| match news {
             News::Reply { to, reply, .. } => {
-                Some((self.kind.check_reply)(self.kind, &self.record, to.ticket, reply))
+                Some(self.runner.check_reply(&self.record, to.ticket, reply))
             }
             _ => None,
         };
@@ -260,7 +260,7 @@ impl Work<'_> {
         given: Given<'_>,
         progress: Option<(u64, Option<Progress>)>,
     ) -> Result<()> {
-        let advanced = (self.kind.advance)(self.kind, &self.record, given, self.now, self.skips)?;
+        let advanced = self.runner.advance(&self.record, given, self.now, self.skips)?;
         let sizes =
             self.queries.iter().map(|it| &it.1).chain(advanced.issued.iter().map(|it| &it.1));
         let size = sizes.chain([&advanced.snapshot]).map(|it| it.text.len()).sum();

@@ -168,7 +168,7 @@ impl Machine<'_> {
 
     fn decide(&self, old: Option<&str>, input: &Input) -> Commit {
         let (Object { host, kind }, now) = (self.object, Time::now());
-        let next = transition(kind, old, input, now);
+        let next = transition(&kind.runner, old, input, now);
         next.notes.iter().for_each(|note| host.monitor.note(&kind.name, &self.id, note));
         let armed = old.and_then(wake_of).filter(|_| !matches!(input, Input::Wake(_)));
         let wake = next.machine.as_ref().and_then(|it| it.wake).filter(|it| Some(*it) != armed);

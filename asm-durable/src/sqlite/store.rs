@@ -44,9 +44,12 @@ impl Before<'_> {
     pub fn transition(&self, now: Time) -> Transition {
         match self.is_repeat {
             true => Transition::repeat(),
-            false => {
-                transition(self.kind, self.old.as_ref().map(|old| &*old.record), self.input, now)
-            }
+            false => transition(
+                &self.kind.runner,
+                self.old.as_ref().map(|old| &*old.record),
+                self.input,
+                now,
+            ),
         }
     }
 
