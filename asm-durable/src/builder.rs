@@ -8,7 +8,7 @@ use asm_runtime::{RestoreError, Service, Snapshot};
 
 use crate::durable::Durable;
 use crate::error::{Error, ErrorKind};
-use crate::host::Host;
+use crate::host::{Backend, Host};
 use crate::kind::Kind;
 use crate::limits;
 use crate::pure::Upgrade;
@@ -82,7 +82,12 @@ impl Builder {
     /// # Errors
     /// If two types have one name, another host has the file, or it is not a host's database.
     pub async fn sqlite(self, database: impl Into<Sqlite>) -> Result<Host, Error> {
-        database.into().open(self.checked()?).await
+        let database = database.into();
+        let kinds = self.checked()?;
+        let unstarted = database.open(&kinds).await?;
+        let host = Host::new(kinds, Backend::Sqlite(unstarted.client()));
+        unstarted.start(Arc::clone(&host.shared))?;
+        Ok(host)
     }
 
     /// Uses a Restate server. A host that [listens](Restate::listen) registers itself as a worker.
@@ -91,7 +96,11 @@ impl Builder {
     /// If two types have one name, or the worker cannot listen or register.
     #[cfg(feature = "restate")]
     pub async fn restate(self, server: Restate) -> Result<Host, Error> {
-        server.open(self.checked()?).await
+        let kinds = self.checked()?;
+        let client = server.client()?;
+        let host = Host::new(kinds, Backend::Restate(client.clone()));
+        server.start(&host.shared, &client).await?;
+        Ok(host)
     }
 
     fn kind<P: Durable>(&mut self) -> &mut Kind {

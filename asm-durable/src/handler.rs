@@ -9,10 +9,12 @@ use std::task::Poll;
 
 use tracing::Instrument;
 
+use crate::backend::Hosting;
 use crate::error::panic_text;
 use crate::host::{Host, Shared};
 use crate::key::Key;
 use crate::kind::Kind;
+use crate::monitor::Monitor;
 use crate::pure::{Encoded, Input, News};
 
 tokio::task_local! {
@@ -86,8 +88,26 @@ pub async fn retry_later<T>(why: impl Display) -> T {
     pending().await
 }
 
-/// Gives what the machine must be told, or why the handler has to be tried again.
-pub async fn attempt(
+impl Hosting for Shared {
+    fn kinds(&self) -> &[Arc<Kind>] {
+        &self.kinds
+    }
+
+    fn monitor(&self) -> &Monitor {
+        &self.monitor
+    }
+
+    fn attempt(
+        self: Arc<Self>,
+        kind: Arc<Kind>,
+        key: Key,
+        query: Encoded,
+    ) -> impl Future<Output = Result<Input, String>> + Send {
+        attempt(self, kind, key, query)
+    }
+}
+
+async fn attempt(
     host: Arc<Shared>,
     kind: Arc<Kind>,
     key: Key,

@@ -10,12 +10,18 @@ use serde::de::DeserializeOwned;
 use serde_json::json;
 use tokio::sync::watch;
 
-use super::object::{INPUT, READ, RECORD};
 use crate::backend::Page;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Escaped, unescaped};
 use crate::kind::Kind;
 use crate::pure::Input;
+
+/// The entry of the object's state that holds the machine. The others are events' idempotency keys.
+pub const RECORD: &str = "record";
+
+/// The names of the handlers that clients call.
+pub const INPUT: &str = "input";
+pub const READ: &str = "read";
 
 #[derive(Clone)]
 pub struct Client {
@@ -27,7 +33,7 @@ pub struct Client {
 }
 
 impl Client {
-    pub fn new(ingress: String, admin: String, is_stopped: watch::Sender<bool>) -> Result<Self> {
+    pub fn new(ingress: String, admin: String) -> Result<Self> {
         for url in [&ingress, &admin] {
             if !reqwest::Url::parse(url).is_ok_and(|url| url.has_host()) {
                 let why = format!("{url:?} is no URL such as \"http://127.0.0.1:8080\"");
@@ -35,6 +41,7 @@ impl Client {
             }
         }
         let http = reqwest::Client::builder().no_proxy().connect_timeout(Duration::from_secs(10));
+        let is_stopped = watch::Sender::new(false);
         Ok(Self { http: http.build().map_err(unreachable)?, ingress, admin, is_stopped })
     }
 
@@ -82,6 +89,11 @@ impl Client {
 
     pub fn stop(&self) {
         self.is_stopped.send_replace(true);
+    }
+
+    /// Each task of the worker holds one of these, and ends when it turns `true`.
+    pub fn stop_signal(&self) -> watch::Receiver<bool> {
+        self.is_stopped.subscribe()
     }
 
     pub async fn stopped(&self) {

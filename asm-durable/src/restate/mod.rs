@@ -9,11 +9,9 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 pub use client::{Client, Polling};
-use tokio::sync::watch;
 
+use crate::backend::Hosting;
 use crate::error::Result;
-use crate::host::{Backend, Host};
-use crate::kind::Kind;
 
 /// The settings of the Restate back end.
 #[derive(Clone, Debug)]
@@ -46,14 +44,14 @@ impl Restate {
         Self { advertised: Some(url.into()), ..self }
     }
 
-    pub(crate) async fn open(self, kinds: Vec<Arc<Kind>>) -> Result<Host> {
-        let (is_stopped, stop) = watch::channel(false);
-        let client = Client::new(self.ingress, self.admin, is_stopped)?;
-        let host = Host::new(kinds, Backend::Restate(client.clone()));
-        if let Some(address) = self.listen {
-            let address = worker::start(address, &host.shared, stop)?;
-            client.register(&self.advertised.unwrap_or(format!("http://{address}"))).await?;
-        }
-        Ok(host)
+    pub(crate) fn client(&self) -> Result<Client> {
+        Client::new(self.ingress.clone(), self.admin.clone())
+    }
+
+    /// Starts a worker and registers it, if there is an address to listen at.
+    pub(crate) async fn start(self, host: &Arc<impl Hosting>, client: &Client) -> Result<()> {
+        let Some(address) = self.listen else { return Ok(()) };
+        let address = worker::start(address, host, client)?;
+        client.register(&self.advertised.unwrap_or(format!("http://{address}"))).await
     }
 }

@@ -15,20 +15,14 @@ use restate_sdk::service::{Service, ServiceDefinition};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use crate::backend::{FIRST_BACKOFF, LONGEST_BACKOFF};
+use super::client::{Client, INPUT, READ, RECORD};
+use crate::backend::{FIRST_BACKOFF, Hosting, LONGEST_BACKOFF};
 use crate::error::Error;
-use crate::handler::attempt;
-use crate::host::Shared;
 use crate::key::{Escaped, Key, unescaped};
 use crate::kind::Kind;
 use crate::pure::{Encoded, Input, News, Note, QueryId, Record, lossy, transition};
 use crate::time::Time;
 
-/// The entry of the object's state that holds the machine. The others are events' idempotency keys.
-pub const RECORD: &str = "record";
-
-pub const INPUT: &str = "input";
-pub const READ: &str = "read";
 const ASK: &str = "ask";
 const SLEEP: &str = "sleep";
 const WAKE: &str = "wake";
@@ -39,7 +33,7 @@ const LEAD: Duration = Duration::from_millis(1500);
 /// Restate aborts a handler that takes longer, and calls it again.
 const LONGEST_HANDLER: Duration = Duration::from_secs(24 * 60 * 60);
 
-pub fn define(host: &Arc<Shared>, kind: &Arc<Kind>) -> ServiceDefinition {
+pub fn define(host: &Arc<impl Hosting>, client: &Client, kind: &Arc<Kind>) -> ServiceDefinition {
     let handlers = json!([
         { "name": INPUT, "ty": "EXCLUSIVE" },
         { "name": WAKE, "ty": "EXCLUSIVE", "ingressPrivate": true },
@@ -61,20 +55,24 @@ pub fn define(host: &Arc<Shared>, kind: &Arc<Kind>) -> ServiceDefinition {
         "retryPolicyMaxAttempts": i32::MAX,
     });
     let manifest = serde_json::from_value(manifest).expect("a checked name makes a valid manifest");
-    service_definition(Object { host: Arc::clone(host), kind: Arc::clone(kind) }, manifest)
+    let object = Object { host: Arc::clone(host), client: client.clone(), kind: Arc::clone(kind) };
+    service_definition(Served(Arc::new(object)), manifest)
 }
 
-#[derive(Clone)]
-struct Object {
-    host: Arc<Shared>,
+struct Object<H> {
+    host: Arc<H>,
+    client: Client,
     kind: Arc<Kind>,
 }
 
-impl Service for Object {
+/// Each invocation keeps the object for as long as it runs.
+struct Served<H>(Arc<Object<H>>);
+
+impl<H: Hosting> Service for Served<H> {
     type Future = ServiceBoxFuture;
 
     fn handle(&self, call: ContextInternal) -> Self::Future {
-        let object = self.clone();
+        let object = Arc::clone(&self.0);
         Box::pin(async move {
             let (bytes, metadata) = call.input::<Vec<u8>>().await;
             let (id, text) = (unescaped(&metadata.key).unwrap_or_default(), lossy(bytes));
@@ -105,13 +103,13 @@ struct Commit {
 }
 
 /// One invocation. Those of shared handlers only read.
-struct Machine<'a> {
-    object: &'a Object,
+struct Machine<'a, H> {
+    object: &'a Object<H>,
     id: String,
     context: ObjectContext<'a>,
 }
 
-impl Machine<'_> {
+impl<H: Hosting> Machine<'_, H> {
     async fn record(&self) -> HandlerResult<Option<String>> {
         Ok(self.context.get::<Vec<u8>>(RECORD).await?.map(lossy))
     }
@@ -123,7 +121,7 @@ impl Machine<'_> {
         if let Some(key) = &key
             && self.context.get::<bool>(key).await?.is_some()
         {
-            self.object.host.monitor.note(&self.object.kind.name, &self.id, &Note::Repeat);
+            self.object.host.monitor().note(&self.object.kind.name, &self.id, &Note::Repeat);
             return Ok(serde_json::to_string(&Ok::<_, Error>(false))?);
         }
         let outcome = self.commit(self.record().await?, input).await?;
@@ -167,13 +165,14 @@ impl Machine<'_> {
     }
 
     fn decide(&self, old: Option<&str>, input: &Input) -> Commit {
-        let (Object { host, kind }, now) = (self.object, Time::now());
+        let Object { host, kind, .. } = self.object;
+        let now = Time::now();
         let next = transition(&kind.runner, old, input, now);
-        next.notes.iter().for_each(|note| host.monitor.note(&kind.name, &self.id, note));
+        next.notes.iter().for_each(|note| host.monitor().note(&kind.name, &self.id, note));
         let armed = old.and_then(wake_of).filter(|_| !matches!(input, Input::Wake(_)));
         let wake = next.machine.as_ref().and_then(|it| it.wake).filter(|it| Some(*it) != armed);
         let record = next.machine.map(|machine| machine.record);
-        host.monitor.committed(u64::from(record.as_deref() != old));
+        host.monitor().committed(u64::from(record.as_deref() != old));
         let alarm = wake.map(|wake| (wake, wake.since(now)));
         Commit { record, queries: next.queries, alarm, outcome: next.outcome }
     }
@@ -187,12 +186,12 @@ impl Machine<'_> {
     }
 
     async fn ask(&self, text: &str) -> HandlerResult<String> {
-        let Object { host, kind } = self.object;
+        let Object { host, kind, .. } = self.object;
         let (query_id, query): (_, Encoded) = serde_json::from_str(text)?;
         let key = Key { kind: kind.name.clone(), id: self.id.clone(), query: query_id };
         let attempt = async || {
             let input =
-                attempt(Arc::clone(host), Arc::clone(kind), key.clone(), query.clone()).await;
+                Arc::clone(host).attempt(Arc::clone(kind), key.clone(), query.clone()).await;
             input.map(|input| serde_json::to_vec(&input).expect("an input is plain data"))
         };
         // The first failure is journaled, so that only the later attempts pay for a read.
@@ -216,10 +215,9 @@ impl Machine<'_> {
 
     /// It reads as a client does, since the journal would give the same record at each attempt.
     async fn awaits_handler(&self, query: QueryId) -> bool {
-        let Object { host, kind } = self.object;
+        let Object { client, kind, .. } = self.object;
         // The read needs one of the server's places for invocations, and handlers may hold them all.
-        let read =
-            tokio::time::timeout(Duration::from_secs(2), host.backend.record(kind, &self.id));
+        let read = tokio::time::timeout(Duration::from_secs(2), client.record(kind, &self.id));
         let Ok(Ok(stored)) = read.await else { return true };
         stored.is_some_and(|stored| Record::read(&stored).ledger.awaits_handler(query))
     }

@@ -12,26 +12,25 @@ use restate_sdk::hyper::HyperEndpoint;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::watch;
 
+use super::client::Client;
 use super::object;
+use crate::backend::Hosting;
 use crate::error::{ErrorKind, Result};
-use crate::host::Shared;
 
 /// Then a connection takes no new calls. Work is shared out by connections, and Restate keeps each for
 /// as long as it can, so a worker that starts later would get none.
 const CONNECTION_AGE: Duration = Duration::from_secs(3);
 
 /// Gives the address where it listens.
-pub fn start(
-    address: SocketAddr,
-    host: &Arc<Shared>,
-    stop: watch::Receiver<bool>,
-) -> Result<SocketAddr> {
+pub fn start(address: SocketAddr, host: &Arc<impl Hosting>, client: &Client) -> Result<SocketAddr> {
     let refused =
         |why| ErrorKind::Unavailable.because(format!("cannot listen at {address}: {why}"));
     let listener = listen(address).map_err(refused)?;
     let address = listener.local_addr().map_err(refused)?;
-    let served = host.kinds.iter().filter(|kind| kind.handler.is_some());
-    let endpoint = served.fold(Endpoint::builder(), |it, kind| it.bind(object::define(host, kind)));
+    let served = host.kinds().iter().filter(|kind| kind.handler.is_some());
+    let endpoint =
+        served.fold(Endpoint::builder(), |it, kind| it.bind(object::define(host, client, kind)));
+    let stop = client.stop_signal();
     tokio::spawn(until_stopped(stop.clone(), accept(listener, endpoint.build(), stop)));
     Ok(address)
 }

@@ -11,35 +11,55 @@ use super::file::{Database, refusal, storage};
 use super::watchers::{Subscription, Watchers, lock};
 use super::writer::{Job, Writer};
 use super::{outbox, rows};
-use crate::backend::Page;
+use crate::backend::{Hosting, Page};
 use crate::error::{Error, Result};
-use crate::host::{Backend, Host};
 use crate::kind::Kind;
 use crate::pure::Input;
+use crate::time::SteadyClock;
 
+#[derive(Clone)]
 pub struct Client {
     jobs: mpsc::Sender<Job>,
     watchers: Arc<Watchers>,
     thread: Arc<Mutex<Option<JoinHandle<()>>>>,
 }
 
-pub fn start(database: Database, kinds: Vec<Arc<Kind>>, max_in_flight: usize) -> Result<Host> {
-    let names = kinds.iter().map(|kind| &*kind.name);
-    let clock = outbox::clock(&database.connection, names).map_err(refusal)?;
-    let ((jobs, queue), watchers, thread) = (mpsc::channel(), Arc::default(), Arc::default());
-    let client =
-        Client { jobs: jobs.clone(), watchers: Arc::clone(&watchers), thread: Arc::clone(&thread) };
-    let host = Host::new(kinds, Backend::Sqlite(client));
-    let writer =
-        Writer::new((database, clock), Arc::clone(&host.shared), jobs, max_in_flight, watchers);
-    let subscriber = tracing::dispatcher::get_default(Clone::clone);
-    let is_scoped = !subscriber.is::<tracing::subscriber::NoSubscriber>();
-    let spawned = thread::Builder::new().name("asm-durable".into()).spawn(move || {
-        let _subscriber = is_scoped.then(|| tracing::dispatcher::set_default(&subscriber));
-        writer.run(queue);
-    });
-    *lock(&thread) = Some(spawned.map_err(storage)?);
-    Ok(host)
+/// An open database whose writer has yet to start. The writer needs the host, which needs the client.
+pub struct Unstarted {
+    database: Database,
+    clock: SteadyClock,
+    max_in_flight: usize,
+    client: Client,
+    queue: mpsc::Receiver<Job>,
+}
+
+impl Unstarted {
+    pub fn new(database: Database, kinds: &[Arc<Kind>], max_in_flight: usize) -> Result<Self> {
+        let names = kinds.iter().map(|kind| &*kind.name);
+        let clock = outbox::clock(&database.connection, names).map_err(refusal)?;
+        let (jobs, queue) = mpsc::channel();
+        let client = Client { jobs, watchers: Arc::default(), thread: Arc::default() };
+        Ok(Self { database, clock, max_in_flight, client, queue })
+    }
+
+    pub fn client(&self) -> Client {
+        self.client.clone()
+    }
+
+    /// Starts the writer's thread.
+    pub fn start(self, host: Arc<impl Hosting>) -> Result<()> {
+        let Self { database, clock, max_in_flight, client, queue } = self;
+        let writer =
+            Writer::new((database, clock), host, client.jobs, max_in_flight, client.watchers);
+        let subscriber = tracing::dispatcher::get_default(Clone::clone);
+        let is_scoped = !subscriber.is::<tracing::subscriber::NoSubscriber>();
+        let spawned = thread::Builder::new().name("asm-durable".into()).spawn(move || {
+            let _subscriber = is_scoped.then(|| tracing::dispatcher::set_default(&subscriber));
+            writer.run(queue);
+        });
+        *lock(&client.thread) = Some(spawned.map_err(storage)?);
+        Ok(())
+    }
 }
 
 impl Client {

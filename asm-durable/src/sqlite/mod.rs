@@ -14,10 +14,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use client::Client;
+use client::Unstarted;
 pub use watchers::Subscription;
 
 use crate::error::{Error, Result};
-use crate::host::Host;
 use crate::kind::Kind;
 
 /// The settings of the SQLite back end. A path converts to the default ones.
@@ -46,13 +46,13 @@ impl Sqlite {
         Self { max_bytes: Some(limit), ..self }
     }
 
-    pub(crate) async fn open(self, kinds: Vec<Arc<Kind>>) -> Result<Host> {
+    pub(crate) async fn open(self, kinds: &[Arc<Kind>]) -> Result<Unstarted> {
         let max_in_flight = self.max_in_flight;
         let opening = tokio::task::spawn_blocking(move || {
             file::open(&self.path, self.max_bytes)
                 .map_err(|error| error.within(format_args!("cannot open {:?}", self.path)))
         });
-        client::start(opening.await.map_err(|_| Error::stopped())??, kinds, max_in_flight)
+        Unstarted::new(opening.await.map_err(|_| Error::stopped())??, kinds, max_in_flight)
     }
 }
 

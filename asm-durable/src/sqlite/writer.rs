@@ -14,9 +14,8 @@ use super::file::{Database, refusal};
 use super::outbox::{self, Entry};
 use super::rows;
 use super::watchers::Watchers;
+use crate::backend::Hosting;
 use crate::error::Error;
-use crate::handler::attempt;
-use crate::host::Shared;
 use crate::key::Key;
 use crate::kind::Kind;
 use crate::pure::{Input, Transition};
@@ -49,9 +48,9 @@ struct Lane {
     room: usize,
 }
 
-pub struct Writer {
+pub struct Writer<H> {
     database: Database,
-    host: Arc<Shared>,
+    host: Arc<H>,
     jobs: Sender<Job>,
     watchers: Arc<Watchers>,
     runtime: Handle,
@@ -65,10 +64,10 @@ pub struct Writer {
     steady: SteadyClock,
 }
 
-impl Writer {
+impl<H: Hosting> Writer<H> {
     pub fn new(
         (database, steady): (Database, SteadyClock),
-        host: Arc<Shared>,
+        host: Arc<H>,
         jobs: Sender<Job>,
         max_in_flight: usize,
         watchers: Arc<Watchers>,
@@ -81,7 +80,7 @@ impl Writer {
             room: if kind.handler.is_some() { max_in_flight } else { 0 },
         };
         Self {
-            lanes: host.kinds.iter().map(lane).collect(),
+            lanes: host.kinds().iter().map(lane).collect(),
             database,
             host,
             jobs,
@@ -148,7 +147,7 @@ impl Writer {
     }
 
     fn rest(&mut self, error: &Error) {
-        self.host.monitor.storage_failed(error);
+        self.host.monitor().storage_failed(error);
         self.rests_until = self.steady.now().plus(PAUSE);
     }
 
@@ -176,7 +175,7 @@ impl Writer {
             Ok(fates) => {
                 let changed =
                     fates.iter().filter(|it| matches!(it, Fate::Applied { is_changed: true, .. }));
-                self.host.monitor.committed(changed.count() as u64);
+                self.host.monitor().committed(changed.count() as u64);
                 changes.into_iter().zip(fates).for_each(|(change, it)| self.announce(change, it));
             }
             // On a full disk, a deletion must not fail with the writes around it. For another
@@ -224,7 +223,7 @@ impl Writer {
         }
         let wake = machine.as_ref().and_then(|machine| machine.wake);
         lane.next_wake = lane.next_wake.into_iter().chain(wake).min();
-        notes.iter().for_each(|note| self.host.monitor.note(&kind.name, &id, note));
+        notes.iter().for_each(|note| self.host.monitor().note(&kind.name, &id, note));
         if is_changed {
             self.watchers.tell(&kind, id, machine.map(|machine| machine.record));
         }
@@ -236,7 +235,7 @@ impl Writer {
     fn refuse(&mut self, change: Change, error: &Error) {
         match change.origin {
             Origin::Caller(_, caller) => {
-                self.host.monitor.storage_failed(error);
+                self.host.monitor().storage_failed(error);
                 return drop(caller.send(Err(error.clone())));
             }
             Origin::Handler(..) => self.unwritten.push(change),
@@ -261,7 +260,7 @@ impl Writer {
                         Key { kind: kind.name.clone(), id: entry.id.clone(), query: entry.query };
                     let handler = async move {
                         let input = match query {
-                            Some(query) => attempt(host, Arc::clone(&kind), key, query).await.ok(),
+                            Some(query) => host.attempt(Arc::clone(&kind), key, query).await.ok(),
                             None => None,
                         };
                         let (id, origin) = (entry.id.clone(), Origin::Handler(input, entry));
