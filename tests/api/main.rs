@@ -9,6 +9,7 @@ mod faults;
 mod forms;
 mod hygiene;
 mod impatience;
+mod layering;
 mod memory;
 mod modelling;
 mod paper;
