@@ -318,7 +318,8 @@ impl<P: Program, L: Layout> Clone for Queries<P, L> {
         }
         self.progress.forget();
         self.index.clear();
-        if P::Code::FLAGS.shares_queries && !(self.further.is_empty() && source.further.is_empty())
+        if const { P::Code::FLAGS.shares_queries }
+            && !(self.further.is_empty() && source.further.is_empty())
         {
             self.further.clone_from(&source.further);
         }

@@ -268,7 +268,7 @@ impl<P: Program> Clone for Exchange<P> {
             self.outbox.extend(source.outbox.iter().cloned());
         }
         self.late.copy_from(&source.late);
-        if P::Code::FLAGS.has_timers {
+        if const { P::Code::FLAGS.has_timers } {
             self.deadlines.clone_from(&source.deadlines);
         }
         if !(self.abandoned.is_empty() && source.abandoned.is_empty()) {

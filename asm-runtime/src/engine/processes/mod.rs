@@ -139,7 +139,9 @@ impl<P: Program> Scheduler<P> {
             if let Some(id) = self.ready.pop().filter(|_| P::Code::FLAGS.pauses) {
                 self.unlink(id);
             }
-            if !P::Code::FLAGS.selects || self.ready.front().is_none_or(|turn| self.has_use(turn)) {
+            if !const { P::Code::FLAGS.selects }
+                || self.ready.front().is_none_or(|turn| self.has_use(turn))
+            {
                 return;
             }
         }

@@ -60,7 +60,7 @@ impl<P: Program> Engine<P> {
         }
         observer.before_change(state);
         let failure = match scheduler.readiness(state) {
-            Readiness::None if P::Code::FLAGS.has_rule_main => {
+            Readiness::None if const { P::Code::FLAGS.has_rule_main } => {
                 return self.run_rules(state, observer);
             }
             Readiness::None => {
@@ -86,7 +86,7 @@ impl<P: Program> Engine<P> {
         failure: Option<Failure>,
         moved: bool,
     ) -> Outcome {
-        let is_over = P::Code::FLAGS.has_process_main
+        let is_over = const { P::Code::FLAGS.has_process_main }
             && self.scheduler.get().is_some_and(Scheduler::is_empty);
         if is_over && !P::Code::halted(state) {
             P::Code::halt(state);
@@ -120,7 +120,7 @@ impl<P: Program> Engine<P> {
         let Scheduler { ready, slots, sent, spawned, is_stalled, .. } = &mut *scheduler;
         let (frame, given, origin) = match ready.front_mut()? {
             Turn::Start(frame, parent) => (frame, Given::Nothing, Err(*parent)),
-            _ if !P::Code::FLAGS.pauses => return None,
+            _ if !const { P::Code::FLAGS.pauses } => return None,
             Turn::Reply(to, reply) => (&mut slots[to.slot].frame, Given::Reply(reply), Ok(to.slot)),
             Turn::Result(to, result) => {
                 (&mut slots[to.slot].frame, Given::Result(result), Ok(to.slot))
@@ -130,9 +130,10 @@ impl<P: Program> Engine<P> {
         let (index, stage) = (P::Code::point(frame), point::<P>(frame).stage);
         observer.note(|| Event::Evaluated);
         observer.note(|| running::<P>(frame));
-        let late = (P::Code::FLAGS.pauses && stage == Stage::Pause).then(|| P::Code::late(frame));
+        let late = (const { P::Code::FLAGS.pauses } && stage == Stage::Pause)
+            .then(|| P::Code::late(frame));
         // A panic may have left some.
-        if P::Code::FLAGS.spawns {
+        if const { P::Code::FLAGS.spawns } {
             spawned.clear();
         }
         if exchange.get().is_some() {
@@ -191,10 +192,12 @@ impl<P: Program> Scheduler<P> {
         loop {
             let id = match self.ready.front() {
                 None => return Readiness::None,
-                Some(Turn::Reply(waiter, _) | Turn::Result(waiter, _)) if P::Code::FLAGS.pauses => {
+                Some(Turn::Reply(waiter, _) | Turn::Result(waiter, _))
+                    if const { P::Code::FLAGS.pauses } =>
+                {
                     return Readiness::Arm(waiter.arm);
                 }
-                Some(Turn::Until(id)) if P::Code::FLAGS.pauses => *id,
+                Some(Turn::Until(id)) if const { P::Code::FLAGS.pauses } => *id,
                 Some(_) => return Readiness::Arm(0),
             };
             match P::Code::until(state, &self.slots[id].frame) {
@@ -233,7 +236,7 @@ impl<P: Program> Scheduler<P> {
             }
             id.into_iter().for_each(|id| self.slots[id].links += awaited as u16);
         }
-        if P::Code::FLAGS.spawns && !self.spawned.is_empty() {
+        if const { P::Code::FLAGS.spawns } && !self.spawned.is_empty() {
             let calls = point.sources().filter(|(_, source)| matches!(source, Source::Call(_)));
             self.start_spawned(&calls.map(|(arm, _)| waiter(arm)).collect::<Vec<_>>());
         }

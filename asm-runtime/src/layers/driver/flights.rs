@@ -210,7 +210,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
     /// Lets go of the losers of the steps that have ended, and of the `select`s that are decided.
     #[inline]
     pub fn abandon_losers(&mut self, machine: &mut Machine<P, impl Observer<P>>) {
-        if P::Code::FLAGS.pauses && (self.limit < usize::MAX || self.aborts_unwanted) {
+        if const { P::Code::FLAGS.pauses } && (self.limit < usize::MAX || self.aborts_unwanted) {
             for ticket in machine.take_losers() {
                 if !machine.is_outstanding(ticket) {
                     self.abandon(ticket);
