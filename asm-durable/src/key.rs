@@ -43,7 +43,8 @@ impl Key {
         let [kind, id, incarnation, ticket] = text.splitn(4, '.').collect::<Vec<_>>()[..] else {
             return None;
         };
-        let (id, incarnation) = (unescaped(id)?, u64::from_str_radix(incarnation, 16).ok()?);
+        let id = unescaped(id)?;
+        let incarnation = u64::from_str_radix(incarnation, 16).ok()?;
         limits::check_name(kind).and(limits::check_id("the id", &id)).ok()?;
         let query = QueryId { incarnation, ticket: ticket.parse().ok()? };
         Some(Self { kind: kind.into(), id, query }).filter(|key| key.to_string() == text)

@@ -51,7 +51,8 @@ impl Summary {
             let queries = open.map(|(&ticket, _)| QueryId { incarnation, ticket });
             queries.map(|query| Key { kind: kind.name.clone(), id: id.clone(), query }).collect()
         };
-        let (with_handlers, deferred) = (keys(false), keys(true));
+        let with_handlers = keys(false);
+        let deferred = keys(true);
         let unloadable = machine.err().filter(|_| ledger.incarnation.is_some());
         let trouble = match (ledger.trouble, unloadable.map(|error| error.to_string())) {
             (Some(then), Some(now)) if then != now => Some(format!("{then}; now {now}")),

@@ -194,7 +194,8 @@ impl<'a, P: Durable> Run<'a, P> {
     }
 
     fn save(mut self, open: &BTreeMap<u64, Progress>) -> Result<Advanced> {
-        let (mut outstanding, mut timers) = (BTreeSet::new(), Vec::new());
+        let mut outstanding = BTreeSet::new();
+        let mut timers = Vec::new();
         for (ticket, query) in self.machine.outstanding() {
             outstanding.insert(ticket.into());
             if self.machine.delay(query).is_some() {

@@ -86,7 +86,8 @@ impl Codec {
     ) -> Result<T> {
         let decode = || {
             let due = self.upgrades.get(encoded.upgrades..).ok_or_else(|| {
-                let (its, ours) = (encoded.upgrades, self.upgrades.len());
+                let its = encoded.upgrades;
+                let ours = self.upgrades.len();
                 unloadable(format!("it is of a program with {its} upgrades, and this has {ours}"))
             })?;
             let mut skipped = due.iter().take_while(|upgrade| upgrade.is_late).count();

@@ -105,7 +105,9 @@ impl Record {
 
 impl Ledger {
     pub fn set_aside(&mut self, trouble: String) {
-        (self.status, self.wake, self.trouble) = (Status::SetAside, None, Some(trouble));
+        self.status = Status::SetAside;
+        self.wake = None;
+        self.trouble = Some(trouble);
     }
 
     pub fn goes_on(&self) -> Result<()> {

@@ -61,7 +61,8 @@ pub fn transition(runner: &Runner, stored: Option<&str>, input: &Input, now: Tim
         Input::Delete { .. } => return Transition::without_machine(Ok(true), Some(Note::Deleted)),
     };
     let Work { record, queries, mut notes, .. } = work;
-    let (status, wake) = (record.ledger.status, record.ledger.wake);
+    let status = record.ledger.status;
+    let wake = record.ledger.wake;
     notes.extend((status == Status::Finished && was != status).then_some(Note::Finished));
     let machine = Some(Stored { record: record.write(), status, wake });
     Transition { machine, queries, outcome, notes }
@@ -154,7 +155,8 @@ impl Work<'_> {
             self.notes.push(Note::Repeat);
             return Ok(false);
         }
-        let (kept, news) = (&mut self.record.ledger.kept, &arrival.news);
+        let kept = &mut self.record.ledger.kept;
+        let news = &arrival.news;
         let size = || kept.iter().map(|it| it.news.size()).sum::<usize>();
         if news.can_be_refused() && (kept.len() >= KEPT_INPUTS || size() >= KEPT_BYTES) {
             let why = "the machine is set aside, and keeps as many inputs as it may";
@@ -294,7 +296,8 @@ impl Work<'_> {
             (true, true) => Status::Halted,
             (true, false) => Status::Finished,
         };
-        (ledger.wake, ledger.trouble) = (advanced.wake, None);
+        ledger.wake = advanced.wake;
+        ledger.trouble = None;
         advanced.failure.into_iter().for_each(|failure| self.set_aside(failure));
         Ok(())
     }

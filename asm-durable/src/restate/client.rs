@@ -111,7 +111,8 @@ impl Client {
         let request = self.http.post(url).header(CONTENT_TYPE, "application/json");
         let response = request.header(ACCEPT, "application/json").body(body).send().await;
         let response = response.map_err(unreachable)?;
-        let (status, text) = (response.status(), response.text().await.map_err(unreachable)?);
+        let status = response.status();
+        let text = response.text().await.map_err(unreachable)?;
         match status.is_success() {
             true => Ok(text),
             false => {

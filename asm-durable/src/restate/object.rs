@@ -75,7 +75,8 @@ impl<H: Hosting> Service for Served<H> {
         let object = Arc::clone(&self.0);
         Box::pin(async move {
             let (bytes, metadata) = call.input::<Vec<u8>>().await;
-            let (id, text) = (unescaped(&metadata.key).unwrap_or_default(), lossy(bytes));
+            let id = unescaped(&metadata.key).unwrap_or_default();
+            let text = lossy(bytes);
             let machine = Machine { object: &object, id, context: (&call, metadata).into() };
             let result = match call.handler_name() {
                 INPUT => machine.input(text).await,
@@ -130,7 +131,8 @@ impl<H: Hosting> Machine<'_, H> {
     }
 
     async fn wake(&self, deadline: &str) -> HandlerResult<String> {
-        let (stored, deadline) = (self.record().await?, serde_json::from_str(deadline)?);
+        let stored = self.record().await?;
+        let deadline = serde_json::from_str(deadline)?;
         // Most timers have lost their race by now.
         if stored.as_deref().and_then(wake_of) == Some(deadline) {
             self.commit(stored, Input::Wake(Time::now().min(deadline))).await?.ok();

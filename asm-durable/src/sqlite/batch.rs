@@ -70,8 +70,10 @@ pub fn commit(db: &Connection, changes: &[Change], times: Times) -> Result<Vec<F
 
 fn write(db: &Connection, changes: &[Change], Times { now, steady }: Times) -> Result<Vec<Fate>> {
     // The first change of each machine depends on no other of the batch, so it is computed ahead.
-    let (mut firsts, mut bytes) = (HashMap::with_capacity(changes.len()), 0);
-    let (mut first_of, mut ahead) = (Vec::new(), Vec::new());
+    let mut firsts = HashMap::with_capacity(changes.len());
+    let mut bytes = 0;
+    let mut first_of = Vec::new();
+    let mut ahead = Vec::new();
     for (index, change) in changes.iter().enumerate() {
         first_of.push(*firsts.entry((Arc::as_ptr(&change.kind), &change.id)).or_insert(index));
         let is_ahead = first_of[index] == index && bytes < BATCH_BYTES;
@@ -102,7 +104,8 @@ fn write(db: &Connection, changes: &[Change], Times { now, steady }: Times) -> R
             }
             let Some(before) = load(db, change)? else { return Ok((false, Some(Fate::PutOff))) };
             let transition = before.transition(now);
-            (*share, bytes) = (*share + size(&transition), bytes + size(&transition));
+            *share += size(&transition);
+            bytes += size(&transition);
             let is_changed = before.write(db, &transition, steady)?;
             Ok((is_changed, Some(Fate::Applied { transition, is_changed })))
         };

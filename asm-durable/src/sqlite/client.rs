@@ -64,13 +64,15 @@ impl Unstarted {
 
 impl Client {
     pub async fn submit(&self, kind: &Arc<Kind>, id: &str, input: Input) -> Result<bool> {
-        let (kind, id) = (Arc::clone(kind), id.into());
+        let kind = Arc::clone(kind);
+        let id = id.into();
         self.ask(|caller| Job::Change(Change { kind, id, origin: Origin::Caller(input, caller) }))
             .await
     }
 
     pub async fn record(&self, kind: &Arc<Kind>, id: &str) -> Result<Option<String>> {
-        let (kind, id) = (Arc::clone(kind), id.to_owned());
+        let kind = Arc::clone(kind);
+        let id = id.to_owned();
         self.read(move |db| rows::record(db, &kind.name, &id)).await
     }
 

@@ -19,8 +19,8 @@ pub fn with_helpers<T: Send + Sync, R>(
     static CORES: OnceLock<usize> = OnceLock::new();
     let cores = *CORES.get_or_init(|| thread::available_parallelism().map_or(1, usize::from));
     let results: Vec<_> = (0..count).map(|_| OnceLock::new()).collect();
-    let (result, claimed) =
-        (|index: usize| results[index].get_or_init(|| compute(index)), AtomicUsize::new(0));
+    let result = |index: usize| results[index].get_or_init(|| compute(index));
+    let claimed = AtomicUsize::new(0);
     let compute_next = || {
         let index = claimed.fetch_add(1, Ordering::Relaxed);
         (index < count).then(|| result(index)).is_some()

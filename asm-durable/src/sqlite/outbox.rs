@@ -50,7 +50,8 @@ pub fn add(
     query: &Encoded,
     now: Time,
 ) -> Result<()> {
-    let (incarnation, ticket) = (query_id.incarnation.cast_signed(), query_id.ticket.cast_signed());
+    let incarnation = query_id.incarnation.cast_signed();
+    let ticket = query_id.ticket.cast_signed();
     db.prepare_cached("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, 0, ?, ?)")?.execute(
         params![kind, now.0, id, incarnation, ticket, query.upgrades as i64, query.text],
     )?;
@@ -69,8 +70,8 @@ pub fn put_off(db: &Connection, kind: &str, entry: &Entry, now: Time) -> Result<
     }
     let sql = "UPDATE OR REPLACE outbox SET due = ?6, failures = ?7
                WHERE (type, due, id, incarnation, ticket) = (?1, ?2, ?3, ?4, ?5)";
-    let ((kind, due, id, incarnation, ticket), failures) =
-        (entry.columns(kind), entry.failures + 1);
+    let (kind, due, id, incarnation, ticket) = entry.columns(kind);
+    let failures = entry.failures + 1;
     let next = now.0.saturating_add(backoff(failures));
     db.prepare_cached(sql)?.execute((kind, due, id, incarnation, ticket, next, failures)).map(drop)
 }

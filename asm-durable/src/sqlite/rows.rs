@@ -16,7 +16,8 @@ pub struct Machine {
 pub fn machine(db: &Connection, kind: &str, id: &str) -> Result<Option<Machine>> {
     let sql = "SELECT number, status, wake, record FROM machines WHERE type = ? AND id = ?";
     let read = |row: &Row<'_>| {
-        let (number, wake) = (row.get(0)?, row.get::<_, Option<_>>(2)?.map(Time));
+        let number = row.get(0)?;
+        let wake = row.get::<_, Option<_>>(2)?.map(Time);
         Ok(Machine { number, status: text(row, 1)?, wake, record: text(row, 3)? })
     };
     db.prepare_cached(sql)?.query_row([kind, id], read).optional()
@@ -51,7 +52,8 @@ pub fn due(
 ) -> Result<(Vec<String>, Option<Time>)> {
     let sql = "SELECT wake, id FROM machines WHERE type = ? AND wake IS NOT NULL ORDER BY wake";
     let mut statement = db.prepare_cached(sql)?;
-    let (mut rows, mut ids) = (statement.query([kind])?, Vec::new());
+    let mut rows = statement.query([kind])?;
+    let mut ids = Vec::new();
     while let Some(row) = rows.next()? {
         let wake = Time(row.get(0)?);
         if wake > time || ids.len() == limit {

@@ -107,7 +107,9 @@ impl<H: Hosting> Writer<H> {
             None => queue.recv().ok(),
         };
         let mut horizon = Time::now();
-        let (mut changes, mut reads, mut goes_on) = (Vec::new(), Vec::<Read>::new(), true);
+        let mut changes = Vec::new();
+        let mut reads = Vec::<Read>::new();
+        let mut goes_on = true;
         for job in first.into_iter().chain(queue.try_iter()).take(BATCH) {
             match job {
                 Job::Change(change) => changes.push(change),
@@ -137,7 +139,8 @@ impl<H: Hosting> Writer<H> {
         if !self.postponed.is_empty() {
             return Some(Duration::ZERO);
         }
-        let (now, steady) = (Time::now(), self.steady.now());
+        let now = Time::now();
+        let steady = self.steady.now();
         let times = self.lanes.iter().flat_map(|lane| {
             let query = lane.next_query.filter(|_| lane.room > 0);
             [lane.next_wake.map(|it| it.since(now)), query.map(|it| it.since(steady))]
@@ -211,12 +214,14 @@ impl<H: Hosting> Writer<H> {
             (Fate::Postponed, Origin::Clock(_)) => return lane.next_wake = Some(Time(0)),
             (Fate::Postponed, _) => return self.postponed.push(change),
             (Fate::PutOff, _) => {
-                return (lane.room, lane.next_query) = (lane.room + 1, Some(Time(0)));
+                lane.room += 1;
+                lane.next_query = Some(Time(0));
+                return;
             }
             (Fate::Applied { transition, is_changed }, _) => (transition, is_changed),
         };
-        let (Change { kind, id, origin }, Transition { machine, queries, outcome, notes }) =
-            (change, transition);
+        let Change { kind, id, origin } = change;
+        let Transition { machine, queries, outcome, notes } = transition;
         lane.room += usize::from(matches!(origin, Origin::Handler(..)));
         if !queries.is_empty() {
             lane.next_query = Some(Time(0));
@@ -255,7 +260,9 @@ impl<H: Hosting> Writer<H> {
             let limit = (now, *room);
             *next_query =
                 outbox::take(&database.connection, &kind.name, cursor, limit, |entry, query| {
-                    let (host, kind, jobs) = (Arc::clone(host), Arc::clone(kind), jobs.clone());
+                    let host = Arc::clone(host);
+                    let kind = Arc::clone(kind);
+                    let jobs = jobs.clone();
                     let key =
                         Key { kind: kind.name.clone(), id: entry.id.clone(), query: entry.query };
                     let handler = async move {
@@ -263,7 +270,8 @@ impl<H: Hosting> Writer<H> {
                             Some(query) => host.attempt(Arc::clone(&kind), key, query).await.ok(),
                             None => None,
                         };
-                        let (id, origin) = (entry.id.clone(), Origin::Handler(input, entry));
+                        let id = entry.id.clone();
+                        let origin = Origin::Handler(input, entry);
                         _ = jobs.send(Job::Change(Change { kind, id, origin }));
                     };
                     handlers.spawn_on(handler, runtime);

@@ -34,7 +34,8 @@ impl Variant {
 
     /// As a pattern or an expression.
     fn with(&self, values: impl IntoIterator<Item = impl ToTokens>) -> TokenStream {
-        let (path, values) = (&self.path, values.into_iter());
+        let path = &self.path;
+        let values = values.into_iter();
         match &self.fields {
             Fields::Named(names, has_marker) => {
                 let marker = has_marker.then(|| quote!(__marker: ::core::marker::PhantomData));
@@ -53,7 +54,8 @@ impl Variant {
     }
 
     fn debug_arm(&self) -> TokenStream {
-        let (ours, name) = (self.variables("ours"), name_of(&self.name));
+        let ours = self.variables("ours");
+        let name = name_of(&self.name);
         let pattern = self.with(&ours);
         match &self.fields {
             Fields::Named(names, _) => {
@@ -68,7 +70,8 @@ impl Variant {
 
     fn eq_arm(&self) -> TokenStream {
         let [ours, theirs] = ["ours", "theirs"].map(|prefix| self.variables(prefix));
-        let (left, right) = (self.with(&ours), self.with(&theirs));
+        let left = self.with(&ours);
+        let right = self.with(&theirs);
         quote!((#left, #right) => true #(&& #ours == #theirs)*,)
     }
 }
@@ -86,8 +89,9 @@ impl Context<'_> {
         let derived = derived(attributes);
         let arms =
             |arm: fn(&Variant) -> TokenStream| variants.iter().map(arm).collect::<TokenStream>();
-        let (clone, debug, eq) =
-            (arms(Variant::clone_arm), arms(Variant::debug_arm), arms(Variant::eq_arm));
+        let clone = arms(Variant::clone_arm);
+        let debug = arms(Variant::debug_arm);
+        let eq = arms(Variant::eq_arm);
         let traits = [
             (
                 quote!(::core::clone::Clone),
@@ -108,8 +112,8 @@ impl Context<'_> {
         if unbounded(self.program, generics).is_empty() {
             return (quote!(#[derive(#(#paths),*)]), TokenStream::new());
         }
-        let ((parameters, arguments, bounds), inherited) =
-            (generics.split_for_impl(), self.inherited_attributes());
+        let (parameters, arguments, bounds) = generics.split_for_impl();
+        let inherited = self.inherited_attributes();
         let implementations = quote! {#(
             #inherited
             #[automatically_derived]

@@ -34,13 +34,15 @@ impl<'a> Context<'a> {
     pub(super) fn enum_types(self) -> [TokenStream; 2] {
         let [query, reply] = self.enum_generics();
         [("Query", query), ("Reply", reply)].map(|(suffix, generics)| {
-            let (name, (_, arguments, _)) = (self.companion(suffix), generics.split_for_impl());
+            let name = self.companion(suffix);
+            let (_, arguments, _) = generics.split_for_impl();
             quote!(#name #arguments)
         })
     }
 
     pub(super) fn query_and_reply_types(self) -> TokenStream {
-        let ([query, reply], options) = (self.enum_generics(), &self.program.header.options);
+        let [query, reply] = self.enum_generics();
+        let options = &self.program.header.options;
         let members = |types: fn(&'a External) -> Vec<&'a Type>| {
             self.program.externals.iter().map(move |external| Member {
                 attributes: &external.attributes,
@@ -49,10 +51,8 @@ impl<'a> Context<'a> {
                 types: types(external),
             })
         };
-        let (queries, replies) = (
-            members(|it| it.parameters.iter().map(|it| &it.ty).collect()),
-            members(|it| it.reply.iter().collect()),
-        );
+        let queries = members(|it| it.parameters.iter().map(|it| &it.ty).collect());
+        let replies = members(|it| it.reply.iter().collect());
         let query =
             self.enum_type(("Query", "A query of"), &options.query_attributes, &query, queries);
         let reply =
@@ -67,8 +67,10 @@ impl<'a> Context<'a> {
         generics: &Generics,
         members: impl Iterator<Item = Member<'a>>,
     ) -> TokenStream {
-        let (header, name) = (&self.program.header, self.companion(suffix));
-        let (mut variants, mut shapes) = (TokenStream::new(), Vec::new());
+        let header = &self.program.header;
+        let name = self.companion(suffix);
+        let mut variants = TokenStream::new();
+        let mut shapes = Vec::new();
         for Member { attributes, summary, variant, types } in members {
             let attributes = documented(attributes, &summary);
             let fields = (!types.is_empty()).then(|| quote!((#(#types),*)));
@@ -79,9 +81,10 @@ impl<'a> Context<'a> {
         let (derive, basics) = self.basics(&name, generics, attributes, &shapes);
         let attributes =
             documented(attributes, &format!(" {summary} `{}`.", name_of(&header.name)));
-        let (inherited, comparisons) =
-            (self.inherited_attributes(), self.allow_function_comparisons());
-        let (visibility, bounds) = (&header.visibility, &generics.where_clause);
+        let inherited = self.inherited_attributes();
+        let comparisons = self.allow_function_comparisons();
+        let visibility = &header.visibility;
+        let bounds = &generics.where_clause;
         quote! {
             #inherited #comparisons #derive #attributes
             #visibility enum #name #generics #bounds { #variants }
@@ -96,7 +99,8 @@ impl<'a> Context<'a> {
         arguments: &[impl quote::ToTokens],
         span: Span,
     ) -> TokenStream {
-        let (name, mut variant) = (self.companion("Query"), external.variant.clone());
+        let name = self.companion("Query");
+        let mut variant = external.variant.clone();
         variant.set_span(generated_at(span));
         let arguments = (!arguments.is_empty()).then(|| quote!((#(#arguments),*)));
         quote!(#name::#variant #arguments)
@@ -114,7 +118,8 @@ impl<'a> Context<'a> {
 
     /// A reply as an expression or a pattern. A message's has no place for `value`.
     pub(super) fn reply(self, external: &External, value: &TokenStream) -> TokenStream {
-        let (name, variant) = (self.companion("Reply"), &external.variant);
+        let name = self.companion("Reply");
+        let variant = &external.variant;
         let value = external.reply.as_ref().map(|_| quote!((#value)));
         quote!(#name::#variant #value)
     }

@@ -78,7 +78,8 @@ pub fn unbounded<'a>(program: &Program, generics: &'a Generics) -> Vec<&'a Ident
 }
 
 pub fn with_value_bounds(program: &Program) -> Generics {
-    let (written, options) = (&program.header.generics, &program.header.options);
+    let written = &program.header.generics;
+    let options = &program.header.options;
     let mut values = stored(written, program.value_types());
     // The enums must have these traits whatever the parameters, and the user's derive bounds them all.
     let derived = [&options.query_attributes, &options.reply_attributes, &options.event_attributes]

@@ -33,17 +33,16 @@ impl Context<'_> {
         let parameter =
             |id: &SymbolId| self.program.symbols[*id].is_table().then(|| format_ident!("__K{id}"));
         let variants = symbols.iter().map(|id| {
-            let (variant, key) = (Self::location_variant(*id), parameter(id).into_iter());
+            let variant = Self::location_variant(*id);
+            let key = parameter(id).into_iter();
             quote!(#variant #((#key))*)
         });
         let (parameters, keys): (Vec<_>, Vec<_>) = symbols
             .iter()
             .filter_map(|id| Some((parameter(id)?, Self::key_type(&self.program.symbols[*id]))))
             .unzip();
-        let (visibility, process) = (
-            &self.program.header.visibility,
-            self.awaits().then(|| quote!(Process(__asm::Waiter),)),
-        );
+        let visibility = &self.program.header.visibility;
+        let process = self.awaits().then(|| quote!(Process(__asm::Waiter),));
         let declaration = quote! {
             #[derive(::core::clone::Clone, ::core::cmp::PartialEq, ::core::hash::Hash)]
             #visibility enum __Location<#(#parameters),*> { #process #(#variants),* }
@@ -76,10 +75,13 @@ impl Context<'_> {
     }
 
     pub(super) fn location_functions(self) -> TokenStream {
-        let (mut writes, mut descriptions) = (Vec::new(), Vec::new());
+        let mut writes = Vec::new();
+        let mut descriptions = Vec::new();
         for (id, classes) in self.reply_locations() {
             let symbol = &self.program.symbols[id];
-            let (field, ty, described) = (&symbol.name, &symbol.ty, self.symbol(id));
+            let field = &symbol.name;
+            let ty = &symbol.ty;
+            let described = self.symbol(id);
             let key = if symbol.is_table() { quote!(__key) } else { quote!(&()) };
             let location = self.location(id, &quote!(ref __key));
             descriptions.push(quote!(#location => #described.at(#key),));

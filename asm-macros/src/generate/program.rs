@@ -25,7 +25,8 @@ impl<'a> Context<'a> {
         let is_interactive = !self.program.externals.is_empty();
         let answers = quote!(__answers: &__asm::Answers<Self>);
         let queries = quote!(&mut __asm::Queries<Self, __M::Layout>);
-        let (updates_type, buffers_type) = (&updates.updates_type, &updates.buffers_type);
+        let updates_type = &updates.updates_type;
+        let buffers_type = &updates.buffers_type;
         let outputs =
             quote!(__updates: &mut #updates_type, __buffers: &mut #buffers_type, __mode: &mut __M);
         let parameters = quote!(#answers, __queries: __asm::Option<#queries>, #outputs);
@@ -37,7 +38,8 @@ impl<'a> Context<'a> {
         let functions = self.program.functions.iter().chain(self.program.delays.values());
         helpers.extend(functions.map(|function| self.function(function, &mut shared)));
         helpers.extend(self.program.parts.iter().enumerate().map(|(index, part)| {
-            let (name, body) = (format_ident!("__part_{index}"), self.rule_body(part, &mut shared));
+            let name = format_ident!("__part_{index}");
+            let body = self.rule_body(part, &mut shared);
             quote! {
                 #[inline(never)]
                 fn #name<__M: __asm::Mode<Self>>(__state: &Self, #history #outputs) { #body }
@@ -89,7 +91,8 @@ impl<'a> Context<'a> {
         let query_code = checked.implement(Some(quote!(__asm::QueryCode<Self>)), query_code);
         let process_code = checked.implement(Some(quote!(__asm::ProcessCode<Self>)), process_code);
         let helpers = checked.implement(None, helpers.into_iter().collect());
-        let (frames, reactive) = (self.frame_enum(), self.reactive(checked));
+        let frames = self.frame_enum();
+        let reactive = self.reactive(checked);
         quote!(#location_enum #types #frames #program #reactive #code #query_code #process_code #helpers)
     }
 
@@ -142,21 +145,22 @@ impl<'a> Context<'a> {
             })
         });
         let helper = quote! {
-            #[inline(always)]
-            fn __rules<__M: __asm::Mode<Self>, const __DEFERS: __asm::bool>(__access: __asm::Access<'_, Self>, #parameters) -> __asm::Option<__asm::bool> {
-                #list #(let mut #deferred = __asm::None;)*
-                let (__state, __needs_drafts) = (__access.state(), ::core::cell::Cell::new(false));
-                __asm::rules(#[inline(always)] || { #rules });
-                let __asm::Access::Exclusive(__state) = __access else { return __asm::None };
-                if __mode.waits() { return __asm::Some(false); }
-                if __needs_drafts.get() { return __asm::None; }
-                if __mode.failed() { return __asm::Some(false); }
-                let mut __changed = false;
-                #(if let __asm::Some(__change) = #deferred { __changed |= __change(__state); })*
-                #make_listed
-                __asm::Some(__changed)
-            }
-        };
+                    #[inline(always)]
+                    fn __rules<__M: __asm::Mode<Self>, const __DEFERS: __asm::bool>(__access: __asm::Access<'_, Self>, #parameters) -> __asm::Option<__asm::bool> {
+                        #list #(let mut #deferred = __asm::None;)*
+        let __state = __access.state();
+        let __needs_drafts = ::core::cell::Cell::new(false);
+                        __asm::rules(#[inline(always)] || { #rules });
+                        let __asm::Access::Exclusive(__state) = __access else { return __asm::None };
+                        if __mode.waits() { return __asm::Some(false); }
+                        if __needs_drafts.get() { return __asm::None; }
+                        if __mode.failed() { return __asm::Some(false); }
+                        let mut __changed = false;
+                        #(if let __asm::Some(__change) = #deferred { __changed |= __change(__state); })*
+                        #make_listed
+                        __asm::Some(__changed)
+                    }
+                };
         (evaluate, helper)
     }
 
@@ -231,13 +235,14 @@ impl<'a> Context<'a> {
     }
 
     fn program_items(self, code: &TokenStream) -> TokenStream {
-        let ([query, reply], name) = (self.enum_types(), name_of(&self.program.header.name));
+        let [query, reply] = self.enum_types();
+        let name = name_of(&self.program.header.name);
         let occurrences = self.analysis.occurrences.values().map(|occurrence| {
             let Occurrence {
                 external, span, reply_location, raced, issued, awaited, repeats, ..
             } = occurrence;
-            let (symbol, position) =
-                (name_of(&self.program.externals[*external].name), position(*span));
+            let symbol = name_of(&self.program.externals[*external].name);
+            let position = position(*span);
             let roles = [
                 (raced, quote!(raced)),
                 (issued, quote!(issued)),
@@ -249,7 +254,8 @@ impl<'a> Context<'a> {
                 reply_location.iter().map(|it| name_of(&self.program.symbols[it.symbol].name));
             quote!(__asm::term(#symbol, #position) #(.#roles())* #(.to(#location))*)
         });
-        let (bound, file) = (self.query_bound(), self.file());
+        let bound = self.query_bound();
+        let file = self.file();
         quote! {
             type Query = #query;
             type Reply = #reply;

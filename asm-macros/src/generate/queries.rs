@@ -14,27 +14,32 @@ use crate::tokens::{generated_at, name_of};
 
 impl Context<'_> {
     pub(super) fn query_functions(self) -> TokenStream {
-        let ([query, reply], externals) = (self.enum_types(), &self.program.externals);
+        let [query, reply] = self.enum_types();
+        let externals = &self.program.externals;
         let described = externals.iter().map(|external| {
             let template = external.template.iter().map(|element| match element {
                 Element::Label(label) => quote!(__asm::Some(#label)),
                 Element::Placeholder(_) => quote!(__asm::None),
             });
-            let (name, class) = (name_of(&external.name), number(external.class));
+            let name = name_of(&external.name);
+            let class = number(external.class);
             quote!(__asm::external(#name, #class, &[#(#template),*]))
         });
-        let (mut asked, mut replied) = (Vec::new(), Vec::new());
+        let mut asked = Vec::new();
+        let mut replied = Vec::new();
         for (index, external) in externals.iter().enumerate() {
-            let (name, variant, index) =
-                (self.companion("Query"), &external.variant, number(index));
+            let name = self.companion("Query");
+            let variant = &external.variant;
+            let index = number(index);
             asked.push(quote!(#name::#variant { .. } => #index,));
             let pattern = self.reply(external, &quote!(ref __value));
             let value =
                 external.reply.as_ref().map_or(quote!(&()), |_| quote!(__asm::shown(__value)));
             replied.push(quote!(#pattern => (#index, #value),));
         }
-        let (arguments, same, locations) =
-            (self.visit_arguments(), self.same_query(), self.location_functions());
+        let arguments = self.visit_arguments();
+        let same = self.same_query();
+        let locations = self.location_functions();
         let timers = self.timer_reply_function();
         quote! {
             const EXTERNALS: &'static [__asm::External] = &[#(#described),*];
@@ -136,7 +141,8 @@ impl Context<'_> {
             .filter(|(id, external)| external.class == *id)
             .filter(|(id, external)| read.contains(id) || self.class(external).count() > 1);
         let projection = |(_, external): (usize, &External)| {
-            let (name, ty) = (self.projection(external), external.reply.iter());
+            let name = self.projection(external);
+            let ty = external.reply.iter();
             let (pattern, value) = self.reply_pattern(external, quote!(&()));
             let first = signature(external);
             let checks = self.class(external).skip(1).map(signature).map(|other| {

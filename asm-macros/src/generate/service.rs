@@ -12,14 +12,15 @@ use crate::tokens::{generated_at, name_of};
 impl Context<'_> {
     pub(super) fn service(self) -> Option<TokenStream> {
         let header = &self.program.header;
-        let (span, runtime, visibility) =
-            (generated_at(header.options.service?), &header.options.runtime, &header.visibility);
+        let span = generated_at(header.options.service?);
+        let runtime = &header.options.runtime;
+        let visibility = &header.visibility;
         let methods = self.program.externals.iter().filter(|it| !it.is_timer).map(|external| {
             let attributes: Vec<_> =
                 external.attributes.iter().filter(|a| a.path().is_ident("doc")).cloned().collect();
             let docs = documented(&attributes, &format!(" Answers `{}`.", name_of(&external.name)));
-            let (name, reply) =
-                (&external.name, external.reply.as_ref().map_or(quote!(()), |ty| quote!(#ty)));
+            let name = &external.name;
+            let reply = external.reply.as_ref().map_or(quote!(()), |ty| quote!(#ty));
             let (names, types): (Vec<_>, Vec<_>) =
                 external.parameters.iter().map(|p| (&p.name, &p.ty)).unzip();
             let ticket =
@@ -31,8 +32,8 @@ impl Context<'_> {
             }
         });
         let types = self.program.externals.iter().flat_map(crate::model::External::types);
-        let (name, own) =
-            (self.companion("Service"), generics::narrowed(self.generics, &quote!(#(#types)*)));
+        let name = self.companion("Service");
+        let own = generics::narrowed(self.generics, &quote!(#(#types)*));
         let (_, arguments, bounds) = own.split_for_impl();
         let summary =
             format!(" The environment of `{}`, for `Driver::with_service`.", name_of(&header.name));
@@ -46,17 +47,19 @@ impl Context<'_> {
                 .predicates
                 .push(parse_quote!(#parameter: ::core::marker::Send));
         }
-        let ((parameters, _, all_bounds), (_, machine_arguments, _)) =
-            (generics.split_for_impl(), self.generics.split_for_impl());
+        let (parameters, _, all_bounds) = generics.split_for_impl();
+        let (_, machine_arguments, _) = self.generics.split_for_impl();
         let arms = self.program.externals.iter().map(|external| {
-            let ((pattern, names), method) = (self.query_pattern(external, "argument"), &external.name);
+let (pattern, names) = self.query_pattern(external, "argument");
+let method = &external.name;
             let reply = self.reply(external, &quote!(__reply));
             if external.is_timer {
                 return quote!(#pattern => #reply,);
             }
             quote!(#pattern => { let __reply = <__S as #name #arguments>::#method(__service, __ticket, #(#names),*).await; #reply })
         });
-        let (machine, inherited) = (&header.name, self.inherited_attributes());
+        let machine = &header.name;
+        let inherited = self.inherited_attributes();
         let missing = quote_spanned!(span=> ::core::compile_error!("`service` needs the `tokio` feature of `asm-runtime`"););
         Some(quote!(#runtime::__private::if_tokio!({
             #inherited

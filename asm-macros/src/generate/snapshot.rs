@@ -65,12 +65,11 @@ impl Context<'_> {
                 generics.make_where_clause().predicates.push(parse_quote!(#ty: __asm::Storable));
             }
         }
-        let (runtime, externals) = (
-            &self.program.header.options.runtime,
-            self.program.externals.iter().map(declared_external),
-        );
-        let (state, traffic, locations) =
-            (self.state_storage(), self.traffic_storage(), self.location_storage());
+        let runtime = &self.program.header.options.runtime;
+        let externals = self.program.externals.iter().map(declared_external);
+        let state = self.state_storage();
+        let traffic = self.traffic_storage();
+        let locations = self.location_storage();
         let frames = self.frame_storage();
         let items = quote! {
             const EXTERNALS: &'static [(&'static __asm::str, &'static __asm::str)] = &[#(#externals),*];
@@ -85,14 +84,18 @@ impl Context<'_> {
     fn state_storage(self) -> TokenStream {
         let symbols = &self.program.symbols;
         let saves = symbols.iter().map(|symbol| {
-            let (method, declared, name) = (method(symbol), declared_symbol(symbol), &symbol.name);
-            let (keys, values) = (symbol.parameters.iter().all(|it| is_plain(&it.ty)), is_plain(&symbol.ty));
+let method = method(symbol);
+let declared = declared_symbol(symbol);
+let name = &symbol.name;
+let keys = symbol.parameters.iter().all(|it| is_plain(&it.ty));
+let values = is_plain(&symbol.ty);
             quote_spanned!(generated_at(symbol.ty.span())=> __saver.#method(#declared, [#keys, #values], &__state.#name)?;)
         });
         // A symbol that the snapshot lacks was added since, and starts as it would in a new machine.
         let load = |symbol: &Symbol| {
-            let (method, declared, init) =
-                (method(symbol), declared_symbol(symbol), self.initial_field(symbol));
+            let method = method(symbol);
+            let declared = declared_symbol(symbol);
+            let init = self.initial_field(symbol);
             if symbol.is_static && symbol.init.is_none() {
                 return quote_spanned!(generated_at(symbol.ty.span())=> __loader.required(#declared)?);
             }
@@ -110,7 +113,9 @@ impl Context<'_> {
                 .filter(|symbol| symbol.is_static)
                 .partition(|symbol| symbol.init.is_none());
             let statics = given.into_iter().chain(computed).map(|symbol| {
-                let (name, ty, value) = (&symbol.name, self.field_type(symbol), load(symbol));
+                let name = &symbol.name;
+                let ty = self.field_type(symbol);
+                let value = load(symbol);
                 quote!(let #name: #ty = #value;)
             });
             let state = self.state_literal(load);
@@ -127,10 +132,12 @@ impl Context<'_> {
             let plain = external.parameters.iter().map(|parameter| is_plain(&parameter.ty));
             quote!({ #(__out.value(#names, #plain)?;)* __asm::Ok(()) })
         });
-        let (mut queries, mut saved_replies, mut replies) = (Vec::new(), Vec::new(), Vec::new());
+        let mut queries = Vec::new();
+        let mut saved_replies = Vec::new();
+        let mut replies = Vec::new();
         for external in &self.program.externals {
-            let (name, texts) =
-                (name_of(&external.name), numbered("text", external.parameters.len()));
+            let name = name_of(&external.name);
+            let texts = numbered("text", external.parameters.len());
             let values: Vec<_> = texts.iter().map(|text| quote!(__asm::decode(#text)?)).collect();
             let query = self.query(external, &values, proc_macro2::Span::call_site());
             queries.push(quote!((#name, [#(#texts),*]) => __asm::Ok(__asm::Some(#query)),));
@@ -158,14 +165,17 @@ impl Context<'_> {
 
     fn frame_storage(self) -> Option<TokenStream> {
         self.analysis.has_processes.then_some(())?;
-        let (mut saves, mut loads) = (Vec::new(), Vec::new());
+        let mut saves = Vec::new();
+        let mut loads = Vec::new();
         for (index, point) in self.points() {
-            let (pattern, texts) =
-                (self.frame_pattern(point), numbered("text", point.fields.len()));
-            let (mut values, mut decoded) = (Vec::new(), Vec::new());
+            let pattern = self.frame_pattern(point);
+            let texts = numbered("text", point.fields.len());
+            let mut values = Vec::new();
+            let mut decoded = Vec::new();
             for (field, text) in point.fields.iter().zip(&texts) {
-                let (span, name, plain) =
-                    (generated_at(field.ty.span()), &field.variable, is_plain(&field.ty));
+                let span = generated_at(field.ty.span());
+                let name = &field.variable;
+                let plain = is_plain(&field.ty);
                 values.push(quote_spanned!(span=> __out.value(#name, #plain)?;));
                 decoded.push(quote_spanned!(span=> __asm::decode(#text)?));
             }
@@ -186,16 +196,16 @@ impl Context<'_> {
     }
 
     fn location_storage(self) -> TokenStream {
-        let (mut saves, mut loads) = (Vec::new(), Vec::new());
+        let mut saves = Vec::new();
+        let mut loads = Vec::new();
         for (id, classes) in self.reply_locations() {
             let symbol = &self.program.symbols[id];
-            let (field, name) = (&symbol.name, name_of(&symbol.name));
+            let field = &symbol.name;
+            let name = name_of(&symbol.name);
             let [pattern, location] =
                 [quote!(ref __key), quote!(__key)].map(|key| self.location(id, &key));
-            let (key, ty) = (
-                if symbol.is_table() { quote!(__key) } else { quote!(&()) },
-                Self::key_type(symbol),
-            );
+            let key = if symbol.is_table() { quote!(__key) } else { quote!(&()) };
+            let ty = Self::key_type(symbol);
             let plain = symbol.parameters.iter().all(|parameter| is_plain(&parameter.ty));
             saves.push(quote!(#pattern => { __out.word(#name); __out.value(#key, #plain) }));
             let externals =

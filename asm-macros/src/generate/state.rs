@@ -21,8 +21,9 @@ impl Context<'_> {
     }
 
     pub(super) fn field_type(self, symbol: &Symbol) -> TokenStream {
-        let (runtime, key, ty) =
-            (&self.program.header.options.runtime, Self::key_type(symbol), &symbol.ty);
+        let runtime = &self.program.header.options.runtime;
+        let key = Self::key_type(symbol);
+        let ty = &symbol.ty;
         match (symbol.is_table(), symbol.is_dense()) {
             (false, _) => ty.to_token_stream(),
             (true, is_dense) => {
@@ -49,12 +50,15 @@ impl Context<'_> {
 
     pub(super) fn state_type(self) -> TokenStream {
         let header = &self.program.header;
-        let (visibility, name, generics, bounds) =
-            (&header.visibility, &header.name, self.generics, &self.generics.where_clause);
+        let visibility = &header.visibility;
+        let name = &header.name;
+        let generics = self.generics;
+        let bounds = &self.generics.where_clause;
         let fields = self.program.symbols.iter().map(|symbol| {
             let kind = if symbol.is_static { " A static symbol." } else { " A dynamic symbol." };
-            let (attributes, name, ty) =
-                (documented(&symbol.attributes, kind), &symbol.name, self.field_type(symbol));
+            let attributes = documented(&symbol.attributes, kind);
+            let name = &symbol.name;
+            let ty = self.field_type(symbol);
             // An error about the field then starts and ends at its type.
             let public = quote_spanned!(symbol.ty.span()=> pub);
             quote!(#attributes #public #name: #ty,)
@@ -89,8 +93,9 @@ impl Context<'_> {
             quote!(let _ = (#(#given,)*); ::core::unreachable!())
         } else {
             let computed = statics().filter(|symbol| symbol.init.is_some()).map(|symbol| {
-                let (name, ty, init) =
-                    (&symbol.name, self.field_type(symbol), self.initial_field(symbol));
+                let name = &symbol.name;
+                let ty = self.field_type(symbol);
+                let init = self.initial_field(symbol);
                 quote!(let #name: #ty = #init;)
             });
             let state = self.state_literal(|symbol| self.initial_field(symbol));
@@ -120,10 +125,13 @@ impl Context<'_> {
     }
 
     pub(super) fn initial_field(self, symbol: &Symbol) -> TokenStream {
-        let (key, ty, init) = (Self::key_type(symbol), &symbol.ty, self.initial_value(symbol));
+        let key = Self::key_type(symbol);
+        let ty = &symbol.ty;
+        let init = self.initial_value(symbol);
         if symbol.is_dense() {
             let names: Vec<_> = symbol.parameters.iter().map(|parameter| &parameter.name).collect();
-            let (shape, pattern) = (Self::shape(symbol), tuple_or_single(&names));
+            let shape = Self::shape(symbol);
+            let pattern = tuple_or_single(&names);
             quote!(__asm::dense::<#key, #ty>(#shape, |#pattern| { let _ = (#(&#names,)*); #init }))
         } else if symbol.has_domain() {
             let names: Vec<_> = symbol.parameters.iter().map(|parameter| &parameter.name).collect();
@@ -162,7 +170,9 @@ impl Context<'_> {
     pub(super) fn shape(symbol: &Symbol) -> TokenStream {
         tuple_or_single(symbol.parameters.iter().filter_map(|parameter| {
             let Expr::Range(range) = unwrap(parameter.range.as_ref()?) else { return None };
-            let (ty, start, end) = (&parameter.ty, &range.start, &range.end);
+            let ty = &parameter.ty;
+            let start = &range.start;
+            let end = &range.end;
             let limits = match range.limits {
                 RangeLimits::HalfOpen(_) => quote!(exclusive),
                 RangeLimits::Closed(_) => quote!(inclusive),

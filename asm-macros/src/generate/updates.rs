@@ -36,7 +36,8 @@ pub struct UpdateCode {
 impl Context<'_> {
     pub(super) fn symbol(self, id: SymbolId) -> TokenStream {
         let symbol = &self.program.symbols[id];
-        let (name, arity) = (name_of(&symbol.name), number(symbol.parameters.len()));
+        let name = name_of(&symbol.name);
+        let arity = number(symbol.parameters.len());
         quote!(__asm::Symbol(#name, #arity))
     }
 
@@ -78,7 +79,8 @@ impl Context<'_> {
         pending: impl Iterator<Item = &'p Pending>,
     ) -> [TokenStream; 3] {
         let name = format_ident!("{name}");
-        let (mut fields, mut values) = (TokenStream::new(), TokenStream::new());
+        let mut fields = TokenStream::new();
+        let mut values = TokenStream::new();
         for Pending { symbol, field, holder, is_buffer } in pending {
             let ty = self.field_type(&self.program.symbols[*symbol]);
             fields.extend(quote!(#field: #holder<#ty>,));
@@ -96,7 +98,8 @@ impl Context<'_> {
             fields.extend(quote!(__marker: #marker));
             values.extend(quote!(__marker: ::core::marker::PhantomData));
         }
-        let (generics, (_, arguments, bounds)) = (self.generics, self.generics.split_for_impl());
+        let generics = self.generics;
+        let (_, arguments, bounds) = self.generics.split_for_impl();
         let visibility = &self.program.header.visibility;
         [
             quote!(#visibility struct #name #generics #bounds { #fields }),
@@ -145,7 +148,8 @@ impl Context<'_> {
         let [buffers_struct, buffers, no_buffers] =
             self.holder("__Buffers", pending.iter().filter(|p| p.is_buffer));
         let parameters = |mutable: Option<syn::Token![mut]>| quote!(__state: &#mutable Self, __updates: &#mutable #updates, __buffers: &#mutable #buffers);
-        let (shared, mutable) = (parameters(None), parameters(Some(Default::default())));
+        let shared = parameters(None);
+        let mutable = parameters(Some(Default::default()));
         let out = quote!(__out: &mut __asm::Vec<__asm::Update>);
         let mut helpers = TokenStream::new();
         let [changes, apply, describe] = if pending.len() <= GROUP_SIZE {
@@ -155,8 +159,9 @@ impl Context<'_> {
             let [changes, applies, describes] = ["changes", "apply", "describe"].map(names);
             for (index, group) in pending.chunks(GROUP_SIZE).enumerate() {
                 let [change_body, apply_body, describe_body] = self.passes(group);
-                let (change, apply, describe) =
-                    (&changes[index], &applies[index], &describes[index]);
+                let change = &changes[index];
+                let apply = &applies[index];
+                let describe = &describes[index];
                 helpers.extend(quote! {
                     #[inline(never)]
                     fn #change(#shared) -> __asm::bool { #change_body }

@@ -19,11 +19,13 @@ pub(crate) fn hash_unordered<T>(
     hash: impl Fn(T, &mut Strong),
     hasher: &mut impl Hasher,
 ) {
-    let (mut count, mut sum) = (0_usize, 0_u64);
+    let mut count = 0_usize;
+    let mut sum = 0_u64;
     for item in items {
         let mut own = strong();
         hash(item, &mut own);
-        (count, sum) = (count + 1, sum.wrapping_add(own.finish()));
+        count += 1;
+        sum = sum.wrapping_add(own.finish());
     }
     (count, sum).hash(hasher);
 }

@@ -105,7 +105,8 @@ pub const fn occurrences<const N: usize>(
     file: &'static str,
     terms: [QueryTerm; N],
 ) -> [Occurrence; N] {
-    let (mut occurrences, mut index) = ([term("", 0, 0).0; N], 0);
+    let mut occurrences = [term("", 0, 0).0; N];
+    let mut index = 0;
     while index < N {
         occurrences[index] = terms[index].0;
         occurrences[index].position.file = file;
@@ -118,7 +119,8 @@ pub const fn occurrences<const N: usize>(
 pub const fn bound(mut queries: &[&[(i128, i128)]]) -> Option<usize> {
     let mut total: i128 = 0;
     while let [ranges, rest @ ..] = queries {
-        let (mut ranges, mut instances) = (*ranges, 1_i128);
+        let mut ranges = *ranges;
+        let mut instances = 1_i128;
         while let [(start, end), inner @ ..] = ranges {
             let len = if *end > *start { end.saturating_sub(*start) } else { 0 };
             instances = instances.saturating_mul(len);

@@ -350,7 +350,8 @@ impl<P: Program, M: Mode<P>> Sink<P> for Commit<'_, P, M> {
             let awaited = self.issued != Some(want.asking.occurrence);
             self.mode.explain(want, self.answered, awaited);
         } else {
-            let (instance, index) = (want.asking.instance, self.queries.issue(want));
+            let instance = want.asking.instance;
+            let index = self.queries.issue(want);
             if M::TRACKS {
                 self.queries.progress.wait_for(index, instance);
             }

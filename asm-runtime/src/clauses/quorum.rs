@@ -155,7 +155,8 @@ impl Quorum {
             return Term { needs: Needs { round, ..Needs::NONE }, value };
         }
         let pending = known.count(Standing::Pending);
-        (self.trues, self.falses) = (known.count(Standing::True), known.count(Standing::False));
+        self.trues = known.count(Standing::True);
+        self.falses = known.count(Standing::False);
         self.instances = pending + self.trues + self.falses + known.count(Standing::Other);
         self.pending = true;
         if pending == 0 || self.decision().is_some() {

@@ -79,7 +79,8 @@ impl Chooser {
 
     #[inline(always)]
     pub(crate) fn end_step(&mut self) {
-        (self.steps, self.has_alternative) = (self.steps.wrapping_add(1), false);
+        self.steps = self.steps.wrapping_add(1);
+        self.has_alternative = false;
         if self.source == Source::Seed {
             self.picks.clear();
         }

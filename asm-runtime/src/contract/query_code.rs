@@ -82,7 +82,8 @@ pub trait QueryCode<P: Program> {
     fn spell(query: &P::Query) -> String {
         let mut arguments = Spelling(Vec::new());
         Self::visit_arguments(query, &mut arguments);
-        let (mut arguments, mut text) = (arguments.0.iter(), String::new());
+        let mut arguments = arguments.0.iter();
+        let mut text = String::new();
         for (index, label) in Self::EXTERNALS[Self::asked(query)].template.iter().enumerate() {
             let element = label.or_else(|| arguments.next().map(String::as_str));
             let _ = write!(text, "{}{}", if index > 0 { ", " } else { "" }, element.unwrap_or(""));
@@ -93,7 +94,8 @@ pub trait QueryCode<P: Program> {
     /// Whether the reply is of a variant that the query accepts.
     #[inline(always)]
     fn answers(query: &P::Query, reply: &P::Reply) -> bool {
-        let (asked, (replied, _)) = (Self::asked(query), Self::replied(reply));
+        let asked = Self::asked(query);
+        let (replied, _) = Self::replied(reply);
         asked == replied || Self::EXTERNALS[asked].class == Self::EXTERNALS[replied].class
     }
 }

@@ -211,8 +211,9 @@ impl<P: Program, const BRANCH: u8> Mode<P> for Hasty<'_, BRANCH> {
 /// Whether some candidate of a choice would change a value, ask a query or fail, or the other rules would.
 #[inline(never)]
 pub(crate) fn can_move<P: Program>(state: &P) -> bool {
-    let (mut updates, mut buffers, mut survey) =
-        (P::Code::NO_UPDATES, Default::default(), Survey(false));
+    let mut updates = P::Code::NO_UPDATES;
+    let mut buffers = Default::default();
+    let mut survey = Survey(false);
     P::Code::evaluate(
         state,
         &[],

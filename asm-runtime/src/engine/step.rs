@@ -232,7 +232,8 @@ impl<P: Program> Engine<P> {
         branch: &mut Branch,
     ) -> Outcome {
         observer.before_change(state);
-        let (mut issued, mut is_long) = (0, false);
+        let mut issued = 0;
+        let mut is_long = false;
         if let Some(Exchange { queries, answered, .. }) = self.exchange.get_mut() {
             if FRESH {
                 // It is 0 already; this tells the optimiser.
@@ -241,14 +242,15 @@ impl<P: Program> Engine<P> {
             issued = queries.len;
             is_long = issued > FEW_QUERIES && issued > *answered as usize;
         }
-        let (mut waits, mut moved) = (false, false);
+        let mut waits = false;
+        let mut moved = false;
         if const { !FRESH && Queries::<P, LayoutOf<P>>::HAS_LOOPS } {
             waits = is_long && self.still_waits(state);
         }
         let mut spawned = self.scheduler.get_mut().map(|scheduler| &mut scheduler.spawned);
         spawned.iter_mut().for_each(|spawned| spawned.clear());
-        let (mut updates, mut mode) =
-            (P::Code::NO_UPDATES, Running::<P, FRESH>::new(self.chooser.get_mut(), spawned));
+        let mut updates = P::Code::NO_UPDATES;
+        let mut mode = Running::<P, FRESH>::new(self.chooser.get_mut(), spawned);
         mode.waiting = waits;
         if !waits {
             if !FRESH {

@@ -162,7 +162,8 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// Turns the choices that the running step has drawn into picks.
     pub(crate) fn fix_choices(&mut self) {
         if P::Code::CHOOSES && self.is_in_step() {
-            let (mut history, (seen, come)) = (self.history(), self.replies());
+            let mut history = self.history();
+            let (seen, come) = self.replies();
             history.chooser.source = Source::NotedSeed;
             let seen =
                 history.segment(history.rounds.len() - usize::from(seen < come), &history.places);
@@ -258,7 +259,8 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
             exchange.queries.iter().enumerate().map(move |(index, entry)| {
                 let ticket = exchange.queries.ticket(index);
                 let locations = Locations(exchange, ticket, entry.location.as_ref());
-                let (query, is_cancelled) = (&entry.query, entry.is_cancelled);
+                let query = &entry.query;
+                let is_cancelled = entry.is_cancelled;
                 Known {
                     ticket,
                     query,

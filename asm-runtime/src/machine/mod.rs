@@ -300,7 +300,8 @@ fn unheeded<P: Program>(
 
 impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
     fn clone(&self) -> Self {
-        let (exchange, failure) = (self.engine.exchange.clone(), self.engine.failure.clone());
+        let exchange = self.engine.exchange.clone();
+        let failure = self.engine.failure.clone();
         let engine = Engine {
             exchange,
             buffers: Default::default(),

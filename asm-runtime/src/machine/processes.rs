@@ -55,8 +55,8 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// and clears the failure. It says whether there was such a process.
     pub fn drop_failed_process(&mut self) -> bool {
         self.settle();
-        let (scheduler, exchange) =
-            (self.engine.scheduler.get_mut(), self.engine.exchange.get_mut());
+        let scheduler = self.engine.scheduler.get_mut();
+        let exchange = self.engine.exchange.get_mut();
         let is_dropped = scheduler.is_some_and(|scheduler| scheduler.drop_stalled(exchange));
         if is_dropped {
             self.engine.failure = None;

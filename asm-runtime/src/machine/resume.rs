@@ -140,7 +140,8 @@ impl<P: Program> Traffic<P> {
             setbacks: 0,
             strays: false,
         };
-        let (mut updates, mut buffers) = (P::Code::NO_UPDATES, BuffersOf::<P>::default());
+        let mut updates = P::Code::NO_UPDATES;
+        let mut buffers = BuffersOf::<P>::default();
         P::Code::evaluate(
             state,
             &answers,

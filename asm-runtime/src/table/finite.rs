@@ -35,7 +35,9 @@ struct Keys<K> {
 
 /// Of equal keys, the first stays.
 pub fn finite<K: Eq + Hash, V>(entries: Vec<(K, V)>) -> Finite<K, V> {
-    let (mut list, mut offsets, mut cells) = (Vec::new(), HashTable::new(), Vec::new());
+    let mut list = Vec::new();
+    let mut offsets = HashTable::new();
+    let mut cells = Vec::new();
     for (key, value) in entries {
         let hash_at = |at: &usize| FxBuildHasher.hash_one(&list[*at]);
         let entry = offsets.entry(FxBuildHasher.hash_one(&key), |at| list[*at] == key, hash_at);

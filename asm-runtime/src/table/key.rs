@@ -103,10 +103,12 @@ macro_rules! tuples {
 
             #[inline(always)]
             fn find<'c, V>(self, shape: &Self::Shape, cells: &'c [V]) -> Option<(usize, &'c V)> {
-                let (mut row_start, mut along) = (0, 0);
+let mut row_start = 0;
+let mut along = 0;
                 let mut row_len;
                 $(
-                    (row_start, row_len) = ((row_start + along) * shape.$n.len, shape.$n.len);
+row_start = (row_start + along) * shape.$n.len;
+row_len = shape.$n.len;
                     along = self.$n.distance_from(shape.$n.start);
                     if along >= row_len {
                         unlikely();

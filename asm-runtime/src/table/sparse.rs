@@ -168,7 +168,8 @@ pub fn sparse_spot_copied<K, V: Copy, Q: Hash>(
     is_key: impl Fn(&K, &Q) -> bool,
     to_owned: impl FnOnce(Q) -> K,
 ) -> (Spot<K>, V) {
-    let (hash, mut last_seen) = (hash_key(&key), table.initial);
+    let hash = hash_key(&key);
+    let mut last_seen = table.initial;
     let bucket = table.entries.find_bucket_index(hash, |(other, value)| {
         last_seen = *value;
         is_key(other, &key)

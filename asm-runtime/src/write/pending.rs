@@ -54,7 +54,8 @@ impl<V: Value> Scalar<V> {
             None => self.put(value, site),
             Some((earlier, _)) if earlier.is_same(&value) => {}
             Some((earlier, first)) => {
-                let (earlier, first) = (earlier.duplicate(), *first);
+                let earlier = earlier.duplicate();
+                let first = *first;
                 mode.clash(
                     #[inline(always)]
                     || (symbol.at(&()), [(text(earlier), first), (text(value), site)]),
@@ -115,8 +116,8 @@ impl<T: Table<Value: Value>> Cell<T> {
             mode.clash(
                 #[inline(always)]
                 || {
-                    let (first, second) =
-                        (text(self.value.duplicate()), text(later.value.duplicate()));
+                    let first = text(self.value.duplicate());
+                    let second = text(later.value.duplicate());
                     (table.locate(symbol, &self.spot), [(first, self.site), (second, later.site)])
                 },
             );

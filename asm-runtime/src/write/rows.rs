@@ -128,15 +128,16 @@ impl<K: DenseKey, V: Value> Rows<Dense<K, V>> {
                 self.reserve(&table.cells, ends, len)?
             }
         };
-        let (next, old) = (&mut self.next[start..][..len], &table.cells[start..][..len]);
+        let next = &mut self.next[start..][..len];
+        let old = &table.cells[start..][..len];
         Some(Row { single: &mut self.single, next, old })
     }
 
     #[inline(never)]
     fn reserve(&mut self, cells: &[V], ends: Option<(usize, usize)>, len: usize) -> Option<usize> {
         let is_cheap = !core::mem::needs_drop::<V>() && size_of::<V>() <= MAX_CELL_BYTES;
-        let (has_table, end) =
-            (self.next.len() == cells.len(), self.written.last().map(|run| run.end));
+        let has_table = self.next.len() == cells.len();
+        let end = self.written.last().map(|run| run.end);
         let fits = |(first, last): &(usize, usize)| {
             last.checked_sub(*first) == Some(len - 1) && end <= Some(*first)
         };
@@ -195,7 +196,8 @@ impl<K: DenseKey, V: Value> Rows<Dense<K, V>> {
 /// Exchanges the cells of these runs, or all the others.
 #[inline(never)]
 fn exchange<V>(a: &mut [V], b: &mut [V], runs: &[Range<usize>], the_others: bool) {
-    let (mut from, len) = (0, a.len());
+    let mut from = 0;
+    let len = a.len();
     for run in runs.iter().chain([&(len..len)]) {
         let cells = if the_others { from..run.start } else { run.clone() };
         a[cells.clone()].swap_with_slice(&mut b[cells]);

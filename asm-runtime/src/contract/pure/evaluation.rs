@@ -139,7 +139,8 @@ fn explain<P: Program>(
     state: &P,
     segment: Segment<'_, P>,
 ) -> (Explaining<P>, UpdatesOf<P>, BuffersOf<P>) {
-    let (mut queries, mut answers) = (Queries::new(), Vec::new());
+    let mut queries = Queries::new();
+    let mut answers = Vec::new();
     for (round, replies) in (1..).zip(segment.rounds) {
         for (query, reply) in replies {
             queries.push(
@@ -160,7 +161,8 @@ fn explain<P: Program>(
         clashing: Vec::new(),
         seen_clashing: HashSet::default(),
     };
-    let (mut updates, mut buffers) = (P::Code::NO_UPDATES, BuffersOf::<P>::default());
+    let mut updates = P::Code::NO_UPDATES;
+    let mut buffers = BuffersOf::<P>::default();
     // The paper's programs stand under `if not Halt`.
     if !P::Code::halted(state) {
         outlast_panic(&mut mode, |mode| {

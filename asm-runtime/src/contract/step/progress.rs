@@ -73,7 +73,8 @@ impl Progress {
 
     #[inline(always)]
     pub fn begin(&mut self, queries: usize, loops: usize) {
-        (self.is_spoilt, self.current) = (false, NONE);
+        self.is_spoilt = false;
+        self.current = NONE;
         self.is_probing = core::mem::take(&mut self.is_valid);
         if !self.is_probing {
             self.begin_noting(queries, loops);
@@ -171,14 +172,16 @@ impl Progress {
     #[inline(always)]
     pub fn next_woken(&mut self, id: usize) -> Option<(usize, usize)> {
         let probed = &mut self.loops[id];
-        (self.current, self.first_query) = (probed.woken.pop()?, NONE);
+        self.current = probed.woken.pop()?;
+        self.first_query = NONE;
         let first_query = self.instances[self.current as usize].first_query;
         Some(((self.current - probed.first_instance) as usize, first_query as usize))
     }
 
     #[inline(always)]
     pub fn next_noted(&mut self, id: usize) {
-        (self.current, self.first_query) = (self.instances.len() as u32, NONE);
+        self.current = self.instances.len() as u32;
+        self.first_query = NONE;
         let standing = Standing::Pending;
         self.instances.push(Instance { in_loop: id as u32, first_query: NONE, standing });
         self.loops[id].counts[standing as usize] += 1;

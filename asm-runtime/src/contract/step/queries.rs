@@ -310,7 +310,8 @@ impl<P: Program, L: Layout> Clone for Queries<P, L> {
     }
 
     fn clone_from(&mut self, source: &Self) {
-        (self.first, self.len) = (source.first, source.len);
+        self.first = source.first;
+        self.len = source.len;
         self.issued.copy_from(&source.issued, source.len);
         self.slots.clone_from(&source.slots);
         if P::Code::VARIES {

@@ -49,8 +49,9 @@ impl<Query, Location> LateStore<Query, Location> {
         Location: Clone,
     {
         self.newest.clone_from(&source.newest);
-        (self.base, self.live, self.release_below) =
-            (source.base, source.live, source.release_below);
+        self.base = source.base;
+        self.live = source.live;
+        self.release_below = source.release_below;
         self.window.clone_from(&source.window);
         if !(self.stragglers.is_empty() && source.stragglers.is_empty()) {
             self.stragglers.clone_from(&source.stragglers);
@@ -165,7 +166,8 @@ impl<Query, Location> LateStore<Query, Location> {
         self.stragglers.reserve(self.live);
         let slots = (self.base..).zip(core::mem::take(&mut self.window));
         self.stragglers.extend(slots.filter_map(|(number, slot)| Some((Ticket(number), slot?))));
-        (self.live, self.release_below) = (0, 0);
+        self.live = 0;
+        self.release_below = 0;
     }
 
     pub fn get(&self, ticket: Ticket) -> Option<&Open<Query, Location>> {

@@ -139,7 +139,8 @@ impl<P: Program> Exchange<P> {
             },
         );
         if has_replies {
-            (self.answered, self.seen) = (0, 0);
+            self.answered = 0;
+            self.seen = 0;
         }
         self.queries.begin_step();
         self.taken = 0;
@@ -150,7 +151,8 @@ impl<P: Program> Exchange<P> {
         let is_open = self.is_open(index);
         let cancelled = match self.queries.get_mut(index) {
             Some(entry) if is_open => {
-                (entry.is_cancelled, entry.location) = (true, None);
+                entry.is_cancelled = true;
+                entry.location = None;
                 true
             }
             Some(_) => false,
@@ -260,7 +262,9 @@ impl<P: Program> Clone for Exchange<P> {
     fn clone_from(&mut self, source: &Self) {
         self.queries.clone_from(&source.queries);
         self.answers.copy_from(&source.answers, source.queries.len);
-        (self.answered, self.seen, self.taken) = (source.answered, source.seen, source.taken);
+        self.answered = source.answered;
+        self.seen = source.seen;
+        self.taken = source.taken;
         self.held.clear();
         self.outbox.clear();
         if !(source.held.is_empty() && source.outbox.is_empty()) {

@@ -96,7 +96,8 @@ impl<P: Program> Exchange<P> {
     /// Adds a reply to the round that the rules have yet to see.
     #[inline(always)]
     pub(crate) fn accept(&mut self, index: usize, reply: P::Reply) {
-        let (position, round) = (self.answered, self.seen + 1);
+        let position = self.answered;
+        let round = self.seen + 1;
         self.answers.put(index, Answer { reply, round, position });
         self.answered = position + 1;
         if Queries::<P, LayoutOf<P>>::HAS_LOOPS {
@@ -122,7 +123,8 @@ impl<P: Program> Exchange<P> {
     /// Also writes the answers that came before the last held reply, and says how many those are.
     #[inline(never)]
     fn write_held(&mut self, state: &mut P, observer: &mut impl Observer<P>) -> u32 {
-        let (mut held, mut written) = (core::mem::take(&mut self.held), 0);
+        let mut held = core::mem::take(&mut self.held);
+        let mut written = 0;
         for Held { after, ticket, location, reply } in held.drain(..) {
             (written..after).for_each(|position| self.write_answer(state, observer, position));
             written = after;

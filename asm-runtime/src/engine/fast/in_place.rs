@@ -82,10 +82,11 @@ impl<P: Program> Engine<P> {
         loop {
             let queries = &mut *local.0;
             queries.len = 0;
-            let (mut updates, mut fresh) =
-                (P::Code::NO_UPDATES, Running::<P, true>::new(None, None));
+            let mut updates = P::Code::NO_UPDATES;
+            let mut fresh = Running::<P, true>::new(None, None);
             P::Code::evaluate(state, &[], Some(queries), &mut updates, buffers, &mut fresh);
-            let (mut failed, mut moved) = (fresh.failure, false);
+            let mut failed = fresh.failure;
+            let mut moved = false;
             if let Some(query) =
                 queries.get(0).filter(|_| queries.len > 0).map(|entry| &entry.query)
             {
@@ -105,7 +106,10 @@ impl<P: Program> Engine<P> {
                     buffers,
                     &mut answered,
                 );
-                (step.asked, step.answers, failed, moved) = (None, [None], answered.failure, true);
+                step.asked = None;
+                step.answers = [None];
+                failed = answered.failure;
+                moved = true;
                 step.next_ticket += 1;
             }
             let halts = P::Code::halts(&updates);

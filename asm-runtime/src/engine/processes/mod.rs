@@ -72,7 +72,8 @@ impl<P: Program> Scheduler<P> {
     /// Gives a pause its slot. The links to it are yet to be [counted](Self::link).
     #[inline(always)]
     pub(crate) fn pause(&mut self, slot: Slot<P>) -> u32 {
-        let (index, is_open) = (P::Code::point(&slot.frame), slot.standing != Standing::Decided);
+        let index = P::Code::point(&slot.frame);
+        let is_open = slot.standing != Standing::Decided;
         let (id, number) = self.slots.insert(slot);
         if is_open && has_until(&P::Code::POINTS[index]) {
             self.watchers.add(index, number, id);
@@ -113,11 +114,14 @@ impl<P: Program> Scheduler<P> {
         late: FrameOf<P>,
         mut exchange: Option<&mut Exchange<P>>,
     ) -> Option<Waiter> {
-        let (slot, point) = (&mut self.slots[id], &P::Code::POINTS[pause]);
-        (slot.frame, slot.standing) = (late, Standing::Decided);
+        let slot = &mut self.slots[id];
+        let point = &P::Code::POINTS[pause];
+        slot.frame = late;
+        slot.standing = Standing::Decided;
         if point.arms.len() > 1 {
             for (number, (arm, _)) in (slot.first_ticket..).zip(point.queries()) {
-                let (is_lost, ticket) = (Some(arm) != winner, Ticket(number));
+                let is_lost = Some(arm) != winner;
+                let ticket = Ticket(number);
                 let is_dropped = is_lost
                     && !point.arms[usize::from(arm)].has_late
                     && exchange.as_mut().is_some_and(|it| it.drop_waiter(ticket));

@@ -55,7 +55,9 @@ impl<P: Program> Slot<P> {
 
     #[inline(always)]
     pub(super) fn take_parent(&mut self) -> Option<Waiter> {
-        (self.parent(), self.parent = NONE).0
+        let parent = self.parent();
+        self.parent = NONE;
+        parent
     }
 }
 
@@ -98,8 +100,10 @@ impl<P: Program> Slots<P> {
         if self.free == NONE {
             self.grow();
         }
-        (self.len, self.pauses) = (self.len + 1, self.pauses + 1);
-        let (id, used) = (self.free, Entry::Used(Slot { number: self.pauses, ..slot }));
+        self.len += 1;
+        self.pauses += 1;
+        let id = self.free;
+        let used = Entry::Used(Slot { number: self.pauses, ..slot });
         if let Entry::Free(next) = core::mem::replace(&mut self.entries[id as usize], used) {
             self.free = next;
         }
@@ -121,7 +125,8 @@ impl<P: Program> Slots<P> {
         self.entries[id as usize] = Entry::Free(core::mem::replace(&mut self.free, id));
         self.len -= 1;
         if self.len == 0 && self.entries.len() > SPARE_CAPACITY {
-            (self.entries, self.free) = (Vec::new(), NONE);
+            self.entries = Vec::new();
+            self.free = NONE;
         }
     }
 

@@ -127,7 +127,8 @@ impl<P: Program> Engine<P> {
             }
             Turn::Until(id) => (&mut slots[*id].frame, Given::Nothing, Ok(*id)),
         };
-        let (index, stage) = (P::Code::point(frame), point::<P>(frame).stage);
+        let index = P::Code::point(frame);
+        let stage = point::<P>(frame).stage;
         observer.note(|| Event::Evaluated);
         observer.note(|| running::<P>(frame));
         let late = (const { P::Code::FLAGS.pauses } && stage == Stage::Pause)
@@ -149,7 +150,8 @@ impl<P: Program> Engine<P> {
         // So it stays if the process panics.
         *is_stalled = true;
         P::Code::resume(state, frame, (arm, given), buffers, &mut effects, &mut mode);
-        let (Effects { next, changed, updates, .. }, failure) = (effects, mode.failure);
+        let Effects { next, changed, updates, .. } = effects;
+        let failure = mode.failure;
         let updates = updates.filter(|_| O::WATCHES).map(core::mem::take);
         scheduler.is_stalled = failure.is_some();
         if failure.is_some() {
@@ -176,7 +178,8 @@ impl<P: Program> Engine<P> {
 
 fn running<P: Program>(frame: &FrameOf<P>) -> Event<P::Query, P::Reply> {
     let point = point::<P>(frame);
-    let (process, (line, column)) = (point.process(), point.position);
+    let process = point.process();
+    let (line, column) = point.position;
     let position = Position { file: P::Code::FILE, line, column };
     Event::Ran(match point.stage {
         Stage::Pause => format!("`{process}` goes on at {position}"),
@@ -203,7 +206,10 @@ impl<P: Program> Scheduler<P> {
             match P::Code::until(state, &self.slots[id].frame) {
                 Ok(Some(arm)) => return Readiness::Arm(arm),
                 Err(fault) => return Readiness::FaultyCondition(fault),
-                Ok(None) => (self.slots[id].standing, self.is_stalled) = (Standing::Waiting, false),
+                Ok(None) => {
+                    self.slots[id].standing = Standing::Waiting;
+                    self.is_stalled = false;
+                }
             }
             self.pass();
         }

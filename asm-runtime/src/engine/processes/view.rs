@@ -61,7 +61,8 @@ impl<P: Program> Scheduler<P> {
 
         let mut slots: Vec<_> = self.slots.iter().collect();
         slots.sort_unstable_by_key(|(_, slot)| slot.number);
-        let (mut indices, mut pauses) = (vec![0; self.slots.bound()], Vec::new());
+        let mut indices = vec![0; self.slots.bound()];
+        let mut pauses = Vec::new();
         for (id, slot @ Slot { frame, standing, first_ticket, .. }) in slots {
             let open = |(number, (arm, _))| {
                 Some((arm, Ticket(number), exchange?.awaited(Ticket(number))?))
@@ -73,7 +74,8 @@ impl<P: Program> Scheduler<P> {
                 // A parent has paused before its child started.
                 let parent = heeded(slot.parent())
                     .map(|it| Waiter { slot: indices[it.slot as usize], ..it });
-                let (standing, first_ticket) = (*standing, Ticket(*first_ticket));
+                let standing = *standing;
+                let first_ticket = Ticket(*first_ticket);
                 pauses.push(Pause { frame, point, standing, parent, first_ticket, queries });
             }
         }

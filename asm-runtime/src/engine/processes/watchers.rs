@@ -75,7 +75,8 @@ impl Watchers {
         woken.sort_unstable();
         for (_, id) in woken {
             let slot = &mut slots[id];
-            (slot.standing, slot.links) = (Standing::Woken, slot.links + 1);
+            slot.standing = Standing::Woken;
+            slot.links += 1;
             ready.push(Turn::Until(id));
         }
     }

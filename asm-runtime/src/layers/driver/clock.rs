@@ -23,12 +23,14 @@ impl Clock {
         let system = Self(std::time::Instant::now().into(), time);
         let mut origin = ORIGIN.lock().unwrap_or_else(PoisonError::into_inner);
         origin.take_if(|origin| origin.at(system.0).abs_diff(time) > DRIFT);
-        let (clock, now) = (*origin.get_or_insert(system), Instant::now());
+        let clock = *origin.get_or_insert(system);
+        let now = Instant::now();
         if clock.at(now) < earliest { Self(now, earliest) } else { clock }
     }
 
     pub fn at(self, instant: Instant) -> Duration {
-        let (after, before) = (instant.duration_since(self.0), self.0.duration_since(instant));
+        let after = instant.duration_since(self.0);
+        let before = self.0.duration_since(instant);
         self.1.saturating_add(after).saturating_sub(before)
     }
 

@@ -76,7 +76,8 @@ impl<P: Reactive<Event: Send> + 'static> Handle<P> {
             }
             Err(TryAcquireError::Closed) => return Err(self.refusal(event)),
         }
-        let ((receipt, accepted), copy) = (oneshot::channel(), event.clone());
+        let (receipt, accepted) = oneshot::channel();
+        let copy = event.clone();
         let admission = Box::new(move |machine: &mut dyn Door<P>| machine.admit(P::frame(copy)));
         // If the driver has stopped, the receipt is dropped with the request.
         drop(self.requests.send(Request::Event(Post { admission, receipt })));

@@ -141,7 +141,8 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     /// location. Otherwise such a handler runs to its end, unheeded.
     #[must_use]
     pub fn abort_unwanted(mut self) -> Self {
-        (self.flights.aborts_unwanted, self.may_hold_unwanted) = (true, true);
+        self.flights.aborts_unwanted = true;
+        self.may_hold_unwanted = true;
         self
     }
 
@@ -191,8 +192,10 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
 
     /// The machine, for instance to clear a failure before running again.
     pub fn machine_mut(&mut self) -> &mut Machine<P, O> {
-        (self.saver.is_due, self.can_step) = (true, true);
-        (self.may_have_cancelled, self.may_hold_unwanted) = (true, true);
+        self.saver.is_due = true;
+        self.can_step = true;
+        self.may_have_cancelled = true;
+        self.may_hold_unwanted = true;
         &mut self.machine
     }
 
@@ -202,7 +205,8 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self.machine.cancel(ticket);
         self.machine.revise_untaken(Vec::new(), |_, other, _| other != ticket);
         self.flights.abandon(ticket);
-        (self.saver.is_due, self.may_have_cancelled) = (true, true);
+        self.saver.is_due = true;
+        self.may_have_cancelled = true;
         self.can_step |= self.machine.has_processes();
     }
 

@@ -70,7 +70,8 @@ impl<P: Program, O> Saver<P, O> {
         if let Some(hook) = &mut self.hook {
             self.saving = Some(catch_unwind(AssertUnwindSafe(|| hook(machine))).map_err(panicked)?);
         }
-        (self.is_due, self.covered) = (false, self.receipts.len());
+        self.is_due = false;
+        self.covered = self.receipts.len();
         Ok(())
     }
 

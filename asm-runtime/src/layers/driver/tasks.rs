@@ -172,7 +172,8 @@ impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
         let spawn = move |mut promise: Promise<Reply>, query| {
             let reply = catch_unwind(AssertUnwindSafe(|| handler(promise.ticket, query)));
             let reply = reply.map_err(|panic| promise.keep(Err(panic))).ok()?;
-            let (task, span) = (Answering { reply, promise }, Span::current());
+            let task = Answering { reply, promise };
+            let span = Span::current();
             Some(if span.is_none() {
                 tokio::spawn(task)
             } else {

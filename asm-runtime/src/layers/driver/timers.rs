@@ -35,14 +35,16 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     /// Answers a timer whose deadline came before the next result did, and says whether there was one.
     pub(super) fn fire_timer(&mut self) -> bool {
         let Some(clock) = self.clock.filter(|_| P::Code::FLAGS.has_timers) else { return false };
-        let (now, tasks) = (clock.now(), &mut self.flights.tasks);
+        let now = clock.now();
+        let tasks = &mut self.flights.tasks;
         if self.machine.next_deadline().is_some_and(|deadline| deadline <= now) {
             tasks.refill(None);
         }
         let until = tasks.next_arrival().map_or(now, |arrival| clock.at(arrival));
         let has_fired = self.machine.fire_timer(until).is_some();
         if has_fired {
-            (self.saver.is_due, self.can_step) = (true, true);
+            self.saver.is_due = true;
+            self.can_step = true;
             self.flights.make_way();
         }
         has_fired

@@ -50,7 +50,8 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     ) -> Outcome<P, bool> {
         self.watchers.iter_mut().for_each(|watchers| watchers.resume());
         self.wind_clock();
-        let (mut work, mut is_reached) = (0, false);
+        let mut work = 0;
+        let mut is_reached = false;
         loop {
             // A call that was dropped may have left a save behind. It comes first.
             if !is_reached && !self.saver.is_saving() {
@@ -95,14 +96,15 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         let is_watched = self.watchers.as_mut().is_some_and(|watchers| watchers.receive());
         let sees_every_state = is_watched || matches!(goal, Goal::State(_));
         if self.inbox.serve(&mut self.machine, &mut |receipt| self.saver.once_saved(receipt)) {
-            (self.saver.is_due, self.can_step) = (true, true);
+            self.saver.is_due = true;
+            self.can_step = true;
             self.flights.make_way();
         }
         self.flights.tasks.refill(None);
         // A machine that is always busy would never come to wait for its replies.
         let mut is_busy = false;
         loop {
-            if let (true, Some(watchers)) = (is_watched, &mut self.watchers) {
+            if let Some(watchers) = self.watchers.as_mut().filter(|_| is_watched) {
                 watchers.show(self.machine.state(), &mut |receipt| self.saver.once_saved(receipt));
             }
             if goal.is_reached(self.machine.state()) {
@@ -250,7 +252,8 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
 
     /// The result of the run, unless there is something to wait for.
     fn conclusion(&self, awaits_open_queries: bool) -> Option<Outcome<P>> {
-        let (is_over, is_in_step) = (self.machine.is_over(), self.machine.is_in_step());
+        let is_over = self.machine.is_over();
+        let is_in_step = self.machine.is_in_step();
         let needs_reply = !is_over || awaits_open_queries;
         let is_under_way = || self.flights.has_messages() || needs_reply && self.expects_reply();
         if self.machine.has_untaken()

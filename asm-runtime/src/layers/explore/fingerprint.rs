@@ -69,7 +69,8 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
     #[inline]
     pub fn of_machine(&self, machine: &Machine<P>, extra: impl Hash) -> u64 {
         let mut hasher = self.of_state(machine.state());
-        let (has_late, is_in_step) = (machine.has_late_queries(), machine.is_in_step());
+        let has_late = machine.has_late_queries();
+        let is_in_step = machine.is_in_step();
         let flags = [has_late, is_in_step, machine.failure().is_some()];
         (extra, flags.into_iter().fold(0, |bits, flag| bits << 1 | u8::from(flag)))
             .hash(&mut hasher);
@@ -113,14 +114,24 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
         for (position, ready) in (0..).zip(&view.ready) {
             core::mem::discriminant(ready).hash(hasher);
             let to = match ready {
-                Ready::Start(frame, to) => (self.frame(state, frame, hasher), *to).1,
-                Ready::Result(to, frame) => (self.frame(state, frame, hasher), Some(*to)).1,
-                Ready::Reply(to, reply) => (self.reply(reply, hasher), Some(*to)).1,
+                Ready::Start(frame, to) => {
+                    self.frame(state, frame, hasher);
+                    *to
+                }
+                Ready::Result(to, frame) => {
+                    self.frame(state, frame, hasher);
+                    Some(*to)
+                }
+                Ready::Reply(to, reply) => {
+                    self.reply(reply, hasher);
+                    Some(*to)
+                }
                 Ready::Until(slot) => Some(Waiter { slot: *slot, arm: u8::MAX }),
             };
             to.into_iter().for_each(|to| add(&mut linked, to, position));
         }
-        let (mut roots, mut watchers) = (0_u64, 0_usize);
+        let mut roots = 0_u64;
+        let mut watchers = 0_usize;
         for (index, pause) in view.pauses.iter().enumerate().rev() {
             let mut own = strong();
             self.frame(state, pause.frame, &mut own);

@@ -204,7 +204,8 @@ impl<P: Reactive<Event: Send + Sync>> Explorer<P> {
     /// Beyond 64 events and edits that are made once.
     pub fn events(mut self, events: impl IntoIterator<Item = P::Event>) -> Self {
         for event in events {
-            let (text, mark) = (alloc::format!("{event:?}").into(), self.environment.next_mark());
+            let text = alloc::format!("{event:?}").into();
+            let mark = self.environment.next_mark();
             let event = Box::new(move || P::frame(event.clone()));
             self.environment.events.push(Sending { text, mark, event });
         }

@@ -47,7 +47,8 @@ impl<P: Program + Clone + Debug> Node<P> {
 
     /// Steps with each combination of choices, and shows those that do anything.
     pub fn each_choice(&self, explorer: &Explorer<P>, mut show: impl FnMut(&[Pick], Self)) {
-        let (mut picks, mut unchanged) = (self.machine.picks().to_vec(), None);
+        let mut picks = self.machine.picks().to_vec();
+        let mut unchanged = None;
         let fixed = picks.len();
         loop {
             let mut machine = unchanged.take().unwrap_or_else(|| self.machine.clone());

@@ -54,7 +54,8 @@ where
     /// # Panics
     /// As [`check`](Self::check).
     pub fn simulate(self, seed: u64) -> Report<P> {
-        let (threads, states) = (self.threads, self.max_states);
+        let threads = self.threads;
+        let states = self.max_states;
         let checker = Model::new(Arc::new(self), Purpose::Simulation).checker().threads(threads);
         // Each thread adds its number to the seed.
         let seed = seed % (u64::MAX - threads as u64);
@@ -81,8 +82,10 @@ fn conclude<P: Program + Clone + Debug + 'static>(
     mut checker: impl Checker<Model<P>>,
     inherent_bound: Option<Bound>,
 ) -> Report<P> {
-    let (start, workers) = (Instant::now(), checker.handles());
-    let (model, (done, finished)) = (checker.model(), mpsc::channel());
+    let start = Instant::now();
+    let workers = checker.handles();
+    let model = checker.model();
+    let (done, finished) = mpsc::channel();
     let progress = || Progress {
         states: checker.unique_state_count(),
         depth: checker.max_depth(),
@@ -128,7 +131,8 @@ fn conclude<P: Program + Clone + Debug + 'static>(
                 None => {}
             }
         }
-        let (record, paused) = (machine.record(), machine.paused());
+        let record = machine.record();
+        let paused = machine.paused();
         Conclusion::Counterexample(Box::new(Counterexample { problem, record, paused }))
     } else if let Some(bound) = inherent_bound.or(model.cut.get().copied()) {
         Conclusion::Incomplete(bound)

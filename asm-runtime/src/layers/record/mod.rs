@@ -99,7 +99,8 @@ impl<P: Program> Record<P> {
     where
         P: Clone,
     {
-        let (mut machine, mut edits) = (self.start.clone(), self.edits.iter());
+        let mut machine = self.start.clone();
+        let mut edits = self.edits.iter();
         let mut sent = self.sent.iter().cloned();
         for (index, event) in self.events.iter().enumerate() {
             match event {

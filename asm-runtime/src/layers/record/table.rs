@@ -43,17 +43,25 @@ pub fn write<P: Program>(
     start: &Machine<P>,
     f: &mut fmt::Formatter<'_>,
 ) -> fmt::Result {
-    let (mut in_step, (seen, come)) = (start.is_in_step(), start.replies());
+    let mut in_step = start.is_in_step();
+    let (seen, come) = start.replies();
     let mut step = usize::from(in_step);
-    let (mut round, mut is_round_open) = (start.history().rounds().len(), seen < come);
+    let mut round = start.history().rounds().len();
+    let mut is_round_open = seen < come;
 
     writeln!(f, "step  round  event       detail")?;
     for event in events {
         match event {
             Event::Evaluated if in_step => is_round_open = false,
-            Event::Evaluated => (in_step, step, round, is_round_open) = (true, step + 1, 0, false),
+            Event::Evaluated => {
+                in_step = true;
+                step += 1;
+                round = 0;
+                is_round_open = false;
+            }
             Event::Replied(.., Delivery::OnTime) if !is_round_open => {
-                (round, is_round_open) = (round + 1, true)
+                round += 1;
+                is_round_open = true;
             }
             _ => {}
         }

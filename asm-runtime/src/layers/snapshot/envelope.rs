@@ -79,7 +79,8 @@ impl<'de> de::Visitor<'de> for Visitor {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut fields: A) -> Result<Self::Value, A::Error> {
-        let (mut version, mut machine) = (None, None);
+        let mut version = None;
+        let mut machine = None;
         while let Some(field) = fields.next_key()? {
             match (field, version) {
                 (Field::AsmSnapshot, _) => version = Some(fields.next_value()?),

@@ -135,7 +135,8 @@ impl<'a, P: Persist> Restorer<'a, P> {
             self.held(step, &mut traffic)?;
         }
         for saved::Untaken { ticket, query } in &saved.untaken {
-            let (ticket, query) = (Ticket(*ticket), self.query(query)?);
+            let ticket = Ticket(*ticket);
+            let query = self.query(query)?;
             let twin = find_late(&traffic, ticket)
                 .or(index_in(&traffic, ticket.0).and_then(|index| traffic.step[index].as_ref()));
             ensure(
@@ -195,7 +196,8 @@ impl<'a, P: Persist> Restorer<'a, P> {
             let is_free = ticket < traffic.first_ticket && find_late(traffic, ticket).is_none();
             ensure(is_free && tickets.insert(ticket), "a held reply's ticket is in use")?;
             ensure(!locations.is_empty(), "a held reply has no reply location")?;
-            let (location, reply) = (self.locations(&reply.symbol, locations)?, self.reply(reply)?);
+            let location = self.locations(&reply.symbol, locations)?;
+            let reply = self.reply(reply)?;
             traffic.held.push(Held { after: *after, ticket, location, reply });
         }
         Ok(())

@@ -129,7 +129,8 @@ impl Parcel {
 
 impl Content {
     fn into_machine(self) -> saved::Machine {
-        let (mut machine, mut processes) = (saved::Machine::default(), saved::Processes::default());
+        let mut machine = saved::Machine::default();
+        let mut processes = saved::Processes::default();
         match self {
             Self::Query { symbol, declaration, arguments } => {
                 machine.externals.push(saved::External { name: symbol.clone(), declaration });

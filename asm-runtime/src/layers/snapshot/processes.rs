@@ -227,7 +227,8 @@ pub fn read<P: Persist>(
 
 fn is_of<P: Persist>(source: Source, external: usize) -> bool {
     let Source::Query(occurrence) = source else { return false };
-    let (name, class) = (P::OCCURRENCES[occurrence].symbol(), P::Code::EXTERNALS[external].class);
+    let name = P::OCCURRENCES[occurrence].symbol();
+    let class = P::Code::EXTERNALS[external].class;
     P::Code::EXTERNALS.iter().any(|other| other.name == name && other.class == class)
 }
 

@@ -148,7 +148,8 @@ impl Loader<'_> {
     ) -> Outcome<Option<Sparse<K, V>>> {
         self.take(symbol, |value| {
             let Value::Sparse { initial, entries } = value else { return Ok(None) };
-            let (mut table, texts) = (sparse(decode(initial)?, V::likeness), items(entries)?);
+            let mut table = sparse(decode(initial)?, V::likeness);
+            let texts = items(entries)?;
             ensure(texts.len() % 2 == 0, "a key has no value")?;
             table.reserve(texts.len() / 2);
             for entry in texts.chunks(2) {
@@ -190,7 +191,8 @@ impl Loader<'_> {
     ) -> Outcome<Option<Dense<K, V>>> {
         self.take(symbol, |value| {
             let Value::Dense { corners: saved, cells } = value else { return Ok(None) };
-            let (saved, cells) = (decode_all::<K>(saved)?, decode_all(cells)?);
+            let saved = decode_all::<K>(saved)?;
+            let cells = decode_all(cells)?;
             if K::cells(&shape) != Some(cells.len()) || !corners::<K>(&shape, cells.len()).eq(saved)
             {
                 return Err(RestoreErrorKind::Symbol

@@ -61,10 +61,8 @@ impl Machine {
             name,
             declaration: Some(declaration),
         };
-        let (state, externals) = (
-            state.into_iter().map(symbol).collect(),
-            externals.into_iter().map(external).collect(),
-        );
+        let state = state.into_iter().map(symbol).collect();
+        let externals = externals.into_iter().map(external).collect();
         let mut machine = saved::Machine {
             name,
             state,

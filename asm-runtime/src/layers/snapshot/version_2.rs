@@ -118,7 +118,8 @@ fn each<T>(list: &str, read: impl Fn(&str) -> Outcome<T>) -> Outcome<Vec<T>> {
 }
 
 fn fields<const N: usize>(list: &str) -> Outcome<[&str; N]> {
-    let (mut fields, mut count) = ([""; N], 0);
+    let mut fields = [""; N];
+    let mut count = 0;
     for_each_item(list, |item| {
         fields.get_mut(count).into_iter().for_each(|field| *field = item);
         count += 1;

@@ -80,7 +80,8 @@ impl Writer {
             false => comes_back(value, Reader::new(&self.text[start..], None).whole()),
         });
         if let Err(error) = written {
-            (self.depth, ()) = (0, self.text.truncate(start));
+            self.depth = 0;
+            self.text.truncate(start);
             self.text += &in_other_notation(value).ok_or(error)?;
         }
         self.text.push(',');

@@ -24,7 +24,9 @@ pub fn for_each_item<'a>(list: &'a str, mut take: impl FnMut(&'a str)) -> Outcom
     let malformed = || corrupt("a list in it is malformed");
     let inside =
         list.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).ok_or_else(malformed)?;
-    let (mut start, mut at, mut depth) = (0, 0, 0_usize);
+    let mut start = 0;
+    let mut at = 0;
+    let mut depth = 0_usize;
     while let Some(byte) = inside.as_bytes().get(at) {
         at += 1;
         match byte {
@@ -88,7 +90,8 @@ impl<'de, 'i> Reader<'de, 'i> {
 
     #[inline]
     fn until(&mut self, ends: impl Fn(u8) -> bool) -> &'de str {
-        let (start, rest) = (self.at, &self.text.as_bytes()[self.at..]);
+        let start = self.at;
+        let rest = &self.text.as_bytes()[self.at..];
         self.at += rest.iter().position(|byte| ends(*byte)).unwrap_or(rest.len());
         &self.text[start..self.at]
     }
@@ -121,9 +124,12 @@ impl<'de, 'i> Reader<'de, 'i> {
     /// `None`, with nothing read, unless a number of up to 19 digits is next.
     #[inline]
     fn natural(&mut self) -> Option<u64> {
-        let (bytes, mut at, mut number) = (self.text.as_bytes(), self.at, 0_u64);
+        let bytes = self.text.as_bytes();
+        let mut at = self.at;
+        let mut number = 0_u64;
         while let Some(digit @ b'0'..=b'9') = bytes.get(at) {
-            (number, at) = (number.wrapping_mul(10).wrapping_add((digit - b'0').into()), at + 1);
+            number = number.wrapping_mul(10).wrapping_add((digit - b'0').into());
+            at += 1;
         }
         let is_whole =
             (1..20).contains(&(at - self.at)) && !matches!(bytes.get(at), Some(b'.' | b'e'));
