@@ -6,7 +6,7 @@ use crate::api::event::Event;
 use crate::api::failure::Failure;
 use crate::api::status::Status;
 use crate::contract::choice::{Chooser, Source};
-use crate::contract::code::{BuffersOf, Code};
+use crate::contract::code::{BuffersOf, Code, UpdatesOf};
 use crate::contract::mode::Branch;
 use crate::contract::observer::Observer;
 use crate::contract::optional::Optional;
@@ -34,6 +34,21 @@ impl<P: Program> Drop for Unfinished<'_, P> {
             queries.take_back(self.issued);
         }
     }
+}
+
+/// What one evaluation of the rules has found, besides its updates.
+struct Evaluated {
+    /// Whether some rule is not final.
+    waits: bool,
+    failure: Option<Failure>,
+    branch: Branch,
+    /// Whether a deferred change has altered a part of a value.
+    has_changed_parts: bool,
+}
+
+impl Evaluated {
+    const WAITING: Self =
+        Self { waits: true, failure: None, branch: Branch::ANY, has_changed_parts: false };
 }
 
 /// `None` for a failure, which the engine then holds. It holds none when it is called.
@@ -224,6 +239,8 @@ impl<P: Program> Engine<P> {
         }
     }
 
+    /// Evaluates the rules under the history so far, and ends the step if that history is final.
+    /// `FRESH` says that the history is empty.
     #[inline(always)]
     fn advance<const FRESH: bool, O: Observer<P>>(
         &mut self,
@@ -232,100 +249,151 @@ impl<P: Program> Engine<P> {
         branch: &mut Branch,
     ) -> Outcome {
         observer.before_change(state);
-        let mut issued = 0;
-        let mut is_long = false;
-        if let Some(Exchange { queries, answered, .. }) = self.exchange.get_mut() {
-            if FRESH {
-                // It is 0 already; this tells the optimiser.
-                queries.len = 0;
-            }
-            issued = queries.len;
-            is_long = issued > FEW_QUERIES && issued > *answered as usize;
-        }
-        let mut waits = false;
-        let mut moved = false;
-        if const { !FRESH && Queries::<P, LayoutOf<P>>::HAS_LOOPS } {
-            waits = is_long && self.still_waits(state);
-        }
-        let mut spawned = self.scheduler.get_mut().map(|scheduler| &mut scheduler.spawned);
-        spawned.iter_mut().for_each(|spawned| spawned.clear());
+        let issued_before = self.prepare::<FRESH>();
         let mut updates = P::Code::NO_UPDATES;
-        let mut mode = Running::<P, FRESH>::new(self.chooser.get_mut(), spawned);
-        mode.waiting = waits;
-        if !waits {
+        let evaluated = if const { !FRESH && Queries::<P, LayoutOf<P>>::HAS_LOOPS }
+            && self.is_worth_tracking()
+            && self.still_waits(state)
+        {
+            Evaluated::WAITING
+        } else {
+            self.evaluate::<FRESH, O>(state, &mut updates)
+        };
+        *branch = evaluated.branch;
+        self.report_evaluation(observer, issued_before);
+
+        if let Some(exchange) = self.exchange.get_mut().filter(|_| evaluated.waits) {
             if !FRESH {
-                self.exchange.get_mut().into_iter().for_each(|it| it.queries.forget_progress());
+                exchange.seen = exchange.answered;
             }
-            let buffers = &mut self.buffers;
-            Self::with_history(
-                &mut self.exchange,
-                #[inline(always)]
-                |answers, mut queries| {
-                    if const { P::Code::FLAGS.defers && !O::WATCHES } {
-                        let queries = queries.as_deref_mut();
-                        match P::Code::evaluate_in_place(
-                            state,
-                            answers,
-                            queries,
-                            &mut updates,
-                            buffers,
-                            &mut mode,
-                        ) {
-                            Some(changed) => return moved = changed,
-                            None => (updates, mode.failure) = (P::Code::NO_UPDATES, None),
-                        }
-                        mode.spawned.iter_mut().for_each(|spawned| spawned.clear());
+            return Some(Status::Waiting);
+        }
+        self.end_step::<FRESH, O>(state, observer, &mut updates, evaluated)
+    }
+
+    /// Drops what an earlier evaluation has spawned, and says how many queries the step has issued.
+    #[inline(always)]
+    fn prepare<const FRESH: bool>(&mut self) -> usize {
+        if let Some(scheduler) = self.scheduler.get_mut() {
+            scheduler.spawned.clear();
+        }
+        let Some(Exchange { queries, .. }) = self.exchange.get_mut() else { return 0 };
+        if FRESH {
+            // The length is 0 already; this tells the optimiser.
+            queries.len = 0;
+        }
+        queries.len
+    }
+
+    /// Whether the step has many queries, and some of them are still unanswered.
+    #[inline(always)]
+    fn is_worth_tracking(&self) -> bool {
+        let Some(Exchange { queries, answered, .. }) = self.exchange.get() else { return false };
+        queries.len > FEW_QUERIES && queries.len > *answered as usize
+    }
+
+    /// Evaluates the rules in full. It defers the changes to parts of values if it can, and otherwise
+    /// evaluates again with drafts.
+    #[inline(always)]
+    fn evaluate<const FRESH: bool, O: Observer<P>>(
+        &mut self,
+        state: &mut P,
+        updates: &mut UpdatesOf<P>,
+    ) -> Evaluated {
+        let Self { exchange, buffers, chooser, scheduler, .. } = self;
+        if let Some(exchange) = exchange.get_mut().filter(|_| !FRESH) {
+            exchange.queries.forget_progress();
+        }
+        let spawned = scheduler.get_mut().map(|scheduler| &mut scheduler.spawned);
+        let mut mode = Running::<P, FRESH>::new(chooser.get_mut(), spawned);
+        let has_changed_parts = Self::with_history(
+            exchange,
+            #[inline(always)]
+            |answers, mut queries| {
+                if const { P::Code::FLAGS.defers && !O::WATCHES } {
+                    let queries = queries.as_deref_mut();
+                    let deferred = P::Code::evaluate_in_place(
+                        state, answers, queries, updates, buffers, &mut mode,
+                    );
+                    if let Some(has_changed) = deferred {
+                        return has_changed;
                     }
-                    P::Code::evaluate(state, answers, queries, &mut updates, buffers, &mut mode);
-                },
-            );
+                    *updates = P::Code::NO_UPDATES;
+                    mode.failure = None;
+                    mode.spawned.iter_mut().for_each(|spawned| spawned.clear());
+                }
+                P::Code::evaluate(state, answers, queries, updates, buffers, &mut mode);
+                false
+            },
+        );
+        Evaluated {
+            waits: mode.waiting,
+            failure: mode.failure,
+            branch: mode.branch,
+            has_changed_parts,
         }
-        *branch = mode.branch;
+    }
 
+    /// Tells the observer of an evaluation, and of the queries that it has issued.
+    #[inline(always)]
+    fn report_evaluation<O: Observer<P>>(&self, observer: &mut O, issued_before: usize) {
         observer.note(|| Event::Evaluated);
-        if let Some(exchange) = self.exchange.get_mut() {
-            if O::WATCHES {
-                for (index, entry) in exchange.queries.iter().enumerate().skip(issued) {
-                    observer.observe(Event::Issued(
-                        exchange.queries.ticket(index),
-                        entry.query.clone(),
-                    ));
-                }
-            }
-            if mode.waiting {
-                if !FRESH {
-                    exchange.seen = exchange.answered;
-                }
-                return Some(Status::Waiting);
+        if O::WATCHES {
+            let Some(Exchange { queries, .. }) = self.exchange.get() else { return };
+            for (index, entry) in queries.iter().enumerate().skip(issued_before) {
+                observer.observe(Event::Issued(queries.ticket(index), entry.query.clone()));
             }
         }
+    }
 
-        if let Some(spawned) = &mut mode.spawned {
-            spawned.retain(|_| mode.failure.is_none());
+    /// Ends a step whose history is final. Its replies are written even if it has failed.
+    #[inline(always)]
+    fn end_step<const FRESH: bool, O: Observer<P>>(
+        &mut self,
+        state: &mut P,
+        observer: &mut O,
+        updates: &mut UpdatesOf<P>,
+        Evaluated { failure, has_changed_parts, .. }: Evaluated,
+    ) -> Outcome {
+        let mut moved = has_changed_parts;
+        if let Some(Scheduler { spawned, .. }) = self.scheduler.get_mut() {
+            spawned.retain(|_| failure.is_none());
             moved |= !spawned.is_empty();
         }
-        let halts = P::Code::halts(&updates);
-        if mode.failure.is_none() {
-            if O::WATCHES {
-                let mut described = Vec::new();
-                P::Code::describe(state, &updates, &self.buffers, &mut described);
-                for update in described {
-                    observer.observe(Event::Updated(update));
-                }
-            }
-            moved |= P::Code::apply(state, &mut updates, &mut self.buffers);
+        let halts = P::Code::halts(updates);
+        if failure.is_none() {
+            moved |= self.apply(state, observer, updates);
         }
         if let Some(exchange) = self.exchange.get_mut() {
+            // The copy for any history runs only in a step with queries, unless it is the only copy.
             if !FRESH && Self::SPECIALISES || exchange.is_running() {
                 moved = true;
                 exchange.end_step(state, observer, !FRESH);
             }
         }
-        let failure = mode.failure;
         let moved = self.end_choices(state, moved || failure.is_some());
         Self::conclude(&mut self.failure, state, observer, failure, (halts, moved))
     }
 
+    /// Makes the updates, and says whether a value has changed.
+    #[inline(always)]
+    fn apply<O: Observer<P>>(
+        &mut self,
+        state: &mut P,
+        observer: &mut O,
+        updates: &mut UpdatesOf<P>,
+    ) -> bool {
+        if O::WATCHES {
+            let mut described = Vec::new();
+            P::Code::describe(state, updates, &self.buffers, &mut described);
+            for update in described {
+                observer.observe(Event::Updated(update));
+            }
+        }
+        P::Code::apply(state, updates, &mut self.buffers)
+    }
+
+    /// Checks the invariants after a step, and gives its status. A failure goes to `held`.
     #[inline(always)]
     pub(super) fn conclude(
         held: &mut Option<Failure>,
