@@ -185,7 +185,7 @@ impl<'a> Context<'a> {
 
     /// The items of the runtime's `QueryCode`.
     fn query_code(self, location: &TokenStream) -> TokenStream {
-        let slots = number(self.analysis.occurrences.len());
+        let occurrences = number(self.analysis.occurrences.len());
         let layout = self.layout();
         let varying = self.program.externals.iter().enumerate().filter(|(_, it)| it.must_vary);
         let varying: Vec<_> = varying.map(|(index, _)| index).collect();
@@ -194,7 +194,7 @@ impl<'a> Context<'a> {
         let functions = self.query_functions();
         quote! {
             type Location = #location;
-            type Slots = [__asm::u64; #slots];
+            type LastTickets = [__asm::u64; #occurrences];
             type Layout = #layout;
             #varying
             #functions

@@ -17,7 +17,7 @@ const GROUP_SIZE: usize = 32;
 struct Pending {
     symbol: SymbolId,
     field: Ident,
-    holder: TokenStream,
+    container: TokenStream,
     is_buffer: bool,
 }
 
@@ -51,7 +51,7 @@ impl Context<'_> {
     fn pending(self) -> Vec<Pending> {
         let mut pending = Vec::new();
         for (&symbol, storage) in &self.analysis.updates.storage {
-            let (holder, updates) = match storage {
+            let (container, updates) = match storage {
                 Storage::Scalar => (quote!(Scalar), vec![None]),
                 Storage::Locals(count) => (quote!(Write), (0..*count).map(Some).collect()),
                 Storage::Buffer => (quote!(Writes), vec![None]),
@@ -60,7 +60,7 @@ impl Context<'_> {
             pending.extend(updates.into_iter().map(|update| Pending {
                 symbol,
                 field: self.pending_field(symbol, update, self.program.symbols[symbol].name.span()),
-                holder: quote!(__asm::#holder),
+                container: quote!(__asm::#container),
                 is_buffer: matches!(storage, Storage::Buffer | Storage::Rows),
             }));
         }
@@ -73,7 +73,7 @@ impl Context<'_> {
     }
 
     /// The struct's declaration, its type, and its empty value.
-    fn holder<'p>(
+    fn pending_struct<'p>(
         self,
         name: &str,
         pending: impl Iterator<Item = &'p Pending>,
@@ -81,11 +81,11 @@ impl Context<'_> {
         let name = format_ident!("{name}");
         let mut fields = TokenStream::new();
         let mut values = TokenStream::new();
-        for Pending { symbol, field, holder, is_buffer } in pending {
+        for Pending { symbol, field, container, is_buffer } in pending {
             let ty = self.field_type(&self.program.symbols[*symbol]);
-            fields.extend(quote!(#field: #holder<#ty>,));
+            fields.extend(quote!(#field: #container<#ty>,));
             let empty = if *is_buffer { quote!(default()) } else { quote!(NONE) };
-            values.extend(quote!(#field: #holder::#empty,));
+            values.extend(quote!(#field: #container::#empty,));
         }
         if name == "__Buffers" && self.analysis.changes.needs_claims() {
             fields.extend(quote!(__claims: __asm::Claims,));
@@ -144,9 +144,9 @@ impl Context<'_> {
     pub(super) fn update_code(self) -> UpdateCode {
         let pending = self.pending();
         let [updates_struct, updates, no_updates] =
-            self.holder("__Updates", pending.iter().filter(|p| !p.is_buffer));
+            self.pending_struct("__Updates", pending.iter().filter(|p| !p.is_buffer));
         let [buffers_struct, buffers, no_buffers] =
-            self.holder("__Buffers", pending.iter().filter(|p| p.is_buffer));
+            self.pending_struct("__Buffers", pending.iter().filter(|p| p.is_buffer));
         let parameters = |mutable: Option<syn::Token![mut]>| quote!(__state: &#mutable Self, __updates: &#mutable #updates, __buffers: &#mutable #buffers);
         let shared = parameters(None);
         let mutable = parameters(Some(Default::default()));

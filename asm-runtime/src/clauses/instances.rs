@@ -3,7 +3,7 @@
 use crate::contract::mode::Mode;
 use crate::contract::program::Program;
 use crate::contract::step::layout::Layout;
-use crate::contract::step::progress::{NONE, Standing};
+use crate::contract::step::progress::{InstanceState, NONE};
 use crate::contract::step::queries::Queries;
 
 pub struct Instances<I> {
@@ -67,9 +67,9 @@ impl<I: Iterator> Instances<I> {
         if self.id.is_some() {
             let waits = mode.replace_waiting(self.was_waiting);
             queries.progress.leave_instance(if waits {
-                Standing::Pending
+                InstanceState::Pending
             } else {
-                Standing::Other
+                InstanceState::Other
             });
         }
     }
@@ -77,7 +77,7 @@ impl<I: Iterator> Instances<I> {
     /// After the last instance of a `forall`.
     #[inline(always)]
     pub fn finish<P: Program, M: Mode<P>>(self, queries: &Queries<P, M::Layout>, mode: &mut M) {
-        if self.id.is_some_and(|id| queries.progress.loops[id].count(Standing::Pending) > 0) {
+        if self.id.is_some_and(|id| queries.progress.loops[id].count(InstanceState::Pending) > 0) {
             mode.wait();
         }
     }

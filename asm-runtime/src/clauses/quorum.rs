@@ -9,7 +9,7 @@ use crate::clauses::term::{Needs, Term};
 use crate::contract::code::Code;
 use crate::contract::mode::Mode;
 use crate::contract::program::Program;
-use crate::contract::step::progress::Standing;
+use crate::contract::step::progress::InstanceState;
 use crate::contract::step::wants::{WantSet, Wants};
 
 pub struct Quorum {
@@ -78,10 +78,10 @@ impl Quorum {
     ) {
         if instances.id.is_some() {
             asker.queries.progress.leave_instance(match value {
-                _ if needs.is_pending() => Standing::Pending,
-                Ok(true) => Standing::True,
-                Ok(false) => Standing::False,
-                Err(_) => Standing::Other,
+                _ if needs.is_pending() => InstanceState::Pending,
+                Ok(true) => InstanceState::True,
+                Ok(false) => InstanceState::False,
+                Err(_) => InstanceState::Other,
             });
         }
         if needs.is_pending() {
@@ -154,10 +154,10 @@ impl Quorum {
             progress.is_spoilt |= self.announces.iter().any(|wants| !wants.is_empty());
             return Term { needs: Needs { round, ..Needs::NONE }, value };
         }
-        let pending = known.count(Standing::Pending);
-        self.trues = known.count(Standing::True);
-        self.falses = known.count(Standing::False);
-        self.instances = pending + self.trues + self.falses + known.count(Standing::Other);
+        let pending = known.count(InstanceState::Pending);
+        self.trues = known.count(InstanceState::True);
+        self.falses = known.count(InstanceState::False);
+        self.instances = pending + self.trues + self.falses + known.count(InstanceState::Other);
         self.pending = true;
         if pending == 0 || self.decision().is_some() {
             progress.is_spoilt = true;

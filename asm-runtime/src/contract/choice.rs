@@ -30,7 +30,7 @@ pub struct Pick {
 /// What decides a choice that has not been picked.
 #[derive(Clone, Copy, Default, PartialEq)]
 #[cfg_attr(not(feature = "record"), allow(dead_code))]
-pub(crate) enum Source {
+pub(crate) enum ChoiceSource {
     #[default]
     Seed,
     /// The seed, and the choice is added to the picks.
@@ -46,7 +46,7 @@ pub struct Chooser {
     pub(crate) steps: u64,
     /// The choices that the explorer has made for the running step.
     pub(crate) picks: Vec<Pick>,
-    pub(crate) source: Source,
+    pub(crate) source: ChoiceSource,
     /// Whether the running step has passed over a candidate.
     pub(crate) has_alternative: bool,
     /// Whether some candidate is known to change the state as it is.
@@ -58,14 +58,14 @@ impl Chooser {
     #[inline(always)]
     pub(crate) fn pick(&mut self, place: u64, count: usize) -> usize {
         self.has_alternative |= count > 1;
-        if self.source == Source::Seed && self.picks.is_empty() {
+        if self.source == ChoiceSource::Seed && self.picks.is_empty() {
             return self.draw(place, count);
         }
         if let Some(pick) = self.picks.iter().find(|pick| pick.place == place) {
             return pick.index.min(count - 1);
         }
-        let index = if self.source == Source::First { 0 } else { self.draw(place, count) };
-        if self.source != Source::Seed {
+        let index = if self.source == ChoiceSource::First { 0 } else { self.draw(place, count) };
+        if self.source != ChoiceSource::Seed {
             self.picks.push(Pick { place, index, count });
         }
         index
@@ -81,7 +81,7 @@ impl Chooser {
     pub(crate) fn end_step(&mut self) {
         self.steps = self.steps.wrapping_add(1);
         self.has_alternative = false;
-        if self.source == Source::Seed {
+        if self.source == ChoiceSource::Seed {
             self.picks.clear();
         }
     }

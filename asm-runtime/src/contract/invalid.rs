@@ -110,7 +110,7 @@ impl<P: Program> ProcessCode<P> for Invalid {
 
 impl<P: Program> QueryCode<P> for Invalid {
     type Location = ();
-    type Slots = [u64; 0];
+    type LastTickets = [u64; 0];
     type Layout = Heap;
 
     fn asked(_: &P::Query) -> usize {

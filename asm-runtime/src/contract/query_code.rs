@@ -11,14 +11,14 @@ use crate::contract::program::Program;
 use crate::contract::step::layout::Layout;
 
 pub(crate) type LocationOf<P> = <<P as Program>::Code as QueryCode<P>>::Location;
-pub(crate) type SlotsOf<P> = <<P as Program>::Code as QueryCode<P>>::Slots;
+pub(crate) type LastTicketsOf<P> = <<P as Program>::Code as QueryCode<P>>::LastTickets;
 pub(crate) type LayoutOf<P> = <<P as Program>::Code as QueryCode<P>>::Layout;
 
 /// What the runtime asks about a program's queries. The defaults keep an expansion short.
 pub trait QueryCode<P: Program> {
     /// An enum with a variant for each symbol that is a reply location.
     type Location: Clone + PartialEq + Hash;
-    type Slots: Slots;
+    type LastTickets: LastTickets;
     type Layout: Layout;
 
     const EXTERNALS: &'static [External] = &[];
@@ -118,11 +118,11 @@ pub const fn external(
 }
 
 /// An array with an element for each occurrence.
-pub trait Slots: AsRef<[u64]> + AsMut<[u64]> + Clone {
+pub trait LastTickets: AsRef<[u64]> + AsMut<[u64]> + Clone {
     const NONE: Self;
 }
 
-impl<const N: usize> Slots for [u64; N] {
+impl<const N: usize> LastTickets for [u64; N] {
     const NONE: Self = [u64::MAX; N];
 }
 

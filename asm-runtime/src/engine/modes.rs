@@ -152,13 +152,13 @@ impl<P: Program> Mode<P> for Tracking<'_> {
 /// An attempt at a query-free step that counts on the usual case: it takes no branch but this one,
 /// its loops write rows of a table in order, and it does not fail. Otherwise it gives up, having
 /// changed nothing, and the step is evaluated in full.
-pub(super) struct Hasty<'a, const BRANCH: u8> {
+pub(super) struct Speculative<'a, const BRANCH: u8> {
     pub chooser: Option<&'a mut Chooser>,
     pub has_given_up: bool,
     pub branch: Branch,
 }
 
-impl<P: Program, const BRANCH: u8> Mode<P> for Hasty<'_, BRANCH> {
+impl<P: Program, const BRANCH: u8> Mode<P> for Speculative<'_, BRANCH> {
     type Layout = LayoutOf<P>;
     const FRESH: bool = true;
     const EXPLAINS: bool = false;

@@ -8,11 +8,11 @@ use crate::contract::program::Program;
 use crate::contract::query_code::LayoutOf;
 use crate::contract::state_cell::StateCell;
 use crate::contract::step::layout::Layout;
-use crate::engine::step::{Engine, Outcome};
+use crate::engine::step::{Engine, StepOutcome};
 
 impl<P: Program> Engine<P> {
     /// Then a step costs little more than a call, so calls are worth saving.
-    pub const IS_TINY: bool = P::Code::ASKS
+    pub const INLINES_STEPS: bool = P::Code::ASKS
         && LayoutOf::<P>::IS_SMALL
         && P::OCCURRENCES.len() <= 2
         && P::Code::SITES.len() <= 32
@@ -24,10 +24,10 @@ impl<P: Program> Engine<P> {
         state: &mut StateCellOf<P>,
         observer: &mut impl Observer<P>,
         may_go_on: impl FnMut() -> bool,
-    ) -> Outcome {
+    ) -> StepOutcome {
         if const { P::Code::RUNS_PROCESSES } {
             self.take_turns(state.get_mut(), observer, may_go_on)
-        } else if Self::IS_TINY {
+        } else if Self::INLINES_STEPS {
             self.run_inline(state.get_mut(), observer, may_go_on)
         } else {
             self.run_apart(state, observer, may_go_on)
@@ -40,7 +40,7 @@ impl<P: Program> Engine<P> {
         state: &mut P,
         observer: &mut impl Observer<P>,
         mut may_go_on: impl FnMut() -> bool,
-    ) -> Outcome {
+    ) -> StepOutcome {
         while may_go_on() {
             let status = self.take_turn(state, observer)?;
             if status != Status::Stepped || self.has_untaken() {
@@ -57,7 +57,7 @@ impl<P: Program> Engine<P> {
         state: &mut StateCellOf<P>,
         observer: &mut impl Observer<P>,
         may_go_on: impl FnMut() -> bool,
-    ) -> Outcome {
+    ) -> StepOutcome {
         state.lend(
             #[inline(always)]
             |state| self.run_inline(state, observer, may_go_on),
@@ -70,7 +70,7 @@ impl<P: Program> Engine<P> {
         state: &mut P,
         observer: &mut O,
         mut may_go_on: impl FnMut() -> bool,
-    ) -> Outcome {
+    ) -> StepOutcome {
         if P::Code::halted(state) {
             return Some(Status::Halted);
         }
@@ -109,9 +109,9 @@ impl<P: Program> Engine<P> {
         &mut self,
         state: &mut P,
         may_go_on: &mut impl FnMut() -> bool,
-    ) -> Option<Outcome> {
+    ) -> Option<StepOutcome> {
         loop {
-            let outcome = self.hasten::<BRANCH>(state, &mut { Branch::ANY })?;
+            let outcome = self.speculate::<BRANCH>(state, &mut { Branch::ANY })?;
             if outcome != Some(Status::Stepped) || !may_go_on() {
                 return Some(outcome);
             }

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use crate::api::event::Event;
 use crate::api::failure::Failure;
 use crate::api::status::Status;
-use crate::contract::choice::{Chooser, Source};
+use crate::contract::choice::{ChoiceSource, Chooser};
 use crate::contract::code::{BuffersOf, Code, UpdatesOf};
 use crate::contract::mode::Branch;
 use crate::contract::observer::Observer;
@@ -15,7 +15,7 @@ use crate::contract::query_code::LayoutOf;
 use crate::contract::step::answer::Answers;
 use crate::contract::step::queries::Queries;
 use crate::engine::exchange::Exchange;
-use crate::engine::modes::{Hasty, Running, Tracking, can_move};
+use crate::engine::modes::{Running, Speculative, Tracking, can_move};
 use crate::engine::processes::Scheduler;
 
 /// Up to this many queries in a step, keeping the progress of its loops costs more than it saves.
@@ -52,7 +52,7 @@ impl Evaluated {
 }
 
 /// `None` for a failure, which the engine then holds. It holds none when it is called.
-pub(crate) type Outcome = Option<Status>;
+pub(crate) type StepOutcome = Option<Status>;
 
 type ExchangeOf<P> = Optional<<<P as Program>::Code as Code<P>>::HasQueries, Exchange<P>>;
 
@@ -91,14 +91,14 @@ impl<P: Program> Engine<P> {
     }
 
     #[inline(always)]
-    pub fn step(&mut self, state: &mut P, observer: &mut impl Observer<P>) -> Outcome {
+    pub fn step(&mut self, state: &mut P, observer: &mut impl Observer<P>) -> StepOutcome {
         if const { P::Code::RUNS_PROCESSES } {
             self.take_turn(state, observer)
         } else if self.is_in_step() {
             self.go_on(state, observer)
         } else if P::Code::halted(state) {
             Some(Status::Halted)
-        } else if Self::IS_TINY {
+        } else if Self::INLINES_STEPS {
             self.begin(state, observer, &mut { Branch::ANY })
         } else {
             self.begin_apart(state, observer)
@@ -106,7 +106,7 @@ impl<P: Program> Engine<P> {
     }
 
     #[inline(never)]
-    fn begin_apart(&mut self, state: &mut P, observer: &mut impl Observer<P>) -> Outcome {
+    fn begin_apart(&mut self, state: &mut P, observer: &mut impl Observer<P>) -> StepOutcome {
         self.begin(state, observer, &mut { Branch::ANY })
     }
 
@@ -117,9 +117,9 @@ impl<P: Program> Engine<P> {
         state: &mut P,
         observer: &mut O,
         branch: &mut Branch,
-    ) -> Outcome {
+    ) -> StepOutcome {
         if const { P::Code::FLAGS.writes_rows && !O::WATCHES } {
-            if let Some(outcome) = self.hasten::<{ Branch::ANY.0 }>(state, branch) {
+            if let Some(outcome) = self.speculate::<{ Branch::ANY.0 }>(state, branch) {
                 return outcome;
             }
         }
@@ -131,10 +131,10 @@ impl<P: Program> Engine<P> {
     }
 
     #[inline(always)]
-    pub(super) fn go_on<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> Outcome {
+    pub(super) fn go_on<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> StepOutcome {
         if const { !P::Code::ASKS } {
             unreachable!("a step without queries ends at once")
-        } else if Self::IS_TINY {
+        } else if Self::INLINES_STEPS {
             self.advance::<false, O>(state, observer, &mut { Branch::ANY })
         } else {
             self.go_on_apart(state, observer)
@@ -142,19 +142,19 @@ impl<P: Program> Engine<P> {
     }
 
     #[inline(never)]
-    fn go_on_apart<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> Outcome {
+    fn go_on_apart<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> StepOutcome {
         self.advance::<false, O>(state, observer, &mut { Branch::ANY })
     }
 
     /// Makes a whole step, unless the evaluation gives up.
     #[inline(always)]
-    pub(super) fn hasten<const BRANCH: u8>(
+    pub(super) fn speculate<const BRANCH: u8>(
         &mut self,
         state: &mut P,
         branch: &mut Branch,
-    ) -> Option<Outcome> {
+    ) -> Option<StepOutcome> {
         let mut updates = P::Code::NO_UPDATES;
-        let mut mode = Hasty::<BRANCH> {
+        let mut mode = Speculative::<BRANCH> {
             chooser: self.chooser.get_mut(),
             has_given_up: false,
             branch: Branch::ANY,
@@ -187,7 +187,7 @@ impl<P: Program> Engine<P> {
     #[inline(always)]
     fn end_choices(&mut self, state: &P, moved: bool) -> bool {
         let Some(chooser) = self.chooser.get_mut() else { return moved };
-        let is_in_doubt = !moved && chooser.has_alternative && chooser.source == Source::Seed;
+        let is_in_doubt = !moved && chooser.has_alternative && chooser.source == ChoiceSource::Seed;
         chooser.can_move = is_in_doubt && (chooser.can_move || can_move(state));
         chooser.end_step();
         moved || chooser.can_move
@@ -247,7 +247,7 @@ impl<P: Program> Engine<P> {
         state: &mut P,
         observer: &mut O,
         branch: &mut Branch,
-    ) -> Outcome {
+    ) -> StepOutcome {
         observer.before_change(state);
         let issued_before = self.prepare::<FRESH>();
         let mut updates = P::Code::NO_UPDATES;
@@ -354,7 +354,7 @@ impl<P: Program> Engine<P> {
         observer: &mut O,
         updates: &mut UpdatesOf<P>,
         Evaluated { failure, has_changed_parts, .. }: Evaluated,
-    ) -> Outcome {
+    ) -> StepOutcome {
         let mut moved = has_changed_parts;
         if let Some(Scheduler { spawned, .. }) = self.scheduler.get_mut() {
             spawned.retain(|_| failure.is_none());
@@ -401,7 +401,7 @@ impl<P: Program> Engine<P> {
         observer: &mut impl Observer<P>,
         failure: Option<Failure>,
         (halts, moved): (bool, bool),
-    ) -> Outcome {
+    ) -> StepOutcome {
         let breach = || P::Code::check_invariants(state).err().map(Failure::at::<P>);
         if let Some(reason) = failure.or_else(breach) {
             observer.note(|| Event::Ended(Err(reason.clone())));

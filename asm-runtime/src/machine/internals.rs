@@ -10,7 +10,7 @@ use super::Machine;
 use crate::api::failure::Failure;
 use crate::api::status::Status;
 use crate::api::ticket::Ticket;
-use crate::contract::choice::{Chooser, Pick, Source};
+use crate::contract::choice::{ChoiceSource, Chooser, Pick};
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
 use crate::contract::process::FrameOf;
@@ -24,7 +24,7 @@ use crate::engine::processes::Scheduler;
 // These are read-only descriptions of the processes, which hold no part of the scheduler.
 pub(crate) use crate::engine::processes::view::View;
 #[cfg(any(feature = "serde", feature = "explore"))]
-pub(crate) use crate::engine::processes::{Standing, view::Ready};
+pub(crate) use crate::engine::processes::{PauseState, view::Ready};
 
 /// A query that the machine still knows of.
 pub(crate) struct Known<'a, P: Program> {
@@ -164,11 +164,11 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         if P::Code::CHOOSES && self.is_in_step() {
             let mut history = self.history();
             let (seen, come) = self.replies();
-            history.chooser.source = Source::NotedSeed;
+            history.chooser.source = ChoiceSource::NotedSeed;
             let seen =
                 history.segment(history.rounds.len() - usize::from(seen < come), &history.places);
             let mut picks = chooser_after(self.state(), seen).picks;
-            self.exchange_picks(&mut picks, Source::Seed);
+            self.exchange_picks(&mut picks, ChoiceSource::Seed);
         }
     }
 
@@ -176,15 +176,15 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// it adds to them. A step that changes nothing is idle.
     pub(crate) fn step_with(&mut self, picks: &mut Vec<Pick>) -> Result<Status, Failure> {
         self.observer.before_picks(picks);
-        self.exchange_picks(picks, Source::First);
+        self.exchange_picks(picks, ChoiceSource::First);
         let status = self.step();
-        self.exchange_picks(picks, Source::Seed);
+        self.exchange_picks(picks, ChoiceSource::Seed);
         let kept = if self.is_in_step() { &picks[..] } else { &[] };
         self.engine.chooser.get_mut().into_iter().for_each(|it| kept.clone_into(&mut it.picks));
         status
     }
 
-    fn exchange_picks(&mut self, picks: &mut Vec<Pick>, source: Source) {
+    fn exchange_picks(&mut self, picks: &mut Vec<Pick>, source: ChoiceSource) {
         if let Some(chooser) = self.engine.chooser.get_mut() {
             core::mem::swap(&mut chooser.picks, picks);
             chooser.source = source;

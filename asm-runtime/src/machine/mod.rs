@@ -21,7 +21,7 @@ use crate::contract::pure::history::History;
 use crate::contract::query_code::QueryCode;
 use crate::contract::state_cell::StateCell;
 use crate::engine::exchange::Exchange;
-use crate::engine::step::{Engine, Outcome};
+use crate::engine::step::{Engine, StepOutcome};
 
 /// Runs one program. It has no I/O, clock or thread: the caller takes queries and gives replies.
 ///
@@ -290,10 +290,10 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
 /// Tells an observer that has been left out if the outcome is a failure.
 #[inline(always)]
 fn unheeded<P: Program>(
-    outcome: Outcome,
+    outcome: StepOutcome,
     engine: &Engine<P>,
     observer: &mut impl Observer<P>,
-) -> Outcome {
+) -> StepOutcome {
     engine.failure.iter().for_each(|failure| observer.note(|| Event::Ended(Err(failure.clone()))));
     outcome
 }

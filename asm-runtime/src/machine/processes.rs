@@ -14,7 +14,7 @@ use crate::contract::process::{FrameOf, Reactive, Source};
 use crate::contract::program::Program;
 use crate::contract::state_cell::StateCell;
 use crate::engine::processes::view::Pause;
-use crate::engine::processes::{Standing, Turn};
+use crate::engine::processes::{PauseState, Turn};
 
 impl<P: Reactive, O: Observer<P>> Machine<P, O> {
     /// Queues an event. Its process starts in a later step, after those that are ready now.
@@ -67,8 +67,8 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
 
     /// Each paused process, and each `select` whose `late` blocks are still to run, oldest first.
     pub fn paused(&self) -> Vec<Paused<P::Query>> {
-        let paused = |Pause { point, standing, queries, .. }: Pause<'_, P>| {
-            let is_late = standing == Standing::Decided;
+        let paused = |Pause { point, pause_state, queries, .. }: Pause<'_, P>| {
+            let is_late = pause_state == PauseState::Decided;
             let is_left = |(arm, source): &(u8, Source)| match source {
                 Source::Query(_) => !is_late && queries.iter().all(|query| query.0 != *arm),
                 _ => !is_late || point.arms[usize::from(*arm)].has_late,

@@ -20,7 +20,7 @@ use crate::contract::step::queries::Queries;
 use crate::contract::step::wants::Want;
 pub(crate) use crate::engine::exchange::Held;
 use crate::engine::exchange::{Exchange, Open};
-use crate::engine::processes::{Scheduler, Slot, Standing, Turn};
+use crate::engine::processes::{PauseState, Scheduler, Slot, Turn};
 
 /// Its tickets are in order, and its replies fit their queries.
 pub(crate) struct Traffic<P: Program> {
@@ -61,10 +61,10 @@ impl<P: Program> RestoredProcesses<P> {
         frame: FrameOf<P>,
         first_ticket: u64,
         parent: Option<Waiter>,
-        standing: Standing,
+        pause_state: PauseState,
     ) {
         let mut slot = Slot::new(frame, first_ticket, parent);
-        slot.standing = standing;
+        slot.pause_state = pause_state;
         self.0.pause(slot);
     }
 

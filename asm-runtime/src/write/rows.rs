@@ -79,7 +79,7 @@ impl<T: Table> Default for Rows<T> {
     }
 }
 
-/// The cells that one run of a loop is about to write, if the evaluation is hasty.
+/// The cells that one run of a loop is about to write, if the evaluation is speculative.
 pub struct Row<'a, T: Table> {
     pub single: &'a mut Writes<T>,
     next: &'a mut [T::Value],

@@ -83,7 +83,7 @@ impl<P: Program> History<P> {
     /// The issued queries that have no reply.
     pub fn pending(&self, state: &P) -> Vec<P::Query> {
         let Walk { issued, places, .. } = self.walk(state);
-        let is_answered = |it: &Issued<P>| {
+        let is_answered = |it: &CausedQuery<P>| {
             self.rounds
                 .iter()
                 .flatten()
@@ -163,20 +163,20 @@ fn must_vary<P: Program>(query: &P::Query) -> bool {
 
 /// What some initial segments of a history show.
 struct Walk<P: Program> {
-    issued: Vec<Issued<P>>,
+    issued: Vec<CausedQuery<P>>,
     /// Of the replies so far.
     places: Vec<u64>,
     is_coherent: bool,
     has_ended: bool,
 }
 
-struct Issued<P: Program> {
+struct CausedQuery<P: Program> {
     query: P::Query,
     place: u64,
     is_answered: bool,
 }
 
-impl<P: Program> Issued<P> {
+impl<P: Program> CausedQuery<P> {
     fn is(&self, query: &P::Query, place: u64) -> bool {
         self.place == place && P::Code::same_query(&self.query, query)
     }
@@ -187,7 +187,7 @@ impl<P: Program> Walk<P> {
         self.has_ended |= evaluation.verdict() != Verdict::NotFinal;
         for cause in evaluation.caused() {
             if !self.issued.iter().any(|issued| issued.is(cause.query(), cause.place)) {
-                self.issued.push(Issued {
+                self.issued.push(CausedQuery {
                     query: cause.query().clone(),
                     place: cause.place,
                     is_answered: false,

@@ -14,7 +14,7 @@ use crate::api::failure::Fault;
 pub const NONE: u32 = u32::MAX;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Standing {
+pub enum InstanceState {
     Pending,
     True,
     False,
@@ -26,14 +26,14 @@ struct Instance {
     in_loop: u32,
     /// The first query that it looks at, by which it is known again.
     first_query: u32,
-    standing: Standing,
+    state: InstanceState,
 }
 
 #[derive(Default)]
 pub struct Loop {
     is_noted: bool,
     first_instance: u32,
-    /// How many instances have each standing.
+    /// How many instances have each state.
     counts: [usize; 4],
     woken: Vec<u32>,
     /// For a quorum that has a value.
@@ -42,8 +42,8 @@ pub struct Loop {
 
 impl Loop {
     #[inline(always)]
-    pub fn count(&self, standing: Standing) -> usize {
-        self.counts[standing as usize]
+    pub fn count(&self, state: InstanceState) -> usize {
+        self.counts[state as usize]
     }
 }
 
@@ -182,19 +182,19 @@ impl Progress {
     pub fn next_noted(&mut self, id: usize) {
         self.current = self.instances.len() as u32;
         self.first_query = NONE;
-        let standing = Standing::Pending;
-        self.instances.push(Instance { in_loop: id as u32, first_query: NONE, standing });
-        self.loops[id].counts[standing as usize] += 1;
+        let state = InstanceState::Pending;
+        self.instances.push(Instance { in_loop: id as u32, first_query: NONE, state });
+        self.loops[id].counts[state as usize] += 1;
     }
 
     #[inline(always)]
-    pub fn leave_instance(&mut self, standing: Standing) {
+    pub fn leave_instance(&mut self, state: InstanceState) {
         let instance = &mut self.instances[core::mem::replace(&mut self.current, NONE) as usize];
         // A range that is built anew may have another order.
         let first_query = core::mem::replace(&mut instance.first_query, self.first_query);
         self.is_spoilt |= first_query != NONE && first_query != self.first_query;
         let counts = &mut self.loops[instance.in_loop as usize].counts;
-        counts[core::mem::replace(&mut instance.standing, standing) as usize] -= 1;
-        counts[standing as usize] += 1;
+        counts[core::mem::replace(&mut instance.state, state) as usize] -= 1;
+        counts[state as usize] += 1;
     }
 }

@@ -10,7 +10,7 @@ use super::layout::{Cells, Layout, SPARE_CAPACITY};
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::program::Program;
-use crate::contract::query_code::{LocationOf, QueryCode, Slots, SlotsOf};
+use crate::contract::query_code::{LastTickets, LastTicketsOf, LocationOf, QueryCode};
 use crate::contract::step::progress::Progress;
 use crate::contract::step::wants::{Arena, Asking, Want};
 
@@ -32,8 +32,8 @@ pub struct Queries<P: Program, L: Layout> {
     pub(crate) len: usize,
     pub(crate) issued: L::Cells<Issued<P>>,
     /// For each occurrence, the last ticket for which it has nothing left to cause or announce.
-    /// A ticket of an earlier step matches nothing, so slots are never cleared.
-    slots: SlotsOf<P>,
+    /// A ticket of an earlier step matches nothing, so the array is never cleared.
+    last_tickets: LastTicketsOf<P>,
     /// A loop asks in the same order every round, so the next query is tried first.
     pub(crate) expected: usize,
     /// Covers a prefix of `issued`, and is built only when a scan would be long.
@@ -66,7 +66,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
             first: 0,
             len: 0,
             issued: Cells::empty(),
-            slots: Slots::NONE,
+            last_tickets: LastTickets::NONE,
             expected: 0,
             index: HashTable::new(),
             further: HashMap::default(),
@@ -138,7 +138,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
         let index = if Self::IS_SINGLE {
             0
         } else {
-            self.index_of(Ticket(self.slots.as_ref()[occurrence]))
+            self.index_of(Ticket(self.last_tickets.as_ref()[occurrence]))
         };
         Some(index).filter(|index| *index < self.len)
     }
@@ -146,7 +146,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
     #[inline(always)]
     pub(crate) fn remember(&mut self, asking: Asking, index: usize) {
         if !asking.repeats && !Self::IS_SINGLE {
-            self.slots.as_mut()[asking.occurrence] = self.ticket(index).0;
+            self.last_tickets.as_mut()[asking.occurrence] = self.ticket(index).0;
         }
     }
 
@@ -288,11 +288,11 @@ impl<P: Program, L: Layout> Queries<P, L> {
         self.progress.forget();
         self.index.clear();
         let end = self.ticket(count).0;
-        self.slots
+        self.last_tickets
             .as_mut()
             .iter_mut()
-            .filter(|slot| **slot >= end)
-            .for_each(|slot| *slot = u64::MAX);
+            .filter(|ticket| **ticket >= end)
+            .for_each(|ticket| *ticket = u64::MAX);
     }
 }
 
@@ -313,7 +313,7 @@ impl<P: Program, L: Layout> Clone for Queries<P, L> {
         self.first = source.first;
         self.len = source.len;
         self.issued.copy_from(&source.issued, source.len);
-        self.slots.clone_from(&source.slots);
+        self.last_tickets.clone_from(&source.last_tickets);
         if P::Code::VARIES {
             self.places.clone_from(&source.places);
         }

@@ -15,7 +15,7 @@ use crate::contract::step::queries::Queries;
 use crate::contract::step::wants::Arena;
 use crate::engine::exchange::Exchange;
 use crate::engine::modes::Running;
-use crate::engine::step::{Engine, Outcome};
+use crate::engine::step::{Engine, StepOutcome};
 
 /// Leaves the exchange as if the calls had gone through it, also after a panic.
 struct Shortcut<'a, P: Program> {
@@ -73,7 +73,7 @@ impl<P: Program> Engine<P> {
         &mut self,
         state: &mut P,
         answer: &mut impl FnMut(P::Query) -> P::Reply,
-    ) -> Result<Outcome, (Ticket, P::Reply)> {
+    ) -> Result<StepOutcome, (Ticket, P::Reply)> {
         let Self { exchange, buffers, failure, .. } = self;
         let exchange = exchange.get_mut().expect("the program has a query");
         let next_ticket = exchange.queries.first;

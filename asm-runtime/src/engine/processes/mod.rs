@@ -21,7 +21,7 @@ use crate::engine::exchange::Exchange;
 use queue::Queue;
 pub(crate) use queue::Turn;
 use slots::Slots;
-pub(crate) use slots::{Slot, Standing};
+pub(crate) use slots::{PauseState, Slot};
 use watchers::Watchers;
 
 pub(crate) struct Scheduler<P: Program> {
@@ -73,7 +73,7 @@ impl<P: Program> Scheduler<P> {
     #[inline(always)]
     pub(crate) fn pause(&mut self, slot: Slot<P>) -> u32 {
         let index = P::Code::point(&slot.frame);
-        let is_open = slot.standing != Standing::Decided;
+        let is_open = slot.pause_state != PauseState::Decided;
         let (id, number) = self.slots.insert(slot);
         if is_open && has_until(&P::Code::POINTS[index]) {
             self.watchers.add(index, number, id);
@@ -92,7 +92,7 @@ impl<P: Program> Scheduler<P> {
     pub(crate) fn unlink(&mut self, id: u32) {
         let slot = &mut self.slots[id];
         slot.links -= 1;
-        if slot.links == 0 && slot.standing == Standing::Decided {
+        if slot.links == 0 && slot.pause_state == PauseState::Decided {
             self.slots.remove(id);
         }
     }
@@ -100,8 +100,8 @@ impl<P: Program> Scheduler<P> {
     /// Whether anything would run if the waiter had its result.
     #[inline(always)]
     fn is_heeded(&self, Waiter { slot, arm }: Waiter) -> bool {
-        let Slot { standing, frame, .. } = &self.slots[slot];
-        *standing != Standing::Decided
+        let Slot { pause_state, frame, .. } = &self.slots[slot];
+        *pause_state != PauseState::Decided
             || point::<P>(frame).arms.get(usize::from(arm)).is_some_and(|arm| arm.has_late)
     }
 
@@ -117,7 +117,7 @@ impl<P: Program> Scheduler<P> {
         let slot = &mut self.slots[id];
         let point = &P::Code::POINTS[pause];
         slot.frame = late;
-        slot.standing = Standing::Decided;
+        slot.pause_state = PauseState::Decided;
         if point.arms.len() > 1 {
             for (number, (arm, _)) in (slot.first_ticket..).zip(point.queries()) {
                 let is_lost = Some(arm) != winner;
@@ -156,7 +156,7 @@ impl<P: Program> Scheduler<P> {
         match turn {
             Turn::Start(..) => true,
             Turn::Reply(waiter, _) | Turn::Result(waiter, _) => self.is_heeded(*waiter),
-            Turn::Until(id) => self.slots[*id].standing != Standing::Decided,
+            Turn::Until(id) => self.slots[*id].pause_state != PauseState::Decided,
         }
     }
 
@@ -212,7 +212,7 @@ impl<P: Program> Scheduler<P> {
         }
         let parent = match self.ready.front().map(|turn| (turn, turn.slot())) {
             Some((Turn::Start(_, parent), _)) => *parent,
-            Some((_, Some(id))) if self.slots[id].standing != Standing::Decided => {
+            Some((_, Some(id))) if self.slots[id].pause_state != PauseState::Decided => {
                 let frame = &self.slots[id].frame;
                 self.decide(id, (P::Code::point(frame), None), P::Code::late(frame), exchange)
             }

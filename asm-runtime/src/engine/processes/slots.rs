@@ -11,7 +11,7 @@ const NONE: u32 = u32::MAX;
 const LINKED: &str = "a slot stays as long as anything links to it";
 
 #[derive(Clone, Copy, PartialEq, Hash)]
-pub(crate) enum Standing {
+pub(crate) enum PauseState {
     Waiting,
     /// It has a turn in which to try its conditions again.
     Woken,
@@ -29,7 +29,7 @@ pub(crate) struct Slot<P: Program> {
     parent: u32,
     parent_arm: u8,
     pub(super) links: u16,
-    pub standing: Standing,
+    pub pause_state: PauseState,
 }
 
 impl<P: Program> Slot<P> {
@@ -43,7 +43,7 @@ impl<P: Program> Slot<P> {
             parent,
             parent_arm,
             links: 0,
-            standing: Standing::Waiting,
+            pause_state: PauseState::Waiting,
         }
     }
 
@@ -134,7 +134,7 @@ impl<P: Program> Slots<P> {
     #[inline]
     pub fn open(&self, number: u64, id: u32) -> Option<&Slot<P>> {
         let Entry::Used(slot) = self.entries.get(id as usize)? else { return None };
-        (slot.number == number && slot.standing != Standing::Decided).then_some(slot)
+        (slot.number == number && slot.pause_state != PauseState::Decided).then_some(slot)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (u32, &Slot<P>)> {

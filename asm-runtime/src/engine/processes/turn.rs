@@ -3,7 +3,7 @@
 use alloc::format;
 use alloc::vec::Vec;
 
-use super::{Scheduler, Slot, Standing, Turn};
+use super::{PauseState, Scheduler, Slot, Turn};
 use crate::api::event::Event;
 use crate::api::failure::{Failure, Fault};
 use crate::api::location::{Symbol, Update};
@@ -20,7 +20,7 @@ use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
 use crate::engine::exchange::Exchange;
 use crate::engine::modes::Running;
-use crate::engine::step::{Engine, Outcome};
+use crate::engine::step::{Engine, StepOutcome};
 
 /// What the first turn comes to.
 enum Readiness {
@@ -32,11 +32,15 @@ enum Readiness {
 
 impl<P: Program> Engine<P> {
     /// Then a step can cost less than a call, and a second copy of it costs little.
-    const IS_REFLEX: bool = !P::Code::FLAGS.pauses && P::Code::POINTS.len() <= 9;
+    const INLINES_TURNS: bool = !P::Code::FLAGS.pauses && P::Code::POINTS.len() <= 9;
 
     #[inline(always)]
-    pub(crate) fn take_turn<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> Outcome {
-        if const { Self::IS_REFLEX && !O::WATCHES } {
+    pub(crate) fn take_turn<O: Observer<P>>(
+        &mut self,
+        state: &mut P,
+        observer: &mut O,
+    ) -> StepOutcome {
+        if const { Self::INLINES_TURNS && !O::WATCHES } {
             if self.scheduler.get()?.ready.is_short() {
                 return self.take_turn_inline(state, observer);
             }
@@ -46,12 +50,12 @@ impl<P: Program> Engine<P> {
     }
 
     #[inline(never)]
-    fn take_turn_apart<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> Outcome {
+    fn take_turn_apart<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> StepOutcome {
         self.take_turn_inline(state, observer)
     }
 
     #[inline(always)]
-    fn take_turn_inline<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> Outcome {
+    fn take_turn_inline<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> StepOutcome {
         let scheduler = self.scheduler.get_mut()?;
         let is_halted = P::Code::halted(state);
         scheduler.settle(state, self.exchange.get_mut());
@@ -85,7 +89,7 @@ impl<P: Program> Engine<P> {
         observer: &mut impl Observer<P>,
         failure: Option<Failure>,
         moved: bool,
-    ) -> Outcome {
+    ) -> StepOutcome {
         let is_over = const { P::Code::FLAGS.has_process_main }
             && self.scheduler.get().is_some_and(Scheduler::is_empty);
         if is_over && !P::Code::halted(state) {
@@ -96,7 +100,7 @@ impl<P: Program> Engine<P> {
     }
 
     #[inline(never)]
-    fn run_rules(&mut self, state: &mut P, observer: &mut impl Observer<P>) -> Outcome {
+    fn run_rules(&mut self, state: &mut P, observer: &mut impl Observer<P>) -> StepOutcome {
         let scheduler = self.scheduler.get_mut()?;
         scheduler.is_stalled = false;
         let outcome = self.begin(state, observer, &mut { Branch::ANY });
@@ -207,7 +211,7 @@ impl<P: Program> Scheduler<P> {
                 Ok(Some(arm)) => return Readiness::Arm(arm),
                 Err(fault) => return Readiness::FaultyCondition(fault),
                 Ok(None) => {
-                    self.slots[id].standing = Standing::Waiting;
+                    self.slots[id].pause_state = PauseState::Waiting;
                     self.is_stalled = false;
                 }
             }

@@ -7,7 +7,7 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::{Scheduler, Slot, Standing, Turn};
+use super::{PauseState, Scheduler, Slot, Turn};
 use crate::api::ticket::Ticket;
 use crate::contract::process::{FrameOf, Point, Waiter, point};
 use crate::contract::program::Program;
@@ -32,7 +32,7 @@ impl<P: Program> View<'_, P> {
 pub(crate) struct Pause<'a, P: Program> {
     pub frame: &'a FrameOf<P>,
     pub point: &'static Point,
-    pub standing: Standing,
+    pub pause_state: PauseState,
     pub parent: Option<Waiter>,
     pub first_ticket: Ticket,
     /// The outstanding ones, each with its arm.
@@ -63,20 +63,21 @@ impl<P: Program> Scheduler<P> {
         slots.sort_unstable_by_key(|(_, slot)| slot.number);
         let mut indices = vec![0; self.slots.bound()];
         let mut pauses = Vec::new();
-        for (id, slot @ Slot { frame, standing, first_ticket, .. }) in slots {
+        for (id, slot @ Slot { frame, pause_state, first_ticket, .. }) in slots {
             let open = |(number, (arm, _))| {
                 Some((arm, Ticket(number), exchange?.awaited(Ticket(number))?))
             };
             let point = point::<P>(frame);
             let queries: Vec<_> = (*first_ticket..).zip(point.queries()).filter_map(open).collect();
-            if *standing != Standing::Decided || is_linked[id as usize] || !queries.is_empty() {
+            if *pause_state != PauseState::Decided || is_linked[id as usize] || !queries.is_empty()
+            {
                 indices[id as usize] = pauses.len() as u32;
                 // A parent has paused before its child started.
                 let parent = heeded(slot.parent())
                     .map(|it| Waiter { slot: indices[it.slot as usize], ..it });
-                let standing = *standing;
+                let pause_state = *pause_state;
                 let first_ticket = Ticket(*first_ticket);
-                pauses.push(Pause { frame, point, standing, parent, first_ticket, queries });
+                pauses.push(Pause { frame, point, pause_state, parent, first_ticket, queries });
             }
         }
         let counted = |waiter: Waiter| Waiter { slot: indices[waiter.slot as usize], ..waiter };

@@ -4,7 +4,7 @@
 use alloc::vec::Vec;
 
 use super::queue::{Queue, Turn};
-use super::slots::{Slots, Standing};
+use super::slots::{PauseState, Slots};
 use crate::contract::process::{ProcessCode, Symbols};
 use crate::contract::program::Program;
 
@@ -67,7 +67,7 @@ impl Watchers {
             if point.is_uniform && open.peek().is_none_or(|(_, slot)| !holds(&slot.frame)) {
                 continue;
             }
-            let waiting = open.filter(|(_, slot)| slot.standing == Standing::Waiting);
+            let waiting = open.filter(|(_, slot)| slot.pause_state == PauseState::Waiting);
             woken.extend(
                 waiting.filter(|(_, slot)| point.is_uniform || holds(&slot.frame)).map(|it| it.0),
             );
@@ -75,7 +75,7 @@ impl Watchers {
         woken.sort_unstable();
         for (_, id) in woken {
             let slot = &mut slots[id];
-            slot.standing = Standing::Woken;
+            slot.pause_state = PauseState::Woken;
             slot.links += 1;
             ready.push(Turn::Until(id));
         }

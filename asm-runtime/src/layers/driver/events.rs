@@ -19,19 +19,19 @@ use crate::machine::processes::{SendError, SendErrorKind};
 const DEFAULT_LIMIT: usize = 1024;
 
 /// A machine, to a handle whose type says nothing of its program.
-pub trait Door<P> {
+pub trait EventSink<P> {
     fn admit(&mut self, event: FrameOf<P>)
     where
         P: Program;
 }
 
-impl<P: Program, O: Observer<P>> Door<P> for Machine<P, O> {
+impl<P: Program, O: Observer<P>> EventSink<P> for Machine<P, O> {
     fn admit(&mut self, event: FrameOf<P>) {
         Machine::admit(self, event);
     }
 }
 
-type Admission<P> = Box<dyn FnOnce(&mut dyn Door<P>) + Send>;
+type Admission<P> = Box<dyn FnOnce(&mut dyn EventSink<P>) + Send>;
 
 pub struct Post<P> {
     admission: Admission<P>,
@@ -39,7 +39,7 @@ pub struct Post<P> {
 }
 
 /// What the handles share with the driver.
-pub struct Gate {
+pub struct EventPermits {
     /// An event has a permit from before it is posted until its process starts.
     room: Semaphore,
     has_halted: AtomicBool,
@@ -53,7 +53,8 @@ impl<P: Reactive<Event: Send> + 'static> Handle<P> {
     /// # Errors
     /// If the machine has halted, or the driver stops first.
     pub async fn send(&self, event: P::Event) -> Result<(), SendError<P::Event>> {
-        self.post(event, self.gate.room.acquire().await.map_err(|_| TryAcquireError::Closed)).await
+        self.post(event, self.permits.room.acquire().await.map_err(|_| TryAcquireError::Closed))
+            .await
     }
 
     /// As [`send`](Self::send), but it does not wait for room.
@@ -61,7 +62,7 @@ impl<P: Reactive<Event: Send> + 'static> Handle<P> {
     /// # Errors
     /// As [`send`](Self::send), or at once if the queue is full.
     pub async fn try_send(&self, event: P::Event) -> Result<(), SendError<P::Event>> {
-        self.post(event, self.gate.room.try_acquire()).await
+        self.post(event, self.permits.room.try_acquire()).await
     }
 
     async fn post(
@@ -78,14 +79,15 @@ impl<P: Reactive<Event: Send> + 'static> Handle<P> {
         }
         let (receipt, accepted) = oneshot::channel();
         let copy = event.clone();
-        let admission = Box::new(move |machine: &mut dyn Door<P>| machine.admit(P::frame(copy)));
+        let admission =
+            Box::new(move |machine: &mut dyn EventSink<P>| machine.admit(P::frame(copy)));
         // If the driver has stopped, the receipt is dropped with the request.
         drop(self.requests.send(Request::Event(Post { admission, receipt })));
         accepted.await.map_err(|_| self.refusal(event))
     }
 
     fn refusal(&self, event: P::Event) -> SendError<P::Event> {
-        let has_halted = self.gate.has_halted.load(Relaxed);
+        let has_halted = self.permits.has_halted.load(Relaxed);
         SendError {
             kind: if has_halted { SendErrorKind::Halted } else { SendErrorKind::Stopped },
             event,
@@ -93,31 +95,35 @@ impl<P: Reactive<Event: Send> + 'static> Handle<P> {
     }
 }
 
-/// The driver's end of a [`Gate`].
-pub struct Gatekeeper {
-    gate: Option<Arc<Gate>>,
+/// The driver's end of a [`EventPermits`].
+pub struct EventLimiter {
+    permits: Option<Arc<EventPermits>>,
     limit: usize,
     /// The permits of the events that the machine has been given.
     held: usize,
 }
 
-impl Gatekeeper {
+impl EventLimiter {
     pub fn new() -> Self {
-        Self { gate: None, limit: DEFAULT_LIMIT, held: 0 }
+        Self { permits: None, limit: DEFAULT_LIMIT, held: 0 }
     }
 
-    pub fn gate(&mut self) -> Arc<Gate> {
-        let gate = || Arc::new(Gate { room: Semaphore::new(self.limit), has_halted: false.into() });
-        Arc::clone(self.gate.get_or_insert_with(gate))
+    pub fn permits(&mut self) -> Arc<EventPermits> {
+        let permits = || {
+            Arc::new(EventPermits { room: Semaphore::new(self.limit), has_halted: false.into() })
+        };
+        Arc::clone(self.permits.get_or_insert_with(permits))
     }
 
     pub fn set_limit(&mut self, limit: usize) {
         let limit = limit.clamp(1, Semaphore::MAX_PERMITS);
-        match &self.gate {
-            Some(gate) if limit < self.limit => {
-                self.limit -= gate.room.forget_permits(self.limit - limit)
+        match &self.permits {
+            Some(permits) if limit < self.limit => {
+                self.limit -= permits.room.forget_permits(self.limit - limit)
             }
-            Some(gate) => gate.room.add_permits(limit - core::mem::replace(&mut self.limit, limit)),
+            Some(permits) => {
+                permits.room.add_permits(limit - core::mem::replace(&mut self.limit, limit))
+            }
             None => self.limit = limit,
         }
     }
@@ -140,25 +146,25 @@ impl Gatekeeper {
     /// Makes room for as many events as have started.
     #[inline]
     pub fn release<P: Program>(&mut self, machine: &Machine<P, impl Observer<P>>) {
-        if let Some(gate) = self.gate.as_ref().filter(|_| self.held > 0) {
+        if let Some(permits) = self.permits.as_ref().filter(|_| self.held > 0) {
             let started = self.held.saturating_sub(machine.queued_events());
-            gate.room.add_permits(started);
+            permits.room.add_permits(started);
             self.held -= started;
         }
     }
 
     fn note_halt(&self, has_halted: bool) {
-        self.gate.iter().for_each(|gate| gate.has_halted.store(has_halted, Relaxed));
+        self.permits.iter().for_each(|permits| permits.has_halted.store(has_halted, Relaxed));
     }
 
     pub fn close(&mut self, has_halted: bool) {
         self.note_halt(has_halted);
-        self.gate.take().into_iter().for_each(|gate| gate.room.close());
+        self.permits.take().into_iter().for_each(|permits| permits.room.close());
         self.held = 0;
     }
 }
 
-impl Drop for Gatekeeper {
+impl Drop for EventLimiter {
     fn drop(&mut self) {
         self.close(false);
     }

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 
 use super::clock::Clock;
 use super::symbols::Symbols;
-use super::tasks::{self, Standing, Tasks};
+use super::tasks::{self, Accounting, Tasks};
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
@@ -107,7 +107,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         }
         if usage.is_only_raced || self.is_exempt.as_ref().is_some_and(|is_exempt| is_exempt(&query))
         {
-            return self.start(ticket, query, Standing::Exempt);
+            return self.start(ticket, query, Accounting::Exempt);
         }
         let rival =
             self.latest.replace(ticket).filter(|latest| machine.are_rivals(*latest, ticket));
@@ -115,9 +115,9 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
             self.rivals.insert(rival, ticket);
             self.backlog.insert(ticket, query);
         } else if rival.is_some() {
-            self.start(ticket, query, Standing::Raced);
+            self.start(ticket, query, Accounting::Raced);
         } else if self.backlog.is_empty() && self.counted < self.limit {
-            self.start(ticket, query, Standing::Counted);
+            self.start(ticket, query, Accounting::Counted);
         } else {
             self.backlog.insert(ticket, query);
         }
@@ -134,15 +134,15 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
             let Some(ticket) = self.awaited.pop_front() else { break };
             if self.backlog.contains_key(&ticket) {
                 self.awaited_in_flight.insert(ticket);
-                self.release(ticket, Standing::Counted);
+                self.release(ticket, Accounting::Counted);
             }
         }
         while let Some(&oldest) = self.backlog.keys().next().filter(|_| self.has_place()) {
-            self.release(oldest, Standing::Counted);
+            self.release(oldest, Accounting::Counted);
         }
         if self.reserve.is_none() {
             self.reserve = self.most_urgent(machine);
-            self.reserve.inspect(|ticket| self.release(*ticket, Standing::Counted));
+            self.reserve.inspect(|ticket| self.release(*ticket, Accounting::Counted));
         }
     }
 
@@ -159,7 +159,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         }
         for awaited in machine.waiting_for() {
             if awaited.origins.iter().any(|origin| origin.role.raced) {
-                self.release(awaited.ticket, Standing::Raced);
+                self.release(awaited.ticket, Accounting::Raced);
             }
             if self.backlog.contains_key(&awaited.ticket) {
                 self.awaited.push_back(awaited.ticket);
@@ -182,18 +182,18 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         of_this_step.find(|ticket| self.awaited.binary_search(ticket).is_err())
     }
 
-    fn release(&mut self, ticket: Ticket, standing: Standing) {
+    fn release(&mut self, ticket: Ticket, accounting: Accounting) {
         if let Some(query) = self.backlog.remove(&ticket) {
-            self.start(ticket, query, standing);
+            self.start(ticket, query, accounting);
         }
         if let Some(rival) = self.rivals.remove(&ticket) {
-            self.release(rival, Standing::Raced);
+            self.release(rival, Accounting::Raced);
         }
     }
 
-    fn start(&mut self, ticket: Ticket, query: P::Query, standing: Standing) {
-        self.counted += usize::from(standing.is_counted());
-        self.tasks.start(ticket, query, standing);
+    fn start(&mut self, ticket: Ticket, query: P::Query, accounting: Accounting) {
+        self.counted += usize::from(accounting.is_counted());
+        self.tasks.start(ticket, query, accounting);
     }
 
     /// For a query that has been taken from the machine, or could be.
@@ -214,9 +214,9 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
             for ticket in machine.take_losers() {
                 if !machine.is_outstanding(ticket) {
                     self.abandon(ticket);
-                } else if let Some(standing) = self.tasks.exempt(ticket) {
+                } else if let Some(accounting) = self.tasks.exempt(ticket) {
                     // Otherwise a hung loser would keep its own retry from going out.
-                    self.vacate(ticket, standing);
+                    self.vacate(ticket, accounting);
                 }
             }
         }
@@ -242,12 +242,12 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
     pub fn abandon(&mut self, ticket: Ticket) {
         self.backlog.remove(&ticket);
         self.rivals.remove(&ticket);
-        let standing = self.tasks.abandon(ticket, self.aborts_unwanted);
-        self.vacate(ticket, standing.unwrap_or(Standing::Unwanted));
+        let accounting = self.tasks.abandon(ticket, self.aborts_unwanted);
+        self.vacate(ticket, accounting.unwrap_or(Accounting::Unwanted));
     }
 
-    fn vacate(&mut self, ticket: Ticket, standing: Standing) {
-        self.counted -= usize::from(standing.is_counted());
+    fn vacate(&mut self, ticket: Ticket, accounting: Accounting) {
+        self.counted -= usize::from(accounting.is_counted());
         self.messages.remove(&ticket);
         self.awaited_in_flight.remove(&ticket);
         self.reserve.take_if(|reserve| *reserve == ticket);
@@ -255,8 +255,8 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
 
     pub fn land(&mut self) -> Option<Landing<P>> {
         let landing = self.tasks.land()?;
-        self.vacate(landing.ticket, landing.standing);
-        if matches!(landing.standing, Standing::Raced | Standing::Exempt) {
+        self.vacate(landing.ticket, landing.accounting);
+        if matches!(landing.accounting, Accounting::Raced | Accounting::Exempt) {
             self.make_way();
         }
         Some(landing)

@@ -10,7 +10,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::events::{Gate, Gatekeeper, Post};
+use super::events::{EventLimiter, EventPermits, Post};
 use super::persist::Receipt;
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
@@ -33,7 +33,7 @@ pub enum Request<P> {
 /// gave it, and the driver goes on.
 pub struct Handle<P> {
     pub(super) requests: mpsc::UnboundedSender<Request<P>>,
-    pub(super) gate: Arc<Gate>,
+    pub(super) permits: Arc<EventPermits>,
 }
 
 impl<P> Handle<P> {
@@ -105,7 +105,7 @@ impl<P> Handle<P> {
 
 impl<P> Clone for Handle<P> {
     fn clone(&self) -> Self {
-        Self { requests: self.requests.clone(), gate: Arc::clone(&self.gate) }
+        Self { requests: self.requests.clone(), permits: Arc::clone(&self.permits) }
     }
 }
 
@@ -133,7 +133,7 @@ pub struct Inbox<P> {
     received: VecDeque<Request<P>>,
     /// They wait for the running step to end.
     edits: VecDeque<Edit<P>>,
-    pub events: Gatekeeper,
+    pub events: EventLimiter,
 }
 
 impl<P: Program> Inbox<P> {
@@ -142,7 +142,7 @@ impl<P: Program> Inbox<P> {
             channel: None,
             received: VecDeque::new(),
             edits: VecDeque::new(),
-            events: Gatekeeper::new(),
+            events: EventLimiter::new(),
         }
     }
 
@@ -154,7 +154,7 @@ impl<P: Program> Inbox<P> {
             self.channel = Some((sender.downgrade(), receiver));
             sender
         });
-        Handle { requests, gate: self.events.gate() }
+        Handle { requests, permits: self.events.permits() }
     }
 
     /// Takes only what is there already, so that busy handles cannot hold up the machine.

@@ -33,7 +33,7 @@ type Spawn<Query, Reply> = Box<dyn FnMut(Promise<Reply>, Query) -> Option<JoinHa
 
 /// What a query in flight means for the bound.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Standing {
+pub enum Accounting {
     Counted,
     /// Counted, but it went out regardless because its step races it.
     Raced,
@@ -42,7 +42,7 @@ pub enum Standing {
     Unwanted,
 }
 
-impl Standing {
+impl Accounting {
     pub fn is_counted(self) -> bool {
         matches!(self, Self::Counted | Self::Raced)
     }
@@ -51,14 +51,14 @@ impl Standing {
 pub struct Landing<Query, Reply> {
     pub ticket: Ticket,
     pub query: Query,
-    pub standing: Standing,
+    pub accounting: Accounting,
     /// The error is the message of a panic.
     pub reply: Result<Reply, String>,
 }
 
 struct Task<Query> {
     query: Query,
-    standing: Standing,
+    accounting: Accounting,
     handle: Option<JoinHandle<()>>,
 }
 
@@ -190,12 +190,12 @@ impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
     }
 
     /// The ticket is not running.
-    pub fn start(&mut self, ticket: Ticket, query: Query, standing: Standing) {
+    pub fn start(&mut self, ticket: Ticket, query: Query, accounting: Accounting) {
         self.results.unbegun.fetch_add(1, Relaxed);
         let results = Arc::clone(&self.results);
         let promise = Promise { results, ticket, has_begun: false, is_kept: false };
         let handle = (self.spawn)(promise, query.clone());
-        self.running.insert(ticket, Task { query, standing, handle });
+        self.running.insert(ticket, Task { query, accounting, handle });
     }
 
     /// Whether the runtime keeps up with the tasks that it has been given.
@@ -203,17 +203,17 @@ impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
         self.results.unbegun.load(Relaxed) < MAX_UNBEGUN
     }
 
-    /// Gives the standing that the task had, if there is one.
-    pub fn abandon(&mut self, ticket: Ticket, aborts: bool) -> Option<Standing> {
+    /// Gives the accounting that the task had, if there is one.
+    pub fn abandon(&mut self, ticket: Ticket, aborts: bool) -> Option<Accounting> {
         let task = self.running.get_mut(&ticket)?;
         task.handle.iter().filter(|_| aborts).for_each(JoinHandle::abort);
-        Some(core::mem::replace(&mut task.standing, Standing::Unwanted))
+        Some(core::mem::replace(&mut task.accounting, Accounting::Unwanted))
     }
 
-    /// Gives the standing that the task had, if it was counted.
-    pub fn exempt(&mut self, ticket: Ticket) -> Option<Standing> {
-        let task = self.running.get_mut(&ticket).filter(|task| task.standing.is_counted())?;
-        Some(core::mem::replace(&mut task.standing, Standing::Exempt))
+    /// Gives the accounting that the task had, if it was counted.
+    pub fn exempt(&mut self, ticket: Ticket) -> Option<Accounting> {
+        let task = self.running.get_mut(&ticket).filter(|task| task.accounting.is_counted())?;
+        Some(core::mem::replace(&mut task.accounting, Accounting::Exempt))
     }
 
     pub fn tickets(&self) -> impl Iterator<Item = Ticket> {
@@ -252,9 +252,9 @@ impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
     /// The next result of the batch.
     pub fn land(&mut self) -> Option<Landing<Query, Reply>> {
         let Finished { ticket, reply, .. } = self.batch.pop_front()?;
-        let Task { query, standing, .. } =
+        let Task { query, accounting, .. } =
             self.running.remove(&ticket).expect("each task has one result");
-        Some(Landing { ticket, query, standing, reply: reply.map_err(|panic| message(&panic)) })
+        Some(Landing { ticket, query, accounting, reply: reply.map_err(|panic| message(&panic)) })
     }
 }
 

@@ -7,7 +7,7 @@ use core::pin::pin;
 use core::task::Poll;
 
 use super::flights::Landing;
-use super::tasks::Standing;
+use super::tasks::Accounting;
 use super::{Driver, DriverError, Outcome};
 use crate::api::status::Status;
 use crate::api::ticket::Delivery;
@@ -49,7 +49,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         mut goal: Goal<impl FnMut(&P) -> bool>,
     ) -> Outcome<P, bool> {
         self.watchers.iter_mut().for_each(|watchers| watchers.resume());
-        self.wind_clock();
+        self.start_clock();
         let mut work = 0;
         let mut is_reached = false;
         loop {
@@ -175,7 +175,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
 
     fn deliver(
         &mut self,
-        Landing::<P> { ticket, query, standing, reply }: Landing<P>,
+        Landing::<P> { ticket, query, accounting, reply }: Landing<P>,
     ) -> Outcome<P> {
         let delivery = match reply {
             Ok(reply) => self.machine.reply(ticket, reply).map_err(DriverError::Reply),
@@ -187,7 +187,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
             Ok(Delivery::Late) => self.can_step |= !self.machine.is_in_step(),
             Ok(Delivery::Discarded) => {}
             Err(_)
-                if standing == Standing::Unwanted
+                if accounting == Accounting::Unwanted
                     || !self.flights.is_wanted(&self.machine, ticket, &query) => {}
             Err(error) => {
                 // The next run tries again, if the query is still wanted by then.

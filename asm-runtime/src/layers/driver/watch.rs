@@ -18,7 +18,7 @@ struct Waiter<P> {
     answer: oneshot::Sender<std::thread::Result<P>>,
 }
 
-struct Board<P> {
+struct WatchState<P> {
     new_waiters: Vec<Waiter<P>>,
     driver: Option<Waker>,
     /// The state, while the driver rests after its machine has halted, failed or got stuck.
@@ -26,13 +26,13 @@ struct Board<P> {
     is_closed: bool,
 }
 
-fn lock<P>(board: &Mutex<Board<P>>) -> MutexGuard<'_, Board<P>> {
-    board.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock<P>(shared: &Mutex<WatchState<P>>) -> MutexGuard<'_, WatchState<P>> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Waits for the state of a machine that a [`Driver`](crate::Driver) runs, and has the last one
 /// after the run. Unlike a [`Handle`](crate::Handle), it does not keep an idle machine running.
-pub struct Watch<P>(Arc<Mutex<Board<P>>>);
+pub struct Watch<P>(Arc<Mutex<WatchState<P>>>);
 
 impl<P: Clone> Watch<P> {
     /// The first state from now on in which `condition` holds, once that state is saved. The driver
@@ -49,16 +49,16 @@ impl<P: Clone> Watch<P> {
     ) -> Result<P, Stopped> {
         let (answer, answered) = oneshot::channel();
         {
-            let mut board = lock(&self.0);
-            if let Some(last) = board.last.clone() {
-                drop(board);
+            let mut shared = lock(&self.0);
+            if let Some(last) = shared.last.clone() {
+                drop(shared);
                 return condition(&last).then(|| P::clone(&last)).ok_or(Stopped);
             }
-            if board.is_closed {
+            if shared.is_closed {
                 return Err(Stopped);
             }
-            board.new_waiters.push(Waiter { condition: Box::new(condition), answer });
-            board.driver.take().into_iter().for_each(Waker::wake);
+            shared.new_waiters.push(Waiter { condition: Box::new(condition), answer });
+            shared.driver.take().into_iter().for_each(Waker::wake);
         }
         Ok(answered.await.map_err(|_| Stopped)?.unwrap_or_else(|panic| resume_unwind(panic)))
     }
@@ -99,28 +99,29 @@ pub trait Watchers<P>: Send {
 }
 
 pub struct Waiters<P> {
-    board: Arc<Mutex<Board<P>>>,
+    shared: Arc<Mutex<WatchState<P>>>,
     waiting: Vec<Waiter<P>>,
 }
 
 impl<P> Waiters<P> {
     pub fn new() -> Self {
-        let board = Board { new_waiters: Vec::new(), driver: None, last: None, is_closed: false };
-        Self { board: Arc::new(Mutex::new(board)), waiting: Vec::new() }
+        let shared =
+            WatchState { new_waiters: Vec::new(), driver: None, last: None, is_closed: false };
+        Self { shared: Arc::new(Mutex::new(shared)), waiting: Vec::new() }
     }
 }
 
 impl<P: Clone + Send + Sync + 'static> Watchers<P> for Waiters<P> {
     fn watch(&self) -> Watch<P> {
-        Watch(Arc::clone(&self.board))
+        Watch(Arc::clone(&self.shared))
     }
 
     fn resume(&mut self) {
-        lock(&self.board).last = None;
+        lock(&self.shared).last = None;
     }
 
     fn receive(&mut self) -> bool {
-        self.waiting.append(&mut lock(&self.board).new_waiters);
+        self.waiting.append(&mut lock(&self.shared).new_waiters);
         !self.waiting.is_empty()
     }
 
@@ -136,14 +137,14 @@ impl<P: Clone + Send + Sync + 'static> Watchers<P> for Waiters<P> {
     }
 
     fn poll_activity(&mut self, context: &Context<'_>) -> Poll<()> {
-        let mut board = lock(&self.board);
-        board.driver = Some(context.waker().clone());
-        if board.new_waiters.is_empty() { Poll::Pending } else { Poll::Ready(()) }
+        let mut shared = lock(&self.shared);
+        shared.driver = Some(context.waker().clone());
+        if shared.new_waiters.is_empty() { Poll::Pending } else { Poll::Ready(()) }
     }
 
     fn conclude(&mut self, state: &P) {
         let last = Arc::new(state.clone());
-        lock(&self.board).last = Some(last);
+        lock(&self.shared).last = Some(last);
         self.receive();
         self.show(state, &mut |receipt| receipt());
         self.waiting.clear();
@@ -152,8 +153,8 @@ impl<P: Clone + Send + Sync + 'static> Watchers<P> for Waiters<P> {
 
 impl<P> Drop for Waiters<P> {
     fn drop(&mut self) {
-        let mut board = lock(&self.board);
-        board.is_closed = true;
-        self.waiting.append(&mut board.new_waiters);
+        let mut shared = lock(&self.shared);
+        shared.is_closed = true;
+        self.waiting.append(&mut shared.new_waiters);
     }
 }

@@ -110,8 +110,8 @@ impl<P: Program> Environment<P> {
         fingerprint: u64,
         read: impl FnOnce(&[P::Reply]) -> R,
     ) -> R {
-        if let Some(ring) = P::Code::timer_reply(query) {
-            return read(&[ring]);
+        if let Some(reply) = P::Code::timer_reply(query) {
+            return read(&[reply]);
         }
         let is_listed = |(other, _): &&(P::Query, _)| is_same(other, query);
         let listed = self.listed.read().unwrap_or_else(PoisonError::into_inner);

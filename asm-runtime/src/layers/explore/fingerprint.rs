@@ -11,7 +11,7 @@ use crate::contract::process::{FrameOf, ProcessCode, Source, Waiter};
 use crate::contract::program::Program;
 use crate::contract::query_code::QueryCode;
 use crate::machine::Machine;
-use crate::machine::internals::{Locations, Ready, SharedFrame, Standing, View};
+use crate::machine::internals::{Locations, PauseState, Ready, SharedFrame, View};
 
 /// Hashes a program's values, or numbers them if they are not `Hash`.
 pub struct Fingerprints<P: Program> {
@@ -136,9 +136,9 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
             let mut own = strong();
             self.frame(state, pause.frame, &mut own);
             let has_condition = pause.point.sources().any(|(_, source)| source == Source::Until);
-            let watches = has_condition && pause.standing != Standing::Decided;
+            let watches = has_condition && pause.pause_state != PauseState::Decided;
             watchers += usize::from(watches);
-            (pause.standing, linked[index], watches.then_some(watchers)).hash(&mut own);
+            (pause.pause_state, linked[index], watches.then_some(watchers)).hash(&mut own);
             for (arm, ticket, query) in &pause.queries {
                 arm.hash(&mut own);
                 self.query(query, &mut own);

@@ -13,7 +13,7 @@ use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::process::{FrameOf, Point, ProcessCode, Source, Stage, Waiter, point};
 use crate::contract::query_code::QueryCode;
-use crate::machine::internals::{Ready, Standing, View};
+use crate::machine::internals::{PauseState, Ready, View};
 use crate::machine::resume::{RestoredProcesses, Traffic};
 
 pub fn stage_name(stage: Stage) -> &'static str {
@@ -269,13 +269,13 @@ impl<P: Persist> Reader<P> {
         let frame = self.frame(&saved.frame)?;
         let point = point::<P>(&frame);
         let parent = self.parent(saved.parent, point)?;
-        let standing = match point.stage {
-            Stage::Pause if is_woken => Standing::Woken,
-            Stage::Pause => Standing::Waiting,
-            Stage::Late if saved.parent.is_none() => Standing::Decided,
+        let pause_state = match point.stage {
+            Stage::Pause if is_woken => PauseState::Woken,
+            Stage::Pause => PauseState::Waiting,
+            Stage::Late if saved.parent.is_none() => PauseState::Decided,
             _ => return Err(corrupt("a process is paused where there is no pause")),
         };
-        self.restored.add_pause(frame, saved.first_ticket, parent, standing);
+        self.restored.add_pause(frame, saved.first_ticket, parent, pause_state);
         self.pauses.push(point);
         Ok(point)
     }
