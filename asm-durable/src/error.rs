@@ -24,7 +24,7 @@ pub enum ErrorKind {
     Invalid,
     /// The reply is of the wrong variant, or the machine has not issued that query.
     Mismatch,
-    /// It is beyond one of the [`limits`](crate::limits).
+    /// An input or a machine is beyond one of the [`limits`](crate::limits).
     TooLarge,
     /// The machine is set aside, and keeps as many inputs as it may.
     Backlog,

@@ -27,7 +27,8 @@ pub struct Shared {
     pub backend: Backend,
 }
 
-/// The back end's own tasks hold on to what is shared, so that alone would never be dropped.
+/// Stops the back end when the user's last handle goes. The back end's own tasks hold on to
+/// `Shared`, which alone would therefore never be dropped.
 struct Owner(Arc<Shared>);
 
 impl Drop for Owner {
@@ -46,7 +47,7 @@ impl Host {
         Self { shared, _owner: None }
     }
 
-    /// What it has done so far.
+    /// What the host has done so far.
     pub fn counters(&self) -> Counters {
         *self.shared.monitor.counters()
     }
@@ -103,7 +104,7 @@ impl Backend {
         on_either!(self, client => client.record(kind, id).await)
     }
 
-    /// Ids and records.
+    /// Gives the ids and the records of one page.
     pub async fn list(&self, kind: &Arc<Kind>, page: Page) -> Result<Vec<(String, String)>> {
         on_either!(self, client => client.list(kind, page).await)
     }

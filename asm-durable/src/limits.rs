@@ -2,19 +2,20 @@
 
 use crate::error::{ErrorKind, Result};
 
-/// Of an id, and of an event's idempotency key.
+/// The longest id, and the longest idempotency key of an event.
 pub const ID_BYTES: usize = 255;
-/// Of the name of a machine type.
+/// The longest name of a machine type.
 pub const NAME_BYTES: usize = 64;
-/// Of an event, a query or a reply.
+/// The largest event, query or reply.
 pub const PAYLOAD_BYTES: usize = 1 << 20;
-/// Of a snapshot, together with the queries that are committed with it.
+/// The largest snapshot, counted together with the queries that are committed with it.
 pub const MACHINE_BYTES: usize = 8 << 20;
-/// The queries and messages of one machine that have no reply yet.
+/// How many queries and messages of one machine may be without a reply.
 pub const OPEN_QUERIES: usize = 10_000;
 /// A machine that is set aside refuses callers' inputs once it keeps this many.
 pub const KEPT_INPUTS: usize = 1024;
-/// Or once those that it keeps are this large.
+/// A machine that is set aside also refuses callers' inputs once those that it keeps are this
+/// large.
 pub const KEPT_BYTES: usize = 4 << 20;
 
 pub(crate) fn check_size(what: &str, size: usize, limit: usize) -> Result<()> {

@@ -76,13 +76,14 @@ impl<P: Durable> Machines<P> {
         self.named(id, state.await)
     }
 
-    /// Its status, and what it waits for.
+    /// The machine's status, and what it waits for.
     pub async fn summary(&self, id: &str) -> Result<Summary, Error> {
         let record = self.named(id, self.record(id).await)?;
         Ok(Summary::of::<P>(&self.kind, id.into(), &record))
     }
 
-    /// Up to `limit` machines with this status, in a fixed order. To go on, give the last id as `after`.
+    /// Lists up to `limit` machines with this status, in a fixed order. To go on, give the last id
+    /// as `after`.
     pub async fn list(
         &self,
         status: Status,
@@ -105,8 +106,8 @@ impl<P: Durable> Machines<P> {
         self.named(id, self.wait(id, look).await)
     }
 
-    /// Waits until it has [finished](Status::Finished), and gives its last state. It fails if the
-    /// machine is set aside.
+    /// Waits until the machine has [finished](Status::Finished), and gives its last state. It fails
+    /// if the machine is set aside.
     pub async fn finished(&self, id: &str) -> Result<P, Error> {
         let look = |record: &Record| {
             (record.ledger.status == Status::Finished).then(|| self.state(record)).transpose()

@@ -18,7 +18,7 @@ const TARGET: &str = "asm_durable";
 pub struct Counters {
     /// Inputs that have changed a machine.
     pub transitions: u64,
-    /// On SQLite, many transitions share one.
+    /// Commits that have changed a machine. On SQLite, many transitions share one.
     pub commits: u64,
     /// Machines that were started.
     pub started: u64,
@@ -28,7 +28,7 @@ pub struct Counters {
     pub events: u64,
     /// Queries and messages that were committed.
     pub queries: u64,
-    /// The first replies to those.
+    /// The first replies to those queries.
     pub replies: u64,
     /// Timers that have fired.
     pub timers: u64,

@@ -16,15 +16,15 @@ use crate::pure::{Progress, QueryId, Record, Status};
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Summary {
-    /// Its id.
+    /// The machine's id.
     pub id: String,
-    /// Its status.
+    /// The machine's status.
     pub status: Status,
     /// A line for each paused process, and for each other query or message that is open.
     pub waits_for: Vec<String>,
     /// The queries whose handlers have not ended. They may be failing again and again.
     pub with_handlers: Vec<Key>,
-    /// Those that only [`Machines::reply`](crate::Machines::reply) can answer.
+    /// The queries that only [`Machines::reply`](crate::Machines::reply) can answer.
     pub deferred: Vec<Key>,
     /// When its next timer is due.
     pub deadline: Option<SystemTime>,
@@ -71,7 +71,7 @@ impl Summary {
     }
 }
 
-/// The lines, and the tickets in them.
+/// Gives a line for each thing that the machine waits for, and the tickets in those lines.
 fn open_queries<P: Durable>(machine: &Machine<P>) -> (Vec<String>, BTreeSet<u64>) {
     let mut lines: Vec<_> = machine.paused().iter().map(ToString::to_string).collect();
     let mut listed = BTreeSet::new();

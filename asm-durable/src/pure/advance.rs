@@ -17,7 +17,7 @@ use crate::time::Time;
 const BURSTS: u32 = 1024;
 /// A burst also ends at a query.
 const STEPS_PER_BURST: u64 = 64;
-/// The ledger has no more of a message's text.
+/// The ledger keeps at most this much of a message's text.
 const MESSAGE_CHARS: usize = 200;
 
 #[derive(Clone, Copy)]
@@ -32,12 +32,12 @@ pub enum Given<'a> {
 pub struct Advanced {
     pub snapshot: Encoded,
     pub issued: Vec<(u64, Encoded, Progress)>,
-    /// The tickets whose replies it would still use.
+    /// The tickets whose replies the machine would still use.
     pub outstanding: BTreeSet<u64>,
     pub is_halted: bool,
     pub wake: Option<Time>,
     pub failure: Option<String>,
-    /// Whether it may still give something up.
+    /// Whether the machine may still give up a step or a process.
     pub skips: bool,
     pub notes: Vec<Note>,
 }
@@ -128,7 +128,7 @@ impl<'a, P: Durable> Run<'a, P> {
             }
             restored => restored?,
         };
-        // Only a machine that is being resumed has one.
+        // Only a machine that is being resumed has a failure.
         machine.clear_failure();
         let taken = BTreeMap::new();
         Ok(Self { codec, machine, now, skips, bursts_left: BURSTS, status: None, taken, notes })
@@ -164,7 +164,8 @@ impl<'a, P: Durable> Run<'a, P> {
         Ok(())
     }
 
-    /// It makes at least one burst, so that each reply has a round of its own.
+    /// Runs the machine until it rests. It makes at least one burst, so that each reply has a round
+    /// of its own.
     fn settle(&mut self) {
         loop {
             self.status = self.burst();
@@ -176,7 +177,7 @@ impl<'a, P: Durable> Run<'a, P> {
         }
     }
 
-    /// `None` after a failure.
+    /// Runs a few steps, and gives the status, or `None` after a failure.
     fn burst(&mut self) -> Option<Status> {
         let outcome = catch_unwind(AssertUnwindSafe(|| self.machine.run_for(STEPS_PER_BURST)));
         let why = match &outcome {

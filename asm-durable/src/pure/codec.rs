@@ -17,7 +17,8 @@ type Migration = Box<dyn Fn(&mut Snapshot) -> Restored<()> + Send + Sync>;
 
 pub struct Upgrade {
     pub migrate: Migration,
-    /// A program that needed it has run without it, so what that has stored may not need it.
+    /// Whether the edited program has already run without this upgrade. What that program has
+    /// stored may not need it.
     pub is_late: bool,
 }
 
@@ -62,7 +63,7 @@ impl Codec {
         })
     }
 
-    /// `None` if an upgrade has removed its symbol.
+    /// Loads a query, a reply or an event. It gives `None` if an upgrade has removed its symbol.
     pub fn unpack<T>(
         &self,
         what: &str,

@@ -14,7 +14,8 @@ pub struct Encoded {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct QueryId {
-    /// Drawn at random when a machine starts, since an id can be used again after a deletion.
+    /// This number is drawn at random when a machine starts, since an id can be used again after a
+    /// deletion.
     pub incarnation: u64,
     pub ticket: u64,
 }
@@ -70,7 +71,7 @@ pub enum News {
     Unreadable(String),
 }
 
-/// An edited snapshot, and which one it was made from.
+/// An edited snapshot, with the incarnation and the revision from which it was made.
 #[derive(Serialize, Deserialize)]
 pub struct Mended {
     pub incarnation: u64,
@@ -83,7 +84,8 @@ impl Input {
         Self::Arrival(Arrival { at: Time::now(), news })
     }
 
-    /// A back end remembers these, and gives a machine no event whose key it has had.
+    /// The key of an event, if it has one. A back end remembers these keys, and gives a machine no
+    /// event whose key it has had.
     pub fn idempotency_key(&self) -> Option<&str> {
         match self {
             Self::Arrival(Arrival { news: News::Event { idempotency_key, .. }, .. }) => {

@@ -18,16 +18,17 @@ pub struct Record {
 
 #[derive(Serialize, Deserialize)]
 pub struct Ledger {
-    /// It comes first, so that Restate can list by a prefix.
+    /// The status comes first, so that Restate can list by a prefix.
     pub status: Status,
     format: u32,
-    /// `None` if the ledger could not be read. Then the whole old record stands for the snapshot.
+    /// The incarnation is `None` if the ledger could not be read. Then the whole old record stands
+    /// for the snapshot.
     pub incarnation: Option<u64>,
     /// Counts the changes of the snapshot.
     pub revision: u64,
-    /// The snapshot's.
+    /// How many upgrades the program had that wrote the snapshot.
     upgrades: usize,
-    /// When it goes on without an input.
+    /// When the machine goes on without an input.
     pub wake: Option<Time>,
     /// The queries that have been committed and have no reply, by ticket. Timers are not among them.
     pub open: BTreeMap<u64, Progress>,
@@ -40,11 +41,12 @@ pub struct Ledger {
 #[derive(PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Progress {
-    /// Its handler has not ended.
+    /// The query's handler has not ended.
     Asked,
-    /// The same for a message, with its text. The snapshot does not know of it.
+    /// A message's handler has not ended. The snapshot does not know of a message, so its text is
+    /// kept here.
     Message(String),
-    /// Its reply comes from outside.
+    /// The query's reply comes from outside.
     Deferred,
 }
 
@@ -82,7 +84,8 @@ impl Record {
         wrapper
     }
 
-    /// If it wraps a record that can be read by now, that one with the inputs that have come since.
+    /// If this wraps an unreadable record, reads that record again, and adds the inputs that have
+    /// come since.
     pub fn unwrap(&mut self) {
         if self.ledger.incarnation.is_none() {
             let kept = std::mem::take(&mut self.ledger.kept);
@@ -119,7 +122,7 @@ impl Ledger {
         self.incarnation.is_none_or(|incarnation| incarnation == query.incarnation)
     }
 
-    /// Whether there is any use in trying its handler again.
+    /// Whether there is any use in trying the query's handler again.
     pub fn awaits_handler(&self, query: QueryId) -> bool {
         let is_asked = self.open.get(&query.ticket).is_some_and(|it| *it != Progress::Deferred);
         self.has_issued(query) && (is_asked || self.incarnation.is_none())

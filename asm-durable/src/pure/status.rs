@@ -7,18 +7,18 @@ use serde::{Deserialize, Serialize};
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Status {
-    /// It has not halted. It may well be asleep.
+    /// The machine has not halted. It may well be asleep.
     Running,
-    /// It has halted, but a reply is owed to it or a message is still to be sent.
+    /// The machine has halted, but a reply is owed to it or a message is still to be sent.
     Halted,
-    /// It has halted and is owed nothing, so it can be deleted.
+    /// The machine has halted and is owed nothing, so it can be deleted.
     Finished,
-    /// It cannot go on, and keeps its inputs until it is resumed.
+    /// The machine cannot go on, and keeps its inputs until it is resumed.
     SetAside,
 }
 
 impl Status {
-    /// As it is stored.
+    /// The status as it is stored.
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Running => "running",

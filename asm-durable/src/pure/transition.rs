@@ -12,10 +12,11 @@ use crate::limits::{self, KEPT_BYTES, KEPT_INPUTS, MACHINE_BYTES, OPEN_QUERIES};
 use crate::time::Time;
 
 pub struct Transition {
-    /// `None` if there is no machine afterwards.
+    /// The machine afterwards, or `None` if there is none.
     pub machine: Option<Stored>,
     pub queries: Vec<(QueryId, Encoded)>,
-    /// For the caller: whether the input was news. Timers may have fired even if it is refused.
+    /// The answer to the caller, which says whether the input was news. Timers may have fired even
+    /// if it is refused.
     pub outcome: Result<bool>,
     pub notes: Vec<Note>,
 }
@@ -28,7 +29,7 @@ pub struct Stored {
 }
 
 impl Transition {
-    /// For an event whose key is known. There is nothing to store.
+    /// The transition for an event whose idempotency key is known. There is nothing to store.
     pub fn repeat() -> Self {
         Self::without_machine(Ok(false), Some(Note::Repeat))
     }
@@ -120,7 +121,7 @@ impl Work<'_> {
             match self.apply(news) {
                 Ok(is_news) => return Ok(is_news),
                 Err(error) if is_senders_fault(&error, news) => return Err(error),
-                // It has no use for an input, so it need not load.
+                // A finished machine has no use for an input, so it need not load.
                 Err(_) if self.record.ledger.status == Status::Finished => {
                     return news.query().map(|_| false).ok_or_else(Error::halted);
                 }
@@ -130,7 +131,8 @@ impl Work<'_> {
         self.keep(arrival)
     }
 
-    /// A reply that cannot be checked is no repeat, and makes none of another: it may be the wrong one.
+    /// Whether the news repeats a reply that the machine has had or has kept. A reply that cannot
+    /// be checked may be the wrong one, so it counts as a repeat only of an identical one.
     fn is_kept_or_answered(&self, news: &News) -> Result<bool> {
         let ledger = &self.record.ledger;
         let check = |news: &News| match news {
@@ -167,7 +169,8 @@ impl Work<'_> {
         Ok(true)
     }
 
-    /// After an error the machine is as it was.
+    /// Gives the machine the news, and says whether it is new. After an error the machine is as it
+    /// was.
     fn apply(&mut self, news: &News) -> Result<bool> {
         let ledger = &self.record.ledger;
         match news {
@@ -230,7 +233,8 @@ impl Work<'_> {
         self.record.ledger.goes_on().map(|()| true)
     }
 
-    /// Its sender was told that it had been accepted, so only the user may give it up.
+    /// Applies an input that was kept. Its sender was told that it had been accepted, so only the
+    /// user may give it up.
     fn apply_again(&mut self, news: &News) -> Result<()> {
         let ledger = &self.record.ledger;
         let applied = match news {
@@ -256,7 +260,8 @@ impl Work<'_> {
         }
     }
 
-    /// `progress` is what becomes of one open query. After an error the machine is as it was.
+    /// Runs the machine and updates its ledger. `progress` is what becomes of one open query. After
+    /// an error the machine is as it was.
     fn advance(
         &mut self,
         given: Given<'_>,
@@ -303,7 +308,8 @@ impl Work<'_> {
     }
 }
 
-/// Then the input is refused, and the machine goes on.
+/// Whether the sender is to blame for the error. If so the input is refused, and the machine goes
+/// on.
 fn is_senders_fault(error: &Error, news: &News) -> bool {
     news.can_be_refused() && matches!(error.kind(), ErrorKind::Halted | ErrorKind::Mismatch)
 }

@@ -28,7 +28,7 @@ pub struct Client {
     http: reqwest::Client,
     ingress: String,
     admin: String,
-    /// The worker's tasks are its receivers.
+    /// The worker's tasks hold the receivers of this channel.
     is_stopped: watch::Sender<bool>,
 }
 
@@ -80,7 +80,8 @@ impl Client {
         Ok(rows.filter_map(|row| Some((unescaped(&row.service_key)?, row.value_utf8))).collect())
     }
 
-    /// With `force`, the server asks a URL that it knows for its machine types again.
+    /// Registers a worker. With `force`, the server asks a URL that it knows for its machine types
+    /// again.
     pub async fn register(&self, url: &str) -> Result<()> {
         let body = json!({ "uri": url, "force": true }).to_string();
         let registered = self.post(format!("{}/deployments", self.admin), body).await;

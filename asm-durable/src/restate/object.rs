@@ -46,7 +46,7 @@ pub fn define(host: &Arc<impl Hosting>, client: &Client, kind: &Arc<Kind>) -> Se
         "name": kind.name,
         "ty": "VIRTUAL_OBJECT",
         "handlers": handlers,
-        // Or else each call would carry all the idempotency keys.
+        // Without this, each call would carry all the idempotency keys.
         "enableLazyState": true,
         "retryPolicyInitialInterval": 2 * FIRST_BACKOFF.as_millis(),
         "retryPolicyExponentiationFactor": 2.0,
@@ -103,7 +103,7 @@ struct Commit {
     outcome: Result<bool, Error>,
 }
 
-/// One invocation. Those of shared handlers only read.
+/// One invocation on one machine. An invocation of a shared handler only reads.
 struct Machine<'a, H> {
     object: &'a Object<H>,
     id: String,
@@ -215,7 +215,8 @@ impl<H: Hosting> Machine<'_, H> {
         Ok(String::new())
     }
 
-    /// It reads as a client does, since the journal would give the same record at each attempt.
+    /// Whether the machine still waits for the query's handler. This reads as a client does, since
+    /// the journal would give the same record at each attempt.
     async fn awaits_handler(&self, query: QueryId) -> bool {
         let Object { client, kind, .. } = self.object;
         // The read needs one of the server's places for invocations, and handlers may hold them all.

@@ -17,11 +17,11 @@ use super::object;
 use crate::backend::Hosting;
 use crate::error::{ErrorKind, Result};
 
-/// Then a connection takes no new calls. Work is shared out by connections, and Restate keeps each for
-/// as long as it can, so a worker that starts later would get none.
+/// A connection of this age takes no new calls. Work is shared out by connections, and Restate
+/// keeps each for as long as it can, so a worker that starts later would get none.
 const CONNECTION_AGE: Duration = Duration::from_secs(3);
 
-/// Gives the address where it listens.
+/// Starts the worker, and gives the address where it listens.
 pub fn start(address: SocketAddr, host: &Arc<impl Hosting>, client: &Client) -> Result<SocketAddr> {
     let refused =
         |why| ErrorKind::Unavailable.because(format!("cannot listen at {address}: {why}"));

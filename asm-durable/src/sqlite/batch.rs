@@ -21,7 +21,7 @@ pub struct Change {
 
 pub enum Origin {
     Caller(Input, oneshot::Sender<crate::error::Result<bool>>),
-    /// Without an input, the handler has failed.
+    /// A handler has ended. It has failed if there is no input.
     Handler(Option<Input>, Entry),
     Clock(Input),
 }
@@ -41,15 +41,15 @@ pub enum Fate {
         transition: Transition,
         is_changed: bool,
     },
-    /// Its handler has failed, and the query waits for another attempt.
+    /// The change's handler has failed, and the query waits for another attempt.
     PutOff,
-    /// It is left for the next batch, as are the later ones of its machine.
+    /// The change is left for the next batch, as are the later ones of its machine.
     Postponed,
 }
 
 /// The records of a batch are in memory until its commit, so it ends once they are this large.
 const BATCH_BYTES: usize = 32 << 20;
-/// So does one machine's share, which would otherwise hold up the others.
+/// One machine's share of a batch ends at this size, since it would otherwise hold up the others.
 const SHARE_BYTES: usize = 1 << 20;
 
 /// The time of day, and that of the outbox.
@@ -59,7 +59,8 @@ pub struct Times {
     pub steady: Time,
 }
 
-/// After an error nothing is written. The first change is never postponed.
+/// Writes the changes in one transaction. After an error nothing is written. The first change is
+/// never postponed.
 pub fn commit(db: &Connection, changes: &[Change], times: Times) -> Result<Vec<Fate>> {
     let run = |sql| db.prepare_cached(sql)?.execute([]);
     run("BEGIN IMMEDIATE")

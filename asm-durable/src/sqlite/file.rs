@@ -14,15 +14,16 @@ const CACHE_KIB: i64 = 16 << 10;
 
 pub struct Database {
     pub connection: Connection,
-    /// It is dropped after the connection.
+    /// The lock is dropped after the connection.
     _lock: Lock,
 }
 
-/// On a file of its own: closing any other descriptor of the database would drop SQLite's locks.
+/// The lock that keeps other hosts out. It is on a file of its own: closing any other descriptor of
+/// the database would drop SQLite's locks.
 struct Lock(File);
 
 impl Drop for Lock {
-    /// A process that is just being forked has the descriptor too.
+    /// Unlocks explicitly, since a process that is just being forked has the descriptor too.
     fn drop(&mut self) {
         _ = self.0.unlock();
     }
@@ -74,7 +75,7 @@ fn prepare(
     Ok(())
 }
 
-/// 0 for an empty database.
+/// The version of the database's schema, which is 0 for an empty database.
 fn version(connection: &Connection) -> Result<usize> {
     let sql = "SELECT application_id, user_version, EXISTS (SELECT 1 FROM sqlite_schema)
                FROM pragma_application_id, pragma_user_version";

@@ -4,9 +4,9 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
-/// Fewer do not pay for the start of a thread.
+/// Fewer items than this do not pay for the start of a thread.
 const ITEMS_PER_HELPER: usize = 8;
-/// With more, the writing is what takes the time.
+/// With more threads than this, the writing is what takes the time.
 const HELPERS: usize = 3;
 
 /// `work` can ask for `compute` of each index below `count`, best in order. Those that were computed
@@ -28,7 +28,7 @@ pub fn with_helpers<T: Send + Sync, R>(
     let outcome = thread::scope(|scope| {
         for _ in 0..(count / ITEMS_PER_HELPER).min(cores - 1).min(HELPERS) {
             let helper = thread::Builder::new().name("asm-durable".into());
-            // If it does not start, this thread does its share.
+            // If a helper does not start, this thread does its share.
             _ = helper.spawn_scoped(scope, || while compute_next() {});
         }
         work(&|index| {

@@ -24,7 +24,8 @@ impl Entry {
     }
 }
 
-/// If the system's clock has gone back, it starts where the last host's has stopped.
+/// The outbox's clock. If the system's clock has gone back, this one starts where the last host's
+/// has stopped.
 pub fn clock<'a>(db: &Connection, kinds: impl Iterator<Item = &'a str>) -> Result<SteadyClock> {
     let mut start = Time::now();
     for kind in kinds {
@@ -36,7 +37,7 @@ pub fn clock<'a>(db: &Connection, kinds: impl Iterator<Item = &'a str>) -> Resul
     Ok(SteadyClock::starting_at(start))
 }
 
-/// In nanoseconds.
+/// The wait after so many failures, in nanoseconds.
 fn backoff(failures: i64) -> i64 {
     let doubled = FIRST_BACKOFF * (1 << failures.clamp(0, 20)) / 2;
     if failures > 0 { doubled.min(LONGEST_BACKOFF).as_nanos() as i64 } else { 0 }

@@ -23,7 +23,8 @@ pub fn machine(db: &Connection, kind: &str, id: &str) -> Result<Option<Machine>>
     db.prepare_cached(sql)?.query_row([kind, id], read).optional()
 }
 
-/// Damage must set one machine aside, not fail the commit of the others.
+/// Reads a column as text, whatever its bytes. Damage must set one machine aside, not fail the
+/// commit of the others.
 pub fn text(row: &Row<'_>, column: usize) -> Result<String> {
     Ok(lossy(row.get_ref(column)?.as_bytes()?.to_vec()))
 }
@@ -43,7 +44,7 @@ pub fn list(db: &Connection, kind: &str, page: &Page) -> Result<Vec<(String, Str
         .collect()
 }
 
-/// Up to `limit` machines that are due at `time`, and when the first of the others is.
+/// Gives up to `limit` machines that are due at `time`, and when the first of the others is.
 pub fn due(
     db: &Connection,
     kind: &str,

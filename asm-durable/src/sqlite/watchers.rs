@@ -8,10 +8,10 @@ use tokio::sync::watch;
 
 use crate::kind::Kind;
 
-/// A type and an id.
+/// The type and the id of a machine.
 type MachineName = (TypeId, String);
 
-/// Those who wait for a change.
+/// The callers who wait for a change, by machine.
 #[derive(Default)]
 pub struct Watchers(Mutex<HashMap<MachineName, watch::Sender<Option<String>>>>);
 

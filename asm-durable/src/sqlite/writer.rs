@@ -29,18 +29,19 @@ const PAUSE: Duration = Duration::from_secs(1);
 
 pub enum Job {
     Change(Change),
-    /// It runs between transactions, so it sees only what is committed.
+    /// A read runs between transactions, so it sees only what is committed.
     Read(Read),
     Stop,
 }
 
 type Read = Box<dyn FnOnce(&Connection) + Send>;
 
-/// All that is in memory of one machine type. The times may be too early, but never too late.
+/// All that the writer keeps in memory about one machine type. The times may be too early, but
+/// never too late.
 struct Lane {
     kind: Arc<Kind>,
     next_wake: Option<Time>,
-    /// By the steady clock.
+    /// When the next query is due, by the steady clock.
     next_query: Option<Time>,
     /// The last query that has gone out.
     cursor: Entry,
@@ -56,10 +57,10 @@ pub struct Writer<H> {
     runtime: Handle,
     handlers: JoinSet<()>,
     lanes: Vec<Lane>,
-    /// What handlers have given, and could not be written.
+    /// The results of handlers that could not be written.
     unwritten: Vec<Change>,
     postponed: Vec<Change>,
-    /// By the steady clock.
+    /// When the host's own work goes on after a failure, by the steady clock.
     rests_until: Time,
     steady: SteadyClock,
 }
@@ -100,7 +101,7 @@ impl<H: Hosting> Writer<H> {
         self.watchers.dismiss();
     }
 
-    /// Says whether to go on.
+    /// Commits one batch, and says whether to go on.
     fn turn(&mut self, queue: &Receiver<Job>) -> bool {
         let first = match self.time_to_next_task() {
             Some(time) => queue.recv_timeout(time.min(PAUSE)).ok(),
@@ -198,7 +199,7 @@ impl<H: Hosting> Writer<H> {
 
     fn read(&self, reads: Vec<Read>) {
         let db = &self.database.connection;
-        // It only saves each read the taking of a lock.
+        // The transaction only saves each read the taking of a lock.
         let _transaction = (reads.len() > 1).then(|| db.unchecked_transaction());
         reads.into_iter().for_each(|read| read(db));
     }

@@ -4,7 +4,8 @@ use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 use syn::Attribute;
 
-/// An expectation would go unmet on most items, so it becomes an `allow`.
+/// The user's lint levels, to repeat on generated items. An expectation would go unmet on most
+/// items, so it becomes an `allow`.
 pub fn lint_levels(attributes: &[Attribute]) -> TokenStream {
     let level = |attribute: &Attribute| {
         let list = attribute.meta.require_list().ok()?;

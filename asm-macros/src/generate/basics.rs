@@ -19,7 +19,7 @@ pub struct Variant {
 }
 
 pub enum Fields {
-    /// And whether there is a marker.
+    /// The names of the fields, and whether a marker follows them.
     Named(Vec<Ident>, bool),
     Numbered(usize),
 }
@@ -32,7 +32,7 @@ impl Variant {
         }
     }
 
-    /// As a pattern or an expression.
+    /// The variant with these values, as a pattern or an expression.
     fn with(&self, values: impl IntoIterator<Item = impl ToTokens>) -> TokenStream {
         let path = &self.path;
         let values = values.into_iter();
@@ -77,8 +77,8 @@ impl Variant {
 }
 
 impl Context<'_> {
-    /// The attribute, or else the implementations, for those that the user does not derive.
-    /// A derive would bound every parameter, and not only those that are stored.
+    /// Gives a `derive`, or else the implementations, for the basic traits that the user does not
+    /// derive. A derive would bound every parameter, and not only those that are stored.
     pub(super) fn basics(
         self,
         name: &Ident,

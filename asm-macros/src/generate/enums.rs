@@ -14,7 +14,7 @@ use crate::tokens::{generated_at, name_of};
 /// A variant of a public enum.
 pub struct Member<'a> {
     pub attributes: &'a [Attribute],
-    /// Its documentation, if the attributes have none.
+    /// The variant's documentation, if the attributes have none.
     pub summary: String,
     pub variant: &'a Ident,
     pub types: Vec<&'a Type>,
@@ -116,7 +116,7 @@ impl<'a> Context<'a> {
         (self.query(external, &names, Span::call_site()), names)
     }
 
-    /// A reply as an expression or a pattern. A message's has no place for `value`.
+    /// A reply as an expression or a pattern. The reply to a message has no place for `value`.
     pub(super) fn reply(self, external: &External, value: &TokenStream) -> TokenStream {
         let name = self.companion("Reply");
         let variant = &external.variant;

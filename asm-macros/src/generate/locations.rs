@@ -10,7 +10,7 @@ use crate::model::{ExternalId, SymbolId};
 use crate::tokens::generated_at;
 
 impl Context<'_> {
-    /// For each reply location's symbol, the external symbols whose replies go there.
+    /// Maps each reply location's symbol to the external symbols whose replies go there.
     pub(super) fn reply_locations(self) -> BTreeMap<SymbolId, BTreeMap<ExternalId, Span>> {
         let mut locations = BTreeMap::<_, BTreeMap<_, _>>::new();
         for occurrence in self.analysis.occurrences.values() {
@@ -50,7 +50,7 @@ impl Context<'_> {
         (declaration, quote!(__Location<#(#keys),*>))
     }
 
-    /// Then a paused process is a reply location too.
+    /// Whether a process awaits a query. If so, a paused process is a reply location too.
     pub(super) fn awaits(self) -> bool {
         self.analysis.occurrences.values().any(|occurrence| occurrence.awaited)
     }

@@ -220,7 +220,7 @@ impl<'a> Context<'a> {
         (generics, if types.is_empty() { quote!(Self) } else { code })
     }
 
-    /// A state that owns no memory has none to reuse.
+    /// `Code::copy_state`, unless the state owns no memory that a copy could reuse.
     fn copy_state(self) -> Option<TokenStream> {
         let symbols = &self.program.symbols;
         let fields = symbols.iter().map(|symbol| &symbol.name);
@@ -274,7 +274,8 @@ impl<'a> Context<'a> {
             .filter(move |occurrence| seen.insert(&occurrence.query_fingerprint))
     }
 
-    /// Only a bound that needs no constant's value can size an array in a generic machine.
+    /// The type that says where a step keeps its history. Only a bound that needs no constant's
+    /// value can size an array in a generic machine.
     fn layout(self) -> TokenStream {
         let count = self.distinct_queries().count();
         if count <= MAX_INLINE_QUERIES
@@ -286,7 +287,8 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// Each distinct query term counts once for each instance of the loops that it depends on.
+    /// The value of `Program::QUERY_BOUND`. Each distinct query term counts once for each instance
+    /// of the loops that it depends on.
     fn query_bound(self) -> TokenStream {
         let queries = self.distinct_queries().map(|occurrence| {
             let loops = occurrence

@@ -97,7 +97,7 @@ impl Context<'_> {
             .collect()
     }
 
-    /// `None` if `==` does the job.
+    /// `QueryCode::same_query`, unless `==` does the job.
     fn same_query(self) -> Option<TokenStream> {
         let is_plain = |(id, external): (usize, &External)| {
             external.class == id && external.parameters.iter().all(|it| is_reflexive(&it.ty))

@@ -10,7 +10,8 @@ use crate::model::types::is_plain;
 use crate::model::{Element, External, Parameter, Symbol};
 use crate::tokens::{canonical_text, generated_at, name_of};
 
-/// Declarations are stored in snapshots and compared as text, so their spelling must never change.
+/// The text of a parameter list. Declarations are stored in snapshots and compared as text, so
+/// their spelling must never change.
 fn parameters_text(parameters: &[Parameter]) -> String {
     let parameters: Vec<_> = parameters
         .iter()

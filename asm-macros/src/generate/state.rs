@@ -113,7 +113,8 @@ impl Context<'_> {
         quote!(#allow #implementation)
     }
 
-    /// The statics are variables in scope. They are moved in last, after `dynamic` has used them.
+    /// The state as a struct literal. The statics are variables in scope. They are moved in last,
+    /// after `dynamic` has used them.
     pub(super) fn state_literal(self, dynamic: impl Fn(&Symbol) -> TokenStream) -> TokenStream {
         let (statics, dynamics): (Vec<_>, Vec<_>) =
             self.program.symbols.iter().partition(|symbol| symbol.is_static);

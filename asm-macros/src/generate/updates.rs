@@ -29,7 +29,7 @@ pub struct UpdateCode {
     pub helpers: TokenStream,
     pub trait_items: TokenStream,
     pub clear_buffers: TokenStream,
-    /// For the end of an evaluation.
+    /// Code for the end of an evaluation, which gives up if a single update meets a row.
     pub check_rows: TokenStream,
 }
 
@@ -41,7 +41,8 @@ impl Context<'_> {
         quote!(__asm::Symbol(#name, #arity))
     }
 
-    /// It has the symbol's name and is `at` a use of it, so that an editor finds the declaration.
+    /// The field in which an update waits. It has the symbol's name and is `at` a use of it, so
+    /// that an editor finds the declaration.
     pub(super) fn pending_field(self, symbol: SymbolId, local: Option<usize>, at: Span) -> Ident {
         let mut name = self.program.symbols[symbol].name.clone();
         name.set_span(generated_at(at));
@@ -121,7 +122,8 @@ impl Context<'_> {
         pending.iter().filter(is_shared).map(apply).collect()
     }
 
-    /// Whether some update changes a value; making the updates; describing them.
+    /// Three pieces of code: one tells whether an update changes a value, one makes the updates,
+    /// and one describes them.
     fn passes(self, pending: &[Pending]) -> [TokenStream; 3] {
         let held = |Pending { field, is_buffer, .. }: &Pending| {
             if *is_buffer { quote!(__buffers.#field) } else { quote!(__updates.#field) }

@@ -4,7 +4,7 @@ use core::hash::{BuildHasher, Hash, Hasher};
 
 use foldhash::quality::{FixedState, FoldHasher};
 
-/// Fx will not do: it is linear, so two changes of sign cancel.
+/// A hasher whose collisions are rare. Fx will not do: it is linear, so two changes of sign cancel.
 pub type Strong = FoldHasher<'static>;
 
 #[inline(always)]

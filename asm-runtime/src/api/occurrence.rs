@@ -6,11 +6,11 @@ use core::fmt::{self, Display};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Position {
-    /// As [`file!`] gives it.
+    /// The file, as [`file!`] gives it.
     pub file: &'static str,
-    /// Counted from 1.
+    /// The line, counted from 1.
     pub line: u32,
-    /// Counted from 1.
+    /// The column, counted from 1.
     pub column: u32,
 }
 
@@ -32,13 +32,14 @@ pub struct Occurrence {
 /// Where an occurrence stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Role {
-    /// Under a timing guard, Kleene connective or quorum that another query can decide.
+    /// Whether it is under a timing guard, Kleene connective or quorum that another query can
+    /// decide.
     pub raced: bool,
-    /// The argument of an `issue` rule.
+    /// Whether it is the argument of an `issue` rule.
     pub issued: bool,
-    /// A process pauses for it.
+    /// Whether a process pauses for it.
     pub awaited: bool,
-    /// In a loop, where it can stand for several queries of one step.
+    /// Whether it is in a loop, where it can stand for several queries of one step.
     pub repeats: bool,
 }
 

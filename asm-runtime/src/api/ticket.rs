@@ -29,11 +29,12 @@ impl Display for Ticket {
 /// What became of a reply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Delivery {
-    /// It joined the history of the running step, and goes to its reply locations afterwards.
+    /// The reply joined the history of the running step, and goes to its reply locations
+    /// afterwards.
     OnTime,
-    /// Its step is over. It goes to its reply locations.
+    /// The query's step is over. The reply goes to its reply locations.
     Late,
-    /// It is a repeat, its ticket was cancelled, or it is late and has no reply location.
+    /// The reply is a repeat, its ticket was cancelled, or it is late and has no reply location.
     Discarded,
 }
 

@@ -5,7 +5,8 @@ use core::fmt::{self, Debug, Write};
 
 use castaway::cast;
 
-/// It has no supertraits, so that as a bound it says nothing about the user's own operators.
+/// A type that is `Clone + PartialEq + Debug`. This trait has no supertraits, so that as a bound it
+/// says nothing about the user's own operators.
 #[diagnostic::on_unimplemented(
     message = "a machine's values must be `Clone + PartialEq + Debug`, and `{Self}` is not"
 )]
@@ -13,7 +14,7 @@ pub trait Value: Sized {
     fn duplicate(&self) -> Self;
     fn copy_from(&mut self, source: &Self);
     fn shown(&self) -> Shown<'_>;
-    /// As `==`, except that a value which holds a NaN is the same as itself.
+    /// Compares as `==` does, except that a value which holds a NaN is the same as itself.
     fn is_same(&self, other: &Self) -> bool;
     fn likeness(&self, other: &Self) -> Likeness;
 }
@@ -23,7 +24,7 @@ pub type Shown<'a> = &'a dyn Debug;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Likeness {
     Different,
-    /// By `==`, as `0.0` and `-0.0` are.
+    /// The values are equal by `==`, as `0.0` and `-0.0` are.
     Equal,
     /// Nothing tells them apart, so one can stand in for the other.
     Identical,
@@ -78,7 +79,7 @@ fn float_bits<T>(value: &T) -> Option<u64> {
     cast!(value, &f64).ok().map(|value| value.to_bits()).or_else(single)
 }
 
-/// Equal for floats that are the same, and 0 for anything else.
+/// A hash that is equal for floats that are the same. It is 0 for any other type.
 #[inline(always)]
 pub(crate) fn float_hash<T>(value: &T) -> u64 {
     let single = || cast!(value, &f32).ok().map(|value| f64::from(*value));
@@ -87,7 +88,8 @@ pub(crate) fn float_hash<T>(value: &T) -> u64 {
     float.map_or(0, |float| (float + 0.0).to_bits().swap_bytes())
 }
 
-/// For values that are the same. A user's `==` may overlook a field, which `Debug` seldom does.
+/// Whether nothing tells apart two values that are the same. A user's `==` may overlook a field,
+/// which `Debug` seldom does.
 #[inline]
 fn are_identical<T: Debug>(a: &T, b: &T) -> bool {
     macro_rules! is_exact {
@@ -129,7 +131,7 @@ impl Write for Short {
     }
 }
 
-/// Fails as soon as it is given anything but the rest of its text.
+/// A writer that fails as soon as it is given anything but the rest of its text.
 struct Expecting<'a>(&'a [u8]);
 
 impl Write for Expecting<'_> {

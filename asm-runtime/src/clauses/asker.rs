@@ -18,7 +18,7 @@ pub struct Asker<'h, 'q, P: Program, W, M: Mode<P>> {
     wants: W,
     /// The occurrence under `issue`, whose reply the rule does not need.
     issued: Option<usize>,
-    /// Of the next query term.
+    /// The place of the next query term, if its symbol is `must_vary`.
     place: u64,
 }
 
@@ -46,7 +46,7 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         Self { answers, queries, wants, issued: None, place: 0 }
     }
 
-    /// For a term of a `must_vary` symbol.
+    /// Sets the place of the next term, which is of a `must_vary` symbol.
     #[inline(always)]
     pub fn at(&mut self, place: u64) -> &mut Self {
         self.place = place;
@@ -68,8 +68,8 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         }
     }
 
-    /// A query term whose arguments cost nothing, with no reply location. `position` counts the rule's
-    /// query terms, and `occurrence` the program's.
+    /// Evaluates a query term whose arguments cost nothing, with no reply location. `position`
+    /// counts the rule's query terms, and `occurrence` the program's.
     #[inline(always)]
     pub fn term(
         &mut self,
@@ -85,8 +85,8 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         )
     }
 
-    /// Any query term whose arguments have values. If an earlier round has dealt with it, they
-    /// cannot have changed and are not evaluated again.
+    /// Evaluates any query term whose arguments have values. If an earlier round has dealt with it,
+    /// they cannot have changed and are not evaluated again.
     #[inline(always)]
     pub fn request(
         &mut self,
@@ -114,7 +114,7 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         }
     }
 
-    /// The reply, or else the query is caused.
+    /// Gives the reply if there is one, and otherwise causes the query.
     #[inline(always)]
     fn ask(&mut self, position: usize, want: Want<P>) -> Term<&'h P::Reply> {
         let Want { asking, query, location } = want;
@@ -202,7 +202,7 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         Term { needs: self.both(arguments, term.needs), value: term.value }
     }
 
-    /// It has a value as soon as either side has, and then it causes nothing.
+    /// A timing guard has a value as soon as either side has, and then it causes nothing.
     #[inline(always)]
     fn timing(&mut self, timing: Timing, s: Term<()>, t: Term<()>) -> Term<bool> {
         let round = s.needs.round.min(t.needs.round);
@@ -218,7 +218,8 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         Term { needs: Needs { round, announces, ..Needs::NONE }, value }
     }
 
-    /// `&&` if `false` is `deciding`, else `||`. An operand is not live if the other decides.
+    /// Evaluates `&&` if `deciding` is `false`, and otherwise `||`. An operand is not live if the
+    /// other decides.
     #[inline(always)]
     fn kleene(&mut self, deciding: bool, a: Term<bool>, b: Term<bool>) -> Term<bool> {
         match (a.value == Ok(deciding), b.value == Ok(deciding)) {
@@ -318,7 +319,8 @@ macro_rules! connectives {
                 asker: &mut Asker<'h, 'q, P, W, M>,
                 right: impl FnOnce(&mut Asker<'h, 'q, P, W, M>) -> Self,
             ) -> Self {
-                // Then the connective means the same whatever the right side is.
+                // The left side decides, and the right side could change neither the time nor what
+                // is announced.
                 if self.value == Ok($deciding) && self.needs.announces.is_empty() && (!M::CHECKS && !P::Code::FLAGS.times_guards || self.needs.round == 0) {
                     return self;
                 }

@@ -15,7 +15,7 @@ pub struct Instances<I> {
     was_waiting: bool,
 }
 
-/// `id` is `None` for a loop inside another.
+/// Begins a loop. `id` is `None` for a loop inside another.
 #[inline(always)]
 pub fn instances<P: Program, M: Mode<P>, R: IntoIterator>(
     id: Option<usize>,
@@ -50,7 +50,7 @@ impl<I: Iterator> Instances<I> {
         self.position - 1
     }
 
-    /// Before the rules of an instance.
+    /// The generated code calls this before the rules of an instance.
     #[inline(always)]
     pub fn enter<P: Program>(&mut self, mode: &mut impl Mode<P>) {
         if self.id.is_some() {
@@ -74,7 +74,7 @@ impl<I: Iterator> Instances<I> {
         }
     }
 
-    /// After the last instance of a `forall`.
+    /// The generated code calls this after the last instance of a `forall`.
     #[inline(always)]
     pub fn finish<P: Program, M: Mode<P>>(self, queries: &Queries<P, M::Layout>, mode: &mut M) {
         if self.id.is_some_and(|id| queries.progress.loops[id].count(InstanceState::Pending) > 0) {
@@ -83,7 +83,7 @@ impl<I: Iterator> Instances<I> {
     }
 }
 
-/// For an abbreviation that one instance computes for all.
+/// Computes an abbreviation that all instances share, so that its queries count for none of them.
 #[inline(always)]
 pub fn outside_loops<P: Program, L: Layout, T>(
     queries: &mut Queries<P, L>,

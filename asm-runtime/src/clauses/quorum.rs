@@ -21,7 +21,7 @@ pub struct Quorum {
     pending: bool,
     /// The latest round of an instance that has a value.
     round: u32,
-    /// Those of the false and the true instances, if the time of the quorum matters.
+    /// The rounds of the false and the true instances, if the time of the quorum matters.
     rounds: [Vec<u32>; 2],
     fault: Option<Fault>,
     causes: WantSet,
@@ -126,7 +126,7 @@ impl Quorum {
             .map_or(0, |last| *self.rounds[usize::from(truth)].select_nth_unstable(last).1)
     }
 
-    /// For instances that all have values.
+    /// The value of the quorum, once all its instances have values.
     #[inline(always)]
     pub fn value(&self) -> Result<bool, Fault> {
         match (self.decision(), self.fault) {

@@ -15,7 +15,7 @@ pub struct Needs {
 
 impl Needs {
     pub const NONE: Self = Self { round: 0, causes: WantSet::EMPTY, announces: WantSet::EMPTY };
-    /// Later than every round, so that the time of a strict function is simply a maximum.
+    /// A time later than every round, so that the time of a strict function is simply a maximum.
     pub(super) const NEVER: u32 = u32::MAX;
 
     #[inline(always)]
@@ -29,7 +29,7 @@ const NO_VALUE: Fault = Fault(u32::MAX);
 #[derive(Clone, Copy)]
 pub struct Term<T> {
     pub needs: Needs,
-    /// Meaningless while the term is pending.
+    /// The value means nothing while the term is pending.
     pub value: Result<T, Fault>,
 }
 

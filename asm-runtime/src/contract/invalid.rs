@@ -24,7 +24,8 @@ use crate::contract::step::answer::Answers;
 use crate::contract::step::layout::Heap;
 use crate::contract::step::queries::Queries;
 
-/// Its own constants come before those of [`NoValue`] and [`NoHash`], where their bounds hold.
+/// Asks whether a type has some traits. Its own constants come before those of [`NoValue`] and
+/// [`NoHash`], where their bounds hold.
 pub struct Check<T>(PhantomData<T>);
 
 impl<T: Value> Check<T> {

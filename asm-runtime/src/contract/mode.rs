@@ -15,7 +15,7 @@ pub struct Branch(pub u8);
 
 impl Branch {
     pub const ANY: Self = Self(u8::MAX);
-    /// One that has no loop of its own, or several at once.
+    /// A branch that has no loop of its own, or several branches at once.
     pub const OTHER: Self = Self(u8::MAX - 1);
 
     pub const fn excludes(self, other: Self) -> bool {
@@ -42,25 +42,25 @@ pub trait Mode<P: Program>: Sized {
     const TRACKS: bool = false;
     /// Whether it tries every candidate of a choice, and gives up at one that does anything.
     const SURVEYS: bool = false;
-    /// Whether it may give up.
+    /// Whether it is speculative: it counts on the usual case, and gives up at any other.
     const IS_HASTY: bool = false;
-    /// The one that it may enter.
+    /// The branch of `main` that it may enter.
     const BRANCH: Branch = Branch::ANY;
 
-    /// Some rule is not final.
+    /// Notes that some rule is not final.
     fn wait(&mut self);
     fn fail(&mut self, fault: Fault);
     fn clash(&mut self, describe: impl FnOnce() -> (Location, [(String, Fault); 2]));
     fn failed(&self) -> bool;
     /// A number that changes whenever a rule waits or fails.
     fn setbacks(&self) -> usize;
-    /// The index of one of `count` candidates.
+    /// Chooses the index of one of `count` candidates.
     fn pick(&mut self, place: u64, count: usize) -> usize;
 
     #[inline(always)]
     fn spawn(&mut self, _start: FrameOf<P>) {}
 
-    /// Only for a mode that evaluates in place.
+    /// Whether some rule is not final. Only a mode that evaluates in place has to know.
     #[inline(always)]
     fn waits(&self) -> bool {
         false
@@ -72,7 +72,7 @@ pub trait Mode<P: Program>: Sized {
     #[inline(always)]
     fn enter(&mut self, _: Branch) {}
 
-    /// Only for a mode that tracks.
+    /// Sets whether some rule waits, and gives the old answer. Only a mode that tracks has to know.
     #[inline(always)]
     fn replace_waiting(&mut self, _: bool) -> bool {
         false

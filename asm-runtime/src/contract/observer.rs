@@ -16,24 +16,24 @@ pub trait Observer<P: Program> {
     #[doc(hidden)]
     fn observe(&mut self, event: EventOf<P>);
 
-    /// Whether it has a use just now for more than failures.
+    /// Whether the observer has a use just now for any event besides failures.
     #[doc(hidden)]
     #[inline(always)]
     fn is_heeded(&self) -> bool {
         true
     }
 
-    /// Called before an evaluation whose choices are not drawn from the seed.
+    /// The machine calls this before an evaluation whose choices are not drawn from the seed.
     #[doc(hidden)]
     #[inline(always)]
     fn before_picks(&mut self, _picks: &[Pick]) {}
 
-    /// Called before [`Event::Sent`].
+    /// The machine calls this before [`Event::Sent`].
     #[doc(hidden)]
     #[inline(always)]
     fn before_event(&mut self, _event: &FrameOf<P>) {}
 
-    /// Called before anything other than the environment changes the state.
+    /// The machine calls this before anything other than the environment changes the state.
     #[doc(hidden)]
     #[inline(always)]
     fn before_change(&mut self, _state: &P) {}

@@ -151,14 +151,14 @@ pub(crate) fn point<P: Program>(frame: &FrameOf<P>) -> &'static Point {
 
 pub struct Arm {
     pub source: Source,
-    /// As it is written.
+    /// The arm's source as it is written.
     pub text: &'static str,
     pub has_late: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Source {
-    /// With its occurrence.
+    /// A query, with the index of its occurrence.
     Query(usize),
     Call(&'static str),
     Until,
@@ -180,12 +180,12 @@ pub enum Given<'a, P: Program> {
 
 /// What a step of a process does, apart from changing the state. It counts only if the step succeeds.
 pub struct Effects<'a, P: Program> {
-    /// Its next pause, or its result.
+    /// The process's next pause, or its result.
     pub next: Option<FrameOf<P>>,
-    /// Those of the next pause come last.
+    /// The queries to send. Those of the next pause come last.
     pub(crate) sent: &'a mut Vec<(P::Query, Option<LocationOf<P>>)>,
     pub(crate) changed: Symbols,
-    /// If anybody watches.
+    /// The updates in printable form, if an observer wants them.
     pub(crate) updates: Option<&'a mut Vec<Update>>,
 }
 

@@ -57,7 +57,8 @@ pub trait Program: Sized {
     }
 }
 
-/// A symbol that no rule asks any more was saved by an earlier program, which may have issued it.
+/// Whether some rule sends the symbol with `issue` and no reply location. A symbol that no rule
+/// asks any more was saved by an earlier program, which may have issued it.
 pub(crate) fn is_message<P: Program>(symbol: &str) -> bool {
     let mut terms = P::OCCURRENCES.iter().filter(|term| term.symbol() == symbol).peekable();
     terms.peek().is_none() || terms.any(|term| term.role.issued && term.reply_location().is_none())

@@ -117,7 +117,7 @@ pub const fn external(
     External { name, class, template }
 }
 
-/// An array with an element for each occurrence.
+/// An array with a ticket number for each occurrence.
 pub trait LastTickets: AsRef<[u64]> + AsMut<[u64]> + Clone {
     const NONE: Self;
 }

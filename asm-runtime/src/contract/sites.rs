@@ -39,7 +39,7 @@ impl Fault {
     }
 }
 
-/// For the method of a `pub derived` symbol.
+/// The failure that the method of a `pub derived` symbol returns for a fault.
 #[cold]
 pub fn failure<P: Program>(fault: Fault) -> Failure {
     Failure::at::<P>(fault)

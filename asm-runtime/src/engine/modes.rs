@@ -225,7 +225,7 @@ pub(crate) fn can_move<P: Program>(state: &P) -> bool {
     survey.0 || P::Code::discard(state, &mut updates, &mut buffers)
 }
 
-/// Whether it has found something.
+/// A mode that tries every candidate of a choice. The flag says whether one has done something.
 struct Survey(bool);
 
 impl<P: Program> Mode<P> for Survey {

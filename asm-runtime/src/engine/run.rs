@@ -50,7 +50,7 @@ impl<P: Program> Engine<P> {
         Some(if P::Code::halted(state) { Status::Halted } else { Status::Stepped })
     }
 
-    /// Not inlined: as arguments, these references are known not to alias.
+    /// This is not inlined because, as arguments, these references are known not to alias.
     #[inline(never)]
     fn run_apart(
         &mut self,

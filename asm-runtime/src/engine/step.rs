@@ -51,7 +51,8 @@ impl Evaluated {
         Self { waits: true, failure: None, branch: Branch::ANY, has_changed_parts: false };
 }
 
-/// `None` for a failure, which the engine then holds. It holds none when it is called.
+/// The status after a step, or `None` for a failure, which the engine then holds. The engine is
+/// never asked to step while it holds one.
 pub(crate) type StepOutcome = Option<Status>;
 
 type ExchangeOf<P> = Optional<<<P as Program>::Code as Code<P>>::HasQueries, Exchange<P>>;
@@ -183,7 +184,8 @@ impl<P: Program> Engine<P> {
         Some(Self::conclude(&mut self.failure, state, &mut (), None, (halts, moved)))
     }
 
-    /// A step that has changed nothing is not idle if another candidate would have.
+    /// Ends the step's choices, and says whether the machine has moved. A step that has changed
+    /// nothing is not idle if another candidate would have changed something.
     #[inline(always)]
     fn end_choices(&mut self, state: &P, moved: bool) -> bool {
         let Some(chooser) = self.chooser.get_mut() else { return moved };
@@ -210,7 +212,9 @@ impl<P: Program> Engine<P> {
         evaluated
     }
 
-    /// Issues what the new replies cause. If the step is final, that may be only the first of it.
+    /// Visits only the instances that new replies concern, and says whether the step still waits.
+    /// It issues what those replies cause, though if the step is final it may issue only the first
+    /// of that.
     #[inline(always)]
     fn still_waits(&mut self, state: &P) -> bool {
         loop {

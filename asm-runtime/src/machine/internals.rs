@@ -1,6 +1,6 @@
 //! What a layer sees of a machine beyond its public calls. No layer sees the engine.
 
-// Each layer uses its share.
+// Each layer uses only some of this, and any layer may be turned off.
 #![cfg_attr(not(all(feature = "tokio", feature = "serde", feature = "explore")), allow(dead_code))]
 
 use alloc::borrow::ToOwned;
@@ -143,7 +143,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
             .unwrap_or_default()
     }
 
-    /// Whether they are arms of one `select`.
+    /// Whether the two tickets are arms of one `select`.
     #[inline]
     pub(crate) fn are_rivals(&self, a: Ticket, b: Ticket) -> bool {
         let slot = |ticket| Some(self.exchange()?.waiter(ticket)?.slot);
@@ -154,7 +154,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         self.engine.scheduler.get_mut().into_iter().for_each(|scheduler| scheduler.losers = None);
     }
 
-    /// Those that the seed does not give, of the running step.
+    /// The choices of the running step that the seed does not give.
     pub(crate) fn picks(&self) -> &[Pick] {
         self.chooser().map_or(&[], |chooser| &chooser.picks)
     }
@@ -196,7 +196,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         crate::engine::modes::can_move(self.state())
     }
 
-    /// Whether it has halted or failed.
+    /// Whether the machine has halted or failed.
     #[inline]
     pub(crate) fn is_over(&self) -> bool {
         self.failure().is_some() || P::Code::halted(self.state())

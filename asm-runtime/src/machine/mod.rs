@@ -342,7 +342,7 @@ impl<P: Program + Debug, O: Observer<P>> Debug for Machine<P, O> {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Awaited<Query> {
-    /// Its ticket.
+    /// The query's ticket.
     pub ticket: Ticket,
     /// The query.
     pub query: Query,

@@ -32,7 +32,7 @@ impl<P: Reactive, O: Observer<P>> Machine<P, O> {
 }
 
 impl<P: Program, O: Observer<P>> Machine<P, O> {
-    /// The frame is an event's, and the machine has not halted.
+    /// Queues the frame of an event. The machine must not have halted.
     #[inline(always)]
     pub(crate) fn admit(&mut self, event: FrameOf<P>) {
         self.settle();
@@ -111,9 +111,9 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Paused<Query> {
-    /// The innermost, if one has called another.
+    /// The name of the process: the innermost, if one has called another.
     pub process: &'static str,
-    /// Of the `.await` or the `select`.
+    /// The position of the `.await` or the `select`.
     pub position: Position,
     /// Whether the process has gone on, and only `late` blocks wait here.
     pub is_late: bool,

@@ -22,19 +22,21 @@ pub(crate) use crate::engine::exchange::Held;
 use crate::engine::exchange::{Exchange, Open};
 use crate::engine::processes::{PauseState, Scheduler, Slot, Turn};
 
-/// Its tickets are in order, and its replies fit their queries.
+/// What a saved machine had besides its state. Its tickets are in order, and its replies fit their
+/// queries.
 pub(crate) struct Traffic<P: Program> {
     pub chooser: Chooser,
-    /// That of the running step's first query, or else the next to be issued.
+    /// The ticket of the running step's first query, or else the next to be issued.
     pub first_ticket: Ticket,
     pub untaken: Vec<(Ticket, P::Query)>,
     pub late: Vec<(Ticket, Asked<P>)>,
-    /// `None` for a query of a symbol that the program no longer has.
+    /// The queries of the running step, with `None` for a query of a symbol that the program no
+    /// longer has.
     pub step: Vec<Option<Asked<P>>>,
     /// The replies to the step, by the index of their query. The rules have not seen the last round.
     pub rounds: Vec<Vec<(usize, P::Reply)>>,
     pub held: Vec<Held<Vec<LocationOf<P>>, P::Reply>>,
-    /// `None` if the program that was saved had none.
+    /// The processes, unless the program that was saved had none.
     pub processes: Option<RestoredProcesses<P>>,
     /// The latest time that the timers were told, and their deadlines.
     pub timers: Option<(Duration, Vec<(Ticket, Duration)>)>,
@@ -209,7 +211,8 @@ impl<P: Program> Mode<P> for Checking<'_, P> {
 }
 
 impl<P: Program> Machine<P> {
-    /// The traffic must [follow from](Traffic::follows_from) the state.
+    /// Resumes a machine where it was. The traffic must [follow from](Traffic::follows_from) the
+    /// state.
     pub(crate) fn resume(state: P, traffic: Traffic<P>, failure: Option<Failure>) -> Self {
         let mut machine = Self::new(state);
         machine.engine.failure = failure;
@@ -243,14 +246,15 @@ impl<P: Program> Machine<P> {
         exchange.outbox.extend(traffic.untaken);
         exchange.taken = exchange.queries.len;
         if let Some((time, mut deadlines)) = traffic.timers {
-            // One that has become an `external` symbol is the environment's to answer.
+            // A timer that has become an `external` symbol is the environment's to answer.
             deadlines.retain(|it| exchange.open_query(it.0).is_some_and(P::Code::is_timer));
             deadlines.into_iter().for_each(|(ticket, at)| exchange.set_deadline(ticket, time, at));
         }
         machine
     }
 
-    /// The step makes no updates. Its replies are written, and its other queries become late ones.
+    /// Resumes a machine without its running step. That step makes no updates. Its replies are
+    /// written, and its other queries become late ones.
     pub(crate) fn resume_between_steps(
         mut state: P,
         mut traffic: Traffic<P>,

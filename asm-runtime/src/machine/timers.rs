@@ -49,7 +49,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         self.engine.exchange.get().map_or(Duration::ZERO, Exchange::time)
     }
 
-    /// Earliest first.
+    /// The deadlines of the outstanding timers, earliest first.
     pub(crate) fn deadlines(&self) -> impl Iterator<Item = (Duration, Ticket)> {
         self.engine.exchange.get().into_iter().flat_map(Exchange::deadlines)
     }

@@ -12,27 +12,28 @@ pub trait Table {
     type Lasting: Clone;
     type Marks: Marks<Self::Lasting>;
 
-    /// Only valid until the first `write` of the step.
+    /// Reads a location. A spot is valid only until the first `write` of the step.
     fn read(&self, spot: &Self::Spot) -> &Self::Value;
     fn write(&mut self, spot: Self::Spot, value: Self::Value)
     where
         Self::Value: Value;
     fn lasting(&self, spot: Self::Spot) -> Self::Lasting;
     fn spot(&self, at: &Self::Lasting) -> Self::Spot;
-    /// If they are numbered.
+    /// How many cells there are, if they are numbered.
     fn cell_count(&self) -> usize;
-    /// It may keep an entry that has the initial value.
+    /// Lends a value to be changed in place. The table may then keep an entry that has the initial
+    /// value.
     fn open(&mut self, at: &Self::Lasting) -> &mut Self::Value
     where
         Self::Value: Value;
-    /// Frees such an entry.
+    /// Frees an entry that `open` has left with the initial value.
     #[inline(always)]
     fn tidy(&mut self, _at: &Self::Lasting)
     where
         Self::Value: Value,
     {
     }
-    /// Gives what `change` gives.
+    /// Changes a value in place, and gives what `change` gives.
     fn change(&mut self, at: Self::Lasting, change: impl FnOnce(&mut Self::Value) -> bool) -> bool
     where
         Self::Value: Value;

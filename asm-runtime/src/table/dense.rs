@@ -92,7 +92,7 @@ impl<K: DenseKey, V> Table for Dense<K, V> {
 
     #[inline(always)]
     fn locate(&self, symbol: Symbol, offset: &usize) -> Location {
-        // A copy, so that the address of the state does not escape from a hot loop.
+        // The shape is copied, so that the address of the state does not escape from a hot loop.
         let shape = self.shape;
         symbol.at(&K::at(*offset, &shape))
     }

@@ -33,7 +33,7 @@ struct Keys<K> {
     offsets: HashTable<usize>,
 }
 
-/// Of equal keys, the first stays.
+/// A table with these entries. Of equal keys, the first stays.
 pub fn finite<K: Eq + Hash, V>(entries: Vec<(K, V)>) -> Finite<K, V> {
     let mut list = Vec::new();
     let mut offsets = HashTable::new();

@@ -13,7 +13,7 @@ use crate::hint::unlikely;
 pub trait DenseKey: Copy + Debug {
     type Shape: Copy + Eq + Hash + Debug;
 
-    /// `None` if that is more than `usize` can count.
+    /// How many cells the shape has, or `None` if that is more than `usize` can count.
     fn cells(shape: &Self::Shape) -> Option<usize>;
     /// The key's offset and its cell, if it is inside the shape.
     fn find<'c, V>(self, shape: &Self::Shape, cells: &'c [V]) -> Option<(usize, &'c V)>;
@@ -27,12 +27,13 @@ pub trait DenseKey: Copy + Debug {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Axis<I> {
     pub(crate) start: I,
-    /// Saturates, and no table that long can be allocated.
+    /// The length saturates, and no table that long can be allocated.
     pub(crate) len: usize,
 }
 
 pub trait Integer: DenseKey<Shape = Axis<Self>> + PartialOrd + Eq + Hash {
-    /// Saturates. From a greater `start` it wraps, to more than the length of any range from there.
+    /// The distance saturates. From a greater `start` it wraps, to more than the length of any
+    /// range from there.
     fn distance_from(self, start: Self) -> usize;
 }
 

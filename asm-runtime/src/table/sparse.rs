@@ -31,13 +31,13 @@ pub fn sparse<K, V>(initial: V, likeness: fn(&V, &V) -> Likeness) -> Sparse<K, V
     Sparse { initial, entries: HashTable::new(), likeness }
 }
 
-/// `None` if the initial value can stand in for it.
+/// The value to store, or `None` if the initial value can stand in for it.
 #[inline(always)]
 fn entry_for<V: Value>(value: V, initial: &V) -> Option<V> {
     Some(value).filter(|value| value.likeness(initial) != Likeness::Identical)
 }
 
-/// As [`Sparse::set`], with the comparison inlined.
+/// Does what [`Sparse::set`] does, with the comparison inlined.
 #[inline]
 pub fn store<K: Eq + Hash, V: Value>(table: &mut Sparse<K, V>, key: K, value: V) {
     set_hashed(&mut table.entries, hash_key(&key), key, entry_for(value, &table.initial));
@@ -186,9 +186,9 @@ pub fn sparse_spot_copied<K, V: Copy, Q: Hash>(
 /// The result of looking a key up, so that `f(k) := f(k) + 1` hashes and probes once.
 #[derive(PartialEq)]
 pub enum Spot<K> {
-    /// In this bucket, until a key is inserted.
+    /// The key is in this bucket, until a key is inserted.
     Present(usize),
-    /// With its hash.
+    /// The key is new, and has this hash.
     New(K, u64),
 }
 

@@ -35,13 +35,13 @@ impl<V> Scalar<V> {
 }
 
 impl<V: Value> Scalar<V> {
-    /// For an update that no earlier one can meet.
+    /// Adds an update that no earlier one can meet.
     #[inline(always)]
     pub fn put(&mut self, value: V, site: Fault) {
         self.0 = Some((value, site));
     }
 
-    /// Says whether the update clashes.
+    /// Adds an update, and says whether it clashes with an earlier one.
     #[inline(always)]
     pub fn merge<P: Program>(
         &mut self,
@@ -66,7 +66,7 @@ impl<V: Value> Scalar<V> {
         false
     }
 
-    /// As [`Writes::take_one`].
+    /// Takes the update out, as [`Writes::take_one`] does.
     #[inline(always)]
     pub fn take_one(&mut self, _: &V) -> Option<((), V)> {
         self.0.take().map(|(value, _)| ((), value))
@@ -102,7 +102,7 @@ struct Cell<T: Table> {
 }
 
 impl<T: Table<Value: Value>> Cell<T> {
-    /// `later` is for the same location.
+    /// Reports a clash if `later`, which is for the same location, has another value.
     #[inline(always)]
     fn clashes<P: Program>(
         &self,
@@ -191,7 +191,7 @@ impl<T: Table<Value: Value>> Write<T> {
 /// The updates of a table that a loop, or many rules, write.
 pub struct Writes<T: Table> {
     cells: Vec<Cell<T>>,
-    /// Covers a prefix of `cells`, and is built only when a scan would be long.
+    /// This index covers a prefix of `cells`, and is built only when a scan would be long.
     index: HashTable<usize>,
     /// The length of a prefix of `cells`, and the highest rank in it.
     highest: (usize, usize),
@@ -216,13 +216,13 @@ impl<T: Table<Value: Value>> Writes<T> {
         }
     }
 
-    /// For an update that no earlier one can meet.
+    /// Adds an update that no earlier one can meet.
     #[inline(always)]
     pub fn put(&mut self, spot: T::Spot, value: T::Value, site: Fault) {
         self.cells.push(Cell { spot, value, site });
     }
 
-    /// Says whether the update clashes.
+    /// Adds an update, and says whether it clashes with an earlier one.
     #[inline]
     pub fn merge<P: Program>(
         &mut self,

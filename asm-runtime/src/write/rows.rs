@@ -60,9 +60,9 @@ impl<I: Integer> Axis<I> {
 pub struct Rows<T: Table> {
     /// The updates that are made one by one.
     pub single: Writes<T>,
-    /// Only what is in `written` means anything.
+    /// The second table. Only what is in `written` means anything.
     next: Box<[T::Value]>,
-    /// In order, and none touches another.
+    /// The ranges of `next` that have been written. They are in order, and none touches another.
     written: Vec<Range<usize>>,
     /// Whether a step has shown that the rules do not go along rows after all.
     is_unfit: bool,
@@ -109,7 +109,8 @@ impl<K: DenseKey, V: Value> Rows<Dense<K, V>> {
         self.written.clear();
     }
 
-    /// For a loop of `len` instances, whose first and last keys `ends` gives unless one is faulty.
+    /// Begins the row for a loop of `len` instances, whose first and last keys `ends` gives unless
+    /// one is faulty.
     #[inline(always)]
     pub fn row<'a, P: Program, M: Mode<P>>(
         &'a mut self,

@@ -25,7 +25,7 @@ use crate::contract::step::wants::Want;
 /// An initial segment of a history.
 pub(crate) struct Segment<'a, P: Program> {
     pub rounds: &'a [Round<P>],
-    /// Of the replies in order, as far as they matter.
+    /// The places of the replies in order, as far as they matter.
     pub places: &'a [u64],
     pub chooser: &'a Chooser,
 }
@@ -45,7 +45,7 @@ pub enum Verdict {
 pub struct Cause<P: Program> {
     query: P::Query,
     location: Option<Location>,
-    /// The same with its key, since two keys may print alike.
+    /// The reply location with its key, since two keys may print alike.
     target: Option<LocationOf<P>>,
     origins: Vec<&'static Occurrence>,
     /// Whether some origin needs the reply, which an `issue` rule does not.
@@ -246,7 +246,7 @@ struct Explaining<P: Program> {
     failure: Option<Failure>,
     /// The updates that lost a clash, which the step itself does not keep.
     clashing: Vec<Update>,
-    /// The same, each with the site of the update that it lost to.
+    /// The updates that lost a clash, each with the site of the update that it lost to.
     seen_clashing: HashSet<(u32, Update), FxBuildHasher>,
 }
 

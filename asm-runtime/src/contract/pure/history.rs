@@ -164,7 +164,7 @@ fn must_vary<P: Program>(query: &P::Query) -> bool {
 /// What some initial segments of a history show.
 struct Walk<P: Program> {
     issued: Vec<CausedQuery<P>>,
-    /// Of the replies so far.
+    /// The places of the replies so far.
     places: Vec<u64>,
     is_coherent: bool,
     has_ended: bool,

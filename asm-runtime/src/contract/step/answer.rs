@@ -9,7 +9,7 @@ pub type Answers<P> = [Option<Answer<<P as Program>::Reply>>];
 #[derive(Clone)]
 pub struct Answer<Reply> {
     pub(crate) reply: Reply,
-    /// One more than the number of answers in earlier rounds.
+    /// The reply's round, which is one more than the number of answers in earlier rounds.
     pub(crate) round: u32,
     /// How many answers came before it.
     pub(crate) position: u32,

@@ -22,7 +22,7 @@ pub trait Cells<T>: AsRef<[Option<T>]> + AsMut<[Option<T>]> {
     fn each(len: usize, visit: impl FnMut(usize));
 }
 
-/// For a program that issues at most `N` queries in a step.
+/// The layout for a program that issues at most `N` queries in a step.
 pub struct Inline<const N: usize>;
 
 impl<const N: usize> Layout for Inline<N> {
@@ -50,7 +50,7 @@ impl<T: Clone, const N: usize> Cells<T> for [Option<T>; N] {
     #[inline(always)]
     fn each(_: usize, mut visit: impl FnMut(usize)) {
         const { assert!(N <= 4) };
-        // Spelled out, so that each cell is at a fixed address.
+        // The visits are spelled out, so that each cell is at a fixed address.
         macro_rules! visit {
             ($($index:literal)*) => {$(if $index < N { visit($index); })*};
         }
@@ -68,7 +68,7 @@ impl Layout for Heap {
 impl<T: Clone> Cells<T> for Vec<Option<T>> {
     fn copy_from(&mut self, source: &Self, len: usize) {
         self.clear();
-        // All `len` cells, so that filling one does not move the copy.
+        // The copy gets all `len` cells, so that filling one does not move the copy.
         self.extend((0..len).map(|index| source.get(index).cloned().flatten()));
     }
 

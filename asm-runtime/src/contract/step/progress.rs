@@ -10,7 +10,7 @@ use alloc::vec::Vec;
 
 use crate::api::failure::Fault;
 
-/// Stands for the rules outside the loops, and for the end of a list.
+/// This number stands for the rules outside the loops, and for the end of a list.
 pub const NONE: u32 = u32::MAX;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -18,7 +18,7 @@ pub enum InstanceState {
     Pending,
     True,
     False,
-    /// Final or faulty.
+    /// The instance is final or faulty.
     Other,
 }
 
@@ -36,7 +36,7 @@ pub struct Loop {
     /// How many instances have each state.
     counts: [usize; 4],
     woken: Vec<u32>,
-    /// For a quorum that has a value.
+    /// The round and the value, if the loop is a quorum that has a value.
     pub settled: Option<(u32, Result<bool, Fault>)>,
 }
 
@@ -96,7 +96,7 @@ impl Progress {
         self.first_waiters.resize(queries, NONE);
     }
 
-    /// Says whether the evaluation counts.
+    /// Ends an evaluation, and says whether its result can be trusted.
     #[inline(always)]
     pub fn end(&mut self) -> bool {
         self.is_valid = !self.is_spoilt;

@@ -36,7 +36,7 @@ pub struct Queries<P: Program, L: Layout> {
     last_tickets: LastTicketsOf<P>,
     /// A loop asks in the same order every round, so the next query is tried first.
     pub(crate) expected: usize,
-    /// Covers a prefix of `issued`, and is built only when a scan would be long.
+    /// This index covers a prefix of `issued`, and is built only when a scan would be long.
     index: HashTable<usize>,
     /// The second and later reply locations of any ticket, late ones too, numbered from 0.
     further: HashMap<(Ticket, u32), LocationOf<P>, FxBuildHasher>,
@@ -76,7 +76,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
         }
     }
 
-    /// Called at the start of an evaluation that has quorums or long rules.
+    /// The generated code calls this at the start of an evaluation that has quorums or long rules.
     #[inline(always)]
     pub fn begin_evaluation(&mut self) {
         self.arena.clear();
@@ -90,7 +90,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
         }
     }
 
-    /// The cells have been emptied.
+    /// Begins the next step. The caller has emptied the cells.
     #[inline(always)]
     pub(crate) fn begin_step(&mut self) {
         self.forget_progress();
@@ -111,7 +111,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
         Ticket(self.first + index as u64)
     }
 
-    /// Past the queries if the ticket is not one of theirs.
+    /// The index of a ticket. It is past the queries if the ticket is not one of theirs.
     #[inline(always)]
     pub(crate) fn index_of(&self, ticket: Ticket) -> usize {
         usize::try_from(ticket.0.wrapping_sub(self.first)).unwrap_or(usize::MAX)
@@ -237,7 +237,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
         }
     }
 
-    /// For a ticket that has none yet.
+    /// Sets the second and later reply locations of a ticket that has none yet.
     #[inline]
     pub(crate) fn set_further_locations(
         &mut self,

@@ -14,7 +14,7 @@ pub(crate) struct Asking {
     pub occurrence: usize,
     /// Whether it is in a loop, and so can stand for several queries in one step.
     pub repeats: bool,
-    /// Of an outermost loop, if their progress is kept.
+    /// The instance of an outermost loop that asks, if the progress of loops is kept.
     pub instance: u32,
     /// What tells a `must_vary` query from the equal ones; 0 for any other.
     pub place: u64,
@@ -63,7 +63,7 @@ pub trait Sink<P: Program> {
     fn accept(&mut self, want: Want<P>);
 }
 
-/// For a rule with a few query terms, each evaluated once. It compiles to locals.
+/// The wants of a rule with a few query terms, each evaluated once. It compiles to locals.
 pub struct Few<P: Program, const N: usize>([Option<Want<P>>; N]);
 
 impl<P: Program, const N: usize> Few<P, N> {
@@ -85,7 +85,7 @@ impl<P: Program, const N: usize> Wants<P> for Few<P, N> {
     #[inline(always)]
     fn drain<S: Sink<P>>(&mut self, set: WantSet, sink: &mut S) {
         const { assert!(N <= 4) };
-        // Spelled out, because a loop would keep the array in memory.
+        // The positions are spelled out, because a loop would keep the array in memory.
         macro_rules! drain {
             ($($position:literal)*) => {$(
                 if $position < N && set.0 & 1 << $position != 0 {
@@ -99,12 +99,12 @@ impl<P: Program, const N: usize> Wants<P> for Few<P, N> {
     }
 }
 
-/// For quorums, abbreviations and long rules. It uses the machine's arena.
+/// The wants of quorums, abbreviations and long rules. They are kept in the machine's arena.
 pub struct Many;
 
 enum Entry<P: Program> {
     Want(Want<P>),
-    /// Stands for a set that lies elsewhere, so that a union copies nothing.
+    /// A link stands for a set that lies elsewhere, so that a union copies nothing.
     Link(WantSet),
     Committed,
 }

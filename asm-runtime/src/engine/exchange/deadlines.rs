@@ -16,7 +16,7 @@ pub(crate) struct Deadlines {
     time: Duration,
     by_ticket: BTreeMap<Ticket, Duration>,
     in_order: BTreeSet<(Duration, Ticket)>,
-    /// How many were left by the last search.
+    /// How many deadlines were left by the last search.
     kept: usize,
 }
 
@@ -26,7 +26,7 @@ impl<P: Program> Exchange<P> {
         self.deadlines.as_ref().map_or(Duration::ZERO, |deadlines| deadlines.time)
     }
 
-    /// A ticket keeps the deadline that it has.
+    /// Gives a timer its deadline, unless it has one.
     pub(crate) fn set_deadline(&mut self, ticket: Ticket, now: Duration, deadline: Duration) {
         let mut all = self.deadlines.take().unwrap_or_default();
         all.time = all.time.max(now);
@@ -39,7 +39,7 @@ impl<P: Program> Exchange<P> {
         self.deadlines = Some(all);
     }
 
-    /// Also lets go of the earliest deadlines, as far as they have lost their use.
+    /// Notes the time, and lets go of the earliest deadlines, as far as they have lost their use.
     pub(crate) fn note_time(&mut self, now: Duration) {
         let Some(mut all) = self.deadlines.take() else { return };
         all.time = all.time.max(now);
@@ -49,7 +49,7 @@ impl<P: Program> Exchange<P> {
         self.deadlines = Some(all);
     }
 
-    /// Those of the outstanding timers, earliest first.
+    /// The deadlines of the outstanding timers, earliest first.
     pub(crate) fn deadlines(&self) -> impl Iterator<Item = (Duration, Ticket)> {
         let started = self.deadlines.iter().flat_map(|all| &all.in_order);
         started.copied().filter(|(_, ticket)| self.open_query(*ticket).is_some())

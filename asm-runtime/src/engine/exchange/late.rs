@@ -25,9 +25,9 @@ pub(crate) struct LateStore<Query, Location> {
     window: Vec<Option<Open<Query, Location>>>,
     /// How many slots of the window are filled.
     live: usize,
-    /// With fewer than this, the window is given back to the allocator.
+    /// With fewer filled slots than this, the window is given back to the allocator.
     release_below: usize,
-    /// All are older than `base`.
+    /// These tickets are all older than `base`.
     stragglers: HashMap<Ticket, Open<Query, Location>, FxBuildHasher>,
 }
 
@@ -108,7 +108,8 @@ impl<Query, Location> LateStore<Query, Location> {
         self.release_below = if large { self.window.capacity() / 64 } else { 0 };
     }
 
-    /// `None` if the ticket is not here, and `Some(None)` if its query does not fit.
+    /// Takes a ticket out. It gives `None` if the ticket is not here, and `Some(None)` if its query
+    /// does not fit.
     #[inline(always)]
     pub fn take_if(
         &mut self,
@@ -192,7 +193,7 @@ impl<Query, Location> LateStore<Query, Location> {
         self.newest.is_none() && self.live == 0 && self.stragglers.is_empty()
     }
 
-    /// Oldest first.
+    /// The tickets, oldest first.
     pub fn iter(&self) -> impl Iterator<Item = (Ticket, &Open<Query, Location>)> {
         let mut old: Vec<_> =
             self.stragglers.iter().map(|(ticket, open)| (*ticket, open)).collect();

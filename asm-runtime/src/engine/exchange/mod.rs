@@ -27,8 +27,8 @@ type CellsOf<P, T> = <LayoutOf<P> as Layout>::Cells<T>;
 
 pub(crate) struct Exchange<P: Program> {
     pub(crate) queries: Queries<P, LayoutOf<P>>,
-    /// At the indices of their queries. They are kept apart, so that the rules can borrow replies
-    /// while they issue more queries.
+    /// The answers, at the indices of their queries. They are kept apart, so that the rules can
+    /// borrow replies while they issue more queries.
     pub(crate) answers: CellsOf<P, Answer<P::Reply>>,
     pub(crate) answered: u32,
     /// How many of the answers the rules have seen.
@@ -200,7 +200,7 @@ impl<P: Program> Exchange<P> {
         !self.late.is_empty() || !self.abandoned.is_empty()
     }
 
-    /// Oldest first, each with its first reply location.
+    /// The outstanding queries of earlier steps, oldest first, each with its first reply location.
     #[inline]
     pub(crate) fn late_queries(
         &self,
@@ -236,7 +236,7 @@ impl<P: Program> Exchange<P> {
         arrived
     }
 
-    /// Of the answers, in order of arrival.
+    /// The places of the answers, in order of arrival.
     pub(crate) fn places(&self) -> Vec<u64> {
         self.arrived().into_iter().map(|(index, _)| self.queries.place(index)).collect()
     }

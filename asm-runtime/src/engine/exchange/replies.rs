@@ -70,7 +70,8 @@ impl<P: Program> Exchange<P> {
         Ok(Delivery::Discarded)
     }
 
-    /// In a program with processes no step waits, so a reply is never held.
+    /// Gives a late reply to the process that awaits it, or else writes it. In a program with
+    /// processes no step waits, so a reply is never held.
     #[inline(always)]
     fn hand_over(
         &mut self,
@@ -105,7 +106,7 @@ impl<P: Program> Exchange<P> {
         }
     }
 
-    /// In order of arrival, so that the last reply for a location stays in it.
+    /// Writes the replies in order of arrival, so that the last reply for a location stays in it.
     #[inline(never)]
     pub(super) fn write_in_order(&mut self, state: &mut P, observer: &mut impl Observer<P>) {
         self.order.resize(self.answered as usize, 0);
@@ -120,7 +121,8 @@ impl<P: Program> Exchange<P> {
         }
     }
 
-    /// Also writes the answers that came before the last held reply, and says how many those are.
+    /// Writes the held replies. It also writes the answers that came before the last held reply,
+    /// and says how many those are.
     #[inline(never)]
     fn write_held(&mut self, state: &mut P, observer: &mut impl Observer<P>) -> u32 {
         let mut held = core::mem::take(&mut self.held);

@@ -34,7 +34,8 @@ impl<P: Program> Exchange<P> {
         self.waiter(ticket).and_then(|_| self.open_query(ticket))
     }
 
-    /// Says whether the ticket had one. It stays outstanding if it has a location in the state too.
+    /// Takes the paused process from a ticket's reply locations, and says whether there was one.
+    /// The ticket stays outstanding if it has a location in the state too.
     pub(crate) fn drop_waiter(&mut self, ticket: Ticket) -> bool {
         if self.waiter(ticket).is_none() {
             return false;

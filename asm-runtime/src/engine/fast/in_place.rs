@@ -67,7 +67,8 @@ impl<P: Program> Engine<P> {
             index == P::OCCURRENCES.len() && index <= 8
         };
 
-    /// For a machine between steps with nothing untaken. The error is a reply of the wrong variant.
+    /// Runs until the machine halts, fails or is idle. It must be between steps, with nothing
+    /// untaken. The error is a reply of the wrong variant.
     #[inline(always)]
     pub fn answer_in_place(
         &mut self,

@@ -87,7 +87,8 @@ impl<P: Program> Scheduler<P> {
         self.slots[waiter.slot].links += 1;
     }
 
-    /// A pause that is not decided stays even without links: it waits for good.
+    /// Drops one reference to a pause. A pause that is not decided stays even without links: it
+    /// waits for good.
     #[inline(always)]
     pub(crate) fn unlink(&mut self, id: u32) {
         let slot = &mut self.slots[id];
@@ -105,7 +106,8 @@ impl<P: Program> Scheduler<P> {
             || point::<P>(frame).arms.get(usize::from(arm)).is_some_and(|arm| arm.has_late)
     }
 
-    /// Gives the parent of the process, which has left the slot. `late` is what its `late` blocks need.
+    /// Marks a pause as decided, since its process has left it, and gives the parent of that
+    /// process. `late` is the frame that the `late` blocks need.
     #[inline(always)]
     fn decide(
         &mut self,

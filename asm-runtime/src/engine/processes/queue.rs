@@ -8,7 +8,7 @@ use crate::contract::step::layout::SPARE_CAPACITY;
 
 /// A reason for a step.
 pub(crate) enum Turn<P: Program> {
-    /// With the arm that waits for its result.
+    /// A process starts. The waiter is the arm that waits for its result.
     Start(FrameOf<P>, Option<Waiter>),
     Reply(Waiter, P::Reply),
     Result(Waiter, FrameOf<P>),
@@ -17,7 +17,7 @@ pub(crate) enum Turn<P: Program> {
 }
 
 impl<P: Program> Turn<P> {
-    /// The one that it resumes.
+    /// The slot that the turn resumes.
     #[inline(always)]
     pub fn slot(&self) -> Option<u32> {
         match self {
@@ -86,7 +86,7 @@ impl<P: Program> Queue<P> {
         self.earlier.extend(self.latest.take());
     }
 
-    /// Gives the slot that the turn was for.
+    /// Removes the first turn, and gives the slot that it was for.
     #[inline(always)]
     pub fn pop(&mut self) -> Option<u32> {
         if self.is_short() { self.latest.take()?.slot() } else { self.pop_earlier() }

@@ -13,7 +13,7 @@ const LINKED: &str = "a slot stays as long as anything links to it";
 #[derive(Clone, Copy, PartialEq, Hash)]
 pub(crate) enum PauseState {
     Waiting,
-    /// It has a turn in which to try its conditions again.
+    /// The process has a turn in which to try its conditions again.
     Woken,
     /// The process has gone on, and losers are still to come.
     Decided,
@@ -21,9 +21,9 @@ pub(crate) enum PauseState {
 
 pub(crate) struct Slot<P: Program> {
     pub frame: FrameOf<P>,
-    /// A later pause has a higher one.
+    /// A later pause has a higher number.
     pub(super) number: u64,
-    /// That of its first arm that is a query.
+    /// The ticket of its first arm that is a query.
     pub first_ticket: u64,
     /// The two halves of a waiter, which pack better apart.
     parent: u32,
@@ -62,7 +62,7 @@ impl<P: Program> Slot<P> {
 }
 
 enum Entry<P: Program> {
-    /// With the next free one.
+    /// A free entry, with the index of the next free one.
     Free(u32),
     Used(Slot<P>),
 }
@@ -76,7 +76,8 @@ impl<P: Program> Clone for Entry<P> {
     }
 }
 
-/// `slab` would do, but it doubles its memory, and its free list takes a word more than a slot has spare.
+/// The pauses, by index. `slab` would do, but it doubles its memory, and its free list takes a word
+/// more than a slot has spare.
 pub(super) struct Slots<P: Program> {
     entries: Vec<Entry<P>>,
     free: u32,
@@ -94,7 +95,7 @@ impl<P: Program> Slots<P> {
         self.len == 0
     }
 
-    /// Gives its index and its number.
+    /// Adds a pause, and gives its index and its number.
     #[inline(always)]
     pub fn insert(&mut self, slot: Slot<P>) -> (u32, u64) {
         if self.free == NONE {
@@ -144,7 +145,7 @@ impl<P: Program> Slots<P> {
         })
     }
 
-    /// Above every index.
+    /// A number above every index.
     pub fn bound(&self) -> usize {
         self.entries.len()
     }

@@ -25,7 +25,7 @@ use crate::engine::step::{Engine, StepOutcome};
 /// What the first turn comes to.
 enum Readiness {
     None,
-    /// With the arm that it takes, if it is paused.
+    /// A process can run. If it is paused, it takes this arm.
     Arm(u8),
     FaultyCondition(Fault),
 }
@@ -137,7 +137,7 @@ impl<P: Program> Engine<P> {
         observer.note(|| running::<P>(frame));
         let late = (const { P::Code::FLAGS.pauses } && stage == Stage::Pause)
             .then(|| P::Code::late(frame));
-        // A panic may have left some.
+        // A panic may have left processes or queries in the buffers.
         if const { P::Code::FLAGS.spawns } {
             spawned.clear();
         }
@@ -151,7 +151,7 @@ impl<P: Program> Engine<P> {
             effects.updates = Some(&mut noted);
         }
         let mut mode = Running::<P, true, true>::new(chooser.get_mut(), Some(spawned));
-        // So it stays if the process panics.
+        // The flag stays set if the process panics.
         *is_stalled = true;
         P::Code::resume(state, frame, (arm, given), buffers, &mut effects, &mut mode);
         let Effects { next, changed, updates, .. } = effects;
@@ -259,7 +259,7 @@ impl<P: Program> Scheduler<P> {
         }
     }
 
-    /// The last of them are the calls for which these arms wait.
+    /// Queues the spawned processes. The last of them are the calls for which these arms wait.
     fn start_spawned(&mut self, arms: &[Waiter]) {
         arms.iter().for_each(|arm| self.link(*arm));
         let parents = core::iter::repeat_n(None, self.spawned.len() - arms.len());

@@ -1,7 +1,7 @@
 //! The processes without the accidents of their past: slots are counted in the order of their pauses,
 //! and whatever can no longer have an effect is left out.
 
-// Each layer uses its share.
+// Each layer uses only some of this, and any layer may be turned off.
 #![cfg_attr(not(all(feature = "serde", feature = "explore")), allow(dead_code))]
 
 use alloc::vec;
@@ -14,7 +14,7 @@ use crate::contract::program::Program;
 use crate::contract::query_code::LocationOf;
 use crate::engine::exchange::Exchange;
 
-/// The waiters in it have indices into `pauses`.
+/// The processes of a machine. The waiters in a view have indices into `pauses`.
 pub(crate) struct View<'a, P: Program> {
     pub pauses: Vec<Pause<'a, P>>,
     pub ready: Vec<Ready<'a, P>>,
@@ -35,7 +35,7 @@ pub(crate) struct Pause<'a, P: Program> {
     pub pause_state: PauseState,
     pub parent: Option<Waiter>,
     pub first_ticket: Ticket,
-    /// The outstanding ones, each with its arm.
+    /// The outstanding queries, each with its arm.
     pub queries: Vec<(u8, Ticket, &'a P::Query)>,
 }
 

@@ -43,7 +43,8 @@ impl Watchers {
         }
     }
 
-    /// A faulty condition wakes its process too, whose step then fails.
+    /// Queues the processes whose conditions now hold. A faulty condition wakes its process too,
+    /// whose step then fails.
     #[inline(never)]
     pub fn wake<P: Program>(
         &self,

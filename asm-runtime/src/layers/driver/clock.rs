@@ -17,7 +17,8 @@ static ORIGIN: Mutex<Option<Clock>> = Mutex::new(None);
 pub struct Clock(Instant, Duration);
 
 impl Clock {
-    /// One that shows `earliest` or later, so that time does not go back for a restored machine.
+    /// A clock that shows `earliest` or later, so that time does not go back for a restored
+    /// machine.
     pub fn not_before(earliest: Duration) -> Self {
         let time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let system = Self(std::time::Instant::now().into(), time);
@@ -38,7 +39,7 @@ impl Clock {
         self.at(Instant::now())
     }
 
-    /// `None` for a time that is too far off ever to come.
+    /// The instant of a time, or `None` for a time that is too far off ever to come.
     pub fn instant(self, time: Duration) -> Option<Instant> {
         let now = Instant::now();
         now.checked_add(time.saturating_sub(self.at(now)))

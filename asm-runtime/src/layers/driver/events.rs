@@ -18,7 +18,8 @@ use crate::machine::processes::{SendError, SendErrorKind};
 
 const DEFAULT_LIMIT: usize = 1024;
 
-/// A machine, to a handle whose type says nothing of its program.
+/// A machine that takes events. The trait hides the observer from a handle, whose type does not
+/// name it.
 pub trait EventSink<P> {
     fn admit(&mut self, event: FrameOf<P>)
     where
@@ -95,7 +96,7 @@ impl<P: Reactive<Event: Send> + 'static> Handle<P> {
     }
 }
 
-/// The driver's end of a [`EventPermits`].
+/// The driver's end of the [`EventPermits`].
 pub struct EventLimiter {
     permits: Option<Arc<EventPermits>>,
     limit: usize,
@@ -128,7 +129,7 @@ impl EventLimiter {
         }
     }
 
-    /// Gives the receipt, unless the event is refused.
+    /// Gives the machine an event. It returns the receipt, unless the event is refused.
     pub fn admit<P: Program>(
         &mut self,
         post: Post<P>,

@@ -24,7 +24,7 @@ pub type Landing<P> = tasks::Landing<<P as Program>::Query, <P as Program>::Repl
 
 struct Message<Query> {
     query: Query,
-    /// Then it is wanted only while it is outstanding.
+    /// A message with a reply location is wanted only while it is outstanding.
     has_location: bool,
 }
 
@@ -38,7 +38,7 @@ pub struct Flights<P: Program> {
     backlog: BTreeMap<Ticket, P::Query>,
     /// No step starts with a backlog this long. It is set while the backlog is long.
     ceiling: Option<usize>,
-    /// In flight or in the backlog.
+    /// The messages that are in flight or in the backlog.
     messages: BTreeMap<Ticket, Message<P::Query>>,
     /// The tickets that may lose their use when their step ends, if anything depends on that.
     possible_losers: VecDeque<Ticket>,
@@ -47,7 +47,7 @@ pub struct Flights<P: Program> {
     awaited_in_flight: BTreeSet<Ticket>,
     /// The latest query to be accepted.
     latest: Option<Ticket>,
-    /// For a query in the backlog, the next of the same `select`. They go out together.
+    /// Maps a query in the backlog to the next of the same `select`. They go out together.
     rivals: BTreeMap<Ticket, Ticket>,
     /// The query that has the one place beyond the limit.
     reserve: Option<Ticket>,
@@ -196,7 +196,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
         self.tasks.start(ticket, query, accounting);
     }
 
-    /// For a query that has been taken from the machine, or could be.
+    /// Whether a query should still be sent. It has been taken from the machine, or could be.
     pub fn is_wanted(
         &self,
         machine: &Machine<P, impl Observer<P>>,

@@ -17,7 +17,7 @@ use crate::contract::program::Program;
 use crate::machine::Machine;
 
 type Channel<T> = (mpsc::WeakUnboundedSender<T>, mpsc::UnboundedReceiver<T>);
-/// It may leave its answer for when the change is saved.
+/// A change to the state. It may leave its answer for when the change is saved.
 type Edit<P> = Box<dyn FnOnce(&mut P) -> Option<Receipt> + Send>;
 
 pub enum Request<P> {
@@ -127,11 +127,11 @@ impl Display for Stopped {
 
 impl core::error::Error for Stopped {}
 
-/// The driver's end. It holds no sender, so it sees when the last handle is gone.
+/// The driver's end of the handles. It holds no sender, so it sees when the last handle is gone.
 pub struct Inbox<P> {
     channel: Option<Channel<Request<P>>>,
     received: VecDeque<Request<P>>,
-    /// They wait for the running step to end.
+    /// These edits wait for the running step to end.
     edits: VecDeque<Edit<P>>,
     pub events: EventLimiter,
 }
@@ -164,7 +164,8 @@ impl<P: Program> Inbox<P> {
         }
     }
 
-    /// Says whether the state was edited, or an event has come.
+    /// Serves the requests that have come, and says whether the state was edited, or an event has
+    /// come.
     #[inline]
     pub fn serve(
         &mut self,
@@ -202,7 +203,7 @@ impl<P: Program> Inbox<P> {
         }
     }
 
-    /// Ready when a request comes or the last handle goes.
+    /// This is ready when a request comes or the last handle goes.
     pub fn poll_activity(&mut self, context: &mut Context<'_>) -> Poll<()> {
         let Some((_, receiver)) = &mut self.channel else { return Poll::Pending };
         match ready!(receiver.poll_recv(context)) {

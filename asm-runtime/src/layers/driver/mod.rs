@@ -49,7 +49,7 @@ pub struct Driver<P: Program, O = ()> {
     inbox: Inbox<P>,
     watchers: Option<Box<dyn Watchers<P>>>,
     saver: Saver<P, O>,
-    /// From the first run on, if the machine has timers.
+    /// The clock exists from the first run on, if the machine has timers.
     clock: Option<Clock>,
     /// Whether another call of `step` could have a new result.
     can_step: bool,

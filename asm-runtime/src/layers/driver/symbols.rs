@@ -9,9 +9,10 @@ use crate::contract::query_code::QueryCode;
 
 #[derive(Clone, Copy)]
 pub struct Usage {
-    /// Some rule issues it with no reply location: sending it is the whole point.
+    /// Whether some rule issues the symbol with no reply location: sending it is the whole point.
     pub is_message: bool,
-    /// It is only ever raced, with no reply location, so it never waits for a place.
+    /// Whether the symbol is only ever raced, with no reply location. Such a query never waits for
+    /// a place.
     pub is_only_raced: bool,
 }
 

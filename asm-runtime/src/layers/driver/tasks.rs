@@ -25,20 +25,20 @@ use crate::api::ticket::Ticket;
 
 /// With this many tasks that have not begun, no more are spawned.
 const MAX_UNBEGUN: usize = 512;
-/// The driver is woken when only this many are left.
+/// The driver is woken when only this many tasks have not begun.
 const FEW_UNBEGUN: usize = 64;
 
 pub type Panic = Box<dyn Any + Send>;
 type Spawn<Query, Reply> = Box<dyn FnMut(Promise<Reply>, Query) -> Option<JoinHandle<()>> + Send>;
 
-/// What a query in flight means for the bound.
+/// How a query in flight counts towards `max_in_flight`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Accounting {
     Counted,
-    /// Counted, but it went out regardless because its step races it.
+    /// The query is counted, but it went out regardless because its step races it.
     Raced,
     Exempt,
-    /// Its reply has no use, and what becomes of its handler does not matter.
+    /// The query's reply has no use, and what becomes of its handler does not matter.
     Unwanted,
 }
 
@@ -65,7 +65,8 @@ struct Task<Query> {
 struct Finished<Reply> {
     ticket: Ticket,
     reply: Result<Reply, Panic>,
-    /// If the machine has timers, among which it takes its place.
+    /// When the result came. This is noted only if the machine has timers, among which the result
+    /// takes its place.
     at: Option<Instant>,
 }
 
@@ -128,7 +129,7 @@ impl<Reply> Drop for Promise<Reply> {
 }
 
 pin_project! {
-    /// An `async` block would hold the handler's future twice.
+    /// The task of one handler. An `async` block would hold the handler's future twice.
     struct Answering<F: Future> {
         #[pin]
         reply: F,
@@ -152,7 +153,7 @@ impl<F: Future> Future for Answering<F> {
     }
 }
 
-/// Dropping it aborts the tasks.
+/// The running handlers. Dropping this aborts them.
 pub struct Tasks<Query, Reply> {
     spawn: Spawn<Query, Reply>,
     running: HashMap<Ticket, Task<Query>, FxBuildHasher>,
@@ -189,7 +190,7 @@ impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
         }
     }
 
-    /// The ticket is not running.
+    /// Spawns the handler of a ticket that has none running.
     pub fn start(&mut self, ticket: Ticket, query: Query, accounting: Accounting) {
         self.results.unbegun.fetch_add(1, Relaxed);
         let results = Arc::clone(&self.results);

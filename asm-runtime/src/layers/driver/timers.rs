@@ -10,7 +10,8 @@ use crate::contract::observer::Observer;
 use crate::contract::program::Program;
 
 impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> Driver<P, O> {
-    /// Not before the first run, since only inside its runtime is tokio's clock the right one.
+    /// Starts the clock. That waits for the first run, since only inside its runtime is tokio's
+    /// clock the right one.
     pub(super) fn start_clock(&mut self) {
         if P::Code::FLAGS.has_timers && self.clock.is_none() {
             self.clock = Some(Clock::not_before(self.machine.time()));

@@ -20,7 +20,7 @@ use crate::machine::Awaited;
 const WORK_PER_TURN: u64 = 256;
 /// The most that ready processes work before their queries are saved and sent.
 const WORK_PER_SAVE: u64 = 1 << 14;
-/// A hook that never waits counts as this many.
+/// A hook that never waits counts as this many steps.
 const WORK_OF_A_SAVE: u64 = 32;
 
 /// When a run ends, apart from errors and being stuck.
@@ -43,7 +43,7 @@ impl<F> Goal<F> {
 }
 
 impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> Driver<P, O> {
-    /// Says whether the goal is a state and has been reached.
+    /// Runs the machine. It says whether the goal is a state and has been reached.
     pub(super) async fn drive(
         &mut self,
         mut goal: Goal<impl FnMut(&P) -> bool>,
@@ -156,7 +156,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
             || self.inbox.has_edits() && !self.machine.is_in_step()
     }
 
-    /// Says whether the machine could go on at once with a new step.
+    /// Makes up to `steps` steps, and says whether the machine could go on at once with a new step.
     pub(super) fn step(&mut self, steps: u64) -> bool {
         let status = self.machine.run_for(steps).ok();
         self.can_step = status == Some(Status::Stepped);
@@ -165,7 +165,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self.can_step
     }
 
-    /// Says whether a timer or a result was there.
+    /// Gives the machine the next timer or result, and says whether there was one.
     pub(super) fn deliver_next(&mut self) -> Outcome<P, bool> {
         if self.fire_timer() {
             return Ok(true);

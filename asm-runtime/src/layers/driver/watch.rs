@@ -92,7 +92,7 @@ pub trait Watchers<P>: Send {
     /// Takes in new waiters, and says whether anyone waits.
     fn receive(&mut self) -> bool;
     fn show(&mut self, state: &P, once_saved: &mut dyn FnMut(Receipt));
-    /// Ready when a new waiter has come.
+    /// This is ready when a new waiter has come.
     fn poll_activity(&mut self, context: &Context<'_>) -> Poll<()>;
     /// The run has ended in this state, which is saved.
     fn conclude(&mut self, state: &P);

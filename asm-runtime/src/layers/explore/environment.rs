@@ -146,7 +146,7 @@ impl<P: Program> Environment<P> {
                 ),
             },
             Action::Lose(ticket, _) => {
-                // That may have been all that kept the machine from halting.
+                // The lost query may have been all that kept the machine from halting.
                 machine.cancel(ticket) && P::Code::FLAGS.has_process_main
             }
             Action::Send(index, _) => {

@@ -58,7 +58,8 @@ pub struct Model<P: Program + 'static> {
     pub explorer: Arc<Explorer<P>>,
     purpose: Purpose,
     visited: AtomicUsize,
-    /// Set from outside when the queue, which a model cannot see, has passed the bound on states.
+    /// Another thread sets this when the queue, which a model cannot see, has passed the bound on
+    /// states.
     pub is_overfull: AtomicBool,
     /// The first bound that cut the search short.
     pub cut: OnceLock<Bound>,

@@ -67,7 +67,8 @@ impl<P: Program + Clone + Debug> Node<P> {
         }
     }
 
-    /// For a machine that chooses, between steps.
+    /// Whether no choice would move the machine, which must be one that chooses and is between
+    /// steps.
     pub fn is_idle(&self, explorer: &Explorer<P>) -> bool {
         if !P::Code::FLAGS.chooses_in_sequence && !self.machine.has_processes() {
             return !self.machine.can_move();
@@ -79,7 +80,7 @@ impl<P: Program + Clone + Debug> Node<P> {
 
     #[inline]
     fn settled(mut self, explorer: &Explorer<P>) -> Self {
-        // Whether such a machine is idle follows from its state.
+        // A machine that chooses may always try a step; whether it is idle follows from its state.
         self.can_step |= P::Code::CHOOSES && !self.machine.is_in_step();
         self.can_step &= !self.machine.is_over();
         self.machine.settle();

@@ -24,7 +24,7 @@ impl<T> Numbering<T> {
         self.number_inside(value, equal, |kept| Some(kept), || value.clone())
     }
 
-    /// The same for a value that is kept inside another.
+    /// Does what `number` does, for a value that is kept inside another.
     pub fn number_inside<V: Debug>(
         &self,
         value: &V,

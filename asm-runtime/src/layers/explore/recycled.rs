@@ -15,7 +15,7 @@ std::thread_local! {
     static SPARES: RefCell<Vec<Box<dyn Any>>> = const { RefCell::new(Vec::new()) };
 }
 
-/// Empty only while it is dropped.
+/// A box whose memory is reused. The option is empty only while it is dropped.
 pub struct Recycled<T: 'static>(Option<Box<T>>);
 
 impl<T> Recycled<T> {

@@ -47,7 +47,7 @@ pub enum Bound {
     States,
     /// [`max_outstanding`](super::Explorer::max_outstanding).
     Outstanding,
-    /// It was a random simulation.
+    /// The search was a random simulation.
     Simulation,
 }
 

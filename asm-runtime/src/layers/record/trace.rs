@@ -50,7 +50,8 @@ pub fn emit<P: Program>(event: &EventOf<P>) {
     }
 }
 
-/// With the fields that the events have, since a filter may look at those.
+/// Whether anybody listens. It names the fields that the events have, since a filter may look at
+/// those.
 #[inline]
 fn is_enabled() -> bool {
     tracing::event_enabled!(target: "asm", Level::DEBUG, message, machine, event)

@@ -22,7 +22,8 @@ pub fn write<S: Serializer>(
     fields.end()
 }
 
-/// The inner error is for later, since some formats drop the text of theirs.
+/// Reads a snapshot of any version. The inner error is reported later, since some formats drop the
+/// text of theirs.
 pub fn read<'de, D: Deserializer<'de>>(
     deserializer: D,
 ) -> Result<Outcome<saved::Machine>, D::Error> {

@@ -8,11 +8,11 @@ use core::fmt::{self, Display};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum RestoreErrorKind {
-    /// A later release wrote it.
+    /// A later release wrote the snapshot.
     NewerFormat,
-    /// It is damaged, or contradicts itself.
+    /// The snapshot is damaged, or contradicts itself.
     Corrupt,
-    /// It is of a machine with another name.
+    /// The snapshot is of a machine with another name.
     OtherMachine,
     /// A symbol is missing on one side, or is declared in another way. Migrate the [`Snapshot`](super::Snapshot).
     Symbol,

@@ -153,7 +153,8 @@ struct Reader<P: Persist> {
     linked: BTreeSet<(u32, u8)>,
 }
 
-/// Also makes the pauses the reply locations of their tickets.
+/// Puts the saved processes together again. It also makes the pauses the reply locations of their
+/// tickets.
 pub fn read<P: Persist>(
     saved: &Processes,
     traffic: &mut Traffic<P>,

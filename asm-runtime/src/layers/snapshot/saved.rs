@@ -21,7 +21,7 @@ pub struct Machine {
     pub step: Option<Step>,
     pub failure: Option<Failure>,
     pub choices: Option<Choices>,
-    /// Those of the running step's queries, if a symbol is `must_vary`.
+    /// The places of the running step's queries, if a symbol is `must_vary`.
     pub places: Vec<u64>,
     pub timers: Option<Timers>,
     pub processes: Option<Processes>,
@@ -77,7 +77,7 @@ pub struct Point {
 #[derive(Clone, Debug)]
 pub struct Variable {
     pub name: String,
-    /// `None` once a migration has changed it.
+    /// The type is `None` once a migration has changed it.
     pub ty: Option<String>,
 }
 
@@ -111,7 +111,7 @@ pub struct Choices {
 #[derive(Clone, Debug)]
 pub struct Symbol {
     pub name: String,
-    /// `None` once a migration has changed its type.
+    /// The declaration is `None` once a migration has changed the symbol's type.
     pub declaration: Option<String>,
     pub value: Value,
 }
@@ -125,7 +125,7 @@ pub enum Value {
         initial: String,
         entries: String,
     },
-    /// Both are lists. `corners` are the first and the last key, if there are any.
+    /// Both fields are lists. `corners` are the first and the last key, if there are any.
     Dense {
         corners: String,
         cells: String,
@@ -137,7 +137,7 @@ pub enum Value {
 #[derive(Clone, Debug)]
 pub struct External {
     pub name: String,
-    /// `None` once a migration has changed its types.
+    /// The declaration is `None` once a migration has changed the symbol's types.
     pub declaration: Option<String>,
 }
 

@@ -110,7 +110,8 @@ fn decode_all<T: Storable>(list: &str) -> Outcome<Vec<T>> {
     items(list)?.into_iter().map(decode).collect()
 }
 
-/// Each method gives `None` for a symbol that the snapshot does not have.
+/// Reads the symbols of a saved state. Each method gives `None` for a symbol that the snapshot does
+/// not have.
 pub struct Loader<'a> {
     pub(super) symbols: BTreeMap<&'a str, &'a saved::Symbol>,
 }
@@ -135,7 +136,7 @@ impl Loader<'_> {
         })
     }
 
-    /// For a symbol that has no initial value to fall back on.
+    /// Loads a symbol that has no initial value to fall back on.
     pub fn required<T: Storable>(&mut self, symbol: Declared) -> Outcome<T> {
         let missing =
             || RestoreErrorKind::Symbol.because(format_args!("it has no value for `{}`", symbol.0));
@@ -213,7 +214,7 @@ pub(super) fn same_declaration(name: &str, saved: Option<&str>, declared: &str) 
     }
 }
 
-/// `Option<Duration>` for `Option<std::time::Duration>`, so that an import changes nothing.
+/// Gives `Option<Duration>` for `Option<std::time::Duration>`, so that an import changes nothing.
 pub(super) fn without_paths(declaration: &str) -> String {
     let mut pieces: Vec<_> = declaration.split("::").collect();
     let last = pieces.pop();

@@ -14,7 +14,7 @@ use crate::table::finite::{Finite, finite};
 use crate::table::key::DenseKey;
 use crate::table::sparse::{Sparse, sparse};
 
-/// As its number.
+/// A ticket is written as its number.
 impl Serialize for Ticket {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         self.0.serialize(serializer)
@@ -34,7 +34,8 @@ struct SparseFields<V, Entry> {
     entries: Vec<Entry>,
 }
 
-/// As `initial`, and `entries`: a list of pairs, since not every format takes any key.
+/// A sparse table is written as `initial`, and `entries`: a list of pairs, since not every format
+/// takes any key.
 impl<K: Serialize, V: Serialize> Serialize for Sparse<K, V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         SparseFields { initial: &self.initial, entries: self.entries().collect() }
@@ -64,7 +65,8 @@ struct DenseFields<Shape, Cells> {
     cells: Cells,
 }
 
-/// As `ranges`, each a `start` and a `len`, and `cells` in row-major order.
+/// A dense table is written as `ranges`, each a `start` and a `len`, and `cells` in row-major
+/// order.
 impl<K: DenseKey<Shape: Serialize>, V: Serialize> Serialize for Dense<K, V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         DenseFields { ranges: self.shape, cells: &self.cells }.serialize(serializer)
@@ -84,7 +86,7 @@ impl<'de, K: DenseKey<Shape: Deserialize<'de>>, V: Deserialize<'de>> Deserialize
     }
 }
 
-/// As a list of pairs.
+/// A finite table is written as a list of pairs.
 impl<K: Serialize, V: Serialize> Serialize for Finite<K, V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(self.iter())

@@ -102,7 +102,8 @@ fn comes_back<T: Storable>(value: &T, restored: Result<T, Error>) -> Result<(), 
     }
 }
 
-/// For the few types whose `Deserialize` does not read by name what their `Serialize` writes.
+/// Writes a value in RON or postcard. This serves the few types whose `Deserialize` does not read
+/// by name what their `Serialize` writes.
 #[cold]
 fn in_other_notation<T: Storable>(value: &T) -> Option<String> {
     let in_ron = || ron_options().to_string(value).ok().map(|text| from_ron(&text));

@@ -121,7 +121,8 @@ impl<'de, 'i> Reader<'de, 'i> {
         }
     }
 
-    /// `None`, with nothing read, unless a number of up to 19 digits is next.
+    /// Reads a number of up to 19 digits. If anything else is next, it reads nothing and gives
+    /// `None`.
     #[inline]
     fn natural(&mut self) -> Option<u64> {
         let bytes = self.text.as_bytes();

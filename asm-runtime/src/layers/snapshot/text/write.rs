@@ -12,7 +12,7 @@ use super::{Error, MAX_DEPTH};
 
 type Written = Result<(), Error>;
 
-/// Each item is followed by a comma, which the end of its list takes back.
+/// Writes lists of items. Each item is followed by a comma, which the end of its list takes back.
 #[derive(Default)]
 pub struct Writer {
     pub(super) text: String,
@@ -77,7 +77,7 @@ impl Writer {
     fn quoted(&mut self, text: &str) {
         self.text.reserve(text.len() + 3);
         self.text.push('\'');
-        // No early exit, so that the search is vectorised.
+        // The search has no early exit, so that the search is vectorised.
         if text.bytes().fold(false, |found, byte| found | (byte == b'\'')) {
             self.text.push_str(&text.replace('\'', "''"));
         } else {
