@@ -204,14 +204,14 @@ impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
         self.results.unbegun.load(Relaxed) < MAX_UNBEGUN
     }
 
-    /// Gives the accounting that the task had, if there is one.
+    /// Marks a task as unwanted, and gives its old accounting if there is such a task.
     pub fn abandon(&mut self, ticket: Ticket, aborts: bool) -> Option<Accounting> {
         let task = self.running.get_mut(&ticket)?;
         task.handle.iter().filter(|_| aborts).for_each(JoinHandle::abort);
         Some(core::mem::replace(&mut task.accounting, Accounting::Unwanted))
     }
 
-    /// Gives the accounting that the task had, if it was counted.
+    /// Stops counting a task, and gives its old accounting if it was counted.
     pub fn exempt(&mut self, ticket: Ticket) -> Option<Accounting> {
         let task = self.running.get_mut(&ticket).filter(|task| task.accounting.is_counted())?;
         Some(core::mem::replace(&mut task.accounting, Accounting::Exempt))
