@@ -3,6 +3,7 @@
 //! Data moves one way: tokens, syntax tree, checked model, analysis, Rust.
 
 mod analysis;
+mod desugar;
 mod errors;
 mod generate;
 mod lower;
@@ -11,6 +12,7 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 mod tokens;
+mod types;
 
 use proc_macro2::TokenStream;
 
@@ -75,7 +77,8 @@ fn expand(input: TokenStream) -> TokenStream {
 }
 
 fn compile(input: TokenStream, errors: &mut errors::Errors) -> Option<TokenStream> {
-    let machine = syntax::parse(input, errors)?;
+    let mut machine = syntax::parse(input, errors)?;
+    desugar::desugar(&mut machine, errors);
     let mut program = lower::lower(&machine, errors);
     let analysis = analysis::analyse(&mut program, errors);
     Some(generate::generate(&program, &analysis))

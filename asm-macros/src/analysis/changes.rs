@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::clashes::{Meetings, meetings};
-use crate::model::types::{is_flat, is_primitive};
 use crate::model::{Change, Effect, Kind, Program, Rule, Step, SymbolId, Term, UpdateId};
 use crate::tokens::canonical_text;
+use crate::types::{is_flat, is_primitive};
 
 #[derive(Default)]
 pub struct Changes {

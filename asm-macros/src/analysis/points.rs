@@ -8,10 +8,10 @@ use syn::Type;
 
 use super::graph::{Graph, Mark, Variables};
 use crate::errors::Errors;
-use crate::model::types::borrows_briefly;
 use crate::model::{PauseId, ProcessId, Program, Storage, Variable};
 use crate::syntax::{ITEMS, VALUE};
 use crate::tokens::name_of;
+use crate::types::borrows_briefly;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Stage {

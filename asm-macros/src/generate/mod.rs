@@ -27,8 +27,8 @@ use quote::quote;
 
 use crate::analysis::Analysis;
 use crate::model::Program;
-use crate::model::types::option_depth;
 use crate::tokens::idents;
+use crate::types::option_depth;
 use context::Context;
 
 pub fn generate(program: &Program, analysis: &Analysis) -> TokenStream {

@@ -11,8 +11,8 @@ use super::context::{Context, number, position};
 use super::generics::unchecked;
 use super::updates::UpdateCode;
 use crate::analysis::{Making, Occurrence};
-use crate::model::types::{is_flat, is_plain};
 use crate::tokens::name_of;
+use crate::types::{is_flat, is_plain};
 
 /// Up to this many queries in a step, the history is kept inside the machine.
 const MAX_INLINE_QUERIES: usize = 4;

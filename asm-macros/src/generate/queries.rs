@@ -8,9 +8,9 @@ use syn::spanned::Spanned;
 
 use super::context::{Context, number, tuple_or_single};
 use crate::analysis::Occurrence;
-use crate::model::types::{is_reflexive, is_well_known};
 use crate::model::{Element, External, ExternalId};
 use crate::tokens::{generated_at, name_of};
+use crate::types::{is_reflexive, is_well_known};
 
 impl Context<'_> {
     pub(super) fn query_functions(self) -> TokenStream {

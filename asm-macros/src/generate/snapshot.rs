@@ -6,9 +6,9 @@ use syn::parse_quote;
 use syn::spanned::Spanned;
 
 use super::context::{Context, numbered};
-use crate::model::types::is_plain;
 use crate::model::{Element, External, Parameter, Symbol};
 use crate::tokens::{canonical_text, generated_at, name_of};
+use crate::types::is_plain;
 
 /// Declarations are stored in snapshots and compared as text, so their spelling must never change.
 fn parameters_text(parameters: &[Parameter]) -> String {

@@ -10,10 +10,10 @@ use super::basics::{Fields, Variant};
 use super::body::lifted;
 use super::context::{Context, tuple_or_single};
 use super::generics;
-use crate::model::types::inside_option;
 use crate::model::{Parameter, Symbol};
 use crate::syntax::{plain_name, unwrap};
 use crate::tokens::{generated_at, map_idents};
+use crate::types::inside_option;
 
 impl Context<'_> {
     pub(super) fn key_type(symbol: &Symbol) -> TokenStream {

@@ -7,8 +7,8 @@ use super::context::{Context, number, numbered};
 use super::generics;
 use crate::analysis::Storage;
 use crate::model::SymbolId;
-use crate::model::types::is_primitive;
 use crate::tokens::{generated_at, name_of};
+use crate::types::is_primitive;
 
 /// More pending updates than this are handled by several functions, to keep build times linear.
 const GROUP_SIZE: usize = 32;

@@ -7,9 +7,9 @@ use syn::{Expr, Pat, Type};
 use super::scope::{Binding, Bound};
 use super::typing::{as_value, typed};
 use super::{Lowering, patterns};
-use crate::model::types::{borrows, is_primitive};
 use crate::model::{Kind, Scope, Shape, Term, Use};
 use crate::tokens::{generated_at, idents};
+use crate::types::{borrows, is_primitive};
 
 pub const UNCHANGING: &str = "a name in a rule stands for its term, and no term can change it";
 

@@ -6,8 +6,9 @@ use syn::{BinOp, Expr, ExprBinary, ExprMethodCall};
 use super::scope::Bound;
 use super::typing::typed;
 use super::{Lowering, Meaning};
+use crate::desugar::{lends, takes_or_puts};
 use crate::model::{Change, Effect, Kind, Location, MethodCall, Rule, Shape, Step, Term};
-use crate::syntax::{application, lends, takes_or_puts, unwrap};
+use crate::syntax::{application, unwrap};
 use crate::tokens::{leaves, name_of};
 
 /// A location, and the way from its value to a part of that.

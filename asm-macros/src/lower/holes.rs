@@ -5,10 +5,10 @@ use syn::{Expr, Pat, Stmt, parse_quote_spanned};
 
 use super::abbreviations::{UNCHANGING, mend};
 use super::{Lowering, methods, patterns};
-use crate::model::types::is_collection;
 use crate::model::{Kind, Mutability, Reach, Shape, Term, Use};
 use crate::syntax::{plain_name, unwrap};
 use crate::tokens::generated_at;
+use crate::types::is_collection;
 
 pub struct Holes<'l, 'a> {
     pub lowering: &'l mut Lowering<'a>,

@@ -5,9 +5,9 @@ use proc_macro2::Ident;
 use quote::format_ident;
 use syn::{BinOp, Expr, Lit, Pat, Type, parse_quote};
 
-use crate::model::types::{arguments_of, inside_option, is_collection, is_primitive, name_of_type};
 use crate::model::{Kind, Term};
 use crate::syntax::unwrap;
+use crate::types::{arguments_of, inside_option, is_collection, is_primitive, name_of_type};
 
 fn known(term: &Term) -> Option<&Type> {
     term.facts.ty.as_deref()

@@ -10,7 +10,7 @@ use super::sequences::{Position, awaited};
 use super::typing::{keyed, with_type};
 use super::{Lowering, Meaning};
 use crate::model::{Arm, ProcessId, Root, Rule, Scope, ScopeId, Sequence, Shape, Term, Use};
-use crate::syntax::{Declaration, DeclarationKind, application};
+use crate::syntax::{self, Declaration, DeclarationKind, application};
 
 const NO_AWAIT: &str = "a process waits only where it says so: write `.await` after this query, \
     outside any `forall`, `par`, named rule or `derived` symbol, or race it in a `select`";
@@ -101,7 +101,9 @@ impl Lowering<'_> {
     pub fn enter(&mut self, inside: Inside, arguments: &Term, call: Span) -> Option<Arm> {
         let index = self.program.processes.list[inside.process].declaration;
         let Declaration { name, parameters, kind, .. } = &self.declarations[index];
-        let DeclarationKind::Process { result, body, .. } = kind else { return None };
+        let DeclarationKind::Process(syntax::Process { result, body, .. }) = kind else {
+            return None;
+        };
         if self.inlining.contains(&index) {
             return None;
         }

@@ -153,7 +153,7 @@ impl Lowering<'_> {
     fn call_statement(&mut self, call: &Expr) -> Option<Rule> {
         match syntax::unwrap(call) {
             Expr::Await(_) => Some(Rule::Do(self.term(call))),
-            _ if self.is_in_process() && syntax::panics(call) => {
+            _ if self.is_in_process() && crate::desugar::panics(call) => {
                 Some(Rule::Block(vec![Rule::Do(self.term(call)), Rule::Unreachable(None)]))
             }
             _ if self.is_in_order() && self.is_for_rust(call) => Some(Rule::Do(self.term(call))),

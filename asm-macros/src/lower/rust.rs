@@ -9,10 +9,10 @@ use syn::{BinOp, Expr, Item, Pat, Stmt, UnOp};
 use super::Lowering;
 use super::holes::{Holes, spell_out};
 use super::typing::{boolean, is_undef, lift_branches};
-use crate::model::types::is_primitive;
 use crate::model::{Closures, Mutability, Reach, Shape, Term, Use};
 use crate::syntax::{plain_name, unwrap};
 use crate::tokens::{idents, is_punct};
+use crate::types::is_primitive;
 
 impl Lowering<'_> {
     pub fn rust(&mut self, expr: &Expr) -> Term {

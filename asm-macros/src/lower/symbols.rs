@@ -8,10 +8,10 @@ use syn::{Expr, ExprCall};
 use super::scope::Resolved;
 use super::typing::{keyed, stored};
 use super::{Lowering, Meaning, placeholder};
-use crate::model::types::inside_option;
 use crate::model::{Ask, Kind, Location, ScopeId, Shape, SymbolId, Term, Use};
 use crate::syntax::{application, plain_name, unwrap};
 use crate::tokens::generated_at;
+use crate::types::inside_option;
 
 impl Lowering<'_> {
     pub fn declared(&mut self, meaning: Meaning, name: &Ident, arguments: &[&Expr]) -> Term {

@@ -5,10 +5,10 @@ use std::collections::HashMap;
 use syn::{Expr, Lit};
 
 use crate::errors::Errors;
-use crate::model::types;
 use crate::model::{Element, External};
 use crate::syntax::{Declaration, Template, plain_name, ungroup};
 use crate::tokens::name_of;
+use crate::types;
 
 const RESERVED: &str = "the label \"rl\" is reserved: it marks a query's reply location";
 

@@ -9,9 +9,9 @@ use super::inference::type_of;
 use super::scope::Resolved;
 use super::typing::{as_condition, as_value, boolean};
 use super::{Lowering, placeholder};
-use crate::model::types::is_primitive;
 use crate::model::{Facts, Kind, Term};
 use crate::syntax::{plain_name, reply_location, unwrap};
+use crate::types::is_primitive;
 
 impl Lowering<'_> {
     /// Where a value is needed.

@@ -4,11 +4,11 @@ use proc_macro2::Ident;
 use syn::Type;
 
 use super::Lowering;
-use crate::model::types::{
-    borrows, inside_option, is_bool, is_plain, is_primitive, may_be_option, option_depth,
-};
 use crate::model::{Closures, Kind, Parameter, Shape, Term, Use};
 use crate::tokens::canonical_text;
+use crate::types::{
+    borrows, inside_option, is_bool, is_plain, is_primitive, may_be_option, option_depth,
+};
 
 impl Lowering<'_> {
     /// The arguments, each `converted` to its parameter's type; `None` if their number is wrong.

@@ -109,7 +109,7 @@ impl Lowering<'_> {
         let pauses = self.inside.filter(|_| self.is_in_process()).is_some_and(|inside| {
             let declaration =
                 &self.declarations[self.program.processes.list[inside.process].declaration];
-            matches!(declaration.kind, DeclarationKind::Process { pauses: true, .. })
+            matches!(&declaration.kind, DeclarationKind::Process(process) if process.pauses)
         });
         let is_held = self
             .process_variable(&term)

@@ -8,12 +8,12 @@ use syn::{Attribute, Expr, Type, parse_quote};
 
 use super::templates;
 use crate::errors::Errors;
-use crate::model::types::inside_option;
 use crate::model::{
     External, ExternalId, Name, Process, ProcessId, Processes, Program, Rule, Symbol, SymbolId,
 };
-use crate::syntax::{Declaration, DeclarationKind, Machine, unwrap};
+use crate::syntax::{self, Declaration, DeclarationKind, Machine, unwrap};
 use crate::tokens::{generated_at, leaves, name_of};
+use crate::types::inside_option;
 
 /// Rust's own traits stop at tuples of this length.
 const MAX_TABLE_ARITY: usize = 12;
@@ -78,7 +78,7 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
         let is_new = match kind {
             DeclarationKind::Invariant(_) => invariants.insert(text.clone()),
             // Nothing in the machine names an event, so a symbol may have the same name.
-            DeclarationKind::Process { is_event: true, .. } => events.insert(text.clone()),
+            DeclarationKind::Process(process) if process.is_event => events.insert(text.clone()),
             _ if text == "halt" || text == "undef" => {
                 errors.at(
                     name.span(),
@@ -127,7 +127,7 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
             }
             DeclarationKind::Derived { .. } => Meaning::Derived(index),
             DeclarationKind::Rule(_) => Meaning::Rule(index),
-            DeclarationKind::Process { is_event, result, .. } => {
+            DeclarationKind::Process(syntax::Process { is_event, result, .. }) => {
                 if let Some(result) = result.as_ref().filter(|_| *is_event) {
                     errors.over(
                         result,

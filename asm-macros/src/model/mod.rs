@@ -8,7 +8,6 @@ mod flow;
 mod process;
 mod rule;
 mod term;
-pub mod types;
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 

@@ -6,9 +6,9 @@ use syn::parse::{Parse, ParseStream};
 use syn::{Attribute, Expr, Generics, Token, braced, bracketed, parenthesized, token};
 
 use super::conditions::is_off;
-use super::footprints::{Names, names_after};
+use super::selects::mark_selects;
 use super::{
-    Declaration, DeclarationKind, Header, Machine, Parameter, Template, hoisting, options, recover,
+    Declaration, DeclarationKind, Header, Machine, Parameter, Process, Template, options, recover,
     rules, terms,
 };
 use crate::errors::Errors;
@@ -29,15 +29,10 @@ pub fn machine(input: ParseStream, errors: &mut Errors) -> syn::Result<Machine> 
     let body;
     braced!(body in input);
 
-    let tokens: Vec<_> = body.cursor().token_stream().into_iter().collect();
-    let [symbols, rules] = ["dynamic", "rule"].map(|keyword| names_after(keyword, &tokens));
-    let names = Names { symbols, rules, ..Names::default() };
-
     let mut declarations = Vec::new();
     while !body.is_empty() {
         let mut name = None;
-        let parsed =
-            recover(&body, errors, |input, errors| declaration(input, &mut name, &names, errors));
+        let parsed = recover(&body, errors, |input, errors| declaration(input, &mut name, errors));
         let parsed = parsed.or_else(|| {
             let kind = DeclarationKind::Broken;
             Some(Declaration { attributes: Vec::new(), name: name?, parameters: Vec::new(), kind })
@@ -57,7 +52,6 @@ pub fn is_next(input: ParseStream) -> bool {
 fn declaration(
     input: ParseStream,
     known_name: &mut Option<Ident>,
-    names: &Names,
     errors: &mut Errors,
 ) -> syn::Result<Declaration> {
     let attributes = input.call(Attribute::parse_outer)?;
@@ -102,9 +96,12 @@ fn declaration(
         "process" | "on" => {
             let has_result = input.peek(Token![:]) || input.peek(Token![->]);
             let result = has_result.then(|| typed(input)).transpose()?;
-            let (body, pauses) =
-                hoisting::body(input, (&parameters, result.as_ref()), names, errors)?;
-            DeclarationKind::Process { is_event: keyword == "on", result, body, pauses }
+            let content;
+            braced!(content in input);
+            let tokens = mark_selects(content.parse()?);
+            let body = rules::statements(tokens.clone(), errors);
+            let is_event = keyword == "on";
+            DeclarationKind::Process(Process { is_event, result, body, tokens, pauses: false })
         }
         "invariant" => {
             input.parse::<Token![:]>()?;
@@ -112,7 +109,7 @@ fn declaration(
         }
         _ => DeclarationKind::Rule(rules::titled_block(input, errors)?),
     };
-    if !matches!(kind, DeclarationKind::Rule(_) | DeclarationKind::Process { .. })
+    if !matches!(kind, DeclarationKind::Rule(_) | DeclarationKind::Process(_))
         && input.parse::<Option<Token![;]>>()?.is_none()
     {
         if !is_next(input) && !input.peek(Token![#]) && !input.is_empty() {

@@ -2,32 +2,24 @@
 
 mod conditions;
 mod declarations;
-mod escapes;
-mod footprints;
 mod fragments;
-mod hoisting;
 mod limits;
 mod options;
-mod order;
 mod rules;
 mod selects;
-mod tails;
 mod terms;
 
 use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
-use quote::quote_spanned;
+use quote::{ToTokens, quote, quote_spanned};
 use syn::parse::discouraged::Speculative;
 use syn::parse::{ParseStream, Parser};
 use syn::{Attribute, Expr, Generics, Lifetime, LitStr, Pat, Token, Type, Visibility, token};
 
-pub use footprints::{lends, takes_or_puts};
-pub use hoisting::{ITEMS, VALUE};
 pub use options::Options;
-pub use rules::is_compound;
-pub use tails::panics;
+pub use rules::{is_compound, statements};
 
 use crate::errors::Errors;
-use crate::tokens::regroup;
+use crate::tokens::{canonical_text, map_idents, regroup};
 
 pub struct Machine {
     pub header: Header,
@@ -73,16 +65,21 @@ pub enum DeclarationKind {
     Timer(Expr),
     /// Each rule has its first few words.
     Rule(Vec<(String, Rule)>),
-    /// `process` or `on`. Each pause is a statement of its own.
-    Process {
-        is_event: bool,
-        result: Option<Type>,
-        body: Vec<Rule>,
-        pauses: bool,
-    },
+    Process(Process),
     Invariant(Expr),
     /// It did not parse. Its name is known, so that its uses raise no more errors.
     Broken,
+}
+
+/// `process` or `on`.
+pub struct Process {
+    pub is_event: bool,
+    pub result: Option<Type>,
+    pub body: Vec<Rule>,
+    /// The body as it is written.
+    pub tokens: TokenStream,
+    /// Whether the body has a pause, which `desugar` finds out.
+    pub pauses: bool,
 }
 
 #[derive(Clone)]
@@ -253,6 +250,20 @@ pub fn parse(input: TokenStream, errors: &mut Errors) -> Option<Machine> {
         errors.push(error);
     }
     machine
+}
+
+/// The names of the variables that `desugar` adds start so: for an operand, and for a loop's items.
+pub const VALUE: &str = "__value_";
+pub const ITEMS: &str = "__items_";
+
+/// The text of a pause or a condition. Snapshots keep it, so it must not change, nor depend on the
+/// numbers of our own variables.
+pub fn text(tokens: impl ToTokens) -> String {
+    let unnumbered = map_idents(tokens.into_token_stream(), &mut |name| {
+        let is_ours = [VALUE, ITEMS].iter().any(|it| name.to_string().starts_with(it));
+        is_ours.then(|| quote!(_))
+    });
+    canonical_text(unnumbered).replace(MARKER, "=:")
 }
 
 const MARKER: &str = "__reply_location";

@@ -5,10 +5,9 @@ use quote::quote_spanned;
 use syn::parse::ParseStream;
 use syn::{Expr, Macro, Token, braced, parse_quote, token};
 
-use super::escapes::text;
 use super::rules::{block, ended_by, is_on, item_pattern, take_word};
 use super::terms::term;
-use super::{Pause, Rule, STATEMENT, SelectArm};
+use super::{Pause, Rule, STATEMENT, SelectArm, text};
 use crate::errors::Errors;
 use crate::tokens::{is_braces, is_punct, regroup};
 

@@ -6,9 +6,9 @@ use quote::{format_ident, quote, quote_spanned};
 use super::code::{Code, Place, Prelude, fill};
 use super::writer::{Body, copy};
 use crate::generate::context::{numbered, tuple_or_single};
-use crate::model::types::is_primitive;
 use crate::model::{Kind, Location, Shape, Term};
 use crate::tokens::generated_at;
+use crate::types::is_primitive;
 
 impl Body<'_> {
     /// The symbol's field, under the name as the user wrote it here, or the copy that a `seq` has of it.

@@ -10,9 +10,9 @@ use super::roots::fail;
 use super::undo::Logs;
 use super::writer::{Body, Frame, copy, label};
 use crate::analysis::{Point, Stage};
-use crate::model::types::{is_collection, is_flat};
 use crate::model::{PauseId, Rule, Sequence, Storage, SymbolId, Variable};
 use crate::tokens::idents;
+use crate::types::{is_collection, is_flat};
 
 /// How a stretch has a variable that was stored. The frame must stay as it is until the step succeeds.
 #[derive(Clone, Copy, PartialEq)]

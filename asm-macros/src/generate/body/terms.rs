@@ -7,9 +7,9 @@ use syn::Type;
 use super::code::{Code, Place, Prelude, fill};
 use super::stretches::Loan;
 use super::writer::{Body, Exit};
-use crate::model::types::{borrows, is_bool, is_plain, is_primitive};
 use crate::model::{Call, Closures, Kind, Reach, Shape, Term, Use};
 use crate::tokens::{generated_at, is_punct};
+use crate::types::{borrows, is_bool, is_plain, is_primitive};
 
 impl Body<'_> {
     pub fn value(&mut self, term: &Term) -> TokenStream {

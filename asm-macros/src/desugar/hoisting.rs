@@ -5,38 +5,33 @@
 
 use proc_macro2::{Ident, Span};
 use quote::{ToTokens, format_ident, quote_spanned};
-use syn::parse::ParseStream;
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{BinOp, Expr, Lifetime, Pat, Type, parse_quote};
 
-use super::escapes::{has_let, links, text};
+use super::escapes::{has_let, links};
 use super::footprints::{Footprint, Names, names_after};
 use super::order::{Role, assignment, operands};
-use super::selects::mark_selects;
 use super::tails::yielding;
-use super::{Parameter, Pause, Recipient, Repetition, Rule, application, rules, ungroup, unwrap};
 use crate::errors::Errors;
-use crate::model::types::name_of_type;
+use crate::syntax::{
+    ITEMS, Parameter, Pause, Process, Recipient, Repetition, Rule, STATEMENT, SelectArm, VALUE,
+    application, statements, text, ungroup, unwrap,
+};
 use crate::tokens::{generated_at, leaves, name_of};
+use crate::types::name_of_type;
 
-pub const VALUE: &str = "__value_";
-pub const ITEMS: &str = "__items_";
-
-/// Parses the block of a process, and says whether it has a pause.
-pub fn body(
-    input: ParseStream,
-    (parameters, result): (&[Parameter], Option<&Type>),
+pub fn rewrite(
+    process: &mut Process,
+    parameters: &[Parameter],
     names: &Names,
     errors: &mut Errors,
-) -> syn::Result<(Vec<Rule>, bool)> {
-    let content;
-    syn::braced!(content in input);
-    let tokens = mark_selects(content.parse()?);
-    let mut variables = names_after("mut", &leaves(&tokens));
+) {
+    let mut variables = names_after("mut", &leaves(&process.tokens));
     variables.extend(parameters.iter().filter(|it| it.is_mutable).map(|it| name_of(&it.name)));
+    let result = process.result.as_ref();
     let returns_errors = result.and_then(name_of_type).is_some_and(|name| name.ends_with("Result"));
-    let mut body = rules::statements(tokens, errors);
+    let mut body = std::mem::take(&mut process.body);
     if result.is_some() {
         yielding(&mut body, Recipient::Caller);
     }
@@ -50,7 +45,8 @@ pub fn body(
         numbers: 0,
         pauses: 0,
     };
-    Ok((hoister.block(body), hoister.pauses > 0))
+    process.body = hoister.block(body);
+    process.pauses = hoister.pauses > 0;
 }
 
 pub(super) struct Hoister<'a> {
@@ -185,7 +181,7 @@ impl Hoister<'_> {
         self.in_order(all);
     }
 
-    fn select_arm(&mut self, arm: &mut super::SelectArm) {
+    fn select_arm(&mut self, arm: &mut SelectArm) {
         if !is_simple(&arm.pattern) {
             let whole = self.variable(VALUE, arm.pattern.span());
             let (pattern, ty) = match std::mem::replace(&mut arm.pattern, parse_quote!(#whole)) {
@@ -282,7 +278,7 @@ impl Hoister<'_> {
                 self.names.escapes(term)
             }
             Expr::Try(attempt) => self.names.propagates(attempt),
-            Expr::Macro(call) => call.mac.path.is_ident(super::STATEMENT),
+            Expr::Macro(call) => call.mac.path.is_ident(STATEMENT),
             Expr::Binary(binary) => {
                 matches!(binary.op, BinOp::And(_) | BinOp::Or(_))
                     && self.names.escapes(&binary.right)
@@ -340,10 +336,10 @@ impl Hoister<'_> {
                     __asm::Ok(__ok) => __ok,
                     __asm::Err(__error) => return __asm::Err(::core::convert::From::from(__error)),
                 });
-                rules::statements(matching, self.errors)
+                statements(matching, self.errors)
             }
-            Expr::Macro(call) => rules::statements(call.mac.tokens, self.errors),
-            other => rules::statements(other.into_token_stream(), self.errors),
+            Expr::Macro(call) => statements(call.mac.tokens, self.errors),
+            other => statements(other.into_token_stream(), self.errors),
         };
         yielding(&mut body, Recipient::Block(id));
         self.statement(Rule::Valued { id, span, pattern, ty, body })

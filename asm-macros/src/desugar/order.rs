@@ -6,8 +6,8 @@ use syn::{BinOp, Expr, Macro, parse_quote};
 
 use super::escapes::strict_arguments;
 use super::footprints::Footprint;
-use super::hoisting::{Hoister, VALUE};
-use super::{Rule, plain_name, rules, unwrap};
+use super::hoisting::Hoister;
+use crate::syntax::{Rule, VALUE, is_compound, plain_name, unwrap};
 use crate::tokens::name_of;
 
 /// A receiver, or what is indexed, is not read until the other operands have their values.
@@ -37,7 +37,7 @@ pub fn operands(term: &mut Expr) -> Option<Vec<(&mut Expr, Role)>> {
             fields.chain(literal.rest.as_deref_mut()).map(value).collect()
         }
         Expr::Assign(syn::ExprAssign { left, right, .. }) => assignment(left, right),
-        Expr::Binary(syn::ExprBinary { left, op, right, .. }) => match rules::is_compound(*op) {
+        Expr::Binary(syn::ExprBinary { left, op, right, .. }) => match is_compound(*op) {
             true => assignment(left, right),
             false => vec![value(left), value(right)],
         },

@@ -5,7 +5,7 @@ use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, Pat, RangeLimits, parse_quote_spanned};
 
-use super::{Items, Recipient, Repetition, Rule, plain_name, unwrap};
+use crate::syntax::{Items, Recipient, Repetition, Rule, plain_name, unwrap};
 use crate::tokens::generated_at;
 
 impl Recipient {

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 
 use proc_macro2::{TokenStream, TokenTree};
-use quote::{ToTokens, quote};
+use quote::quote;
 use syn::parse::{Parse, ParseStream};
 use syn::visit_mut::{self, VisitMut};
 use syn::{BinOp, Expr, ExprTry, Lifetime, Macro, Stmt};
 
 use super::footprints::Names;
-use super::{MARKER, STATEMENT, application, is_compound, ungroup, unwrap};
-use crate::tokens::{canonical_text, idents, name_of};
+use crate::syntax::{STATEMENT, application, is_compound, ungroup, unwrap};
+use crate::tokens::{idents, name_of};
 
 impl Names {
     pub fn escapes(&self, term: &Expr) -> bool {
@@ -147,14 +147,4 @@ pub fn links(mut condition: &Expr) -> Vec<&Expr> {
 
 pub fn has_let(condition: &Expr) -> bool {
     links(condition).into_iter().any(|link| matches!(ungroup(link), Expr::Let(_)))
-}
-
-/// Snapshots keep it, so it must not change, nor depend on the numbers of our own variables.
-pub fn text(tokens: impl ToTokens) -> String {
-    let unnumbered = crate::tokens::map_idents(tokens.into_token_stream(), &mut |name| {
-        let is_ours =
-            [super::VALUE, super::ITEMS].iter().any(|it| name.to_string().starts_with(it));
-        is_ours.then(|| quote!(_))
-    });
-    canonical_text(unnumbered).replace(MARKER, "=:")
 }

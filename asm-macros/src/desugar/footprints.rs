@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use proc_macro2::{Delimiter, Spacing, TokenStream, TokenTree};
 use quote::ToTokens;
 
-use super::STATEMENT;
+use crate::syntax::STATEMENT;
 use crate::tokens::{idents, is_punct, leaves, name_of};
 
 type Set = BTreeSet<String>;
