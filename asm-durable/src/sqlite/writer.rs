@@ -14,9 +14,8 @@ use super::file::{Database, refusal};
 use super::outbox::{self, Entry};
 use super::rows;
 use super::watchers::Watchers;
+use crate::backend::Hosting;
 use crate::error::Error;
-use crate::handler::attempt;
-use crate::host::Shared;
 use crate::key::Key;
 use crate::kind::Kind;
 use crate::pure::{Input, Transition};
@@ -49,9 +48,9 @@ struct Lane {
     room: usize,
 }
 
-pub struct Writer {
+pub struct Writer<H> {
     database: Database,
-    host: Arc<Shared>,
+    host: Arc<H>,
     jobs: Sender<Job>,
     watchers: Arc<Watchers>,
     runtime: Handle,
@@ -65,10 +64,10 @@ pub struct Writer {
     steady: SteadyClock,
 }
 
-impl Writer {
+impl<H: Hosting> Writer<H> {
     pub fn new(
         (database, steady): (Database, SteadyClock),
-        host: Arc<Shared>,
+        host: Arc<H>,
         jobs: Sender<Job>,
         max_in_flight: usize,
         watchers: Arc<Watchers>,
@@ -81,7 +80,7 @@ impl Writer {
             room: if kind.handler.is_some() { max_in_flight } else { 0 },
         };
         Self {
-            lanes: host.kinds.iter().map(lane).collect(),
+            lanes: host.kinds().iter().map(lane).collect(),
             database,
             host,
             jobs,
@@ -108,7 +107,9 @@ impl Writer {
             None => queue.recv().ok(),
         };
         let mut horizon = Time::now();
-        let (mut changes, mut reads, mut goes_on) = (Vec::new(), Vec::<Read>::new(), true);
+        let mut changes = Vec::new();
+        let mut reads = Vec::<Read>::new();
+        let mut goes_on = true;
         for job in first.into_iter().chain(queue.try_iter()).take(BATCH) {
             match job {
                 Job::Change(change) => changes.push(change),
@@ -138,7 +139,8 @@ impl Writer {
         if !self.postponed.is_empty() {
             return Some(Duration::ZERO);
         }
-        let (now, steady) = (Time::now(), self.steady.now());
+        let now = Time::now();
+        let steady = self.steady.now();
         let times = self.lanes.iter().flat_map(|lane| {
             let query = lane.next_query.filter(|_| lane.room > 0);
             [lane.next_wake.map(|it| it.since(now)), query.map(|it| it.since(steady))]
@@ -148,7 +150,7 @@ impl Writer {
     }
 
     fn rest(&mut self, error: &Error) {
-        self.host.monitor.storage_failed(error);
+        self.host.monitor().storage_failed(error);
         self.rests_until = self.steady.now().plus(PAUSE);
     }
 
@@ -176,7 +178,7 @@ impl Writer {
             Ok(fates) => {
                 let changed =
                     fates.iter().filter(|it| matches!(it, Fate::Applied { is_changed: true, .. }));
-                self.host.monitor.committed(changed.count() as u64);
+                self.host.monitor().committed(changed.count() as u64);
                 changes.into_iter().zip(fates).for_each(|(change, it)| self.announce(change, it));
             }
             // On a full disk, a deletion must not fail with the writes around it. For another
@@ -212,19 +214,21 @@ impl Writer {
             (Fate::Postponed, Origin::Clock(_)) => return lane.next_wake = Some(Time(0)),
             (Fate::Postponed, _) => return self.postponed.push(change),
             (Fate::PutOff, _) => {
-                return (lane.room, lane.next_query) = (lane.room + 1, Some(Time(0)));
+                lane.room += 1;
+                lane.next_query = Some(Time(0));
+                return;
             }
             (Fate::Applied { transition, is_changed }, _) => (transition, is_changed),
         };
-        let (Change { kind, id, origin }, Transition { machine, queries, outcome, notes }) =
-            (change, transition);
+        let Change { kind, id, origin } = change;
+        let Transition { machine, queries, outcome, notes } = transition;
         lane.room += usize::from(matches!(origin, Origin::Handler(..)));
         if !queries.is_empty() {
             lane.next_query = Some(Time(0));
         }
         let wake = machine.as_ref().and_then(|machine| machine.wake);
         lane.next_wake = lane.next_wake.into_iter().chain(wake).min();
-        notes.iter().for_each(|note| self.host.monitor.note(&kind.name, &id, note));
+        notes.iter().for_each(|note| self.host.monitor().note(&kind.name, &id, note));
         if is_changed {
             self.watchers.tell(&kind, id, machine.map(|machine| machine.record));
         }
@@ -236,7 +240,7 @@ impl Writer {
     fn refuse(&mut self, change: Change, error: &Error) {
         match change.origin {
             Origin::Caller(_, caller) => {
-                self.host.monitor.storage_failed(error);
+                self.host.monitor().storage_failed(error);
                 return drop(caller.send(Err(error.clone())));
             }
             Origin::Handler(..) => self.unwritten.push(change),
@@ -256,15 +260,18 @@ impl Writer {
             let limit = (now, *room);
             *next_query =
                 outbox::take(&database.connection, &kind.name, cursor, limit, |entry, query| {
-                    let (host, kind, jobs) = (Arc::clone(host), Arc::clone(kind), jobs.clone());
+                    let host = Arc::clone(host);
+                    let kind = Arc::clone(kind);
+                    let jobs = jobs.clone();
                     let key =
                         Key { kind: kind.name.clone(), id: entry.id.clone(), query: entry.query };
                     let handler = async move {
                         let input = match query {
-                            Some(query) => attempt(host, Arc::clone(&kind), key, query).await.ok(),
+                            Some(query) => host.attempt(Arc::clone(&kind), key, query).await.ok(),
                             None => None,
                         };
-                        let (id, origin) = (entry.id.clone(), Origin::Handler(input, entry));
+                        let id = entry.id.clone();
+                        let origin = Origin::Handler(input, entry);
                         _ = jobs.send(Job::Change(Change { kind, id, origin }));
                     };
                     handlers.spawn_on(handler, runtime);
