@@ -22,6 +22,19 @@ const HOST: &[&str] = &[
     "sqlite", "restate", "host", "handler", "machines", "builder",
 ];
 
+const COMPILER: &[&str] = &[
+    "tokens",
+    "errors",
+    "types",
+    "std_methods",
+    "syntax",
+    "desugar",
+    "model",
+    "lower",
+    "analysis",
+    "generate",
+];
+
 /// A module's path from the root of its crate.
 type Module = Vec<String>;
 
@@ -48,6 +61,11 @@ fn the_host_imports_only_downward() {
 #[test]
 fn the_files_of_the_host_form_no_circle() {
     assert_eq!(circular(imports("asm-durable")), [""; 0]);
+}
+
+#[test]
+fn a_stage_of_the_compiler_imports_only_earlier_ones() {
+    assert_eq!(upward(&imports("asm-macros"), COMPILER), [""; 0]);
 }
 
 #[test]
