@@ -74,6 +74,7 @@ pub use api::occurrence::{Occurrence, Position};
 pub use api::status::Status;
 pub use api::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 pub use asm_macros::asm;
+pub use contract::observer::Observer;
 pub use contract::process::Reactive;
 pub use contract::program::Program;
 pub use contract::pure::evaluation::{Cause, Evaluation, Verdict};

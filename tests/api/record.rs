@@ -3,7 +3,7 @@
 use std::fmt::{self, Debug};
 use std::io::{Read, Seek};
 
-use asm_runtime::{Event, Machine, Status, Ticket};
+use asm_runtime::{Event, Machine, Observer, Program, Status, Ticket};
 
 use crate::examples::broker::{Broker, BrokerReply};
 use crate::machine;
@@ -108,4 +108,16 @@ fn events_reach_tracing() {
         2,
         "{text}"
     );
+}
+
+#[test]
+fn code_can_be_generic_in_the_observer() {
+    fn queries_of_a_step<P: Program, O: Observer<P>>(mut machine: Machine<P, O>) -> usize {
+        machine.step().unwrap();
+        machine.outstanding().count()
+    }
+    let machine = || Machine::new(Broker::new());
+    assert_eq!(queries_of_a_step(machine()), 2);
+    assert_eq!(queries_of_a_step(machine().recorded()), 2);
+    assert_eq!(queries_of_a_step(machine().traced()), 2);
 }

@@ -15,6 +15,7 @@ pub mod identity;
 pub mod invalid;
 #[allow(missing_docs)]
 pub mod mode;
+#[allow(missing_docs)]
 pub mod observer;
 #[allow(missing_docs)]
 pub mod optional;

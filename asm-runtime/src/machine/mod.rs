@@ -25,7 +25,7 @@ use crate::engine::step::{Engine, StepOutcome};
 
 /// Runs one program. It has no I/O, clock or thread: the caller takes queries and gives replies.
 ///
-/// The second parameter is `()` unless the run is recorded or traced.
+/// The second parameter, the [`Observer`], is `()` unless the run is recorded or traced.
 pub struct Machine<P: Program, O = ()> {
     state: StateCellOf<P>,
     engine: Engine<P>,

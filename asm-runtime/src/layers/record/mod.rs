@@ -15,7 +15,7 @@ pub use trace::Traced;
 
 use crate::api::event::Event;
 use crate::contract::choice::Pick;
-use crate::contract::observer::{EventOf, Observer};
+use crate::contract::observer::{EventOf, Hooks, Observer};
 use crate::contract::process::FrameOf;
 use crate::contract::program::Program;
 use crate::machine::Machine;
@@ -59,7 +59,9 @@ impl<P: Program + Clone> Machine<P, Record<P>> {
     }
 }
 
-impl<P: Program + Clone> Observer<P> for Record<P> {
+impl<P: Program + Clone> Observer<P> for Record<P> {}
+
+impl<P: Program + Clone> Hooks<P> for Record<P> {
     fn observe(&mut self, event: EventOf<P>) {
         #[cfg(feature = "tracing")]
         trace::emit::<P>(&event);

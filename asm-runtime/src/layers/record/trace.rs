@@ -3,7 +3,7 @@
 use tracing::Level;
 
 use crate::api::event::Event;
-use crate::contract::observer::{EventOf, Observer};
+use crate::contract::observer::{EventOf, Hooks, Observer};
 use crate::contract::program::Program;
 use crate::machine::Machine;
 
@@ -21,7 +21,9 @@ impl<P: Program> Machine<P> {
     }
 }
 
-impl<P: Program> Observer<P> for Traced {
+impl<P: Program> Observer<P> for Traced {}
+
+impl<P: Program> Hooks<P> for Traced {
     fn observe(&mut self, event: EventOf<P>) {
         emit::<P>(&event);
     }
