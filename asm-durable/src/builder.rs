@@ -92,6 +92,8 @@ impl Builder {
 
     /// Uses a Restate server. A host that [listens](Restate::listen) registers itself as a worker.
     ///
+    /// *Needs the feature `restate`.*
+    ///
     /// # Errors
     /// If two types have one name, or the worker cannot listen or register.
     #[cfg(feature = "restate")]

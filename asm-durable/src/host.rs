@@ -15,6 +15,32 @@ use crate::sqlite;
 /// Keeps machines of several types, and runs their handlers on the tokio runtime that has opened it.
 ///
 /// It stops at [`shutdown`](Self::shutdown), or once its clones and its [`Machines`](crate::Machines) are all dropped.
+///
+/// # Example
+///
+/// ```
+/// use asm_durable::Host;
+/// use asm_runtime::asm;
+///
+/// asm! {
+///     #[asm(snapshot)]
+///     machine Account {
+///         dynamic balance: u64 = 0;
+///         on deposit(cents: u64) { balance := balance + cents; }
+///     }
+/// }
+///
+/// async fn deposit() -> Result<u64, asm_durable::Error> {
+///     let host = Host::builder().client::<Account>().sqlite("accounts.db").await?;
+///     let accounts = host.machines::<Account>()?;
+///     accounts.start("alice", Account::new()).await?;
+///     // With a key, the deposit counts once however often it is sent.
+///     accounts.send_once("alice", "transfer-7", AccountEvent::Deposit(500)).await?;
+///     let balance = accounts.read("alice").await?.balance;
+///     host.shutdown().await;
+///     Ok(balance)
+/// }
+/// ```
 #[derive(Clone)]
 pub struct Host {
     pub(crate) shared: Arc<Shared>,

@@ -34,6 +34,44 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! # Processes
+//!
+//! A process is a workflow written from top to bottom. Its run from one pause to the next is one step,
+//! so a paused process can be saved, and every schedule of it can be checked. The loser of a `select`
+//! runs its `late` block when its reply comes.
+//!
+//! ```
+//! use asm_runtime::{Machine, asm};
+//!
+//! asm! {
+//!     machine Order {
+//!         dynamic paid: bool = false;
+//!         external charge: bool;
+//!         external refund;
+//!         timer timeout = std::time::Duration::from_secs(30);
+//!
+//!         process main {
+//!             select {
+//!                 ok = charge => { paid := ok; } late { if ok { refund.await; } }
+//!                 timeout => {}
+//!             }
+//!         }
+//!     }
+//! }
+//!
+//! let mut machine = Machine::new(Order::new());
+//! machine.run()?;
+//! let (charge, _) = machine.next_query().unwrap();
+//! let (timeout, _) = machine.next_query().unwrap();
+//!
+//! machine.reply(timeout, OrderReply::Timeout)?;
+//! machine.reply(charge, OrderReply::Charge(true))?;
+//! machine.run()?;
+//! assert!(!machine.state().paid);
+//! assert_eq!(machine.next_query().unwrap().1, OrderQuery::Refund);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
 //! # Features
 //!
 //! | Feature | Adds |

@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 /// Where a machine is in its life.
+///
+/// The outcome of a single step is an [`asm_runtime::Status`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]

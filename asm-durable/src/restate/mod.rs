@@ -14,6 +14,8 @@ use crate::backend::Hosting;
 use crate::error::Result;
 
 /// The settings of the Restate back end.
+///
+/// *Needs the feature `restate`.*
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Restate {

@@ -8,6 +8,11 @@ use crate::api::status::Status;
 use crate::api::ticket::{Delivery, Ticket};
 
 /// Something that happened to a machine.
+///
+/// *Needs the feature `record`.*
+///
+/// This is an entry of a record. The events that a machine is sent are of the type
+/// [`Reactive::Event`](crate::Reactive::Event).
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Event<Query, Reply> {

@@ -26,6 +26,29 @@ use crate::engine::step::{Engine, StepOutcome};
 /// Runs one program. It has no I/O, clock or thread: the caller takes queries and gives replies.
 ///
 /// The second parameter, the [`Observer`], is `()` unless the run is recorded or traced.
+///
+/// # Example
+///
+/// ```
+/// use asm_runtime::{Machine, Status, asm};
+///
+/// asm! {
+///     machine Shop {
+///         dynamic total: u32 = 0;
+///         external price(item: u32): u32;
+///         rule main { total := price(1) + price(2); halt := true; }
+///     }
+/// }
+///
+/// let mut machine = Machine::new(Shop::new());
+/// assert_eq!(machine.step()?, Status::Waiting);
+/// while let Some((ticket, ShopQuery::Price(item))) = machine.next_query() {
+///     machine.reply(ticket, ShopReply::Price(10 * item))?;
+/// }
+/// assert_eq!(machine.step()?, Status::Halted);
+/// assert_eq!(machine.state().total, 30);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Machine<P: Program, O = ()> {
     state: StateCellOf<P>,
     engine: Engine<P>,
@@ -61,6 +84,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     ///
     /// # Errors
     /// While a step runs: the replies it has were given for the state as it is.
+    #[doc(alias = "edit", alias = "update")]
     pub fn state_mut(&mut self) -> Result<&mut P, StepRunning> {
         if self.engine.is_in_step() {
             return Err(StepRunning);

@@ -11,6 +11,8 @@ use crate::api::ticket::{ReplyError, Ticket};
 use crate::machine::Awaited;
 
 /// Why [`Driver::run`](crate::Driver::run) returned without a halt.
+///
+/// *Needs the feature `tokio`.*
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum DriverError<Query, Reply> {

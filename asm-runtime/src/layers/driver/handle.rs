@@ -31,6 +31,8 @@ pub enum Request<P> {
 /// Calls wait while the driver is not running. They fail once it is dropped, or has returned
 /// because the machine halted, failed or was stuck. A panic in a closure goes to the task that
 /// gave it, and the driver goes on.
+///
+/// *Needs the feature `tokio`.*
 pub struct Handle<P> {
     pub(super) requests: mpsc::UnboundedSender<Request<P>>,
     pub(super) permits: Arc<EventPermits>,
@@ -116,6 +118,8 @@ impl<P> Debug for Handle<P> {
 }
 
 /// The driver of a [`Handle`] has stopped.
+///
+/// *Needs the feature `tokio`.*
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stopped;
 

@@ -43,6 +43,32 @@ type Outcome<P, T = ()> = Result<T, DriverError<<P as Program>::Query, <P as Pro
 ///
 /// Everything in progress belongs to the driver, not to the future of [`run`](Self::run). Dropping
 /// that future loses nothing; dropping the driver aborts the tasks.
+///
+/// *Needs the feature `tokio`.*
+///
+/// # Example
+///
+/// ```
+/// use asm_runtime::{Driver, Machine, asm};
+///
+/// asm! {
+///     machine Shop {
+///         dynamic total: u32 = 0;
+///         external price(item: u32): u32;
+///         rule main { total := price(1) + price(2); halt := true; }
+///     }
+/// }
+///
+/// # tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap().block_on(async {
+/// // The two queries run at once, each in a task of its own.
+/// let mut driver = Driver::new(Machine::new(Shop::new()), async |_ticket, query| {
+///     let ShopQuery::Price(item) = query;
+///     ShopReply::Price(10 * item)
+/// });
+/// driver.run().await.unwrap();
+/// assert_eq!(driver.machine().state().total, 30);
+/// # });
+/// ```
 pub struct Driver<P: Program, O = ()> {
     machine: Machine<P, O>,
     flights: Flights<P>,

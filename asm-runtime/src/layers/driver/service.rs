@@ -4,6 +4,8 @@ use crate::api::ticket::Ticket;
 use crate::contract::program::Program;
 
 /// Sends a query to the method for its symbol. `#[asm(service)]` implements it.
+///
+/// *Needs the feature `tokio`.*
 #[diagnostic::on_unimplemented(
     message = "`{S}` is not a service for `{Self}`",
     note = "put `#[asm(service)]` before `machine`, and implement the trait `{Self}Service`"

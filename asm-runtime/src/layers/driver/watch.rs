@@ -32,6 +32,8 @@ fn lock<P>(shared: &Mutex<WatchState<P>>) -> MutexGuard<'_, WatchState<P>> {
 
 /// Waits for the state of a machine that a [`Driver`](crate::Driver) runs, and has the last one
 /// after the run. Unlike a [`Handle`](crate::Handle), it does not keep an idle machine running.
+///
+/// *Needs the feature `tokio`.*
 pub struct Watch<P>(Arc<Mutex<WatchState<P>>>);
 
 impl<P: Clone> Watch<P> {

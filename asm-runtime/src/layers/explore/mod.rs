@@ -1,4 +1,6 @@
 //! Checks a machine against every order in which replies can arrive. The search is `stateright`'s.
+//!
+//! *Needs the feature `explore`.*
 
 mod environment;
 mod fingerprint;
@@ -44,6 +46,35 @@ struct Property<P: Program + 'static> {
 /// Situations are told apart by `==`, or far faster by `Hash` if the machine has
 /// `#[asm(derive(Hash))]`. A hand-written `Hash` must then cover every field, as a hand-written
 /// `PartialEq` must otherwise: situations that differ only in what it leaves out count as one.
+///
+/// *Needs the feature `explore`.*
+///
+/// # Example
+///
+/// ```
+/// use asm_runtime::asm;
+/// use asm_runtime::explore::Explorer;
+///
+/// asm! {
+///     machine Quote {
+///         dynamic timed_out: bool = false;
+///         dynamic price: Option<u32>;
+///         external fetch: u32;
+///         timer timeout = std::time::Duration::from_secs(1);
+///
+///         rule main {
+///             if before(timeout, fetch[=: price]) { timed_out := true; }
+///             halt := true;
+///         }
+///     }
+/// }
+///
+/// Explorer::new(Quote::new(), |_fetch| vec![QuoteReply::Fetch(42)])
+///     .sometimes("the timeout wins", |now| now.state().timed_out)
+///     .at_the_end("the price arrives all the same", |end| end.state().price == Some(42))
+///     .check()
+///     .assert_passed();
+/// ```
 #[must_use]
 pub struct Explorer<P: Program + 'static> {
     start: Machine<P>,

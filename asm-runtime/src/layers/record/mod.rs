@@ -21,6 +21,8 @@ use crate::contract::program::Program;
 use crate::machine::Machine;
 
 /// Everything that has happened to a machine since [`Machine::recorded`]. It prints as a table.
+///
+/// *Needs the feature `record`.*
 #[derive(Clone)]
 pub struct Record<P: Program> {
     start: Machine<P>,
@@ -37,6 +39,8 @@ pub struct Record<P: Program> {
 
 impl<P: Program + Clone> Machine<P> {
     /// This machine, keeping a [`Record`] from now on. The record grows with the run.
+    ///
+    /// *Needs the feature `record`.*
     pub fn recorded(self) -> Machine<P, Record<P>> {
         let record = Record {
             start: self.clone(),
@@ -52,6 +56,8 @@ impl<P: Program + Clone> Machine<P> {
 
 impl<P: Program + Clone> Machine<P, Record<P>> {
     /// A copy of the record so far.
+    ///
+    /// *Needs the feature `record`.*
     pub fn record(&self) -> Record<P> {
         let mut record = self.observer().clone();
         record.before_change(self.state());

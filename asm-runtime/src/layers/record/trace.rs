@@ -8,6 +8,8 @@ use crate::contract::program::Program;
 use crate::machine::Machine;
 
 /// Marks a machine that sends its events to `tracing` and keeps none. See [`Machine::traced`].
+///
+/// *Needs the feature `tracing`.*
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Traced;
@@ -16,6 +18,8 @@ impl<P: Program> Machine<P> {
     /// This machine, sending each event to `tracing` with the target `asm`: failures at `WARN`,
     /// the rest at `DEBUG`. A [recorded](Self::recorded) machine does so too. Each call of `step` or `run` asks
     /// once whether anybody listens.
+    ///
+    /// *Needs the feature `tracing`.*
     pub fn traced(self) -> Machine<P, Traced> {
         self.observed_by(Traced)
     }

@@ -5,6 +5,8 @@ use alloc::string::String;
 use core::fmt::{self, Display};
 
 /// The sorts of [`RestoreError`].
+///
+/// *Needs the feature `serde`.*
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum RestoreErrorKind {
@@ -25,7 +27,9 @@ pub enum RestoreErrorKind {
     Process,
 }
 
-/// Why a snapshot was refused.
+/// Why a snapshot or a [`Parcel`](super::Parcel) was refused, or a value could not be put in a parcel.
+///
+/// *Needs the feature `serde`.*
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RestoreError {
     kind: RestoreErrorKind,

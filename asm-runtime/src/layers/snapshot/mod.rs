@@ -40,6 +40,8 @@ pub type Written = Result<(), text::Error>;
 
 /// A program whose [`Machine`] implements `Serialize` and `Deserialize`. `#[asm(snapshot)]` on the
 /// machine implements it.
+///
+/// *Needs the feature `serde`.*
 #[diagnostic::on_unimplemented(
     message = "a machine of `{Self}` cannot be saved or restored",
     note = "put `#[asm(snapshot)]` before `machine`"
@@ -101,6 +103,45 @@ impl<'de, P: Persist> Deserialize<'de> for Machine<P> {
 /// Deserializing a [`Machine`] does both at once. Go through this type to migrate a snapshot, to
 /// learn the [kind](RestoreError::kind) of an error, or if the format, as `postcard` does, drops the
 /// text of errors.
+///
+/// *Needs the feature `serde`.*
+///
+/// To store a migrated snapshot, [restore](Self::restore) it and serialize the machine.
+///
+/// # Example
+///
+/// A machine is saved, and restored by a later program in which a symbol has another name.
+///
+/// ```
+/// use asm_runtime::{Machine, Snapshot, asm};
+///
+/// mod old {
+///     asm_runtime::asm! {
+///         #[asm(snapshot)]
+///         pub machine Counter {
+///             dynamic n: u32 = 0;
+///             rule main { n := n + 1; }
+///         }
+///     }
+/// }
+///
+/// asm! {
+///     #[asm(snapshot)]
+///     machine Counter {
+///         dynamic count: u32 = 0;
+///         rule main { count := count + 1; }
+///     }
+/// }
+///
+/// let mut machine = Machine::new(old::Counter::new());
+/// machine.run_for(3)?;
+/// let bytes = postcard::to_allocvec(&machine).unwrap();
+///
+/// let mut snapshot: Snapshot = postcard::from_bytes(&bytes).unwrap();
+/// snapshot.rename("n", "count");
+/// assert_eq!(snapshot.restore::<Counter>()?.state().count, 3);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Snapshot(Outcome<saved::Machine>);
 

@@ -21,6 +21,8 @@ use crate::machine::Machine;
 ///
 /// It is `Serialize` and `Deserialize`, and has the same checks as a [`Snapshot`]: after an edit to
 /// the program it is refused or [migrated](Self::migrate), and never misread.
+///
+/// *Needs the feature `serde`.*
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Parcel(Content);
