@@ -11,7 +11,11 @@ use crate::contract::step::layout::Layout;
 use crate::engine::step::{Engine, StepOutcome};
 
 impl<P: Program> Engine<P> {
-    /// Then a step costs little more than a call, so calls are worth saving.
+    /// Whether a step is inlined into its caller. The step of so small a program costs little more
+    /// than a call.
+    ///
+    /// Without it the benchmark `event loop` takes 114 instructions in place of 79, and `race` 348
+    /// in place of 312.
     pub const INLINES_STEPS: bool = P::Code::ASKS
         && LayoutOf::<P>::IS_SMALL
         && P::OCCURRENCES.len() <= 2
@@ -104,6 +108,9 @@ impl<P: Program> Engine<P> {
 
     /// Steps for as long as the rules take this branch alone. In a loop of its own, the optimiser
     /// treats it as it does an inner loop that is written by hand.
+    ///
+    /// Without these loops the benchmark `sieve` takes 1.5 to 2.0 times as many instructions, and
+    /// `bubble sort` up to 1.2 times. They cost `one field` 2 of its 9 instructions.
     #[inline(always)]
     fn repeat<const BRANCH: u8>(
         &mut self,

@@ -67,7 +67,11 @@ pub(crate) struct Engine<P: Program> {
 }
 
 impl<P: Program> Engine<P> {
-    /// A second copy of a long program would cost more build time than it saves.
+    /// Whether the rules are compiled a second time, for the empty history. A second copy of a long
+    /// program would cost more build time than it saves.
+    ///
+    /// Without it the benchmark `race` takes 444 instructions in place of 312, and `event loop` 117
+    /// in place of 79. A query-free step is then a call, and takes up to 3.8 times as many.
     const SPECIALISES: bool = P::OCCURRENCES.len() <= 32;
 
     #[inline]

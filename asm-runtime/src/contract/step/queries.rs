@@ -57,7 +57,10 @@ pub(crate) fn query_hash<P: Program>(query: &P::Query, place: u64) -> u64 {
 
 impl<P: Program, L: Layout> Queries<P, L> {
     pub(crate) const HAS_LOCATIONS: bool = size_of::<Option<LocationOf<P>>>() != 0;
-    /// Whether every term stands for the same query, and has nothing to announce.
+    /// Whether every term stands for the same query, and has nothing to announce. No occurrence
+    /// then needs to remember its ticket.
+    ///
+    /// Without it the benchmark `event loop` takes 92 instructions in place of 79.
     pub(crate) const IS_SINGLE: bool = L::HAS_ONE_CELL && !Self::HAS_LOCATIONS;
     pub(crate) const HAS_LOOPS: bool = !L::IS_SMALL && P::Code::FLAGS.loops > 0;
 

@@ -53,6 +53,9 @@ impl<P: Program> Drop for Local<P> {
 }
 
 impl<P: Program> Engine<P> {
+    /// Whether `run_with` can keep the query and its reply in locals.
+    ///
+    /// Without it the benchmark `run_with` takes 117 instructions in place of 22.
     pub const ANSWERS_IN_PLACE: bool = Queries::<P, LayoutOf<P>>::IS_SINGLE
         && P::Code::FLAGS.branches == 0
         && !P::Code::RUNS_PROCESSES

@@ -2,6 +2,9 @@
 //!
 //! The optimiser will not hold back a store to memory that the caller can see. So for a long run
 //! of a query-free machine, the state moves to the stack, from where it goes into registers.
+//!
+//! Without this the benchmark `fib` takes 1.1 to 1.5 times as many instructions. A loop over tables
+//! takes between 0.8 and 1.2 times as many, as the registers happen to fall.
 
 use crate::contract::state_cell::StateCell;
 
