@@ -11,6 +11,7 @@ pub mod code;
 pub mod flags;
 #[allow(missing_docs)]
 pub mod identity;
+pub mod inspection;
 #[allow(missing_docs)]
 pub mod invalid;
 #[allow(missing_docs)]

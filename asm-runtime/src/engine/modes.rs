@@ -7,11 +7,11 @@ use crate::api::failure::{Failure, Fault};
 use crate::api::location::Location;
 use crate::contract::choice::Chooser;
 use crate::contract::code::Code;
+use crate::contract::inspection::{Inspection, Inspector};
 use crate::contract::mode::{Branch, Mode};
 use crate::contract::process::FrameOf;
 use crate::contract::program::Program;
 use crate::contract::query_code::LayoutOf;
-use crate::contract::step::layout::Heap;
 use crate::contract::step::queries::Queries;
 use crate::contract::step::wants::Want;
 
@@ -21,7 +21,7 @@ pub(super) struct Running<'a, P: Program, const FRESH: bool, const IS_PROCESS: b
     chooser: Option<&'a mut Chooser>,
     pub spawned: Option<&'a mut Vec<FrameOf<P>>>,
     pub waiting: bool,
-    pub setbacks: usize,
+    pub stall_count: usize,
     pub failure: Option<Failure>,
     pub branch: Branch,
 }
@@ -29,7 +29,14 @@ pub(super) struct Running<'a, P: Program, const FRESH: bool, const IS_PROCESS: b
 impl<'a, P: Program, const FRESH: bool, const IS_PROCESS: bool> Running<'a, P, FRESH, IS_PROCESS> {
     #[inline(always)]
     pub fn new(chooser: Option<&'a mut Chooser>, spawned: Option<&'a mut Vec<FrameOf<P>>>) -> Self {
-        Self { chooser, spawned, waiting: false, setbacks: 0, failure: None, branch: Branch::ANY }
+        Self {
+            chooser,
+            spawned,
+            waiting: false,
+            stall_count: 0,
+            failure: None,
+            branch: Branch::ANY,
+        }
     }
 }
 
@@ -51,7 +58,7 @@ impl<P: Program, const FRESH: bool, const IS_PROCESS: bool> Mode<P>
 
     #[inline(always)]
     fn wait(&mut self) {
-        self.setbacks += 1;
+        self.stall_count += 1;
         self.waiting = true;
     }
 
@@ -62,7 +69,7 @@ impl<P: Program, const FRESH: bool, const IS_PROCESS: bool> Mode<P>
 
     #[inline(always)]
     fn fail(&mut self, fault: Fault) {
-        self.setbacks += 1;
+        self.stall_count += 1;
         if self.failure.is_none() {
             self.failure = Some(Failure::at::<P>(fault));
         }
@@ -70,7 +77,7 @@ impl<P: Program, const FRESH: bool, const IS_PROCESS: bool> Mode<P>
 
     #[inline(always)]
     fn clash(&mut self, describe: impl FnOnce() -> (Location, [(String, Fault); 2])) {
-        self.setbacks += 1;
+        self.stall_count += 1;
         if self.failure.is_none() {
             let (location, updates) = describe();
             self.failure = Some(Failure::clash::<P>(&location, &updates));
@@ -84,7 +91,7 @@ impl<P: Program, const FRESH: bool, const IS_PROCESS: bool> Mode<P>
 
     #[inline(always)]
     fn setbacks(&self) -> usize {
-        self.setbacks
+        self.stall_count
     }
 
     #[inline(always)]
@@ -102,7 +109,7 @@ impl<P: Program, const FRESH: bool, const IS_PROCESS: bool> Mode<P>
 pub(super) struct Tracking<'a> {
     pub chooser: Option<&'a mut Chooser>,
     pub waiting: bool,
-    pub setbacks: usize,
+    pub stall_count: usize,
 }
 
 impl<P: Program> Mode<P> for Tracking<'_> {
@@ -114,7 +121,7 @@ impl<P: Program> Mode<P> for Tracking<'_> {
 
     #[inline(always)]
     fn wait(&mut self) {
-        self.setbacks += 1;
+        self.stall_count += 1;
         self.waiting = true;
     }
 
@@ -125,12 +132,12 @@ impl<P: Program> Mode<P> for Tracking<'_> {
 
     #[inline(always)]
     fn fail(&mut self, _: Fault) {
-        self.setbacks += 1;
+        self.stall_count += 1;
     }
 
     #[inline(always)]
     fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {
-        self.setbacks += 1;
+        self.stall_count += 1;
     }
 
     #[inline(always)]
@@ -140,7 +147,7 @@ impl<P: Program> Mode<P> for Tracking<'_> {
 
     #[inline(always)]
     fn setbacks(&self) -> usize {
-        self.setbacks
+        self.stall_count
     }
 
     #[inline(always)]
@@ -213,7 +220,7 @@ impl<P: Program, const BRANCH: u8> Mode<P> for Speculative<'_, BRANCH> {
 pub(crate) fn can_move<P: Program>(state: &P) -> bool {
     let mut updates = P::Code::NO_UPDATES;
     let mut buffers = Default::default();
-    let mut survey = Survey(false);
+    let mut survey = Inspection::new(Survey { has_found: false }, Chooser::default());
     P::Code::evaluate(
         state,
         &[],
@@ -222,51 +229,35 @@ pub(crate) fn can_move<P: Program>(state: &P) -> bool {
         &mut buffers,
         &mut survey,
     );
-    survey.0 || P::Code::discard(state, &mut updates, &mut buffers)
+    survey.inspector.has_found || P::Code::discard(state, &mut updates, &mut buffers)
 }
 
-/// A mode that tries every candidate of a choice. The flag says whether one has done something.
-struct Survey(bool);
+/// Tries every candidate of a choice, until one does anything.
+struct Survey {
+    has_found: bool,
+}
 
-impl<P: Program> Mode<P> for Survey {
-    type Layout = Heap;
-    const FRESH: bool = true;
-    const EXPLAINS: bool = true;
+impl<P: Program> Inspector<P> for Survey {
     const STOPS: bool = true;
     const SURVEYS: bool = true;
 
-    fn wait(&mut self) {}
-
-    fn spawn(&mut self, _: FrameOf<P>) {
-        self.0 = true;
-    }
-
-    fn fail(&mut self, _: Fault) {
-        self.0 = true;
-    }
-
-    fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {
-        self.0 = true;
-    }
-
-    #[inline(always)]
-    fn setbacks(&self) -> usize {
-        self.0.into()
+    fn explain(&mut self, _: Want<P>, _: bool, _: bool) {
+        self.has_found = true;
     }
 
     fn failed(&self) -> bool {
-        self.0
+        self.has_found
     }
 
-    fn pick(&mut self, _: u64, _: usize) -> usize {
-        0
+    fn fail(&mut self, _: Fault) {
+        self.has_found = true;
     }
 
-    fn give_up(&mut self) {
-        self.0 = true;
+    fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {
+        self.has_found = true;
     }
 
-    fn explain(&mut self, _: Want<P>, _: bool, _: bool) {
-        self.0 = true;
+    fn act(&mut self) {
+        self.has_found = true;
     }
 }

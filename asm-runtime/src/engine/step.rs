@@ -225,7 +225,7 @@ impl<P: Program> Engine<P> {
             let Some(Exchange { queries, .. }) = self.exchange.get_mut() else { return false };
             queries.progress.begin(queries.len, P::Code::FLAGS.loops);
             let mut mode =
-                Tracking { chooser: self.chooser.get_mut(), waiting: false, setbacks: 0 };
+                Tracking { chooser: self.chooser.get_mut(), waiting: false, stall_count: 0 };
             Self::with_history(
                 &mut self.exchange,
                 #[inline(always)]

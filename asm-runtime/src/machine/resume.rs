@@ -1,16 +1,14 @@
 //! A machine from the parts that were saved of it.
 
-use alloc::string::String;
 use alloc::vec::Vec;
 use core::time::Duration;
 
 use super::Machine;
-use crate::api::failure::{Failure, Fault};
-use crate::api::location::Location;
+use crate::api::failure::Failure;
 use crate::api::ticket::Ticket;
 use crate::contract::choice::Chooser;
 use crate::contract::code::{BuffersOf, Code};
-use crate::contract::mode::Mode;
+use crate::contract::inspection::{Inspection, Inspector};
 use crate::contract::process::{FrameOf, Waiter};
 use crate::contract::program::Program;
 use crate::contract::query_code::{LocationOf, QueryCode};
@@ -134,14 +132,8 @@ impl<P: Program> Traffic<P> {
                 answers[*index] = Some(Answer { reply: reply.clone(), round, position: 0 });
             }
         }
-        let mut mode = Checking {
-            chooser: self.chooser.clone(),
-            step: &self.step,
-            saved: queries.clone(),
-            waits: false,
-            setbacks: 0,
-            strays: false,
-        };
+        let checking = Checking { step: &self.step, saved: queries.clone(), strays: false };
+        let mut mode = Inspection::new(checking, self.chooser.clone());
         let mut updates = P::Code::NO_UPDATES;
         let mut buffers = BuffersOf::<P>::default();
         P::Code::evaluate(
@@ -152,51 +144,24 @@ impl<P: Program> Traffic<P> {
             &mut buffers,
             &mut mode,
         );
-        mode.waits && !mode.strays && queries.iter().all(|entry| entry.is_reached)
+        mode.waits && !mode.inspector.strays && queries.iter().all(|entry| entry.is_reached)
     }
 }
 
+/// Compares what the rules ask with the queries of a saved step.
 struct Checking<'a, P: Program> {
-    chooser: Chooser,
     step: &'a [Option<Asked<P>>],
     saved: Queries<P, Heap>,
-    waits: bool,
-    setbacks: usize,
     /// Whether the rules have asked or announced what the step has not.
     strays: bool,
 }
 
-impl<P: Program> Mode<P> for Checking<'_, P> {
-    type Layout = Heap;
-    const FRESH: bool = false;
-    const EXPLAINS: bool = true;
-    const CHECKS: bool = true;
+impl<P: Program> Inspector<P> for Checking<'_, P> {
     const STOPS: bool = false;
-
-    fn wait(&mut self) {
-        self.setbacks += 1;
-        self.waits = true;
-    }
-
-    fn fail(&mut self, _: Fault) {
-        self.setbacks += 1;
-    }
-
-    fn clash(&mut self, _: impl FnOnce() -> (Location, [(String, Fault); 2])) {
-        self.setbacks += 1;
-    }
-
-    #[inline(always)]
-    fn setbacks(&self) -> usize {
-        self.setbacks
-    }
+    const CHECKS: bool = true;
 
     fn failed(&self) -> bool {
         self.strays
-    }
-
-    fn pick(&mut self, place: u64, count: usize) -> usize {
-        self.chooser.pick(place, count)
     }
 
     fn explain(&mut self, want: Want<P>, _: bool, _: bool) {

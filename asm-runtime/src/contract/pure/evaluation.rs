@@ -13,12 +13,11 @@ use crate::api::location::{Location, Update};
 use crate::api::occurrence::Occurrence;
 use crate::contract::choice::Chooser;
 use crate::contract::code::{BuffersOf, Code, UpdatesOf};
-use crate::contract::mode::Mode;
+use crate::contract::inspection::{Inspection, Inspector};
 use crate::contract::program::Program;
 use crate::contract::pure::history::Round;
 use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::contract::step::answer::Answer;
-use crate::contract::step::layout::Heap;
 use crate::contract::step::queries::{Queries, query_hash};
 use crate::contract::step::wants::Want;
 
@@ -109,13 +108,14 @@ impl<P: Program> Evaluation<P> {
         let (mode, updates, buffers) = explain(state, segment);
         let mut described = Vec::new();
         P::Code::describe(state, &updates, &buffers, &mut described);
-        described.extend(mode.clashing.iter().cloned());
         let verdict = mode.verdict();
+        let Explaining { caused, announced, failure, clashing, .. } = mode.inspector;
+        described.extend(clashing);
         Self {
-            caused: mode.caused.causes,
-            announced: mode.announced.causes,
+            caused: caused.causes,
+            announced: announced.causes,
             verdict,
-            failure: mode.failure.filter(|_| verdict == Verdict::Fails),
+            failure: failure.filter(|_| verdict == Verdict::Fails),
             updates: described,
         }
     }
@@ -138,7 +138,7 @@ pub(crate) fn successor<P: Program + Clone>(state: &P, segment: Segment<'_, P>) 
 fn explain<P: Program>(
     state: &P,
     segment: Segment<'_, P>,
-) -> (Explaining<P>, UpdatesOf<P>, BuffersOf<P>) {
+) -> (Inspection<Explaining<P>>, UpdatesOf<P>, BuffersOf<P>) {
     let mut queries = Queries::new();
     let mut answers = Vec::new();
     for (round, replies) in (1..).zip(segment.rounds) {
@@ -151,16 +151,14 @@ fn explain<P: Program>(
             answers.push(Some(Answer { reply: reply.clone(), round, position: 0 }));
         }
     }
-    let mut mode = Explaining {
-        chooser: segment.chooser.clone(),
+    let explaining = Explaining {
         caused: Causes::new(),
         announced: Causes::new(),
-        waiting: false,
-        setbacks: 0,
         failure: None,
         clashing: Vec::new(),
         seen_clashing: HashSet::default(),
     };
+    let mut mode = Inspection::new(explaining, segment.chooser.clone());
     let mut updates = P::Code::NO_UPDATES;
     let mut buffers = BuffersOf::<P>::default();
     // The paper's programs stand under `if not Halt`.
@@ -183,10 +181,13 @@ const CAN_OUTLAST_PANIC: bool = cfg!(all(feature = "std", panic = "unwind"));
 
 /// A step with no queries ends at its first failure, while the paper's update set goes on. So a
 /// panic in what follows a failure ends the evaluation, as if the rules had stopped there.
-fn outlast_panic<P: Program>(mode: &mut Explaining<P>, evaluate: impl FnOnce(&mut Explaining<P>)) {
+fn outlast_panic<P: Program>(
+    mode: &mut Inspection<Explaining<P>>,
+    evaluate: impl FnOnce(&mut Inspection<Explaining<P>>),
+) {
     #[cfg(all(feature = "std", panic = "unwind"))]
     if let Err(panic) = std::panic::catch_unwind(core::panic::AssertUnwindSafe(|| evaluate(mode))) {
-        if P::Code::ASKS || !mode.failed() {
+        if P::Code::ASKS || !mode.inspector.failed() {
             std::panic::resume_unwind(panic);
         }
     }
@@ -237,12 +238,10 @@ impl<P: Program> Causes<P> {
     }
 }
 
+/// Writes down what the rules cause and announce, and why they fail.
 struct Explaining<P: Program> {
-    chooser: Chooser,
     caused: Causes<P>,
     announced: Causes<P>,
-    waiting: bool,
-    setbacks: usize,
     failure: Option<Failure>,
     /// The updates that lost a clash, which the step itself does not keep.
     clashing: Vec<Update>,
@@ -250,9 +249,9 @@ struct Explaining<P: Program> {
     seen_clashing: HashSet<(u32, Update), FxBuildHasher>,
 }
 
-impl<P: Program> Explaining<P> {
+impl<P: Program> Inspection<Explaining<P>> {
     fn verdict(&self) -> Verdict {
-        match (self.waiting, &self.failure) {
+        match (self.waits, &self.inspector.failure) {
             (true, _) => Verdict::NotFinal,
             (false, None) => Verdict::Succeeds,
             (false, Some(_)) => Verdict::Fails,
@@ -260,24 +259,14 @@ impl<P: Program> Explaining<P> {
     }
 }
 
-impl<P: Program> Mode<P> for Explaining<P> {
-    type Layout = Heap;
-    const FRESH: bool = false;
-    const EXPLAINS: bool = true;
+impl<P: Program> Inspector<P> for Explaining<P> {
     const STOPS: bool = !P::Code::ASKS && !CAN_OUTLAST_PANIC;
 
-    fn wait(&mut self) {
-        self.setbacks += 1;
-        self.waiting = true;
-    }
-
     fn fail(&mut self, fault: Fault) {
-        self.setbacks += 1;
         self.failure.get_or_insert_with(|| Failure::at::<P>(fault));
     }
 
     fn clash(&mut self, describe: impl FnOnce() -> (Location, [(String, Fault); 2])) {
-        self.setbacks += 1;
         let (location, updates) = describe();
         self.failure.get_or_insert_with(|| Failure::clash::<P>(&location, &updates));
         let [(_, winner), (second, _)] = updates;
@@ -287,17 +276,8 @@ impl<P: Program> Mode<P> for Explaining<P> {
         }
     }
 
-    #[inline(always)]
-    fn setbacks(&self) -> usize {
-        self.setbacks
-    }
-
     fn failed(&self) -> bool {
         self.failure.is_some()
-    }
-
-    fn pick(&mut self, place: u64, count: usize) -> usize {
-        self.chooser.pick(place, count)
     }
 
     fn explain(&mut self, want: Want<P>, answered: bool, awaited: bool) {
