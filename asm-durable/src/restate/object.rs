@@ -51,7 +51,7 @@ pub fn define(host: &Arc<impl Hosting>, client: &Client, kind: &Arc<Kind>) -> Se
         "retryPolicyInitialInterval": 2 * FIRST_BACKOFF.as_millis(),
         "retryPolicyExponentiationFactor": 2.0,
         "retryPolicyMaxInterval": LONGEST_BACKOFF.as_millis(),
-        // By default the server pauses an invocation for good after 70.
+        // By default the server pauses an invocation for good after 70 attempts.
         "retryPolicyMaxAttempts": i32::MAX,
     });
     let manifest = serde_json::from_value(manifest).expect("a checked name makes a valid manifest");

@@ -53,7 +53,7 @@ impl Before<'_> {
         }
     }
 
-    /// Says whether the machine has changed.
+    /// Writes the transition, and says whether the machine has changed.
     pub fn write(&self, db: &Connection, next: &Transition, now: Time) -> Result<bool> {
         if self.is_repeat {
             return Ok(false);

@@ -34,17 +34,20 @@ pub trait Mode<P: Program>: Sized {
     /// Whether the history is known to be empty.
     const FRESH: bool;
     const EXPLAINS: bool;
-    /// Whether it looks for every query that an initial segment of the history may have caused.
+    /// Whether the evaluation looks for every query that an initial segment of the history may have
+    /// caused.
     const CHECKS: bool = false;
     /// Whether nothing after the first failure matters.
     const STOPS: bool;
-    /// Whether it keeps the progress of loops, and has no use for updates.
+    /// Whether the evaluation keeps the progress of loops, and has no use for updates.
     const TRACKS: bool = false;
-    /// Whether it tries every candidate of a choice, and gives up at one that does anything.
+    /// Whether the evaluation tries every candidate of a choice, and gives up at one that does
+    /// anything.
     const SURVEYS: bool = false;
-    /// Whether it is speculative: it counts on the usual case, and gives up at any other.
+    /// Whether the evaluation is speculative: it counts on the usual case, and gives up at any
+    /// other.
     const IS_HASTY: bool = false;
-    /// The branch of `main` that it may enter.
+    /// The branch of `main` that the evaluation may enter.
     const BRANCH: Branch = Branch::ANY;
 
     /// Notes that some rule is not final.

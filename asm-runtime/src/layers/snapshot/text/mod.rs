@@ -70,8 +70,8 @@ impl serde::de::Error for Error {
 }
 
 impl Writer {
-    /// One item of a list. A value that would not come back must fail now, while the machine still
-    /// has it. One that `is_plain` is made of standard types, and needs no trial.
+    /// Writes one item of a list. A value that would not come back must fail now, while the machine
+    /// still has it. One that `is_plain` is made of standard types, and needs no trial.
     #[inline]
     pub fn value<T: Storable>(&mut self, value: &T, is_plain: bool) -> Result<(), Error> {
         let start = self.text.len();
