@@ -8,6 +8,7 @@ mod errors;
 mod generate;
 mod lower;
 mod model;
+mod std_methods;
 mod syntax;
 #[cfg(test)]
 mod tests;

@@ -171,16 +171,24 @@ pub mod __private {
         symbols::{Loader, Saver},
         text::{Storable, Writer, decode},
     };
+    pub use crate::operators::answer::{No, Type, for_types};
     pub use crate::operators::arithmetic;
+    pub use crate::operators::attempt::{Attempt, Exit};
     pub use crate::operators::candidates::candidates;
     pub use crate::operators::index::indexed;
     pub use crate::operators::items::items;
     pub use crate::operators::key::{Owned, Sought, key};
     pub use crate::operators::lazily::{Lazily, QueryInsideMacro};
+    pub use crate::operators::lists::list_index;
     pub use crate::operators::operand::*;
+    pub use crate::operators::receivers::{
+        self, are_scalars, changes, early, has_cells, is_change, spy, unless_change, when_change,
+        witness,
+    };
     pub use crate::operators::unwind::{catch, catch_rule, collect, throw};
     pub use crate::operators::variables::{
-        Repeats, next_from, next_inclusive, remaining, repeats, variable,
+        Lend, LendMutably, Repeats, is_clone, kept, next_from, next_inclusive, passed, remaining,
+        repeats, unused, variable,
     };
     pub use crate::table::access::Table;
     pub use crate::table::dense::{dense, dense_spot};
@@ -189,17 +197,21 @@ pub mod __private {
     pub use crate::table::sparse::{
         look_up, sorted_keys, sparse, sparse_spot, sparse_spot_copied, store,
     };
-    pub use crate::write::copy::{TableCopy, ValueCopy};
+    pub use crate::write::copy::{LazyCopy, TableCopy, ValueCopy};
     pub use crate::write::deferred::methods::methods;
     pub use crate::write::deferred::{Access, Deferred, change, like, replace, rules};
-    pub use crate::write::draft::claims::{Claim, Claims, Sort, address};
+    pub use crate::write::draft::claims::{Claim, Claimed, Claims, Inspection, address};
     pub use crate::write::draft::elements::elements;
+    pub use crate::write::draft::parts::{ChangedParts, Trace, handling};
     pub use crate::write::pending::{Scalar, Write, Writes, hash_of_spot};
     pub use crate::write::rows::{Rows, Steps, merge_cell};
-    pub use crate::write::undo::inverses::{clone_of, inverses};
-    pub use crate::write::undo::{Log, OfTable, OfValue, OfVariable, Transaction};
+    pub use crate::write::steps::{deref_step, field_step, hides_fields, index_step};
+    pub use crate::write::undo::inverses::{batch, inverses};
+    pub use crate::write::undo::notes::{Note, of_table, of_value, of_variable};
+    pub use crate::write::undo::{Saved, Transaction, assignment};
     pub use crate::{
-        __if_serde as if_serde, __if_tokio as if_tokio, __if_unwinding as if_unwinding,
+        __if_serde as if_serde, __if_std as if_std, __if_tokio as if_tokio,
+        __if_unwinding as if_unwinding, __notes as notes, __taken as taken, __type_of as type_of,
     };
     pub use alloc::boxed::Box;
     pub use alloc::collections::VecDeque;

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 
 use crate::model::{Kind, NodeId, Program, Rule, Shape, Term};
-use crate::tokens::canonical_text;
+use crate::std_methods::{self, Fact};
 
 /// As many as the runtime has loops for.
 const MAX_BRANCHES: usize = 8;
@@ -132,8 +132,9 @@ impl Costs<'_> {
             Kind::Index(_) => Cost::Data,
             Kind::Call(call) => self.term(&self.program.functions[call.function].body),
             Kind::Rust { tokens, shape: Shape::Other, .. } => {
-                let text = canonical_text(tokens).replace(' ', "");
-                let is_size = ["__hole_0.len()", "__hole_0.is_empty()"].contains(&&*text);
+                let call = syn::parse2::<syn::ExprMethodCall>(tokens.clone());
+                let is_size = call
+                    .is_ok_and(|call| std_methods::has(&call.method.to_string(), Fact::Measures));
                 if is_size { Cost::Control } else { Cost::Unknown }
             }
             Kind::Quorum(_) => Cost::Unknown,

@@ -5,13 +5,13 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use super::clashes::{Meetings, meetings};
 use crate::model::{Change, Effect, Kind, Program, Rule, Step, SymbolId, Term, UpdateId};
 use crate::tokens::canonical_text;
-use crate::types::{is_flat, is_primitive};
+use crate::types::{is_flat, is_plain as is_plain_type, is_primitive};
 
 #[derive(Default)]
 pub struct Changes {
     /// Every update of these symbols is a change.
-    pub symbols: BTreeMap<SymbolId, Making>,
-    companies: HashMap<UpdateId, Company>,
+    pub symbols: BTreeMap<SymbolId, Strategy>,
+    neighbours: HashMap<UpdateId, Neighbours>,
     /// The symbols that something else can change while a `seq` does.
     pub shared: BTreeSet<SymbolId>,
     /// Whether a parallel statement in a `seq` has changes, or a `seq` of its own.
@@ -19,7 +19,7 @@ pub struct Changes {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Making {
+pub enum Strategy {
     /// A draft costs nothing, or cannot be avoided.
     OnDraft,
     /// Each waits in a local.
@@ -30,7 +30,7 @@ pub enum Making {
 
 /// What else may change the same part.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Company {
+pub enum Overlap {
     /// Nothing that matters to it.
     None,
     /// Only changes of its sort, which follow one another.
@@ -39,19 +39,39 @@ pub enum Company {
     Unknown,
 }
 
+/// What a change can meet at its location.
+#[derive(Clone)]
+pub struct Neighbours {
+    /// It holds if no value in `forks` has a `Deref`.
+    pub overlap: Overlap,
+    /// The depths at which it takes another field than some other change.
+    pub forks: BTreeSet<usize>,
+    /// Whether all that it meets take the same fields and elements.
+    pub are_spelled_alike: bool,
+}
+
+impl Neighbours {
+    const ANY: Self =
+        Self { overlap: Overlap::Unknown, forks: BTreeSet::new(), are_spelled_alike: false };
+
+    pub fn needs_claims(&self) -> bool {
+        self.overlap == Overlap::Unknown || !self.forks.is_empty()
+    }
+}
+
 impl Changes {
     pub fn defers(&self) -> bool {
-        self.symbols.values().any(|making| *making != Making::OnDraft)
+        self.symbols.values().any(|strategy| *strategy != Strategy::OnDraft)
     }
 
     pub fn needs_claims(&self) -> bool {
         self.has_inner_changes
             || !self.shared.is_empty()
-            || self.companies.values().any(|company| *company == Company::Unknown)
+            || self.neighbours.values().any(Neighbours::needs_claims)
     }
 
-    pub fn company(&self, change: &Change) -> Company {
-        self.companies.get(&change.id).copied().unwrap_or(Company::Unknown)
+    pub fn neighbours(&self, change: &Change) -> Neighbours {
+        self.neighbours.get(&change.id).cloned().unwrap_or(Neighbours::ANY)
     }
 }
 
@@ -64,32 +84,45 @@ pub fn changes(program: &mut Program) -> Changes {
     for (symbol, Meetings { changes: sites, has_sequence, is_shared }) in meetings(program) {
         if is_shared {
             found.shared.insert(symbol);
-            found.symbols.insert(symbol, Making::OnDraft);
+            found.symbols.insert(symbol, Strategy::OnDraft);
             continue;
         }
         let (ty, mut is_plain) = (&program.symbols[symbol].ty, !has_sequence);
         let has_slice =
             sites.iter().any(|site| site.change.claimed_steps() < site.change.path.len());
-        let making = match sites.iter().any(|site| site.is_in_loop) {
-            _ if is_flat(ty) || has_slice || sites.is_empty() => Making::OnDraft,
-            true => Making::Listed,
-            false => Making::Deferred,
+        let strategy = match sites.iter().any(|site| site.is_in_loop) {
+            _ if is_flat(ty) || has_slice || sites.is_empty() => Strategy::OnDraft,
+            true => Strategy::Listed,
+            false => Strategy::Deferred,
         };
         for site in &sites {
-            let others: Vec<_> =
-                site.met.iter().copied().filter(|other| !diverge(site.change, other)).collect();
+            let others: Vec<_> = site
+                .met
+                .iter()
+                .copied()
+                .filter(|other| fork(site.change, other).is_none())
+                .collect();
             let is_set = |change: &Change| matches!(change.effect, Effect::Set(_));
             is_plain &= is_primitive(ty)
                 && site.change.path.is_empty()
                 && matches!(site.change.effect, Effect::Set(_) | Effect::Sum(..));
             is_plain &= others.iter().all(|other| is_set(other) && is_set(site.change));
-            found.companies.insert(site.change.id, company(site.change, &others, making));
+            let forks = site.met.iter().filter_map(|other| fork(site.change, other));
+            let neighbours = Neighbours {
+                overlap: overlap(site.change, &others, strategy),
+                forks: forks.filter(|_| !is_plain_type(ty)).collect(),
+                are_spelled_alike: site
+                    .met
+                    .iter()
+                    .all(|other| fields(other).eq(fields(site.change))),
+            };
+            found.neighbours.insert(site.change.id, neighbours);
         }
         // A sum that nothing meets is an ordinary update.
         if is_plain {
-            sites.iter().for_each(|site| _ = found.companies.remove(&site.change.id));
+            sites.iter().for_each(|site| _ = found.neighbours.remove(&site.change.id));
         } else {
-            found.symbols.insert(symbol, making);
+            found.symbols.insert(symbol, strategy);
         }
     }
     visit(&mut program.main, &mut |rule| match std::mem::replace(rule, Rule::SKIP) {
@@ -169,24 +202,27 @@ fn fields(change: &Change) -> impl Iterator<Item = Option<String>> + '_ {
     })
 }
 
-/// Whether they go into different fields.
-fn diverge(a: &Change, b: &Change) -> bool {
-    fields(a).zip(fields(b)).any(|pair| matches!(pair, (Some(a), Some(b)) if a != b))
+/// The depth in `a`'s path at which they go into different fields of one value.
+fn fork(a: &Change, b: &Change) -> Option<usize> {
+    let (common, (ours, theirs)) =
+        fields(a).zip(fields(b)).enumerate().find(|(_, (a, b))| a != b)?;
+    let mut depths = a.path.iter().enumerate().filter(|(_, step)| !matches!(step, Step::Deref));
+    depths.nth(common).map(|(depth, _)| depth).filter(|_| ours.is_some() && theirs.is_some())
 }
 
-fn company(change: &Change, others: &[&Change], making: Making) -> Company {
+fn overlap(change: &Change, others: &[&Change], strategy: Strategy) -> Overlap {
     let all = |test: &dyn Fn(&Change) -> bool| {
         test(change) && others.iter().all(|other| test(other) && fields(other).eq(fields(change)))
     };
     let depends_on_length =
         |name: &str| name.contains("insert") || name.contains("remove") || name.contains("swap");
-    if others.is_empty() || all(&|it| it.standard_method() == Some("swap")) {
-        Company::None
-    } else if all(&|it| it.standard_method().is_some_and(|name| !depends_on_length(name)))
-        || making == Making::OnDraft && all(&|it| matches!(it.effect, Effect::Sum(..)))
+    if others.is_empty() || all(&|it| it.standard_method().is_some_and(|name| name == "swap")) {
+        Overlap::None
+    } else if all(&|it| it.standard_method().is_some_and(|name| !depends_on_length(&name)))
+        || strategy == Strategy::OnDraft && all(&|it| matches!(it.effect, Effect::Sum(..)))
     {
-        Company::Alike
+        Overlap::Alike
     } else {
-        Company::Unknown
+        Overlap::Unknown
     }
 }

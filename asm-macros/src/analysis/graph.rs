@@ -2,9 +2,11 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use proc_macro2::Span;
+use proc_macro2::{Ident, Span};
 
-use crate::model::{Arm, Callee, Kind, Pause, Program, Rule, ScopeId, Source, Term};
+use crate::model::{
+    Arm, Callee, InScope, Kind, Pause, Program, Rule, ScopeId, Source, Storage, Term,
+};
 
 pub type Variables = BTreeSet<usize>;
 
@@ -33,6 +35,54 @@ pub struct Graph<'a> {
     targets: HashMap<ScopeId, [usize; 2]>,
     call: Option<usize>,
     entry: usize,
+    starts: HashMap<Start, usize>,
+}
+
+/// Where a step can come in.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Start {
+    Rule(*const Rule),
+    Arm(*const Arm),
+}
+
+/// The variables that are still to be used at each statement of a process.
+pub struct Liveness {
+    starts: HashMap<Start, usize>,
+    live: Vec<Variables>,
+    /// The variables that a pause drops before the end of their block.
+    pub dropped_early: Variables,
+}
+
+impl Liveness {
+    pub fn of(program: &Program, body: &Rule) -> Self {
+        let graph = Graph::of(program, body);
+        let sources = graph.sources();
+        let live = graph.live(&sources);
+        let mut dropped_early = Variables::new();
+        for &at in
+            sources.keys().filter(|at| matches!(graph.nodes[**at].mark, Some(Mark::Pause(..))))
+        {
+            let marks = std::iter::successors(Some(at), |at| graph.nodes[*at].call);
+            let in_scope = marks.filter_map(|at| graph.nodes[at].mark.as_ref()?.in_scope());
+            dropped_early
+                .extend(in_scope.flat_map(|it| &it.variables).filter(|it| !live[at].contains(it)));
+        }
+        Self { starts: graph.starts, live, dropped_early }
+    }
+
+    pub fn at(&self, start: Start) -> &Variables {
+        &self.live[self.starts[&start]]
+    }
+}
+
+impl<'a> Mark<'a> {
+    pub fn in_scope(&self) -> Option<&'a InScope> {
+        match self {
+            Self::Pause(pause, _) => Some(&pause.in_scope),
+            Self::Call(callee) => Some(&callee.in_scope),
+            Self::End(_) => None,
+        }
+    }
 }
 
 /// Those of a process, in the nodes that the terms use too.
@@ -45,12 +95,23 @@ pub fn variables_in<'t>(
     while let Some(term) = terms.pop() {
         terms.extend(term.operands().into_iter().map(|(operand, _)| operand));
         match &term.kind {
-            Kind::Bound { name, .. } => found.extend(program.processes.index_of(name)),
+            Kind::Bound { name, .. } => found.extend(with_wholes(program, name)),
             Kind::Shared(node) if seen.insert(*node) => terms.push(&program.nodes[*node]),
             _ => {}
         }
     }
     found
+}
+
+/// A variable that is matched anew needs the one that it is a part of.
+fn with_wholes<'p>(program: &'p Program, name: &Ident) -> impl Iterator<Item = usize> + use<'p> {
+    let processes = &program.processes;
+    std::iter::successors(processes.index_of(name), |index| {
+        match &processes.variables[*index].storage {
+            Storage::PartOf { whole, .. } => processes.index_of(whole),
+            _ => None,
+        }
+    })
 }
 
 impl<'a> Graph<'a> {
@@ -61,6 +122,7 @@ impl<'a> Graph<'a> {
             targets: HashMap::new(),
             call: None,
             entry: 0,
+            starts: HashMap::new(),
         };
         graph.entry = graph.before(body, 0);
         graph
@@ -78,11 +140,18 @@ impl<'a> Graph<'a> {
         let start = self.add([], vec![guard]);
         self.nodes[start].declares =
             arm.variables.iter().filter_map(|it| self.program.processes.index_of(it)).collect();
+        self.starts.insert(Start::Arm(arm), start);
         start
     }
 
     /// Gives the first node of the rule, after which comes `next`.
     fn before(&mut self, rule: &'a Rule, next: usize) -> usize {
+        let start = self.nodes_of(rule, next);
+        self.starts.insert(Start::Rule(rule), start);
+        start
+    }
+
+    fn nodes_of(&mut self, rule: &'a Rule, next: usize) -> usize {
         let after = match rule {
             Rule::Block(rules) => {
                 return rules.iter().rev().fold(next, |next, rule| self.before(rule, next));
@@ -100,6 +169,7 @@ impl<'a> Graph<'a> {
             }
             Rule::Leave { scope, continues } => vec![self.targets[scope][usize::from(*continues)]],
             Rule::Yield(scope, _) => vec![self.targets[scope][0]],
+            Rule::MayYield(scope) => vec![self.targets[scope][0], next],
             Rule::Valued(valued) => {
                 let (then, start) = (self.arm(&valued.then, next), self.add([], Vec::new()));
                 self.targets.insert(valued.scope, [then; 2]);
@@ -108,7 +178,7 @@ impl<'a> Graph<'a> {
                 let body = self.before(&valued.body, 0);
                 (self.nodes[start].next, self.nodes[start].mark, self.call) =
                     (vec![body], valued.call.as_ref().map(Mark::Call), outer);
-                vec![start]
+                if valued.is_inline { vec![start, then] } else { vec![start] }
             }
             Rule::Pause(pause) => vec![self.pause(pause, next)],
             Rule::Unreachable(end) => {

@@ -15,9 +15,9 @@ use std::collections::{BTreeMap, HashSet};
 
 use proc_macro2::Span;
 
-pub use changes::{Changes, Company, Making};
+pub use changes::{Changes, Neighbours, Overlap, Strategy};
 pub use clashes::{Check, Storage, Updates};
-pub use graph::variables_in;
+pub use graph::{Liveness, Start, Variables, variables_in};
 pub use impatience::Occurrence;
 pub use placement::{Placed, Placement, Region};
 pub use points::{Point, Stage};

@@ -8,7 +8,7 @@ use syn::Type;
 
 use super::graph::{Graph, Mark, Variables};
 use crate::errors::Errors;
-use crate::model::{PauseId, ProcessId, Program, Storage, Variable};
+use crate::model::{PauseId, ProcessId, Program, Storage, Variable, Way};
 use crate::syntax::{ITEMS, VALUE};
 use crate::tokens::name_of;
 use crate::types::borrows_briefly;
@@ -29,6 +29,10 @@ pub struct Point {
     pub span: Span,
     pub signature: String,
     pub branches: String,
+    /// The same with guards and loops.
+    pub exact_branches: String,
+    /// The branches that it does not take.
+    pub rivals: String,
     pub has_twin: bool,
     pub fields: Vec<Field>,
     /// The variables that are needed, stored or not.
@@ -40,6 +44,7 @@ pub struct Field {
     pub variable: Ident,
     pub name: String,
     pub ty: Type,
+    pub origins: Vec<String>,
 }
 
 pub fn points(program: &Program, errors: &mut Errors) -> Vec<Point> {
@@ -55,6 +60,8 @@ pub fn points(program: &Program, errors: &mut Errors) -> Vec<Point> {
             span: process.name.span(),
             signature: format!(">the {word} of {name}"),
             branches: String::new(),
+            exact_branches: String::new(),
+            rivals: String::new(),
             has_twin: false,
             fields: Vec::new(),
             live: Variables::new(),
@@ -66,6 +73,7 @@ pub fn points(program: &Program, errors: &mut Errors) -> Vec<Point> {
                 variable: format_ident!("__result"),
                 name: format!("{name}.(result)"),
                 ty: ty.clone(),
+                origins: Vec::new(),
             };
             finder.points.push(Point {
                 fields: process.result.iter().map(field).collect(),
@@ -130,11 +138,8 @@ impl Finder<'_> {
         let (mut processes, mut parts, mut branches) = (Vec::new(), Vec::new(), Vec::new());
         let mut namesakes = HashMap::new();
         for own in std::iter::successors(Some(pause), |at| graph.nodes[*at].call) {
-            namesakes.extend(match &graph.nodes[own].mark {
-                Some(Mark::Pause(pause, _)) => pause.namesakes.clone(),
-                Some(Mark::Call(callee)) => callee.namesakes.clone(),
-                _ => Vec::new(),
-            });
+            let in_scope = graph.nodes[own].mark.as_ref().and_then(Mark::in_scope);
+            namesakes.extend(in_scope.iter().flat_map(|it| &it.namesakes).cloned());
             let call = graph.nodes[own].call;
             let process = match call.and_then(|call| graph.nodes[call].mark.as_ref()) {
                 Some(Mark::Call(callee)) => callee.process,
@@ -168,15 +173,18 @@ impl Finder<'_> {
         processes.reverse();
         parts.reverse();
         branches.reverse();
-        let (signature, branches, span) =
-            (parts.join("\n"), branches.join("\n"), Span::call_site());
+        let joined = |text: fn(&Way) -> &str| {
+            branches.iter().map(|way| text(way)).collect::<Vec<_>>().join("\n")
+        };
         Point {
             root,
             stage,
             processes,
-            span,
-            signature,
-            branches,
+            span: Span::call_site(),
+            signature: parts.join("\n"),
+            branches: joined(|way| &way.released),
+            exact_branches: joined(|way| &way.exact),
+            rivals: joined(|way| &way.rivals),
             has_twin: false,
             fields: Vec::new(),
             live: Variables::new(),
@@ -199,7 +207,12 @@ impl Finder<'_> {
                     };
                     stored.insert(
                         index,
-                        Field { variable: renamed.clone(), name, ty: (**ty).clone() },
+                        Field {
+                            variable: renamed.clone(),
+                            name,
+                            ty: (**ty).clone(),
+                            origins: variable.origins.clone(),
+                        },
                     );
                 }
                 Storage::PartOf { whole, .. } => {
@@ -219,13 +232,13 @@ impl Finder<'_> {
     }
 }
 
-fn line<'a>(mark: &Mark<'a>) -> Option<(PauseId, String, &'a str)> {
+fn line<'a>(mark: &Mark<'a>) -> Option<(PauseId, String, &'a Way)> {
     match mark {
         Mark::Pause(pause, _) => {
             let sources: Vec<_> = pause.waits.iter().map(|wait| &*wait.text).collect();
-            Some((pause.id, sources.join(" | "), &pause.branches))
+            Some((pause.id, sources.join(" | "), &pause.way))
         }
-        Mark::Call(callee) => Some((callee.id, callee.text.clone(), &callee.branches)),
+        Mark::Call(callee) => Some((callee.id, callee.text.clone(), &callee.way)),
         Mark::End(_) => None,
     }
 }
@@ -259,15 +272,18 @@ fn number_twins(points: &mut [Point]) {
             .push(point);
     }
     for twins in alike.values_mut().filter(|twins| twins.len() > 1) {
-        let branches: Vec<_> = twins.iter().map(|twin| twin.branches.clone()).collect();
-        for (index, twin) in twins.iter_mut().enumerate() {
-            let count =
-                |among: &[String]| among.iter().filter(|other| **other == branches[index]).count();
-            twin.has_twin = true;
-            if count(&branches) > 1 {
-                twin.branches +=
-                    &format!(" ({} of {})", count(&branches[..=index]), count(&branches));
-            }
+        twins.iter_mut().for_each(|twin| twin.has_twin = true);
+        number_equal(twins.iter_mut().map(|twin| &mut twin.branches).collect());
+        number_equal(twins.iter_mut().map(|twin| &mut twin.exact_branches).collect());
+    }
+}
+
+fn number_equal(texts: Vec<&mut String>) {
+    let plain: Vec<String> = texts.iter().map(|text| (*text).clone()).collect();
+    for (index, text) in texts.into_iter().enumerate() {
+        let count = |among: &[String]| among.iter().filter(|other| **other == plain[index]).count();
+        if count(&plain) > 1 {
+            *text += &format!(" ({} of {})", count(&plain[..=index]), count(&plain));
         }
     }
 }

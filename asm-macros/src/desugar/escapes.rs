@@ -5,35 +5,28 @@ use std::collections::BTreeSet;
 use proc_macro2::{TokenStream, TokenTree};
 use quote::quote;
 use syn::parse::{Parse, ParseStream};
-use syn::visit_mut::{self, VisitMut};
-use syn::{BinOp, Expr, ExprTry, Lifetime, Macro, Stmt};
+use syn::visit::{self, Visit};
+use syn::{Expr, ExprTry, Lifetime, Macro, Stmt};
 
 use super::footprints::Names;
-use crate::syntax::{STATEMENT, application, is_compound, ungroup, unwrap};
+use crate::std_methods::{self, Fact};
+use crate::syntax::{STATEMENT, application, is_compound, start_of, unwrap};
 use crate::tokens::{idents, name_of};
 
 impl Names {
     pub fn escapes(&self, term: &Expr) -> bool {
         let mut finder = Finder { names: self, labels: Vec::new(), loops: 0, has_found: false };
-        finder.visit_expr_mut(&mut term.clone());
+        finder.visit_expr(term);
         finder.has_found
     }
 
-    /// Whether this `?` returns an error. One on a symbol, or on a well-known `Option`, is a fault.
+    /// Whether this `?` seems to return an error, so that it is lifted before a pause.
     pub fn propagates(&self, attempt: &ExprTry) -> bool {
-        let gives_option = |method: &str| {
-            let starts = ["pop", "get", "first", "last", "checked_", "find"];
-            let names =
-                ["ok", "take", "next", "front", "back", "remove", "cloned", "copied", "as_mut"];
-            starts.iter().any(|it| {
-                method.strip_prefix(it).is_some_and(|rest| {
-                    rest.is_empty() || rest.starts_with('_') || it.ends_with('_')
-                })
-            }) || names.contains(&method)
-        };
         self.returns_errors
             && match unwrap(&attempt.expr) {
-                Expr::MethodCall(call) => !gives_option(&call.method.to_string()),
+                Expr::MethodCall(call) => {
+                    !std_methods::has(&call.method.to_string(), Fact::GivesOption)
+                }
                 other => !is_in(&self.symbols, other),
             }
     }
@@ -41,14 +34,7 @@ impl Names {
 
 /// Whether the place, or the chain of calls, starts at one of these names.
 fn is_in(names: &BTreeSet<String>, place: &Expr) -> bool {
-    match unwrap(place) {
-        Expr::Field(syn::ExprField { base: whole, .. })
-        | Expr::Index(syn::ExprIndex { expr: whole, .. })
-        | Expr::Try(ExprTry { expr: whole, .. })
-        | Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: whole, .. })
-        | Expr::MethodCall(syn::ExprMethodCall { receiver: whole, .. }) => is_in(names, whole),
-        root => application(root).is_some_and(|(name, _)| names.contains(&name_of(name))),
-    }
+    application(start_of(place)).is_some_and(|(name, _)| names.contains(&name_of(name)))
 }
 
 struct Finder<'a> {
@@ -59,16 +45,16 @@ struct Finder<'a> {
     has_found: bool,
 }
 
-impl VisitMut for Finder<'_> {
-    fn visit_stmt_mut(&mut self, statement: &mut Stmt) {
+impl Visit<'_> for Finder<'_> {
+    fn visit_stmt(&mut self, statement: &Stmt) {
         if let Stmt::Expr(call, Some(_)) = statement {
             self.has_found |= is_in(&self.names.symbols, call) || is_in(&self.names.rules, call);
         }
-        visit_mut::visit_stmt_mut(self, statement);
+        visit::visit_stmt(self, statement);
     }
 
-    fn visit_expr_mut(&mut self, term: &mut Expr) {
-        let (label, is_loop) = match &*term {
+    fn visit_expr(&mut self, term: &Expr) {
+        let (label, is_loop) = match term {
             Expr::Closure(_) | Expr::Async(_) | Expr::Const(_) => return,
             Expr::Await(_) | Expr::Return(_) => return self.has_found = true,
             Expr::Try(attempt) if self.names.propagates(attempt) => return self.has_found = true,
@@ -93,20 +79,22 @@ impl VisitMut for Finder<'_> {
         let outer = (self.labels.len(), self.loops);
         self.labels.extend(label.map(|label| label.name));
         self.loops += usize::from(is_loop);
-        visit_mut::visit_expr_mut(self, term);
+        visit::visit_expr(self, term);
         self.labels.truncate(outer.0);
         self.loops = outer.1;
     }
 
-    fn visit_macro_mut(&mut self, call: &mut Macro) {
+    fn visit_macro(&mut self, call: &Macro) {
         self.has_found |=
             call.path.is_ident(STATEMENT) || idents(&call.tokens).any(|word| word == "await");
         if !self.has_found {
-            strict_arguments(call, |all| all.into_iter().for_each(|it| self.visit_expr_mut(it)));
+            strict_arguments(&mut call.clone(), |all| {
+                all.into_iter().for_each(|it| self.visit_expr(it))
+            });
         }
     }
 
-    fn visit_item_mut(&mut self, _: &mut syn::Item) {}
+    fn visit_item(&mut self, _: &syn::Item) {}
 }
 
 /// Visits the leading arguments of a standard macro that are always evaluated.
@@ -131,20 +119,4 @@ pub fn strict_arguments(call: &mut Macro, visit: impl FnOnce(Vec<&mut Expr>)) {
         let arguments = arguments.iter().map(|(argument, separator)| quote!(#argument #separator));
         call.tokens = quote!(#(#arguments)* #rest);
     }
-}
-
-/// The operands of `a && b && c`.
-pub fn links(mut condition: &Expr) -> Vec<&Expr> {
-    let mut links = Vec::new();
-    while let Expr::Binary(syn::ExprBinary { left, op: BinOp::And(_), right, .. }) =
-        ungroup(condition)
-    {
-        links.push(&**right);
-        condition = left;
-    }
-    links.into_iter().chain([condition]).rev().collect()
-}
-
-pub fn has_let(condition: &Expr) -> bool {
-    links(condition).into_iter().any(|link| matches!(ungroup(link), Expr::Let(_)))
 }

@@ -1,31 +1,44 @@
-//! Which names a term of a process mentions and may change, as far as its tokens tell.
+//! Which names a term of a process mentions and seems to change, as far as its tokens tell.
+//!
+//! That decides what is computed before a pause, and so what a snapshot holds there. It must stay
+//! as it is, or stored processes would not load. Where it guesses wrong, [`super::order`] has `rustc`
+//! find out.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::{Delimiter, Spacing, TokenStream, TokenTree};
 use quote::ToTokens;
 
+use crate::std_methods::{self, Fact};
 use crate::syntax::STATEMENT;
 use crate::tokens::{idents, is_punct, leaves, name_of};
 
-type Set = BTreeSet<String>;
+pub type Set = BTreeSet<String>;
 
-/// What can change in one process.
+/// What the names in one process stand for.
 #[derive(Clone, Default)]
 pub struct Names {
+    /// The dynamic symbols.
     pub symbols: Set,
     pub rules: Set,
-    /// Those that are declared `mut` somewhere in it.
+    /// Each `derived` symbol, with the names that it reads through others too.
+    pub derived: BTreeMap<String, Set>,
+    /// The variables that are declared `mut` somewhere in the process.
     pub variables: Set,
-    /// Whether `?` can return an error from it.
+    /// Whether its result is spelled as a `Result`.
     pub returns_errors: bool,
 }
 
 #[derive(Default)]
 pub struct Footprint {
     mentions: Set,
+    /// The names that seem to be changed.
     changes: Set,
     assigns: Set,
+    /// The names on which, or on a part of which, a method is called.
+    receivers: Set,
+    /// Those of them with a call that is not a standard read of the whole.
+    unsure_receivers: Set,
     /// Whether it borrows something mutably, and may give the reference.
     lends: bool,
     pauses: bool,
@@ -34,50 +47,31 @@ pub struct Footprint {
     calls_rules: bool,
 }
 
-/// The names that follow a word, such as `dynamic`.
-pub fn names_after(word: &str, tokens: &[TokenTree]) -> Set {
-    let is_word = |token: &TokenTree| matches!(token, TokenTree::Ident(it) if it == word);
-    let name = |at: usize| match &tokens[at] {
-        TokenTree::Ident(name) if is_word(&tokens[at - 1]) => {
+/// The variables that are declared `mut` among these tokens.
+pub fn mutable_variables(tokens: &TokenStream) -> Set {
+    let tokens = leaves(tokens);
+    let variable = |at: usize| match &tokens[at - 1..=at] {
+        [TokenTree::Ident(word), TokenTree::Ident(name)] if word == "mut" => {
             (!is_punct(tokens[..at - 1].last(), '&')).then(|| name_of(name))
         }
         _ => None,
     };
-    (1..tokens.len()).filter_map(name).collect()
+    (1..tokens.len()).filter_map(variable).collect()
 }
 
-pub fn lends(method: &str) -> bool {
-    method.ends_with("_mut")
-        || method.starts_with("get_or_insert")
-        || ["drain", "entry"].contains(&method)
+/// The words in it, those of a format string too.
+pub fn words(term: &impl ToTokens) -> Set {
+    let mut words = Set::new();
+    for token in leaves(term) {
+        let text = token.to_string();
+        words.extend(text.split(|c: char| !c.is_alphanumeric() && c != '_').map(String::from));
+    }
+    words
 }
 
-/// Those by which a term can change a location, and that give no reference into it.
-pub fn takes_or_puts(method: &str) -> bool {
-    let names = ["insert", "remove", "remove_entry", "replace", "split_off", "swap_remove", "take"];
-    method.starts_with("pop") || names.contains(&method)
-}
-
-/// By the conventions of the standard library.
-fn only_reads(method: &str) -> bool {
-    let starts = [
-        "is_",
-        "as_",
-        "to_",
-        "into",
-        "iter",
-        "contains",
-        "unwrap",
-        "trim",
-        "checked_",
-        "wrapping_",
-        "saturating_",
-    ];
-    let names = [
-        "clone", "len", "get", "first", "last", "front", "back", "keys", "values", "join", "min",
-        "max", "pow", "abs",
-    ];
-    !lends(method) && (starts.iter().any(|it| method.starts_with(it)) || names.contains(&method))
+pub fn has_pause(term: &impl ToTokens) -> bool {
+    let has = |word: &str| idents(term).any(|it| it == word);
+    has("await") || has("select") && has(STATEMENT)
 }
 
 fn starts_with_assignment(tokens: &[TokenTree]) -> bool {
@@ -129,16 +123,16 @@ impl Footprint {
 
     pub fn add(&mut self, term: &impl ToTokens, names: &Names) {
         self.scan(term.to_token_stream(), names);
+        self.pauses |= has_pause(term);
         for token in leaves(term) {
             let text = token.to_string();
-            self.pauses |=
-                text == "await" || text == "select" && idents(term).any(|it| it == STATEMENT);
             self.jumps |= ["return", "break", "continue"].contains(&&*text)
                 || text == "?" && names.returns_errors;
             self.calls_rules |= names.rules.contains(&text);
-            // A format string has names in it too.
-            let words = text.split(|c: char| !c.is_alphanumeric() && c != '_');
-            self.mentions.extend(words.map(String::from));
+        }
+        for word in words(term) {
+            self.mentions.extend(names.derived.get(&word).into_iter().flatten().cloned());
+            self.mentions.insert(word);
         }
     }
 
@@ -146,6 +140,8 @@ impl Footprint {
         self.mentions.extend(other.mentions);
         self.changes.extend(other.changes);
         self.assigns.extend(other.assigns);
+        self.receivers.extend(other.receivers);
+        self.unsure_receivers.extend(other.unsure_receivers);
         self.lends |= other.lends;
         self.pauses |= other.pauses;
         self.jumps |= other.jumps;
@@ -154,57 +150,114 @@ impl Footprint {
 
     fn scan(&mut self, tokens: TokenStream, names: &Names) {
         let tokens: Vec<_> = tokens.into_iter().collect();
+        let has_statements = tokens.iter().any(|it| is_punct(Some(it), ';'));
         for (at, token) in tokens.iter().enumerate() {
-            let (before, after) = (&tokens[..at], &tokens[at + 1..]);
-            let previous = before.last().map(|it| {
-                if let TokenTree::Group(_) = it { String::new() } else { it.to_string() }
-            });
+            let before = &tokens[..at];
+            let after = &tokens[at + 1..];
+            let follows =
+                |word: &str| matches!(before.last(), Some(TokenTree::Ident(it)) if it == word);
             let is_member =
-                previous.as_deref() == Some(".") && !is_punct(before.iter().nth_back(1), '.');
+                is_punct(before.last(), '.') && !is_punct(before.iter().nth_back(1), '.');
             match token {
                 TokenTree::Group(group) => {
                     self.scan(group.stream(), names);
-                    let is_target = !matches!(before.last(), Some(TokenTree::Ident(_)))
-                        && starts_with_assignment(after);
-                    self.changes.extend(idents(group).filter(|_| is_target).map(|it| name_of(&it)));
+                    // A group is a place of its own, unless it holds the arguments of a name.
+                    if !matches!(before.last(), Some(TokenTree::Ident(_))) {
+                        self.scan_group(group.stream(), after);
+                    }
                 }
-                TokenTree::Ident(name) if !is_member && previous.as_deref() != Some("let") => {
-                    let (name, (method, rest)) = (name_of(name), after_place(after));
-                    let is_lent =
-                        previous.as_deref() == Some("mut") || method.as_deref().is_some_and(lends);
-                    let is_assigned = starts_with_assignment(rest);
-                    // Only a statement can call any other method of a symbol that changes it.
-                    let is_open = names.variables.contains(&name)
-                        || tokens.iter().any(|it| is_punct(Some(it), ';'));
-                    let is_changed =
-                        method.is_some_and(|it| takes_or_puts(&it) || is_open && !only_reads(&it));
-                    self.lends |= is_lent;
-                    self.assigns.extend(is_assigned.then(|| name.clone()));
-                    self.changes.extend((is_lent || is_assigned || is_changed).then_some(name));
+                TokenTree::Ident(name) if !is_member && !follows("let") => {
+                    let name = name_of(name);
+                    // Only a statement is likely to call an unknown method for its change of a symbol.
+                    let is_open = names.variables.contains(&name) || has_statements;
+                    self.scan_name(name, after, follows("mut"), is_open);
                 }
                 _ => {}
             }
         }
     }
 
-    /// Whether it matters that this is evaluated before `later`. A statement reads the state after
-    /// its pause, unless that would turn two uses of one symbol around, of which the first changes it.
+    fn scan_group(&mut self, inside: TokenStream, after: &[TokenTree]) {
+        let names = || idents(&inside).map(|it| name_of(&it));
+        if starts_with_assignment(after) {
+            self.changes.extend(names());
+        }
+        if after_place(after).0.is_some() {
+            self.receivers.extend(names());
+            self.unsure_receivers.extend(names());
+        }
+    }
+
+    fn scan_name(&mut self, name: String, after: &[TokenTree], follows_mut: bool, is_open: bool) {
+        let (method, rest) = after_place(after);
+        let has = |fact| method.as_deref().is_some_and(|method| std_methods::has(method, fact));
+        let is_lent = follows_mut || has(Fact::Lends);
+        let is_assigned = starts_with_assignment(rest);
+        let is_unknown = method.as_deref().is_some_and(|it| !std_methods::seems_to_read(it));
+        if method.is_some() {
+            let is_read = rest.len() == after.len() && (has(Fact::Reads) || has(Fact::AlwaysReads));
+            self.unsure_receivers.extend((!is_read).then(|| name.clone()));
+            self.receivers.insert(name.clone());
+        }
+        self.lends |= is_lent;
+        self.assigns.extend(is_assigned.then(|| name.clone()));
+        if is_lent || is_assigned || has(Fact::Takes) || is_open && is_unknown {
+            self.changes.insert(name);
+        }
+    }
+
+    /// Whether `later` could tell if a change that this makes to `name` came after it.
+    fn shows_in(&self, name: &String, later: &Self, names: &Names) -> bool {
+        let is_mentioned = later.mentions.contains(name);
+        match names.symbols.contains(name) {
+            // A statement uses the state after its pause, unless that turns two uses of one symbol around.
+            true if later.pauses => is_mentioned && !self.lends,
+            true => is_mentioned || later.jumps || later.calls_rules,
+            false => is_mentioned || later.jumps,
+        }
+    }
+
+    /// Whether `name` must be read before this.
+    fn overwrites(&self, name: &String, names: &Names) -> bool {
+        let is_symbol = names.symbols.contains(name);
+        let is_changed = self.changes.contains(name) || is_symbol && self.calls_rules;
+        is_changed && (names.variables.contains(name) || is_symbol && !self.pauses)
+    }
+
+    /// Whether it seems to matter that this is evaluated before `later`.
     pub fn must_precede(&self, later: &Self, names: &Names) -> bool {
-        let is_variable = |name: &String| !names.symbols.contains(name);
-        let is_seen = |name: &String| match is_variable(name) || !later.pauses {
-            true => {
-                later.jumps
-                    || later.mentions.contains(name)
-                    || later.calls_rules && !is_variable(name)
-            }
-            false => later.mentions.contains(name) && !self.lends,
-        };
-        let is_overwritten = |name: &String| {
-            let is_changed =
-                later.changes.contains(name) || later.calls_rules && !is_variable(name);
-            is_changed && (names.variables.contains(name) || !is_variable(name) && !later.pauses)
-        };
-        self.changes.iter().any(is_seen) || self.mentions.iter().any(is_overwritten)
+        self.changes.iter().any(|name| self.shows_in(name, later, names))
+            || self.mentions.iter().any(|name| later.overwrites(name, names))
+    }
+
+    /// Whether it can matter at all, whatever the methods do.
+    pub fn meets(&self, later: &Self) -> bool {
+        let is_touched = |name| later.receivers.contains(name) || later.changes.contains(name);
+        self.mentions.iter().any(is_touched)
+            || self.receivers.iter().any(|name| later.jumps || later.mentions.contains(name))
+    }
+
+    /// The names that no method in this may change, if it is evaluated after `later`.
+    pub fn unchanging<'a>(
+        &'a self,
+        later: &'a Self,
+        names: &'a Names,
+    ) -> impl Iterator<Item = &'a String> {
+        let can_change =
+            |name: &&String| names.symbols.contains(*name) || names.variables.contains(*name);
+        self.receivers.iter().filter(can_change).filter(|name| self.shows_in(name, later, names))
+    }
+
+    /// The variables that this reads and a method in `later` may change. Each comes with whether all
+    /// those methods only read, should the variable be a standard collection.
+    pub fn outdated<'a>(
+        &'a self,
+        later: &'a Self,
+        names: &'a Names,
+    ) -> impl Iterator<Item = (&'a String, bool)> {
+        let both = self.mentions.intersection(&later.receivers);
+        both.filter(|name| names.variables.contains(*name))
+            .map(|name| (name, !later.unsure_receivers.contains(name)))
     }
 
     pub fn assigns(&self, name: &str) -> bool {

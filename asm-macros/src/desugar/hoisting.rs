@@ -1,24 +1,26 @@
 //! Takes the pauses out of the terms of a process, so that each is a statement of its own.
 //!
-//! What a statement awaits goes before it, into variables. So does any `if`, `match`, loop or block
-//! that pauses, updates or is left in a branch. The statement then reads the state as it is after them.
+//! An `if`, a `match`, a loop or a block that updates, or is left in a branch, becomes statements too.
+//! Unless a pause follows it, those run where it stands.
+
+use std::collections::HashMap;
 
 use proc_macro2::{Ident, Span};
-use quote::{ToTokens, format_ident, quote_spanned};
+use quote::{ToTokens, format_ident};
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{BinOp, Expr, Lifetime, Pat, Type, parse_quote};
 
-use super::escapes::{has_let, links};
-use super::footprints::{Footprint, Names, names_after};
+use super::branches::{Branch, way};
+use super::footprints::{Footprint, Names, has_pause, mutable_variables};
 use super::order::{Role, assignment, operands};
 use super::tails::yielding;
 use crate::errors::Errors;
 use crate::syntax::{
-    ITEMS, Parameter, Pause, Process, Recipient, Repetition, Rule, STATEMENT, SelectArm, VALUE,
-    application, statements, text, ungroup, unwrap,
+    ITEMS, LoopHeader, Parameter, Pause, Process, Recipient, Repetition, Rule, STATEMENT,
+    SelectArm, VALUE, application, has_let, links, root_of, statements, text, ungroup, unwrap,
 };
-use crate::tokens::{generated_at, leaves, name_of};
+use crate::tokens::{generated_at, name_of};
 use crate::types::name_of_type;
 
 pub fn rewrite(
@@ -27,7 +29,7 @@ pub fn rewrite(
     names: &Names,
     errors: &mut Errors,
 ) {
-    let mut variables = names_after("mut", &leaves(&process.tokens));
+    let mut variables = mutable_variables(&process.tokens);
     variables.extend(parameters.iter().filter(|it| it.is_mutable).map(|it| name_of(&it.name)));
     let result = process.result.as_ref();
     let returns_errors = result.and_then(name_of_type).is_some_and(|name| name.ends_with("Result"));
@@ -40,6 +42,8 @@ pub fn rewrite(
         names: Names { variables, returns_errors, ..names.clone() },
         before: Vec::new(),
         taken: Footprint::default(),
+        lifting: Lifting::None,
+        origins: HashMap::new(),
         loops: Vec::new(),
         branches: Vec::new(),
         numbers: 0,
@@ -47,6 +51,17 @@ pub fn rewrite(
     };
     process.body = hoister.block(body);
     process.pauses = hoister.pauses > 0;
+    process.origins = hoister.origins;
+}
+
+/// Why a term that does not pause must be taken out of its statement.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Lifting {
+    None,
+    /// The statement may evaluate it later, twice or never, as it does the argument of a rule.
+    Lazy,
+    /// A pause follows, across which its value is stored.
+    Pause,
 }
 
 pub(super) struct Hoister<'a> {
@@ -54,12 +69,13 @@ pub(super) struct Hoister<'a> {
     pub names: Names,
     /// What goes before the current statement.
     pub before: Vec<Rule>,
-    /// That of the terms which have gone there.
+    /// The footprint of the terms that have gone there.
     pub taken: Footprint,
+    pub lifting: Lifting,
+    origins: HashMap<String, Vec<String>>,
     /// The label of each loop around it, and who gets its value.
     loops: Vec<(Option<Lifetime>, Option<Recipient>)>,
-    /// The conditions and patterns that lead to it.
-    branches: Vec<String>,
+    branches: Vec<Branch>,
     numbers: usize,
     pauses: usize,
 }
@@ -78,12 +94,31 @@ impl Hoister<'_> {
         format_ident!("{prefix}{}", self.numbers, span = generated_at(span))
     }
 
+    /// A variable for the value of `term`.
+    pub(super) fn value_of(&mut self, term: &(impl ToTokens + Spanned)) -> Ident {
+        let variable = self.variable(VALUE, term.span());
+        self.origins.insert(variable.to_string(), vec![text(term)]);
+        variable
+    }
+
+    pub(super) fn with_lifting<T>(
+        &mut self,
+        lifting: Lifting,
+        rewrite: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let outer = std::mem::replace(&mut self.lifting, lifting);
+        let rewritten = rewrite(self);
+        self.lifting = outer;
+        rewritten
+    }
+
     fn block(&mut self, rules: Vec<Rule>) -> Vec<Rule> {
-        let outer = (std::mem::take(&mut self.before), std::mem::take(&mut self.taken));
+        let outer_before = std::mem::take(&mut self.before);
+        let outer_taken = std::mem::take(&mut self.taken);
         let mut block = Vec::new();
         for rule in rules {
             let binds = matches!(rule, Rule::Let { .. } | Rule::Valued { .. });
-            let rule = self.statement(rule);
+            let rule = self.with_lifting(Lifting::None, |this| this.statement(rule));
             let mut statements = std::mem::take(&mut self.before);
             statements.push(rule);
             if binds || statements.len() == 1 {
@@ -92,40 +127,47 @@ impl Hoister<'_> {
                 block.push(Rule::Block(statements))
             }
         }
-        (self.before, self.taken) = outer;
+        self.before = outer_before;
+        self.taken = outer_taken;
         block
     }
 
-    fn branch(&mut self, way: String, rules: &mut Vec<Rule>) {
-        self.branches.push(way);
+    fn branch(&mut self, branch: Branch, rules: &mut Vec<Rule>) {
+        self.branches.push(branch);
         *rules = self.block(std::mem::take(rules));
         self.branches.pop();
     }
 
     fn statement(&mut self, mut rule: Rule) -> Rule {
         match &mut rule {
-            Rule::Call(term) | Rule::Tail(term)
-                if matches!(unwrap(term), Expr::Await(_) | Expr::Try(_))
-                    && self.is_statement(term) =>
-            {
-                return self.bound(wildcard(), None, unwrap(term).clone());
+            Rule::Call(term) | Rule::Tail(term) if matches!(unwrap(term), Expr::Await(_)) => {
+                let mut pause = self.bound(wildcard(), None, unwrap(term).clone());
+                if let Rule::Await { is_ignored, .. } = &mut pause {
+                    *is_ignored = true;
+                }
+                return pause;
             }
             Rule::Let { pattern, ty, term, otherwise: None }
-                if is_simple(pattern) && self.is_statement(term) =>
+                if is_simple(pattern)
+                    && self.is_statement(term)
+                    && !matches!(unwrap(term), Expr::Try(_)) =>
             {
                 return self.bound(pattern.clone(), ty.take(), unwrap(term).clone());
             }
-            Rule::Let { term, otherwise, .. } => {
+            Rule::Let { pattern, term, otherwise, .. } => {
+                let exact = format!("unless let {}={}", text(&*pattern), text(&*term));
                 self.visit_expr_mut(term);
-                otherwise.iter_mut().for_each(|rules| self.branch("else".into(), rules));
+                if let Some(rules) = otherwise {
+                    self.branch(Branch::alone(Some("else".into()), exact), rules);
+                }
             }
             Rule::Update { target, value, .. } => self.in_order(assignment(target, value)),
             Rule::Sum(sum) => self.in_order(assignment(&mut sum.left, &mut sum.right)),
-            Rule::Call(term)
-            | Rule::Tail(term)
-            | Rule::Issue(term)
-            | Rule::Spawn(term)
-            | Rule::Yield(_, term) => self.visit_expr_mut(term),
+            Rule::Call(term) | Rule::Tail(term) | Rule::Issue(term) => {
+                let lifting = self.lifting_for(term);
+                self.with_lifting(lifting, |this| this.visit_expr_mut(term));
+            }
+            Rule::Spawn(term) | Rule::Yield(_, term) => self.visit_expr_mut(term),
             Rule::Return(_, value) => value.iter_mut().for_each(|it| self.visit_expr_mut(it)),
             Rule::Leave { label, value, .. } => {
                 let left = self.loops.iter().rfind(|(own, _)| label.is_none() || own == label);
@@ -142,48 +184,80 @@ impl Hoister<'_> {
             Rule::Match { term, arms } => {
                 let matched = text(&*term);
                 self.visit_expr_mut(term);
-                arms.iter_mut().for_each(|arm| {
-                    self.branch(format!("{matched} is {}", text(&arm.pattern)), &mut arm.body)
+                let texts = arms.iter().map(|arm| {
+                    let released = format!("{matched} is {}", text(&arm.pattern));
+                    let guard = arm.guard.iter().map(|guard| format!(" if {}", text(guard)));
+                    (released.clone(), released + &guard.collect::<String>())
                 });
+                for (branch, arm) in Branch::all(texts.collect()).zip(arms) {
+                    self.branch(branch, &mut arm.body);
+                }
             }
-            Rule::Forall { header, .. } => self.visit_expr_mut(&mut header.ranges[0].1),
+            Rule::Forall { header, .. } => self.first_range(header),
             Rule::Choose { header, body, otherwise } => {
-                self.visit_expr_mut(&mut header.ranges[0].1);
-                self.branch("chosen".into(), body);
-                self.branch("else".into(), otherwise);
+                let range = text(&header.ranges[0].1);
+                self.first_range(header);
+                let texts =
+                    ["chosen", "else"].map(|word| (word.into(), format!("{word} in {range}")));
+                for (branch, rules) in Branch::all(texts.into()).zip([body, otherwise]) {
+                    self.branch(branch, rules);
+                }
             }
             Rule::Repeat { .. } => return self.repetition(rule),
             Rule::Select(pause, arms) => {
                 *pause = self.pause(pause.span);
                 self.arguments(arms.iter_mut().map(|arm| &mut arm.source));
-                arms.iter_mut().for_each(|arm| self.select_arm(arm));
+                let texts = arms.iter().map(|arm| (arm.text.clone(), arm.text.clone()));
+                for (branch, arm) in Branch::all(texts.collect()).zip(arms) {
+                    self.select_arm(branch, arm);
+                }
             }
-            Rule::Par(_) | Rule::Fail(..) | Rule::Await { .. } | Rule::Items { .. } => {}
+            Rule::Par(_)
+            | Rule::Fail(..)
+            | Rule::Await { .. }
+            | Rule::Items { .. }
+            | Rule::Earlier { .. } => {}
         }
         rule
     }
 
+    /// The arguments of a rule or a `derived` symbol stand for their terms.
+    fn lifting_for(&self, call: &Expr) -> Lifting {
+        let name = application(root_of(call)).map(|(name, _)| name_of(name)).unwrap_or_default();
+        let is_lazy = self.names.rules.contains(&name) || self.names.derived.contains_key(&name);
+        if is_lazy { Lifting::Lazy } else { Lifting::None }
+    }
+
+    fn first_range(&mut self, header: &mut LoopHeader) {
+        self.with_lifting(Lifting::Lazy, |this| this.visit_expr_mut(&mut header.ranges[0].1));
+    }
+
     fn pause(&mut self, span: Span) -> Pause {
         self.pauses += 1;
-        Pause { span, branches: self.branches.join("; ") }
+        Pause { span, way: way(&self.branches) }
     }
 
     /// A pause in a condition stays there, and is reported.
     fn arguments<'e>(&mut self, sources: impl IntoIterator<Item = &'e mut Expr>) {
         let mut all = Vec::new();
+        let mut lifting = Lifting::None;
         for source in sources {
+            lifting = lifting.max(self.lifting_for(source));
             match source {
-                _ if application(source).is_some_and(|(name, _)| name == "until") => {}
+                // If the condition holds, the other sources are not evaluated.
+                _ if application(source).is_some_and(|(name, _)| name == "until") => {
+                    lifting = Lifting::Lazy
+                }
                 Expr::Call(_) => all.extend(operands(source).into_iter().flatten()),
                 _ => all.push((source, Role::Place)),
             }
         }
-        self.in_order(all);
+        self.with_lifting(lifting, |this| this.in_order(all));
     }
 
-    fn select_arm(&mut self, arm: &mut SelectArm) {
+    fn select_arm(&mut self, branch: Branch, arm: &mut SelectArm) {
         if !is_simple(&arm.pattern) {
-            let whole = self.variable(VALUE, arm.pattern.span());
+            let whole = self.value_of(&arm.pattern);
             let (pattern, ty) = match std::mem::replace(&mut arm.pattern, parse_quote!(#whole)) {
                 Pat::Type(typed) => (*typed.pat, Some(typed.ty)),
                 untyped => (untyped, None),
@@ -200,12 +274,15 @@ impl Hoister<'_> {
                 );
             }
         }
-        self.branch(arm.text.clone(), &mut arm.body);
+        self.branch(branch, &mut arm.body);
+        let Some(late) = &mut arm.late else { return };
         // A `late` block is a process of its own, with no result.
-        let outer =
-            (std::mem::take(&mut self.loops), std::mem::take(&mut self.names.returns_errors));
-        arm.late.iter_mut().for_each(|late| self.branch(format!("late {}", arm.text), late));
-        (self.loops, self.names.returns_errors) = outer;
+        let loops = std::mem::take(&mut self.loops);
+        let returns_errors = std::mem::take(&mut self.names.returns_errors);
+        let text = format!("late {}", arm.text);
+        self.branch(Branch::alone(Some(text.clone()), text), late);
+        self.loops = loops;
+        self.names.returns_errors = returns_errors;
     }
 
     fn conditional(&mut self, mut arms: Vec<(Expr, Vec<Rule>)>, mut otherwise: Vec<Rule>) -> Rule {
@@ -235,31 +312,50 @@ impl Hoister<'_> {
             };
             let mut body = links(&condition).into_iter().rev().fold(taken, nest);
             body.push(Rule::Block(otherwise));
-            return self.statement(Rule::Valued { id, span, pattern: wildcard(), ty: None, body });
+            let pattern = wildcard();
+            return self.statement(Rule::Valued {
+                id,
+                span,
+                pattern,
+                ty: None,
+                body,
+                is_inline: false,
+            });
         }
-        let ways: Vec<_> = arms.iter().map(|(condition, _)| text(condition)).collect();
+        let conditions: Vec<_> = arms.iter().map(|(condition, _)| text(condition)).collect();
         self.visit_expr_mut(&mut arms[0].0);
-        arms.iter_mut()
-            .zip(&ways)
-            .for_each(|((_, body), way)| self.branch(format!("if {way}"), body));
-        self.branch(format!("unless {}", ways.join(", ")), &mut otherwise);
+        let texts = conditions.iter().map(|condition| format!("if {condition}"));
+        let texts = texts.chain([format!("unless {}", conditions.join(", "))]);
+        let bodies = arms.iter_mut().map(|(_, body)| body).chain([&mut otherwise]);
+        for (branch, body) in Branch::all(texts.map(|it| (it.clone(), it)).collect()).zip(bodies) {
+            self.branch(branch, body);
+        }
         Rule::If { arms, otherwise }
     }
 
     /// A `for` that pauses is a `loop` over a variable that has the remaining items.
     fn repetition(&mut self, rule: Rule) -> Rule {
         let Rule::Repeat { span, label, mut sort, recipient, body } = rule else { return rule };
-        if let Repetition::For { range, .. } = &mut *sort {
+        let outer_branches = self.branches.len();
+        let mut origins = Vec::new();
+        if let Repetition::For { pattern, range, .. } = &mut *sort {
+            origins = vec![text(&**pattern), text(&**range)];
             self.visit_expr_mut(range);
+            self.branches.push(Branch::alone(None, format!("for {}", origins.join(" in "))));
         }
         self.loops.push((label.clone(), recipient));
-        let (before, body) = (self.pauses, self.block(body));
+        let pauses_before = self.pauses;
+        let body = self.block(body);
         self.loops.pop();
+        self.branches.truncate(outer_branches);
         match *sort {
-            Repetition::For { pattern, range, uses_item } if self.pauses > before => {
-                let (rest, item) =
-                    (self.variable(ITEMS, pattern.span()), uses_item.then_some(*pattern));
-                let (items, next) = super::tails::items(&rest, item, *range);
+            Repetition::For { pattern, range, uses_item, is_left_early }
+                if self.pauses > pauses_before =>
+            {
+                let rest = self.variable(ITEMS, pattern.span());
+                self.origins.insert(rest.to_string(), origins);
+                let item = uses_item.then_some(*pattern);
+                let (items, next) = super::tails::items(&rest, item, *range, is_left_early);
                 let stop = vec![Rule::Leave { span, label: None, continues: false, value: None }];
                 let body = vec![Rule::If { arms: vec![(next, body)], otherwise: stop }];
                 Rule::Block(vec![
@@ -306,17 +402,15 @@ impl Hoister<'_> {
         let (id, span) = (self.numbers, term.span());
         let mut body = match term {
             Expr::Await(waiting) => {
-                let (text, mut source) = (text(&waiting.base), *waiting.base);
+                let text = text(&waiting.base);
+                let mut source = *waiting.base;
                 self.arguments([&mut source]);
                 let pause = self.pause(source.span());
-                let Some(ty) = ty else { return Rule::Await { pause, pattern, source, text } };
+                let awaited =
+                    |pattern| Rule::Await { pause, pattern, source, text, is_ignored: false };
+                let Some(ty) = ty else { return awaited(pattern) };
                 let value = self.variable(VALUE, span);
-                self.before.push(Rule::Await {
-                    pause,
-                    pattern: parse_quote!(#value),
-                    source,
-                    text,
-                });
+                self.before.push(awaited(parse_quote!(#value)));
                 return Rule::Let {
                     pattern,
                     ty: Some(ty),
@@ -331,18 +425,25 @@ impl Hoister<'_> {
                 ty = ty.or(Some(parse_quote!(bool)));
                 vec![Rule::If { arms: vec![(*left, body)], otherwise }]
             }
-            Expr::Try(syn::ExprTry { expr, question_token, .. }) => {
-                let matching = quote_spanned!(generated_at(question_token.span)=> match (#expr) {
-                    __asm::Ok(__ok) => __ok,
-                    __asm::Err(__error) => return __asm::Err(::core::convert::From::from(__error)),
-                });
-                statements(matching, self.errors)
+            Expr::Try(mut attempt) => {
+                self.visit_expr_mut(&mut attempt.expr);
+                return Rule::Let { pattern, ty, term: Expr::Try(attempt), otherwise: None };
             }
             Expr::Macro(call) => statements(call.mac.tokens, self.errors),
             other => statements(other.into_token_stream(), self.errors),
         };
         yielding(&mut body, Recipient::Block(id));
-        self.statement(Rule::Valued { id, span, pattern, ty, body })
+        self.statement(Rule::Valued { id, span, pattern, ty, body, is_inline: false })
+    }
+}
+
+fn operand_of_attempt(term: &mut Expr) -> &mut Expr {
+    match term {
+        Expr::Paren(syn::ExprParen { expr, .. }) | Expr::Group(syn::ExprGroup { expr, .. }) => {
+            operand_of_attempt(expr)
+        }
+        Expr::Try(attempt) => &mut attempt.expr,
+        other => other,
     }
 }
 
@@ -350,8 +451,17 @@ impl VisitMut for Hoister<'_> {
     fn visit_expr_mut(&mut self, term: &mut Expr) {
         if self.is_statement(term) {
             self.taken.add(term, &self.names);
-            let value = self.variable(VALUE, term.span());
-            let statement = self.bound(parse_quote!(#value), None, unwrap(term).clone());
+            let stays = self.lifting == Lifting::None;
+            if stays && matches!(unwrap(term), Expr::Try(_)) {
+                return self.visit_expr_mut(operand_of_attempt(term));
+            }
+            let value = self.value_of(&*term);
+            let mut statement = self.with_lifting(Lifting::None, |this| {
+                this.bound(parse_quote!(#value), None, unwrap(term).clone())
+            });
+            if let Rule::Valued { is_inline, .. } = &mut statement {
+                *is_inline = stays && !has_pause(&*term);
+            }
             self.before.push(statement);
             return *term = parse_quote!(#value);
         }

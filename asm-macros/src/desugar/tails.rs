@@ -5,7 +5,7 @@ use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{Expr, Pat, RangeLimits, parse_quote_spanned};
 
-use crate::syntax::{Items, Recipient, Repetition, Rule, plain_name, unwrap};
+use crate::syntax::{Items, Recipient, Repetition, Rule, is_panic, plain_name, unwrap};
 use crate::tokens::generated_at;
 
 impl Recipient {
@@ -21,8 +21,8 @@ impl Recipient {
 pub fn yielding(block: &mut [Rule], to: Recipient) {
     let Some(last) = block.last_mut() else { return };
     match last {
-        Rule::Tail(term) if plain_name(term).is_some_and(|name| name == "fail") || panics(term) => {
-        }
+        Rule::Tail(term)
+            if plain_name(term).is_some_and(|name| name == "fail") || is_panic(term) => {}
         Rule::Tail(term) => *last = to.give(term.clone()),
         Rule::Repeat { sort, recipient, body, .. } => {
             *recipient = Some(to);
@@ -32,11 +32,6 @@ pub fn yielding(block: &mut [Rule], to: Recipient) {
         }
         _ => last.branches().into_iter().for_each(|block| yielding(block, to)),
     }
-}
-
-pub fn panics(term: &Expr) -> bool {
-    let names = ["panic", "todo", "unimplemented", "unreachable"];
-    matches!(unwrap(term), Expr::Macro(call) if names.iter().any(|name| call.mac.path.is_ident(name)))
 }
 
 impl Rule {
@@ -56,7 +51,7 @@ impl Rule {
 }
 
 /// The statement that stores the items in `rest`, and the condition that takes the next.
-pub fn items(rest: &Ident, item: Option<Pat>, range: Expr) -> (Rule, Expr) {
+pub fn items(rest: &Ident, item: Option<Pat>, range: Expr, is_left_early: bool) -> (Rule, Expr) {
     let span = generated_at(range.span());
     let sort = match unwrap(&range) {
         _ if item.is_none() => Items::Count,
@@ -85,7 +80,7 @@ pub fn items(rest: &Ident, item: Option<Pat>, range: Expr) -> (Rule, Expr) {
         eq_token: syn::Token![=](span),
         expr: next.into(),
     });
-    (Rule::Items { rest: rest.clone(), sort, ty, range }, condition)
+    (Rule::Items { rest: rest.clone(), sort, ty, range, is_left_early }, condition)
 }
 
 /// The stored items are values, where the range may have given references.

@@ -14,14 +14,14 @@ use crate::tokens::name_of;
 /// The optimiser overrates the checks for faults, so it is told to inline a function up to this size.
 const MAX_INLINED_SIZE: usize = 400;
 
-impl Context<'_> {
+impl<'a> Context<'a> {
     /// Variables named like the symbols that seem misspelt, for `rustc` to suggest.
     pub(super) fn suggestions(self) -> TokenStream {
         let names = &self.program.near_misses;
         quote!(#(let #names = ();)*)
     }
 
-    pub(super) fn rule_body(self, rule: &Rule, shared: &mut Shared) -> TokenStream {
+    pub(super) fn rule_body(self, rule: &'a Rule, shared: &mut Shared) -> TokenStream {
         let body = Body::new(self, Placement::of_rule(self.program, rule), shared).region(rule);
         let suggestions = self.suggestions();
         quote!(#suggestions #body)

@@ -1,15 +1,15 @@
-//! What the runtime asks about processes: their points, and the functions that go on from each.
+//! What the runtime asks about processes: their points, and the function of each.
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
-use super::body::{Body, Entry, Shared, bit};
+use super::body::{Body, Shared, bit};
 use super::context::{Context, number, position};
 use crate::analysis::{Placement, Point, Stage, variables_in};
-use crate::model::{Kind, Pause, Rule, Sequence, Source, Term, Wait};
+use crate::model::{Kind, Pause, Rule, Source, Term, Wait};
 use crate::tokens::{canonical_text, name_of};
 
-/// Up to this many stretches are inlined into the machine's loop.
+/// Processes with up to this many points in all are inlined into the machine's loop.
 const MAX_INLINED: usize = 8;
 
 impl<'a> Context<'a> {
@@ -35,7 +35,18 @@ impl<'a> Context<'a> {
     }
 
     fn describe(self, point: &Point) -> TokenStream {
-        let Point { processes, span, signature, branches, has_twin, fields, .. } = point;
+        let Point {
+            processes,
+            span,
+            signature,
+            branches,
+            exact_branches,
+            rivals,
+            has_twin,
+            fields,
+            ..
+        } = point;
+        let origins = fields.iter().map(|field| field.origins.join("\n"));
         let (pause, position) = (self.pause_at(point), position(*span));
         let stage = match point.stage {
             Stage::Start if self.program.processes.list[point.root].event.is_some() => {
@@ -73,7 +84,8 @@ impl<'a> Context<'a> {
         );
         quote!(__asm::Point {
             stage: __asm::Stage::#stage, processes: &[#(#processes),*], position: (#position),
-            signature: #signature, branches: #branches, has_twin: #has_twin,
+            signature: #signature, branches: #branches, exact_branches: #exact_branches, rivals: #rivals,
+            origins: &[#(#origins),*], has_twin: #has_twin,
             variables: &[#((#names, #types)),*], arms: &[#(#arms),*], reads: #reads, is_uniform: #is_uniform,
         })
     }
@@ -158,107 +170,69 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// An expression for the result with which an arm goes on.
-    fn given(self, source: &Source, shared: &mut Shared) -> TokenStream {
-        let (pattern, value) = match source {
-            Source::Query(Term { kind: Kind::Ask(ask), .. }) => {
-                let external = &self.program.externals[ask.external];
-                let projection = self.projection(external);
-                shared.projections.insert(external.class);
-                (quote!(Reply(__reply)), quote!(Self::#projection(__reply)))
-            }
-            Source::Call(id, _) if self.program.processes.list[*id].result.is_some() => {
-                let result = self.frame_pattern(self.point(*id, Stage::Result));
-                (quote!(Result(#result)), quote!(__result))
-            }
-            _ => return quote!(()),
-        };
-        quote!(match __given { __asm::Given::#pattern => __asm::Read(#value).cloned(), _ => ::core::unreachable!() })
-    }
-
     fn resume(self, shared: &mut Shared) -> (TokenStream, TokenStream) {
-        let (mut arms, mut stretches) = (TokenStream::new(), Vec::new());
-        let mut placements = std::collections::HashMap::new();
-        for (index, point) in self.points().filter(|(_, point)| point.stage != Stage::Result) {
-            let (whole, pause) = (self.process_body(point), self.pause_at(point));
-            let Rule::Seq(sequence) = whole else { continue };
-            let placement = placements
-                .entry(point.root)
-                .or_insert_with(|| Placement::of_rule(self.program, whole));
-            let mut add = |arm: TokenStream, entry: Option<Entry>, shared: &mut Shared| {
-                let (name, sequence): (_, &Sequence) =
-                    (format_ident!("__stretch_{}", stretches.len()), sequence);
-                arms.extend(quote!((#index, #arm) => Self::#name(__state, __frame, __given, __buffers, __effects, __mode),));
-                stretches.push((
-                    name,
-                    Body::new(self, placement.clone(), shared).run(point, sequence, entry),
-                ));
-            };
-            let Some(pause) = pause else {
-                add(quote!(_), None, shared);
-                continue;
-            };
-            for (index, wait) in (0_u8..).zip(&pause.waits) {
-                if let Some(arm) = if let Stage::Late(_) = point.stage {
-                    wait.late.as_ref()
-                } else {
-                    Some(&wait.arm)
-                } {
-                    add(
-                        quote!(#index),
-                        Some(Entry { arm, pause, given: &self.given(&wait.source, shared) }),
-                        shared,
-                    );
-                }
-            }
-        }
-        let (frame, suggestions) = (self.frame_type(), self.suggestions());
-        let inline = if stretches.len() <= MAX_INLINED {
-            quote!(#[inline(always)])
-        } else {
-            quote!(#[inline])
+        let frame = self.frame_type();
+        let suggestions = self.suggestions();
+        let is_small = self.analysis.points.len() <= MAX_INLINED;
+        let inline = if is_small { quote!(#[inline(always)]) } else { quote!(#[inline]) };
+        let parameters = quote! {
+            __state: &mut Self,
+            __frame: &mut #frame,
+            (__arm, __given): (__asm::u8, __asm::Given<'_, Self>),
+            __buffers: &mut <Self as __asm::Code<Self>>::Buffers,
+            __effects: &mut __asm::Effects<'_, Self>,
+            __mode: &mut __M,
         };
-        let [start, end] = [
-            quote!(<__M: __asm::Mode<Self>>),
-            quote!(__buffers: &mut <Self as __asm::Code<Self>>::Buffers, __effects: &mut __asm::Effects<'_, Self>, __mode: &mut __M),
-        ];
-        let helpers = stretches.iter().map(|(name, body)| quote! {
-            #inline
-            fn #name #start(__state: &mut Self, __frame: &mut #frame, __given: __asm::Given<'_, Self>, #end) { #suggestions #body }
-        });
+        let mut arms = TokenStream::new();
+        let mut functions = TokenStream::new();
+        for (id, root) in self.program.processes.roots() {
+            let name = format_ident!("__process_{id}");
+            let points =
+                self.points().filter(|(_, point)| point.root == id).map(|(index, _)| index);
+            arms.extend(quote!(#(#points)|* => Self::#name(__state, __frame, (__arm, __given), __buffers, __effects, __mode),));
+            let body = Body::new(self, Placement::of_rule(self.program, &root.body), shared)
+                .process_body(id, &root.body);
+            functions.extend(quote! {
+                #inline
+                fn #name<__M: __asm::Mode<Self>>(#parameters) -> __asm::EndOfStep { #suggestions #body }
+            });
+        }
         let resume = quote! {
             #inline
-            fn resume #start(__state: &mut Self, __frame: &mut #frame, (__arm, __given): (__asm::u8, __asm::Given<'_, Self>), #end) {
-                match (<Self as __asm::ProcessCode<Self>>::point(__frame), __arm) { #arms _ => {} }
+            fn resume<__M: __asm::Mode<Self>>(#parameters) {
+                match <Self as __asm::ProcessCode<Self>>::point(__frame) { #arms _ => __asm::stop() };
             }
         };
-        (resume, helpers.collect())
+        (resume, functions)
     }
 
     fn until(self, shared: &mut Shared) -> TokenStream {
         let mut arms = TokenStream::new();
-        for (index, point) in
-            self.points().filter(|(_, point)| matches!(point.stage, Stage::Pause(_)))
+        for point in
+            self.analysis.points.iter().filter(|point| matches!(point.stage, Stage::Pause(_)))
         {
             let mut tests = TokenStream::new();
             for (arm, condition) in self.pause_at(point).iter().flat_map(|pause| pause.conditions())
             {
                 let mut body =
                     Body::new(self, Placement::of_term(self.program, condition, &[]), shared);
-                let (loans, arm) = (body.begin_stretch(point, false), number(arm));
-                let holds = body.whole_term(condition, Body::condition);
-                // The stretch reports a value that does not fit.
+                let arm = number(arm);
                 let won = quote!(return __asm::Ok(__asm::Some(#arm)));
-                let unpacked = body.unpack(point, &loans, &holds, &won);
-                tests.extend(quote!({ #unpacked let __holds: __asm::Result<__asm::bool, __asm::Fault> = #holds; if __holds? { #won; } }));
+                // The step itself reports a value that does not fit.
+                let test = body.with_variables(&variables_in(self.program, [condition]), |_| won.clone(), |body| {
+                    let holds = body.whole_term(condition, Body::condition);
+                    quote!(let __holds: __asm::Result<__asm::bool, __asm::Fault> = #holds; if __holds? { #won; })
+                });
+                tests.extend(quote!({ #test }));
             }
-            arms.extend((!tests.is_empty()).then(|| quote!(#index => { #tests })));
+            let frame = self.frame_pattern(point);
+            arms.extend((!tests.is_empty()).then(|| quote!(#frame => { #tests })));
         }
         let frame = self.frame_type();
         quote! {
             #[inline]
             fn until(__state: &Self, __frame: &#frame) -> __asm::Result<__asm::Option<__asm::u8>, __asm::Fault> {
-                match <Self as __asm::ProcessCode<Self>>::point(__frame) { #arms _ => {} }
+                match __frame { #arms _ => {} }
                 __asm::Ok(__asm::None)
             }
         }

@@ -10,7 +10,7 @@ use super::body::Shared;
 use super::context::{Context, number, position};
 use super::generics::unchecked;
 use super::updates::UpdateCode;
-use crate::analysis::{Making, Occurrence};
+use crate::analysis::{Occurrence, Strategy};
 use crate::tokens::name_of;
 use crate::types::{is_flat, is_plain};
 
@@ -50,8 +50,8 @@ impl<'a> Context<'a> {
         let begin_evaluation = shared.uses_arena.then(|| quote!(__queries.begin_evaluation();));
         let invariants = self.invariants(&mut shared);
 
-        let (processes, stretches) = self.process_functions(&mut shared);
-        helpers.push(stretches);
+        let (processes, functions_of_processes) = self.process_functions(&mut shared);
+        helpers.push(functions_of_processes);
         helpers.push(self.projections(&shared.projections));
 
         let UpdateCode { types, trait_items, clear_buffers, check_rows, .. } = updates;
@@ -137,7 +137,7 @@ impl<'a> Context<'a> {
             }
         };
         let has_list =
-            self.analysis.changes.symbols.values().any(|making| *making == Making::Listed);
+            self.analysis.changes.symbols.values().any(|strategy| *strategy == Strategy::Listed);
         let list = has_list.then(|| quote!(let mut __listed = __asm::Deferred::<Self>::new();));
         let make_listed = has_list.then(|| {
             quote!(for __change in __listed {

@@ -4,6 +4,7 @@ use quote::quote;
 use syn::Expr;
 
 use super::Lowering;
+use super::sequences::Position;
 use super::typing::with_type;
 use crate::model::{Arm, Choice, Place, Rule, Scope, Term};
 use crate::syntax::{self, LoopHeader};
@@ -17,9 +18,10 @@ impl Lowering<'_> {
         Place { number: self.places, loops: self.open_loops.clone() }
     }
 
+    /// As a statement it evaluates its first range `in_order`, before the parallel rules begin.
     pub fn forall(
         &mut self,
-        ranges: &[(syn::Pat, Expr)],
+        (ranges, in_order): (&[(syn::Pat, Expr)], bool),
         guard: Option<&Expr>,
         body: &[syntax::Rule],
     ) -> Rule {
@@ -30,10 +32,15 @@ impl Lowering<'_> {
             };
         };
         self.scoped(|this| {
-            let over = this.binder(pattern, range).into();
+            let parallel = this.around.position;
+            this.around.position =
+                parallel.map(|position| Position { is_in_order: in_order, ..position });
+            let items = this.range(range);
+            this.around.position = parallel;
+            let over = this.binder_over(pattern, range, items).into();
             let body = this.descend(
                 || syn::spanned::Spanned::span(range),
-                |this| this.forall(inner, guard, body),
+                |this| this.forall((inner, false), guard, body),
             );
             Rule::Forall { over, body: body.unwrap_or(Rule::SKIP).into() }
         })

@@ -69,6 +69,7 @@ impl Lowering<'_> {
             );
         }
         let (over, body) = self.scoped(|this| {
+            this.around.cannot_return = true;
             (
                 this.binder(&closure.inputs[0], range),
                 this.apart(|this| this.condition(&closure.body)),

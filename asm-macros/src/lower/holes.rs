@@ -3,12 +3,9 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use syn::{Expr, Pat, Stmt, parse_quote_spanned};
 
-use super::abbreviations::{UNCHANGING, mend};
-use super::{Lowering, methods, patterns};
+use super::{Lowering, patterns};
 use crate::model::{Kind, Mutability, Reach, Shape, Term, Use};
-use crate::syntax::{plain_name, unwrap};
 use crate::tokens::generated_at;
-use crate::types::is_collection;
 
 pub struct Holes<'l, 'a> {
     pub lowering: &'l mut Lowering<'a>,
@@ -113,6 +110,10 @@ impl Holes<'_, '_> {
         let parts: Vec<_> = match expr {
             Expr::Infer(_) | Expr::Range(_) => Vec::new(),
             Expr::Paren(syn::ExprParen { expr, .. }) => vec![&mut **expr],
+            _ if !self.lowering.takes_apart(expr) => {
+                let term = self.lowering.assigned(expr);
+                return *expr = self.hole(term, Use::Mutable);
+            }
             Expr::Tuple(syn::ExprTuple { elems: parts, .. })
             | Expr::Array(syn::ExprArray { elems: parts, .. })
             | Expr::Call(syn::ExprCall { args: parts, .. }) => parts.iter_mut().collect(),
@@ -120,49 +121,51 @@ impl Holes<'_, '_> {
                 literal.fields.iter_mut().for_each(spell_out);
                 literal.fields.iter_mut().map(|field| &mut field.expr).collect()
             }
-            _ => {
-                let term = self.lowering.assigned(expr);
-                *expr = self.hole(term, Use::Mutable);
-                return;
-            }
+            Expr::Group(group) => vec![&mut *group.expr],
+            _ => Vec::new(),
         };
         parts.into_iter().for_each(|part| self.cut_target(part));
     }
 
     /// The operand of `&mut`. An abbreviation with a node is left to `rustc`: it may be a temporary.
     pub fn cut_lent(&mut self, expr: &mut Expr) {
-        if let Some(reference) = self.lowering.lent(expr) {
-            let reference = self.hole(reference, Use::Value);
-            return *expr = syn::parse_quote!(*#reference);
-        }
         let term = self.lower(expr);
-        if !matches!(term.root().kind, Kind::Shared(_)) {
+        if !self.lowering.note_change(&term) && !matches!(term.root().kind, Kind::Shared(_)) {
             self.lowering.forbid_change(expr, &term);
         }
         *expr = self.hole(term, Use::Mutable);
     }
 
-    pub fn cut_receiver(&mut self, receiver: &mut Expr, method: &str) {
-        if let Some(reference) = self.lowering.lent_receiver(receiver, method) {
-            return *receiver = self.hole(reference, Use::Value);
-        }
-        let term = self.lower(receiver);
-        let usage = self.lowering.receiver(receiver, &term, method);
-        *receiver = self.hole(term, usage);
+    /// Says whether the call is an [`Invocation`](crate::model::Invocation).
+    pub fn cut_receiver(&mut self, call: &mut syn::ExprMethodCall, is_statement: bool) -> bool {
+        let term = self.lower(&call.receiver);
+        let usage = self.lowering.receiver(&call.receiver, &term, &call.method.to_string());
+        let is_invocation = self.lowering.is_invocation(&term, usage, call, is_statement);
+        *call.receiver = self.hole(term, usage);
+        is_invocation
+    }
+
+    /// A function, or with `writes` what `write!` writes to.
+    pub fn cut_callee(&mut self, callee: &mut Expr, writes: bool) {
+        let term = self.lower(callee);
+        let is_changed = writes && self.lowering.note_change(&term);
+        let usage =
+            if is_changed { Use::Mutable } else { self.lowering.receiver(callee, &term, "") };
+        *callee = self.hole(term, usage);
     }
 
     pub fn cut_matched(&mut self, expr: &mut Expr, patterns: &[&Pat]) -> Matched {
         let (term, mutability) = (self.lower(expr), self.lowering.mutability_from(&*expr));
         let root = term.root();
-        let is_own =
-            root.facts.variable.is_some() || root.facts.local.is_some() && !root.facts.is_place;
+        let lends = patterns.iter().copied().any(patterns::lends);
+        let is_own = root.facts.variable.is_some()
+            || root.facts.local.is_some() && !root.facts.is_place
+            || lends && self.lowering.note_change(&term);
         self.lowering.note_move(root);
         let is_place = term.facts.is_place && !is_own;
         let usage = match term.kind {
             Kind::Shared(_) if !is_place => Use::Value,
-            _ if is_own && term.facts.is_place && patterns.iter().copied().any(patterns::lends) => {
-                Use::Mutable
-            }
+            _ if is_own && term.facts.is_place && lends => Use::Mutable,
             _ => Use::Place,
         };
         *expr = self.hole(term, usage);
@@ -208,72 +211,40 @@ pub fn spell_out(field: &mut syn::FieldValue) {
 }
 
 impl Lowering<'_> {
+    /// Rust lets `let part = &call()[i];` keep the temporary, but our check of the index would not. So
+    /// this takes the temporary out of such a statement, and gives the `let` that keeps it.
+    pub fn extended_temporary(&mut self, statement: &mut Stmt) -> Option<Stmt> {
+        let Stmt::Local(syn::Local { init: Some(init), .. }) = statement else { return None };
+        let Expr::Reference(syn::ExprReference { mutability, expr: place, .. }) = &mut *init.expr
+        else {
+            return None;
+        };
+        let mut root = &mut **place;
+        let mut is_indexed = false;
+        while let Expr::Index(_) | Expr::Field(_) | Expr::Paren(_) = root {
+            is_indexed |= matches!(root, Expr::Index(_));
+            if let Expr::Index(syn::ExprIndex { expr: whole, .. })
+            | Expr::Field(syn::ExprField { base: whole, .. })
+            | Expr::Paren(syn::ExprParen { expr: whole, .. }) = root
+            {
+                root = whole;
+            }
+        }
+        if !is_indexed
+            || !matches!(
+                root,
+                Expr::MethodCall(_) | Expr::Call(_) | Expr::Macro(_) | Expr::Array(_)
+            )
+        {
+            return None;
+        }
+        let span = generated_at(syn::spanned::Spanned::span(root));
+        let name = quote::format_ident!("__temporary_{}", self.fresh_number(), span = span);
+        let value = std::mem::replace(root, parse_quote_spanned!(span=> (*#name)));
+        Some(parse_quote_spanned!(span=> let #name = &#mutability #value;))
+    }
+
     pub fn mutability_from(&self, source: impl quote::ToTokens) -> Mutability {
         if self.lends_mutably(source) { Mutability::Lent } else { Mutability::No }
-    }
-
-    /// What `=` or `+=` changes.
-    pub fn assigned(&mut self, target: &Expr) -> Term {
-        if let Expr::Try(_) = unwrap(target) {
-            self.errors
-                .over(target, "`?` gives a copy; to change what is inside, write `*x.as_mut()?`");
-        }
-        let term = self.term(target);
-        self.forbid_change(target, &term);
-        term
-    }
-
-    fn forbid_change(&mut self, target: &Expr, term: &Term) {
-        let mut root = unwrap(target);
-        while let Expr::Index(syn::ExprIndex { expr: whole, .. })
-        | Expr::Field(syn::ExprField { base: whole, .. })
-        | Expr::Try(syn::ExprTry { expr: whole, .. })
-        | Expr::Unary(syn::ExprUnary { op: syn::UnOp::Deref(_), expr: whole, .. }) = root
-        {
-            root = unwrap(whole);
-        }
-        let message = match (&term.root().kind, plain_name(root)) {
-            (Kind::Bound { by_reference: false, .. }, _) => return,
-            (_, Some(name)) if term.root().facts.is_name => format!("{UNCHANGING}; {}", mend(name)),
-            (Kind::Read(_) | Kind::Ask(_), _) => {
-                "a term cannot assign to this; compare with `==`, or update with a rule".into()
-            }
-            _ => return,
-        };
-        self.errors.over(target, message);
-    }
-
-    /// Rust's method lookup decides wherever it can. See [`methods`] for where it cannot.
-    fn receiver(&mut self, receiver: &Expr, term: &Term, method: &str) -> Use {
-        let (root, takes_self) = (term.base(), methods::consumes(method, term.facts.is_place));
-        let is_lent = |lent: bool| lent && !methods::converts(method);
-        let is_stored_list = self.process_variable(term).is_some()
-            && term.facts.ty.as_deref().is_some_and(is_collection);
-        let is_free = match root.facts.variable {
-            _ if is_stored_list && (methods::reads(method) || methods::converts(method)) => false,
-            Some(Mutability::Declared) => true,
-            Some(mutability) => !takes_self || is_lent(mutability == Mutability::Lent),
-            None => {
-                !root.facts.is_place && !root.facts.is_name && is_lent(self.lends_mutably(receiver))
-            }
-        };
-        if is_free {
-            self.note_move(root);
-            return Use::Receiver;
-        }
-        let call = self.fresh_number();
-        let is_temporary =
-            root.facts.local.is_none() && !root.facts.is_place && !root.facts.is_name;
-        match term.kind {
-            Kind::Shared(node) if methods::searches(method) => {
-                if methods::advances(method) {
-                    self.advanced.push((node, call));
-                    self.program.locked.extend(self.around.repeats.then_some(call));
-                }
-            }
-            _ if is_temporary => {}
-            _ => drop(self.program.locked.insert(call)),
-        }
-        Use::Borrowed { takes_self, call }
     }
 }

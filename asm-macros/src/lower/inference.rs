@@ -14,7 +14,7 @@ fn known(term: &Term) -> Option<&Type> {
 }
 
 /// Its operands have theirs already.
-pub fn type_of(expr: &Expr, term: &Term, symbols: &[crate::model::Symbol]) -> Option<Type> {
+pub fn type_of(expr: &Expr, term: &Term) -> Option<Type> {
     let operands: Vec<_> = term.operands().into_iter().map(|(operand, _)| operand).collect();
     let first = operands.first().copied().and_then(known);
     match expr {
@@ -36,7 +36,10 @@ pub fn type_of(expr: &Expr, term: &Term, symbols: &[crate::model::Symbol]) -> Op
                 .filter(|_| !crate::syntax::is_compound(binary.op))
                 .cloned()
         }
-        Expr::Try(_) => first.and_then(inside_option).cloned(),
+        Expr::Try(_) => match (name_of_type(first?)?.as_str(), &arguments_of(first?)[..]) {
+            ("Result", [value, _]) => Some((*value).clone()),
+            _ => inside_option(first?).cloned(),
+        },
         Expr::Index(_) if operands.len() == 2 && !operands[1].facts.is_range => {
             element(first?).filter(|_| operands[1].facts.is_primitive).cloned()
         }
@@ -64,15 +67,7 @@ pub fn type_of(expr: &Expr, term: &Term, symbols: &[crate::model::Symbol]) -> Op
         Expr::Call(call) => {
             of_call(&crate::tokens::canonical_text(&call.func), operands.get(1).copied())
         }
-        Expr::MethodCall(call) => {
-            let receiver = match &term.kind {
-                Kind::Change { change, .. } => {
-                    change.path.is_empty().then(|| &symbols[change.location.symbol].ty)
-                }
-                _ => first,
-            };
-            of_method(&call.method.to_string(), receiver)
-        }
+        Expr::MethodCall(call) => of_method(&call.method.to_string(), first),
         _ => None,
     }
 }
@@ -142,7 +137,7 @@ fn of_method(method: &str, receiver: Option<&Type>) -> Option<Type> {
     }
 }
 
-fn element(list: &Type) -> Option<&Type> {
+pub fn element(list: &Type) -> Option<&Type> {
     match list {
         Type::Array(array) => Some(&array.elem),
         _ => arguments_of(list)

@@ -1,7 +1,7 @@
 //! Macro calls in terms. What the standard macros do with their arguments is known.
 
 use proc_macro2::{Ident, TokenStream, TokenTree};
-use quote::{ToTokens, quote};
+use quote::{ToTokens, quote, quote_spanned};
 use syn::parse::{Parse, ParseStream};
 use syn::spanned::Spanned;
 use syn::{Expr, Macro, Pat, Token};
@@ -21,6 +21,7 @@ enum Sort {
     Format(usize),
     List,
     Matches,
+    Debug,
     Unknown,
 }
 
@@ -41,6 +42,7 @@ fn sort(path: &syn::Path) -> Sort {
         "assert_eq" | "assert_ne" | "debug_assert_eq" | "debug_assert_ne" => Sort::Format(2),
         "vec" => Sort::List,
         "matches" => Sort::Matches,
+        "dbg" => Sort::Debug,
         _ => Sort::Unknown,
     }
 }
@@ -58,17 +60,19 @@ impl Lowering<'_> {
         if call.path.is_ident("select") && self.inside.is_some() {
             return self.mistake(call.path.span(), "a process writes `select { .. }`, with no `!`");
         }
-        let panics = ["panic", "todo", "unimplemented", "unreachable"];
-        self.program.diverges |= panics.iter().any(|name| call.path.is_ident(name));
+        self.program.diverges |= crate::syntax::panics(call);
         let is_statement = std::mem::take(&mut self.around.is_statement);
         let shape = if let Sort::List = sort(&call.path) { Shape::Aggregate } else { Shape::Other };
         self.with_holes(shape, call.path.span(), |holes| {
-            let is_strict = matches!(sort(&call.path), Sort::List | Sort::Matches)
+            let is_strict = matches!(sort(&call.path), Sort::List | Sort::Matches | Sort::Debug)
                 || call.path.segments.last().is_some_and(|it| it.ident == "format")
                     && matches!(sort(&call.path), Sort::Format(_));
             holes.enter("a macro", if is_strict { Reach::Always } else { Reach::Nested });
             let tokens = match (sort(&call.path), expressions(call)) {
                 (Sort::Verbatim, _) => Some(call.tokens.clone()),
+                (Sort::Debug, Some(list)) if !list.is_empty() => {
+                    return debugged(holes, call, list);
+                }
                 (Sort::Matches, _) => matches_arguments(holes, call),
                 (Sort::Format(at), Some(list)) => Some(format_arguments(holes, call, list, at)),
                 (Sort::List, Some(list)) => Some(join(list, |_, it| holes.cut(it, Use::Value))),
@@ -170,10 +174,19 @@ fn format_arguments(holes: &mut Holes, call: &Macro, mut list: List, at: usize) 
             list.push((syn::parse_quote!(#name = #name), None));
         }
     }
+    // The message of an assertion would otherwise show generated code.
+    if let ([(condition, _)], true) = (
+        &list[..],
+        call.path.segments.last().is_some_and(|it| it.ident.to_string().ends_with("assert")),
+    ) {
+        let text = quote!(::core::stringify!(#condition));
+        let condition = join(vec![(condition.clone(), None)], |_, it| holes.cut(it, Use::Place));
+        return quote!(#condition, "assertion failed: {}", #text);
+    }
     let writes =
         call.path.segments.last().is_some_and(|it| it.ident.to_string().starts_with("write"));
     join(list, |index, argument| match index {
-        0 if writes => holes.cut_receiver(argument, "write_fmt"),
+        0 if writes => holes.cut_callee(argument, true),
         // It may be a macro that gives a literal.
         _ if index == at && matches!(ungroup(argument), Expr::Macro(_)) => {}
         _ => holes.cut(argument, Use::Place),
@@ -198,4 +211,17 @@ fn matches_arguments(holes: &mut Holes, call: &Macro) -> Option<TokenStream> {
         quote!(if #guard)
     });
     Some(quote!(#term, #pattern #guard))
+}
+
+/// `dbg!`, which shows each argument as it is written.
+fn debugged(holes: &mut Holes, call: &Macro, list: List) -> TokenStream {
+    let values = list.into_iter().map(|(mut value, _)| {
+        let text = quote!(::core::stringify!(#value));
+        holes.cut(&mut value, Use::Value);
+        let place = quote_spanned!(call.path.span()=> (::core::line!(), ::core::column!()), ::core::file!());
+        let path = &call.path;
+        quote!(match #value { __shown => __asm::if_std!({ __asm::debugged(__shown, #text, #place) } else { #path!(__shown) }) })
+    });
+    let values: Vec<_> = values.collect();
+    quote!((#(#values),*))
 }

@@ -1,6 +1,7 @@
 //! Syntax to the checked core: resolves names, removes sugar, and reports what is wrong.
 
 mod abbreviations;
+mod assignments;
 mod calls;
 mod changes;
 mod choices;
@@ -8,11 +9,13 @@ mod format_strings;
 mod guards;
 mod holes;
 mod inference;
+mod jumps;
 mod macros;
-mod methods;
+mod order;
 mod patterns;
 mod pauses;
 mod processes;
+mod receivers;
 mod rules;
 mod rust;
 mod scope;
@@ -33,7 +36,7 @@ use proc_macro2::Span;
 use syn::Type;
 
 use crate::errors::Errors;
-use crate::model::{NodeId, ProcessId, Program, Rule, ScopeId, SymbolId, Term};
+use crate::model::{NodeId, Owner, ProcessId, Program, Rule, ScopeId, SymbolId, Term, WatchId};
 use crate::syntax::{Declaration, DeclarationKind, Machine};
 use crate::tokens::name_of;
 use scope::{Binding, Surroundings};
@@ -71,6 +74,9 @@ pub fn lower(machine: &Machine, errors: &mut Errors) -> Program {
         open_loops: Vec::new(),
         worked_on: Vec::new(),
         labels: Vec::new(),
+        watches: Vec::new(),
+        watching: Vec::new(),
+        starts_statement: false,
         inside: None,
         open_blocks: Vec::new(),
         process_calls: Vec::new(),
@@ -125,8 +131,14 @@ struct Lowering<'a> {
     undeclared: HashSet<String>,
     /// Those around the current rule, in its callers too.
     open_loops: Vec<ScopeId>,
-    /// The symbols that the `seq`s so far change, once for each change.
-    worked_on: Vec<SymbolId>,
+    /// The symbols that the `seq`s so far may change, once for each change, and whether that is likely.
+    worked_on: Vec<(SymbolId, bool)>,
+    /// Those of the innermost `seq`.
+    watches: Vec<WatchId>,
+    /// The watches that the calls on an owner, or on any, are to tell.
+    watching: Vec<(Option<Owner>, WatchId)>,
+    /// Whether the term that comes next is the start of a statement that is made for its effect.
+    starts_statement: bool,
     /// The loops that `break` can leave, and whether each is only a block.
     labels: Vec<(Option<syn::Lifetime>, ScopeId, bool)>,
     inside: Option<processes::Inside>,

@@ -1,10 +1,13 @@
 //! The variables of `match`, `forall` and quorums. Each gets a name of its own, so that an inlined
 //! rule can neither capture nor shadow one.
 
+use std::borrow::Cow;
+
 use proc_macro2::{Ident, TokenStream};
 use quote::{ToTokens, format_ident, quote};
+use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
-use syn::{Expr, Pat, RangeLimits};
+use syn::{Expr, Pat, RangeLimits, Type, parse_quote, parse_quote_spanned};
 
 use super::Lowering;
 use super::scope::{Binding, Bound};
@@ -81,6 +84,33 @@ pub fn lends(pattern: &Pat) -> bool {
         .any(|pair| pair[0].to_string() == "ref" && pair[1].to_string() == "mut")
 }
 
+/// How a statement matches a term. It takes a copy, unless a pattern has a `ref mut`.
+#[derive(Clone, Copy)]
+pub struct Matching {
+    is_lent: bool,
+}
+
+impl Matching {
+    pub fn term(self, term: &Expr) -> Cow<'_, Expr> {
+        match self.is_lent {
+            true => Cow::Owned(parse_quote_spanned!(generated_at(term.span())=> &mut (#term))),
+            false => Cow::Borrowed(term),
+        }
+    }
+
+    pub fn pattern(self, pattern: &Pat) -> Cow<'_, Pat> {
+        if self.is_lent {
+            Cow::Owned(parse_quote!(&mut (#pattern)))
+        } else {
+            Cow::Borrowed(pattern)
+        }
+    }
+
+    pub fn ty(self, ty: &Type) -> Type {
+        if self.is_lent { parse_quote!(&mut #ty) } else { ty.clone() }
+    }
+}
+
 struct Constants(Vec<Ident>);
 
 impl VisitMut for Constants {
@@ -131,6 +161,10 @@ impl Pattern {
 }
 
 impl Lowering<'_> {
+    pub fn matching<'p>(&self, patterns: impl IntoIterator<Item = &'p Pat>) -> Matching {
+        Matching { is_lent: self.is_in_order() && patterns.into_iter().any(lends) }
+    }
+
     pub fn open_scope(&mut self, scope: Scope) -> ScopeId {
         self.program.scopes.push(scope);
         self.program.scopes.len() - 1
@@ -192,7 +226,7 @@ impl Lowering<'_> {
                     written,
                     renamed: name,
                     by_reference,
-                    is_mutable: variable.mutability.is_some(),
+                    is_mutable: variable.mutability.is_some() && variable.by_ref.is_none(),
                     anchor,
                 });
             }
@@ -237,9 +271,19 @@ impl Lowering<'_> {
         *pattern = Pat::Verbatim(renamed.tokens);
     }
 
-    pub fn binder(&mut self, pattern: &Pat, range: &Expr) -> Binder {
+    pub fn range(&mut self, range: &Expr) -> Term {
         let term = self.keys(range).unwrap_or_else(|| self.term(range));
         self.forbid_query(&term, "a range cannot hold a query; store the reply first");
+        term
+    }
+
+    pub fn binder(&mut self, pattern: &Pat, range: &Expr) -> Binder {
+        let term = self.range(range);
+        self.binder_over(pattern, range, term)
+    }
+
+    /// `term` is that of the `range`.
+    pub fn binder_over(&mut self, pattern: &Pat, range: &Expr, term: Term) -> Binder {
         let written = match unwrap(range) {
             Expr::Range(range) => Some(range),
             _ => None,

@@ -1,16 +1,20 @@
 //! `.await` and `select`, and the blocks with a value that they have been taken out of.
 
 use proc_macro2::Span;
-use quote::quote;
+use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Expr, Pat, Type, parse_quote};
 
 use super::processes::{Exit, Inside, tuple};
+use super::scope::{Binding, Bound};
 use super::typing::{typed, with_type};
 use super::{Lowering, placeholder};
-use crate::model::{Arm, Callee, Kind, Pause, Rule, Scope, ScopeId, Source, Term, Valued, Wait};
+use crate::model::{
+    Arm, Callee, Kind, Pause, Reason, Rule, Scope, ScopeId, Source, Term, Valued, Wait,
+};
 use crate::syntax::{self, SelectArm, application};
-use crate::tokens::name_of;
+use crate::tokens::{generated_at, name_of};
+use crate::types::{is_plain, name_of_type};
 
 /// A block whose value is being lowered.
 pub struct OpenBlock {
@@ -45,6 +49,17 @@ impl Lowering<'_> {
         matches!(self.declarations[declaration].kind, syntax::DeclarationKind::Process { .. })
     }
 
+    fn is_only_event(&self, name: &proc_macro2::Ident) -> bool {
+        let is_declared =
+            self.binding_of(name).is_some() || self.vocabulary.contains_key(&name_of(name));
+        !is_declared
+            && self
+                .program
+                .processes
+                .events()
+                .any(|(_, event, _)| name_of(&event.name) == name_of(name))
+    }
+
     pub fn value_of_type(&mut self, expr: &Expr, ty: Option<&Type>) -> Term {
         let term = ty.into_iter().fold(self.term(expr), typed);
         self.kept(term)
@@ -70,13 +85,24 @@ impl Lowering<'_> {
                     self.errors.at(name.span(), "expected `until(condition)`");
                     return None;
                 };
-                let mut condition = self.apart(|this| this.condition(condition));
+                let mut condition = self.scoped(|this| {
+                    this.around.cannot_return = true;
+                    this.apart(|this| this.condition(condition))
+                });
+                self.forbid_calls(&condition, Reason::InCondition);
                 if let Some(span) =
                     condition.facts.query.or(condition.facts.changes.then_some(condition.span))
                 {
                     condition = self.mistake(span, "the condition of `until` only looks at the state: it can hold no query and change nothing");
                 }
                 Some((Source::Until(condition), result(None)))
+            }
+            Some((name, _)) if self.is_only_event(name) => {
+                let message = format!(
+                    "`{name}` is an event, which starts a process of its own; have `on {name}` set a symbol, and wait for that with `until(..)`"
+                );
+                self.errors.at(name.span(), message);
+                None
             }
             _ => self.query(expr, "be awaited, besides a process and `until(..)`").map(|query| {
                 let result = Term {
@@ -91,7 +117,7 @@ impl Lowering<'_> {
     pub fn awaiting(
         &mut self,
         (pause, text): (&syntax::Pause, &str),
-        pattern: &Pat,
+        (pattern, is_ignored): (&Pat, bool),
         source: &Expr,
         rest: impl FnOnce(&mut Self) -> Rule,
     ) -> Rule {
@@ -99,28 +125,28 @@ impl Lowering<'_> {
         let Some((source, result)) = self.source(source) else {
             return self.arm(&placeholder(pause.span), pattern, [].iter(), rest).body;
         };
-        let (text, branches, namesakes) =
-            (text.to_owned(), pause.branches.clone(), self.namesakes());
-        let Source::Call(process, arguments) = source else {
-            let wait =
-                Wait { source, text, arm: self.arm(&result, pattern, [].iter(), rest), late: None };
-            return Rule::Pause(Box::new(Pause {
-                id,
-                span: pause.span,
-                branches,
-                namesakes,
-                waits: vec![wait],
-            }));
+        let text = text.to_owned();
+        let way = pause.way.clone();
+        let in_scope = self.in_scope();
+        let then = |this: &mut Self| {
+            let arm = this.arm(&result, pattern, [].iter(), rest);
+            if is_ignored { ignoring(arm, &result) } else { arm }
         };
-        let (scope, arguments) = (self.open_scope(Scope::Once), tuple(arguments, pause.span));
+        let Source::Call(process, arguments) = source else {
+            let waits = vec![Wait { source, text, arm: then(self), late: None }];
+            return Rule::Pause(Box::new(Pause { id, span: pause.span, way, in_scope, waits }));
+        };
+        let scope = self.open_scope(Scope::Once);
+        let arguments = tuple(arguments, pause.span);
         let entry =
             self.enter(Inside { process, exit: Exit::Caller(scope) }, &arguments, pause.span);
         Rule::Valued(Box::new(Valued {
             scope,
             ty: self.program.processes.list[process].result.clone(),
             body: Rule::Match { term: arguments, arms: entry.into_iter().collect() },
-            then: self.arm(&result, pattern, [].iter(), rest),
-            call: Some(Callee { id, process, text, branches, namesakes }),
+            then: then(self),
+            is_inline: false,
+            call: Some(Callee { id, process, text, way, in_scope }),
         }))
     }
 
@@ -142,8 +168,8 @@ impl Lowering<'_> {
         Some(Rule::Pause(Box::new(Pause {
             id,
             span: pause.span,
-            branches: pause.branches.clone(),
-            namesakes: self.namesakes(),
+            way: pause.way.clone(),
+            in_scope: self.in_scope(),
             waits,
         })))
     }
@@ -198,7 +224,7 @@ impl Lowering<'_> {
 
     pub fn valued(
         &mut self,
-        (id, span): (usize, Span),
+        (id, span, is_inline): (usize, Span, bool),
         (pattern, ty): (&Pat, Option<&Type>),
         body: &[syntax::Rule],
         rest: impl FnOnce(&mut Self) -> Rule,
@@ -207,19 +233,59 @@ impl Lowering<'_> {
         self.open_blocks.push(OpenBlock { id, scope, ty: ty.cloned(), found: None });
         let body = Rule::Block(vec![self.block(body), Rule::Yield(scope, placeholder(span))]);
         let ty = self.open_blocks.pop().and_then(|block| block.ty.or(block.found));
-        let mut value = Term::atom(quote!(), span);
+        let mut value = if is_inline {
+            Term::new(Kind::Inline(scope), span)
+        } else {
+            Term::atom(quote!(), span)
+        };
         value.facts.closures = crate::model::Closures::Stored;
         let value = ty.iter().fold(value, |value, ty| with_type(value, Some(ty)));
-        let then = self.arm(&value, pattern, [].iter(), rest);
-        Rule::Valued(Box::new(Valued { scope, ty, body, then, call: None }))
+        let then = match pattern {
+            Pat::Ident(variable) if is_inline => {
+                let accesses = self.program.accesses_in(&body);
+                self.program.inline_accesses.insert(scope, accesses);
+                self.arm(&value, &parse_quote!(_), [].iter(), |this| {
+                    this.bindings.push(Binding::new(
+                        &variable.ident,
+                        Bound::Term(value.clone()),
+                        None,
+                    ));
+                    rest(this)
+                })
+            }
+            _ => self.arm(&value, pattern, [].iter(), rest),
+        };
+        Rule::Valued(Box::new(Valued { scope, ty, body, then, is_inline, call: None }))
     }
 
     pub fn yielding(&mut self, id: usize, value: &Expr) -> Option<Rule> {
         let at = self.open_blocks.iter().rposition(|block| block.id == id)?;
         let ty = self.open_blocks[at].ty.clone();
-        let (value, block) = (self.value_of_type(value, ty.as_ref()), &mut self.open_blocks[at]);
+        if ty.as_ref().is_none_or(crate::types::borrows) {
+            self.note_borrowed_by_block(value);
+        }
+        let value = self.value_of_type(value, ty.as_ref());
+        let block = &mut self.open_blocks[at];
         let unit = || value.facts.is_message.then(|| parse_quote!(()));
         block.found = block.found.take().or(value.facts.ty.as_deref().cloned()).or_else(unit);
         Some(Rule::Yield(block.scope, value))
+    }
+}
+
+/// Drops the result as a statement does, so that `rustc` warns if its type must be used.
+fn ignoring(arm: Arm, result: &Term) -> Arm {
+    let is_result = |ty: &Type| name_of_type(ty).is_some_and(|name| name == "Result");
+    if !result.facts.ty.as_deref().is_some_and(|ty| is_result(ty) || !is_plain(ty)) {
+        return arm;
+    }
+    let dropped = Term::atom(
+        quote_spanned!(generated_at(result.span)=> __asm::typed(__ignored)),
+        result.span,
+    );
+    Arm {
+        pattern: quote!(__ignored),
+        binds: true,
+        body: Rule::Block(vec![Rule::Do(dropped), arm.body]),
+        ..arm
     }
 }

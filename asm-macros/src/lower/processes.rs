@@ -6,10 +6,10 @@ use syn::spanned::Spanned;
 use syn::{Expr, Pat, Type, parse_quote};
 
 use super::scope::{Resolved, Surroundings};
-use super::sequences::{Position, awaited};
+use super::sequences::awaited;
 use super::typing::{keyed, with_type};
 use super::{Lowering, Meaning};
-use crate::model::{Arm, ProcessId, Root, Rule, Scope, ScopeId, Sequence, Shape, Term, Use};
+use crate::model::{Arm, ProcessId, Root, Rule, ScopeId, Shape, Term, Use};
 use crate::syntax::{self, Declaration, DeclarationKind, application};
 
 const NO_AWAIT: &str = "a process waits only where it says so: write `.await` after this query, \
@@ -70,31 +70,18 @@ impl Lowering<'_> {
     }
 
     fn root(&mut self, id: ProcessId) -> Root {
-        let (scope, first_change) = (self.open_scope(Scope::Once), self.worked_on.len());
         let span = self.program.processes.list[id].name.span();
-        self.program.diverges = true;
-        let entry = self.scoped(|this| {
-            this.around.position = Some(Position {
-                sequence: scope,
-                statement: scope,
-                is_in_order: true,
-                is_process: true,
-            });
-            this.enter(
-                Inside { process: id, exit: Exit::Finish },
-                &Term::atom(quote!(), span),
-                span,
-            )
+        let mut parameters = Vec::new();
+        let body = self.sequence_of(span, true, |this| {
+            let inside = Inside { process: id, exit: Exit::Finish };
+            let Some(entry) = this.enter(inside, &Term::atom(quote!(), span), span) else {
+                return Rule::SKIP;
+            };
+            parameters = entry.variables;
+            entry.body
         });
-        let (parameters, body) =
-            entry.map_or((Vec::new(), Rule::SKIP), |arm| (arm.variables, arm.body));
         awaited(&body).into_iter().for_each(|query| self.errors.at(query, NO_AWAIT));
-        self.updates += 1;
-        let symbols = self.worked_on[first_change..].iter().copied().collect();
-        Root {
-            parameters,
-            body: Rule::Seq(Box::new(Sequence { id: self.updates, scope, span, symbols, body })),
-        }
+        Root { parameters, body }
     }
 
     /// The body of a process, as the arm that a tuple of its `arguments` matches.

@@ -2,7 +2,7 @@
 
 use proc_macro2::{Ident, Span};
 use syn::spanned::Spanned;
-use syn::{BinOp, Expr, Pat, parse_quote};
+use syn::{Expr, Pat, parse_quote};
 
 use super::calls::call_identity;
 use super::guards::{connective, short_circuit};
@@ -55,7 +55,7 @@ impl Lowering<'_> {
             syntax::Rule::Await { pattern, .. } | syntax::Rule::Valued { pattern, .. } => {
                 !matches!(pattern, Pat::Wild(_))
             }
-            rule => matches!(rule, syntax::Rule::Items { .. }),
+            rule => matches!(rule, syntax::Rule::Items { .. } | syntax::Rule::Earlier { .. }),
         }
     }
 
@@ -76,16 +76,19 @@ impl Lowering<'_> {
         let rest = if self.takes_rest(rule) { rest } else { &[] };
         let then = |this: &mut Self| this.sequence(rest);
         match rule {
-            syntax::Rule::Await { pause, pattern, source, text } => {
-                Some(self.awaiting((pause, text), pattern, source, then))
+            syntax::Rule::Await { pause, pattern, source, text, is_ignored } => {
+                Some(self.awaiting((pause, text), (pattern, *is_ignored), source, then))
+            }
+            syntax::Rule::Earlier { copy, variable, are_reads } => {
+                Some(self.earlier((copy, variable), *are_reads, then))
             }
             syntax::Rule::Select(pause, arms) => self.select(pause, arms),
-            syntax::Rule::Valued { id, span, pattern, ty, body } => {
-                Some(self.valued((*id, *span), (pattern, ty.as_deref()), body, then))
+            syntax::Rule::Valued { id, span, pattern, ty, body, is_inline } => {
+                Some(self.valued((*id, *span, *is_inline), (pattern, ty.as_deref()), body, then))
             }
             syntax::Rule::Yield(id, value) => self.yielding(*id, value),
-            syntax::Rule::Items { rest: name, sort, ty, range } => {
-                Some(self.items((name, *sort), ty.as_deref(), range, then))
+            syntax::Rule::Items { rest: name, sort, ty, range, is_left_early } => {
+                Some(self.items((name, *sort, *is_left_early), ty.as_deref(), range, then))
             }
             syntax::Rule::Return(span, value) => self.returning(*span, value.as_ref()),
             syntax::Rule::Spawn(call) => self.spawn(call),
@@ -96,6 +99,10 @@ impl Lowering<'_> {
                 );
                 None
             }
+            syntax::Rule::Update { target, value, .. } if self.is_in_order() => {
+                self.assignment_statement(target, value)
+            }
+            syntax::Rule::Sum(sum) if self.is_in_order() => self.sum_statement(sum),
             syntax::Rule::Update { target, value, equals } => self.update(target, value, *equals),
             syntax::Rule::Seq(_, statements) if self.is_in_order() => Some(self.block(statements)),
             syntax::Rule::Seq(span, statements) => Some(self.seq(*span, statements)),
@@ -107,7 +114,14 @@ impl Lowering<'_> {
                 self.leave(*span, label.as_ref(), *continues)
             }
             syntax::Rule::Let { pattern, ty, term, otherwise: None } if self.is_in_order() => {
-                Some(self.variable(pattern, ty.as_deref(), term, then))
+                let matching = self.matching([pattern]);
+                let ty = ty.as_deref().map(|ty| matching.ty(ty));
+                Some(self.variable(
+                    &matching.pattern(pattern),
+                    ty.as_ref(),
+                    &matching.term(term),
+                    then,
+                ))
             }
             syntax::Rule::Sum(sum) => self.sum(sum),
             syntax::Rule::Issue(query) => self.query(query, "be issued").map(Rule::Issue),
@@ -117,7 +131,8 @@ impl Lowering<'_> {
                 Some(self.branch(|this| this.conditional(arms, otherwise)))
             }
             syntax::Rule::Match { term, arms } => {
-                let term = self.term(term);
+                let matching = self.matching(arms.iter().map(|arm| &arm.pattern));
+                let term = self.term(&matching.term(term));
                 arms.iter()
                     .rev()
                     .skip(1)
@@ -125,7 +140,7 @@ impl Lowering<'_> {
                     .for_each(|arm| self.forbid_static(&arm.pattern));
                 Some(self.held(term, arms.iter().map(|arm| &arm.pattern), |this, term| {
                     let arms = arms.iter().map(|arm| {
-                        this.arm(&term, &arm.pattern, arm.guard.iter(), |this| {
+                        this.arm(&term, &matching.pattern(&arm.pattern), arm.guard.iter(), |this| {
                             this.block(&arm.body)
                         })
                     });
@@ -133,7 +148,10 @@ impl Lowering<'_> {
                 }))
             }
             syntax::Rule::Forall { header, body } => {
-                self.parallel(|this| Some(this.forall(&header.ranges, header.guard.as_ref(), body)))
+                let is_in_order = self.is_in_order();
+                self.parallel(|this| {
+                    Some(this.forall((&header.ranges, is_in_order), header.guard.as_ref(), body))
+                })
             }
             syntax::Rule::Choose { header, body, otherwise } => {
                 Some(self.choose(header, body, otherwise))
@@ -143,8 +161,12 @@ impl Lowering<'_> {
                 None
             }
             syntax::Rule::Let { pattern, ty, term, otherwise: Some(otherwise) } => {
-                let term = ty.as_deref().into_iter().fold(self.term(term), typed);
-                Some(self.two_arms(term, (pattern, Vec::new()), then, |this| this.block(otherwise)))
+                let matching = self.matching([pattern]);
+                let ty = ty.as_deref().map(|ty| matching.ty(ty));
+                let term = ty.iter().fold(self.term(&matching.term(term)), typed);
+                Some(self.two_arms(term, (&matching.pattern(pattern), Vec::new()), then, |this| {
+                    this.block(otherwise)
+                }))
             }
             syntax::Rule::Call(call) | syntax::Rule::Tail(call) => self.call_statement(call),
         }
@@ -153,10 +175,13 @@ impl Lowering<'_> {
     fn call_statement(&mut self, call: &Expr) -> Option<Rule> {
         match syntax::unwrap(call) {
             Expr::Await(_) => Some(Rule::Do(self.term(call))),
-            _ if self.is_in_process() && crate::desugar::panics(call) => {
+            _ if self.is_in_process() && syntax::is_panic(call) => {
                 Some(Rule::Block(vec![Rule::Do(self.term(call)), Rule::Unreachable(None)]))
             }
-            _ if self.is_in_order() && self.is_for_rust(call) => Some(Rule::Do(self.term(call))),
+            _ if self.is_in_order() && self.is_for_rust(call) => {
+                self.starts_statement = true;
+                Some(Rule::Do(self.term(call)))
+            }
             Expr::MethodCall(_) => self.method_calls(call),
             Expr::Path(path)
                 if self.is_in_process()
@@ -165,7 +190,8 @@ impl Lowering<'_> {
             {
                 Some(Rule::Fail(path.span(), None))
             }
-            _ => self.parallel(|this| this.rule_call(call)),
+            _ if self.is_in_order() => self.rule_statement(call, 0),
+            _ => self.rule_call(call),
         }
     }
 
@@ -186,13 +212,18 @@ impl Lowering<'_> {
                 arms.push((guard, body));
                 continue;
             };
-            let term = self.apart(|this| this.term(&binding.expr));
+            let matching = self.matching([&*binding.pat]);
+            let term = self.apart(|this| this.term(&matching.term(&binding.expr)));
             let rest = |this: &mut Self| {
                 let rest = |this: &mut Self| this.conditional(&written[index + 1..], last);
                 this.descend(|| binding.span(), rest).unwrap_or(Rule::SKIP)
             };
-            let otherwise =
-                self.two_arms(term, (&binding.pat, guards), |this| this.block(body), rest);
+            let otherwise = self.two_arms(
+                term,
+                (&matching.pattern(&binding.pat), guards),
+                |this| this.block(body),
+                rest,
+            );
             return Rule::If { arms, otherwise: otherwise.into() };
         }
         Rule::If { arms, otherwise: self.branch(|this| this.block(last)).into() }
@@ -263,25 +294,32 @@ impl Lowering<'_> {
         })
     }
 
-    /// A statement that is no rule: a macro, a `?`, a closure, or a function that is lent something.
-    fn is_for_rust(&self, call: &Expr) -> bool {
-        match ungroup(call) {
+    /// Whether a statement is a term, and no call of a rule or a mistaken one.
+    fn is_for_rust(&mut self, call: &Expr) -> bool {
+        match syntax::unwrap(call) {
             Expr::Call(call) => match syntax::plain_name(&call.func) {
                 Some(name) if self.vocabulary.contains_key(&name_of(name)) => false,
-                Some(name) if name == "drop" || self.binding_of(name).is_some() => true,
-                Some(name) if ["skip", "fail", "issue", "until"].iter().any(|it| name == it) => {
-                    false
-                }
-                _ => {
-                    self.lends_mutably(&call.args) || self.is_in_process() && !call.args.is_empty()
-                }
+                Some(name) if self.binding_of(name).is_some() => true,
+                Some(name) => !["skip", "fail", "issue", "until"].iter().any(|it| name == it),
+                None => true,
             },
-            Expr::MethodCall(call) => matches!(ungroup(&call.receiver), Expr::Macro(_)),
-            other => matches!(other, Expr::Macro(_) | Expr::Try(_)),
+            Expr::MethodCall(method) => {
+                let is_named =
+                    application(syntax::root_of(&method.receiver)).is_some_and(|(name, _)| {
+                        self.binding_of(name).is_some()
+                            || self.vocabulary.contains_key(&name_of(name))
+                                && self.dynamic_symbol(name).is_none()
+                    });
+                self.starts_at_variable(call)
+                    || !is_named
+                    || crate::std_methods::deferred(method).is_none()
+            }
+            Expr::Index(index) => syntax::reply_location(&index.index).is_none(),
+            other => !matches!(other, Expr::Path(_) | Expr::Lit(_) | Expr::Binary(_)),
         }
     }
 
-    fn rule_call(&mut self, call: &Expr) -> Option<Rule> {
+    pub fn rule_call(&mut self, call: &Expr) -> Option<Rule> {
         let Some((name, arguments)) = application(call) else {
             let message = match ungroup(call) {
                 Expr::Index(index) if syntax::reply_location(&index.index).is_some() => BARE_QUERY,
@@ -354,16 +392,8 @@ impl Lowering<'_> {
 }
 
 /// `let pattern = term && a && b`.
-fn let_chain(mut condition: &Expr) -> Option<(&syn::ExprLet, Vec<&Expr>)> {
-    let mut guards = Vec::new();
-    loop {
-        match ungroup(condition) {
-            Expr::Let(binding) => return Some((binding, guards.into_iter().rev().collect())),
-            Expr::Binary(chain) if matches!(chain.op, BinOp::And(_)) => {
-                guards.push(&*chain.right);
-                condition = &chain.left;
-            }
-            _ => return None,
-        }
-    }
+fn let_chain(condition: &Expr) -> Option<(&syn::ExprLet, Vec<&Expr>)> {
+    let mut links = syntax::links(condition);
+    let Expr::Let(binding) = ungroup(links.remove(0)) else { return None };
+    Some((binding, links))
 }

@@ -10,17 +10,21 @@ use super::Lowering;
 use super::holes::{Holes, spell_out};
 use super::typing::{boolean, is_undef, lift_branches};
 use crate::model::{Closures, Mutability, Reach, Shape, Term, Use};
-use crate::syntax::{plain_name, unwrap};
+use crate::syntax::{has_let, plain_name, unwrap};
 use crate::tokens::{idents, is_punct};
 use crate::types::is_primitive;
 
 impl Lowering<'_> {
-    pub fn rust(&mut self, expr: &Expr) -> Term {
+    pub fn rust(&mut self, expr: &Expr, is_statement: bool) -> Term {
         use syn::Lit::{Bool, Byte, Char, Float, Int};
         let shape = shape(expr);
+        let mut is_invocation = false;
         let mut term = self.with_holes(shape, expr.span(), |holes| {
             let mut skeleton = expr.clone();
-            holes.outermost(&mut skeleton);
+            match &mut skeleton {
+                Expr::MethodCall(call) => is_invocation = holes.method_call(call, is_statement),
+                other => holes.outermost(other),
+            }
             // An attribute may stand on the last expression of a block, but not in parentheses.
             let tokens = skeleton.into_token_stream();
             if is_punct(tokens.clone().into_iter().next().as_ref(), '#') {
@@ -29,6 +33,9 @@ impl Lowering<'_> {
                 tokens
             }
         });
+        if let (Expr::MethodCall(call), true) = (expr, is_invocation) {
+            return self.invocation(term, call, is_statement);
+        }
         lift_branches(&mut term, is_undef);
         term.facts.is_place = shape == Shape::Projection;
         term.facts.is_range = matches!(expr, Expr::Range(_));
@@ -99,18 +106,22 @@ pub fn comparison(op: BinOp, operands: [Term; 2]) -> Term {
 }
 
 impl Holes<'_, '_> {
+    /// Says whether it is an [`Invocation`](crate::model::Invocation).
+    fn method_call(&mut self, call: &mut syn::ExprMethodCall, is_statement: bool) -> bool {
+        let syn::ExprMethodCall { receiver, method, .. } = &*call;
+        let has_closure = call.args.iter().any(|it| matches!(unwrap(it), Expr::Closure(_)));
+        let lends = has_closure && self.lowering.lends_mutably(quote!(#receiver #method));
+        let is_invocation = self.cut_receiver(call, is_statement);
+        self.call_arguments(&mut call.args, lends || is_invocation && is_statement);
+        is_invocation
+    }
+
     fn outermost(&mut self, expr: &mut Expr) {
         match expr {
             Expr::Call(call) => {
-                self.cut_receiver(&mut call.func, "");
+                self.cut_callee(&mut call.func, false);
+                call.args.iter().for_each(|argument| self.lowering.note_given_away(argument));
                 self.call_arguments(&mut call.args, false);
-            }
-            Expr::MethodCall(call) => {
-                let (receiver, method) = (&call.receiver, &call.method);
-                let has_closure = call.args.iter().any(|it| matches!(unwrap(it), Expr::Closure(_)));
-                let lends = has_closure && self.lowering.lends_mutably(quote!(#receiver #method));
-                self.cut_receiver(&mut call.receiver, &call.method.to_string());
-                self.call_arguments(&mut call.args, lends);
             }
             Expr::Field(syn::ExprField { base: operand, .. })
             | Expr::Unary(syn::ExprUnary { expr: operand, .. }) => self.cut(operand, Use::Place),
@@ -174,6 +185,7 @@ impl Holes<'_, '_> {
     }
 
     fn control_flow(&mut self, expr: &mut Expr) {
+        self.lowering.bind_own_labels(expr);
         match expr {
             Expr::Closure(closure) => {
                 self.enter("a closure", Reach::Closure);
@@ -244,7 +256,8 @@ impl Holes<'_, '_> {
                 self.declare_matched(&mut binding.pat, matched)
             }
             Expr::Binary(chain)
-                if matches!(chain.op, BinOp::And(_)) && has_let(&chain.left, &chain.right) =>
+                if matches!(chain.op, BinOp::And(_))
+                    && (has_let(&chain.left) || has_let(&chain.right)) =>
             {
                 let mut mutable = Vec::new();
                 for link in [&mut *chain.left, &mut chain.right] {
@@ -305,6 +318,9 @@ impl Holes<'_, '_> {
             }
             let mut index = 0;
             while index < block.stmts.len() {
+                if let Some(temporary) = this.lowering.extended_temporary(&mut block.stmts[index]) {
+                    block.stmts.insert(index, temporary);
+                }
                 let usage = if index + 1 == block.stmts.len() { Some(tail) } else { None };
                 let mutable = this.statement(&mut block.stmts[index], usage);
                 index += 1;
@@ -324,6 +340,7 @@ impl Holes<'_, '_> {
             Stmt::Expr(expr, semicolon) => {
                 self.lowering.around.is_statement =
                     semicolon.is_some() && matches!(expr, Expr::Macro(_));
+                self.lowering.starts_statement = semicolon.is_some();
                 self.cut(expr, tail.filter(|_| semicolon.is_none()).unwrap_or(Use::Value));
                 // A hole, unlike the `if` that it may stand for, does not end a statement.
                 if tail.is_none() {
@@ -383,15 +400,6 @@ fn is_literal_arithmetic(expr: &Expr) -> bool {
     let mut tokens = crate::tokens::leaves(expr).into_iter();
     matches!(unwrap(expr), Expr::Binary(_)) && idents(expr).next().is_none()
         && tokens.all(|token| !matches!(token, proc_macro2::TokenTree::Punct(it) if "/%".contains(it.as_char())))
-}
-
-fn has_let(left: &Expr, right: &Expr) -> bool {
-    [left, right].into_iter().any(|expr| match expr {
-        Expr::Binary(chain) => {
-            matches!(chain.op, BinOp::And(_)) && has_let(&chain.left, &chain.right)
-        }
-        other => matches!(other, Expr::Let(_)),
-    })
 }
 
 impl VisitMut for Holes<'_, '_> {

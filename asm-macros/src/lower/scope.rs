@@ -7,6 +7,7 @@ use super::sequences::Position;
 use super::{Lowering, Meaning, patterns};
 use crate::errors::closest;
 use crate::model::{Kind, Mutability, Name, NodeId, ScopeId, Shape, Term};
+use crate::std_methods::{self, Fact};
 use crate::tokens::{hygiene, idents, leaves, name_of};
 
 pub struct Binding {
@@ -44,6 +45,8 @@ pub enum Resolved {
 pub struct Surroundings {
     pub position: Option<Position>,
     pub in_closure: bool,
+    /// Whether a `?` here has no way to return an error from its process.
+    pub cannot_return: bool,
     /// Whether the macro call that comes next is a statement.
     pub is_statement: bool,
     /// In a loop or a closure.
@@ -121,6 +124,7 @@ impl Lowering<'_> {
         if let Some(index) = self.binding_of(name) {
             self.note_use(self.bindings[index].anchor, span);
             return Resolved::Binding(match &self.bindings[index].bound {
+                Bound::Term(term) if matches!(term.kind, Kind::Inline(_)) => self.pin(term.clone()),
                 Bound::Term(term) if term.facts.variable.is_some() => {
                     let mut variable = self.pin(Term { span, ..term.clone() });
                     variable.facts.variable = term.facts.variable.filter(|_| self.is_in_order());
@@ -178,8 +182,7 @@ impl Lowering<'_> {
                 .last()
                 .is_some_and(|before| ["&", "ref"].contains(&&*before.to_string())),
             TokenTree::Ident(word) => {
-                word == "entry"
-                    || word.to_string().ends_with("_mut")
+                std_methods::has(&word.to_string(), Fact::Lends) && word != "drain"
                     || self.binding_of(word).is_some_and(is_lent)
             }
             _ => false,

@@ -1,16 +1,21 @@
 //! `seq`: statements that run in order, on copies of the symbols that they change.
 
+use std::collections::BTreeSet;
+
 use proc_macro2::Span;
 use quote::quote;
-use syn::spanned::Spanned;
 use syn::{Expr, Lifetime, Pat, Type};
 
 use super::Lowering;
+use super::jumps::with_error_exit;
 use super::scope::{Bound, Resolved};
 use super::typing::typed;
-use crate::model::{Facts, Kind, Mutability, Rule, Scope, ScopeId, Sequence, Source, Term};
+use crate::model::{
+    Facts, Mutability, Rule, Scope, ScopeId, Sequence, Shape, Source, SymbolId, Term, Use,
+};
+use crate::std_methods::{self, Fact};
 use crate::syntax::{self, Repetition};
-use crate::tokens::leaves;
+use crate::tokens::{idents, leaves};
 
 /// Where a term stands in a `seq`.
 #[derive(Clone, Copy)]
@@ -37,21 +42,45 @@ impl Lowering<'_> {
     }
 
     pub fn seq(&mut self, span: Span, statements: &[syntax::Rule]) -> Rule {
-        let (scope, first_change) = (self.open_scope(Scope::Once), self.worked_on.len());
         let outer_loops = std::mem::take(&mut self.labels);
-        let body = self.scoped(|this| {
-            this.around.position = Some(Position {
-                sequence: scope,
-                statement: scope,
-                is_in_order: true,
-                is_process: false,
-            });
-            this.branch(|this| this.block(statements))
-        });
+        let sequence =
+            self.sequence_of(span, false, |this| this.branch(|this| this.block(statements)));
         self.labels = outer_loops;
-        (self.updates, self.repeatable) = (self.updates + 1, self.repeatable + 1);
-        let symbols = self.worked_on[first_change..].iter().copied().collect();
-        Rule::Seq(Box::new(Sequence { id: self.updates, scope, span, symbols, body }))
+        self.repeatable += 1;
+        sequence
+    }
+
+    /// A `seq`, or the body of a process, whose statements `lower` gives.
+    pub fn sequence_of(
+        &mut self,
+        span: Span,
+        is_process: bool,
+        lower: impl FnOnce(&mut Self) -> Rule,
+    ) -> Rule {
+        let scope = self.open_scope(Scope::Once);
+        let first_change = self.worked_on.len();
+        self.program.diverges = true;
+        let outer_watches = std::mem::take(&mut self.watches);
+        let body = self.scoped(|this| {
+            this.around.position =
+                Some(Position { sequence: scope, statement: scope, is_in_order: true, is_process });
+            lower(this)
+        });
+        self.updates += 1;
+        let changes = &self.worked_on[first_change..];
+        let symbols: BTreeSet<_> = changes.iter().map(|(symbol, _)| *symbol).collect();
+        let unlikely =
+            symbols.iter().copied().filter(|symbol| !changes.contains(&(*symbol, true))).collect();
+        let watches = std::mem::replace(&mut self.watches, outer_watches);
+        Rule::Seq(Box::new(Sequence {
+            id: self.updates,
+            scope,
+            span,
+            symbols,
+            unlikely,
+            watches,
+            body,
+        }))
     }
 
     /// In a `seq` it makes a statement of the rule.
@@ -63,7 +92,7 @@ impl Lowering<'_> {
         self.around.position = Some(Position { statement, ..outer });
         let rule = lower(self);
         self.around.position = Some(outer);
-        rule.map(|rule| Rule::Statement(statement, rule.into()))
+        rule.map(|rule| Rule::Statement(statement, with_error_exit(rule).into()))
     }
 
     /// In a `seq`, rules that run in parallel are one statement.
@@ -71,12 +100,15 @@ impl Lowering<'_> {
         let Some(outer) = self.around.position.filter(|position| position.is_in_order) else {
             return lower(self);
         };
-        let (first_change, labels) = (self.worked_on.len(), std::mem::take(&mut self.labels));
+        let labels = std::mem::take(&mut self.labels);
         let in_force = std::mem::take(&mut self.calls_in_force);
         self.around.position = Some(Position { is_in_order: false, ..outer });
         let rule = lower(self);
         (self.around.position, self.labels, self.calls_in_force) = (Some(outer), labels, in_force);
-        Some(Rule::Par(self.worked_on[first_change..].iter().copied().collect(), rule?.into()))
+        // A call in the first range changes its receiver itself.
+        let mut symbols = BTreeSet::new();
+        rule.iter().for_each(|rule| updated_symbols(rule, &mut symbols));
+        Some(Rule::Par(symbols, rule?.into()))
     }
 
     /// A `let` that is evaluated where it stands is a `match` whose one arm is the rest of the block.
@@ -87,8 +119,22 @@ impl Lowering<'_> {
         term: &Expr,
         rest: impl FnOnce(&mut Self) -> Rule,
     ) -> Rule {
-        let term = ty.into_iter().fold(self.term(term), typed);
+        let term = ty.into_iter().fold(self.term_without_guards(term), typed);
         self.held(term, [pattern].into_iter(), |this, term| this.variable_of(pattern, term, rest))
+    }
+
+    /// The temporaries of a `let` live to the end of its block, which those of a lock must not.
+    fn term_without_guards(&mut self, expr: &Expr) -> Term {
+        let locks = idents(expr).any(|word| std_methods::has(&word.to_string(), Fact::Locks));
+        let term = self.term(expr);
+        if !locks || term.asks() || matches!(syntax::unwrap(expr), Expr::Reference(_)) {
+            return term;
+        }
+        let hole = Term::hole(0);
+        let facts = Facts { is_place: false, variable: None, ..term.facts.clone() };
+        let span = term.span;
+        let tokens = quote!({ let __unlocked = #hole; __unlocked });
+        Term { facts, ..Term::rust(tokens, [(Use::Value, term)], Shape::Other, span) }
     }
 
     pub fn variable_of(
@@ -126,7 +172,6 @@ impl Lowering<'_> {
             self.errors.at(span, "a step has no loops outside `seq { .. }`; `forall i in range { .. }` runs rules in parallel");
             return None;
         }
-        self.program.diverges = true;
         let (scope, over, body) = self.scoped(|this| {
             let over = match sort {
                 Repetition::For { pattern, range, .. } => {
@@ -175,7 +220,7 @@ impl Lowering<'_> {
     }
 
     /// Whether a statement starts at a variable of a `seq`, so that Rust decides what may change.
-    pub fn is_of_variable(&mut self, expr: &Expr) -> bool {
+    pub fn starts_at_variable(&mut self, expr: &Expr) -> bool {
         let first = leaves(expr).into_iter().find_map(|token| match token {
             proc_macro2::TokenTree::Ident(name) => Some(name),
             _ => None,
@@ -188,23 +233,18 @@ impl Lowering<'_> {
         term.facts.variable.is_some()
     }
 
-    pub fn assignment(&mut self, target: &Expr, value: &Expr) -> Rule {
-        let (target, value, span) = (self.assigned(target), self.term(value), target.span());
-        let (left, right) = (Term::hole(0), Term::hole(1));
-        let value = if target.facts.option_depth > value.facts.option_depth
-            && !matches!(value.kind, Kind::Undef(_))
-        {
-            Term::new(Kind::Lift(value.into(), None), span)
-        } else {
-            value
-        };
-        let operands = [(crate::model::Use::Mutable, target), (crate::model::Use::Value, value)];
-        Rule::Do(Term::rust(quote!(#left = #right), operands, crate::model::Shape::Other, span))
-    }
-
     /// Those of a pattern in a `seq` are Rust's own variables.
     pub fn mutability(&self, is_mutable: bool) -> Option<Mutability> {
         self.is_in_order().then_some(if is_mutable { Mutability::Declared } else { Mutability::No })
+    }
+}
+
+fn updated_symbols(rule: &Rule, symbols: &mut BTreeSet<SymbolId>) {
+    match rule {
+        Rule::Update { location, .. } => _ = symbols.insert(location.symbol),
+        Rule::Change(change) => _ = symbols.insert(change.location.symbol),
+        Rule::Seq(sequence) => symbols.extend(&sequence.symbols),
+        _ => rule.subrules().into_iter().for_each(|rule| updated_symbols(rule, symbols)),
     }
 }
 

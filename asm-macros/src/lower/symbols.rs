@@ -10,7 +10,7 @@ use super::typing::{keyed, stored};
 use super::{Lowering, Meaning, placeholder};
 use crate::model::{Ask, Kind, Location, ScopeId, Shape, SymbolId, Term, Use};
 use crate::syntax::{application, plain_name, unwrap};
-use crate::tokens::generated_at;
+use crate::tokens::{generated_at, name_of};
 use crate::types::inside_option;
 
 impl Lowering<'_> {
@@ -95,6 +95,22 @@ impl Lowering<'_> {
             .then(|| Term::rust(keys, [(Use::Place, table)], Shape::Other, span))
     }
 
+    pub fn dynamic_symbol(&self, name: &Ident) -> Option<SymbolId> {
+        let (Meaning::Symbol(id), _) = self.vocabulary.get(&name_of(name))? else { return None };
+        (!self.program.symbols[*id].is_static).then_some(*id)
+    }
+
+    /// For a symbol that is updated.
+    pub fn check_halt(&mut self, symbol: SymbolId, span: Span) {
+        let program = &self.program;
+        let is_halt = symbol + 1 == program.symbols.len();
+        if is_halt && program.processes.exist() && program.header.options.no_lost_replies {
+            let message = "`halt` would drop the processes, and lose the replies that they wait for; \
+                let `process main` return, or remove `no_lost_replies`";
+            self.errors.at(span, message);
+        }
+    }
+
     /// The left side of `:=` or the inside of `[=: ]`; `role` completes "cannot ..".
     pub fn dynamic_location(&mut self, target: &Expr, role: &str) -> Option<Location> {
         let Some((name, arguments)) = application(target) else {
@@ -106,12 +122,7 @@ impl Lowering<'_> {
             Resolved::Declared(Meaning::Symbol(symbol))
                 if !self.program.symbols[symbol].is_static =>
             {
-                let (program, is_halt) = (&self.program, symbol + 1 == self.program.symbols.len());
-                if is_halt && program.processes.exist() && program.header.options.no_lost_replies {
-                    let message = "`halt` would drop the processes, and lose the replies that they wait for; \
-                        let `process main` return, or remove `no_lost_replies`";
-                    self.errors.at(name.span(), message);
-                }
+                self.check_halt(symbol, name.span());
                 return self.location(symbol, name, &arguments);
             }
             Resolved::Declared(Meaning::Symbol(_)) => ("static", "declare it `dynamic`"),

@@ -10,7 +10,7 @@ use super::scope::Resolved;
 use super::typing::{as_condition, as_value, boolean};
 use super::{Lowering, placeholder};
 use crate::model::{Facts, Kind, Term};
-use crate::syntax::{plain_name, reply_location, unwrap};
+use crate::syntax::{LEFT_BEHIND, plain_name, reply_location, root_of, unwrap};
 use crate::types::is_primitive;
 
 impl Lowering<'_> {
@@ -32,6 +32,10 @@ impl Lowering<'_> {
     }
 
     fn expression(&mut self, expr: &Expr) -> Term {
+        let starts_statement = std::mem::take(&mut self.starts_statement);
+        let operand = if let Expr::MethodCall(call) = expr { &call.receiver } else { expr };
+        let has_earlier_call = matches!(root_of(operand), Expr::MethodCall(_));
+        self.starts_statement = starts_statement && has_earlier_call;
         let special = match expr {
             Expr::Path(_) => plain_name(expr).and_then(|name| self.name(name)),
             Expr::Call(call) => plain_name(&call.func).and_then(|name| self.call(name, call)),
@@ -39,7 +43,13 @@ impl Lowering<'_> {
             Expr::Unary(unary) => self.unary(unary),
             Expr::Index(index) => Some(self.index(index)),
             Expr::Try(attempt) => Some(self.unwrapped(attempt)),
-            Expr::MethodCall(call) => self.changing_call(call),
+            Expr::Assign(assignment)
+                if self.is_in_order() && !self.takes_apart(&assignment.left) =>
+            {
+                Some(self.assignment(&assignment.left, &assignment.right))
+            }
+            Expr::Break(syn::ExprBreak { label, expr: None, .. })
+            | Expr::Continue(syn::ExprContinue { label, .. }) => self.jump(expr, label.as_ref()),
             Expr::Macro(call) => Some(self.macro_call(&call.mac)),
             Expr::Await(waiting) => {
                 self.errors.at(waiting.await_token.span, self.misplaced_pause());
@@ -52,9 +62,10 @@ impl Lowering<'_> {
             }
             _ => None,
         };
-        let mut term = special.unwrap_or_else(|| self.rust(expr));
+        let mut term =
+            special.unwrap_or_else(|| self.rust(expr, starts_statement && !has_earlier_call));
         if self.is_in_process() && term.facts.ty.is_none() {
-            term.facts.ty = type_of(expr, &term, &self.program.symbols).map(Into::into);
+            term.facts.ty = type_of(expr, &term).map(Into::into);
             term.facts.is_primitive |= term.facts.ty.as_deref().is_some_and(is_primitive);
         }
         if term.facts.changes
@@ -63,6 +74,9 @@ impl Lowering<'_> {
         {
             let message = "a guard with a query evaluates all its sides at once, so none can change a location; nest two `if`s";
             return self.mistake(term.span, message);
+        }
+        if term.asks() && self.is_in_order() && !self.is_in_process() {
+            self.check_query_order(&term);
         }
         term
     }
@@ -88,6 +102,9 @@ impl Lowering<'_> {
     }
 
     fn call(&mut self, name: &Ident, call: &syn::ExprCall) -> Option<Term> {
+        if name == LEFT_BEHIND {
+            return self.left_behind(call);
+        }
         let arguments: Vec<_> = call.args.iter().collect();
         match self.resolve(name) {
             Resolved::Binding(_) => None,
@@ -115,8 +132,9 @@ impl Lowering<'_> {
                 term.facts.is_primitive = is_primitive;
                 Some(term)
             }
-            AddAssign(_) | SubAssign(_) | MulAssign(_) | DivAssign(_) | RemAssign(_)
-            | ShlAssign(_) | ShrAssign(_) => {
+            BitAndAssign(_) | BitOrAssign(_) | BitXorAssign(_) if !self.is_in_order() => None,
+            BitAndAssign(_) | BitOrAssign(_) | BitXorAssign(_) | AddAssign(_) | SubAssign(_)
+            | MulAssign(_) | DivAssign(_) | RemAssign(_) | ShlAssign(_) | ShrAssign(_) => {
                 let operands = Box::new([self.assigned(left), self.term(right)]);
                 Some(Term::new(Kind::Arithmetic(*op, operands), op.span()))
             }
@@ -174,7 +192,8 @@ impl Lowering<'_> {
     fn unwrapped(&mut self, attempt: &syn::ExprTry) -> Term {
         let operand = self.term(&attempt.expr);
         let (is_place, depth) = (operand.facts.is_place, operand.facts.option_depth);
-        let mut term = Term::new(Kind::Unwrap(operand.into()), attempt.question_token.span);
+        let exit = self.error_exit().filter(|_| depth == 0);
+        let mut term = Term::new(Kind::Unwrap(operand.into(), exit), attempt.question_token.span);
         (term.facts.is_place, term.facts.option_depth) = (is_place, depth.saturating_sub(1));
         term
     }

@@ -3,7 +3,7 @@
 
 use proc_macro2::{Delimiter, Ident, Spacing, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
-use syn::visit_mut::{self, VisitMut};
+use syn::visit::{self, Visit};
 use syn::{Expr, Macro};
 
 use super::format_strings::{Capture, captures};
@@ -35,6 +35,8 @@ struct Unknown<'h, 'l, 'a> {
 impl Unknown<'_, '_, '_> {
     fn call(mut self, call: &Macro) -> TokenStream {
         self.holes.enter_context();
+        // The macro may put its arguments into a closure.
+        self.holes.lowering.around.cannot_return = true;
         self.holes.reach = Reach::Macro;
         let tokens = match expressions(call) {
             Some(list) => self.list(list),
@@ -109,16 +111,25 @@ impl Unknown<'_, '_, '_> {
         }
         let term = self.holes.lower(argument);
         let usage = match term.base().facts.variable {
-            _ if !is_indexed(&term) => Use::Value,
+            _ if !is_indexed(&term) => self.copy_of(&term),
             Some(_) if is_target => Use::Receiver,
             Some(Mutability::Lent | Mutability::Declared) => Use::Unknown,
             None if is_target => Use::Place,
-            _ => Use::Value,
+            _ => self.copy_of(&term),
         };
         // A receiver's indices are checked before the macro, which may then borrow it as it likes.
         self.holes.reach = if usage == Use::Receiver { Reach::Nested } else { Reach::Macro };
         *argument = self.holes.hole(term, usage);
         self.holes.reach = Reach::Macro;
+    }
+
+    /// In a statement, Rust would let the macro change a place, and not only a copy of it.
+    fn copy_of(&self, term: &Term) -> Use {
+        let lowering = &*self.holes.lowering;
+        let is_variable =
+            matches!(term.root().kind, Kind::Bound { .. }) && term.root().facts.variable.is_some();
+        let is_changeable = is_variable || lowering.changeable_symbol(term).is_some();
+        if is_changeable && !term.asks() { Use::Copy } else { Use::Value }
     }
 
     fn is_kept(&self, name: &Ident) -> bool {
@@ -195,9 +206,10 @@ impl Unknown<'_, '_, '_> {
                 _ => 0,
             };
             match (syn::parse2(tokens[at..at + length].iter().cloned().collect()), token) {
-                (Ok(mut term), _) => {
-                    self.holes.cut(&mut term, Use::Value);
-                    term.to_tokens(&mut output);
+                (Ok(written), _) => {
+                    let term = self.holes.lower(&written);
+                    let usage = self.copy_of(&term);
+                    self.holes.hole(term, usage).to_tokens(&mut output);
                     at += length - 1;
                 }
                 (_, TokenTree::Group(group)) => {
@@ -241,20 +253,20 @@ fn with_fields(expr: &Expr) -> Option<&Ident> {
 /// Whether it may hold something that faults.
 fn has_operator(expr: &Expr) -> bool {
     struct Found(bool);
-    impl VisitMut for Found {
-        fn visit_expr_mut(&mut self, expr: &mut Expr) {
-            self.0 |= match &*expr {
+    impl Visit<'_> for Found {
+        fn visit_expr(&mut self, expr: &Expr) {
+            self.0 |= match expr {
                 Expr::Unary(unary) => !matches!(*unary.expr, Expr::Lit(_)),
                 other => matches!(
                     other,
                     Expr::Binary(_) | Expr::Index(_) | Expr::Try(_) | Expr::Macro(_)
                 ),
             };
-            visit_mut::visit_expr_mut(self, expr);
+            visit::visit_expr(self, expr);
         }
     }
     let mut found = Found(false);
-    found.visit_expr_mut(&mut expr.clone());
+    found.visit_expr(expr);
     found.0
 }
 

@@ -9,38 +9,87 @@ use syn::{Expr, Pat, RangeLimits, Type, parse_quote};
 
 use super::inference::{item_type, parts_of};
 use super::patterns::{self, Pattern};
+use super::scope::Bound;
 use super::typing::{typed, with_type};
 use super::{Lowering, Meaning};
-use crate::model::{Kind, Rule, Shape, Storage, Term, Use, Variable};
-use crate::syntax::{self, DeclarationKind, ITEMS, Items, VALUE, unwrap};
+use crate::model::{
+    Access, InScope, Kind, ProcessId, Reach, Reason, Rule, Shape, Storage, Term, Use, Variable,
+};
+use crate::std_methods::{self, Fact};
+use crate::syntax::{self, DeclarationKind, EARLIER, ITEMS, Items, VALUE, unwrap};
 use crate::tokens::{generated_at, idents, name_of};
+
+const LAZY_CHANGE: &str = "a `for` that pauses takes all its items at once, so this change would be made \
+    for those that it never reaches; write `while let Some(item) = ..`";
 
 /// Our own variables differ only in their numbers, which an edit elsewhere may shift.
 fn stem(name: &str) -> &str {
     match name {
         _ if name.starts_with(VALUE) => "(value)",
         _ if name.starts_with(ITEMS) => "(items)",
+        _ if name.starts_with(EARLIER) => "(earlier)",
         _ => name,
     }
 }
 
-impl Lowering<'_> {
+impl<'a> Lowering<'a> {
+    fn syntax_of(&self, process: ProcessId) -> Option<&'a syntax::Process> {
+        match &self.declarations[self.program.processes.list[process].declaration].kind {
+            DeclarationKind::Process(process) => Some(process),
+            _ => None,
+        }
+    }
+
     pub fn process_variable(&self, term: &Term) -> Option<usize> {
         let Kind::Bound { name, .. } = &term.untyped().kind else { return None };
         self.program.processes.index_of(name)
     }
 
-    /// How many variables in scope share each name that several have.
-    pub fn namesakes(&self) -> Vec<(String, usize)> {
-        let Some(inside) = self.inside else { return Vec::new() };
+    pub fn in_scope(&self) -> InScope {
+        let Some(inside) = self.inside else { return InScope::default() };
         let process = name_of(&self.program.processes.list[inside.process].name);
         let mut counts = BTreeMap::<_, usize>::new();
         self.bindings.iter().for_each(|it| *counts.entry(stem(&it.name)).or_default() += 1);
-        counts
-            .into_iter()
-            .filter(|it| it.1 > 1)
-            .map(|(stem, count)| (format!("{process}.{stem}"), count))
-            .collect()
+        let namesakes = counts.into_iter().filter(|(_, count)| *count > 1);
+        let variables = self.bindings.iter().filter_map(|binding| match &binding.bound {
+            Bound::Term(term) => self.process_variable(term),
+            _ => None,
+        });
+        InScope {
+            variables: variables.collect(),
+            namesakes: namesakes
+                .map(|(stem, count)| (format!("{process}.{stem}"), count))
+                .collect(),
+        }
+    }
+
+    fn variable_named(&mut self, name: &Expr) -> Option<&mut Variable> {
+        let binding = self.binding_of(syntax::plain_name(unwrap(name))?)?;
+        let Bound::Term(term) = &self.bindings[binding].bound else { return None };
+        let index = self.process_variable(term)?;
+        Some(&mut self.program.processes.variables[index])
+    }
+
+    pub fn note_given_away(&mut self, argument: &Expr) {
+        if let Some(variable) = self.variable_named(argument) {
+            variable.is_given_away = true;
+        }
+    }
+
+    /// For the value of a block. It only decides where a variable is kept, which `rustc` checks.
+    pub fn note_borrowed_by_block(&mut self, value: &Expr) {
+        let borrowed = match unwrap(value) {
+            Expr::Reference(reference) => &*reference.expr,
+            Expr::MethodCall(call) if std_methods::seems_to_borrow(call) => value,
+            Expr::Tuple(syn::ExprTuple { elems: parts, .. })
+            | Expr::Call(syn::ExprCall { args: parts, .. }) => {
+                return parts.iter().for_each(|part| self.note_borrowed_by_block(part));
+            }
+            _ => return,
+        };
+        if let Some(variable) = self.variable_named(syntax::start_of(borrowed)) {
+            variable.is_borrowed_by_block = true;
+        }
     }
 
     pub fn note_move(&mut self, root: &Term) {
@@ -73,6 +122,7 @@ impl Lowering<'_> {
             whole.map(|whole| whole.renamed.clone()),
             name_of(&processes.list[inside.process].name),
         );
+        let origins = self.syntax_of(inside.process).map(|process| &process.origins);
         for patterns::Variable { written, renamed, is_mutable, .. } in &pattern.variables {
             let storage = match (types.iter().find(|(name, _)| name == written), &whole) {
                 (Some((_, ty)), _) => Storage::Typed(ty.clone().into()),
@@ -90,6 +140,13 @@ impl Lowering<'_> {
                 written,
                 name,
                 shadows,
+                process: inside.process,
+                origins: origins
+                    .and_then(|origins| origins.get(&text))
+                    .cloned()
+                    .unwrap_or_default(),
+                is_given_away: false,
+                is_borrowed_by_block: false,
                 storage,
                 is_mutable,
                 may_move: false,
@@ -106,11 +163,9 @@ impl Lowering<'_> {
         mut patterns: impl Iterator<Item = &'p Pat>,
         lower: impl FnOnce(&mut Self, Term) -> Rule,
     ) -> Rule {
-        let pauses = self.inside.filter(|_| self.is_in_process()).is_some_and(|inside| {
-            let declaration =
-                &self.declarations[self.program.processes.list[inside.process].declaration];
-            matches!(&declaration.kind, DeclarationKind::Process(process) if process.pauses)
-        });
+        let process =
+            self.inside.filter(|_| self.is_in_process()).and_then(|it| self.syntax_of(it.process));
+        let pauses = process.is_some_and(|process| process.pauses);
         let is_held = self
             .process_variable(&term)
             .is_some_and(|it| !self.program.processes.variables[it].is_mutable);
@@ -131,7 +186,7 @@ impl Lowering<'_> {
     /// The variable in which a `for` that pauses keeps its place.
     pub fn items(
         &mut self,
-        (name, sort): (&Ident, Items),
+        (name, sort, is_left_early): (&Ident, Items, bool),
         written: Option<&Type>,
         range: &Expr,
         rest: impl FnOnce(&mut Self) -> Rule,
@@ -148,6 +203,7 @@ impl Lowering<'_> {
                 let (keys, known) = (self.keys(range), self.key_type(range));
                 let term = keys.unwrap_or_else(|| self.term(range));
                 let known = known.or_else(|| item_type(range, &term));
+                let term = if is_left_early { self.without_lazy_changes(term) } else { term };
                 (vec![term], known)
             }
         };
@@ -205,9 +261,52 @@ impl Lowering<'_> {
         self.variable_of(&parse_quote!(mut #name), ty.iter().fold(items, typed), rest)
     }
 
+    /// A `for` that pauses takes all items at once. If it is left early, that must have changed nothing.
+    fn without_lazy_changes(&mut self, range: Term) -> Term {
+        let mut lenders = Vec::new();
+        let mut open = vec![&range];
+        while let Some(term) = open.pop() {
+            if let Kind::Invocation(call) = &term.kind {
+                let drains = std_methods::has(&call.call.written.method.to_string(), Fact::Drains);
+                let is_plain_place = call.receiver.owner().is_some() && call.receiver.is_pure();
+                lenders.extend((is_plain_place && !drains).then(|| call.receiver.clone()));
+            }
+            lenders.extend(
+                term.changed_places()
+                    .into_iter()
+                    .filter(|it| it.owner().is_some() && it.is_pure())
+                    .cloned(),
+            );
+            for (operand, reach) in term.operands() {
+                if reach != Reach::Closure {
+                    open.push(operand);
+                } else if self
+                    .program
+                    .accesses([operand])
+                    .iter()
+                    .any(|(_, access)| *access == Access::Change)
+                {
+                    self.errors.at(operand.span, LAZY_CHANGE);
+                } else {
+                    self.forbid_calls(operand, Reason::InClosure);
+                }
+            }
+        }
+        if lenders.is_empty() {
+            return range;
+        }
+        // `rustc` refuses these borrows if the iterator still has one of the places.
+        let span = range.span;
+        let [items, lent] = [0..1, 1..lenders.len() + 1].map(|holes| holes.map(Term::hole));
+        let tokens =
+            quote!(match #(#items)* { __items => { if false { let _ = (#(&#lent,)*); } __items } });
+        let lenders = lenders.into_iter().map(|place| (Use::Place, place));
+        Term::rust(tokens, [(Use::Value, range)].into_iter().chain(lenders), Shape::Other, span)
+    }
+
     /// For a `choose`, whose items may be references.
     pub fn owned_item_type(&self, range: &Expr, term: &Term) -> Option<Type> {
-        let lends = |word: Ident| ["iter", "keys", "values"].iter().any(|it| word == it);
+        let lends = |word: Ident| std_methods::has(&word.to_string(), Fact::BorrowsItems);
         let text = crate::tokens::canonical_text(range);
         let is_owned = !text.contains('&') && !idents(range).any(lends)
             || text.ends_with(".cloned()")
@@ -280,10 +379,9 @@ fn without_references(ty: &Type) -> Type {
 fn lends_items(range: &Expr) -> bool {
     match unwrap(range) {
         Expr::Reference(reference) => reference.mutability.is_some(),
-        Expr::MethodCall(call) if call.method == "iter_mut" || call.method == "values_mut" => true,
         Expr::MethodCall(call) => {
-            ["enumerate", "rev", "skip", "take", "filter", "zip"].iter().any(|it| call.method == it)
-                && lends_items(&call.receiver)
+            let has = |fact| std_methods::has(&call.method.to_string(), fact);
+            has(Fact::LendsItems) || has(Fact::KeepsItems) && lends_items(&call.receiver)
         }
         _ => false,
     }
@@ -294,7 +392,7 @@ fn is_endless(range: &Expr) -> bool {
         Expr::Range(range) => range.end.is_none(),
         Expr::MethodCall(call) if call.method == "cycle" => true,
         Expr::MethodCall(call) => {
-            ["step_by", "skip", "map", "filter", "enumerate"].iter().any(|it| call.method == it)
+            std_methods::has(&call.method.to_string(), Fact::StaysEndless)
                 && is_endless(&call.receiver)
         }
         _ => false,

@@ -1,10 +1,12 @@
-//! A change to a part of a location's value.
+//! Changes to parts of values, and the calls of methods that may make one.
 
 use proc_macro2::{Span, TokenStream};
 use syn::{BinOp, ExprMethodCall, Member};
 
-use super::{Location, Term, UpdateId};
+use super::{InvocationId, Location, Term, UpdateId, WatchId};
+use crate::std_methods;
 
+/// A change by a parallel rule.
 #[derive(Clone)]
 pub struct Change {
     pub id: UpdateId,
@@ -13,13 +15,58 @@ pub struct Change {
     pub effect: Effect,
 }
 
+/// From a value to a part of it.
 #[derive(Clone)]
-pub enum Step {
+pub enum Step<Index = Term> {
     Field(Member),
     /// With its brackets.
-    Index(Term, Span),
+    Index(Index, Span),
     Deref,
     Unwrap(Span),
+}
+
+impl<Index> Step<Index> {
+    pub fn map<'a, Other>(&'a self, convert: impl FnOnce(&'a Index) -> Other) -> Step<Other> {
+        match self {
+            Self::Field(member) => Step::Field(member.clone()),
+            Self::Index(index, span) => Step::Index(convert(index), *span),
+            Self::Deref => Step::Deref,
+            Self::Unwrap(span) => Step::Unwrap(*span),
+        }
+    }
+}
+
+/// A call of a method in a statement, on a symbol or a variable. `rustc` says whether it changes that.
+#[derive(Clone)]
+pub struct Invocation {
+    pub id: InvocationId,
+    pub receiver: Term,
+    pub call: MethodCall,
+    /// Whether it is the first call of a statement that is made only for its effect.
+    pub is_statement: bool,
+    /// Whether the method seems to take `self`, and so gets a clone unless it changes its receiver.
+    pub consumes: bool,
+    /// The watches that learn whether it is a change.
+    pub tells: Vec<WatchId>,
+}
+
+impl Invocation {
+    /// Whether its spelling suggests a change. That decides only when a copy is made.
+    pub fn is_likely_change(&self) -> bool {
+        let written = &self.call.written;
+        self.is_statement
+            || std_methods::seems_to_change(written)
+            || std_methods::undoable(written).is_some()
+    }
+}
+
+/// Why a method must not change its receiver. The runtime has a message for each.
+#[derive(Clone, Copy, Debug)]
+pub enum Reason {
+    BeforePause,
+    BesideQuery,
+    InClosure,
+    InCondition,
 }
 
 #[derive(Clone)]
@@ -30,8 +77,6 @@ pub enum Effect {
     Calls(Vec<MethodCall>),
     /// `*place.calls() += value`
     Through(Vec<MethodCall>, BinOp, Term),
-    /// Gives `&mut place`.
-    Lend,
 }
 
 #[derive(Clone)]
@@ -39,45 +84,6 @@ pub struct MethodCall {
     /// Only its name and its generic arguments count.
     pub written: ExprMethodCall,
     pub arguments: Vec<Term>,
-}
-
-/// Those that the runtime can defer, with their numbers of arguments.
-const DEFERRED: &[(&str, usize)] = &[
-    ("clear", 0),
-    ("extend", 1),
-    ("extend_from_slice", 1),
-    ("insert", 1),
-    ("insert", 2),
-    ("pop", 0),
-    ("pop_back", 0),
-    ("pop_first", 0),
-    ("pop_front", 0),
-    ("pop_last", 0),
-    ("push", 1),
-    ("push_back", 1),
-    ("push_front", 1),
-    ("push_str", 1),
-    ("remove", 1),
-    ("swap", 2),
-    ("swap_remove", 1),
-    ("truncate", 1),
-];
-
-fn standard(call: &ExprMethodCall) -> Option<&'static str> {
-    let is_it = |it: &&(&str, usize)| call.method == it.0 && call.args.len() == it.1;
-    let found = DEFERRED.iter().find(is_it).filter(|_| call.turbofish.is_none())?;
-    Some(if *found == ("insert", 2) { "insert_at" } else { found.0 })
-}
-
-/// Those through which one entry of a map can be changed.
-fn of_one_entry(call: &ExprMethodCall) -> Option<&'static str> {
-    let name = ["entry", "get_mut"].into_iter().find(|name| call.method == name);
-    name.filter(|_| call.args.len() == 1 && call.turbofish.is_none())
-}
-
-/// The runtime's name for a method that may have an inverse.
-pub fn undoable(call: &ExprMethodCall) -> Option<&'static str> {
-    standard(call).or_else(|| of_one_entry(call))
 }
 
 impl MethodCall {
@@ -90,16 +96,10 @@ impl MethodCall {
 
 impl Change {
     /// The runtime's name for its method, if that may be one of a standard collection.
-    pub fn standard_method(&self) -> Option<&'static str> {
+    pub fn standard_method(&self) -> Option<String> {
         let Effect::Calls(calls) = &self.effect else { return None };
         let [call] = &calls[..] else { return None };
-        standard(&call.written)
-    }
-
-    /// The same, if its first method may have an inverse that undoes all of them.
-    pub fn undoable_method(&self) -> Option<&'static str> {
-        let Effect::Calls(calls) = &self.effect else { return None };
-        self.standard_method().or_else(|| of_one_entry(&calls.first()?.written))
+        std_methods::deferred(&call.written)
     }
 
     /// The steps that tell parts apart. Slices can overlap in any way, so they count as the whole.
@@ -115,7 +115,6 @@ impl Change {
         });
         let arguments = match &self.effect {
             Effect::Set(value) | Effect::Sum(_, value) => vec![value],
-            Effect::Lend => Vec::new(),
             Effect::Through(calls, _, value) => {
                 calls.iter().flat_map(|call| &call.arguments).chain([value]).collect()
             }

@@ -8,6 +8,7 @@ use syn::Type;
 
 use super::term::{Kind, Reach, Shape, Term};
 use super::{NodeId, ScopeId};
+use crate::std_methods::index_check;
 
 #[derive(Clone, Default)]
 pub struct Facts {
@@ -25,7 +26,7 @@ pub struct Facts {
     pub is_range: bool,
     /// Whether it is a query whose reply is `()`.
     pub is_message: bool,
-    /// Whether it changes a location, as a term in a `seq` can.
+    /// Whether it is sure to change a location, as a term in a `seq` can.
     pub changes: bool,
     /// Whether it holds a `must_vary` query.
     pub varies: bool,
@@ -80,17 +81,14 @@ impl Facts {
             Kind::Arithmetic(..)
                 | Kind::Negate(_)
                 | Kind::Index(_)
-                | Kind::Unwrap(_)
+                | Kind::Unwrap(..)
                 | Kind::Parameter(_)
                 | Kind::Call(_)
                 | Kind::Quorum(_)
-                | Kind::Change { .. }
-        );
-        let mut facts = Self {
-            can_fault,
-            changes: matches!(term.kind, Kind::Change { .. }),
-            ..Self::default()
-        };
+        ) || matches!(&term.kind, Kind::Invocation(it) if index_check(&it.call.written).is_some());
+        let mut facts = Self { can_fault, ..Self::default() };
+        let mut changed = term.changed_places().into_iter();
+        facts.changes = changed.any(|place| matches!(place.root().kind, Kind::Read(_)));
         for (Term { facts: operand, .. }, reach) in term.operands() {
             facts.query = facts.query.or(operand.query);
             facts.scopes.extend(&operand.scopes);
@@ -119,7 +117,8 @@ fn is_harmless(term: &Term) -> bool {
         | Kind::Typed(..)
         | Kind::Key(..)
         | Kind::Kleene { .. }
-        | Kind::Unwrap(_) => false,
+        | Kind::Unwrap(_, None) => false,
+        Kind::Arithmetic(op, _) if crate::syntax::is_compound(*op) => return false,
         Kind::Rust { shape: Shape::Comparison, .. }
         | Kind::Read(_)
         | Kind::Call(_)

@@ -1,6 +1,7 @@
 //! The checked core: names are resolved, named rules are inlined, and abbreviations are shared
 //! nodes of a graph.
 
+mod access;
 mod change;
 mod facts;
 mod fingerprint;
@@ -9,29 +10,32 @@ mod process;
 mod rule;
 mod term;
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use proc_macro2::{Ident, Span, TokenStream};
 use syn::{Attribute, Expr, Type};
 
-pub use crate::syntax::{Header, Parameter};
-pub use change::{Change, Effect, MethodCall, Step, undoable};
+pub use crate::syntax::{Header, Parameter, Way};
+pub use access::{Access, Accesses, Owner};
+pub use change::{Change, Effect, Invocation, MethodCall, Reason, Step};
 pub use facts::{Closures, Facts, Mutability};
-pub use flow::Flow;
 pub use process::{
-    Callee, Pause, PauseId, Process, ProcessId, Processes, Root, Source, Storage, Valued, Variable,
-    Wait,
+    Callee, InScope, Pause, PauseId, Process, ProcessId, Processes, Root, Source, Storage, Valued,
+    Variable, Wait,
 };
 pub use rule::{Arm, Binder, Choice, Place, Rule, Sequence};
-pub use term::{Ask, Call, Kind, Location, Quorum, Reach, Shape, Term, Use};
+pub use term::{Ask, Call, Kind, Location, Quorum, Reach, Return, Shape, Term, Use};
 
 pub type SymbolId = usize;
 pub type ExternalId = usize;
 pub type FunctionId = usize;
+pub type InvocationId = usize;
 pub type NodeId = usize;
 pub type OccurrenceId = usize;
 pub type ScopeId = usize;
 pub type UpdateId = usize;
+/// Stands for whether any of some calls changes its receiver.
+pub type WatchId = usize;
 
 pub struct Program {
     pub header: Header,
@@ -54,8 +58,10 @@ pub struct Program {
     pub methods: Vec<Method>,
     /// The loops whose instances are part of a [`Place`].
     pub counted: HashSet<ScopeId>,
-    /// The symbols to which a `seq` takes a `&mut`.
-    pub lent: HashSet<SymbolId>,
+    /// The [`Invocation`]s that must change nothing.
+    pub forbidden: HashMap<InvocationId, Reason>,
+    /// What the body of each [`Kind::Inline`] does.
+    pub inline_accesses: HashMap<ScopeId, Accesses>,
     /// Whether a timing guard looks at the time of a connective or a quorum.
     pub times_guards: bool,
     pub names: Vec<Name>,
@@ -66,7 +72,7 @@ pub struct Program {
     pub locked: HashSet<usize>,
     /// Whether a closure that can fault may outlive its term in a value of a declared type.
     pub stores_closures: bool,
-    /// Whether a term panics, which makes generated code after it unreachable.
+    /// Whether some generated code is unreachable: after a panic or a jump, or where it only tells types.
     pub diverges: bool,
 }
 

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use proc_macro2::{Ident, Span, TokenStream};
 use syn::{Attribute, Type};
 
-use super::{Arm, Parameter, Rule, ScopeId, Term};
+use super::{Arm, Parameter, Rule, ScopeId, Term, Way};
 
 pub type ProcessId = usize;
 /// Pauses and calls share these numbers, which rise in the order of the text.
@@ -83,10 +83,17 @@ pub struct Variable {
     pub name: String,
     /// How many of that name are in scope where it is declared.
     pub shadows: usize,
+    pub process: ProcessId,
+    /// If it has no name in the text, what tells it from others of its sort.
+    pub origins: Vec<String>,
     pub storage: Storage,
     pub is_mutable: bool,
     /// Whether a term may take it by value, which it cannot from a frame.
     pub may_move: bool,
+    /// Whether it is the argument of a function, which may drop it.
+    pub is_given_away: bool,
+    /// Whether the value of a block that pauses may borrow from it.
+    pub is_borrowed_by_block: bool,
     /// Whether it is a stored item of a `for`, which in Rust could be a reference.
     pub is_item: bool,
 }
@@ -102,15 +109,19 @@ pub enum Storage {
     Untyped,
 }
 
-/// Each name that several variables in scope have, and their number.
-pub type Namesakes = Vec<(String, usize)>;
+/// The variables of one process that are in scope at a pause or a call.
+#[derive(Default)]
+pub struct InScope {
+    pub variables: Vec<usize>,
+    /// Each name that several of them have, and their number.
+    pub namesakes: Vec<(String, usize)>,
+}
 
 pub struct Pause {
     pub id: PauseId,
     pub span: Span,
-    /// The conditions that lead to it.
-    pub branches: String,
-    pub namesakes: Namesakes,
+    pub way: Way,
+    pub in_scope: InScope,
     pub waits: Vec<Wait>,
 }
 
@@ -143,6 +154,8 @@ pub struct Valued {
     pub ty: Option<Type>,
     pub body: Rule,
     pub then: Arm,
+    /// Whether the body runs where a term of the arm has [`super::Kind::Inline`].
+    pub is_inline: bool,
     /// If the body is that of a process.
     pub call: Option<Callee>,
 }
@@ -151,6 +164,6 @@ pub struct Callee {
     pub id: PauseId,
     pub process: ProcessId,
     pub text: String,
-    pub branches: String,
-    pub namesakes: Namesakes,
+    pub way: Way,
+    pub in_scope: InScope,
 }

@@ -6,7 +6,7 @@ use proc_macro2::{Ident, Span, TokenStream};
 use syn::Type;
 
 use super::{
-    Change, Location, Pause, ProcessId, ScopeId, Source, SymbolId, Term, UpdateId, Valued,
+    Change, Location, Pause, ProcessId, ScopeId, Source, SymbolId, Term, UpdateId, Valued, WatchId,
 };
 
 pub enum Rule {
@@ -35,6 +35,8 @@ pub enum Rule {
     Pause(Box<Pause>),
     Valued(Box<Valued>),
     Yield(ScopeId, Term),
+    /// Says that a `?` in the next statement may yield to this scope. It does nothing itself.
+    MayYield(ScopeId),
     /// Ends a process or a `late` block.
     Finish(Option<Term>),
     /// What follows a panic. With a process's name, its end, which it must not reach without a result.
@@ -69,8 +71,11 @@ pub struct Sequence {
     pub id: UpdateId,
     pub scope: ScopeId,
     pub span: Span,
-    /// Those that it changes.
+    /// The symbols that it may change.
     pub symbols: BTreeSet<SymbolId>,
+    /// Those of them that it more likely only reads.
+    pub unlikely: BTreeSet<SymbolId>,
+    pub watches: Vec<WatchId>,
     pub body: Rule,
 }
 
@@ -159,6 +164,7 @@ impl Rule {
             }
             Self::Fail(..)
             | Self::Valued(_)
+            | Self::MayYield(_)
             | Self::Unreachable(_)
             | Self::Block(_)
             | Self::Titled(..)
@@ -196,6 +202,7 @@ impl Rule {
             | Self::Leave { .. }
             | Self::Change(_)
             | Self::Yield(..)
+            | Self::MayYield(_)
             | Self::Finish(_)
             | Self::Unreachable(_)
             | Self::Spawn(..)
@@ -233,6 +240,7 @@ impl Rule {
             | Self::Leave { .. }
             | Self::Change(_)
             | Self::Yield(..)
+            | Self::MayYield(_)
             | Self::Finish(_)
             | Self::Unreachable(_)
             | Self::Spawn(..)

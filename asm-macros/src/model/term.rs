@@ -6,7 +6,8 @@ use syn::{BinOp, Type};
 
 use super::facts::Facts;
 use super::{
-    Binder, Change, ExternalId, FunctionId, NodeId, OccurrenceId, Place, ScopeId, SymbolId,
+    Binder, ExternalId, FunctionId, Invocation, NodeId, OccurrenceId, Place, ScopeId, Step,
+    SymbolId,
 };
 
 #[derive(Clone)]
@@ -46,7 +47,10 @@ pub enum Kind {
     Arithmetic(BinOp, Box<[Term; 2]>),
     Negate(Box<Term>),
     Index(Box<[Term; 2]>),
-    Unwrap(Box<Term>),
+    /// `?`, with where an error returns to if the operand may be a `Result`.
+    Unwrap(Box<Term>, Option<Return>),
+    /// `target = value` in a statement.
+    Assign(Box<[Term; 2]>),
     /// `option` is the index of the operand that is known to be an `Option`.
     OptionEquals {
         negated: bool,
@@ -61,13 +65,23 @@ pub enum Kind {
     Not(Box<Term>),
     Timing(Ident, Box<[Term; 2]>),
     Quorum(Box<Quorum>),
-    /// In a `seq`. Unless it is a whole statement, its value is that of its call.
-    Change {
-        change: Box<Change>,
-        is_statement: bool,
+    Invocation(Box<Invocation>),
+    /// The value of statements that run here. They are the body of the [`super::Valued`] with this scope.
+    Inline(ScopeId),
+    /// `break` or `continue` out of a term, to a loop of its `seq`.
+    Leave {
+        scope: ScopeId,
+        continues: bool,
     },
     /// A guard as a `bool`, whose time is the first round in which the guard has a value.
     Decided(Box<Term>),
+}
+
+#[derive(Clone)]
+pub enum Return {
+    /// From a process with this result. With a scope it is called, and yields to that.
+    Process(Option<ScopeId>, Box<Type>),
+    Closure,
 }
 
 #[derive(Clone)]
@@ -87,7 +101,7 @@ pub struct Ask {
     pub location: Option<Location>,
     /// For a `must_vary` symbol.
     pub place: Option<Place>,
-    /// Then its arguments may have effects.
+    /// Whether it stands in a `seq`, where its arguments may have effects.
     pub is_in_sequence: bool,
 }
 
@@ -118,10 +132,12 @@ pub enum Use {
     Result,
     /// Looks at it where it is.
     Place,
-    /// Changes it. Only a term's own variables allow that.
+    /// Changes it. A term's own variables allow that, and in a statement so do symbols.
     Mutable,
     /// Gives an element of its own variable to a macro, which may or may not change it.
     Unknown,
+    /// Gives a macro a copy of a part of a symbol or a variable, which it must not change.
+    Copy,
     /// Calls a method on something of the term's own, which may change it.
     Receiver,
     /// Calls a method on something that must not change, or on a clone if the method `takes_self`.
@@ -191,7 +207,7 @@ impl Term {
     /// What a field, an element or the inside of an `Option` is part of.
     pub fn root(&self) -> &Self {
         match &self.base().kind {
-            Kind::Unwrap(option) if option.facts.is_place && !self.base().facts.is_name => {
+            Kind::Unwrap(option, _) if option.facts.is_place && !self.base().facts.is_name => {
                 option.root()
             }
             _ => self.base(),
@@ -208,6 +224,41 @@ impl Term {
         }
     }
 
+    /// What it is a part of, and the step from there, if it is a field, an element or the like.
+    pub fn last_step(&self) -> Option<(&Self, Step<&Self>)> {
+        match &self.kind {
+            Kind::Index(operands) => Some((&operands[0], Step::Index(&operands[1], self.span))),
+            Kind::Unwrap(option, _) => Some((option, Step::Unwrap(self.span))),
+            Kind::Rust { tokens, operands, shape: Shape::Projection } => {
+                let step = match &crate::tokens::leaves(tokens)[..] {
+                    [_, _] => Step::Deref,
+                    [_, _, member] => Step::Field(syn::parse2(member.clone().into()).ok()?),
+                    _ => return None,
+                };
+                Some((&operands[0].2, step))
+            }
+            _ => None,
+        }
+    }
+
+    /// The steps that lead to it from its [`root`](Self::root).
+    pub fn path(&self) -> Vec<Step<&Self>> {
+        let root = self.root();
+        let mut part = self;
+        let mut steps = Vec::new();
+        while let Some((whole, step)) = part.last_step().filter(|_| !std::ptr::eq(part, root)) {
+            steps.push(step);
+            part = whole;
+        }
+        steps.reverse();
+        steps
+    }
+
+    /// Whether it or a term in it passes the test.
+    pub fn has(&self, test: &impl Fn(&Self) -> bool) -> bool {
+        test(self) || self.operands().into_iter().any(|(operand, _)| operand.has(test))
+    }
+
     pub fn root_mut(&mut self) -> &mut Self {
         if std::ptr::eq(self.root(), self) {
             return self;
@@ -215,9 +266,14 @@ impl Term {
         match &mut self.kind {
             Kind::Rust { operands, .. } => operands[0].2.root_mut(),
             Kind::Index(operands) => operands[0].root_mut(),
-            Kind::Unwrap(option) => option.root_mut(),
+            Kind::Unwrap(option, _) => option.root_mut(),
             _ => unreachable!("the kind was just matched"),
         }
+    }
+
+    /// The variable whose type says whether any of the watched calls is a change.
+    pub fn watch(id: super::WatchId) -> Ident {
+        format_ident!("__watch_{id}")
     }
 
     /// Stands in [`Kind::Rust`] for the operand with this index.
@@ -249,10 +305,13 @@ impl Term {
             Kind::Rust { operands, .. } => {
                 operands.iter().map(|(_, reach, term)| (term, *reach)).collect()
             }
-            Kind::Undef(_) | Kind::Bound { .. } | Kind::Parameter(_) | Kind::Shared(_) => {
-                Vec::new()
-            }
-            Kind::Change { change, .. } => always(change.terms()),
+            Kind::Undef(_)
+            | Kind::Bound { .. }
+            | Kind::Parameter(_)
+            | Kind::Shared(_)
+            | Kind::Inline(_)
+            | Kind::Leave { .. } => Vec::new(),
+            Kind::Invocation(it) => always([&it.receiver].into_iter().chain(&it.call.arguments)),
             Kind::Read(location) => always(&location.key),
             Kind::Call(call) => {
                 let given = call.given.iter().map(|term| (term, Reach::Nested));
@@ -265,11 +324,12 @@ impl Term {
             | Kind::Key(term, _)
             | Kind::Lift(term, _)
             | Kind::Negate(term)
-            | Kind::Unwrap(term)
+            | Kind::Unwrap(term, _)
             | Kind::Decided(term)
             | Kind::Not(term) => always([&**term]),
             Kind::Arithmetic(_, operands)
             | Kind::Index(operands)
+            | Kind::Assign(operands)
             | Kind::OptionEquals { operands, .. }
             | Kind::Timing(_, operands) => always(&**operands),
             Kind::Kleene { operands, .. } => {

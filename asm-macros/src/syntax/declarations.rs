@@ -101,7 +101,15 @@ fn declaration(
             let tokens = mark_selects(content.parse()?);
             let body = rules::statements(tokens.clone(), errors);
             let is_event = keyword == "on";
-            DeclarationKind::Process(Process { is_event, result, body, tokens, pauses: false })
+            let origins = Default::default();
+            DeclarationKind::Process(Process {
+                is_event,
+                result,
+                body,
+                tokens,
+                pauses: false,
+                origins,
+            })
         }
         "invariant" => {
             input.parse::<Token![:]>()?;

@@ -2,6 +2,7 @@
 
 mod conditions;
 mod declarations;
+mod expressions;
 mod fragments;
 mod limits;
 mod options;
@@ -9,12 +10,17 @@ mod rules;
 mod selects;
 mod terms;
 
+use std::collections::HashMap;
+
 use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::parse::discouraged::Speculative;
 use syn::parse::{ParseStream, Parser};
 use syn::{Attribute, Expr, Generics, Lifetime, LitStr, Pat, Token, Type, Visibility, token};
 
+pub use expressions::{
+    application, has_let, is_panic, links, panics, plain_name, root_of, start_of, ungroup, unwrap,
+};
 pub use options::Options;
 pub use rules::{is_compound, statements};
 
@@ -80,6 +86,8 @@ pub struct Process {
     pub tokens: TokenStream,
     /// Whether the body has a pause, which `desugar` finds out.
     pub pauses: bool,
+    /// For each variable that `desugar` adds, texts that tell what it holds.
+    pub origins: HashMap<String, Vec<String>>,
 }
 
 #[derive(Clone)]
@@ -130,6 +138,8 @@ pub enum Rule {
         pattern: Pat,
         source: Expr,
         text: String,
+        /// Whether it is written without the `let`.
+        is_ignored: bool,
     },
     /// `let pattern: ty = { body };`, where the body ends by a `Yield` with this `id`.
     Valued {
@@ -138,14 +148,25 @@ pub enum Rule {
         pattern: Pat,
         ty: Option<Box<Type>>,
         body: Vec<Rule>,
+        /// Whether it runs where the next statement uses its variable, and not here.
+        is_inline: bool,
     },
     Yield(usize, Expr),
+    /// `let copy = variable.clone();`, if a method that is called before the next pause changes that.
+    Earlier {
+        copy: Ident,
+        variable: Ident,
+        /// Whether those methods only read a standard collection.
+        are_reads: bool,
+    },
     /// `let mut rest = range;` for a `for` that pauses, with the type of its items if that is written.
     Items {
         rest: Ident,
         sort: Items,
         ty: Option<Box<Type>>,
         range: Expr,
+        /// Whether the loop may end before its last item.
+        is_left_early: bool,
     },
     Issue(Expr),
     Fail(Span, LitStr),
@@ -182,8 +203,18 @@ pub enum Rule {
 
 pub struct Pause {
     pub span: Span,
-    /// The conditions and patterns that lead to it.
-    pub branches: String,
+    pub way: Way,
+}
+
+/// The conditions and patterns that lead to a pause.
+#[derive(Clone, Default)]
+pub struct Way {
+    /// As every release writes them into a snapshot.
+    pub released: String,
+    /// With guards and loops too.
+    pub exact: String,
+    /// The branches that it does not take, one to a line.
+    pub rivals: String,
 }
 
 pub struct SelectArm {
@@ -215,6 +246,8 @@ pub enum Repetition {
         pattern: Box<Pat>,
         range: Box<Expr>,
         uses_item: bool,
+        /// Whether its body has a word or a sign by which it could leave the loop.
+        is_left_early: bool,
     },
     Loop,
     /// A labelled block, which is a loop that ends with a `break`.
@@ -255,6 +288,11 @@ pub fn parse(input: TokenStream, errors: &mut Errors) -> Option<Machine> {
 /// The names of the variables that `desugar` adds start so: for an operand, and for a loop's items.
 pub const VALUE: &str = "__value_";
 pub const ITEMS: &str = "__items_";
+/// The same for the copy of a [`Rule::Earlier`].
+pub const EARLIER: &str = "__earlier_";
+/// `__left_behind(operand, [names], [(variable, copy)])` is an operand that is evaluated after a pause,
+/// though it stands before it. No method in it may change those names, and it reads those copies.
+pub const LEFT_BEHIND: &str = "__left_behind";
 
 /// The text of a pause or a condition. Snapshots keep it, so it must not change, nor depend on the
 /// numbers of our own variables.
@@ -292,37 +330,6 @@ pub fn reply_location(index: &Expr) -> Option<&syn::ExprCall> {
     match index {
         Expr::Call(call) if plain_name(&call.func).is_some_and(|name| name == MARKER) => Some(call),
         _ => None,
-    }
-}
-
-/// Looks through the invisible groups of `macro_rules!`.
-pub fn ungroup(mut expr: &Expr) -> &Expr {
-    while let Expr::Group(group) = expr {
-        expr = &group.expr;
-    }
-    expr
-}
-
-/// Also looks through parentheses.
-pub fn unwrap(mut expr: &Expr) -> &Expr {
-    while let Expr::Paren(paren) = ungroup(expr) {
-        expr = &paren.expr;
-    }
-    ungroup(expr)
-}
-
-pub fn plain_name(expr: &Expr) -> Option<&Ident> {
-    match ungroup(expr) {
-        Expr::Path(path) if path.qself.is_none() => path.path.get_ident(),
-        _ => None,
-    }
-}
-
-/// `f` or `f(a, b)`.
-pub fn application(expr: &Expr) -> Option<(&Ident, Vec<&Expr>)> {
-    match unwrap(expr) {
-        Expr::Call(call) => Some((plain_name(&call.func)?, call.args.iter().collect())),
-        other => Some((plain_name(other)?, Vec::new())),
     }
 }
 

@@ -167,7 +167,11 @@ fn repetition(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
         input.parse::<Token![in]>()?;
         let range = head(input, errors)?.into();
         let uses_item = mentions(input.cursor(), &pattern);
-        (Repetition::For { pattern: pattern.into(), range, uses_item }, block(input, errors)?)
+        let is_left_early = may_leave(input.cursor());
+        (
+            Repetition::For { pattern: pattern.into(), range, uses_item, is_left_early },
+            block(input, errors)?,
+        )
     } else if input.parse::<Option<Token![while]>>()?.is_some() {
         let arms = vec![(head(input, errors)?, block(input, errors)?)];
         (
@@ -201,6 +205,11 @@ fn mentions(body: Cursor, pattern: &Pat) -> bool {
             .any(|word| names.iter().any(|it| it == word))
     };
     matches!(pattern, Pat::Type(_)) || tokens.iter().any(mentions)
+}
+
+fn may_leave(body: Cursor) -> bool {
+    let tokens = crate::tokens::leaves(body.token_tree().map(|(token, _)| token));
+    tokens.iter().any(|token| ["break", "return", "?", "'"].contains(&&*token.to_string()))
 }
 
 /// It may have a type.

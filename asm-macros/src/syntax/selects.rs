@@ -7,7 +7,7 @@ use syn::{Expr, Macro, Token, braced, parse_quote, token};
 
 use super::rules::{block, ended_by, is_on, item_pattern, take_word};
 use super::terms::term;
-use super::{Pause, Rule, STATEMENT, SelectArm, text};
+use super::{Pause, Rule, STATEMENT, SelectArm, Way, text};
 use crate::errors::Errors;
 use crate::tokens::{is_braces, is_punct, regroup};
 
@@ -77,7 +77,7 @@ fn select(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     if !(1..=MAX_ARMS).contains(&arms.len()) {
         return Err(syn::Error::new(span, format!("a `select` has from 1 to {MAX_ARMS} arms")));
     }
-    Ok(Rule::Select(Pause { span, branches: String::new() }, arms))
+    Ok(Rule::Select(Pause { span, way: Way::default() }, arms))
 }
 
 fn arm(input: ParseStream, errors: &mut Errors) -> syn::Result<SelectArm> {

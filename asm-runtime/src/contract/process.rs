@@ -100,9 +100,15 @@ pub struct Point {
     pub signature: &'static str,
     /// The branches that lead to it, which tell it from a twin with the same signature.
     pub branches: &'static str,
+    /// The same with guards and loops, which the first release with processes did not save.
+    pub exact_branches: &'static str,
+    /// The branches that it does not take, one to a line.
+    pub rivals: &'static str,
     pub has_twin: bool,
     /// The name and the type of each.
     pub variables: &'static [(&'static str, &'static str)],
+    /// For each variable without a name in the text, the texts that it comes from, one to a line.
+    pub origins: &'static [&'static str],
     pub arms: &'static [Arm],
     /// What its `until` conditions read.
     pub reads: Symbols,
@@ -117,6 +123,9 @@ impl Point {
         position: (0, 0),
         signature: "",
         branches: "",
+        exact_branches: "",
+        rivals: "",
+        origins: &[],
         has_twin: false,
         variables: &[],
         arms: &[],

@@ -1,12 +1,16 @@
 //! Helpers for the Rust inside terms, whose types the macro cannot see.
 
+pub mod answer;
 pub mod arithmetic;
+pub mod attempt;
 pub mod candidates;
 pub mod index;
 pub mod items;
 pub mod key;
 pub mod lazily;
+pub mod lists;
 pub mod operand;
 pub(crate) mod probe;
+pub mod receivers;
 pub mod unwind;
 pub mod variables;

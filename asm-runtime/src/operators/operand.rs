@@ -230,6 +230,26 @@ impl<'a, T> Defined for &&'a Option<T> {
     }
 }
 
+#[diagnostic::do_not_recommend]
+impl<'a, T> Defined for &'a mut Option<T> {
+    type Value = &'a mut T;
+
+    #[inline(always)]
+    fn defined(self) -> Option<&'a mut T> {
+        self.as_mut()
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<'a, T> Defined for &mut &'a Option<T> {
+    type Value = &'a T;
+
+    #[inline(always)]
+    fn defined(self) -> Option<&'a T> {
+        self.as_ref()
+    }
+}
+
 #[diagnostic::on_unimplemented(
     message = "cannot compare `Option<{T}>` with `{Self}`",
     label = "expected `{T}` or `Option<{T}>`"
@@ -331,4 +351,50 @@ pub fn piece(rules: impl FnOnce()) {
 #[inline(always)]
 pub fn then<T>(_: impl Sized, value: T) -> T {
     value
+}
+
+/// The value of a `return` from rules that have failed.
+#[inline(always)]
+pub fn stop<T: Default>() -> T {
+    T::default()
+}
+
+/// What the function of a process gives. It is not `()`, so a `return` in a user's macro is refused.
+#[derive(Default)]
+pub struct EndOfStep;
+
+/// `dbg!`, with the text of its argument as the user wrote it.
+#[cfg(feature = "std")]
+pub fn debugged<T: core::fmt::Debug>(
+    value: T,
+    text: &str,
+    (line, column): (u32, u32),
+    file: &str,
+) -> T {
+    std::eprintln!("[{file}:{line}:{column}] {text} = {value:#?}");
+    value
+}
+
+#[cfg(feature = "std")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_std {
+    ({ $with:expr } else { $without:expr }) => {
+        $with
+    };
+}
+
+#[cfg(not(feature = "std"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_std {
+    ({ $with:expr } else { $without:expr }) => {
+        $without
+    };
+}
+
+/// What is inside an `Option` that has been checked.
+#[inline(always)]
+pub fn inside<T>(option: Option<T>) -> T {
+    option.expect("it was checked beforehand")
 }

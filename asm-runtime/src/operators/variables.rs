@@ -1,10 +1,12 @@
 //! Helpers for the variables that a process stores.
 
 use alloc::collections::VecDeque;
+use alloc::vec::Vec;
 use core::hash::Hash;
 use core::ops::{RangeFrom, RangeInclusive};
 
 use crate::api::hashing::Strong;
+use crate::operators::answer::{No, Type, Yes, never, question};
 use crate::operators::probe::Else;
 
 pub struct Variable<'a, T>(&'a T);
@@ -73,4 +75,124 @@ pub fn repeats(items: impl IntoIterator) -> Repeats {
         (usize::MAX, None) => 0..u64::MAX,
         _ => 0..items.count() as u64,
     }
+}
+
+/// A stored variable: the step's own if it has declared one, and else the one in the frame.
+#[inline(always)]
+pub fn kept<'a, T>(own: &'a mut Option<T>, lent: &'a mut Option<&mut T>) -> &'a mut T {
+    own.as_mut().or(lent.as_deref_mut()).unwrap_or_else(|| never())
+}
+
+/// A variable that one block of a process has left for the next.
+#[inline(always)]
+pub fn passed<T>(variable: &mut Option<T>) -> T {
+    variable.take().unwrap_or_else(|| never())
+}
+
+/// A variable that is in scope at a pause and is not used after it, so that it is dropped there.
+pub struct Unused<T: ?Sized>(Type<T>);
+
+#[inline(always)]
+pub fn unused<T: ?Sized>(variable: Type<T>) -> Else<Else<Unused<T>>> {
+    Else(Else(Unused(variable)))
+}
+
+/// The standard types whose `Drop` only frees what they hold.
+pub trait OnlyFrees {}
+
+impl<T> OnlyFrees for Vec<T> {}
+impl<T> OnlyFrees for alloc::vec::IntoIter<T> {}
+impl<T> OnlyFrees for alloc::vec::Drain<'_, T> {}
+impl<T> OnlyFrees for VecDeque<T> {}
+impl<T> OnlyFrees for alloc::collections::LinkedList<T> {}
+impl<K, V> OnlyFrees for alloc::collections::BTreeMap<K, V> {}
+impl<K, V> OnlyFrees for alloc::collections::btree_map::IntoIter<K, V> {}
+impl<T: ?Sized> OnlyFrees for alloc::boxed::Box<T> {}
+impl<T: ?Sized> OnlyFrees for alloc::rc::Rc<T> {}
+#[cfg(target_has_atomic = "ptr")]
+impl<T: ?Sized> OnlyFrees for alloc::sync::Arc<T> {}
+
+impl<T: OnlyFrees + ?Sized> Else<Else<Unused<T>>> {
+    #[inline(always)]
+    pub fn dropped_at_a_pause(&self) {}
+}
+
+#[allow(drop_bounds)]
+impl<T: Drop + ?Sized> Else<Unused<T>> {
+    #[deprecated = "this variable is not used after a pause, so it is dropped there and not at the end of its block; `drop` it yourself, before the pause or after it, or keep the resource in the service"]
+    #[inline(always)]
+    pub fn dropped_at_a_pause(&self) {}
+}
+
+impl<T: ?Sized> Unused<T> {
+    #[inline(always)]
+    pub fn dropped_at_a_pause(&self) {}
+}
+
+question! {
+    /// Whether a variable is cloned where Rust would move it.
+    is_clone, IsClone<T> {
+        [T: Clone] (T) => Yes;
+        [T: ?Sized] (T) => No;
+    }
+}
+
+impl<T> Type<T> {
+    /// Moves a value, or else borrows anew from a `&mut`, as any parameter of a known type does.
+    #[inline(always)]
+    pub fn pass(&self, value: T) -> T {
+        value
+    }
+}
+
+/// Method lookup takes this one for all but a `&mut`.
+pub trait Lend {
+    #[inline(always)]
+    fn __lend(&self) -> &Self {
+        self
+    }
+}
+
+pub trait LendMutably {
+    #[inline(always)]
+    fn __lend(&mut self) -> &mut Self {
+        self
+    }
+}
+
+impl<T: ?Sized> Lend for T {}
+impl<T: ?Sized> LendMutably for T {}
+
+/// The value of a variable of a statement: a clone if there is one, and else what Rust makes of it. In a
+/// closure nothing is moved, since even code that never runs would make the closure take it.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __taken {
+    (in closure $place:expr) => {
+        $crate::__taken!($place, {
+            use $crate::__private::{Lend as _, LendMutably as _};
+            $place.__lend()
+        })
+    };
+    ($place:expr) => {
+        $crate::__taken!($place, $crate::__type_of!($place).pass($place))
+    };
+    ($place:expr, $otherwise:expr) => {
+        match $crate::__private::is_clone($crate::__type_of!($place)).answer() {
+            is_clone => is_clone.choose(
+                if is_clone.holds() {
+                    is_clone.when();
+                    $crate::__private::Some($crate::__private::receiver(&$place).copy())
+                } else {
+                    $crate::__private::None
+                },
+                if is_clone.holds() {
+                    $crate::__private::None
+                } else {
+                    is_clone.unless();
+                    $crate::__private::Some($otherwise)
+                },
+            ),
+        }
+    };
 }

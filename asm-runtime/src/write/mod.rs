@@ -5,4 +5,5 @@ pub mod deferred;
 pub mod draft;
 pub mod pending;
 pub mod rows;
+pub mod steps;
 pub mod undo;

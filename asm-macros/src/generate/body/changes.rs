@@ -1,11 +1,12 @@
-//! Changes to parts of values: on a draft, or deferred. The runtime's `parts` says how they differ.
+//! Changes to parts of values: on a draft, or deferred. The runtime's `write` says how they differ.
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
 use super::roots::fail;
+use super::steps::{self, ask_if_plain, is_claimed, plain_steps, retrace_one};
 use super::writer::Body;
-use crate::analysis::{Company, Making};
+use crate::analysis::{Neighbours, Overlap, Strategy};
 use crate::generate::context::{number, numbered};
 use crate::model::{Change, Effect, MethodCall, Step, SymbolId, Term};
 use crate::tokens::generated_at;
@@ -15,17 +16,13 @@ type Arguments = Vec<(Ident, TokenStream)>;
 
 /// The way from a location to a part.
 #[derive(Default)]
-pub struct Way {
+struct Way {
     /// Moves `__old` along it, and checks each step.
-    pub check: TokenStream,
-    /// Moves `__part` along it in a value that can be changed.
-    pub descend: TokenStream,
-    /// The same, as far as the part that is claimed.
-    pub to_claimed: TokenStream,
-    /// Moves `__old` along it once more, as far as it goes, and adds the addresses to `__path`.
-    pub retrace: TokenStream,
-    /// Of the parts on the way.
+    check: TokenStream,
+    /// Of the claimed parts on the way.
     addresses: Vec<Ident>,
+    /// For each value in which the change forks from another, whether they may overlap all the same.
+    forks: Vec<TokenStream>,
 }
 
 impl Body<'_> {
@@ -33,10 +30,12 @@ impl Body<'_> {
         let (location, asks) = (&change.location, change.terms().into_iter().any(Term::asks));
         let is_outermost = self.frames.is_empty();
         let root = self.root(asks, |this| {
-            let (old, way) = (this.old_value(change), this.way(change, this.context.analysis.changes.company(change) == Company::Unknown));
-            let (check, (arguments, make)) = (&way.check, this.effect(change, true));
-            let ((names, values), make): ((Vec<_>, Vec<_>), _) =
-                (arguments.into_iter().unzip(), this.make(change, &way, &make));
+            let old = this.old_value(change);
+            let way = this.way(change);
+            let check = &way.check;
+            let (arguments, effect) = this.effect(change);
+            let (names, values): (Vec<_>, Vec<_>) = arguments.into_iter().unzip();
+            let make = this.make(change, &way, &effect);
             quote_spanned!(generated_at(location.span)=> (if __M::TRACKS && #is_outermost { true } else {
             #old #check
             let __fits = match (#(#values,)*) { (#(#names,)*) => { #make } };
@@ -46,7 +45,7 @@ impl Body<'_> {
         let clash = self.overlap(location.symbol, location.span);
         // Alternatives are tried one at a time, so a change that another would undo must count too.
         let survey = (self.context.analysis.chooses && is_outermost).then(|| quote! {
-            if __M::SURVEYS && <Self as __asm::Code<Self>>::discard(__state, __updates, __buffers) { return __mode.give_up(); }
+            if __M::SURVEYS && <Self as __asm::Code<Self>>::discard(__state, __updates, __buffers) { __mode.give_up(); return __asm::stop(); }
         });
         let made = root.branch(quote!(#survey), fail(&clash), &quote!());
         quote!(#made;)
@@ -58,7 +57,7 @@ impl Body<'_> {
     }
 
     /// Binds `__spot` and `__old`.
-    pub fn old_value(&mut self, Change { location, .. }: &Change) -> TokenStream {
+    fn old_value(&mut self, Change { location, .. }: &Change) -> TokenStream {
         let (symbol, field) =
             (&self.context.program.symbols[location.symbol], self.field(location));
         if !symbol.is_table() {
@@ -69,58 +68,66 @@ impl Body<'_> {
         quote!(let __spot = (#spot).0; let __old = __asm::Table::read(&#field, &__spot);)
     }
 
-    pub fn way(&mut self, change: &Change, is_claimed: bool) -> Way {
+    fn way(&mut self, change: &Change) -> Way {
+        let neighbours = self.context.analysis.changes.neighbours(change);
+        let claimed = if neighbours.needs_claims() { change.claimed_steps() } else { 0 };
+        let span = change.location.span;
+        let whole = quote_spanned!(generated_at(span)=> (*__old));
         let mut way = Way::default();
         for (depth, step) in change.path.iter().enumerate() {
-            let at = generated_at(change.location.span);
-            let (check, descend) = match step {
-                Step::Field(member) => (
-                    quote_spanned!(at=> let __old = &__old.#member;),
-                    quote_spanned!(at=> let __part = &mut __part.#member;),
-                ),
-                Step::Deref => (
-                    quote_spanned!(at=> let __old = &**__old;),
-                    quote_spanned!(at=> let __part = &mut **__part;),
-                ),
-                Step::Unwrap(span) => {
-                    let undef = self.raise_new("`?` on undef", *span);
-                    (
-                        quote_spanned!(at=> let __old = match __asm::Defined::defined(__old) { __asm::Some(__inside) => __inside, __asm::None => #undef };),
-                        quote_spanned!(at=> let __asm::Some(__part) = __part else { ::core::unreachable!() };),
-                    )
-                }
-                Step::Index(index, span) => {
-                    let (value, outside) =
-                        (self.value(index), self.raise_new("index out of bounds", *span));
-                    let (name, at) = (format_ident!("__way_{depth}"), generated_at(index.span));
-                    let check = quote_spanned! {at=>
-                        let __index = #value;
-                        if __asm::indexed(__old, &__index).is_outside() { #outside }
-                        let #name = __asm::elements(__old).way_to(&__index);
-                        let __old = &(*__old)[__index];
-                    };
-                    (check, quote!(let __part = &mut #name.view(__part)[#name.index()];))
-                }
-            };
-            if is_claimed && depth < change.claimed_steps() {
-                way.to_claimed.extend(descend.clone());
-                way.retrace.extend(retrace(step, depth, &check));
-            }
+            let check = self.check_old(step, depth);
             way.check.extend(check);
-            way.descend.extend(descend);
-            if is_claimed && depth < change.claimed_steps() && !matches!(step, Step::Deref) {
+            if depth < claimed {
+                way.check.extend(ask_if_plain(&whole, step, depth, span));
+            }
+            if neighbours.forks.contains(&depth) {
+                let fork = format_ident!("__fork_{depth}");
+                way.check.extend(
+                    quote!(let #fork = __asm::hides_fields(__asm::type_of!(#whole)).answer();),
+                );
+                way.forks.push(quote!(#fork.holds()));
+            }
+            let part = steps::part_of(&whole, step, depth, span);
+            way.check.extend(match step {
+                Step::Index(index, _) => {
+                    let way = steps::way(depth);
+                    quote_spanned!(generated_at(index.span)=> let __old = &(*__old)[#way.key()];)
+                }
+                _ => quote!(let __old = &#part;),
+            });
+            if depth < claimed && is_claimed(step) {
                 let address = format_ident!("__address_{depth}");
                 way.check.extend(quote!(let #address = __asm::address(__old);));
                 way.addresses.push(address);
-                way.retrace.extend(quote!(__path.push(__asm::address(__old));));
             }
         }
         way
     }
 
+    /// Faults if `__old` has no such element or value.
+    fn check_old(&mut self, step: &Step, depth: usize) -> TokenStream {
+        match step {
+            Step::Field(_) | Step::Deref => quote!(),
+            Step::Unwrap(span) => {
+                let undef = self.raise_new("`?` on undef", *span);
+                quote_spanned!(generated_at(*span)=> if __asm::Defined::defined(__old).is_none() { #undef })
+            }
+            Step::Index(index, span) => {
+                let value = self.value(index);
+                let outside = self.raise_new("index out of bounds", *span);
+                let way = steps::way(depth);
+                quote_spanned! {generated_at(index.span)=>
+                    let __index = #value;
+                    if __asm::indexed(__old, &__index).is_outside() { #outside }
+                    let #way = __asm::elements(__old, &__index).way_to(__index);
+                    #way.is_clone();
+                }
+            }
+        }
+    }
+
     /// The arguments, and statements that change `__part`.
-    pub fn effect(&mut self, change: &Change, is_statement: bool) -> (Arguments, TokenStream) {
-        let end = is_statement.then(|| quote!(;));
+    fn effect(&mut self, change: &Change) -> (Arguments, TokenStream) {
         let named = |value| vec![(format_ident!("__value"), value)];
         match &change.effect {
             Effect::Set(value) => {
@@ -134,29 +141,18 @@ impl Body<'_> {
                 let (given, sum) = (self.value(value), self.sum(*op, value));
                 (named(given), quote!(#sum;))
             }
-            Effect::Lend => (Vec::new(), quote!(__part)),
             Effect::Through(calls, op, value) => {
                 let (given, calls, sum) =
                     (self.value(value), self.calls(calls), self.sum(*op, value));
                 (named(given), quote!(let __part = __part #calls; #sum;))
             }
             Effect::Calls(calls) => match change.standard_method() {
-                Some(name) => self.standard_call(name, &calls[0], is_statement),
-                None if self.is_in_process() && change.undoable_method().is_some() => {
-                    let (key, name) =
-                        (self.value(&calls[0].arguments[0]), format_ident!("__given_0"));
-                    let (first, others) =
-                        (calls[0].with(&[quote!(#name)]), self.calls(&calls[1..]));
-                    (
-                        vec![(name, key)],
-                        quote_spanned!(generated_at(change.location.span)=> __part #first #others #end),
-                    )
-                }
+                Some(_) => self.standard_call(&calls[0]),
                 None => {
                     let calls = self.calls(calls);
                     (
                         Vec::new(),
-                        quote_spanned!(generated_at(change.location.span)=> __part #calls #end),
+                        quote_spanned!(generated_at(change.location.span)=> let _ = __part #calls;),
                     )
                 }
             },
@@ -170,27 +166,16 @@ impl Body<'_> {
         calls.iter().map(call).collect()
     }
 
-    fn standard_call(
-        &mut self,
-        name: &str,
-        call: &MethodCall,
-        is_statement: bool,
-    ) -> (Arguments, TokenStream) {
-        let (names, span) = (numbered("given", call.arguments.len()), call.written.method.span());
+    fn standard_call(&mut self, call: &MethodCall) -> (Arguments, TokenStream) {
+        let names = numbered("given", call.arguments.len());
         let values: Vec<_> = call.arguments.iter().map(|argument| self.value(argument)).collect();
-        let (test, indices) = match name {
-            "insert_at" => (quote!(is_past_the_end), &names[..1]),
-            "remove" => (quote!(cannot_remove), &names[..]),
-            "swap" | "swap_remove" => (quote!(is_outside), &names[..]),
-            _ => (quote!(), &[][..]),
-        };
-        let check = (!indices.is_empty()).then(|| {
-            let outside = self.raise_new("index out of bounds", span);
-            quote!(if #(__asm::methods(&*__part).#test(&#indices))||* { #outside })
-        });
+        let check = self.check_indices(call, &quote!(*__part));
         let made = call.with(&names.iter().map(|name| quote!(#name)).collect::<Vec<_>>());
-        let made = if is_statement { quote!(let _ = __part #made;) } else { quote!(__part #made) };
-        (names.into_iter().zip(values).collect(), quote_spanned!(generated_at(span)=> #check #made))
+        let span = generated_at(call.written.method.span());
+        (
+            names.into_iter().zip(values).collect(),
+            quote_spanned!(span=> #check let _ = __part #made;),
+        )
     }
 
     /// An expression that is false if the change clashes.
@@ -202,23 +187,12 @@ impl Body<'_> {
             true => quote!(__buffers.#pending.draft(__spot, &#field, #site)),
             false => quote!((0_u64, __updates.#pending.draft(&#field, #site))),
         };
-        let (claim, descend) = (self.claim(change, way), &way.descend);
-        let again = match change.effect {
-            Effect::Set(_) => {
-                quote!(if __claim == __asm::Claim::Again { __asm::Value::is_same(&*__part, &__value) } else)
-            }
-            _ => quote!(),
-        };
-        let on_draft = quote! {
-            let (__root, __part) = #draft;
-            let __claim = #claim;
-            __claim != __asm::Claim::Overlap && { #descend #again { #make true } }
-        };
+        let on_draft = self.on_draft(change, way, &draft, make);
         if self.frames.last().is_some_and(|frame| frame.passed_on.contains(&location.symbol)) {
-            return self.passed_on(location, way, &draft, &on_draft);
+            return self.passed_on(change, &on_draft);
         }
         if !self.frames.is_empty()
-            || context.analysis.changes.symbols[&location.symbol] == Making::OnDraft
+            || context.analysis.changes.symbols[&location.symbol] == Strategy::OnDraft
         {
             return on_draft;
         }
@@ -226,34 +200,121 @@ impl Body<'_> {
         quote!(if __DEFERS { #deferred true } else { #on_draft })
     }
 
-    fn claim(&self, change: &Change, Way { addresses, .. }: &Way) -> TokenStream {
-        let sort = match change.effect {
-            Effect::Set(_) => quote!(Set),
-            Effect::Sum(..) => quote!(Sum),
-            Effect::Calls(_) | Effect::Through(..) | Effect::Lend => quote!(Call),
-        };
+    fn on_draft(
+        &self,
+        change: &Change,
+        way: &Way,
+        draft: &TokenStream,
+        make: &TokenStream,
+    ) -> TokenStream {
+        let span = change.location.span;
+        let claim = self.claim(change, way);
+        let descend = steps::descend(&change.path, span);
+        let again = matches!(change.effect, Effect::Set(_))
+            .then(|| quote!(if __claim == __asm::Claim::Again { __asm::Value::is_same(&*__part, &__value) } else));
+        let neighbours = self.context.analysis.changes.neighbours(change);
+        let path = &change.path[..change.claimed_steps()];
+        if !neighbours.needs_claims()
+            || !path.iter().any(is_claimed)
+            || path.len() < change.path.len()
+        {
+            return quote! {
+                let (__root, __part) = #draft;
+                let __claim = #claim;
+                __claim.is_clear() && { #descend #again { #make true } }
+            };
+        }
+        // Behind the user's code an address can mislead, so the draft is looked at too.
+        let is_claimed = Self::is_claimed(&neighbours, way);
+        let steps = plain_steps(path);
+        let is_doubtful = neighbours.are_spelled_alike.then(|| quote!(&& #steps.contains(&false)));
+        let retrace = path.iter().enumerate().map(|(depth, step)| retrace_one(step, depth, span));
         let symbol = number(change.location.symbol);
-        match self.context.analysis.changes.company(change) {
-            Company::None => quote!(__asm::Claim::First),
-            Company::Alike => quote!(__asm::Claim::Again),
-            Company::Unknown => {
-                quote!(__buffers.__claims.claim((#symbol, __root), &[#(#addresses),*], __asm::Sort::#sort))
+        let sort = sort(change);
+        quote! {
+            let (__root, __part) = #draft;
+            let __claim = #claim;
+            let __seen = if #is_claimed #is_doubtful {
+                let __handling = __asm::handling(__asm::Type::of(__old)).get();
+                let __now = || { let __old = &*__part; #(#retrace)* __asm::Some(__old) };
+                __buffers.__claims.inspect(((#symbol, __root), #sort), __handling, __old, __now)
+            } else {
+                __asm::Inspection::Trusted
+            };
+            __seen.admits(__claim) && {
+                #descend
+                let __claim = __seen.settle(__claim, &*__part);
+                __claim.is_clear() && #again { #make true }
             }
         }
     }
 
+    /// A change in a parallel statement, which lists its part as a statement of the `seq` would.
+    fn passed_on(&mut self, change: &Change, made: &TokenStream) -> TokenStream {
+        let location = &change.location;
+        let field = self.field(location);
+        let at = match self.context.program.symbols[location.symbol].is_table() {
+            true => {
+                quote!(let __at = __asm::Table::lasting(&#field, __spot); let __spot = __asm::Table::spot(&#field, &__at);)
+            }
+            false => quote!(let __at = ();),
+        };
+        let path: Vec<_> = change.path.iter().map(|step| step.map(|index| index)).collect();
+        let list = self.list_part(location.symbol, (&path, &quote!()), location.span);
+        quote!(#at #list #made)
+    }
+
+    /// Whether the change claims its part at run time.
+    fn is_claimed(neighbours: &Neighbours, Way { forks, .. }: &Way) -> TokenStream {
+        let is_unknown = neighbours.overlap == Overlap::Unknown;
+        quote!((#is_unknown #(|| #forks)*))
+    }
+
+    fn claim(&self, change: &Change, way: &Way) -> TokenStream {
+        let neighbours = self.context.analysis.changes.neighbours(change);
+        let known = if neighbours.overlap == Overlap::None {
+            quote!(__asm::Claim::First)
+        } else {
+            quote!(__asm::Claim::Again)
+        };
+        if !neighbours.needs_claims() {
+            return known;
+        }
+        let is_claimed = Self::is_claimed(&neighbours, way);
+        let symbol = number(change.location.symbol);
+        let addresses = &way.addresses;
+        let steps = plain_steps(&change.path[..change.claimed_steps()]);
+        let sort = sort(change);
+        quote!(if #is_claimed { __buffers.__claims.claim((#symbol, __root), &[#(#addresses),*], &#steps, #sort) } else { #known })
+    }
+
+    /// Whether the addresses of the parts tell that the change overlaps no other.
+    fn may_defer(&self, change: &Change, way: &Way) -> TokenStream {
+        let neighbours = self.context.analysis.changes.neighbours(change);
+        if !neighbours.needs_claims() || way.addresses.is_empty() {
+            return quote!(true);
+        }
+        let is_claimed = Self::is_claimed(&neighbours, way);
+        let steps = plain_steps(&change.path[..change.claimed_steps()]);
+        let is_alike =
+            neighbours.are_spelled_alike.then(|| quote!(|| __buffers.__claims.may_defer(__old)));
+        quote!((!#is_claimed || !#steps.contains(&false) #is_alike))
+    }
+
     fn defer(&mut self, change: &Change, way: &Way, make: &TokenStream) -> TokenStream {
-        let (location, descend) = (&change.location, &way.descend);
+        let location = &change.location;
+        let descend = steps::descend(&change.path, location.span);
+        let may_defer = self.may_defer(change, way);
         let (field, symbol) =
             (self.field(location), &self.context.program.symbols[location.symbol]);
         let is_first = quote!(__claim == __asm::Claim::First);
         let (plan, apply) = match (change.standard_method(), &change.effect) {
             (Some(name), Effect::Calls(calls)) => {
                 let (name, given) = (
-                    Ident::new(name, generated_at(calls[0].written.method.span())),
+                    Ident::new(&name, generated_at(calls[0].written.method.span())),
                     numbered("given", calls[0].arguments.len()),
                 );
-                let plan = quote!(__asm::methods(__old).#name(#is_first, #(#given),*).filter(|_| __claim != __asm::Claim::Overlap));
+                let plan = quote!(__asm::methods(__old).#name(#is_first, #(#given),*).filter(|_| __claim.is_clear()));
                 (plan, quote!(__plan.make(__part)))
             }
             (_, effect) => {
@@ -284,7 +345,7 @@ impl Body<'_> {
             self.claim(change, way),
             quote!(__asm::change(#[inline(always)] move |__state: &mut Self| #apply)),
         );
-        let keep = if self.context.analysis.changes.symbols[&location.symbol] == Making::Listed {
+        let keep = if self.context.analysis.changes.symbols[&location.symbol] == Strategy::Listed {
             quote!(__listed.push(__asm::Box::new(#deferred));)
         } else {
             let local = format_ident!("__deferred_{}", change.id);
@@ -295,20 +356,15 @@ impl Body<'_> {
             let __root = #root;
             let __claim = #claim;
             let __plan = #plan;
-            match __plan { __asm::Some(__plan) => { #lasting #keep } __asm::None => __needs_drafts.set(true) }
+            match __plan { __asm::Some(__plan) if #may_defer => { #lasting #keep } _ => __needs_drafts.set(true) }
         }
     }
 }
 
-/// The step of a way that has been checked in another value.
-fn retrace(step: &Step, depth: usize, check: &TokenStream) -> TokenStream {
-    let way = format_ident!("__way_{depth}");
-    match step {
-        Step::Field(_) | Step::Deref => check.clone(),
-        Step::Unwrap(_) => quote!(let __old = __asm::Defined::defined(__old)?;),
-        Step::Index(..) => quote! {
-            if __asm::indexed(__old, &#way.key()).is_outside() { return __asm::None; }
-            let __old = &(*__old)[#way.key()];
-        },
+fn sort(change: &Change) -> TokenStream {
+    match change.effect {
+        Effect::Set(_) => quote!(__asm::Claimed::Set),
+        Effect::Sum(..) => quote!(__asm::Claimed::Sum),
+        Effect::Calls(_) | Effect::Through(..) => quote!(__asm::Claimed::Call),
     }
 }

@@ -14,8 +14,8 @@ pub fn place(Place { number, loops }: &Place) -> TokenStream {
     quote!(__asm::place(#number, [#(#instances),*]))
 }
 
-impl Body<'_> {
-    pub fn choose(&mut self, choice: &Choice) -> TokenStream {
+impl<'a> Body<'a> {
+    pub fn choose(&mut self, choice: &'a Choice) -> TokenStream {
         if let ([over], None) = (&choice.over[..], &choice.guard) {
             let range = self.head(false, |this| this.range(over, true));
             return range.rule(
@@ -36,7 +36,7 @@ impl Body<'_> {
     }
 
     /// Adds to `__found` the items for which the guard holds.
-    fn candidates(&mut self, choice: &Choice, level: usize) -> TokenStream {
+    fn candidates(&mut self, choice: &'a Choice, level: usize) -> TokenStream {
         let (unsettled, item) =
             (quote!(__is_settled.set(false);), |level| format_ident!("__item_{level}"));
         let copy = |level: usize| {
@@ -62,14 +62,14 @@ impl Body<'_> {
 
     fn choose_from(
         &mut self,
-        choice: &Choice,
+        choice: &'a Choice,
         candidates: &TokenStream,
         items: &TokenStream,
     ) -> TokenStream {
         let (pattern, place) = (&choice.chosen.pattern, place(&choice.place));
         let types =
             choice.over.iter().map(|over| over.item.as_ref().map_or(quote!(_), |ty| quote!(#ty)));
-        let (body, otherwise) = (self.region(&choice.chosen.body), self.region(&choice.otherwise));
+        let (body, otherwise) = (self.arm_body(&choice.chosen), self.region(&choice.otherwise));
         quote_spanned! {generated_at(choice.over[0].range.span)=>
             let (__count, mut __candidates) = __asm::candidates(#candidates);
             if __count == 0 {
@@ -81,7 +81,7 @@ impl Body<'_> {
                     { #body }
                     if !__M::SURVEYS { break; }
                     if __mode.failed() || <Self as __asm::Code<Self>>::discard(__state, __updates, __buffers) {
-                        return __mode.give_up();
+                        __mode.give_up(); return __asm::stop();
                     }
                 }
             }

@@ -118,7 +118,7 @@ impl Body<'_> {
         let context = self.context;
         let request = |this: &mut Self| {
             let outer = std::mem::take(&mut this.faults);
-            let (query, location) = this.request(term, ask);
+            let (query, location) = this.in_closure_if(true, |this| this.request(term, ask));
             (query, location, std::mem::replace(&mut this.faults, outer))
         };
         let (leaves, (slots, (query, location, faults))) =
@@ -191,6 +191,10 @@ impl Body<'_> {
 
     /// A guard, as a `Term<bool>`.
     pub fn guard(&mut self, term: &Term) -> TokenStream {
+        self.in_closure_if(true, |this| this.clause(term))
+    }
+
+    fn clause(&mut self, term: &Term) -> TokenStream {
         let is_guard = term.facts.guard.is_some();
         match &term.kind {
             _ if !term.asks() => self.strict(false, |this| this.condition(term)),
@@ -244,7 +248,7 @@ impl Body<'_> {
     ) -> TokenStream {
         let op = if deciding { quote!(||) } else { quote!(&&) };
         let (Attempt { tokens: left, can_fault, .. }, right) =
-            (self.attempt(|this| this.condition(left)), self.value(right));
+            (self.attempt_at(left, Self::condition), self.value(right));
         if !can_fault {
             return quote!(#left #op #right);
         }

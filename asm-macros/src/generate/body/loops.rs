@@ -19,7 +19,7 @@ pub fn nth(scope: ScopeId) -> Ident {
     format_ident!("__nth_{scope}")
 }
 
-impl Body<'_> {
+impl<'a> Body<'a> {
     /// The range, or its items if a closure in it can fault: the whole range is then a fault.
     pub fn range(&mut self, over: &Binder, is_exhausted: bool) -> TokenStream {
         let outer = std::mem::take(&mut self.faults.unwinds);
@@ -32,7 +32,7 @@ impl Body<'_> {
             {
                 quote_spanned!(generated_at(over.range.span)=> __asm::items(&#place).cloned())
             }
-            _ => code.owned(&over.range),
+            _ => self.owned(code, &over.range),
         };
         let unwinds = self.faults.unwinds;
         self.faults.unwinds |= outer;
@@ -87,9 +87,9 @@ impl Body<'_> {
         }
     }
 
-    pub fn forall(&mut self, over: &Binder, body: &Rule) -> TokenStream {
+    pub fn forall(&mut self, over: &Binder, body: &'a Rule) -> TokenStream {
         let range = self.head(false, |this| this.range(over, true));
-        if body.asks() && self.stretch.is_none() {
+        if body.asks() && self.process.is_none() {
             let each = self.each_instance(over, |this| {
                 let body = this.region(body);
                 // A corrupt snapshot can make a range as long as it likes.
@@ -97,7 +97,7 @@ impl Body<'_> {
                     __instances.enter::<Self>(__mode);
                     { #body }
                     __instances.leave(__queries, __mode);
-                    if __M::CHECKS && __mode.failed() { return; }
+                    if __M::CHECKS && __mode.failed() { return __asm::stop(); }
                 }
             });
             return range
@@ -117,7 +117,7 @@ impl Body<'_> {
         }
     }
 
-    fn along_rows(&mut self, over: &Binder, rows: &[Location], body: &Rule) -> TokenStream {
+    fn along_rows(&mut self, over: &Binder, rows: &[Location], body: &'a Rule) -> TokenStream {
         let (mut before, mut start, mut end) = <(TokenStream, TokenStream, TokenStream)>::default();
         for location in rows {
             let ([row, cell], field) = (row_and_cell(location.symbol), self.field(location));
@@ -128,7 +128,7 @@ impl Body<'_> {
                 let __key = |__n| { #item #key };
                 let __ends = || __asm::Some([__key(0).ok()?, __key(__axis.count() - 1).ok()?]);
                 let __asm::Some(mut #row) = __buffers.#pending.row::<Self, __M>(&#field, __axis.count(), __ends) else {
-                    return __mode.give_up();
+                    __mode.give_up(); return __asm::stop();
                 };
             });
             start.extend(quote!(let mut #cell = __asm::None;));

@@ -3,10 +3,14 @@
 //! `code`, `writer` and `roots` hold the types. Each other module adds to `Body` the methods for one sort of
 //! construct, and imports only those.
 
+mod blocks;
 mod changes;
 mod choices;
 mod code;
+mod copies;
 mod guards;
+mod invocations;
+mod journal;
 mod loops;
 mod nodes;
 mod operators;
@@ -14,16 +18,16 @@ mod pauses;
 mod places;
 mod quorums;
 mod roots;
+mod routes;
 mod rules;
 mod sequences;
-mod stretches;
+mod steps;
 mod terms;
-mod undo;
 mod updates;
+mod variables;
 mod writer;
 
 pub use code::lifted;
+pub use journal::bit;
 pub use nodes::variable;
-pub use pauses::Entry;
-pub use undo::bit;
 pub use writer::{Body, Shared};

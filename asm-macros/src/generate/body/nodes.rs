@@ -30,7 +30,7 @@ impl Body<'_> {
             self.context.analysis.nodes_in_loops.as_ref().is_some_and(|it| it.contains(&node));
         let was_in_loop = self.is_in_loop;
         self.is_in_loop |= is_for_loops;
-        let (mut value, stored) = self.node_value(term);
+        let (mut value, stored) = self.in_closure_if(is_lazy, |this| this.node_value(term));
         self.is_in_loop = was_in_loop;
         self.asker = self.asker.take().or(outer);
         self.stored.insert(node, stored);

@@ -4,30 +4,28 @@ use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 use syn::{BinOp, Type};
 
-use super::code::Place;
+use super::code::{Place, Prelude};
+use super::routes::Ending;
 use super::writer::Body;
 use crate::model::{Kind, Term};
+use crate::syntax::is_compound;
 use crate::tokens::{canonical_text, generated_at};
 
 impl Body<'_> {
     pub fn arithmetic(&mut self, op: BinOp, [left, right]: &[Term; 2], span: Span) -> TokenStream {
+        if is_compound(op) {
+            return self.compound_assignment(op, left, right, span);
+        }
         let symbol = canonical_text(op);
         let (check, problem) = check_of(&symbol).unwrap_or(("shift", "integer overflow"));
-        let (check, at) = (format_ident!("{check}"), generated_at(span));
+        let check = format_ident!("{check}");
+        let at = generated_at(span);
         let l = quote_spanned!(generated_at(left.span)=> __left);
         let r = quote_spanned!(generated_at(right.span)=> __right);
-        let assigns = symbol.ends_with('=');
-        let left_value = if assigns { self.mutable(left) } else { self.value(left) };
-        let (right_value, right_number) = (self.value(right), number(right, &r));
+        let left_value = self.value(left);
+        let right_value = self.value(right);
+        let right_number = number(right, &r);
         let fault = self.raise_new(&format!("{problem} in `{symbol}`"), span);
-        if assigns {
-            return quote_spanned!(at=> match (#right_value, &mut #left_value) {
-                (#r, #l) => match __asm::arithmetic::#check::<_, _, ()>(&*#l, #right_number) {
-                    __asm::arithmetic::Checked::Fault => #fault,
-                    _ => *#l #op #r,
-                }
-            });
-        }
         let left_number = number(left, &l);
         quote_spanned!(at=> match (#left_value, #right_value) {
             (#l, #r) => match __asm::arithmetic::#check(#left_number, #right_number) {
@@ -38,9 +36,53 @@ impl Body<'_> {
         })
     }
 
+    /// Rust evaluates the right side first for numbers, and else the indices on the left.
+    fn compound_assignment(
+        &mut self,
+        op: BinOp,
+        left: &Term,
+        right: &Term,
+        span: Span,
+    ) -> TokenStream {
+        let selectors = left.selectors();
+        let can_tell =
+            !selectors.is_empty() && !selectors.iter().chain([&right]).all(|it| it.is_pure());
+        let is_known =
+            left.facts.is_primitive || left.owner().is_none() || left.asks() || right.asks();
+        let right_first = self.sum_in_place(op, left, right, span);
+        if !can_tell || is_known || !self.is_in_order() {
+            return right_first;
+        }
+        let types = [left, right].map(|side| self.type_of(side));
+        let left_first = self.with_slots(|this| {
+            let mut prelude = Prelude::default();
+            let left = this.settled(left, &mut prelude);
+            prelude.around(this.sum_in_place(op, &left, right, span))
+        });
+        quote!(if __asm::are_scalars(#(#types),*).answer().holds() { #right_first } else { #left_first })
+    }
+
+    fn sum_in_place(&mut self, op: BinOp, left: &Term, right: &Term, span: Span) -> TokenStream {
+        let part = self.mutable(left);
+        let value = self.value(right);
+        let sum = self.sum(op, right);
+        quote_spanned!(generated_at(span)=> match (#value, &mut #part) { (__value, __part) => #sum })
+    }
+
+    pub fn assignment(&mut self, [target, value]: &[Term; 2], span: Span) -> TokenStream {
+        let value = self.value(value);
+        if self.has_route(target) && self.is_logged(target) {
+            let assignment = self.route(target, &Ending::Assign, None);
+            return quote_spanned!(generated_at(span)=> { (#assignment).value = __asm::Some(#value); });
+        }
+        let target = self.mutable(target);
+        quote_spanned!(generated_at(span)=> #target = #value)
+    }
+
     /// `*__part += value`, or the like.
     pub fn sum(&mut self, op: BinOp, value: &Term) -> TokenStream {
-        let (span, name) = (syn::spanned::Spanned::span(&op), quote!(__value));
+        let span = syn::spanned::Spanned::span(&op);
+        let name = quote_spanned!(generated_at(value.span)=> __value);
         let symbol = canonical_text(op);
         let Some((check, problem)) = check_of(&symbol) else {
             return quote_spanned!(generated_at(span)=> *__part #op #name);
@@ -67,7 +109,7 @@ impl Body<'_> {
             || term.facts.is_primitive
             || matches!(term.kind, Kind::Arithmetic(..) | Kind::Negate(_))
             || matches!(&term.kind, Kind::Rust { tokens, .. } if syn::parse2::<syn::Lit>(tokens.clone()).is_ok());
-        super::code::lifted(&code.owned(term), ty, has_type, term.span)
+        super::code::lifted(&self.owned(code, term), ty, has_type, term.span)
     }
 
     pub fn option_equals(

@@ -1,34 +1,79 @@
-//! The statements of a process that a `seq` does not have, and its way on from a pause.
-//!
-//! A step runs one *stretch*: from the start, or from an arm of a pause, through what follows in each
-//! block around it, to the next pauses. It is written out as straight code, so there is no jump into it.
+//! The statements of a process that pause, jump or end it.
 
 use proc_macro2::TokenStream;
-use quote::{format_ident, quote};
+use quote::quote;
 
+use super::blocks::{Block, Targets};
 use super::loops::nth;
 use super::writer::{Body, label};
-use crate::analysis::Stage;
-use crate::model::{Arm, Ask, Flow, Kind, Pause, ProcessId, Rule, ScopeId, Source, Term, Valued};
+use crate::analysis::{Stage, Start};
+use crate::model::{Arm, Ask, Binder, Kind, Pause, ProcessId, Rule, ScopeId, Source, Term, Valued};
 
-/// The arm, or the `late` block, at which a stretch begins.
-#[derive(Clone, Copy)]
-pub struct Entry<'a> {
-    pub arm: &'a Arm,
-    pub pause: &'a Pause,
-    /// An expression for the result that it is given.
-    pub given: &'a TokenStream,
-}
+impl<'a> Body<'a> {
+    /// Leaves out what cannot be reached. What a step can reach after a pause is a block.
+    pub fn statements(&mut self, rules: &'a [Rule]) -> TokenStream {
+        let mut code = TokenStream::new();
+        for (at, rule) in rules.iter().enumerate() {
+            let flows = rule.flows();
+            let rest = &rules[at + 1..];
+            if let (Some(first), true) = (rest.first(), flows.resumed.falls) {
+                let join = self.new_block(Start::Rule(first), false);
+                let outer = self.process().next.replace(join);
+                code.extend(self.rule(rule));
+                code.extend(flows.direct.falls.then(|| self.jump(join)));
+                self.process().next = outer;
+                let falls = rest.iter().all(|rule| rule.flows().total().falls);
+                self.write_block(join, falls, |this| this.statements(rest));
+                break;
+            }
+            code.extend(self.rule(rule));
+            if !flows.total().falls {
+                break;
+            }
+        }
+        code
+    }
 
-impl Body<'_> {
-    /// Leaves out what cannot be reached within the step.
-    pub fn statements(&mut self, rules: &[Rule]) -> TokenStream {
-        let reached = rules
-            .iter()
-            .take(rules.len().saturating_sub(1))
-            .take_while(|rule| rule.flow().falls)
-            .count();
-        rules.iter().take(reached + 1).map(|rule| self.rule(rule)).collect()
+    /// A loop that comes round after a pause is a block.
+    pub fn process_loop(
+        &mut self,
+        scope: ScopeId,
+        over: Option<&Binder>,
+        body: &'a Rule,
+    ) -> TokenStream {
+        let flows = body.flows();
+        let again = flows.resumed.repeats(scope).then(|| self.new_block(Start::Rule(body), false));
+        let write = |this: &mut Self| {
+            let process = this.process();
+            process
+                .targets
+                .insert(scope, Targets { written_in: process.current, again, after: process.next });
+            process.loops += 1;
+            let outer = std::mem::replace(&mut process.next, again);
+            let code = if over.is_some() {
+                this.repetition(scope, over, body)
+            } else {
+                this.rounds(scope, body)
+            };
+            this.process().next = outer;
+            this.process().loops -= 1;
+            code
+        };
+        let Some(again) = again else { return write(self) };
+        self.write_block(again, flows.total().breaks.contains(&scope), write);
+        self.jump(again)
+    }
+
+    /// A step may come into a round, so the function counts them.
+    fn rounds(&mut self, scope: ScopeId, body: &'a Rule) -> TokenStream {
+        let label = label("loop", scope);
+        let nth = nth(scope);
+        let count = self.context.program.counted.contains(&scope).then(|| {
+            self.process().counted.insert(scope);
+            quote!(#nth = #nth.wrapping_add(1);)
+        });
+        let body = self.region(body);
+        quote!(#label: loop { #count #body })
     }
 
     fn with_value(
@@ -59,57 +104,104 @@ impl Body<'_> {
     }
 
     pub fn finish(&mut self, result: Option<&Term>) -> TokenStream {
-        let (root, is_awaited) =
-            self.stretch.as_ref().map_or((0, false), |it| (it.point.root, !it.is_late));
-        let (stop, context) = (self.stop(), self.context);
-        let hand_over = |values: &[TokenStream]| {
-            let frame = (is_awaited && context.program.processes.list[root].is_selected)
-                .then(|| context.frame(context.point(root, Stage::Result), values));
-            frame
-                .into_iter()
-                .map(|frame| quote!(__effects.next = __asm::Some(#frame);))
-                .collect::<TokenStream>()
-        };
-        let finished = match result {
-            Some(result) => {
-                self.with_value(false, |this| this.value(result), hand_over(&[quote!(__value)]))
-            }
-            // A `late` block ends so too, in a process that may have a result.
-            None if context.program.processes.list[root].result.is_some() => quote!(),
-            None => hand_over(&[]),
-        };
-        quote!(#finished #stop)
+        let Some(result) = result else { return self.finish_with(&[]) };
+        let finish = self.finish_with(&[quote!(__value)]);
+        self.with_value(false, |this| this.value(result), finish)
+    }
+
+    /// Ends the process, and hands its result to a `select` that may wait for it.
+    pub fn finish_with(&mut self, result: &[TokenStream]) -> TokenStream {
+        let context = self.context;
+        let process = self.process();
+        let is_awaited =
+            !process.is_late && context.program.processes.list[process.root].is_selected;
+        let frame = is_awaited
+            .then(|| context.frame(context.point(process.root, Stage::Result), result))
+            .into_iter();
+        let label = self.step_label();
+        quote!(#(__effects.next = __asm::Some(#frame);)* break #label;)
     }
 
     pub fn yielding(&mut self, scope: ScopeId, value: &Term) -> TokenStream {
-        let label = label("value", scope);
-        self.with_value(false, |this| this.value(value), quote!(break #label __value;))
+        let leave = self.yield_value(scope);
+        self.with_value(false, |this| this.value(value), leave)
     }
 
-    /// `body` is its own, or what is left of that.
-    pub fn valued(&mut self, valued: &Valued, body: TokenStream, flow: &Flow) -> TokenStream {
-        if !flow.breaks.contains(&valued.scope) {
+    /// Leaves a block with `__value`.
+    pub fn yield_value(&mut self, scope: ScopeId) -> TokenStream {
+        let label = label("value", scope);
+        match self.process().targets.get(&scope).and_then(|targets| targets.after) {
+            Some(then) => self.jump(then),
+            None => quote!(break #label __value;),
+        }
+    }
+
+    pub fn valued(&mut self, valued: &'a Valued) -> TokenStream {
+        let Valued { scope, body, then, .. } = valued;
+        let flows = body.flows();
+        if valued.is_inline {
+            self.inline_blocks.insert(*scope, valued);
+            return self.arm_body(then);
+        }
+        if !flows.total().breaks.contains(scope) {
+            let body = self.region(body);
             return quote!({ #body });
         }
-        let (label, ty) = (label("value", valued.scope), valued.ty.iter());
-        let (pattern, then) = (&valued.then.pattern, self.region(&valued.then.body));
-        quote!({
-            let __yielded #(: #ty)* = #label: { { #body } ::core::unreachable!() };
-            let #pattern = __yielded;
-            #then
-        })
+        let ty = valued.ty.as_ref().map(|ty| quote!(: #ty));
+        let pattern = &then.pattern;
+        if !flows.resumed.breaks.contains(scope) {
+            let value = self.block_with_value(valued);
+            let then = self.arm_body(then);
+            return quote!({ let __value = #value; let #pattern = __value; #then });
+        }
+        let after = self.new_block(Start::Arm(then), true);
+        let process = self.process();
+        process.targets.insert(
+            *scope,
+            Targets { written_in: process.current, again: None, after: Some(after) },
+        );
+        let body = self.region(body);
+        self.write_block(after, then.body.flows().total().falls, |this| {
+            let then = this.arm_body(then);
+            quote!(let __value #ty = __value; let #pattern = __value; #then)
+        });
+        quote!({ #body })
+    }
+
+    /// The value of a block that gives it without a pause.
+    fn block_with_value(&mut self, Valued { scope, ty, body, .. }: &'a Valued) -> TokenStream {
+        let label = label("value", *scope);
+        let ty = ty.as_ref().map_or(quote!(_), |ty| quote!(#ty));
+        let body = self.region(body);
+        quote!(__asm::typed::<#ty>(#label: { { #body } ::core::unreachable!() }))
+    }
+
+    pub fn inline_block(&mut self, scope: ScopeId) -> TokenStream {
+        let Some(valued) = self.inline_blocks.get(&scope).copied() else { return quote!() };
+        // A term may be written twice, and its statements have regions and faults of their own.
+        let (slots, block) = self.slots_of(|this| this.block_with_value(valued));
+        quote!({ #slots #block })
     }
 
     /// A condition that holds already wins, and nothing is sent.
-    pub fn pause(&mut self, pause: &Pause) -> TokenStream {
-        let conditions: Vec<_> = pause
-            .conditions()
-            .map(|(index, condition)| {
-                let Arm { pattern, body, .. } = &pause.waits[index].arm;
-                let (holds, body) = (self.guard_root(condition), self.region(body));
-                (holds, quote!(let #pattern = (); #body))
-            })
-            .collect();
+    pub fn pause(&mut self, pause: &'a Pause) -> TokenStream {
+        let root = self.process().root;
+        let mut conditions = Vec::new();
+        for (index, wait) in (0_u8..).zip(&pause.waits) {
+            let block = self.arm_block(&wait.source, &wait.arm);
+            let point = self.context.point(root, Stage::Pause(pause.id));
+            self.process().entries.push((point, quote!(#index), block));
+            if let Source::Until(condition) = &wait.source {
+                conditions.push((self.guard_root(condition), self.jump(block)));
+            }
+            if let Some(late) = &wait.late {
+                let outer = std::mem::replace(&mut self.process().is_late, true);
+                let block = self.arm_block(&wait.source, late);
+                let point = self.context.point(root, Stage::Late(pause.id));
+                self.process().entries.push((point, quote!(#index), block));
+                self.process().is_late = outer;
+            }
+        }
         let mut paused = TokenStream::new();
         for wait in &pause.waits {
             paused.extend(match &wait.source {
@@ -118,7 +210,7 @@ impl Body<'_> {
                 _ => quote!(),
             });
         }
-        paused.extend([self.store(pause.id), self.stop()]);
+        paused.extend(self.store(pause));
         let branch = |otherwise, (holds, won): (super::roots::Root, _)| {
             holds.branch(won, otherwise, &quote!())
         };
@@ -126,90 +218,63 @@ impl Body<'_> {
         quote!({ #paused })
     }
 
-    /// What is left of a rule once the process goes on at `entry`, if that is in it.
-    pub fn rest(&mut self, rule: &Rule, entry: Entry) -> Option<(TokenStream, Flow)> {
-        match rule {
-            Rule::Block(rules) => {
-                let (at, (begun, flow)) = rules
-                    .iter()
-                    .enumerate()
-                    .find_map(|(at, rule)| Some((at, self.rest(rule, entry)?)))?;
-                let later = flow.falls.then(|| self.statements(&rules[at + 1..]));
-                Some((
-                    quote!({ #begun } #later),
-                    rules[at + 1..].iter().fold(flow, |flow, rule| flow.then(|| rule.flow())),
-                ))
+    fn arm_block(&mut self, source: &Source, arm: &'a Arm) -> Block {
+        let block = self.new_block(Start::Arm(arm), false);
+        self.write_block(block, arm.body.flows().total().falls, |this| {
+            let pattern = &arm.pattern;
+            let bound =
+                arm.binds.then(|| this.given(source)).map(|given| quote!(let #pattern = #given;));
+            let body = this.arm_body(arm);
+            quote!(#bound #body)
+        });
+        block
+    }
+
+    /// The result with which an arm goes on.
+    fn given(&mut self, source: &Source) -> TokenStream {
+        let context = self.context;
+        let (pattern, value) = match source {
+            Source::Query(Term { kind: Kind::Ask(ask), .. }) => {
+                let external = &context.program.externals[ask.external];
+                let projection = context.projection(external);
+                self.shared.projections.insert(external.class);
+                (quote!(Reply(__reply)), quote!(Self::#projection(__reply)))
             }
-            Rule::Repeat { scope, body, .. } => self.rest_of_loop(rule, *scope, body, entry),
-            Rule::Valued(valued) => self.rest_of_arm(&valued.then, entry).or_else(|| {
-                let (body, flow) = self.rest(&valued.body, entry)?;
-                Some((
-                    self.valued(valued, body, &flow),
-                    flow.after(valued.scope).then(|| valued.then.body.flow()),
-                ))
-            }),
-            Rule::Pause(pause) if pause.id == entry.pause.id => {
-                let (Arm { pattern, body, .. }, given) = (entry.arm, entry.given);
-                let (statements, bound) =
-                    (self.region(body), entry.arm.binds.then(|| quote!(let #pattern = #given;)));
-                Some((quote!(#bound #statements), body.flow()))
+            Source::Call(id, _) if context.program.processes.list[*id].result.is_some() => {
+                let result = context.frame_pattern(context.point(*id, Stage::Result));
+                (quote!(Result(#result)), quote!(__result))
             }
-            Rule::Pause(pause) => {
-                let mut arms =
-                    pause.waits.iter().flat_map(|wait| [&wait.arm].into_iter().chain(&wait.late));
-                arms.find_map(|arm| self.rest_of_arm(arm, entry))
-            }
-            Rule::Match { arms, .. } => arms.iter().find_map(|arm| self.rest_of_arm(arm, entry)),
-            Rule::Choose(choice) => self
-                .rest_of_arm(&choice.chosen, entry)
-                .or_else(|| self.rest(&choice.otherwise, entry)),
-            Rule::Par(..) => None,
-            _ => rule.subrules().into_iter().find_map(|rule| self.rest(rule, entry)),
+            _ => return quote!(()),
+        };
+        quote!(match __given { __asm::Given::#pattern => __asm::Read(#value).cloned(), _ => ::core::unreachable!() })
+    }
+
+    /// Ends the step at a pause.
+    fn store(&mut self, pause: &Pause) -> TokenStream {
+        let root = self.process().root;
+        let point = self.context.point(root, Stage::Pause(pause.id));
+        let label = self.step_label();
+        if self.owns_fields(point) {
+            let frame = self.context.frame_pattern(point);
+            return quote!(__effects.next = __asm::Some(#frame); break #label;);
+        }
+        let variables = self.leave_in_slots(&point.live);
+        let exit = pause.id;
+        self.process().exits.insert(exit, point);
+        quote!(#variables __exit = #exit; break #label;)
+    }
+
+    pub fn leave(&mut self, scope: ScopeId, continues: bool) -> TokenStream {
+        let elsewhere = self.process.as_ref().and_then(|process| {
+            let targets =
+                process.targets.get(&scope).filter(|it| it.written_in != process.current)?;
+            if continues { targets.again } else { targets.after }
+        });
+        let label = label("loop", scope);
+        match elsewhere {
+            Some(block) => self.jump(block),
+            None if continues => quote!(continue #label;),
+            None => quote!(break #label;),
         }
     }
-
-    /// If a loop comes round to the arm again, it declares new variables of the same names.
-    fn rest_of_arm(&mut self, arm: &Arm, entry: Entry) -> Option<(TokenStream, Flow)> {
-        let rest = self.rest(&arm.body, entry)?;
-        self.forget(&arm.variables);
-        Some(rest)
-    }
-
-    fn rest_of_loop(
-        &mut self,
-        whole: &Rule,
-        scope: ScopeId,
-        body: &Rule,
-        entry: Entry,
-    ) -> Option<(TokenStream, Flow)> {
-        self.begun_loops.push(scope);
-        let rest = self.rest(body, entry);
-        self.begun_loops.pop();
-        let (round, flow) = rest?;
-        let repeats = flow.falls || flow.continues.contains(&scope);
-        let (again, left, next) =
-            (repeats.then(|| self.rule(whole)), label("left", scope), label("next", scope));
-        let nth = self.context.program.counted.contains(&scope).then(|| nth(scope)).into_iter();
-        let flow = flow.after(scope).or(if repeats { whole.flow() } else { Flow::default() });
-        Some((quote!(#left: { #next: { #(let #nth = __asm::usize::MAX;)* #round } #again }), flow))
-    }
-
-    pub fn leave(&self, scope: ScopeId, continues: bool) -> TokenStream {
-        let label = match (self.begun_loops.contains(&scope), continues) {
-            (true, true) => label("next", scope),
-            (true, false) => label("left", scope),
-            (false, true) => {
-                return [label("loop", scope)]
-                    .iter()
-                    .map(|label| quote!(continue #label;))
-                    .collect();
-            }
-            (false, false) => label("loop", scope),
-        };
-        quote!(break #label;)
-    }
-}
-
-pub fn exit(number: usize) -> proc_macro2::Ident {
-    format_ident!("__exit_{number}")
 }

@@ -4,9 +4,10 @@ use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
 use super::code::{Code, Place, Prelude, fill};
+use super::routes::Ending;
 use super::writer::{Body, copy};
 use crate::generate::context::{numbered, tuple_or_single};
-use crate::model::{Kind, Location, Shape, Term};
+use crate::model::{Kind, Location, Return, Shape, Term};
 use crate::tokens::generated_at;
 use crate::types::is_primitive;
 
@@ -17,7 +18,10 @@ impl Body<'_> {
         let mut around = self.frames.iter().rev().skip_while(|frame| Some(frame.scope) != sequence);
         if let Some(frame) = around.find(|frame| frame.symbols.contains(&location.symbol)) {
             let copy = copy(frame.scope, location.symbol);
-            return quote_spanned!(generated_at(location.span)=> #copy.value);
+            return match frame.lazy.contains(&location.symbol) {
+                true => quote_spanned!(generated_at(location.span)=> (*#copy)),
+                false => quote_spanned!(generated_at(location.span)=> #copy.value),
+            };
         }
         let mut field = self.context.program.symbols[location.symbol].name.clone();
         field.set_span(location.span);
@@ -143,7 +147,7 @@ impl Body<'_> {
     pub fn index(&mut self, term: &Term, [base, index]: &[Term; 2]) -> Code {
         let span = generated_at(term.span);
         if term.base().facts.variable.is_some() {
-            let (prelude, place) = self.own_place(term, true, false);
+            let (prelude, place) = self.own_place(term, true);
             let reference = prelude.around(quote_spanned!(span=> &#place));
             return Code { place: Place::Temporary, ..Code::behind(&reference, term.span) };
         }
@@ -156,21 +160,45 @@ impl Body<'_> {
         Code { tokens, place: if place == Place::Lasting { place } else { Place::Temporary } }
     }
 
-    pub fn unwrap(&mut self, option: &Term, span: Span) -> Code {
-        let (Code { tokens, place }, undef) =
-            (self.code(option), self.raise_new("`?` on undef", span));
-        let (take, put) =
-            if place == Place::No { (None, None) } else { (Some(quote!(&)), Some(quote!(*))) };
-        let tokens = quote_spanned!(generated_at(span)=> (#put match __asm::Defined::defined(#take #tokens) {
-            __asm::Some(__defined) => __defined,
-            __asm::None => #undef,
+    pub fn unwrap(&mut self, option: &Term, exit: Option<&Return>, span: Span) -> Code {
+        let code = self.code(option);
+        // An error may be moved out of a variable.
+        let Code { tokens, place } = match exit {
+            Some(_) if self.is_taken(option) => Code::value(self.owned(code, option)),
+            _ => code,
+        };
+        let undef = self.raise_new("`?` on undef", span);
+        let take = (place != Place::No).then(|| quote!(&));
+        let put = (place != Place::No).then(|| quote!(*));
+        let span = generated_at(span);
+        let Some(exit) = exit else {
+            let tokens = quote_spanned!(span=> (#put match __asm::Defined::defined(#take #tokens) {
+                __asm::Some(__defined) => __defined,
+                __asm::None => #undef,
+            }));
+            return Code { tokens, place };
+        };
+        let (ty, returning) = match exit {
+            Return::Process(Some(scope), ty) => (quote!(#ty), self.yield_value(*scope)),
+            Return::Process(None, ty) => (quote!(#ty), self.finish_with(&[quote!(__value)])),
+            Return::Closure => (quote!(_), quote!(return __value;)),
+        };
+        let tokens = quote_spanned!(span=> (#put match __asm::Attempt::<#ty>::attempt(#take #tokens) {
+            __asm::Ok(__defined) => __defined,
+            __asm::Err(__asm::Exit::Fault) => #undef,
+            __asm::Err(__asm::Exit::Return(__value)) => { #returning }
         }));
         Code { tokens, place }
     }
 
     /// A place that is written to.
     pub fn mutable(&mut self, term: &Term) -> TokenStream {
-        match self.own_place(term, true, true) {
+        if self.has_route(term) {
+            let reference = self.route(term, &Ending::Lend, None);
+            return Code::behind(&reference, term.span).tokens;
+        }
+        self.save_beforehand(term, None);
+        match self.own_place(term, true) {
             (prelude, place) if prelude.0.is_empty() => place,
             (prelude, place) => {
                 let reference = quote_spanned!(generated_at(term.span)=> &mut #place);
@@ -181,36 +209,25 @@ impl Body<'_> {
 
     /// A place as the user wrote it, so that Rust decides whether it is changed. Its indices are
     /// evaluated and checked beforehand. Only the `outermost` index is used just once.
-    pub fn own_place(
-        &mut self,
-        term: &Term,
-        outermost: bool,
-        may_change: bool,
-    ) -> (Prelude, TokenStream) {
+    pub fn own_place(&mut self, term: &Term, outermost: bool) -> (Prelude, TokenStream) {
         match &term.kind {
             _ if std::ptr::eq(term, term.base()) => {}
             Kind::Rust { tokens, operands, .. } => {
-                let (prelude, whole) = self.own_place(&operands[0].2, outermost, may_change);
+                let (prelude, whole) = self.own_place(&operands[0].2, outermost);
                 return (prelude, fill(tokens, &[whole], term.span));
             }
             Kind::Index(operands) => {
-                let list = self.with_logged_elements(operands).filter(|_| may_change);
-                let (mut prelude, whole) =
-                    self.own_place(&operands[0], false, may_change && list.is_none());
+                let (mut prelude, whole) = self.own_place(&operands[0], false);
                 let span = generated_at(term.span);
                 let value = self.value(&operands[1]);
                 let name = self.slot("index", &value, operands[1].span, &mut prelude);
                 let outside = self.raise_new("index out of bounds", term.span);
                 prelude.0.push(quote_spanned!(span=> if __asm::indexed(&#whole, &#name).is_outside() { #outside }));
-                prelude.0.extend(list.map(|list| self.save_element(list, &name)));
                 let index =
                     if outermost { quote!(#name) } else { quote!(__asm::Read(&#name).cloned()) };
                 return (prelude, quote_spanned!(span=> #whole[#index]));
             }
             _ => {}
-        }
-        if may_change {
-            self.open_variable(term);
         }
         let (mut prelude, code) = (Prelude::default(), self.code(term));
         if outermost
@@ -264,6 +281,8 @@ impl Body<'_> {
             Place::Temporary | Place::Lasting if takes_self && !term.facts.is_primitive => {
                 quote_spanned!(span=> __asm::receiver(&#tokens).copy())
             }
+            // A statement has these by `&mut`, and nothing would note a change.
+            _ if self.is_tracked(term) => return (prelude, quote_spanned!(span=> (*&#tokens))),
             _ => return (prelude, tokens),
         };
         if term.facts.is_primitive {
@@ -279,7 +298,7 @@ impl Body<'_> {
     }
 
     /// An immutable variable that the prelude gives the value.
-    fn slot(
+    pub fn slot(
         &mut self,
         name: &str,
         value: &TokenStream,
@@ -288,7 +307,7 @@ impl Body<'_> {
     ) -> TokenStream {
         let slot = format_ident!("__{name}_{}", self.next_number(), span = span);
         prelude.0.push(quote_spanned!(generated_at(span)=> #slot = #value));
-        self.slots.push(slot.clone());
+        self.slots.push(quote!(#slot));
         quote!(#slot)
     }
 }

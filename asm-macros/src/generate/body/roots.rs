@@ -18,7 +18,7 @@ pub enum Root {
 
 pub fn stop_if_failed() -> TokenStream {
     quote!(if __M::STOPS {
-        return;
+        return __asm::stop();
     })
 }
 
@@ -60,6 +60,11 @@ impl Root {
             Self::Guard(option) if no.is_empty() && otherwise.is_empty() => {
                 quote!(let __holds = #option; if let __asm::Some(true) = __holds { #yes })
             }
+            // The temporaries of a condition die before its branches.
+            Self::Fallible(result) => {
+                let holds = Self::Fallible(quote!(({ let __holds = #result; __holds })));
+                holds.then(&[(quote!(true), yes), (quote!(false), no)], otherwise)
+            }
             _ => self.then(&[(quote!(true), yes), (quote!(false), no)], otherwise),
         }
     }
@@ -74,7 +79,7 @@ impl From<Attempt> for Root {
 /// For after a function or a closure that holds rules.
 pub fn stop_after_failure() -> TokenStream {
     quote!(if __M::STOPS && __mode.failed() {
-        return;
+        return __asm::stop();
     })
 }
 

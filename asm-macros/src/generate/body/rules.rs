@@ -3,33 +3,30 @@
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 
-use super::code::Place;
+use super::code::{Code, Place};
 use super::roots::{Head, Root, fail, stop_after_failure};
-use super::writer::{Attempt, Body, Leaves, caught, label};
+use super::writer::{Attempt, Body, Leaves, label};
 use crate::analysis::Region;
 use crate::model::{Arm, Kind, Rule, Term};
 use crate::tokens::generated_at;
 
-impl Body<'_> {
+impl<'a> Body<'a> {
     /// A rule that is a region of its own.
-    pub fn region(&mut self, rule: &Rule) -> TokenStream {
+    pub fn region(&mut self, rule: &'a Rule) -> TokenStream {
         let (nodes, rule) = (self.declare_nodes(Region::Rule(rule)), self.rule(rule));
         quote!(#nodes #rule)
     }
 
-    pub fn rule(&mut self, rule: &Rule) -> TokenStream {
+    pub fn rule(&mut self, rule: &'a Rule) -> TokenStream {
         match rule {
             Rule::Block(rules) if self.is_in_process() => self.statements(rules),
             Rule::Pause(pause) => self.pause(pause),
-            Rule::Valued(valued) => {
-                let body = self.region(&valued.body);
-                self.valued(valued, body, &valued.body.flow())
-            }
+            Rule::Valued(valued) => self.valued(valued),
             Rule::Yield(scope, value) => self.yielding(*scope, value),
             Rule::Finish(result) => self.finish(result.as_ref()),
-            Rule::Unreachable(_) => quote!(),
+            Rule::Unreachable(_) | Rule::MayYield(_) => quote!(),
             Rule::Spawn(process, arguments) => self.spawn(*process, arguments),
-            Rule::Issue(term @ Term { kind: Kind::Ask(ask), .. }) if self.stretch.is_some() => {
+            Rule::Issue(term @ Term { kind: Kind::Ask(ask), .. }) if self.process.is_some() => {
                 self.send(term, ask)
             }
             Rule::Block(rules) => rules.iter().map(|rule| self.rule(rule)).collect(),
@@ -42,12 +39,19 @@ impl Body<'_> {
             Rule::Seq(sequence) => self.seq(sequence),
             Rule::Statement(_, rule) => self.statement(rule),
             Rule::Par(symbols, rule) => self.par(symbols, rule),
+            Rule::Repeat { scope, over, body } if self.is_in_process() => {
+                self.process_loop(*scope, over.as_deref(), body)
+            }
             Rule::Repeat { scope, over, body } => self.repetition(*scope, over.as_deref(), body),
             Rule::Leave { scope, continues } => self.leave(*scope, *continues),
             Rule::Do(term) => {
                 let done = self.root(term.asks(), |this| {
-                    let effect = this.code(term).tokens;
-                    quote!({ let _ = #effect; })
+                    let Code { tokens, place } = this.code(term);
+                    if place == Place::No {
+                        quote!({ #tokens; })
+                    } else {
+                        quote!({ let _ = #tokens; })
+                    }
                 });
                 let done = done.then(&[(quote!(()), quote!())], &quote!());
                 quote!(#done;)
@@ -70,7 +74,7 @@ impl Body<'_> {
                     .map_or(quote!(__asm::Branch::OTHER), |number| quote!(__asm::Branch(#number)));
                 let rule = self.region(rule);
                 quote! {
-                    if const { __M::BRANCH.excludes(#branch) } { return __mode.give_up(); }
+                    if const { __M::BRANCH.excludes(#branch) } { __mode.give_up(); return __asm::stop(); }
                     __mode.enter(#branch);
                     #rule
                 }
@@ -96,25 +100,27 @@ impl Body<'_> {
     }
 
     pub fn root(&mut self, asks: bool, write: impl FnOnce(&mut Self) -> TokenStream) -> Root {
-        self.root_of(asks, |this| this.attempt(write))
+        if !self.is_in_order() {
+            return self.root_of(asks, |this| this.attempt(write));
+        }
+        self.root_of(asks, |this| this.attempt_in_order(|this| this.with_slots(write)))
+    }
+
+    /// A statement may jump, so it leaves the faults that unwind to its `seq`.
+    fn attempt_in_order(&mut self, write: impl FnOnce(&mut Self) -> TokenStream) -> Attempt {
+        let attempt = self.open_attempt(write);
+        self.frames.last_mut().into_iter().for_each(|frame| frame.unwinds |= attempt.unwinds);
+        Attempt { unwinds: false, ..attempt }
     }
 
     pub fn head(&mut self, asks: bool, write: impl FnOnce(&mut Self) -> TokenStream) -> Head {
         let mut unwinds = false;
         let attempt = |this: &mut Self| {
-            let (declared, attempt) = (this.slots.len(), this.open_attempt(write));
-            // A statement cannot stand in a closure, since it may `break`.
-            if attempt.unwinds && this.is_in_order() {
-                let (slots, result) = (this.slots.split_off(declared), attempt.result());
-                return Attempt {
-                    tokens: caught(
-                        quote!({ #(let #slots;)* let __result = #result; __result }),
-                        true,
-                    ),
-                    can_fault: true,
-                    unwinds: false,
-                };
-            }
+            let attempt = if this.is_in_order() {
+                this.attempt_in_order(write)
+            } else {
+                this.open_attempt(write)
+            };
             unwinds = attempt.unwinds;
             attempt
         };
@@ -141,7 +147,7 @@ impl Body<'_> {
     }
 
     /// The arms follow one another in a labelled block, so a long chain does not nest.
-    fn conditional(&mut self, arms: &[(Term, Rule)], otherwise: &Rule) -> TokenStream {
+    fn conditional(&mut self, arms: &'a [(Term, Rule)], otherwise: &'a Rule) -> TokenStream {
         if let [(guard, body)] = arms {
             let guard = self.guard_root(guard);
             return guard.branch(self.region(body), self.region(otherwise), &quote!());
@@ -158,17 +164,17 @@ impl Body<'_> {
         if arms.is_empty() { quote!({ #otherwise }) } else { quote!(#label: { #chain #otherwise }) }
     }
 
-    fn matching(&mut self, term: &Term, arms: &[Arm]) -> TokenStream {
+    fn matching(&mut self, term: &Term, arms: &'a [Arm]) -> TokenStream {
         let mut by_reference = false;
         let head = self.head(term.asks(), |this| {
             let code = this.code(term);
             by_reference = !this.is_in_order() && term.facts.is_place && code.place != Place::No;
             let place = &code.tokens;
-            if by_reference { quote!(&#place) } else { code.owned(term) }
+            if by_reference { quote!(&#place) } else { this.owned(code, term) }
         });
         let (label, mut leaves) = (label("arms", self.next_number()), false);
         let mut written = TokenStream::new();
-        for Arm { pattern, guard, body, .. } in arms {
+        for arm @ Arm { pattern, guard, .. } in arms {
             let guard = guard.as_ref().map(|(_, guard)| {
                 let (nodes, root) =
                     (self.declare_nodes(Region::Term(guard)), self.guard_root(guard));
@@ -177,7 +183,7 @@ impl Body<'_> {
                     root.then(&[(quote!(__holds), quote!(__holds))], &quote!(break #label;));
                 quote!(if { #nodes let __holds = #holds; __holds })
             });
-            let body = self.region(body);
+            let body = self.arm_body(arm);
             written.extend(quote!(#pattern #guard => { #body }));
         }
         let (label, star) = (

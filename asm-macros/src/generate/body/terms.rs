@@ -5,15 +5,15 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::Type;
 
 use super::code::{Code, Place, Prelude, fill};
-use super::stretches::Loan;
 use super::writer::{Body, Exit};
-use crate::model::{Call, Closures, Kind, Reach, Shape, Term, Use};
+use crate::model::{Call, Kind, Reach, Shape, Term, Use};
 use crate::tokens::{generated_at, is_punct};
 use crate::types::{borrows, is_bool, is_plain, is_primitive};
 
 impl Body<'_> {
     pub fn value(&mut self, term: &Term) -> TokenStream {
-        self.code(term).owned(term)
+        let code = self.code(term);
+        self.owned(code, term)
     }
 
     pub fn condition(&mut self, term: &Term) -> TokenStream {
@@ -26,11 +26,7 @@ impl Body<'_> {
 
     pub fn code(&mut self, term: &Term) -> Code {
         let span = generated_at(term.span);
-        self.faults.unwinds |= match term.facts.closures {
-            Closures::None => false,
-            Closures::Stored => self.context.program.stores_closures,
-            Closures::Written => true,
-        };
+        self.faults.unwinds |= self.may_unwind(term);
         let value = match &term.kind {
             Kind::Rust { tokens, operands, shape } if asks_in_a_branch(operands) => {
                 let branching =
@@ -48,9 +44,7 @@ impl Body<'_> {
             Kind::Bound { name, by_reference } => {
                 let mut name = name.clone();
                 name.set_span(span);
-                let tokens = if *by_reference
-                    || matches!(self.loan(&name), Some(Loan::Shared | Loan::Exclusive))
-                {
+                let tokens = if *by_reference || self.use_variable(&name) {
                     quote_spanned!(span=> (*#name))
                 } else {
                     name.into_token_stream()
@@ -66,13 +60,19 @@ impl Body<'_> {
             Kind::Shared(node) => return self.shared_node(*node, term.span),
             Kind::Typed(inner, ty) => return self.typed(inner, ty),
             Kind::Index(operands) => return self.index(term, operands),
-            Kind::Unwrap(option) => return self.unwrap(option, term.span),
+            Kind::Unwrap(option, exit) => return self.unwrap(option, exit.as_ref(), term.span),
             Kind::Undef(name) if name == "None" => name.to_token_stream(),
             Kind::Undef(_) => quote_spanned!(span=> __asm::None),
             Kind::Key(inner, ty) => self.owned_key(inner, ty),
             Kind::Lift(inner, ty) => self.lift(inner, ty.as_deref()),
             Kind::Call(call) => self.call(call),
-            Kind::Change { change, is_statement } => self.change_in_order(change, *is_statement),
+            Kind::Invocation(invocation) => self.invocation(invocation, term.span),
+            Kind::Assign(operands) => self.assignment(operands, term.span),
+            Kind::Inline(scope) => self.inline_block(*scope),
+            Kind::Leave { scope, continues } => {
+                let leave = self.leave(*scope, *continues);
+                quote!({ #leave })
+            }
             Kind::Arithmetic(op, operands) => self.arithmetic(*op, operands, term.span),
             Kind::Negate(operand) => self.negation(operand, term.span),
             Kind::Not(operand) => {
@@ -111,7 +111,7 @@ impl Body<'_> {
                 self.faults.unwinds |= attempt.unwinds;
                 attempt.result()
             } else {
-                self.attempt(|this| this.value(argument)).result()
+                self.attempt_at(argument, Self::value).result()
             });
         }
         if call.sequence.or(self.reads_from).is_some() {
@@ -138,13 +138,11 @@ impl Body<'_> {
             Shape::Projection => return self.part(term, tokens, &operands[0].2),
             _ => {}
         }
-        if let Some(call) = self.logged_call(tokens, operands) {
-            return Code::value(call);
-        }
-        let (mut prelude, mut filled) = (Prelude::default(), Vec::new());
-        let only_reads = self.only_reads_variable(tokens, operands);
+        let mut prelude = Prelude::default();
+        let mut filled = Vec::new();
         for (usage, reach, operand) in operands {
-            let usage = if only_reads && filled.is_empty() { &Use::Place } else { usage };
+            let was_in_closure = self.in_closure;
+            self.in_closure |= *reach >= Reach::Macro;
             let outer = (self.faults.exit, self.faults.in_macro);
             self.faults.in_macro |= *reach == Reach::Macro;
             if *reach == Reach::Closure {
@@ -158,7 +156,7 @@ impl Body<'_> {
                 _ if *reach < Reach::Repeated => write(self),
                 Use::Unknown => write(self),
                 // The macro may want to see its shape.
-                Use::Value if *reach == Reach::Macro && is_written_out(operand) => {
+                Use::Value | Use::Copy if *reach == Reach::Macro && is_written_out(operand) => {
                     without_parentheses(self.with_slots(write))
                 }
                 Use::Place | Use::Mutable if operand.facts.is_place => match self.slots_of(write) {
@@ -169,23 +167,25 @@ impl Body<'_> {
                 _ => self.with_slots(write),
             });
             (self.faults.exit, self.faults.in_macro) = outer;
+            self.in_closure = was_in_closure;
         }
-        Code::value(prelude.around(fill(tokens, &filled, term.span)))
+        let rust = self.with_unchanged_copies(tokens, operands, filled, (&mut prelude, term.span));
+        Code::value(prelude.around(rust))
     }
 
     fn operand(&mut self, term: &Term, usage: Use, prelude: &mut Prelude) -> TokenStream {
-        if usage == Use::Unknown {
-            self.open_variable(term);
+        if matches!(usage, Use::Unknown | Use::Receiver) {
+            self.save_beforehand(term, None);
         }
-        let receiver;
-        (*prelude, receiver) = match usage {
-            Use::Value | Use::Result => return self.value(term),
+        let (steps, receiver) = match usage {
+            Use::Value | Use::Result | Use::Copy => return self.value(term),
             Use::Place => return self.code(term).tokens,
             Use::Mutable => return self.mutable(term),
             Use::Unknown => return self.plain_place(term).0,
-            Use::Receiver => self.own_place(term, true, true),
+            Use::Receiver => self.own_place(term, true),
             Use::Borrowed { takes_self, call } => self.borrowed(term, takes_self, call),
         };
+        prelude.0.extend(steps.0);
         receiver
     }
 
@@ -226,7 +226,7 @@ impl Body<'_> {
                 inner.span,
             );
         }
-        let value = code.owned(inner);
+        let value = self.owned(code, inner);
         let is_literal =
             matches!(inner.kind, Kind::Rust { shape: Shape::Atom, .. }) && inner.facts.is_primitive;
         Code::value(if is_bool(ty) && inner.facts.is_bool {

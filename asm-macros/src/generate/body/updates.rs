@@ -77,6 +77,6 @@ impl Body<'_> {
         } else if !in_row {
             return store;
         }
-        quote!(if !__M::IS_HASTY { #store } else if __asm::merge_cell(&mut #cell, __value) { return __mode.give_up(); })
+        quote!(if !__M::IS_HASTY { #store } else if __asm::merge_cell(&mut #cell, __value) { __mode.give_up(); return __asm::stop(); })
     }
 }

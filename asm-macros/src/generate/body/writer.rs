@@ -5,10 +5,13 @@ use std::collections::{BTreeSet, HashMap};
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
-use super::stretches::Stretch;
+use super::blocks::Process;
+use super::variables::Loans;
 use crate::analysis::{Placement, Region};
 use crate::generate::context::{Context, number, position};
-use crate::model::{ExternalId, Function, NodeId, ScopeId, SymbolId, Term};
+use crate::model::{
+    Closures, ExternalId, Function, NodeId, ScopeId, SymbolId, Term, Valued, WatchId,
+};
 use crate::tokens::name_of;
 
 /// What the functions of one machine collect together.
@@ -34,15 +37,20 @@ pub struct Body<'a> {
     /// The query terms under the strict term being written. They are evaluated before it.
     pub leaves: Vec<(Ident, TokenStream)>,
     /// Variables that hold indices and copies of receivers, and are yet to be declared.
-    pub slots: Vec<Ident>,
+    pub slots: Vec<TokenStream>,
     /// Whether an instance of a loop with queries may be under way.
     pub is_in_loop: bool,
     /// The `seq`s around this rule, outermost first.
     pub frames: Vec<Frame>,
-    /// In a process.
-    pub stretch: Option<Stretch<'a>>,
-    /// The loops in the middle of which the stretch has begun, while the rest of that round is written.
-    pub begun_loops: Vec<ScopeId>,
+    pub process: Option<Process<'a>>,
+    /// How the code being written has each variable that it does not declare.
+    pub loans: Loans,
+    /// Whether the code is in a closure, or in a macro that may put it into one.
+    pub in_closure: bool,
+    /// What must run before the current statement.
+    pub hoisted: TokenStream,
+    /// The blocks that run where a term uses their value.
+    pub inline_blocks: HashMap<ScopeId, &'a Valued>,
     /// The `seq` in which a function is being written out.
     pub reads_from: Option<ScopeId>,
     /// The tables of which a loop around this rule writes a row.
@@ -56,11 +64,36 @@ pub struct Body<'a> {
 /// A `seq` around the rule being written.
 pub struct Frame {
     pub scope: ScopeId,
+    /// The symbols of which it has a copy.
     pub symbols: BTreeSet<SymbolId>,
+    /// Those of them whose copy is made at the first change.
+    pub lazy: BTreeSet<SymbolId>,
     /// Whether the rule is a statement of it, and not part of a parallel one.
     pub is_in_order: bool,
     /// The symbols whose changes in that parallel statement claim their own parts.
     pub passed_on: BTreeSet<SymbolId>,
+    pub watches: Vec<WatchId>,
+    /// Whether a fault can unwind out of a statement. The `seq` as a whole catches it.
+    pub unwinds: bool,
+}
+
+impl Frame {
+    pub fn new(scope: ScopeId, symbols: BTreeSet<SymbolId>, watches: &[WatchId]) -> Self {
+        Self {
+            scope,
+            symbols,
+            lazy: BTreeSet::new(),
+            is_in_order: true,
+            passed_on: BTreeSet::new(),
+            watches: watches.to_vec(),
+            unwinds: false,
+        }
+    }
+
+    pub fn declare_watches(&self) -> TokenStream {
+        let tags = self.watches.iter().copied().map(Term::watch);
+        quote!(#(let #tags = 0;)*)
+    }
 }
 
 pub fn copy(sequence: ScopeId, symbol: SymbolId) -> Ident {
@@ -158,8 +191,11 @@ impl<'a> Body<'a> {
             slots: Vec::new(),
             is_in_loop: false,
             frames: Vec::new(),
-            stretch: None,
-            begun_loops: Vec::new(),
+            process: None,
+            loans: Loans::default(),
+            in_closure: false,
+            hoisted: TokenStream::new(),
+            inline_blocks: HashMap::new(),
             reads_from: None,
             rows: Vec::new(),
             numbers_used: 0,
@@ -267,6 +303,32 @@ impl<'a> Body<'a> {
         Attempt { tokens: caught(attempt.result(), true), can_fault: true, unwinds: false }
     }
 
+    pub fn in_closure_if<T>(&mut self, is_inside: bool, write: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.in_closure;
+        self.in_closure |= is_inside;
+        let written = write(self);
+        self.in_closure = outer;
+        written
+    }
+
+    pub fn may_unwind(&self, term: &Term) -> bool {
+        match term.facts.closures {
+            Closures::None => false,
+            Closures::Stored => self.context.program.stores_closures,
+            Closures::Written => true,
+        }
+    }
+
+    /// An attempt at a part of a term. To catch a fault that unwinds, it stands in a closure.
+    pub fn attempt_at(
+        &mut self,
+        term: &Term,
+        write: fn(&mut Self, &Term) -> TokenStream,
+    ) -> Attempt {
+        let is_caught = !self.frames.is_empty() && term.has(&|it| self.may_unwind(it));
+        self.in_closure_if(is_caught, |this| this.attempt(|this| write(this, term)))
+    }
+
     /// Its temporaries live on. So its slots, and the faults that unwind, are left to the caller.
     pub fn open_attempt(&mut self, write: impl FnOnce(&mut Self) -> TokenStream) -> Attempt {
         let exit = Exit::Break(self.next_number());
@@ -275,7 +337,7 @@ impl<'a> Body<'a> {
 
     fn leaving_by(&mut self, exit: Exit, write: impl FnOnce(&mut Self) -> TokenStream) -> Attempt {
         let outer = std::mem::replace(&mut self.faults, Faults { exit, ..Faults::default() });
-        let tokens = write(self);
+        let tokens = self.in_closure_if(matches!(exit, Exit::Return), write);
         let Faults { breaks, unwinds, .. } = std::mem::replace(&mut self.faults, outer);
         let tokens = match exit {
             _ if !breaks => tokens,
@@ -295,7 +357,7 @@ impl<'a> Body<'a> {
         write: fn(&mut Self, &Term) -> TokenStream,
     ) -> TokenStream {
         let nodes = self.declare_nodes(Region::Term(term));
-        let result = self.attempt(|this| write(this, term)).result();
+        let result = self.attempt_at(term, write).result();
         quote!({ #nodes let __result = #result; __result })
     }
 }

@@ -1,6 +1,7 @@
 //! The copies of tables on which a `seq` works, and which of their locations it has changed.
 
 use alloc::format;
+use core::ops::{Deref, DerefMut};
 
 use crate::api::failure::Fault;
 use crate::api::location::{Symbol, Update};
@@ -28,7 +29,7 @@ impl<T: Table<Value: Value> + Value> TableCopy<T> {
         self.value.open(at)
     }
 
-    pub fn changed(self) -> impl Iterator<Item = (T::Lasting, T::Value)> {
+    fn changed(self) -> impl Iterator<Item = (T::Lasting, T::Value)> {
         let Self { mut value, marks } = self;
         marks.marked().map(move |at| {
             let new = value.open(&at).duplicate();
@@ -46,7 +47,7 @@ impl<T: Table<Value: Value> + Value> TableCopy<T> {
 /// The same for a symbol without parameters.
 pub struct ValueCopy<V> {
     pub value: V,
-    is_changed: bool,
+    pub is_changed: bool,
 }
 
 impl<V: Value> ValueCopy<V> {
@@ -59,10 +60,6 @@ impl<V: Value> ValueCopy<V> {
     pub fn open(&mut self, (): &()) -> &mut V {
         self.is_changed = true;
         &mut self.value
-    }
-
-    pub fn changed(self) -> Option<((), V)> {
-        self.is_changed.then_some(((), self.value))
     }
 
     /// At the end of a step of a process.
@@ -84,5 +81,57 @@ impl<V: Value> ValueCopy<V> {
         if self.is_changed {
             update.put(self.value, site);
         }
+    }
+}
+
+/// A copy that is made at the first change, for a symbol which a `seq` may well only read.
+pub struct LazyCopy<'a, V, C> {
+    old: &'a V,
+    pub copy: Option<C>,
+}
+
+impl<'a, V, C> LazyCopy<'a, V, C> {
+    #[inline(always)]
+    pub fn of(old: &'a V) -> Self {
+        Self { old, copy: None }
+    }
+}
+
+impl<V: Value> LazyCopy<'_, V, ValueCopy<V>> {
+    #[inline(always)]
+    pub fn open(&mut self, (): &()) -> &mut V {
+        self.copy.get_or_insert_with(|| ValueCopy::of(self.old)).open(&())
+    }
+}
+
+impl<T: Table<Value: Value> + Value> LazyCopy<'_, T, TableCopy<T>> {
+    #[inline(always)]
+    pub fn open(&mut self, at: &T::Lasting) -> &mut T::Value {
+        self.copy.get_or_insert_with(|| TableCopy::of(self.old)).open(at)
+    }
+}
+
+impl<V> Deref for LazyCopy<'_, V, ValueCopy<V>> {
+    type Target = V;
+
+    #[inline(always)]
+    fn deref(&self) -> &V {
+        self.copy.as_ref().map_or(self.old, |copy| &copy.value)
+    }
+}
+
+impl<V: Value> DerefMut for LazyCopy<'_, V, ValueCopy<V>> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut V {
+        self.open(&())
+    }
+}
+
+impl<T: Table> Deref for LazyCopy<'_, T, TableCopy<T>> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        self.copy.as_ref().map_or(self.old, |copy| &copy.value)
     }
 }

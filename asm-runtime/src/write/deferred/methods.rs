@@ -1,4 +1,4 @@
-//! The methods of the standard collections that can be deferred, and their bad indices.
+//! The methods of the standard collections that can be deferred.
 //!
 //! Each has the name and the arguments of the real one, after whether the collection is sure to be
 //! still as it was. It gives `None` if it cannot tell that the call will succeed.
@@ -52,30 +52,11 @@ macro_rules! of_other_types {
     };
 }
 
-// The macro has the same list. A method with two numbers of arguments has a name for each.
+// A test of the macro compares this list with its own. A method with two numbers of arguments has a name for each.
 of_other_types! {
     push(A) push_back(A) push_front(A) push_str(A) pop() pop_back() pop_front() pop_first() pop_last()
     insert(A) insert_at(A B) remove(A) swap_remove(A) swap(A B) extend(A) extend_from_slice(A)
     clear() truncate(A)
-}
-
-impl<C: ?Sized> Methods<'_, C> {
-    /// Whether an index for `insert` is out of bounds.
-    #[inline(always)]
-    pub fn is_past_the_end<A>(&self, _: &A) -> bool {
-        false
-    }
-
-    /// The same for `swap` and `swap_remove`.
-    #[inline(always)]
-    pub fn is_outside<A>(&self, _: &A) -> bool {
-        false
-    }
-
-    #[inline(always)]
-    pub fn cannot_remove<A>(&self, _: &A) -> bool {
-        false
-    }
 }
 
 macro_rules! pushes {
@@ -128,13 +109,8 @@ macro_rules! swaps {
     ($([$($generics:tt)*] $C:ty),*) => {$(
         impl<T: Value, $($generics)*> Else<Methods<'_, $C>> {
             #[inline(always)]
-            pub fn is_outside(&self, index: &usize) -> bool {
-                *index >= self.0.0.len()
-            }
-
-            #[inline(always)]
             pub fn swap(&self, is_as_it_was: bool, a: usize, b: usize) -> Deferred<$C, [usize; 2]> {
-                (is_as_it_was && !self.is_outside(&a.max(b))).then_some(())?;
+                (is_as_it_was && a.max(b) < self.0.0.len()).then_some(())?;
                 call([a, b], |all: &mut $C, [a, b]| (!all[a].is_same(&all[b]), all.swap(a, b)).0)
             }
         }
@@ -148,18 +124,13 @@ macro_rules! lists {
         extends!($C);
 
         #[inline(always)]
-        pub fn is_past_the_end(&self, index: &usize) -> bool {
-            *index > self.0.0.len()
-        }
-
-        #[inline(always)]
         pub fn insert_at(
             &self,
             is_as_it_was: bool,
             index: usize,
             item: T,
         ) -> Deferred<$C, (usize, T)> {
-            (is_as_it_was && !self.is_past_the_end(&index)).then_some(())?;
+            (is_as_it_was && index <= self.0.0.len()).then_some(())?;
             call((index, item), |all: &mut $C, (index, item)| (all.insert(index, item), true).1)
         }
 
@@ -176,19 +147,14 @@ impl<T> Else<Methods<'_, Vec<T>>> {
     lists!(Vec<T>);
 
     #[inline(always)]
-    pub fn cannot_remove(&self, index: &usize) -> bool {
-        *index >= self.0.0.len()
-    }
-
-    #[inline(always)]
     pub fn remove(&self, is_as_it_was: bool, index: usize) -> Deferred<Vec<T>, usize> {
-        (is_as_it_was && !self.cannot_remove(&index)).then_some(())?;
+        (is_as_it_was && index < self.0.0.len()).then_some(())?;
         call(index, |all: &mut Vec<T>, index| (all.remove(index), true).1)
     }
 
     #[inline(always)]
     pub fn swap_remove(&self, is_as_it_was: bool, index: usize) -> Deferred<Vec<T>, usize> {
-        (is_as_it_was && !self.cannot_remove(&index)).then_some(())?;
+        (is_as_it_was && index < self.0.0.len()).then_some(())?;
         call(index, |all: &mut Vec<T>, index| (all.swap_remove(index), true).1)
     }
 

@@ -12,28 +12,26 @@ use core::hash::{BuildHasher, Hash};
 #[cfg(feature = "std")]
 use std::collections::{HashMap, HashSet};
 
+use crate::operators::answer::{Type, never};
 use crate::operators::probe::Else;
 
-pub struct Inverse<C, A>(A, fn(&mut C, A));
+pub struct Inverse<C: ?Sized, A>(A, fn(&mut C, A));
 
-impl<C, A> Inverse<C, A> {
+impl<C: ?Sized, A> Inverse<C, A> {
     #[inline(always)]
     pub fn make(self, collection: &mut C) {
         self.1(collection, self.0);
     }
 }
 
-pub struct Inverses<'a, C>(&'a C);
+pub struct Unclonable<'a, C: ?Sized>(&'a C);
 
-#[inline(always)]
-pub fn inverses<C>(collection: &C) -> Else<Inverses<'_, C>> {
-    Else(Inverses(collection))
-}
+type Inverses<'a, C> = Else<Unclonable<'a, C>>;
 
-/// For any call.
+/// The choices are a standard collection, a clone, and last a part that is never saved by itself.
 #[inline(always)]
-pub fn clone_of<C: Clone>(value: &C) -> Inverse<C, C> {
-    Inverse(value.clone(), |value, old| *value = old)
+pub fn inverses<C: ?Sized>(collection: &C) -> Else<Inverses<'_, C>> {
+    Else(Else(Unclonable(collection)))
 }
 
 macro_rules! of_other_types {
@@ -41,36 +39,47 @@ macro_rules! of_other_types {
         impl<C: Clone> Inverses<'_, C> {$(
             #[inline(always)]
             pub fn $name<$($Argument),*>(&self, $(_: &$Argument),*) -> Inverse<C, C> {
-                clone_of(self.0)
+                Inverse(self.0.0.clone(), |value, old| *value = old)
+            }
+        )*}
+
+        impl<C: ?Sized> Unclonable<'_, C> {$(
+            pub fn $name<$($Argument),*>(&self, $(_: &$Argument),*) -> Inverse<C, ()> {
+                never()
             }
         )*}
     };
 }
 
-// The macro has the same list.
+// A test of the macro compares this list with its own. `any` is for every other change.
 of_other_types! {
     push(A) push_back(A) push_front(A) push_str(A) pop() pop_back() pop_front() pop_first() pop_last()
     insert(A) insert_at(A B) remove(A) swap_remove(A) swap(A B) extend(A) extend_from_slice(A)
-    clear() truncate(A) entry(A) get_mut(A)
+    clear() truncate(A) entry(A) get_mut(A) any()
 }
 
-impl<C> Inverses<'_, C> {
-    /// Whether its inverses are clones of the whole.
+impl<'a, C: ?Sized> Unclonable<'a, C> {
+    #[inline(always)]
+    fn all(&self) -> &'a C {
+        self.0
+    }
+
+    /// Whether the inverses of its methods are clones of the whole.
     #[inline(always)]
     pub fn are_clones(&self) -> bool {
         true
     }
+}
 
-    /// For a change to `collection[index]`.
-    #[inline(always)]
-    pub fn element<I>(&self, _: &I) -> Inverse<C, C>
-    where
-        C: Clone,
-    {
-        clone_of(self.0)
-    }
+pub struct Batch<C: ?Sized>(Type<C>);
 
-    /// The argument of `extend`, in a form in which its inverse can look at it.
+/// Its `gathered` gives the argument of `extend` a form in which its inverse can look at it.
+#[inline(always)]
+pub fn batch<C: ?Sized>(collection: Type<C>) -> Else<Batch<C>> {
+    Else(Batch(collection))
+}
+
+impl<C: ?Sized> Batch<C> {
     #[inline(always)]
     pub fn gathered<I>(&self, items: I) -> I {
         items
@@ -90,7 +99,7 @@ macro_rules! appends {
     ($C:ty: $($name:ident)*) => {$(
         #[inline(always)]
         pub fn $name<A>(&self, _: &A) -> Inverse<$C, usize> {
-            Inverse(self.0.0.len(), <$C>::truncate)
+            Inverse(self.all().len(), <$C>::truncate)
         }
     )*};
 }
@@ -101,28 +110,30 @@ macro_rules! lists {
         appends!($C: $push extend);
 
         #[inline(always)]
-        pub fn element<I>(&self, index: &I) -> Inverse<$C, Result<(usize, T), $C>> {
-            let one = castaway::cast!(index, &usize).map(|index| (*index, self.0.0[*index].clone()));
-            Inverse(one.map_err(|_| self.0.0.clone()), |all, old| match old {
-                Ok((index, item)) => all[index] = item,
+        pub fn get_mut<I>(&self, index: &I) -> Inverse<$C, Result<Option<(usize, T)>, $C>> {
+            let one = castaway::cast!(index, &usize);
+            let one = one.map(|index| self.all().get(*index).map(|item| (*index, item.clone())));
+            Inverse(one.map_err(|_| self.all().clone()), |all, old| match old {
+                Ok(Some((index, item))) => all[index] = item,
+                Ok(None) => {}
                 Err(whole) => *all = whole,
             })
         }
 
         #[inline(always)]
         pub fn $pop(&self) -> Inverse<$C, Option<T>> {
-            Inverse(self.0.0.iter().next_back().cloned(), |all, last| all.extend(last))
+            Inverse(self.all().iter().next_back().cloned(), |all, last| all.extend(last))
         }
 
         #[inline(always)]
         pub fn insert_at<A>(&self, index: &usize, _: &A) -> Inverse<$C, Option<usize>> {
-            let index = Some(*index).filter(|index| *index <= self.0.0.len());
+            let index = Some(*index).filter(|index| *index <= self.all().len());
             Inverse(index, |all, index| drop(index.map(|index| all.remove(index))))
         }
 
         #[inline(always)]
         pub fn remove(&self, index: &usize) -> Inverse<$C, (usize, Option<T>)> {
-            Inverse((*index, self.0.0.get(*index).cloned()), |all, (index, item)| {
+            Inverse((*index, self.all().get(*index).cloned()), |all, (index, item)| {
                 item.into_iter().for_each(|item| all.insert(index, item));
             })
         }
@@ -138,7 +149,7 @@ macro_rules! lists {
 
         #[inline(always)]
         pub fn truncate(&self, len: &usize) -> Inverse<$C, Vec<T>> {
-            Inverse(self.0.0.iter().skip(*len).cloned().collect(), |all, cut| all.extend(cut))
+            Inverse(self.all().iter().skip(*len).cloned().collect(), |all, cut| all.extend(cut))
         }
     };
 }
@@ -149,7 +160,7 @@ impl<T: Clone> Else<Inverses<'_, Vec<T>>> {
 
     #[inline(always)]
     pub fn swap_remove(&self, index: &usize) -> Inverse<Vec<T>, (usize, Option<T>)> {
-        Inverse((*index, self.0.0.get(*index).cloned()), |all, (index, item)| {
+        Inverse((*index, self.all().get(*index).cloned()), |all, (index, item)| {
             if let Some(item) = item {
                 all.push(item);
                 let last = all.len() - 1;
@@ -179,39 +190,41 @@ impl Else<Inverses<'_, String>> {
 
     #[inline(always)]
     pub fn pop(&self) -> Inverse<String, Option<char>> {
-        Inverse(self.0.0.chars().next_back(), |all, last| all.extend(last))
+        Inverse(self.all().chars().next_back(), |all, last| all.extend(last))
     }
 }
 
 macro_rules! gathers {
-    ($C:ty) => {
-        are_no_clones!();
-
-        #[inline(always)]
-        pub fn gathered<I: IntoIterator>(&self, items: I) -> $C
-        where
-            $C: Extend<I::Item>,
-        {
-            let mut more = <$C>::default();
-            more.extend(items);
-            more
+    ([$($generics:tt)*] $C:ty) => {
+        impl<$($generics)*> Else<Batch<$C>> {
+            #[inline(always)]
+            pub fn gathered<I: IntoIterator>(&self, items: I) -> $C
+            where
+                $C: Extend<I::Item>,
+            {
+                let mut more = <$C>::default();
+                more.extend(items);
+                more
+            }
         }
     };
 }
 
 macro_rules! sets {
     ([$($generics:tt)*] $C:ty, [$($bounds:tt)*], $($pop:ident $end:ident)*) => {
+        gathers!([T: Clone + $($bounds)*, $($generics)*] $C);
+
         impl<T: Clone + $($bounds)*, $($generics)*> Else<Inverses<'_, $C>> {
-            gathers!($C);
+            are_no_clones!();
 
             #[inline(always)]
             pub fn insert(&self, item: &T) -> Inverse<$C, Option<T>> {
-                let new = (!self.0.0.contains(item)).then(|| item.clone());
+                let new = (!self.all().contains(item)).then(|| item.clone());
                 Inverse(new, |all, new| _ = new.map(|item| all.remove(&item)))
             }
 
             pub fn extend(&self, items: &$C) -> Inverse<$C, Vec<T>> {
-                let new = items.iter().filter(|item| !self.0.0.contains(*item)).cloned().collect();
+                let new = items.iter().filter(|item| !self.all().contains(*item)).cloned().collect();
                 Inverse(new, |all, new: Vec<T>| new.iter().for_each(|item| _ = all.remove(item)))
             }
 
@@ -220,12 +233,12 @@ macro_rules! sets {
             where
                 T: Borrow<Q>,
             {
-                Inverse(self.0.0.get(*item).cloned(), |all, old| all.extend(old))
+                Inverse(self.all().get(*item).cloned(), |all, old| all.extend(old))
             }
 
             $(#[inline(always)]
             pub fn $pop(&self) -> Inverse<$C, Option<T>> {
-                Inverse(self.0.0.$end().cloned(), |all, old| all.extend(old))
+                Inverse(self.all().$end().cloned(), |all, old| all.extend(old))
             })*
         }
     };
@@ -237,18 +250,14 @@ sets!([S: BuildHasher + Default] HashSet<T, S>, [Eq + Hash],);
 
 macro_rules! maps {
     ([$($generics:tt)*] $C:ty, [$($bounds:tt)*], $($pop:ident $end:ident)*) => {
-        impl<K: Clone + $($bounds)*, V: Clone, $($generics)*> Else<Inverses<'_, $C>> {
-            gathers!($C);
+        gathers!([K: Clone + $($bounds)*, V: Clone, $($generics)*] $C);
 
-            /// A map has no `IndexMut`.
-            #[inline(always)]
-            pub fn element<I>(&self, _: &I) -> Inverse<$C, ()> {
-                Inverse((), |_, ()| {})
-            }
+        impl<K: Clone + $($bounds)*, V: Clone, $($generics)*> Else<Inverses<'_, $C>> {
+            are_no_clones!();
 
             #[inline(always)]
             pub fn entry(&self, key: &K) -> Inverse<$C, (K, Option<V>)> {
-                let (key, value) = self.0.0.get_key_value(key).map_or((key, None), |it| (it.0, Some(it.1)));
+                let (key, value) = self.all().get_key_value(key).map_or((key, None), |it| (it.0, Some(it.1)));
                 Inverse((key.clone(), value.cloned()), |all, (key, value)| match value {
                     Some(value) => drop(all.insert(key, value)),
                     None => drop(all.remove(&key)),
@@ -270,7 +279,7 @@ macro_rules! maps {
             where
                 K: Borrow<Q>,
             {
-                Self::restoring(self.0.0.get_key_value(*key))
+                Self::restoring(self.all().get_key_value(*key))
             }
 
             #[inline(always)]
@@ -283,7 +292,7 @@ macro_rules! maps {
 
             $(#[inline(always)]
             pub fn $pop(&self) -> Inverse<$C, Option<(K, V)>> {
-                Self::restoring(self.0.0.$end())
+                Self::restoring(self.all().$end())
             })*
 
             #[inline(always)]

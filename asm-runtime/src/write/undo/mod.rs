@@ -1,208 +1,191 @@
 //! A process changes the state and its variables in place, and notes how to take each change back.
 //!
-//! Each change in its text has a [`Log`] of its own, in a local. So the notes are not boxed, and the
-//! optimiser drops them where nothing after them can fail.
+//! The notes of one step stand in a [`Journal`] on the stack. Each change in the text has a type of
+//! note of its own, so a note is not boxed, and the optimiser drops it where nothing after it can fail.
 
 pub mod inverses;
+pub mod notes;
 
-use alloc::format;
+use alloc::boxed::Box;
 use alloc::vec::Vec;
+use core::cell::{Cell, RefCell};
 
-use crate::api::location::{Symbol, Update};
-use crate::api::value::Value;
-use crate::contract::process::{Effects, FrameOf, Symbols};
+use crate::contract::process::{Effects, FrameOf};
 use crate::contract::program::Program;
-use crate::table::access::Table;
+use notes::{BoxedNote, Note};
 
-/// What holds the locations that a log is about.
-pub trait Root<P: Program> {
-    type At;
-    type Value;
+/// So many notes need no allocation.
+const INLINE: usize = 4;
 
-    fn open<'a>(
-        &self,
-        state: &'a mut P,
-        frame: &'a mut FrameOf<P>,
-        at: &Self::At,
-    ) -> &'a mut Self::Value
-    where
-        Self: 'a;
-
-    /// The step has failed, or with `effects` has succeeded.
-    fn close(&self, state: &mut P, at: &Self::At, effects: Option<&mut Effects<'_, P>>);
+enum Entry<'n, P: Program, N> {
+    Typed(N),
+    Boxed(Box<dyn BoxedNote<P> + 'n>),
 }
 
-pub struct OfValue<P, V>(pub fn(&mut P) -> &mut V, pub Symbol, pub Symbols);
-pub struct OfTable<P, T>(pub fn(&mut P) -> &mut T, pub Symbol, pub Symbols);
-pub struct OfVariable<F, V>(pub fn(&mut F) -> &mut V);
+struct Entries<E> {
+    first: [Option<E>; INLINE],
+    count: usize,
+    more: Vec<E>,
+}
 
-impl<P: Program, V: Value> Root<P> for OfValue<P, V> {
-    type At = ();
-    type Value = V;
+/// It is shared, so that several closures of one statement can make changes.
+pub struct Journal<'n, P: Program, N>(RefCell<Entries<Entry<'n, P, N>>>);
 
-    fn open<'a>(&self, state: &'a mut P, _: &'a mut FrameOf<P>, (): &()) -> &'a mut V
-    where
-        Self: 'a,
-    {
-        self.0(state)
-    }
-
+impl<'n, P: Program, N> Journal<'n, P, N> {
     #[inline(always)]
-    fn close(&self, state: &mut P, (): &(), effects: Option<&mut Effects<'_, P>>) {
-        if let Some(effects) = effects {
-            effects.note(self.2, || {
-                Update::new(self.1.at(&()), format!("{:?}", self.0(state).shown()))
-            });
-        }
-    }
-}
-
-impl<P: Program, T: Table<Value: Value>> Root<P> for OfTable<P, T> {
-    type At = T::Lasting;
-    type Value = T::Value;
-
-    fn open<'a>(&self, state: &'a mut P, _: &'a mut FrameOf<P>, at: &T::Lasting) -> &'a mut T::Value
-    where
-        Self: 'a,
-    {
-        self.0(state).open(at)
+    pub fn note(&self, note: N) {
+        self.push(Entry::Typed(note));
     }
 
-    #[inline(always)]
-    fn close(&self, state: &mut P, at: &T::Lasting, effects: Option<&mut Effects<'_, P>>) {
-        let table = self.0(state);
-        table.tidy(at);
-        if let Some(effects) = effects {
-            effects.note(self.2, || {
-                let spot = table.spot(at);
-                Update::new(table.locate(self.1, &spot), format!("{:?}", table.read(&spot).shown()))
-            });
-        }
-    }
-}
-
-impl<P: Program, V> Root<P> for OfVariable<FrameOf<P>, V> {
-    type At = ();
-    type Value = V;
-
-    fn open<'a>(&self, _: &'a mut P, frame: &'a mut FrameOf<P>, (): &()) -> &'a mut V
-    where
-        Self: 'a,
-    {
-        self.0(frame)
-    }
-
-    #[inline(always)]
-    fn close(&self, _: &mut P, (): &(), _: Option<&mut Effects<'_, P>>) {}
-}
-
-/// The notes of one change in the text, each with its place among all those of the step.
-pub struct Log<P: Program, R: Root<P>, F> {
-    root: R,
-    first: Option<(usize, R::At, F)>,
-    more: Vec<(usize, R::At, F)>,
-}
-
-impl<P: Program, R: Root<P>, F: FnOnce(&mut R::Value)> Log<P, R, F> {
-    #[inline(always)]
-    pub fn new(root: R) -> Self {
-        Self { root, first: None, more: Vec::new() }
-    }
-
-    #[inline(always)]
-    pub fn note(&mut self, count: &mut usize, at: R::At, undo: F) {
-        *count += 1;
-        match self.first {
-            None => self.first = Some((*count, at, undo)),
-            Some(_) => self.more.push((*count, at, undo)),
-        }
-    }
-
-    #[inline(always)]
-    pub fn is_used(&self) -> bool {
-        self.first.is_some()
-    }
-}
-
-/// A tree of pairs of logs.
-pub trait Logs<P: Program> {
-    fn undo(&mut self, nth: usize, state: &mut P, frame: &mut FrameOf<P>);
-    fn commit(&self, state: &mut P, effects: &mut Effects<'_, P>);
-}
-
-impl<P: Program> Logs<P> for () {
-    fn undo(&mut self, _: usize, _: &mut P, _: &mut FrameOf<P>) {}
-
-    #[inline(always)]
-    fn commit(&self, _: &mut P, _: &mut Effects<'_, P>) {}
-}
-
-impl<P: Program, A: Logs<P>, B: Logs<P>> Logs<P> for (A, B) {
+    /// For a note that is rare or large, or whose code a macro may repeat.
     #[inline]
-    fn undo(&mut self, nth: usize, state: &mut P, frame: &mut FrameOf<P>) {
-        self.0.undo(nth, state, frame);
-        self.1.undo(nth, state, frame);
+    pub fn note_boxed(&self, note: impl Note<P> + 'n) {
+        self.push(Entry::Boxed(Box::new(note)));
     }
 
     #[inline(always)]
-    fn commit(&self, state: &mut P, effects: &mut Effects<'_, P>) {
-        self.0.commit(state, effects);
-        self.1.commit(state, effects);
-    }
-}
-
-impl<P: Program, R: Root<P>, F: FnOnce(&mut R::Value)> Logs<P> for Log<P, R, F> {
-    #[inline]
-    fn undo(&mut self, nth: usize, state: &mut P, frame: &mut FrameOf<P>) {
-        let is_last = self.more.last().is_some_and(|note| note.0 == nth);
-        let note = if is_last { self.more.pop() } else { self.first.take_if(|note| note.0 == nth) };
-        if let Some((_, at, undo)) = note {
-            undo(self.root.open(state, frame, &at));
-            self.root.close(state, &at, None);
+    fn push(&self, entry: Entry<'n, P, N>) {
+        let entries = &mut *self.0.borrow_mut();
+        match entries.first.get_mut(entries.count) {
+            // The place is empty, which the optimiser cannot see in a loop.
+            Some(place) => core::mem::forget(place.replace(entry)),
+            None => entries.more.push(entry),
         }
-    }
-
-    #[inline(always)]
-    fn commit(&self, state: &mut P, effects: &mut Effects<'_, P>) {
-        if let Some((_, at, _)) = &self.first {
-            self.root.close(state, at, Some(effects));
-            self.more.iter().for_each(|(_, at, _)| self.root.close(state, at, Some(effects)));
-        }
+        entries.count += 1;
     }
 }
 
 /// Unless it is committed, dropping it takes every change back. So a panic does too.
-pub struct Transaction<'a, P: Program, L: Logs<P>> {
+pub struct Transaction<'a, 'n, P: Program, N: Note<P>> {
     state: &'a mut P,
     frame: &'a mut FrameOf<P>,
-    count: usize,
-    logs: L,
+    journal: Journal<'n, P, N>,
 }
 
-impl<'a, P: Program, L: Logs<P>> Transaction<'a, P, L> {
+impl<'a, 'n, P: Program, N: Note<P>> Transaction<'a, 'n, P, N> {
     #[inline(always)]
-    pub fn new(state: &'a mut P, frame: &'a mut FrameOf<P>, logs: L) -> Self {
-        Self { state, frame, count: 0, logs }
+    pub fn new(state: &'a mut P, frame: &'a mut FrameOf<P>) -> Self {
+        let entries = Entries { first: [const { None }; INLINE], count: 0, more: Vec::new() };
+        Self { state, frame, journal: Journal(RefCell::new(entries)) }
     }
 
     #[inline(always)]
-    pub fn parts(&mut self) -> (&mut P, &mut FrameOf<P>, &mut usize, &mut L) {
-        (self.state, self.frame, &mut self.count, &mut self.logs)
+    pub fn parts(&mut self) -> (&mut P, &mut FrameOf<P>, &Journal<'n, P, N>) {
+        (self.state, self.frame, &self.journal)
     }
 
     #[inline(always)]
-    pub fn commit(mut self, effects: &mut Effects<'_, P>) {
-        self.count = 0;
-        self.logs.commit(self.state, effects);
+    pub fn commit(&mut self, effects: &mut Effects<'_, P>) {
+        let entries = self.journal.0.get_mut();
+        let count = core::mem::take(&mut entries.count);
+        for entry in entries.first.iter().flatten() {
+            entry.commit(self.state, effects);
+        }
+        if count > INLINE {
+            entries.more.iter().for_each(|entry| entry.commit(self.state, effects));
+        }
     }
 }
 
-impl<P: Program, L: Logs<P>> Drop for Transaction<'_, P, L> {
+impl<P: Program, N: Note<P>> Entry<'_, P, N> {
+    #[inline(always)]
+    fn commit(&self, state: &mut P, effects: &mut Effects<'_, P>) {
+        match self {
+            Self::Typed(note) => note.commit(state, effects),
+            Self::Boxed(note) => note.commit_boxed(state, effects),
+        }
+    }
+
+    #[cold]
+    fn undo(self, state: &mut P, frame: &mut FrameOf<P>) {
+        match self {
+            Self::Typed(note) => note.undo(state, frame),
+            Self::Boxed(note) => note.undo_boxed(state, frame),
+        }
+    }
+}
+
+impl<P: Program, N: Note<P>> Drop for Transaction<'_, '_, P, N> {
     #[inline(always)]
     fn drop(&mut self) {
-        for nth in (1..=self.count).rev() {
-            crate::hint::unlikely();
-            self.logs.undo(nth, self.state, self.frame);
+        let entries = self.journal.0.get_mut();
+        if entries.count == 0 {
+            return;
+        }
+        crate::hint::unlikely();
+        while let Some(entry) = entries.more.pop() {
+            entry.undo(self.state, self.frame);
+        }
+        for index in (0..INLINE).rev() {
+            if let Some(entry) = entries.first[index].take() {
+                entry.undo(self.state, self.frame);
+            }
+        }
+    }
+}
+
+/// How much of a symbol, a variable or a field of one has been saved in this step.
+#[derive(Default)]
+pub struct Saved {
+    is_whole: Cell<bool>,
+    elements: Cell<usize>,
+    /// The elements that own memory, and so may be large.
+    owners: Cell<usize>,
+}
+
+impl Saved {
+    const MOST_OWNERS: usize = 4;
+    const FEW_ELEMENTS: usize = 64;
+
+    /// Once the whole is saved, no change to it needs a note.
+    #[inline(always)]
+    pub fn is_whole(&self) -> bool {
+        self.is_whole.get()
+    }
+
+    #[inline(always)]
+    pub fn set_whole(&self) {
+        self.is_whole.set(true);
+    }
+
+    /// Whether a loop has saved so many elements that a clone of the collection is the cheaper way on.
+    #[inline(always)]
+    pub fn is_over_budget(&self, length: usize) -> bool {
+        self.owners.get() >= Self::MOST_OWNERS
+            || self.elements.get() > length.max(Self::FEW_ELEMENTS)
+    }
+
+    /// Counts an element that was replaced.
+    #[inline(always)]
+    pub fn count(&self) {
+        self.elements.set(self.elements.get() + 1);
+    }
+
+    /// Counts an element that was cloned.
+    #[inline(always)]
+    pub fn count_clone<T: ?Sized>(&self, _element: &T) {
+        let count = if core::mem::needs_drop::<T>() { &self.owners } else { &self.elements };
+        count.set(count.get() + 1);
+    }
+}
+
+/// The left side of an assignment. Dropping it makes the change, and hands `note` the old value.
+pub struct Assignment<'a, T, F: FnOnce(T)> {
+    pub value: Option<T>,
+    part: &'a mut T,
+    note: Option<F>,
+}
+
+#[inline(always)]
+pub fn assignment<T, F: FnOnce(T)>(part: &mut T, note: F) -> Assignment<'_, T, F> {
+    Assignment { value: None, part, note: Some(note) }
+}
+
+impl<T, F: FnOnce(T)> Drop for Assignment<'_, T, F> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if let (Some(value), Some(note)) = (self.value.take(), self.note.take()) {
+            note(core::mem::replace(self.part, value));
         }
     }
 }

@@ -1,0 +1,308 @@
+//! The one function of a process: a loop over the *blocks* of its control flow.
+//!
+//! A block begins only where a step can come in from a pause: at an arm, and where such an arm joins
+//! other code. Within a block the statements keep the shape that they are written in.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::rc::Rc;
+
+use proc_macro2::{Ident, TokenStream};
+use quote::{format_ident, quote};
+
+use super::journal::{Journal, Subject, bit};
+use super::loops::nth;
+use super::roots::fail;
+use super::variables::Slots;
+use super::writer::{Body, Frame, copy, label};
+use crate::analysis::{Liveness, Point, Stage, Start};
+use crate::model::{ProcessId, Rule, ScopeId, Sequence, SymbolId};
+use crate::types::is_flat;
+
+#[derive(Clone, Copy)]
+pub struct Block {
+    number: usize,
+    start: Start,
+}
+
+/// Where the jumps out of a loop or a block with a value go.
+#[derive(Clone, Copy)]
+pub struct Targets {
+    /// The number of the block in which it has its label.
+    pub written_in: usize,
+    pub again: Option<Block>,
+    pub after: Option<Block>,
+}
+
+pub struct Process<'a> {
+    pub root: ProcessId,
+    pub liveness: Rc<Liveness>,
+    pub journal: Journal,
+    pub slots: Slots<'a>,
+    /// The slots of variables that have no type.
+    pub homes: BTreeSet<Ident>,
+    /// The number of the block being written.
+    pub current: usize,
+    /// Where the statement being written goes on after one of its pauses.
+    pub next: Option<Block>,
+    pub targets: HashMap<ScopeId, Targets>,
+    /// How many loops are around the statement.
+    pub loops: usize,
+    /// The loops whose rounds are numbered.
+    pub counted: BTreeSet<ScopeId>,
+    /// Whether the statement is in a `late` block, whose end is not that of the process.
+    pub is_late: bool,
+    /// A point, a pattern for the arm by which a step comes in there, and the block for that.
+    pub entries: Vec<(&'a Point, TokenStream, Block)>,
+    /// The points whose frames are made only once the step has succeeded, by their numbers.
+    pub exits: BTreeMap<usize, &'a Point>,
+    /// Whether each block is given a value.
+    takes_value: Vec<bool>,
+    /// In the order of the text, so that `rustc` knows a value's type before it is used.
+    arms: Vec<TokenStream>,
+}
+
+impl Process<'_> {
+    pub fn is_in_loop(&self) -> bool {
+        self.loops > 0
+    }
+}
+
+fn variant(number: usize) -> Ident {
+    format_ident!("__Block{number}")
+}
+
+impl<'a> Body<'a> {
+    pub fn process(&mut self) -> &mut Process<'a> {
+        self.process.as_mut().expect("only the statements of a process come here")
+    }
+
+    pub fn new_block(&mut self, start: Start, takes_value: bool) -> Block {
+        let all = &mut self.process().takes_value;
+        all.push(takes_value);
+        Block { number: all.len() - 1, start }
+    }
+
+    fn block_pattern(&mut self, block: Block) -> TokenStream {
+        let variant = variant(block.number);
+        let value = self.process().takes_value[block.number].then(|| quote!((__value)));
+        quote!(__Block::#variant #value)
+    }
+
+    /// Goes on with a block, and gives it `__value` if it takes one.
+    pub fn jump(&mut self, block: Block) -> TokenStream {
+        let liveness = Rc::clone(&self.process().liveness);
+        let variables = self.leave_in_slots(liveness.at(block.start));
+        let block = self.block_pattern(block);
+        let label = self.step_label();
+        quote!({ #variables __block = #block; continue #label; })
+    }
+
+    pub fn step_label(&self) -> syn::Lifetime {
+        label("seq", self.frames.first().map_or(0, |frame| frame.scope))
+    }
+
+    /// Writes a block. If its code comes to an end, it goes on as the current statement does.
+    pub fn write_block(
+        &mut self,
+        block: Block,
+        falls: bool,
+        write: impl FnOnce(&mut Self) -> TokenStream,
+    ) {
+        let process = self.process();
+        let liveness = Rc::clone(&process.liveness);
+        let outer = std::mem::replace(&mut process.current, block.number);
+        let position = process.arms.len();
+        process.arms.push(TokenStream::new());
+        let span =
+            self.context.point(self.process.as_ref().map_or(0, |it| it.root), Stage::Start).span;
+        let misfit = |this: &mut Self| {
+            let fail = fail(&this.site("Fault", "a stored value no longer fits its pattern", span));
+            quote!(#fail return __asm::stop())
+        };
+        let code = self.with_variables(liveness.at(block.start), misfit, |this| {
+            let code = write(this);
+            let end = match this.process().next.filter(|_| falls) {
+                Some(next) => this.jump(next),
+                None => quote!(::core::unreachable!()),
+            };
+            quote!({ #code } #end)
+        });
+        let pattern = self.block_pattern(block);
+        let process = self.process();
+        // A `move` closure takes the reference, which the next block needs again.
+        process.arms[position] = quote!(#pattern => { let __state = &mut *__state; #code });
+        process.current = outer;
+    }
+
+    /// The body of the function for a process that can be started.
+    pub fn process_body(&mut self, root: ProcessId, whole: &'a Rule) -> TokenStream {
+        let Rule::Seq(sequence) = whole else { return quote!(__asm::stop()) };
+        let Sequence { scope, symbols, watches, body, .. } = &**sequence;
+        let program = self.context.program;
+        let is_copied =
+            |id: &SymbolId| !program.symbols[*id].is_table() && is_flat(&program.symbols[*id].ty);
+        self.frames.push(Frame::new(
+            *scope,
+            symbols.iter().copied().filter(is_copied).collect(),
+            watches,
+        ));
+        self.process = Some(Process {
+            root,
+            liveness: Liveness::of(program, whole).into(),
+            journal: Journal::default(),
+            slots: Slots::default(),
+            homes: BTreeSet::new(),
+            current: 0,
+            next: None,
+            targets: HashMap::new(),
+            loops: 0,
+            counted: BTreeSet::new(),
+            is_late: false,
+            entries: Vec::new(),
+            exits: BTreeMap::new(),
+            takes_value: Vec::new(),
+            arms: Vec::new(),
+        });
+        let first = self.new_block(Start::Rule(body), false);
+        let start = self.context.point(root, Stage::Start);
+        self.process().entries.push((start, quote!(_), first));
+        self.write_block(first, false, |this| this.region(body));
+
+        let blocks = self.blocks();
+        let exits = self.exits();
+        let notes = self.declare_notes();
+        let (begin_copies, end_copies) = self.flat_copies(*scope);
+        let scratch = body.has(&|rule| matches!(rule, Rule::Par(..) | Rule::Choose(_))).then(|| quote! {
+            let __updates = &mut { <Self as __asm::Code<Self>>::NO_UPDATES };
+            let __scratch = &mut <<Self as __asm::Code<Self>>::Buffers as ::core::default::Default>::default();
+        });
+        let watches = self.frames.last().map(Frame::declare_watches);
+        let Process { journal, slots, counted, homes, .. } = self.process();
+        let flags = journal.declare_flags();
+        let own = slots.declare_own();
+        let lent = slots.declare_lent();
+        let counters = counted.iter().copied().map(nth);
+        let homes = homes.iter();
+        let mut step = quote!(#lent #(let mut #homes = __asm::None;)* #blocks);
+        if !journal.subjects.is_empty() {
+            let begin = journal.begin();
+            step = quote! {
+                #notes #begin
+                { let (__state, __frame, __journal) = __transaction.parts(); #step }
+                __transaction.commit(__effects);
+            };
+        }
+        quote! {
+            #watches #flags #scratch #begin_copies #own
+            #(let mut #counters = __asm::usize::MAX;)*
+            let mut __exit: __asm::usize = 0;
+            { #step }
+            #end_copies #exits
+            __asm::stop()
+        }
+    }
+
+    /// Comes in from the frame, and runs blocks until one stops. Returns if the step has failed.
+    fn blocks(&mut self) -> TokenStream {
+        let mut entries = TokenStream::new();
+        for (point, arm, block) in self.process().entries.clone() {
+            let frame = self.context.frame_pattern(point);
+            let variables = self.take_from_frame(point);
+            let block = self.block_pattern(block);
+            entries.extend(quote!((#frame, #arm) => { #variables #block }));
+        }
+        let label = self.step_label();
+        let Process { takes_value, arms, .. } = self.process();
+        let names = (0..takes_value.len()).map(variant);
+        let parameters: Vec<_> =
+            names.clone().zip(&*takes_value).filter(|it| *it.1).map(|it| it.0).collect();
+        let variants = names
+            .zip(&*takes_value)
+            .map(|(name, takes)| if *takes { quote!(#name(#name)) } else { quote!(#name) });
+        let declaration = quote!(enum __Block<#(#parameters),*> { #(#variants),* });
+        let run = quote! {
+            let mut __block = match (&mut *__frame, __arm) { #entries _ => return __asm::stop() };
+            #label: loop { match __block { #(#arms)* } }
+        };
+        let unwinds = self.frames.last().is_some_and(|frame| frame.unwinds);
+        let run = if unwinds { Self::catching(&run) } else { run };
+        quote!(#declaration #run if __mode.failed() { return __asm::stop(); })
+    }
+
+    fn points_of_process(&mut self) -> Vec<&'a Point> {
+        let root = self.process().root;
+        self.context.analysis.points.iter().filter(|point| point.root == root).collect()
+    }
+
+    /// Makes the frame for `__exit`. Variables move out of the old frame only once the step has succeeded.
+    fn exits(&mut self) -> Option<TokenStream> {
+        let exits = std::mem::take(&mut self.process().exits);
+        let mut frames = TokenStream::new();
+        for (number, point) in &exits {
+            let frame = self.frame_from_slots(point);
+            frames.extend(quote!(#number => #frame,));
+        }
+        let mut patterns = Vec::new();
+        let mut moves = Vec::new();
+        for point in self.points_of_process() {
+            let taken = self.take_over(point);
+            if !taken.is_empty() {
+                patterns.push(self.context.frame_pattern(point));
+                moves.push(taken);
+            }
+        }
+        (!exits.is_empty()).then(|| quote!(if __exit != 0 {
+            if #(::core::matches!(__frame, #patterns) ||)* false {
+                match ::core::mem::replace(__frame, __Frame::__Gone) { #(#patterns => { #moves })* _ => {} }
+            }
+            __effects.next = __asm::Some(match __exit { #frames _ => ::core::unreachable!() });
+        }))
+    }
+
+    /// What makes the notes of each symbol and slot.
+    fn declare_notes(&mut self) -> TokenStream {
+        let mut code = TokenStream::new();
+        for subject in self.process().journal.subjects.clone() {
+            let made = match subject {
+                Subject::Symbol(id) => {
+                    let symbol = &self.context.program.symbols[id];
+                    let sort = if symbol.is_table() { quote!(of_table) } else { quote!(of_value) };
+                    let field = &symbol.name;
+                    let name = self.context.symbol(id);
+                    let bit = bit(id);
+                    quote!(__asm::#sort(|__state: &mut Self| &mut __state.#field, || (#name, #bit)))
+                }
+                Subject::Slot(slot) => {
+                    let mut arms = TokenStream::new();
+                    for point in self.points_of_process() {
+                        let frame = self.context.frame_pattern(point);
+                        let fields =
+                            self.lent_fields(point).into_iter().filter(|(own, _)| *own == slot);
+                        arms.extend(fields.map(|(_, name)| quote!(#frame => #name,)));
+                    }
+                    let frame = self.context.frame_type();
+                    let ty = self.process().slots.type_of(slot);
+                    quote!(__asm::of_variable::<#frame, #ty, _>(|__frame| match __frame { #arms _ => ::core::unreachable!() }))
+                }
+            };
+            let notes = subject.notes();
+            code.extend(quote!(let #notes = #made;));
+        }
+        code
+    }
+
+    /// A symbol that is cheap to copy needs no notes: its copy is written back once the step has succeeded.
+    fn flat_copies(&self, scope: ScopeId) -> (TokenStream, TokenStream) {
+        let mut begin = TokenStream::new();
+        let mut end = TokenStream::new();
+        for &id in self.frames.iter().flat_map(|frame| &frame.symbols) {
+            let copy = copy(scope, id);
+            let field = &self.context.program.symbols[id].name;
+            let symbol = self.context.symbol(id);
+            let bit = bit(id);
+            begin.extend(quote!(let mut #copy = __asm::ValueCopy::of(&__state.#field);));
+            end.extend(quote!(#copy.write_to(&mut __state.#field, (#symbol, #bit), __effects);));
+        }
+        (begin, end)
+    }
+}

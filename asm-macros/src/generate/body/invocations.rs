@@ -1,0 +1,373 @@
+//! A call of a method on a symbol or a variable, of which only `rustc` knows whether it is a change.
+//!
+//! The call is written twice. One never runs, and has the runtime's spy as its receiver, which tells.
+//! The other gets a route to the receiver if it is a change, and else a plain reference.
+
+use proc_macro2::{Ident, Span, TokenStream};
+use quote::{format_ident, quote, quote_spanned};
+
+use super::code::{Prelude, fill};
+use super::routes::{Ending, Route, trail};
+use super::writer::Body;
+use crate::generate::context::numbered;
+use crate::model::{Access, Invocation, Kind, MethodCall, Owner, Reach, Reason, Step, Term, Use};
+use crate::std_methods;
+use crate::tokens::generated_at;
+use crate::types::is_collection;
+
+/// How the call gets its receiver.
+#[derive(Clone, Copy)]
+enum Receiver {
+    /// As it is written. Whatever it is part of has been saved, should that be needed.
+    Written,
+    /// By a route or a reference, as the spy decides.
+    Either,
+    /// By reference, since a change is an error.
+    Unchanged(Reason),
+}
+
+/// The variables by which the two calls agree.
+struct Probe {
+    /// The runtime's answer whether the call is a change.
+    answer: TokenStream,
+    /// A `Witness` for each argument.
+    arguments: Vec<TokenStream>,
+    result: TokenStream,
+}
+
+impl Body<'_> {
+    fn receiver_of(&self, invocation: &Invocation) -> Receiver {
+        let place = &invocation.receiver;
+        if let Some(reason) = self.context.program.forbidden.get(&invocation.id) {
+            return Receiver::Unchanged(*reason);
+        }
+        if !self.is_tracked(place) {
+            return Receiver::Written;
+        }
+        // A closure would capture what the route mentions even if it is not taken.
+        let is_standard = place.facts.ty.as_deref().is_some_and(is_collection);
+        match (invocation.is_likely_change(), Self::is_native(place)) {
+            _ if !self.in_closure => Receiver::Either,
+            (true, false) => Receiver::Either,
+            (true, true) if is_standard && self.has_route(place) => Receiver::Either,
+            (_, true) if !invocation.consumes => Receiver::Written,
+            _ => Receiver::Unchanged(Reason::InClosure),
+        }
+    }
+
+    pub fn invocation(&mut self, invocation: &Invocation, span: Span) -> TokenStream {
+        let mut prelude = Prelude::default();
+        let call = match self.receiver_of(invocation) {
+            Receiver::Written => self.call_as_written(invocation, &mut prelude),
+            Receiver::Either => self.call_either(invocation, &mut prelude),
+            Receiver::Unchanged(reason) => self.call_unchanged(invocation, reason, &mut prelude),
+        };
+        let call = prelude.around(call);
+        quote_spanned!(generated_at(span)=> #call)
+    }
+
+    /// The receiver, for code that never runs. It has no query and no fault.
+    fn unchecked(&mut self, place: &Term) -> TokenStream {
+        let (slots, place) = self.slots_of(|this| this.code(place).tokens);
+        if slots.is_empty() { place } else { quote!((*{ #slots &#place })) }
+    }
+
+    /// `place` is the receiver, which is only looked at for its type.
+    fn probe(
+        &mut self,
+        invocation: &Invocation,
+        place: &TokenStream,
+        prelude: &mut Prelude,
+    ) -> Probe {
+        let span = invocation.call.written.method.span();
+        let tag = self.slot("tag", &quote!(0), generated_at(span), prelude);
+        let mut witness =
+            |_| self.slot("witness", &quote!(__asm::witness()), generated_at(span), prelude);
+        let arguments: Vec<_> = (0..invocation.call.arguments.len()).map(&mut witness).collect();
+        let result = witness(0);
+        let call =
+            invocation.call.with(&arguments.iter().map(|it| quote!(#it.get())).collect::<Vec<_>>());
+        let receiver = generated_at(invocation.receiver.span);
+        // A method that takes `&self` can change a `Cell`.
+        let is_symbol = matches!(invocation.receiver.owner(), Some(Owner::Symbol(_)));
+        let is_for_effect =
+            invocation.is_statement || std_methods::seems_to_change(&invocation.call.written);
+        let is_allowed = !self.context.program.forbidden.contains_key(&invocation.id);
+        let cells = (is_symbol && is_for_effect && is_allowed && !invocation.consumes)
+            .then(|| quote!(__asm::has_cells(__asm::Type::of(&#place)).answer().tell(#tag);));
+        prelude.0.push(quote_spanned!(receiver=> if false {
+            __asm::for_types();
+            let _ = #result.is(__asm::spy(&#place)[#tag] #call);
+            #cells
+        }));
+        let answer = quote!(__asm::changes(__asm::Type::of(&#tag)).answer());
+        let answer = self.slot("is_change", &answer, generated_at(span), prelude);
+        prelude.0.extend(invocation.tells.iter().map(|watch| tell(&answer, *watch)));
+        Probe { answer, arguments, result }
+    }
+
+    fn arguments(&mut self, invocation: &Invocation, probe: Option<&Probe>) -> Vec<TokenStream> {
+        let mut arguments = Vec::new();
+        for (index, argument) in invocation.call.arguments.iter().enumerate() {
+            let value = self.value(argument);
+            let span = generated_at(argument.span);
+            arguments.push(match probe.map(|probe| &probe.arguments[index]) {
+                Some(witness) if stays_in_call(invocation, argument) => {
+                    quote_spanned!(span=> '__tie: { if false { __asm::for_types(); break '__tie #witness.get(); } #value })
+                }
+                Some(witness) => quote_spanned!(span=> #witness.is(#value)),
+                None => value,
+            });
+        }
+        arguments
+    }
+
+    /// Faults where the method would panic at a bad index into the place `list`.
+    pub fn check_indices(
+        &mut self,
+        MethodCall { written, .. }: &MethodCall,
+        list: &TokenStream,
+    ) -> Option<TokenStream> {
+        let (test, count) = std_methods::index_check(written)?;
+        let test = Ident::new(test, Span::call_site());
+        let indices = numbered("given", count);
+        let outside = self.raise_new("index out of bounds", written.method.span());
+        Some(quote!(if #(__asm::list_index(&#list, &#indices).#test())||* { #outside }))
+    }
+
+    fn call_as_written(&mut self, invocation: &Invocation, prelude: &mut Prelude) -> TokenStream {
+        let is_tracked = self.is_tracked(&invocation.receiver);
+        let has_check = std_methods::index_check(&invocation.call.written).is_some();
+        let (steps, place) = self.own_place(&invocation.receiver, !has_check);
+        prelude.0.extend(steps.0);
+        let needs_probe = is_tracked || has_check || !invocation.tells.is_empty();
+        let probe = needs_probe.then(|| self.probe(invocation, &place, prelude));
+        if let (Some(probe), true) = (&probe, is_tracked) {
+            self.frames.last_mut().into_iter().for_each(|frame| frame.watches.push(invocation.id));
+            prelude.0.push(tell(&probe.answer, invocation.id));
+            self.save_beforehand(&invocation.receiver, Some(invocation.id));
+        }
+        let arguments = self.arguments(invocation, probe.as_ref());
+        let call = match self.check_indices(&invocation.call, &place) {
+            Some(check) => with_given(invocation, &arguments, &check, &place),
+            None => {
+                let call = invocation.call.with(&arguments);
+                quote!(#place #call)
+            }
+        };
+        probe.map_or(call.clone(), |Probe { result, .. }| quote!(#result.is(#call)))
+    }
+
+    fn call_unchanged(
+        &mut self,
+        invocation: &Invocation,
+        reason: Reason,
+        prelude: &mut Prelude,
+    ) -> TokenStream {
+        let receiver = self.settled_if_needed(invocation, false, prelude);
+        let unchecked = self.unchecked(&receiver);
+        let probe = self.probe(invocation, &unchecked, prelude);
+        let Probe { answer, result, .. } = &probe;
+        let span = generated_at(invocation.call.written.method.span());
+        let reason = format_ident!("{reason:?}", span = span);
+        prelude.0.push(quote_spanned!(span=> #answer.forbid::<__asm::receivers::#reason>()));
+        let place = match self.is_tracked(&receiver) || invocation.consumes {
+            true => {
+                let place = self.code(&receiver).tokens;
+                if invocation.consumes {
+                    quote!(__asm::receiver(&#place).copy())
+                } else {
+                    quote!((*&#place))
+                }
+            }
+            false => {
+                let (steps, place) = self.own_place(&receiver, true);
+                prelude.0.extend(steps.0);
+                place
+            }
+        };
+        let call = invocation.call.with(&self.arguments(invocation, Some(&probe)));
+        quote!(#result.is(#place #call))
+    }
+
+    /// The receiver is written several times, so what must be written only once is evaluated before.
+    fn settled_if_needed(
+        &mut self,
+        invocation: &Invocation,
+        is_late: bool,
+        prelude: &mut Prelude,
+    ) -> Term {
+        let selectors = invocation.receiver.selectors();
+        let is_large = |it: &Term| matches!(it.kind, Kind::Invocation(_) | Kind::Inline(_));
+        let mut all = selectors.iter().copied().chain(&invocation.call.arguments);
+        let is_needed = selectors.iter().any(|it| it.asks() || it.has(&is_large))
+            || is_late && !invocation.call.arguments.is_empty() && !all.all(Term::is_pure);
+        if is_needed {
+            self.settled(&invocation.receiver, prelude)
+        } else {
+            invocation.receiver.clone()
+        }
+    }
+
+    fn call_either(&mut self, invocation: &Invocation, prelude: &mut Prelude) -> TokenStream {
+        let owner = invocation.receiver.owner();
+        let mut accesses = self.context.program.accesses(&invocation.call.arguments);
+        accesses.retain(|(other, _)| Some(other) == owner.as_ref());
+        // Rust lets the arguments read the receiver, so they go first, unless they may never give a value.
+        let is_held = accesses.is_empty()
+            && invocation.call.arguments.iter().any(Term::may_jump)
+            && invocation.receiver.path().iter().any(|step| matches!(step, Step::Index(..)))
+            && !owner.is_some_and(|owner| self.is_in_table(&owner));
+        let receiver =
+            self.settled_if_needed(invocation, !is_held && !invocation.consumes, prelude);
+        let read = self.unchecked(&receiver);
+        let probe = self.probe(invocation, &read, prelude);
+        let Probe { answer, result, .. } = &probe;
+        let arguments = self.arguments(invocation, Some(&probe));
+        if invocation.consumes {
+            let either = self.either(
+                &receiver,
+                &Ending::Lend,
+                answer,
+                &quote!(__asm::receiver(&#read).copy()),
+            );
+            let receiver = self.slot("receiver", &either, generated_at(receiver.span), prelude);
+            let call = invocation.call.with(&arguments);
+            return quote!(#result.is(#receiver #call));
+        }
+        let mut reference = quote!(&#read);
+        if accesses.iter().any(|(_, access)| *access != Access::Read) {
+            let is_read = quote!(if #answer.holds() { __asm::None } else { #answer.unless(); __asm::Some(&#read) });
+            let early = self.slot(
+                "early",
+                &quote!(__asm::early(#is_read).copy()),
+                generated_at(receiver.span),
+                prelude,
+            );
+            reference =
+                quote!(match #early.get() { __asm::Some(__copy) => __copy, __asm::None => &#read });
+        }
+        let written = &invocation.call.written;
+        let inverse = std_methods::undoable(written).filter(|_| self.is_logged(&receiver));
+        let inverse = inverse.map(|name| Ident::new(&name, generated_at(written.method.span())));
+        let mut steps = TokenStream::new();
+        if inverse.as_ref().is_some_and(|name| name == "extend") {
+            steps.extend(
+                quote!(let __given_0 = __asm::batch(__asm::type_of!(#read)).gathered(__given_0);),
+            );
+        }
+        if is_held {
+            steps.extend(self.held_receiver(
+                &receiver,
+                (answer, &reference),
+                inverse.map(|it| (it, arguments.len())),
+                prelude,
+            ));
+        } else {
+            let ending = inverse.map_or(Ending::Lend, |name| Ending::Call(name, arguments.len()));
+            let either = self.either(&receiver, &ending, answer, &reference);
+            steps.extend(quote!(let __receiver = #either;));
+        }
+        let place = quote_spanned!(generated_at(receiver.span)=> (*__receiver));
+        steps.extend(self.check_indices(&invocation.call, &place));
+        let call = with_given(invocation, &arguments, &steps, &place);
+        quote!(#result.is(#call))
+    }
+
+    /// Takes the receiver in the prelude. Gives the statements that bind it, and note the `inverse`.
+    fn held_receiver(
+        &mut self,
+        receiver: &Term,
+        (answer, reference): (&TokenStream, &TokenStream),
+        inverse: Option<(Ident, usize)>,
+        prelude: &mut Prelude,
+    ) -> TokenStream {
+        let span = generated_at(receiver.span);
+        let Some(((method, count), route)) = inverse.zip(Route::to(receiver, Some(answer))) else {
+            let either = self.either(receiver, &Ending::Lend, answer, reference);
+            let held = self.slot("receiver", &either, span, prelude);
+            return quote!(let __receiver = #held;);
+        };
+        let slot = format_ident!("__trail_{}", self.next_number());
+        self.slots.push(quote!(mut #slot = __asm::None));
+        let either = self.either(receiver, &Ending::Hold(quote!(#slot)), answer, reference);
+        let held = self.slot("receiver", &either, span, prelude);
+        let trail = trail(&route);
+        let note = self.note_inverse(&route, &quote!((*__receiver)), Some((&method, count)));
+        quote!(let __receiver = #held; if let __asm::Some(#trail) = #slot { #answer.when(); #note })
+    }
+
+    /// A route to the receiver if the `answer` is yes, and else `otherwise`.
+    fn either(
+        &mut self,
+        receiver: &Term,
+        ending: &Ending,
+        answer: &TokenStream,
+        otherwise: &TokenStream,
+    ) -> TokenStream {
+        let route = self.with_slots(|this| this.route(receiver, ending, Some(answer)));
+        quote!(#answer.choose(
+            if #answer.holds() { #answer.when(); __asm::Some(#route) } else { __asm::None },
+            if #answer.holds() { __asm::None } else { #answer.unless(); __asm::Some(#otherwise) },
+        ))
+    }
+
+    /// Fills the holes of a macro call. Has `rustc` refuse a macro that changes an operand which is a copy.
+    pub fn with_unchanged_copies(
+        &mut self,
+        skeleton: &TokenStream,
+        operands: &[(Use, Reach, Term)],
+        mut filled: Vec<TokenStream>,
+        (prelude, span): (&mut Prelude, Span),
+    ) -> TokenStream {
+        let call = fill(skeleton, &filled, span);
+        if operands.iter().all(|(usage, ..)| *usage != Use::Copy) {
+            return call;
+        }
+        let span = generated_at(span);
+        let tag = self.slot("tag", &quote!(0), span, prelude);
+        let result = self.slot("witness", &quote!(__asm::witness()), span, prelude);
+        for (operand, (usage, ..)) in filled.iter_mut().zip(operands) {
+            if *usage == Use::Copy {
+                *operand = quote!((__asm::spy(&(#operand))[#tag]));
+            }
+        }
+        let spied = fill(skeleton, &filled, span);
+        prelude.0.push(quote!(if false { __asm::for_types(); let _ = #result.is(#spied); }));
+        let answer = quote!(__asm::changes(__asm::Type::of(&#tag)).answer());
+        prelude.0.push(quote_spanned!(span=> #answer.forbid::<__asm::receivers::InMacro>()));
+        quote!(#result.is(#call))
+    }
+}
+
+fn tell(answer: &TokenStream, watch: usize) -> TokenStream {
+    let tag = Term::watch(watch);
+    quote!(#answer.tell(#tag))
+}
+
+/// A closure learns the types of its parameters only from the call itself.
+fn stays_in_call(invocation: &Invocation, argument: &Term) -> bool {
+    let is_closure = matches!(&argument.kind, Kind::Rust { tokens, .. } if syn::parse2::<syn::ExprClosure>(tokens.clone()).is_ok());
+    is_closure && std_methods::undoable(&invocation.call.written).is_none()
+}
+
+/// Names the arguments `__given`, runs the `steps`, and makes the call on `place`.
+fn with_given(
+    invocation: &Invocation,
+    arguments: &[TokenStream],
+    steps: &TokenStream,
+    place: &TokenStream,
+) -> TokenStream {
+    let mut passed = arguments.to_vec();
+    let mut names = Vec::new();
+    let mut values = Vec::new();
+    for (index, argument) in invocation.call.arguments.iter().enumerate() {
+        if !stays_in_call(invocation, argument) {
+            let name = format_ident!("__given_{index}", span = generated_at(argument.span));
+            values.push(std::mem::replace(&mut passed[index], quote!(#name)));
+            names.push(name);
+        }
+    }
+    let call = invocation.call.with(&passed);
+    quote!(match (#(#values,)*) { (#(#names,)*) => { #steps #place #call } })
+}
