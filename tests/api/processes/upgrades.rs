@@ -250,3 +250,73 @@ fn an_old_main_runs_to_its_end_under_another_name() {
     });
     assert_eq!(log, Ok(vec![15]));
 }
+
+#[test]
+fn twins_are_told_apart_by_their_guards() {
+    let log = log_across!(
+        { process main { match b(0).await { n if n == 0 => { b(1).await; log.push(1); } n if n > 0 => { b(1).await; log.push(2); } _ => {} } } }
+        => { process main { match b(0).await { n if n > 0 => { b(1).await; log.push(2); } n if n == 0 => { b(1).await; log.push(1); } _ => {} } } }
+    );
+    assert_eq!(log, Ok(vec![1]));
+}
+
+#[test]
+fn a_pause_that_has_changed_places_is_refused() {
+    let branches = log_across!(
+        { process main { if b(0).await == 0 { b(1).await; log.push(1); } else { log.push(2); } } }
+        => { process main { if b(0).await == 0 { log.push(1); } else { b(1).await; log.push(2); } } }
+    );
+    let loops = log_across!(
+        { process main { for _ in 1..3_u64 { for _ in 10..14_u64 { b(0).await; } } } }
+        => { process main { for _ in 10..14_u64 { for _ in 1..3_u64 { b(0).await; } } } }
+    );
+    assert_eq!([branches, loops].to_vec(), vec![Err(RestoreErrorKind::Process); 2]);
+}
+
+release!(subscription {
+    process main { loop { let n: u32 = b(7).await; log.push(n.into()); if log.len() > 2 { break; } } }
+});
+
+/// It is paused in its second round.
+fn subscribed() -> Snapshot {
+    let mut machine = Machine::new(subscription::Job::new());
+    let [first] = tickets(&mut machine);
+    machine.reply(first, subscription::JobReply::B(0)).unwrap();
+    settle(&mut machine);
+    serde_json::from_value(json(&machine)).unwrap()
+}
+
+#[test]
+fn a_pause_that_is_added_later_in_a_loop_loads_by_itself() {
+    let log = log_after!(subscribed(), {
+        process main { loop { let n: u32 = b(7).await; log.push(a(n + 1).await.into()); if log.len() > 2 { break; } } }
+    });
+    assert_eq!(log, Ok(vec![0, 6, 8]));
+}
+
+#[test]
+fn one_that_is_added_earlier_loads_by_the_call_that_the_error_names() {
+    release!(earlier { process main { loop { a(1).await; b(7).await; } } });
+    let error = subscribed().restore::<earlier::Job>().err().unwrap().to_string();
+    assert!(error.contains("`Snapshot::move_pause(\"b(7)\", 1, 1)`"), "{error}");
+
+    let mut snapshot = subscribed();
+    snapshot.move_pause("b(7)", 1, 1);
+    let log = log_after!(snapshot, {
+        process main { loop { log.push(a(1).await.into()); log.push(b(7).await.into()); if log.len() > 2 { break; } } }
+    });
+    assert_eq!(log, Ok(vec![0, 5, 1, 7]));
+}
+
+#[test]
+fn a_repeated_pause_needs_to_be_told_which_is_the_old_one() {
+    let twice = |snapshot: Snapshot| {
+        log_after!(snapshot, {
+            process main { loop { b(7).await; log.push(1); b(7).await; log.push(2); if log.len() > 1 { break; } } }
+        })
+    };
+    let moved = |to| subscribed().move_pause("b(7)", 1, to).clone();
+    assert_eq!(twice(subscribed()), Err(RestoreErrorKind::Process));
+    assert_eq!(twice(moved(1)), Ok(vec![0, 1, 2]));
+    assert_eq!(twice(moved(2)), Ok(vec![0, 2]));
+}

@@ -75,6 +75,15 @@ impl Snapshot {
         self
     }
 
+    /// Lets the processes that wait at the `from`th pause with this `text` go on from the `to`th,
+    /// whatever pauses have been added or removed before it. The count is from 1, within a process, and
+    /// leaves out the pauses that cannot come before it.
+    pub fn move_pause(&mut self, text: &str, from: usize, to: usize) -> &mut Self {
+        let points = self.0.iter_mut().flat_map(saved::Machine::points);
+        points.for_each(|point| point.move_pause(text, from, to));
+        self
+    }
+
     /// Drops a symbol with its values, or an external one with its queries and replies. A query
     /// whose reply location goes stays outstanding, and its reply is discarded. A running step that
     /// has asked the symbol must [begin again](Self::restore_with_step_begun_again).

@@ -6,6 +6,7 @@ pub mod error;
 mod load;
 mod migrate;
 mod parcel;
+mod points;
 mod processes;
 mod save;
 mod saved;

@@ -10,7 +10,7 @@ use super::error::{Outcome, RestoreError, RestoreErrorKind, corrupt};
 use super::saved::{self, Ready};
 use super::symbols::same_declaration;
 use super::text::{Writer, items};
-use super::{Persist, Snapshot, Written, processes, save};
+use super::{Persist, Snapshot, Written, points, processes, save};
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
 use crate::contract::process::{ProcessCode, Reactive, Stage};
@@ -105,7 +105,7 @@ impl Parcel {
             return Err(RestoreErrorKind::Process
                 .because(format_args!("the program has no event {name:?}")));
         }
-        let found = processes::find::<P>(&start_of(signature, parameters))?;
+        let found = points::find::<P>(&start_of(signature, parameters))?;
         let frame = processes::frame::<P>(&found, arguments)?;
         let is_taken = !P::Code::halted(machine.state());
         if is_taken {
@@ -183,10 +183,11 @@ impl Content {
 fn start_of(signature: &str, parameters: &[(String, Option<String>)]) -> saved::Point {
     let variables = parameters.iter().cloned().map(|(name, ty)| saved::Variable { name, ty });
     saved::Point {
-        stage: processes::stage_name(Stage::Event).into(),
+        stage: points::stage_name(Stage::Event).into(),
         signature: signature.into(),
         branches: String::new(),
         has_twin: false,
+        moves: Vec::new(),
         variables: variables.collect(),
     }
 }

@@ -1,12 +1,12 @@
-//! The processes in a snapshot: how they are written and read, and whether they fit a program.
+//! The processes in a snapshot: how they are written and read.
 
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::string::String;
 use alloc::vec::Vec;
 
 use super::error::{Outcome, RestoreError, RestoreErrorKind, corrupt, ensure};
+use super::points::{Found, find, saved_branches, stage_name};
 use super::saved::{self, Frame, Link, Processes, Ready as SavedReady};
-use super::symbols::without_paths;
 use super::text::Writer;
 use super::{Persist, Written};
 use crate::api::ticket::Ticket;
@@ -15,17 +15,6 @@ use crate::contract::process::{FrameOf, Point, ProcessCode, Source, Stage, Waite
 use crate::contract::query_code::QueryCode;
 use crate::machine::internals::{PauseState, Ready, View};
 use crate::machine::resume::{RestoredProcesses, Traffic};
-
-pub fn stage_name(stage: Stage) -> &'static str {
-    match stage {
-        Stage::Gone => "gone",
-        Stage::Start => "start",
-        Stage::Event => "event",
-        Stage::Pause => "pause",
-        Stage::Late => "late",
-        Stage::Result => "result",
-    }
-}
 
 pub fn write<P: Persist>(view: &View<'_, P>, out: &mut Writer) -> Written {
     let mut points = Vec::new();
@@ -71,7 +60,7 @@ pub fn write<P: Persist>(view: &View<'_, P>, out: &mut Writer) -> Written {
 fn write_point(point: &Point, out: &mut Writer) -> Written {
     out.word(stage_name(point.stage));
     out.string(point.signature);
-    out.string(point.branches);
+    out.string(&saved_branches(point));
     out.number(point.has_twin.into());
     out.list(|out| {
         point.variables.iter().flat_map(|(name, ty)| [name, ty]).for_each(|text| out.string(text));
@@ -79,63 +68,9 @@ fn write_point(point: &Point, out: &mut Writer) -> Written {
     })
 }
 
-/// Where a saved point is in the program, and where each variable that it needs is among the saved ones.
-type Found = (usize, Vec<usize>);
-
-const HINT: &str = "; `Snapshot::edit_pauses` follows an edit of its text";
-
-pub fn find<P: Persist>(saved: &saved::Point) -> Outcome<Found> {
-    let refused = |why: core::fmt::Arguments<'_>| {
-        let place =
-            saved.signature.split('\n').filter(|line| line.starts_with('>')).map(|line| &line[1..]);
-        let place = place.collect::<Vec<_>>().join(", ");
-        RestoreErrorKind::Process.because(format_args!("a process is at {place:?}, {why}"))
-    };
-    let is_alike = |(_, it): &(usize, &Point)| {
-        stage_name(it.stage) == saved.stage && it.signature == saved.signature
-    };
-    let alike: Vec<_> = P::Code::POINTS.iter().enumerate().filter(is_alike).collect();
-    let has_rival = saved.has_twin || alike.len() > 1;
-    let Some((index, point)) =
-        alike.into_iter().find(|(_, it)| !has_rival || it.branches == saved.branches)
-    else {
-        return Err(match edited::<P>(&saved.signature) {
-            Some(pause) => refused(format_args!(
-                "and {pause:?}, which can come before it, is new or has been edited{HINT}"
-            )),
-            None => refused(format_args!("and that, or the way to it, has been edited{HINT}")),
-        });
-    };
-    let position = |(name, ty): &(&str, &str)| {
-        let at = saved.variables.iter().position(|saved| saved.name == *name);
-        let at =
-            at.ok_or_else(|| refused(format_args!("and has no value for its variable `{name}`")))?;
-        match saved.variables[at]
-            .ty
-            .as_deref()
-            .filter(|old| old != ty && without_paths(old) != without_paths(ty))
-        {
-            Some(old) => {
-                Err(refused(format_args!("where `{name}` was saved as {old:?} and is now {ty:?}")))
-            }
-            None => Ok(at),
-        }
-    };
-    Ok((index, point.variables.iter().map(position).collect::<Outcome<_>>()?))
-}
-
-/// A pause that only one side has, if the process's own is still there.
-fn edited<P: Persist>(saved: &str) -> Option<&str> {
-    let own = |text| str::split(text, '\n').filter(|line| line.starts_with('>'));
-    let same = P::Code::POINTS.iter().find(|point| own(point.signature).eq(own(saved)))?.signature;
-    let only_in = |one, other| {
-        str::split(one, '\n').find(|line| str::split(other, '\n').all(|it| it != *line))
-    };
-    only_in(same, saved).or_else(|| only_in(saved, same))
-}
-
 pub fn frame<P: Persist>((index, positions): &Found, values: &[String]) -> Outcome<FrameOf<P>> {
-    let values = positions.iter().map(|at| values.get(*at).map(String::as_str));
+    let values =
+        positions.iter().map(|at| at.map_or(Some("null"), |at| values.get(at).map(String::as_str)));
     let frame = P::load_frame(*index, &values.collect::<Option<Vec<_>>>().ok_or_else(malformed)?);
     let process = P::Code::POINTS[*index].process();
     frame.map_err(|error| error.within(format_args!("in `{process}`, ")))?.ok_or_else(malformed)

@@ -72,6 +72,16 @@ pub struct Point {
     pub branches: String,
     pub has_twin: bool,
     pub variables: Vec<Variable>,
+    /// What a migration has said of its place. It is never saved.
+    pub moves: Vec<Move>,
+}
+
+/// The pause that was the `from`th with this text is now the `to`th.
+#[derive(Clone, Debug)]
+pub struct Move {
+    pub text: String,
+    pub from: usize,
+    pub to: usize,
 }
 
 #[derive(Clone, Debug)]

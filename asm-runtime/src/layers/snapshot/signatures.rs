@@ -4,7 +4,7 @@ use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
 
-use super::saved::Point;
+use super::saved::{Move, Point};
 
 impl Point {
     pub fn rename(&mut self, old: &str, new: &str) {
@@ -21,6 +21,13 @@ impl Point {
 
     pub fn edit(&mut self, old: &str, new: &str) {
         self.replace_within(|_| true, &without_layout(old), &without_layout(new));
+    }
+
+    pub fn move_pause(&mut self, text: &str, from: usize, to: usize) {
+        let text = without_layout(text);
+        let own = self.signature.split('\n').filter_map(|line| line.strip_prefix('>'));
+        let mut meant = own.filter(|own| without_layout(own) == text);
+        self.moves.extend(meant.next().map(|own| Move { text: own.into(), from, to }));
     }
 
     /// A signature has a line `in name` before the pauses of each process.

@@ -250,6 +250,7 @@ fn point(text: &str) -> Outcome<saved::Point> {
         signature: decode(signature)?,
         branches: decode(branches)?,
         has_twin: has_twin == "1",
+        moves: Vec::new(),
         variables: variables.chunks_exact(2).map(variable).collect(),
     })
 }
