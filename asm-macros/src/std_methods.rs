@@ -50,6 +50,10 @@ pub enum Fact {
     StaysEndless,
     /// Its result borrows from its receiver, which is then kept where it outlives a block that pauses.
     Borrows,
+    /// It gives the reference that its receiver has. An operand that does is evaluated after a pause.
+    PassesOn,
+    /// It gives no reference, whatever its receiver has.
+    Summarises,
     /// It tells a size in constant time, so a guard that calls it is cheap.
     Measures,
 }
@@ -70,6 +74,8 @@ const TABLE: &[(&str, &[Fact])] = &[
     ("iter_mut values_mut", &[LendsItems]),
     ("clone to_owned to_string", &[AlwaysReads]),
     ("as_* *_mut chars first get iter keys last trim* values", &[Borrows]),
+    ("and_modify expect or_* unwrap", &[PassesOn]),
+    ("all any cloned collect copied count fold is_* len product sum to_*", &[Summarises]),
     ("len is_empty", &[Measures]),
     ("iter keys values", &[BorrowsItems]),
     (

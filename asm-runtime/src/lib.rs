@@ -182,9 +182,9 @@ pub mod __private {
     pub use crate::operators::lists::list_index;
     pub use crate::operators::operand::*;
     pub use crate::operators::receivers::{
-        self, are_scalars, changes, early, has_cells, is_change, spy, unless_change, when_change,
-        witness,
+        are_scalars, changes, early, has_cells, is_change, spy, unless_change, when_change, witness,
     };
+    pub use crate::operators::refusals;
     pub use crate::operators::unwind::{catch, catch_rule, collect, throw};
     pub use crate::operators::variables::{
         Lend, LendMutably, Repeats, is_clone, kept, next_from, next_inclusive, passed, remaining,

@@ -39,8 +39,12 @@ pub struct Footprint {
     receivers: Set,
     /// Those of them with a call that is not a standard read of the whole.
     unsure_receivers: Set,
-    /// Whether it borrows something mutably, and may give the reference.
+    /// For each name, the fields that follow it, with `None` for a use of the whole.
+    fields: BTreeMap<String, BTreeSet<Option<String>>>,
+    /// Whether it borrows something mutably.
     lends: bool,
+    /// Whether its value is that reference, so that the change comes later anyway.
+    pub gives_reference: bool,
     pauses: bool,
     jumps: bool,
     /// A call of a rule can change any symbol.
@@ -131,7 +135,10 @@ impl Footprint {
             self.calls_rules |= names.rules.contains(&text);
         }
         for word in words(term) {
-            self.mentions.extend(names.derived.get(&word).into_iter().flatten().cloned());
+            for read in names.derived.get(&word).into_iter().flatten() {
+                self.mentions.insert(read.clone());
+                self.fields.entry(read.clone()).or_default().insert(None);
+            }
             self.mentions.insert(word);
         }
     }
@@ -142,6 +149,9 @@ impl Footprint {
         self.assigns.extend(other.assigns);
         self.receivers.extend(other.receivers);
         self.unsure_receivers.extend(other.unsure_receivers);
+        for (name, fields) in other.fields {
+            self.fields.entry(name).or_default().extend(fields);
+        }
         self.lends |= other.lends;
         self.pauses |= other.pauses;
         self.jumps |= other.jumps;
@@ -199,6 +209,9 @@ impl Footprint {
             self.unsure_receivers.extend((!is_read).then(|| name.clone()));
             self.receivers.insert(name.clone());
         }
+        let field =
+            after.get(1).filter(|_| is_punct(after.first(), '.') && rest.len() < after.len());
+        self.fields.entry(name.clone()).or_default().insert(field.map(TokenTree::to_string));
         self.lends |= is_lent;
         self.assigns.extend(is_assigned.then(|| name.clone()));
         if is_lent || is_assigned || has(Fact::Takes) || is_open && is_unknown {
@@ -211,10 +224,21 @@ impl Footprint {
         let is_mentioned = later.mentions.contains(name);
         match names.symbols.contains(name) {
             // A statement uses the state after its pause, unless that turns two uses of one symbol around.
-            true if later.pauses => is_mentioned && !self.lends,
+            true if later.pauses => {
+                is_mentioned
+                    && !(self.lends && (self.gives_reference || self.are_apart(name, later)))
+            }
             true => is_mentioned || later.jumps || later.calls_rules,
             false => is_mentioned || later.jumps,
         }
+    }
+
+    /// Whether the two use different fields of `name`.
+    fn are_apart(&self, name: &String, other: &Self) -> bool {
+        let (Some(ours), Some(theirs)) = (self.fields.get(name), other.fields.get(name)) else {
+            return false;
+        };
+        !ours.contains(&None) && !theirs.contains(&None) && ours.is_disjoint(theirs)
     }
 
     /// Whether `name` must be read before this.
@@ -245,7 +269,11 @@ impl Footprint {
     ) -> impl Iterator<Item = &'a String> {
         let can_change =
             |name: &&String| names.symbols.contains(*name) || names.variables.contains(*name);
-        self.receivers.iter().filter(can_change).filter(|name| self.shows_in(name, later, names))
+        self.receivers
+            .iter()
+            .filter(can_change)
+            .filter(|name| self.shows_in(name, later, names))
+            .filter(|name| later.jumps || !self.are_apart(name, later))
     }
 
     /// The variables that this reads and a method in `later` may change. Each comes with whether all

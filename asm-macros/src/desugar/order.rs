@@ -8,6 +8,7 @@ use syn::{BinOp, Expr, Macro, parse_quote};
 use super::escapes::strict_arguments;
 use super::footprints::{Footprint, has_pause};
 use super::hoisting::{Hoister, Lifting};
+use crate::std_methods::{self, Fact};
 use crate::syntax::{EARLIER, LEFT_BEHIND, Rule, is_compound, plain_name, unwrap};
 use crate::tokens::{generated_at, idents, is_punct, leaves, name_of};
 
@@ -52,6 +53,33 @@ pub fn operands(term: &mut Expr) -> Option<Vec<(&mut Expr, Role)>> {
 
 pub fn assignment<'e>(target: &'e mut Expr, value: &'e mut Expr) -> Vec<(&'e mut Expr, Role)> {
     vec![(value, Role::Value), (target, Role::Place)]
+}
+
+/// Whether an operand that borrows something mutably seems to give that reference.
+fn gives_reference(operand: &Expr, role: Role) -> bool {
+    match unwrap(operand) {
+        Expr::Reference(_) | Expr::Closure(_) => true,
+        Expr::Try(attempt) => gives_reference(&attempt.expr, role),
+        Expr::Tuple(syn::ExprTuple { elems, .. }) => {
+            elems.iter().any(|it| gives_reference(it, role))
+        }
+        Expr::MethodCall(call) => {
+            let has = |fact| std_methods::has(&call.method.to_string(), fact);
+            has(Fact::Lends)
+                || (role == Role::Place || has(Fact::PassesOn))
+                    && !has(Fact::Summarises)
+                    && gives_reference(&call.receiver, role)
+        }
+        Expr::Call(call) if plain_name(&call.func).is_some_and(|name| name == "Some") => {
+            call.args.iter().any(|it| gives_reference(it, role))
+        }
+        Expr::Field(syn::ExprField { base: whole, .. })
+        | Expr::Index(syn::ExprIndex { expr: whole, .. })
+        | Expr::Unary(syn::ExprUnary { expr: whole, .. }) => {
+            role == Role::Place && gives_reference(whole, role)
+        }
+        _ => false,
+    }
 }
 
 impl Hoister<'_> {
@@ -101,7 +129,8 @@ impl Hoister<'_> {
         if matches!(unwrap(operand), Expr::Lit(_)) {
             return;
         }
-        let footprint = Footprint::of(operand, &self.names);
+        let mut footprint = Footprint::of(operand, &self.names);
+        footprint.gives_reference = gives_reference(operand, role);
         let is_closure = matches!(unwrap(operand), Expr::Closure(_));
         let precedes = footprint.must_precede(&self.taken, &self.names)
             || self.lifting == Lifting::Lazy && !is_closure && footprint.meets(&self.taken);

@@ -23,6 +23,8 @@ pub struct OpenBlock {
     ty: Option<Type>,
     /// That of the first value whose type is known.
     found: Option<Type>,
+    /// The variables from which its value seems to borrow.
+    borrowed: Vec<usize>,
 }
 
 impl Lowering<'_> {
@@ -230,9 +232,22 @@ impl Lowering<'_> {
         rest: impl FnOnce(&mut Self) -> Rule,
     ) -> Rule {
         let scope = self.open_scope(Scope::Once);
-        self.open_blocks.push(OpenBlock { id, scope, ty: ty.cloned(), found: None });
+        self.open_blocks.push(OpenBlock {
+            id,
+            scope,
+            ty: ty.cloned(),
+            found: None,
+            borrowed: Vec::new(),
+        });
+        let outer_variables = self.program.processes.variables.len();
         let body = Rule::Block(vec![self.block(body), Rule::Yield(scope, placeholder(span))]);
-        let ty = self.open_blocks.pop().and_then(|block| block.ty.or(block.found));
+        let Some(block) = self.open_blocks.pop() else { return body };
+        if body.flows().resumed.breaks.contains(&scope) {
+            for index in block.borrowed.into_iter().filter(|index| *index < outer_variables) {
+                self.program.processes.variables[index].is_borrowed_by_block = true;
+            }
+        }
+        let ty = block.ty.or(block.found);
         let mut value = if is_inline {
             Term::new(Kind::Inline(scope), span)
         } else {
@@ -262,7 +277,8 @@ impl Lowering<'_> {
         let at = self.open_blocks.iter().rposition(|block| block.id == id)?;
         let ty = self.open_blocks[at].ty.clone();
         if ty.as_ref().is_none_or(crate::types::borrows) {
-            self.note_borrowed_by_block(value);
+            let borrowed = self.borrowed_variables(value);
+            self.open_blocks[at].borrowed.extend(borrowed);
         }
         let value = self.value_of_type(value, ty.as_ref());
         let block = &mut self.open_blocks[at];

@@ -63,33 +63,30 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn variable_named(&mut self, name: &Expr) -> Option<&mut Variable> {
+    fn variable_named(&self, name: &Expr) -> Option<usize> {
         let binding = self.binding_of(syntax::plain_name(unwrap(name))?)?;
         let Bound::Term(term) = &self.bindings[binding].bound else { return None };
-        let index = self.process_variable(term)?;
-        Some(&mut self.program.processes.variables[index])
+        self.process_variable(term)
     }
 
     pub fn note_given_away(&mut self, argument: &Expr) {
-        if let Some(variable) = self.variable_named(argument) {
-            variable.is_given_away = true;
+        if let Some(index) = self.variable_named(argument) {
+            self.program.processes.variables[index].is_given_away = true;
         }
     }
 
-    /// For the value of a block. It only decides where a variable is kept, which `rustc` checks.
-    pub fn note_borrowed_by_block(&mut self, value: &Expr) {
+    /// The variables from which a value seems to borrow. That decides only where they are kept.
+    pub fn borrowed_variables(&self, value: &Expr) -> Vec<usize> {
         let borrowed = match unwrap(value) {
             Expr::Reference(reference) => &*reference.expr,
             Expr::MethodCall(call) if std_methods::seems_to_borrow(call) => value,
             Expr::Tuple(syn::ExprTuple { elems: parts, .. })
             | Expr::Call(syn::ExprCall { args: parts, .. }) => {
-                return parts.iter().for_each(|part| self.note_borrowed_by_block(part));
+                return parts.iter().flat_map(|part| self.borrowed_variables(part)).collect();
             }
-            _ => return,
+            _ => return Vec::new(),
         };
-        if let Some(variable) = self.variable_named(syntax::start_of(borrowed)) {
-            variable.is_borrowed_by_block = true;
-        }
+        Vec::from_iter(self.variable_named(syntax::start_of(borrowed)))
     }
 
     pub fn note_move(&mut self, root: &Term) {

@@ -12,5 +12,6 @@ pub mod lists;
 pub mod operand;
 pub(crate) mod probe;
 pub mod receivers;
+pub mod refusals;
 pub mod unwind;
 pub mod variables;

@@ -193,7 +193,8 @@ impl<T> Lift<T> for Option<T> {
 #[diagnostic::on_unimplemented(
     message = "in a machine, `?` takes an `Option`, and this is `{Self}`",
     label = "for a `Result`, write `.ok()?` or use `match`",
-    note = "`.ok()?` fails the step; only a process whose result is a `Result` returns an error with `?`"
+    note = "`.ok()?` fails the step; only a process whose result is a `Result` returns an error with `?`",
+    note = "before a pause in the same statement, name the value first: `let value: Type = ..?;`"
 )]
 pub trait Defined {
     type Value;

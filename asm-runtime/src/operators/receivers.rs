@@ -72,10 +72,6 @@ impl Yes {
     #[inline(always)]
     pub fn tell(self, _tag: u8) {}
 
-    /// Refuses a change, for a reason that names the mend.
-    #[inline(always)]
-    pub fn forbid<Reason: Allowed<Reason>>(self) {}
-
     /// What only a change needs.
     #[inline(always)]
     pub fn keep<T>(self, value: T) -> T {
@@ -86,9 +82,6 @@ impl Yes {
 impl No {
     #[inline(always)]
     pub fn tell<Tag>(self, _tag: Tag) {}
-
-    #[inline(always)]
-    pub fn forbid<Reason>(self) {}
 
     pub fn keep<T>(self, _: T) -> Infallible {
         never()
@@ -144,38 +137,6 @@ pub fn when_change<T: Tag>(_: T) -> T::When {
 #[inline(always)]
 pub fn unless_change<T: Tag>(_: T) -> T::Unless {
     T::unless()
-}
-
-/// No type has it. Each reason is a trait, so that it has its own message.
-pub trait Allowed<Reason> {}
-
-macro_rules! reasons {
-    ($($Reason:ident, $Trait:ident: $message:literal, $label:literal;)*) => {$(
-        pub enum $Reason {}
-
-        #[diagnostic::on_unimplemented(message = $message, label = $label)]
-        pub trait $Trait {}
-
-        impl<T: $Trait> Allowed<$Reason> for T {}
-    )*};
-}
-
-reasons! {
-    BeforePause, IsBeforePause:
-        "this method changes its receiver, and would be called after the pause that follows it",
-        "name its result first, with `let result: Type = ..;`";
-    BesideQuery, IsBesideQuery:
-        "this method changes what another operand uses, and the arguments of a query are evaluated first",
-        "name the operands first, each with a `let`";
-    InCondition, IsInCondition:
-        "this method changes its receiver, and the condition of `until` only looks at the state",
-        "call it in a statement of its own";
-    InClosure, IsInClosure:
-        "this method changes its receiver inside a closure, where the machine cannot follow that",
-        "call it in a statement of its own";
-    InMacro, IsInMacro:
-        "this macro changes its argument, of which it is given a copy",
-        "name a reference first, `let part = &mut ..;`, and write the change out";
 }
 
 /// Rust copies a receiver that is `Copy` before it evaluates the arguments, which may then change it.

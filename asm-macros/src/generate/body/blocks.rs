@@ -183,7 +183,7 @@ impl<'a> Body<'a> {
         let lent = slots.declare_lent();
         let counters = counted.iter().copied().map(nth);
         let homes = homes.iter();
-        let mut step = quote!(#lent #(let mut #homes = __asm::None;)* #blocks);
+        let mut step = quote!(#lent #(let mut #homes;)* #blocks);
         if !journal.subjects.is_empty() {
             let begin = journal.begin();
             step = quote! {

@@ -3,6 +3,7 @@
 //! The call is written twice. One never runs, and has the runtime's spy as its receiver, which tells.
 //! The other gets a route to the receiver if it is a change, and else a plain reference.
 
+use heck::ToSnakeCase;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
@@ -13,7 +14,7 @@ use crate::generate::context::numbered;
 use crate::model::{Access, Invocation, Kind, MethodCall, Owner, Reach, Reason, Step, Term, Use};
 use crate::std_methods;
 use crate::tokens::generated_at;
-use crate::types::is_collection;
+use crate::types::{borrows, is_collection, is_plain};
 
 /// How the call gets its receiver.
 #[derive(Clone, Copy)]
@@ -169,8 +170,8 @@ impl Body<'_> {
         let probe = self.probe(invocation, &unchecked, prelude);
         let Probe { answer, result, .. } = &probe;
         let span = generated_at(invocation.call.written.method.span());
-        let reason = format_ident!("{reason:?}", span = span);
-        prelude.0.push(quote_spanned!(span=> #answer.forbid::<__asm::receivers::#reason>()));
+        let reason = Ident::new(&format!("{reason:?}").to_snake_case(), span);
+        prelude.0.push(quote_spanned!(span=> __asm::refusals::#reason({ #answer })));
         let place = match self.is_tracked(&receiver) || invocation.consumes {
             true => {
                 let place = self.code(&receiver).tokens;
@@ -198,7 +199,10 @@ impl Body<'_> {
         prelude: &mut Prelude,
     ) -> Term {
         let selectors = invocation.receiver.selectors();
-        let is_large = |it: &Term| matches!(it.kind, Kind::Invocation(_) | Kind::Inline(_));
+        let is_large = |it: &Term| {
+            matches!(it.kind, Kind::Invocation(_) | Kind::Inline(_))
+                || !it.changed_places().is_empty()
+        };
         let mut all = selectors.iter().copied().chain(&invocation.call.arguments);
         let is_needed = selectors.iter().any(|it| it.asks() || it.has(&is_large))
             || is_late && !invocation.call.arguments.is_empty() && !all.all(Term::is_pure);
@@ -209,15 +213,28 @@ impl Body<'_> {
         }
     }
 
+    /// Rust lets the arguments read the receiver, so they go first. But if they may never give a value,
+    /// the user's `IndexMut` or `DerefMut` must have been called all the same.
+    fn takes_receiver_first(&self, Invocation { receiver, call, .. }: &Invocation) -> bool {
+        let path = receiver.path();
+        let may_borrow = |it: &Term| {
+            matches!(it.kind, Kind::Bound { .. })
+                && !it.facts.is_primitive
+                && it.facts.ty.as_deref().is_none_or(borrows)
+        };
+        let is_one_phase = path.iter().any(|step| matches!(step, Step::Index(..) | Step::Deref))
+            || !path.is_empty() && !call.arguments.iter().any(|it| it.has(&may_borrow));
+        call.arguments.iter().any(Term::may_jump)
+            && is_one_phase
+            && !receiver.root().facts.ty.as_deref().is_some_and(is_plain)
+            && !receiver.owner().is_some_and(|owner| self.is_in_table(&owner))
+    }
+
     fn call_either(&mut self, invocation: &Invocation, prelude: &mut Prelude) -> TokenStream {
         let owner = invocation.receiver.owner();
         let mut accesses = self.context.program.accesses(&invocation.call.arguments);
         accesses.retain(|(other, _)| Some(other) == owner.as_ref());
-        // Rust lets the arguments read the receiver, so they go first, unless they may never give a value.
-        let is_held = accesses.is_empty()
-            && invocation.call.arguments.iter().any(Term::may_jump)
-            && invocation.receiver.path().iter().any(|step| matches!(step, Step::Index(..)))
-            && !owner.is_some_and(|owner| self.is_in_table(&owner));
+        let is_held = accesses.is_empty() && self.takes_receiver_first(invocation);
         let receiver =
             self.settled_if_needed(invocation, !is_held && !invocation.consumes, prelude);
         let read = self.unchecked(&receiver);
@@ -335,7 +352,7 @@ impl Body<'_> {
         let spied = fill(skeleton, &filled, span);
         prelude.0.push(quote!(if false { __asm::for_types(); let _ = #result.is(#spied); }));
         let answer = quote!(__asm::changes(__asm::Type::of(&#tag)).answer());
-        prelude.0.push(quote_spanned!(span=> #answer.forbid::<__asm::receivers::InMacro>()));
+        prelude.0.push(quote_spanned!(span=> __asm::refusals::in_macro({ #answer })));
         quote!(#result.is(#call))
     }
 }

@@ -342,8 +342,7 @@ impl<'a> Body<'a> {
         };
         // No note is made of a change through this loan, since the value is the step's own.
         self.loans.all.insert(index, Loan::Shared);
-        let shared = (!variable.is_mutable).then(|| quote!(&*));
-        Some(quote!(let #name = #shared #home.insert(#name);))
+        Some(quote!(#home = __asm::Some(#name); let #name = __asm::inside(#home.as_mut());))
     }
 
     /// It stands after the variable's uses, where `rustc` knows its type.

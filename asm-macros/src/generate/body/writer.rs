@@ -325,6 +325,12 @@ impl<'a> Body<'a> {
         term: &Term,
         write: fn(&mut Self, &Term) -> TokenStream,
     ) -> Attempt {
+        if term.may_jump() && !self.in_closure {
+            // No jump leaves a closure, so such a fault is left to the `seq`.
+            let attempt = self.open_attempt(|this| this.with_slots(|this| write(this, term)));
+            self.faults.unwinds |= attempt.unwinds;
+            return Attempt { unwinds: false, ..attempt };
+        }
         let is_caught = !self.frames.is_empty() && term.has(&|it| self.may_unwind(it));
         self.in_closure_if(is_caught, |this| this.attempt(|this| write(this, term)))
     }
