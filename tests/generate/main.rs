@@ -1,5 +1,5 @@
-//! The build script: it writes the random programs and terms that three tests compile.
-//! `ASM_SEED`, `ASM_PROGRAMS`, `ASM_PROCESSES` and `ASM_TERMS` choose others.
+//! The build script: it writes the random programs, terms and statements that four tests compile.
+//! `ASM_SEED`, `ASM_PROGRAMS`, `ASM_PROCESSES`, `ASM_STATEMENTS` and `ASM_TERMS` choose others.
 
 // The reference interpreter reads more of it.
 #[allow(dead_code)]
@@ -15,10 +15,13 @@ mod scheduling {
     pub mod ast;
     pub mod random;
 }
+mod statements;
 mod terms;
 
 use std::path::PathBuf;
 use std::{env, fs};
+
+const BODIES_PER_MACHINE: usize = 100;
 
 fn setting(name: &str, default: u64) -> u64 {
     println!("cargo::rerun-if-env-changed={name}");
@@ -36,5 +39,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let subject = |seed| format!("m{seed} {seed} {{\n{}}}\n", scheduling::random::program(seed));
     let subjects: String = seeds("ASM_PROCESSES", 16).map(subject).collect();
     fs::write(folder.join("processes.rs"), format!("subjects! {{\n{subjects}}}\n"))?;
+    fs::write(folder.join("symbols.rs"), statements::symbols()?)?;
+    let bodies = statements::source(seeds("ASM_STATEMENTS", 50), BODIES_PER_MACHINE)?;
+    fs::write(folder.join("statements.rs"), bodies)?;
     Ok(fs::write(folder.join("terms.rs"), terms::source(seeds("ASM_TERMS", 100))?)?)
 }
