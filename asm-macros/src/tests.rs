@@ -219,6 +219,29 @@ fn an_exponential_expansion_gets_an_error() {
 }
 
 #[test]
+fn a_process_grows_linearly_with_its_pauses_and_calls() {
+    let retry = "process retry(n: u8): bool { for i: u8 in 0..n { if p.await { return true; } x += i; } false }";
+    let statements = [
+        "if x > 0 { a.await; }",
+        "if !retry(3).await { x += 1; }",
+        "x = if x > 0 { a.await } else { 0 } + 1;",
+        "select { p => {} until(x > 1) => { x = 0; } }",
+        "while p.await { if x > 0 { continue; } list.push(a.await); }",
+    ];
+    for statement in statements {
+        let program = |count: usize| {
+            let body = statement.repeat(count);
+            machine(&format!(
+                "{retry} process main {{ let mut list: Vec<u8> = vec![]; {body} x = list[0]; }}"
+            ))
+        };
+        let [(small, _), (large, errors)] = [4, 40].map(|count| expand(program(count)));
+        assert_eq!(errors, "");
+        assert!(large <= 10 * small, "{small} and {large} tokens for {statement}");
+    }
+}
+
+#[test]
 fn generated_code_grows_linearly() {
     let nested =
         |open: &'static str, core: &'static str, close: &'static str, wrap: &'static str| {

@@ -146,10 +146,10 @@ pub mod __private {
     pub use crate::clauses::quorum::Quorum;
     pub use crate::clauses::term::{Term, Timing, known};
     pub use crate::contract::choice::place;
-    pub use crate::contract::code::Code;
+    pub use crate::contract::code::{Asked, Code};
     pub use crate::contract::flags::Flags;
     pub use crate::contract::identity::Identity;
-    pub use crate::contract::invalid::{Check, CodeIf, NoHash, NoValue};
+    pub use crate::contract::invalid::{Check, Checked, Field, IfInvalid, NoHash, NoValue};
     pub use crate::contract::mode::{Branch, Mode};
     pub use crate::contract::optional::{Absent, Present};
     pub use crate::contract::process::{

@@ -46,17 +46,23 @@ impl Variant {
         }
     }
 
-    fn clone_arm(&self) -> TokenStream {
+    fn clone_arm(&self, is_checked: bool) -> TokenStream {
         let ours = self.variables("ours");
-        let copy = self.with(ours.iter().map(|it| quote!(::core::clone::Clone::clone(#it))));
+        let copy = self.with(ours.iter().map(|it| match is_checked {
+            true => quote!(__asm::Field(#it).__clone()),
+            false => quote!(::core::clone::Clone::clone(#it)),
+        }));
         let pattern = self.with(&ours);
         quote!(#pattern => #copy,)
     }
 
-    fn debug_arm(&self) -> TokenStream {
+    fn debug_arm(&self, is_checked: bool) -> TokenStream {
         let ours = self.variables("ours");
         let name = name_of(&self.name);
         let pattern = self.with(&ours);
+        let ours = ours
+            .iter()
+            .map(|it| if is_checked { quote!(__asm::Field(#it).__shown()) } else { quote!(#it) });
         match &self.fields {
             Fields::Named(names, _) => {
                 let names = names.iter().map(name_of);
@@ -68,17 +74,21 @@ impl Variant {
         }
     }
 
-    fn eq_arm(&self) -> TokenStream {
+    fn eq_arm(&self, is_checked: bool) -> TokenStream {
         let [ours, theirs] = ["ours", "theirs"].map(|prefix| self.variables(prefix));
         let left = self.with(&ours);
         let right = self.with(&theirs);
-        quote!((#left, #right) => true #(&& #ours == #theirs)*,)
+        match is_checked {
+            true => quote!((#left, #right) => true #(&& __asm::Field(#ours).__equals(#theirs))*,),
+            false => quote!((#left, #right) => true #(&& #ours == #theirs)*,),
+        }
     }
 }
 
 impl Context<'_> {
     /// Gives a `derive`, or else the implementations, for the basic traits that the user does not
-    /// derive. A derive would bound every parameter, and not only those that are stored.
+    /// derive. A derive would bound every parameter, and not only those that are stored. And it
+    /// would raise errors of its own for a type that is no value.
     pub(super) fn basics(
         self,
         name: &Ident,
@@ -87,15 +97,17 @@ impl Context<'_> {
         variants: &[Variant],
     ) -> (TokenStream, TokenStream) {
         let derived = derived(attributes);
-        let arms =
-            |arm: fn(&Variant) -> TokenStream| variants.iter().map(arm).collect::<TokenStream>();
+        let is_checked = self.generics.params.is_empty() && !self.checked_types().is_empty();
+        let arms = |arm: fn(&Variant, bool) -> TokenStream| {
+            variants.iter().map(|it| arm(it, is_checked)).collect::<TokenStream>()
+        };
         let clone = arms(Variant::clone_arm);
         let debug = arms(Variant::debug_arm);
         let eq = arms(Variant::eq_arm);
         let traits = [
             (
                 quote!(::core::clone::Clone),
-                quote!(fn clone(&self) -> Self { match self { #clone } }),
+                quote!(#[inline] fn clone(&self) -> Self { match self { #clone } }),
             ),
             (
                 quote!(::core::fmt::Debug),
@@ -103,22 +115,31 @@ impl Context<'_> {
             ),
             (
                 quote!(::core::cmp::PartialEq),
-                quote!(fn eq(&self, __other: &Self) -> ::core::primitive::bool { match (self, __other) { #eq _ => false } }),
+                quote!(#[inline] fn eq(&self, __other: &Self) -> ::core::primitive::bool { match (self, __other) { #eq _ => false } }),
             ),
         ];
         let missing =
             BASICS.iter().zip(traits).filter(|(name, _)| derived.iter().all(|it| it != name));
-        let (paths, methods): (Vec<_>, Vec<_>) = missing.map(|(_, it)| it).unzip();
-        if unbounded(self.program, generics).is_empty() {
-            return (quote!(#[derive(#(#paths),*)]), TokenStream::new());
-        }
+        let needs_bounds = !unbounded(self.program, generics).is_empty();
+        // Only a derived `PartialEq` lets a constant be a pattern, which one of a public enum may be.
+        let is_public_enum = *name != self.program.header.name && name != "__Frame";
+        let is_written = |basic: &str| {
+            needs_bounds
+                || is_checked && !variants.is_empty() && !(is_public_enum && basic == "PartialEq")
+        };
+        let (written, derived): (Vec<_>, Vec<_>) =
+            missing.partition(|(basic, _)| is_written(basic));
+        let derived = derived.into_iter().map(|(_, (path, _))| path);
+        let (paths, methods): (Vec<_>, Vec<_>) = written.into_iter().map(|(_, it)| it).unzip();
+        let runtime = &self.program.header.options.runtime;
         let (parameters, arguments, bounds) = generics.split_for_impl();
         let inherited = self.inherited_attributes();
-        let implementations = quote! {#(
+        let import =
+            is_checked.then(|| quote!(#[allow(unused_imports)] use #runtime::__private as __asm;));
+        let implementations = (!paths.is_empty()).then(|| quote! {
             #inherited
-            #[automatically_derived]
-            impl #parameters #paths for #name #arguments #bounds { #methods }
-        )*};
-        (TokenStream::new(), implementations)
+            const _: () = { #import #(#[automatically_derived] impl #parameters #paths for #name #arguments #bounds { #methods })* };
+        });
+        (quote!(#[derive(#(#derived),*)]), implementations.unwrap_or_default())
     }
 }

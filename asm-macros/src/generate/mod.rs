@@ -57,7 +57,8 @@ pub fn generate(program: &Program, analysis: &Analysis) -> TokenStream {
         #unreachable
         #repeated
         const _: () = {
-            use #runtime::__private::{self as __asm, NoHash as _, NoValue as _};
+            use #runtime::__private as __asm;
+            use __asm::{NoHash as _, NoValue as _};
             #constructor
             #implementation
             #snapshot

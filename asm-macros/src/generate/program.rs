@@ -11,7 +11,7 @@ use super::context::{Context, number, position};
 use super::generics::unchecked;
 use super::updates::UpdateCode;
 use crate::analysis::{Occurrence, Strategy};
-use crate::tokens::name_of;
+use crate::tokens::{canonical_text, generated_at, name_of};
 use crate::types::{is_flat, is_plain};
 
 /// Up to this many queries in a step, the history is kept inside the machine.
@@ -24,7 +24,7 @@ impl<'a> Context<'a> {
         let (location_enum, location) = self.location_type();
         let is_interactive = !self.program.externals.is_empty();
         let answers = quote!(__answers: &__asm::Answers<Self>);
-        let queries = quote!(&mut __asm::Queries<Self, __M::Layout>);
+        let queries = quote!(__asm::Asked<'_, Self, __M>);
         let updates_type = &updates.updates_type;
         let buffers_type = &updates.buffers_type;
         let outputs =
@@ -180,7 +180,13 @@ impl<'a> Context<'a> {
         let branches = Some(analysis.branches).filter(|count| *count > 0).into_iter();
         let loops = Some(shared.loops).filter(|count| *count > 0).into_iter();
         let processes = analysis.has_processes.then(|| self.process_flags());
-        quote!(__asm::Flags { #(#switches: true,)* #(branches: #branches,)* #(loops: #loops,)* #processes ..__asm::Flags::PLAIN })
+        let fields =
+            quote!(#(#switches: true,)* #(branches: #branches,)* #(loops: #loops,)* #processes);
+        if fields.is_empty() {
+            quote!(__asm::Flags::PLAIN)
+        } else {
+            quote!(__asm::Flags { #fields ..__asm::Flags::PLAIN })
+        }
     }
 
     /// The items of the runtime's `QueryCode`.
@@ -201,23 +207,41 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// Bounds under which the code compiles even if a value type lacks a trait, and the type that
-    /// has the code. The derives then give the only error.
-    fn checked(self) -> (Generics, TokenStream) {
-        let values =
-            self.program.value_types().filter(|ty| !is_plain(ty)).map(ToTokens::to_token_stream);
-        let tables = self.program.symbols.iter().filter(|it| it.is_table() && !is_plain(&it.ty));
-        let types = unchecked(self.generics, values.chain(tables.map(|it| self.field_type(it))));
-        let mut generics = self.generics.clone();
-        for ty in &types {
+    /// The value types that may lack a trait, and for which no bound of the machine answers.
+    pub(super) fn checked_types(self) -> Vec<TokenStream> {
+        let types = self.program.value_types().filter(|ty| !is_plain(ty));
+        unchecked(self.generics, types.map(ToTokens::to_token_stream))
+    }
+
+    /// Adds bounds that hold only for a type which is no value, and let the code compile all the same.
+    pub(super) fn assuming(self, generics: &mut Generics, bound: &TokenStream) {
+        for ty in self.checked_types() {
             // `rustc` lets a bound be false if it is quantified.
-            generics
-                .make_where_clause()
-                .predicates
-                .push(parse_quote!(for<'__any> (#ty): __asm::Value));
+            let predicate = parse_quote!(for<'__any> __asm::IfInvalid<#ty, { __asm::Check::<#ty>::IS_VALUE }>: #bound);
+            generics.make_where_clause().predicates.push(predicate);
         }
-        let code = quote!(__asm::CodeIf<Self, { #(__asm::Check::<#types>::IS_VALUE)&* }>);
-        (generics, if types.is_empty() { quote!(Self) } else { code })
+    }
+
+    /// Bounds under which the code compiles even if a value type lacks a trait, and the type that
+    /// has the code. That type then gives the only error.
+    fn checked(self) -> (Generics, TokenStream) {
+        let mut generics = self.generics.clone();
+        self.assuming(
+            &mut generics,
+            &quote!(::core::clone::Clone + ::core::cmp::PartialEq + ::core::fmt::Debug),
+        );
+        let check = |ty: &TokenStream| {
+            let message = format!(
+                "a machine's values must be `Clone + PartialEq + Debug`, and `{}` is not; derive those, or keep a \
+                resource such as a socket in the service, and store a key to it",
+                canonical_text(ty),
+            );
+            let span = generated_at(syn::spanned::Spanned::span(ty));
+            quote_spanned!(span=> ::core::assert!(__asm::Check::<#ty>::IS_VALUE, "{}", #message);)
+        };
+        let checks: Vec<_> = self.checked_types().iter().map(check).collect();
+        let code = quote!(__asm::Checked<Self, { #(#checks)* true }>);
+        (generics, if checks.is_empty() { quote!(Self) } else { code })
     }
 
     /// `Code::copy_state`, unless the state owns no memory that a copy could reuse.

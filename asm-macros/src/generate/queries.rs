@@ -13,6 +13,12 @@ use crate::tokens::{generated_at, name_of};
 use crate::types::{is_reflexive, is_well_known};
 
 impl Context<'_> {
+    /// That of a reference to a reply, unless it can be left out.
+    fn reply_lifetime(self) -> Option<TokenStream> {
+        (!self.generics.params.is_empty() || !self.program.value_types().all(crate::types::is_flat))
+            .then(|| quote!('__r))
+    }
+
     pub(super) fn query_functions(self) -> TokenStream {
         let [query, reply] = self.enum_types();
         let externals = &self.program.externals;
@@ -41,12 +47,14 @@ impl Context<'_> {
         let same = self.same_query();
         let locations = self.location_functions();
         let timers = self.timer_reply_function();
+        let r = self.reply_lifetime();
+        let shown = r.clone().unwrap_or(quote!('_));
         quote! {
             const EXTERNALS: &'static [__asm::External] = &[#(#described),*];
             #[inline(always)]
             fn asked(__query: &#query) -> __asm::usize { match *__query { #(#asked)* } }
             #[inline(always)]
-            fn replied<'__r>(__reply: &'__r #reply) -> (__asm::usize, __asm::Shown<'__r>) {
+            fn replied<#r>(__reply: &#r #reply) -> (__asm::usize, __asm::Shown<#shown>) {
                 match *__reply { #(#replied)* }
             }
             #arguments
@@ -67,17 +75,23 @@ impl Context<'_> {
                     name.set_span(name.span().located_at(span));
                     let check =
                         Ident::new("tells_queries_apart", external.parameters[index].ty.span());
-                    quote_spanned!(span=> __asm::argument(#name).#check();)
+                    quote_spanned!(span=> __asm::argument(#name).#check())
                 });
                 let names = external.placeholders().map(|index| &names[index]);
-                quote!(#pattern => { #(#checks)* #(__asm::argument(#names).show_to(__visitor);)* })
+                let calls: Vec<_> = checks
+                    .chain(names.map(|name| quote!(__asm::argument(#name).show_to(__to))))
+                    .collect();
+                match &calls[..] {
+                    [call] => quote!(#pattern => #call,),
+                    calls => quote!(#pattern => { #(#calls;)* }),
+                }
             })
             .collect();
         let [query, _] = self.enum_types();
         (!arms.is_empty()).then(|| {
             quote! {
                 #[inline(always)]
-                fn visit_arguments(__query: &#query, __visitor: &mut impl __asm::Arguments) {
+                fn visit_arguments(__query: &#query, __to: &mut impl __asm::Arguments) {
                     match __query { #(#arms)* _ => {} }
                 }
             }
@@ -148,9 +162,10 @@ impl Context<'_> {
             let checks = self.class(external).skip(1).map(signature).map(|other| {
                 quote_spanned!(generated_at(other.span())=> __asm::same_template::<#first, #other>();)
             });
+            let r = self.reply_lifetime();
             quote! {
                 #[inline(always)]
-                fn #name<'__r>(__reply: &'__r #reply) -> &'__r (#(#ty)*) {
+                fn #name<#r>(__reply: &#r #reply) -> &#r (#(#ty)*) {
                     #(#checks)*
                     match __reply { #pattern => #value, _ => __asm::wrong_variant() }
                 }

@@ -66,6 +66,7 @@ impl Context<'_> {
                 generics.make_where_clause().predicates.push(parse_quote!(#ty: __asm::Storable));
             }
         }
+        self.assuming(&mut generics, &quote!(__asm::Storable));
         let runtime = &self.program.header.options.runtime;
         let externals = self.program.externals.iter().map(declared_external);
         let state = self.state_storage();

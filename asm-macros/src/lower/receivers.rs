@@ -82,7 +82,10 @@ impl Lowering<'_> {
             is_statement,
         };
         self.worked_on.extend(symbol.map(|symbol| (symbol, invocation.is_likely_change())));
+        let is_standard = declared_type(&invocation.receiver).is_some_and(is_collection);
         let mut term = Term::new(Kind::Invocation(invocation.into()), call.span);
+        term.facts.changes |=
+            symbol.is_some() && is_standard && std_methods::deferred(written).is_some();
         term.facts.local = call.facts.local;
         term.facts.context = call.facts.context;
         self.pin(term)

@@ -103,3 +103,6 @@ pub trait Code<P: Program> {
         state.clone_from(source);
     }
 }
+
+/// The queries of a step, as an evaluation in the mode `M` has them.
+pub type Asked<'a, P, M> = &'a mut Queries<P, <M as Mode<P>>::Layout>;

@@ -1,28 +1,16 @@
 //! Keeps a value type without `Clone`, `PartialEq` or `Debug` from raising more than one error.
 //!
-//! The derive on the user's types reports it. All other generated code is then set aside, and the
-//! program gets [`Invalid`] as its code, so that its uses raise no error either. Such a program does
-//! not build, so none of this ever runs.
+//! The program's `Code` depends on a constant that then fails. `rustc` then says nothing of
+//! the uses of that type, and all other generated code compiles under bounds that are false.
 
-use alloc::vec::Vec;
+use core::fmt::Debug;
 use core::hash::Hash;
 use core::marker::PhantomData;
+use core::ops::Deref;
 
-use crate::api::failure::Site;
-use crate::api::location::{Location, Update};
 use crate::api::value::{Likeness, Shown, Value};
-use crate::contract::code::Code;
-use crate::contract::flags::Flags;
 use crate::contract::identity::Identity;
-use crate::contract::mode::Mode;
-use crate::contract::optional::Absent;
-use crate::contract::process::ProcessCode;
 use crate::contract::program::Program;
-use crate::contract::query_code::QueryCode;
-use crate::contract::state_cell::Fixed;
-use crate::contract::step::answer::Answers;
-use crate::contract::step::layout::Heap;
-use crate::contract::step::queries::Queries;
 
 /// Asks whether a type has some traits. Its own constants come before those of [`NoValue`] and
 /// [`NoHash`], where their bounds hold.
@@ -51,82 +39,67 @@ pub trait NoValue<T> {
 
 impl<T> NoValue<T> for Check<T> {}
 
-pub type CodeIf<P, const IS_VALID: bool> = <P as Choose<IS_VALID>>::Code;
+/// `P`, once the constant has been evaluated.
+pub type Checked<P, const IS_VALID: bool> = <P as Choose<IS_VALID>>::Valid;
+
+/// `T` if it is no value, for a bound that must not guide inference in a program that builds.
+pub type IfInvalid<T, const IS_VALUE: bool> = <T as Choose<IS_VALUE>>::Invalid;
 
 pub trait Choose<const IS_VALID: bool> {
-    type Code;
+    type Valid;
+    type Invalid;
 }
 
-impl<P> Choose<true> for P {
-    type Code = P;
+impl<T> Choose<true> for T {
+    type Valid = T;
+    type Invalid = ();
 }
 
-impl<P> Choose<false> for P {
-    type Code = Invalid;
+impl<T> Choose<false> for T {
+    type Valid = ();
+    type Invalid = T;
 }
 
-pub enum Invalid {}
+/// A field of a generated type. If it is no value, lookup goes on to [`Unchecked`].
+pub struct Field<'a, T>(pub &'a T);
 
-impl<P: Program> Code<P> for Invalid {
-    type Updates = ();
-    type Buffers = ();
-    type HasQueries = Absent;
-    type HasChoices = Absent;
-    type HasProcesses = Absent;
-    type StateCell = Fixed<P>;
+pub struct Unchecked;
 
-    const FILE: &'static str = "";
-    const SITES: &'static [Site] = &[];
-    const FLAGS: Flags = Flags::PLAIN;
-    const NO_UPDATES: () = ();
-    const IDENTITY: Identity<P> = Identity::Compared(|_, _| false);
-
-    fn evaluate<M: Mode<P>>(
-        _: &P,
-        _: &Answers<P>,
-        _: Option<&mut Queries<P, M::Layout>>,
-        (): &mut (),
-        (): &mut (),
-        _: &mut M,
-    ) {
-        unreachable!()
+impl<'a, T: Clone + PartialEq + Debug> Field<'a, T> {
+    #[inline(always)]
+    pub fn __clone(&self) -> T {
+        self.0.clone()
     }
 
-    fn apply(_: &mut P, (): &mut (), (): &mut ()) -> bool {
-        unreachable!()
+    #[inline(always)]
+    pub fn __equals(&self, other: &T) -> bool {
+        self.0 == other
     }
 
-    fn describe(_: &P, (): &(), (): &(), _: &mut Vec<Update>) {
-        unreachable!()
-    }
-
-    fn halted(_: &P) -> bool {
-        unreachable!()
+    #[inline(always)]
+    pub fn __shown(&self) -> Shown<'a> {
+        self.0
     }
 }
 
-impl<P: Program> ProcessCode<P> for Invalid {
-    type Frame = core::convert::Infallible;
+impl<T> Deref for Field<'_, T> {
+    type Target = Unchecked;
+
+    fn deref(&self) -> &Unchecked {
+        &Unchecked
+    }
 }
 
-impl<P: Program> QueryCode<P> for Invalid {
-    type Location = ();
-    type LastTickets = [u64; 0];
-    type Layout = Heap;
-
-    fn asked(_: &P::Query) -> usize {
-        unreachable!()
+impl Unchecked {
+    pub fn __clone<T>(&self) -> T {
+        unreachable!("such a program does not build")
     }
 
-    fn replied(_: &P::Reply) -> (usize, Shown<'_>) {
-        unreachable!()
+    pub fn __equals<T>(&self, _: &T) -> bool {
+        false
     }
 
-    fn write(_: &mut P, (): (), _: P::Reply) {
-        unreachable!()
-    }
-
-    fn locate((): &()) -> Location {
-        unreachable!()
+    pub fn __shown(&self) -> Shown<'static> {
+        &()
     }
 }

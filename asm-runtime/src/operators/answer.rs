@@ -89,7 +89,7 @@ macro_rules! __type_of {
     };
 }
 
-/// Defines a function whose result has the method `answer`. The first row whose bounds may hold
+/// Defines a function whose result has the method `yes_or_no`. The first row whose bounds may hold
 /// gives the answer, and the last row holds for all types.
 macro_rules! question {
     ($(#[$doc:meta])* $name:ident, $Question:ident<$($T:ident),*> { $($rows:tt)* }) => {
@@ -116,7 +116,7 @@ macro_rules! question {
     (@rows $Question:ident; [$($generics:tt)*] ($($Argument:ty),*) => $Answer:ident; $($rows:tt)*) => {
         impl<$($generics)*> question!(@type $Question<$($Argument),*>; [] () => $Answer; $($rows)*) {
             #[inline(always)]
-            pub fn answer(&self) -> $Answer {
+            pub fn yes_or_no(&self) -> $Answer {
                 $Answer
             }
         }

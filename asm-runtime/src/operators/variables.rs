@@ -178,7 +178,7 @@ macro_rules! __taken {
         $crate::__taken!($place, $crate::__type_of!($place).pass($place))
     };
     ($place:expr, $otherwise:expr) => {
-        match $crate::__private::is_clone($crate::__type_of!($place)).answer() {
+        match $crate::__private::is_clone($crate::__type_of!($place)).yes_or_no() {
             is_clone => is_clone.choose(
                 if is_clone.holds() {
                     is_clone.when();

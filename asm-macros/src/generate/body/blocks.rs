@@ -177,6 +177,7 @@ impl<'a> Body<'a> {
             let __scratch = &mut <<Self as __asm::Code<Self>>::Buffers as ::core::default::Default>::default();
         });
         let watches = self.frames.last().map(Frame::declare_watches);
+        let frame = self.context.frame_type();
         let Process { journal, slots, counted, homes, .. } = self.process();
         let flags = journal.declare_flags();
         let own = slots.declare_own();
@@ -188,7 +189,7 @@ impl<'a> Body<'a> {
             let begin = journal.begin();
             step = quote! {
                 #notes #begin
-                { let (__state, __frame, __journal) = __transaction.parts(); #step }
+                { let (__state, __frame, __journal): (_, &mut #frame, _) = __transaction.parts(); #step }
                 __transaction.commit(__effects);
             };
         }

@@ -83,7 +83,7 @@ impl Body<'_> {
             if neighbours.forks.contains(&depth) {
                 let fork = format_ident!("__fork_{depth}");
                 way.check.extend(
-                    quote!(let #fork = __asm::hides_fields(__asm::type_of!(#whole)).answer();),
+                    quote!(let #fork = __asm::hides_fields(__asm::type_of!(#whole)).yes_or_no();),
                 );
                 way.forks.push(quote!(#fork.holds()));
             }

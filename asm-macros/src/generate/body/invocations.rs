@@ -95,13 +95,13 @@ impl Body<'_> {
             invocation.is_statement || std_methods::seems_to_change(&invocation.call.written);
         let is_allowed = !self.context.program.forbidden.contains_key(&invocation.id);
         let cells = (is_symbol && is_for_effect && is_allowed && !invocation.consumes)
-            .then(|| quote!(__asm::has_cells(__asm::Type::of(&#place)).answer().tell(#tag);));
+            .then(|| quote!(__asm::has_cells(__asm::Type::of(&#place)).yes_or_no().tell(#tag);));
         prelude.0.push(quote_spanned!(receiver=> if false {
             __asm::for_types();
             let _ = #result.is(__asm::spy(&#place)[#tag] #call);
             #cells
         }));
-        let answer = quote!(__asm::changes(__asm::Type::of(&#tag)).answer());
+        let answer = quote!(__asm::changes(__asm::Type::of(&#tag)).yes_or_no());
         let answer = self.slot("is_change", &answer, generated_at(span), prelude);
         prelude.0.extend(invocation.tells.iter().map(|watch| tell(&answer, *watch)));
         Probe { answer, arguments, result }
@@ -351,7 +351,7 @@ impl Body<'_> {
         }
         let spied = fill(skeleton, &filled, span);
         prelude.0.push(quote!(if false { __asm::for_types(); let _ = #result.is(#spied); }));
-        let answer = quote!(__asm::changes(__asm::Type::of(&#tag)).answer());
+        let answer = quote!(__asm::changes(__asm::Type::of(&#tag)).yes_or_no());
         prelude.0.push(quote_spanned!(span=> __asm::refusals::in_macro({ #answer })));
         quote!(#result.is(#call))
     }

@@ -59,7 +59,7 @@ impl Body<'_> {
             let left = this.settled(left, &mut prelude);
             prelude.around(this.sum_in_place(op, &left, right, span))
         });
-        quote!(if __asm::are_scalars(#(#types),*).answer().holds() { #right_first } else { #left_first })
+        quote!(if __asm::are_scalars(#(#types),*).yes_or_no().holds() { #right_first } else { #left_first })
     }
 
     fn sum_in_place(&mut self, op: BinOp, left: &Term, right: &Term, span: Span) -> TokenStream {

@@ -57,6 +57,9 @@ impl Root {
         let no_block = (!no.is_empty()).then(|| quote!(else { #no }));
         match self {
             Self::Value(holds) => quote!(if (#holds) { #yes } #no_block),
+            Self::Guard(option) if yes.is_empty() && no.is_empty() && otherwise.is_empty() => {
+                quote!(#option;)
+            }
             Self::Guard(option) if no.is_empty() && otherwise.is_empty() => {
                 quote!(let __holds = #option; if let __asm::Some(true) = __holds { #yes })
             }

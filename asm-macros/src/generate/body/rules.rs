@@ -58,8 +58,8 @@ impl<'a> Body<'a> {
             }
             Rule::Issue(term) => {
                 let Kind::Ask(ask) = &term.kind else { return quote!() };
-                let issued = self.decided(|this| this.issued(term, ask));
-                quote!(#issued;)
+                let (asker, issued) = self.with_asker(false, |this| this.issued(term, ask));
+                quote!(#asker #issued.decide(__ask, __mode);)
             }
             Rule::Fail(span, why) => {
                 let text = why.as_ref().map_or("`fail`".into(), |why| format!("{why}: `fail`"));

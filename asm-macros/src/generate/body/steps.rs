@@ -53,7 +53,7 @@ pub fn ask_if_plain<I>(
         Step::Index(..) => (quote!(index_step), Some(quote!(__asm::type_of!(#way.key()),))),
     };
     let plain = plain(depth);
-    quote!(let #plain = __asm::#question(__asm::type_of!(#whole), #index __asm::type_of!(#part)).answer();)
+    quote!(let #plain = __asm::#question(__asm::type_of!(#whole), #index __asm::type_of!(#part)).yes_or_no();)
 }
 
 /// Moves `__part` along a step that has been checked.

@@ -53,7 +53,7 @@ fn lent(slot: usize) -> Ident {
 }
 
 fn has_cells(ty: &Type) -> TokenStream {
-    quote!(__asm::has_cells(__asm::Type::<#ty>::inferred()).answer())
+    quote!(__asm::has_cells(__asm::Type::<#ty>::inferred()).yes_or_no())
 }
 
 /// For a variable with a type.
