@@ -78,7 +78,8 @@ fn mutate(tokens: TokenStream, pool: &[TokenTree], random: &mut fastrand::Rng) -
     let groups: Vec<_> =
         (0..tokens.len()).filter(|at| matches!(tokens[*at], TokenTree::Group(_))).collect();
     let inner = random.choice(groups).filter(|_| random.u8(..5) > 0);
-    let (at, other) = (random.usize(..=tokens.len()), pool[random.usize(..pool.len())].clone());
+    let at = random.usize(..=tokens.len());
+    let other = pool[random.usize(..pool.len())].clone();
     let is_at_end = at == tokens.len();
     match (inner.map(|at| &mut tokens[at]), random.u8(..3)) {
         (Some(TokenTree::Group(group)), _) => {

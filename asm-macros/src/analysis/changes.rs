@@ -87,7 +87,8 @@ pub fn changes(program: &mut Program) -> Changes {
             found.symbols.insert(symbol, Strategy::OnDraft);
             continue;
         }
-        let (ty, mut is_plain) = (&program.symbols[symbol].ty, !has_sequence);
+        let ty = &program.symbols[symbol].ty;
+        let mut is_plain = !has_sequence;
         let has_slice =
             sites.iter().any(|site| site.change.claimed_steps() < site.change.path.len());
         let strategy = match sites.iter().any(|site| site.is_in_loop) {
@@ -187,7 +188,8 @@ fn as_update(change: Change) -> Rule {
         _ => unreachable!("a primitive's change is an update or a sum"),
     };
     let mut old = Term::new(Kind::Read(change.location.clone()), change.location.span);
-    (old.facts.is_place, old.facts.is_primitive) = (true, true);
+    old.facts.is_place = true;
+    old.facts.is_primitive = true;
     let value =
         Term::new(Kind::Arithmetic(op, [old, value].into()), syn::spanned::Spanned::span(&op));
     Rule::Update { id: change.id, location: change.location, value }

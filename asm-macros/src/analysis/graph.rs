@@ -90,8 +90,9 @@ pub fn variables_in<'t>(
     program: &'t Program,
     terms: impl IntoIterator<Item = &'t Term>,
 ) -> Variables {
-    let (mut terms, mut seen, mut found) =
-        (Vec::from_iter(terms), HashSet::new(), Variables::new());
+    let mut terms = Vec::from_iter(terms);
+    let mut seen = HashSet::new();
+    let mut found = Variables::new();
     while let Some(term) = terms.pop() {
         terms.extend(term.operands().into_iter().map(|(operand, _)| operand));
         match &term.kind {
@@ -171,13 +172,15 @@ impl<'a> Graph<'a> {
             Rule::Yield(scope, _) => vec![self.targets[scope][0]],
             Rule::MayYield(scope) => vec![self.targets[scope][0], next],
             Rule::Valued(valued) => {
-                let (then, start) = (self.arm(&valued.then, next), self.add([], Vec::new()));
+                let then = self.arm(&valued.then, next);
+                let start = self.add([], Vec::new());
                 self.targets.insert(valued.scope, [then; 2]);
                 let outer = self.call;
                 self.call = valued.call.as_ref().map(|_| start).or(outer);
                 let body = self.before(&valued.body, 0);
-                (self.nodes[start].next, self.nodes[start].mark, self.call) =
-                    (vec![body], valued.call.as_ref().map(Mark::Call), outer);
+                self.nodes[start].next = vec![body];
+                self.nodes[start].mark = valued.call.as_ref().map(Mark::Call);
+                self.call = outer;
                 if valued.is_inline { vec![start, then] } else { vec![start] }
             }
             Rule::Pause(pause) => vec![self.pause(pause, next)],
@@ -188,7 +191,8 @@ impl<'a> Graph<'a> {
             }
             Rule::Finish(_) | Rule::Fail(..) => Vec::new(),
             Rule::Par(..) => {
-                let (mut rules, mut terms) = (vec![rule], Vec::new());
+                let mut rules = vec![rule];
+                let mut terms = Vec::new();
                 while let Some(rule) = rules.pop() {
                     rules.extend(rule.subrules());
                     terms.extend(rule.terms());
@@ -228,7 +232,8 @@ impl<'a> Graph<'a> {
 
     /// For each node that can be reached, those that lead to it.
     pub fn sources(&self) -> HashMap<usize, Vec<usize>> {
-        let (mut sources, mut open) = (HashMap::from([(self.entry, Vec::new())]), vec![self.entry]);
+        let mut sources = HashMap::from([(self.entry, Vec::new())]);
+        let mut open = vec![self.entry];
         while let Some(from) = open.pop() {
             for &to in &self.nodes[from].next {
                 open.extend((!sources.contains_key(&to)).then_some(to));

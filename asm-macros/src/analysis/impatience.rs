@@ -40,7 +40,8 @@ pub struct ReplyLocation {
 
 pub fn occurrences(program: &Program) -> BTreeMap<OccurrenceId, Occurrence> {
     let mut found = BTreeMap::new();
-    let (mut rules, mut terms) = (vec![&program.main], Vec::new());
+    let mut rules = vec![&program.main];
+    let mut terms = Vec::new();
     while let Some(rule) = rules.pop() {
         rules.extend(rule.subrules());
         terms.extend(
@@ -74,8 +75,8 @@ pub fn occurrences(program: &Program) -> BTreeMap<OccurrenceId, Occurrence> {
         rules.extend(rule.subrules());
         for term in rule.terms() {
             if let Kind::Ask(ask) = &term.kind {
-                let (issued, awaited) =
-                    (matches!(rule, Rule::Issue(_)), matches!(rule, Rule::Pause(_)));
+                let issued = matches!(rule, Rule::Issue(_));
+                let awaited = matches!(rule, Rule::Pause(_));
                 // Each has a query of its own, which is compared with none.
                 found.insert(
                     ask.occurrence,

@@ -6,7 +6,9 @@ use crate::model::{Kind, NodeId, Program, Rule};
 
 /// `None` if no loop holds a query.
 pub fn nodes_in_loops(program: &Program) -> Option<HashSet<NodeId>> {
-    let (mut rules, mut terms, mut has_loop) = (vec![(&program.main, false)], Vec::new(), false);
+    let mut rules = vec![(&program.main, false)];
+    let mut terms = Vec::new();
+    let mut has_loop = false;
     while let Some((rule, in_loop)) = rules.pop() {
         let loops = matches!(rule, Rule::Forall { .. });
         rules.extend(rule.subrules().into_iter().map(|rule| (rule, in_loop || loops)));

@@ -33,7 +33,9 @@ fn size(rule: &Rule) -> usize {
 
 /// Whether two pieces need a node that runs the user's code. `taken` are those of earlier pieces.
 fn shares_work(program: &Program, piece: &Rule, taken: &mut HashSet<NodeId>) -> bool {
-    let (mut rules, mut terms, mut own) = (vec![piece], Vec::new(), HashSet::new());
+    let mut rules = vec![piece];
+    let mut terms = Vec::new();
+    let mut own = HashSet::new();
     while let Some(rule) = rules.pop() {
         match rule {
             Rule::Piece(inner) if shares_work(program, inner, taken) => return true,
@@ -75,7 +77,8 @@ fn shrink(rule: &mut Rule) {
         Rule::Block(rules) => {
             rules.iter_mut().for_each(shrink);
             while rules.len() > 1 && rules.iter().map(size).sum::<usize>() > PART_SIZE {
-                let (mut groups, mut filled) = (Vec::<Vec<Rule>>::new(), 0);
+                let mut groups = Vec::<Vec<Rule>>::new();
+                let mut filled = 0;
                 for rule in rules.drain(..) {
                     filled += size(&rule);
                     match groups.last_mut() {

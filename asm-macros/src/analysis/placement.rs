@@ -222,7 +222,8 @@ impl<'a> Planner<'a> {
     fn home(&self, term: &Term, uses: &[Use]) -> (usize, bool) {
         let mut home =
             uses.iter().map(|at| at.area).reduce(|a, b| self.common_area(a, b)).unwrap_or(0);
-        let (mut area, mut left_a_loop) = (home, false);
+        let mut area = home;
+        let mut left_a_loop = false;
         while area != 0
             && !self.areas[area].binds.is_some_and(|scope| term.facts.scopes.contains(&scope))
         {

@@ -135,7 +135,9 @@ impl Finder<'_> {
         sources: &HashMap<usize, Vec<usize>>,
         pause: usize,
     ) -> Point {
-        let (mut processes, mut parts, mut branches) = (Vec::new(), Vec::new(), Vec::new());
+        let mut processes = Vec::new();
+        let mut parts = Vec::new();
+        let mut branches = Vec::new();
         let mut namesakes = HashMap::new();
         for own in std::iter::successors(Some(pause), |at| graph.nodes[*at].call) {
             let in_scope = graph.nodes[own].mark.as_ref().and_then(Mark::in_scope);
@@ -145,8 +147,9 @@ impl Finder<'_> {
                 Some(Mark::Call(callee)) => callee.process,
                 _ => root,
             };
-            let (mut open, mut seen, mut lines) =
-                (vec![own], HashSet::from([own]), BTreeMap::new());
+            let mut open = vec![own];
+            let mut seen = HashSet::from([own]);
+            let mut lines = BTreeMap::new();
             while let Some(at) = open.pop() {
                 if let Some((id, text, ways)) = graph.nodes[at]
                     .mark
@@ -194,7 +197,8 @@ impl Finder<'_> {
 
     /// Works out the fields that its live variables need.
     fn add(&mut self, mut point: Point) {
-        let (processes, mut stored) = (&self.program.processes, BTreeMap::new());
+        let processes = &self.program.processes;
+        let mut stored = BTreeMap::new();
         let mut open: Vec<_> = point.live.iter().rev().copied().collect();
         while let Some(index) = open.pop() {
             let variable @ Variable { renamed, name, storage, .. } = &processes.variables[index];

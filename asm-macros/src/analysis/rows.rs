@@ -11,7 +11,8 @@ use crate::model::{Binder, Kind, Location, Program, Rule, ScopeId, SymbolId, Ter
 pub type Rows = HashMap<ScopeId, Vec<Location>>;
 
 pub fn rows(program: &Program) -> Rows {
-    let (mut rows, mut rules) = (Rows::new(), vec![&program.main]);
+    let mut rows = Rows::new();
+    let mut rules = vec![&program.main];
     while let Some(rule) = rules.pop() {
         rules.extend(rule.subrules().into_iter().filter(|_| !matches!(rule, Rule::Seq(_))));
         let Rule::Forall { over, body } = rule else { continue };

@@ -305,7 +305,8 @@ impl Hoister<'_> {
         if is_long_chain(&arms[0].0) {
             let (condition, body) = arms.remove(0);
             self.numbers += 1;
-            let (id, span) = (self.numbers, condition.span());
+            let id = self.numbers;
+            let span = condition.span();
             let taken = vec![Rule::Block(body), Rule::Yield(id, parse_quote!(()))];
             let nest = |inner, link: &Expr| {
                 vec![Rule::If { arms: vec![(link.clone(), inner)], otherwise: Vec::new() }]
@@ -399,7 +400,8 @@ impl Hoister<'_> {
     /// The statement that gives a simple pattern the value of such a term.
     fn bound(&mut self, pattern: Pat, mut ty: Option<Box<Type>>, term: Expr) -> Rule {
         self.numbers += 1;
-        let (id, span) = (self.numbers, term.span());
+        let id = self.numbers;
+        let span = term.span();
         let mut body = match term {
             Expr::Await(waiting) => {
                 let text = text(&waiting.base);
@@ -419,7 +421,8 @@ impl Hoister<'_> {
                 };
             }
             Expr::Binary(syn::ExprBinary { left, op, right, .. }) => {
-                let (decides, right) = (matches!(op, BinOp::Or(_)), vec![Rule::Tail(*right)]);
+                let decides = matches!(op, BinOp::Or(_));
+                let right = vec![Rule::Tail(*right)];
                 let decided = vec![Rule::Tail(parse_quote!(#decides))];
                 let (body, otherwise) = if decides { (decided, right) } else { (right, decided) };
                 ty = ty.or(Some(parse_quote!(bool)));

@@ -40,7 +40,8 @@ impl Context<'_> {
     /// `impl<..> #header for Machine<..> where .. { #items }`
     pub fn implement(self, header: Option<TokenStream>, items: TokenStream) -> TokenStream {
         let (parameters, arguments, bounds) = self.generics.split_for_impl();
-        let (header, name) = (header.map(|header| quote!(#header for)), &self.program.header.name);
+        let header = header.map(|header| quote!(#header for));
+        let name = &self.program.header.name;
         quote!(impl #parameters #header #name #arguments #bounds { #items })
     }
 }

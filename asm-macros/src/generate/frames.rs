@@ -38,8 +38,8 @@ impl<'a> Context<'a> {
 
     /// A frame as an expression or a pattern.
     pub(super) fn frame(self, point: &Point, fields: &[impl ToTokens]) -> TokenStream {
-        let (variant, fields) =
-            (self.variant(point), (!fields.is_empty()).then(|| quote!((#(#fields),*))));
+        let variant = self.variant(point);
+        let fields = (!fields.is_empty()).then(|| quote!((#(#fields),*)));
         quote!(__Frame::#variant #fields)
     }
 
@@ -71,15 +71,16 @@ impl<'a> Context<'a> {
             name,
             fields: Fields::Numbered(count),
         };
-        let (mut variants, mut shapes) =
-            (TokenStream::new(), vec![shape(format_ident!("__Gone"), 0)]);
+        let mut variants = TokenStream::new();
+        let mut shapes = vec![shape(format_ident!("__Gone"), 0)];
         // With the tags of the enum of events, an event becomes a frame at no cost.
         let is_event = |point: &&Point| {
             point.stage == Stage::Start && self.program.processes.list[point.root].event.is_some()
         };
         let events = self.program.processes.events().map(|(id, ..)| self.point(id, Stage::Start));
         for point in events.chain(self.analysis.points.iter().filter(|it| !is_event(it))) {
-            let (name, types) = (self.variant(point), point.fields.iter().map(|field| &field.ty));
+            let name = self.variant(point);
+            let types = point.fields.iter().map(|field| &field.ty);
             variants.extend(if point.fields.is_empty() {
                 quote!(#name,)
             } else {
@@ -90,7 +91,8 @@ impl<'a> Context<'a> {
         let own = self.frame_generics();
         let (derive, basics) = self.basics(&format_ident!("__Frame"), &own, &[], &shapes);
         let visibility = &self.program.header.visibility;
-        let (own_bounds, comparisons) = (&own.where_clause, self.allow_function_comparisons());
+        let own_bounds = &own.where_clause;
+        let comparisons = self.allow_function_comparisons();
         Some(quote! {
             #[allow(private_interfaces, clippy::large_enum_variant)]
             #comparisons #derive
@@ -123,13 +125,12 @@ impl<'a> Context<'a> {
 
     pub(super) fn reactive(self, checked: Self) -> Option<TokenStream> {
         self.program.processes.events().next()?;
-        let (name, generics) = (self.companion("Event"), self.event_generics());
+        let name = self.companion("Event");
+        let generics = self.event_generics();
         let arms = self.program.processes.events().map(|(id, event, variant)| {
             let names = numbered("argument", event.parameters.len());
-            let (fields, frame) = (
-                (!names.is_empty()).then(|| quote!((#(#names),*))),
-                self.frame(self.point(id, Stage::Start), &names),
-            );
+            let fields = (!names.is_empty()).then(|| quote!((#(#names),*)));
+            let frame = self.frame(self.point(id, Stage::Start), &names);
             quote!(#name::#variant #fields => #frame,)
         });
         let frame = if self.analysis.is_stub {
@@ -137,8 +138,8 @@ impl<'a> Context<'a> {
         } else {
             quote!(match __event { #(#arms)* })
         };
-        let ((_, arguments, _), runtime) =
-            (generics.split_for_impl(), &self.program.header.options.runtime);
+        let (_, arguments, _) = generics.split_for_impl();
+        let runtime = &self.program.header.options.runtime;
         let items = quote! {
             type Event = #name #arguments;
             #[inline(always)]

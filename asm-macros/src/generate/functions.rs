@@ -58,10 +58,12 @@ impl<'a> Context<'a> {
     ) -> TokenStream {
         let mut body =
             Body::new(self, Placement::of_term(self.program, &function.body, &[]), shared);
-        let (value, name) = (body.whole_term(&function.body, Body::value), &function.name);
+        let value = body.whole_term(&function.body, Body::value);
+        let name = &function.name;
         let (names, types): (Vec<_>, Vec<_>) =
             function.parameters.iter().map(|(name, ty)| (name, with_lifetimes(ty))).unzip();
-        let (ty, runtime) = (with_lifetimes(&function.ty), &self.program.header.options.runtime);
+        let ty = with_lifetimes(&function.ty);
+        let runtime = &self.program.header.options.runtime;
         let attributes = super::attributes::documented(attributes, " A derived symbol.");
         quote! {
             #attributes
@@ -82,12 +84,14 @@ impl<'a> Context<'a> {
         let mut body =
             Body::new(self, Placement::of_term(self.program, &function.body, &given), shared);
         let given = function.given.iter().map(|(node, ty)| {
-            let (name, ty) = (variable(*node), with_lifetimes(ty));
+            let name = variable(*node);
+            let ty = with_lifetimes(ty);
             quote!(#name: &dyn ::core::ops::Fn() -> __asm::Result<&'__state #ty, __asm::Fault>)
         });
         let value = body.whole_term(&function.body, Body::value);
-        let (name, ty, suggestions) =
-            (Body::function_name(function), with_lifetimes(&function.ty), self.suggestions());
+        let name = Body::function_name(function);
+        let ty = with_lifetimes(&function.ty);
+        let suggestions = self.suggestions();
         let is_short =
             self.analysis.inlines && self.program.size(&function.body, MAX_INLINED_SIZE).is_some();
         let inline = if is_short { quote!(#[inline(always)]) } else { quote!(#[inline]) };

@@ -34,11 +34,16 @@ use context::Context;
 pub fn generate(program: &Program, analysis: &Analysis) -> TokenStream {
     let generics = generics::with_value_bounds(program);
     let context = Context { program, analysis, generics: &generics };
-    let (state, constructor) = (context.state_type(), context.constructor());
-    let (enums, implementation, names) =
-        (context.query_and_reply_types(), context.implementation(), context.names());
-    let (inherited, runtime) = (context.inherited_attributes(), &program.header.options.runtime);
-    let (events, service, snapshot) = (context.event_type(), context.service(), context.snapshot());
+    let state = context.state_type();
+    let constructor = context.constructor();
+    let enums = context.query_and_reply_types();
+    let implementation = context.implementation();
+    let names = context.names();
+    let inherited = context.inherited_attributes();
+    let runtime = &program.header.options.runtime;
+    let events = context.event_type();
+    let service = context.service();
+    let snapshot = context.snapshot();
     let unreachable = program
         .diverges
         .then(|| quote!(#[allow(unreachable_code, clippy::diverging_sub_expression)]));

@@ -47,7 +47,8 @@ impl<'a> Context<'a> {
             ..
         } = point;
         let origins = fields.iter().map(|field| field.origins.join("\n"));
-        let (pause, position) = (self.pause_at(point), position(*span));
+        let pause = self.pause_at(point);
+        let position = position(*span);
         let stage = match point.stage {
             Stage::Start if self.program.processes.list[point.root].event.is_some() => {
                 quote!(Event)
@@ -74,14 +75,10 @@ impl<'a> Context<'a> {
         });
         let conditions =
             pause.iter().flat_map(|pause| pause.conditions()).map(|(_, condition)| condition);
-        let (reads, is_uniform) = (
-            pause.map_or(0, |pause| self.reads(pause)),
-            variables_in(self.program, conditions).is_empty(),
-        );
-        let (names, types) = (
-            fields.iter().map(|field| &field.name),
-            fields.iter().map(|field| canonical_text(&field.ty)),
-        );
+        let reads = pause.map_or(0, |pause| self.reads(pause));
+        let is_uniform = variables_in(self.program, conditions).is_empty();
+        let names = fields.iter().map(|field| &field.name);
+        let types = fields.iter().map(|field| canonical_text(&field.ty));
         quote!(__asm::Point {
             stage: __asm::Stage::#stage, processes: &[#(#processes),*], position: (#position),
             signature: #signature, branches: #branches, exact_branches: #exact_branches, rivals: #rivals,
@@ -95,14 +92,16 @@ impl<'a> Context<'a> {
         if !self.analysis.has_processes {
             return Default::default();
         }
-        let (points, frame) = (&self.analysis.points, self.frame_type());
+        let points = &self.analysis.points;
+        let frame = self.frame_type();
         let described = points.iter().map(|point| self.describe(point));
-        let ((resume, helpers), until) = (self.resume(shared), self.until(shared));
+        let (resume, helpers) = self.resume(shared);
+        let until = self.until(shared);
         let (mut indices, mut hashes, mut lates) =
             <(TokenStream, TokenStream, TokenStream)>::default();
         for (index, point) in self.points() {
-            let (pattern, names) =
-                (self.frame_pattern(point), point.fields.iter().map(|field| &field.variable));
+            let pattern = self.frame_pattern(point);
+            let names = point.fields.iter().map(|field| &field.variable);
             indices.extend(quote!(#pattern => #index,));
             hashes.extend(
                 quote!(#pattern => true #(&& __asm::variable(#names).hash_into(__hasher))*,),
@@ -113,10 +112,8 @@ impl<'a> Context<'a> {
                     .iter()
                     .map(|field| &field.variable)
                     .map(|it| quote!(__asm::Read(#it).cloned()));
-                let (paused, late) = (
-                    self.frame_pattern(self.point(point.root, Stage::Pause(id))),
-                    self.frame(point, &clones.collect::<Vec<_>>()),
-                );
+                let paused = self.frame_pattern(self.point(point.root, Stage::Pause(id)));
+                let late = self.frame(point, &clones.collect::<Vec<_>>());
                 lates.extend(quote!(#paused => #late,));
             }
         }
@@ -158,8 +155,9 @@ impl<'a> Context<'a> {
             .chain(&self.program.parts);
         let spawns = calls || rules.any(|rule| rule.has(&|it| matches!(it, Rule::Spawn(..))));
         let watched = pauses.iter().fold(0, |all, pause| all | self.reads(pause));
-        let (pauses, has_invariants, has_rules) =
-            (!pauses.is_empty(), !self.program.invariants.is_empty(), self.program.has_rule_main);
+        let pauses = !pauses.is_empty();
+        let has_invariants = !self.program.invariants.is_empty();
+        let has_rules = self.program.has_rule_main;
         quote! {
             has_invariants: #has_invariants,
             has_rule_main: #has_rules,

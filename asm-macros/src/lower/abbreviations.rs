@@ -51,7 +51,8 @@ impl Lowering<'_> {
             && matches!(&whole.kind, Kind::Rust { shape: Shape::Aggregate, operands, .. }
                 if operands.iter().all(|(.., it)| it.facts.is_primitive && it.facts.is_harmless));
         let note = |mut term: Term| {
-            (term.facts.is_primitive, term.facts.is_harmless) = (are_numbers, are_numbers);
+            term.facts.is_primitive = are_numbers;
+            term.facts.is_harmless = are_numbers;
             term
         };
         let scope = self.open_scope(Scope::Once);
@@ -63,13 +64,16 @@ impl Lowering<'_> {
                  `match query { _ => { .. } }` waits for its reply",
             );
         }
-        let (span, hole, tokens) = (whole.span, Term::hole(0), &pattern.tokens);
+        let span = whole.span;
+        let hole = Term::hole(0);
+        let tokens = &pattern.tokens;
         let names = pattern.variables.iter().map(|variable| &variable.renamed);
         let tuple = quote_spanned!(generated_at(span)=> { let #tokens = #hole; (#(#names,)*) });
         let usage = if in_place { Use::Place } else { Use::Value };
         let tuple = self.share(note(Term::rust(tuple, [(usage, whole)], Shape::Let, span)));
         for (index, variable) in pattern.variables.iter().enumerate() {
-            let (index, star) = (syn::Index::from(index), variable.by_reference.then(|| quote!(*)));
+            let index = syn::Index::from(index);
+            let star = variable.by_reference.then(|| quote!(*));
             let tokens = quote!(#star #hole.#index);
             let mut part =
                 Term::rust(tokens, [(Use::Place, tuple.clone())], Shape::Projection, span);
@@ -93,7 +97,9 @@ impl Lowering<'_> {
     pub fn node(&mut self, term: Term) -> Term {
         // What a statement has computed is gone after a pause.
         let term = if self.inside.is_some() { self.pin(term) } else { term };
-        let (node, span, mut facts) = (self.program.nodes.len(), term.span, term.facts.clone());
+        let node = self.program.nodes.len();
+        let span = term.span;
+        let mut facts = term.facts.clone();
         let has_type = matches!(&term.kind, Kind::Typed(_, ty) if idents(ty).all(|word| word != "_"))
             || matches!(term.kind, Kind::Call(_) | Kind::Read(_));
         facts.twin = has_type.then(|| *self.twins.entry(term.fingerprint()).or_insert(node));

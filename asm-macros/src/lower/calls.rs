@@ -126,7 +126,9 @@ impl Lowering<'_> {
 
     /// The nodes that a function would otherwise compute at each call.
     fn constants_in(&self, body: &Term) -> Vec<(NodeId, Type)> {
-        let (mut terms, mut seen, mut found) = (vec![body], BTreeSet::new(), Vec::new());
+        let mut terms = vec![body];
+        let mut seen = BTreeSet::new();
+        let mut found = Vec::new();
         while let Some(term) = terms.pop() {
             match term.kind {
                 Kind::Shared(node) if seen.insert(node) => match self.constant_nodes.get(&node) {
@@ -207,10 +209,8 @@ impl Lowering<'_> {
         let mut call = Term::new(Kind::Call(call.into()), span);
         call.facts.is_harmless &= body.facts.is_harmless;
         call.facts.closures = call.facts.closures.max(body.facts.closures).max(Closures::Stored);
-        let (call, is_long) = (
-            with_type(call, Some(ty)),
-            sequence.is_some() && self.program.size(body, MAX_WRITTEN_OUT).is_none(),
-        );
+        let call = with_type(call, Some(ty));
+        let is_long = sequence.is_some() && self.program.size(body, MAX_WRITTEN_OUT).is_none();
         if is_long {
             return self.mistake(span, format!("in a `seq` this symbol is written out, to more than {MAX_WRITTEN_OUT} terms; use a Rust function"));
         }
@@ -218,7 +218,8 @@ impl Lowering<'_> {
     }
 
     pub fn derived(&mut self, index: usize, name: &Ident, arguments: &[&Expr]) -> Option<Term> {
-        let (span, arguments) = (name.span(), self.lazy_arguments(index, name, arguments)?);
+        let span = name.span();
+        let arguments = self.lazy_arguments(index, name, arguments)?;
         let are_values = arguments.iter().all(|term| !term.asks() && term.facts.guard.is_none());
         // Such a call means something only where it stands.
         let is_local =

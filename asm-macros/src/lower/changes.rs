@@ -16,7 +16,8 @@ impl Lowering<'_> {
         if let Some(span) = equals {
             self.errors.at(span, "an update is written `:=`, not `=`");
         }
-        let (place, value) = (self.changed_place(target, "be updated"), self.term(value));
+        let place = self.changed_place(target, "be updated");
+        let value = self.term(value);
         let (location, path) = place?;
         let ty = &self.program.symbols[location.symbol].ty;
         let value = self.kept(if path.is_empty() { typed(value, ty) } else { value });
@@ -38,7 +39,8 @@ impl Lowering<'_> {
         if !matches!(op, BinOp::AddAssign(_) | BinOp::SubAssign(_)) {
             self.errors.over(op, "only `+=` and `-=` change a place in parallel; write this update in full, such as `x := x * 2`");
         }
-        let (place, value) = (self.changed_place(left, "be updated"), self.term(right));
+        let place = self.changed_place(left, "be updated");
+        let value = self.term(right);
         place.map(|(location, path)| self.change(location, path, Effect::Sum(*op, value)))
     }
 

@@ -91,7 +91,8 @@ impl Lowering<'_> {
         body: impl FnOnce(&mut Self) -> Rule,
         otherwise: &[syntax::Rule],
     ) -> Rule {
-        let (place, anchors) = (self.place(), self.program.names.len());
+        let place = self.place();
+        let anchors = self.program.names.len();
         let (over, guard) = self.scoped(|this| {
             let over: Vec<_> =
                 ranges.iter().map(|(pattern, range)| this.binder(pattern, range)).collect();
@@ -99,7 +100,8 @@ impl Lowering<'_> {
         });
         let in_header = anchors..self.program.names.len();
         let chosen = self.scoped(|this| {
-            let (scope, mut patterns) = (this.open_scope(Scope::Once), Vec::new());
+            let scope = this.open_scope(Scope::Once);
+            let mut patterns = Vec::new();
             let mut source = Term::atom(quote!(), over[0].range.span);
             source.facts.scopes = over
                 .iter()
@@ -115,7 +117,8 @@ impl Lowering<'_> {
                     if let syn::Pat::Type(typed) = pattern { &*typed.pat } else { pattern };
                 let item =
                     binder.item.clone().or_else(|| this.owned_item_type(range, &binder.range));
-                let (written, pattern) = (pattern, this.pattern(pattern, scope, false));
+                let written = pattern;
+                let pattern = this.pattern(pattern, scope, false);
                 this.declare_variables(
                     written,
                     &pattern,

@@ -41,7 +41,8 @@ impl Lowering<'_> {
 
     /// Without a closure at the end, the name is left to a Rust function.
     pub fn quorum(&mut self, name: &Ident, arguments: &[&Expr]) -> Option<Term> {
-        let (span, word) = (name.span(), name.to_string());
+        let span = name.span();
+        let word = name.to_string();
         let (last, arguments) =
             arguments.split_last().filter(|_| ["at_least", "any", "all"].contains(&&*word))?;
         let Expr::Closure(closure) = unwrap(last) else { return None };
@@ -75,7 +76,8 @@ impl Lowering<'_> {
                 this.apart(|this| this.condition(&closure.body)),
             )
         });
-        let (scope, is_guard) = (over.scope, body.asks() || body.facts.guard.is_some());
+        let scope = over.scope;
+        let is_guard = body.asks() || body.facts.guard.is_some();
         let mut term =
             boolean(Term::new(Kind::Quorum(Box::new(Quorum { threshold, over, body })), span));
         term.facts.scopes.remove(&scope);
@@ -93,7 +95,8 @@ pub fn connective(deciding: bool, span: Span, operands: [Term; 2]) -> Term {
 
 /// Rust's own `&&` or `||`, as a process has them.
 pub fn short_circuit(op: syn::BinOp, operands: [Term; 2]) -> Term {
-    let ([first, second], [left, right]) = ([0, 1].map(Term::hole), operands.map(as_value));
+    let [first, second] = [0, 1].map(Term::hole);
+    let [left, right] = operands.map(as_value);
     let operands = vec![(Use::Value, Reach::Always, left), (Use::Value, Reach::Nested, right)];
     let kind =
         Kind::Rust { tokens: quote::quote!(#first #op #second), operands, shape: Shape::Other };

@@ -46,7 +46,8 @@ impl Lowering<'_> {
 
 impl Holes<'_, '_> {
     pub fn enter(&mut self, within: &'static str, reach: Reach) {
-        (self.within, self.reach) = (within, reach);
+        self.within = within;
+        self.reach = reach;
         self.lowering.around.repeats |= reach >= Reach::Repeated;
         self.lowering.around.in_closure |= reach == Reach::Closure;
     }
@@ -155,7 +156,8 @@ impl Holes<'_, '_> {
     }
 
     pub fn cut_matched(&mut self, expr: &mut Expr, patterns: &[&Pat]) -> Matched {
-        let (term, mutability) = (self.lower(expr), self.lowering.mutability_from(&*expr));
+        let term = self.lower(expr);
+        let mutability = self.lowering.mutability_from(&*expr);
         let root = term.root();
         let lends = patterns.iter().copied().any(patterns::lends);
         let is_own = root.facts.variable.is_some()

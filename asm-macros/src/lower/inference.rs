@@ -103,7 +103,8 @@ fn of_method(method: &str, receiver: Option<&Type>) -> Option<Type> {
     if method == "to_string" {
         return Some(parse_quote!(__asm::String));
     }
-    let (receiver, name) = (receiver?, name_of_type(receiver?).unwrap_or_default());
+    let receiver = receiver?;
+    let name = name_of_type(receiver).unwrap_or_default();
     let first = arguments_of(receiver).first().copied();
     match (method, &*name) {
         ("clone", _) if !matches!(receiver, Type::Reference(_)) => Some(receiver.clone()),

@@ -167,14 +167,16 @@ impl Lowering<'_> {
                     self.errors
                         .at(parameter.name.span(), "`main` takes no parameters; use a `static`");
                 }
-                (self.program.main, self.program.has_rule_main) = (self.rule_on_its_own(index), true);
+                self.program.main = self.rule_on_its_own(index);
+                self.program.has_rule_main = true;
             }
             Some(&(Meaning::Process(id), _)) => {
                 let main = &mut self.program.processes.list[id];
                 if !main.parameters.is_empty() || main.result.is_some() {
                     self.errors.at(main.name.span(), "`main` has no parameters and no result; use a `static` and a `dynamic` symbol");
                 }
-                (main.is_started, self.program.processes.main) = (true, Some(id));
+                main.is_started = true;
+                self.program.processes.main = Some(id);
             }
             Some((Meaning::Broken, _)) => {}
             _ if self.program.processes.events().next().is_some() => {}

@@ -207,7 +207,8 @@ impl Lowering<'_> {
 
     /// Variables bind `by_reference` where the value stays in the state or the history.
     pub fn pattern(&mut self, pattern: &Pat, scope: ScopeId, by_reference: bool) -> Pattern {
-        let (mut pattern, mut variables) = (pattern.clone(), Vec::<Variable>::new());
+        let mut pattern = pattern.clone();
+        let mut variables = Vec::<Variable>::new();
         let constants = self.constants(&mut pattern);
         let mut rename = EachVariable(|variable: &mut syn::PatIdent| {
             let known = variables.iter().position(|Variable { written: known, .. }| {
@@ -216,8 +217,8 @@ impl Lowering<'_> {
             let name = renamed(&variable.ident, scope, known.unwrap_or(variables.len()));
             let by_reference = by_reference && variable.by_ref.is_none();
             if by_reference {
-                (variable.by_ref, variable.mutability) =
-                    (Some(syn::Token![ref](name.span())), None);
+                variable.by_ref = Some(syn::Token![ref](name.span()));
+                variable.mutability = None;
             }
             let written = std::mem::replace(&mut variable.ident, name.clone());
             if known.is_none() {
@@ -289,8 +290,8 @@ impl Lowering<'_> {
             _ => None,
         };
         let bounds = written.and_then(|range| {
-            let (start, end) =
-                (self.constant(range.start.as_ref()?)?, self.constant(range.end.as_ref()?)?);
+            let start = self.constant(range.start.as_ref()?)?;
+            let end = self.constant(range.end.as_ref()?)?;
             let is_closed = matches!(range.limits, RangeLimits::Closed(_));
             Some((start, if is_closed { quote!((#end).saturating_add(1)) } else { end }))
         });
@@ -328,7 +329,8 @@ impl Lowering<'_> {
             (is_distinct && pattern.binds(), self.bindings.last_mut())
         {
             // Only integers, characters and addresses have ranges that can be walked.
-            (variable.facts.is_primitive, variable.facts.closures) = (true, Closures::None);
+            variable.facts.is_primitive = true;
+            variable.facts.closures = Closures::None;
         }
     }
 

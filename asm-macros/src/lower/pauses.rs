@@ -186,7 +186,8 @@ impl Lowering<'_> {
             }
             Source::Call(id, _) => {
                 let process = &mut self.program.processes.list[*id];
-                (process.is_started, process.is_selected) = (true, true);
+                process.is_started = true;
+                process.is_selected = true;
                 process.result.as_ref().map(|_| (name_of(&process.name), ""))
             }
             _ if written.late.is_some() => {

@@ -141,7 +141,8 @@ impl Lowering<'_> {
             return None;
         };
         let process = &self.program.processes.list[process];
-        let (name, result) = (process.name.clone(), process.result.clone());
+        let name = process.name.clone();
+        let result = process.result.clone();
         let value = match (value, result.filter(|_| !matches!(exit, Exit::EndOfLate))) {
             (Some(value), Some(ty)) => Some(self.value_of_type(value, Some(&ty))),
             (None, None) => None,
@@ -172,17 +173,15 @@ impl Lowering<'_> {
     pub fn process_call(&mut self, expr: &Expr) -> Option<(ProcessId, Vec<Term>)> {
         let (name, arguments) = application(expr)?;
         let Resolved::Declared(Meaning::Process(id)) = self.resolve(name) else { return None };
-        let (arguments, parameters) = (
-            arguments.iter().map(|it| self.term(it)).collect(),
-            self.program.processes.list[id].parameters.clone(),
-        );
+        let arguments = arguments.iter().map(|it| self.term(it)).collect();
+        let parameters = self.program.processes.list[id].parameters.clone();
         Some((id, self.arguments(name, &parameters, arguments, keyed).unwrap_or_default()))
     }
 
     pub fn spawn(&mut self, expr: &Expr) -> Option<Rule> {
         if let Some((process, arguments)) = self.process_call(expr) {
-            (self.program.processes.list[process].is_started, self.repeatable) =
-                (true, self.repeatable + 1);
+            self.program.processes.list[process].is_started = true;
+            self.repeatable = self.repeatable + 1;
             return Some(Rule::Spawn(process, arguments));
         }
         match application(expr).map(|(name, _)| (name, self.resolve(name))) {
@@ -196,7 +195,8 @@ impl Lowering<'_> {
     fn forbid_recursion(&mut self) {
         let calls = std::mem::take(&mut self.process_calls);
         for (index, &(caller, callee, span)) in calls.iter().enumerate() {
-            let (mut reached, mut next) = (vec![callee], 0);
+            let mut reached = vec![callee];
+            let mut next = 0;
             while let Some(&from) = reached.get(next) {
                 let further = calls[..=index].iter().filter(|it| it.0 == from).map(|it| it.1);
                 reached.extend(further.filter(|to| !reached.contains(to)).collect::<Vec<_>>());

@@ -61,7 +61,8 @@ impl Lowering<'_> {
 
     /// Rules that may not run.
     pub fn branch(&mut self, lower: impl FnOnce(&mut Self) -> Rule) -> Rule {
-        let (in_force, stale) = (self.calls_in_force.len(), self.stale.len());
+        let in_force = self.calls_in_force.len();
+        let stale = self.stale.len();
         let rule = lower(self);
         self.calls_in_force.truncate(in_force);
         self.stale.truncate(stale);

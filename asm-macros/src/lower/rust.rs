@@ -100,7 +100,9 @@ fn shape(expr: &Expr) -> Shape {
 }
 
 pub fn comparison(op: BinOp, operands: [Term; 2]) -> Term {
-    let (left, right, span) = (Term::hole(0), Term::hole(1), operands[0].span);
+    let left = Term::hole(0);
+    let right = Term::hole(1);
+    let span = operands[0].span;
     let operands = operands.map(|operand| (Use::Place, operand));
     boolean(Term::rust(quote!(#left #op #right), operands, Shape::Comparison, span))
 }
@@ -264,7 +266,8 @@ impl Holes<'_, '_> {
                     mutable.extend(self.condition(link));
                     // A chain is allowed by the edition of its tokens, which must be the user's.
                     if let Expr::Let(binding) = link {
-                        let (span, matched) = (binding.let_token.span, &binding.expr);
+                        let span = binding.let_token.span;
+                        let matched = &binding.expr;
                         *binding.expr = Expr::Verbatim(quote_spanned!(span=> (#matched)));
                     }
                 }
@@ -280,7 +283,8 @@ impl Holes<'_, '_> {
     fn matching(&mut self, matching: &mut syn::ExprMatch) {
         let patterns: Vec<_> = matching.arms.iter().map(|arm| &arm.pat).collect();
         let matched = self.head(|this| this.cut_matched(&mut matching.expr, &patterns));
-        let (before, mut advanced) = (self.lowering.advanced.len(), Vec::new());
+        let before = self.lowering.advanced.len();
+        let mut advanced = Vec::new();
         matching.arms.iter().rev().skip(1).for_each(|arm| self.lowering.forbid_static(&arm.pat));
         for arm in &mut matching.arms {
             self.scoped(|this| {
@@ -295,7 +299,8 @@ impl Holes<'_, '_> {
                     pattern => this.declare_matched(pattern, matched),
                 };
                 if !mutable.is_empty() {
-                    let (copies, body) = (Self::copies(mutable), &arm.body);
+                    let copies = Self::copies(mutable);
+                    let body = &arm.body;
                     arm.body = syn::parse_quote!({ #(#copies)* #body });
                 }
                 this.cut(&mut arm.body, Use::Result);

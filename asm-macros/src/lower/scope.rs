@@ -86,7 +86,9 @@ impl Lowering<'_> {
 
     pub fn anchor(&mut self, name: &Ident) -> Option<usize> {
         (!self.is_repeat && patterns::is_variable(name)).then(|| {
-            let (declaration, attributes, uses) = (name.clone(), Vec::new(), Vec::new());
+            let declaration = name.clone();
+            let attributes = Vec::new();
+            let uses = Vec::new();
             self.program.names.push(Name { declaration, attributes, is_local: true, uses });
             self.program.names.len() - 1
         })
@@ -138,7 +140,8 @@ impl Lowering<'_> {
                 Bound::Unsure(term) => Term { facts: term.facts.clone(), ..Term::atom(name, span) },
                 Bound::Local(mutability) => {
                     let mut local = Term::atom(name, span);
-                    (local.facts.local, local.facts.variable) = (Some(index), Some(*mutability));
+                    local.facts.local = Some(index);
+                    local.facts.variable = Some(*mutability);
                     local
                 }
             });

@@ -104,7 +104,9 @@ impl Lowering<'_> {
         let in_force = std::mem::take(&mut self.calls_in_force);
         self.around.position = Some(Position { is_in_order: false, ..outer });
         let rule = lower(self);
-        (self.around.position, self.labels, self.calls_in_force) = (Some(outer), labels, in_force);
+        self.around.position = Some(outer);
+        self.labels = labels;
+        self.calls_in_force = in_force;
         // A call in the first range changes its receiver itself.
         let mut symbols = BTreeSet::new();
         rule.iter().for_each(|rule| updated_symbols(rule, &mut symbols));
@@ -150,10 +152,10 @@ impl Lowering<'_> {
                 if let Bound::Term(Term { facts: facts @ Facts { ty: None, .. }, .. }) =
                     &mut binding.bound
                 {
-                    (facts.is_primitive, facts.is_bool) =
-                        (term.facts.is_primitive, term.facts.is_bool);
-                    (facts.option_depth, facts.is_message) =
-                        (term.facts.option_depth, term.facts.is_message);
+                    facts.is_primitive = term.facts.is_primitive;
+                    facts.is_bool = term.facts.is_bool;
+                    facts.option_depth = term.facts.option_depth;
+                    facts.is_message = term.facts.is_message;
                 }
             }
             rest(this)

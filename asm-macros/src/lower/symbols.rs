@@ -19,8 +19,8 @@ impl Lowering<'_> {
         let term = match meaning {
             Meaning::Symbol(symbol) => self.location(symbol, name, arguments).map(|location| {
                 self.check_read(name, &location);
-                let (mut read, symbol) =
-                    (Term::new(Kind::Read(location), span), &self.program.symbols[symbol]);
+                let mut read = Term::new(Kind::Read(location), span);
+                let symbol = &self.program.symbols[symbol];
                 read.facts.can_fault |= symbol.has_domain();
                 self.pin(stored(read, Some(&symbol.ty)))
             }),
@@ -84,7 +84,8 @@ impl Lowering<'_> {
     pub fn keys(&mut self, range: &Expr) -> Option<Term> {
         let name = plain_name(unwrap(range))?;
         let Resolved::Declared(Meaning::Symbol(symbol)) = self.resolve(name) else { return None };
-        let (span, hole) = (name.span(), Term::hole(0));
+        let span = name.span();
+        let hole = Term::hole(0);
         let table = self.pin(Term::new(
             Kind::Read(Location { symbol, span, key: Vec::new(), sequence: self.sequence_here() }),
             span,
@@ -150,7 +151,8 @@ impl Lowering<'_> {
 
     fn ask(&mut self, ask: Ask, span: Span) -> Term {
         self.occurrences += 1;
-        let (external, loops) = (ask.external, ask.place.as_ref().map(|place| place.loops.clone()));
+        let external = ask.external;
+        let loops = ask.place.as_ref().map(|place| place.loops.clone());
         let mut term =
             Term::new(Kind::Ask(Box::new(Ask { occurrence: self.occurrences, ..ask })), span);
         term.facts.query = Some(span);

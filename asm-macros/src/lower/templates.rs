@@ -25,7 +25,8 @@ pub fn elements(
         let placeholders = (0..parameters.len()).map(Element::Placeholder);
         return [Element::Label(name_of(name))].into_iter().chain(placeholders).collect();
     };
-    let (mut elements, mut placed) = (Vec::new(), vec![false; parameters.len()]);
+    let mut elements = Vec::new();
+    let mut placed = vec![false; parameters.len()];
     for element in &template.elements {
         let parameter =
             plain_name(element).and_then(|name| parameters.iter().position(|p| p.name == *name));

@@ -191,10 +191,12 @@ impl Lowering<'_> {
 
     fn unwrapped(&mut self, attempt: &syn::ExprTry) -> Term {
         let operand = self.term(&attempt.expr);
-        let (is_place, depth) = (operand.facts.is_place, operand.facts.option_depth);
+        let is_place = operand.facts.is_place;
+        let depth = operand.facts.option_depth;
         let exit = self.error_exit().filter(|_| depth == 0);
         let mut term = Term::new(Kind::Unwrap(operand.into(), exit), attempt.question_token.span);
-        (term.facts.is_place, term.facts.option_depth) = (is_place, depth.saturating_sub(1));
+        term.facts.is_place = is_place;
+        term.facts.option_depth = depth.saturating_sub(1);
         term
     }
 }

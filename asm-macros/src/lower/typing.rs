@@ -45,7 +45,8 @@ impl Lowering<'_> {
 
 /// A location, a reply or a parameter. A message's reply has no type.
 pub fn stored(mut term: Term, ty: Option<&Type>) -> Term {
-    (term.facts.is_place, term.facts.closures) = (true, Closures::Stored);
+    term.facts.is_place = true;
+    term.facts.closures = Closures::Stored;
     with_type(term, Some(ty.unwrap_or(&syn::parse_quote!(()))))
 }
 
@@ -61,7 +62,8 @@ pub fn with_type(mut term: Term, ty: Option<&Type>) -> Term {
 }
 
 pub fn boolean(mut term: Term) -> Term {
-    (term.facts.is_primitive, term.facts.is_bool) = (true, true);
+    term.facts.is_primitive = true;
+    term.facts.is_bool = true;
     term.facts.closures = Closures::None;
     term
 }
@@ -79,7 +81,8 @@ pub fn as_condition(term: Term) -> Term {
     if !term.facts.is_message {
         return term;
     }
-    let (span, hole) = (term.span, Term::hole(0));
+    let span = term.span;
+    let hole = Term::hole(0);
     boolean(Term::rust(
         quote::quote!(__asm::then(&#hole, true)),
         [(Use::Place, term)],
@@ -94,7 +97,8 @@ pub fn typed(mut term: Term, ty: &Type) -> Term {
         return term;
     }
     term = as_value(term);
-    let (span, is_place) = (term.span, term.facts.is_place);
+    let span = term.span;
+    let is_place = term.facts.is_place;
     let is_option = term.facts.option_depth == option_depth(ty)
         || matches!(term.untyped().kind, Kind::Undef(_));
     // The expected type reaches a spelled `Some(..)` only if nothing is put around it.

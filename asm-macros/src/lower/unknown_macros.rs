@@ -48,7 +48,8 @@ impl Unknown<'_, '_, '_> {
         };
         let call = Macro { tokens, ..call.clone() };
         self.holes.reach = Reach::Nested;
-        let (mut names, mut values) = (Vec::new(), Vec::new());
+        let mut names = Vec::new();
+        let mut values = Vec::new();
         for (name, term) in std::mem::take(&mut self.kept) {
             names.push(name);
             values.push(self.holes.hole(term, Use::Value).into_token_stream());
@@ -170,7 +171,8 @@ impl Unknown<'_, '_, '_> {
                     }
                 }
                 TokenTree::Ident(name) if is_alone(&tokens, at) => {
-                    let (before, after) = (tokens[..at].last(), tokens.get(at + 1));
+                    let before = tokens[..at].last();
+                    let after = tokens.get(at + 1);
                     let has_sigil = (is_punct(before, '?') || is_punct(before, '%'))
                         && (at == 1 || is_punct(tokens.get(at - 2), ','));
                     let is_identifier = match within {
@@ -233,7 +235,8 @@ enum Within {
 
 /// Whether the token stands where Rust has a pattern.
 fn binds(tokens: &[TokenTree], at: usize) -> bool {
-    let (before, after) = (tokens[..at].last(), tokens.get(at + 1));
+    let before = tokens[..at].last();
+    let after = tokens.get(at + 1);
     let is_word = |token: Option<&TokenTree>, words: &[&str]| matches!(token, Some(TokenTree::Ident(word)) if words.iter().any(|it| word == it));
     let is_edge = |token| is_punct(token, '|') || is_punct(token, ',');
     is_punct(after, '=') && !is_punct(tokens.get(at + 2), '=')

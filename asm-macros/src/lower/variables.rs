@@ -115,10 +115,8 @@ impl<'a> Lowering<'a> {
         });
         let is_item = crate::tokens::canonical_text(written).starts_with("__asm::Some")
             || whole.is_some_and(|whole| whole.is_item);
-        let (whole, process) = (
-            whole.map(|whole| whole.renamed.clone()),
-            name_of(&processes.list[inside.process].name),
-        );
+        let whole = whole.map(|whole| whole.renamed.clone());
+        let process = name_of(&processes.list[inside.process].name);
         let origins = self.syntax_of(inside.process).map(|process| &process.origins);
         for patterns::Variable { written, renamed, is_mutable, .. } in &pattern.variables {
             let storage = match (types.iter().find(|(name, _)| name == written), &whole) {
@@ -131,7 +129,9 @@ impl<'a> Lowering<'a> {
             let text = name_of(written);
             let name = format!("{process}.{}", stem(&text));
             let shadows = self.bindings.iter().filter(|it| stem(&it.name) == stem(&text)).count();
-            let (written, renamed, is_mutable) = (written.clone(), renamed.clone(), *is_mutable);
+            let written = written.clone();
+            let renamed = renamed.clone();
+            let is_mutable = *is_mutable;
             self.program.processes.declare(Variable {
                 renamed,
                 written,
@@ -188,7 +188,8 @@ impl<'a> Lowering<'a> {
         range: &Expr,
         rest: impl FnOnce(&mut Self) -> Rule,
     ) -> Rule {
-        let (at, [first, last]) = (generated_at(range.span()), [0, 1].map(Term::hole));
+        let at = generated_at(range.span());
+        let [first, last] = [0, 1].map(Term::hole);
         let (operands, item) = match (sort, unwrap(range)) {
             (Items::Range | Items::Inclusive | Items::From, Expr::Range(range)) => {
                 let ends: Vec<_> =
@@ -197,7 +198,8 @@ impl<'a> Lowering<'a> {
                 (ends, known)
             }
             _ => {
-                let (keys, known) = (self.keys(range), self.key_type(range));
+                let keys = self.keys(range);
+                let known = self.key_type(range);
                 let term = keys.unwrap_or_else(|| self.term(range));
                 let known = known.or_else(|| item_type(range, &term));
                 let term = if is_left_early { self.without_lazy_changes(term) } else { term };

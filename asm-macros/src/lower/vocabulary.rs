@@ -57,9 +57,11 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
         stores_closures: false,
         diverges: false,
     };
-    let (mut vocabulary, mut invariants, mut variants) =
-        (Vocabulary::new(), HashSet::new(), HashMap::new());
-    let (mut events, mut event_variants) = (HashSet::new(), HashMap::new());
+    let mut vocabulary = Vocabulary::new();
+    let mut invariants = HashSet::new();
+    let mut variants = HashMap::new();
+    let mut events = HashSet::new();
+    let mut event_variants = HashMap::new();
     for (index, declaration) in machine.declarations.iter().enumerate() {
         check_parameters(declaration, errors);
         let Declaration { attributes, name, parameters, kind } = declaration;
@@ -240,7 +242,9 @@ fn symbol(
             format!("`{name}` needs an initial value: add `= ..`, or make it an `Option`");
         errors.at(name.span(), message);
     }
-    let (name, ty, init) = (name.clone(), ty.clone(), init.cloned());
+    let name = name.clone();
+    let ty = ty.clone();
+    let init = init.cloned();
     Symbol { attributes: Vec::new(), name, parameters, ty, is_static, init }
 }
 

@@ -72,7 +72,8 @@ impl Lowering<'_> {
 
     /// What follows is reached because `term` has a value, which for a guard is `value`.
     pub fn note_decided(&mut self, term: &Term, value: bool) {
-        let (mut terms, mut seen) = (vec![(term, value)], HashSet::new());
+        let mut terms = vec![(term, value)];
+        let mut seen = HashSet::new();
         while let Some((term, value)) = terms.pop() {
             match &term.kind {
                 _ if !term.asks() => continue,

@@ -85,7 +85,8 @@ pub struct Warning {
 impl Program {
     /// How many terms it has, with those of the nodes and functions that it uses, if not above `most`.
     pub fn size(&self, term: &Term, most: usize) -> Option<usize> {
-        let (mut terms, mut size) = (vec![term], 0);
+        let mut terms = vec![term];
+        let mut size = 0;
         while let Some(term) = terms.pop().filter(|_| size <= most) {
             size += 1;
             terms.extend(term.operands().into_iter().map(|(operand, _)| operand));
@@ -102,8 +103,10 @@ impl Program {
 
     /// Through the nodes and functions that it uses too.
     pub fn symbols_read(&self, term: &Term) -> BTreeSet<SymbolId> {
-        let (mut terms, mut read) = (vec![term], BTreeSet::new());
-        let (mut nodes, mut functions) = (HashSet::new(), HashSet::new());
+        let mut terms = vec![term];
+        let mut read = BTreeSet::new();
+        let mut nodes = HashSet::new();
+        let mut functions = HashSet::new();
         while let Some(term) = terms.pop() {
             terms.extend(term.operands().into_iter().map(|(operand, _)| operand));
             match &term.kind {

@@ -149,7 +149,8 @@ fn take_equals(input: ParseStream) -> syn::Result<bool> {
 fn parameters(input: ParseStream) -> syn::Result<Vec<Parameter>> {
     fn parameter(input: ParseStream) -> syn::Result<Parameter> {
         let is_mutable = input.parse::<Option<Token![mut]>>()?.is_some();
-        let (name, ty) = (input.parse()?, typed(input)?);
+        let name = input.parse()?;
+        let ty = typed(input)?;
         let range = input.parse::<Option<Token![in]>>()?.map(|_| input.parse()).transpose()?;
         Ok(Parameter { is_mutable, name, ty, range })
     }

@@ -51,7 +51,8 @@ pub fn enforce(input: TokenStream, errors: &mut Errors) -> TokenStream {
 /// Empties the bodies that pass a limit, and then drops the declarations that still do.
 fn within_limits(body: TokenStream) -> TokenStream {
     let margin = Depth { nesting: 8, length: 64 };
-    let (mut kept, mut declaration) = (TokenStream::new(), TokenStream::new());
+    let mut kept = TokenStream::new();
+    let mut declaration = TokenStream::new();
     for mut token in body {
         let ends = is_punct(Some(&token), ';') || is_braces(&token);
         if is_braces(&token) && check(token.clone().into(), margin).is_err() {
@@ -95,7 +96,8 @@ fn check(tokens: TokenStream, outer: Depth) -> syn::Result<()> {
 
 impl Run {
     fn take(&mut self, tokens: &[TokenTree], at: usize) {
-        let (before, after) = (at.checked_sub(1).map(|at| &tokens[at]), tokens.get(at + 1));
+        let before = at.checked_sub(1).map(|at| &tokens[at]);
+        let after = tokens.get(at + 1);
         let word = match &tokens[at] {
             TokenTree::Ident(ident) => ident.to_string(),
             _ => String::new(),

@@ -130,7 +130,8 @@ pub fn ended_by<End: Parse>(input: ParseStream, errors: &mut Errors) -> syn::Res
     {
         Err(input.error("an item cannot stand among rules; put it outside the machine"))
     } else if take_keyword(input, "forall") {
-        let (header, body) = (loop_header(input, errors)?, block(input, errors)?);
+        let header = loop_header(input, errors)?;
+        let body = block(input, errors)?;
         if input.peek(Token![else]) {
             return Err(
                 input.error("only `choose` has an `else`; test for no instance with `if !any(..)`")
@@ -138,7 +139,8 @@ pub fn ended_by<End: Parse>(input: ParseStream, errors: &mut Errors) -> syn::Res
         }
         Ok(Rule::Forall { header, body })
     } else if is_choose(input) && take_word(input, "choose") {
-        let (header, body) = (loop_header(input, errors)?, block(input, errors)?);
+        let header = loop_header(input, errors)?;
+        let body = block(input, errors)?;
         let otherwise = match input.parse::<Option<Token![else]>>()? {
             Some(_) if input.peek(Token![if]) || is_choose(input) => {
                 vec![ended_by::<End>(input, errors)?]
@@ -160,8 +162,8 @@ pub fn ended_by<End: Parse>(input: ParseStream, errors: &mut Errors) -> syn::Res
 }
 
 fn repetition(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
-    let (label, span) =
-        (input.parse::<Option<syn::Label>>()?.map(|label| label.name), input.span());
+    let label = input.parse::<Option<syn::Label>>()?.map(|label| label.name);
+    let span = input.span();
     let (sort, body) = if input.parse::<Option<Token![for]>>()?.is_some() {
         let pattern = input.call(item_pattern)?;
         input.parse::<Token![in]>()?;

@@ -17,7 +17,9 @@ const MAX_ARMS: usize = 255;
 /// Makes each `select` in a process a macro call, which `syn` can read wherever a term stands.
 pub fn mark_selects(tokens: TokenStream) -> TokenStream {
     let tokens: Vec<_> = tokens.into_iter().collect();
-    let (mut marked, mut rest, mut is_matching) = (Vec::new(), &tokens[..], false);
+    let mut marked = Vec::new();
+    let mut rest = &tokens[..];
+    let mut is_matching = false;
     while let [token, others @ ..] = rest {
         rest = others;
         match (token, others) {
@@ -26,10 +28,8 @@ pub fn mark_selects(tokens: TokenStream) -> TokenStream {
                     // In `match select { .. }` it is a name.
                     && (!is_matching || after.first().is_some_and(|it| is_braces(it) || is_punct(Some(it), '.'))) =>
             {
-                let (name, arms) = (
-                    Ident::new(STATEMENT, word.span()),
-                    regroup(group, mark_selects(group.stream())),
-                );
+                let name = Ident::new(STATEMENT, word.span());
+                let arms = regroup(group, mark_selects(group.stream()));
                 marked.extend(quote_spanned!(word.span()=> #name!(#word #arms)));
                 rest = after;
             }

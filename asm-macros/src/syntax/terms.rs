@@ -24,7 +24,8 @@ pub fn term(input: ParseStream, errors: &mut Errors) -> syn::Result<Expr> {
 
 /// In a process, a `select` or a block with updates can give a value.
 fn statement(input: ParseStream) -> Option<Expr> {
-    let (ahead, mut errors) = (input.fork(), Errors::default());
+    let ahead = input.fork();
+    let mut errors = Errors::default();
     let is_select = input.cursor().ident().is_some_and(|(word, _)| word == "select")
         && input.peek2(token::Brace);
     let begins = [
@@ -38,7 +39,8 @@ fn statement(input: ParseStream) -> Option<Expr> {
     super::rules::ended_by::<Token![;]>(&ahead, &mut errors)
         .ok()
         .filter(|_| is_select || errors.is_empty())?;
-    let (name, mut tokens) = (Ident::new(STATEMENT, input.span()), Vec::new());
+    let name = Ident::new(STATEMENT, input.span());
+    let mut tokens = Vec::new();
     while input.cursor() < ahead.cursor() {
         tokens.push(input.parse::<TokenTree>().ok()?);
     }

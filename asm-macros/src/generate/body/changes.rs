@@ -27,7 +27,8 @@ struct Way {
 
 impl Body<'_> {
     pub fn change(&mut self, change: &Change) -> TokenStream {
-        let (location, asks) = (&change.location, change.terms().into_iter().any(Term::asks));
+        let location = &change.location;
+        let asks = change.terms().into_iter().any(Term::asks);
         let is_outermost = self.frames.is_empty();
         let root = self.root(asks, |this| {
             let old = this.old_value(change);
@@ -58,8 +59,8 @@ impl Body<'_> {
 
     /// Binds `__spot` and `__old`.
     fn old_value(&mut self, Change { location, .. }: &Change) -> TokenStream {
-        let (symbol, field) =
-            (&self.context.program.symbols[location.symbol], self.field(location));
+        let symbol = &self.context.program.symbols[location.symbol];
+        let field = self.field(location);
         if !symbol.is_table() {
             return quote!(let __old = &#field;);
         }
@@ -131,19 +132,22 @@ impl Body<'_> {
         let named = |value| vec![(format_ident!("__value"), value)];
         match &change.effect {
             Effect::Set(value) => {
-                let (span, value) = (generated_at(value.span), self.value(value));
+                let span = generated_at(value.span);
+                let value = self.value(value);
                 (
                     named(quote_spanned!(span=> __asm::like(__old, #value))),
                     quote!(*__part = __value;),
                 )
             }
             Effect::Sum(op, value) => {
-                let (given, sum) = (self.value(value), self.sum(*op, value));
+                let given = self.value(value);
+                let sum = self.sum(*op, value);
                 (named(given), quote!(#sum;))
             }
             Effect::Through(calls, op, value) => {
-                let (given, calls, sum) =
-                    (self.value(value), self.calls(calls), self.sum(*op, value));
+                let given = self.value(value);
+                let calls = self.calls(calls);
+                let sum = self.sum(*op, value);
                 (named(given), quote!(let __part = __part #calls; #sum;))
             }
             Effect::Calls(calls) => match change.standard_method() {
@@ -180,8 +184,10 @@ impl Body<'_> {
 
     /// An expression that is false if the change clashes.
     fn make(&mut self, change: &Change, way: &Way, make: &TokenStream) -> TokenStream {
-        let (context, location) = (self.context, &change.location);
-        let (field, site) = (self.field(location), self.update_site(location.span));
+        let context = self.context;
+        let location = &change.location;
+        let field = self.field(location);
+        let site = self.update_site(location.span);
         let pending = context.pending_field(location.symbol, None, location.span);
         let draft = match context.program.symbols[location.symbol].is_table() {
             true => quote!(__buffers.#pending.draft(__spot, &#field, #site)),
@@ -305,15 +311,13 @@ impl Body<'_> {
         let location = &change.location;
         let descend = steps::descend(&change.path, location.span);
         let may_defer = self.may_defer(change, way);
-        let (field, symbol) =
-            (self.field(location), &self.context.program.symbols[location.symbol]);
+        let field = self.field(location);
+        let symbol = &self.context.program.symbols[location.symbol];
         let is_first = quote!(__claim == __asm::Claim::First);
         let (plan, apply) = match (change.standard_method(), &change.effect) {
             (Some(name), Effect::Calls(calls)) => {
-                let (name, given) = (
-                    Ident::new(&name, generated_at(calls[0].written.method.span())),
-                    numbered("given", calls[0].arguments.len()),
-                );
+                let name = Ident::new(&name, generated_at(calls[0].written.method.span()));
+                let given = numbered("given", calls[0].arguments.len());
                 let plan = quote!(__asm::methods(__old).#name(#is_first, #(#given),*).filter(|_| __claim.is_clear()));
                 (plan, quote!(__plan.make(__part)))
             }
@@ -341,10 +345,8 @@ impl Body<'_> {
                 (quote!(0_u64), quote!(), quote!({ let __part = &mut #field; #descend #apply }))
             }
         };
-        let (claim, deferred) = (
-            self.claim(change, way),
-            quote!(__asm::change(#[inline(always)] move |__state: &mut Self| #apply)),
-        );
+        let claim = self.claim(change, way);
+        let deferred = quote!(__asm::change(#[inline(always)] move |__state: &mut Self| #apply));
         let keep = if self.context.analysis.changes.symbols[&location.symbol] == Strategy::Listed {
             quote!(__listed.push(__asm::Box::new(#deferred));)
         } else {

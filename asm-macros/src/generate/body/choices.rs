@@ -37,8 +37,8 @@ impl<'a> Body<'a> {
 
     /// Adds to `__found` the items for which the guard holds.
     fn candidates(&mut self, choice: &'a Choice, level: usize) -> TokenStream {
-        let (unsettled, item) =
-            (quote!(__is_settled.set(false);), |level| format_ident!("__item_{level}"));
+        let unsettled = quote!(__is_settled.set(false););
+        let item = |level| format_ident!("__item_{level}");
         let copy = |level: usize| {
             let item = item(level);
             quote_spanned!(generated_at(choice.over[level].range.span)=> __asm::Read(&#item).cloned())
@@ -53,8 +53,9 @@ impl<'a> Body<'a> {
         };
         let nodes = self.declare_nodes(Region::Term(&over.range));
         let range = self.root(false, |this| this.range(over, true));
-        let (item, bound, inner) =
-            (item(level), Self::bind_item(over, &copy(level)), self.candidates(choice, level + 1));
+        let item = item(level);
+        let bound = Self::bind_item(over, &copy(level));
+        let inner = self.candidates(choice, level + 1);
         let each = self.each_as(over, &quote!(#item), &quote!(#bound #inner));
         let each = range.then(&[(quote!(__range), each)], &unsettled);
         quote!(#nodes #each;)
@@ -66,10 +67,12 @@ impl<'a> Body<'a> {
         candidates: &TokenStream,
         items: &TokenStream,
     ) -> TokenStream {
-        let (pattern, place) = (&choice.chosen.pattern, place(&choice.place));
+        let pattern = &choice.chosen.pattern;
+        let place = place(&choice.place);
         let types =
             choice.over.iter().map(|over| over.item.as_ref().map_or(quote!(_), |ty| quote!(#ty)));
-        let (body, otherwise) = (self.arm_body(&choice.chosen), self.region(&choice.otherwise));
+        let body = self.arm_body(&choice.chosen);
+        let otherwise = self.region(&choice.otherwise);
         quote_spanned! {generated_at(choice.over[0].range.span)=>
             let (__count, mut __candidates) = __asm::candidates(#candidates);
             if __count == 0 {

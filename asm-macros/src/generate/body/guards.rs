@@ -174,7 +174,8 @@ impl Body<'_> {
     }
 
     fn reply_location(&mut self, location: &Location) -> TokenStream {
-        let (field, mut key) = (self.field(location), self.key(location));
+        let field = self.field(location);
+        let mut key = self.key(location);
         let symbol = &self.context.program.symbols[location.symbol];
         if symbol.has_domain() {
             let found = if symbol.is_dense() {
@@ -247,8 +248,8 @@ impl Body<'_> {
         [left, right]: &[Term; 2],
     ) -> TokenStream {
         let op = if deciding { quote!(||) } else { quote!(&&) };
-        let (Attempt { tokens: left, can_fault, .. }, right) =
-            (self.attempt_at(left, Self::condition), self.value(right));
+        let Attempt { tokens: left, can_fault, .. } = self.attempt_at(left, Self::condition);
+        let right = self.value(right);
         if !can_fault {
             return quote!(#left #op #right);
         }

@@ -42,7 +42,8 @@ impl<'a> Body<'a> {
     }
 
     pub fn bind_item(over: &Binder, item: &TokenStream) -> TokenStream {
-        let (pattern, ty) = (&over.pattern, over.item.iter());
+        let pattern = &over.pattern;
+        let ty = over.item.iter();
         quote!(let #pattern #(: #ty)* = #item;)
     }
 
@@ -79,7 +80,8 @@ impl<'a> Body<'a> {
         let outer = std::mem::replace(&mut self.is_in_loop, true);
         let body = write(self);
         self.is_in_loop = outer;
-        let (queries, item) = (self.queries(), Self::bind_item(over, &quote!(__item)));
+        let queries = self.queries();
+        let item = Self::bind_item(over, &quote!(__item));
         let counter = self.counter(over).map(|nth| quote!(let #nth = __instances.nth();));
         quote_spanned! {generated_at(over.range.span)=>
             let mut __instances = __asm::instances::<Self, __M, _>(#id, __range, #queries);
@@ -120,7 +122,8 @@ impl<'a> Body<'a> {
     fn along_rows(&mut self, over: &Binder, rows: &[Location], body: &'a Rule) -> TokenStream {
         let (mut before, mut start, mut end) = <(TokenStream, TokenStream, TokenStream)>::default();
         for location in rows {
-            let ([row, cell], field) = (row_and_cell(location.symbol), self.field(location));
+            let [row, cell] = row_and_cell(location.symbol);
+            let field = self.field(location);
             let pending = self.context.pending_field(location.symbol, None, location.span);
             let key = self.attempt_by(Exit::Return, |this| this.key(location)).result();
             let item = Self::bind_item(over, &quote!(__axis.nth(__n)));
@@ -136,7 +139,8 @@ impl<'a> Body<'a> {
         }
         let outer = self.rows.len();
         self.rows.extend(rows.iter().map(|location| location.symbol));
-        let (item, body) = (Self::bind_item(over, &quote!(__axis.nth(__n))), self.region(body));
+        let item = Self::bind_item(over, &quote!(__axis.nth(__n)));
+        let body = self.region(body);
         self.rows.truncate(outer);
         quote! {
             let __axis = __asm::Steps::axis(__range);

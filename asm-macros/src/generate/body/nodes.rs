@@ -22,7 +22,8 @@ impl Body<'_> {
     }
 
     fn declare_node(&mut self, node: NodeId) -> TokenStream {
-        let (term, name) = (&self.context.program.nodes[node], variable(node));
+        let term = &self.context.program.nodes[node];
+        let name = variable(node);
         let is_lazy = self.placement.placed[&node] == Placed::Lazy;
         // A closure that captured the queries would keep every rule from issuing one.
         let outer = if is_lazy { self.asker.take() } else { None };
@@ -76,7 +77,8 @@ impl Body<'_> {
 
     /// A reference to what is kept of a node that is not inlined.
     pub fn stored_node(&mut self, node: NodeId) -> TokenStream {
-        let (name, asks) = (variable(node), self.context.program.nodes[node].asks());
+        let name = variable(node);
+        let asks = self.context.program.nodes[node].asks();
         let queries = asks.then(|| self.queries());
         if asks {
             self.need_arena();
@@ -98,7 +100,8 @@ impl Body<'_> {
             }
             Placed::Eager | Placed::Lazy => {}
         }
-        let (kept, stored) = (self.stored_node(node), self.stored[&node]);
+        let kept = self.stored_node(node);
+        let stored = self.stored[&node];
         let code = if term.asks() {
             self.leaf(quote!(#kept.as_ref()), span)
         } else if stored.can_fault {

@@ -87,7 +87,8 @@ impl Body<'_> {
         let Some((check, problem)) = check_of(&symbol) else {
             return quote_spanned!(generated_at(span)=> *__part #op #name);
         };
-        let (check, number) = (format_ident!("{check}"), number(value, &name));
+        let check = format_ident!("{check}");
+        let number = number(value, &name);
         let fault = self.raise_new(&format!("{problem} in `{symbol}`"), span);
         quote_spanned!(generated_at(span)=> match __asm::arithmetic::#check::<_, _, ()>(&*__part, #number) {
             __asm::arithmetic::Checked::Fault => #fault,
@@ -96,7 +97,8 @@ impl Body<'_> {
     }
 
     pub fn negation(&mut self, operand: &Term, span: Span) -> TokenStream {
-        let (value, number) = (self.value(operand), number(operand, &quote!(__operand)));
+        let value = self.value(operand);
+        let number = number(operand, &quote!(__operand));
         let overflow = self.raise_new("integer overflow in `-`", span);
         quote_spanned!(generated_at(span)=> match #value {
             __operand => if __asm::arithmetic::overflows_negated(#number) { #overflow } else { -__operand }
@@ -118,9 +120,11 @@ impl Body<'_> {
         option: usize,
         operands: &[Term; 2],
     ) -> TokenStream {
-        let (other, span) = (&operands[1 - option], generated_at(operands[1 - option].span));
+        let other = &operands[1 - option];
+        let span = generated_at(operands[1 - option].span);
         let places = operands.each_ref().map(|operand| self.code(operand).tokens);
-        let (not, value) = (negated.then(|| quote!(!)), &places[1 - option]);
+        let not = negated.then(|| quote!(!));
+        let value = &places[1 - option];
         let is_undef = operands.iter().all(|operand| matches!(operand.kind, Kind::Undef(_)));
         let option = &places[option];
         match &other.kind {

@@ -34,13 +34,15 @@ impl Body<'_> {
 
     /// `(spot, &value)`, or `(spot, value)` if that is a primitive.
     pub fn sparse_spot(&mut self, location: &Location) -> TokenStream {
-        let (symbol, field) =
-            (&self.context.program.symbols[location.symbol], self.field(location));
+        let symbol = &self.context.program.symbols[location.symbol];
+        let field = self.field(location);
         let look_up =
             if is_primitive(&symbol.ty) { quote!(sparse_spot_copied) } else { quote!(sparse_spot) };
         let [given, ours, theirs] =
             ["given", "argument", "stored"].map(|name| numbered(name, location.key.len()));
-        let (mut terms, mut borrowed, mut owned) = (Vec::new(), Vec::new(), Vec::new());
+        let mut terms = Vec::new();
+        let mut borrowed = Vec::new();
+        let mut owned = Vec::new();
         for ((term, given), ours) in location.key.iter().zip(&given).zip(&ours) {
             let span = generated_at(term.span);
             match &term.kind {
@@ -57,7 +59,8 @@ impl Body<'_> {
             borrowed.push(quote!(__asm::Owned(#given)));
             owned.push(quote!(#ours.0));
         }
-        let (pattern, owned) = (tuple_or_single(&theirs), tuple_or_single(&owned));
+        let pattern = tuple_or_single(&theirs);
+        let owned = tuple_or_single(&owned);
         quote!(match (#(#terms,)*) {
             (#(#given,)*) => __asm::#look_up(
                 &#field,
@@ -80,15 +83,16 @@ impl Body<'_> {
     }
 
     pub fn dense_look_up(&self, location: &Location, key: &TokenStream) -> TokenStream {
-        let (field, is_zero_based) =
-            (self.field(location), self.context.program.symbols[location.symbol].is_zero_based());
+        let field = self.field(location);
+        let is_zero_based = self.context.program.symbols[location.symbol].is_zero_based();
         quote!(__asm::dense_spot(&#field, #key, #is_zero_based))
     }
 
     fn hashed_look_up(&mut self, location: &Location, function: &TokenStream) -> TokenStream {
         let arguments: Vec<_> = location.key.iter().map(|term| self.borrowed_key(term)).collect();
         let [ours, theirs] = ["argument", "stored"].map(|name| numbered(name, arguments.len()));
-        let (pattern, field) = (tuple_or_single(&theirs), self.field(location));
+        let pattern = tuple_or_single(&theirs);
+        let field = self.field(location);
         quote!(match (#(#arguments,)*) {
             (#(#ours,)*) => __asm::#function(&#field, (#(#ours,)*), |#pattern| #(__asm::Sought::is(&#ours, #theirs))&&*)
         })
@@ -102,8 +106,8 @@ impl Body<'_> {
     }
 
     pub fn read(&mut self, location: &Location) -> Code {
-        let (symbol, field) =
-            (&self.context.program.symbols[location.symbol], self.field(location));
+        let symbol = &self.context.program.symbols[location.symbol];
+        let field = self.field(location);
         if location.key.is_empty() {
             let tokens = quote_spanned!(generated_at(location.span)=> (#field));
             return Code { tokens, place: Place::Lasting };
@@ -136,7 +140,8 @@ impl Body<'_> {
     }
 
     pub fn owned_key(&mut self, inner: &Term, ty: &syn::Type) -> TokenStream {
-        let (Code { tokens, place }, span) = (self.code(inner), generated_at(inner.span));
+        let Code { tokens, place } = self.code(inner);
+        let span = generated_at(inner.span);
         if place == Place::No {
             quote_spanned!(span=> match #tokens { __key => __asm::key::<#ty, _>(&__key).taken(__key) })
         } else {
@@ -152,8 +157,8 @@ impl Body<'_> {
             return Code { place: Place::Temporary, ..Code::behind(&reference, term.span) };
         }
         let Code { tokens: collection, place } = self.code(base);
-        let (index, outside) =
-            (self.value(index), self.raise_new("index out of bounds", term.span));
+        let index = self.value(index);
+        let outside = self.raise_new("index out of bounds", term.span);
         let tokens = quote_spanned!(span=> (*match (&#collection, #index) {
             (__base, __index) => if __asm::indexed(__base, &__index).is_outside() { #outside } else { &(*__base)[__index] }
         }));
@@ -229,7 +234,8 @@ impl Body<'_> {
             }
             _ => {}
         }
-        let (mut prelude, code) = (Prelude::default(), self.code(term));
+        let mut prelude = Prelude::default();
+        let code = self.code(term);
         if outermost
             || code.place != Place::No
             || matches!(term.kind, Kind::Rust { shape: Shape::Atom, .. })
@@ -250,8 +256,8 @@ impl Body<'_> {
                 (fill(tokens, &[whole], term.span), has_index)
             }
             Kind::Index(operands) => {
-                let ((whole, has_index), span) =
-                    (self.plain_place(&operands[0]), generated_at(term.span));
+                let (whole, has_index) = self.plain_place(&operands[0]);
+                let span = generated_at(term.span);
                 let mut index = self.with_slots(|this| this.value(&operands[1]));
                 if !has_index {
                     let outside = self.raise_new("index out of bounds", term.span);
@@ -272,7 +278,8 @@ impl Body<'_> {
         takes_self: bool,
         call: usize,
     ) -> (Prelude, TokenStream) {
-        let (Code { tokens, place }, span) = (self.code(term), generated_at(term.span));
+        let Code { tokens, place } = self.code(term);
+        let span = generated_at(term.span);
         let mut prelude = Prelude::default();
         // An abbreviation that is a value and has a node is used only here.
         let is_copy_of_name = term.facts.is_name && !matches!(term.kind, Kind::Shared(_));

@@ -21,7 +21,8 @@ impl Body<'_> {
         self.need_arena();
         let (slots, start) =
             self.slots_of(|this| this.open_attempt(|this| this.quorum_start(quorum)));
-        let (unwinds, start) = (start.unwinds, start.result());
+        let unwinds = start.unwinds;
+        let start = start.result();
         let each = self.each_instance(&quorum.over, |this| {
             let nodes = this.declare_nodes(Region::Term(&quorum.body));
             let instance = this.guard(&quorum.body);
@@ -40,8 +41,8 @@ impl Body<'_> {
     }
 
     pub fn query_free_quorum(&mut self, quorum: &Quorum) -> TokenStream {
-        let (start, instance) =
-            (self.quorum_start(quorum), self.whole_term(&quorum.body, Self::condition));
+        let start = self.quorum_start(quorum);
+        let instance = self.whole_term(&quorum.body, Self::condition);
         let each = self.each(
             &quorum.over,
             &quote!(if __quorum.is_decided() { break; } __quorum.count(#instance);),

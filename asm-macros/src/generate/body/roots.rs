@@ -35,8 +35,8 @@ impl Root {
         cases: &[(TokenStream, TokenStream)],
         otherwise: &TokenStream,
     ) -> TokenStream {
-        let (patterns, bodies) =
-            (cases.iter().map(|case| &case.0), cases.iter().map(|case| &case.1));
+        let patterns = cases.iter().map(|case| &case.0);
+        let bodies = cases.iter().map(|case| &case.1);
         match self {
             Self::Value(value) => quote!(match (#value) { #(#patterns => { #bodies })* }),
             Self::Fallible(result) => {
@@ -95,7 +95,8 @@ pub struct Head {
 
 impl Head {
     pub fn rule(self, pattern: TokenStream, body: TokenStream) -> TokenStream {
-        let (slots, rule) = (self.slots, self.root.then(&[(pattern, body)], &quote!()));
+        let slots = self.slots;
+        let rule = self.root.then(&[(pattern, body)], &quote!());
         if !self.unwinds {
             return quote!(#slots #rule;);
         }

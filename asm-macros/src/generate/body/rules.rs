@@ -13,7 +13,8 @@ use crate::tokens::generated_at;
 impl<'a> Body<'a> {
     /// A rule that is a region of its own.
     pub fn region(&mut self, rule: &'a Rule) -> TokenStream {
-        let (nodes, rule) = (self.declare_nodes(Region::Rule(rule)), self.rule(rule));
+        let nodes = self.declare_nodes(Region::Rule(rule));
+        let rule = self.rule(rule);
         quote!(#nodes #rule)
     }
 
@@ -157,7 +158,8 @@ impl<'a> Body<'a> {
         let mut chain = TokenStream::new();
         for (guard, body) in arms {
             chain.extend(self.declare_nodes(Region::Term(guard)));
-            let (guard, body) = (self.guard_root(guard), self.region(body));
+            let guard = self.guard_root(guard);
+            let body = self.region(body);
             chain.extend(guard.branch(quote!(#body #leave), quote!(), &leave));
         }
         let otherwise = self.region(otherwise);
@@ -172,12 +174,13 @@ impl<'a> Body<'a> {
             let place = &code.tokens;
             if by_reference { quote!(&#place) } else { this.owned(code, term) }
         });
-        let (label, mut leaves) = (label("arms", self.next_number()), false);
+        let label = label("arms", self.next_number());
+        let mut leaves = false;
         let mut written = TokenStream::new();
         for arm @ Arm { pattern, guard, .. } in arms {
             let guard = guard.as_ref().map(|(_, guard)| {
-                let (nodes, root) =
-                    (self.declare_nodes(Region::Term(guard)), self.guard_root(guard));
+                let nodes = self.declare_nodes(Region::Term(guard));
+                let root = self.guard_root(guard);
                 leaves |= !matches!(root, Root::Value(_));
                 let holds =
                     root.then(&[(quote!(__holds), quote!(__holds))], &quote!(break #label;));
@@ -186,10 +189,8 @@ impl<'a> Body<'a> {
             let body = self.arm_body(arm);
             written.extend(quote!(#pattern #guard => { #body }));
         }
-        let (label, star) = (
-            leaves.then(|| quote!(#label:)),
-            by_reference.then(|| quote_spanned!(generated_at(term.span)=> *)),
-        );
+        let label = leaves.then(|| quote!(#label:));
+        let star = by_reference.then(|| quote_spanned!(generated_at(term.span)=> *));
         let matching =
             quote_spanned!(generated_at(term.span)=> #label { match #star __matched { #written } });
         head.rule(quote!(__matched), matching)

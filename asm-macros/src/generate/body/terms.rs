@@ -218,7 +218,8 @@ impl Body<'_> {
     }
 
     fn typed(&mut self, inner: &Term, ty: &Type) -> Code {
-        let (code, span) = (self.code(inner), generated_at(inner.span));
+        let code = self.code(inner);
+        let span = generated_at(inner.span);
         if code.place == Place::Lasting && !borrows(ty) && !is_primitive(ty) {
             let place = code.tokens;
             return Code::behind(

@@ -31,7 +31,8 @@ impl Body<'_> {
             self.spot = None;
             return quote!({ let (__spot, __old) = #spot; let __value = #value; (__spot, __value) });
         }
-        let (spot, value) = (self.offset(location), self.value(value));
+        let spot = self.offset(location);
+        let value = self.value(value);
         let known =
             self.rows.contains(&location.symbol).then(|| quote!(if __M::IS_HASTY { 0 } else));
         let spot = if known.is_some() { quote!(#known { #spot.0 }) } else { quote!(#spot.0) };
@@ -40,12 +41,15 @@ impl Body<'_> {
     }
 
     fn hold(&mut self, id: UpdateId, location: &Location, value: &TokenStream) -> TokenStream {
-        let (context, field) = (self.context, self.field(location));
-        let (site, symbol) = (self.update_site(location.span), context.symbol(location.symbol));
+        let context = self.context;
+        let field = self.field(location);
+        let site = self.update_site(location.span);
+        let symbol = context.symbol(location.symbol);
         let held = |local| context.pending_field(location.symbol, local, location.span);
-        let (pending, stop) = (held(None), stop_if_failed());
-        let ([row, cell], in_row) =
-            (row_and_cell(location.symbol), self.rows.contains(&location.symbol));
+        let pending = held(None);
+        let stop = stop_if_failed();
+        let [row, cell] = row_and_cell(location.symbol);
+        let in_row = self.rows.contains(&location.symbol);
         let storage = &context.analysis.updates.storage[&location.symbol];
         let buffer = match storage {
             Storage::Rows if in_row => quote!(#row.single),
@@ -57,7 +61,8 @@ impl Body<'_> {
             context.analysis.updates.checks.get(&id).unwrap_or(&Check::Stored),
         ) {
             (_, Check::Local { own, earlier }) => {
-                let (own, earlier) = (held(Some(*own)), earlier.iter().map(|it| held(Some(*it))));
+                let own = held(Some(*own));
+                let earlier = earlier.iter().map(|it| held(Some(*it)));
                 quote! {
                     __updates.#own.put(__spot, __value, #site);
                     #(if __updates.#earlier.merge(&mut __updates.#own, &#field, #symbol, __mode) { #stop })*

@@ -216,7 +216,8 @@ impl<'a> Body<'a> {
 
     /// Registers a place that can fail a step, with a `FailureKind`'s name.
     pub fn site(&mut self, kind: &str, text: &str, span: Span) -> TokenStream {
-        let (kind, position) = (format_ident!("{kind}"), position(span));
+        let kind = format_ident!("{kind}");
+        let position = position(span);
         self.add_site(quote!(__asm::Site(__asm::FailureKind::#kind, #text, #position)))
     }
 
@@ -235,7 +236,8 @@ impl<'a> Body<'a> {
     pub fn raise(&mut self, fault: &TokenStream) -> TokenStream {
         if std::mem::take(&mut self.faults.in_macro) {
             let direct = self.raise(fault);
-            (self.faults.in_macro, self.faults.unwinds) = (true, true);
+            self.faults.in_macro = true;
+            self.faults.unwinds = true;
             return quote!(__asm::if_unwinding!({ __asm::throw::<Self>(#fault) } else { #direct }));
         }
         match self.faults.exit {
