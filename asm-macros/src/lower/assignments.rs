@@ -107,16 +107,16 @@ impl Lowering<'_> {
     pub fn note_change(&mut self, place: &Term) -> bool {
         let Some(symbol) = self.changeable_symbol(place) else { return false };
         self.check_halt(symbol, place.root().span);
-        self.worked_on.push((symbol, true));
+        self.statements.worked_on.push((symbol, true));
         true
     }
 
     /// What `=` or `+=` changes.
     pub fn assigned(&mut self, target: &Expr) -> Term {
         // A target is not read, so it cannot be stale.
-        let stale = std::mem::take(&mut self.stale);
+        let stale = std::mem::take(&mut self.lints.stale);
         let term = self.term(target);
-        self.stale = stale;
+        self.lints.stale = stale;
         if !self.note_change(&term) {
             if let Expr::Try(_) = unwrap(target) {
                 self.errors.over(

@@ -24,8 +24,8 @@ impl Lowering<'_> {
         lower: impl FnOnce(&mut Self) -> T,
     ) -> Option<T> {
         let declaration = &self.declarations[index];
-        if let Some(start) = self.inlining.iter().position(|&open| open == index) {
-            let cycle = self.inlining[start..].iter().chain([&index]);
+        if let Some(start) = self.calls.inlining.iter().position(|&open| open == index) {
+            let cycle = self.calls.inlining[start..].iter().chain([&index]);
             let cycle: Vec<_> =
                 cycle.map(|&open| format!("`{}`", self.declarations[open].name)).collect();
             let message = format!(
@@ -39,28 +39,40 @@ impl Lowering<'_> {
         // The body of a declaration changes nothing in passing.
         let position =
             self.around.position.map(|position| Position { is_in_order: false, ..position });
+        self.in_declaration(index, position, |this| {
+            for (parameter, argument) in declaration.parameters.iter().zip(arguments) {
+                this.bind(&parameter.name, argument);
+            }
+            this.descend(|| call, lower)
+        })
+    }
+
+    /// Runs `lower` with none of the caller's names and surroundings.
+    pub fn in_declaration<T>(
+        &mut self,
+        index: usize,
+        position: Option<Position>,
+        lower: impl FnOnce(&mut Self) -> T,
+    ) -> T {
         let around =
             Surroundings { position, stretch: self.fresh_number(), ..Surroundings::default() };
-        let outer = (
-            std::mem::take(&mut self.bindings),
-            self.is_repeat,
-            std::mem::replace(&mut self.around, around),
-        );
-        self.is_repeat = !self.inlined.insert(index);
-        self.inlining.push(index);
-        for (parameter, argument) in declaration.parameters.iter().zip(arguments) {
-            self.bind(&parameter.name, argument);
-        }
-        let lowered = self.descend(|| call, lower);
-        self.inlining.pop();
-        (self.bindings, self.is_repeat, self.around) = outer;
+        let outer_around = std::mem::replace(&mut self.around, around);
+        let outer_bindings = std::mem::take(&mut self.bindings);
+        let was_repeat =
+            std::mem::replace(&mut self.calls.is_repeat, !self.calls.inlined.insert(index));
+        self.calls.inlining.push(index);
+        let lowered = lower(self);
+        self.calls.inlining.pop();
+        self.calls.is_repeat = was_repeat;
+        self.bindings = outer_bindings;
+        self.around = outer_around;
         lowered
     }
 
     /// Terms for the parameters of a declaration that is lowered with no caller.
     pub fn opaque_parameters(&mut self, index: usize) -> Vec<(Ident, Term)> {
         let scope = self.open_scope(Scope::Once);
-        self.unknown_arguments.insert(scope);
+        self.lints.unknown_arguments.insert(scope);
         let parameters =
             self.declarations[index].parameters.iter().enumerate().map(|(at, parameter)| {
                 let name = patterns::renamed(&parameter.name, scope, at);
@@ -73,10 +85,10 @@ impl Lowering<'_> {
 
     /// Checks a `derived` symbol. If it has parameters and is a query-free term, it gets a function.
     pub fn function_of(&mut self, index: usize) -> Option<FunctionId> {
-        if let Some(known) = self.derived.get(&index) {
+        if let Some(known) = self.sharing.derived.get(&index) {
             return *known;
         }
-        self.derived.insert(index, None);
+        self.sharing.derived.insert(index, None);
         let declaration = &self.declarations[index];
         let DeclarationKind::Derived { ty, .. } = &declaration.kind else { return None };
         let (names, arguments): (Vec<_>, Vec<_>) =
@@ -95,7 +107,7 @@ impl Lowering<'_> {
             body,
         });
         let function = Some(self.program.functions.len() - 1);
-        self.derived.insert(index, function);
+        self.sharing.derived.insert(index, function);
         function
     }
 
@@ -131,10 +143,12 @@ impl Lowering<'_> {
         let mut found = Vec::new();
         while let Some(term) = terms.pop() {
             match term.kind {
-                Kind::Shared(node) if seen.insert(node) => match self.constant_nodes.get(&node) {
-                    Some(ty) => found.push((node, ty.clone())),
-                    None => terms.push(&self.program.nodes[node]),
-                },
+                Kind::Shared(node) if seen.insert(node) => {
+                    match self.sharing.constant_nodes.get(&node) {
+                        Some(ty) => found.push((node, ty.clone())),
+                        None => terms.push(&self.program.nodes[node]),
+                    }
+                }
                 _ => terms.extend(term.operands().into_iter().map(|(operand, _)| operand)),
             }
         }
@@ -170,21 +184,21 @@ impl Lowering<'_> {
         }
         let statement = self.around.position.map(|position| position.statement);
         let key = format!("{stretch} {statement:?} {}", call_identity(index, &arguments));
-        if let Some(known) = self.instances.get(&key) {
+        if let Some(known) = self.sharing.instances.get(&key) {
             return Some(known.clone());
         }
-        let places = self.places;
+        let places = self.counts.places;
         let term = lower(self, arguments)?;
         let shared = self.share(term);
-        if self.places != places {
+        if self.counts.places != places {
             return Some(shared);
         }
         if let (Kind::Shared(node), facts) = (&shared.kind, &shared.facts) {
             if facts.scopes.is_empty() && !facts.is_harmless && facts.guard.is_none() {
-                self.constant_nodes.entry(*node).or_insert_with(|| ty.clone());
+                self.sharing.constant_nodes.entry(*node).or_insert_with(|| ty.clone());
             }
         }
-        self.instances.insert(key, shared.clone());
+        self.sharing.instances.insert(key, shared.clone());
         Some(shared)
     }
 

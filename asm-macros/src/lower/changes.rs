@@ -24,8 +24,8 @@ impl Lowering<'_> {
         if !path.is_empty() {
             return Some(self.change(location, path, Effect::Set(value)));
         }
-        self.updates += 1;
-        Some(Rule::Update { id: self.updates, location, value })
+        self.counts.updates += 1;
+        Some(Rule::Update { id: self.counts.updates, location, value })
     }
 
     pub fn sum(&mut self, ExprBinary { left, op, right, .. }: &ExprBinary) -> Option<Rule> {
@@ -73,9 +73,9 @@ impl Lowering<'_> {
     }
 
     fn change(&mut self, location: Location, path: Vec<Step>, effect: Effect) -> Rule {
-        self.updates += 1;
-        self.repeatable += 1;
-        Rule::Change(Box::new(Change { id: self.updates, location, path, effect }))
+        self.counts.updates += 1;
+        self.counts.repeatable += 1;
+        Rule::Change(Box::new(Change { id: self.counts.updates, location, path, effect }))
     }
 
     /// `role` completes "cannot ..".
@@ -117,7 +117,7 @@ impl Lowering<'_> {
             None => self.dynamic_location(root, role)?,
         };
         steps.reverse();
-        self.worked_on.extend(self.around.position.map(|_| (location.symbol, true)));
+        self.statements.worked_on.extend(self.around.position.map(|_| (location.symbol, true)));
         Some((Location { sequence: self.sequence_here(), ..location }, steps))
     }
 

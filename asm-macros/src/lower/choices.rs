@@ -13,9 +13,9 @@ use crate::tokens::{idents, name_of};
 impl Lowering<'_> {
     /// A new place, of which each instance of the loops around it has its own.
     pub fn place(&mut self) -> Place {
-        self.places += 1;
-        self.program.counted.extend(&self.open_loops);
-        Place { number: self.places, loops: self.open_loops.clone() }
+        self.counts.places += 1;
+        self.program.counted.extend(&self.statements.open_loops);
+        Place { number: self.counts.places, loops: self.statements.open_loops.clone() }
     }
 
     /// As a statement it evaluates its first range `in_order`, before the parallel rules begin.

@@ -20,6 +20,7 @@ mod rules;
 mod rust;
 mod scope;
 mod sequences;
+mod state;
 mod symbols;
 mod templates;
 mod terms;
@@ -30,16 +31,16 @@ mod variables;
 mod vocabulary;
 mod warnings;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::BTreeMap;
 
 use proc_macro2::Span;
-use syn::Type;
 
 use crate::errors::Errors;
-use crate::model::{NodeId, Owner, ProcessId, Program, Rule, ScopeId, SymbolId, Term, WatchId};
+use crate::model::{Program, Rule, Term};
 use crate::syntax::{Declaration, DeclarationKind, Machine};
 use crate::tokens::name_of;
 use scope::{Binding, Surroundings};
+use state::{Calls, Counts, Lints, Sharing, Statements};
 use vocabulary::Meaning;
 
 /// Terms and rules inside one another, through abbreviations too.
@@ -56,41 +57,17 @@ pub fn lower(machine: &Machine, errors: &mut Errors) -> Program {
         vocabulary,
         bindings: Vec::new(),
         around: Surroundings::default(),
-        twins: HashMap::new(),
-        constant_nodes: HashMap::new(),
-        advanced: Vec::new(),
-        stale: Vec::new(),
-        unknown_arguments: BTreeSet::new(),
-        warned: HashSet::new(),
-        copies: BTreeMap::new(),
-        numbers_used: 0,
-        derived: HashMap::new(),
-        instances: HashMap::new(),
-        calls_in_force: Vec::new(),
-        inlining: Vec::new(),
-        inlined: HashSet::new(),
-        is_repeat: false,
-        undeclared: HashSet::new(),
-        open_loops: Vec::new(),
-        worked_on: Vec::new(),
-        labels: Vec::new(),
-        watches: Vec::new(),
-        watching: Vec::new(),
-        starts_statement: false,
         inside: None,
-        open_blocks: Vec::new(),
-        process_calls: Vec::new(),
-        places: 0,
-        repeatable: 0,
-        occurrences: 0,
-        updates: 0,
-        depth: 0,
-        expansion: 0,
+        sharing: Sharing::default(),
+        lints: Lints::default(),
+        calls: Calls::default(),
+        statements: Statements::default(),
+        counts: Counts::default(),
     };
     lowering.bodies();
     lowering.check_copies();
-    let Lowering { mut program, undeclared, .. } = lowering;
-    program.near_misses.retain(|name| !undeclared.contains(&name_of(name)));
+    let Lowering { mut program, lints, .. } = lowering;
+    program.near_misses.retain(|name| !lints.undeclared.contains(&name_of(name)));
     program
 }
 
@@ -103,55 +80,12 @@ struct Lowering<'a> {
     /// Innermost last.
     bindings: Vec<Binding>,
     around: Surroundings,
-    /// The first node of each fingerprint, among those of a declared type.
-    twins: HashMap<String, NodeId>,
-    /// The nodes of `derived` symbols that depend on no variable.
-    constant_nodes: HashMap<NodeId, Type>,
-    /// The calls of `next` and `nth` on a node so far in this rule.
-    advanced: Vec<(NodeId, usize)>,
-    /// The fingerprints of the reply locations whose replies lead to the current rule.
-    stale: Vec<String>,
-    /// The scopes of the parameters of declarations that are lowered with no caller.
-    unknown_arguments: BTreeSet<ScopeId>,
-    warned: HashSet<String>,
-    /// By the names that generated code has for them.
-    copies: BTreeMap<String, warnings::Copied>,
-    numbers_used: usize,
-    /// The function of each `derived` symbol that has been checked, if it can have one.
-    derived: HashMap<usize, Option<usize>>,
-    /// Uses of `derived` symbols, by declaration and arguments.
-    instances: HashMap<String, Term>,
-    /// The rule calls that are certain to run if the current rule does.
-    calls_in_force: Vec<String>,
-    /// The declarations being inlined, outermost first.
-    inlining: Vec<usize>,
-    inlined: HashSet<usize>,
-    /// Whether this text has been lowered before.
-    is_repeat: bool,
-    undeclared: HashSet<String>,
-    /// Those around the current rule, in its callers too.
-    open_loops: Vec<ScopeId>,
-    /// The symbols that the `seq`s so far may change, once for each change, and whether that is likely.
-    worked_on: Vec<(SymbolId, bool)>,
-    /// Those of the innermost `seq`.
-    watches: Vec<WatchId>,
-    /// The watches that the calls on an owner, or on any, are to tell.
-    watching: Vec<(Option<Owner>, WatchId)>,
-    /// Whether the term that comes next is the start of a statement that is made for its effect.
-    starts_statement: bool,
-    /// The loops that `break` can leave, and whether each is only a block.
-    labels: Vec<(Option<syn::Lifetime>, ScopeId, bool)>,
     inside: Option<processes::Inside>,
-    open_blocks: Vec<pauses::OpenBlock>,
-    /// Which process waits for which, and where.
-    process_calls: Vec<(ProcessId, ProcessId, Span)>,
-    places: u64,
-    /// How many rules so far do more if they are run twice.
-    repeatable: usize,
-    occurrences: usize,
-    updates: usize,
-    depth: usize,
-    expansion: usize,
+    sharing: Sharing,
+    lints: Lints,
+    calls: Calls,
+    statements: Statements,
+    counts: Counts,
 }
 
 impl Lowering<'_> {
@@ -192,7 +126,7 @@ impl Lowering<'_> {
         self.processes();
         for (index, declaration) in self.declarations.iter().enumerate() {
             match &declaration.kind {
-                DeclarationKind::Rule(_) if !self.inlined.contains(&index) => {
+                DeclarationKind::Rule(_) if !self.calls.inlined.contains(&index) => {
                     drop(self.rule_on_its_own(index))
                 }
                 DeclarationKind::Derived { visibility: Some(visibility), .. } => {
@@ -223,25 +157,25 @@ impl Lowering<'_> {
         span: impl FnOnce() -> Span,
         lower: impl FnOnce(&mut Self) -> T,
     ) -> Option<T> {
-        if self.expansion > MAX_EXPANSION {
+        if self.calls.expansion > MAX_EXPANSION {
             return None;
         }
-        self.expansion += usize::from(self.is_repeat);
-        let message = if self.expansion > MAX_EXPANSION {
+        self.calls.expansion += usize::from(self.calls.is_repeat);
+        let message = if self.calls.expansion > MAX_EXPANSION {
             format!(
                 "named rules and `derived` symbols expand to more than {MAX_EXPANSION} terms and \
                  rules; replace repeated calls with a `forall`"
             )
-        } else if self.depth == MAX_DEPTH {
+        } else if self.calls.depth == MAX_DEPTH {
             // One report is enough: everything after it is skipped.
-            self.expansion = MAX_EXPANSION + 1;
+            self.calls.expansion = MAX_EXPANSION + 1;
             format!(
                 "terms and rules are nested more than {MAX_DEPTH} deep here; name a part with `let`"
             )
         } else {
-            self.depth += 1;
+            self.calls.depth += 1;
             let lowered = lower(self);
-            self.depth -= 1;
+            self.calls.depth -= 1;
             return Some(lowered);
         };
         self.errors.at(span(), message);

@@ -40,7 +40,7 @@ fn split<'t>(term: &'t Term, queries: &mut Vec<&'t Term>, others: &mut Vec<&'t T
 impl Lowering<'_> {
     fn new_watch(&mut self) -> WatchId {
         let watch = self.fresh_number();
-        self.watches.push(watch);
+        self.statements.watches.push(watch);
         watch
     }
 
@@ -73,11 +73,11 @@ impl Lowering<'_> {
             return rest(self);
         };
         let watch = self.new_watch();
-        self.watching.push((term.owner(), watch));
+        self.statements.watching.push((term.owner(), watch));
         let option = parse_quote!(__asm::Option<#ty>);
         let value = with_type(self.if_changed(watch, term), Some(&option));
         let rule = self.variable_of(&parse_quote!(#copy), typed(value, &option), rest);
-        self.watching.retain(|(_, own)| *own != watch);
+        self.statements.watching.retain(|(_, own)| *own != watch);
         rule
     }
 
@@ -122,7 +122,7 @@ impl Lowering<'_> {
     fn read_earlier(&mut self, variable: &Ident, copy: &Ident) {
         let Some(copy) = self.binding_of(copy).and_then(|_| self.name(copy)) else { return };
         let Some(now) = self.name(variable) else { return };
-        self.watching.retain(|(owner, _)| *owner != now.owner());
+        self.statements.watching.retain(|(owner, _)| *owner != now.owner());
         let span = variable.span();
         let ty = now.facts.ty.clone();
         let [first, second] = [0, 1].map(Term::hole);
@@ -216,9 +216,9 @@ impl Lowering<'_> {
             return None;
         }
         let watch = self.new_watch();
-        self.watching.push((None, watch));
+        self.statements.watching.push((None, watch));
         let value = self.apart(|this| this.term(argument));
-        self.watching.pop();
+        self.statements.watching.pop();
         let accesses = self.program.accesses([&value]);
         if value.asks() || accesses.iter().all(|(_, access)| *access == Access::Read) {
             return None;

@@ -305,7 +305,7 @@ impl Lowering<'_> {
         let pattern = self.pattern(pattern, scope, false);
         self.bind_item(&pattern, scope, &term, is_distinct);
         let pattern = pattern.tokens;
-        self.open_loops.push(scope);
+        self.statements.open_loops.push(scope);
         Binder {
             scope,
             pattern,

@@ -31,7 +31,8 @@ impl Lowering<'_> {
     /// For an `.await` that is left in a term.
     pub fn misplaced_pause(&self) -> &'static str {
         match (
-            self.inside.is_some() && self.inlining.last().is_some_and(|it| self.is_process(*it)),
+            self.inside.is_some()
+                && self.calls.inlining.last().is_some_and(|it| self.is_process(*it)),
             self.is_in_process(),
         ) {
             (false, _) => {
@@ -72,7 +73,8 @@ impl Lowering<'_> {
         let result =
             |ty: Option<&Type>| super::typing::stored(Term::atom(quote!(), expr.span()), ty);
         if let Some((callee, arguments)) = self.process_call(expr) {
-            self.process_calls
+            self.calls
+                .awaited
                 .extend(self.inside.map(|inside| (inside.process, callee, expr.span())));
             return Some((
                 Source::Call(callee, arguments),
@@ -217,12 +219,8 @@ impl Lowering<'_> {
 
     fn late(&mut self, result: &Term, pattern: &Pat, body: &[syntax::Rule]) -> Arm {
         let inside = self.inside.map(|inside| Inside { exit: Exit::EndOfLate, ..inside });
-        let outer = (std::mem::take(&mut self.labels), std::mem::replace(&mut self.inside, inside));
-        let arm = self.arm(result, pattern, [].iter(), |this| {
-            Rule::Block(vec![this.block(body), Rule::Finish(None)])
-        });
-        (self.labels, self.inside) = outer;
-        arm
+        let body = |this: &mut Self| Rule::Block(vec![this.block(body), Rule::Finish(None)]);
+        self.in_process(inside, |this| this.arm(result, pattern, [].iter(), body))
     }
 
     pub fn valued(
@@ -233,7 +231,7 @@ impl Lowering<'_> {
         rest: impl FnOnce(&mut Self) -> Rule,
     ) -> Rule {
         let scope = self.open_scope(Scope::Once);
-        self.open_blocks.push(OpenBlock {
+        self.statements.open_blocks.push(OpenBlock {
             id,
             scope,
             ty: ty.cloned(),
@@ -242,7 +240,7 @@ impl Lowering<'_> {
         });
         let outer_variables = self.program.processes.variables.len();
         let body = Rule::Block(vec![self.block(body), Rule::Yield(scope, placeholder(span))]);
-        let Some(block) = self.open_blocks.pop() else { return body };
+        let Some(block) = self.statements.open_blocks.pop() else { return body };
         if body.flows().resumed.breaks.contains(&scope) {
             for index in block.borrowed.into_iter().filter(|index| *index < outer_variables) {
                 self.program.processes.variables[index].is_borrowed_by_block = true;
@@ -275,14 +273,14 @@ impl Lowering<'_> {
     }
 
     pub fn yielding(&mut self, id: usize, value: &Expr) -> Option<Rule> {
-        let at = self.open_blocks.iter().rposition(|block| block.id == id)?;
-        let ty = self.open_blocks[at].ty.clone();
+        let at = self.statements.open_blocks.iter().rposition(|block| block.id == id)?;
+        let ty = self.statements.open_blocks[at].ty.clone();
         if ty.as_ref().is_none_or(crate::types::borrows) {
             let borrowed = self.borrowed_variables(value);
-            self.open_blocks[at].borrowed.extend(borrowed);
+            self.statements.open_blocks[at].borrowed.extend(borrowed);
         }
         let value = self.value_of_type(value, ty.as_ref());
-        let block = &mut self.open_blocks[at];
+        let block = &mut self.statements.open_blocks[at];
         let unit = || value.facts.is_message.then(|| parse_quote!(()));
         block.found = block.found.take().or(value.facts.ty.as_deref().cloned()).or_else(unit);
         Some(Rule::Yield(block.scope, value))

@@ -5,7 +5,7 @@ use quote::quote;
 use syn::spanned::Spanned;
 use syn::{Expr, Pat, Type, parse_quote};
 
-use super::scope::{Resolved, Surroundings};
+use super::scope::Resolved;
 use super::sequences::awaited;
 use super::typing::{keyed, with_type};
 use super::{Lowering, Meaning};
@@ -48,8 +48,9 @@ impl Lowering<'_> {
         loop {
             let list =
                 self.program.processes.list.iter().enumerate().filter(|(id, _)| !is_lowered[*id]);
-            let unseen =
-                list.clone().find(|(_, process)| !self.inlined.contains(&process.declaration));
+            let unseen = list
+                .clone()
+                .find(|(_, process)| !self.calls.inlined.contains(&process.declaration));
             let Some((id, _)) = list.clone().find(|(_, process)| process.is_started).or(unseen)
             else {
                 break;
@@ -91,7 +92,7 @@ impl Lowering<'_> {
         let DeclarationKind::Process(syntax::Process { result, body, .. }) = kind else {
             return None;
         };
-        if self.inlining.contains(&index) {
+        if self.calls.inlining.contains(&index) {
             return None;
         }
         let names = parameters
@@ -100,37 +101,34 @@ impl Lowering<'_> {
             .map(|(m, name)| quote!(#m #name));
         let types = parameters.iter().map(|parameter| &parameter.ty);
         let (pattern, ty): (Pat, Type) = (parse_quote!((#(#names,)*)), parse_quote!((#(#types,)*)));
-        let around = Surroundings {
-            position: self.around.position,
-            stretch: self.fresh_number(),
-            ..Surroundings::default()
-        };
-        let outer = (
-            std::mem::take(&mut self.bindings),
-            std::mem::take(&mut self.labels),
-            std::mem::replace(&mut self.around, around),
-            std::mem::replace(&mut self.is_repeat, !self.inlined.insert(index)),
-            self.inside.replace(inside),
-        );
-        self.inlining.push(index);
         let arguments = with_type(arguments.clone(), Some(&ty));
-        let arm = self.descend(
-            || call,
-            |this| {
-                this.arm(&arguments, &pattern, [].iter(), |this| {
-                    let body = this.block(body);
-                    let end = if result.is_some() {
-                        Some(Rule::Unreachable(Some(name.span())))
-                    } else {
-                        this.returning(name.span(), None)
-                    };
-                    Rule::Block([body].into_iter().chain(end).collect())
-                })
-            },
-        );
-        self.inlining.pop();
-        (self.bindings, self.labels, self.around, self.is_repeat, self.inside) = outer;
-        arm
+        let lower = |this: &mut Self| {
+            this.arm(&arguments, &pattern, [].iter(), |this| {
+                let body = this.block(body);
+                let end = match result {
+                    Some(_) => Some(Rule::Unreachable(Some(name.span()))),
+                    None => this.returning(name.span(), None),
+                };
+                Rule::Block([body].into_iter().chain(end).collect())
+            })
+        };
+        self.in_process(Some(inside), |this| {
+            this.in_declaration(index, this.around.position, |this| this.descend(|| call, lower))
+        })
+    }
+
+    /// Runs `lower` for a process of its own, which can leave no loop around it.
+    pub fn in_process<T>(
+        &mut self,
+        inside: Option<Inside>,
+        lower: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let outer_labels = std::mem::take(&mut self.statements.labels);
+        let outer_inside = std::mem::replace(&mut self.inside, inside);
+        let lowered = lower(self);
+        self.inside = outer_inside;
+        self.statements.labels = outer_labels;
+        lowered
     }
 
     pub fn returning(&mut self, span: Span, value: Option<&Expr>) -> Option<Rule> {
@@ -181,7 +179,7 @@ impl Lowering<'_> {
     pub fn spawn(&mut self, expr: &Expr) -> Option<Rule> {
         if let Some((process, arguments)) = self.process_call(expr) {
             self.program.processes.list[process].is_started = true;
-            self.repeatable = self.repeatable + 1;
+            self.counts.repeatable = self.counts.repeatable + 1;
             return Some(Rule::Spawn(process, arguments));
         }
         match application(expr).map(|(name, _)| (name, self.resolve(name))) {
@@ -193,7 +191,7 @@ impl Lowering<'_> {
     }
 
     fn forbid_recursion(&mut self) {
-        let calls = std::mem::take(&mut self.process_calls);
+        let calls = std::mem::take(&mut self.calls.awaited);
         for (index, &(caller, callee, span)) in calls.iter().enumerate() {
             let mut reached = vec![callee];
             let mut next = 0;

@@ -71,8 +71,11 @@ impl Lowering<'_> {
         let arguments = operands
             .map(|it| if symbol.is_some() && is_statement { self.kept(it) } else { it })
             .collect();
-        let watching =
-            self.watching.iter().filter(|(owner, _)| owner.is_none() || *owner == receiver.owner());
+        let watching = self
+            .statements
+            .watching
+            .iter()
+            .filter(|(owner, _)| owner.is_none() || *owner == receiver.owner());
         let invocation = Invocation {
             tells: watching.map(|(_, watch)| *watch).collect(),
             id: self.fresh_number(),
@@ -81,7 +84,9 @@ impl Lowering<'_> {
             call: MethodCall { written: written.clone(), arguments },
             is_statement,
         };
-        self.worked_on.extend(symbol.map(|symbol| (symbol, invocation.is_likely_change())));
+        self.statements
+            .worked_on
+            .extend(symbol.map(|symbol| (symbol, invocation.is_likely_change())));
         let is_standard = declared_type(&invocation.receiver).is_some_and(is_collection);
         let mut term = Term::new(Kind::Invocation(invocation.into()), call.span);
         term.facts.changes |=
@@ -134,7 +139,7 @@ impl Lowering<'_> {
         match term.kind {
             Kind::Shared(node) if std_methods::has(method, Fact::Searches) => {
                 if std_methods::has(method, Fact::Advances) {
-                    self.advanced.push((node, call));
+                    self.lints.advanced.push((node, call));
                     self.program.locked.extend(self.around.repeats.then_some(call));
                 }
             }

@@ -29,7 +29,7 @@ impl Lowering<'_> {
                 let rest = &rules[index + 1..];
                 // Whoever writes one `let` after another expects them to happen in turn.
                 if !matches!(rules[..index].last(), Some((_, syntax::Rule::Let { .. }))) {
-                    this.advanced.clear();
+                    this.lints.advanced.clear();
                 }
                 let rule = this
                     .descend(Span::call_site, |this| {
@@ -61,11 +61,11 @@ impl Lowering<'_> {
 
     /// Rules that may not run.
     pub fn branch(&mut self, lower: impl FnOnce(&mut Self) -> Rule) -> Rule {
-        let in_force = self.calls_in_force.len();
-        let stale = self.stale.len();
+        let in_force = self.calls.in_force.len();
+        let stale = self.lints.stale.len();
         let rule = lower(self);
-        self.calls_in_force.truncate(in_force);
-        self.stale.truncate(stale);
+        self.calls.in_force.truncate(in_force);
+        self.lints.stale.truncate(stale);
         rule
     }
 
@@ -180,7 +180,7 @@ impl Lowering<'_> {
                 Some(Rule::Block(vec![Rule::Do(self.term(call)), Rule::Unreachable(None)]))
             }
             _ if self.is_in_order() && self.is_for_rust(call) => {
-                self.starts_statement = true;
+                self.statements.starts_statement = true;
                 Some(Rule::Do(self.term(call)))
             }
             Expr::MethodCall(_) => self.method_calls(call),
@@ -342,14 +342,15 @@ impl Lowering<'_> {
                 let arguments = self.lazy_arguments(index, name, &arguments)?;
                 // Running a rule twice in parallel is running it once.
                 let fingerprint = call_identity(index, &arguments);
-                if self.calls_in_force.contains(&fingerprint) {
+                if self.calls.in_force.contains(&fingerprint) {
                     return None;
                 }
-                let before = (self.places, self.repeatable);
+                let before = (self.counts.places, self.counts.repeatable);
                 let body = self.inline_rule(index, arguments, name.span());
                 // Each call has its own sums, choices and `must_vary` queries.
-                self.calls_in_force
-                    .extend((before == (self.places, self.repeatable)).then_some(fingerprint));
+                self.calls.in_force.extend(
+                    (before == (self.counts.places, self.counts.repeatable)).then_some(fingerprint),
+                );
                 return Some(body);
             }
             Resolved::Declared(Meaning::External(_)) if self.inside.is_some() => {
@@ -382,7 +383,7 @@ impl Lowering<'_> {
     /// Inside its own body, where it cannot be called, a rule's name is the built-in one.
     fn is_callable(&self, name: &Ident, arguments: usize) -> bool {
         matches!(self.vocabulary.get(&name_of(name)), Some(&(Meaning::Rule(index), _))
-            if self.declarations[index].parameters.len() == arguments && self.inlining.last() != Some(&index))
+            if self.declarations[index].parameters.len() == arguments && self.calls.inlining.last() != Some(&index))
     }
 
     pub fn inline_rule(&mut self, index: usize, arguments: Vec<Term>, call: Span) -> Rule {

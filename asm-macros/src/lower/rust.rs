@@ -204,15 +204,15 @@ impl Holes<'_, '_> {
             }
             Expr::If(branch) => {
                 self.enter("a statement or a chain of `let`s", Reach::Nested);
-                let advanced = self.lowering.advanced.len();
+                let advanced = self.lowering.lints.advanced.len();
                 self.scoped(|this| {
                     this.guarded(&mut branch.cond, &mut branch.then_branch, Use::Result);
                 });
-                let advanced = self.lowering.advanced.split_off(advanced);
+                let advanced = self.lowering.lints.advanced.split_off(advanced);
                 if let Some((_, otherwise)) = &mut branch.else_branch {
                     self.cut(otherwise, Use::Result);
                 }
-                self.lowering.advanced.extend(advanced);
+                self.lowering.lints.advanced.extend(advanced);
             }
             Expr::Match(matching) => {
                 self.enter("the guard of an arm", Reach::Nested);
@@ -283,7 +283,7 @@ impl Holes<'_, '_> {
     fn matching(&mut self, matching: &mut syn::ExprMatch) {
         let patterns: Vec<_> = matching.arms.iter().map(|arm| &arm.pat).collect();
         let matched = self.head(|this| this.cut_matched(&mut matching.expr, &patterns));
-        let before = self.lowering.advanced.len();
+        let before = self.lowering.lints.advanced.len();
         let mut advanced = Vec::new();
         matching.arms.iter().rev().skip(1).for_each(|arm| self.lowering.forbid_static(&arm.pat));
         for arm in &mut matching.arms {
@@ -305,9 +305,9 @@ impl Holes<'_, '_> {
                 }
                 this.cut(&mut arm.body, Use::Result);
             });
-            advanced.extend(self.lowering.advanced.split_off(before));
+            advanced.extend(self.lowering.lints.advanced.split_off(before));
         }
-        self.lowering.advanced.extend(advanced);
+        self.lowering.lints.advanced.extend(advanced);
     }
 
     fn block(&mut self, block: &mut syn::Block, tail: Use) {
@@ -345,7 +345,7 @@ impl Holes<'_, '_> {
             Stmt::Expr(expr, semicolon) => {
                 self.lowering.around.is_statement =
                     semicolon.is_some() && matches!(expr, Expr::Macro(_));
-                self.lowering.starts_statement = semicolon.is_some();
+                self.lowering.statements.starts_statement = semicolon.is_some();
                 self.cut(expr, tail.filter(|_| semicolon.is_none()).unwrap_or(Use::Value));
                 // A hole, unlike the `if` that it may stand for, does not end a statement.
                 if tail.is_none() {

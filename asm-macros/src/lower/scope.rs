@@ -61,17 +61,17 @@ pub struct Surroundings {
 
 impl Lowering<'_> {
     pub fn fresh_number(&mut self) -> usize {
-        self.numbers_used += 1;
-        self.numbers_used
+        self.counts.numbers += 1;
+        self.counts.numbers
     }
 
     /// Forgets the bindings that `lower` adds, and its changes to the surroundings.
     pub fn scoped<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = (self.bindings.len(), self.around, self.open_loops.len());
+        let outer = (self.bindings.len(), self.around, self.statements.open_loops.len());
         let lowered = lower(self);
         self.bindings.truncate(outer.0);
         self.around = outer.1;
-        self.open_loops.truncate(outer.2);
+        self.statements.open_loops.truncate(outer.2);
         lowered
     }
 
@@ -85,7 +85,7 @@ impl Lowering<'_> {
     }
 
     pub fn anchor(&mut self, name: &Ident) -> Option<usize> {
-        (!self.is_repeat && patterns::is_variable(name)).then(|| {
+        (!self.calls.is_repeat && patterns::is_variable(name)).then(|| {
             let declaration = name.clone();
             let attributes = Vec::new();
             let uses = Vec::new();
@@ -104,7 +104,7 @@ impl Lowering<'_> {
     }
 
     fn note_use(&mut self, anchor: Option<usize>, span: Span) {
-        if let Some(anchor) = anchor.filter(|_| !self.is_repeat) {
+        if let Some(anchor) = anchor.filter(|_| !self.calls.is_repeat) {
             self.program.names[anchor].uses.push(span);
         }
     }
@@ -161,7 +161,7 @@ impl Lowering<'_> {
             Bound::Term(term) | Bound::Unsure(term) => Some(term),
             Bound::Local(_) => None,
         });
-        terms.flat_map(|term| &term.facts.scopes).chain(&self.open_loops).copied()
+        terms.flat_map(|term| &term.facts.scopes).chain(&self.statements.open_loops).copied()
     }
 
     /// Whether the term is a path that the Rust around it may give another meaning.
@@ -194,7 +194,7 @@ impl Lowering<'_> {
 
     /// A name that is no binding or symbol may be a Rust item, so only `rustc` can reject it.
     pub fn note_undeclared(&mut self, name: &Ident) {
-        if self.undeclared.insert(name_of(name)) && patterns::is_variable(name) {
+        if self.lints.undeclared.insert(name_of(name)) && patterns::is_variable(name) {
             let near = self.nearest(name).and_then(|near| syn::parse_str::<Ident>(&near).ok());
             self.program.near_misses.extend(near.filter(patterns::is_variable));
         }
@@ -216,7 +216,7 @@ impl Lowering<'_> {
 
     /// The node of a name on which a method such as `next` was called has been named again.
     pub fn note_mention(&mut self, node: NodeId) {
-        let calls = self.advanced.iter().filter(|(advanced, _)| *advanced == node);
+        let calls = self.lints.advanced.iter().filter(|(advanced, _)| *advanced == node);
         self.program.locked.extend(calls.map(|(_, call)| *call));
     }
 }

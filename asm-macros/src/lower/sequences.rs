@@ -36,17 +36,19 @@ impl Lowering<'_> {
     /// Ties a term whose value may differ from one statement to the next to this one.
     pub fn pin(&self, mut term: Term) -> Term {
         if let Some(position) = self.around.position {
-            term.facts.scopes.extend(self.open_loops.iter().chain([&position.statement]));
+            term.facts
+                .scopes
+                .extend(self.statements.open_loops.iter().chain([&position.statement]));
         }
         term
     }
 
     pub fn seq(&mut self, span: Span, statements: &[syntax::Rule]) -> Rule {
-        let outer_loops = std::mem::take(&mut self.labels);
+        let outer_loops = std::mem::take(&mut self.statements.labels);
         let sequence =
             self.sequence_of(span, false, |this| this.branch(|this| this.block(statements)));
-        self.labels = outer_loops;
-        self.repeatable += 1;
+        self.statements.labels = outer_loops;
+        self.counts.repeatable += 1;
         sequence
     }
 
@@ -58,22 +60,22 @@ impl Lowering<'_> {
         lower: impl FnOnce(&mut Self) -> Rule,
     ) -> Rule {
         let scope = self.open_scope(Scope::Once);
-        let first_change = self.worked_on.len();
+        let first_change = self.statements.worked_on.len();
         self.program.diverges = true;
-        let outer_watches = std::mem::take(&mut self.watches);
+        let outer_watches = std::mem::take(&mut self.statements.watches);
         let body = self.scoped(|this| {
             this.around.position =
                 Some(Position { sequence: scope, statement: scope, is_in_order: true, is_process });
             lower(this)
         });
-        self.updates += 1;
-        let changes = &self.worked_on[first_change..];
+        self.counts.updates += 1;
+        let changes = &self.statements.worked_on[first_change..];
         let symbols: BTreeSet<_> = changes.iter().map(|(symbol, _)| *symbol).collect();
         let unlikely =
             symbols.iter().copied().filter(|symbol| !changes.contains(&(*symbol, true))).collect();
-        let watches = std::mem::replace(&mut self.watches, outer_watches);
+        let watches = std::mem::replace(&mut self.statements.watches, outer_watches);
         Rule::Seq(Box::new(Sequence {
-            id: self.updates,
+            id: self.counts.updates,
             scope,
             span,
             symbols,
@@ -100,13 +102,13 @@ impl Lowering<'_> {
         let Some(outer) = self.around.position.filter(|position| position.is_in_order) else {
             return lower(self);
         };
-        let labels = std::mem::take(&mut self.labels);
-        let in_force = std::mem::take(&mut self.calls_in_force);
+        let labels = std::mem::take(&mut self.statements.labels);
+        let in_force = std::mem::take(&mut self.calls.in_force);
         self.around.position = Some(Position { is_in_order: false, ..outer });
         let rule = lower(self);
         self.around.position = Some(outer);
-        self.labels = labels;
-        self.calls_in_force = in_force;
+        self.statements.labels = labels;
+        self.calls.in_force = in_force;
         // A call in the first range changes its receiver itself.
         let mut symbols = BTreeSet::new();
         rule.iter().for_each(|rule| updated_symbols(rule, &mut symbols));
@@ -183,12 +185,12 @@ impl Lowering<'_> {
             };
             let scope = over.as_ref().map(|over| over.scope).unwrap_or_else(|| {
                 let scope = this.open_scope(Scope::Loop { bounds: None });
-                this.open_loops.push(scope);
+                this.statements.open_loops.push(scope);
                 scope
             });
-            this.labels.push((label.cloned(), scope, matches!(sort, Repetition::Once)));
+            this.statements.labels.push((label.cloned(), scope, matches!(sort, Repetition::Once)));
             let body = this.branch(|this| this.block(body));
-            this.labels.pop();
+            this.statements.labels.pop();
             (scope, over, body)
         });
         if let Some(query) = awaited(&body)
@@ -206,7 +208,11 @@ impl Lowering<'_> {
     }
 
     pub fn leave(&mut self, span: Span, label: Option<&Lifetime>, continues: bool) -> Option<Rule> {
-        let target = self.labels.iter().rfind(|(own, ..)| label.is_none() || own.as_ref() == label);
+        let target = self
+            .statements
+            .labels
+            .iter()
+            .rfind(|(own, ..)| label.is_none() || own.as_ref() == label);
         if let Some((_, scope, is_block)) = target {
             if *is_block && (label.is_none() || continues) {
                 self.errors.at(span, "inside a labelled block this needs a label, and `continue` needs that of a loop");

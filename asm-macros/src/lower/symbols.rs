@@ -150,11 +150,13 @@ impl Lowering<'_> {
     }
 
     fn ask(&mut self, ask: Ask, span: Span) -> Term {
-        self.occurrences += 1;
+        self.counts.occurrences += 1;
         let external = ask.external;
         let loops = ask.place.as_ref().map(|place| place.loops.clone());
-        let mut term =
-            Term::new(Kind::Ask(Box::new(Ask { occurrence: self.occurrences, ..ask })), span);
+        let mut term = Term::new(
+            Kind::Ask(Box::new(Ask { occurrence: self.counts.occurrences, ..ask })),
+            span,
+        );
         term.facts.query = Some(span);
         term.facts.is_message = self.program.externals[external].reply.is_none();
         term.facts.varies |= loops.is_some();

@@ -32,10 +32,10 @@ impl Lowering<'_> {
     }
 
     fn expression(&mut self, expr: &Expr) -> Term {
-        let starts_statement = std::mem::take(&mut self.starts_statement);
+        let starts_statement = std::mem::take(&mut self.statements.starts_statement);
         let operand = if let Expr::MethodCall(call) = expr { &call.receiver } else { expr };
         let has_earlier_call = matches!(root_of(operand), Expr::MethodCall(_));
-        self.starts_statement = starts_statement && has_earlier_call;
+        self.statements.starts_statement = starts_statement && has_earlier_call;
         let special = match expr {
             Expr::Path(_) => plain_name(expr).and_then(|name| self.name(name)),
             Expr::Call(call) => plain_name(&call.func).and_then(|name| self.call(name, call)),

@@ -18,7 +18,7 @@ pub struct Copied {
 impl Lowering<'_> {
     pub fn check_timing(&mut self, name: &Ident, guard: &Term) {
         // A parameter may stand for a query.
-        if !guard.asks() && guard.facts.scopes.is_disjoint(&self.unknown_arguments) {
+        if !guard.asks() && guard.facts.scopes.is_disjoint(&self.lints.unknown_arguments) {
             let message = format!(
                 "`{name}` compares when two replies arrive, and neither side holds a query; to call \
                  a function of your own, write `({name})(..)`"
@@ -28,7 +28,7 @@ impl Lowering<'_> {
     }
 
     pub fn check_read(&mut self, name: &Ident, location: &Location) {
-        if !self.stale.is_empty() && self.stale.contains(&location.fingerprint()) {
+        if !self.lints.stale.is_empty() && self.lints.stale.contains(&location.fingerprint()) {
             let message = format!(
                 "`{name}` still has its old value here, since a reply is written only when the step \
                  ends; use the query itself, which stands for its reply"
@@ -43,17 +43,19 @@ impl Lowering<'_> {
             let symbol = &self.program.symbols[location.symbol];
             let copy =
                 Copied { name: written.clone(), of: symbol.name.clone(), uses: 0, changes: 0 };
-            self.copies.extend((!symbol.is_static).then(|| (renamed.to_string(), copy)));
+            self.lints.copies.extend((!symbol.is_static).then(|| (renamed.to_string(), copy)));
         }
     }
 
     pub fn copy_behind(&mut self, term: &Term) -> Option<&mut Copied> {
         let Kind::Bound { name, .. } = &term.untyped().kind else { return None };
-        self.copies.get_mut(&name.to_string())
+        self.lints.copies.get_mut(&name.to_string())
     }
 
     pub fn check_copies(&mut self) {
-        for Copied { name, of, uses, changes } in std::mem::take(&mut self.copies).into_values() {
+        for Copied { name, of, uses, changes } in
+            std::mem::take(&mut self.lints.copies).into_values()
+        {
             if changes > 0 && uses <= changes {
                 let message = format!(
                     "`{name}` is a copy, which is changed and never read; to change `{of}`, match or \
@@ -65,7 +67,7 @@ impl Lowering<'_> {
     }
 
     fn warn(&mut self, warning: Warning) {
-        if self.warned.insert(format!("{} {:?}", warning.name, warning.span)) {
+        if self.lints.warned.insert(format!("{} {:?}", warning.name, warning.span)) {
             self.program.warnings.push(warning);
         }
     }
@@ -80,7 +82,9 @@ impl Lowering<'_> {
                 Kind::Shared(node) if seen.insert((*node, value)) => {
                     terms.push((&self.program.nodes[*node], value));
                 }
-                Kind::Ask(ask) => self.stale.extend(ask.location.iter().map(Location::fingerprint)),
+                Kind::Ask(ask) => {
+                    self.lints.stale.extend(ask.location.iter().map(Location::fingerprint))
+                }
                 Kind::Not(operand) => {
                     terms.push((operand, !value));
                     continue;
