@@ -32,7 +32,35 @@ pub enum Meaning {
 type Vocabulary = BTreeMap<String, (Meaning, Option<usize>)>;
 
 pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) {
-    let mut program = Program {
+    let mut declarer = Declarer {
+        program: empty_program(machine),
+        errors,
+        vocabulary: Vocabulary::new(),
+        invariants: HashSet::new(),
+        events: HashSet::new(),
+        query_variants: HashMap::new(),
+        event_variants: HashMap::new(),
+    };
+    for (index, declaration) in machine.declarations.iter().enumerate() {
+        declarer.declare(index, declaration);
+    }
+    let Declarer { mut program, mut vocabulary, .. } = declarer;
+    templates::classify(&mut program.externals, errors);
+    note_uses_in_inits(&mut program, &vocabulary, errors);
+    vocabulary.insert("halt".into(), (Meaning::Symbol(program.symbols.len()), None));
+    program.symbols.push(Symbol {
+        attributes: vec![parse_quote!(#[doc = " Whether the run is over."])],
+        name: Ident::new("halt", Span::call_site()),
+        parameters: Vec::new(),
+        ty: parse_quote!(::core::primitive::bool),
+        is_static: false,
+        init: Some(parse_quote!(false)),
+    });
+    (program, vocabulary)
+}
+
+fn empty_program(machine: &Machine) -> Program {
+    Program {
         header: machine.header.clone(),
         symbols: Vec::new(),
         externals: Vec::new(),
@@ -56,123 +84,158 @@ pub fn declare(machine: &Machine, errors: &mut Errors) -> (Program, Vocabulary) 
         locked: HashSet::new(),
         stores_closures: false,
         diverges: false,
-    };
-    let mut vocabulary = Vocabulary::new();
-    let mut invariants = HashSet::new();
-    let mut variants = HashMap::new();
-    let mut events = HashSet::new();
-    let mut event_variants = HashMap::new();
-    for (index, declaration) in machine.declarations.iter().enumerate() {
-        check_parameters(declaration, errors);
-        let Declaration { attributes, name, parameters, kind } = declaration;
+    }
+}
+
+/// The names that are taken so far.
+struct Declarer<'a> {
+    program: Program,
+    errors: &'a mut Errors,
+    vocabulary: Vocabulary,
+    invariants: HashSet<String>,
+    events: HashSet<String>,
+    query_variants: HashMap<String, Ident>,
+    event_variants: HashMap<String, Ident>,
+}
+
+fn is_must_vary(attribute: &Attribute) -> bool {
+    attribute.parse_args::<Ident>().is_ok_and(|word| word == "must_vary")
+}
+
+impl Declarer<'_> {
+    fn declare(&mut self, index: usize, declaration: &Declaration) {
+        check_parameters(declaration, self.errors);
+        let Declaration { attributes, name, kind, .. } = declaration;
         let (options, attributes): (Vec<_>, Vec<_>) =
-            attributes.iter().cloned().partition(|attribute| attribute.path().is_ident("asm"));
-        let is_must_vary =
-            |it: &Attribute| it.parse_args::<Ident>().is_ok_and(|word| word == "must_vary");
-        for attribute in &options {
-            if !is_must_vary(attribute) {
-                errors.over(attribute, "this attribute goes on the machine, not on a declaration");
-            } else if !matches!(kind, DeclarationKind::External { .. } | DeclarationKind::Timer(_))
-            {
-                errors.over(attribute, "`must_vary` goes on an `external` symbol");
-            }
-        }
-        let text = name_of(name);
-        let is_new = match kind {
-            DeclarationKind::Invariant(_) => invariants.insert(text.clone()),
-            // Nothing in the machine names an event, so a symbol may have the same name.
-            DeclarationKind::Process(process) if process.is_event => events.insert(text.clone()),
-            _ if text == "halt" || text == "undef" => {
-                errors.at(
-                    name.span(),
-                    format!("`{text}` is built in; remove or rename this declaration"),
-                );
-                continue;
-            }
-            _ => !vocabulary.contains_key(&text),
-        };
-        if !is_new {
-            if !matches!(kind, DeclarationKind::Broken) {
-                errors.at(name.span(), format!("`{name}` is declared twice; rename one of them"));
-            }
-            continue;
+            attributes.iter().cloned().partition(|it| it.path().is_ident("asm"));
+        self.check_options(&options, kind);
+        if !self.take_name(declaration) {
+            return;
         }
         let meaning = match kind {
             DeclarationKind::Static { ty, init } | DeclarationKind::Dynamic { ty, init } => {
-                program.symbols.push(Symbol {
-                    attributes: attributes.clone(),
-                    ..symbol(declaration, ty, init.as_ref(), errors)
-                });
-                Meaning::Symbol(program.symbols.len() - 1)
+                let symbol = symbol(declaration, ty, init.as_ref(), self.errors);
+                self.program.symbols.push(Symbol { attributes: attributes.clone(), ..symbol });
+                Meaning::Symbol(self.program.symbols.len() - 1)
             }
             DeclarationKind::External { .. } | DeclarationKind::Timer(_) => {
-                let (ty, template) = match kind {
-                    DeclarationKind::External { ty, template } => (ty, template),
-                    _ => (&None, &None),
-                };
-                match variant(name, &mut variants, errors) {
-                    Some(variant) => {
-                        program.externals.push(External {
-                            attributes: attributes.clone(),
-                            name: name.clone(),
-                            variant,
-                            parameters: parameters.clone(),
-                            reply: ty.clone(),
-                            template: templates::elements(declaration, template.as_ref(), errors),
-                            class: program.externals.len(),
-                            must_vary: options.iter().any(is_must_vary),
-                            is_timer: matches!(kind, DeclarationKind::Timer(_)),
-                        });
-                        Meaning::External(program.externals.len() - 1)
-                    }
-                    None => Meaning::Broken,
-                }
+                self.external(declaration, &attributes, options.iter().any(is_must_vary))
             }
             DeclarationKind::Derived { .. } => Meaning::Derived(index),
             DeclarationKind::Rule(_) => Meaning::Rule(index),
-            DeclarationKind::Process(syntax::Process { is_event, result, .. }) => {
-                if let Some(result) = result.as_ref().filter(|_| *is_event) {
-                    errors.over(
-                        result,
-                        "an event has no result; write one to a dynamic symbol, or `issue` it",
-                    );
+            DeclarationKind::Process(process) => {
+                self.process((index, declaration), process, &attributes);
+                if process.is_event {
+                    return;
                 }
-                let event = is_event.then(|| variant(name, &mut event_variants, errors)).flatten();
-                program.processes.list.push(Process {
-                    declaration: index,
-                    attributes: attributes.clone(),
-                    name: name.clone(),
-                    parameters: parameters.clone(),
-                    result: result.clone(),
-                    is_started: event.is_some(),
-                    event,
-                    is_selected: false,
-                    root: None,
-                });
-                if *is_event {
-                    continue;
-                }
-                Meaning::Process(program.processes.list.len() - 1)
+                Meaning::Process(self.program.processes.list.len() - 1)
             }
             DeclarationKind::Broken => Meaning::Broken,
-            DeclarationKind::Invariant(_) => continue,
+            DeclarationKind::Invariant(_) => return,
         };
+        let text = name_of(name);
         let uses = if text == "main" { vec![Span::call_site()] } else { Vec::new() };
-        program.names.push(Name { declaration: name.clone(), attributes, is_local: false, uses });
-        vocabulary.insert(text, (meaning, Some(program.names.len() - 1)));
+        self.program.names.push(Name {
+            declaration: name.clone(),
+            attributes,
+            is_local: false,
+            uses,
+        });
+        self.vocabulary.insert(text, (meaning, Some(self.program.names.len() - 1)));
     }
-    templates::classify(&mut program.externals, errors);
-    note_uses_in_inits(&mut program, &vocabulary, errors);
-    vocabulary.insert("halt".into(), (Meaning::Symbol(program.symbols.len()), None));
-    program.symbols.push(Symbol {
-        attributes: vec![parse_quote!(#[doc = " Whether the run is over."])],
-        name: Ident::new("halt", Span::call_site()),
-        parameters: Vec::new(),
-        ty: parse_quote!(::core::primitive::bool),
-        is_static: false,
-        init: Some(parse_quote!(false)),
-    });
-    (program, vocabulary)
+
+    fn check_options(&mut self, options: &[Attribute], kind: &DeclarationKind) {
+        for attribute in options {
+            if !is_must_vary(attribute) {
+                self.errors
+                    .over(attribute, "this attribute goes on the machine, not on a declaration");
+            } else if !matches!(kind, DeclarationKind::External { .. } | DeclarationKind::Timer(_))
+            {
+                self.errors.over(attribute, "`must_vary` goes on an `external` symbol");
+            }
+        }
+    }
+
+    /// Says whether the name was free.
+    fn take_name(&mut self, Declaration { name, kind, .. }: &Declaration) -> bool {
+        let text = name_of(name);
+        let is_new = match kind {
+            DeclarationKind::Invariant(_) => self.invariants.insert(text),
+            // Nothing in the machine names an event, so a symbol may have the same name.
+            DeclarationKind::Process(process) if process.is_event => self.events.insert(text),
+            _ if text == "halt" || text == "undef" => {
+                self.errors.at(
+                    name.span(),
+                    format!("`{text}` is built in; remove or rename this declaration"),
+                );
+                return false;
+            }
+            _ => !self.vocabulary.contains_key(&text),
+        };
+        if !is_new && !matches!(kind, DeclarationKind::Broken) {
+            self.errors.at(name.span(), format!("`{name}` is declared twice; rename one of them"));
+        }
+        is_new
+    }
+
+    fn external(
+        &mut self,
+        declaration: &Declaration,
+        attributes: &[Attribute],
+        must_vary: bool,
+    ) -> Meaning {
+        let Declaration { name, parameters, kind, .. } = declaration;
+        let (ty, template) = match kind {
+            DeclarationKind::External { ty, template } => (ty, template),
+            _ => (&None, &None),
+        };
+        let Some(variant) = variant(name, &mut self.query_variants, self.errors) else {
+            return Meaning::Broken;
+        };
+        let id = self.program.externals.len();
+        self.program.externals.push(External {
+            attributes: attributes.to_vec(),
+            name: name.clone(),
+            variant,
+            parameters: parameters.clone(),
+            reply: ty.clone(),
+            template: templates::elements(declaration, template.as_ref(), self.errors),
+            class: id,
+            must_vary,
+            is_timer: matches!(kind, DeclarationKind::Timer(_)),
+        });
+        Meaning::External(id)
+    }
+
+    fn process(
+        &mut self,
+        (index, declaration): (usize, &Declaration),
+        process: &syntax::Process,
+        attributes: &[Attribute],
+    ) {
+        let Declaration { name, parameters, .. } = declaration;
+        if let Some(result) = process.result.as_ref().filter(|_| process.is_event) {
+            self.errors.over(
+                result,
+                "an event has no result; write one to a dynamic symbol, or `issue` it",
+            );
+        }
+        let event = process
+            .is_event
+            .then(|| variant(name, &mut self.event_variants, self.errors))
+            .flatten();
+        self.program.processes.list.push(Process {
+            declaration: index,
+            attributes: attributes.to_vec(),
+            name: name.clone(),
+            parameters: parameters.clone(),
+            result: process.result.clone(),
+            is_started: event.is_some(),
+            event,
+            is_selected: false,
+            root: None,
+        });
+    }
 }
 
 fn check_parameters(Declaration { parameters, kind, .. }: &Declaration, errors: &mut Errors) {
