@@ -1,24 +1,24 @@
 //! What the generator needs to know about a whole program.
 
 mod branches;
-mod changes;
 mod clashes;
 mod graph;
 mod impatience;
 mod loops;
-mod parts;
+mod overlaps;
 mod placement;
 mod points;
 mod rows;
+mod sections;
 
 use std::collections::{BTreeMap, HashSet};
 
 use proc_macro2::Span;
 
-pub use changes::{Changes, Neighbours, Overlap, Strategy};
 pub use clashes::{Check, Storage, Updates};
 pub use graph::{Liveness, Start, Variables, variables_in};
 pub use impatience::Occurrence;
+pub use overlaps::{Changes, Neighbours, Overlap, Strategy};
 pub use placement::{Placed, Placement, Region};
 pub use points::{Point, Stage};
 
@@ -69,9 +69,9 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         points.iter().flat_map(|point| &point.fields).map(|field| field.ty.clone()).collect();
     let mut seen = HashSet::new();
     program.processes.stored.retain(|ty| seen.insert(crate::tokens::canonical_text(ty)));
-    let changes = with_processes(program, changes::changes);
+    let changes = with_processes(program, overlaps::changes);
     let nodes_in_loops = loops::nodes_in_loops(program);
-    let inlines = !parts::is_long(&program.main);
+    let inlines = !sections::is_long(&program.main);
     let branches = if inlines && !has_processes { branches::mark(program) } else { 0 };
     // Only a hasty evaluation writes rows.
     let is_hasty = program.externals.is_empty() && !has_processes || branches > 0;
@@ -79,7 +79,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
     let (updates, chooses) = with_processes(program, |program| {
         (clashes::updates(program, &rows), program.main.chooses())
     });
-    parts::split(program, changes.symbols.is_empty());
+    sections::split(program, changes.symbols.is_empty());
     Analysis {
         occurrences,
         has_processes,

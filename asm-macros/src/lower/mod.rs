@@ -3,7 +3,6 @@
 mod abbreviations;
 mod assignments;
 mod calls;
-mod changes;
 mod choices;
 mod format_strings;
 mod guards;
@@ -12,6 +11,7 @@ mod inference;
 mod jumps;
 mod macros;
 mod order;
+mod parallel_updates;
 mod patterns;
 mod pauses;
 mod processes;

@@ -9,9 +9,9 @@ use std::rc::Rc;
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 
+use super::evaluations::fail;
 use super::journal::{Journal, Subject, bit};
 use super::loops::nth;
-use super::roots::fail;
 use super::variables::Slots;
 use super::writer::{Body, Frame, copy, label};
 use crate::analysis::{Liveness, Point, Stage, Start};

@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
-use super::roots::fail;
+use super::evaluations::fail;
 use super::steps::{self, ask_if_plain, is_claimed, plain_steps, retrace_one};
 use super::writer::Body;
 use crate::analysis::{Neighbours, Overlap, Strategy};

@@ -1,6 +1,6 @@
 //! The bodies of generated functions: rules and terms.
 //!
-//! `code`, `writer` and `roots` hold the types. Each other module adds to `Body` the methods for one sort of
+//! `code`, `writer` and `evaluations` hold the types. Each other module adds to `Body` the methods for one sort of
 //! construct, and imports only those.
 
 mod blocks;
@@ -8,6 +8,7 @@ mod changes;
 mod choices;
 mod code;
 mod copies;
+mod evaluations;
 mod guards;
 mod invocations;
 mod journal;
@@ -17,7 +18,6 @@ mod operators;
 mod pauses;
 mod places;
 mod quorums;
-mod roots;
 mod routes;
 mod rules;
 mod sequences;

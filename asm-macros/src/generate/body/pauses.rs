@@ -211,7 +211,7 @@ impl<'a> Body<'a> {
             });
         }
         paused.extend(self.store(pause));
-        let branch = |otherwise, (holds, won): (super::roots::Root, _)| {
+        let branch = |otherwise, (holds, won): (super::evaluations::Root, _)| {
             holds.branch(won, otherwise, &quote!())
         };
         let paused = conditions.into_iter().rev().fold(paused, branch);

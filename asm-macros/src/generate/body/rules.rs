@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 
 use super::code::{Code, Place};
-use super::roots::{Head, Root, fail, stop_after_failure};
+use super::evaluations::{Head, Root, fail, stop_after_failure};
 use super::writer::{Attempt, Body, Leaves, label};
 use crate::analysis::Region;
 use crate::model::{Arm, Kind, Rule, Term};

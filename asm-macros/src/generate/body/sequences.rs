@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use proc_macro2::{Span, TokenStream};
 use quote::quote;
 
+use super::evaluations::{fail, stop_after_failure};
 use super::loops::nth;
-use super::roots::{fail, stop_after_failure};
 use super::routes::{Ending, Route};
 use super::writer::{Body, Frame, label};
 use crate::analysis::{Placement, Region};

@@ -3,8 +3,8 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
+use super::evaluations::{Root, stop_if_failed};
 use super::loops::row_and_cell;
-use super::roots::{Root, stop_if_failed};
 use super::writer::Body;
 use crate::analysis::{Check, Storage};
 use crate::model::{Location, Term, UpdateId};
