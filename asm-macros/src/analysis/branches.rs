@@ -26,7 +26,7 @@ pub fn mark(program: &mut Program) -> u8 {
             rule => matches!(rule, Rule::Fail(..)),
         };
         let is_last = members(rule).iter().all(ends);
-        // A query-free machine tries every step hastily, and a loop gains nothing from another.
+        // A query-free machine tries every step speculatively, and a loop gains nothing from another.
         let loops = program.externals.is_empty()
             && rule.has(&|it| matches!(it, Rule::Forall { .. } | Rule::Repeat { .. }));
         !(is_last || loops || rule.asks())

@@ -73,9 +73,9 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
     let nodes_in_loops = loops::nodes_in_loops(program);
     let inlines = !sections::is_long(&program.main);
     let branches = if inlines && !has_processes { branches::mark(program) } else { 0 };
-    // Only a hasty evaluation writes rows.
-    let is_hasty = program.externals.is_empty() && !has_processes || branches > 0;
-    let rows = if is_hasty { rows::rows(program) } else { rows::Rows::new() };
+    // Only a speculative evaluation writes rows.
+    let is_speculative = program.externals.is_empty() && !has_processes || branches > 0;
+    let rows = if is_speculative { rows::rows(program) } else { rows::Rows::new() };
     let (updates, chooses) = with_processes(program, |program| {
         (clashes::updates(program, &rows), program.main.chooses())
     });

@@ -1,4 +1,4 @@
-//! Cuts a long `main` into parts. The time that `rustc` spends on a function grows faster than the
+//! Cuts a long `main` into sections. The time that `rustc` spends on a function grows faster than the
 //! function does.
 
 use std::collections::HashSet;
@@ -13,7 +13,7 @@ pub fn split(program: &mut Program, may_outline: bool) {
     shrink(&mut program.main);
     // Functions build fastest, but each would compute the abbreviations for itself.
     if may_outline && !shares_work(program, &program.main, &mut HashSet::new()) {
-        outline(&mut program.main, &mut program.parts);
+        outline(&mut program.main, &mut program.sections);
     }
 }
 
@@ -56,11 +56,11 @@ fn shares_work(program: &Program, piece: &Rule, taken: &mut HashSet<NodeId>) -> 
     own.into_iter().any(|node| !taken.insert(node))
 }
 
-fn outline(rule: &mut Rule, parts: &mut Vec<Rule>) {
-    rule.subrules_mut().into_iter().for_each(|subrule| outline(subrule, parts));
+fn outline(rule: &mut Rule, sections: &mut Vec<Rule>) {
+    rule.subrules_mut().into_iter().for_each(|subrule| outline(subrule, sections));
     if let Rule::Piece(piece) = rule {
-        parts.push(std::mem::replace(piece, Rule::SKIP));
-        *rule = Rule::Part(parts.len() - 1);
+        sections.push(std::mem::replace(piece, Rule::SKIP));
+        *rule = Rule::Section(sections.len() - 1);
     }
 }
 
@@ -68,7 +68,7 @@ fn piece(rule: Rule) -> Rule {
     Rule::Piece(rule.into())
 }
 
-/// A part takes no variables, since their types are unknown. So what binds one stays whole.
+/// A section takes no variables, since their types are unknown. So what binds one stays whole.
 fn shrink(rule: &mut Rule) {
     if !is_long(rule) {
         return;

@@ -152,7 +152,7 @@ impl<'a> Context<'a> {
             .roots()
             .map(|(_, root)| &root.body)
             .chain([&self.program.main])
-            .chain(&self.program.parts);
+            .chain(&self.program.sections);
         let spawns = calls || rules.any(|rule| rule.has(&|it| matches!(it, Rule::Spawn(..))));
         let watched = pauses.iter().fold(0, |all, pause| all | self.reads(pause));
         let pauses = !pauses.is_empty();

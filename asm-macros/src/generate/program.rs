@@ -37,9 +37,9 @@ impl<'a> Context<'a> {
         let mut helpers = vec![updates.helpers];
         let functions = self.program.functions.iter().chain(self.program.delays.values());
         helpers.extend(functions.map(|function| self.function(function, &mut shared)));
-        helpers.extend(self.program.parts.iter().enumerate().map(|(index, part)| {
-            let name = format_ident!("__part_{index}");
-            let body = self.rule_body(part, &mut shared);
+        helpers.extend(self.program.sections.iter().enumerate().map(|(index, section)| {
+            let name = format_ident!("__section_{index}");
+            let body = self.rule_body(section, &mut shared);
             quote! {
                 #[inline(never)]
                 fn #name<__M: __asm::Mode<Self>>(__state: &Self, #history #outputs) { #body }

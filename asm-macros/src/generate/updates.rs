@@ -221,7 +221,7 @@ impl Context<'_> {
             .filter(|it| matches!(self.analysis.updates.storage[&it.symbol], Storage::Rows));
         let rows = rows.map(|pending| &pending.field);
         let check_rows =
-            quote!(#(if __M::IS_HASTY && __buffers.#rows.overlap() { __mode.give_up(); })*);
+            quote!(#(if __M::IS_SPECULATIVE && __buffers.#rows.overlap() { __mode.give_up(); })*);
         UpdateCode {
             check_rows,
             types: quote!(#updates_struct #buffers_struct #default),

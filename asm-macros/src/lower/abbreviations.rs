@@ -102,7 +102,7 @@ impl Lowering<'_> {
         let mut facts = term.facts.clone();
         let has_type = matches!(&term.kind, Kind::Typed(_, ty) if idents(ty).all(|word| word != "_"))
             || matches!(term.kind, Kind::Call(_) | Kind::Read(_));
-        facts.twin =
+        facts.equal_node =
             has_type.then(|| *self.sharing.twins.entry(term.fingerprint()).or_insert(node));
         self.program.nodes.push(term);
         Term { kind: Kind::Shared(node), span, facts }

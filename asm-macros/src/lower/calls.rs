@@ -55,7 +55,7 @@ impl Lowering<'_> {
         lower: impl FnOnce(&mut Self) -> T,
     ) -> T {
         let around =
-            Surroundings { position, stretch: self.fresh_number(), ..Surroundings::default() };
+            Surroundings { position, segment: self.fresh_number(), ..Surroundings::default() };
         let outer_around = std::mem::replace(&mut self.around, around);
         let outer_bindings = std::mem::take(&mut self.bindings);
         let was_repeat =
@@ -177,13 +177,13 @@ impl Lowering<'_> {
         let DeclarationKind::Derived { ty, .. } = &self.declarations[index].kind else {
             return None;
         };
-        let stretch = if arguments.iter().any(faults_by_itself) { self.around.stretch } else { 0 };
+        let segment = if arguments.iter().any(faults_by_itself) { self.around.segment } else { 0 };
         if self.is_in_order() {
             // The statement may change the state between two uses.
             return lower(self, arguments);
         }
         let statement = self.around.position.map(|position| position.statement);
-        let key = format!("{stretch} {statement:?} {}", call_identity(index, &arguments));
+        let key = format!("{segment} {statement:?} {}", call_identity(index, &arguments));
         if let Some(known) = self.sharing.instances.get(&key) {
             return Some(known.clone());
         }
@@ -237,7 +237,7 @@ impl Lowering<'_> {
         let are_values = arguments.iter().all(|term| !term.asks() && term.facts.guard.is_none());
         // Such a call means something only where it stands.
         let is_local =
-            arguments.iter().any(|term| term.facts.local.is_some()) || self.around.context != 0;
+            arguments.iter().any(|term| term.facts.local.is_some()) || self.around.namespace != 0;
         let term = match self.function_of(index).filter(|_| are_values) {
             Some(function) if is_local => return Some(self.call_of(function, arguments, span)),
             Some(function) => self.once(index, arguments, |this, arguments| {

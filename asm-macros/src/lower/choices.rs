@@ -6,16 +6,16 @@ use syn::Expr;
 use super::Lowering;
 use super::sequences::Position;
 use super::typing::with_type;
-use crate::model::{Arm, Choice, Place, Rule, Scope, Term};
+use crate::model::{Arm, Choice, Rule, Scope, Stamp, Term};
 use crate::syntax::{self, LoopHeader};
 use crate::tokens::{idents, name_of};
 
 impl Lowering<'_> {
     /// A new place, of which each instance of the loops around it has its own.
-    pub fn place(&mut self) -> Place {
+    pub fn place(&mut self) -> Stamp {
         self.counts.places += 1;
         self.program.counted.extend(&self.statements.open_loops);
-        Place { number: self.counts.places, loops: self.statements.open_loops.clone() }
+        Stamp { number: self.counts.places, loops: self.statements.open_loops.clone() }
     }
 
     /// As a statement it evaluates its first range `in_order`, before the parallel rules begin.

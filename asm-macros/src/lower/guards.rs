@@ -34,7 +34,7 @@ impl Lowering<'_> {
         let timing = Ident::new(&word.to_upper_camel_case(), generated_at(name.span()));
         let mut guard = boolean(Term::new(Kind::Timing(timing, operands.into()), name.span()));
         guard.facts.guard = Some(name.span());
-        self.program.times_guards |= guard.facts.has_vote;
+        self.program.times_guards |= guard.facts.has_asking_connective;
         self.check_timing(name, &guard);
         Some(guard)
     }

@@ -36,7 +36,7 @@ impl Lowering<'_> {
                 Holes { lowering, operands: Vec::new(), reach: Reach::Always, within: "" };
             let tokens = cut(&mut holes);
             let mut term = Term::new(Kind::Rust { tokens, operands: holes.operands, shape }, span);
-            term.facts.context = lowering.around.context;
+            term.facts.namespace = lowering.around.namespace;
             term
         });
         term.facts.local = term.facts.local.filter(|&binding| binding < outer);
@@ -53,8 +53,8 @@ impl Holes<'_, '_> {
     }
 
     /// For Rust that may give names a meaning of its own.
-    pub fn enter_context(&mut self) {
-        self.lowering.around.context = self.lowering.fresh_number();
+    pub fn enter_namespace(&mut self) {
+        self.lowering.around.namespace = self.lowering.fresh_number();
     }
 
     pub fn scoped<T>(&mut self, visit: impl FnOnce(&mut Self) -> T) -> T {

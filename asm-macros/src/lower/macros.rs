@@ -14,7 +14,7 @@ use crate::model::{Kind, Reach, Shape, Term, Use};
 use crate::syntax::{plain_name, ungroup};
 use crate::tokens::name_of;
 
-enum Sort {
+enum MacroKind {
     /// Its arguments look like expressions and are never evaluated.
     Verbatim,
     /// It looks at its arguments, of which this one is a format string.
@@ -25,25 +25,25 @@ enum Sort {
     Unknown,
 }
 
-fn sort(path: &syn::Path) -> Sort {
+fn kind_of(path: &syn::Path) -> MacroKind {
     let names: Vec<_> = path.segments.iter().map(|segment| segment.ident.to_string()).collect();
     let name = match &names[..] {
         [name] => name,
         [library, name] if ["std", "core", "alloc"].contains(&library.as_str()) => name,
-        _ => return Sort::Unknown,
+        _ => return MacroKind::Unknown,
     };
     match name.as_str() {
         "cfg" | "concat" | "env" | "include_bytes" | "include_str" | "option_env" | "stringify" => {
-            Sort::Verbatim
+            MacroKind::Verbatim
         }
         "eprint" | "eprintln" | "format" | "format_args" | "panic" | "print" | "println"
-        | "todo" | "unimplemented" | "unreachable" => Sort::Format(0),
-        "assert" | "debug_assert" | "write" | "writeln" => Sort::Format(1),
-        "assert_eq" | "assert_ne" | "debug_assert_eq" | "debug_assert_ne" => Sort::Format(2),
-        "vec" => Sort::List,
-        "matches" => Sort::Matches,
-        "dbg" => Sort::Debug,
-        _ => Sort::Unknown,
+        | "todo" | "unimplemented" | "unreachable" => MacroKind::Format(0),
+        "assert" | "debug_assert" | "write" | "writeln" => MacroKind::Format(1),
+        "assert_eq" | "assert_ne" | "debug_assert_eq" | "debug_assert_ne" => MacroKind::Format(2),
+        "vec" => MacroKind::List,
+        "matches" => MacroKind::Matches,
+        "dbg" => MacroKind::Debug,
+        _ => MacroKind::Unknown,
     }
 }
 
@@ -62,20 +62,27 @@ impl Lowering<'_> {
         }
         self.program.diverges |= crate::syntax::panics(call);
         let is_statement = std::mem::take(&mut self.around.is_statement);
-        let shape = if let Sort::List = sort(&call.path) { Shape::Aggregate } else { Shape::Other };
+        let shape =
+            if let MacroKind::List = kind_of(&call.path) { Shape::Aggregate } else { Shape::Other };
         self.with_holes(shape, call.path.span(), |holes| {
-            let is_strict = matches!(sort(&call.path), Sort::List | Sort::Matches | Sort::Debug)
-                || call.path.segments.last().is_some_and(|it| it.ident == "format")
-                    && matches!(sort(&call.path), Sort::Format(_));
+            let is_strict = matches!(
+                kind_of(&call.path),
+                MacroKind::List | MacroKind::Matches | MacroKind::Debug
+            ) || call.path.segments.last().is_some_and(|it| it.ident == "format")
+                && matches!(kind_of(&call.path), MacroKind::Format(_));
             holes.enter("a macro", if is_strict { Reach::Always } else { Reach::Nested });
-            let tokens = match (sort(&call.path), expressions(call)) {
-                (Sort::Verbatim, _) => Some(call.tokens.clone()),
-                (Sort::Debug, Some(list)) if !list.is_empty() => {
+            let tokens = match (kind_of(&call.path), expressions(call)) {
+                (MacroKind::Verbatim, _) => Some(call.tokens.clone()),
+                (MacroKind::Debug, Some(list)) if !list.is_empty() => {
                     return debugged(holes, call, list);
                 }
-                (Sort::Matches, _) => matches_arguments(holes, call),
-                (Sort::Format(at), Some(list)) => Some(format_arguments(holes, call, list, at)),
-                (Sort::List, Some(list)) => Some(join(list, |_, it| holes.cut(it, Use::Value))),
+                (MacroKind::Matches, _) => matches_arguments(holes, call),
+                (MacroKind::Format(at), Some(list)) => {
+                    Some(format_arguments(holes, call, list, at))
+                }
+                (MacroKind::List, Some(list)) => {
+                    Some(join(list, |_, it| holes.cut(it, Use::Value)))
+                }
                 _ => None,
             };
             match tokens {

@@ -346,7 +346,7 @@ impl Lowering<'_> {
             }
             Expr::Path(path) => {
                 let name = &path.path.segments.last()?.ident;
-                let is_ours = self.around.context != 0
+                let is_ours = self.around.namespace != 0
                     || self.vocabulary.contains_key(&name_of(name))
                     || self.bindings.iter().any(|binding| binding.name == name_of(name));
                 (!is_variable(name) && !is_ours).then(|| quote!((#path as ::core::primitive::i128)))

@@ -92,7 +92,7 @@ impl Lowering<'_> {
         term.facts.changes |=
             symbol.is_some() && is_standard && std_methods::deferred(written).is_some();
         term.facts.local = call.facts.local;
-        term.facts.context = call.facts.context;
+        term.facts.namespace = call.facts.namespace;
         self.pin(term)
     }
 

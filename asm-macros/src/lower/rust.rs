@@ -312,10 +312,10 @@ impl Holes<'_, '_> {
 
     fn block(&mut self, block: &mut syn::Block, tail: Use) {
         self.scoped(|this| {
-            let context = this.lowering.around.context;
+            let context = this.lowering.around.namespace;
             for statement in &block.stmts {
                 if let Stmt::Item(item) = statement {
-                    this.enter_context();
+                    this.enter_namespace();
                     for name in value_names(item) {
                         this.lowering.bind_local(&name, Mutability::No);
                     }
@@ -331,7 +331,7 @@ impl Holes<'_, '_> {
                 index += 1;
                 block.stmts.splice(index..index, Self::copies(mutable));
             }
-            this.lowering.around.context = context;
+            this.lowering.around.namespace = context;
         });
     }
 

@@ -53,10 +53,10 @@ pub struct Surroundings {
     pub repeats: bool,
     /// Whether a closure here may be given a `&mut`.
     pub lends: bool,
-    /// See [`Facts::context`](crate::model::Facts::context).
-    pub context: usize,
+    /// See [`Facts::namespace`](crate::model::Facts::namespace).
+    pub namespace: usize,
     /// Terms with the same number are evaluated together or not at all.
-    pub stretch: usize,
+    pub segment: usize,
 }
 
 impl Lowering<'_> {
@@ -77,10 +77,10 @@ impl Lowering<'_> {
 
     /// For what may be left out when the terms around it are evaluated.
     pub fn apart<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
-        let stretch = self.fresh_number();
-        let outer = std::mem::replace(&mut self.around.stretch, stretch);
+        let segment = self.fresh_number();
+        let outer = std::mem::replace(&mut self.around.segment, segment);
         let lowered = lower(self);
-        self.around.stretch = outer;
+        self.around.segment = outer;
         lowered
     }
 
@@ -173,7 +173,7 @@ impl Lowering<'_> {
             let mut bindings = self.bindings.iter();
             bindings.any(|it| matches!(it.bound, Bound::Local(_)) && it.name == name_of(&name))
         };
-        idents(tokens).any(|name| self.around.context != 0 || is_local(name))
+        idents(tokens).any(|name| self.around.namespace != 0 || is_local(name))
     }
 
     /// Whether a `&mut` may come out of this text.

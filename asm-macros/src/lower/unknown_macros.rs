@@ -34,7 +34,7 @@ struct Unknown<'h, 'l, 'a> {
 
 impl Unknown<'_, '_, '_> {
     fn call(mut self, call: &Macro) -> TokenStream {
-        self.holes.enter_context();
+        self.holes.enter_namespace();
         // The macro may put its arguments into a closure.
         self.holes.lowering.around.cannot_return = true;
         self.holes.reach = Reach::Macro;

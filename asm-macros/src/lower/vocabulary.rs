@@ -70,7 +70,7 @@ fn empty_program(machine: &Machine) -> Program {
         main: Rule::SKIP,
         has_rule_main: false,
         processes: Processes::default(),
-        parts: Vec::new(),
+        sections: Vec::new(),
         invariants: Vec::new(),
         delays: BTreeMap::new(),
         methods: Vec::new(),

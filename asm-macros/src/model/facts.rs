@@ -31,7 +31,7 @@ pub struct Facts {
     /// Whether it holds a `must_vary` query.
     pub varies: bool,
     /// Whether it holds a connective or a quorum that holds a query.
-    pub has_vote: bool,
+    pub has_asking_connective: bool,
     /// Whether it is known to be a `bool`.
     pub is_bool: bool,
     /// Whether, with abbreviations substituted, it names a value that exists already.
@@ -49,9 +49,9 @@ pub struct Facts {
     /// The outermost variable that it uses among those bound by an enclosing Rust term.
     pub local: Option<usize>,
     /// Not 0 where the same text may mean something else: among a block's items, or in a macro.
-    pub context: usize,
+    pub namespace: usize,
     /// For a node, the first that is sure to have the same value.
-    pub twin: Option<NodeId>,
+    pub equal_node: Option<NodeId>,
 }
 
 /// The closures that a value may hold, and whose faults unwind when they are called.
@@ -96,12 +96,12 @@ impl Facts {
             facts.can_fault |= operand.can_fault;
             facts.changes |= operand.changes;
             facts.varies |= operand.varies;
-            facts.has_vote |= operand.has_vote;
+            facts.has_asking_connective |= operand.has_asking_connective;
             let is_written = reach >= Reach::Macro && operand.can_fault;
             facts.closures =
                 if is_written { Closures::Written } else { facts.closures.max(operand.closures) };
         }
-        facts.has_vote |=
+        facts.has_asking_connective |=
             facts.query.is_some() && matches!(term.kind, Kind::Kleene { .. } | Kind::Quorum(_));
         Self { is_harmless: is_harmless(term), ..facts }
     }

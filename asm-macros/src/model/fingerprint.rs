@@ -31,7 +31,7 @@ impl Term {
 
     fn write(&self, likeness: Likeness, text: &mut String) {
         let _ = match &self.kind {
-            Kind::Rust { tokens, .. } => write!(text, "rust {} {tokens}", self.facts.context),
+            Kind::Rust { tokens, .. } => write!(text, "rust {} {tokens}", self.facts.namespace),
             Kind::Undef(name) => write!(text, "{name}"),
             Kind::Bound { name, .. } | Kind::Parameter(name) => {
                 write!(text, "{name} {:?}", self.facts.scopes)
@@ -44,7 +44,7 @@ impl Term {
             ),
             Kind::Ask(ask) => write!(text, "ask {}", ask.occurrence),
             Kind::Shared(node) => {
-                let twin = self.facts.twin.filter(|_| likeness == Likeness::Value);
+                let twin = self.facts.equal_node.filter(|_| likeness == Likeness::Value);
                 write!(text, "node {}", twin.unwrap_or(*node))
             }
             Kind::Call(call) => write!(

@@ -23,7 +23,7 @@ pub use process::{
     Callee, InScope, Pause, PauseId, Process, ProcessId, Processes, Root, Source, Storage, Valued,
     Variable, Wait,
 };
-pub use rule::{Arm, Binder, Choice, Place, Rule, Sequence};
+pub use rule::{Arm, Binder, Choice, Rule, Sequence, Stamp};
 pub use term::{Ask, Call, Kind, Location, Quorum, Reach, Return, Shape, Term, Use};
 
 pub type SymbolId = usize;
@@ -50,13 +50,13 @@ pub struct Program {
     pub has_rule_main: bool,
     pub processes: Processes,
     /// Pieces of `main` that get a function of their own.
-    pub parts: Vec<Rule>,
+    pub sections: Vec<Rule>,
     pub invariants: Vec<(Ident, Term)>,
     /// The duration of each timer.
     pub delays: BTreeMap<ExternalId, Function>,
     /// The `pub derived` symbols.
     pub methods: Vec<Method>,
-    /// The loops whose instances are part of a [`Place`].
+    /// The loops whose instances are part of a [`Stamp`].
     pub counted: HashSet<ScopeId>,
     /// The [`Invocation`]s that must change nothing.
     pub forbidden: HashMap<InvocationId, Reason>,

@@ -62,7 +62,7 @@ pub enum Rule {
     Choose(Box<Choice>),
     /// With its number, if it has a loop of its own.
     Branch(Option<u8>, Box<Rule>),
-    Part(usize),
+    Section(usize),
     /// A piece of a long `main` that shares abbreviations with another, and so gets a closure.
     Piece(Box<Rule>),
 }
@@ -80,7 +80,7 @@ pub struct Sequence {
 }
 
 pub struct Choice {
-    pub place: Place,
+    pub place: Stamp,
     pub over: Vec<Binder>,
     pub guard: Option<Term>,
     /// Its pattern is a tuple, for an item of each range.
@@ -90,7 +90,7 @@ pub struct Choice {
 
 /// Tells a choice or a `must_vary` query from every other of its step.
 #[derive(Clone)]
-pub struct Place {
+pub struct Stamp {
     pub number: u64,
     pub loops: Vec<ScopeId>,
 }
@@ -169,7 +169,7 @@ impl Rule {
             | Self::Block(_)
             | Self::Titled(..)
             | Self::Branch(..)
-            | Self::Part(_)
+            | Self::Section(_)
             | Self::Piece(_) => Vec::new(),
         }
     }
@@ -208,7 +208,7 @@ impl Rule {
             | Self::Spawn(..)
             | Self::Issue(_)
             | Self::Fail(..)
-            | Self::Part(_) => Vec::new(),
+            | Self::Section(_) => Vec::new(),
         }
     }
 
@@ -246,7 +246,7 @@ impl Rule {
             | Self::Spawn(..)
             | Self::Issue(_)
             | Self::Fail(..)
-            | Self::Part(_) => Vec::new(),
+            | Self::Section(_) => Vec::new(),
         }
     }
 }

@@ -6,7 +6,7 @@ use syn::{BinOp, Type};
 
 use super::facts::Facts;
 use super::{
-    Binder, ExternalId, FunctionId, Invocation, NodeId, OccurrenceId, Place, ScopeId, Step,
+    Binder, ExternalId, FunctionId, Invocation, NodeId, OccurrenceId, ScopeId, Stamp, Step,
     SymbolId,
 };
 
@@ -100,8 +100,8 @@ pub struct Ask {
     pub arguments: Vec<Term>,
     pub location: Option<Location>,
     /// For a `must_vary` symbol.
-    pub place: Option<Place>,
-    /// Whether it stands in a `seq`, where its arguments may have effects.
+    pub place: Option<Stamp>,
+    /// Whether the query stands in a `seq`, where its arguments may have effects.
     pub is_in_sequence: bool,
 }
 

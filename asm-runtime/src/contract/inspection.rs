@@ -70,7 +70,7 @@ impl<P: Program, I: Inspector<P>> Mode<P> for Inspection<I> {
 
     /// A survey stalls at the first thing that it finds, whatever that is.
     #[inline(always)]
-    fn setbacks(&self) -> usize {
+    fn stall_count(&self) -> usize {
         if I::SURVEYS { self.inspector.failed().into() } else { self.stall_count }
     }
 

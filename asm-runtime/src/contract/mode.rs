@@ -46,7 +46,7 @@ pub trait Mode<P: Program>: Sized {
     const SURVEYS: bool = false;
     /// Whether the evaluation is speculative: it counts on the usual case, and gives up at any
     /// other.
-    const IS_HASTY: bool = false;
+    const IS_SPECULATIVE: bool = false;
     /// The branch of `main` that the evaluation may enter.
     const BRANCH: Branch = Branch::ANY;
 
@@ -56,7 +56,7 @@ pub trait Mode<P: Program>: Sized {
     fn clash(&mut self, describe: impl FnOnce() -> (Location, [(String, Fault); 2]));
     fn failed(&self) -> bool;
     /// A number that changes whenever a rule waits or fails.
-    fn setbacks(&self) -> usize;
+    fn stall_count(&self) -> usize;
     /// Chooses the index of one of `count` candidates.
     fn pick(&mut self, place: u64, count: usize) -> usize;
 

@@ -90,7 +90,7 @@ impl<P: Program, const FRESH: bool, const IS_PROCESS: bool> Mode<P>
     }
 
     #[inline(always)]
-    fn setbacks(&self) -> usize {
+    fn stall_count(&self) -> usize {
         self.stall_count
     }
 
@@ -146,7 +146,7 @@ impl<P: Program> Mode<P> for Tracking<'_> {
     }
 
     #[inline(always)]
-    fn setbacks(&self) -> usize {
+    fn stall_count(&self) -> usize {
         self.stall_count
     }
 
@@ -170,7 +170,7 @@ impl<P: Program, const BRANCH: u8> Mode<P> for Speculative<'_, BRANCH> {
     const FRESH: bool = true;
     const EXPLAINS: bool = false;
     const STOPS: bool = true;
-    const IS_HASTY: bool = true;
+    const IS_SPECULATIVE: bool = true;
     const BRANCH: Branch = Branch(BRANCH);
 
     #[inline(always)]
@@ -194,7 +194,7 @@ impl<P: Program, const BRANCH: u8> Mode<P> for Speculative<'_, BRANCH> {
     }
 
     #[inline(always)]
-    fn setbacks(&self) -> usize {
+    fn stall_count(&self) -> usize {
         self.has_given_up.into()
     }
 

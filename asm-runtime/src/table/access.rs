@@ -9,32 +9,32 @@ pub trait Table {
     type Spot: PartialEq;
     type Value;
     /// A location, in a form that outlasts writes to the table.
-    type Lasting: Clone;
-    type Marks: Marks<Self::Lasting>;
+    type OwnedKey: Clone;
+    type Marks: Marks<Self::OwnedKey>;
 
     /// Reads a location. A spot is valid only until the first `write` of the step.
     fn read(&self, spot: &Self::Spot) -> &Self::Value;
     fn write(&mut self, spot: Self::Spot, value: Self::Value)
     where
         Self::Value: Value;
-    fn lasting(&self, spot: Self::Spot) -> Self::Lasting;
-    fn spot(&self, at: &Self::Lasting) -> Self::Spot;
+    fn owned_key(&self, spot: Self::Spot) -> Self::OwnedKey;
+    fn spot(&self, at: &Self::OwnedKey) -> Self::Spot;
     /// How many cells there are, if they are numbered.
     fn cell_count(&self) -> usize;
     /// Lends a value to be changed in place. The table may then keep an entry that has the initial
     /// value.
-    fn open(&mut self, at: &Self::Lasting) -> &mut Self::Value
+    fn open(&mut self, at: &Self::OwnedKey) -> &mut Self::Value
     where
         Self::Value: Value;
     /// Frees an entry that `open` has left with the initial value.
     #[inline(always)]
-    fn tidy(&mut self, _at: &Self::Lasting)
+    fn tidy(&mut self, _at: &Self::OwnedKey)
     where
         Self::Value: Value,
     {
     }
     /// Changes a value in place, and gives what `change` gives.
-    fn change(&mut self, at: Self::Lasting, change: impl FnOnce(&mut Self::Value) -> bool) -> bool
+    fn change(&mut self, at: Self::OwnedKey, change: impl FnOnce(&mut Self::Value) -> bool) -> bool
     where
         Self::Value: Value;
     fn hash_of(spot: &Self::Spot) -> u64;

@@ -6,10 +6,10 @@ use core::hash::Hash;
 use hashbrown::HashSet;
 use rustc_hash::FxBuildHasher;
 
-pub trait Marks<Lasting> {
+pub trait Marks<OwnedKey> {
     fn none(cells: usize) -> Self;
-    fn mark(&mut self, at: &Lasting);
-    fn marked(self) -> impl Iterator<Item = Lasting>;
+    fn mark(&mut self, at: &OwnedKey);
+    fn marked(self) -> impl Iterator<Item = OwnedKey>;
 }
 
 impl Marks<usize> for Vec<bool> {

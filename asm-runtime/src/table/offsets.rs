@@ -5,7 +5,7 @@ macro_rules! cells_by_offset {
     ($V:ty) => {
         type Spot = usize;
         type Value = $V;
-        type Lasting = usize;
+        type OwnedKey = usize;
         type Marks = alloc::vec::Vec<bool>;
 
         #[inline(always)]
@@ -23,7 +23,7 @@ macro_rules! cells_by_offset {
         }
 
         #[inline(always)]
-        fn lasting(&self, offset: usize) -> usize {
+        fn owned_key(&self, offset: usize) -> usize {
             offset
         }
 

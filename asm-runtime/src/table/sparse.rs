@@ -195,7 +195,7 @@ pub enum Spot<K> {
 impl<K: Clone + Eq + Hash + Debug, V> Table for Sparse<K, V> {
     type Spot = Spot<K>;
     type Value = V;
-    type Lasting = K;
+    type OwnedKey = K;
     type Marks = hashbrown::HashSet<K, FxBuildHasher>;
 
     #[inline(always)]
@@ -239,7 +239,7 @@ impl<K: Clone + Eq + Hash + Debug, V> Table for Sparse<K, V> {
     }
 
     #[inline(always)]
-    fn lasting(&self, spot: Spot<K>) -> K {
+    fn owned_key(&self, spot: Spot<K>) -> K {
         match spot {
             Spot::Present(bucket) => self.entries.get_bucket(bucket).expect(PRESENT).0.clone(),
             Spot::New(key, _) => key,

@@ -241,15 +241,15 @@ impl<T: Table<Value: Value>> Writes<T> {
 
     /// Takes the updates out, for the copy that a `seq` has of the table. That copy loses no entry.
     #[inline(always)]
-    pub fn take_one(&mut self, table: &T) -> Option<(T::Lasting, T::Value)> {
+    pub fn take_one(&mut self, table: &T) -> Option<(T::OwnedKey, T::Value)> {
         // A new key can move the others, so it comes last.
         while let Some(cell) = self.cells.pop() {
             if !T::is_new(&cell.spot) {
-                return Some((table.lasting(cell.spot), cell.value));
+                return Some((table.owned_key(cell.spot), cell.value));
             }
             self.new.push(cell);
         }
-        let last = self.new.pop().map(|cell| (table.lasting(cell.spot), cell.value));
+        let last = self.new.pop().map(|cell| (table.owned_key(cell.spot), cell.value));
         if last.is_none() {
             self.clear();
         }

@@ -118,7 +118,7 @@ impl<K: DenseKey, V: Value> Rows<Dense<K, V>> {
         len: usize,
         ends: impl FnOnce() -> Option<[K; 2]>,
     ) -> Option<Row<'a, Dense<K, V>>> {
-        if !M::IS_HASTY {
+        if !M::IS_SPECULATIVE {
             return Some(Row { single: &mut self.single, next: &mut [], old: &[] });
         }
         let offset = |key: K| Some(key.find(&table.shape, &table.cells)?.0);

@@ -12,7 +12,7 @@ use quote::{format_ident, quote};
 use super::evaluations::fail;
 use super::journal::{Journal, Subject, bit};
 use super::loops::nth;
-use super::variables::Slots;
+use super::variables::Holders;
 use super::writer::{Body, Frame, copy, label};
 use crate::analysis::{Liveness, Point, Stage, Start};
 use crate::model::{ProcessId, Rule, ScopeId, Sequence, SymbolId};
@@ -37,8 +37,8 @@ pub struct Process<'a> {
     pub root: ProcessId,
     pub liveness: Rc<Liveness>,
     pub journal: Journal,
-    pub slots: Slots<'a>,
-    /// The slots of variables that have no type.
+    pub holders: Holders<'a>,
+    /// The holders of variables that have no type.
     pub homes: BTreeSet<Ident>,
     /// The number of the block being written.
     pub current: usize,
@@ -91,7 +91,7 @@ impl<'a> Body<'a> {
     /// Goes on with a block, and gives it `__value` if it takes one.
     pub fn jump(&mut self, block: Block) -> TokenStream {
         let liveness = Rc::clone(&self.process().liveness);
-        let variables = self.leave_in_slots(liveness.at(block.start));
+        let variables = self.leave_in_holders(liveness.at(block.start));
         let block = self.block_pattern(block);
         let label = self.step_label();
         quote!({ #variables __block = #block; continue #label; })
@@ -150,7 +150,7 @@ impl<'a> Body<'a> {
             root,
             liveness: Liveness::of(program, whole).into(),
             journal: Journal::default(),
-            slots: Slots::default(),
+            holders: Holders::default(),
             homes: BTreeSet::new(),
             current: 0,
             next: None,
@@ -178,10 +178,10 @@ impl<'a> Body<'a> {
         });
         let watches = self.frames.last().map(Frame::declare_watches);
         let frame = self.context.frame_type();
-        let Process { journal, slots, counted, homes, .. } = self.process();
+        let Process { journal, holders, counted, homes, .. } = self.process();
         let flags = journal.declare_flags();
-        let own = slots.declare_own();
-        let lent = slots.declare_lent();
+        let own = holders.declare_own();
+        let lent = holders.declare_lent();
         let counters = counted.iter().copied().map(nth);
         let homes = homes.iter();
         let mut step = quote!(#lent #(let mut #homes;)* #blocks);
@@ -240,7 +240,7 @@ impl<'a> Body<'a> {
         let exits = std::mem::take(&mut self.process().exits);
         let mut frames = TokenStream::new();
         for (number, point) in &exits {
-            let frame = self.frame_from_slots(point);
+            let frame = self.frame_from_holders(point);
             frames.extend(quote!(#number => #frame,));
         }
         let mut patterns = Vec::new();
@@ -260,7 +260,7 @@ impl<'a> Body<'a> {
         }))
     }
 
-    /// What makes the notes of each symbol and slot.
+    /// What makes the notes of each symbol and holder.
     fn declare_notes(&mut self) -> TokenStream {
         let mut code = TokenStream::new();
         for subject in self.process().journal.subjects.clone() {
@@ -273,16 +273,16 @@ impl<'a> Body<'a> {
                     let bit = bit(id);
                     quote!(__asm::#sort(|__state: &mut Self| &mut __state.#field, || (#name, #bit)))
                 }
-                Subject::Slot(slot) => {
+                Subject::Holder(holder) => {
                     let mut arms = TokenStream::new();
                     for point in self.points_of_process() {
                         let frame = self.context.frame_pattern(point);
                         let fields =
-                            self.lent_fields(point).into_iter().filter(|(own, _)| *own == slot);
+                            self.lent_fields(point).into_iter().filter(|(own, _)| *own == holder);
                         arms.extend(fields.map(|(_, name)| quote!(#frame => #name,)));
                     }
                     let frame = self.context.frame_type();
-                    let ty = self.process().slots.type_of(slot);
+                    let ty = self.process().holders.type_of(holder);
                     quote!(__asm::of_variable::<#frame, #ty, _>(|__frame| match __frame { #arms _ => ::core::unreachable!() }))
                 }
             };

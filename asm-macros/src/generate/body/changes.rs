@@ -30,7 +30,7 @@ impl Body<'_> {
         let location = &change.location;
         let asks = change.terms().into_iter().any(Term::asks);
         let is_outermost = self.frames.is_empty();
-        let root = self.root(asks, |this| {
+        let root = self.evaluate(asks, |this| {
             let old = this.old_value(change);
             let way = this.way(change);
             let check = &way.check;
@@ -261,7 +261,7 @@ impl Body<'_> {
         let field = self.field(location);
         let at = match self.context.program.symbols[location.symbol].is_table() {
             true => {
-                quote!(let __at = __asm::Table::lasting(&#field, __spot); let __spot = __asm::Table::spot(&#field, &__at);)
+                quote!(let __at = __asm::Table::owned_key(&#field, __spot); let __spot = __asm::Table::spot(&#field, &__at);)
             }
             false => quote!(let __at = ();),
         };
@@ -338,7 +338,7 @@ impl Body<'_> {
         let (root, lasting, apply) = match symbol.is_table() {
             true => (
                 quote!(__asm::hash_of_spot(&#field, &__spot)),
-                quote!(let __spot = __asm::Table::lasting(&#field, __spot);),
+                quote!(let __spot = __asm::Table::owned_key(&#field, __spot);),
                 quote!(__asm::Table::change(&mut #field, __spot, |__part| { #descend #apply })),
             ),
             false => {

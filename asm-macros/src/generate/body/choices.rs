@@ -6,10 +6,10 @@ use quote::{format_ident, quote, quote_spanned};
 use super::loops::nth;
 use super::writer::Body;
 use crate::analysis::Region;
-use crate::model::{Choice, Place};
+use crate::model::{Choice, Stamp};
 use crate::tokens::generated_at;
 
-pub fn place(Place { number, loops }: &Place) -> TokenStream {
+pub fn place(Stamp { number, loops }: &Stamp) -> TokenStream {
     let instances = loops.iter().copied().map(nth);
     quote!(__asm::place(#number, [#(#instances),*]))
 }
@@ -48,11 +48,11 @@ impl<'a> Body<'a> {
             let found = quote!(__found.push((#(#copies,)*)););
             let Some(guard) = &choice.guard else { return found };
             let nodes = self.declare_nodes(Region::Term(guard));
-            let found = self.guard_root(guard).branch(found, quote!(), &unsettled);
+            let found = self.evaluate_guard(guard).branch(found, quote!(), &unsettled);
             return quote!(#nodes #found);
         };
         let nodes = self.declare_nodes(Region::Term(&over.range));
-        let range = self.root(false, |this| this.range(over, true));
+        let range = self.evaluate(false, |this| this.range(over, true));
         let item = item(level);
         let bound = Self::bind_item(over, &copy(level));
         let inner = self.candidates(choice, level + 1);

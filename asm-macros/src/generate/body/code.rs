@@ -9,13 +9,14 @@ use crate::tokens::{generated_at, map_idents};
 
 pub struct Code {
     pub tokens: TokenStream,
-    pub place: Place,
+    pub place: Residence,
 }
 
+/// Where the value of an expression lives.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Place {
+pub enum Residence {
     /// A value, or a variable of the term's own, which Rust moves or copies as usual.
-    No,
+    Value,
     /// Part of a value that may die with the statement.
     Temporary,
     /// In the state, the history or a stored node.
@@ -24,17 +25,20 @@ pub enum Place {
 
 impl Code {
     pub fn value(tokens: TokenStream) -> Self {
-        Self { tokens, place: Place::No }
+        Self { tokens, place: Residence::Value }
     }
 
     /// What a reference to a lasting value points at.
     pub fn behind(reference: &TokenStream, span: Span) -> Self {
-        Self { tokens: quote_spanned!(generated_at(span)=> (*(#reference))), place: Place::Lasting }
+        Self {
+            tokens: quote_spanned!(generated_at(span)=> (*(#reference))),
+            place: Residence::Lasting,
+        }
     }
 
     pub fn owned(self, term: &Term) -> TokenStream {
         let tokens = self.tokens;
-        if self.place == Place::No || term.facts.is_primitive {
+        if self.place == Residence::Value || term.facts.is_primitive {
             return tokens;
         }
         quote_spanned!(generated_at(term.span)=> __asm::Read(&#tokens).cloned())
@@ -43,7 +47,7 @@ impl Code {
     /// A form that can be kept, and whether it is a reference to the value.
     pub fn kept(self, term: &Term) -> (TokenStream, bool) {
         match self {
-            Self { tokens, place: Place::Lasting } => (quote!(&#tokens), true),
+            Self { tokens, place: Residence::Lasting } => (quote!(&#tokens), true),
             other => (other.owned(term), false),
         }
     }

@@ -6,14 +6,14 @@ use quote::quote;
 use super::writer::Attempt;
 
 /// The evaluation of a rule's terms.
-pub enum Root {
+pub enum Evaluation {
     Value(TokenStream),
     /// A `Result`.
     Fallible(TokenStream),
     /// An `Option`, which is `None` if the guard has made its rule wait or fail.
     Guard(TokenStream),
     /// Statements that send the queries and bind `__ready`, and what follows if they are answered.
-    Asking(TokenStream, Box<Root>),
+    Asking(TokenStream, Box<Evaluation>),
 }
 
 pub fn stop_if_failed() -> TokenStream {
@@ -27,7 +27,7 @@ pub fn fail(fault: &TokenStream) -> TokenStream {
     quote!(__mode.fail(#fault); #stop)
 }
 
-impl Root {
+impl Evaluation {
     /// Goes on with the first of `cases` whose pattern matches. If there is no value, the rule
     /// waits or fails, and then does `otherwise`.
     pub fn then(
@@ -46,8 +46,8 @@ impl Root {
             Self::Guard(option) => {
                 quote!(match #option { #(__asm::Some(#patterns) => { #bodies })* __asm::None => { #otherwise } })
             }
-            Self::Asking(queries, root) => {
-                let then = root.then(cases, otherwise);
+            Self::Asking(queries, evaluation) => {
+                let then = evaluation.then(cases, otherwise);
                 quote!({ #queries if __ready { #then } else { #otherwise } })
             }
         }
@@ -73,7 +73,7 @@ impl Root {
     }
 }
 
-impl From<Attempt> for Root {
+impl From<Attempt> for Evaluation {
     fn from(Attempt { tokens, can_fault, .. }: Attempt) -> Self {
         if can_fault { Self::Fallible(tokens) } else { Self::Value(tokens) }
     }
@@ -89,14 +89,14 @@ pub fn stop_after_failure() -> TokenStream {
 /// The term of a `match` or a `forall`, whose temporaries live through the rules under it.
 pub struct Head {
     pub slots: TokenStream,
-    pub root: Root,
+    pub evaluation: Evaluation,
     pub unwinds: bool,
 }
 
 impl Head {
     pub fn rule(self, pattern: TokenStream, body: TokenStream) -> TokenStream {
         let slots = self.slots;
-        let rule = self.root.then(&[(pattern, body)], &quote!());
+        let rule = self.evaluation.then(&[(pattern, body)], &quote!());
         if !self.unwinds {
             return quote!(#slots #rule;);
         }

@@ -5,7 +5,7 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
 
-use super::code::{Code, Place};
+use super::code::{Code, Residence};
 use super::writer::{Asker, Attempt, Body, Exit, Leaves, caught};
 use crate::analysis::Placed;
 use crate::generate::context::number;
@@ -57,7 +57,7 @@ impl Body<'_> {
     pub fn owned_leaf(&mut self, term: &TokenStream, span: Span) -> Code {
         let owner = format_ident!("__term_{}", self.next_number());
         self.leaves.push((owner.clone(), term.clone()));
-        Code { place: Place::Temporary, ..self.inside_result(&quote!(#owner.value), span) }
+        Code { place: Residence::Temporary, ..self.inside_result(&quote!(#owner.value), span) }
     }
 
     /// An `if`, a `match` or a block with a query in a branch, which `write` gives as a `Term`.

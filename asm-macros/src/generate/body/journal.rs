@@ -23,11 +23,11 @@ pub fn bit(symbol: SymbolId) -> u64 {
     1 << symbol.min(63)
 }
 
-/// A symbol, or the slot of a variable.
+/// A symbol, or the holder of a variable.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Subject {
     Symbol(SymbolId),
-    Slot(usize),
+    Holder(usize),
 }
 
 impl Subject {
@@ -35,7 +35,7 @@ impl Subject {
     pub fn notes(self) -> Ident {
         match self {
             Self::Symbol(symbol) => format_ident!("__notes_of_symbol_{symbol}"),
-            Self::Slot(slot) => format_ident!("__notes_of_slot_{slot}"),
+            Self::Holder(holder) => format_ident!("__notes_of_holder_{holder}"),
         }
     }
 }
@@ -72,7 +72,7 @@ impl Body<'_> {
     fn subject(&mut self, owner: &Owner) -> Subject {
         match owner {
             Owner::Symbol(symbol) => Subject::Symbol(*symbol),
-            Owner::Variable(name) => Subject::Slot(self.slot_of(name)),
+            Owner::Variable(name) => Subject::Holder(self.holder_of(name)),
         }
     }
 

@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
-use super::code::Place;
+use super::code::Residence;
 use super::writer::{Body, Exit};
 use crate::generate::context::number;
 use crate::model::{Binder, Closures, Location, Rule, ScopeId, SymbolId};
@@ -26,7 +26,7 @@ impl<'a> Body<'a> {
         let code = self.code(&over.range);
         let range = match &code.tokens {
             place
-                if code.place == Place::Lasting
+                if code.place == Residence::Lasting
                     && !over.range.facts.is_primitive
                     && !self.is_in_order() =>
             {
@@ -145,7 +145,7 @@ impl<'a> Body<'a> {
         quote! {
             let __axis = __asm::Steps::axis(__range);
             #before
-            for __n in 0..__axis.count() { #item #start { #body } if __M::IS_HASTY { #end } }
+            for __n in 0..__axis.count() { #item #start { #body } if __M::IS_SPECULATIVE { #end } }
         }
     }
 }

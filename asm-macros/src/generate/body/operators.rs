@@ -4,7 +4,7 @@ use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 use syn::{BinOp, Type};
 
-use super::code::{Place, Prelude};
+use super::code::{Prelude, Residence};
 use super::routes::Ending;
 use super::writer::Body;
 use crate::model::{Kind, Term};
@@ -107,7 +107,7 @@ impl Body<'_> {
 
     pub fn lift(&mut self, term: &Term, ty: Option<&Type>) -> TokenStream {
         let code = self.code(term);
-        let has_type = code.place != Place::No
+        let has_type = code.place != Residence::Value
             || term.facts.is_primitive
             || matches!(term.kind, Kind::Arithmetic(..) | Kind::Negate(_))
             || matches!(&term.kind, Kind::Rust { tokens, .. } if syn::parse2::<syn::Lit>(tokens.clone()).is_ok());

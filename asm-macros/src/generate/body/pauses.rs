@@ -82,7 +82,7 @@ impl<'a> Body<'a> {
         write: impl FnOnce(&mut Self) -> TokenStream,
         then: TokenStream,
     ) -> TokenStream {
-        let statement = self.root(asks, write).then(&[(quote!(__value), then)], &quote!());
+        let statement = self.evaluate(asks, write).then(&[(quote!(__value), then)], &quote!());
         quote!(#statement;)
     }
 
@@ -192,7 +192,7 @@ impl<'a> Body<'a> {
             let point = self.context.point(root, Stage::Pause(pause.id));
             self.process().entries.push((point, quote!(#index), block));
             if let Source::Until(condition) = &wait.source {
-                conditions.push((self.guard_root(condition), self.jump(block)));
+                conditions.push((self.evaluate_guard(condition), self.jump(block)));
             }
             if let Some(late) = &wait.late {
                 let outer = std::mem::replace(&mut self.process().is_late, true);
@@ -211,7 +211,7 @@ impl<'a> Body<'a> {
             });
         }
         paused.extend(self.store(pause));
-        let branch = |otherwise, (holds, won): (super::evaluations::Root, _)| {
+        let branch = |otherwise, (holds, won): (super::evaluations::Evaluation, _)| {
             holds.branch(won, otherwise, &quote!())
         };
         let paused = conditions.into_iter().rev().fold(paused, branch);
@@ -258,7 +258,7 @@ impl<'a> Body<'a> {
             let frame = self.context.frame_pattern(point);
             return quote!(__effects.next = __asm::Some(#frame); break #label;);
         }
-        let variables = self.leave_in_slots(&point.live);
+        let variables = self.leave_in_holders(&point.live);
         let exit = pause.id;
         self.process().exits.insert(exit, point);
         quote!(#variables __exit = #exit; break #label;)

@@ -3,7 +3,7 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
-use super::code::{Code, Place, Prelude, fill};
+use super::code::{Code, Prelude, Residence, fill};
 use super::routes::Ending;
 use super::writer::{Body, copy};
 use crate::generate::context::{numbered, tuple_or_single};
@@ -110,7 +110,7 @@ impl Body<'_> {
         let field = self.field(location);
         if location.key.is_empty() {
             let tokens = quote_spanned!(generated_at(location.span)=> (#field));
-            return Code { tokens, place: Place::Lasting };
+            return Code { tokens, place: Residence::Lasting };
         }
         let is_closed = location.key.iter().all(|term| term.facts.local.is_none() && !term.asks());
         let reference = if is_closed
@@ -133,7 +133,7 @@ impl Body<'_> {
             return quote!(&#place);
         };
         let Code { tokens: mut place, place: sort } = self.code(inner);
-        if sort == Place::No && inner.base().facts.variable.is_none() {
+        if sort == Residence::Value && inner.base().facts.variable.is_none() {
             place = quote_spanned!(generated_at(term.span)=> (match #place { __key => __asm::key::<#ty, _>(&__key).coerced(__key) }));
         }
         quote_spanned!(generated_at(term.span)=> match &#place { __key => __asm::key::<#ty, _>(__key).borrowed(__key) })
@@ -142,7 +142,7 @@ impl Body<'_> {
     pub fn owned_key(&mut self, inner: &Term, ty: &syn::Type) -> TokenStream {
         let Code { tokens, place } = self.code(inner);
         let span = generated_at(inner.span);
-        if place == Place::No {
+        if place == Residence::Value {
             quote_spanned!(span=> match #tokens { __key => __asm::key::<#ty, _>(&__key).taken(__key) })
         } else {
             quote_spanned!(span=> match &#tokens { __key => __asm::key::<#ty, _>(__key).copied(__key) })
@@ -154,7 +154,7 @@ impl Body<'_> {
         if term.base().facts.variable.is_some() {
             let (prelude, place) = self.own_place(term, true);
             let reference = prelude.around(quote_spanned!(span=> &#place));
-            return Code { place: Place::Temporary, ..Code::behind(&reference, term.span) };
+            return Code { place: Residence::Temporary, ..Code::behind(&reference, term.span) };
         }
         let Code { tokens: collection, place } = self.code(base);
         let index = self.value(index);
@@ -162,7 +162,10 @@ impl Body<'_> {
         let tokens = quote_spanned!(span=> (*match (&#collection, #index) {
             (__base, __index) => if __asm::indexed(__base, &__index).is_outside() { #outside } else { &(*__base)[__index] }
         }));
-        Code { tokens, place: if place == Place::Lasting { place } else { Place::Temporary } }
+        Code {
+            tokens,
+            place: if place == Residence::Lasting { place } else { Residence::Temporary },
+        }
     }
 
     pub fn unwrap(&mut self, option: &Term, exit: Option<&Return>, span: Span) -> Code {
@@ -173,8 +176,8 @@ impl Body<'_> {
             _ => code,
         };
         let undef = self.raise_new("`?` on undef", span);
-        let take = (place != Place::No).then(|| quote!(&));
-        let put = (place != Place::No).then(|| quote!(*));
+        let take = (place != Residence::Value).then(|| quote!(&));
+        let put = (place != Residence::Value).then(|| quote!(*));
         let span = generated_at(span);
         let Some(exit) = exit else {
             let tokens = quote_spanned!(span=> (#put match __asm::Defined::defined(#take #tokens) {
@@ -237,7 +240,7 @@ impl Body<'_> {
         let mut prelude = Prelude::default();
         let code = self.code(term);
         if outermost
-            || code.place != Place::No
+            || code.place != Residence::Value
             || matches!(term.kind, Kind::Rust { shape: Shape::Atom, .. })
         {
             return (prelude, code.tokens);
@@ -284,8 +287,8 @@ impl Body<'_> {
         // An abbreviation that is a value and has a node is used only here.
         let is_copy_of_name = term.facts.is_name && !matches!(term.kind, Kind::Shared(_));
         let copy = match place {
-            Place::No if is_copy_of_name => tokens,
-            Place::Temporary | Place::Lasting if takes_self && !term.facts.is_primitive => {
+            Residence::Value if is_copy_of_name => tokens,
+            Residence::Temporary | Residence::Lasting if takes_self && !term.facts.is_primitive => {
                 quote_spanned!(span=> __asm::receiver(&#tokens).copy())
             }
             // A statement has these by `&mut`, and nothing would note a change.

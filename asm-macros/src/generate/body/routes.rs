@@ -135,7 +135,7 @@ impl Body<'_> {
         let is_sparse = self.context.program.symbols[location.symbol].is_sparse();
         let found = if is_sparse { self.sparse_spot(location) } else { self.offset(location) };
         let table = self.field(location);
-        quote!(match (#found).0 { __slot => __asm::Table::lasting(&#table, __slot) })
+        quote!(match (#found).0 { __slot => __asm::Table::owned_key(&#table, __slot) })
     }
 
     /// The value of the table's location `__at`, as a place that can change.

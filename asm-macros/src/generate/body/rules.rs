@@ -3,8 +3,8 @@
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 
-use super::code::{Code, Place};
-use super::evaluations::{Head, Root, fail, stop_after_failure};
+use super::code::{Code, Residence};
+use super::evaluations::{Evaluation, Head, fail, stop_after_failure};
 use super::writer::{Attempt, Body, Leaves, label};
 use crate::analysis::Region;
 use crate::model::{Arm, Kind, Rule, Term};
@@ -46,9 +46,9 @@ impl<'a> Body<'a> {
             Rule::Repeat { scope, over, body } => self.repetition(*scope, over.as_deref(), body),
             Rule::Leave { scope, continues } => self.leave(*scope, *continues),
             Rule::Do(term) => {
-                let done = self.root(term.asks(), |this| {
+                let done = self.evaluate(term.asks(), |this| {
                     let Code { tokens, place } = this.code(term);
-                    if place == Place::No {
+                    if place == Residence::Value {
                         quote!({ #tokens; })
                     } else {
                         quote!({ let _ = #tokens; })
@@ -85,10 +85,10 @@ impl<'a> Body<'a> {
                 let stop = stop_after_failure();
                 quote!(__asm::piece(|| { #rule }); #stop)
             }
-            Rule::Part(index) => {
+            Rule::Section(index) => {
                 let history = (!self.context.program.externals.is_empty())
                     .then(|| quote!(__answers, __queries,));
-                let name = format_ident!("__part_{index}");
+                let name = format_ident!("__section_{index}");
                 let stop = stop_after_failure();
                 quote!(Self::#name(__state, #history __updates, __buffers, __mode); #stop)
             }
@@ -100,11 +100,15 @@ impl<'a> Body<'a> {
         quote!({ #asker #term.decide(__ask, __mode) })
     }
 
-    pub fn root(&mut self, asks: bool, write: impl FnOnce(&mut Self) -> TokenStream) -> Root {
+    pub fn evaluate(
+        &mut self,
+        asks: bool,
+        write: impl FnOnce(&mut Self) -> TokenStream,
+    ) -> Evaluation {
         if !self.is_in_order() {
-            return self.root_of(asks, |this| this.attempt(write));
+            return self.evaluation_of(asks, |this| this.attempt(write));
         }
-        self.root_of(asks, |this| this.attempt_in_order(|this| this.with_slots(write)))
+        self.evaluation_of(asks, |this| this.attempt_in_order(|this| this.with_slots(write)))
     }
 
     /// A statement may jump, so it leaves the faults that unwind to its `seq`.
@@ -125,32 +129,36 @@ impl<'a> Body<'a> {
             unwinds = attempt.unwinds;
             attempt
         };
-        let (slots, root) = self.slots_of(|this| this.root_of(asks, attempt));
-        Head { slots, root, unwinds }
+        let (slots, evaluation) = self.slots_of(|this| this.evaluation_of(asks, attempt));
+        Head { slots, evaluation, unwinds }
     }
 
-    fn root_of(&mut self, asks: bool, attempt: impl FnOnce(&mut Self) -> Attempt) -> Root {
+    fn evaluation_of(
+        &mut self,
+        asks: bool,
+        attempt: impl FnOnce(&mut Self) -> Attempt,
+    ) -> Evaluation {
         if !asks {
             return attempt(self).into();
         }
         let (asker, (Leaves { evaluation, needs }, attempt)) =
             self.with_asker(false, |this| this.collect(attempt));
         let queries = quote!(#asker #evaluation let __ready = __ask.reach(#needs, __mode););
-        Root::Asking(queries, Box::new(attempt.into()))
+        Evaluation::Asking(queries, Box::new(attempt.into()))
     }
 
-    pub fn guard_root(&mut self, guard: &Term) -> Root {
+    pub fn evaluate_guard(&mut self, guard: &Term) -> Evaluation {
         if guard.asks() {
-            Root::Guard(self.decided(|this| this.guard(guard)))
+            Evaluation::Guard(self.decided(|this| this.guard(guard)))
         } else {
-            self.root(false, |this| this.condition(guard))
+            self.evaluate(false, |this| this.condition(guard))
         }
     }
 
     /// The arms follow one another in a labelled block, so a long chain does not nest.
     fn conditional(&mut self, arms: &'a [(Term, Rule)], otherwise: &'a Rule) -> TokenStream {
         if let [(guard, body)] = arms {
-            let guard = self.guard_root(guard);
+            let guard = self.evaluate_guard(guard);
             return guard.branch(self.region(body), self.region(otherwise), &quote!());
         }
         let label = label("chain", self.next_number());
@@ -158,7 +166,7 @@ impl<'a> Body<'a> {
         let mut chain = TokenStream::new();
         for (guard, body) in arms {
             chain.extend(self.declare_nodes(Region::Term(guard)));
-            let guard = self.guard_root(guard);
+            let guard = self.evaluate_guard(guard);
             let body = self.region(body);
             chain.extend(guard.branch(quote!(#body #leave), quote!(), &leave));
         }
@@ -170,7 +178,8 @@ impl<'a> Body<'a> {
         let mut by_reference = false;
         let head = self.head(term.asks(), |this| {
             let code = this.code(term);
-            by_reference = !this.is_in_order() && term.facts.is_place && code.place != Place::No;
+            by_reference =
+                !this.is_in_order() && term.facts.is_place && code.place != Residence::Value;
             let place = &code.tokens;
             if by_reference { quote!(&#place) } else { this.owned(code, term) }
         });
@@ -180,10 +189,10 @@ impl<'a> Body<'a> {
         for arm @ Arm { pattern, guard, .. } in arms {
             let guard = guard.as_ref().map(|(_, guard)| {
                 let nodes = self.declare_nodes(Region::Term(guard));
-                let root = self.guard_root(guard);
-                leaves |= !matches!(root, Root::Value(_));
+                let evaluation = self.evaluate_guard(guard);
+                leaves |= !matches!(evaluation, Evaluation::Value(_));
                 let holds =
-                    root.then(&[(quote!(__holds), quote!(__holds))], &quote!(break #label;));
+                    evaluation.then(&[(quote!(__holds), quote!(__holds))], &quote!(break #label;));
                 quote!(if { #nodes let __holds = #holds; __holds })
             });
             let body = self.arm_body(arm);

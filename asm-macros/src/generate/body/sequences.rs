@@ -52,7 +52,7 @@ impl<'a> Body<'a> {
             start.extend(frame.declare_watches());
             if frame.unwinds {
                 let caught = Self::catching(&quote!(#label: { #statements }));
-                statements = quote!(#caught if __mode.setbacks() != __setbacks { break #label; });
+                statements = quote!(#caught if __mode.stall_count() != __stalls { break #label; });
             }
         }
         self.shared.chooses_in_sequence |= body.chooses();
@@ -68,7 +68,7 @@ impl<'a> Body<'a> {
         } else {
             quote!(true)
         };
-        quote!(#survey if #is_needed { let __setbacks = __mode.setbacks(); #start #label: { { #statements } #end } })
+        quote!(#survey if #is_needed { let __stalls = __mode.stall_count(); #start #label: { { #statements } #end } })
     }
 
     /// Fails the step if a fault unwinds out of the statements. A jump cannot leave a closure, so a `seq`
@@ -84,21 +84,21 @@ impl<'a> Body<'a> {
     }
 
     /// Leaves the `seq` if a rule of it has failed or waits.
-    fn stop_if_set_back(&self, rule: &Rule) -> TokenStream {
+    fn stop_if_stalled(&self, rule: &Rule) -> TokenStream {
         let label = label("seq", self.frames.last().map_or(0, |frame| frame.scope));
         if self.process.is_some() {
             // It has returned.
             return quote!();
         }
         let may_go_on = (!rule.asks()).then(|| quote!(!__M::STOPS &&));
-        quote!(if #may_go_on __mode.setbacks() != __setbacks { break #label; })
+        quote!(if #may_go_on __mode.stall_count() != __stalls { break #label; })
     }
 
     pub fn statement(&mut self, rule: &'a Rule) -> TokenStream {
         let outer = std::mem::take(&mut self.hoisted);
         let statement = self.region(rule);
         let hoisted = std::mem::replace(&mut self.hoisted, outer);
-        let stop = self.stop_if_set_back(rule);
+        let stop = self.stop_if_stalled(rule);
         quote!({ #hoisted #statement } #stop)
     }
 
@@ -149,7 +149,7 @@ impl<'a> Body<'a> {
         }
         let rules = self.rule(rule);
         self.frames.last_mut().into_iter().for_each(|frame| frame.is_in_order = true);
-        let stop = self.stop_if_set_back(rule);
+        let stop = self.stop_if_stalled(rule);
         let commit: TokenStream =
             symbols.iter().map(|it| self.commit(*it, passed_on.contains(it))).collect();
         let claims = self

@@ -4,7 +4,7 @@ use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::Type;
 
-use super::code::{Code, Place, Prelude, fill};
+use super::code::{Code, Prelude, Residence, fill};
 use super::writer::{Body, Exit};
 use crate::model::{Call, Kind, Reach, Shape, Term, Use};
 use crate::tokens::{generated_at, is_punct};
@@ -49,7 +49,7 @@ impl Body<'_> {
                 } else {
                     name.into_token_stream()
                 };
-                return Code { tokens, place: Place::Lasting };
+                return Code { tokens, place: Residence::Lasting };
             }
             Kind::Parameter(name) => return self.inside_result(&quote!(#name), term.span),
             Kind::Read(location) => return self.read(location),
@@ -208,8 +208,8 @@ impl Body<'_> {
         let is_own = whole.base().facts.variable.is_some();
         let is_literal = matches!(whole.base().kind, Kind::Rust { shape: Shape::Aggregate, .. })
             && std::ptr::eq(whole, whole.base());
-        if place == Place::No && !is_own && !is_literal {
-            place = Place::Temporary;
+        if place == Residence::Value && !is_own && !is_literal {
+            place = Residence::Temporary;
             if whole.facts.is_name {
                 tokens = quote_spanned!(span=> (*&#tokens));
             }
@@ -220,7 +220,7 @@ impl Body<'_> {
     fn typed(&mut self, inner: &Term, ty: &Type) -> Code {
         let code = self.code(inner);
         let span = generated_at(inner.span);
-        if code.place == Place::Lasting && !borrows(ty) && !is_primitive(ty) {
+        if code.place == Residence::Lasting && !borrows(ty) && !is_primitive(ty) {
             let place = code.tokens;
             return Code::behind(
                 &quote_spanned!(span=> { let __typed: &#ty = &#place; __typed }),

@@ -3,7 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::evaluations::{Root, stop_if_failed};
+use super::evaluations::{Evaluation, stop_if_failed};
 use super::loops::row_and_cell;
 use super::writer::Body;
 use crate::analysis::{Check, Storage};
@@ -13,13 +13,15 @@ impl Body<'_> {
     pub fn update(&mut self, id: UpdateId, location: &Location, value: &Term) -> TokenStream {
         let is_table = self.context.program.symbols[location.symbol].is_table();
         let asks = value.asks() || location.key.iter().any(Term::asks);
-        let root = self.root(asks, |this| {
+        let evaluation = self.evaluate(asks, |this| {
             if is_table { this.spot_and_value(location, value) } else { this.value(value) }
         });
         let pattern = if is_table { quote!((__spot, __value)) } else { quote!(__value) };
-        match root {
-            Root::Value(value) if !is_table => self.hold(id, location, &value),
-            root => root.then(&[(pattern, self.hold(id, location, &quote!(__value)))], &quote!()),
+        match evaluation {
+            Evaluation::Value(value) if !is_table => self.hold(id, location, &value),
+            evaluation => {
+                evaluation.then(&[(pattern, self.hold(id, location, &quote!(__value)))], &quote!())
+            }
         }
     }
 
@@ -34,7 +36,7 @@ impl Body<'_> {
         let spot = self.offset(location);
         let value = self.value(value);
         let known =
-            self.rows.contains(&location.symbol).then(|| quote!(if __M::IS_HASTY { 0 } else));
+            self.rows.contains(&location.symbol).then(|| quote!(if __M::IS_SPECULATIVE { 0 } else));
         let spot = if known.is_some() { quote!(#known { #spot.0 }) } else { quote!(#spot.0) };
         // The optimiser shares a bounds check by itself, and does better with the value first.
         quote!({ let __value = #value; (#spot, __value) })
@@ -82,6 +84,6 @@ impl Body<'_> {
         } else if !in_row {
             return store;
         }
-        quote!(if !__M::IS_HASTY { #store } else if __asm::merge_cell(&mut #cell, __value) { __mode.give_up(); return __asm::stop(); })
+        quote!(if !__M::IS_SPECULATIVE { #store } else if __asm::merge_cell(&mut #cell, __value) { __mode.give_up(); return __asm::stop(); })
     }
 }

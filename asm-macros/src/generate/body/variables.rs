@@ -1,7 +1,7 @@
 //! The variables that a process stores, and how each block of it has them.
 //!
-//! Between blocks a variable waits in a *slot*. The frame must stay as it is until the step succeeds, so a
-//! slot has the step's own value, or else a loan of the one in the frame.
+//! Between blocks a variable waits in a *holder*. The frame must stay as it is until the step succeeds, so a
+//! holder has the step's own value, or else a loan of the one in the frame.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -9,7 +9,7 @@ use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 use syn::Type;
 
-use super::code::{Code, Place};
+use super::code::{Code, Residence};
 use super::journal::Subject;
 use super::writer::Body;
 use crate::analysis::{Point, Stage, Variables};
@@ -37,19 +37,19 @@ pub struct Loans {
     used: BTreeSet<usize>,
 }
 
-/// Variables that are never in scope together share a slot, as those of many calls of one process do.
+/// Variables that are never in scope together share a holder, as those of many calls of one process do.
 #[derive(Default)]
-pub struct Slots<'a> {
+pub struct Holders<'a> {
     numbers: HashMap<(ProcessId, &'a str, usize, String, Loan), usize>,
     types: Vec<(&'a Type, Loan)>,
 }
 
-fn own(slot: usize) -> Ident {
-    format_ident!("__own_{slot}")
+fn own(holder: usize) -> Ident {
+    format_ident!("__own_{holder}")
 }
 
-fn lent(slot: usize) -> Ident {
-    format_ident!("__lent_{slot}")
+fn lent(holder: usize) -> Ident {
+    format_ident!("__lent_{holder}")
 }
 
 fn has_cells(ty: &Type) -> TokenStream {
@@ -70,23 +70,23 @@ fn loan_of(variable: &Variable) -> Option<(&Type, Loan)> {
     Some((ty, loan))
 }
 
-impl<'a> Slots<'a> {
-    pub fn type_of(&self, slot: usize) -> &'a Type {
-        self.types[slot].0
+impl<'a> Holders<'a> {
+    pub fn type_of(&self, holder: usize) -> &'a Type {
+        self.types[holder].0
     }
 
     pub fn declare_own(&self) -> TokenStream {
-        let declare = |(slot, (ty, _)): (usize, &(&Type, Loan))| {
-            let own = own(slot);
+        let declare = |(holder, (ty, _)): (usize, &(&Type, Loan))| {
+            let own = own(holder);
             quote!(let mut #own = __asm::None::<#ty>;)
         };
         self.types.iter().enumerate().map(declare).collect()
     }
 
     pub fn declare_lent(&self) -> TokenStream {
-        let slots = self.types.iter().enumerate().filter(|(_, (_, loan))| *loan != Loan::Own);
+        let holders = self.types.iter().enumerate().filter(|(_, (_, loan))| *loan != Loan::Own);
         let (names, types): (Vec<_>, Vec<&Type>) =
-            slots.map(|(slot, (ty, _))| (lent(slot), *ty)).unzip();
+            holders.map(|(holder, (ty, _))| (lent(holder), *ty)).unzip();
         quote!(#(let mut #names = __asm::None::<&mut #types>;)*)
     }
 }
@@ -100,23 +100,23 @@ impl<'a> Body<'a> {
         self.context.program.processes.index_of(name)
     }
 
-    fn slot_with_loan(&mut self, variable: &'a Variable) -> Option<(usize, Loan)> {
+    fn holder_with_loan(&mut self, variable: &'a Variable) -> Option<(usize, Loan)> {
         let (ty, loan) = loan_of(variable)?;
-        let Slots { numbers, types } = &mut self.process().slots;
+        let Holders { numbers, types } = &mut self.process().holders;
         let key = (variable.process, &*variable.name, variable.shadows, canonical_text(ty), loan);
-        let slot = *numbers.entry(key).or_insert_with(|| {
+        let holder = *numbers.entry(key).or_insert_with(|| {
             types.push((ty, loan));
             types.len() - 1
         });
-        Some((slot, loan))
+        Some((holder, loan))
     }
 
     fn stored(&mut self, name: &Ident) -> Option<(usize, Loan)> {
-        self.slot_with_loan(&self.variables()[self.index_of(name)?])
+        self.holder_with_loan(&self.variables()[self.index_of(name)?])
     }
 
-    pub fn slot_of(&mut self, name: &Ident) -> usize {
-        self.stored(name).map_or(0, |(slot, _)| slot)
+    pub fn holder_of(&mut self, name: &Ident) -> usize {
+        self.stored(name).map_or(0, |(holder, _)| holder)
     }
 
     /// Notes that the block needs the variable, and says whether it has a reference to it.
@@ -147,7 +147,7 @@ impl<'a> Body<'a> {
 
     /// The value of a term. A place is cloned, unless it is a variable that only Rust's own move can take.
     pub fn owned(&self, code: Code, term: &Term) -> TokenStream {
-        if code.place != Place::Lasting || !self.is_taken(term) {
+        if code.place != Residence::Lasting || !self.is_taken(term) {
             return code.owned(term);
         }
         let place = code.tokens;
@@ -155,14 +155,14 @@ impl<'a> Body<'a> {
         quote_spanned!(generated_at(term.span)=> __asm::taken!(#inside #place))
     }
 
-    /// Statements that fill the slots from the frame, whose fields have the names of their variables.
+    /// Statements that fill the holders from the frame, whose fields have the names of their variables.
     pub fn take_from_frame(&mut self, point: &Point) -> TokenStream {
         let mut code = TokenStream::new();
         for field in &point.fields {
             let name = &field.variable;
-            let Some((slot, loan)) = self.stored(name) else { continue };
-            let own = own(slot);
-            let lent = lent(slot);
+            let Some((holder, loan)) = self.stored(name) else { continue };
+            let own = own(holder);
+            let lent = lent(holder);
             let clone = quote_spanned!(generated_at(name.span())=> #own = __asm::Some(__asm::Read(&*#name).cloned()););
             let has_cells = has_cells(&field.ty);
             // The frame of `late` blocks serves each of them, and nothing notes the change of a `Cell`.
@@ -176,33 +176,33 @@ impl<'a> Body<'a> {
         code
     }
 
-    /// The slots that may have only a loan from this point's frame, with their variables.
+    /// The holders that may have only a loan from this point's frame, with their variables.
     pub fn lent_fields(&mut self, point: &'a Point) -> Vec<(usize, &'a Ident)> {
         let fields = point.fields.iter().filter(|_| !matches!(point.stage, Stage::Late(_)));
-        let slots =
+        let holders =
             fields.filter_map(|field| Some((self.stored(&field.variable)?, &field.variable)));
-        slots
+        holders
             .filter(|((_, loan), _)| *loan != Loan::Own)
-            .map(|((slot, _), name)| (slot, name))
+            .map(|((holder, _), name)| (holder, name))
             .collect()
     }
 
-    /// Statements that move what was lent into the slots, once the step has succeeded.
+    /// Statements that move what was lent into the holders, once the step has succeeded.
     pub fn take_over(&mut self, point: &'a Point) -> TokenStream {
-        let moves = self.lent_fields(point).into_iter().map(|(slot, name)| {
-            let own = own(slot);
+        let moves = self.lent_fields(point).into_iter().map(|(holder, name)| {
+            let own = own(holder);
             quote!(#own.get_or_insert(#name);)
         });
         moves.collect()
     }
 
-    /// The frame for a point, out of the slots.
-    pub fn frame_from_slots(&mut self, point: &Point) -> TokenStream {
-        let slots: Vec<_> =
-            point.fields.iter().map(|field| own(self.slot_of(&field.variable))).collect();
+    /// The frame for a point, out of the holders.
+    pub fn frame_from_holders(&mut self, point: &Point) -> TokenStream {
+        let holders: Vec<_> =
+            point.fields.iter().map(|field| own(self.holder_of(&field.variable))).collect();
         self.context.frame(
             point,
-            &slots.iter().map(|own| quote!(__asm::passed(&mut #own))).collect::<Vec<_>>(),
+            &holders.iter().map(|own| quote!(__asm::passed(&mut #own))).collect::<Vec<_>>(),
         )
     }
 
@@ -212,13 +212,13 @@ impl<'a> Body<'a> {
         point.fields.iter().all(|field| loan(&field.variable).is_none_or(|loan| *loan == Loan::Own))
     }
 
-    /// Puts into their slots those of the variables that the block has by value.
-    pub fn leave_in_slots(&mut self, variables: &Variables) -> TokenStream {
+    /// Puts into their holders those of the variables that the block has by value.
+    pub fn leave_in_holders(&mut self, variables: &Variables) -> TokenStream {
         let mut code = TokenStream::new();
         for &index in variables {
             let variable = &self.variables()[index];
-            let Some((slot, _)) = self.slot_with_loan(variable) else { continue };
-            let own = own(slot);
+            let Some((holder, _)) = self.holder_with_loan(variable) else { continue };
+            let own = own(holder);
             let name = &variable.renamed;
             let has_cells = format_ident!("__has_cells{name}");
             code.extend(match self.loans.all.get(&index) {
@@ -267,12 +267,13 @@ impl<'a> Body<'a> {
                 .then(|| quote!(let #mutable #name = __asm::Read(#name).cloned();))
                 .unwrap_or_default();
         }
-        let (Some((slot, _)), Some((ty, _))) = (self.slot_with_loan(variable), loan_of(variable))
+        let (Some((holder, _)), Some((ty, _))) =
+            (self.holder_with_loan(variable), loan_of(variable))
         else {
             return quote!();
         };
-        let own = own(slot);
-        let lent = lent(slot);
+        let own = own(holder);
+        let lent = lent(holder);
         let kept = quote!(__asm::kept(&mut #own, &mut #lent));
         let cells = format_ident!("__has_cells{name}");
         let has_cells = has_cells(ty);
@@ -286,7 +287,7 @@ impl<'a> Body<'a> {
             (Loan::Shared, true) => quote!(let #name = &*#kept;),
             (Loan::Exclusive, true) => {
                 // The step's own value needs no notes.
-                let flag = self.process().journal.flag(Subject::Slot(slot), Vec::new());
+                let flag = self.process().journal.flag(Subject::Holder(holder), Vec::new());
                 quote!(if #own.is_some() { #flag.set_whole(); } let #name = #kept;)
             }
         }
@@ -320,7 +321,7 @@ impl<'a> Body<'a> {
         }
         let indices: Vec<_> = arm.variables.iter().filter_map(|name| self.index_of(name)).collect();
         let homes: TokenStream =
-            indices.iter().filter_map(|index| self.move_to_slot(*index)).collect();
+            indices.iter().filter_map(|index| self.move_to_holder(*index)).collect();
         let body = self.region(&arm.body);
         let warnings: TokenStream =
             indices.iter().filter_map(|index| self.warn_of_drop(*index)).collect();
@@ -328,12 +329,12 @@ impl<'a> Body<'a> {
     }
 
     /// A variable from which the value of a block borrows must outlive the block that declares it.
-    fn move_to_slot(&mut self, index: usize) -> Option<TokenStream> {
+    fn move_to_holder(&mut self, index: usize) -> Option<TokenStream> {
         let variable = &self.variables()[index];
         variable.is_borrowed_by_block.then_some(())?;
         let name = &variable.renamed;
         let home = match loan_of(variable) {
-            Some((ty, _)) if !crate::types::borrows_briefly(ty) => own(self.slot_of(name)),
+            Some((ty, _)) if !crate::types::borrows_briefly(ty) => own(self.holder_of(name)),
             _ => {
                 let home = format_ident!("__home{name}");
                 self.process().homes.insert(home.clone());

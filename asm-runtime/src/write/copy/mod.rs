@@ -24,12 +24,12 @@ impl<T: Table<Value: Value> + Value> TableCopy<T> {
     }
 
     #[inline(always)]
-    pub fn open(&mut self, at: &T::Lasting) -> &mut T::Value {
+    pub fn open(&mut self, at: &T::OwnedKey) -> &mut T::Value {
         self.marks.mark(at);
         self.value.open(at)
     }
 
-    fn changed(self) -> impl Iterator<Item = (T::Lasting, T::Value)> {
+    fn changed(self) -> impl Iterator<Item = (T::OwnedKey, T::Value)> {
         let Self { mut value, marks } = self;
         marks.marked().map(move |at| {
             let new = value.open(&at).duplicate();
@@ -106,7 +106,7 @@ impl<V: Value> LazyCopy<'_, V, ValueCopy<V>> {
 
 impl<T: Table<Value: Value> + Value> LazyCopy<'_, T, TableCopy<T>> {
     #[inline(always)]
-    pub fn open(&mut self, at: &T::Lasting) -> &mut T::Value {
+    pub fn open(&mut self, at: &T::OwnedKey) -> &mut T::Value {
         self.copy.get_or_insert_with(|| TableCopy::of(self.old)).open(at)
     }
 }

@@ -143,7 +143,7 @@ impl<V> ChangedParts<'_, (), V> {
 
 impl<'w, At: Clone, V> ChangedParts<'w, At, V> {
     #[inline(always)]
-    pub fn of_table(_: &impl Table<Lasting = At, Value = V>) -> Self {
+    pub fn of_table(_: &impl Table<OwnedKey = At, Value = V>) -> Self {
         Self(RefCell::new(Vec::new()))
     }
 

@@ -112,7 +112,7 @@ impl<Open, Name> OfValue<Open, Name> {
 
 impl<Open, Name> OfTable<Open, Name> {
     #[inline(always)]
-    pub fn note<P, T, Undo>(self, at: &T::Lasting, undo: Undo) -> Change<Self, T::Lasting, Undo>
+    pub fn note<P, T, Undo>(self, at: &T::OwnedKey, undo: Undo) -> Change<Self, T::OwnedKey, Undo>
     where
         T: Table,
         Open: Fn(&mut P) -> &mut T,
@@ -157,7 +157,7 @@ where
 impl<P, T, At, Open, Name, Undo> Note<P> for Change<OfTable<Open, Name>, At, Undo>
 where
     P: Program,
-    T: Table<Value: Value, Lasting = At>,
+    T: Table<Value: Value, OwnedKey = At>,
     Open: Fn(&mut P) -> &mut T,
     Name: Fn() -> (Symbol, Symbols),
     Undo: FnOnce(&mut T::Value),
