@@ -1,6 +1,6 @@
 //! The places at which a process can be between two steps, and what is stored at each.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use proc_macro2::{Ident, Span};
 use quote::format_ident;
@@ -33,6 +33,8 @@ pub struct Point {
     pub exact_branches: String,
     /// The branches that it does not take.
     pub rivals: String,
+    /// The exact branches of the other pauses with its text.
+    pub lookalikes: BTreeSet<String>,
     pub has_twin: bool,
     pub fields: Vec<Field>,
     /// The variables that are needed, stored or not.
@@ -62,6 +64,7 @@ pub fn points(program: &Program, errors: &mut Errors) -> Vec<Point> {
             branches: String::new(),
             exact_branches: String::new(),
             rivals: String::new(),
+            lookalikes: BTreeSet::new(),
             has_twin: false,
             fields: Vec::new(),
             live: Variables::new(),
@@ -83,6 +86,7 @@ pub fn points(program: &Program, errors: &mut Errors) -> Vec<Point> {
         finder.pauses(id, &Graph::of(program, &root.body));
     }
     number_twins(&mut finder.points);
+    find_lookalikes(&mut finder.points);
     finder.points
 }
 
@@ -188,6 +192,7 @@ impl Finder<'_> {
             branches: joined(|way| &way.released),
             exact_branches: joined(|way| &way.exact),
             rivals: joined(|way| &way.rivals),
+            lookalikes: BTreeSet::new(),
             has_twin: false,
             fields: Vec::new(),
             live: Variables::new(),
@@ -263,7 +268,7 @@ fn advice(Variable { written: name, storage, is_mutable, is_item, .. }: &Variabl
         _ if *is_item => {
             format!("`{name}` is stored while the process waits, so it needs a type; write `for item: Type in ..`")
         }
-        _ => format!("`{name}` is stored while the process waits, so it needs a type; write `let {mutable}{name}: Type = ..;`, which can also follow the pattern that binds it"),
+        _ => format!("`{name}` is stored while the process waits, so it needs a type; write `let {mutable}{name}: Type = ..;`, which can also follow the pattern that binds it; a borrow cannot last across a pause"),
     }
 }
 
@@ -288,6 +293,25 @@ fn number_equal(texts: Vec<&mut String>) {
         let count = |among: &[String]| among.iter().filter(|other| **other == plain[index]).count();
         if count(&plain) > 1 {
             *text += &format!(" ({} of {})", count(&plain[..=index]), count(&plain));
+        }
+    }
+}
+
+fn find_lookalikes(points: &mut [Point]) {
+    let mut alike = HashMap::<_, Vec<&mut Point>>::new();
+    for point in points {
+        let own =
+            point.signature.split('\n').filter(|line| line.starts_with('>')).collect::<String>();
+        alike
+            .entry((std::mem::discriminant(&point.stage), point.processes.clone(), own))
+            .or_default()
+            .push(point);
+    }
+    for points in alike.into_values() {
+        let all: BTreeSet<_> = points.iter().map(|point| point.exact_branches.clone()).collect();
+        for point in points {
+            point.lookalikes =
+                all.iter().filter(|other| **other != point.exact_branches).cloned().collect();
         }
     }
 }

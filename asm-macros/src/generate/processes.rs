@@ -42,6 +42,7 @@ impl<'a> Context<'a> {
             branches,
             exact_branches,
             rivals,
+            lookalikes,
             has_twin,
             fields,
             ..
@@ -82,7 +83,7 @@ impl<'a> Context<'a> {
         quote!(__asm::Point {
             stage: __asm::Stage::#stage, processes: &[#(#processes),*], position: (#position),
             signature: #signature, branches: #branches, exact_branches: #exact_branches, rivals: #rivals,
-            origins: &[#(#origins),*], has_twin: #has_twin,
+            origins: &[#(#origins),*], lookalikes: &[#(#lookalikes),*], has_twin: #has_twin,
             variables: &[#((#names, #types)),*], arms: &[#(#arms),*], reads: #reads, is_uniform: #is_uniform,
         })
     }

@@ -104,6 +104,8 @@ pub struct Point {
     pub exact_branches: &'static str,
     /// The branches that it does not take, one to a line.
     pub rivals: &'static str,
+    /// The exact branches of the other pauses with its text.
+    pub lookalikes: &'static [&'static str],
     pub has_twin: bool,
     /// The name and the type of each.
     pub variables: &'static [(&'static str, &'static str)],
@@ -125,6 +127,7 @@ impl Point {
         branches: "",
         exact_branches: "",
         rivals: "",
+        lookalikes: &[],
         origins: &[],
         has_twin: false,
         variables: &[],

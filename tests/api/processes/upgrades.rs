@@ -270,7 +270,16 @@ fn a_pause_that_has_changed_places_is_refused() {
         { process main { for _ in 1..3_u64 { for _ in 10..14_u64 { b(0).await; } } } }
         => { process main { for _ in 10..14_u64 { for _ in 1..3_u64 { b(0).await; } } } }
     );
-    assert_eq!([branches, loops].to_vec(), vec![Err(RestoreErrorKind::Process); 2]);
+    let added = log_across!(
+        { process main { b(0).await; if log.is_empty() { b(1).await; } } }
+        => { process main { b(0).await; if log.len() > 5 { b(1).await; } if log.is_empty() { b(1).await; } } }
+    );
+    let removed = log_across!(
+        { process main { if b(0).await == 0 { b(1).await; log.push(1); } if log.len() > 5 { b(1).await; } } }
+        => { process main { b(0).await; if log.len() > 5 { b(1).await; } } }
+    );
+    assert_eq!([branches, loops, removed].to_vec(), vec![Err(RestoreErrorKind::Process); 3]);
+    assert_eq!(added, Err(RestoreErrorKind::Process));
 }
 
 release!(subscription {

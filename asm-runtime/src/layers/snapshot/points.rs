@@ -16,8 +16,11 @@ use crate::contract::process::{Point, ProcessCode, Stage};
 /// for an `Option` that was not saved.
 pub type Found = (usize, Vec<Option<usize>>);
 
-/// In the saved `branches` it stands before the exact branches, and before the origins of each variable.
+/// In the saved `branches` it stands before the exact branches, before those of the other pauses with the
+/// same text, and before the origins of each variable.
 const SECTION: &str = "\n--\n";
+/// It stands before each of those other pauses.
+const LOOKALIKE: &str = "\nor ";
 
 const EDIT_HINT: &str = "; `Snapshot::edit_pauses` follows an edit of its text";
 
@@ -34,11 +37,16 @@ pub fn stage_name(stage: Stage) -> &'static str {
 
 pub fn saved_branches(point: &Point) -> Cow<'static, str> {
     let has_origins = point.origins.iter().filter(|it| !it.is_empty()).count() > 1;
-    if !point.has_twin && !has_origins && point.exact_branches == point.branches {
+    if !point.has_twin
+        && point.lookalikes.is_empty()
+        && !has_origins
+        && point.exact_branches == point.branches
+    {
         return point.branches.into();
     }
     let origins = if has_origins { point.origins } else { &[] };
-    [&[point.branches, point.exact_branches], origins].concat().join(SECTION).into()
+    let lookalikes: String = point.lookalikes.iter().flat_map(|other| [LOOKALIKE, other]).collect();
+    [&[point.branches, point.exact_branches, &lookalikes], origins].concat().join(SECTION).into()
 }
 
 /// The part of a signature that is about one process.
@@ -123,6 +131,7 @@ struct Search<'a> {
     branches: &'a str,
     /// A snapshot of an earlier release has none, and nor has one in which they say nothing more.
     exact_branches: Option<&'a str>,
+    lookalikes: Vec<&'a str>,
     origins: Vec<&'a str>,
 }
 
@@ -132,11 +141,13 @@ pub fn find<P: Persist>(saved: &saved::Point) -> Outcome<Found> {
         saved,
         branches: sections.next().unwrap_or_default(),
         exact_branches: sections.next(),
+        lookalikes: sections.next().unwrap_or_default().split(LOOKALIKE).skip(1).collect(),
         origins: sections.collect(),
     };
     let index = search.place(P::Code::POINTS)?;
     let point = &P::Code::POINTS[index];
     search.check_branches(point)?;
+    search.check_lookalikes(point, P::Code::POINTS)?;
     let positions = (0..point.variables.len()).map(|variable| search.position(point, variable));
     Ok((index, positions.collect::<Outcome<_>>()?))
 }
@@ -226,6 +237,43 @@ impl Search<'_> {
             ))),
             None => Ok(()),
         }
+    }
+
+    fn has_branches_of(&self, point: &Point) -> bool {
+        self.exact_branches
+            .map_or(self.branches == point.branches, |exact| exact == point.exact_branches)
+    }
+
+    /// Other branches may be an edit of the saved ones, unless another pause with its text has, or had, either.
+    fn check_lookalikes(&self, point: &Point, points: &[Point]) -> Outcome<()> {
+        if self.has_branches_of(point) || !self.saved.moves.is_empty() {
+            return Ok(());
+        }
+        let saved = levels(&self.saved.signature);
+        let is_alike = |other: &&Point| {
+            other.stage == point.stage
+                && all_levels(&saved, other, |saved, new| saved.is_alike(new))
+        };
+        let moved = points.iter().filter(is_alike).find(|other| self.has_branches_of(other));
+        if moved.is_none() && !self.lookalikes.contains(&point.exact_branches) {
+            return Ok(());
+        }
+        let new = moved.map(|moved| levels(moved.signature)).unwrap_or_default();
+        let hint =
+            saved.iter().zip(&new).find(|(saved, new)| saved.ordinal() != new.ordinal()).map(
+                |(saved, new)| {
+                    format!(
+                        "; `Snapshot::move_pause({:?}, {}, {})` follows it",
+                        saved.text(),
+                        saved.ordinal(),
+                        new.ordinal()
+                    )
+                },
+            );
+        Err(self.refused(format_args!(
+            "and another pause with that text has taken its place{}",
+            hint.unwrap_or_default()
+        )))
     }
 
     fn position(&self, point: &Point, variable: usize) -> Outcome<Option<usize>> {
