@@ -187,8 +187,8 @@ pub mod __private {
     pub use crate::operators::refusals;
     pub use crate::operators::unwind::{catch, catch_rule, collect, throw};
     pub use crate::operators::variables::{
-        Lend, LendMutably, Repeats, is_clone, kept, next_from, next_inclusive, passed, remaining,
-        repeats, unused, variable,
+        Held, Lend, LendMutably, Repeats, is_clone, kept, next_from, next_inclusive, passed,
+        remaining, repeats, seen, unused, variable,
     };
     pub use crate::table::access::Table;
     pub use crate::table::dense::{dense, dense_spot};

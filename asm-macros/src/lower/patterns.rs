@@ -12,7 +12,7 @@ use syn::{Expr, Pat, RangeLimits, Type, parse_quote, parse_quote_spanned};
 use super::Lowering;
 use super::scope::{Binding, Bound};
 use crate::model::{Binder, Closures, Kind, Mutability, Scope, ScopeId, Term};
-use crate::syntax::unwrap;
+use crate::syntax::{plain_name, root_of, unwrap};
 use crate::tokens::{generated_at, hygiene, leaves, name_of};
 
 /// A pattern's `None` or `MAX` looks just like a variable. Rust's naming convention decides.
@@ -84,30 +84,33 @@ pub fn lends(pattern: &Pat) -> bool {
         .any(|pair| pair[0].to_string() == "ref" && pair[1].to_string() == "mut")
 }
 
-/// How a statement matches a term. It takes a copy, unless a pattern has a `ref mut`.
-#[derive(Clone, Copy)]
+/// How a statement matches a term. It takes a copy, unless its patterns ask for a reference.
+#[derive(Clone)]
 pub struct Matching {
-    is_lent: bool,
+    /// `&` or `&mut`.
+    reference: Option<TokenStream>,
 }
 
 impl Matching {
-    pub fn term(self, term: &Expr) -> Cow<'_, Expr> {
-        match self.is_lent {
-            true => Cow::Owned(parse_quote_spanned!(generated_at(term.span())=> &mut (#term))),
-            false => Cow::Borrowed(term),
+    pub fn term<'e>(&self, term: &'e Expr) -> Cow<'e, Expr> {
+        match &self.reference {
+            Some(reference) => {
+                Cow::Owned(parse_quote_spanned!(generated_at(term.span())=> #reference (#term)))
+            }
+            None => Cow::Borrowed(term),
         }
     }
 
-    pub fn pattern(self, pattern: &Pat) -> Cow<'_, Pat> {
-        if self.is_lent {
-            Cow::Owned(parse_quote!(&mut (#pattern)))
-        } else {
-            Cow::Borrowed(pattern)
+    pub fn pattern<'p>(&self, pattern: &'p Pat) -> Cow<'p, Pat> {
+        match &self.reference {
+            Some(reference) => Cow::Owned(parse_quote!(#reference (#pattern))),
+            None => Cow::Borrowed(pattern),
         }
     }
 
-    pub fn ty(self, ty: &Type) -> Type {
-        if self.is_lent { parse_quote!(&mut #ty) } else { ty.clone() }
+    pub fn ty(&self, ty: &Type) -> Type {
+        let reference = &self.reference;
+        parse_quote!(#reference #ty)
     }
 }
 
@@ -161,8 +164,28 @@ impl Pattern {
 }
 
 impl Lowering<'_> {
-    pub fn matching<'p>(&self, patterns: impl IntoIterator<Item = &'p Pat>) -> Matching {
-        Matching { is_lent: self.is_in_order() && patterns.into_iter().any(lends) }
+    pub fn matching<'p>(
+        &self,
+        term: &Expr,
+        patterns: impl IntoIterator<Item = &'p Pat>,
+    ) -> Matching {
+        let mut bindings = Vec::new();
+        let mut note = EachVariable(|it: &mut syn::PatIdent| {
+            bindings.push((it.by_ref.is_some(), it.mutability.is_some()))
+        });
+        patterns.into_iter().for_each(|pattern| note.visit_pat_mut(&mut pattern.clone()));
+        let is_variable =
+            plain_name(root_of(term)).is_some_and(|name| self.binding_of(name).is_some());
+        let reference = match &bindings[..] {
+            _ if !self.is_in_order() => None,
+            all if all.contains(&(true, true)) => Some(quote!(&mut)),
+            // A `ref` to a copy would lose the change of a `Cell`.
+            all @ [_, ..] if is_variable && all.iter().all(|(by_ref, _)| *by_ref) => {
+                Some(quote!(&))
+            }
+            _ => None,
+        };
+        Matching { reference }
     }
 
     pub fn open_scope(&mut self, scope: Scope) -> ScopeId {

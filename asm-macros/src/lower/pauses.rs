@@ -13,7 +13,7 @@ use crate::model::{
     Arm, Callee, Kind, Pause, Reason, Rule, Scope, ScopeId, Source, Term, Valued, Wait,
 };
 use crate::syntax::{self, SelectArm, application};
-use crate::tokens::{generated_at, name_of};
+use crate::tokens::name_of;
 use crate::types::{is_plain, name_of_type};
 
 /// A block whose value is being lowered.
@@ -293,12 +293,10 @@ fn ignoring(arm: Arm, result: &Term) -> Arm {
     if !result.facts.ty.as_deref().is_some_and(|ty| is_result(ty) || !is_plain(ty)) {
         return arm;
     }
-    let dropped = Term::atom(
-        quote_spanned!(generated_at(result.span)=> __asm::typed(__ignored)),
-        result.span,
-    );
+    let name = proc_macro2::Ident::new("__ignored", result.span);
+    let dropped = Term::atom(quote_spanned!(result.span=> __asm::typed(#name)), result.span);
     Arm {
-        pattern: quote!(__ignored),
+        pattern: quote!(#name),
         binds: true,
         body: Rule::Block(vec![Rule::Do(dropped), arm.body]),
         ..arm

@@ -3,6 +3,7 @@
 //! In a statement `rustc` decides whether a call changes a symbol or a variable: see
 //! [`Invocation`]. Anywhere else a receiver is only lent, so that `rustc` refuses a change.
 
+use proc_macro2::Span;
 use syn::{Expr, ExprMethodCall, Type};
 
 use super::Lowering;
@@ -101,6 +102,28 @@ impl Lowering<'_> {
         for (_, access) in self.program.accesses([term]) {
             if let Access::Call(id) = access {
                 self.program.forbidden.insert(id, reason);
+            }
+        }
+    }
+
+    /// A `move` closure could be meant to change a symbol, or only its own copy.
+    pub fn forbid_moved_changes(&mut self, closure: &Term, word: Span) {
+        let assigns = |it: &Term| {
+            let changes_symbol =
+                it.changed_places().iter().any(|place| self.changeable_symbol(place).is_some());
+            changes_symbol
+                && !matches!(it.kind, Kind::Rust { shape: crate::model::Shape::Borrow, .. })
+        };
+        if closure.has(&assigns) {
+            self.errors.at(word, "a `move` closure cannot assign to a symbol; remove the `move`, or change a variable");
+        }
+        let mut open = vec![closure];
+        while let Some(term) = open.pop() {
+            open.extend(term.operands().into_iter().map(|(operand, _)| operand));
+            if let Kind::Invocation(call) = &term.kind {
+                let is_unclear =
+                    self.changeable_symbol(&call.receiver).is_some() && !call.is_likely_change();
+                self.program.forbidden.extend(is_unclear.then_some((call.id, Reason::InClosure)));
             }
         }
     }

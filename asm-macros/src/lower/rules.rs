@@ -115,7 +115,7 @@ impl Lowering<'_> {
                 self.leave(*span, label.as_ref(), *continues)
             }
             syntax::Rule::Let { pattern, ty, term, otherwise: None } if self.is_in_order() => {
-                let matching = self.matching([pattern]);
+                let matching = self.matching(term, [pattern]);
                 let ty = ty.as_deref().map(|ty| matching.ty(ty));
                 Some(self.variable(
                     &matching.pattern(pattern),
@@ -132,7 +132,7 @@ impl Lowering<'_> {
                 Some(self.branch(|this| this.conditional(arms, otherwise)))
             }
             syntax::Rule::Match { term, arms } => {
-                let matching = self.matching(arms.iter().map(|arm| &arm.pattern));
+                let matching = self.matching(term, arms.iter().map(|arm| &arm.pattern));
                 let term = self.term(&matching.term(term));
                 arms.iter()
                     .rev()
@@ -162,7 +162,7 @@ impl Lowering<'_> {
                 None
             }
             syntax::Rule::Let { pattern, ty, term, otherwise: Some(otherwise) } => {
-                let matching = self.matching([pattern]);
+                let matching = self.matching(term, [pattern]);
                 let ty = ty.as_deref().map(|ty| matching.ty(ty));
                 let term = ty.iter().fold(self.term(&matching.term(term)), typed);
                 Some(self.two_arms(term, (&matching.pattern(pattern), Vec::new()), then, |this| {
@@ -213,7 +213,7 @@ impl Lowering<'_> {
                 arms.push((guard, body));
                 continue;
             };
-            let matching = self.matching([&*binding.pat]);
+            let matching = self.matching(&binding.expr, [&*binding.pat]);
             let term = self.apart(|this| this.term(&matching.term(&binding.expr)));
             let rest = |this: &mut Self| {
                 let rest = |this: &mut Self| this.conditional(&written[index + 1..], last);

@@ -36,6 +36,9 @@ impl Lowering<'_> {
         if let (Expr::MethodCall(call), true) = (expr, is_invocation) {
             return self.invocation(term, call, is_statement);
         }
+        if let Expr::Closure(syn::ExprClosure { capture: Some(word), .. }) = expr {
+            self.forbid_moved_changes(&term, word.span);
+        }
         lift_branches(&mut term, is_undef);
         term.facts.is_place = shape == Shape::Projection;
         term.facts.is_range = matches!(expr, Expr::Range(_));

@@ -52,7 +52,7 @@ pub trait Choose<const IS_VALID: bool> {
 
 impl<T> Choose<true> for T {
     type Valid = T;
-    type Invalid = ();
+    type Invalid = PhantomData<Check<T>>;
 }
 
 impl<T> Choose<false> for T {

@@ -3,7 +3,7 @@
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::hash::Hash;
-use core::ops::{RangeFrom, RangeInclusive};
+use core::ops::{Deref, DerefMut, RangeFrom, RangeInclusive};
 
 use crate::api::hashing::Strong;
 use crate::operators::answer::{No, Type, Yes, never, question};
@@ -77,10 +77,34 @@ pub fn repeats(items: impl IntoIterator) -> Repeats {
     }
 }
 
+/// Where a variable waits between two blocks of a process.
+pub struct Held<T>(pub Option<T>);
+
+impl<T> Deref for Held<T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        self.0.as_ref().unwrap_or_else(|| never())
+    }
+}
+
+impl<T> DerefMut for Held<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut T {
+        self.0.as_mut().unwrap_or_else(|| never())
+    }
+}
+
 /// A stored variable: the step's own if it has declared one, and else the one in the frame.
 #[inline(always)]
 pub fn kept<'a, T>(own: &'a mut Option<T>, lent: &'a mut Option<&mut T>) -> &'a mut T {
     own.as_mut().or(lent.as_deref_mut()).unwrap_or_else(|| never())
+}
+
+#[inline(always)]
+pub fn seen<'a, T>(own: &'a Option<T>, lent: &'a Option<&mut T>) -> &'a T {
+    own.as_ref().or(lent.as_deref()).unwrap_or_else(|| never())
 }
 
 /// A variable that one block of a process has left for the next.
@@ -137,6 +161,19 @@ question! {
     }
 }
 
+impl Yes {
+    #[inline(always)]
+    pub fn clone_of<T: Clone>(self, value: &T) -> T {
+        value.clone()
+    }
+}
+
+impl No {
+    pub fn clone_of<T>(self, _: &T) -> T {
+        never()
+    }
+}
+
 impl<T> Type<T> {
     /// Moves a value, or else borrows anew from a `&mut`, as any parameter of a known type does.
     #[inline(always)]
@@ -175,7 +212,16 @@ macro_rules! __taken {
         })
     };
     ($place:expr) => {
-        $crate::__taken!($place, $crate::__type_of!($place).pass($place))
+        match $crate::__private::is_clone($crate::__type_of!($place)).yes_or_no() {
+            is_clone if is_clone.holds() => {
+                is_clone.when();
+                is_clone.clone_of(&$place)
+            }
+            is_clone => {
+                is_clone.unless();
+                $crate::__type_of!($place).pass($place)
+            }
+        }
     };
     ($place:expr, $otherwise:expr) => {
         match $crate::__private::is_clone($crate::__type_of!($place)).yes_or_no() {

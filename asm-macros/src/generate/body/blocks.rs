@@ -14,7 +14,7 @@ use super::journal::{Journal, Subject, bit};
 use super::loops::nth;
 use super::variables::Holders;
 use super::writer::{Body, Frame, copy, label};
-use crate::analysis::{Liveness, Point, Stage, Start};
+use crate::analysis::{Liveness, Point, Stage, Start, last_uses};
 use crate::model::{ProcessId, Rule, ScopeId, Sequence, SymbolId};
 use crate::types::is_flat;
 
@@ -129,8 +129,7 @@ impl<'a> Body<'a> {
         });
         let pattern = self.block_pattern(block);
         let process = self.process();
-        // A `move` closure takes the reference, which the next block needs again.
-        process.arms[position] = quote!(#pattern => { let __state = &mut *__state; #code });
+        process.arms[position] = quote!(#pattern => { #code });
         process.current = outer;
     }
 
@@ -163,6 +162,7 @@ impl<'a> Body<'a> {
             takes_value: Vec::new(),
             arms: Vec::new(),
         });
+        self.last_uses = last_uses(program, body);
         let first = self.new_block(Start::Rule(body), false);
         let start = self.context.point(root, Stage::Start);
         self.process().entries.push((start, quote!(_), first));

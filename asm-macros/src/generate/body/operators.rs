@@ -108,6 +108,7 @@ impl Body<'_> {
     pub fn lift(&mut self, term: &Term, ty: Option<&Type>) -> TokenStream {
         let code = self.code(term);
         let has_type = code.place != Residence::Value
+            || matches!(term.kind, Kind::Bound { .. })
             || term.facts.is_primitive
             || matches!(term.kind, Kind::Arithmetic(..) | Kind::Negate(_))
             || matches!(&term.kind, Kind::Rust { tokens, .. } if syn::parse2::<syn::Lit>(tokens.clone()).is_ok());

@@ -9,7 +9,7 @@ use super::evaluations::{fail, stop_after_failure};
 use super::loops::nth;
 use super::routes::{Ending, Route};
 use super::writer::{Body, Frame, label};
-use crate::analysis::{Placement, Region};
+use crate::analysis::{Placement, Region, last_uses};
 use crate::model::{Access, Binder, Call, Location, Owner, Rule, ScopeId, Sequence, SymbolId};
 
 impl<'a> Body<'a> {
@@ -28,6 +28,9 @@ impl<'a> Body<'a> {
     ) -> TokenStream {
         self.frames
             .push(Frame { lazy: unlikely.clone(), ..Frame::new(*scope, symbols.clone(), watches) });
+        if self.frames.len() == 1 {
+            self.last_uses = last_uses(self.context.program, body);
+        }
         let mut start: TokenStream =
             symbols.iter().map(|symbol| self.begin_copy(*scope, *symbol, *span)).collect();
         let mut end: TokenStream =

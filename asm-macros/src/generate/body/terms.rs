@@ -6,7 +6,7 @@ use syn::Type;
 
 use super::code::{Code, Prelude, Residence, fill};
 use super::writer::{Body, Exit};
-use crate::model::{Call, Kind, Reach, Shape, Term, Use};
+use crate::model::{Access, Call, Kind, Owner, Reach, Shape, Term, Use};
 use crate::tokens::{generated_at, is_punct};
 use crate::types::{borrows, is_bool, is_plain, is_primitive};
 
@@ -44,10 +44,10 @@ impl Body<'_> {
             Kind::Bound { name, by_reference } => {
                 let mut name = name.clone();
                 name.set_span(span);
-                let tokens = if *by_reference || self.use_variable(&name) {
-                    quote_spanned!(span=> (*#name))
-                } else {
-                    name.into_token_stream()
+                let tokens = match self.use_variable(&name).or(by_reference.then(|| name.clone())) {
+                    Some(pointer) => quote_spanned!(span=> (*#pointer)),
+                    None if self.is_last_use(term) => return Code::value(name.into_token_stream()),
+                    None => name.into_token_stream(),
                 };
                 return Code { tokens, place: Residence::Lasting };
             }
@@ -170,7 +170,26 @@ impl Body<'_> {
             self.in_closure = was_in_closure;
         }
         let rust = self.with_unchanged_copies(tokens, operands, filled, (&mut prelude, term.span));
-        Code::value(prelude.around(rust))
+        let reborrow = self.state_for_closure(term, tokens);
+        Code::value(
+            reborrow.map_or(prelude.around(rust.clone()), |reborrow| quote!(({ #reborrow #rust }))),
+        )
+    }
+
+    /// A `move` closure would take the process's only reference to the state, so it gets one of its own.
+    fn state_for_closure(&self, term: &Term, tokens: &TokenStream) -> Option<TokenStream> {
+        self.process.as_ref().filter(|_| {
+            syn::parse2::<syn::ExprClosure>(tokens.clone()).is_ok_and(|it| it.capture.is_some())
+        })?;
+        let program = self.context.program;
+        let mut accesses = program.accesses([term]);
+        accesses.retain(|(owner, _)| matches!(owner, Owner::Symbol(_)) && self.logs(owner));
+        let changes = |(_, access): &(Owner, Access)| match access {
+            Access::Call(id) => !program.forbidden.contains_key(id),
+            access => *access == Access::Change,
+        };
+        let mutable = accesses.iter().any(changes).then(|| quote!(mut));
+        (!accesses.is_empty()).then(|| quote!(let __state = &#mutable *__state;))
     }
 
     fn operand(&mut self, term: &Term, usage: Use, prelude: &mut Prelude) -> TokenStream {

@@ -27,6 +27,8 @@ pub enum Loan {
     Exclusive,
     /// As a clone that the block only reads, or gives away.
     Spare,
+    /// In its holder, since the value of a block borrows from it. A step begins with a clone.
+    Held,
 }
 
 /// Those of the block being written.
@@ -44,8 +46,14 @@ pub struct Holders<'a> {
     types: Vec<(&'a Type, Loan)>,
 }
 
-fn own(holder: usize) -> Ident {
+fn held(holder: usize) -> Ident {
     format_ident!("__own_{holder}")
+}
+
+/// The `Option` with the step's own value.
+fn own(holder: usize) -> TokenStream {
+    let held = held(holder);
+    quote!(#held.0)
 }
 
 fn lent(holder: usize) -> Ident {
@@ -60,14 +68,21 @@ fn has_cells(ty: &Type) -> TokenStream {
 fn loan_of(variable: &Variable) -> Option<(&Type, Loan)> {
     let Storage::Typed(ty) = &variable.storage else { return None };
     let loan = match (variable.is_mutable, variable.is_borrowed_by_block) {
-        (true, is_borrowed) if is_borrowed || is_collection(ty) => Loan::Exclusive,
+        (true, true) => Loan::Held,
         (false, true) => Loan::Shared,
+        (true, _) if is_collection(ty) => Loan::Exclusive,
         (true, _) => Loan::Own,
         _ if is_flat(ty) => Loan::Own,
         _ if variable.may_move => Loan::Spare,
         _ => Loan::Shared,
     };
     Some((ty, loan))
+}
+
+impl Loan {
+    fn is_from_frame(self) -> bool {
+        !matches!(self, Self::Own | Self::Held)
+    }
 }
 
 impl<'a> Holders<'a> {
@@ -77,14 +92,14 @@ impl<'a> Holders<'a> {
 
     pub fn declare_own(&self) -> TokenStream {
         let declare = |(holder, (ty, _)): (usize, &(&Type, Loan))| {
-            let own = own(holder);
-            quote!(let mut #own = __asm::None::<#ty>;)
+            let held = held(holder);
+            quote!(let mut #held = __asm::Held(__asm::None::<#ty>);)
         };
         self.types.iter().enumerate().map(declare).collect()
     }
 
     pub fn declare_lent(&self) -> TokenStream {
-        let holders = self.types.iter().enumerate().filter(|(_, (_, loan))| *loan != Loan::Own);
+        let holders = self.types.iter().enumerate().filter(|(_, (_, loan))| loan.is_from_frame());
         let (names, types): (Vec<_>, Vec<&Type>) =
             holders.map(|(holder, (ty, _))| (lent(holder), *ty)).unzip();
         quote!(#(let mut #names = __asm::None::<&mut #types>;)*)
@@ -119,11 +134,20 @@ impl<'a> Body<'a> {
         self.stored(name).map_or(0, |(holder, _)| holder)
     }
 
-    /// Notes that the block needs the variable, and says whether it has a reference to it.
-    pub fn use_variable(&mut self, name: &Ident) -> bool {
-        let Some(index) = self.index_of(name) else { return false };
+    /// Notes that the block needs the variable. Gives what points to it, unless the block has it by value.
+    pub fn use_variable(&mut self, name: &Ident) -> Option<Ident> {
+        let index = self.index_of(name)?;
         self.loans.used.insert(index);
-        matches!(self.loans.all.get(&index), Some(Loan::Shared | Loan::Exclusive))
+        match self.loans.all.get(&index)? {
+            Loan::Shared | Loan::Exclusive => Some(name.clone()),
+            Loan::Held => Some(held(self.holder_of(name))),
+            Loan::Own | Loan::Spare => None,
+        }
+    }
+
+    pub fn is_last_use(&self, variable: &Term) -> bool {
+        let is_own = variable.facts.variable.is_some() && !variable.facts.is_primitive;
+        is_own && !self.in_closure && self.last_uses.contains(&std::ptr::from_ref(variable))
     }
 
     /// Whether a change of the variable may be one of the frame.
@@ -166,7 +190,7 @@ impl<'a> Body<'a> {
             let clone = quote_spanned!(generated_at(name.span())=> #own = __asm::Some(__asm::Read(&*#name).cloned()););
             let has_cells = has_cells(&field.ty);
             // The frame of `late` blocks serves each of them, and nothing notes the change of a `Cell`.
-            code.extend(match loan == Loan::Own || matches!(point.stage, Stage::Late(_)) {
+            code.extend(match !loan.is_from_frame() || matches!(point.stage, Stage::Late(_)) {
                 true => clone,
                 false => {
                     quote!(if #has_cells.holds() { #clone } else { #lent = __asm::Some(#name); })
@@ -182,7 +206,7 @@ impl<'a> Body<'a> {
         let holders =
             fields.filter_map(|field| Some((self.stored(&field.variable)?, &field.variable)));
         holders
-            .filter(|((_, loan), _)| *loan != Loan::Own)
+            .filter(|((_, loan), _)| loan.is_from_frame())
             .map(|((holder, _), name)| (holder, name))
             .collect()
     }
@@ -226,7 +250,7 @@ impl<'a> Body<'a> {
                 Some(Loan::Spare) => {
                     quote!(if #has_cells.holds() { #has_cells.when(); #own = __asm::Some(#name); })
                 }
-                Some(Loan::Shared | Loan::Exclusive) => continue,
+                Some(Loan::Shared | Loan::Exclusive | Loan::Held) => continue,
             });
         }
         code
@@ -247,7 +271,7 @@ impl<'a> Body<'a> {
                 if variable.may_move && !is_collection(ty) { Loan::Spare } else { Loan::Shared };
             Some((*index, if is_condition { reading } else { loan }))
         };
-        let loans = Loans { all: live.iter().filter_map(loan).collect(), used: BTreeSet::new() };
+        let loans = Loans { all: live.iter().filter_map(loan).collect(), ..Loans::default() };
         let outer = std::mem::replace(&mut self.loans, loans);
         let code = write(self);
         let parts = self.match_parts(live, misfit);
@@ -275,16 +299,17 @@ impl<'a> Body<'a> {
         let own = own(holder);
         let lent = lent(holder);
         let kept = quote!(__asm::kept(&mut #own, &mut #lent));
+        let seen = quote!(__asm::seen(&#own, &#lent));
         let cells = format_ident!("__has_cells{name}");
         let has_cells = has_cells(ty);
         match (loan, is_used) {
             (Loan::Own, _) => quote!(let #mutable #name = __asm::passed(&mut #own);),
             (Loan::Spare, true) => {
-                quote!(let #name = __asm::Read(&*#kept).cloned(); let #cells = #has_cells;)
+                quote!(let #name = __asm::Read(#seen).cloned(); let #cells = #has_cells;)
             }
             (Loan::Spare, false) => quote!(let #name: #ty; let #cells = __asm::No;),
-            (_, false) => quote!(),
-            (Loan::Shared, true) => quote!(let #name = &*#kept;),
+            (Loan::Held, _) | (_, false) => quote!(),
+            (Loan::Shared, true) => quote!(let #name = #seen;),
             (Loan::Exclusive, true) => {
                 // The step's own value needs no notes.
                 let flag = self.process().journal.flag(Subject::Holder(holder), Vec::new());
@@ -305,7 +330,11 @@ impl<'a> Body<'a> {
             if let (Storage::PartOf { whole, pattern }, true) =
                 (&variable.storage, self.loans.used.contains(index))
             {
-                let whole = if self.use_variable(whole) { quote!(#whole) } else { quote!(&#whole) };
+                let whole = if self.use_variable(whole).is_some() {
+                    quote!(#whole)
+                } else {
+                    quote!(&#whole)
+                };
                 parts.push((&variable.renamed, whole, pattern));
             }
         }
@@ -333,15 +362,17 @@ impl<'a> Body<'a> {
         let variable = &self.variables()[index];
         variable.is_borrowed_by_block.then_some(())?;
         let name = &variable.renamed;
-        let home = match loan_of(variable) {
-            Some((ty, _)) if !crate::types::borrows_briefly(ty) => own(self.holder_of(name)),
-            _ => {
-                let home = format_ident!("__home{name}");
-                self.process().homes.insert(home.clone());
-                home
-            }
-        };
-        // No note is made of a change through this loan, since the value is the step's own.
+        if let Some((_, loan)) =
+            loan_of(variable).filter(|(ty, _)| !crate::types::borrows_briefly(ty))
+        {
+            let own = own(self.holder_of(name));
+            self.loans.all.insert(index, loan);
+            let lent =
+                (loan == Loan::Shared).then(|| quote!(let #name = __asm::inside(#own.as_ref());));
+            return Some(quote!(#own = __asm::Some(#name); #lent));
+        }
+        let home = format_ident!("__home{name}");
+        self.process().homes.insert(home.clone());
         self.loans.all.insert(index, Loan::Shared);
         Some(quote!(#home = __asm::Some(#name); let #name = __asm::inside(#home.as_mut());))
     }

@@ -1,6 +1,6 @@
 //! The state of the generator inside one function, and how faults leave a term.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
@@ -47,6 +47,8 @@ pub struct Body<'a> {
     pub loans: Loans,
     /// Whether the code is in a closure, or in a macro that may put it into one.
     pub in_closure: bool,
+    /// The variables, as terms, that are moved and not cloned.
+    pub last_uses: HashSet<*const Term>,
     /// What must run before the current statement.
     pub hoisted: TokenStream,
     /// The blocks that run where a term uses their value.
@@ -194,6 +196,7 @@ impl<'a> Body<'a> {
             process: None,
             loans: Loans::default(),
             in_closure: false,
+            last_uses: HashSet::new(),
             hoisted: TokenStream::new(),
             inline_blocks: HashMap::new(),
             reads_from: None,
