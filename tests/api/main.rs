@@ -23,6 +23,7 @@ mod scope;
 mod sequences;
 mod shortcuts;
 mod snapshots;
+mod statements;
 mod timers;
 mod values;
 
