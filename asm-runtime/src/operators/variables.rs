@@ -161,15 +161,16 @@ question! {
     }
 }
 
+// A tuple keeps the type that is expected of the value from misleading inference about the variable's.
 impl Yes {
     #[inline(always)]
-    pub fn clone_of<T: Clone>(self, value: &T) -> T {
-        value.clone()
+    pub fn clone_of<T: Clone>(self, variable: &T) -> (T,) {
+        (variable.clone(),)
     }
 }
 
 impl No {
-    pub fn clone_of<T>(self, _: &T) -> T {
+    pub fn clone_of<T>(self, _: &T) -> (T,) {
         never()
     }
 }
@@ -215,7 +216,7 @@ macro_rules! __taken {
         match $crate::__private::is_clone($crate::__type_of!($place)).yes_or_no() {
             is_clone if is_clone.holds() => {
                 is_clone.when();
-                is_clone.clone_of(&$place)
+                is_clone.clone_of(&$place).0
             }
             is_clone => {
                 is_clone.unless();
