@@ -166,11 +166,27 @@ impl Footprint {
             let after = &tokens[at + 1..];
             let follows =
                 |word: &str| matches!(before.last(), Some(TokenTree::Ident(it)) if it == word);
+            let is_borrowed = || {
+                let before_stars = before.iter().rfind(|it| !is_punct(Some(it), '*'));
+                matches!(before_stars, Some(TokenTree::Ident(word)) if word == "mut")
+            };
             let is_member =
                 is_punct(before.last(), '.') && !is_punct(before.iter().nth_back(1), '.');
             match token {
                 TokenTree::Group(group) => {
                     self.scan(group.stream(), names);
+                    if is_borrowed()
+                        && is_punct(
+                            before
+                                .iter()
+                                .rfind(|it| !is_punct(Some(it), '*') && it.to_string() != "mut"),
+                            '&',
+                        )
+                    {
+                        self.lends = true;
+                        self.changes
+                            .extend(idents(group.stream()).next().map(|name| name_of(&name)));
+                    }
                     // A group is a place of its own, unless it holds the arguments of a name.
                     if !matches!(before.last(), Some(TokenTree::Ident(_))) {
                         self.scan_group(group.stream(), after);
@@ -180,7 +196,7 @@ impl Footprint {
                     let name = name_of(name);
                     // Only a statement is likely to call an unknown method for its change of a symbol.
                     let is_open = names.variables.contains(&name) || has_statements;
-                    self.scan_name(name, after, follows("mut"), is_open);
+                    self.scan_name(name, after, is_borrowed(), is_open);
                 }
                 _ => {}
             }

@@ -29,9 +29,13 @@ fn a_borrow_that_ends_before_a_pause_is_made_before_it() {
         dynamic left: u32 = 5;
         dynamic sum: u32 = 0;
         external echo(n: u32): u32;
-        process main { sum = std::mem::take(&mut left) as u32 + echo(left + 100).await; }
+        dynamic boxed: Box<u32> = Box::new(7);
+        process main {
+            sum = std::mem::take(&mut left) as u32 + echo(left + 100).await;
+            sum += std::mem::take(&mut *boxed) as u32 + echo(*boxed).await;
+        }
     }
-    assert_eq!(ended!().sum, 105);
+    assert_eq!(ended!().sum, 112);
 }
 
 #[test]
