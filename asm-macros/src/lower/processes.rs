@@ -179,7 +179,7 @@ impl Lowering<'_> {
     pub fn spawn(&mut self, expr: &Expr) -> Option<Rule> {
         if let Some((process, arguments)) = self.process_call(expr) {
             self.program.processes.list[process].is_started = true;
-            self.counts.repeatable = self.counts.repeatable + 1;
+            self.counts.repeatable += 1;
             return Some(Rule::Spawn(process, arguments));
         }
         match application(expr).map(|(name, _)| (name, self.resolve(name))) {

@@ -8,6 +8,7 @@ use std::rc::Rc;
 
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
+use syn::Type;
 
 use super::evaluations::fail;
 use super::journal::{Journal, Subject, bit};
@@ -15,8 +16,10 @@ use super::loops::nth;
 use super::variables::Holders;
 use super::writer::{Body, Frame, copy, label};
 use crate::analysis::{Liveness, Point, Stage, Start, last_uses};
+use crate::generate::context::numbered;
 use crate::model::{ProcessId, Rule, ScopeId, Sequence, SymbolId};
-use crate::types::is_flat;
+use crate::tokens::canonical_text;
+use crate::types::{borrows, borrows_briefly, is_flat};
 
 #[derive(Clone, Copy)]
 pub struct Block {
@@ -55,8 +58,10 @@ pub struct Process<'a> {
     pub entries: Vec<(&'a Point, TokenStream, Block)>,
     /// The points whose frames are made only once the step has succeeded, by their numbers.
     pub exits: BTreeMap<usize, &'a Point>,
-    /// Whether each block is given a value.
-    takes_value: Vec<bool>,
+    /// For each block that is given a value, the index of its type.
+    values: Vec<Option<usize>>,
+    /// They are parameters of the enum of blocks. Equal ones share one, since each slows `rustc` at every jump.
+    value_types: Vec<TokenStream>,
     /// In the order of the text, so that `rustc` knows a value's type before it is used.
     arms: Vec<TokenStream>,
 }
@@ -76,15 +81,26 @@ impl<'a> Body<'a> {
         self.process.as_mut().expect("only the statements of a process come here")
     }
 
-    pub fn new_block(&mut self, start: Start, takes_value: bool) -> Block {
-        let all = &mut self.process().takes_value;
-        all.push(takes_value);
-        Block { number: all.len() - 1, start }
+    /// `value` is the type of the value that it is given, or `_`.
+    pub fn new_block(&mut self, start: Start, value: Option<Type>) -> Block {
+        let Process { values, value_types, .. } = self.process();
+        values.push(value.map(|ty| {
+            let is_same = |other: &TokenStream| {
+                !borrows(&ty)
+                    && !borrows_briefly(&ty)
+                    && canonical_text(other) == canonical_text(&ty)
+            };
+            value_types.iter().position(is_same).unwrap_or_else(|| {
+                value_types.push(quote!(#ty));
+                value_types.len() - 1
+            })
+        }));
+        Block { number: values.len() - 1, start }
     }
 
     fn block_pattern(&mut self, block: Block) -> TokenStream {
         let variant = variant(block.number);
-        let value = self.process().takes_value[block.number].then(|| quote!((__value)));
+        let value = self.process().values[block.number].map(|_| quote!((__value)));
         quote!(__Block::#variant #value)
     }
 
@@ -159,11 +175,12 @@ impl<'a> Body<'a> {
             is_late: false,
             entries: Vec::new(),
             exits: BTreeMap::new(),
-            takes_value: Vec::new(),
+            values: Vec::new(),
+            value_types: Vec::new(),
             arms: Vec::new(),
         });
         self.last_uses = last_uses(program, body);
-        let first = self.new_block(Start::Rule(body), false);
+        let first = self.new_block(Start::Rule(body), None);
         let start = self.context.point(root, Stage::Start);
         self.process().entries.push((start, quote!(_), first));
         self.write_block(first, false, |this| this.region(body));
@@ -213,16 +230,16 @@ impl<'a> Body<'a> {
             entries.extend(quote!((#frame, #arm) => { #variables #block }));
         }
         let label = self.step_label();
-        let Process { takes_value, arms, .. } = self.process();
-        let names = (0..takes_value.len()).map(variant);
-        let parameters: Vec<_> =
-            names.clone().zip(&*takes_value).filter(|it| *it.1).map(|it| it.0).collect();
-        let variants = names
-            .zip(&*takes_value)
-            .map(|(name, takes)| if *takes { quote!(#name(#name)) } else { quote!(#name) });
+        let Process { values, value_types, arms, .. } = self.process();
+        let parameters = numbered("Value", value_types.len());
+        let variants = values.iter().enumerate().map(|(number, value)| {
+            let name = variant(number);
+            let value = value.iter().map(|index| &parameters[*index]);
+            quote!(#name #((#value))*)
+        });
         let declaration = quote!(enum __Block<#(#parameters),*> { #(#variants),* });
         let run = quote! {
-            let mut __block = match (&mut *__frame, __arm) { #entries _ => return __asm::stop() };
+            let mut __block: __Block<#(#value_types),*> = match (&mut *__frame, __arm) { #entries _ => return __asm::stop() };
             #label: loop { match __block { #(#arms)* } }
         };
         let unwinds = self.frames.last().is_some_and(|frame| frame.unwinds);

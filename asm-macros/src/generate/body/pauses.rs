@@ -17,7 +17,7 @@ impl<'a> Body<'a> {
             let flows = rule.flows();
             let rest = &rules[at + 1..];
             if let (Some(first), true) = (rest.first(), flows.resumed.falls) {
-                let join = self.new_block(Start::Rule(first), false);
+                let join = self.new_block(Start::Rule(first), None);
                 let outer = self.process().next.replace(join);
                 code.extend(self.rule(rule));
                 code.extend(flows.direct.falls.then(|| self.jump(join)));
@@ -42,7 +42,7 @@ impl<'a> Body<'a> {
         body: &'a Rule,
     ) -> TokenStream {
         let flows = body.flows();
-        let again = flows.resumed.repeats(scope).then(|| self.new_block(Start::Rule(body), false));
+        let again = flows.resumed.repeats(scope).then(|| self.new_block(Start::Rule(body), None));
         let write = |this: &mut Self| {
             let process = this.process();
             process
@@ -147,14 +147,15 @@ impl<'a> Body<'a> {
             let body = self.region(body);
             return quote!({ #body });
         }
-        let ty = valued.ty.as_ref().map(|ty| quote!(: #ty));
         let pattern = &then.pattern;
         if !flows.resumed.breaks.contains(scope) {
             let value = self.block_with_value(valued);
             let then = self.arm_body(then);
             return quote!({ let __value = #value; let #pattern = __value; #then });
         }
-        let after = self.new_block(Start::Arm(then), true);
+        let unknown =
+            if valued.call.is_some() { syn::parse_quote!(()) } else { syn::parse_quote!(_) };
+        let after = self.new_block(Start::Arm(then), Some(valued.ty.clone().unwrap_or(unknown)));
         let process = self.process();
         process.targets.insert(
             *scope,
@@ -163,7 +164,7 @@ impl<'a> Body<'a> {
         let body = self.region(body);
         self.write_block(after, then.body.flows().total().falls, |this| {
             let then = this.arm_body(then);
-            quote!(let __value #ty = __value; let #pattern = __value; #then)
+            quote!(let #pattern = __value; #then)
         });
         quote!({ #body })
     }
@@ -219,7 +220,7 @@ impl<'a> Body<'a> {
     }
 
     fn arm_block(&mut self, source: &Source, arm: &'a Arm) -> Block {
-        let block = self.new_block(Start::Arm(arm), false);
+        let block = self.new_block(Start::Arm(arm), None);
         self.write_block(block, arm.body.flows().total().falls, |this| {
             let pattern = &arm.pattern;
             let bound =

@@ -287,9 +287,12 @@ impl<'a> Body<'a> {
         let name = &variable.renamed;
         let mutable = variable.is_mutable.then(|| quote!(mut));
         if self.process.is_none() {
-            return (loan == Loan::Spare && is_used)
-                .then(|| quote!(let #mutable #name = __asm::Read(#name).cloned();))
-                .unwrap_or_default();
+            let is_cloned = loan == Loan::Spare && is_used;
+            return if is_cloned {
+                quote!(let #mutable #name = __asm::Read(#name).cloned();)
+            } else {
+                quote!()
+            };
         }
         let (Some((holder, _)), Some((ty, _))) =
             (self.holder_with_loan(variable), loan_of(variable))
