@@ -171,6 +171,7 @@ pub mod __private {
         symbols::{Loader, Saver},
         text::{Storable, Writer, decode},
     };
+    pub use crate::operators::abilities::Abilities;
     pub use crate::operators::arithmetic;
     pub use crate::operators::candidates::candidates;
     pub use crate::operators::index::indexed;
@@ -178,6 +179,7 @@ pub mod __private {
     pub use crate::operators::key::{Owned, Sought, key};
     pub use crate::operators::lazily::{Lazily, QueryInsideMacro};
     pub use crate::operators::operand::*;
+    pub use crate::operators::steady::steady;
     pub use crate::operators::unwind::{catch, catch_rule, collect, throw};
     pub use crate::operators::variables::{
         Repeats, next_from, next_inclusive, remaining, repeats, variable,
@@ -200,6 +202,7 @@ pub mod __private {
     pub use crate::write::undo::{Log, OfTable, OfValue, OfVariable, Transaction};
     pub use crate::{
         __if_serde as if_serde, __if_tokio as if_tokio, __if_unwinding as if_unwinding,
+        __infer as infer,
     };
     pub use alloc::boxed::Box;
     pub use alloc::collections::VecDeque;

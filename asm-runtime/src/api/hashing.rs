@@ -12,6 +12,15 @@ pub(crate) fn strong() -> Strong {
     FixedState::with_seed(0).build_hasher()
 }
 
+/// SplitMix64's output function. Runs with one seed are alike in every release, so it must not change.
+#[inline(always)]
+pub(crate) fn mix(mut bits: u64) -> u64 {
+    bits = bits.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    bits ^ bits >> 31
+}
+
 /// Hashes a multiset.
 #[inline]
 pub(crate) fn hash_unordered<T>(

@@ -8,6 +8,7 @@ pub mod hashing;
 pub mod location;
 #[allow(missing_docs)]
 pub mod occurrence;
+pub mod outline;
 pub mod status;
 pub mod ticket;
 #[allow(missing_docs)]

@@ -5,23 +5,17 @@
 
 use alloc::vec::Vec;
 
+use crate::api::hashing::mix;
+
 /// A place in the rules, in one instance of each loop around it.
 #[inline(always)]
 pub fn place<const N: usize>(number: u64, instances: [usize; N]) -> u64 {
     instances.into_iter().fold(mix(number), |place, instance| mix(place ^ instance as u64))
 }
 
-/// SplitMix64's output function. Runs with one seed are alike in every release, so it must not change.
-#[inline(always)]
-fn mix(mut bits: u64) -> u64 {
-    bits = bits.wrapping_add(0x9e37_79b9_7f4a_7c15);
-    bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-    bits ^ bits >> 31
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Pick {
+    /// The explorer's own picks have the complement of their place, as their candidates are sorted.
     pub(crate) place: u64,
     pub(crate) index: usize,
     pub(crate) count: usize,
@@ -51,6 +45,8 @@ pub struct Chooser {
     pub(crate) has_alternative: bool,
     /// Whether some candidate is known to change the state as it is.
     pub(crate) can_move: bool,
+    /// Whether a choice has depended on the order of a hash table whose items cannot be sorted.
+    pub(crate) is_unsteady: bool,
 }
 
 impl Chooser {
@@ -61,14 +57,26 @@ impl Chooser {
         if self.source == ChoiceSource::Seed && self.picks.is_empty() {
             return self.draw(place, count);
         }
-        if let Some(pick) = self.picks.iter().find(|pick| pick.place == place) {
+        if let Some(pick) = self.picked(place) {
             return pick.index.min(count - 1);
         }
         let index = if self.source == ChoiceSource::First { 0 } else { self.draw(place, count) };
         if self.source != ChoiceSource::Seed {
+            let place = if self.source == ChoiceSource::First { !place } else { place };
             self.picks.push(Pick { place, index, count });
         }
         index
+    }
+
+    #[inline(always)]
+    fn picked(&self, place: u64) -> Option<&Pick> {
+        self.picks.iter().find(|pick| pick.place == !place || pick.place == place)
+    }
+
+    /// Whether the explorer makes, or has made, the choice at this place.
+    #[inline(always)]
+    pub(crate) fn explores(&self, place: u64) -> bool {
+        self.picked(place).map_or(self.source == ChoiceSource::First, |pick| pick.place != place)
     }
 
     #[inline(always)]

@@ -74,9 +74,9 @@ impl<P: Program, I: Inspector<P>> Mode<P> for Inspection<I> {
         if I::SURVEYS { self.inspector.failed().into() } else { self.stall_count }
     }
 
-    fn pick(&mut self, place: u64, count: usize) -> usize {
+    fn chooser(&mut self) -> Option<&mut Chooser> {
         // A survey goes through the candidates from the first.
-        if I::SURVEYS { 0 } else { self.chooser.pick(place, count) }
+        (!I::SURVEYS).then_some(&mut self.chooser)
     }
 
     fn spawn(&mut self, _: FrameOf<P>) {

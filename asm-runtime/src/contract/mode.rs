@@ -4,6 +4,7 @@ use alloc::string::String;
 
 use crate::api::failure::Fault;
 use crate::api::location::Location;
+use crate::contract::choice::Chooser;
 use crate::contract::process::FrameOf;
 use crate::contract::program::Program;
 use crate::contract::step::layout::Layout;
@@ -57,8 +58,14 @@ pub trait Mode<P: Program>: Sized {
     fn failed(&self) -> bool;
     /// A number that changes whenever a rule waits or fails.
     fn setbacks(&self) -> usize;
+    /// What makes the choices. Without one, each takes its first candidate.
+    fn chooser(&mut self) -> Option<&mut Chooser>;
+
     /// Chooses the index of one of `count` candidates.
-    fn pick(&mut self, place: u64, count: usize) -> usize;
+    #[inline(always)]
+    fn pick(&mut self, place: u64, count: usize) -> usize {
+        self.chooser().map_or(0, |chooser| chooser.pick(place, count))
+    }
 
     #[inline(always)]
     fn spawn(&mut self, _start: FrameOf<P>) {}

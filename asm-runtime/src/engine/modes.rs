@@ -85,8 +85,8 @@ impl<P: Program, const FRESH: bool, const IS_PROCESS: bool> Mode<P>
     }
 
     #[inline(always)]
-    fn pick(&mut self, place: u64, count: usize) -> usize {
-        self.chooser.as_mut().map_or(0, |chooser| chooser.pick(place, count))
+    fn chooser(&mut self) -> Option<&mut Chooser> {
+        self.chooser.as_deref_mut()
     }
 
     #[inline(always)]
@@ -141,8 +141,8 @@ impl<P: Program> Mode<P> for Tracking<'_> {
     }
 
     #[inline(always)]
-    fn pick(&mut self, place: u64, count: usize) -> usize {
-        self.chooser.as_mut().map_or(0, |chooser| chooser.pick(place, count))
+    fn chooser(&mut self) -> Option<&mut Chooser> {
+        self.chooser.as_deref_mut()
     }
 
     #[inline(always)]
@@ -189,8 +189,8 @@ impl<P: Program, const BRANCH: u8> Mode<P> for Speculative<'_, BRANCH> {
     }
 
     #[inline(always)]
-    fn pick(&mut self, place: u64, count: usize) -> usize {
-        self.chooser.as_mut().map_or(0, |chooser| chooser.pick(place, count))
+    fn chooser(&mut self) -> Option<&mut Chooser> {
+        self.chooser.as_deref_mut()
     }
 
     #[inline(always)]

@@ -29,3 +29,28 @@ impl<I: Iterator> Candidates<I> {
         }
     }
 }
+
+impl<I: Iterator> Iterator for Candidates<I> {
+    type Item = I::Item;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<I::Item> {
+        match self {
+            Self::Counted(items) => items.next(),
+            Self::Collected(items) => items.next(),
+        }
+    }
+
+    #[inline(always)]
+    fn nth(&mut self, skipped: usize) -> Option<I::Item> {
+        self.after(skipped)
+    }
+
+    #[inline(always)]
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        match self {
+            Self::Counted(items) => items.size_hint(),
+            Self::Collected(items) => items.size_hint(),
+        }
+    }
+}

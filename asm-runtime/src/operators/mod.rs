@@ -1,5 +1,6 @@
 //! Helpers for the Rust inside terms, whose types the macro cannot see.
 
+pub mod abilities;
 pub mod arithmetic;
 pub mod candidates;
 pub mod index;
@@ -8,5 +9,6 @@ pub mod key;
 pub mod lazily;
 pub mod operand;
 pub(crate) mod probe;
+pub mod steady;
 pub mod unwind;
 pub mod variables;

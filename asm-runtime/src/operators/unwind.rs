@@ -3,6 +3,8 @@
 //! A closure in a term has no way to return a fault through the function that calls it, so the
 //! fault unwinds to the term that led to the call. That runs no panic hook.
 
+use alloc::vec::{IntoIter, Vec};
+
 use crate::api::failure::{Failure, Fault};
 use crate::contract::program::Program;
 
@@ -72,8 +74,36 @@ pub fn catch<P: Program, T>(term: impl FnOnce() -> Result<T, Fault>) -> Result<T
 }
 
 /// Runs the closures of a lazy range before any instance sees an item.
-pub fn collect<I: IntoIterator>(range: I) -> alloc::vec::Vec<I::Item> {
-    range.into_iter().collect()
+pub fn collect<R: IntoIterator>(range: R) -> Collected<R::IntoIter> {
+    Collected(range.into_iter().collect::<Vec<_>>().into_iter())
+}
+
+/// The items of `I`. The type still shows where their order comes from.
+pub struct Collected<I: Iterator>(IntoIter<I::Item>);
+
+impl<I: Iterator> Iterator for Collected<I> {
+    type Item = I::Item;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<I::Item> {
+        self.0.next()
+    }
+
+    #[inline(always)]
+    fn nth(&mut self, skipped: usize) -> Option<I::Item> {
+        self.0.nth(skipped)
+    }
+
+    #[inline(always)]
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
+}
+
+impl<I: DoubleEndedIterator> DoubleEndedIterator for Collected<I> {
+    fn next_back(&mut self) -> Option<I::Item> {
+        self.0.next_back()
+    }
 }
 
 #[cfg(all(feature = "std", panic = "unwind"))]
