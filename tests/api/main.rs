@@ -24,6 +24,7 @@ mod sequences;
 mod shortcuts;
 mod snapshots;
 mod timers;
+mod unordered;
 mod values;
 
 #[path = "../../examples/machines"]

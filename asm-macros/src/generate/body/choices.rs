@@ -6,7 +6,7 @@ use quote::{format_ident, quote, quote_spanned};
 use super::loops::nth;
 use super::writer::Body;
 use crate::analysis::Region;
-use crate::model::{Choice, Place};
+use crate::model::{Binder, Choice, Place};
 use crate::tokens::generated_at;
 
 pub fn place(Place { number, loops }: &Place) -> TokenStream {
@@ -14,14 +14,22 @@ pub fn place(Place { number, loops }: &Place) -> TokenStream {
     quote!(__asm::place(#number, [#(#instances),*]))
 }
 
+/// Runs `code` with `__range` in an order that is the same in every evaluation.
+pub fn steadied(over: &Binder, choice: Option<&Place>, code: &TokenStream) -> TokenStream {
+    let place = choice.map(place).map_or(quote!(__asm::None), |it| quote!(__asm::Some(#it)));
+    quote_spanned! {generated_at(over.range.span)=>
+        let (__range, mut __abilities) = __asm::steady(__range, __mode.chooser(), #place);
+        { #code }
+        __asm::infer!(range __abilities);
+    }
+}
+
 impl Body<'_> {
     pub fn choose(&mut self, choice: &Choice) -> TokenStream {
         if let ([over], None) = (&choice.over[..], &choice.guard) {
             let range = self.head(false, |this| this.range(over, true));
-            return range.rule(
-                quote!(__range),
-                self.choose_from(choice, &quote!(__range), &quote!((__item,))),
-            );
+            let chosen = self.choose_from(choice, &quote!(__range), &quote!((__item,)));
+            return range.rule(quote!(__range), steadied(over, Some(&choice.place), &chosen));
         }
         // All its instances are visited in every evaluation, since the choice is among them all.
         let outer = std::mem::replace(&mut self.is_in_loop, true);
@@ -56,6 +64,7 @@ impl Body<'_> {
         let (item, bound, inner) =
             (item(level), Self::bind_item(over, &copy(level)), self.candidates(choice, level + 1));
         let each = self.each_as(over, &quote!(#item), &quote!(#bound #inner));
+        let each = steadied(over, Some(&choice.place), &each);
         let each = range.then(&[(quote!(__range), each)], &unsettled);
         quote!(#nodes #each;)
     }

@@ -3,6 +3,7 @@
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
+use super::choices::steadied;
 use super::code::Place;
 use super::writer::{Body, Exit};
 use crate::generate::context::number;
@@ -63,6 +64,11 @@ impl Body<'_> {
         self.context.program.counted.contains(&over.scope).then(|| nth(over.scope))
     }
 
+    /// A choice knows the instance that it is in by its position.
+    fn in_steady_order(&self, over: &Binder, each: TokenStream) -> TokenStream {
+        if self.counter(over).is_some() { steadied(over, None, &each) } else { each }
+    }
+
     /// A loop that holds queries visits its `__instances`.
     pub fn each_instance(
         &mut self,
@@ -100,14 +106,14 @@ impl Body<'_> {
                     if __M::CHECKS && __mode.failed() { return; }
                 }
             });
-            return range
-                .rule(quote!(__range), quote!(#each __instances.finish(__queries, __mode);));
+            let each = quote!(#each __instances.finish(__queries, __mode););
+            return range.rule(quote!(__range), self.in_steady_order(over, each));
         }
         let each = match self.context.analysis.rows.get(&over.scope) {
             Some(rows) => self.along_rows(over, rows, body),
             None => {
                 let body = self.region(body);
-                self.each(over, &body)
+                self.in_steady_order(over, self.each(over, &body))
             }
         };
         let rule = range.rule(quote!(__range), each);
