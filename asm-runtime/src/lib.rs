@@ -148,7 +148,7 @@ pub mod __private {
     pub use crate::contract::choice::place;
     pub use crate::contract::code::Code;
     pub use crate::contract::flags::Flags;
-    pub use crate::contract::identity::Identity;
+    pub use crate::contract::identity::{Fields, Identity};
     pub use crate::contract::invalid::{Check, CodeIf, NoHash, NoValue};
     pub use crate::contract::mode::{Branch, Mode};
     pub use crate::contract::optional::{Absent, Present};
@@ -173,7 +173,8 @@ pub mod __private {
     };
     pub use crate::operators::abilities::Abilities;
     pub use crate::operators::arithmetic;
-    pub use crate::operators::candidates::candidates;
+    pub use crate::operators::candidates::{candidates, chosen};
+    pub use crate::operators::fields::field;
     pub use crate::operators::index::indexed;
     pub use crate::operators::items::items;
     pub use crate::operators::key::{Owned, Sought, key};
@@ -201,8 +202,8 @@ pub mod __private {
     pub use crate::write::undo::inverses::{clone_of, inverses};
     pub use crate::write::undo::{Log, OfTable, OfValue, OfVariable, Transaction};
     pub use crate::{
-        __if_serde as if_serde, __if_tokio as if_tokio, __if_unwinding as if_unwinding,
-        __infer as infer,
+        __if_explore as if_explore, __if_serde as if_serde, __if_tokio as if_tokio,
+        __if_unwinding as if_unwinding, __infer as infer,
     };
     pub use alloc::boxed::Box;
     pub use alloc::collections::VecDeque;

@@ -2,6 +2,8 @@
 
 pub mod event;
 #[allow(missing_docs)]
+pub mod exact;
+#[allow(missing_docs)]
 pub mod failure;
 #[allow(missing_docs)]
 pub mod hashing;

@@ -16,6 +16,8 @@ pub trait Value: Sized {
     fn shown(&self) -> Shown<'_>;
     /// Compares as `==` does, except that a value which holds a NaN is the same as itself.
     fn is_same(&self, other: &Self) -> bool;
+    /// The same, for values that are known to print alike.
+    fn is_same_if_alike(&self, other: &Self) -> bool;
     fn likeness(&self, other: &Self) -> Likeness;
 }
 
@@ -50,6 +52,12 @@ impl<T: Clone + PartialEq + Debug> Value for T {
     #[inline(always)]
     fn is_same(&self, other: &Self) -> bool {
         is_same(self, other)
+    }
+
+    #[inline(always)]
+    #[allow(clippy::eq_op)]
+    fn is_same_if_alike(&self, other: &Self) -> bool {
+        self == other || self != self && other != other
     }
 
     #[inline(always)]
@@ -141,15 +149,16 @@ impl Write for Expecting<'_> {
     }
 }
 
+pub(crate) fn prints(value: &dyn Debug, text: &[u8]) -> bool {
+    let mut rest = Expecting(text);
+    write!(rest, "{value:?}").is_ok() && rest.0.is_empty()
+}
+
 #[inline(never)]
 fn print_alike(a: &dyn Debug, b: &dyn Debug) -> bool {
-    let prints = |text: &[u8]| {
-        let mut rest = Expecting(text);
-        write!(rest, "{b:?}").is_ok() && rest.0.is_empty()
-    };
     let mut short = Short([0; 64], 0);
     match write!(short, "{a:?}") {
-        Ok(()) => prints(&short.0[..short.1]),
-        Err(_) => prints(format!("{a:?}").as_bytes()),
+        Ok(()) => prints(b, &short.0[..short.1]),
+        Err(_) => prints(b, format!("{a:?}").as_bytes()),
     }
 }

@@ -3,9 +3,15 @@
 //! That is a function of the seed, the step and the place, so it needs no memory to stay fixed while
 //! the step waits.
 
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use crate::api::hashing::mix;
+use crate::contract::notes::Notes;
+
+/// A loop that goes on while it is given the first candidate would never end for the explorer. So
+/// the choices of one step beyond this many are drawn from the seed.
+const MAX_FIRST_PICKS: usize = 1024;
 
 /// A place in the rules, in one instance of each loop around it.
 #[inline(always)]
@@ -21,9 +27,16 @@ pub struct Pick {
     pub(crate) count: usize,
 }
 
+impl Pick {
+    #[inline(always)]
+    pub(crate) fn is_at(&self, place: u64) -> bool {
+        self.place == !place || self.place == place
+    }
+}
+
 /// What decides a choice that has not been picked.
 #[derive(Clone, Copy, Default, PartialEq)]
-#[cfg_attr(not(feature = "record"), allow(dead_code))]
+#[cfg_attr(not(feature = "explore"), allow(dead_code))]
 pub(crate) enum ChoiceSource {
     #[default]
     Seed,
@@ -31,6 +44,15 @@ pub(crate) enum ChoiceSource {
     NotedSeed,
     /// The first candidate is taken, and added to the picks.
     First,
+    /// The seed, for a simulation. The choice is added to the picks as the explorer's own.
+    Random,
+}
+
+impl ChoiceSource {
+    #[inline(always)]
+    fn is_explorer(self) -> bool {
+        matches!(self, Self::First | Self::Random)
+    }
 }
 
 #[derive(Clone, Default)]
@@ -47,6 +69,10 @@ pub struct Chooser {
     pub(crate) can_move: bool,
     /// Whether a choice has depended on the order of a hash table whose items cannot be sorted.
     pub(crate) is_unsteady: bool,
+    /// Whether a step has passed [`MAX_FIRST_PICKS`].
+    pub(crate) is_too_deep: bool,
+    /// Where the chosen items are written down, if anyone wants them.
+    pub(crate) notes: Option<Box<Notes>>,
 }
 
 impl Chooser {
@@ -60,23 +86,40 @@ impl Chooser {
         if let Some(pick) = self.picked(place) {
             return pick.index.min(count - 1);
         }
-        let index = if self.source == ChoiceSource::First { 0 } else { self.draw(place, count) };
-        if self.source != ChoiceSource::Seed {
-            let place = if self.source == ChoiceSource::First { !place } else { place };
-            self.picks.push(Pick { place, index, count });
-        }
+        self.pick_anew(place, count)
+    }
+
+    #[inline]
+    fn pick_anew(&mut self, place: u64, count: usize) -> usize {
+        let index = match self.source {
+            ChoiceSource::Seed => return self.draw(place, count),
+            ChoiceSource::First if count > 1 && self.has_too_many_picks() => {
+                self.is_too_deep = true;
+                return self.draw(place, count);
+            }
+            ChoiceSource::First => 0,
+            ChoiceSource::NotedSeed | ChoiceSource::Random => self.draw(place, count),
+        };
+        let place = if self.source.is_explorer() { !place } else { place };
+        self.picks.push(Pick { place, index, count });
         index
+    }
+
+    #[inline]
+    fn has_too_many_picks(&self) -> bool {
+        self.picks.len() >= MAX_FIRST_PICKS
+            && self.picks.iter().filter(|pick| pick.count > 1).count() >= MAX_FIRST_PICKS
     }
 
     #[inline(always)]
     fn picked(&self, place: u64) -> Option<&Pick> {
-        self.picks.iter().find(|pick| pick.place == !place || pick.place == place)
+        self.picks.iter().find(|pick| pick.is_at(place))
     }
 
     /// Whether the explorer makes, or has made, the choice at this place.
     #[inline(always)]
     pub(crate) fn explores(&self, place: u64) -> bool {
-        self.picked(place).map_or(self.source == ChoiceSource::First, |pick| pick.place != place)
+        self.picked(place).map_or(self.source.is_explorer(), |pick| pick.place != place)
     }
 
     #[inline(always)]

@@ -13,6 +13,8 @@ pub struct Flags {
     /// Whether a `seq` holds a choice. A survey cannot try the candidates of such a choice, so it may
     /// report that the machine can move though no candidate does anything.
     pub chooses_in_sequence: bool,
+    /// The variables that the choices bind.
+    pub chosen: &'static [&'static str],
 
     /// How many outermost loops hold queries.
     pub loops: usize,
@@ -43,6 +45,7 @@ impl Flags {
         writes_rows: false,
         defers: false,
         chooses_in_sequence: false,
+        chosen: &[],
         loops: 0,
         shares_queries: false,
         times_guards: false,

@@ -23,6 +23,7 @@ pub(crate) trait Inspector<P: Program> {
     fn clash(&mut self, _describe: impl FnOnce() -> (Location, [(String, Fault); 2])) {}
     /// A rule has spawned a process, or has given up.
     fn act(&mut self) {}
+    fn call(&mut self, _rule: &'static str) {}
 }
 
 /// Keeps what every inspector needs: the choices, and whether the rules wait.
@@ -81,6 +82,10 @@ impl<P: Program, I: Inspector<P>> Mode<P> for Inspection<I> {
 
     fn spawn(&mut self, _: FrameOf<P>) {
         self.inspector.act();
+    }
+
+    fn call(&mut self, rule: &'static str) {
+        self.inspector.call(rule);
     }
 
     fn give_up(&mut self) {

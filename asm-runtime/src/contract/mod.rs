@@ -16,6 +16,7 @@ pub mod inspection;
 pub mod invalid;
 #[allow(missing_docs)]
 pub mod mode;
+pub mod notes;
 #[allow(missing_docs)]
 pub mod observer;
 #[allow(missing_docs)]

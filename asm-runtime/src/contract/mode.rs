@@ -79,6 +79,10 @@ pub trait Mode<P: Program>: Sized {
     #[inline(always)]
     fn give_up(&mut self) {}
 
+    /// Notes that a named rule is called.
+    #[inline(always)]
+    fn call(&mut self, _rule: &'static str) {}
+
     #[inline(always)]
     fn enter(&mut self, _: Branch) {}
 

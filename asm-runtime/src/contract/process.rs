@@ -60,7 +60,7 @@ pub trait ProcessCode<P: Program>: Code<P> {
         0
     }
 
-    /// Hashes the frame's variables, and says whether all of them are `Hash`.
+    /// Hashes the frame's variables, and says whether the hash covers all of them.
     fn hash_frame(_frame: &Self::Frame, _hasher: &mut Strong) -> bool {
         false
     }
@@ -165,7 +165,7 @@ pub enum Source {
 }
 
 /// An arm of a paused process. It is the reply location of that arm's query.
-#[derive(Clone, Copy, PartialEq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Hash)]
 pub struct Waiter {
     pub(crate) slot: u32,
     pub(crate) arm: u8,

@@ -27,3 +27,17 @@ macro_rules! __if_tokio {
 macro_rules! __if_tokio {
     ({ $($with:tt)* } else { $($without:tt)* }) => { $($without)* };
 }
+
+#[cfg(feature = "explore")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_explore {
+    ($($with:tt)*) => { $($with)* };
+}
+
+#[cfg(not(feature = "explore"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_explore {
+    ($($with:tt)*) => {};
+}

@@ -3,19 +3,15 @@
 // Each layer uses only some of this, and any layer may be turned off.
 #![cfg_attr(not(all(feature = "tokio", feature = "serde", feature = "explore")), allow(dead_code))]
 
-use alloc::borrow::ToOwned;
 use alloc::vec::Vec;
 
 use super::Machine;
-use crate::api::failure::Failure;
-use crate::api::status::Status;
 use crate::api::ticket::Ticket;
-use crate::contract::choice::{ChoiceSource, Chooser, Pick};
+use crate::contract::choice::Chooser;
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
 use crate::contract::process::FrameOf;
 use crate::contract::program::Program;
-use crate::contract::pure::evaluation::chooser_after;
 use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::contract::step::answer::Answer;
 use crate::engine::exchange::Exchange;
@@ -152,48 +148,6 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
 
     pub(crate) fn stop_noting_losers(&mut self) {
         self.engine.scheduler.get_mut().into_iter().for_each(|scheduler| scheduler.losers = None);
-    }
-
-    /// The choices of the running step that the seed does not give.
-    pub(crate) fn picks(&self) -> &[Pick] {
-        self.chooser().map_or(&[], |chooser| &chooser.picks)
-    }
-
-    /// Turns the choices that the running step has drawn into picks.
-    pub(crate) fn fix_choices(&mut self) {
-        if P::Code::CHOOSES && self.is_in_step() {
-            let mut history = self.history();
-            let (seen, come) = self.replies();
-            history.chooser.source = ChoiceSource::NotedSeed;
-            let seen =
-                history.segment(history.rounds.len() - usize::from(seen < come), &history.places);
-            let mut picks = chooser_after(self.state(), seen).picks;
-            self.exchange_picks(&mut picks, ChoiceSource::Seed);
-        }
-    }
-
-    /// As [`step`](Self::step), with these choices, and with the first candidate for any other, which
-    /// it adds to them. A step that changes nothing is idle.
-    pub(crate) fn step_with(&mut self, picks: &mut Vec<Pick>) -> Result<Status, Failure> {
-        self.observer.before_picks(picks);
-        self.exchange_picks(picks, ChoiceSource::First);
-        let status = self.step();
-        self.exchange_picks(picks, ChoiceSource::Seed);
-        let kept = if self.is_in_step() { &picks[..] } else { &[] };
-        self.engine.chooser.get_mut().into_iter().for_each(|it| kept.clone_into(&mut it.picks));
-        status
-    }
-
-    fn exchange_picks(&mut self, picks: &mut Vec<Pick>, source: ChoiceSource) {
-        if let Some(chooser) = self.engine.chooser.get_mut() {
-            core::mem::swap(&mut chooser.picks, picks);
-            chooser.source = source;
-        }
-    }
-
-    /// Whether a step from here could do anything.
-    pub(crate) fn can_move(&self) -> bool {
-        crate::engine::modes::can_move(self.state())
     }
 
     /// Whether the machine has halted or failed.

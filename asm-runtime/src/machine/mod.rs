@@ -1,6 +1,7 @@
 //! The machine that users drive.
 
 pub mod internals;
+mod picks;
 pub mod processes;
 #[cfg(feature = "serde")]
 pub mod resume;

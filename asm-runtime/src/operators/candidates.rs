@@ -1,6 +1,23 @@
-//! The candidates of a `choose` with no guard.
+//! The candidates of a `choose`, and the one that it takes.
 
 use alloc::vec::{IntoIter, Vec};
+
+use crate::contract::choice::Chooser;
+use crate::contract::notes::integer;
+use crate::operators::abilities::{Abilities, Prints};
+
+/// Writes down what the choice at a place has bound to a variable, if the chooser takes notes.
+#[inline(always)]
+pub fn chosen<T, P: Prints<T>>(
+    chooser: Option<&mut Chooser>,
+    variable: (u64, &'static str),
+    item: &T,
+) -> Abilities<T, P> {
+    if let Some(notes) = chooser.and_then(|chooser| chooser.notes.as_mut()) {
+        notes.add(variable, integer(item), P::printable(item));
+    }
+    Abilities::unknown()
+}
 
 pub enum Candidates<I: Iterator> {
     Counted(I),

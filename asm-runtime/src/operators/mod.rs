@@ -3,6 +3,7 @@
 pub mod abilities;
 pub mod arithmetic;
 pub mod candidates;
+pub mod fields;
 pub mod index;
 pub mod items;
 pub mod key;

@@ -126,6 +126,12 @@ pub(crate) fn chooser_after<P: Program>(state: &P, segment: Segment<'_, P>) -> C
     explain(state, segment).0.chooser
 }
 
+/// The named rules that `main` calls, each once.
+#[allow(dead_code)]
+pub(crate) fn called_rules<P: Program>(state: &P, segment: Segment<'_, P>) -> Vec<&'static str> {
+    explain(state, segment).0.inspector.called
+}
+
 pub(crate) fn successor<P: Program + Clone>(state: &P, segment: Segment<'_, P>) -> Option<P> {
     let (mode, mut updates, mut buffers) = explain(state, segment);
     (mode.verdict() == Verdict::Succeeds).then(|| {
@@ -154,6 +160,7 @@ fn explain<P: Program>(
     let explaining = Explaining {
         caused: Causes::new(),
         announced: Causes::new(),
+        called: Vec::new(),
         failure: None,
         clashing: Vec::new(),
         seen_clashing: HashSet::default(),
@@ -242,6 +249,7 @@ impl<P: Program> Causes<P> {
 struct Explaining<P: Program> {
     caused: Causes<P>,
     announced: Causes<P>,
+    called: Vec<&'static str>,
     failure: Option<Failure>,
     /// The updates that lost a clash, which the step itself does not keep.
     clashing: Vec<Update>,
@@ -261,6 +269,12 @@ impl<P: Program> Inspection<Explaining<P>> {
 
 impl<P: Program> Inspector<P> for Explaining<P> {
     const STOPS: bool = !P::Code::ASKS && !CAN_OUTLAST_PANIC;
+
+    fn call(&mut self, rule: &'static str) {
+        if !self.called.contains(&rule) {
+            self.called.push(rule);
+        }
+    }
 
     fn fail(&mut self, fault: Fault) {
         self.failure.get_or_insert_with(|| Failure::at::<P>(fault));
