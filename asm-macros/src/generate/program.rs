@@ -62,6 +62,7 @@ impl<'a> Context<'a> {
         let parts = self.optional_parts();
         let sites = shared.sites;
         let copy_state = self.copy_state();
+        let visit_fields = self.visit_fields();
         let delay = self.delay_function();
         let file = self.file();
         let code = quote! {
@@ -76,6 +77,7 @@ impl<'a> Context<'a> {
             fn halted(__state: &Self) -> __asm::bool { __state.halt }
             #invariants
             #copy_state
+            __asm::if_explore! { #visit_fields }
             #delay
             #trait_items
         };
@@ -180,7 +182,9 @@ impl<'a> Context<'a> {
         let branches = Some(analysis.branches).filter(|count| *count > 0).into_iter();
         let loops = Some(shared.loops).filter(|count| *count > 0).into_iter();
         let processes = analysis.has_processes.then(|| self.process_flags());
-        quote!(__asm::Flags { #(#switches: true,)* #(branches: #branches,)* #(loops: #loops,)* #processes ..__asm::Flags::PLAIN })
+        let chosen = &shared.chosen;
+        let chosen = analysis.chooses.then(|| quote!(chosen: &[#(#chosen),*],));
+        quote!(__asm::Flags { #(#switches: true,)* #(branches: #branches,)* #(loops: #loops,)* #chosen #processes ..__asm::Flags::PLAIN })
     }
 
     /// The items of the runtime's `QueryCode`.
@@ -232,6 +236,17 @@ impl<'a> Context<'a> {
                 }
             }
         })
+    }
+
+    fn visit_fields(self) -> TokenStream {
+        let fields = self.program.symbols.iter().map(|symbol| &symbol.name);
+        let names = fields.clone().map(name_of);
+        quote! {
+            #[inline(always)]
+            fn visit_fields([__a, __b]: [&Self; 2], __fields: &mut impl __asm::Fields) {
+                #(__fields.visit(#names, [&__a.#fields, &__b.#fields], __asm::field(&__a.#fields).way());)*
+            }
+        }
     }
 
     fn program_items(self, code: &TokenStream) -> TokenStream {

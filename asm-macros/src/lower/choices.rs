@@ -91,6 +91,7 @@ impl Lowering<'_> {
             (over, guard.map(|guard| this.apart(|this| this.condition(guard))))
         });
         let in_header = anchors..self.program.names.len();
+        let mut names = Vec::new();
         let chosen = self.scoped(|this| {
             let (scope, mut patterns) = (this.open_scope(Scope::Once), Vec::new());
             let mut source = Term::atom(quote!(), over[0].range.span);
@@ -117,6 +118,8 @@ impl Lowering<'_> {
                 );
                 this.bind_item(&pattern, scope, &source, binder.is_distinct);
                 variables.extend(pattern.renamed());
+                let bound = pattern.variables.iter();
+                names.extend(bound.map(|it| (name_of(&it.written), it.renamed.clone())));
                 patterns.push(pattern.tokens);
             }
             let in_body = in_header.end..this.program.names.len();
@@ -132,7 +135,7 @@ impl Lowering<'_> {
             }
         });
         let otherwise = self.branch(|this| this.block(otherwise));
-        Rule::Choose(Box::new(Choice { place, over, guard, chosen, otherwise }))
+        Rule::Choose(Box::new(Choice { place, over, guard, chosen, names, otherwise }))
     }
 
     /// A variable that is bound twice, as for a header and a body, is unused only if it is in both.

@@ -9,7 +9,7 @@ use super::guards::{connective, short_circuit};
 use super::scope::Resolved;
 use super::typing::typed;
 use super::{Lowering, Meaning};
-use crate::model::{Arm, Rule, Scope, Term};
+use crate::model::{Arm, Rule, Scope, Term, Title};
 use crate::syntax::{self, DeclarationKind, application, ungroup};
 use crate::tokens::name_of;
 
@@ -37,7 +37,7 @@ impl Lowering<'_> {
                     })
                     .flatten();
                 lowered.extend(rule.map(|rule| match title {
-                    Some(title) => Rule::Titled(title.to_string(), rule.into()),
+                    Some(title) => Rule::Titled(Title::Words(title.to_string()), rule.into()),
                     None => rule,
                 }));
                 if takes_rest {
@@ -311,7 +311,7 @@ impl Lowering<'_> {
                 // Each call has its own sums, choices and `must_vary` queries.
                 self.calls_in_force
                     .extend((before == (self.places, self.repeatable)).then_some(fingerprint));
-                return Some(body);
+                return Some(Rule::Titled(Title::Call(name_of(name)), body.into()));
             }
             Resolved::Declared(Meaning::External(_)) if self.inside.is_some() => {
                 format!(

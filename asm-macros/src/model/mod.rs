@@ -22,7 +22,7 @@ pub use process::{
     Callee, Pause, PauseId, Process, ProcessId, Processes, Root, Source, Storage, Valued, Variable,
     Wait,
 };
-pub use rule::{Arm, Binder, Choice, Place, Rule, Sequence};
+pub use rule::{Arm, Binder, Choice, Place, Rule, Sequence, Title};
 pub use term::{Ask, Call, Kind, Location, Quorum, Reach, Shape, Term, Use};
 
 pub type SymbolId = usize;

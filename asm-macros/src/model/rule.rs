@@ -43,8 +43,7 @@ pub enum Rule {
     Issue(Term),
     Fail(Span, Option<String>),
     Block(Vec<Rule>),
-    /// With its first few words, by which a reader finds it in the expansion.
-    Titled(String, Box<Rule>),
+    Titled(Title, Box<Rule>),
     If {
         arms: Vec<(Term, Rule)>,
         otherwise: Box<Rule>,
@@ -74,12 +73,21 @@ pub struct Sequence {
     pub body: Rule,
 }
 
+pub enum Title {
+    /// A rule's first few words, by which a reader finds it in the expansion.
+    Words(String),
+    /// The name of a rule that is called, which a counterexample shows.
+    Call(String),
+}
+
 pub struct Choice {
     pub place: Place,
     pub over: Vec<Binder>,
     pub guard: Option<Term>,
     /// Its pattern is a tuple, for an item of each range.
     pub chosen: Arm,
+    /// Each variable of that pattern: as it is written, and as it is renamed.
+    pub names: Vec<(String, Ident)>,
     pub otherwise: Rule,
 }
 

@@ -6,6 +6,8 @@ use core::time::Duration;
 use crate::api::failure::{Fault, Site};
 use crate::api::location::Update;
 use crate::contract::flags::Flags;
+#[cfg(feature = "explore")]
+use crate::contract::identity::Fields;
 use crate::contract::identity::Identity;
 use crate::contract::mode::Mode;
 use crate::contract::optional::Presence;
@@ -93,6 +95,9 @@ pub trait Code<P: Program> {
     fn delay(_state: &P, _query: &P::Query) -> Option<Result<Duration, Fault>> {
         None
     }
+
+    #[cfg(feature = "explore")]
+    fn visit_fields(states: [&P; 2], fields: &mut impl Fields);
 
     /// Calls `clone_from` field by field, which a derived `Clone` does not do.
     #[inline]

@@ -13,6 +13,8 @@ use crate::api::location::{Location, Update};
 use crate::api::value::{Likeness, Shown, Value};
 use crate::contract::code::Code;
 use crate::contract::flags::Flags;
+#[cfg(feature = "explore")]
+use crate::contract::identity::Fields;
 use crate::contract::identity::Identity;
 use crate::contract::mode::Mode;
 use crate::contract::optional::Absent;
@@ -97,6 +99,11 @@ impl<P: Program> Code<P> for Invalid {
     }
 
     fn describe(_: &P, (): &(), (): &(), _: &mut Vec<Update>) {
+        unreachable!()
+    }
+
+    #[cfg(feature = "explore")]
+    fn visit_fields(_: [&P; 2], _: &mut impl Fields) {
         unreachable!()
     }
 

@@ -79,6 +79,14 @@ impl Body<'_> {
         let types =
             choice.over.iter().map(|over| over.item.as_ref().map_or(quote!(_), |ty| quote!(#ty)));
         let (body, otherwise) = (self.region(&choice.chosen.body), self.region(&choice.otherwise));
+        self.shared.chosen.extend(choice.names.iter().map(|(name, _)| name.clone()));
+        let body = choice.names.iter().rev().fold(body, |body, (name, variable)| {
+            quote! {
+                let mut __abilities = __asm::chosen(__mode.chooser(), (#place, #name), &#variable);
+                { #body }
+                __asm::infer!(variable __abilities);
+            }
+        });
         quote_spanned! {generated_at(choice.over[0].range.span)=>
             let (__count, mut __candidates) = __asm::candidates(#candidates);
             if __count == 0 {

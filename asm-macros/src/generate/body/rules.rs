@@ -7,7 +7,7 @@ use super::code::Place;
 use super::roots::{Head, Root, fail, stop_after_failure};
 use super::writer::{Attempt, Body, Leaves, caught, label};
 use crate::analysis::Region;
-use crate::model::{Arm, Kind, Rule, Term};
+use crate::model::{Arm, Kind, Rule, Term, Title};
 use crate::tokens::generated_at;
 
 impl Body<'_> {
@@ -33,10 +33,10 @@ impl Body<'_> {
                 self.send(term, ask)
             }
             Rule::Block(rules) => rules.iter().map(|rule| self.rule(rule)).collect(),
-            Rule::Titled(title, rule) => {
-                let rule = self.rule(rule);
-                quote!(_ = #title; #rule)
-            }
+            Rule::Titled(title, rule) => match (title, self.rule(rule)) {
+                (Title::Words(words), rule) => quote!(_ = #words; #rule),
+                (Title::Call(name), rule) => quote!(__mode.call(#name); #rule),
+            },
             Rule::Update { id, location, value } => self.update(*id, location, value),
             Rule::Change(change) => self.change(change),
             Rule::Seq(sequence) => self.seq(sequence),

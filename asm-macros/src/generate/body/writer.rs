@@ -17,6 +17,8 @@ pub struct Shared {
     pub sites: Vec<TokenStream>,
     pub uses_arena: bool,
     pub chooses_in_sequence: bool,
+    /// The variables that choices bind.
+    pub chosen: BTreeSet<String>,
     /// The locals in which changes wait.
     pub deferred: Vec<Ident>,
     /// How many outermost loops hold queries.
