@@ -1,5 +1,6 @@
 //! The machine that users drive.
 
+mod debug;
 pub mod internals;
 mod picks;
 pub mod processes;
@@ -348,18 +349,6 @@ impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
         self.engine.chooser.clone_from(&source.engine.chooser);
         self.engine.scheduler.clone_from(&source.engine.scheduler);
         self.observer.clone_from(&source.observer);
-    }
-}
-
-impl<P: Program + Debug, O: Observer<P>> Debug for Machine<P, O> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut fields = f.debug_struct("Machine");
-        fields.field("state", self.state.get()).field("history", &self.history());
-        fields.field("outstanding", &self.outstanding().collect::<Vec<_>>());
-        if let Some(processes) = self.processes() {
-            fields.field("paused", &self.paused()).field("ready", &processes.ready.len());
-        }
-        fields.field("failure", &self.engine.failure).finish()
     }
 }
 

@@ -1,9 +1,9 @@
 //! Helpers for the variables that a process stores.
 
 use alloc::collections::VecDeque;
-use core::hash::Hash;
 use core::ops::{RangeFrom, RangeInclusive};
 
+use crate::api::exact::Exact;
 use crate::api::hashing::Strong;
 use crate::operators::probe::Else;
 
@@ -14,16 +14,16 @@ pub fn variable<T>(value: &T) -> Else<Variable<'_, T>> {
     Else(Variable(value))
 }
 
-impl<T: Hash> Else<Variable<'_, T>> {
+impl<T: Exact> Else<Variable<'_, T>> {
     #[inline(always)]
     pub fn hash_into(&self, hasher: &mut Strong) -> bool {
-        self.0.0.hash(hasher);
+        self.0.0.feed(hasher);
         true
     }
 }
 
 impl<T> Variable<'_, T> {
-    /// Says whether its type is `Hash`.
+    /// Says whether its type is [`Exact`].
     #[inline(always)]
     pub fn hash_into(&self, _: &mut Strong) -> bool {
         false

@@ -96,3 +96,47 @@ fn a_loop_of_selects_has_a_finite_space() {
     let report = Explorer::new(M::new(), |_| vec![MReply::Ping(true)]).check();
     assert!(report.passed() && report.progress.states < 50, "{report}");
 }
+
+#[test]
+fn a_variable_is_not_known_by_a_hash_that_leaves_a_field_out() {
+    #[derive(Clone, PartialEq, Eq, Debug)]
+    struct User {
+        id: u32,
+        is_banned: bool,
+    }
+    impl std::hash::Hash for User {
+        fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
+            self.id.hash(hasher);
+        }
+    }
+    machine! {
+        external load: User;
+        external audit;
+        process main { let user = load.await; audit.await; if user.is_banned { fail; } }
+    }
+    let report = Explorer::new(M::new(), |query| match query {
+        MQuery::Load => {
+            [false, true].map(|is_banned| MReply::Load(User { id: 1, is_banned })).into()
+        }
+        MQuery::Audit => vec![MReply::Audit],
+    })
+    .check();
+    assert!(matches!(report.counterexample().unwrap().problem, Problem::Failed(_)));
+}
+
+#[test]
+fn machines_that_differ_in_a_reply_or_a_variable_print_differently() {
+    machine! {
+        dynamic out: u8 = 0;
+        external ask: u8;
+        process main { let first: u8 = ask.await; ask.await; out := first; }
+    }
+    let [one, two] = [1, 2].map(|value| {
+        let (mut machine, [ticket]) = crate::start(M::new());
+        machine.reply(ticket, MReply::Ask(value)).unwrap();
+        let ready = format!("{machine:?}");
+        machine.run().unwrap();
+        (ready, format!("{machine:?}"))
+    });
+    assert!(one.0 != two.0 && one.1 != two.1, "{one:?}");
+}
