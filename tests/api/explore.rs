@@ -198,7 +198,7 @@ fn a_planted_payment_bug_is_found() {
         matches!(&found.problem, Problem::Failed(failure) if failure.kind() == FailureKind::Invariant)
     );
     assert_eq!(found.replay().state().refunds, 2);
-    assert!(report.to_string().contains("sequenceDiagram"));
+    assert!(found.record.mermaid().contains("sequenceDiagram"));
 }
 
 #[test]

@@ -14,7 +14,7 @@ pub enum Identity<P: Program> {
         query: fn(&P::Query, &mut Strong),
         reply: fn(&P::Reply, &mut Strong),
     },
-    Compared(fn(&P, &P) -> bool),
+    Compared,
 }
 
 /// How to tell the values of one field apart.

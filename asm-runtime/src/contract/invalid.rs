@@ -41,7 +41,7 @@ impl<P: Program<Query: Hash, Reply: Hash> + Hash> Check<P> {
 }
 
 pub trait NoHash<P: Program + PartialEq> {
-    const IDENTITY: Identity<P> = Identity::Compared(P::eq);
+    const IDENTITY: Identity<P> = Identity::Compared;
 }
 
 impl<P: Program + PartialEq> NoHash<P> for Check<P> {}
@@ -81,7 +81,7 @@ impl<P: Program> Code<P> for Invalid {
     const SITES: &'static [Site] = &[];
     const FLAGS: Flags = Flags::PLAIN;
     const NO_UPDATES: () = ();
-    const IDENTITY: Identity<P> = Identity::Compared(|_, _| false);
+    const IDENTITY: Identity<P> = Identity::Compared;
 
     fn evaluate<M: Mode<P>>(
         _: &P,

@@ -1,7 +1,7 @@
 //! The items that the choices of a step have bound to their variables.
 
 // Only the explorer asks for notes.
-#![allow(dead_code)]
+#![cfg_attr(not(feature = "explore"), allow(dead_code))]
 
 use alloc::string::String;
 use alloc::vec::Vec;

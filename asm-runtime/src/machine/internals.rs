@@ -110,6 +110,14 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         self.engine.scheduler.get().map(|scheduler| scheduler.view(self.exchange()))
     }
 
+    /// A copy that nothing watches.
+    pub(crate) fn unobserved(&self) -> Machine<P>
+    where
+        P: Clone,
+    {
+        self.copy_with(())
+    }
+
     #[inline]
     pub(crate) fn has_processes(&self) -> bool {
         self.engine.scheduler.get().is_some()

@@ -324,22 +324,22 @@ fn unheeded<P: Program>(
     outcome
 }
 
-impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
-    fn clone(&self) -> Self {
-        let exchange = self.engine.exchange.clone();
-        let failure = self.engine.failure.clone();
+impl<P: Program + Clone, O> Machine<P, O> {
+    fn copy_with<Other>(&self, observer: Other) -> Machine<P, Other> {
         let engine = Engine {
-            exchange,
+            exchange: self.engine.exchange.clone(),
             buffers: Default::default(),
-            failure,
+            failure: self.engine.failure.clone(),
             chooser: self.engine.chooser.clone(),
             scheduler: self.engine.scheduler.clone(),
         };
-        Self {
-            state: StateCell::new(self.state.get().clone()),
-            engine,
-            observer: self.observer.clone(),
-        }
+        Machine { state: StateCell::new(self.state.get().clone()), engine, observer }
+    }
+}
+
+impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
+    fn clone(&self) -> Self {
+        self.copy_with(self.observer.clone())
     }
 
     fn clone_from(&mut self, source: &Self) {

@@ -1,7 +1,7 @@
 //! Steps whose choices a layer makes, in place of the seed.
 
 // Each layer uses only some of this, and any layer may be turned off.
-#![allow(dead_code)]
+#![cfg_attr(not(feature = "explore"), allow(dead_code))]
 
 use alloc::borrow::ToOwned;
 use alloc::boxed::Box;
@@ -68,9 +68,19 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         status
     }
 
-    /// Gives the chooser a place for its notes, or none, and returns the one that it had.
-    pub(crate) fn replace_notes(&mut self, notes: Option<Box<Notes>>) -> Option<Box<Notes>> {
-        core::mem::replace(&mut self.engine.chooser.get_mut()?.notes, notes)
+    /// From now on, what is chosen is written down in `notes`.
+    pub(crate) fn begin_notes(&mut self, mut notes: Box<Notes>) {
+        notes.clear();
+        if let Some(chooser) = self.engine.chooser.get_mut() {
+            chooser.notes = Some(notes);
+        }
+    }
+
+    /// Gives the notes, without the choices that a step has only repeated from `earlier`.
+    pub(crate) fn end_notes(&mut self, earlier: &[Pick]) -> Option<Box<Notes>> {
+        let mut notes = self.engine.chooser.get_mut()?.notes.take()?;
+        notes.keep_places(|place| !earlier.iter().any(|pick| pick.is_at(place)));
+        Some(notes)
     }
 
     /// Says whether a step has depended on an order that may not hold, and whether one has made
@@ -82,16 +92,16 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         })
     }
 
+    /// Whether a step from here could do anything.
+    pub(crate) fn can_move(&self) -> bool {
+        crate::engine::modes::can_move(self.state())
+    }
+
     #[inline]
     fn exchange_picks(&mut self, picks: &mut Vec<Pick>, source: ChoiceSource) {
         if let Some(chooser) = self.engine.chooser.get_mut() {
             core::mem::swap(&mut chooser.picks, picks);
             chooser.source = source;
         }
-    }
-
-    /// Whether a step from here could do anything.
-    pub(crate) fn can_move(&self) -> bool {
-        crate::engine::modes::can_move(self.state())
     }
 }

@@ -127,7 +127,7 @@ pub(crate) fn chooser_after<P: Program>(state: &P, segment: Segment<'_, P>) -> C
 }
 
 /// The named rules that `main` calls, each once.
-#[allow(dead_code)]
+#[cfg(feature = "explore")]
 pub(crate) fn called_rules<P: Program>(state: &P, segment: Segment<'_, P>) -> Vec<&'static str> {
     explain(state, segment).0.inspector.called
 }

@@ -1,10 +1,12 @@
 //! The number by which the search knows a situation. Ticket numbers are no part of it.
 
+use alloc::vec::Vec;
 use core::fmt::Debug;
 use core::hash::{Hash, Hasher};
 
 use super::numbering::Numbering;
 use crate::api::hashing::{Strong, hash_unordered, strong};
+use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::identity::Identity;
 use crate::contract::process::{FrameOf, ProcessCode, Source, Waiter};
@@ -13,7 +15,7 @@ use crate::contract::query_code::QueryCode;
 use crate::machine::Machine;
 use crate::machine::internals::{Locations, PauseState, Ready, SharedFrame, View};
 
-/// Hashes a program's values, or numbers them if they are not `Hash`.
+/// Hashes a program's values, or numbers them if the machine does not derive `Hash`.
 pub struct Fingerprints<P: Program> {
     states: Numbering<P>,
     queries: Numbering<P::Query>,
@@ -41,7 +43,7 @@ impl<P: Program> Fingerprints<P> {
     fn query(&self, query: &P::Query, hasher: &mut Strong) {
         match P::Code::IDENTITY {
             Identity::Hashed { query: hash, .. } => hash(query, hasher),
-            Identity::Compared(_) => self.queries.number(query, PartialEq::eq).hash(hasher),
+            Identity::Compared => self.queries.feed(query, hasher),
         }
     }
 
@@ -49,18 +51,22 @@ impl<P: Program> Fingerprints<P> {
     fn reply(&self, reply: &P::Reply, hasher: &mut Strong) {
         match P::Code::IDENTITY {
             Identity::Hashed { reply: hash, .. } => hash(reply, hasher),
-            Identity::Compared(_) => self.replies.number(reply, PartialEq::eq).hash(hasher),
+            Identity::Compared => self.replies.feed(reply, hasher),
         }
     }
 }
 
 impl<P: Program + Clone + Debug> Fingerprints<P> {
+    pub fn of_state(&self, state: &P) -> u64 {
+        self.state(state).finish()
+    }
+
     #[inline]
-    pub fn of_state(&self, state: &P) -> Strong {
+    fn state(&self, state: &P) -> Strong {
         let mut hasher = strong();
         match P::Code::IDENTITY {
             Identity::Hashed { state: hash, .. } => hash(state, &mut hasher),
-            Identity::Compared(equal) => self.states.number(state, equal).hash(&mut hasher),
+            Identity::Compared => self.states.feed_state(state, &mut hasher),
         }
         hasher
     }
@@ -68,7 +74,7 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
     /// `extra` is what the search knows of the run besides the machine.
     #[inline]
     pub fn of_machine(&self, machine: &Machine<P>, extra: impl Hash) -> u64 {
-        let mut hasher = self.of_state(machine.state());
+        let mut hasher = self.state(machine.state());
         let has_late = machine.has_late_queries();
         let is_in_step = machine.is_in_step();
         let flags = [has_late, is_in_step, machine.failure().is_some()];
@@ -93,11 +99,50 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
         hasher.finish()
     }
 
+    /// Lists the outstanding queries that are `wanted`, each with a number for it and for what its
+    /// reply would go to. That tells equal queries apart from one situation to the next, as their
+    /// tickets cannot. Queries with one number can stand in for one another.
+    pub fn of_outstanding(
+        &self,
+        machine: &Machine<P>,
+        is_wanted: impl Fn(&P::Query) -> bool,
+        list: &mut Vec<(Ticket, u64)>,
+    ) {
+        let awaited = machine.processes().map(|view| self.awaited(machine.state(), &view));
+        let late = machine.late_queries().map(|known| (false, known));
+        let running = machine.step_queries().filter(|it| !it.is_cancelled && it.answer.is_none());
+        let all = late.chain(running.map(|known| (true, known)));
+        list.clear();
+        list.extend(all.filter(|(_, known)| is_wanted(known.query)).map(|(is_running, known)| {
+            let arm = awaited.iter().flatten().find(|(ticket, _)| *ticket == known.ticket);
+            let mut hasher = strong();
+            (is_running, known.place, arm.map(|(_, arm)| arm)).hash(&mut hasher);
+            self.query(known.query, &mut hasher);
+            hash_locations(&known.locations, &mut hasher);
+            (known.ticket, hasher.finish())
+        }));
+    }
+
+    /// Each query that a process awaits, with a number for that arm and the pauses above it.
+    fn awaited(&self, state: &P, view: &View<'_, P>) -> Vec<(Ticket, (u64, u8))> {
+        let mut numbers: Vec<u64> = Vec::new();
+        let mut awaited = Vec::new();
+        for pause in &view.pauses {
+            let mut hasher = strong();
+            self.frame(state, pause.frame, &mut hasher);
+            pause.parent.map(|it| (numbers.get(it.slot as usize), it.arm)).hash(&mut hasher);
+            let number = hasher.finish();
+            numbers.push(number);
+            awaited.extend(pause.queries.iter().map(|(arm, ticket, _)| (*ticket, (number, *arm))));
+        }
+        awaited
+    }
+
     fn frame(&self, state: &P, frame: &FrameOf<P>, hasher: &mut Strong) {
         P::Code::point(frame).hash(hasher);
         if !P::Code::hash_frame(frame, hasher) {
             let keep = || SharedFrame::new(state.clone(), frame.clone());
-            self.frames.number_inside(frame, PartialEq::eq, SharedFrame::get, keep).hash(hasher);
+            self.frames.feed_inside(frame, SharedFrame::get, keep, hasher);
         }
     }
 

@@ -1,49 +1,44 @@
-//! Checks a machine against every order in which replies can arrive. The search is `stateright`'s.
+//! Checks a machine against every choice, and every order in which replies can arrive.
 //!
 //! *Needs the feature `explore`.*
 
+mod action;
+mod browser;
+mod checks;
 mod environment;
+mod fairness;
 mod fingerprint;
-mod model;
+mod mover;
 mod node;
 mod numbering;
-mod recycled;
+mod progress;
+mod properties;
 mod report;
+mod run;
 mod search;
+mod shelf;
+mod simulation;
+mod situation;
+mod story;
+mod temporal;
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::fmt::{self, Debug};
 
 pub use report::{Bound, Conclusion, Counterexample, Problem, Progress, Report};
+pub use situation::{Situation, Step};
 
 use crate::contract::process::Reactive;
 use crate::contract::program::Program;
-use crate::contract::pure::history::History;
-use crate::contract::query_code::QueryCode;
 use crate::machine::Machine;
 use environment::{Edit, Environment, Sending};
 use fingerprint::Fingerprints;
-use node::Node;
-
-type Condition<P> = Box<dyn Fn(&Situation<'_, P>) -> bool + Send + Sync>;
-
-#[derive(Clone, Copy, PartialEq)]
-enum When {
-    Always,
-    Sometimes,
-    AtTheEnd,
-}
-
-struct Property<P: Program + 'static> {
-    when: When,
-    name: &'static str,
-    holds: Condition<P>,
-}
+use properties::Properties;
 
 /// A machine, the replies that its queries may get, and what should hold.
 ///
-/// Situations are told apart by `==`, or far faster by `Hash` if the machine has
+/// Situations are told apart by `==`, or faster by `Hash` if the machine has
 /// `#[asm(derive(Hash))]`. A hand-written `Hash` must then cover every field, as a hand-written
 /// `PartialEq` must otherwise: situations that differ only in what it leaves out count as one.
 ///
@@ -77,10 +72,11 @@ struct Property<P: Program + 'static> {
 /// ```
 #[must_use]
 pub struct Explorer<P: Program + 'static> {
-    start: Machine<P>,
+    /// There is at least one.
+    starts: Vec<Machine<P>>,
     environment: Environment<P>,
     fingerprints: Fingerprints<P>,
-    properties: Vec<Property<P>>,
+    properties: Properties<P>,
     watched: Vec<P::Query>,
     may_rest: bool,
     max_depth: usize,
@@ -108,10 +104,10 @@ impl<P: Program> Explorer<P> {
     ) -> Self {
         machine.fix_choices();
         Self {
-            start: machine,
+            starts: alloc::vec![machine],
             environment: Environment::new(Box::new(replies)),
             fingerprints: Fingerprints::new(),
-            properties: Vec::new(),
+            properties: Properties::new(),
             watched: Vec::new(),
             may_rest: false,
             max_depth: 10_000,
@@ -122,36 +118,10 @@ impl<P: Program> Explorer<P> {
         }
     }
 
-    /// `holds` must be true in every situation.
-    pub fn always(
-        self,
-        name: &'static str,
-        holds: impl Fn(&Situation<'_, P>) -> bool + Send + Sync + 'static,
-    ) -> Self {
-        self.property(When::Always, name, Box::new(holds))
-    }
-
-    /// `holds` must be true in at least one situation.
-    pub fn sometimes(
-        self,
-        name: &'static str,
-        holds: impl Fn(&Situation<'_, P>) -> bool + Send + Sync + 'static,
-    ) -> Self {
-        self.property(When::Sometimes, name, Box::new(holds))
-    }
-
-    /// `holds` must be true wherever nothing more can happen. Some run must get there, but
-    /// others may go on for ever, so it does not prove that anything eventually happens.
-    pub fn at_the_end(
-        self,
-        name: &'static str,
-        holds: impl Fn(&Situation<'_, P>) -> bool + Send + Sync + 'static,
-    ) -> Self {
-        self.property(When::AtTheEnd, name, Box::new(holds))
-    }
-
-    fn property(mut self, when: When, name: &'static str, holds: Condition<P>) -> Self {
-        self.properties.push(Property { when, name, holds });
+    /// Also explores the runs from each of these states, which may differ in their statics. Equal
+    /// states count once.
+    pub fn also_from(mut self, states: impl IntoIterator<Item = P>) -> Self {
+        self.starts.extend(states.into_iter().map(Machine::new));
         self
     }
 
@@ -206,7 +176,7 @@ impl<P: Program> Explorer<P> {
         Self { max_depth, ..self }
     }
 
-    /// Stops after about this many situations. The default is 2,000,000.
+    /// Stops after this many situations, even in the middle of a step's choices. The default is 2,000,000.
     pub fn max_states(self, max_states: usize) -> Self {
         Self { max_states: max_states.max(1), ..self }
     }
@@ -225,6 +195,11 @@ impl<P: Program> Explorer<P> {
     pub fn on_progress(self, report: impl Fn(&Progress) + Send + Sync + 'static) -> Self {
         Self { on_progress: Box::new(report), ..self }
     }
+
+    #[inline]
+    fn replies(&self, query: &P::Query) -> &[P::Reply] {
+        self.environment.replies(query, self.fingerprints.of_query(query))
+    }
 }
 
 impl<P: Reactive<Event: Send + Sync>> Explorer<P> {
@@ -235,7 +210,7 @@ impl<P: Reactive<Event: Send + Sync>> Explorer<P> {
     /// Beyond 64 events and edits that are made once.
     pub fn events(mut self, events: impl IntoIterator<Item = P::Event>) -> Self {
         for event in events {
-            let text = alloc::format!("{event:?}").into();
+            let text = alloc::format!("{event:?}");
             let mark = self.environment.next_mark();
             let event = Box::new(move || P::frame(event.clone()));
             self.environment.events.push(Sending { text, mark, event });
@@ -246,48 +221,6 @@ impl<P: Reactive<Event: Send + Sync>> Explorer<P> {
 
 impl<P: Program + Debug> Debug for Explorer<P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Explorer").field("start", self.start.state()).finish_non_exhaustive()
-    }
-}
-
-/// A point of a run, between steps or in the middle of one.
-pub struct Situation<'a, P: Program + 'static> {
-    node: &'a Node<P>,
-    watched: &'a [P::Query],
-}
-
-impl<P: Program> Situation<'_, P> {
-    /// The state.
-    pub fn state(&self) -> &P {
-        self.machine().state()
-    }
-
-    /// The history of the running step.
-    pub fn history(&self) -> History<P> {
-        self.machine().history()
-    }
-
-    /// The machine. Situations that differ only in ticket numbers are visited once, so a property
-    /// must not depend on those.
-    pub fn machine(&self) -> &Machine<P> {
-        &self.node.machine
-    }
-
-    /// Whether the run has issued this query.
-    ///
-    /// # Panics
-    /// If the query was not passed to [`Explorer::watch`].
-    #[track_caller]
-    pub fn was_issued(&self, query: &P::Query) -> bool {
-        match self.watched.iter().position(|watched| P::Code::same_query(watched, query)) {
-            Some(bit) => self.node.issued >> bit & 1 == 1,
-            None => panic!("`was_issued` needs `.watch({query:?})` on the explorer"),
-        }
-    }
-}
-
-impl<P: Program + Debug> Debug for Situation<'_, P> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Debug::fmt(self.node, f)
+        f.debug_struct("Explorer").field("start", self.starts[0].state()).finish_non_exhaustive()
     }
 }

@@ -1,6 +1,7 @@
 //! What a search found.
 
 use alloc::boxed::Box;
+use alloc::string::String;
 use alloc::vec::Vec;
 use core::fmt::{self, Debug, Display};
 use core::time::Duration;
@@ -20,6 +21,11 @@ pub struct Report<P: Program> {
     pub conclusion: Conclusion<P>,
     /// How much was searched.
     pub progress: Progress,
+    /// Whether a run went outside [`within`](super::Explorer::within), and was followed no further.
+    pub is_confined: bool,
+    /// An invariant that a first state, an edit or a late reply breaks. That is a problem only with
+    /// [`invariants_everywhere`](super::Explorer::invariants_everywhere).
+    pub broken_invariant: Option<Failure>,
 }
 
 /// What a search shows.
@@ -49,6 +55,8 @@ pub enum Bound {
     Outstanding,
     /// The search was a random simulation.
     Simulation,
+    /// [`within`](super::Explorer::within).
+    Within,
 }
 
 /// How far a search has come.
@@ -75,9 +83,20 @@ pub enum Problem {
     Always(&'static str),
     /// This `at_the_end` property is false.
     AtTheEnd(&'static str),
+    /// An invariant is false, though no step has just ended.
+    Invariant(Failure),
+    /// This `each_step` property is false of the last move.
+    EachStep(&'static str),
+    /// No run leads on to the goal of this `always_possible` property.
+    AlwaysPossible(&'static str),
+    /// The run is fair, and never reaches the goal of this `eventually` property.
+    Eventually(&'static str),
+    /// The run is fair, and the cause of this `leads_to` property is never followed by its goal.
+    LeadsTo(&'static str),
 }
 
-/// A run that goes wrong. It prints as the problem, the run's table and its sequence diagram.
+/// A run that goes wrong. It prints as the problem, the first state, each move with what it has
+/// changed, and the last state. `record.mermaid()` draws it.
 #[non_exhaustive]
 pub struct Counterexample<P: Program> {
     /// What is wrong.
@@ -86,6 +105,12 @@ pub struct Counterexample<P: Program> {
     pub record: Record<P>,
     /// The processes that are paused at its end.
     pub paused: Vec<Paused<P::Query>>,
+    /// The first state, and the state after each move.
+    pub states: Vec<P>,
+    /// For a run that goes on for ever, how many moves come before its loop. The rest are one round
+    /// of that loop. There are none if the run stays in its last situation.
+    pub loop_start: Option<usize>,
+    pub(super) story: String,
 }
 
 impl<P: Program + Clone> Counterexample<P> {
@@ -119,8 +144,25 @@ impl<P: Program> Report<P> {
 
 impl<P: Program> Display for Report<P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { conclusion, progress } = self;
+        self.write_conclusion(f)?;
+        self.broken_invariant.iter().try_for_each(|failure| {
+            write!(
+                f,
+                "\nnote: in a first state, or after an edit or a late reply, {}",
+                one_line(failure)
+            )?;
+            f.write_str("\n      `invariants_everywhere()` gives the run that leads there")
+        })
+    }
+}
+
+impl<P: Program> Report<P> {
+    fn write_conclusion(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { conclusion, progress, .. } = self;
         match conclusion {
+            Conclusion::Passed if self.is_confined => {
+                write!(f, "passed, but runs that leave `within` were not followed ({progress})")
+            }
             Conclusion::Passed => write!(f, "passed ({progress})"),
             Conclusion::Counterexample(counterexample) => {
                 write!(f, "counterexample ({progress})\n\n{counterexample}")
@@ -135,6 +177,7 @@ impl<P: Program> Display for Report<P> {
                     Bound::States => "there are more situations than `max_states`",
                     Bound::Outstanding => "a run has more queries than `max_outstanding`",
                     Bound::Simulation => "a simulation only samples the runs",
+                    Bound::Within => "a run leaves `within`",
                 };
                 write!(f, "incomplete, which proves nothing: {reason} ({progress})")
             }
@@ -155,15 +198,20 @@ impl Display for Problem {
             Self::Stuck => f.write_str("the machine is stuck without having halted"),
             Self::Always(name) => write!(f, "{name:?} does not always hold"),
             Self::AtTheEnd(name) => write!(f, "{name:?} does not hold at the end"),
+            Self::Invariant(failure) => f.write_str(&one_line(failure)),
+            Self::EachStep(name) => write!(f, "{name:?} does not hold for the last move"),
+            Self::AlwaysPossible(name) => write!(f, "{name:?} is no longer possible"),
+            Self::Eventually(name) => write!(f, "{name:?} fails: a fair run never gets there"),
+            Self::LeadsTo(name) => {
+                write!(f, "{name:?} fails: a fair run has the cause, and never the goal")
+            }
         }
     }
 }
 
 impl<P: Program> Display for Counterexample<P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}", self.problem)?;
-        self.paused.iter().try_for_each(|paused| writeln!(f, "{}", one_line(paused)))?;
-        write!(f, "\n{}\n{}", self.record, self.record.mermaid())
+        writeln!(f, "{}\n\n{}", self.problem, self.story)
     }
 }
 

@@ -1,0 +1,98 @@
+//! One move of a machine or of its environment.
+
+use alloc::format;
+use alloc::string::String;
+use alloc::vec::Vec;
+
+use super::Explorer;
+use crate::api::ticket::{Delivery, Ticket};
+use crate::contract::choice::Pick;
+use crate::contract::code::Code;
+use crate::contract::observer::Observer;
+use crate::contract::program::Program;
+use crate::machine::Machine;
+
+/// Replies with no `Step` between them are simultaneous, and a late reply can come between any two
+/// moves. An edit and an event are indices into the environment's lists.
+pub enum Action<'e, P: Program> {
+    Step,
+    Reply(Ticket, &'e P::Reply),
+    Lose(Ticket),
+    Edit(usize),
+    Send(usize),
+}
+
+impl<P: Program> Clone for Action<'_, P> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<P: Program> Copy for Action<'_, P> {}
+
+/// An action, with all the choices of its step so far.
+pub struct Move<'e, P: Program> {
+    pub action: Action<'e, P>,
+    pub picks: Vec<Pick>,
+}
+
+impl<P: Program> Action<'_, P> {
+    pub fn is_step(self) -> bool {
+        matches!(self, Self::Step)
+    }
+
+    /// Makes a move of the environment, and says whether it gives the machine a reason to step.
+    pub fn perform<O: Observer<P>>(
+        self,
+        machine: &mut Machine<P, O>,
+        explorer: &Explorer<P>,
+    ) -> bool {
+        let environment = &explorer.environment;
+        match self {
+            Self::Step => unreachable!("a step is made with its picks"),
+            Self::Reply(ticket, reply) => match machine.reply(ticket, reply.clone()) {
+                Ok(delivery) => delivery == Delivery::OnTime || !machine.is_in_step(),
+                Err(_) => panic!(
+                    "{reply:?} is listed as a reply to {}, but is of another variant",
+                    query_text(machine, ticket)
+                ),
+            },
+            // The lost query may have been all that kept the machine from halting.
+            Self::Lose(ticket) => machine.cancel(ticket) && P::Code::FLAGS.has_process_main,
+            Self::Send(index) => {
+                machine.admit((environment.events[index].event)());
+                true
+            }
+            Self::Edit(index) => machine.state_mut().map(&environment.edits[index].change).is_ok(),
+        }
+    }
+
+    /// Puts the move into words, before it is made.
+    pub fn describe<O: Observer<P>>(
+        self,
+        machine: &Machine<P, O>,
+        explorer: &Explorer<P>,
+    ) -> String {
+        let environment = &explorer.environment;
+        match self {
+            Self::Step => "step".into(),
+            Self::Reply(ticket, reply) => {
+                format!("{ticket} {} is answered {reply:?}", query_text(machine, ticket))
+            }
+            Self::Lose(ticket) => {
+                format!("{ticket} {} is never answered", query_text(machine, ticket))
+            }
+            Self::Edit(index) => {
+                format!("the environment makes the edit {:?}", environment.edits[index].name)
+            }
+            Self::Send(index) => {
+                format!("the environment sends {}", environment.events[index].text)
+            }
+        }
+    }
+}
+
+fn query_text<P: Program, O: Observer<P>>(machine: &Machine<P, O>, ticket: Ticket) -> String {
+    let query = machine.outstanding().find(|(other, _)| *other == ticket);
+    query.map(|(_, query)| format!("{query:?}")).unwrap_or_default()
+}

@@ -1,0 +1,221 @@
+//! Visits every situation, nearest first.
+//!
+//! The threads take equal shares of a batch from the queue, and what they find is numbered in the
+//! order of the shares. So they need no lock, and any number of them gives the same counterexample.
+
+mod retrace;
+mod seen;
+mod worker;
+
+use alloc::boxed::Box;
+use alloc::collections::VecDeque;
+use alloc::vec::Vec;
+use core::fmt::Debug;
+use core::panic::AssertUnwindSafe;
+use std::panic::catch_unwind;
+
+use super::checks::Checks;
+use super::mover::Mover;
+use super::node::Node;
+use super::progress::Meter;
+use super::properties::Temporal;
+use super::story::{Run, Trouble};
+use super::temporal::duties::SharedSets;
+use super::temporal::graph::{Graph, Id};
+use super::{Bound, Problem, temporal};
+use crate::contract::program::Program;
+use crate::machine::Machine;
+use seen::Seen;
+use worker::{Batch, Finding, Fresh, Worker};
+
+/// A share of this size keeps the table of its fresh situations in a core's own cache.
+const MAX_SHARE: usize = 8192;
+/// A smaller share does not repay the start of a thread.
+const MIN_SHARE: usize = 64;
+/// A worker's own numbers go on from the search's, and both must fit in an [`Id`].
+const MAX_STATES: usize = (Id::MAX - 2) as usize;
+
+pub struct Search<'e, P: Program + 'static> {
+    checks: &'e Checks<'e, P>,
+    sets: &'e SharedSets,
+    seen: Seen,
+    /// For each of the first situations, the index of its start.
+    roots: Vec<usize>,
+    /// The situation from which each was first reached. A root has itself.
+    parents: Vec<Id>,
+    /// The last situations to be numbered, which are yet to be visited.
+    queue: VecDeque<Box<Node<P>>>,
+    graph: Graph,
+    /// The first bound that cut the search short.
+    cut: Option<Bound>,
+    is_full: bool,
+}
+
+impl<'e, P> Search<'e, P>
+where
+    P: Program + Clone + Debug + Send + Sync,
+    P::Query: Send + Sync,
+    P::Reply: Send + Sync,
+    Machine<P>: Send + Sync,
+{
+    pub fn new(checks: &'e Checks<'e, P>, sets: &'e SharedSets) -> Self {
+        Self {
+            checks,
+            sets,
+            seen: Seen::default(),
+            roots: Vec::new(),
+            parents: Vec::new(),
+            queue: VecDeque::new(),
+            graph: Graph::default(),
+            cut: None,
+            is_full: false,
+        }
+    }
+
+    /// Gives a run that goes wrong, or else the bound that has cut the search short.
+    pub fn run(mut self, meter: &Meter) -> Result<Option<Bound>, Run<'e, P>> {
+        self.add_roots()?;
+        if let Some(finding) = self.visit_all(meter) {
+            return Err(self.run_to(finding));
+        }
+        self.check_over_time()?;
+        Ok(self.cut)
+    }
+
+    fn add_roots(&mut self) -> Result<(), Run<'e, P>> {
+        for start in 0..self.checks.explorer.starts.len() {
+            let trouble = match catch_unwind(AssertUnwindSafe(|| self.add_root(start))) {
+                Ok(Ok(())) => continue,
+                Ok(Err(problem)) => Trouble::Problem(problem),
+                Err(panic) => Trouble::Panic(panic),
+            };
+            return Err(Run { start, moves: Vec::new(), loop_start: None, trouble });
+        }
+        Ok(())
+    }
+
+    fn add_root(&mut self, start: usize) -> Result<(), Problem> {
+        let explorer = self.checks.explorer;
+        let node = Node::start(&explorer.starts[start], explorer);
+        self.checks.note_invariants(&node);
+        if !self.checks.is_inside(&node) {
+            self.checks.situation(&node)?;
+            return self.checks.rest(&node, &mut Mover::new(explorer, &node));
+        }
+        let parent = self.parents.len() as Id;
+        let root = Fresh { fingerprint: node.fingerprint, parent, node: Box::new(node) };
+        if self.admit(root, &mut Vec::new()) == Some(parent) {
+            self.roots.push(start);
+        }
+        Ok(())
+    }
+
+    /// Gives a situation's number, unless it is new and there is no room for it.
+    #[inline]
+    fn admit(&mut self, fresh: Fresh<P>, spares: &mut Vec<Box<Node<P>>>) -> Option<Id> {
+        let next = self.parents.len() as Id;
+        let id = match self.room() {
+            0 => self.seen.get(fresh.fingerprint),
+            _ => Some(self.seen.add(fresh.fingerprint, next)),
+        };
+        if id == Some(next) {
+            self.parents.push(fresh.parent);
+            self.queue.push_back(fresh.node);
+        } else {
+            spares.push(fresh.node);
+        }
+        if id.is_none() {
+            self.is_full = true;
+            self.cut.get_or_insert(Bound::States);
+        }
+        id
+    }
+
+    fn room(&self) -> usize {
+        self.checks.explorer.max_states.min(MAX_STATES) - self.parents.len()
+    }
+
+    /// Stops at the finding that has the shortest run.
+    fn visit_all(&mut self, meter: &Meter) -> Option<Finding<'e, P>> {
+        let any = self.queue.front()?;
+        let threads = 0..self.checks.explorer.threads;
+        let mut workers: Vec<_> =
+            threads.map(|_| Worker::new(self.checks, self.sets, any)).collect();
+        let mut wrong_move = None;
+        let mut depth = 0;
+        while !self.queue.is_empty() && wrong_move.is_none() {
+            let mut left = self.queue.len();
+            meter.set(self.parents.len(), depth + 1);
+            while left > 0 {
+                let count = (left / MIN_SHARE).clamp(1, workers.len());
+                let size = left.min(count * MAX_SHARE);
+                let workers = &mut workers[..count];
+                self.visit_batch(workers, size, depth, self.is_full || wrong_move.is_some());
+                meter.set(self.parents.len(), depth + 1);
+                left -= size;
+                for finding in workers.iter_mut().filter_map(|worker| worker.harvest.finding.take())
+                {
+                    match finding {
+                        Finding { last: Some(_), trouble: Trouble::Problem(_), .. } => {
+                            wrong_move.get_or_insert(finding);
+                        }
+                        _ => return Some(finding),
+                    }
+                }
+            }
+            depth += 1;
+        }
+        wrong_move
+    }
+
+    fn visit_batch(
+        &mut self,
+        workers: &mut [Worker<'e, P>],
+        size: usize,
+        depth: usize,
+        is_closing: bool,
+    ) {
+        let count = workers.len();
+        for (index, Worker { share: (nodes, first), .. }) in workers.iter_mut().enumerate() {
+            *first = (self.parents.len() - self.queue.len()) as Id;
+            nodes.extend(self.queue.drain(..(size + index) / count));
+        }
+        let known = self.parents.len() as Id;
+        let batch = &Batch { seen: &self.seen, known, room: self.room(), depth, is_closing };
+        match workers {
+            [] => {}
+            [only] => only.work(batch),
+            [first, others @ ..] => std::thread::scope(|scope| {
+                others.iter_mut().for_each(|worker| drop(scope.spawn(|| worker.work(batch))));
+                first.work(batch);
+            }),
+        }
+        let mut ids = Vec::new();
+        for Worker { harvest, .. } in workers {
+            self.cut = self.cut.or(harvest.cut);
+            ids.clear();
+            ids.extend(harvest.fresh.drain(..).map(|fresh| self.admit(fresh, &mut harvest.spares)));
+            let rename = |id: Id| id.checked_sub(known).map_or(Some(id), |own| ids[own as usize]);
+            self.graph.append(&mut harvest.graph, rename);
+            harvest.spares.truncate(4 * MAX_SHARE);
+        }
+    }
+
+    fn check_over_time(&mut self) -> Result<(), Run<'e, P>> {
+        let properties = &self.checks.explorer.properties;
+        self.graph.conditions = properties.marks.len();
+        self.graph.roots = self.roots.len() as Id;
+        self.graph.sets = self.sets.to_sets();
+        for &(name, property) in &properties.temporal {
+            if let Some(lasso) = temporal::refute(&self.graph, property) {
+                let problem = match property {
+                    Temporal::AlwaysPossible { .. } => Problem::AlwaysPossible(name),
+                    Temporal::Eventually { .. } => Problem::Eventually(name),
+                    Temporal::LeadsTo { .. } => Problem::LeadsTo(name),
+                };
+                return Err(self.run_along(lasso, problem));
+            }
+        }
+        Ok(())
+    }
+}

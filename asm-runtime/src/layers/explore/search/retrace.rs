@@ -1,0 +1,73 @@
+//! Finds the moves of a run again, since the search keeps only the numbers of its situations.
+
+use alloc::vec::Vec;
+use core::fmt::Debug;
+use core::ops::ControlFlow::{Break, Continue};
+
+use super::Search;
+use super::worker::Finding;
+use crate::contract::program::Program;
+use crate::layers::explore::Problem;
+use crate::layers::explore::action::Move;
+use crate::layers::explore::fairness::Fairness;
+use crate::layers::explore::mover::{IMPURE, Mover};
+use crate::layers::explore::node::Node;
+use crate::layers::explore::story::{Run, Trouble};
+use crate::layers::explore::temporal::Lasso;
+use crate::layers::explore::temporal::duties::SetId;
+use crate::layers::explore::temporal::graph::Id;
+
+impl<'e, P: Program + Clone + Debug> Search<'e, P> {
+    pub(super) fn run_to(&self, Finding { at, last, trouble }: Finding<'e, P>) -> Run<'e, P> {
+        let mut path = Vec::new();
+        let mut root = at;
+        while self.parents[root as usize] != root {
+            path.push((root, None));
+            root = self.parents[root as usize];
+        }
+        let start = self.roots[root as usize];
+        let mut moves = self.moves(start, path.into_iter().rev());
+        moves.extend(last);
+        Run { start, moves, loop_start: None, trouble }
+    }
+
+    pub(super) fn run_along(
+        &self,
+        Lasso { root, stem, cycle }: Lasso,
+        problem: Problem,
+    ) -> Run<'e, P> {
+        let start = self.roots[root as usize];
+        let edges = stem.iter().chain(cycle.iter().flatten());
+        let moves = self.moves(start, edges.map(|edge| (edge.to, Some(edge.meets))));
+        Run {
+            start,
+            moves,
+            loop_start: cycle.map(|_| stem.len()),
+            trouble: Trouble::Problem(problem),
+        }
+    }
+
+    /// Of two moves to one situation, a loop needs the one that meets its duties.
+    fn moves(
+        &self,
+        start: usize,
+        path: impl Iterator<Item = (Id, Option<SetId>)>,
+    ) -> Vec<Move<'e, P>> {
+        let explorer = self.checks.explorer;
+        let mut node = Node::start(&explorer.starts[start], explorer);
+        let mut mover = Mover::new(explorer, &node);
+        let mut fairness = Fairness::new(explorer, self.sets);
+        let follow = |(to, meets): (Id, Option<SetId>)| {
+            fairness.begin(&node);
+            let found = mover.each_move(&node, |next| {
+                let is_it = self.seen.get(next.after.fingerprint) == Some(to)
+                    && meets.is_none_or(|meets| fairness.met_by(&next) == meets);
+                if is_it { Break((next.to_move(), Node::clone(next.after))) } else { Continue(()) }
+            });
+            let (taken, after) = found.break_value().expect(IMPURE);
+            node = after;
+            taken
+        };
+        path.map(follow).collect()
+    }
+}

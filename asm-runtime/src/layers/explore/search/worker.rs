@@ -1,0 +1,234 @@
+//! One thread's share of a batch. It reads what the search knows, and writes only to itself.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::fmt::Debug;
+use core::ops::ControlFlow::{self, Break, Continue};
+use core::panic::AssertUnwindSafe;
+use std::panic::catch_unwind;
+
+use super::seen::Seen;
+use crate::contract::program::Program;
+use crate::layers::explore::action::Move;
+use crate::layers::explore::checks::Checks;
+use crate::layers::explore::fairness::Fairness;
+use crate::layers::explore::mover::{Mover, Successor};
+use crate::layers::explore::node::Node;
+use crate::layers::explore::story::Trouble;
+use crate::layers::explore::temporal::duties::SharedSets;
+use crate::layers::explore::temporal::graph::{Edge, Graph, Id, Vertex};
+use crate::layers::explore::{Bound, Problem, Situation};
+
+/// What is the same for all the workers of a batch.
+pub struct Batch<'a> {
+    pub seen: &'a Seen,
+    /// How many situations have a number. A worker numbers those that it finds from here on.
+    pub known: Id,
+    /// How many more may be found.
+    pub room: usize,
+    pub depth: usize,
+    /// Whether the situations are only checked, and their moves not made.
+    pub is_closing: bool,
+}
+
+/// Something wrong with a situation, or with one of its moves.
+pub struct Finding<'e, P: Program> {
+    pub at: Id,
+    pub last: Option<Move<'e, P>>,
+    pub trouble: Trouble,
+}
+
+/// A situation that no earlier batch has found.
+pub struct Fresh<P: Program> {
+    pub fingerprint: u64,
+    pub parent: Id,
+    pub node: Box<Node<P>>,
+}
+
+/// What a worker has made of its share.
+pub struct Harvest<'e, P: Program> {
+    pub fresh: Vec<Fresh<P>>,
+    pub graph: Graph,
+    pub cut: Option<Bound>,
+    pub finding: Option<Finding<'e, P>>,
+    /// Nodes that are no longer needed, whose buffers the next ones take over.
+    pub spares: Vec<Box<Node<P>>>,
+}
+
+pub struct Worker<'e, P: Program + 'static> {
+    /// The situations to visit, and the number of the first.
+    pub share: (Vec<Box<Node<P>>>, Id),
+    pub harvest: Harvest<'e, P>,
+    checks: &'e Checks<'e, P>,
+    mover: Mover<'e, P>,
+    /// Checks the situations outside `within`, while the other mover is busy.
+    second_mover: Mover<'e, P>,
+    /// It is there only if the search keeps its graph.
+    fairness: Option<Fairness<'e, P>>,
+    /// The fresh situations.
+    seen: Seen,
+}
+
+/// Why a worker does not make the rest of a situation's moves.
+enum Stop<'e, P: Program> {
+    Full,
+    Wrong(Move<'e, P>, Problem),
+}
+
+impl<'e, P: Program + Clone + Debug> Worker<'e, P> {
+    pub fn new(checks: &'e Checks<'e, P>, sets: &'e SharedSets, any: &Node<P>) -> Self {
+        let explorer = checks.explorer;
+        let keeps_graph = !explorer.properties.temporal.is_empty();
+        let graph = Graph::default();
+        Self {
+            share: (Vec::new(), 0),
+            harvest: Harvest {
+                fresh: Vec::new(),
+                graph,
+                cut: None,
+                finding: None,
+                spares: Vec::new(),
+            },
+            checks,
+            mover: Mover::new(explorer, any),
+            second_mover: Mover::new(explorer, any),
+            fairness: keeps_graph.then(|| Fairness::new(explorer, sets)),
+            seen: Seen::default(),
+        }
+    }
+
+    pub fn work(&mut self, batch: &Batch<'_>) {
+        self.seen.clear();
+        let (mut nodes, first) = core::mem::take(&mut self.share);
+        for (at, node) in (first..).zip(nodes.drain(..)) {
+            let (last, trouble) =
+                match catch_unwind(AssertUnwindSafe(|| self.visit(&node, at, batch))) {
+                    Ok(Ok(())) => {
+                        self.harvest.spares.push(node);
+                        continue;
+                    }
+                    Ok(Err(problem)) => (None, Trouble::Problem(problem)),
+                    Err(panic) => (self.mover.interrupted(), Trouble::Panic(panic)),
+                };
+            self.harvest.finding = Some(Finding { at, last, trouble });
+            break;
+        }
+        self.share.0 = nodes;
+    }
+
+    /// Fails if the situation itself is wrong. After a wrong move the worker goes on, since a later
+    /// situation that is wrong in itself has a shorter run.
+    fn visit(&mut self, node: &Node<P>, at: Id, batch: &Batch<'_>) -> Result<(), Problem> {
+        let explorer = self.checks.explorer;
+        self.checks.situation(node)?;
+        if let Some(fairness) = &mut self.fairness {
+            let now = Situation::new(node, explorer);
+            self.harvest
+                .graph
+                .marks
+                .extend(explorer.properties.marks.iter().map(|holds| holds(&now)));
+            fairness.begin(node);
+        }
+        let is_closing = batch.is_closing
+            || self.harvest.finding.is_some()
+            || self.harvest.fresh.len() > batch.room;
+        let expansion = if is_closing || self.is_cut(node, batch) {
+            Expansion::default()
+        } else {
+            self.expand(node, at, batch)
+        };
+        if let Some(fairness) = &mut self.fairness {
+            let graph = &mut self.harvest.graph;
+            let owes = fairness.end(expansion.is_whole);
+            let is_open = !expansion.is_whole || expansion.leaves;
+            graph.vertices.push(Vertex { end: graph.edges.len(), owes, is_open });
+        }
+        if expansion.has_stepped { Ok(()) } else { self.checks.rest(node, &mut self.mover) }
+    }
+
+    /// Whether the run has reached a bound, and could have gone on.
+    fn is_cut(&mut self, node: &Node<P>, batch: &Batch<'_>) -> bool {
+        let Some(bound) = node.bound(batch.depth, self.checks.explorer) else { return false };
+        let mut actions = Vec::new();
+        node.list_actions(self.checks.explorer, &mut actions);
+        let goes_on = actions.iter().any(|action| !action.is_step() || !self.mover.is_idle(node));
+        self.harvest.cut = self.harvest.cut.or(goes_on.then_some(bound));
+        goes_on
+    }
+
+    fn expand(&mut self, node: &Node<P>, at: Id, batch: &Batch<'_>) -> Expansion {
+        let Self { harvest, checks, mover, second_mover, fairness, seen, .. } = self;
+        let mut expansion = Expansion::default();
+        let mut has_idled = false;
+        let outcome = mover.each_move(
+            node,
+            #[inline(always)]
+            |next| -> ControlFlow<Stop<'e, P>> {
+                if let Err(problem) = checks.step(&next) {
+                    return Break(Stop::Wrong(next.to_move(), problem));
+                }
+                expansion.has_stepped |= next.action.is_step() && !next.is_idle;
+                let fingerprint = next.after.fingerprint;
+                let is_loop = fingerprint == node.fingerprint;
+                // One edge stands for all the choices that do nothing.
+                if is_loop
+                    && (fairness.is_none()
+                        || next.is_idle && core::mem::replace(&mut has_idled, true))
+                {
+                    return Continue(());
+                }
+                let meets = fairness.as_mut().map(|fairness| fairness.met_by(&next));
+                let to = match seen.get(fingerprint).or_else(|| batch.seen.get(fingerprint)) {
+                    Some(known) => known,
+                    None if checks.is_inside(next.after) => {
+                        let id = batch.known + harvest.fresh.len() as Id;
+                        harvest.keep(next, at);
+                        seen.add(fingerprint, id)
+                    }
+                    None => {
+                        expansion.leaves = true;
+                        let checked = checks
+                            .situation(next.after)
+                            .and_then(|()| checks.rest(next.after, second_mover));
+                        return checked.map_or_else(
+                            |problem| Break(Stop::Wrong(next.to_move(), problem)),
+                            Continue,
+                        );
+                    }
+                };
+                harvest.graph.edges.extend(meets.map(|meets| Edge { to, meets }));
+                if harvest.fresh.len() > batch.room { Break(Stop::Full) } else { Continue(()) }
+            },
+        );
+        match outcome {
+            Continue(None) => expansion.is_whole = true,
+            Continue(bound) => harvest.cut = harvest.cut.or(bound),
+            Break(Stop::Full) => {}
+            Break(Stop::Wrong(last, problem)) => {
+                harvest.finding =
+                    Some(Finding { at, last: Some(last), trouble: Trouble::Problem(problem) });
+            }
+        }
+        expansion
+    }
+}
+
+/// What the moves of one situation have shown.
+#[derive(Default)]
+struct Expansion {
+    /// Whether all of them were made.
+    is_whole: bool,
+    /// Whether one leads outside `within`.
+    leaves: bool,
+    /// Whether the machine has made a step, other than an idle choice.
+    has_stepped: bool,
+}
+
+impl<P: Program + Clone> Harvest<'_, P> {
+    #[inline]
+    fn keep(&mut self, next: Successor<'_, '_, P>, parent: Id) {
+        let spare = self.spares.pop().unwrap_or_else(|| next.after.clone());
+        let node = core::mem::replace(next.after, spare);
+        self.fresh.push(Fresh { fingerprint: node.fingerprint, parent, node });
+    }
+}
