@@ -1,10 +1,10 @@
-//! Checks the checkout under every cancel, timeout and order of replies, and finds the customer who
-//! pays for nothing once its `late` block is removed.
+//! Checks under every cancel, timeout and order of replies that an order ends, and that a late charge
+//! is refunded. It then finds the customer who pays for nothing once the `late` block is removed.
 
 use std::time::Duration;
 
 use asm_runtime::asm;
-use asm_runtime::explore::{Explorer, Problem};
+use asm_runtime::explore::{Explorer, Problem, Situation};
 
 #[path = "machines/checkout.rs"]
 #[allow(dead_code)]
@@ -74,18 +74,28 @@ macro_rules! check {
             $Query::Timeout | $Query::Backoff(_) => unreachable!("the explorer fires timers"),
         });
         let watched = (0..3).flat_map(|n| [$Query::Charge(n, CENTS), $Query::Refund(receipt(n))]);
-        watched
+        let is_kept = move |now: &Situation<'_, $State>, n: u32| {
+            is_accepted(&n)
+                && now.was_issued(&$Query::Charge(n, CENTS))
+                && !now.was_issued(&$Query::Refund(receipt(n)))
+        };
+        let explorer = watched
             .fold(explorer, Explorer::watch)
             .events([$Event::Cancel])
+            .eventually("the order ends", |now| now.state().halt)
             .at_the_end(FAIR, move |end| {
-                let is_kept = |n: &u32| {
-                    end.was_issued(&$Query::Charge(*n, CENTS))
-                        && !end.was_issued(&$Query::Refund(receipt(*n)))
-                };
-                (0..3).filter(is_accepted).filter(is_kept).count()
-                    == usize::from(end.state().shipped)
-            })
-            .check()
+                (0..3).filter(|n| is_kept(end, *n)).count() == usize::from(end.state().shipped)
+            });
+        let refunds = (0..3).fold(explorer, |explorer, n| {
+            // Only a `late` block waits for a charge that has lost its race.
+            let is_late = move |now: &Situation<'_, $State>| {
+                let pauses = now.machine().paused().into_iter().filter(|pause| pause.is_late);
+                let mut queries = pauses.flat_map(|pause| pause.queries);
+                is_accepted(&n) && queries.any(|(_, query)| query == $Query::Charge(n, CENTS))
+            };
+            explorer.leads_to("a late charge is refunded", is_late, move |now| !is_kept(now, n))
+        });
+        refunds.check()
     }};
 }
 

@@ -14,7 +14,7 @@ fn main() {
     let report = explore(false);
     let deadlock = report.counterexample().expect("everybody can take a left fork");
     assert_eq!(deadlock.problem, Problem::Stuck);
-    println!("Left fork first: {}\n\n{}", deadlock.problem, deadlock.record);
+    println!("Left fork first: {deadlock}");
 
     let report = explore(true);
     report.assert_passed();
