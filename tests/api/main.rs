@@ -1,6 +1,7 @@
 //! Everything that needs no process of its own, in one binary, which builds faster than many.
 
 mod abbreviations;
+mod bounds;
 mod changes;
 mod choices;
 mod driver;
@@ -23,6 +24,8 @@ mod scope;
 mod sequences;
 mod shortcuts;
 mod snapshots;
+mod stories;
+mod temporal;
 mod timers;
 mod unordered;
 mod values;
@@ -31,6 +34,7 @@ mod values;
 mod examples {
     pub mod broker;
     pub mod checkout;
+    pub mod mutex;
     pub mod philosophers;
     pub mod pollster;
     pub mod replicator;

@@ -163,3 +163,13 @@ fn the_body_may_be_what_gives_the_items_their_type() {
     let state = crate::after_step(M::new()).unwrap();
     assert_eq!((state.level, state.far, state.list), (2.0, 4, vec![1]));
 }
+
+#[test]
+#[should_panic(expected = "derive `Debug` for the items")]
+fn items_that_cannot_be_sorted_are_refused_if_their_order_varies() {
+    machine! {
+        dynamic got: u8 = 0;
+        rule main { choose room in rooms().into_iter().map(Opaque) { got := room.0; } halt := true; }
+    }
+    let _ = Explorer::new(M::new(), |_| vec![]).check();
+}
