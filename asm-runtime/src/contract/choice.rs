@@ -55,7 +55,7 @@ impl ChoiceSource {
     }
 }
 
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Chooser {
     pub(crate) seed: u64,
     /// How many steps have ended.
@@ -73,6 +73,27 @@ pub struct Chooser {
     pub(crate) is_too_deep: bool,
     /// Where the chosen items are written down, if anyone wants them.
     pub(crate) notes: Option<Box<Notes>>,
+}
+
+/// A copy takes no notes.
+impl Clone for Chooser {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self { picks: self.picks.clone(), notes: None, ..*self }
+    }
+
+    /// The explorer copies a machine for each move, and this keeps the buffer of the picks.
+    #[inline]
+    fn clone_from(&mut self, source: &Self) {
+        self.seed = source.seed;
+        self.steps = source.steps;
+        self.picks.clone_from(&source.picks);
+        self.source = source.source;
+        self.has_alternative = source.has_alternative;
+        self.can_move = source.can_move;
+        self.is_unsteady = source.is_unsteady;
+        self.is_too_deep = source.is_too_deep;
+    }
 }
 
 impl Chooser {

@@ -44,7 +44,8 @@ enum Current<'e, P: Program> {
 pub struct Successor<'a, 'e, P: Program + 'static> {
     pub before: &'a Node<P>,
     pub action: Action<'e, P>,
-    /// Whoever wants to keep it puts another node in its place.
+    /// Whoever wants to keep it puts another node in its place. That is not allowed if it equals
+    /// `before`, since the next move may then be made on it as it is.
     pub after: &'a mut Box<Node<P>>,
     /// Whether it is a choice that does nothing.
     pub is_idle: bool,

@@ -3,6 +3,7 @@
 //! The threads take equal shares of a batch from the queue, and what they find is numbered in the
 //! order of the shares. So they need no lock, and any number of them gives the same counterexample.
 
+mod harvest;
 mod retrace;
 mod seen;
 mod worker;
@@ -25,14 +26,15 @@ use super::temporal::graph::{Graph, Id};
 use super::{Bound, Problem, temporal};
 use crate::contract::program::Program;
 use crate::machine::Machine;
+use harvest::Fresh;
 use seen::Seen;
-use worker::{Batch, Finding, Fresh, Worker};
+use worker::{Batch, Finding, Worker};
 
 /// A share of this size keeps the table of its fresh situations in a core's own cache.
 const MAX_SHARE: usize = 8192;
 /// A smaller share does not repay the start of a thread.
 const MIN_SHARE: usize = 64;
-/// A worker's own numbers go on from the search's, and both must fit in an [`Id`].
+/// A worker may hold one more situation than this, and its position must fit in an [`Id`].
 const MAX_STATES: usize = (Id::MAX - 2) as usize;
 
 pub struct Search<'e, P: Program + 'static> {
@@ -153,8 +155,7 @@ where
                 self.visit_batch(workers, size, depth, self.is_full || wrong_move.is_some());
                 meter.set(self.parents.len(), depth + 1);
                 left -= size;
-                for finding in workers.iter_mut().filter_map(|worker| worker.harvest.finding.take())
-                {
+                for finding in workers.iter_mut().filter_map(|worker| worker.finding.take()) {
                     match finding {
                         Finding { last: Some(_), trouble: Trouble::Problem(_), .. } => {
                             wrong_move.get_or_insert(finding);
@@ -180,8 +181,7 @@ where
             *first = (self.parents.len() - self.queue.len()) as Id;
             nodes.extend(self.queue.drain(..(size + index) / count));
         }
-        let known = self.parents.len() as Id;
-        let batch = &Batch { seen: &self.seen, known, room: self.room(), depth, is_closing };
+        let batch = &Batch { seen: &self.seen, room: self.room(), depth, is_closing };
         match workers {
             [] => {}
             [only] => only.work(batch),
@@ -190,13 +190,12 @@ where
                 first.work(batch);
             }),
         }
-        let mut ids = Vec::new();
-        for Worker { harvest, .. } in workers {
-            self.cut = self.cut.or(harvest.cut);
-            ids.clear();
-            ids.extend(harvest.fresh.drain(..).map(|fresh| self.admit(fresh, &mut harvest.spares)));
-            let rename = |id: Id| id.checked_sub(known).map_or(Some(id), |own| ids[own as usize]);
-            self.graph.append(&mut harvest.graph, rename);
+        for Worker { harvest, graph, cut, .. } in workers {
+            self.cut = self.cut.or(*cut);
+            for (position, fresh) in harvest.fresh.drain(..) {
+                harvest.ids[position] = self.admit(fresh, &mut harvest.spares);
+            }
+            self.graph.append(graph, |position| harvest.ids[position as usize]);
             harvest.spares.truncate(4 * MAX_SHARE);
         }
     }

@@ -7,23 +7,22 @@ use core::ops::ControlFlow::{self, Break, Continue};
 use core::panic::AssertUnwindSafe;
 use std::panic::catch_unwind;
 
+use super::harvest::Harvest;
 use super::seen::Seen;
 use crate::contract::program::Program;
 use crate::layers::explore::action::Move;
 use crate::layers::explore::checks::Checks;
 use crate::layers::explore::fairness::Fairness;
-use crate::layers::explore::mover::{Mover, Successor};
+use crate::layers::explore::mover::Mover;
 use crate::layers::explore::node::Node;
 use crate::layers::explore::story::Trouble;
 use crate::layers::explore::temporal::duties::SharedSets;
-use crate::layers::explore::temporal::graph::{Edge, Graph, Id, Vertex};
+use crate::layers::explore::temporal::graph::{Edge, Graph, ITSELF, Id, Vertex};
 use crate::layers::explore::{Bound, Problem, Situation};
 
 /// What is the same for all the workers of a batch.
 pub struct Batch<'a> {
     pub seen: &'a Seen,
-    /// How many situations have a number. A worker numbers those that it finds from here on.
-    pub known: Id,
     /// How many more may be found.
     pub room: usize,
     pub depth: usize,
@@ -38,35 +37,22 @@ pub struct Finding<'e, P: Program> {
     pub trouble: Trouble,
 }
 
-/// A situation that no earlier batch has found.
-pub struct Fresh<P: Program> {
-    pub fingerprint: u64,
-    pub parent: Id,
-    pub node: Box<Node<P>>,
-}
-
-/// What a worker has made of its share.
-pub struct Harvest<'e, P: Program> {
-    pub fresh: Vec<Fresh<P>>,
-    pub graph: Graph,
-    pub cut: Option<Bound>,
-    pub finding: Option<Finding<'e, P>>,
-    /// Nodes that are no longer needed, whose buffers the next ones take over.
-    pub spares: Vec<Box<Node<P>>>,
-}
-
+/// The alignment keeps two threads from writing to one cache line.
+#[repr(align(128))]
 pub struct Worker<'e, P: Program + 'static> {
     /// The situations to visit, and the number of the first.
     pub share: (Vec<Box<Node<P>>>, Id),
-    pub harvest: Harvest<'e, P>,
+    pub harvest: Harvest<P>,
+    /// Its edges lead to positions in the harvest.
+    pub graph: Graph,
+    pub cut: Option<Bound>,
+    pub finding: Option<Finding<'e, P>>,
     checks: &'e Checks<'e, P>,
     mover: Mover<'e, P>,
     /// Checks the situations outside `within`, while the other mover is busy.
     second_mover: Mover<'e, P>,
     /// It is there only if the search keeps its graph.
     fairness: Option<Fairness<'e, P>>,
-    /// The fresh situations.
-    seen: Seen,
 }
 
 /// Why a worker does not make the rest of a situation's moves.
@@ -79,26 +65,21 @@ impl<'e, P: Program + Clone + Debug> Worker<'e, P> {
     pub fn new(checks: &'e Checks<'e, P>, sets: &'e SharedSets, any: &Node<P>) -> Self {
         let explorer = checks.explorer;
         let keeps_graph = !explorer.properties.temporal.is_empty();
-        let graph = Graph::default();
         Self {
             share: (Vec::new(), 0),
-            harvest: Harvest {
-                fresh: Vec::new(),
-                graph,
-                cut: None,
-                finding: None,
-                spares: Vec::new(),
-            },
+            harvest: Harvest::new(),
+            graph: Graph::default(),
+            cut: None,
+            finding: None,
             checks,
             mover: Mover::new(explorer, any),
             second_mover: Mover::new(explorer, any),
             fairness: keeps_graph.then(|| Fairness::new(explorer, sets)),
-            seen: Seen::default(),
         }
     }
 
     pub fn work(&mut self, batch: &Batch<'_>) {
-        self.seen.clear();
+        self.harvest.clear();
         let (mut nodes, first) = core::mem::take(&mut self.share);
         for (at, node) in (first..).zip(nodes.drain(..)) {
             let (last, trouble) =
@@ -110,10 +91,11 @@ impl<'e, P: Program + Clone + Debug> Worker<'e, P> {
                     Ok(Err(problem)) => (None, Trouble::Problem(problem)),
                     Err(panic) => (self.mover.interrupted(), Trouble::Panic(panic)),
                 };
-            self.harvest.finding = Some(Finding { at, last, trouble });
+            self.finding = Some(Finding { at, last, trouble });
             break;
         }
         self.share.0 = nodes;
+        self.harvest.sift(batch.seen);
     }
 
     /// Fails if the situation itself is wrong. After a wrong move the worker goes on, since a later
@@ -123,22 +105,19 @@ impl<'e, P: Program + Clone + Debug> Worker<'e, P> {
         self.checks.situation(node)?;
         if let Some(fairness) = &mut self.fairness {
             let now = Situation::new(node, explorer);
-            self.harvest
-                .graph
-                .marks
-                .extend(explorer.properties.marks.iter().map(|holds| holds(&now)));
+            self.graph.marks.extend(explorer.properties.marks.iter().map(|holds| holds(&now)));
             fairness.begin(node);
         }
         let is_closing = batch.is_closing
-            || self.harvest.finding.is_some()
-            || self.harvest.fresh.len() > batch.room;
+            || self.finding.is_some()
+            || self.harvest.exceeds(batch.room, batch.seen);
         let expansion = if is_closing || self.is_cut(node, batch) {
             Expansion::default()
         } else {
             self.expand(node, at, batch)
         };
         if let Some(fairness) = &mut self.fairness {
-            let graph = &mut self.harvest.graph;
+            let graph = &mut self.graph;
             let owes = fairness.end(expansion.is_whole);
             let is_open = !expansion.is_whole || expansion.leaves;
             graph.vertices.push(Vertex { end: graph.edges.len(), owes, is_open });
@@ -152,12 +131,12 @@ impl<'e, P: Program + Clone + Debug> Worker<'e, P> {
         let mut actions = Vec::new();
         node.list_actions(self.checks.explorer, &mut actions);
         let goes_on = actions.iter().any(|action| !action.is_step() || !self.mover.is_idle(node));
-        self.harvest.cut = self.harvest.cut.or(goes_on.then_some(bound));
+        self.cut = self.cut.or(goes_on.then_some(bound));
         goes_on
     }
 
     fn expand(&mut self, node: &Node<P>, at: Id, batch: &Batch<'_>) -> Expansion {
-        let Self { harvest, checks, mover, second_mover, fairness, seen, .. } = self;
+        let Self { harvest, checks, mover, second_mover, fairness, graph, .. } = self;
         let mut expansion = Expansion::default();
         let mut has_idled = false;
         let outcome = mover.each_move(
@@ -178,13 +157,10 @@ impl<'e, P: Program + Clone + Debug> Worker<'e, P> {
                     return Continue(());
                 }
                 let meets = fairness.as_mut().map(|fairness| fairness.met_by(&next));
-                let to = match seen.get(fingerprint).or_else(|| batch.seen.get(fingerprint)) {
-                    Some(known) => known,
-                    None if checks.is_inside(next.after) => {
-                        let id = batch.known + harvest.fresh.len() as Id;
-                        harvest.keep(next, at);
-                        seen.add(fingerprint, id)
-                    }
+                let known = if is_loop { Some(ITSELF) } else { harvest.position(fingerprint) };
+                let to = match known {
+                    Some(position) => position,
+                    None if checks.is_inside(next.after) => harvest.add(next.after, at),
                     None => {
                         expansion.leaves = true;
                         let checked = checks
@@ -196,16 +172,20 @@ impl<'e, P: Program + Clone + Debug> Worker<'e, P> {
                         );
                     }
                 };
-                harvest.graph.edges.extend(meets.map(|meets| Edge { to, meets }));
-                if harvest.fresh.len() > batch.room { Break(Stop::Full) } else { Continue(()) }
+                graph.edges.extend(meets.map(|meets| Edge { to, meets }));
+                if harvest.exceeds(batch.room, batch.seen) {
+                    Break(Stop::Full)
+                } else {
+                    Continue(())
+                }
             },
         );
         match outcome {
             Continue(None) => expansion.is_whole = true,
-            Continue(bound) => harvest.cut = harvest.cut.or(bound),
+            Continue(bound) => self.cut = self.cut.or(bound),
             Break(Stop::Full) => {}
             Break(Stop::Wrong(last, problem)) => {
-                harvest.finding =
+                self.finding =
                     Some(Finding { at, last: Some(last), trouble: Trouble::Problem(problem) });
             }
         }
@@ -222,13 +202,4 @@ struct Expansion {
     leaves: bool,
     /// Whether the machine has made a step, other than an idle choice.
     has_stepped: bool,
-}
-
-impl<P: Program + Clone> Harvest<'_, P> {
-    #[inline]
-    fn keep(&mut self, next: Successor<'_, '_, P>, parent: Id) {
-        let spare = self.spares.pop().unwrap_or_else(|| next.after.clone());
-        let node = core::mem::replace(next.after, spare);
-        self.fresh.push(Fresh { fingerprint: node.fingerprint, parent, node });
-    }
 }

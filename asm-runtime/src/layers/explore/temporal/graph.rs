@@ -8,6 +8,9 @@ use super::duties::{Duty, SetId, Sets};
 /// Situations are numbered in the order in which they are found.
 pub type Id = u32;
 
+/// The target of a loop, in a part that has yet to be [appended](Graph::append).
+pub const ITSELF: Id = Id::MAX;
+
 #[derive(Clone, Copy)]
 pub struct Edge {
     pub to: Id,
@@ -42,7 +45,8 @@ impl Graph {
         for id in part.ids() {
             let Vertex { owes, mut is_open, .. } = *part.vertex(id);
             for edge in part.edges(id) {
-                match rename(edge.to) {
+                let to = if edge.to == ITSELF { Some(self.len() as Id) } else { rename(edge.to) };
+                match to {
                     Some(to) => self.edges.push(Edge { to, ..*edge }),
                     None => is_open = true,
                 }
