@@ -1,15 +1,20 @@
 //! Helpers for the Rust inside terms, whose types the macro cannot see.
 
 pub mod abilities;
+pub mod answer;
 pub mod arithmetic;
+pub mod attempt;
 pub mod candidates;
 pub mod fields;
 pub mod index;
 pub mod items;
 pub mod key;
 pub mod lazily;
+pub mod lists;
 pub mod operand;
 pub(crate) mod probe;
+pub mod receivers;
+pub mod refusals;
 pub mod steady;
 pub mod unwind;
 pub mod variables;
