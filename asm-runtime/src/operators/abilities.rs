@@ -11,6 +11,7 @@ use core::marker::PhantomData;
 
 use crate::api::hashing::strong;
 use crate::api::value::Value;
+use crate::operators::answer::{No, Yes};
 use crate::operators::probe::Else;
 
 /// Stands for the `Answers` about `T` until they are known.
@@ -57,8 +58,6 @@ macro_rules! __infer {
 
 pub struct Probe<T>(PhantomData<fn() -> T>);
 
-pub struct Yes;
-pub struct No;
 /// The type prints, though the only bound that says so is [`Value`].
 pub struct AsValue;
 
