@@ -78,7 +78,8 @@ fn mutate(tokens: TokenStream, pool: &[TokenTree], random: &mut fastrand::Rng) -
     let groups: Vec<_> =
         (0..tokens.len()).filter(|at| matches!(tokens[*at], TokenTree::Group(_))).collect();
     let inner = random.choice(groups).filter(|_| random.u8(..5) > 0);
-    let (at, other) = (random.usize(..=tokens.len()), pool[random.usize(..pool.len())].clone());
+    let at = random.usize(..=tokens.len());
+    let other = pool[random.usize(..pool.len())].clone();
     let is_at_end = at == tokens.len();
     match (inner.map(|at| &mut tokens[at]), random.u8(..3)) {
         (Some(TokenTree::Group(group)), _) => {
@@ -216,6 +217,29 @@ fn an_exponential_expansion_gets_an_error() {
     assert!(expand(source).1.contains("expand to more than"));
     let source = chain(400, "rule THIS {}", "rule THIS { LAST; }", "LAST;");
     assert!(expand(source).1.contains("nested more than"));
+}
+
+#[test]
+fn a_process_grows_linearly_with_its_pauses_and_calls() {
+    let retry = "process retry(n: u8): bool { for i: u8 in 0..n { if p.await { return true; } x += i; } false }";
+    let statements = [
+        "if x > 0 { a.await; }",
+        "if !retry(3).await { x += 1; }",
+        "x = if x > 0 { a.await } else { 0 } + 1;",
+        "select { p => {} until(x > 1) => { x = 0; } }",
+        "while p.await { if x > 0 { continue; } list.push(a.await); }",
+    ];
+    for statement in statements {
+        let program = |count: usize| {
+            let body = statement.repeat(count);
+            machine(&format!(
+                "{retry} process main {{ let mut list: Vec<u8> = vec![]; {body} x = list[0]; }}"
+            ))
+        };
+        let [(small, _), (large, errors)] = [4, 40].map(|count| expand(program(count)));
+        assert_eq!(errors, "");
+        assert!(large <= 10 * small, "{small} and {large} tokens for {statement}");
+    }
 }
 
 #[test]

@@ -146,10 +146,10 @@ pub mod __private {
     pub use crate::clauses::quorum::Quorum;
     pub use crate::clauses::term::{Term, Timing, known};
     pub use crate::contract::choice::place;
-    pub use crate::contract::code::Code;
+    pub use crate::contract::code::{Asked, Code};
     pub use crate::contract::flags::Flags;
     pub use crate::contract::identity::{Fields, Identity};
-    pub use crate::contract::invalid::{Check, CodeIf, NoHash, NoValue};
+    pub use crate::contract::invalid::{Check, Checked, Field, IfInvalid, NoHash, NoValue};
     pub use crate::contract::mode::{Branch, Mode};
     pub use crate::contract::optional::{Absent, Present};
     pub use crate::contract::process::{
@@ -190,8 +190,8 @@ pub mod __private {
     pub use crate::operators::steady::steady;
     pub use crate::operators::unwind::{catch, catch_rule, collect, throw};
     pub use crate::operators::variables::{
-        Lend, LendMutably, Repeats, is_clone, kept, next_from, next_inclusive, passed, remaining,
-        repeats, unused, variable,
+        Held, Lend, LendMutably, Repeats, is_clone, kept, next_from, next_inclusive, passed,
+        remaining, repeats, seen, unused, variable,
     };
     pub use crate::table::access::Table;
     pub use crate::table::dense::{dense, dense_spot};

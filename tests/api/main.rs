@@ -24,6 +24,7 @@ mod scope;
 mod sequences;
 mod shortcuts;
 mod snapshots;
+mod statements;
 mod stories;
 mod temporal;
 mod timers;

@@ -1,6 +1,6 @@
 //! The places at which a process can be between two steps, and what is stored at each.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use proc_macro2::{Ident, Span};
 use quote::format_ident;
@@ -33,6 +33,8 @@ pub struct Point {
     pub exact_branches: String,
     /// The branches that it does not take.
     pub rivals: String,
+    /// The exact branches of the other pauses with its text.
+    pub lookalikes: BTreeSet<String>,
     pub has_twin: bool,
     pub fields: Vec<Field>,
     /// The variables that are needed, stored or not.
@@ -62,6 +64,7 @@ pub fn points(program: &Program, errors: &mut Errors) -> Vec<Point> {
             branches: String::new(),
             exact_branches: String::new(),
             rivals: String::new(),
+            lookalikes: BTreeSet::new(),
             has_twin: false,
             fields: Vec::new(),
             live: Variables::new(),
@@ -83,6 +86,7 @@ pub fn points(program: &Program, errors: &mut Errors) -> Vec<Point> {
         finder.pauses(id, &Graph::of(program, &root.body));
     }
     number_twins(&mut finder.points);
+    find_lookalikes(&mut finder.points);
     finder.points
 }
 
@@ -135,7 +139,9 @@ impl Finder<'_> {
         sources: &HashMap<usize, Vec<usize>>,
         pause: usize,
     ) -> Point {
-        let (mut processes, mut parts, mut branches) = (Vec::new(), Vec::new(), Vec::new());
+        let mut processes = Vec::new();
+        let mut parts = Vec::new();
+        let mut branches = Vec::new();
         let mut namesakes = HashMap::new();
         for own in std::iter::successors(Some(pause), |at| graph.nodes[*at].call) {
             let in_scope = graph.nodes[own].mark.as_ref().and_then(Mark::in_scope);
@@ -145,8 +151,9 @@ impl Finder<'_> {
                 Some(Mark::Call(callee)) => callee.process,
                 _ => root,
             };
-            let (mut open, mut seen, mut lines) =
-                (vec![own], HashSet::from([own]), BTreeMap::new());
+            let mut open = vec![own];
+            let mut seen = HashSet::from([own]);
+            let mut lines = BTreeMap::new();
             while let Some(at) = open.pop() {
                 if let Some((id, text, ways)) = graph.nodes[at]
                     .mark
@@ -185,6 +192,7 @@ impl Finder<'_> {
             branches: joined(|way| &way.released),
             exact_branches: joined(|way| &way.exact),
             rivals: joined(|way| &way.rivals),
+            lookalikes: BTreeSet::new(),
             has_twin: false,
             fields: Vec::new(),
             live: Variables::new(),
@@ -194,7 +202,8 @@ impl Finder<'_> {
 
     /// Works out the fields that its live variables need.
     fn add(&mut self, mut point: Point) {
-        let (processes, mut stored) = (&self.program.processes, BTreeMap::new());
+        let processes = &self.program.processes;
+        let mut stored = BTreeMap::new();
         let mut open: Vec<_> = point.live.iter().rev().copied().collect();
         while let Some(index) = open.pop() {
             let variable @ Variable { renamed, name, storage, .. } = &processes.variables[index];
@@ -259,7 +268,7 @@ fn advice(Variable { written: name, storage, is_mutable, is_item, .. }: &Variabl
         _ if *is_item => {
             format!("`{name}` is stored while the process waits, so it needs a type; write `for item: Type in ..`")
         }
-        _ => format!("`{name}` is stored while the process waits, so it needs a type; write `let {mutable}{name}: Type = ..;`, which can also follow the pattern that binds it"),
+        _ => format!("`{name}` is stored while the process waits, so it needs a type; write `let {mutable}{name}: Type = ..;`, which can also follow the pattern that binds it; a borrow cannot last across a pause"),
     }
 }
 
@@ -284,6 +293,25 @@ fn number_equal(texts: Vec<&mut String>) {
         let count = |among: &[String]| among.iter().filter(|other| **other == plain[index]).count();
         if count(&plain) > 1 {
             *text += &format!(" ({} of {})", count(&plain[..=index]), count(&plain));
+        }
+    }
+}
+
+fn find_lookalikes(points: &mut [Point]) {
+    let mut alike = HashMap::<_, Vec<&mut Point>>::new();
+    for point in points {
+        let own =
+            point.signature.split('\n').filter(|line| line.starts_with('>')).collect::<String>();
+        alike
+            .entry((std::mem::discriminant(&point.stage), point.processes.clone(), own))
+            .or_default()
+            .push(point);
+    }
+    for points in alike.into_values() {
+        let all: BTreeSet<_> = points.iter().map(|point| point.exact_branches.clone()).collect();
+        for point in points {
+            point.lookalikes =
+                all.iter().filter(|other| **other != point.exact_branches).cloned().collect();
         }
     }
 }

@@ -6,16 +6,16 @@ use syn::Expr;
 use super::Lowering;
 use super::sequences::Position;
 use super::typing::with_type;
-use crate::model::{Arm, Choice, Place, Rule, Scope, Term};
+use crate::model::{Arm, Choice, Rule, Scope, Stamp, Term};
 use crate::syntax::{self, LoopHeader};
 use crate::tokens::{idents, name_of};
 
 impl Lowering<'_> {
     /// A new place, of which each instance of the loops around it has its own.
-    pub fn place(&mut self) -> Place {
-        self.places += 1;
-        self.program.counted.extend(&self.open_loops);
-        Place { number: self.places, loops: self.open_loops.clone() }
+    pub fn place(&mut self) -> Stamp {
+        self.counts.places += 1;
+        self.program.counted.extend(&self.statements.open_loops);
+        Stamp { number: self.counts.places, loops: self.statements.open_loops.clone() }
     }
 
     /// As a statement it evaluates its first range `in_order`, before the parallel rules begin.
@@ -91,7 +91,8 @@ impl Lowering<'_> {
         body: impl FnOnce(&mut Self) -> Rule,
         otherwise: &[syntax::Rule],
     ) -> Rule {
-        let (place, anchors) = (self.place(), self.program.names.len());
+        let place = self.place();
+        let anchors = self.program.names.len();
         let (over, guard) = self.scoped(|this| {
             let over: Vec<_> =
                 ranges.iter().map(|(pattern, range)| this.binder(pattern, range)).collect();
@@ -100,7 +101,8 @@ impl Lowering<'_> {
         let in_header = anchors..self.program.names.len();
         let mut names = Vec::new();
         let chosen = self.scoped(|this| {
-            let (scope, mut patterns) = (this.open_scope(Scope::Once), Vec::new());
+            let scope = this.open_scope(Scope::Once);
+            let mut patterns = Vec::new();
             let mut source = Term::atom(quote!(), over[0].range.span);
             source.facts.scopes = over
                 .iter()
@@ -116,7 +118,8 @@ impl Lowering<'_> {
                     if let syn::Pat::Type(typed) = pattern { &*typed.pat } else { pattern };
                 let item =
                     binder.item.clone().or_else(|| this.owned_item_type(range, &binder.range));
-                let (written, pattern) = (pattern, this.pattern(pattern, scope, false));
+                let written = pattern;
+                let pattern = this.pattern(pattern, scope, false);
                 this.declare_variables(
                     written,
                     &pattern,

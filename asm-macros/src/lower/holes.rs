@@ -36,7 +36,7 @@ impl Lowering<'_> {
                 Holes { lowering, operands: Vec::new(), reach: Reach::Always, within: "" };
             let tokens = cut(&mut holes);
             let mut term = Term::new(Kind::Rust { tokens, operands: holes.operands, shape }, span);
-            term.facts.context = lowering.around.context;
+            term.facts.namespace = lowering.around.namespace;
             term
         });
         term.facts.local = term.facts.local.filter(|&binding| binding < outer);
@@ -46,14 +46,15 @@ impl Lowering<'_> {
 
 impl Holes<'_, '_> {
     pub fn enter(&mut self, within: &'static str, reach: Reach) {
-        (self.within, self.reach) = (within, reach);
+        self.within = within;
+        self.reach = reach;
         self.lowering.around.repeats |= reach >= Reach::Repeated;
         self.lowering.around.in_closure |= reach == Reach::Closure;
     }
 
     /// For Rust that may give names a meaning of its own.
-    pub fn enter_context(&mut self) {
-        self.lowering.around.context = self.lowering.fresh_number();
+    pub fn enter_namespace(&mut self) {
+        self.lowering.around.namespace = self.lowering.fresh_number();
     }
 
     pub fn scoped<T>(&mut self, visit: impl FnOnce(&mut Self) -> T) -> T {
@@ -155,7 +156,8 @@ impl Holes<'_, '_> {
     }
 
     pub fn cut_matched(&mut self, expr: &mut Expr, patterns: &[&Pat]) -> Matched {
-        let (term, mutability) = (self.lower(expr), self.lowering.mutability_from(&*expr));
+        let term = self.lower(expr);
+        let mutability = self.lowering.mutability_from(&*expr);
         let root = term.root();
         let lends = patterns.iter().copied().any(patterns::lends);
         let is_own = root.facts.variable.is_some()

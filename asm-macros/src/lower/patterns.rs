@@ -12,7 +12,7 @@ use syn::{Expr, Pat, RangeLimits, Type, parse_quote, parse_quote_spanned};
 use super::Lowering;
 use super::scope::{Binding, Bound};
 use crate::model::{Binder, Closures, Kind, Mutability, Scope, ScopeId, Term};
-use crate::syntax::unwrap;
+use crate::syntax::{plain_name, root_of, unwrap};
 use crate::tokens::{generated_at, hygiene, leaves, name_of};
 
 /// A pattern's `None` or `MAX` looks just like a variable. Rust's naming convention decides.
@@ -84,30 +84,33 @@ pub fn lends(pattern: &Pat) -> bool {
         .any(|pair| pair[0].to_string() == "ref" && pair[1].to_string() == "mut")
 }
 
-/// How a statement matches a term. It takes a copy, unless a pattern has a `ref mut`.
-#[derive(Clone, Copy)]
+/// How a statement matches a term. It takes a copy, unless its patterns ask for a reference.
+#[derive(Clone)]
 pub struct Matching {
-    is_lent: bool,
+    /// `&` or `&mut`.
+    reference: Option<TokenStream>,
 }
 
 impl Matching {
-    pub fn term(self, term: &Expr) -> Cow<'_, Expr> {
-        match self.is_lent {
-            true => Cow::Owned(parse_quote_spanned!(generated_at(term.span())=> &mut (#term))),
-            false => Cow::Borrowed(term),
+    pub fn term<'e>(&self, term: &'e Expr) -> Cow<'e, Expr> {
+        match &self.reference {
+            Some(reference) => {
+                Cow::Owned(parse_quote_spanned!(generated_at(term.span())=> #reference (#term)))
+            }
+            None => Cow::Borrowed(term),
         }
     }
 
-    pub fn pattern(self, pattern: &Pat) -> Cow<'_, Pat> {
-        if self.is_lent {
-            Cow::Owned(parse_quote!(&mut (#pattern)))
-        } else {
-            Cow::Borrowed(pattern)
+    pub fn pattern<'p>(&self, pattern: &'p Pat) -> Cow<'p, Pat> {
+        match &self.reference {
+            Some(reference) => Cow::Owned(parse_quote!(#reference (#pattern))),
+            None => Cow::Borrowed(pattern),
         }
     }
 
-    pub fn ty(self, ty: &Type) -> Type {
-        if self.is_lent { parse_quote!(&mut #ty) } else { ty.clone() }
+    pub fn ty(&self, ty: &Type) -> Type {
+        let reference = &self.reference;
+        parse_quote!(#reference #ty)
     }
 }
 
@@ -161,8 +164,28 @@ impl Pattern {
 }
 
 impl Lowering<'_> {
-    pub fn matching<'p>(&self, patterns: impl IntoIterator<Item = &'p Pat>) -> Matching {
-        Matching { is_lent: self.is_in_order() && patterns.into_iter().any(lends) }
+    pub fn matching<'p>(
+        &self,
+        term: &Expr,
+        patterns: impl IntoIterator<Item = &'p Pat>,
+    ) -> Matching {
+        let mut bindings = Vec::new();
+        let mut note = EachVariable(|it: &mut syn::PatIdent| {
+            bindings.push((it.by_ref.is_some(), it.mutability.is_some()))
+        });
+        patterns.into_iter().for_each(|pattern| note.visit_pat_mut(&mut pattern.clone()));
+        let is_variable =
+            plain_name(root_of(term)).is_some_and(|name| self.binding_of(name).is_some());
+        let reference = match &bindings[..] {
+            _ if !self.is_in_order() => None,
+            all if all.contains(&(true, true)) => Some(quote!(&mut)),
+            // A `ref` to a copy would lose the change of a `Cell`.
+            all @ [_, ..] if is_variable && all.iter().all(|(by_ref, _)| *by_ref) => {
+                Some(quote!(&))
+            }
+            _ => None,
+        };
+        Matching { reference }
     }
 
     pub fn open_scope(&mut self, scope: Scope) -> ScopeId {
@@ -207,7 +230,8 @@ impl Lowering<'_> {
 
     /// Variables bind `by_reference` where the value stays in the state or the history.
     pub fn pattern(&mut self, pattern: &Pat, scope: ScopeId, by_reference: bool) -> Pattern {
-        let (mut pattern, mut variables) = (pattern.clone(), Vec::<Variable>::new());
+        let mut pattern = pattern.clone();
+        let mut variables = Vec::<Variable>::new();
         let constants = self.constants(&mut pattern);
         let mut rename = EachVariable(|variable: &mut syn::PatIdent| {
             let known = variables.iter().position(|Variable { written: known, .. }| {
@@ -216,8 +240,8 @@ impl Lowering<'_> {
             let name = renamed(&variable.ident, scope, known.unwrap_or(variables.len()));
             let by_reference = by_reference && variable.by_ref.is_none();
             if by_reference {
-                (variable.by_ref, variable.mutability) =
-                    (Some(syn::Token![ref](name.span())), None);
+                variable.by_ref = Some(syn::Token![ref](name.span()));
+                variable.mutability = None;
             }
             let written = std::mem::replace(&mut variable.ident, name.clone());
             if known.is_none() {
@@ -289,8 +313,8 @@ impl Lowering<'_> {
             _ => None,
         };
         let bounds = written.and_then(|range| {
-            let (start, end) =
-                (self.constant(range.start.as_ref()?)?, self.constant(range.end.as_ref()?)?);
+            let start = self.constant(range.start.as_ref()?)?;
+            let end = self.constant(range.end.as_ref()?)?;
             let is_closed = matches!(range.limits, RangeLimits::Closed(_));
             Some((start, if is_closed { quote!((#end).saturating_add(1)) } else { end }))
         });
@@ -304,7 +328,7 @@ impl Lowering<'_> {
         let pattern = self.pattern(pattern, scope, false);
         self.bind_item(&pattern, scope, &term, is_distinct);
         let pattern = pattern.tokens;
-        self.open_loops.push(scope);
+        self.statements.open_loops.push(scope);
         Binder {
             scope,
             pattern,
@@ -328,7 +352,8 @@ impl Lowering<'_> {
             (is_distinct && pattern.binds(), self.bindings.last_mut())
         {
             // Only integers, characters and addresses have ranges that can be walked.
-            (variable.facts.is_primitive, variable.facts.closures) = (true, Closures::None);
+            variable.facts.is_primitive = true;
+            variable.facts.closures = Closures::None;
         }
     }
 
@@ -344,7 +369,7 @@ impl Lowering<'_> {
             }
             Expr::Path(path) => {
                 let name = &path.path.segments.last()?.ident;
-                let is_ours = self.around.context != 0
+                let is_ours = self.around.namespace != 0
                     || self.vocabulary.contains_key(&name_of(name))
                     || self.bindings.iter().any(|binding| binding.name == name_of(name));
                 (!is_variable(name) && !is_ours).then(|| quote!((#path as ::core::primitive::i128)))

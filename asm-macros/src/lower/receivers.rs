@@ -3,6 +3,7 @@
 //! In a statement `rustc` decides whether a call changes a symbol or a variable: see
 //! [`Invocation`]. Anywhere else a receiver is only lent, so that `rustc` refuses a change.
 
+use proc_macro2::Span;
 use syn::{Expr, ExprMethodCall, Type};
 
 use super::Lowering;
@@ -71,8 +72,11 @@ impl Lowering<'_> {
         let arguments = operands
             .map(|it| if symbol.is_some() && is_statement { self.kept(it) } else { it })
             .collect();
-        let watching =
-            self.watching.iter().filter(|(owner, _)| owner.is_none() || *owner == receiver.owner());
+        let watching = self
+            .statements
+            .watching
+            .iter()
+            .filter(|(owner, _)| owner.is_none() || *owner == receiver.owner());
         let invocation = Invocation {
             tells: watching.map(|(_, watch)| *watch).collect(),
             id: self.fresh_number(),
@@ -81,10 +85,15 @@ impl Lowering<'_> {
             call: MethodCall { written: written.clone(), arguments },
             is_statement,
         };
-        self.worked_on.extend(symbol.map(|symbol| (symbol, invocation.is_likely_change())));
+        self.statements
+            .worked_on
+            .extend(symbol.map(|symbol| (symbol, invocation.is_likely_change())));
+        let is_standard = declared_type(&invocation.receiver).is_some_and(is_collection);
         let mut term = Term::new(Kind::Invocation(invocation.into()), call.span);
+        term.facts.changes |=
+            symbol.is_some() && is_standard && std_methods::deferred(written).is_some();
         term.facts.local = call.facts.local;
-        term.facts.context = call.facts.context;
+        term.facts.namespace = call.facts.namespace;
         self.pin(term)
     }
 
@@ -93,6 +102,28 @@ impl Lowering<'_> {
         for (_, access) in self.program.accesses([term]) {
             if let Access::Call(id) = access {
                 self.program.forbidden.insert(id, reason);
+            }
+        }
+    }
+
+    /// A `move` closure could be meant to change a symbol, or only its own copy.
+    pub fn forbid_moved_changes(&mut self, closure: &Term, word: Span) {
+        let assigns = |it: &Term| {
+            let changes_symbol =
+                it.changed_places().iter().any(|place| self.changeable_symbol(place).is_some());
+            changes_symbol
+                && !matches!(it.kind, Kind::Rust { shape: crate::model::Shape::Borrow, .. })
+        };
+        if closure.has(&assigns) {
+            self.errors.at(word, "a `move` closure cannot assign to a symbol; remove the `move`, or change a variable");
+        }
+        let mut open = vec![closure];
+        while let Some(term) = open.pop() {
+            open.extend(term.operands().into_iter().map(|(operand, _)| operand));
+            if let Kind::Invocation(call) = &term.kind {
+                let is_unclear =
+                    self.changeable_symbol(&call.receiver).is_some() && !call.is_likely_change();
+                self.program.forbidden.extend(is_unclear.then_some((call.id, Reason::InClosure)));
             }
         }
     }
@@ -131,7 +162,7 @@ impl Lowering<'_> {
         match term.kind {
             Kind::Shared(node) if std_methods::has(method, Fact::Searches) => {
                 if std_methods::has(method, Fact::Advances) {
-                    self.advanced.push((node, call));
+                    self.lints.advanced.push((node, call));
                     self.program.locked.extend(self.around.repeats.then_some(call));
                 }
             }

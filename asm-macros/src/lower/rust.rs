@@ -36,6 +36,9 @@ impl Lowering<'_> {
         if let (Expr::MethodCall(call), true) = (expr, is_invocation) {
             return self.invocation(term, call, is_statement);
         }
+        if let Expr::Closure(syn::ExprClosure { capture: Some(word), .. }) = expr {
+            self.forbid_moved_changes(&term, word.span);
+        }
         lift_branches(&mut term, is_undef);
         term.facts.is_place = shape == Shape::Projection;
         term.facts.is_range = matches!(expr, Expr::Range(_));
@@ -100,7 +103,9 @@ fn shape(expr: &Expr) -> Shape {
 }
 
 pub fn comparison(op: BinOp, operands: [Term; 2]) -> Term {
-    let (left, right, span) = (Term::hole(0), Term::hole(1), operands[0].span);
+    let left = Term::hole(0);
+    let right = Term::hole(1);
+    let span = operands[0].span;
     let operands = operands.map(|operand| (Use::Place, operand));
     boolean(Term::rust(quote!(#left #op #right), operands, Shape::Comparison, span))
 }
@@ -202,15 +207,15 @@ impl Holes<'_, '_> {
             }
             Expr::If(branch) => {
                 self.enter("a statement or a chain of `let`s", Reach::Nested);
-                let advanced = self.lowering.advanced.len();
+                let advanced = self.lowering.lints.advanced.len();
                 self.scoped(|this| {
                     this.guarded(&mut branch.cond, &mut branch.then_branch, Use::Result);
                 });
-                let advanced = self.lowering.advanced.split_off(advanced);
+                let advanced = self.lowering.lints.advanced.split_off(advanced);
                 if let Some((_, otherwise)) = &mut branch.else_branch {
                     self.cut(otherwise, Use::Result);
                 }
-                self.lowering.advanced.extend(advanced);
+                self.lowering.lints.advanced.extend(advanced);
             }
             Expr::Match(matching) => {
                 self.enter("the guard of an arm", Reach::Nested);
@@ -264,7 +269,8 @@ impl Holes<'_, '_> {
                     mutable.extend(self.condition(link));
                     // A chain is allowed by the edition of its tokens, which must be the user's.
                     if let Expr::Let(binding) = link {
-                        let (span, matched) = (binding.let_token.span, &binding.expr);
+                        let span = binding.let_token.span;
+                        let matched = &binding.expr;
                         *binding.expr = Expr::Verbatim(quote_spanned!(span=> (#matched)));
                     }
                 }
@@ -280,7 +286,8 @@ impl Holes<'_, '_> {
     fn matching(&mut self, matching: &mut syn::ExprMatch) {
         let patterns: Vec<_> = matching.arms.iter().map(|arm| &arm.pat).collect();
         let matched = self.head(|this| this.cut_matched(&mut matching.expr, &patterns));
-        let (before, mut advanced) = (self.lowering.advanced.len(), Vec::new());
+        let before = self.lowering.lints.advanced.len();
+        let mut advanced = Vec::new();
         matching.arms.iter().rev().skip(1).for_each(|arm| self.lowering.forbid_static(&arm.pat));
         for arm in &mut matching.arms {
             self.scoped(|this| {
@@ -295,22 +302,23 @@ impl Holes<'_, '_> {
                     pattern => this.declare_matched(pattern, matched),
                 };
                 if !mutable.is_empty() {
-                    let (copies, body) = (Self::copies(mutable), &arm.body);
+                    let copies = Self::copies(mutable);
+                    let body = &arm.body;
                     arm.body = syn::parse_quote!({ #(#copies)* #body });
                 }
                 this.cut(&mut arm.body, Use::Result);
             });
-            advanced.extend(self.lowering.advanced.split_off(before));
+            advanced.extend(self.lowering.lints.advanced.split_off(before));
         }
-        self.lowering.advanced.extend(advanced);
+        self.lowering.lints.advanced.extend(advanced);
     }
 
     fn block(&mut self, block: &mut syn::Block, tail: Use) {
         self.scoped(|this| {
-            let context = this.lowering.around.context;
+            let context = this.lowering.around.namespace;
             for statement in &block.stmts {
                 if let Stmt::Item(item) = statement {
-                    this.enter_context();
+                    this.enter_namespace();
                     for name in value_names(item) {
                         this.lowering.bind_local(&name, Mutability::No);
                     }
@@ -326,7 +334,7 @@ impl Holes<'_, '_> {
                 index += 1;
                 block.stmts.splice(index..index, Self::copies(mutable));
             }
-            this.lowering.around.context = context;
+            this.lowering.around.namespace = context;
         });
     }
 
@@ -340,7 +348,7 @@ impl Holes<'_, '_> {
             Stmt::Expr(expr, semicolon) => {
                 self.lowering.around.is_statement =
                     semicolon.is_some() && matches!(expr, Expr::Macro(_));
-                self.lowering.starts_statement = semicolon.is_some();
+                self.lowering.statements.starts_statement = semicolon.is_some();
                 self.cut(expr, tail.filter(|_| semicolon.is_none()).unwrap_or(Use::Value));
                 // A hole, unlike the `if` that it may stand for, does not end a statement.
                 if tail.is_none() {

@@ -53,40 +53,42 @@ pub struct Surroundings {
     pub repeats: bool,
     /// Whether a closure here may be given a `&mut`.
     pub lends: bool,
-    /// See [`Facts::context`](crate::model::Facts::context).
-    pub context: usize,
+    /// See [`Facts::namespace`](crate::model::Facts::namespace).
+    pub namespace: usize,
     /// Terms with the same number are evaluated together or not at all.
-    pub stretch: usize,
+    pub segment: usize,
 }
 
 impl Lowering<'_> {
     pub fn fresh_number(&mut self) -> usize {
-        self.numbers_used += 1;
-        self.numbers_used
+        self.counts.numbers += 1;
+        self.counts.numbers
     }
 
     /// Forgets the bindings that `lower` adds, and its changes to the surroundings.
     pub fn scoped<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = (self.bindings.len(), self.around, self.open_loops.len());
+        let outer = (self.bindings.len(), self.around, self.statements.open_loops.len());
         let lowered = lower(self);
         self.bindings.truncate(outer.0);
         self.around = outer.1;
-        self.open_loops.truncate(outer.2);
+        self.statements.open_loops.truncate(outer.2);
         lowered
     }
 
     /// For what may be left out when the terms around it are evaluated.
     pub fn apart<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
-        let stretch = self.fresh_number();
-        let outer = std::mem::replace(&mut self.around.stretch, stretch);
+        let segment = self.fresh_number();
+        let outer = std::mem::replace(&mut self.around.segment, segment);
         let lowered = lower(self);
-        self.around.stretch = outer;
+        self.around.segment = outer;
         lowered
     }
 
     pub fn anchor(&mut self, name: &Ident) -> Option<usize> {
-        (!self.is_repeat && patterns::is_variable(name)).then(|| {
-            let (declaration, attributes, uses) = (name.clone(), Vec::new(), Vec::new());
+        (!self.calls.is_repeat && patterns::is_variable(name)).then(|| {
+            let declaration = name.clone();
+            let attributes = Vec::new();
+            let uses = Vec::new();
             self.program.names.push(Name { declaration, attributes, is_local: true, uses });
             self.program.names.len() - 1
         })
@@ -102,7 +104,7 @@ impl Lowering<'_> {
     }
 
     fn note_use(&mut self, anchor: Option<usize>, span: Span) {
-        if let Some(anchor) = anchor.filter(|_| !self.is_repeat) {
+        if let Some(anchor) = anchor.filter(|_| !self.calls.is_repeat) {
             self.program.names[anchor].uses.push(span);
         }
     }
@@ -138,7 +140,8 @@ impl Lowering<'_> {
                 Bound::Unsure(term) => Term { facts: term.facts.clone(), ..Term::atom(name, span) },
                 Bound::Local(mutability) => {
                     let mut local = Term::atom(name, span);
-                    (local.facts.local, local.facts.variable) = (Some(index), Some(*mutability));
+                    local.facts.local = Some(index);
+                    local.facts.variable = Some(*mutability);
                     local
                 }
             });
@@ -158,7 +161,7 @@ impl Lowering<'_> {
             Bound::Term(term) | Bound::Unsure(term) => Some(term),
             Bound::Local(_) => None,
         });
-        terms.flat_map(|term| &term.facts.scopes).chain(&self.open_loops).copied()
+        terms.flat_map(|term| &term.facts.scopes).chain(&self.statements.open_loops).copied()
     }
 
     /// Whether the term is a path that the Rust around it may give another meaning.
@@ -170,7 +173,7 @@ impl Lowering<'_> {
             let mut bindings = self.bindings.iter();
             bindings.any(|it| matches!(it.bound, Bound::Local(_)) && it.name == name_of(&name))
         };
-        idents(tokens).any(|name| self.around.context != 0 || is_local(name))
+        idents(tokens).any(|name| self.around.namespace != 0 || is_local(name))
     }
 
     /// Whether a `&mut` may come out of this text.
@@ -191,7 +194,7 @@ impl Lowering<'_> {
 
     /// A name that is no binding or symbol may be a Rust item, so only `rustc` can reject it.
     pub fn note_undeclared(&mut self, name: &Ident) {
-        if self.undeclared.insert(name_of(name)) && patterns::is_variable(name) {
+        if self.lints.undeclared.insert(name_of(name)) && patterns::is_variable(name) {
             let near = self.nearest(name).and_then(|near| syn::parse_str::<Ident>(&near).ok());
             self.program.near_misses.extend(near.filter(patterns::is_variable));
         }
@@ -213,7 +216,7 @@ impl Lowering<'_> {
 
     /// The node of a name on which a method such as `next` was called has been named again.
     pub fn note_mention(&mut self, node: NodeId) {
-        let calls = self.advanced.iter().filter(|(advanced, _)| *advanced == node);
+        let calls = self.lints.advanced.iter().filter(|(advanced, _)| *advanced == node);
         self.program.locked.extend(calls.map(|(_, call)| *call));
     }
 }

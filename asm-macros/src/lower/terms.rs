@@ -32,10 +32,10 @@ impl Lowering<'_> {
     }
 
     fn expression(&mut self, expr: &Expr) -> Term {
-        let starts_statement = std::mem::take(&mut self.starts_statement);
+        let starts_statement = std::mem::take(&mut self.statements.starts_statement);
         let operand = if let Expr::MethodCall(call) = expr { &call.receiver } else { expr };
         let has_earlier_call = matches!(root_of(operand), Expr::MethodCall(_));
-        self.starts_statement = starts_statement && has_earlier_call;
+        self.statements.starts_statement = starts_statement && has_earlier_call;
         let special = match expr {
             Expr::Path(_) => plain_name(expr).and_then(|name| self.name(name)),
             Expr::Call(call) => plain_name(&call.func).and_then(|name| self.call(name, call)),
@@ -191,10 +191,12 @@ impl Lowering<'_> {
 
     fn unwrapped(&mut self, attempt: &syn::ExprTry) -> Term {
         let operand = self.term(&attempt.expr);
-        let (is_place, depth) = (operand.facts.is_place, operand.facts.option_depth);
+        let is_place = operand.facts.is_place;
+        let depth = operand.facts.option_depth;
         let exit = self.error_exit().filter(|_| depth == 0);
         let mut term = Term::new(Kind::Unwrap(operand.into(), exit), attempt.question_token.span);
-        (term.facts.is_place, term.facts.option_depth) = (is_place, depth.saturating_sub(1));
+        term.facts.is_place = is_place;
+        term.facts.option_depth = depth.saturating_sub(1);
         term
     }
 }

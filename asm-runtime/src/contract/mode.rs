@@ -47,7 +47,7 @@ pub trait Mode<P: Program>: Sized {
     const SURVEYS: bool = false;
     /// Whether the evaluation is speculative: it counts on the usual case, and gives up at any
     /// other.
-    const IS_HASTY: bool = false;
+    const IS_SPECULATIVE: bool = false;
     /// The branch of `main` that the evaluation may enter.
     const BRANCH: Branch = Branch::ANY;
 
@@ -57,7 +57,7 @@ pub trait Mode<P: Program>: Sized {
     fn clash(&mut self, describe: impl FnOnce() -> (Location, [(String, Fault); 2]));
     fn failed(&self) -> bool;
     /// A number that changes whenever a rule waits or fails.
-    fn setbacks(&self) -> usize;
+    fn stall_count(&self) -> usize;
     /// What makes the choices. Without one, each takes its first candidate.
     fn chooser(&mut self) -> Option<&mut Chooser>;
 

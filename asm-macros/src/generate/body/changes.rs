@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
-use super::roots::fail;
+use super::evaluations::fail;
 use super::steps::{self, ask_if_plain, is_claimed, plain_steps, retrace_one};
 use super::writer::Body;
 use crate::analysis::{Neighbours, Overlap, Strategy};
@@ -27,9 +27,10 @@ struct Way {
 
 impl Body<'_> {
     pub fn change(&mut self, change: &Change) -> TokenStream {
-        let (location, asks) = (&change.location, change.terms().into_iter().any(Term::asks));
+        let location = &change.location;
+        let asks = change.terms().into_iter().any(Term::asks);
         let is_outermost = self.frames.is_empty();
-        let root = self.root(asks, |this| {
+        let root = self.evaluate(asks, |this| {
             let old = this.old_value(change);
             let way = this.way(change);
             let check = &way.check;
@@ -58,8 +59,8 @@ impl Body<'_> {
 
     /// Binds `__spot` and `__old`.
     fn old_value(&mut self, Change { location, .. }: &Change) -> TokenStream {
-        let (symbol, field) =
-            (&self.context.program.symbols[location.symbol], self.field(location));
+        let symbol = &self.context.program.symbols[location.symbol];
+        let field = self.field(location);
         if !symbol.is_table() {
             return quote!(let __old = &#field;);
         }
@@ -83,7 +84,7 @@ impl Body<'_> {
             if neighbours.forks.contains(&depth) {
                 let fork = format_ident!("__fork_{depth}");
                 way.check.extend(
-                    quote!(let #fork = __asm::hides_fields(__asm::type_of!(#whole)).answer();),
+                    quote!(let #fork = __asm::hides_fields(__asm::type_of!(#whole)).yes_or_no();),
                 );
                 way.forks.push(quote!(#fork.holds()));
             }
@@ -131,19 +132,22 @@ impl Body<'_> {
         let named = |value| vec![(format_ident!("__value"), value)];
         match &change.effect {
             Effect::Set(value) => {
-                let (span, value) = (generated_at(value.span), self.value(value));
+                let span = generated_at(value.span);
+                let value = self.value(value);
                 (
                     named(quote_spanned!(span=> __asm::like(__old, #value))),
                     quote!(*__part = __value;),
                 )
             }
             Effect::Sum(op, value) => {
-                let (given, sum) = (self.value(value), self.sum(*op, value));
+                let given = self.value(value);
+                let sum = self.sum(*op, value);
                 (named(given), quote!(#sum;))
             }
             Effect::Through(calls, op, value) => {
-                let (given, calls, sum) =
-                    (self.value(value), self.calls(calls), self.sum(*op, value));
+                let given = self.value(value);
+                let calls = self.calls(calls);
+                let sum = self.sum(*op, value);
                 (named(given), quote!(let __part = __part #calls; #sum;))
             }
             Effect::Calls(calls) => match change.standard_method() {
@@ -180,8 +184,10 @@ impl Body<'_> {
 
     /// An expression that is false if the change clashes.
     fn make(&mut self, change: &Change, way: &Way, make: &TokenStream) -> TokenStream {
-        let (context, location) = (self.context, &change.location);
-        let (field, site) = (self.field(location), self.update_site(location.span));
+        let context = self.context;
+        let location = &change.location;
+        let field = self.field(location);
+        let site = self.update_site(location.span);
         let pending = context.pending_field(location.symbol, None, location.span);
         let draft = match context.program.symbols[location.symbol].is_table() {
             true => quote!(__buffers.#pending.draft(__spot, &#field, #site)),
@@ -255,7 +261,7 @@ impl Body<'_> {
         let field = self.field(location);
         let at = match self.context.program.symbols[location.symbol].is_table() {
             true => {
-                quote!(let __at = __asm::Table::lasting(&#field, __spot); let __spot = __asm::Table::spot(&#field, &__at);)
+                quote!(let __at = __asm::Table::owned_key(&#field, __spot); let __spot = __asm::Table::spot(&#field, &__at);)
             }
             false => quote!(let __at = ();),
         };
@@ -305,15 +311,13 @@ impl Body<'_> {
         let location = &change.location;
         let descend = steps::descend(&change.path, location.span);
         let may_defer = self.may_defer(change, way);
-        let (field, symbol) =
-            (self.field(location), &self.context.program.symbols[location.symbol]);
+        let field = self.field(location);
+        let symbol = &self.context.program.symbols[location.symbol];
         let is_first = quote!(__claim == __asm::Claim::First);
         let (plan, apply) = match (change.standard_method(), &change.effect) {
             (Some(name), Effect::Calls(calls)) => {
-                let (name, given) = (
-                    Ident::new(&name, generated_at(calls[0].written.method.span())),
-                    numbered("given", calls[0].arguments.len()),
-                );
+                let name = Ident::new(&name, generated_at(calls[0].written.method.span()));
+                let given = numbered("given", calls[0].arguments.len());
                 let plan = quote!(__asm::methods(__old).#name(#is_first, #(#given),*).filter(|_| __claim.is_clear()));
                 (plan, quote!(__plan.make(__part)))
             }
@@ -334,17 +338,15 @@ impl Body<'_> {
         let (root, lasting, apply) = match symbol.is_table() {
             true => (
                 quote!(__asm::hash_of_spot(&#field, &__spot)),
-                quote!(let __spot = __asm::Table::lasting(&#field, __spot);),
+                quote!(let __spot = __asm::Table::owned_key(&#field, __spot);),
                 quote!(__asm::Table::change(&mut #field, __spot, |__part| { #descend #apply })),
             ),
             false => {
                 (quote!(0_u64), quote!(), quote!({ let __part = &mut #field; #descend #apply }))
             }
         };
-        let (claim, deferred) = (
-            self.claim(change, way),
-            quote!(__asm::change(#[inline(always)] move |__state: &mut Self| #apply)),
-        );
+        let claim = self.claim(change, way);
+        let deferred = quote!(__asm::change(#[inline(always)] move |__state: &mut Self| #apply));
         let keep = if self.context.analysis.changes.symbols[&location.symbol] == Strategy::Listed {
             quote!(__listed.push(__asm::Box::new(#deferred));)
         } else {

@@ -6,16 +6,16 @@ use quote::{format_ident, quote, quote_spanned};
 use super::loops::nth;
 use super::writer::Body;
 use crate::analysis::Region;
-use crate::model::{Binder, Choice, Place};
+use crate::model::{Binder, Choice, Stamp};
 use crate::tokens::generated_at;
 
-pub fn place(Place { number, loops }: &Place) -> TokenStream {
+pub fn place(Stamp { number, loops }: &Stamp) -> TokenStream {
     let instances = loops.iter().copied().map(nth);
     quote!(__asm::place(#number, [#(#instances),*]))
 }
 
 /// Runs `code` with `__range` in an order that is the same in every evaluation.
-pub fn steadied(over: &Binder, choice: Option<&Place>, code: &TokenStream) -> TokenStream {
+pub fn steadied(over: &Binder, choice: Option<&Stamp>, code: &TokenStream) -> TokenStream {
     let place = choice.map(place).map_or(quote!(__asm::None), |it| quote!(__asm::Some(#it)));
     quote_spanned! {generated_at(over.range.span)=>
         let (__range, mut __abilities) = __asm::steady(__range, __mode.chooser(), #place);
@@ -45,8 +45,8 @@ impl<'a> Body<'a> {
 
     /// Adds to `__found` the items for which the guard holds.
     fn candidates(&mut self, choice: &'a Choice, level: usize) -> TokenStream {
-        let (unsettled, item) =
-            (quote!(__is_settled.set(false);), |level| format_ident!("__item_{level}"));
+        let unsettled = quote!(__is_settled.set(false););
+        let item = |level| format_ident!("__item_{level}");
         let copy = |level: usize| {
             let item = item(level);
             quote_spanned!(generated_at(choice.over[level].range.span)=> __asm::Read(&#item).cloned())
@@ -56,13 +56,14 @@ impl<'a> Body<'a> {
             let found = quote!(__found.push((#(#copies,)*)););
             let Some(guard) = &choice.guard else { return found };
             let nodes = self.declare_nodes(Region::Term(guard));
-            let found = self.guard_root(guard).branch(found, quote!(), &unsettled);
+            let found = self.evaluate_guard(guard).branch(found, quote!(), &unsettled);
             return quote!(#nodes #found);
         };
         let nodes = self.declare_nodes(Region::Term(&over.range));
-        let range = self.root(false, |this| this.range(over, true));
-        let (item, bound, inner) =
-            (item(level), Self::bind_item(over, &copy(level)), self.candidates(choice, level + 1));
+        let range = self.evaluate(false, |this| this.range(over, true));
+        let item = item(level);
+        let bound = Self::bind_item(over, &copy(level));
+        let inner = self.candidates(choice, level + 1);
         let each = self.each_as(over, &quote!(#item), &quote!(#bound #inner));
         let each = steadied(over, Some(&choice.place), &each);
         let each = range.then(&[(quote!(__range), each)], &unsettled);
@@ -75,10 +76,12 @@ impl<'a> Body<'a> {
         candidates: &TokenStream,
         items: &TokenStream,
     ) -> TokenStream {
-        let (pattern, place) = (&choice.chosen.pattern, place(&choice.place));
+        let pattern = &choice.chosen.pattern;
+        let place = place(&choice.place);
         let types =
             choice.over.iter().map(|over| over.item.as_ref().map_or(quote!(_), |ty| quote!(#ty)));
-        let (body, otherwise) = (self.arm_body(&choice.chosen), self.region(&choice.otherwise));
+        let body = self.arm_body(&choice.chosen);
+        let otherwise = self.region(&choice.otherwise);
         self.shared.chosen.extend(choice.names.iter().map(|(name, _)| name.clone()));
         let body = choice.names.iter().rev().fold(body, |body, (name, variable)| {
             quote! {

@@ -5,7 +5,7 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote};
 
-use super::code::{Code, Place};
+use super::code::{Code, Residence};
 use super::writer::{Asker, Attempt, Body, Exit, Leaves, caught};
 use crate::analysis::Placed;
 use crate::generate::context::number;
@@ -57,7 +57,7 @@ impl Body<'_> {
     pub fn owned_leaf(&mut self, term: &TokenStream, span: Span) -> Code {
         let owner = format_ident!("__term_{}", self.next_number());
         self.leaves.push((owner.clone(), term.clone()));
-        Code { place: Place::Temporary, ..self.inside_result(&quote!(#owner.value), span) }
+        Code { place: Residence::Temporary, ..self.inside_result(&quote!(#owner.value), span) }
     }
 
     /// An `if`, a `match` or a block with a query in a branch, which `write` gives as a `Term`.
@@ -174,7 +174,8 @@ impl Body<'_> {
     }
 
     fn reply_location(&mut self, location: &Location) -> TokenStream {
-        let (field, mut key) = (self.field(location), self.key(location));
+        let field = self.field(location);
+        let mut key = self.key(location);
         let symbol = &self.context.program.symbols[location.symbol];
         if symbol.has_domain() {
             let found = if symbol.is_dense() {
@@ -247,8 +248,8 @@ impl Body<'_> {
         [left, right]: &[Term; 2],
     ) -> TokenStream {
         let op = if deciding { quote!(||) } else { quote!(&&) };
-        let (Attempt { tokens: left, can_fault, .. }, right) =
-            (self.attempt_at(left, Self::condition), self.value(right));
+        let Attempt { tokens: left, can_fault, .. } = self.attempt_at(left, Self::condition);
+        let right = self.value(right);
         if !can_fault {
             return quote!(#left #op #right);
         }

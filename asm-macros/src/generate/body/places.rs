@@ -3,7 +3,7 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
-use super::code::{Code, Place, Prelude, fill};
+use super::code::{Code, Prelude, Residence, fill};
 use super::routes::Ending;
 use super::writer::{Body, copy};
 use crate::generate::context::{numbered, tuple_or_single};
@@ -34,13 +34,15 @@ impl Body<'_> {
 
     /// `(spot, &value)`, or `(spot, value)` if that is a primitive.
     pub fn sparse_spot(&mut self, location: &Location) -> TokenStream {
-        let (symbol, field) =
-            (&self.context.program.symbols[location.symbol], self.field(location));
+        let symbol = &self.context.program.symbols[location.symbol];
+        let field = self.field(location);
         let look_up =
             if is_primitive(&symbol.ty) { quote!(sparse_spot_copied) } else { quote!(sparse_spot) };
         let [given, ours, theirs] =
             ["given", "argument", "stored"].map(|name| numbered(name, location.key.len()));
-        let (mut terms, mut borrowed, mut owned) = (Vec::new(), Vec::new(), Vec::new());
+        let mut terms = Vec::new();
+        let mut borrowed = Vec::new();
+        let mut owned = Vec::new();
         for ((term, given), ours) in location.key.iter().zip(&given).zip(&ours) {
             let span = generated_at(term.span);
             match &term.kind {
@@ -57,7 +59,8 @@ impl Body<'_> {
             borrowed.push(quote!(__asm::Owned(#given)));
             owned.push(quote!(#ours.0));
         }
-        let (pattern, owned) = (tuple_or_single(&theirs), tuple_or_single(&owned));
+        let pattern = tuple_or_single(&theirs);
+        let owned = tuple_or_single(&owned);
         quote!(match (#(#terms,)*) {
             (#(#given,)*) => __asm::#look_up(
                 &#field,
@@ -80,15 +83,16 @@ impl Body<'_> {
     }
 
     pub fn dense_look_up(&self, location: &Location, key: &TokenStream) -> TokenStream {
-        let (field, is_zero_based) =
-            (self.field(location), self.context.program.symbols[location.symbol].is_zero_based());
+        let field = self.field(location);
+        let is_zero_based = self.context.program.symbols[location.symbol].is_zero_based();
         quote!(__asm::dense_spot(&#field, #key, #is_zero_based))
     }
 
     fn hashed_look_up(&mut self, location: &Location, function: &TokenStream) -> TokenStream {
         let arguments: Vec<_> = location.key.iter().map(|term| self.borrowed_key(term)).collect();
         let [ours, theirs] = ["argument", "stored"].map(|name| numbered(name, arguments.len()));
-        let (pattern, field) = (tuple_or_single(&theirs), self.field(location));
+        let pattern = tuple_or_single(&theirs);
+        let field = self.field(location);
         quote!(match (#(#arguments,)*) {
             (#(#ours,)*) => __asm::#function(&#field, (#(#ours,)*), |#pattern| #(__asm::Sought::is(&#ours, #theirs))&&*)
         })
@@ -102,11 +106,11 @@ impl Body<'_> {
     }
 
     pub fn read(&mut self, location: &Location) -> Code {
-        let (symbol, field) =
-            (&self.context.program.symbols[location.symbol], self.field(location));
+        let symbol = &self.context.program.symbols[location.symbol];
+        let field = self.field(location);
         if location.key.is_empty() {
             let tokens = quote_spanned!(generated_at(location.span)=> (#field));
-            return Code { tokens, place: Place::Lasting };
+            return Code { tokens, place: Residence::Lasting };
         }
         let is_closed = location.key.iter().all(|term| term.facts.local.is_none() && !term.asks());
         let reference = if is_closed
@@ -129,15 +133,16 @@ impl Body<'_> {
             return quote!(&#place);
         };
         let Code { tokens: mut place, place: sort } = self.code(inner);
-        if sort == Place::No && inner.base().facts.variable.is_none() {
+        if sort == Residence::Value && inner.base().facts.variable.is_none() {
             place = quote_spanned!(generated_at(term.span)=> (match #place { __key => __asm::key::<#ty, _>(&__key).coerced(__key) }));
         }
         quote_spanned!(generated_at(term.span)=> match &#place { __key => __asm::key::<#ty, _>(__key).borrowed(__key) })
     }
 
     pub fn owned_key(&mut self, inner: &Term, ty: &syn::Type) -> TokenStream {
-        let (Code { tokens, place }, span) = (self.code(inner), generated_at(inner.span));
-        if place == Place::No {
+        let Code { tokens, place } = self.code(inner);
+        let span = generated_at(inner.span);
+        if place == Residence::Value {
             quote_spanned!(span=> match #tokens { __key => __asm::key::<#ty, _>(&__key).taken(__key) })
         } else {
             quote_spanned!(span=> match &#tokens { __key => __asm::key::<#ty, _>(__key).copied(__key) })
@@ -149,15 +154,18 @@ impl Body<'_> {
         if term.base().facts.variable.is_some() {
             let (prelude, place) = self.own_place(term, true);
             let reference = prelude.around(quote_spanned!(span=> &#place));
-            return Code { place: Place::Temporary, ..Code::behind(&reference, term.span) };
+            return Code { place: Residence::Temporary, ..Code::behind(&reference, term.span) };
         }
         let Code { tokens: collection, place } = self.code(base);
-        let (index, outside) =
-            (self.value(index), self.raise_new("index out of bounds", term.span));
+        let index = self.value(index);
+        let outside = self.raise_new("index out of bounds", term.span);
         let tokens = quote_spanned!(span=> (*match (&#collection, #index) {
             (__base, __index) => if __asm::indexed(__base, &__index).is_outside() { #outside } else { &(*__base)[__index] }
         }));
-        Code { tokens, place: if place == Place::Lasting { place } else { Place::Temporary } }
+        Code {
+            tokens,
+            place: if place == Residence::Lasting { place } else { Residence::Temporary },
+        }
     }
 
     pub fn unwrap(&mut self, option: &Term, exit: Option<&Return>, span: Span) -> Code {
@@ -168,8 +176,8 @@ impl Body<'_> {
             _ => code,
         };
         let undef = self.raise_new("`?` on undef", span);
-        let take = (place != Place::No).then(|| quote!(&));
-        let put = (place != Place::No).then(|| quote!(*));
+        let take = (place != Residence::Value).then(|| quote!(&));
+        let put = (place != Residence::Value).then(|| quote!(*));
         let span = generated_at(span);
         let Some(exit) = exit else {
             let tokens = quote_spanned!(span=> (#put match __asm::Defined::defined(#take #tokens) {
@@ -229,9 +237,10 @@ impl Body<'_> {
             }
             _ => {}
         }
-        let (mut prelude, code) = (Prelude::default(), self.code(term));
+        let mut prelude = Prelude::default();
+        let code = self.code(term);
         if outermost
-            || code.place != Place::No
+            || code.place != Residence::Value
             || matches!(term.kind, Kind::Rust { shape: Shape::Atom, .. })
         {
             return (prelude, code.tokens);
@@ -250,8 +259,8 @@ impl Body<'_> {
                 (fill(tokens, &[whole], term.span), has_index)
             }
             Kind::Index(operands) => {
-                let ((whole, has_index), span) =
-                    (self.plain_place(&operands[0]), generated_at(term.span));
+                let (whole, has_index) = self.plain_place(&operands[0]);
+                let span = generated_at(term.span);
                 let mut index = self.with_slots(|this| this.value(&operands[1]));
                 if !has_index {
                     let outside = self.raise_new("index out of bounds", term.span);
@@ -272,13 +281,14 @@ impl Body<'_> {
         takes_self: bool,
         call: usize,
     ) -> (Prelude, TokenStream) {
-        let (Code { tokens, place }, span) = (self.code(term), generated_at(term.span));
+        let Code { tokens, place } = self.code(term);
+        let span = generated_at(term.span);
         let mut prelude = Prelude::default();
         // An abbreviation that is a value and has a node is used only here.
         let is_copy_of_name = term.facts.is_name && !matches!(term.kind, Kind::Shared(_));
         let copy = match place {
-            Place::No if is_copy_of_name => tokens,
-            Place::Temporary | Place::Lasting if takes_self && !term.facts.is_primitive => {
+            Residence::Value if is_copy_of_name => tokens,
+            Residence::Temporary | Residence::Lasting if takes_self && !term.facts.is_primitive => {
                 quote_spanned!(span=> __asm::receiver(&#tokens).copy())
             }
             // A statement has these by `&mut`, and nothing would note a change.

@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use proc_macro2::{Span, TokenStream};
 use quote::quote;
 
+use super::evaluations::{fail, stop_after_failure};
 use super::loops::nth;
-use super::roots::{fail, stop_after_failure};
 use super::routes::{Ending, Route};
 use super::writer::{Body, Frame, label};
-use crate::analysis::{Placement, Region};
+use crate::analysis::{Placement, Region, last_uses};
 use crate::model::{Access, Binder, Call, Location, Owner, Rule, ScopeId, Sequence, SymbolId};
 
 impl<'a> Body<'a> {
@@ -28,6 +28,9 @@ impl<'a> Body<'a> {
     ) -> TokenStream {
         self.frames
             .push(Frame { lazy: unlikely.clone(), ..Frame::new(*scope, symbols.clone(), watches) });
+        if self.frames.len() == 1 {
+            self.last_uses = last_uses(self.context.program, body);
+        }
         let mut start: TokenStream =
             symbols.iter().map(|symbol| self.begin_copy(*scope, *symbol, *span)).collect();
         let mut end: TokenStream =
@@ -52,7 +55,7 @@ impl<'a> Body<'a> {
             start.extend(frame.declare_watches());
             if frame.unwinds {
                 let caught = Self::catching(&quote!(#label: { #statements }));
-                statements = quote!(#caught if __mode.setbacks() != __setbacks { break #label; });
+                statements = quote!(#caught if __mode.stall_count() != __stalls { break #label; });
             }
         }
         self.shared.chooses_in_sequence |= body.chooses();
@@ -68,7 +71,7 @@ impl<'a> Body<'a> {
         } else {
             quote!(true)
         };
-        quote!(#survey if #is_needed { let __setbacks = __mode.setbacks(); #start #label: { { #statements } #end } })
+        quote!(#survey if #is_needed { let __stalls = __mode.stall_count(); #start #label: { { #statements } #end } })
     }
 
     /// Fails the step if a fault unwinds out of the statements. A jump cannot leave a closure, so a `seq`
@@ -84,21 +87,21 @@ impl<'a> Body<'a> {
     }
 
     /// Leaves the `seq` if a rule of it has failed or waits.
-    fn stop_if_set_back(&self, rule: &Rule) -> TokenStream {
+    fn stop_if_stalled(&self, rule: &Rule) -> TokenStream {
         let label = label("seq", self.frames.last().map_or(0, |frame| frame.scope));
         if self.process.is_some() {
             // It has returned.
             return quote!();
         }
         let may_go_on = (!rule.asks()).then(|| quote!(!__M::STOPS &&));
-        quote!(if #may_go_on __mode.setbacks() != __setbacks { break #label; })
+        quote!(if #may_go_on __mode.stall_count() != __stalls { break #label; })
     }
 
     pub fn statement(&mut self, rule: &'a Rule) -> TokenStream {
         let outer = std::mem::take(&mut self.hoisted);
         let statement = self.region(rule);
         let hoisted = std::mem::replace(&mut self.hoisted, outer);
-        let stop = self.stop_if_set_back(rule);
+        let stop = self.stop_if_stalled(rule);
         quote!({ #hoisted #statement } #stop)
     }
 
@@ -149,7 +152,7 @@ impl<'a> Body<'a> {
         }
         let rules = self.rule(rule);
         self.frames.last_mut().into_iter().for_each(|frame| frame.is_in_order = true);
-        let stop = self.stop_if_set_back(rule);
+        let stop = self.stop_if_stalled(rule);
         let commit: TokenStream =
             symbols.iter().map(|it| self.commit(*it, passed_on.contains(it))).collect();
         let claims = self

@@ -3,8 +3,8 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
+use super::evaluations::{Evaluation, stop_if_failed};
 use super::loops::row_and_cell;
-use super::roots::{Root, stop_if_failed};
 use super::writer::Body;
 use crate::analysis::{Check, Storage};
 use crate::model::{Location, Term, UpdateId};
@@ -13,13 +13,15 @@ impl Body<'_> {
     pub fn update(&mut self, id: UpdateId, location: &Location, value: &Term) -> TokenStream {
         let is_table = self.context.program.symbols[location.symbol].is_table();
         let asks = value.asks() || location.key.iter().any(Term::asks);
-        let root = self.root(asks, |this| {
+        let evaluation = self.evaluate(asks, |this| {
             if is_table { this.spot_and_value(location, value) } else { this.value(value) }
         });
         let pattern = if is_table { quote!((__spot, __value)) } else { quote!(__value) };
-        match root {
-            Root::Value(value) if !is_table => self.hold(id, location, &value),
-            root => root.then(&[(pattern, self.hold(id, location, &quote!(__value)))], &quote!()),
+        match evaluation {
+            Evaluation::Value(value) if !is_table => self.hold(id, location, &value),
+            evaluation => {
+                evaluation.then(&[(pattern, self.hold(id, location, &quote!(__value)))], &quote!())
+            }
         }
     }
 
@@ -31,21 +33,25 @@ impl Body<'_> {
             self.spot = None;
             return quote!({ let (__spot, __old) = #spot; let __value = #value; (__spot, __value) });
         }
-        let (spot, value) = (self.offset(location), self.value(value));
+        let spot = self.offset(location);
+        let value = self.value(value);
         let known =
-            self.rows.contains(&location.symbol).then(|| quote!(if __M::IS_HASTY { 0 } else));
+            self.rows.contains(&location.symbol).then(|| quote!(if __M::IS_SPECULATIVE { 0 } else));
         let spot = if known.is_some() { quote!(#known { #spot.0 }) } else { quote!(#spot.0) };
         // The optimiser shares a bounds check by itself, and does better with the value first.
         quote!({ let __value = #value; (#spot, __value) })
     }
 
     fn hold(&mut self, id: UpdateId, location: &Location, value: &TokenStream) -> TokenStream {
-        let (context, field) = (self.context, self.field(location));
-        let (site, symbol) = (self.update_site(location.span), context.symbol(location.symbol));
+        let context = self.context;
+        let field = self.field(location);
+        let site = self.update_site(location.span);
+        let symbol = context.symbol(location.symbol);
         let held = |local| context.pending_field(location.symbol, local, location.span);
-        let (pending, stop) = (held(None), stop_if_failed());
-        let ([row, cell], in_row) =
-            (row_and_cell(location.symbol), self.rows.contains(&location.symbol));
+        let pending = held(None);
+        let stop = stop_if_failed();
+        let [row, cell] = row_and_cell(location.symbol);
+        let in_row = self.rows.contains(&location.symbol);
         let storage = &context.analysis.updates.storage[&location.symbol];
         let buffer = match storage {
             Storage::Rows if in_row => quote!(#row.single),
@@ -57,7 +63,8 @@ impl Body<'_> {
             context.analysis.updates.checks.get(&id).unwrap_or(&Check::Stored),
         ) {
             (_, Check::Local { own, earlier }) => {
-                let (own, earlier) = (held(Some(*own)), earlier.iter().map(|it| held(Some(*it))));
+                let own = held(Some(*own));
+                let earlier = earlier.iter().map(|it| held(Some(*it)));
                 quote! {
                     __updates.#own.put(__spot, __value, #site);
                     #(if __updates.#earlier.merge(&mut __updates.#own, &#field, #symbol, __mode) { #stop })*
@@ -77,6 +84,6 @@ impl Body<'_> {
         } else if !in_row {
             return store;
         }
-        quote!(if !__M::IS_HASTY { #store } else if __asm::merge_cell(&mut #cell, __value) { __mode.give_up(); return __asm::stop(); })
+        quote!(if !__M::IS_SPECULATIVE { #store } else if __asm::merge_cell(&mut #cell, __value) { __mode.give_up(); return __asm::stop(); })
     }
 }

@@ -1,7 +1,7 @@
 //! The variables that a process stores, and how each block of it has them.
 //!
-//! Between blocks a variable waits in a *slot*. The frame must stay as it is until the step succeeds, so a
-//! slot has the step's own value, or else a loan of the one in the frame.
+//! Between blocks a variable waits in a *holder*. The frame must stay as it is until the step succeeds, so a
+//! holder has the step's own value, or else a loan of the one in the frame.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -9,7 +9,7 @@ use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 use syn::Type;
 
-use super::code::{Code, Place};
+use super::code::{Code, Residence};
 use super::journal::Subject;
 use super::writer::Body;
 use crate::analysis::{Point, Stage, Variables};
@@ -27,6 +27,8 @@ pub enum Loan {
     Exclusive,
     /// As a clone that the block only reads, or gives away.
     Spare,
+    /// In its holder, since the value of a block borrows from it. A step begins with a clone.
+    Held,
 }
 
 /// Those of the block being written.
@@ -37,31 +39,38 @@ pub struct Loans {
     used: BTreeSet<usize>,
 }
 
-/// Variables that are never in scope together share a slot, as those of many calls of one process do.
+/// Variables that are never in scope together share a holder, as those of many calls of one process do.
 #[derive(Default)]
-pub struct Slots<'a> {
+pub struct Holders<'a> {
     numbers: HashMap<(ProcessId, &'a str, usize, String, Loan), usize>,
     types: Vec<(&'a Type, Loan)>,
 }
 
-fn own(slot: usize) -> Ident {
-    format_ident!("__own_{slot}")
+fn held(holder: usize) -> Ident {
+    format_ident!("__own_{holder}")
 }
 
-fn lent(slot: usize) -> Ident {
-    format_ident!("__lent_{slot}")
+/// The `Option` with the step's own value.
+fn own(holder: usize) -> TokenStream {
+    let held = held(holder);
+    quote!(#held.0)
+}
+
+fn lent(holder: usize) -> Ident {
+    format_ident!("__lent_{holder}")
 }
 
 fn has_cells(ty: &Type) -> TokenStream {
-    quote!(__asm::has_cells(__asm::Type::<#ty>::inferred()).answer())
+    quote!(__asm::has_cells(__asm::Type::<#ty>::inferred()).yes_or_no())
 }
 
 /// For a variable with a type.
 fn loan_of(variable: &Variable) -> Option<(&Type, Loan)> {
     let Storage::Typed(ty) = &variable.storage else { return None };
     let loan = match (variable.is_mutable, variable.is_borrowed_by_block) {
-        (true, is_borrowed) if is_borrowed || is_collection(ty) => Loan::Exclusive,
+        (true, true) => Loan::Held,
         (false, true) => Loan::Shared,
+        (true, _) if is_collection(ty) => Loan::Exclusive,
         (true, _) => Loan::Own,
         _ if is_flat(ty) => Loan::Own,
         _ if variable.may_move => Loan::Spare,
@@ -70,23 +79,29 @@ fn loan_of(variable: &Variable) -> Option<(&Type, Loan)> {
     Some((ty, loan))
 }
 
-impl<'a> Slots<'a> {
-    pub fn type_of(&self, slot: usize) -> &'a Type {
-        self.types[slot].0
+impl Loan {
+    fn is_from_frame(self) -> bool {
+        !matches!(self, Self::Own | Self::Held)
+    }
+}
+
+impl<'a> Holders<'a> {
+    pub fn type_of(&self, holder: usize) -> &'a Type {
+        self.types[holder].0
     }
 
     pub fn declare_own(&self) -> TokenStream {
-        let declare = |(slot, (ty, _)): (usize, &(&Type, Loan))| {
-            let own = own(slot);
-            quote!(let mut #own = __asm::None::<#ty>;)
+        let declare = |(holder, (ty, _)): (usize, &(&Type, Loan))| {
+            let held = held(holder);
+            quote!(let mut #held = __asm::Held(__asm::None::<#ty>);)
         };
         self.types.iter().enumerate().map(declare).collect()
     }
 
     pub fn declare_lent(&self) -> TokenStream {
-        let slots = self.types.iter().enumerate().filter(|(_, (_, loan))| *loan != Loan::Own);
+        let holders = self.types.iter().enumerate().filter(|(_, (_, loan))| loan.is_from_frame());
         let (names, types): (Vec<_>, Vec<&Type>) =
-            slots.map(|(slot, (ty, _))| (lent(slot), *ty)).unzip();
+            holders.map(|(holder, (ty, _))| (lent(holder), *ty)).unzip();
         quote!(#(let mut #names = __asm::None::<&mut #types>;)*)
     }
 }
@@ -100,30 +115,39 @@ impl<'a> Body<'a> {
         self.context.program.processes.index_of(name)
     }
 
-    fn slot_with_loan(&mut self, variable: &'a Variable) -> Option<(usize, Loan)> {
+    fn holder_with_loan(&mut self, variable: &'a Variable) -> Option<(usize, Loan)> {
         let (ty, loan) = loan_of(variable)?;
-        let Slots { numbers, types } = &mut self.process().slots;
+        let Holders { numbers, types } = &mut self.process().holders;
         let key = (variable.process, &*variable.name, variable.shadows, canonical_text(ty), loan);
-        let slot = *numbers.entry(key).or_insert_with(|| {
+        let holder = *numbers.entry(key).or_insert_with(|| {
             types.push((ty, loan));
             types.len() - 1
         });
-        Some((slot, loan))
+        Some((holder, loan))
     }
 
     fn stored(&mut self, name: &Ident) -> Option<(usize, Loan)> {
-        self.slot_with_loan(&self.variables()[self.index_of(name)?])
+        self.holder_with_loan(&self.variables()[self.index_of(name)?])
     }
 
-    pub fn slot_of(&mut self, name: &Ident) -> usize {
-        self.stored(name).map_or(0, |(slot, _)| slot)
+    pub fn holder_of(&mut self, name: &Ident) -> usize {
+        self.stored(name).map_or(0, |(holder, _)| holder)
     }
 
-    /// Notes that the block needs the variable, and says whether it has a reference to it.
-    pub fn use_variable(&mut self, name: &Ident) -> bool {
-        let Some(index) = self.index_of(name) else { return false };
+    /// Notes that the block needs the variable. Gives what points to it, unless the block has it by value.
+    pub fn use_variable(&mut self, name: &Ident) -> Option<Ident> {
+        let index = self.index_of(name)?;
         self.loans.used.insert(index);
-        matches!(self.loans.all.get(&index), Some(Loan::Shared | Loan::Exclusive))
+        match self.loans.all.get(&index)? {
+            Loan::Shared | Loan::Exclusive => Some(name.clone()),
+            Loan::Held => Some(held(self.holder_of(name))),
+            Loan::Own | Loan::Spare => None,
+        }
+    }
+
+    pub fn is_last_use(&self, variable: &Term) -> bool {
+        let is_own = variable.facts.variable.is_some() && !variable.facts.is_primitive;
+        is_own && !self.in_closure && self.last_uses.contains(&std::ptr::from_ref(variable))
     }
 
     /// Whether a change of the variable may be one of the frame.
@@ -147,7 +171,7 @@ impl<'a> Body<'a> {
 
     /// The value of a term. A place is cloned, unless it is a variable that only Rust's own move can take.
     pub fn owned(&self, code: Code, term: &Term) -> TokenStream {
-        if code.place != Place::Lasting || !self.is_taken(term) {
+        if code.place != Residence::Lasting || !self.is_taken(term) {
             return code.owned(term);
         }
         let place = code.tokens;
@@ -155,18 +179,18 @@ impl<'a> Body<'a> {
         quote_spanned!(generated_at(term.span)=> __asm::taken!(#inside #place))
     }
 
-    /// Statements that fill the slots from the frame, whose fields have the names of their variables.
+    /// Statements that fill the holders from the frame, whose fields have the names of their variables.
     pub fn take_from_frame(&mut self, point: &Point) -> TokenStream {
         let mut code = TokenStream::new();
         for field in &point.fields {
             let name = &field.variable;
-            let Some((slot, loan)) = self.stored(name) else { continue };
-            let own = own(slot);
-            let lent = lent(slot);
+            let Some((holder, loan)) = self.stored(name) else { continue };
+            let own = own(holder);
+            let lent = lent(holder);
             let clone = quote_spanned!(generated_at(name.span())=> #own = __asm::Some(__asm::Read(&*#name).cloned()););
             let has_cells = has_cells(&field.ty);
             // The frame of `late` blocks serves each of them, and nothing notes the change of a `Cell`.
-            code.extend(match loan == Loan::Own || matches!(point.stage, Stage::Late(_)) {
+            code.extend(match !loan.is_from_frame() || matches!(point.stage, Stage::Late(_)) {
                 true => clone,
                 false => {
                     quote!(if #has_cells.holds() { #clone } else { #lent = __asm::Some(#name); })
@@ -176,33 +200,33 @@ impl<'a> Body<'a> {
         code
     }
 
-    /// The slots that may have only a loan from this point's frame, with their variables.
+    /// The holders that may have only a loan from this point's frame, with their variables.
     pub fn lent_fields(&mut self, point: &'a Point) -> Vec<(usize, &'a Ident)> {
         let fields = point.fields.iter().filter(|_| !matches!(point.stage, Stage::Late(_)));
-        let slots =
+        let holders =
             fields.filter_map(|field| Some((self.stored(&field.variable)?, &field.variable)));
-        slots
-            .filter(|((_, loan), _)| *loan != Loan::Own)
-            .map(|((slot, _), name)| (slot, name))
+        holders
+            .filter(|((_, loan), _)| loan.is_from_frame())
+            .map(|((holder, _), name)| (holder, name))
             .collect()
     }
 
-    /// Statements that move what was lent into the slots, once the step has succeeded.
+    /// Statements that move what was lent into the holders, once the step has succeeded.
     pub fn take_over(&mut self, point: &'a Point) -> TokenStream {
-        let moves = self.lent_fields(point).into_iter().map(|(slot, name)| {
-            let own = own(slot);
+        let moves = self.lent_fields(point).into_iter().map(|(holder, name)| {
+            let own = own(holder);
             quote!(#own.get_or_insert(#name);)
         });
         moves.collect()
     }
 
-    /// The frame for a point, out of the slots.
-    pub fn frame_from_slots(&mut self, point: &Point) -> TokenStream {
-        let slots: Vec<_> =
-            point.fields.iter().map(|field| own(self.slot_of(&field.variable))).collect();
+    /// The frame for a point, out of the holders.
+    pub fn frame_from_holders(&mut self, point: &Point) -> TokenStream {
+        let holders: Vec<_> =
+            point.fields.iter().map(|field| own(self.holder_of(&field.variable))).collect();
         self.context.frame(
             point,
-            &slots.iter().map(|own| quote!(__asm::passed(&mut #own))).collect::<Vec<_>>(),
+            &holders.iter().map(|own| quote!(__asm::passed(&mut #own))).collect::<Vec<_>>(),
         )
     }
 
@@ -212,13 +236,13 @@ impl<'a> Body<'a> {
         point.fields.iter().all(|field| loan(&field.variable).is_none_or(|loan| *loan == Loan::Own))
     }
 
-    /// Puts into their slots those of the variables that the block has by value.
-    pub fn leave_in_slots(&mut self, variables: &Variables) -> TokenStream {
+    /// Puts into their holders those of the variables that the block has by value.
+    pub fn leave_in_holders(&mut self, variables: &Variables) -> TokenStream {
         let mut code = TokenStream::new();
         for &index in variables {
             let variable = &self.variables()[index];
-            let Some((slot, _)) = self.slot_with_loan(variable) else { continue };
-            let own = own(slot);
+            let Some((holder, _)) = self.holder_with_loan(variable) else { continue };
+            let own = own(holder);
             let name = &variable.renamed;
             let has_cells = format_ident!("__has_cells{name}");
             code.extend(match self.loans.all.get(&index) {
@@ -226,7 +250,7 @@ impl<'a> Body<'a> {
                 Some(Loan::Spare) => {
                     quote!(if #has_cells.holds() { #has_cells.when(); #own = __asm::Some(#name); })
                 }
-                Some(Loan::Shared | Loan::Exclusive) => continue,
+                Some(Loan::Shared | Loan::Exclusive | Loan::Held) => continue,
             });
         }
         code
@@ -247,7 +271,7 @@ impl<'a> Body<'a> {
                 if variable.may_move && !is_collection(ty) { Loan::Spare } else { Loan::Shared };
             Some((*index, if is_condition { reading } else { loan }))
         };
-        let loans = Loans { all: live.iter().filter_map(loan).collect(), used: BTreeSet::new() };
+        let loans = Loans { all: live.iter().filter_map(loan).collect(), ..Loans::default() };
         let outer = std::mem::replace(&mut self.loans, loans);
         let code = write(self);
         let parts = self.match_parts(live, misfit);
@@ -267,26 +291,28 @@ impl<'a> Body<'a> {
                 .then(|| quote!(let #mutable #name = __asm::Read(#name).cloned();))
                 .unwrap_or_default();
         }
-        let (Some((slot, _)), Some((ty, _))) = (self.slot_with_loan(variable), loan_of(variable))
+        let (Some((holder, _)), Some((ty, _))) =
+            (self.holder_with_loan(variable), loan_of(variable))
         else {
             return quote!();
         };
-        let own = own(slot);
-        let lent = lent(slot);
+        let own = own(holder);
+        let lent = lent(holder);
         let kept = quote!(__asm::kept(&mut #own, &mut #lent));
+        let seen = quote!(__asm::seen(&#own, &#lent));
         let cells = format_ident!("__has_cells{name}");
         let has_cells = has_cells(ty);
         match (loan, is_used) {
             (Loan::Own, _) => quote!(let #mutable #name = __asm::passed(&mut #own);),
             (Loan::Spare, true) => {
-                quote!(let #name = __asm::Read(&*#kept).cloned(); let #cells = #has_cells;)
+                quote!(let #name = __asm::Read(#seen).cloned(); let #cells = #has_cells;)
             }
             (Loan::Spare, false) => quote!(let #name: #ty; let #cells = __asm::No;),
-            (_, false) => quote!(),
-            (Loan::Shared, true) => quote!(let #name = &*#kept;),
+            (Loan::Held, _) | (_, false) => quote!(),
+            (Loan::Shared, true) => quote!(let #name = #seen;),
             (Loan::Exclusive, true) => {
                 // The step's own value needs no notes.
-                let flag = self.process().journal.flag(Subject::Slot(slot), Vec::new());
+                let flag = self.process().journal.flag(Subject::Holder(holder), Vec::new());
                 quote!(if #own.is_some() { #flag.set_whole(); } let #name = #kept;)
             }
         }
@@ -304,7 +330,11 @@ impl<'a> Body<'a> {
             if let (Storage::PartOf { whole, pattern }, true) =
                 (&variable.storage, self.loans.used.contains(index))
             {
-                let whole = if self.use_variable(whole) { quote!(#whole) } else { quote!(&#whole) };
+                let whole = if self.use_variable(whole).is_some() {
+                    quote!(#whole)
+                } else {
+                    quote!(&#whole)
+                };
                 parts.push((&variable.renamed, whole, pattern));
             }
         }
@@ -320,7 +350,7 @@ impl<'a> Body<'a> {
         }
         let indices: Vec<_> = arm.variables.iter().filter_map(|name| self.index_of(name)).collect();
         let homes: TokenStream =
-            indices.iter().filter_map(|index| self.move_to_slot(*index)).collect();
+            indices.iter().filter_map(|index| self.move_to_holder(*index)).collect();
         let body = self.region(&arm.body);
         let warnings: TokenStream =
             indices.iter().filter_map(|index| self.warn_of_drop(*index)).collect();
@@ -328,19 +358,21 @@ impl<'a> Body<'a> {
     }
 
     /// A variable from which the value of a block borrows must outlive the block that declares it.
-    fn move_to_slot(&mut self, index: usize) -> Option<TokenStream> {
+    fn move_to_holder(&mut self, index: usize) -> Option<TokenStream> {
         let variable = &self.variables()[index];
         variable.is_borrowed_by_block.then_some(())?;
         let name = &variable.renamed;
-        let home = match loan_of(variable) {
-            Some((ty, _)) if !crate::types::borrows_briefly(ty) => own(self.slot_of(name)),
-            _ => {
-                let home = format_ident!("__home{name}");
-                self.process().homes.insert(home.clone());
-                home
-            }
-        };
-        // No note is made of a change through this loan, since the value is the step's own.
+        if let Some((_, loan)) =
+            loan_of(variable).filter(|(ty, _)| !crate::types::borrows_briefly(ty))
+        {
+            let own = own(self.holder_of(name));
+            self.loans.all.insert(index, loan);
+            let lent =
+                (loan == Loan::Shared).then(|| quote!(let #name = __asm::inside(#own.as_ref());));
+            return Some(quote!(#own = __asm::Some(#name); #lent));
+        }
+        let home = format_ident!("__home{name}");
+        self.process().homes.insert(home.clone());
         self.loans.all.insert(index, Loan::Shared);
         Some(quote!(#home = __asm::Some(#name); let #name = __asm::inside(#home.as_mut());))
     }

@@ -1,6 +1,6 @@
 //! The state of the generator inside one function, and how faults leave a term.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
@@ -49,6 +49,8 @@ pub struct Body<'a> {
     pub loans: Loans,
     /// Whether the code is in a closure, or in a macro that may put it into one.
     pub in_closure: bool,
+    /// The variables, as terms, that are moved and not cloned.
+    pub last_uses: HashSet<*const Term>,
     /// What must run before the current statement.
     pub hoisted: TokenStream,
     /// The blocks that run where a term uses their value.
@@ -196,6 +198,7 @@ impl<'a> Body<'a> {
             process: None,
             loans: Loans::default(),
             in_closure: false,
+            last_uses: HashSet::new(),
             hoisted: TokenStream::new(),
             inline_blocks: HashMap::new(),
             reads_from: None,
@@ -218,7 +221,8 @@ impl<'a> Body<'a> {
 
     /// Registers a place that can fail a step, with a `FailureKind`'s name.
     pub fn site(&mut self, kind: &str, text: &str, span: Span) -> TokenStream {
-        let (kind, position) = (format_ident!("{kind}"), position(span));
+        let kind = format_ident!("{kind}");
+        let position = position(span);
         self.add_site(quote!(__asm::Site(__asm::FailureKind::#kind, #text, #position)))
     }
 
@@ -237,7 +241,8 @@ impl<'a> Body<'a> {
     pub fn raise(&mut self, fault: &TokenStream) -> TokenStream {
         if std::mem::take(&mut self.faults.in_macro) {
             let direct = self.raise(fault);
-            (self.faults.in_macro, self.faults.unwinds) = (true, true);
+            self.faults.in_macro = true;
+            self.faults.unwinds = true;
             return quote!(__asm::if_unwinding!({ __asm::throw::<Self>(#fault) } else { #direct }));
         }
         match self.faults.exit {

@@ -16,15 +16,16 @@ impl Lowering<'_> {
         if let Some(span) = equals {
             self.errors.at(span, "an update is written `:=`, not `=`");
         }
-        let (place, value) = (self.changed_place(target, "be updated"), self.term(value));
+        let place = self.changed_place(target, "be updated");
+        let value = self.term(value);
         let (location, path) = place?;
         let ty = &self.program.symbols[location.symbol].ty;
         let value = self.kept(if path.is_empty() { typed(value, ty) } else { value });
         if !path.is_empty() {
             return Some(self.change(location, path, Effect::Set(value)));
         }
-        self.updates += 1;
-        Some(Rule::Update { id: self.updates, location, value })
+        self.counts.updates += 1;
+        Some(Rule::Update { id: self.counts.updates, location, value })
     }
 
     pub fn sum(&mut self, ExprBinary { left, op, right, .. }: &ExprBinary) -> Option<Rule> {
@@ -38,7 +39,8 @@ impl Lowering<'_> {
         if !matches!(op, BinOp::AddAssign(_) | BinOp::SubAssign(_)) {
             self.errors.over(op, "only `+=` and `-=` change a place in parallel; write this update in full, such as `x := x * 2`");
         }
-        let (place, value) = (self.changed_place(left, "be updated"), self.term(right));
+        let place = self.changed_place(left, "be updated");
+        let value = self.term(right);
         place.map(|(location, path)| self.change(location, path, Effect::Sum(*op, value)))
     }
 
@@ -71,9 +73,9 @@ impl Lowering<'_> {
     }
 
     fn change(&mut self, location: Location, path: Vec<Step>, effect: Effect) -> Rule {
-        self.updates += 1;
-        self.repeatable += 1;
-        Rule::Change(Box::new(Change { id: self.updates, location, path, effect }))
+        self.counts.updates += 1;
+        self.counts.repeatable += 1;
+        Rule::Change(Box::new(Change { id: self.counts.updates, location, path, effect }))
     }
 
     /// `role` completes "cannot ..".
@@ -115,7 +117,7 @@ impl Lowering<'_> {
             None => self.dynamic_location(root, role)?,
         };
         steps.reverse();
-        self.worked_on.extend(self.around.position.map(|_| (location.symbol, true)));
+        self.statements.worked_on.extend(self.around.position.map(|_| (location.symbol, true)));
         Some((Location { sequence: self.sequence_here(), ..location }, steps))
     }
 

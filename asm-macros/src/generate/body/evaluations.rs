@@ -6,14 +6,14 @@ use quote::quote;
 use super::writer::Attempt;
 
 /// The evaluation of a rule's terms.
-pub enum Root {
+pub enum Evaluation {
     Value(TokenStream),
     /// A `Result`.
     Fallible(TokenStream),
     /// An `Option`, which is `None` if the guard has made its rule wait or fail.
     Guard(TokenStream),
     /// Statements that send the queries and bind `__ready`, and what follows if they are answered.
-    Asking(TokenStream, Box<Root>),
+    Asking(TokenStream, Box<Evaluation>),
 }
 
 pub fn stop_if_failed() -> TokenStream {
@@ -27,7 +27,7 @@ pub fn fail(fault: &TokenStream) -> TokenStream {
     quote!(__mode.fail(#fault); #stop)
 }
 
-impl Root {
+impl Evaluation {
     /// Goes on with the first of `cases` whose pattern matches. If there is no value, the rule
     /// waits or fails, and then does `otherwise`.
     pub fn then(
@@ -35,8 +35,8 @@ impl Root {
         cases: &[(TokenStream, TokenStream)],
         otherwise: &TokenStream,
     ) -> TokenStream {
-        let (patterns, bodies) =
-            (cases.iter().map(|case| &case.0), cases.iter().map(|case| &case.1));
+        let patterns = cases.iter().map(|case| &case.0);
+        let bodies = cases.iter().map(|case| &case.1);
         match self {
             Self::Value(value) => quote!(match (#value) { #(#patterns => { #bodies })* }),
             Self::Fallible(result) => {
@@ -46,8 +46,8 @@ impl Root {
             Self::Guard(option) => {
                 quote!(match #option { #(__asm::Some(#patterns) => { #bodies })* __asm::None => { #otherwise } })
             }
-            Self::Asking(queries, root) => {
-                let then = root.then(cases, otherwise);
+            Self::Asking(queries, evaluation) => {
+                let then = evaluation.then(cases, otherwise);
                 quote!({ #queries if __ready { #then } else { #otherwise } })
             }
         }
@@ -57,6 +57,9 @@ impl Root {
         let no_block = (!no.is_empty()).then(|| quote!(else { #no }));
         match self {
             Self::Value(holds) => quote!(if (#holds) { #yes } #no_block),
+            Self::Guard(option) if yes.is_empty() && no.is_empty() && otherwise.is_empty() => {
+                quote!(#option;)
+            }
             Self::Guard(option) if no.is_empty() && otherwise.is_empty() => {
                 quote!(let __holds = #option; if let __asm::Some(true) = __holds { #yes })
             }
@@ -70,7 +73,7 @@ impl Root {
     }
 }
 
-impl From<Attempt> for Root {
+impl From<Attempt> for Evaluation {
     fn from(Attempt { tokens, can_fault, .. }: Attempt) -> Self {
         if can_fault { Self::Fallible(tokens) } else { Self::Value(tokens) }
     }
@@ -86,13 +89,14 @@ pub fn stop_after_failure() -> TokenStream {
 /// The term of a `match` or a `forall`, whose temporaries live through the rules under it.
 pub struct Head {
     pub slots: TokenStream,
-    pub root: Root,
+    pub evaluation: Evaluation,
     pub unwinds: bool,
 }
 
 impl Head {
     pub fn rule(self, pattern: TokenStream, body: TokenStream) -> TokenStream {
-        let (slots, rule) = (self.slots, self.root.then(&[(pattern, body)], &quote!()));
+        let slots = self.slots;
+        let rule = self.evaluation.then(&[(pattern, body)], &quote!());
         if !self.unwinds {
             return quote!(#slots #rule;);
         }
