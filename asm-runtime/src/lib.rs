@@ -148,7 +148,7 @@ pub mod __private {
     pub use crate::contract::choice::place;
     pub use crate::contract::code::{Asked, Code};
     pub use crate::contract::flags::Flags;
-    pub use crate::contract::identity::Identity;
+    pub use crate::contract::identity::{Fields, Identity};
     pub use crate::contract::invalid::{Check, Checked, Field, IfInvalid, NoHash, NoValue};
     pub use crate::contract::mode::{Branch, Mode};
     pub use crate::contract::optional::{Absent, Present};
@@ -171,10 +171,12 @@ pub mod __private {
         symbols::{Loader, Saver},
         text::{Storable, Writer, decode},
     };
+    pub use crate::operators::abilities::Abilities;
     pub use crate::operators::answer::{No, Type, for_types};
     pub use crate::operators::arithmetic;
     pub use crate::operators::attempt::{Attempt, Exit};
-    pub use crate::operators::candidates::candidates;
+    pub use crate::operators::candidates::{candidates, chosen};
+    pub use crate::operators::fields::field;
     pub use crate::operators::index::indexed;
     pub use crate::operators::items::items;
     pub use crate::operators::key::{Owned, Sought, key};
@@ -185,6 +187,7 @@ pub mod __private {
         are_scalars, changes, early, has_cells, is_change, spy, unless_change, when_change, witness,
     };
     pub use crate::operators::refusals;
+    pub use crate::operators::steady::steady;
     pub use crate::operators::unwind::{catch, catch_rule, collect, throw};
     pub use crate::operators::variables::{
         Held, Lend, LendMutably, Repeats, is_clone, kept, next_from, next_inclusive, passed,
@@ -210,8 +213,9 @@ pub mod __private {
     pub use crate::write::undo::notes::{Note, of_table, of_value, of_variable};
     pub use crate::write::undo::{Saved, Transaction, assignment};
     pub use crate::{
-        __if_serde as if_serde, __if_std as if_std, __if_tokio as if_tokio,
-        __if_unwinding as if_unwinding, __notes as notes, __taken as taken, __type_of as type_of,
+        __if_explore as if_explore, __if_serde as if_serde, __if_std as if_std,
+        __if_tokio as if_tokio, __if_unwinding as if_unwinding, __infer as infer, __notes as notes,
+        __taken as taken, __type_of as type_of,
     };
     pub use alloc::boxed::Box;
     pub use alloc::collections::VecDeque;

@@ -1,6 +1,7 @@
 //! Everything that needs no process of its own, in one binary, which builds faster than many.
 
 mod abbreviations;
+mod bounds;
 mod changes;
 mod choices;
 mod driver;
@@ -24,13 +25,17 @@ mod sequences;
 mod shortcuts;
 mod snapshots;
 mod statements;
+mod stories;
+mod temporal;
 mod timers;
+mod unordered;
 mod values;
 
 #[path = "../../examples/machines"]
 mod examples {
     pub mod broker;
     pub mod checkout;
+    pub mod mutex;
     pub mod philosophers;
     pub mod pollster;
     pub mod replicator;

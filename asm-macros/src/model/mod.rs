@@ -23,7 +23,7 @@ pub use process::{
     Callee, InScope, Pause, PauseId, Process, ProcessId, Processes, Root, Source, Storage, Valued,
     Variable, Wait,
 };
-pub use rule::{Arm, Binder, Choice, Rule, Sequence, Stamp};
+pub use rule::{Arm, Binder, Choice, Rule, Sequence, Stamp, Title};
 pub use term::{Ask, Call, Kind, Location, Quorum, Reach, Return, Shape, Term, Use};
 
 pub type SymbolId = usize;

@@ -2,12 +2,15 @@
 
 pub mod event;
 #[allow(missing_docs)]
+pub mod exact;
+#[allow(missing_docs)]
 pub mod failure;
 #[allow(missing_docs)]
 pub mod hashing;
 pub mod location;
 #[allow(missing_docs)]
 pub mod occurrence;
+pub mod outline;
 pub mod status;
 pub mod ticket;
 #[allow(missing_docs)]

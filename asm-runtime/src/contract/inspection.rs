@@ -23,6 +23,7 @@ pub(crate) trait Inspector<P: Program> {
     fn clash(&mut self, _describe: impl FnOnce() -> (Location, [(String, Fault); 2])) {}
     /// A rule has spawned a process, or has given up.
     fn act(&mut self) {}
+    fn call(&mut self, _rule: &'static str) {}
 }
 
 /// Keeps what every inspector needs: the choices, and whether the rules wait.
@@ -74,13 +75,17 @@ impl<P: Program, I: Inspector<P>> Mode<P> for Inspection<I> {
         if I::SURVEYS { self.inspector.failed().into() } else { self.stall_count }
     }
 
-    fn pick(&mut self, place: u64, count: usize) -> usize {
+    fn chooser(&mut self) -> Option<&mut Chooser> {
         // A survey goes through the candidates from the first.
-        if I::SURVEYS { 0 } else { self.chooser.pick(place, count) }
+        (!I::SURVEYS).then_some(&mut self.chooser)
     }
 
     fn spawn(&mut self, _: FrameOf<P>) {
         self.inspector.act();
+    }
+
+    fn call(&mut self, rule: &'static str) {
+        self.inspector.call(rule);
     }
 
     fn give_up(&mut self) {

@@ -27,7 +27,7 @@ impl<P: Program<Query: Hash, Reply: Hash> + Hash> Check<P> {
 }
 
 pub trait NoHash<P: Program + PartialEq> {
-    const IDENTITY: Identity<P> = Identity::Compared(P::eq);
+    const IDENTITY: Identity<P> = Identity::Compared;
 }
 
 impl<P: Program + PartialEq> NoHash<P> for Check<P> {}

@@ -1,6 +1,8 @@
 //! The machine that users drive.
 
+mod debug;
 pub mod internals;
+mod picks;
 pub mod processes;
 #[cfg(feature = "serde")]
 pub mod resume;
@@ -322,22 +324,22 @@ fn unheeded<P: Program>(
     outcome
 }
 
-impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
-    fn clone(&self) -> Self {
-        let exchange = self.engine.exchange.clone();
-        let failure = self.engine.failure.clone();
+impl<P: Program + Clone, O> Machine<P, O> {
+    fn copy_with<Other>(&self, observer: Other) -> Machine<P, Other> {
         let engine = Engine {
-            exchange,
+            exchange: self.engine.exchange.clone(),
             buffers: Default::default(),
-            failure,
+            failure: self.engine.failure.clone(),
             chooser: self.engine.chooser.clone(),
             scheduler: self.engine.scheduler.clone(),
         };
-        Self {
-            state: StateCell::new(self.state.get().clone()),
-            engine,
-            observer: self.observer.clone(),
-        }
+        Machine { state: StateCell::new(self.state.get().clone()), engine, observer }
+    }
+}
+
+impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
+    fn clone(&self) -> Self {
+        self.copy_with(self.observer.clone())
     }
 
     fn clone_from(&mut self, source: &Self) {
@@ -347,18 +349,6 @@ impl<P: Program + Clone, O: Clone> Clone for Machine<P, O> {
         self.engine.chooser.clone_from(&source.engine.chooser);
         self.engine.scheduler.clone_from(&source.engine.scheduler);
         self.observer.clone_from(&source.observer);
-    }
-}
-
-impl<P: Program + Debug, O: Observer<P>> Debug for Machine<P, O> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut fields = f.debug_struct("Machine");
-        fields.field("state", self.state.get()).field("history", &self.history());
-        fields.field("outstanding", &self.outstanding().collect::<Vec<_>>());
-        if let Some(processes) = self.processes() {
-            fields.field("paused", &self.paused()).field("ready", &processes.ready.len());
-        }
-        fields.field("failure", &self.engine.failure).finish()
     }
 }
 

@@ -1,6 +1,23 @@
-//! The candidates of a `choose` with no guard.
+//! The candidates of a `choose`, and the one that it takes.
 
 use alloc::vec::{IntoIter, Vec};
+
+use crate::contract::choice::Chooser;
+use crate::contract::notes::integer;
+use crate::operators::abilities::{Abilities, Prints};
+
+/// Writes down what the choice at a place has bound to a variable, if the chooser takes notes.
+#[inline(always)]
+pub fn chosen<T, P: Prints<T>>(
+    chooser: Option<&mut Chooser>,
+    variable: (u64, &'static str),
+    item: &T,
+) -> Abilities<T, P> {
+    if let Some(notes) = chooser.and_then(|chooser| chooser.notes.as_mut()) {
+        notes.add(variable, integer(item), P::printable(item));
+    }
+    Abilities::unknown()
+}
 
 pub enum Candidates<I: Iterator> {
     Counted(I),
@@ -26,6 +43,31 @@ impl<I: Iterator> Candidates<I> {
         match self {
             Self::Counted(items) => items.nth(skipped),
             Self::Collected(items) => items.nth(skipped),
+        }
+    }
+}
+
+impl<I: Iterator> Iterator for Candidates<I> {
+    type Item = I::Item;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<I::Item> {
+        match self {
+            Self::Counted(items) => items.next(),
+            Self::Collected(items) => items.next(),
+        }
+    }
+
+    #[inline(always)]
+    fn nth(&mut self, skipped: usize) -> Option<I::Item> {
+        self.after(skipped)
+    }
+
+    #[inline(always)]
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        match self {
+            Self::Counted(items) => items.size_hint(),
+            Self::Collected(items) => items.size_hint(),
         }
     }
 }

@@ -6,7 +6,7 @@ use quote::{format_ident, quote, quote_spanned};
 use super::loops::nth;
 use super::writer::Body;
 use crate::analysis::Region;
-use crate::model::{Choice, Stamp};
+use crate::model::{Binder, Choice, Stamp};
 use crate::tokens::generated_at;
 
 pub fn place(Stamp { number, loops }: &Stamp) -> TokenStream {
@@ -14,14 +14,22 @@ pub fn place(Stamp { number, loops }: &Stamp) -> TokenStream {
     quote!(__asm::place(#number, [#(#instances),*]))
 }
 
+/// Runs `code` with `__range` in an order that is the same in every evaluation.
+pub fn steadied(over: &Binder, choice: Option<&Stamp>, code: &TokenStream) -> TokenStream {
+    let place = choice.map(place).map_or(quote!(__asm::None), |it| quote!(__asm::Some(#it)));
+    quote_spanned! {generated_at(over.range.span)=>
+        let (__range, mut __abilities) = __asm::steady(__range, __mode.chooser(), #place);
+        { #code }
+        __asm::infer!(range __abilities);
+    }
+}
+
 impl<'a> Body<'a> {
     pub fn choose(&mut self, choice: &'a Choice) -> TokenStream {
         if let ([over], None) = (&choice.over[..], &choice.guard) {
             let range = self.head(false, |this| this.range(over, true));
-            return range.rule(
-                quote!(__range),
-                self.choose_from(choice, &quote!(__range), &quote!((__item,))),
-            );
+            let chosen = self.choose_from(choice, &quote!(__range), &quote!((__item,)));
+            return range.rule(quote!(__range), steadied(over, Some(&choice.place), &chosen));
         }
         // All its instances are visited in every evaluation, since the choice is among them all.
         let outer = std::mem::replace(&mut self.is_in_loop, true);
@@ -57,6 +65,7 @@ impl<'a> Body<'a> {
         let bound = Self::bind_item(over, &copy(level));
         let inner = self.candidates(choice, level + 1);
         let each = self.each_as(over, &quote!(#item), &quote!(#bound #inner));
+        let each = steadied(over, Some(&choice.place), &each);
         let each = range.then(&[(quote!(__range), each)], &unsettled);
         quote!(#nodes #each;)
     }
@@ -73,6 +82,14 @@ impl<'a> Body<'a> {
             choice.over.iter().map(|over| over.item.as_ref().map_or(quote!(_), |ty| quote!(#ty)));
         let body = self.arm_body(&choice.chosen);
         let otherwise = self.region(&choice.otherwise);
+        self.shared.chosen.extend(choice.names.iter().map(|(name, _)| name.clone()));
+        let body = choice.names.iter().rev().fold(body, |body, (name, variable)| {
+            quote! {
+                let mut __abilities = __asm::chosen(__mode.chooser(), (#place, #name), &#variable);
+                { #body }
+                __asm::infer!(variable __abilities);
+            }
+        });
         quote_spanned! {generated_at(choice.over[0].range.span)=>
             let (__count, mut __candidates) = __asm::candidates(#candidates);
             if __count == 0 {
