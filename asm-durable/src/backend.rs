@@ -3,14 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::key::Key;
 use crate::kind::Kind;
 use crate::monitor::Monitor;
-use crate::pure::{Encoded, Input, Status};
+use crate::pure::{Errand, Failure, News, Status};
 
-/// The wait after a handler's first failure. It doubles up to [`LONGEST_BACKOFF`].
-pub const FIRST_BACKOFF: Duration = Duration::from_millis(100);
-pub const LONGEST_BACKOFF: Duration = Duration::from_secs(60);
+/// An attempt that runs this long is noted in the store, so that the next host knows that it has
+/// begun. Noting it beforehand would cost a commit, and a crash could leave a query with no attempt.
+pub const YOUTH: Duration = Duration::from_millis(100);
 
 /// A part of a list.
 pub struct Page {
@@ -19,17 +18,35 @@ pub struct Page {
     pub limit: usize,
 }
 
+/// The changes of a machine that a caller waits for. Each includes a deletion.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Interest {
+    EachState,
+    /// That the machine has finished, or is set aside.
+    End,
+}
+
+/// How an attempt has ended.
+pub enum Ending {
+    /// The handler is done with, and this is what the machine must be told.
+    Done(News),
+    /// The next attempt is due after this wait.
+    Failed(Failure, Duration),
+    /// The host has stopped.
+    Stopped,
+}
+
 /// What a back end needs of the host above it.
 pub trait Hosting: Send + Sync + 'static {
     fn kinds(&self) -> &[Arc<Kind>];
     fn monitor(&self) -> &Monitor;
 
-    /// Calls the handler of a query once. It gives what the machine must be told, or why the handler
-    /// has to be tried again.
+    /// Calls the handler of a query once. `time_limit` comes on top of that of its policy.
     fn attempt(
         self: Arc<Self>,
         kind: Arc<Kind>,
-        key: Key,
-        query: Encoded,
-    ) -> impl Future<Output = Result<Input, String>> + Send;
+        id: String,
+        errand: Errand,
+        time_limit: Option<Duration>,
+    ) -> impl Future<Output = Ending> + Send;
 }

@@ -14,7 +14,8 @@ use crate::limits;
 use crate::pure::Upgrade;
 #[cfg(feature = "restate")]
 use crate::restate::Restate;
-use crate::sqlite::Sqlite;
+use crate::retry::Retry;
+use crate::sqlite::{Sqlite, Unstarted};
 
 /// The machine types of a [`Host`]. Machines of any other type stay in the store as they are.
 #[derive(Default)]
@@ -40,6 +41,15 @@ impl Builder {
     /// Hosts machines of `P` without a service. Their queries, if any, wait for a host that has one.
     pub fn client<P: Durable>(mut self) -> Self {
         self.kind::<P>();
+        self
+    }
+
+    /// Gives each query of `P` a policy for its attempts, in place of [`Retry::new`].
+    pub fn retry<P: Durable>(
+        mut self,
+        policy: impl Fn(&P::Query) -> Retry + Send + Sync + 'static,
+    ) -> Self {
+        self.kind::<P>().set_policy::<P>(policy);
         self
     }
 
@@ -80,14 +90,35 @@ impl Builder {
     /// Opens a database, or creates it. `database` is a path or a [`Sqlite`].
     ///
     /// # Errors
-    /// If two types have one name, another host has the file, or it is not a host's database.
+    /// If two types have one name, another host has the file, or it is not a host's database, or
+    /// what lies beside the file shows that it has been emptied or lost.
     pub async fn sqlite(self, database: impl Into<Sqlite>) -> Result<Host, Error> {
         let database = database.into();
         let kinds = self.checked()?;
-        let unstarted = database.open(&kinds).await?;
-        let host = Host::new(kinds, Backend::Sqlite(unstarted.client()));
-        unstarted.start(Arc::clone(&host.shared))?;
-        Ok(host)
+        start(kinds, database.open().await?)
+    }
+
+    /// Opens a host for tests. It keeps its machines in memory and follows tokio's clock, so with
+    /// paused time a month passes at once. The runtime needs its time driver.
+    ///
+    /// # Errors
+    /// If two types have one name.
+    pub async fn in_memory(self) -> Result<Host, Error> {
+        start(self.checked()?, Unstarted::in_memory()?)
+    }
+
+    /// Shuts down a host that is [in memory](Self::in_memory), and opens one with its machines and
+    /// its clock. So a test can restart a program, or upgrade it.
+    ///
+    /// # Errors
+    /// If two types have one name, or `earlier` is not in memory or has been succeeded already.
+    pub async fn in_memory_after(self, earlier: &Host) -> Result<Host, Error> {
+        let kinds = self.checked()?;
+        let client = earlier.shared.backend.sqlite().filter(|client| client.is_in_memory());
+        let client = client
+            .ok_or_else(|| ErrorKind::Invalid.because("the earlier host is not in memory"))?;
+        earlier.shutdown().await;
+        start(kinds, client.successor()?)
     }
 
     /// Uses a Restate server. A host that [listens](Restate::listen) registers itself as a worker.
@@ -95,11 +126,11 @@ impl Builder {
     /// *Needs the feature `restate`.*
     ///
     /// # Errors
-    /// If two types have one name, or the worker cannot listen or register.
+    /// If two types have one name, Restate reserves a name, or the worker cannot listen or register.
     #[cfg(feature = "restate")]
     pub async fn restate(self, server: Restate) -> Result<Host, Error> {
         let kinds = self.checked()?;
-        let client = server.client()?;
+        let client = server.client(&kinds)?;
         let host = Host::new(kinds, Backend::Restate(client.clone()));
         server.start(&host.shared, &client).await?;
         Ok(host)
@@ -122,6 +153,12 @@ impl Builder {
         }
         Ok(self.kinds.into_iter().map(Arc::new).collect())
     }
+}
+
+fn start(kinds: Vec<Arc<Kind>>, unstarted: Unstarted) -> Result<Host, Error> {
+    let host = Host::new(kinds, Backend::Sqlite(unstarted.client()));
+    unstarted.start(Arc::clone(&host.shared))?;
+    Ok(host)
 }
 
 impl Debug for Builder {

@@ -4,18 +4,20 @@ use std::cell::Cell;
 use std::fmt::Display;
 use std::future::{pending, poll_fn};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::Pin;
 use std::sync::Arc;
 use std::task::Poll;
+use std::time::Duration;
 
 use tracing::Instrument;
 
-use crate::backend::Hosting;
+use crate::backend::{Ending, Hosting};
 use crate::error::panic_text;
 use crate::host::{Host, Shared};
 use crate::key::Key;
 use crate::kind::Kind;
 use crate::monitor::Monitor;
-use crate::pure::{Encoded, Input, News};
+use crate::pure::{Errand, Failure, News, shortened};
 
 tokio::task_local! {
     static CALL: Call;
@@ -23,6 +25,7 @@ tokio::task_local! {
 
 struct Call {
     key: Key,
+    attempt: u32,
     host: Arc<Shared>,
     exit: Cell<Option<Exit>>,
 }
@@ -69,6 +72,16 @@ impl Host {
     }
 }
 
+/// The number of the running attempt of a query. The first is 1. An attempt that a crash has cut
+/// short in its first moments may go uncounted, so 1 does not prove that there was none before.
+///
+/// # Panics
+/// Outside the task in which a host has called a handler.
+#[track_caller]
+pub fn attempt() -> u32 {
+    with_call("attempt", |call| call.attempt)
+}
+
 /// Ends a handler without a reply. The query counts as sent, and its machine sleeps until
 /// [`Machines::reply`](crate::Machines::reply) is given its [`Key`].
 ///
@@ -79,7 +92,7 @@ pub async fn reply_later<T>() -> T {
     pending().await
 }
 
-/// Ends a handler, which is called again with the same key after a backoff. A panic does the same.
+/// Ends a handler, which is called again with the same key as its [`Retry`](crate::Retry) says. A panic does the same.
 ///
 /// # Panics
 /// Outside the task in which a host has called a handler.
@@ -97,26 +110,57 @@ impl Hosting for Shared {
         &self.monitor
     }
 
-    fn attempt(
+    async fn attempt(
         self: Arc<Self>,
         kind: Arc<Kind>,
-        key: Key,
-        query: Encoded,
-    ) -> impl Future<Output = Result<Input, String>> + Send {
-        attempt(self, kind, key, query)
+        id: String,
+        Errand { id: query_id, query, attempts, failures }: Errand,
+        time_limit: Option<Duration>,
+    ) -> Ending {
+        // `shutdown` waits until this is dropped, which is after the handler is.
+        let mut is_stopped = self.is_stopped.subscribe();
+        let Some(handler) = kind.handler.as_ref().filter(|_| !*is_stopped.borrow()) else {
+            return Ending::Stopped;
+        };
+        let key = Key { kind: kind.name.clone(), id, query: query_id };
+        let attempt = attempts.saturating_add(1);
+        let policy = kind.policy(&query);
+        let time_limit = time_limit.into_iter().chain(policy.time_limit).min();
+        let answer = handler(Arc::clone(&kind), key.ticket(), query.clone());
+        let call =
+            Call { key: key.clone(), attempt, host: Arc::clone(&self), exit: Cell::new(None) };
+        let span = tracing::info_span!(target: "asm_durable", "handler", %key, attempt);
+        let answer = CALL.scope(call, until_exit(answer, time_limit)).instrument(span);
+        let ended = tokio::select! {
+            biased;
+            ended = answer => ended,
+            _ = is_stopped.wait_for(|is_stopped| *is_stopped) => return Ending::Stopped,
+        };
+        let returned = |why| News::Returned { of: query_id, query, why, attempts: attempt };
+        Ending::Done(match ended {
+            Ok(Ok(Some(reply))) => News::Reply { to: query_id, reply, is_from_outside: false },
+            Ok(Ok(None)) | Err(Exit::Deferred) => News::Deferred(query_id),
+            Ok(Err(error)) => returned(error.to_string()),
+            Err(Exit::Failed(why)) => {
+                self.monitor.handler_failed(&key, attempt, &why);
+                let why = shortened(&why);
+                let failures = failures.saturating_add(1);
+                if policy.max_attempts.is_none_or(|limit| failures < limit) {
+                    return Ending::Failed(Failure { attempt, why }, policy.wait_after(failures));
+                }
+                returned(format!("attempt {attempt} was its last, and failed: {why}"))
+            }
+        })
     }
 }
 
-async fn attempt(
-    host: Arc<Shared>,
-    kind: Arc<Kind>,
-    key: Key,
-    query: Encoded,
-) -> Result<Input, String> {
-    let handler = kind.handler.as_ref().ok_or("this host has no service for the machine")?;
-    let mut answer = handler(Arc::clone(&kind), key.ticket(), query.clone());
+/// Runs a handler until it returns, ends in another way, or is out of time.
+async fn until_exit<T>(
+    mut answer: impl Future<Output = T> + Unpin,
+    time_limit: Option<Duration>,
+) -> Result<T, Exit> {
     let ending = poll_fn(move |context| {
-        match catch_unwind(AssertUnwindSafe(|| answer.as_mut().poll(context))) {
+        match catch_unwind(AssertUnwindSafe(|| Pin::new(&mut answer).poll(context))) {
             Ok(Poll::Ready(reply)) => Poll::Ready(Ok(reply)),
             Ok(Poll::Pending) => {
                 CALL.with(|call| call.exit.take()).map_or(Poll::Pending, |it| Poll::Ready(Err(it)))
@@ -124,15 +168,7 @@ async fn attempt(
             Err(panic) => Poll::Ready(Err(Exit::Failed(panic_text(&*panic)))),
         }
     });
-    let call = Call { key: key.clone(), host: Arc::clone(&host), exit: Cell::new(None) };
-    let span = tracing::info_span!(target: "asm_durable", "handler", %key);
-    Ok(Input::now(match CALL.scope(call, ending).instrument(span).await {
-        Ok(Ok(Some(reply))) => News::Reply { to: key.query, reply, is_from_outside: false },
-        Ok(Ok(None)) | Err(Exit::Deferred) => News::Deferred(key.query),
-        Ok(Err(error)) => News::Returned { of: key.query, query, why: error.to_string() },
-        Err(Exit::Failed(why)) => {
-            host.monitor.handler_failed(&key, &why);
-            return Err(why);
-        }
-    }))
+    let Some(limit) = time_limit else { return ending.await };
+    let too_long = |_| Err(Exit::Failed(format!("it took over {limit:?}")));
+    tokio::time::timeout(limit, ending).await.unwrap_or_else(too_long)
 }

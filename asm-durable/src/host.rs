@@ -1,10 +1,13 @@
 //! A host, and the few calls that each back end provides.
 
 use std::fmt::{self, Debug};
+use std::path::Path;
 use std::sync::Arc;
 
-use crate::backend::Page;
-use crate::error::Result;
+use tokio::sync::watch;
+
+use crate::backend::{Interest, Page};
+use crate::error::{Error, ErrorKind, Result};
 use crate::kind::Kind;
 use crate::monitor::{Counters, Monitor};
 use crate::pure::Input;
@@ -51,6 +54,16 @@ pub struct Shared {
     pub kinds: Vec<Arc<Kind>>,
     pub monitor: Monitor,
     pub backend: Backend,
+    /// Each running attempt holds a receiver of this channel.
+    pub is_stopped: watch::Sender<bool>,
+}
+
+impl Shared {
+    /// On a file, this blocks until the file is free.
+    fn stop(&self) {
+        self.backend.stop();
+        self.is_stopped.send_replace(true);
+    }
 }
 
 /// Stops the back end when the user's last handle goes. The back end's own tasks hold on to
@@ -59,13 +72,14 @@ struct Owner(Arc<Shared>);
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        self.0.backend.stop();
+        self.0.stop();
     }
 }
 
 impl Host {
     pub(crate) fn new(kinds: Vec<Arc<Kind>>, backend: Backend) -> Self {
-        let shared = Arc::new(Shared { kinds, monitor: Monitor::default(), backend });
+        let is_stopped = watch::Sender::new(false);
+        let shared = Arc::new(Shared { kinds, monitor: Monitor::default(), backend, is_stopped });
         Self { _owner: Some(Arc::new(Owner(Arc::clone(&shared)))), shared }
     }
 
@@ -80,13 +94,24 @@ impl Host {
 
     /// Aborts the running handlers, and lets go of the file or the port. Their queries are sent again
     /// by the next host. Later calls fail.
+    ///
+    /// It returns once no handler runs, so it waits for one that blocks its thread.
     pub async fn shutdown(&self) {
         let shared = Arc::clone(&self.shared);
-        _ = tokio::task::spawn_blocking(move || shared.backend.stop()).await;
-        #[cfg(feature = "restate")]
-        if let Backend::Restate(client) = &self.shared.backend {
-            client.stopped().await;
-        }
+        _ = tokio::task::spawn_blocking(move || shared.stop()).await;
+        self.shared.backend.stopped().await;
+        self.shared.is_stopped.closed().await;
+    }
+
+    /// Writes a copy of the database to a new file, while the host goes on.
+    /// [`Sqlite::restore`](crate::Sqlite::restore) puts it back.
+    ///
+    /// # Errors
+    /// If the file exists or cannot be written, if SQLite cannot read a machine, or if the host has
+    /// no file.
+    pub async fn backup(&self, file: impl AsRef<Path>) -> std::result::Result<(), Error> {
+        let on_restate = || ErrorKind::Invalid.because("Restate makes its own backups");
+        self.shared.backend.sqlite().ok_or_else(on_restate)?.backup(file.as_ref()).await
     }
 }
 
@@ -107,7 +132,7 @@ pub enum Backend {
 pub enum Changes {
     Sqlite(sqlite::Subscription),
     #[cfg(feature = "restate")]
-    Restate(restate::Polling),
+    Restate(restate::Changes),
 }
 
 macro_rules! on_either {
@@ -121,6 +146,14 @@ macro_rules! on_either {
 }
 
 impl Backend {
+    pub fn sqlite(&self) -> Option<&sqlite::Client> {
+        match self {
+            Self::Sqlite(client) => Some(client),
+            #[cfg(feature = "restate")]
+            Self::Restate(_) => None,
+        }
+    }
+
     /// Returns once the transition is committed.
     pub async fn submit(&self, kind: &Arc<Kind>, id: &str, input: Input) -> Result<bool> {
         on_either!(self, client => client.submit(kind, id, input).await)
@@ -135,22 +168,27 @@ impl Backend {
         on_either!(self, client => client.list(kind, page).await)
     }
 
-    pub fn changes(&self, kind: &Kind, id: &str) -> Changes {
+    pub fn changes(&self, kind: &Arc<Kind>, id: &str, interest: Interest) -> Changes {
         match self {
-            Self::Sqlite(client) => Changes::Sqlite(client.subscribe(kind, id)),
+            Self::Sqlite(client) => Changes::Sqlite(client.subscribe(kind, id, interest)),
             #[cfg(feature = "restate")]
-            Self::Restate(_) => Changes::Restate(restate::Polling::default()),
+            Self::Restate(client) => Changes::Restate(client.changes(kind, id, interest)),
         }
     }
 
     fn stop(&self) {
         on_either!(self, client => client.stop());
     }
+
+    async fn stopped(&self) {
+        on_either!(self, client => client.stopped().await);
+    }
 }
 
 impl Changes {
-    /// Gives the record, if the back end has it at hand.
-    pub async fn next(&mut self) -> Option<String> {
+    /// Gives the record: at first as it is, and then after a change. A caller with no interest in
+    /// the first may be spared it.
+    pub async fn next(&mut self) -> Result<Option<String>> {
         on_either!(self, changes => changes.next().await)
     }
 }

@@ -10,8 +10,8 @@ use crate::error::{Error, ErrorKind};
 use crate::limits;
 use crate::pure::QueryId;
 
-/// Names a query by its machine's type, id and incarnation, and by its ticket. It is the same each time
-/// that the query is sent, and never that of another.
+/// Names a query by its machine's type and id, a mark, and its ticket. It is the same each time that the
+/// query is sent, and never that of another, even if the id is used again or a backup is restored.
 ///
 /// Its text, such as `Checkout.17.9e3779b97f4a7c15.3`, needs no escape in a URL or a header, and
 /// [`parse`](str::parse) reads it back.
@@ -40,21 +40,21 @@ impl Key {
     }
 
     fn read(text: &str) -> Option<Self> {
-        let [kind, id, incarnation, ticket] = text.splitn(4, '.').collect::<Vec<_>>()[..] else {
+        let [kind, id, mark, ticket] = text.splitn(4, '.').collect::<Vec<_>>()[..] else {
             return None;
         };
         let id = unescaped(id)?;
-        let incarnation = u64::from_str_radix(incarnation, 16).ok()?;
+        let mark = u64::from_str_radix(mark, 16).ok()?;
         limits::check_name(kind).and(limits::check_id("the id", &id)).ok()?;
-        let query = QueryId { incarnation, ticket: ticket.parse().ok()? };
+        let query = QueryId { mark, ticket: ticket.parse().ok()? };
         Some(Self { kind: kind.into(), id, query }).filter(|key| key.to_string() == text)
     }
 }
 
 impl Display for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { kind, id, query: QueryId { incarnation, ticket } } = self;
-        write!(f, "{kind}.{}.{incarnation:016x}.{ticket}", Escaped(id))
+        let Self { kind, id, query: QueryId { mark, ticket } } = self;
+        write!(f, "{kind}.{}.{mark:016x}.{ticket}", Escaped(id))
     }
 }
 

@@ -37,6 +37,7 @@
 
 mod backend;
 mod builder;
+mod checksum;
 mod durable;
 mod error;
 mod handler;
@@ -49,6 +50,7 @@ mod monitor;
 mod pure;
 #[cfg(feature = "restate")]
 mod restate;
+mod retry;
 mod sqlite;
 mod summary;
 mod time;
@@ -56,7 +58,7 @@ mod time;
 pub use builder::Builder;
 pub use durable::Durable;
 pub use error::{Error, ErrorKind};
-pub use handler::{reply_later, retry_later};
+pub use handler::{attempt, reply_later, retry_later};
 pub use host::Host;
 pub use key::Key;
 pub use machines::Machines;
@@ -64,5 +66,6 @@ pub use monitor::Counters;
 pub use pure::Status;
 #[cfg(feature = "restate")]
 pub use restate::Restate;
+pub use retry::Retry;
 pub use sqlite::Sqlite;
-pub use summary::Summary;
+pub use summary::{Failing, Summary};

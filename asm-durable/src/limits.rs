@@ -2,7 +2,8 @@
 
 use crate::error::{ErrorKind, Result};
 
-/// The longest id, and the longest idempotency key of an event.
+/// The longest id, and the longest idempotency key of an event that is not the text of a
+/// [`Key`](crate::Key).
 pub const ID_BYTES: usize = 255;
 /// The longest name of a machine type.
 pub const NAME_BYTES: usize = 64;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use asm_runtime::{Machine, Parcel, Reactive};
 
-use crate::backend::Page;
+use crate::backend::{Interest, Page};
 use crate::durable::Durable;
 use crate::error::{Error, ErrorKind};
 use crate::host::{Backend, Host};
@@ -17,6 +17,7 @@ use crate::kind::Kind;
 use crate::limits::check_id;
 use crate::pure::{Input, Mended, News, Record, Status};
 use crate::summary::Summary;
+use crate::time::Time;
 
 /// The machines of one type on a [`Host`], each under an id.
 ///
@@ -53,13 +54,14 @@ impl<P: Durable> Machines<P> {
     pub async fn start(&self, id: &str, state: P) -> Result<bool, Error> {
         let input = random().and_then(|incarnation| {
             let snapshot = self.kind.codec().save(&Machine::new(state).with_seed(random()?))?;
-            Ok(Input::Start { incarnation, snapshot })
+            Ok(Input::Start { incarnation, snapshot, at: Time(0) })
         });
         self.submit(id, input).await
     }
 
     /// Gives a reply from outside, however late, and says whether it is the first to its query.
-    /// Any other changes nothing.
+    /// Any other changes nothing. A first reply that nothing can take any more is logged, and
+    /// [counted](crate::Counters::unused_replies).
     pub async fn reply(&self, key: &Key, reply: impl Borrow<P::Reply>) -> Result<bool, Error> {
         if key.kind != self.kind.name {
             let why = format!("the key {key} is not of `{}`", self.kind.name);
@@ -67,12 +69,12 @@ impl<P: Durable> Machines<P> {
         }
         let reply = self.kind.codec().pack("the reply", Parcel::of_reply::<P>(reply.borrow()));
         let news = reply.map(|reply| News::Reply { to: key.query, reply, is_from_outside: true });
-        self.submit(&key.id, news.map(Input::now)).await
+        self.submit(&key.id, news.map(Input::of)).await
     }
 
     /// The committed state.
     pub async fn read(&self, id: &str) -> Result<P, Error> {
-        let state = async { self.state(&Record::read(&self.record(id).await?)) };
+        let state = async { self.state(&Record::read(id, &self.record(id).await?)) };
         self.named(id, state.await)
     }
 
@@ -103,7 +105,7 @@ impl<P: Durable> Machines<P> {
         mut condition: impl FnMut(&P) -> bool,
     ) -> Result<P, Error> {
         let look = |record: &Record| self.state(record).map(|it| condition(&it).then_some(it));
-        self.named(id, self.wait(id, look).await)
+        self.named(id, self.wait(id, Interest::EachState, look).await)
     }
 
     /// Waits until the machine has [finished](Status::Finished), and gives its last state. It fails
@@ -112,19 +114,19 @@ impl<P: Durable> Machines<P> {
         let look = |record: &Record| {
             (record.ledger.status == Status::Finished).then(|| self.state(record)).transpose()
         };
-        self.named(id, self.wait(id, look).await)
+        self.named(id, self.wait(id, Interest::End, look).await)
     }
 
     /// Lets a machine that is set aside try again, and gives it the inputs that it has kept. If it is set
     /// aside once more, on the way or at once, nothing is lost and the error says why.
     pub async fn resume(&self, id: &str) -> Result<(), Error> {
-        self.submit(id, Ok(Input::Resume { mended: None, skips: false })).await.map(drop)
+        self.submit(id, Ok(Input::Resume { mended: None, skips: false, at: None })).await.map(drop)
     }
 
     /// As [`resume`](Self::resume), with an edit of its state first. That is refused in mid-step.
     pub async fn resume_with(&self, id: &str, edit: impl FnOnce(&mut P)) -> Result<(), Error> {
         let input = self.record(id).await.and_then(|record| {
-            let Record { ledger, snapshot } = Record::read(&record);
+            let Record { ledger, snapshot } = Record::read(id, &record);
             let mut machine = self.kind.codec().restore::<P>(&snapshot)?;
             edit(machine.state_mut().map_err(|it| ErrorKind::WrongStatus.because(it.to_string()))?);
             let mended = Mended {
@@ -132,7 +134,7 @@ impl<P: Durable> Machines<P> {
                 revision: ledger.revision,
                 snapshot: self.kind.codec().save(&machine)?,
             };
-            Ok(Input::Resume { mended: Some(mended), skips: false })
+            Ok(Input::Resume { mended: Some(mended), skips: false, at: None })
         });
         self.submit(id, input).await.map(drop)
     }
@@ -140,7 +142,7 @@ impl<P: Durable> Machines<P> {
     /// As [`resume`](Self::resume), but it gives up the first thing that cannot go on: a process that
     /// fails, an input that cannot be used, or a running step to which the rules no longer lead.
     pub async fn resume_skipping(&self, id: &str) -> Result<(), Error> {
-        self.submit(id, Ok(Input::Resume { mended: None, skips: true })).await.map(drop)
+        self.submit(id, Ok(Input::Resume { mended: None, skips: true, at: None })).await.map(drop)
     }
 
     /// Deletes a machine that has finished, and says whether there was one. Its id is then free.
@@ -148,7 +150,8 @@ impl<P: Durable> Machines<P> {
         self.submit(id, Ok(Input::Delete { only_if_finished: true })).await
     }
 
-    /// As [`delete`](Self::delete), whatever its status. The replies that are owed to it are lost.
+    /// As [`delete`](Self::delete), whatever its status. No attempt of its queries begins
+    /// from then on, and the replies that are owed to it are lost.
     pub async fn abandon(&self, id: &str) -> Result<bool, Error> {
         self.submit(id, Ok(Input::Delete { only_if_finished: false })).await
     }
@@ -176,18 +179,23 @@ impl<P: Durable> Machines<P> {
     }
 
     fn state(&self, record: &Record) -> Result<P, Error> {
+        if record.is_wrapper() {
+            let trouble = record.ledger.trouble.clone().unwrap_or_default();
+            return Err(ErrorKind::Unloadable.because(trouble));
+        }
         self.kind.codec().restore(&record.snapshot).map(Machine::into_state)
     }
 
     async fn wait(
         &self,
         id: &str,
+        interest: Interest,
         mut look: impl FnMut(&Record) -> Result<Option<P>, Error>,
     ) -> Result<P, Error> {
-        let mut changes = self.backend().changes(&self.kind, id);
-        let mut stored = self.record(id).await?;
+        check_id("the id", id)?;
+        let mut changes = self.backend().changes(&self.kind, id, interest);
         loop {
-            let record = Record::read(&stored);
+            let record = Record::read(id, &changes.next().await?.ok_or_else(Error::not_found)?);
             let looked = look(&record);
             if let Ok(Some(state)) = looked {
                 return Ok(state);
@@ -196,10 +204,6 @@ impl<P: Durable> Machines<P> {
             if record.ledger.status == Status::Finished {
                 return Err(ErrorKind::Halted.because("it has finished without such a state"));
             }
-            stored = match changes.next().await {
-                Some(stored) => stored,
-                None => self.record(id).await?,
-            };
         }
     }
 }
@@ -213,6 +217,7 @@ impl<P: Durable + Reactive> Machines<P> {
     }
 
     /// Sends an event, unless the machine has ever accepted one with this key, and says whether it is new.
+    /// The text of any [`Key`] can serve as the key, however long it is.
     pub async fn send_once(
         &self,
         id: &str,
@@ -220,13 +225,14 @@ impl<P: Durable + Reactive> Machines<P> {
         event: impl Borrow<P::Event>,
     ) -> Result<bool, Error> {
         let input = check_id("the idempotency key", idempotency_key)
+            .or_else(|error| idempotency_key.parse::<Key>().map(drop).map_err(|_| error))
             .and_then(|()| self.event(event.borrow(), Some(idempotency_key.into())));
         self.submit(id, input).await
     }
 
     fn event(&self, event: &P::Event, idempotency_key: Option<String>) -> Result<Input, Error> {
         let event = self.kind.codec().pack("the event", Parcel::of_event::<P>(event))?;
-        Ok(Input::now(News::Event { event, idempotency_key }))
+        Ok(Input::of(News::Event { event, idempotency_key }))
     }
 }
 

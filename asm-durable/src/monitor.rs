@@ -30,11 +30,14 @@ pub struct Counters {
     pub queries: u64,
     /// The first replies to those queries.
     pub replies: u64,
+    /// Replies that nothing could take, and that were no repeats: their query had lost its race or
+    /// been answered from outside, or their machine had finished or was gone.
+    pub unused_replies: u64,
     /// Timers that have fired.
     pub timers: u64,
     /// Starts, events and replies that were ignored as repeats.
     pub repeats: u64,
-    /// Handlers that have panicked, or have asked to be tried again.
+    /// Handlers that have panicked, run out of time, or asked to be tried again.
     pub retries: u64,
     /// How often a machine was set aside.
     pub set_aside: u64,
@@ -42,6 +45,9 @@ pub struct Counters {
     pub dropped: u64,
     /// Reads and writes of SQLite that have failed.
     pub storage_errors: u64,
+    /// Types that have unfinished machines in the store, and that this host was not given. A type
+    /// that has been renamed shows here.
+    pub stranded_types: u64,
 }
 
 /// Users' text is logged as `Debug` prints it, so it cannot start a line of its own.
@@ -64,6 +70,7 @@ impl Monitor {
             Note::Started => debug!(target: TARGET, %machine, ?id, "started"),
             Note::Event => debug!(target: TARGET, %machine, ?id, "event"),
             Note::Replied(ticket) => debug!(target: TARGET, %machine, ?id, ticket, "reply"),
+            Note::Unused(ticket) => warn!(target: TARGET, %machine, ?id, ticket, "an unused reply"),
             Note::Deferred(ticket) => debug!(target: TARGET, %machine, ?id, ticket, "deferred"),
             Note::Fired(ticket) => debug!(target: TARGET, %machine, ?id, ticket, "timer"),
             Note::Issued(ticket) => debug!(target: TARGET, %machine, ?id, ticket, "query"),
@@ -80,6 +87,7 @@ impl Monitor {
             Note::Started => &mut counters.started,
             Note::Event => &mut counters.events,
             Note::Replied(_) => &mut counters.replies,
+            Note::Unused(_) => &mut counters.unused_replies,
             Note::Fired(_) => &mut counters.timers,
             Note::Issued(_) => &mut counters.queries,
             Note::Repeat => &mut counters.repeats,
@@ -90,9 +98,14 @@ impl Monitor {
         } += 1;
     }
 
-    pub fn handler_failed(&self, key: &Key, why: &str) {
-        warn!(target: TARGET, %key, ?why, "a handler failed");
+    pub fn handler_failed(&self, key: &Key, attempt: u32, why: &str) {
+        warn!(target: TARGET, %key, attempt, ?why, "a handler failed");
         self.counters().retries += 1;
+    }
+
+    pub fn stranded(&self, machine: &str) {
+        warn!(target: TARGET, ?machine, "the store has machines of a type that this host lacks; if it was renamed, use `Builder::named`");
+        self.counters().stranded_types += 1;
     }
 
     pub fn storage_failed(&self, error: &Error) {

@@ -10,7 +10,7 @@ use serde::Serialize;
 use crate::durable::Durable;
 use crate::key::Key;
 use crate::kind::Kind;
-use crate::pure::{Progress, QueryId, Record, Status};
+use crate::pure::{Failure, Progress, Record, Status};
 
 /// A machine in a list. It prints as one line.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -22,8 +22,10 @@ pub struct Summary {
     pub status: Status,
     /// A line for each paused process, and for each other query or message that is open.
     pub waits_for: Vec<String>,
-    /// The queries whose handlers have not ended. They may be failing again and again.
+    /// The queries whose handlers have not ended.
     pub with_handlers: Vec<Key>,
+    /// Those of them that have failed.
+    pub failing: Vec<Failing>,
     /// The queries that only [`Machines::reply`](crate::Machines::reply) can answer.
     pub deferred: Vec<Key>,
     /// When its next timer is due.
@@ -35,24 +37,43 @@ pub struct Summary {
     pub kept_inputs: usize,
 }
 
+/// A query whose handler has failed, and has not succeeded since.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Failing {
+    /// The query's key.
+    pub key: Key,
+    /// The number of the last attempt that has failed. The first is 1.
+    pub attempt: u32,
+    /// The start of that attempt's error.
+    pub error: String,
+}
+
 impl Summary {
     pub(crate) fn of<P: Durable>(kind: &Kind, id: String, stored: &str) -> Self {
-        let Record { ledger, snapshot } = Record::read(stored);
+        let Record { ledger, snapshot } = Record::read(&id, stored);
         let machine = kind.codec().restore::<P>(&snapshot);
         let (mut waits_for, listed) = machine.as_ref().map(open_queries).unwrap_or_default();
-        for (ticket, progress) in ledger.open.iter().filter(|(it, _)| !listed.contains(it)) {
-            if let Progress::Message(query) = progress {
-                waits_for.push(format!("#{ticket} {query}"));
+        let mut with_handlers = Vec::new();
+        let mut failing = Vec::new();
+        let mut deferred = Vec::new();
+        for (query, open) in ledger.queries() {
+            let key = Key { kind: kind.name.clone(), id: id.clone(), query };
+            match &open.progress {
+                Progress::Deferred => {
+                    deferred.push(key);
+                    continue;
+                }
+                Progress::Message(text) if !listed.contains(&query.ticket) => {
+                    waits_for.push(format!("#{} {text}", query.ticket));
+                }
+                _ => {}
             }
+            if let Some(Failure { attempt, why }) = open.failure.clone() {
+                failing.push(Failing { key: key.clone(), attempt, error: why });
+            }
+            with_handlers.push(key);
         }
-        let keys = |is_deferred| {
-            let open = ledger.open.iter().filter(|it| (*it.1 == Progress::Deferred) == is_deferred);
-            let incarnation = ledger.incarnation.unwrap_or_default();
-            let queries = open.map(|(&ticket, _)| QueryId { incarnation, ticket });
-            queries.map(|query| Key { kind: kind.name.clone(), id: id.clone(), query }).collect()
-        };
-        let with_handlers = keys(false);
-        let deferred = keys(true);
         let unloadable = machine.err().filter(|_| ledger.incarnation.is_some());
         let trouble = match (ledger.trouble, unloadable.map(|error| error.to_string())) {
             (Some(then), Some(now)) if then != now => Some(format!("{then}; now {now}")),
@@ -61,6 +82,7 @@ impl Summary {
         Self {
             id,
             with_handlers,
+            failing,
             deferred,
             status: ledger.status,
             waits_for,
@@ -87,7 +109,11 @@ fn open_queries<P: Durable>(machine: &Machine<P>) -> (Vec<String>, BTreeSet<u64>
 impl Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:?} is {}", self.id, self.status.name().replace('_', " "))?;
-        for line in self.trouble.iter().chain(&self.waits_for) {
+        let failure = |Failing { key, attempt, error }: &Failing| {
+            format!("attempt {attempt} of {} failed: {error}", key.ticket())
+        };
+        let failures: Vec<_> = self.failing.iter().map(failure).collect();
+        for line in self.trouble.iter().chain(&self.waits_for).chain(&failures) {
             f.write_str("; ")?;
             line.chars().try_for_each(|c| match c.is_control() {
                 true => write!(f, "{}", c.escape_debug()),

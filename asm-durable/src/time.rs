@@ -1,8 +1,9 @@
 //! The time of day, as it is stored.
 
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
+use tokio::time::Instant;
 
 /// Nanoseconds since the Unix epoch.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -33,20 +34,31 @@ impl From<Duration> for Time {
     }
 }
 
-/// A time that starts as it is told, and then never jumps. Each reading is later than the last.
-pub struct SteadyClock {
-    start: (Time, Instant),
-    last: Time,
+/// A source of the time of day.
+#[derive(Clone, Copy)]
+pub enum Clock {
+    System,
+    /// This clock showed the time at the instant, and never jumps.
+    Steady(Time, std::time::Instant),
+    /// The same, but it moves as tokio's clock does, which a test can pause.
+    Tokio(Time, Instant),
 }
 
-impl SteadyClock {
-    pub fn starting_at(time: Time) -> Self {
-        Self { start: (time, Instant::now()), last: time }
+impl Clock {
+    pub fn now(self) -> Time {
+        match self {
+            Self::System => Time::now(),
+            Self::Steady(start, instant) => start.plus(instant.elapsed()),
+            Self::Tokio(start, instant) => start.plus(instant.elapsed()),
+        }
     }
 
-    pub fn now(&mut self) -> Time {
-        self.last =
-            self.start.0.plus(self.start.1.elapsed()).max(Time(self.last.0.saturating_add(1)));
-        self.last
+    /// A clock that goes at this one's pace, never jumps, and shows `earliest` or later.
+    pub fn steady(self, earliest: Time) -> Self {
+        let start = self.now().max(earliest);
+        match self {
+            Self::Tokio(..) => Self::Tokio(start, Instant::now()),
+            Self::System | Self::Steady(..) => Self::Steady(start, std::time::Instant::now()),
+        }
     }
 }

@@ -18,8 +18,8 @@ const RUNTIME: &[&str] = &[
 ];
 
 const HOST: &[&str] = &[
-    "error", "time", "limits", "durable", "pure", "key", "kind", "monitor", "summary", "backend",
-    "sqlite", "restate", "host", "handler", "machines", "builder",
+    "error", "time", "checksum", "limits", "retry", "durable", "pure", "key", "kind", "monitor",
+    "summary", "backend", "sqlite", "restate", "host", "handler", "machines", "builder",
 ];
 
 const COMPILER: &[&str] = &[

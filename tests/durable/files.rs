@@ -54,7 +54,7 @@ fn a_foreign_or_newer_file_is_left_as_it_is() {
             (sql("CREATE TABLE machines (id)"), ErrorKind::Foreign),
             (sql("PRAGMA application_id = 7"), ErrorKind::Foreign),
             (
-                sql("PRAGMA application_id = 1634954529; PRAGMA user_version = 2"),
+                sql("PRAGMA application_id = 1634954529; PRAGMA user_version = 3"),
                 ErrorKind::NewerFormat,
             ),
         ];
@@ -148,7 +148,8 @@ fn a_damaged_record_sets_one_machine_aside_and_keeps_its_inputs() {
         for (index, (id, from, to)) in damages.into_iter().enumerate() {
             start_with(&desks, id, &[note("safe"), query("later")]).await;
             let key = clerk.key(index).await;
-            let sql = "UPDATE machines SET record = replace(record, ?, ?) WHERE id = ?";
+            let sql = "UPDATE records SET record = replace(record, ?, ?)
+                       WHERE number = (SELECT number FROM machines WHERE id = ?)";
             outside.execute(sql, [from, to, id]).unwrap();
             assert_eq!(desks.reply(&key, answer("reply")).await, Ok(true));
             desks.send(id, note("event")).await.unwrap();
@@ -237,15 +238,16 @@ fn a_large_machine_keeps_its_order_and_shares_a_batch() {
 fn queries_go_out_after_the_clock_has_gone_back() {
     run(async {
         let site = Site::sqlite();
-        let (host, desks) = site.open::<Desk>(Host::builder().client::<Desk>()).await;
-        start_with(&desks, "a", &[query("unsent")]).await;
+        let (host, desks) = site.host::<Desk>(Clerk::default()).await;
+        start_with(&desks, "a", &[query("broken")]).await;
+        eventually(async || !desks.summary("a").await.unwrap().failing.is_empty()).await;
         host.shutdown().await;
-        let an_hour_on = "UPDATE outbox SET due = due + 3600 * 1000000000";
+        let an_hour_on = "UPDATE outbox SET due = due + 3600 * 1000000000 WHERE due > 0";
         assert_eq!(Connection::open(site.file()).unwrap().execute(an_hour_on, []), Ok(1));
 
-        let (_, desks) = site.host::<Desk>(Clerk::default()).await;
-        assert_eq!(log_of(&desks, "a", 1).await, ["unsent"]);
-        desks.send("a", DeskEvent::Race("later".into(), 10)).await.unwrap();
-        assert_eq!(log_of(&desks, "a", 2).await, ["unsent", "timeout"]);
+        let (_, desks) = site.host::<Desk>(Clerk::willing()).await;
+        assert_eq!(log_of(&desks, "a", 1).await, ["broken"]);
+        desks.send("a", DeskEvent::Sleep(10)).await.unwrap();
+        assert_eq!(log_of(&desks, "a", 2).await, ["broken", "awake"]);
     });
 }

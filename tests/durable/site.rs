@@ -1,5 +1,6 @@
 //! Where one test keeps its machines, from one host to the next.
 
+use std::cell::RefCell;
 use std::path::PathBuf;
 
 use asm_durable::{Builder, Durable, Host, Machines};
@@ -7,6 +8,8 @@ use asm_runtime::Service;
 
 pub enum Site {
     Sqlite(tempfile::TempDir),
+    /// It has the latest host, which the next one succeeds.
+    Memory(RefCell<Option<Host>>),
     /// The tests share a server, so each has its own names for its machine types.
     #[cfg(feature = "restate")]
     Restate {
@@ -20,6 +23,10 @@ impl Site {
         Self::Sqlite(tempfile::tempdir().unwrap())
     }
 
+    pub fn memory() -> Self {
+        Self::Memory(RefCell::default())
+    }
+
     #[cfg(feature = "restate")]
     pub fn restate() -> Self {
         crate::restate::insist_on_loopback();
@@ -28,16 +35,13 @@ impl Site {
     }
 
     pub fn file(&self) -> PathBuf {
-        match self {
-            Self::Sqlite(folder) => folder.path().join("machines.db"),
-            #[cfg(feature = "restate")]
-            Self::Restate { .. } => unreachable!("Restate has no file of ours"),
-        }
+        let Self::Sqlite(folder) = self else { unreachable!("only SQLite has a file") };
+        folder.path().join("machines.db")
     }
 
     pub fn name<P: Durable>(&self) -> String {
         match self {
-            Self::Sqlite(_) => P::NAME.into(),
+            Self::Sqlite(_) | Self::Memory(_) => P::NAME.into(),
             #[cfg(feature = "restate")]
             Self::Restate { prefix, .. } => format!("{prefix}{}", P::NAME),
         }
@@ -50,6 +54,13 @@ impl Site {
     pub async fn open<P: Durable>(&self, builder: Builder) -> (Host, Machines<P>) {
         let host = match self {
             Self::Sqlite(_) => builder.sqlite(self.file()).await,
+            Self::Memory(latest) => {
+                let host = match latest.take() {
+                    Some(earlier) => builder.in_memory_after(&earlier).await,
+                    None => builder.in_memory().await,
+                };
+                host.inspect(|host| *latest.borrow_mut() = Some(host.clone()))
+            }
             #[cfg(feature = "restate")]
             Self::Restate { worker, .. } => {
                 builder.restate(crate::restate::shared_server().listen(*worker)).await

@@ -1,24 +1,24 @@
-//! Restores a machine, gives it one thing, runs it until it rests, and saves it.
+//! A machine in memory: it is given one thing at a time, and runs until it rests.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-use asm_runtime::{Machine, Parcel, Snapshot, Status, Ticket};
+use asm_runtime::{Delivery, Machine, Parcel, Snapshot, Status, Ticket};
 
 use super::codec::Codec;
-use super::input::Encoded;
+use super::input::{Encoded, News};
+use super::ledger::{Open, Progress, shortened};
 use super::note::Note;
-use super::record::{Progress, Record};
 use crate::durable::Durable;
 use crate::error::{Error, ErrorKind, Result, panic_text};
+use crate::limits::MACHINE_BYTES;
 use crate::time::Time;
 
-/// A machine that is still busy after this many bursts is committed, and goes on after the others.
-const BURSTS: u32 = 1024;
-/// A burst also ends at a query.
-const STEPS_PER_BURST: u64 = 64;
-/// The ledger keeps at most this much of a message's text.
-const MESSAGE_CHARS: usize = 200;
+/// A machine that has not come to rest after so many steps is busy. It is committed, and goes on in
+/// slices among the other inputs.
+pub const STEPS_TO_REST: u32 = 1 << 16;
+/// A run also ends at this size of queries, which must fit in a commit with the snapshot.
+const QUERY_BYTES: usize = MACHINE_BYTES / 4;
 
 #[derive(Clone, Copy)]
 pub enum Given<'a> {
@@ -29,76 +29,125 @@ pub enum Given<'a> {
     Reply(u64, &'a Encoded),
 }
 
-pub struct Advanced {
-    pub snapshot: Encoded,
-    pub issued: Vec<(u64, Encoded, Progress)>,
-    /// The tickets whose replies the machine would still use.
-    pub outstanding: BTreeSet<u64>,
-    pub is_halted: bool,
-    pub wake: Option<Time>,
-    pub failure: Option<String>,
-    /// Whether the machine may still give up a step or a process.
+/// The terms of one run.
+pub struct Terms<'a> {
+    pub codec: &'a Codec,
+    pub open: &'a BTreeMap<u64, Open>,
+    pub now: Time,
+    /// The steps that a machine gets at a time once it is busy.
+    pub slice: u32,
+    pub is_busy: bool,
+    /// Whether the machine gives up the first process that cannot go on.
     pub skips: bool,
+}
+
+#[derive(Default)]
+pub struct Advanced {
+    pub issued: Vec<(u64, Encoded, Progress)>,
+    /// Whether it was given a reply for which it has no use.
+    pub has_discarded: bool,
+    pub is_halted: bool,
+    pub is_busy: bool,
+    pub deadline: Option<Time>,
+    pub failure: Option<String>,
+    pub has_skipped: bool,
     pub notes: Vec<Note>,
 }
 
-/// Runs the machines of one type. It hides that type, so that a transition is compiled only once.
+/// A restored machine of any type. It need not be `Send`, so it stays on the thread that made it.
+pub trait Live {
+    /// An error of the kind `Halted` or `Mismatch` leaves the machine as it was. After any other it
+    /// must be dropped.
+    fn advance(&mut self, given: Given<'_>, terms: &Terms<'_>) -> Result<Advanced>;
+    fn save(&self, codec: &Codec) -> Result<Encoded>;
+    /// The tickets whose replies the machine would still use, in order.
+    fn outstanding(&self) -> Vec<u64>;
+    /// Gives it a reply, only to see whether that fits.
+    fn try_reply(self: Box<Self>, codec: &Codec, ticket: u64, reply: &Encoded) -> Result<()>;
+    /// Whether the payload of the news loads.
+    fn can_load(self: Box<Self>, codec: &Codec, news: &News) -> bool;
+}
+
+type Restore = fn(&Codec, &Encoded, bool) -> Result<Box<dyn Live>>;
+
+/// Restores the machines of one type. It hides that type, so that a transition is compiled only once.
 pub struct Runner {
     pub codec: Codec,
-    advance: fn(&Codec, &Record, Given<'_>, Time, bool) -> Result<Advanced>,
-    check_reply: fn(&Codec, &Record, u64, &Encoded) -> Result<()>,
+    restore: Restore,
 }
 
 impl Runner {
     pub fn of<P: Durable>() -> Self {
-        Self { codec: Codec::default(), advance: advance::<P>, check_reply: check_reply::<P> }
+        Self { codec: Codec::default(), restore: restore::<P> }
     }
 
-    /// An error leaves nothing behind. With `skips`, the machine gives up the first step or process
-    /// that cannot go on.
-    pub(super) fn advance(
+    pub(super) fn restore(&self, snapshot: &Encoded) -> Result<Box<dyn Live>> {
+        (self.restore)(&self.codec, snapshot, false)
+    }
+
+    pub(super) fn restore_with_step_begun_again(
         &self,
-        record: &Record,
-        given: Given<'_>,
-        now: Time,
-        skips: bool,
-    ) -> Result<Advanced> {
-        (self.advance)(&self.codec, record, given, now, skips)
-    }
-
-    /// Checks that the machine would take this reply to a ticket, if it were not set aside.
-    pub(super) fn check_reply(&self, record: &Record, ticket: u64, reply: &Encoded) -> Result<()> {
-        (self.check_reply)(&self.codec, record, ticket, reply)
+        snapshot: &Encoded,
+    ) -> Result<Box<dyn Live>> {
+        (self.restore)(&self.codec, snapshot, true)
     }
 }
 
-fn advance<P: Durable>(
+fn restore<P: Durable>(
     codec: &Codec,
-    record: &Record,
-    given: Given<'_>,
-    now: Time,
-    skips: bool,
-) -> Result<Advanced> {
-    let advance = || {
-        let mut run = Run::<P>::restore(codec, &record.snapshot, now, skips)?;
-        run.give(given)?;
-        run.settle();
-        run.save(&record.ledger.open)
+    snapshot: &Encoded,
+    begins_step_again: bool,
+) -> Result<Box<dyn Live>> {
+    let mut machine: Machine<P> = match begins_step_again {
+        true => codec.load(snapshot, Snapshot::restore_with_step_begun_again)?,
+        false => codec.restore(snapshot)?,
     };
-    without_panic(advance)
+    // Only a machine that is being resumed has a failure.
+    machine.clear_failure();
+    Ok(Box::new(Restored { machine, has_run: false }))
 }
 
-fn check_reply<P: Durable>(
-    codec: &Codec,
-    record: &Record,
-    ticket: u64,
-    reply: &Encoded,
-) -> Result<()> {
-    let check = || {
-        Run::<P>::restore(codec, &record.snapshot, Time(0), false)?
-            .give(Given::Reply(ticket, reply))
-    };
-    without_panic(check)
+struct Restored<P: Durable> {
+    machine: Machine<P>,
+    has_run: bool,
+}
+
+impl<P: Durable> Live for Restored<P> {
+    fn advance(&mut self, given: Given<'_>, terms: &Terms<'_>) -> Result<Advanced> {
+        without_panic(|| {
+            let advanced = Advanced { is_busy: terms.is_busy, ..Advanced::default() };
+            let mut run =
+                Run { machine: &mut self.machine, terms, advanced, timers: Vec::new(), bytes: 0 };
+            run.give(given)?;
+            if !std::mem::replace(&mut self.has_run, true) {
+                run.adopt_strays()?;
+            }
+            Ok(run.end())
+        })
+    }
+
+    fn save(&self, codec: &Codec) -> Result<Encoded> {
+        without_panic(|| codec.save(&self.machine))
+    }
+
+    fn outstanding(&self) -> Vec<u64> {
+        self.machine.outstanding().map(|(ticket, _)| ticket.into()).collect()
+    }
+
+    fn try_reply(mut self: Box<Self>, codec: &Codec, ticket: u64, reply: &Encoded) -> Result<()> {
+        without_panic(|| deliver(&mut self.machine, codec, ticket, reply).map(drop))
+    }
+
+    fn can_load(mut self: Box<Self>, codec: &Codec, news: &News) -> bool {
+        match news {
+            News::Event { event, .. } => {
+                codec.unpack("", event, |parcel| parcel.send_to(&mut self.machine)).is_ok()
+            }
+            News::Reply { reply, .. } => codec.unpack("", reply, Parcel::to_reply::<P>).is_ok(),
+            News::Returned { query, .. } => codec.unpack("", query, Parcel::to_query::<P>).is_ok(),
+            News::Deferred(_) | News::Held(_) | News::Unreadable(_) => true,
+        }
+    }
 }
 
 fn without_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
@@ -106,134 +155,135 @@ fn without_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
         .unwrap_or_else(|panic| Err(ErrorKind::SetAside.because(panic_text(&*panic))))
 }
 
-struct Run<'a, P: Durable> {
-    codec: &'a Codec,
-    machine: Machine<P>,
-    now: Time,
-    skips: bool,
-    bursts_left: u32,
-    status: Option<Status>,
-    taken: BTreeMap<Ticket, P::Query>,
-    notes: Vec<Note>,
+/// Gives the machine a reply, and says whether it has a use for it.
+fn deliver<P: Durable>(
+    machine: &mut Machine<P>,
+    codec: &Codec,
+    ticket: u64,
+    reply: &Encoded,
+) -> Result<bool> {
+    let Some(reply) = codec.unpack("a reply", reply, Parcel::to_reply::<P>)? else {
+        return Ok(false);
+    };
+    let delivery = machine.reply(ticket.into(), reply);
+    Ok(delivery.map_err(|it| ErrorKind::Mismatch.because(it.to_string()))? != Delivery::Discarded)
 }
 
-impl<'a, P: Durable> Run<'a, P> {
-    fn restore(codec: &'a Codec, snapshot: &Encoded, now: Time, mut skips: bool) -> Result<Self> {
-        let mut notes = Vec::new();
-        let mut machine = match codec.restore(snapshot) {
-            Err(error) if skips => {
-                skips = false;
-                notes.push(Note::Dropped("the running step, which begins again".into()));
-                codec.load(snapshot, Snapshot::restore_with_step_begun_again).map_err(|_| error)?
-            }
-            restored => restored?,
-        };
-        // Only a machine that is being resumed has a failure.
-        machine.clear_failure();
-        let taken = BTreeMap::new();
-        Ok(Self { codec, machine, now, skips, bursts_left: BURSTS, status: None, taken, notes })
-    }
+struct Run<'a, P: Durable> {
+    machine: &'a mut Machine<P>,
+    terms: &'a Terms<'a>,
+    advanced: Advanced,
+    /// New timers start when the run ends, or a loop of empty ones would never let it.
+    timers: Vec<Ticket>,
+    /// The size of the queries so far.
+    bytes: usize,
+}
 
+impl<P: Durable> Run<'_, P> {
     fn give(&mut self, given: Given<'_>) -> Result<()> {
+        let codec = self.terms.codec;
         match given {
             Given::Nothing => {}
             Given::Time(time) => {
-                // A timer that starts now is left for later, or a loop of empty ones would never end.
-                let until = time.min(Time(self.now.0 - 1)).since_epoch();
+                let until = time.min(self.terms.now).since_epoch();
+                let mut has_fired = false;
                 while self.machine.failure().is_none()
                     && let Some(ticket) = self.machine.fire_timer(until)
                 {
-                    self.notes.push(Note::Fired(ticket.into()));
-                    self.settle();
+                    has_fired = true;
+                    self.advanced.notes.push(Note::Fired(ticket.into()));
+                    self.settle()?;
+                }
+                if has_fired {
+                    return Ok(());
                 }
             }
             Given::Event(event) => {
-                let send = |parcel: &Parcel| parcel.send_to(&mut self.machine);
-                if self.codec.unpack("an event", event, send)? != Some(true) {
+                let send = |parcel: &Parcel| parcel.send_to(self.machine);
+                if codec.unpack("an event", event, send)? != Some(true) {
                     return Err(Error::halted());
                 }
-                self.notes.push(Note::Event);
+                self.advanced.notes.push(Note::Event);
             }
             Given::Reply(ticket, reply) => {
-                if let Some(reply) = self.codec.unpack("a reply", reply, Parcel::to_reply::<P>)? {
-                    let refused = |error| ErrorKind::Mismatch.because(format!("{error}"));
-                    self.machine.reply(ticket.into(), reply).map_err(refused)?;
-                }
+                self.advanced.has_discarded = !deliver(self.machine, codec, ticket, reply)?;
+            }
+        }
+        self.settle()
+    }
+
+    /// Runs the machine until it rests. It makes at least one step, so that each reply has a round
+    /// of its own.
+    fn settle(&mut self) -> Result<()> {
+        let steps = if self.advanced.is_busy { self.terms.slice } else { STEPS_TO_REST };
+        for _ in 0..steps {
+            let status = self.step();
+            while let Some((ticket, query)) = self.machine.next_query() {
+                self.take(ticket, &query)?;
+            }
+            self.advanced.is_halted = status == Some(Status::Halted);
+            self.advanced.is_busy = status == Some(Status::Stepped);
+            if !self.advanced.is_busy || self.bytes >= QUERY_BYTES {
+                break;
             }
         }
         Ok(())
     }
 
-    /// Runs the machine until it rests. It makes at least one burst, so that each reply has a round
-    /// of its own.
-    fn settle(&mut self) {
-        loop {
-            self.status = self.burst();
-            self.taken.extend(std::iter::from_fn(|| self.machine.next_query()));
-            self.bursts_left = self.bursts_left.saturating_sub(1);
-            if self.status != Some(Status::Stepped) || self.bursts_left == 0 {
-                return;
-            }
-        }
-    }
-
-    /// Runs a few steps, and gives the status, or `None` after a failure.
-    fn burst(&mut self) -> Option<Status> {
-        let outcome = catch_unwind(AssertUnwindSafe(|| self.machine.run_for(STEPS_PER_BURST)));
+    /// Makes a step, and gives the status, or `None` after a failure.
+    fn step(&mut self) -> Option<Status> {
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.machine.step()));
         let why = match &outcome {
             Ok(Ok(status)) => return Some(*status),
             Ok(Err(failure)) => failure.to_string(),
             Err(panic) => panic_text(&**panic),
         };
-        if self.skips && self.machine.drop_failed_process() {
-            self.skips = false;
-            self.notes.push(Note::Dropped(format!("a process, after {why}")));
+        if self.terms.skips && !self.advanced.has_skipped && self.machine.drop_failed_process() {
+            self.advanced.has_skipped = true;
+            self.advanced.notes.push(Note::Dropped(format!("a process, after {why}")));
             return Some(Status::Stepped);
         }
         // A panic can leave a step half made, so this machine is never saved.
         outcome.unwrap_or_else(|panic| resume_unwind(panic)).ok()
     }
 
-    fn save(mut self, open: &BTreeMap<u64, Progress>) -> Result<Advanced> {
-        let mut outstanding = BTreeSet::new();
-        let mut timers = Vec::new();
-        for (ticket, query) in self.machine.outstanding() {
-            outstanding.insert(ticket.into());
-            if self.machine.delay(query).is_some() {
-                timers.push(ticket);
-            } else if !open.contains_key(&ticket.into()) {
-                // An upgrade may have turned a timer into a query.
-                self.taken.entry(ticket).or_insert_with(|| query.clone());
-            }
+    fn take(&mut self, ticket: Ticket, query: &P::Query) -> Result<()> {
+        if self.machine.delay(query).is_some() {
+            self.timers.push(ticket);
+            return Ok(());
         }
-        let now = self.now.since_epoch();
-        timers.into_iter().for_each(|ticket| self.machine.start_timer(ticket, now));
-
-        let queries = self.taken.iter().filter(|(_, query)| self.machine.delay(query).is_none());
-        let issue = |(ticket, query): (&Ticket, _)| {
-            let progress = match self.machine.is_message(query) {
-                true => {
-                    Progress::Message(format!("{query:?}").chars().take(MESSAGE_CHARS).collect())
-                }
-                false => Progress::Asked,
-            };
-            Ok((
-                (*ticket).into(),
-                self.codec.pack("a query", Parcel::of_query::<P>(query))?,
-                progress,
-            ))
+        let progress = match self.machine.is_message(query) {
+            true => Progress::Message(shortened(&format!("{query:?}"))),
+            false => Progress::Asked,
         };
-        let deadline = self.machine.next_deadline().map(Time::from);
-        let again = (self.status == Some(Status::Stepped)).then_some(self.now);
-        Ok(Advanced {
-            issued: queries.map(issue).collect::<Result<_>>()?,
-            snapshot: self.codec.save(&self.machine)?,
-            outstanding,
-            is_halted: self.status == Some(Status::Halted),
-            wake: deadline.into_iter().chain(again).min(),
-            failure: self.machine.failure().map(ToString::to_string),
-            skips: self.skips,
-            notes: self.notes,
-        })
+        let query = self.terms.codec.pack("a query", Parcel::of_query::<P>(query))?;
+        self.bytes += query.text.len();
+        self.advanced.issued.push((ticket.into(), query, progress));
+        Ok(())
+    }
+
+    /// An upgrade may have turned a timer into a query, or a query into a timer.
+    fn adopt_strays(&mut self) -> Result<()> {
+        let issued = &mut self.advanced.issued;
+        issued.sort_by_key(|it| it.0);
+        let is_known = |ticket: u64| {
+            self.terms.open.contains_key(&ticket)
+                || issued.binary_search_by_key(&ticket, |it| it.0).is_ok()
+        };
+        let strays = self.machine.outstanding().filter(|(ticket, query)| {
+            self.machine.delay(query).is_some() || !is_known((*ticket).into())
+        });
+        let strays: Vec<_> = strays.map(|(ticket, query)| (ticket, query.clone())).collect();
+        strays.iter().try_for_each(|(ticket, query)| self.take(*ticket, query))
+    }
+
+    fn end(self) -> Advanced {
+        let Self { machine, terms, advanced, timers, .. } = self;
+        timers.into_iter().for_each(|ticket| machine.start_timer(ticket, terms.now.since_epoch()));
+        Advanced {
+            deadline: machine.next_deadline().map(Time::from),
+            failure: machine.failure().map(ToString::to_string),
+            ..advanced
+        }
     }
 }

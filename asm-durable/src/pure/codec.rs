@@ -29,6 +29,11 @@ pub struct Codec {
 }
 
 impl Codec {
+    /// Whether a late upgrade has yet to run on it. Whoever adds one resumes the machines.
+    pub fn is_late_upgrade_due(&self, encoded: &Encoded) -> bool {
+        self.upgrades.iter().skip(encoded.upgrades).any(|upgrade| upgrade.is_late)
+    }
+
     pub fn save<P: Durable>(&self, machine: &Machine<P>) -> Result<Encoded> {
         self.encode("the machine", machine, MACHINE_BYTES)
     }
@@ -40,7 +45,7 @@ impl Codec {
 
     fn encode(&self, what: &str, value: &impl Serialize, limit: usize) -> Result<Encoded> {
         // Most fit, and growing would take as long as writing.
-        let mut bytes = Vec::with_capacity(1000);
+        let mut bytes = Vec::with_capacity(2000);
         serde_json::to_writer(&mut bytes, value)
             .map_err(|error| ErrorKind::Invalid.because(error.to_string()))?;
         let text = String::from_utf8(bytes).expect("JSON is UTF-8");
@@ -110,6 +115,16 @@ impl Codec {
             .unwrap_or_else(|panic| Err(unloadable(panic_text(&*panic))))
             .map_err(|error| error.within(format_args!("{what} does not load")))
     }
+}
+
+/// Whether the text is that of an error of this codec's loading.
+pub fn says_unloadable(trouble: &str) -> bool {
+    let trouble = trouble
+        .strip_prefix("query #")
+        .and_then(|it| it.split_once(": "))
+        .map_or(trouble, |it| it.1);
+    let subjects = ["the record", "the snapshot", "the query", "an event", "a reply"];
+    trouble.split_once(" does not load: ").is_some_and(|(what, _)| subjects.contains(&what))
 }
 
 const LATE: &str =

@@ -14,10 +14,22 @@ pub struct Encoded {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct QueryId {
-    /// This number is drawn at random when a machine starts, since an id can be used again after a
-    /// deletion.
-    pub incarnation: u64,
+    /// The mark tells apart the queries that have had this ticket under one id: before and after a
+    /// deletion, or the restoring of a backup. The ledger gives it.
+    #[serde(rename = "incarnation")]
+    pub mark: u64,
     pub ticket: u64,
+}
+
+/// A query on its way to its handler.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Errand {
+    pub id: QueryId,
+    pub query: Encoded,
+    /// How many attempts are known to have begun.
+    pub attempts: u32,
+    /// How many have failed since it was issued, or since its machine was resumed for it.
+    pub failures: u32,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -26,6 +38,8 @@ pub enum Input {
     Start {
         incarnation: u64,
         snapshot: Encoded,
+        #[serde(default)]
+        at: Time,
     },
     Arrival(Arrival),
     /// Fires the timers that were due at this time.
@@ -33,10 +47,28 @@ pub enum Input {
     Resume {
         mended: Option<Mended>,
         skips: bool,
+        #[serde(default)]
+        at: Option<Time>,
     },
     Delete {
         only_if_finished: bool,
     },
+    /// An attempt has failed, and another may follow.
+    Failed {
+        of: QueryId,
+        failure: Failure,
+    },
+    /// Resumes the machine at this time if it was set aside for lack of a program, and now loads.
+    Revive(Time),
+    /// Sets the machine aside, since something that is stored for it is damaged.
+    Damage(String),
+}
+
+/// The latest attempt of a query that has failed.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Failure {
+    pub attempt: u32,
+    pub why: String,
 }
 
 /// What a machine keeps while it is set aside.
@@ -61,12 +93,17 @@ pub enum News {
     },
     /// The handler has ended without a reply.
     Deferred(QueryId),
-    /// The query does not load, or its reply cannot be stored.
+    /// The query does not load, its reply cannot be stored, or its attempts are used up.
     Returned {
         of: QueryId,
         query: Encoded,
         why: String,
+        #[serde(default)]
+        attempts: u32,
     },
+    /// This keeps the place of a handler's news for which the record has no room. The back end
+    /// holds that news, and offers it again.
+    Held(QueryId),
     /// Restate has accepted these bytes as an input, and this release cannot read them.
     Unreadable(String),
 }
@@ -80,8 +117,25 @@ pub struct Mended {
 }
 
 impl Input {
-    pub fn now(news: News) -> Self {
-        Self::Arrival(Arrival { at: Time::now(), news })
+    /// The back end [notes](Self::arrive) when it arrives.
+    pub fn of(news: News) -> Self {
+        Self::Arrival(Arrival { at: Time(0), news })
+    }
+
+    /// Notes the time of its arrival.
+    pub fn arrive(&mut self, now: Time) {
+        match self {
+            Self::Start { at, .. } | Self::Arrival(Arrival { at, .. }) | Self::Revive(at) => {
+                *at = now;
+            }
+            Self::Resume { at, .. } => *at = Some(now),
+            Self::Wake(_) | Self::Delete { .. } | Self::Failed { .. } | Self::Damage(_) => {}
+        }
+    }
+
+    /// Whether it can share one save with the inputs around it.
+    pub fn is_routine(&self) -> bool {
+        matches!(self, Self::Arrival(_) | Self::Wake(_) | Self::Failed { .. })
     }
 
     /// The key of an event, if it has one. A back end remembers these keys, and gives a machine no
@@ -96,11 +150,38 @@ impl Input {
     }
 }
 
+#[cfg(feature = "restate")]
+impl Input {
+    pub fn arrival(&self) -> Option<Time> {
+        match *self {
+            Self::Start { at, .. } | Self::Arrival(Arrival { at, .. }) | Self::Wake(at) => Some(at),
+            _ => None,
+        }
+    }
+
+    pub fn is_from_handler(&self) -> bool {
+        matches!(self, Self::Arrival(Arrival { news, .. }) if news.query().is_some() && !news.can_be_refused())
+    }
+
+    pub fn is_unreadable(&self) -> bool {
+        matches!(self, Self::Arrival(Arrival { news: News::Unreadable(_), .. }))
+    }
+}
+
+#[cfg(feature = "restate")]
+impl Errand {
+    pub fn note_failure(&mut self) {
+        self.attempts = self.attempts.saturating_add(1);
+        self.failures = self.failures.saturating_add(1);
+    }
+}
+
 impl News {
     pub fn query(&self) -> Option<QueryId> {
         match *self {
             Self::Reply { to: query, .. }
             | Self::Deferred(query)
+            | Self::Held(query)
             | Self::Returned { of: query, .. } => Some(query),
             Self::Event { .. } | Self::Unreadable(_) => None,
         }
@@ -111,13 +192,15 @@ impl News {
         matches!(self, Self::Event { .. } | Self::Reply { is_from_outside: true, .. })
     }
 
+    /// The size of its payload, with the escapes that a ledger adds.
     pub fn size(&self) -> usize {
-        match self {
+        let text = match self {
             Self::Event { event: it, .. }
             | Self::Reply { reply: it, .. }
-            | Self::Returned { query: it, .. } => it.text.len(),
-            Self::Unreadable(text) => text.len(),
-            Self::Deferred(_) => 0,
-        }
+            | Self::Returned { query: it, .. } => &it.text,
+            Self::Unreadable(text) => text,
+            Self::Deferred(_) | Self::Held(_) => "",
+        };
+        text.len() + memchr::memchr2_iter(b'"', b'\\', text.as_bytes()).count()
     }
 }

@@ -1,19 +1,33 @@
-//! From a stored machine and an input to the new machine, its queries and its deadline.
+//! From a stored machine and its inputs to the new machine, its queries and its deadline.
 //!
 //! Nothing here has I/O or a clock. A back end commits each transition atomically.
 
 mod advance;
+mod aside;
 mod codec;
 mod input;
+mod instance;
+mod ledger;
 mod note;
 mod record;
 mod status;
 mod transition;
+mod work;
 
 pub use advance::Runner;
 pub use codec::{Codec, Upgrade};
-pub use input::{Encoded, Input, Mended, News, QueryId};
+pub use input::{Encoded, Errand, Failure, Input, Mended, News, QueryId};
+pub use instance::{Instance, Verdict};
+pub use ledger::{Ledger, Progress, shortened};
 pub use note::Note;
-pub use record::{Progress, Record, lossy};
+pub use record::{Record, lossy};
 pub use status::Status;
-pub use transition::{Stored, Transition, transition};
+pub use transition::transition;
+pub use work::{Closing, Effects, Setting};
+#[cfg(feature = "restate")]
+pub use {
+    advance::STEPS_TO_REST,
+    input::Arrival,
+    ledger::{Remedy, Watcher},
+    transition::Transition,
+};

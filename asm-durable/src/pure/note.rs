@@ -5,6 +5,8 @@ pub enum Note {
     Started,
     Event,
     Replied(u64),
+    /// A reply that nothing takes, and that is no repeat.
+    Unused(u64),
     Deferred(u64),
     Fired(u64),
     Issued(u64),

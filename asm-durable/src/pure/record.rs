@@ -1,132 +1,112 @@
-//! A machine as both back ends store it: a line of JSON for its ledger, and one for its snapshot.
+//! A machine as both back ends store it: a line of JSON for its ledger, one for its snapshot, and a
+//! line with their checksum. Format 1 has no checksum.
 
-use std::collections::BTreeMap;
+use std::fmt::Write;
 
-use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
-use super::input::{Arrival, Encoded, QueryId};
-use super::status::Status;
-use crate::error::{ErrorKind, Result};
-use crate::time::Time;
-
-const FORMAT: u32 = 1;
+use super::codec::says_unloadable;
+use super::input::Encoded;
+use super::ledger::{FORMAT, Ledger, Remedy};
+use crate::checksum::checksum;
 
 pub struct Record {
     pub ledger: Ledger,
     pub snapshot: Encoded,
 }
 
-#[derive(Serialize, Deserialize)]
-pub struct Ledger {
-    /// The status comes first, so that Restate can list by a prefix.
-    pub status: Status,
-    format: u32,
-    /// The incarnation is `None` if the ledger could not be read. Then the whole old record stands
-    /// for the snapshot.
-    pub incarnation: Option<u64>,
-    /// Counts the changes of the snapshot.
-    pub revision: u64,
-    /// How many upgrades the program had that wrote the snapshot.
-    upgrades: usize,
-    /// When the machine goes on without an input.
-    pub wake: Option<Time>,
-    /// The queries that have been committed and have no reply, by ticket. Timers are not among them.
-    pub open: BTreeMap<u64, Progress>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub trouble: Option<String>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub kept: Vec<Arrival>,
-}
-
-#[derive(PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Progress {
-    /// The query's handler has not ended.
-    Asked,
-    /// A message's handler has not ended. The snapshot does not know of a message, so its text is
-    /// kept here.
-    Message(String),
-    /// The query's reply comes from outside.
-    Deferred,
-}
-
 impl Record {
     pub fn new(incarnation: Option<u64>, snapshot: Encoded) -> Self {
-        let ledger = Ledger {
-            status: Status::Running,
-            format: FORMAT,
-            incarnation,
-            revision: 0,
-            upgrades: snapshot.upgrades,
-            wake: None,
-            open: BTreeMap::new(),
-            trouble: None,
-            kept: Vec::new(),
-        };
-        Self { ledger, snapshot }
+        Self { ledger: Ledger::new(incarnation, snapshot.upgrades), snapshot }
     }
 
     /// What cannot be read becomes a machine that is set aside, so it too keeps its inputs.
-    pub fn read(stored: &str) -> Self {
-        let (ledger, snapshot) = stored.split_once('\n').unwrap_or((stored, ""));
-        let why = match serde_json::from_str::<Ledger>(ledger) {
-            Ok(ledger) if ledger.format == FORMAT => {
-                let snapshot = Encoded { upgrades: ledger.upgrades, text: snapshot.into() };
-                return Self { ledger, snapshot };
-            }
-            Ok(ledger) => {
-                format!("it has format {}, and this release reads {FORMAT}", ledger.format)
-            }
-            Err(error) => error.to_string(),
-        };
+    pub fn read(id: &str, stored: &str) -> Self {
+        Self::parse(id, stored).unwrap_or_else(|why| Self::wrapping(stored, &why))
+    }
+
+    /// A machine that is set aside, in place of a record that cannot be read.
+    pub fn wrapping(stored: &str, why: &str) -> Self {
         let mut wrapper = Self::new(None, Encoded { upgrades: 0, text: stored.into() });
-        wrapper.ledger.set_aside(format!("the record does not load: {why}"));
+        wrapper.ledger.set_aside(format!("the record does not load: {why}"), Some(Remedy::Program));
         wrapper
     }
 
-    /// If this wraps an unreadable record, reads that record again, and adds the inputs that have
-    /// come since.
-    pub fn unwrap(&mut self) {
-        if self.ledger.incarnation.is_none() {
-            let kept = std::mem::take(&mut self.ledger.kept);
-            *self = Self::read(&self.snapshot.text);
-            self.ledger.kept.extend(kept);
-        }
+    pub fn parse(id: &str, stored: &str) -> Result<Self, String> {
+        let (line, rest) = stored.split_once('\n').unwrap_or((stored, ""));
+        let (ledger, snapshot) = match serde_json::from_str::<Ledger>(line) {
+            Ok(ledger) if ledger.format == FORMAT => {
+                let (snapshot, sum) = rest.rsplit_once('\n').unwrap_or_default();
+                if sum != format!("{:016x}", sum_of(id, line, &ledger, snapshot)) {
+                    return Err("its checksum shows that it is damaged".into());
+                }
+                (ledger, snapshot)
+            }
+            _ => (of_format_1(line)?, rest),
+        };
+        let snapshot = Encoded { upgrades: ledger.upgrades, text: snapshot.into() };
+        Ok(Self { ledger, snapshot })
     }
 
-    pub fn replace_snapshot(&mut self, snapshot: Encoded) {
+    /// The record that this wraps, if it can be read now, with the inputs that have come since.
+    pub(super) fn unwrapped(&self, id: &str) -> Result<Self, String> {
+        let mut inner = Self::parse(id, &self.snapshot.text)?;
+        inner.ledger.kept.extend(self.ledger.kept.iter().cloned());
+        // An older release wraps a wrapper, since it cannot read that either.
+        if inner.is_wrapper() { inner.unwrapped(id) } else { Ok(inner) }
+    }
+
+    pub fn is_wrapper(&self) -> bool {
+        self.ledger.incarnation.is_none()
+    }
+
+    pub(super) fn replace_snapshot(&mut self, snapshot: Encoded) {
         self.ledger.revision += u64::from(snapshot != self.snapshot);
         self.ledger.upgrades = snapshot.upgrades;
         self.snapshot = snapshot;
     }
 
-    pub fn write(&self) -> String {
-        let ledger = serde_json::to_string(&self.ledger).expect("a ledger is plain data");
-        [&ledger, "\n", &self.snapshot.text].concat()
+    pub fn write(&self, id: &str) -> String {
+        self.write_as(id, &self.snapshot.text)
+    }
+
+    /// As [`write`](Self::write), with an abbreviation in place of the snapshot. The reader puts
+    /// the snapshot back.
+    pub fn write_as(&self, id: &str, snapshot: &str) -> String {
+        let mut bytes = Vec::with_capacity(snapshot.len() + 300);
+        serde_json::to_writer(&mut bytes, &self.ledger).expect("a ledger is plain data");
+        let mut text = String::from_utf8(bytes).expect("JSON is UTF-8");
+        let sum = sum_of(id, &text, &self.ledger, &self.snapshot.text);
+        _ = write!(text, "\n{snapshot}\n{sum:016x}");
+        text
     }
 }
 
-impl Ledger {
-    pub fn set_aside(&mut self, trouble: String) {
-        self.status = Status::SetAside;
-        self.wake = None;
-        self.trouble = Some(trouble);
-    }
+/// The checksum of a wrapper leaves out the record within, which can then be mended in place.
+fn sum_of(id: &str, line: &str, ledger: &Ledger, snapshot: &str) -> u64 {
+    let snapshot = if ledger.incarnation.is_some() { snapshot } else { "" };
+    checksum(&[id.as_bytes(), line.as_bytes(), snapshot.as_bytes()])
+}
 
-    pub fn goes_on(&self) -> Result<()> {
-        let refusal = |trouble| ErrorKind::SetAside.because(format!("it is set aside: {trouble}"));
-        self.trouble.as_ref().map_or(Ok(()), |trouble| Err(refusal(trouble)))
+/// In format 1 an open query is only its progress, and its mark is the incarnation.
+fn of_format_1(line: &str) -> Result<Ledger, String> {
+    let mut fields: Value = serde_json::from_str(line).map_err(|error| error.to_string())?;
+    match fields.get("format").and_then(Value::as_u64) {
+        Some(1) => {}
+        Some(format) if format > FORMAT.into() => {
+            return Err(format!("it has format {format}, and this release reads up to {FORMAT}"));
+        }
+        _ => return Err("its ledger is damaged".into()),
     }
-
-    pub fn has_issued(&self, query: QueryId) -> bool {
-        self.incarnation.is_none_or(|incarnation| incarnation == query.incarnation)
-    }
-
-    /// Whether there is any use in trying the query's handler again.
-    pub fn awaits_handler(&self, query: QueryId) -> bool {
-        let is_asked = self.open.get(&query.ticket).is_some_and(|it| *it != Progress::Deferred);
-        self.has_issued(query) && (is_asked || self.incarnation.is_none())
-    }
+    let mark = fields["incarnation"].clone();
+    let open = fields["open"].as_object_mut().ok_or("its ledger is damaged")?;
+    open.values_mut().for_each(|it| *it = json!({ "mark": mark, "progress": it }));
+    let mut ledger: Ledger = serde_json::from_value(fields).map_err(|error| error.to_string())?;
+    ledger.format = FORMAT;
+    ledger.may_hide_losers = !ledger.open.is_empty();
+    ledger.awaits =
+        ledger.trouble.as_deref().is_some_and(says_unloadable).then_some(Remedy::Program);
+    Ok(ledger)
 }
 
 /// Stored bytes as text. Damage then shows when it is read, and sets one machine aside.

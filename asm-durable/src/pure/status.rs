@@ -20,6 +20,11 @@ pub enum Status {
 }
 
 impl Status {
+    /// Whether a wait for the machine ends.
+    pub(crate) fn ends_waits(self) -> bool {
+        matches!(self, Self::Finished | Self::SetAside)
+    }
+
     /// The status as it is stored.
     pub(crate) fn name(self) -> &'static str {
         match self {

@@ -1,315 +1,198 @@
 //! What each input does to a machine of each status.
 
-use std::collections::VecDeque;
-
-use super::advance::{Given, Runner};
-use super::input::{Arrival, Encoded, Input, Mended, News, QueryId};
+use super::advance::Given;
+use super::input::{Arrival, Input, News};
+use super::instance::Instance;
+use super::ledger::Progress;
 use super::note::Note;
-use super::record::{Progress, Record};
+use super::record::Record;
 use super::status::Status;
+use super::work::{Closing, Effects, Saving, Setting, Work, is_senders_fault};
 use crate::error::{Error, ErrorKind, Result};
-use crate::limits::{self, KEPT_BYTES, KEPT_INPUTS, MACHINE_BYTES, OPEN_QUERIES};
-use crate::time::Time;
 
+#[derive(Default)]
 pub struct Transition {
-    /// The machine afterwards, or `None` if there is none.
-    pub machine: Option<Stored>,
-    pub queries: Vec<(QueryId, Encoded)>,
-    /// The answer to the caller, which says whether the input was news. Timers may have fired even
-    /// if it is refused.
-    pub outcome: Result<bool>,
-    pub notes: Vec<Note>,
+    /// The answer to each input's caller, which says whether it was news. Timers may have fired
+    /// even if it is refused.
+    pub outcomes: Vec<Result<bool>>,
+    pub effects: Effects,
 }
 
-/// A record, and what a back end needs to know of it.
-pub struct Stored {
-    pub record: String,
-    pub status: Status,
-    pub wake: Option<Time>,
-}
-
-impl Transition {
-    /// The transition for an event whose idempotency key is known. There is nothing to store.
-    pub fn repeat() -> Self {
-        Self::without_machine(Ok(false), Some(Note::Repeat))
+/// Gives the machine, if there is one, each input in turn.
+///
+/// Routine inputs share one save, which is what makes a wide fan-out cheap. If one of them goes
+/// wrong, the halves are tried again from the last save, until it stands alone.
+pub fn transition(
+    machine: &mut Option<Instance>,
+    inputs: &[&Input],
+    setting: Setting<'_>,
+) -> Transition {
+    if let [input] = inputs {
+        return single(machine, input, setting);
     }
-
-    fn without_machine(outcome: Result<bool>, note: Option<Note>) -> Self {
-        Self { machine: None, queries: Vec::new(), outcome, notes: note.into_iter().collect() }
+    if inputs.is_empty() {
+        return Transition::default();
     }
+    if let Some(shared) = machine.as_mut().and_then(|it| together(it, inputs, setting)) {
+        return shared;
+    }
+    let (first, second) = inputs.split_at(inputs.len() / 2);
+    let mut whole = transition(machine, first, setting);
+    let rest = transition(machine, second, setting);
+    whole.outcomes.extend(rest.outcomes);
+    whole.effects.append(rest.effects);
+    whole
 }
 
-pub fn transition(runner: &Runner, stored: Option<&str>, input: &Input, now: Time) -> Transition {
-    let record = match (stored, input) {
-        (Some(stored), _) => Record::read(stored),
-        (None, Input::Start { incarnation, snapshot }) => {
-            Record::new(Some(*incarnation), snapshot.clone())
+/// Gives `None`, and leaves the record as it was, if the inputs cannot share a save.
+fn together(
+    instance: &mut Instance,
+    inputs: &[&Input],
+    setting: Setting<'_>,
+) -> Option<Transition> {
+    let was = instance.record.ledger.status;
+    if was == Status::SetAside || !inputs.iter().all(|input| input.is_routine()) {
+        return None;
+    }
+    let ledger = instance.record.ledger.clone();
+    let mut work = Work::new(setting, instance, Saving::AtTheEnd { is_due: false });
+    let outcomes = inputs.iter().map_while(|input| {
+        let outcome = work.take(input);
+        let has_run = work.saving == Saving::AtTheEnd { is_due: true };
+        (!work.is_aside() && (work.instance.live.is_some() || !has_run)).then_some(outcome)
+    });
+    let outcomes: Vec<_> = outcomes.collect();
+    if outcomes.len() == inputs.len() && work.save().is_ok() {
+        return Some(work.end(was, outcomes));
+    }
+    instance.live = None;
+    instance.record.ledger = ledger;
+    None
+}
+
+fn single(machine: &mut Option<Instance>, input: &Input, setting: Setting<'_>) -> Transition {
+    let Some(instance) = machine else { return without_machine(machine, input, setting) };
+    let was = instance.record.ledger.status;
+    if let Input::Delete { only_if_finished } = *input
+        && (was == Status::Finished || !only_if_finished)
+    {
+        let mut effects = Effects { changes: 1, notes: vec![Note::Deleted], ..Effects::default() };
+        for (query, _) in instance.record.ledger.queries() {
+            match only_if_finished {
+                true => effects.parting.push(query),
+                false => effects.closed.push((query, Closing::Abandoned)),
+            }
         }
-        (None, Input::Delete { .. }) => return Transition::without_machine(Ok(false), None),
-        (None, _) => return Transition::without_machine(Err(Error::not_found()), None),
-    };
-    let was = record.ledger.status;
-    let mut work =
-        Work { runner, record, now, skips: false, queries: Vec::new(), notes: Vec::new() };
+        *machine = None;
+        return Transition { outcomes: vec![Ok(true)], effects };
+    }
+    let mut work = Work::new(setting, instance, Saving::Always);
+    let outcome = work.take(input);
+    work.end(was, vec![outcome])
+}
+
+fn without_machine(
+    machine: &mut Option<Instance>,
+    input: &Input,
+    setting: Setting<'_>,
+) -> Transition {
+    let mut effects = Effects::default();
     let outcome = match input {
-        Input::Start { .. } => Ok(work.start(stored.is_none())),
-        Input::Arrival(arrival) => work.receive(arrival),
-        Input::Wake(time) => Ok(work.wake(*time)),
-        Input::Resume { mended, skips } => work.resume(mended.as_ref(), *skips),
-        Input::Delete { only_if_finished: true } if was != Status::Finished => {
-            Err(ErrorKind::WrongStatus.because("the machine has not finished"))
+        Input::Start { incarnation, snapshot, .. } => {
+            let instance = machine.insert(Record::new(Some(*incarnation), snapshot.clone()).into());
+            let mut work = Work::new(setting, instance, Saving::Always);
+            work.effects.changes = 1;
+            work.note(Note::Started);
+            work.go_on(Given::Nothing);
+            return work.end(Status::Running, vec![Ok(true)]);
         }
-        Input::Delete { .. } => return Transition::without_machine(Ok(true), Some(Note::Deleted)),
+        Input::Delete { .. } => Ok(false),
+        Input::Arrival(Arrival { news: News::Reply { to, .. }, .. }) => {
+            effects.notes.push(Note::Unused(to.ticket));
+            Err(Error::not_found())
+        }
+        _ => Err(Error::not_found()),
     };
-    let Work { record, queries, mut notes, .. } = work;
-    let status = record.ledger.status;
-    let wake = record.ledger.wake;
-    notes.extend((status == Status::Finished && was != status).then_some(Note::Finished));
-    let machine = Some(Stored { record: record.write(), status, wake });
-    Transition { machine, queries, outcome, notes }
-}
-
-struct Work<'a> {
-    runner: &'a Runner,
-    record: Record,
-    now: Time,
-    /// Whether the next thing that cannot go on is given up.
-    skips: bool,
-    queries: Vec<(QueryId, Encoded)>,
-    notes: Vec<Note>,
+    Transition { outcomes: vec![outcome], effects }
 }
 
 impl Work<'_> {
-    fn is_aside(&self) -> bool {
-        self.record.ledger.status == Status::SetAside
-    }
-
-    fn set_aside(&mut self, trouble: String) {
-        self.notes.push(Note::SetAside(trouble.clone()));
-        self.record.ledger.set_aside(trouble);
-    }
-
-    fn start(&mut self, is_new: bool) -> bool {
-        self.notes.push(if is_new { Note::Started } else { Note::Repeat });
-        if is_new {
-            self.go_on(Given::Nothing);
-        }
-        is_new
-    }
-
-    fn wake(&mut self, time: Time) -> bool {
-        let is_due = self.record.ledger.wake.is_some_and(|wake| wake <= time);
-        if is_due {
-            self.go_on(Given::Time(time));
-        }
-        is_due
-    }
-
-    fn go_on(&mut self, given: Given<'_>) {
-        if let Err(error) = self.advance(given, None) {
-            self.set_aside(error.to_string());
-        }
+    fn take(&mut self, input: &Input) -> Result<bool> {
+        let earlier_notes = self.effects.notes.len();
+        let outcome = match input {
+            Input::Start { .. } => {
+                self.note(Note::Repeat);
+                Ok(false)
+            }
+            Input::Arrival(arrival) => self.receive(arrival),
+            Input::Wake(time) if self.ledger().is_busy => {
+                self.go_on(Given::Time(*time));
+                Ok(true)
+            }
+            Input::Wake(time) => Ok(self.fire_timers(*time)),
+            Input::Resume { mended, skips, at } => {
+                self.resume(mended.as_ref(), *skips, at.unwrap_or(self.setting.now))
+            }
+            Input::Delete { .. } => {
+                Err(ErrorKind::WrongStatus.because("the machine has not finished"))
+            }
+            Input::Failed { of, failure } => {
+                let open = self.ledger_mut().open.get_mut(&of.ticket);
+                let open = open.filter(|open| open.mark == of.mark);
+                Ok(open.map(|open| open.failure = Some(failure.clone())).is_some())
+            }
+            Input::Revive(time) => Ok(self.revive(*time)),
+            Input::Damage(trouble) => {
+                self.set_aside(trouble.clone(), None);
+                Ok(true)
+            }
+        };
+        let is_change = |note: &Note| !matches!(note, Note::Repeat | Note::Unused(_));
+        let has_changed =
+            outcome == Ok(true) || self.effects.notes[earlier_notes..].iter().any(is_change);
+        self.effects.changes += u64::from(has_changed);
+        outcome
     }
 
     fn receive(&mut self, arrival: &Arrival) -> Result<bool> {
         let news = &arrival.news;
-        if news.query().is_some_and(|query| !self.record.ledger.has_issued(query)) {
-            return Err(ErrorKind::NotFound.because("the machine of that key has been deleted"));
+        self.revive(arrival.at);
+        if let Some(query) = news.query().filter(|query| !self.ledger().has_issued(*query)) {
+            if matches!(news, News::Reply { .. }) {
+                self.note(Note::Unused(query.ticket));
+            }
+            let why = "the machine of that key has been deleted, or restored from an older backup";
+            return Err(ErrorKind::NotFound.because(why));
         }
-        self.wake(arrival.at);
+        self.fire_timers(arrival.at);
+        if let News::Deferred(query) | News::Returned { of: query, .. } = *news
+            && !self.instance.record.is_wrapper()
+            && matches!(self.ledger().progress(query), None | Some(Progress::Lost))
+        {
+            return Ok(self.end_loser(query));
+        }
         if !self.is_aside() {
-            match self.apply(news) {
+            match self.apply(arrival) {
                 Ok(is_news) => return Ok(is_news),
                 Err(error) if is_senders_fault(&error, news) => return Err(error),
                 // A finished machine has no use for an input, so it need not load.
-                Err(_) if self.record.ledger.status == Status::Finished => {
-                    return news.query().map(|_| false).ok_or_else(Error::halted);
+                Err(_) if self.ledger().status == Status::Finished => {
+                    let query = news.query().ok_or_else(Error::halted)?;
+                    let is_first = self.ledger().lacks_reply(query.ticket);
+                    self.ledger_mut().note_reply(query.ticket);
+                    self.note_reply(query, false, is_first || !news.can_be_refused());
+                    return Ok(is_first);
                 }
-                Err(error) => self.set_aside(error.to_string()),
+                Err(error) => self.set_aside_for(&error),
             }
         }
         self.keep(arrival)
     }
 
-    /// Whether the news repeats a reply that the machine has had or has kept. A reply that cannot
-    /// be checked may be the wrong one, so it counts as a repeat only of an identical one.
-    fn is_kept_or_answered(&self, news: &News) -> Result<bool> {
-        let ledger = &self.record.ledger;
-        let check = |news: &News| match news {
-            News::Reply { to, reply, .. } => {
-                Some(self.runner.check_reply(&self.record, to.ticket, reply))
-            }
-            _ => None,
-        };
-        let Some(query) = news.query() else { return Ok(false) };
-        let mut rivals =
-            ledger.kept.iter().map(|it| &it.news).filter(|it| it.query() == Some(query));
-        match check(news) {
-            Some(Err(error)) if is_senders_fault(&error, news) => Err(error),
-            Some(Ok(())) => Ok(!ledger.open.contains_key(&query.ticket)
-                || rivals.any(|rival| check(rival) == Some(Ok(())))),
-            _ => Ok(rivals.any(|rival| rival == news)),
+    fn end(mut self, was: Status, outcomes: Vec<Result<bool>>) -> Transition {
+        if self.ledger().status == Status::Finished && was != Status::Finished {
+            self.note(Note::Finished);
         }
+        Transition { outcomes, effects: self.effects }
     }
-
-    fn keep(&mut self, arrival: &Arrival) -> Result<bool> {
-        if self.is_kept_or_answered(&arrival.news)? {
-            self.notes.push(Note::Repeat);
-            return Ok(false);
-        }
-        let kept = &mut self.record.ledger.kept;
-        let news = &arrival.news;
-        let size = || kept.iter().map(|it| it.news.size()).sum::<usize>();
-        if news.can_be_refused() && (kept.len() >= KEPT_INPUTS || size() >= KEPT_BYTES) {
-            let why = "the machine is set aside, and keeps as many inputs as it may";
-            return Err(ErrorKind::Backlog.because(why));
-        }
-        kept.push(arrival.clone());
-        self.notes.push(Note::Kept);
-        Ok(true)
-    }
-
-    /// Gives the machine the news, and says whether it is new. After an error the machine is as it
-    /// was.
-    fn apply(&mut self, news: &News) -> Result<bool> {
-        let ledger = &self.record.ledger;
-        match news {
-            News::Event { event, .. } => self.advance(Given::Event(event), None).map(|()| true),
-            News::Reply { to, reply, .. } => {
-                let is_news = ledger.open.contains_key(&to.ticket);
-                self.advance(Given::Reply(to.ticket, reply), Some((to.ticket, None)))?;
-                self.notes.push(if is_news { Note::Replied(to.ticket) } else { Note::Repeat });
-                Ok(is_news)
-            }
-            News::Deferred(query) if ledger.awaits_handler(*query) => {
-                self.advance(Given::Nothing, Some((query.ticket, Some(Progress::Deferred))))?;
-                self.notes.push(Note::Deferred(query.ticket));
-                Ok(true)
-            }
-            News::Returned { of, why, .. } if ledger.awaits_handler(*of) => {
-                Err(ErrorKind::Unloadable.because(format!("query #{}: {why}", of.ticket)))
-            }
-            News::Deferred(_) | News::Returned { .. } => Ok(false),
-            News::Unreadable(text) => match serde_json::from_str(text) {
-                Ok(Input::Arrival(Arrival { news, .. }))
-                    if news.query().is_none_or(|query| ledger.has_issued(query)) =>
-                {
-                    self.apply(&news)
-                }
-                _ => Err(ErrorKind::Unloadable.because("an input is in no format of this release")),
-            },
-        }
-    }
-
-    fn resume(&mut self, mended: Option<&Mended>, skips: bool) -> Result<bool> {
-        let ledger = &self.record.ledger;
-        let base = |it: &Mended| (Some(it.incarnation), it.revision);
-        if !self.is_aside() {
-            return Err(ErrorKind::WrongStatus.because("the machine is not set aside"));
-        } else if mended.is_some_and(|it| base(it) != (ledger.incarnation, ledger.revision)) {
-            return Err(ErrorKind::WrongStatus.because("the machine has gone on since it was read"));
-        }
-        mended.into_iter().for_each(|it| self.record.replace_snapshot(it.snapshot.clone()));
-        self.record.unwrap();
-        if self.record.ledger.incarnation.is_none() {
-            return self.record.ledger.goes_on().map(|()| true);
-        }
-        self.skips = skips;
-        self.notes.push(Note::Resumed);
-        self.go_on(Given::Nothing);
-        let mut kept = VecDeque::from(std::mem::take(&mut self.record.ledger.kept));
-        while let Some(arrival) = kept.front() {
-            self.wake(arrival.at);
-            if self.is_aside() {
-                break;
-            }
-            match self.apply_again(&arrival.news) {
-                Ok(()) => drop(kept.pop_front()),
-                Err(error) => self.set_aside(error.to_string()),
-            }
-        }
-        self.record.ledger.kept = kept.into();
-        self.wake(self.now);
-        self.record.ledger.goes_on().map(|()| true)
-    }
-
-    /// Applies an input that was kept. Its sender was told that it had been accepted, so only the
-    /// user may give it up.
-    fn apply_again(&mut self, news: &News) -> Result<()> {
-        let ledger = &self.record.ledger;
-        let applied = match news {
-            _ if news.query().is_some_and(|query| !ledger.has_issued(query)) => Ok(false),
-            News::Returned { of, query, .. } if !self.skips && ledger.awaits_handler(*of) => {
-                self.queries.push((*of, query.clone()));
-                Ok(true)
-            }
-            _ => self.apply(news),
-        };
-        let Err(error) = applied else { return Ok(()) };
-        // A halt drops the events that are queued behind it.
-        if error.kind() != ErrorKind::Halted && !std::mem::take(&mut self.skips) {
-            return Err(error);
-        }
-        self.notes.push(Note::Dropped(format!("an input, since {error}")));
-        match news {
-            News::Returned { of: query, .. }
-            | News::Reply { to: query, is_from_outside: false, .. } => {
-                self.apply(&News::Deferred(*query)).map(drop)
-            }
-            _ => Ok(()),
-        }
-    }
-
-    /// Runs the machine and updates its ledger. `progress` is what becomes of one open query. After
-    /// an error the machine is as it was.
-    fn advance(
-        &mut self,
-        given: Given<'_>,
-        progress: Option<(u64, Option<Progress>)>,
-    ) -> Result<()> {
-        let advanced = self.runner.advance(&self.record, given, self.now, self.skips)?;
-        let sizes =
-            self.queries.iter().map(|it| &it.1).chain(advanced.issued.iter().map(|it| &it.1));
-        let size = sizes.chain([&advanced.snapshot]).map(|it| it.text.len()).sum();
-        limits::check_size("the machine with its queries", size, MACHINE_BYTES)?;
-        if self.record.ledger.open.len() + advanced.issued.len() > OPEN_QUERIES {
-            let why =
-                format!("the machine has over {OPEN_QUERIES} open queries, which is the limit");
-            return Err(ErrorKind::TooLarge.because(why));
-        }
-
-        self.skips = advanced.skips;
-        self.notes.extend(advanced.notes);
-        self.record.replace_snapshot(advanced.snapshot);
-        let ledger = &mut self.record.ledger;
-        match progress {
-            Some((ticket, Some(progress))) => drop(ledger.open.insert(ticket, progress)),
-            Some((ticket, None)) => drop(ledger.open.remove(&ticket)),
-            None => {}
-        }
-        let incarnation = ledger.incarnation.unwrap_or_default();
-        for (ticket, query, progress) in advanced.issued {
-            ledger.open.insert(ticket, progress);
-            self.queries.push((QueryId { incarnation, ticket }, query));
-            self.notes.push(Note::Issued(ticket));
-        }
-        let owed = &advanced.outstanding;
-        ledger.open.retain(|ticket, it| *it != Progress::Deferred || owed.contains(ticket));
-        let has_messages = ledger.open.values().any(|it| matches!(it, Progress::Message(_)));
-        ledger.status = match (advanced.is_halted, has_messages || !owed.is_empty()) {
-            (false, _) => Status::Running,
-            (true, true) => Status::Halted,
-            (true, false) => Status::Finished,
-        };
-        ledger.wake = advanced.wake;
-        ledger.trouble = None;
-        advanced.failure.into_iter().for_each(|failure| self.set_aside(failure));
-        Ok(())
-    }
-}
-
-/// Whether the sender is to blame for the error. If so the input is refused, and the machine goes
-/// on.
-fn is_senders_fault(error: &Error, news: &News) -> bool {
-    news.can_be_refused() && matches!(error.kind(), ErrorKind::Halted | ErrorKind::Mismatch)
 }

@@ -2,16 +2,27 @@
 //! id. Restate does the replication, the routing and the retries.
 
 mod client;
+mod decide;
+mod exclusive;
+mod invocation;
+mod legacy;
+mod list;
 mod object;
+mod register;
+mod server;
+mod shared;
 mod worker;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-pub use client::{Client, Polling};
+pub use client::{Changes, Client};
+use register::Registry;
+use server::Server;
 
 use crate::backend::Hosting;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
+use crate::kind::Kind;
 
 /// The settings of the Restate back end.
 ///
@@ -33,8 +44,8 @@ impl Restate {
         Self { ingress, admin, listen: None, advertised: None }
     }
 
-    /// Makes the host a worker too, for the types that it [serves](crate::Builder::serve). On Unix,
-    /// several workers can listen at one address, and share the work.
+    /// Makes the host a worker too: for the types that it [serves](crate::Builder::serve), and for its
+    /// others unless another worker serves them. On Unix, several workers can listen at one address, and share the work.
     pub fn listen(self, address: SocketAddr) -> Self {
         Self { listen: Some(address), ..self }
     }
@@ -46,14 +57,32 @@ impl Restate {
         Self { advertised: Some(url.into()), ..self }
     }
 
-    pub(crate) fn client(&self) -> Result<Client> {
-        Client::new(self.ingress.clone(), self.admin.clone())
+    pub(crate) fn client(&self, kinds: &[Arc<Kind>]) -> Result<Client> {
+        let is_reserved = |kind: &&Arc<Kind>| {
+            let name = kind.name.to_lowercase();
+            name.starts_with("restate") || name == "openapi"
+        };
+        if let Some(Kind { name, .. }) = kinds.iter().find(is_reserved).map(|kind| &**kind) {
+            let why = format!("Restate reserves the name `{name}`: use `Builder::named`");
+            return Err(ErrorKind::Invalid.because(why));
+        }
+        Server::new(self.ingress.clone(), self.admin.clone()).map(Client::new)
     }
 
     /// Starts a worker and registers it, if there is an address to listen at.
     pub(crate) async fn start(self, host: &Arc<impl Hosting>, client: &Client) -> Result<()> {
         let Some(address) = self.listen else { return Ok(()) };
-        let address = worker::start(address, host, client)?;
-        client.register(&self.advertised.unwrap_or(format!("http://{address}"))).await
+        let server = &client.server;
+        let (listener, address) = worker::bind(address)?;
+        let url = self.advertised.unwrap_or(format!("http://{address}"));
+        let refused = |error: Error| error.within(format_args!("cannot register {url:?}"));
+        let registry = Registry::read(server, &url).await.map_err(refused)?;
+        let kinds = host.kinds().iter().filter(|kind| registry.is_for_us(kind));
+        let kinds: Vec<_> = kinds.cloned().collect();
+        worker::start(listener, host, &kinds, server);
+        registry.report_stranded(server, &**host).await;
+        registry.register(server, &kinds).await.map_err(refused)?;
+        tokio::spawn(worker::until_stopped(server.stop_signal(), client.clone().revive(kinds)));
+        Ok(())
     }
 }

@@ -12,27 +12,34 @@ use restate_sdk::hyper::HyperEndpoint;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::watch;
 
-use super::client::Client;
 use super::object;
+use super::server::Server;
 use crate::backend::Hosting;
 use crate::error::{ErrorKind, Result};
+use crate::kind::Kind;
 
 /// A connection of this age takes no new calls. Work is shared out by connections, and Restate
 /// keeps each for as long as it can, so a worker that starts later would get none.
 const CONNECTION_AGE: Duration = Duration::from_secs(3);
 
-/// Starts the worker, and gives the address where it listens.
-pub fn start(address: SocketAddr, host: &Arc<impl Hosting>, client: &Client) -> Result<SocketAddr> {
+/// Gives a listener, and the address that it has got.
+pub fn bind(address: SocketAddr) -> Result<(TcpListener, SocketAddr)> {
     let refused =
         |why| ErrorKind::Unavailable.because(format!("cannot listen at {address}: {why}"));
     let listener = listen(address).map_err(refused)?;
-    let address = listener.local_addr().map_err(refused)?;
-    let served = host.kinds().iter().filter(|kind| kind.handler.is_some());
+    listener.local_addr().map(|address| (listener, address)).map_err(refused)
+}
+
+pub fn start(
+    listener: TcpListener,
+    host: &Arc<impl Hosting>,
+    kinds: &[Arc<Kind>],
+    server: &Server,
+) {
     let endpoint =
-        served.fold(Endpoint::builder(), |it, kind| it.bind(object::define(host, client, kind)));
-    let stop = client.stop_signal();
+        kinds.iter().fold(Endpoint::builder(), |it, kind| it.bind(object::define(host, kind)));
+    let stop = server.stop_signal();
     tokio::spawn(until_stopped(stop.clone(), accept(listener, endpoint.build(), stop)));
-    Ok(address)
 }
 
 fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
@@ -43,7 +50,7 @@ fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
     socket.listen(1024)
 }
 
-async fn until_stopped(mut stop: watch::Receiver<bool>, task: impl Future<Output = ()>) {
+pub async fn until_stopped(mut stop: watch::Receiver<bool>, task: impl Future<Output = ()>) {
     tokio::select! {
         _ = stop.wait_for(|is_stopped| *is_stopped) => {}
         () = task => {}

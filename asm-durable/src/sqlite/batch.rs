@@ -1,56 +1,26 @@
-//! Writes a batch of changes in one transaction.
+//! Writes the changes of several machines in one transaction.
 
-use std::collections::HashMap;
-use std::sync::Arc;
+use std::collections::HashSet;
 
 use rusqlite::{Connection, Result};
-use tokio::sync::oneshot;
 
-use super::helpers::with_helpers;
+use super::cache::{Cache, Cached, Name, last_line};
+use super::file::Database;
 use super::outbox::{self, Entry};
-use super::store::{self, Before};
+use super::queue::{Change, Origin};
+use super::rows::{self, Head};
+use crate::error::ErrorKind;
 use crate::kind::Kind;
-use crate::pure::{Input, Transition};
+use crate::pure::{Effects, Errand, Input, Instance, Note, Setting, transition};
 use crate::time::Time;
 
-pub struct Change {
-    pub kind: Arc<Kind>,
-    pub id: String,
-    pub origin: Origin,
-}
+/// The machines of a batch are in memory until its commit, so it ends once they are this large.
+const BATCH_BYTES: usize = 64 << 20;
+/// The steps that a busy machine makes at a time.
+const SLICE: u32 = 4096;
 
-pub enum Origin {
-    Caller(Input, oneshot::Sender<crate::error::Result<bool>>),
-    /// A handler has ended. It has failed if there is no input.
-    Handler(Option<Input>, Entry),
-    Clock(Input),
-}
-
-impl Origin {
-    pub fn input(&self) -> Option<&Input> {
-        match self {
-            Self::Caller(input, _) | Self::Clock(input) => Some(input),
-            Self::Handler(input, _) => input.as_ref(),
-        }
-    }
-}
-
-/// What has become of a change.
-pub enum Fate {
-    Applied {
-        transition: Transition,
-        is_changed: bool,
-    },
-    /// The change's handler has failed, and the query waits for another attempt.
-    PutOff,
-    /// The change is left for the next batch, as are the later ones of its machine.
-    Postponed,
-}
-
-/// The records of a batch are in memory until its commit, so it ends once they are this large.
-const BATCH_BYTES: usize = 32 << 20;
-/// One machine's share of a batch ends at this size, since it would otherwise hold up the others.
-const SHARE_BYTES: usize = 1 << 20;
+/// The changes of one machine, in order. There is at least one.
+pub type Group = Vec<Change>;
 
 /// The time of day, and that of the outbox.
 #[derive(Clone, Copy)]
@@ -59,69 +29,173 @@ pub struct Times {
     pub steady: Time,
 }
 
-/// Writes the changes in one transaction. After an error nothing is written. The first change is
-/// never postponed.
-pub fn commit(db: &Connection, changes: &[Change], times: Times) -> Result<Vec<Fate>> {
-    let run = |sql| db.prepare_cached(sql)?.execute([]);
-    run("BEGIN IMMEDIATE")
-        .and_then(|_| write(db, changes, times))
-        .and_then(|fates| run("COMMIT").map(|_| fates))
-        .inspect_err(|_| _ = run("ROLLBACK"))
+/// What has become of a group.
+#[derive(Default)]
+pub struct Written {
+    /// There is one outcome for each change that has an input.
+    pub outcomes: Vec<crate::error::Result<bool>>,
+    /// Its errands have moved to `queries`.
+    pub effects: Effects,
+    pub queries: Vec<(Entry, Errand)>,
+    pub is_changed: bool,
+    /// When the first of the queries that were put off is due.
+    pub retry: Option<Time>,
 }
 
-fn write(db: &Connection, changes: &[Change], Times { now, steady }: Times) -> Result<Vec<Fate>> {
-    // The first change of each machine depends on no other of the batch, so it is computed ahead.
-    let mut firsts = HashMap::with_capacity(changes.len());
-    let mut bytes = 0;
-    let mut first_of = Vec::new();
-    let mut ahead = Vec::new();
-    for (index, change) in changes.iter().enumerate() {
-        first_of.push(*firsts.entry((Arc::as_ptr(&change.kind), &change.id)).or_insert(index));
-        let is_ahead = first_of[index] == index && bytes < BATCH_BYTES;
-        let before = if is_ahead { load(db, change)? } else { None };
-        bytes += before.as_ref().map_or(0, Before::bytes);
-        ahead.push(before);
-    }
-    let mut shares = vec![0; changes.len()];
-    let compute = |index: usize| ahead[index].as_ref().map(|before| before.transition(now));
-    let (written, early) = with_helpers(changes.len(), compute, |computed| {
-        let write = |(index, change @ Change { kind, origin, .. }): (usize, &Change)| {
-            let share = &mut shares[first_of[index]];
-            if index > 0
-                && ahead[index].is_none()
-                && (bytes >= BATCH_BYTES || *share >= SHARE_BYTES)
-            {
-                return Ok((false, Some(Fate::Postponed)));
+/// Writes the first groups, at least one, and the counts of attempts that have begun. After an error
+/// nothing is written.
+pub fn commit(
+    database: &mut Database,
+    cache: &mut Cache,
+    (groups, begun): (&[Group], &[Entry]),
+    times: Times,
+) -> Result<Vec<Written>> {
+    let run = |db: &Connection, sql| db.prepare_cached(sql)?.execute([]);
+    let mut write = || {
+        run(&database.connection, "BEGIN IMMEDIATE")?;
+        cache.refresh(&database.connection)?;
+        begun.iter().try_for_each(|entry| outbox::note_attempts(&database.connection, entry))?;
+        let mut written = Vec::with_capacity(groups.len());
+        let mut bytes = 0;
+        for group in groups {
+            if bytes >= BATCH_BYTES {
+                break;
             }
-            match origin {
-                Origin::Handler(Some(_), entry) => outbox::remove(db, &kind.name, entry)?,
-                Origin::Handler(None, entry) => outbox::put_off(db, &kind.name, entry, steady)?,
-                Origin::Caller(..) | Origin::Clock(_) => {}
-            }
-            let size = |next: &Transition| next.machine.as_ref().map_or(0, |it| it.record.len());
-            if let Some((before, next)) = ahead[index].as_ref().zip(computed(index).as_ref()) {
-                *share += size(next);
-                return Ok((before.write(db, next, steady)?, None));
-            }
-            let Some(before) = load(db, change)? else { return Ok((false, Some(Fate::PutOff))) };
-            let transition = before.transition(now);
-            *share += size(&transition);
-            bytes += size(&transition);
-            let is_changed = before.write(db, &transition, steady)?;
-            Ok((is_changed, Some(Fate::Applied { transition, is_changed })))
-        };
-        changes.iter().enumerate().map(write).collect::<Result<Vec<_>>>()
-    });
-    let fate = |(early, (is_changed, fate)): (Option<Option<_>>, (_, Option<_>))| {
-        let applied = early.flatten().map(|transition| Fate::Applied { transition, is_changed });
-        applied.or(fate).expect("a change is computed ahead, or has its fate")
+            let (outcome, size) = write_group(database, cache, group, times)?;
+            written.push(outcome);
+            bytes += size;
+        }
+        run(&database.connection, "COMMIT").map(|_| written)
     };
-    Ok(early.zip(written?).map(fate).collect())
+    write().inspect_err(|_| {
+        _ = run(&database.connection, "ROLLBACK");
+        database.layouts.forget();
+        groups.iter().for_each(|group| drop(cache.remove(&group[0].name)));
+    })
 }
 
-fn load<'a>(
-    db: &Connection,
-    Change { kind, id, origin }: &'a Change,
-) -> Result<Option<Before<'a>>> {
-    origin.input().map(|input| store::load(db, kind, id, input)).transpose()
+/// Also gives the size of the machine in memory.
+fn write_group(
+    database: &mut Database,
+    cache: &mut Cache,
+    group: &Group,
+    times: Times,
+) -> Result<(Written, usize)> {
+    let Change { kind, name, .. } = &group[0];
+    let inputs: Vec<_> = group.iter().filter_map(|change| change.input.as_ref()).collect();
+    let cached = if inputs.is_empty() { None } else { cache.take(database, kind, name)? };
+    let (stored, instance) = cached.map(|it| ((it.head, it.sum), it.instance)).unzip();
+    let written = Written::default();
+    let mut machine = Machine { database, kind, name, stored, instance, written };
+    let mut rest = &inputs[..];
+    while !rest.is_empty() {
+        let run;
+        (run, rest) = rest.split_at(run_length(rest));
+        machine.give(run, times.now)?;
+    }
+    let Machine { database, stored, instance, mut written, .. } = machine;
+    let db = &database.connection;
+    let mut outcomes = written.outcomes.iter();
+    for change in group {
+        let outcome = change.input.as_ref().and_then(|_| outcomes.next());
+        match &change.origin {
+            Origin::Ended(entry) => {
+                outbox::remove(db, entry.number)?;
+                if outcome
+                    .is_some_and(|it| it.as_ref().is_err_and(|it| it.kind() == ErrorKind::NotFound))
+                {
+                    outbox::remove_parting(db, entry.query)?;
+                }
+            }
+            Origin::PutOff(entry, wait) => {
+                let due = outbox::put_off(db, entry, times.steady, *wait)?;
+                written.retry = Some(written.retry.map_or(due, |other| other.min(due)));
+            }
+            Origin::Damaged(number) => outbox::remove(db, *number)?,
+            Origin::Caller(_) | Origin::Host => {}
+        }
+    }
+    let cached = stored.zip(instance).map(|((head, sum), instance)| Cached { head, instance, sum });
+    let bytes = cached.as_ref().map_or(0, Cached::bytes);
+    cached.into_iter().for_each(|cached| cache.put(name.clone(), cached));
+    Ok((written, bytes))
+}
+
+/// How many of the first inputs can share a write. Whether an event is a repeat is looked up before
+/// they run, so no two of them have one key.
+fn run_length(inputs: &[&Input]) -> usize {
+    let mut keys = HashSet::new();
+    let fits = |input: &&&Input| {
+        input.is_routine() && input.idempotency_key().is_none_or(|key| keys.insert(key.to_owned()))
+    };
+    inputs.iter().take_while(fits).count().max(1)
+}
+
+struct Machine<'a> {
+    database: &'a mut Database,
+    kind: &'a Kind,
+    name: &'a Name,
+    /// Its row, and the last line of its record.
+    stored: Option<(Head, String)>,
+    instance: Option<Instance>,
+    written: Written,
+}
+
+impl Machine<'_> {
+    fn give(&mut self, inputs: &[&Input], now: Time) -> Result<()> {
+        let db = &self.database.connection;
+        let id = &*self.name.id;
+        let number = self.stored.as_ref().map(|(head, _)| head.number);
+        let is_repeat = |input: &&Input| match number.zip(input.idempotency_key()) {
+            Some((number, key)) => rows::has_event_key(db, number, key),
+            None => Ok(false),
+        };
+        let repeats = inputs.iter().map(is_repeat).collect::<Result<Vec<_>>>()?;
+        let news: Vec<_> = inputs.iter().zip(&repeats).filter(|it| !it.1).map(|it| *it.0).collect();
+        let runner = &self.kind.runner;
+        let setting = Setting { runner, id, now, slice: SLICE, kept_bytes: usize::MAX };
+        let mut next = transition(&mut self.instance, &news, setting);
+        let mut outcomes = next.outcomes.into_iter();
+        for (input, is_repeat) in inputs.iter().zip(repeats) {
+            let outcome = if is_repeat { None } else { outcomes.next() };
+            if let Some(((number, key), Ok(_))) =
+                number.zip(input.idempotency_key()).zip(outcome.as_ref())
+            {
+                rows::add_event_key(db, number, key)?;
+            }
+            next.effects.notes.extend(is_repeat.then_some(Note::Repeat));
+            self.written.outcomes.push(outcome.unwrap_or(Ok(false)));
+        }
+        for errand in next.effects.errands.drain(..) {
+            self.database.last_query += 1;
+            let entry = outbox::add(db, self.database.last_query, (&self.kind.name, id), &errand)?;
+            self.written.queries.push((entry, errand));
+        }
+        next.effects.parting.drain(..).try_for_each(|query| outbox::add_parting(db, query))?;
+        self.written.effects.append(next.effects);
+        self.store()
+    }
+
+    fn store(&mut self) -> Result<()> {
+        let Database { connection: db, layouts, .. } = &mut *self.database;
+        let name = (&*self.kind.name, &*self.name.id);
+        let Some(Instance { record, .. }) = &self.instance else {
+            let Some((head, _)) = self.stored.take() else { return Ok(()) };
+            self.written.is_changed = true;
+            return rows::delete(db, name, &head);
+        };
+        let short = rows::abbreviate(db, layouts, name.1, record)?;
+        let new_sum = last_line(&short.text);
+        let Some((head, sum)) = &mut self.stored else {
+            self.written.is_changed = true;
+            self.stored = Some((rows::insert(db, name, &record.ledger, &short)?, new_sum.into()));
+            return Ok(());
+        };
+        if sum != new_sum {
+            self.written.is_changed = true;
+            new_sum.clone_into(sum);
+            rows::update_record(db, head, &short)?;
+        }
+        rows::update_head(db, name, head, &record.ledger)
+    }
 }

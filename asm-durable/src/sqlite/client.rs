@@ -1,108 +1,265 @@
-//! The callers' side of the writer's queue.
+//! The callers' side of the writer's queue, and the thread or the task on which the writer runs.
 
-use std::sync::{Arc, Mutex, mpsc};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 
-use rusqlite::Connection;
-use tokio::sync::oneshot;
+use tokio::sync::{oneshot, watch};
 
-use super::batch::{Change, Origin};
-use super::file::{Database, refusal, storage};
-use super::watchers::{Subscription, Watchers, lock};
-use super::writer::{Job, Writer};
-use super::{outbox, rows};
-use crate::backend::{Hosting, Page};
-use crate::error::{Error, Result};
+use super::cache::{Cache, Name};
+use super::faults::{refusal, storage};
+use super::file::Database;
+use super::queue::{Change, Job, Origin, Queue, lock};
+use super::watchers::{Watch, Watchers};
+use super::writer::{PAUSE, Writer};
+use super::{backup, rows};
+use crate::backend::{Hosting, Interest, Page};
+use crate::error::{Error, ErrorKind, Result};
 use crate::kind::Kind;
 use crate::pure::Input;
-use crate::time::SteadyClock;
+use crate::time::{Clock, Time};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Bounds {
+    pub max_in_flight: usize,
+    pub cache_bytes: usize,
+}
+
+impl Bounds {
+    pub const DEFAULT: Self = Self { max_in_flight: 10_000, cache_bytes: 16 << 20 };
+}
 
 #[derive(Clone)]
-pub struct Client {
-    jobs: mpsc::Sender<Job>,
+pub struct Client(Arc<Ends>);
+
+struct Ends {
+    queue: Arc<Queue>,
     watchers: Arc<Watchers>,
-    thread: Arc<Mutex<Option<JoinHandle<()>>>>,
+    /// A database in memory has no path.
+    path: Option<PathBuf>,
+    thread: Mutex<Option<JoinHandle<()>>>,
+    /// A writer in memory holds a receiver of this channel, and leaves its database behind.
+    task: watch::Sender<()>,
+    left_behind: Arc<Mutex<Option<Database>>>,
 }
 
 /// An open database whose writer has yet to start. The writer needs the host, which needs the client.
 pub struct Unstarted {
     database: Database,
-    clock: SteadyClock,
-    max_in_flight: usize,
+    bounds: Bounds,
     client: Client,
-    queue: mpsc::Receiver<Job>,
 }
 
 impl Unstarted {
-    pub fn new(database: Database, kinds: &[Arc<Kind>], max_in_flight: usize) -> Result<Self> {
-        let names = kinds.iter().map(|kind| &*kind.name);
-        let clock = outbox::clock(&database.connection, names).map_err(refusal)?;
-        let (jobs, queue) = mpsc::channel();
-        let client = Client { jobs, watchers: Arc::default(), thread: Arc::default() };
-        Ok(Self { database, clock, max_in_flight, client, queue })
+    pub fn new(database: Database, clock: Clock, bounds: Bounds) -> Self {
+        let ends = Ends {
+            queue: Arc::new(Queue::new(clock)),
+            watchers: Arc::default(),
+            path: database.path().map(Into::into),
+            thread: Mutex::default(),
+            task: watch::Sender::new(()),
+            left_behind: Arc::default(),
+        };
+        Self { database, bounds, client: Client(Arc::new(ends)) }
+    }
+
+    pub fn in_memory() -> Result<Self> {
+        let clock = Clock::Tokio(Time::now(), tokio::time::Instant::now());
+        Ok(Self::new(Database::in_memory()?, clock, Bounds::DEFAULT))
     }
 
     pub fn client(&self) -> Client {
         self.client.clone()
     }
 
-    /// Starts the writer's thread.
     pub fn start(self, host: Arc<impl Hosting>) -> Result<()> {
-        let Self { database, clock, max_in_flight, client, queue } = self;
-        let writer =
-            Writer::new((database, clock), host, client.jobs, max_in_flight, client.watchers);
-        let subscriber = tracing::dispatcher::get_default(Clone::clone);
-        let is_scoped = !subscriber.is::<tracing::subscriber::NoSubscriber>();
-        let spawned = thread::Builder::new().name("asm-durable".into()).spawn(move || {
-            let _subscriber = is_scoped.then(|| tracing::dispatcher::set_default(&subscriber));
-            writer.run(queue);
-        });
-        *lock(&client.thread) = Some(spawned.map_err(storage)?);
-        Ok(())
+        let Self { database, bounds, client: Client(ends) } = self;
+        let shared = (Arc::clone(&ends.queue), Arc::clone(&ends.watchers));
+        let writer = Writer::new(database, host, shared, bounds.max_in_flight);
+        match ends.path {
+            Some(_) => start_thread(writer, &ends, bounds.cache_bytes),
+            None => {
+                start_task(writer, &ends);
+                Ok(())
+            }
+        }
     }
+}
+
+/// Refuses the callers however the writer ends, even if its runtime goes first.
+struct Closer(Arc<Queue>, Arc<Watchers>);
+
+impl Drop for Closer {
+    fn drop(&mut self) {
+        self.0.close(Error::stopped());
+        self.1.dismiss();
+    }
+}
+
+fn start_thread(mut writer: Writer<impl Hosting>, ends: &Ends, cache_bytes: usize) -> Result<()> {
+    let closer = Closer(Arc::clone(&ends.queue), Arc::clone(&ends.watchers));
+    let subscriber = tracing::dispatcher::get_default(Clone::clone);
+    let is_scoped = !subscriber.is::<tracing::subscriber::NoSubscriber>();
+    let spawned = thread::Builder::new().name("asm-durable".into()).spawn(move || {
+        let _subscriber = is_scoped.then(|| tracing::dispatcher::set_default(&subscriber));
+        let mut cache = Cache::new(cache_bytes);
+        while writer.turn(&mut cache) {
+            // A sleep has a bound, since the system's clock can jump.
+            closer.0.block(writer.time_to_next_task().map(|time| time.min(PAUSE)));
+        }
+        drop(closer);
+        drop(writer.into_database());
+    });
+    *lock(&ends.thread) = Some(spawned.map_err(storage)?);
+    Ok(())
+}
+
+/// A paused clock moves on when all tasks wait, so a thread would work while time flies. A task
+/// can move between threads, so it restores its machines in each turn, which also tests that they load.
+fn start_task(mut writer: Writer<impl Hosting>, ends: &Ends) {
+    let closer = Closer(Arc::clone(&ends.queue), Arc::clone(&ends.watchers));
+    let left_behind = Arc::clone(&ends.left_behind);
+    let running = ends.task.subscribe();
+    tokio::spawn(async move {
+        while writer.turn(&mut Cache::new(usize::MAX)) {
+            closer.0.wait(writer.time_to_next_task()).await;
+        }
+        drop(closer);
+        *lock(&left_behind) = Some(writer.into_database());
+        drop(running);
+    });
 }
 
 impl Client {
     pub async fn submit(&self, kind: &Arc<Kind>, id: &str, input: Input) -> Result<bool> {
+        let name = Name::new(kind, id);
         let kind = Arc::clone(kind);
-        let id = id.into();
-        self.ask(|caller| Job::Change(Change { kind, id, origin: Origin::Caller(input, caller) }))
+        let input = Some(input);
+        self.ask(|caller| Job::Change(Change { kind, name, input, origin: Origin::Caller(caller) }))
             .await
     }
 
     pub async fn record(&self, kind: &Arc<Kind>, id: &str) -> Result<Option<String>> {
         let kind = Arc::clone(kind);
         let id = id.to_owned();
-        self.read(move |db| rows::record(db, &kind.name, &id)).await
+        self.read(move |it, _| rows::shown(&it.connection, &mut it.layouts, &kind.name, &id)).await
     }
 
     pub async fn list(&self, kind: &Arc<Kind>, page: Page) -> Result<Vec<(String, String)>> {
         let kind = Arc::clone(kind);
-        self.read(move |db| rows::list(db, &kind.name, &page)).await
+        self.read(move |Database { connection: db, layouts, .. }, _| {
+            let mut listed = Vec::new();
+            for id in rows::ids(db, &kind.name, &page)? {
+                let record = rows::shown(db, layouts, &kind.name, &id)?;
+                let record = record.unwrap_or_else(|| rows::unreadable(&id, "an index is damaged"));
+                listed.push((id, record));
+            }
+            Ok(listed)
+        })
+        .await
     }
 
     async fn read<T: Send + 'static>(
         &self,
-        read: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
+        read: impl FnOnce(&mut Database, &Cache) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.ask(|caller| Job::Read(Box::new(|db| _ = caller.send(read(db).map_err(refusal)))))
-            .await
+        self.ask(|caller| {
+            Job::Read(Box::new(|db, cache| _ = caller.send(read(db, cache).map_err(refusal))))
+        })
+        .await
     }
 
     async fn ask<T>(&self, job: impl FnOnce(oneshot::Sender<Result<T>>) -> Job) -> Result<T> {
         let (caller, answer) = oneshot::channel();
-        _ = self.jobs.send(job(caller));
-        answer.await.unwrap_or_else(|_| Err(Error::stopped()))
+        self.0.queue.push(job(caller));
+        answer.await.unwrap_or_else(|_| Err(self.0.queue.refusal()))
     }
 
-    pub fn subscribe(&self, kind: &Kind, id: &str) -> Subscription {
-        self.watchers.subscribe(kind, id)
+    pub fn subscribe(&self, kind: &Arc<Kind>, id: &str, interest: Interest) -> Subscription {
+        let name = Name::new(kind, id);
+        let watch = self.0.watchers.subscribe(name.clone(), interest);
+        let kind = Arc::clone(kind);
+        Subscription { client: self.clone(), kind, name, interest, watch, has_begun: false }
     }
 
-    /// Blocks until the file is free.
+    pub async fn backup(&self, copy: &Path) -> Result<()> {
+        let in_memory = || ErrorKind::Invalid.because("a host in memory has no file to copy");
+        let path = self.0.path.clone().ok_or_else(in_memory)?;
+        // A host that has lost its file must not copy another.
+        self.ask(|caller| Job::Read(Box::new(|db, _| _ = caller.send(db.check_files())))).await?;
+        let copy = copy.to_owned();
+        blocking(move || {
+            backup::backup(&path, &copy)
+                .map_err(|it| it.within(format_args!("cannot write {copy:?}")))
+        })
+        .await
+    }
+
+    /// On a file, this blocks until the file is free.
     pub fn stop(&self) {
-        _ = self.jobs.send(Job::Stop);
-        let mut writer = lock(&self.thread);
+        self.0.queue.push(Job::Stop);
+        let mut writer = lock(&self.0.thread);
         _ = writer.take_if(|it| it.thread().id() != thread::current().id()).map(JoinHandle::join);
+    }
+
+    pub async fn stopped(&self) {
+        self.0.task.closed().await;
+    }
+
+    pub fn is_in_memory(&self) -> bool {
+        self.0.path.is_none()
+    }
+
+    /// Takes over the database and the clock of a host in memory that has stopped.
+    pub fn successor(&self) -> Result<Unstarted> {
+        let gone =
+            || ErrorKind::Invalid.because("the earlier host's machines have been taken over");
+        let database = lock(&self.0.left_behind).take().ok_or_else(gone)?;
+        Ok(Unstarted::new(database, self.0.queue.clock, Bounds::DEFAULT))
+    }
+}
+
+pub async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(|_| Error::stopped())?
+}
+
+/// The records of one machine, as they are committed.
+pub struct Subscription {
+    client: Client,
+    kind: Arc<Kind>,
+    name: Name,
+    interest: Interest,
+    watch: Watch,
+    has_begun: bool,
+}
+
+impl Subscription {
+    pub async fn next(&mut self) -> Result<Option<String>> {
+        if !std::mem::replace(&mut self.has_begun, true)
+            && let Some(record) = self.first().await?
+        {
+            return Ok(record);
+        }
+        match self.watch.next().await {
+            Some(record) => Ok(Some(record)),
+            None => self.client.record(&self.kind, &self.name.id).await,
+        }
+    }
+
+    /// Reads the record, unless the cache shows that the caller has no interest in it.
+    async fn first(&self) -> Result<Option<Option<String>>> {
+        let kind = Arc::clone(&self.kind);
+        let name = self.name.clone();
+        let awaits_end = self.interest == Interest::End;
+        let read = move |db: &mut Database, cache: &Cache| {
+            let status = cache.peek(&name).map(|cached| cached.instance.record.ledger.status);
+            if awaits_end && status.is_some_and(|status| !status.ends_waits()) {
+                return Ok(None);
+            }
+            rows::shown(&db.connection, &mut db.layouts, &kind.name, &name.id).map(Some)
+        };
+        self.client.read(read).await
     }
 }

@@ -1,44 +1,58 @@
 //! The embedded back end. One thread owns the connection, and commits what has queued up together.
 
+mod backup;
 mod batch;
+mod cache;
 mod client;
+mod dispatch;
+mod faults;
 mod file;
-mod helpers;
+mod flights;
+mod guard;
+mod layouts;
+mod migrate;
 mod outbox;
+mod queue;
 mod rows;
-mod store;
+mod turns;
 mod watchers;
 mod writer;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-pub use client::Client;
-use client::Unstarted;
-pub use watchers::Subscription;
+use client::{Bounds, blocking};
+pub use client::{Client, Subscription, Unstarted};
+use file::Database;
 
-use crate::error::{Error, Result};
-use crate::kind::Kind;
+use crate::error::Error;
+use crate::time::Clock;
 
 /// The settings of the SQLite back end. A path converts to the default ones.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Sqlite {
     path: PathBuf,
-    max_in_flight: usize,
+    bounds: Bounds,
     max_bytes: Option<u64>,
 }
 
 impl Sqlite {
     /// The database in this file. Its folder must exist, and be on a local disk.
     pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self { path: path.into(), max_in_flight: 10_000, max_bytes: None }
+        Self { path: path.into(), bounds: Bounds::DEFAULT, max_bytes: None }
     }
 
     /// How many handlers of one machine type run at once; 0 counts as 1. The default is 10,000.
-    /// Further queries wait on disk while their machines' timers run.
+    /// Further queries wait on disk while their machines' timers run. Retries take at most half of
+    /// the places, and a handler whose reply has lost its use runs on without one.
     pub fn max_in_flight(self, limit: usize) -> Self {
-        Self { max_in_flight: limit.max(1), ..self }
+        Self { bounds: Bounds { max_in_flight: limit.max(1), ..self.bounds }, ..self }
+    }
+
+    /// About how much memory goes to the machines that were used last, which then need not be
+    /// loaded again. The default is 16 MiB.
+    pub fn cache_bytes(self, limit: usize) -> Self {
+        Self { bounds: Bounds { cache_bytes: limit, ..self.bounds }, ..self }
     }
 
     /// Treats the disk as full once the database has this size. Its log comes on top.
@@ -46,13 +60,40 @@ impl Sqlite {
         Self { max_bytes: Some(limit), ..self }
     }
 
-    pub(crate) async fn open(self, kinds: &[Arc<Kind>]) -> Result<Unstarted> {
-        let max_in_flight = self.max_in_flight;
-        let opening = tokio::task::spawn_blocking(move || {
-            file::open(&self.path, self.max_bytes)
-                .map_err(|error| error.within(format_args!("cannot open {:?}", self.path)))
+    /// Replaces the database with a [backup](crate::Host::backup). The old file and its log are
+    /// kept beside it, with `-replaced-1` or a higher number in their names.
+    ///
+    /// # Errors
+    /// If a host has the database open, or the backup is not a host's or its pages are damaged.
+    /// The database is then as it was.
+    pub async fn restore(&self, backup: impl AsRef<Path>) -> Result<(), Error> {
+        let path = self.path.clone();
+        let backup = backup.as_ref().to_owned();
+        blocking(move || {
+            backup::restore(&path, &backup).map_err(|error| {
+                error.within(format_args!("cannot restore {path:?} from {backup:?}"))
+            })
+        })
+        .await
+    }
+
+    /// Reads the whole database, and checks every checksum, page and index. A host may have it open.
+    ///
+    /// # Errors
+    /// If anything is damaged. The error names the machines.
+    pub async fn check(&self) -> Result<(), Error> {
+        let path = self.path.clone();
+        blocking(move || backup::check(&path).map_err(|it| it.within(format_args!("{path:?}"))))
+            .await
+    }
+
+    pub(crate) async fn open(self) -> Result<Unstarted, Error> {
+        let Self { path, bounds, max_bytes } = self;
+        let database = blocking(move || {
+            Database::open(&path, max_bytes)
+                .map_err(|error| error.within(format_args!("cannot open {path:?}")))
         });
-        Unstarted::new(opening.await.map_err(|_| Error::stopped())??, kinds, max_in_flight)
+        Ok(Unstarted::new(database.await?, Clock::System, bounds))
     }
 }
 

@@ -1,115 +1,147 @@
-//! The queries whose handlers have not ended. A row is written with its transition, and read after
-//! the commit, so no query goes out early. Its times are those of a steady clock.
+//! The queries whose handlers have not ended. A row is written with its transition, and handed out
+//! after the commit, so no query goes out early. Its times are those of a steady clock.
+
+use std::time::Duration;
 
 use rusqlite::{Connection, OptionalExtension, Result, params};
 
-use super::rows::{self, text};
-use crate::backend::{FIRST_BACKOFF, LONGEST_BACKOFF};
-use crate::pure::{Encoded, QueryId, Record};
-use crate::time::{SteadyClock, Time};
+use super::faults::{damaged, number, sum, text};
+use crate::pure::{Encoded, Errand, QueryId};
+use crate::time::Time;
 
-/// The primary key of a row, within its machine type.
-#[derive(Clone, Default)]
+/// What it takes to change a row.
+#[derive(Clone, Copy)]
 pub struct Entry {
-    due: Time,
-    failures: i64,
-    pub id: String,
+    pub number: i64,
     pub query: QueryId,
+    pub attempts: u32,
+    pub failures: u32,
+    /// The checksum of the columns that never change.
+    constant_sum: i64,
 }
 
 impl Entry {
-    fn columns<'a>(&'a self, kind: &'a str) -> (&'a str, i64, &'a str, i64, i64) {
-        let QueryId { incarnation, ticket } = self.query;
-        (kind, self.due.0, &self.id, incarnation.cast_signed(), ticket.cast_signed())
+    fn of(number: i64, kind: &str, id: &str, errand: &Errand) -> Self {
+        let Errand { id: query, query: Encoded { upgrades, text }, attempts, failures } = errand;
+        let numbers = [query.mark, query.ticket, *upgrades as u64].map(u64::to_le_bytes);
+        let constant_sum =
+            sum(&[kind.as_bytes(), id.as_bytes(), numbers.as_flattened(), text.as_bytes()]);
+        Self { number, query: *query, attempts: *attempts, failures: *failures, constant_sum }
+    }
+
+    fn sum(&self) -> i64 {
+        let counts = [self.attempts, self.failures].map(u32::to_le_bytes);
+        self.constant_sum ^ sum(&[counts.as_flattened()])
     }
 }
 
-/// The outbox's clock. If the system's clock has gone back, this one starts where the last host's
-/// has stopped.
-pub fn clock<'a>(db: &Connection, kinds: impl Iterator<Item = &'a str>) -> Result<SteadyClock> {
-    let mut start = Time::now();
-    for kind in kinds {
-        let sql = "SELECT due, failures FROM outbox WHERE type = ? ORDER BY due DESC LIMIT 1";
-        let last = db.query_row(sql, [kind], |row| <(i64, i64)>::try_from(row)).optional()?;
-        let written = last.map(|(due, failures)| Time(due.saturating_sub(backoff(failures))));
-        start = start.max(written.unwrap_or_default());
-    }
-    Ok(SteadyClock::starting_at(start))
+pub fn last_number(db: &Connection) -> Result<i64> {
+    db.query_row("SELECT ifnull(max(number), 0) FROM outbox", [], |row| row.get(0))
 }
 
-/// The wait after so many failures, in nanoseconds.
-fn backoff(failures: i64) -> i64 {
-    let doubled = FIRST_BACKOFF * (1 << failures.clamp(0, 20)) / 2;
-    if failures > 0 { doubled.min(LONGEST_BACKOFF).as_nanos() as i64 } else { 0 }
+/// When the last of a type's waits began. If the system's clock has gone back, the steady clock
+/// starts there.
+pub fn last_time(db: &Connection, kind: &str) -> Result<Option<Time>> {
+    let sql = "SELECT due, wait FROM outbox WHERE type = ? AND due IS NOT NULL
+               ORDER BY due DESC LIMIT 1";
+    db.query_row(sql, [kind], |row| Ok(Time(number(row, 0).saturating_sub(number(row, 1)))))
+        .optional()
 }
 
 pub fn add(
     db: &Connection,
-    kind: &str,
-    id: &str,
-    query_id: QueryId,
-    query: &Encoded,
-    now: Time,
-) -> Result<()> {
-    let incarnation = query_id.incarnation.cast_signed();
-    let ticket = query_id.ticket.cast_signed();
-    db.prepare_cached("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, 0, ?, ?)")?.execute(
-        params![kind, now.0, id, incarnation, ticket, query.upgrades as i64, query.text],
-    )?;
-    Ok(())
+    number: i64,
+    (kind, id): (&str, &str),
+    errand: &Errand,
+) -> Result<Entry> {
+    let entry = Entry::of(number, kind, id, errand);
+    let Errand { id: query, query: Encoded { upgrades, text }, attempts, failures } = errand;
+    let [mark, ticket] = [query.mark, query.ticket].map(u64::cast_signed);
+    let upgrades = *upgrades as i64;
+    let sql = "INSERT INTO outbox VALUES (?, ?, NULL, NULL, ?, ?, ?, ?, ?, ?, ?, ?)";
+    let sum = entry.sum();
+    let row = params![number, kind, id, mark, ticket, attempts, failures, sum, upgrades, text];
+    db.prepare_cached(sql)?.execute(row).map(|_| entry)
 }
 
-pub fn remove(db: &Connection, kind: &str, entry: &Entry) -> Result<()> {
-    let sql = "DELETE FROM outbox WHERE (type, due, id, incarnation, ticket) = (?, ?, ?, ?, ?)";
-    db.prepare_cached(sql)?.execute(entry.columns(kind)).map(drop)
+pub fn remove(db: &Connection, number: i64) -> Result<()> {
+    db.prepare_cached("DELETE FROM outbox WHERE number = ?")?.execute([number]).map(drop)
 }
 
-/// Puts off a query whose handler has failed, or drops it if its machine no longer waits for that.
-pub fn put_off(db: &Connection, kind: &str, entry: &Entry, now: Time) -> Result<()> {
-    if !is_awaited(db, kind, entry)? {
-        return remove(db, kind, entry);
-    }
-    let sql = "UPDATE OR REPLACE outbox SET due = ?6, failures = ?7
-               WHERE (type, due, id, incarnation, ticket) = (?1, ?2, ?3, ?4, ?5)";
-    let (kind, due, id, incarnation, ticket) = entry.columns(kind);
-    let failures = entry.failures + 1;
-    let next = now.0.saturating_add(backoff(failures));
-    db.prepare_cached(sql)?.execute((kind, due, id, incarnation, ticket, next, failures)).map(drop)
+/// Stores the entry's count of attempts.
+pub fn note_attempts(db: &Connection, entry: &Entry) -> Result<()> {
+    let sql = "UPDATE outbox SET attempts = ?, sum = ? WHERE number = ?";
+    db.prepare_cached(sql)?.execute((entry.attempts, entry.sum(), entry.number)).map(drop)
 }
 
-fn is_awaited(db: &Connection, kind: &str, entry: &Entry) -> Result<bool> {
-    let record = rows::record(db, kind, &entry.id)?;
-    Ok(record.is_some_and(|record| Record::read(&record).ledger.awaits_handler(entry.query)))
+/// Stores the entry's counts, and gives the time when it is due again. That is after `now`.
+pub fn put_off(db: &Connection, entry: &Entry, now: Time, wait: Duration) -> Result<Time> {
+    let sql = "UPDATE outbox SET due = ?, wait = ?, attempts = ?, failures = ?, sum = ?
+               WHERE number = ?";
+    let due = now.plus(wait.max(Duration::from_millis(1)));
+    let row = (due.0, due.0 - now.0, entry.attempts, entry.failures, entry.sum(), entry.number);
+    db.prepare_cached(sql)?.execute(row).map(|_| due)
 }
 
-/// Hands out up to `limit` rows that follow the cursor and are due, and says when the next one is.
-/// A row is only ever written with a later time than `now`, so the cursor passes each once.
-/// One comes without its query if that has failed, and has since been answered from outside.
-pub fn take(
+/// Gives the numbers of up to `limit` rows after this one that have never been put off.
+pub fn fresh(db: &Connection, kind: &str, after: i64, limit: usize) -> Result<Vec<i64>> {
+    let sql = "SELECT number FROM outbox NOT INDEXED
+               WHERE number > ? AND type = ? AND due IS NULL ORDER BY number LIMIT ?";
+    db.prepare_cached(sql)?.query_map((after, kind, limit as i64), |row| row.get(0))?.collect()
+}
+
+/// Gives the times and numbers of the next `limit` rows that have been put off. A row is only ever
+/// put off to a later time than the present, so a cursor passes it once each time.
+pub fn put_off_after(
     db: &Connection,
     kind: &str,
-    cursor: &mut Entry,
-    (now, mut limit): (Time, usize),
-    mut send: impl FnMut(Entry, Option<Encoded>),
-) -> Result<Option<Time>> {
-    let sql = "SELECT due, id, incarnation, ticket, upgrades, query, failures FROM outbox
-               WHERE type = ? AND (due, id, incarnation, ticket) > (?, ?, ?, ?)
-               ORDER BY due, id, incarnation, ticket";
-    let mut statement = db.prepare_cached(sql)?;
-    let mut rows = statement.query(cursor.columns(kind))?;
-    while let Some(row) = rows.next()? {
-        let due = Time(row.get(0)?);
-        if due > now || limit == 0 {
-            return Ok(Some(due));
+    (due, number): (Time, i64),
+    limit: usize,
+) -> Result<Vec<(Time, i64)>> {
+    let sql = "SELECT due, number FROM outbox WHERE type = ? AND due IS NOT NULL
+               AND (due, number) > (?, ?) ORDER BY due, number LIMIT ?";
+    let read = |row: &rusqlite::Row<'_>| Ok((Time(row.get(0)?), row.get(1)?));
+    db.prepare_cached(sql)?.query_map((kind, due.0, number, limit as i64), read)?.collect()
+}
+
+/// Gives a row with the id of its machine.
+pub fn read(db: &Connection, row_number: i64) -> Result<(String, Entry, Errand)> {
+    let sql = "SELECT type, id, mark, ticket, attempts, failures, sum, upgrades, query
+               FROM outbox WHERE number = ?";
+    db.prepare_cached(sql)?.query_row([row_number], |row| {
+        let [mark, ticket] = [2, 3].map(|column| number(row, column).cast_unsigned());
+        let errand = Errand {
+            id: QueryId { mark, ticket },
+            query: Encoded { upgrades: number(row, 7) as usize, text: text(row, 8) },
+            attempts: row.get(4)?,
+            failures: row.get(5)?,
+        };
+        let id = text(row, 1);
+        let entry = Entry::of(row_number, &text(row, 0), &id, &errand);
+        match entry.sum() == number(row, 6) {
+            true => Ok((id, entry, errand)),
+            false => Err(damaged("a query")),
         }
-        let number = |column| row.get(column).map(i64::cast_unsigned);
-        let query = Encoded { upgrades: number(4)? as usize, text: text(row, 5)? };
-        let query_id = QueryId { incarnation: number(2)?, ticket: number(3)? };
-        let entry = Entry { due, failures: row.get(6)?, id: text(row, 1)?, query: query_id };
-        let is_wanted = entry.failures == 0 || is_awaited(db, kind, &entry)?;
-        *cursor = entry.clone();
-        send(entry, is_wanted.then_some(query));
-        limit -= 1;
-    }
-    Ok(None)
+    })
+}
+
+/// The id that a damaged row has for its machine.
+pub fn owner(db: &Connection, number: i64) -> Result<String> {
+    db.query_row("SELECT id FROM outbox WHERE number = ?", [number], |row| Ok(text(row, 0)))
+}
+
+fn on_parting(db: &Connection, sql: &str, query: QueryId) -> Result<bool> {
+    db.prepare_cached(sql)?.exists([query.mark.cast_signed(), query.ticket.cast_signed()])
+}
+
+pub fn add_parting(db: &Connection, query: QueryId) -> Result<()> {
+    on_parting(db, "INSERT OR IGNORE INTO parting_queries VALUES (?, ?)", query).map(drop)
+}
+
+pub fn is_parting(db: &Connection, query: QueryId) -> Result<bool> {
+    on_parting(db, "SELECT 1 FROM parting_queries WHERE mark = ? AND ticket = ?", query)
+}
+
+pub fn remove_parting(db: &Connection, query: QueryId) -> Result<()> {
+    on_parting(db, "DELETE FROM parting_queries WHERE mark = ? AND ticket = ?", query).map(drop)
 }

@@ -1,30 +1,38 @@
 //! The callers who wait for a machine to change.
 
-use std::any::TypeId;
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use tokio::sync::watch;
 
-use crate::kind::Kind;
+use super::cache::Name;
+use super::queue::lock;
+use crate::backend::Interest;
+use crate::pure::Record;
 
-/// The type and the id of a machine.
-type MachineName = (TypeId, String);
+type Subject = (Name, Interest);
 
 /// The callers who wait for a change, by machine.
 #[derive(Default)]
-pub struct Watchers(Mutex<HashMap<MachineName, watch::Sender<Option<String>>>>);
+pub struct Watchers(Mutex<HashMap<Subject, watch::Sender<Option<String>>>>);
 
 impl Watchers {
-    pub fn subscribe(self: &Arc<Self>, kind: &Kind, id: &str) -> Subscription {
-        let machine = (kind.type_id, id.to_owned());
-        let changes = lock(&self.0).entry(machine.clone()).or_default().subscribe();
-        Subscription { machine, changes: Some(changes), watchers: Arc::clone(self) }
+    pub fn subscribe(self: &Arc<Self>, name: Name, interest: Interest) -> Watch {
+        let subject = (name, interest);
+        let changes = lock(&self.0).entry(subject.clone()).or_default().subscribe();
+        Watch { subject, changes: Some(changes), watchers: Arc::clone(self) }
     }
 
-    pub fn tell(&self, kind: &Kind, id: String, record: Option<String>) {
-        if let Some(changes) = lock(&self.0).get(&(kind.type_id, id)) {
-            changes.send_replace(record);
+    /// Without a record, the callers read the machine again.
+    pub fn tell(&self, name: &Name, record: Option<&Record>) {
+        let all = lock(&self.0);
+        if all.is_empty() {
+            return;
+        }
+        let has_ended = record.is_none_or(|record| record.ledger.status.ends_waits());
+        let interests = [Interest::EachState].into_iter().chain(has_ended.then_some(Interest::End));
+        for changes in interests.filter_map(|interest| all.get(&(name.clone(), interest))) {
+            changes.send_replace(record.map(|record| record.write(&name.id)));
         }
     }
 
@@ -33,13 +41,13 @@ impl Watchers {
     }
 }
 
-pub struct Subscription {
-    machine: MachineName,
+pub struct Watch {
+    subject: Subject,
     changes: Option<watch::Receiver<Option<String>>>,
     watchers: Arc<Watchers>,
 }
 
-impl Subscription {
+impl Watch {
     /// Gives the new record. It has none after a deletion or once the host has stopped, which a read reports.
     pub async fn next(&mut self) -> Option<String> {
         let changes = self.changes.as_mut()?;
@@ -48,16 +56,12 @@ impl Subscription {
     }
 }
 
-impl Drop for Subscription {
+impl Drop for Watch {
     fn drop(&mut self) {
         let mut all = lock(&self.watchers.0);
         self.changes = None;
-        if all.get(&self.machine).is_some_and(watch::Sender::is_closed) {
-            all.remove(&self.machine);
+        if all.get(&self.subject).is_some_and(watch::Sender::is_closed) {
+            all.remove(&self.subject);
         }
     }
-}
-
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

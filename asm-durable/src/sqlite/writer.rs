@@ -1,291 +1,350 @@
-//! The thread that owns the connection: it takes what has queued up, adds the timers that are due,
-//! commits it all at once, answers the callers, and starts the handlers.
+//! The owner of the connection: it takes what has queued up, adds the timers that are due, commits it
+//! all at once, answers the callers, and starts the handlers.
 
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, Sender};
 use std::time::Duration;
 
-use rusqlite::{Connection, ErrorCode};
-use tokio::runtime::Handle;
-use tokio::task::JoinSet;
+use rusqlite::{ErrorCode, ffi};
 
-use super::batch::{self, Change, Fate, Origin, Times};
-use super::file::{Database, refusal};
-use super::outbox::{self, Entry};
+use super::batch::{self, Group, Times, Written};
+use super::cache::{Cache, Name};
+use super::dispatch::Dispatch;
+use super::faults::{is_damage, refusal};
+use super::file::Database;
+use super::outbox::Entry;
+use super::queue::{Change, Job, Origin, Queue, Read};
 use super::rows;
+use super::turns::Turns;
 use super::watchers::Watchers;
 use crate::backend::Hosting;
 use crate::error::Error;
-use crate::key::Key;
 use crate::kind::Kind;
-use crate::pure::{Input, Transition};
-use crate::time::{SteadyClock, Time};
+use crate::pure::{Input, Note};
+use crate::time::Time;
 
-/// The most jobs in a commit, and the most timers of one machine type.
-const BATCH: usize = 512;
-/// How long the host's own work rests after the database has failed. It also bounds a sleep, since
-/// the system's clock can jump.
-const PAUSE: Duration = Duration::from_secs(1);
-
-pub enum Job {
-    Change(Change),
-    /// A read runs between transactions, so it sees only what is committed.
-    Read(Read),
-    Stop,
-}
-
-type Read = Box<dyn FnOnce(&Connection) + Send>;
-
-/// All that the writer keeps in memory about one machine type. The times may be too early, but
-/// never too late.
-struct Lane {
-    kind: Arc<Kind>,
-    next_wake: Option<Time>,
-    /// When the next query is due, by the steady clock.
-    next_query: Option<Time>,
-    /// The last query that has gone out.
-    cursor: Entry,
-    /// How many more handlers may start.
-    room: usize,
-}
+/// The most jobs in a commit.
+const BATCH: usize = 1024;
+/// How long the host's own work rests after the database has failed.
+pub const PAUSE: Duration = Duration::from_secs(1);
 
 pub struct Writer<H> {
-    database: Database,
     host: Arc<H>,
-    jobs: Sender<Job>,
+    queue: Arc<Queue>,
     watchers: Arc<Watchers>,
-    runtime: Handle,
-    handlers: JoinSet<()>,
-    lanes: Vec<Lane>,
-    /// The results of handlers that could not be written.
-    unwritten: Vec<Change>,
+    /// The handlers are aborted before the file is let go of.
+    dispatch: Dispatch<H>,
+    database: Database,
+    turns: Vec<Turns>,
+    /// The changes for which the last batch had no room.
     postponed: Vec<Change>,
+    /// The results of handlers that could not be written. Nothing of the same machine passes them.
+    held: HashMap<Name, (Group, Error)>,
+    /// The machines that cannot be read or written, and so get no turns.
+    damaged: HashSet<Name>,
+    has_reindexed: bool,
     /// When the host's own work goes on after a failure, by the steady clock.
     rests_until: Time,
-    steady: SteadyClock,
 }
 
 impl<H: Hosting> Writer<H> {
     pub fn new(
-        (database, steady): (Database, SteadyClock),
+        database: Database,
         host: Arc<H>,
-        jobs: Sender<Job>,
+        (queue, watchers): (Arc<Queue>, Arc<Watchers>),
         max_in_flight: usize,
-        watchers: Arc<Watchers>,
     ) -> Self {
-        let lane = |kind: &Arc<Kind>| Lane {
-            kind: Arc::clone(kind),
-            next_wake: Some(Time(0)),
-            next_query: Some(Time(0)),
-            cursor: Entry::default(),
-            room: if kind.handler.is_some() { max_in_flight } else { 0 },
-        };
+        for name in rows::unfinished_types(&database.connection).unwrap_or_default() {
+            if host.kinds().iter().all(|kind| kind.name != name) {
+                host.monitor().stranded(&name);
+            }
+        }
         Self {
-            lanes: host.kinds().iter().map(lane).collect(),
-            database,
+            dispatch: Dispatch::new(
+                Arc::clone(&host),
+                Arc::clone(&queue),
+                &database,
+                max_in_flight,
+            ),
+            turns: host.kinds().iter().map(Turns::new).collect(),
             host,
-            jobs,
+            queue,
             watchers,
-            runtime: Handle::current(),
-            handlers: JoinSet::new(),
-            unwritten: Vec::new(),
-            rests_until: Time(0),
+            database,
             postponed: Vec::new(),
-            steady,
+            held: HashMap::new(),
+            damaged: HashSet::new(),
+            has_reindexed: false,
+            rests_until: Time(0),
         }
     }
 
-    pub fn run(mut self, queue: Receiver<Job>) {
-        while self.turn(&queue) {}
-        drop(queue);
-        self.watchers.dismiss();
+    /// How long it can wait if no job comes.
+    pub fn time_to_next_task(&mut self) -> Option<Duration> {
+        if !self.postponed.is_empty() {
+            return Some(Duration::ZERO);
+        }
+        let now = self.queue.clock.now();
+        let steady = self.dispatch.steady.now();
+        let turn = self.turns.iter().filter_map(Turns::next_time).min().map(|it| it.since(now));
+        let held = (!self.held.is_empty()).then_some(Duration::ZERO);
+        let own =
+            turn.into_iter().chain(held).min().map(|it| it.max(self.rests_until.since(steady)));
+        own.into_iter().chain(self.dispatch.next_time().map(|it| it.since(steady))).min()
     }
 
     /// Commits one batch, and says whether to go on.
-    fn turn(&mut self, queue: &Receiver<Job>) -> bool {
-        let first = match self.time_to_next_task() {
-            Some(time) => queue.recv_timeout(time.min(PAUSE)).ok(),
-            None => queue.recv().ok(),
-        };
-        let mut horizon = Time::now();
-        let mut changes = Vec::new();
-        let mut reads = Vec::<Read>::new();
+    pub fn turn(&mut self, cache: &mut Cache) -> bool {
+        let (jobs, horizon) = self.queue.take(BATCH);
+        let steady = self.dispatch.steady.now();
+        let is_resting = steady < self.rests_until;
+        let mut changes = Vec::with_capacity(jobs.len());
+        if !is_resting {
+            changes.extend(self.held.drain().flat_map(|(_, (group, _))| group));
+        }
+        changes.append(&mut self.postponed);
+        let mut reads = Vec::new();
         let mut goes_on = true;
-        for job in first.into_iter().chain(queue.try_iter()).take(BATCH) {
+        for job in jobs {
             match job {
                 Job::Change(change) => changes.push(change),
                 Job::Read(read) => reads.push(read),
                 Job::Stop => goes_on = false,
             }
         }
-        if changes.len() + reads.len() == BATCH {
-            // No timer may overtake a reply that came before it and is still queued.
-            horizon = changes.iter().rev().find_map(arrival).unwrap_or(horizon).min(horizon);
+        if !is_resting {
+            self.add_turns(horizon, &mut changes);
         }
-        changes.splice(..0, std::mem::take(&mut self.postponed));
-        if self.steady.now() >= self.rests_until {
-            changes.splice(..0, std::mem::take(&mut self.unwritten));
-            self.add_timers(horizon, &mut changes)
-                .unwrap_or_else(|error| self.rest(&refusal(error)));
+        let flights = &mut self.dispatch.flights;
+        let begun = if goes_on { flights.grown(steady) } else { flights.ground() };
+        if !(changes.is_empty() && begun.is_empty())
+            && let Err(error) = self.database.check_files()
+        {
+            self.host.monitor().storage_failed(&error);
+            self.queue.close(error);
+            return false;
         }
-        self.commit(changes);
-        self.read(reads);
+        self.commit(cache, changes, &begun, goes_on);
+        self.read(cache, reads);
         if goes_on {
-            self.start_handlers().unwrap_or_else(|error| self.rest(&refusal(error)));
+            self.dispatch.run(&mut self.database, cache);
         }
+        cache.trim();
         goes_on
     }
 
-    fn time_to_next_task(&mut self) -> Option<Duration> {
-        if !self.postponed.is_empty() {
-            return Some(Duration::ZERO);
+    /// Aborts the handlers.
+    pub fn into_database(self) -> Database {
+        self.database
+    }
+
+    fn add_turns(&mut self, horizon: Time, changes: &mut Vec<Change>) {
+        let db = &self.database.connection;
+        let add = |turns: &mut Turns| turns.add_due(db, horizon, &self.damaged, changes).err();
+        if let Some(error) = self.turns.iter_mut().filter_map(add).last() {
+            self.rest(&refusal(error));
         }
-        let now = Time::now();
-        let steady = self.steady.now();
-        let times = self.lanes.iter().flat_map(|lane| {
-            let query = lane.next_query.filter(|_| lane.room > 0);
-            [lane.next_wake.map(|it| it.since(now)), query.map(|it| it.since(steady))]
-        });
-        let unwritten = self.unwritten.first().map(|_| Duration::ZERO);
-        times.chain([unwritten]).flatten().min().map(|it| it.max(self.rests_until.since(steady)))
     }
 
     fn rest(&mut self, error: &Error) {
         self.host.monitor().storage_failed(error);
-        self.rests_until = self.steady.now().plus(PAUSE);
+        self.rests_until = self.dispatch.steady.now().plus(PAUSE);
     }
 
-    fn add_timers(&mut self, horizon: Time, changes: &mut Vec<Change>) -> rusqlite::Result<()> {
-        for lane in self.lanes.iter_mut().filter(|it| it.next_wake.is_some_and(|it| it <= horizon))
-        {
-            let ids;
-            (ids, lane.next_wake) =
-                rows::due(&self.database.connection, &lane.kind.name, horizon, BATCH)?;
-            changes.extend(ids.into_iter().map(|id| Change {
-                kind: Arc::clone(&lane.kind),
-                id,
-                origin: Origin::Clock(Input::Wake(horizon)),
-            }));
-        }
-        Ok(())
+    fn lane(&self, kind: &Arc<Kind>) -> usize {
+        let lane = self.host.kinds().iter().position(|other| Arc::ptr_eq(other, kind));
+        lane.expect("a change is of one of the host's types")
     }
 
-    fn commit(&mut self, changes: Vec<Change>) {
-        if changes.is_empty() {
+    fn write(
+        &mut self,
+        cache: &mut Cache,
+        groups: &[Group],
+        begun: &[Entry],
+    ) -> rusqlite::Result<Vec<Written>> {
+        let times = Times { now: self.queue.clock.now(), steady: self.dispatch.steady.now() };
+        let written = batch::commit(&mut self.database, cache, (groups, begun), times)?;
+        self.host.monitor().committed(written.iter().map(|it| it.effects.changes).sum());
+        Ok(written)
+    }
+
+    fn commit(&mut self, cache: &mut Cache, changes: Vec<Change>, begun: &[Entry], sends: bool) {
+        let changes: Vec<_> = changes.into_iter().filter_map(|it| self.unless_held(it)).collect();
+        let groups = by_machine(changes);
+        if groups.is_empty() && begun.is_empty() {
             return;
         }
-        let times = Times { now: Time::now(), steady: self.steady.now() };
-        match batch::commit(&self.database.connection, &changes, times) {
-            Ok(fates) => {
-                let changed =
-                    fates.iter().filter(|it| matches!(it, Fate::Applied { is_changed: true, .. }));
-                self.host.monitor().committed(changed.count() as u64);
-                changes.into_iter().zip(fates).for_each(|(change, it)| self.announce(change, it));
+        match self.write(cache, &groups, begun) {
+            Ok(written) => {
+                let mut groups = groups.into_iter();
+                for (written, group) in written.into_iter().zip(groups.by_ref()) {
+                    self.announce(cache, group, written, sends);
+                }
+                self.postponed.extend(groups.flatten());
             }
-            // On a full disk, a deletion must not fail with the writes around it. For another
-            // program's lock, each would wait in turn.
-            Err(error)
-                if changes.len() > 1
-                    && error.sqlite_error_code() != Some(ErrorCode::DatabaseBusy) =>
-            {
-                changes.into_iter().for_each(|change| self.commit(vec![change]));
+            // Each change would wait in turn for another program's lock.
+            Err(error) if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => {
+                let error = refusal(error);
+                groups.into_iter().flatten().for_each(|change| self.refuse(change, &error));
+            }
+            // A deletion on a full disk, or a neighbour of a damaged row, must not fail with the rest.
+            Err(_) => {
+                _ = self.write(cache, &[], begun);
+                groups.into_iter().flatten().for_each(|it| self.commit_alone(cache, it, sends));
+            }
+        }
+    }
+
+    fn commit_alone(&mut self, cache: &mut Cache, change: Change, sends: bool) {
+        let Some(change) = self.unless_held(change) else { return };
+        let mut groups = [vec![change]];
+        let mut written = self.write(cache, &groups, &[]);
+        if written.as_ref().is_err_and(|error| self.mends_index(error)) {
+            written = self.write(cache, &groups, &[]);
+        }
+        let group = std::mem::take(&mut groups[0]);
+        match written {
+            Ok(mut written) => self.announce(cache, group, written.remove(0), sends),
+            Err(error) if is_damage(&error) => {
+                let error = refusal(error);
+                group.into_iter().for_each(|change| self.isolate(change, &error));
             }
             Err(error) => {
                 let error = refusal(error);
-                changes.into_iter().for_each(|change| self.refuse(change, &error));
+                group.into_iter().for_each(|change| self.refuse(change, &error));
             }
         }
+        cache.trim();
     }
 
-    fn read(&self, reads: Vec<Read>) {
-        let db = &self.database.connection;
-        // The transaction only saves each read the taking of a lock.
-        let _transaction = (reads.len() > 1).then(|| db.unchecked_transaction());
-        reads.into_iter().for_each(|read| read(db));
+    /// Builds the indexes anew, once, if the error is that one of them disagrees with its table.
+    fn mends_index(&mut self, error: &rusqlite::Error) -> bool {
+        let code = error.sqlite_error().map(|error| error.extended_code.get());
+        if code != Some(ffi::SQLITE_CORRUPT_INDEX)
+            || std::mem::replace(&mut self.has_reindexed, true)
+        {
+            return false;
+        }
+        tracing::error!(target: "asm_durable", "an index is damaged, and is built anew");
+        self.turns.iter_mut().for_each(Turns::reset);
+        let sql = "REINDEX machines_by_status; REINDEX machines_by_turn; REINDEX outbox_by_due";
+        self.database.connection.execute_batch(sql).is_ok()
     }
 
-    fn lane(&mut self, kind: &Arc<Kind>) -> &mut Lane {
-        let lane = self.lanes.iter_mut().find(|lane| Arc::ptr_eq(&lane.kind, kind));
-        lane.expect("each type of the host has a lane")
-    }
-
-    fn announce(&mut self, change: Change, fate: Fate) {
-        let lane = self.lane(&change.kind);
-        let (transition, is_changed) = match (fate, &change.origin) {
-            (Fate::Postponed, Origin::Clock(_)) => return lane.next_wake = Some(Time(0)),
-            (Fate::Postponed, _) => return self.postponed.push(change),
-            (Fate::PutOff, _) => {
-                lane.room += 1;
-                lane.next_query = Some(Time(0));
-                return;
-            }
-            (Fate::Applied { transition, is_changed }, _) => (transition, is_changed),
+    /// Gives the change back, unless it would overtake a result that is held for its machine.
+    fn unless_held(&mut self, change: Change) -> Option<Change> {
+        let is_deletion = matches!(change.input, Some(Input::Delete { .. }));
+        let Some((_, error)) = self.held.get(&change.name).filter(|_| !is_deletion) else {
+            return Some(change);
         };
-        let Change { kind, id, origin } = change;
-        let Transition { machine, queries, outcome, notes } = transition;
-        lane.room += usize::from(matches!(origin, Origin::Handler(..)));
-        if !queries.is_empty() {
-            lane.next_query = Some(Time(0));
-        }
-        let wake = machine.as_ref().and_then(|machine| machine.wake);
-        lane.next_wake = lane.next_wake.into_iter().chain(wake).min();
-        notes.iter().for_each(|note| self.host.monitor().note(&kind.name, &id, note));
-        if is_changed {
-            self.watchers.tell(&kind, id, machine.map(|machine| machine.record));
-        }
-        if let Origin::Caller(_, caller) = origin {
-            _ = caller.send(outcome);
-        }
+        self.put_back(change, &error.clone());
+        None
     }
 
     fn refuse(&mut self, change: Change, error: &Error) {
         match change.origin {
-            Origin::Caller(_, caller) => {
-                self.host.monitor().storage_failed(error);
-                return drop(caller.send(Err(error.clone())));
-            }
-            Origin::Handler(..) => self.unwritten.push(change),
-            Origin::Clock(_) => self.lane(&change.kind).next_wake = Some(Time(0)),
+            Origin::Caller(_) => self.host.monitor().storage_failed(error),
+            _ => self.rest(error),
         }
-        self.rest(error);
+        self.put_back(change, error);
     }
 
-    fn start_handlers(&mut self) -> rusqlite::Result<()> {
-        while self.handlers.try_join_next().is_some() {}
-        let now = self.steady.now();
-        let Self { database, host, jobs, runtime, handlers, lanes, .. } = self;
-        for Lane { kind, next_query, cursor, room, .. } in lanes {
-            if *room == 0 || next_query.is_none_or(|due| due > now) {
-                continue;
+    fn put_back(&mut self, change: Change, error: &Error) {
+        match change.origin {
+            Origin::Caller(caller) => drop(caller.send(Err(error.clone()))),
+            Origin::Host => {
+                let lane = self.lane(&change.kind);
+                self.turns[lane].reset();
             }
-            let limit = (now, *room);
-            *next_query =
-                outbox::take(&database.connection, &kind.name, cursor, limit, |entry, query| {
-                    let host = Arc::clone(host);
-                    let kind = Arc::clone(kind);
-                    let jobs = jobs.clone();
-                    let key =
-                        Key { kind: kind.name.clone(), id: entry.id.clone(), query: entry.query };
-                    let handler = async move {
-                        let input = match query {
-                            Some(query) => host.attempt(Arc::clone(&kind), key, query).await.ok(),
-                            None => None,
-                        };
-                        let id = entry.id.clone();
-                        let origin = Origin::Handler(input, entry);
-                        _ = jobs.send(Job::Change(Change { kind, id, origin }));
-                    };
-                    handlers.spawn_on(handler, runtime);
-                    *room -= 1;
-                })?;
+            _ => {
+                let held = self.held.entry(change.name.clone());
+                held.or_insert_with(|| (Vec::new(), error.clone())).0.push(change);
+            }
         }
-        Ok(())
+    }
+
+    /// Deals with a change whose machine's rows are damaged. It can only be abandoned.
+    fn isolate(&mut self, Change { kind, name, input, origin }: Change, error: &Error) {
+        let db = &self.database.connection;
+        let monitor = self.host.monitor();
+        let row = (&*kind.name, &*name.id);
+        let outcome = if matches!(input, Some(Input::Delete { only_if_finished: false })) {
+            self.damaged.remove(&name);
+            rows::bury(db, row).map_err(refusal).map(|()| {
+                monitor.note(&kind.name, &name.id, &Note::Deleted);
+                true
+            })
+        } else {
+            monitor.storage_failed(&error.clone().within(format_args!("{} {:?}", row.0, row.1)));
+            if self.damaged.insert(name.clone()) {
+                _ = rows::mark_damaged(db, row);
+                monitor.note(&kind.name, &name.id, &Note::SetAside(error.to_string()));
+            }
+            Err(error.clone())
+        };
+        self.watchers.tell(&name, None);
+        match origin {
+            Origin::Caller(caller) => drop(caller.send(outcome)),
+            Origin::Ended(entry) | Origin::PutOff(entry, _) => self.dispatch.flights.land(&entry),
+            Origin::Damaged(_) | Origin::Host => {}
+        }
+    }
+
+    /// Acts on a committed group. Its callers hear last, so that no attempt begins after an answer
+    /// that rules it out.
+    fn announce(&mut self, cache: &mut Cache, group: Group, written: Written, sends: bool) {
+        let Written { outcomes, effects, queries, is_changed, retry } = written;
+        let Change { kind, name, .. } = &group[0];
+        let lane = self.lane(kind);
+        for change in &group {
+            if let Origin::Ended(entry) | Origin::PutOff(entry, _) = &change.origin {
+                self.dispatch.flights.land(entry);
+            }
+        }
+        for (query, closing) in effects.closed {
+            if let Some(entry) = self.dispatch.flights.close(query, closing) {
+                let origin = Origin::Ended(entry);
+                let change =
+                    Change { kind: Arc::clone(kind), name: name.clone(), input: None, origin };
+                self.postponed.push(change);
+            }
+        }
+        retry.into_iter().for_each(|due| self.dispatch.note_retry(lane, due));
+        effects.notes.iter().for_each(|note| self.host.monitor().note(&kind.name, &name.id, note));
+        let record = cache.peek(name).map(|cached| &cached.instance.record);
+        self.turns[lane].note(record.and_then(|record| record.ledger.next_turn()));
+        if is_changed {
+            self.damaged.remove(name);
+            self.watchers.tell(name, record);
+        }
+        for query in queries.into_iter().filter(|_| sends) {
+            self.dispatch.offer((&mut self.database, cache), (lane, name), query);
+        }
+        let answered = group.into_iter().filter(|change| change.input.is_some());
+        for (change, outcome) in answered.zip(outcomes) {
+            if let Origin::Caller(caller) = change.origin {
+                _ = caller.send(outcome);
+            }
+        }
+    }
+
+    fn read(&mut self, cache: &Cache, reads: Vec<Read>) {
+        // The transaction only saves each read the taking of a lock.
+        let is_shared = reads.len() > 1 && self.database.connection.execute_batch("BEGIN").is_ok();
+        reads.into_iter().for_each(|read| read(&mut self.database, cache));
+        if is_shared {
+            _ = self.database.connection.execute_batch("ROLLBACK");
+        }
     }
 }
 
-fn arrival(change: &Change) -> Option<Time> {
-    match change.origin.input()? {
-        Input::Arrival(arrival) => Some(arrival.at),
-        _ => None,
+/// Machines with few changes come first, so that one with many holds up no other's answer.
+fn by_machine(changes: Vec<Change>) -> Vec<Group> {
+    let mut places = hashlink::LinkedHashMap::with_capacity(changes.len());
+    for change in changes {
+        places.entry(change.name.clone()).or_insert_with(Vec::new).push(change);
     }
+    let mut groups: Vec<Group> = places.into_iter().map(|(_, group)| group).collect();
+    groups.sort_by_key(Vec::len);
+    groups
 }

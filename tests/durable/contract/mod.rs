@@ -1,4 +1,4 @@
-//! What both back ends promise.
+//! What all back ends promise.
 
 mod calls;
 mod queries;
@@ -23,6 +23,13 @@ macro_rules! on_both {
             #[test]
             fn $name() {
                 crate::run(super::$name(crate::site::Site::sqlite()));
+            }
+        )*}
+
+        mod memory {$(
+            #[test]
+            fn $name() {
+                crate::run(super::$name(crate::site::Site::memory()));
             }
         )*}
 
@@ -56,6 +63,13 @@ asm! {
             select {
                 answer = ask(how) => log.push(answer),
                 late { log.push(format!("late {answer}")); }
+                nap(millis) => log.push("timeout".into()),
+            }
+        }
+        on sleep(millis: u64) { nap(millis).await; log.push("awake".into()); }
+        on lose(how: String, millis: u64) {
+            select {
+                answer = ask(how) => log.push(answer),
                 nap(millis) => log.push("timeout".into()),
             }
         }

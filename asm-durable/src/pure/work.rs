@@ -1,0 +1,330 @@
+//! Gives a machine news, and keeps its ledger in step.
+
+use super::advance::{Advanced, Given, Runner, Terms};
+use super::codec::says_unloadable;
+use super::input::{Arrival, Errand, Input, News, QueryId};
+use super::instance::Instance;
+use super::ledger::{Ledger, Progress, Remedy};
+use super::note::Note;
+use super::status::Status;
+use crate::error::{Error, ErrorKind, Result};
+use crate::limits::{self, MACHINE_BYTES, OPEN_QUERIES};
+use crate::time::Time;
+
+/// What a back end says of a transition, apart from the machine and its inputs.
+#[derive(Clone, Copy)]
+pub struct Setting<'a> {
+    pub runner: &'a Runner,
+    pub id: &'a str,
+    pub now: Time,
+    /// The steps that a busy machine gets at a time.
+    pub slice: u32,
+    /// Once a machine keeps inputs of this size, the back end must hold its handlers' news.
+    pub kept_bytes: usize,
+}
+
+/// What a back end has to do with a transition, beside storing the machine.
+#[derive(Default)]
+pub struct Effects {
+    /// How many inputs have changed the machine.
+    pub changes: u64,
+    pub errands: Vec<Errand>,
+    /// The queries whose replies have lost their use.
+    pub closed: Vec<(QueryId, Closing)>,
+    /// The queries of a deleted machine that may still be owed their first attempt.
+    pub parting: Vec<QueryId>,
+    pub notes: Vec<Note>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Closing {
+    /// The query has lost its race, or its machine has halted.
+    Lost,
+    Answered,
+    Abandoned,
+}
+
+impl Effects {
+    pub fn append(&mut self, mut later: Self) {
+        self.changes += later.changes;
+        self.errands.append(&mut later.errands);
+        self.closed.append(&mut later.closed);
+        self.parting.append(&mut later.parting);
+        self.notes.append(&mut later.notes);
+    }
+}
+
+/// When the machine is saved.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Saving {
+    /// After each run, so that an error leaves the machine as it was before that run.
+    Always,
+    /// Once, by [`Work::save`]. It has run since its last save if `is_due`.
+    AtTheEnd { is_due: bool },
+}
+
+/// What a run does to one open query.
+#[derive(Clone, Copy)]
+enum Step {
+    Answers(u64),
+    Defers(u64),
+}
+
+pub struct Work<'a> {
+    pub setting: Setting<'a>,
+    pub instance: &'a mut Instance,
+    pub saving: Saving,
+    /// Whether the next thing that cannot go on is given up.
+    pub skips: bool,
+    pub effects: Effects,
+    /// The size of the errands so far.
+    bytes: usize,
+    is_halted: bool,
+}
+
+impl<'a> Work<'a> {
+    pub fn new(setting: Setting<'a>, instance: &'a mut Instance, saving: Saving) -> Self {
+        let effects = Effects::default();
+        Self { setting, instance, saving, skips: false, effects, bytes: 0, is_halted: false }
+    }
+
+    pub fn ledger(&self) -> &Ledger {
+        &self.instance.record.ledger
+    }
+
+    pub fn ledger_mut(&mut self) -> &mut Ledger {
+        &mut self.instance.record.ledger
+    }
+
+    pub fn note(&mut self, note: Note) {
+        self.effects.notes.push(note);
+    }
+
+    pub fn is_aside(&self) -> bool {
+        self.ledger().status == Status::SetAside
+    }
+
+    pub fn set_aside(&mut self, trouble: String, awaits: Option<Remedy>) {
+        self.note(Note::SetAside(trouble.clone()));
+        self.instance.live = None;
+        self.ledger_mut().set_aside(trouble, awaits);
+    }
+
+    pub fn set_aside_for(&mut self, error: &Error) {
+        let trouble = error.to_string();
+        let awaits = says_unloadable(&trouble).then_some(Remedy::Program);
+        self.set_aside(trouble, awaits);
+    }
+
+    /// Fires the timers that are due, and says whether there were any.
+    pub fn fire_timers(&mut self, time: Time) -> bool {
+        let is_due = self.ledger().wake.is_some_and(|wake| wake <= time);
+        if is_due {
+            self.go_on(Given::Time(time));
+        }
+        is_due
+    }
+
+    pub fn go_on(&mut self, given: Given<'_>) {
+        if let Err(error) = self.advance(given, None, None) {
+            self.set_aside_for(&error);
+        }
+    }
+
+    /// Gives the machine the news, and says whether it is new. After an error the machine is as it
+    /// was.
+    pub fn apply(&mut self, Arrival { at, news }: &Arrival) -> Result<bool> {
+        let ledger = self.ledger();
+        match news {
+            News::Event { event, idempotency_key } => {
+                let lineage = ledger.lineage_after(event, idempotency_key.as_deref(), *at);
+                self.advance(Given::Event(event), None, Some(lineage)).map(|_| true)
+            }
+            News::Reply { to, reply, is_from_outside } => {
+                let is_first = ledger.lacks_reply(to.ticket);
+                let is_message = matches!(ledger.progress(*to), Some(Progress::Message(_)));
+                let given = Given::Reply(to.ticket, reply);
+                let is_used = self.advance(given, Some(Step::Answers(to.ticket)), None)?;
+                self.note_reply(
+                    *to,
+                    is_first && (is_used || is_message),
+                    is_first || !is_from_outside,
+                );
+                Ok(is_first)
+            }
+            News::Deferred(query) if ledger.awaits_handler(*query) => {
+                self.advance(Given::Nothing, Some(Step::Defers(query.ticket)), None)?;
+                self.note(Note::Deferred(query.ticket));
+                Ok(true)
+            }
+            News::Returned { of, why, .. } if ledger.awaits_handler(*of) => {
+                Err(ErrorKind::Unloadable.because(format!("query #{}: {why}", of.ticket)))
+            }
+            News::Deferred(query) | News::Returned { of: query, .. } | News::Held(query) => {
+                Ok(self.end_loser(*query))
+            }
+            News::Unreadable(text) => match serde_json::from_str(text) {
+                Ok(Input::Arrival(Arrival { news, .. }))
+                    if news.query().is_none_or(|query| ledger.has_issued(query)) =>
+                {
+                    self.apply(&Arrival { at: *at, news })
+                }
+                // An older release has kept these, which need no keeping.
+                Ok(Input::Failed { .. } | Input::Revive(_)) => Ok(false),
+                _ => Err(ErrorKind::Unloadable
+                    .because("an event does not load: it is in no format of this release")),
+            },
+        }
+    }
+
+    /// A handler's reply is never a repeat: if another came first, the handler may have acted unseen.
+    pub fn note_reply(&mut self, to: QueryId, is_used: bool, is_news: bool) {
+        self.effects.closed.push((to, Closing::Answered));
+        self.note(match (is_used, is_news) {
+            (true, _) => Note::Replied(to.ticket),
+            (false, true) => Note::Unused(to.ticket),
+            (false, false) => Note::Repeat,
+        });
+    }
+
+    /// Notes that a handler has ended without a reply, and says whether it was that of a loser.
+    pub fn end_loser(&mut self, query: QueryId) -> bool {
+        let is_lost = self.ledger().progress(query) == Some(&Progress::Lost);
+        if is_lost {
+            self.ledger_mut().give_up(query.ticket);
+        }
+        is_lost
+    }
+
+    /// Runs the machine and updates its ledger. It says whether the machine had a use for what it
+    /// was given.
+    fn advance(
+        &mut self,
+        given: Given<'_>,
+        step: Option<Step>,
+        lineage: Option<u64>,
+    ) -> Result<bool> {
+        let advanced = self.run(given).inspect_err(|error| {
+            if !matches!(error.kind(), ErrorKind::Halted | ErrorKind::Mismatch) {
+                self.instance.live = None;
+            }
+        })?;
+        self.skips &= !advanced.has_skipped;
+        self.is_halted = advanced.is_halted;
+        self.effects.notes.extend(advanced.notes);
+        let ledger = &mut self.instance.record.ledger;
+        match step {
+            Some(Step::Answers(ticket)) => ledger.note_reply(ticket),
+            Some(Step::Defers(ticket)) => {
+                ledger
+                    .open
+                    .get_mut(&ticket)
+                    .into_iter()
+                    .for_each(|it| it.progress = Progress::Deferred);
+            }
+            None => {}
+        }
+        lineage.into_iter().for_each(|lineage| ledger.set_lineage(lineage));
+        for (ticket, query, progress) in advanced.issued {
+            let id = ledger.issue(ticket, &query, progress);
+            self.bytes += query.text.len();
+            self.effects.errands.push(Errand { id, query, attempts: 0, failures: 0 });
+            self.effects.notes.push(Note::Issued(ticket));
+        }
+        ledger.wake = advanced.deadline;
+        ledger.is_busy = advanced.is_busy;
+        ledger.trouble = None;
+        ledger.awaits = None;
+        match &mut self.saving {
+            Saving::Always => self.reconcile(),
+            Saving::AtTheEnd { is_due } => *is_due = true,
+        }
+        advanced.failure.into_iter().for_each(|failure| self.set_aside(failure, None));
+        Ok(!advanced.has_discarded)
+    }
+
+    /// The part of [`advance`](Self::advance) that can fail. It leaves the ledger's queries alone.
+    fn run(&mut self, given: Given<'_>) -> Result<Advanced> {
+        let Setting { runner, now, slice, .. } = self.setting;
+        let Instance { record, live } = &mut *self.instance;
+        let mut has_begun_again = false;
+        let machine = match live {
+            Some(machine) => machine,
+            None => live.insert(runner.restore(&record.snapshot).or_else(|error| {
+                has_begun_again = self.skips;
+                let again = || runner.restore_with_step_begun_again(&record.snapshot).ok();
+                self.skips.then(again).flatten().ok_or(error)
+            })?),
+        };
+        let Ledger { open, is_busy, .. } = &record.ledger;
+        let skips = self.skips && !has_begun_again;
+        let terms = Terms { codec: &runner.codec, open, now, slice, is_busy: *is_busy, skips };
+        let mut advanced = machine.advance(given, &terms)?;
+        if has_begun_again {
+            advanced.has_skipped = true;
+            advanced.notes.insert(0, Note::Dropped("the running step, which begins again".into()));
+        }
+        if open.len() + advanced.issued.len() > OPEN_QUERIES {
+            let why =
+                format!("the machine has over {OPEN_QUERIES} open queries, which is the limit");
+            return Err(ErrorKind::TooLarge.because(why));
+        }
+        if self.saving == Saving::Always {
+            self.take_snapshot(advanced.issued.iter().map(|it| it.1.text.len()).sum())?;
+        }
+        Ok(advanced)
+    }
+
+    /// Saves what has been left for the end.
+    pub fn save(&mut self) -> Result<()> {
+        if self.saving == (Saving::AtTheEnd { is_due: true }) {
+            self.take_snapshot(0)?;
+            self.reconcile();
+        }
+        Ok(())
+    }
+
+    fn take_snapshot(&mut self, more_bytes: usize) -> Result<()> {
+        let machine = self.instance.live.as_ref().ok_or_else(Error::stopped)?;
+        let snapshot = machine.save(&self.setting.runner.codec)?;
+        let size = snapshot.text.len() + self.bytes + more_bytes;
+        limits::check_size("the machine with its queries", size, MACHINE_BYTES)?;
+        self.instance.record.replace_snapshot(snapshot);
+        Ok(())
+    }
+
+    /// Finds the queries that have lost their use, and the status. It visits every open query, so
+    /// it goes with a save.
+    fn reconcile(&mut self) {
+        let Instance { record, live } = &mut *self.instance;
+        let ledger = &mut record.ledger;
+        let owed = live.as_ref().map(|machine| machine.outstanding()).unwrap_or_default();
+        let mut unwanted = Vec::new();
+        let mut has_messages = false;
+        for (&ticket, open) in &mut ledger.open {
+            match open.progress {
+                Progress::Message(_) => has_messages = true,
+                _ if owed.binary_search(&ticket).is_ok() => {}
+                Progress::Asked => {
+                    open.progress = Progress::Lost;
+                    self.effects.closed.push((QueryId { mark: open.mark, ticket }, Closing::Lost));
+                }
+                Progress::Deferred => unwanted.push(ticket),
+                Progress::Lost => {}
+            }
+        }
+        unwanted.into_iter().for_each(|ticket| ledger.give_up(ticket));
+        ledger.may_hide_losers = false;
+        ledger.status = match (self.is_halted, has_messages || !owed.is_empty()) {
+            (false, _) => Status::Running,
+            (true, true) => Status::Halted,
+            (true, false) => Status::Finished,
+        };
+    }
+}
+
+/// Whether the sender is to blame for the error. If so the input is refused, and the machine goes
+/// on.
+pub fn is_senders_fault(error: &Error, news: &News) -> bool {
+    news.can_be_refused() && matches!(error.kind(), ErrorKind::Halted | ErrorKind::Mismatch)
+}

@@ -1,0 +1,173 @@
+//! Copies a database, puts a copy back, and checks one from end to end.
+
+use std::fs::{self, File};
+use std::path::Path;
+
+use rusqlite::{Connection, OpenFlags};
+
+use super::faults::{io_refusal, is_damage, number, refusal, storage, text};
+use super::file::version;
+use super::guard::{self, Guard, LOG, RESTORING, beside};
+use super::layouts::{self, Layouts};
+use super::{migrate, outbox, rows};
+use crate::error::{ErrorKind, Result};
+use crate::pure::Record;
+
+/// A check names at most this many faults.
+const FAULTS: usize = 100;
+
+/// Copies rows, not pages, so a damaged record whose machine has been abandoned stays behind.
+pub fn backup(database: &Path, copy: &Path) -> Result<()> {
+    let copy = guard::real_path(copy)?;
+    if copy.exists() {
+        return Err(ErrorKind::Invalid.because("the file exists"));
+    }
+    let partial = beside(&copy, "-partial");
+    _ = fs::remove_file(&partial);
+    let copied = copy_rows(database, &partial).map_err(refusal);
+    copied
+        .and_then(|()| put_in_place(&partial, &copy))
+        .inspect_err(|_| _ = fs::remove_file(&partial))
+}
+
+fn copy_rows(database: &Path, copy: &Path) -> rusqlite::Result<()> {
+    let db = Connection::open(copy)?;
+    migrate::create(&db)?;
+    db.execute("ATTACH CAST(? AS TEXT) AS live", [database.as_os_str().as_encoded_bytes()])?;
+    // With a condition, SQLite builds each index anew.
+    db.execute_batch(
+        "BEGIN;
+         INSERT INTO machines SELECT * FROM live.machines WHERE true;
+         INSERT INTO records SELECT * FROM live.records WHERE number IN (SELECT number FROM machines);
+         INSERT INTO event_keys SELECT * FROM live.event_keys
+             WHERE machine IN (SELECT number FROM machines);
+         INSERT INTO outbox SELECT * FROM live.outbox WHERE true;
+         INSERT INTO parting_queries SELECT * FROM live.parting_queries;
+         INSERT INTO layouts SELECT * FROM live.layouts;
+         INSERT INTO spare_layouts SELECT * FROM live.spare_layouts;
+         COMMIT;",
+    )
+}
+
+/// Gives a finished file its name, so that a crash leaves all of it there or nothing.
+fn put_in_place(partial: &Path, path: &Path) -> Result<()> {
+    File::options().write(true).open(partial).and_then(|it| it.sync_all()).map_err(io_refusal)?;
+    fs::rename(partial, path).map_err(io_refusal)?;
+    sync_folder_of(path)
+}
+
+fn sync_folder_of(path: &Path) -> Result<()> {
+    let folder = path.parent().filter(|_| cfg!(unix));
+    folder.map_or(Ok(()), |folder| File::open(folder)?.sync_all()).map_err(io_refusal)
+}
+
+/// Opens a host's database to read it, and gives the version of its schema.
+fn open(path: &Path) -> Result<(Connection, usize)> {
+    let path = guard::real_path(path)?;
+    if path.metadata().map_err(storage)?.len() == 0 {
+        return Err(ErrorKind::Foreign.because("the file is empty"));
+    }
+    let db =
+        Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY).map_err(refusal)?;
+    match version(&db)? {
+        0 => Err(ErrorKind::Foreign.because("the database is empty")),
+        version => Ok((db, version)),
+    }
+}
+
+pub fn restore(database: &Path, backup: &Path) -> Result<()> {
+    let guard = Guard::take(guard::real_path(database)?)?;
+    let database = &guard.path;
+    let (source, _) = open(backup)?;
+    report(structural_faults(&source).map_err(refusal)?)?;
+    let partial = beside(database, RESTORING);
+    // Emptying it, unlike deleting it, keeps the sign that an earlier restore was cut short.
+    File::create(&partial).map_err(io_refusal)?;
+    let name = partial.as_os_str().as_encoded_bytes();
+    source.execute("VACUUM INTO CAST(? AS TEXT)", [name]).map_err(refusal)?;
+    drop(source);
+    move_aside(database)?;
+    put_in_place(&partial, database)
+}
+
+/// The log must go with its database, or SQLite would lay it over the backup. The database goes
+/// first, so that no host opens it without its log.
+fn move_aside(database: &Path) -> Result<()> {
+    let mut names = (1_u32..).map(|count| beside(database, &format!("-replaced-{count}")));
+    let is_free = |name: &std::path::PathBuf| !name.exists() && !beside(name, LOG).exists();
+    let name = names.find(is_free).ok_or_else(|| storage("it has been replaced too often"))?;
+    for suffix in ["", LOG, "-shm"].into_iter().filter(|it| beside(database, it).exists()) {
+        fs::rename(beside(database, suffix), beside(&name, suffix)).map_err(io_refusal)?;
+    }
+    sync_folder_of(database)
+}
+
+pub fn check(path: &Path) -> Result<()> {
+    let (db, version) = open(path)?;
+    let _transaction = db.unchecked_transaction().map_err(refusal)?;
+    let mut faults = Vec::new();
+    if version == migrate::VERSION
+        && let Err(error) = add_row_faults(&db, &mut faults)
+    {
+        faults.push(error.to_string());
+    }
+    faults.extend(structural_faults(&db).map_err(refusal)?);
+    report(faults)
+}
+
+fn report(mut faults: Vec<String>) -> Result<()> {
+    faults.truncate(FAULTS);
+    if faults.is_empty() { Ok(()) } else { Err(storage(faults.join("; "))) }
+}
+
+/// What SQLite finds in its pages and indexes.
+fn structural_faults(db: &Connection) -> rusqlite::Result<Vec<String>> {
+    let mut statement = db.prepare("PRAGMA integrity_check")?;
+    let lines = statement.query_map([], |row| Ok(text(row, 0).replace('\n', " ")))?;
+    lines.filter(|line| !line.as_ref().is_ok_and(|line| line == "ok")).collect()
+}
+
+fn add_row_faults(db: &Connection, faults: &mut Vec<String>) -> rusqlite::Result<()> {
+    let mut scan = |sql: &str, fault: &mut dyn FnMut(&rusqlite::Row<'_>) -> Option<String>| {
+        let mut statement = db.prepare(sql)?;
+        let mut rows = statement.query([])?;
+        while let Some(row) = rows.next()?.filter(|_| faults.len() < FAULTS) {
+            faults.extend(fault(row));
+        }
+        Ok::<_, rusqlite::Error>(())
+    };
+    let mut layouts = Layouts::default();
+    scan("SELECT type, id, sum FROM machines", &mut |row| {
+        let [kind, id] = [0, 1].map(|column| text(row, column));
+        let why = machine_fault(db, &mut layouts, &kind, &id)?;
+        Some(format!("{} {id:?}: {why}", kind.escape_debug()))
+    })?;
+    scan("SELECT number FROM outbox NOT INDEXED", &mut |row| {
+        outbox::read(db, number(row, 0)).err().filter(is_damage)?;
+        let id = outbox::owner(db, number(row, 0)).unwrap_or_default();
+        Some(format!("a query of {id:?} is damaged"))
+    })?;
+    scan("SELECT machine, key, sum FROM event_keys", &mut |row| {
+        let key = text(row, 1);
+        let is_damaged = rows::key_sum(&key, number(row, 0)) != number(row, 2);
+        is_damaged.then(|| format!("the event key {key:?} is damaged"))
+    })?;
+    scan("SELECT sum FROM layouts UNION SELECT sum FROM spare_layouts", &mut |row| {
+        let is_damaged = |table| layouts::read(db, table, number(row, 0)).is_none();
+        layouts::TABLES.into_iter().any(is_damaged).then(|| "a layout is damaged".into())
+    })
+}
+
+fn machine_fault(db: &Connection, layouts: &mut Layouts, kind: &str, id: &str) -> Option<String> {
+    let mut read = || {
+        let head = rows::head(db, kind, id).map_err(|error| error.to_string())?;
+        let head = head.ok_or("its row is out of order")?;
+        let stored = rows::record(db, layouts, &head).map_err(|error| error.to_string())?;
+        let record = Record::parse(id, &stored)?;
+        if record.is_wrapper() {
+            return Err(record.ledger.trouble.unwrap_or_default());
+        }
+        head.agrees_with(&record.ledger).then_some(()).ok_or("its row is damaged".to_owned())
+    };
+    read().err()
+}

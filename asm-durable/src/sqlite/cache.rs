@@ -1,0 +1,126 @@
+//! The machines that were used last, restored and ready. They are as they were committed.
+
+use std::any::TypeId;
+use std::sync::Arc;
+
+use hashlink::LinkedHashMap;
+use rusqlite::{Connection, Result};
+
+use super::file::Database;
+use super::rows::{self, Head};
+use crate::kind::Kind;
+use crate::pure::{Instance, Record};
+
+/// The type and the id of a machine.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Name {
+    type_id: TypeId,
+    pub id: Arc<str>,
+}
+
+impl Name {
+    pub fn new(kind: &Kind, id: &str) -> Self {
+        Self { type_id: kind.type_id, id: id.into() }
+    }
+}
+
+pub struct Cached {
+    pub head: Head,
+    pub instance: Instance,
+    /// The last line of its stored record, by which a change shows.
+    pub sum: String,
+}
+
+impl Cached {
+    /// A restored machine takes about twice the room of its snapshot.
+    pub fn bytes(&self) -> usize {
+        let Record { ledger, snapshot } = &self.instance.record;
+        let kept: usize = ledger.kept.iter().map(|it| it.news.size()).sum();
+        1000 + 3 * snapshot.text.len() + 100 * ledger.open.len() + kept
+    }
+}
+
+pub fn last_line(record: &str) -> &str {
+    record.rsplit_once('\n').unwrap_or_default().1
+}
+
+/// A restored machine need not be `Send`, so a cache stays on one thread.
+pub struct Cache {
+    /// The least recently used comes first. Each has the size at which it was counted.
+    machines: LinkedHashMap<Name, (Cached, usize)>,
+    bytes: usize,
+    limit: usize,
+    /// SQLite's count of other connections' commits.
+    data_version: i64,
+}
+
+impl Cache {
+    pub fn new(limit: usize) -> Self {
+        Self { machines: LinkedHashMap::new(), bytes: 0, limit, data_version: 0 }
+    }
+
+    /// Forgets all if another program has written to the database, perhaps to mend a record.
+    pub fn refresh(&mut self, db: &Connection) -> Result<()> {
+        let version = db.prepare_cached("PRAGMA data_version")?.query_row([], |row| row.get(0))?;
+        if std::mem::replace(&mut self.data_version, version) != version {
+            self.machines.clear();
+            self.bytes = 0;
+        }
+        Ok(())
+    }
+
+    pub fn peek(&self, name: &Name) -> Option<&Cached> {
+        self.machines.get(name).map(|(cached, _)| cached)
+    }
+
+    pub fn remove(&mut self, name: &Name) -> Option<Cached> {
+        let (cached, bytes) = self.machines.remove(name)?;
+        self.bytes -= bytes;
+        Some(cached)
+    }
+
+    /// Takes a machine out of the cache, or else reads it.
+    pub fn take(
+        &mut self,
+        database: &mut Database,
+        kind: &Kind,
+        name: &Name,
+    ) -> Result<Option<Cached>> {
+        if let Some(cached) = self.remove(name) {
+            return Ok(Some(cached));
+        }
+        let Database { connection, layouts, .. } = database;
+        let Some(head) = rows::head(connection, &kind.name, &name.id)? else { return Ok(None) };
+        let stored = rows::record(connection, layouts, &head)?;
+        let record = Record::read(&name.id, &stored);
+        Ok(Some(Cached { head, instance: record.into(), sum: last_line(&stored).into() }))
+    }
+
+    /// Gives a machine, and reads it into the cache if need be.
+    pub fn get(
+        &mut self,
+        database: &mut Database,
+        kind: &Kind,
+        name: &Name,
+    ) -> Result<Option<&mut Cached>> {
+        if !self.machines.contains_key(name)
+            && let Some(cached) = self.take(database, kind, name)?
+        {
+            self.put(name.clone(), cached);
+        }
+        Ok(self.machines.get_mut(name).map(|(cached, _)| cached))
+    }
+
+    pub fn put(&mut self, name: Name, cached: Cached) {
+        let bytes = cached.bytes();
+        self.bytes += bytes;
+        self.bytes -= self.machines.insert(name, (cached, bytes)).map_or(0, |(_, bytes)| bytes);
+    }
+
+    /// Lets go of machines until the cache is within its limit, or has one left.
+    pub fn trim(&mut self) {
+        while self.bytes > self.limit && self.machines.len() > 1 {
+            self.bytes -= self.machines.pop_front().map_or(0, |(_, (_, bytes))| bytes);
+        }
+    }
+}

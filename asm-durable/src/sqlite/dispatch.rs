@@ -1,0 +1,250 @@
+//! Decides which queries of the outbox go out next.
+//!
+//! First attempts go before retries, and retries take at most half of the places and a small part
+//! of each turn. So handlers that keep failing cannot starve the others.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use rusqlite::Result;
+
+use super::cache::{Cache, Name};
+use super::faults::{is_damage, refusal};
+use super::file::Database;
+use super::flights::{Departure, Flights, Place};
+use super::outbox::{self, Entry};
+use super::queue::{Change, Job, Origin, Queue};
+use crate::backend::Hosting;
+use crate::kind::Kind;
+use crate::pure::{Errand, Input, News, Verdict};
+use crate::time::{Clock, Time};
+
+/// The most rows of one type that are read in a turn, for first attempts and for retries.
+const FIRSTS: usize = 512;
+const RETRIES: usize = 64;
+/// How long a type's queries rest after its rows could not be read.
+const PAUSE: Duration = Duration::from_secs(1);
+
+/// How far one machine type's rows have been handed out.
+struct Lane {
+    kind: Arc<Kind>,
+    last_first: i64,
+    /// Whether there may be rows after `last_first`.
+    has_backlog: bool,
+    last_retry: (Time, i64),
+    /// When the next retry is due. This may be too early, but never too late.
+    next_retry: Option<Time>,
+    rests_until: Time,
+}
+
+pub struct Dispatch<H> {
+    host: Arc<H>,
+    queue: Arc<Queue>,
+    pub flights: Flights<H>,
+    /// The outbox's clock.
+    pub steady: Clock,
+    lanes: Vec<Lane>,
+    places: usize,
+}
+
+impl<H: Hosting> Dispatch<H> {
+    pub fn new(host: Arc<H>, queue: Arc<Queue>, database: &Database, places: usize) -> Self {
+        let last_time =
+            |kind: &Arc<Kind>| outbox::last_time(&database.connection, &kind.name).ok()?;
+        let earliest = host.kinds().iter().filter_map(last_time).max().unwrap_or_default();
+        let lane = |kind: &Arc<Kind>| Lane {
+            kind: Arc::clone(kind),
+            last_first: i64::MIN,
+            has_backlog: true,
+            last_retry: (Time(i64::MIN), 0),
+            next_retry: Some(Time(0)),
+            rests_until: Time(0),
+        };
+        Self {
+            lanes: host.kinds().iter().map(lane).collect(),
+            steady: queue.clock.steady(earliest),
+            flights: Flights::new(Arc::clone(&host), Arc::clone(&queue)),
+            host,
+            queue,
+            places,
+        }
+    }
+
+    fn room(&self, Place { lane, is_retry }: Place) -> usize {
+        let taken = self.flights.taken[lane];
+        match self.places.saturating_sub(taken.all) {
+            _ if self.lanes[lane].kind.handler.is_none() => 0,
+            room if is_retry => room.min(self.places.div_ceil(2).saturating_sub(taken.by_retries)),
+            room => room,
+        }
+    }
+
+    /// When there is something to do next, by the steady clock.
+    pub fn next_time(&mut self) -> Option<Time> {
+        let times = self.lanes.iter().enumerate().flat_map(|(lane, it)| {
+            let has_room = |is_retry| self.room(Place { lane, is_retry }) > 0;
+            let first = (it.has_backlog && has_room(false)).then_some(Time(0));
+            let retry = it.next_retry.filter(|_| has_room(true));
+            first.into_iter().chain(retry).map(|time| time.max(it.rests_until))
+        });
+        times.min().into_iter().chain(self.flights.next_note()).min()
+    }
+
+    pub fn note_retry(&mut self, lane: usize, due: Time) {
+        let next = &mut self.lanes[lane].next_retry;
+        *next = Some(next.map_or(due, |next| next.min(due)));
+    }
+
+    /// Starts a query that has just been committed, unless it has to wait on disk. The rows of a
+    /// type must be offered in their order.
+    pub fn offer(
+        &mut self,
+        store: (&mut Database, &mut Cache),
+        (lane, name): (usize, &Name),
+        (entry, errand): (Entry, Errand),
+    ) {
+        let place = Place { lane, is_retry: false };
+        let goes = !self.lanes[lane].has_backlog
+            && self.room(place) > 0
+            && self.launch(store, place, name.clone(), (entry, errand)).is_ok();
+        match goes {
+            true => self.lanes[lane].last_first = entry.number,
+            false => self.lanes[lane].has_backlog = true,
+        }
+    }
+
+    /// Starts queries that have waited on disk.
+    pub fn run(&mut self, database: &mut Database, cache: &mut Cache) {
+        let now = self.steady.now();
+        for lane in 0..self.lanes.len() {
+            if self.lanes[lane].rests_until > now {
+                continue;
+            }
+            let firsts = self.start_firsts(database, cache, lane);
+            if let Err(error) = firsts.and(self.start_retries(database, cache, lane, now)) {
+                self.host.monitor().storage_failed(&refusal(error));
+                self.lanes[lane].rests_until = now.plus(PAUSE);
+            }
+        }
+    }
+
+    fn start_firsts(
+        &mut self,
+        database: &mut Database,
+        cache: &mut Cache,
+        lane: usize,
+    ) -> Result<()> {
+        let place = Place { lane, is_retry: false };
+        let limit = self.room(place).min(FIRSTS);
+        let Lane { kind, last_first, has_backlog, .. } = &self.lanes[lane];
+        if !has_backlog || limit == 0 {
+            return Ok(());
+        }
+        let numbers = outbox::fresh(&database.connection, &kind.name, *last_first, limit)?;
+        for &number in &numbers {
+            self.launch_row(database, cache, place, number)?;
+            self.lanes[lane].last_first = number;
+        }
+        self.lanes[lane].has_backlog = numbers.len() == limit;
+        Ok(())
+    }
+
+    fn start_retries(
+        &mut self,
+        database: &mut Database,
+        cache: &mut Cache,
+        lane: usize,
+        now: Time,
+    ) -> Result<()> {
+        let place = Place { lane, is_retry: true };
+        let limit = self.room(place).min(RETRIES);
+        let Lane { kind, last_retry, next_retry, .. } = &self.lanes[lane];
+        if next_retry.is_none_or(|due| due > now) || limit == 0 {
+            return Ok(());
+        }
+        let rows = outbox::put_off_after(&database.connection, &kind.name, *last_retry, limit + 1)?;
+        let due = rows.iter().take(limit).take_while(|(due, _)| *due <= now).count();
+        for &row in &rows[..due] {
+            self.launch_row(database, cache, place, row.1)?;
+            self.lanes[lane].last_retry = row;
+        }
+        self.lanes[lane].next_retry = rows.get(due).map(|(due, _)| *due);
+        Ok(())
+    }
+
+    fn launch_row(
+        &mut self,
+        database: &mut Database,
+        cache: &mut Cache,
+        place: Place,
+        number: i64,
+    ) -> Result<()> {
+        let kind = Arc::clone(&self.lanes[place.lane].kind);
+        cache.trim();
+        match outbox::read(&database.connection, number) {
+            Ok((id, entry, errand)) => {
+                self.launch((database, cache), place, Name::new(&kind, &id), (entry, errand))
+            }
+            Err(error) if is_damage(&error) => {
+                let db = &database.connection;
+                let id = outbox::owner(db, number).unwrap_or_default();
+                let error = refusal(error).within(format_args!("{} {id:?}", kind.name));
+                self.host.monitor().storage_failed(&error);
+                let trouble = "a stored query is damaged, so it is not sent and needs a `reply`";
+                let name = Name::new(&kind, &id);
+                let input = Some(Input::Damage(trouble.into()));
+                let origin = Origin::Damaged(number);
+                self.queue.push(Job::Change(Change { kind, name, input, origin }));
+                Ok(())
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Starts an attempt if the query's machine allows it. Otherwise its row is dropped or put off.
+    fn launch(
+        &mut self,
+        store: (&mut Database, &mut Cache),
+        place: Place,
+        name: Name,
+        (entry, errand): (Entry, Errand),
+    ) -> Result<()> {
+        let kind = Arc::clone(&self.lanes[place.lane].kind);
+        let (input, origin) = match verdict(store, (&kind, &name), &errand, self.queue.clock.now())?
+        {
+            Verdict::Later(wait) => (None, Origin::PutOff(entry, wait)),
+            Verdict::Unwanted => {
+                (Some(Input::of(News::Deferred(entry.query))), Origin::Ended(entry))
+            }
+            verdict => {
+                let is_lost = verdict == Verdict::Owed;
+                let departure = Departure { kind, name, entry, errand, place, is_lost };
+                self.flights.start(departure, self.steady.now());
+                return Ok(());
+            }
+        };
+        self.queue.push(Job::Change(Change { kind, name, input, origin }));
+        Ok(())
+    }
+}
+
+fn verdict(
+    (database, cache): (&mut Database, &mut Cache),
+    (kind, name): (&Kind, &Name),
+    errand: &Errand,
+    now: Time,
+) -> Result<Verdict> {
+    let verdict = match cache.get(database, kind, name) {
+        Ok(cached) => cached.map(|it| it.instance.verdict(&kind.runner, errand, now)),
+        Err(error) if is_damage(&error) => Some(Verdict::UNTIL_MENDED),
+        Err(error) => return Err(error),
+    };
+    Ok(match verdict.unwrap_or(Verdict::Unwanted) {
+        Verdict::Unwanted
+            if errand.attempts == 0 && outbox::is_parting(&database.connection, errand.id)? =>
+        {
+            Verdict::Owed
+        }
+        verdict => verdict,
+    })
+}
