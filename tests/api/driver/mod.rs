@@ -1,6 +1,7 @@
 //! The tokio driver, on a paused clock.
 
 mod callers;
+mod order;
 mod saving;
 mod simulation;
 mod unwanted;

@@ -83,7 +83,7 @@ impl<P: Reactive<Event: Send> + 'static> Handle<P> {
         let admission =
             Box::new(move |machine: &mut dyn EventSink<P>| machine.admit(P::frame(copy)));
         // If the driver has stopped, the receipt is dropped with the request.
-        drop(self.requests.send(Request::Event(Post { admission, receipt })));
+        _ = self.submit(Request::Event(Post { admission, receipt }));
         accepted.await.map_err(|_| self.refusal(event))
     }
 

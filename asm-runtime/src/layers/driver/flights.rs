@@ -2,8 +2,10 @@
 
 use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
+use alloc::sync::Arc;
 use alloc::vec::Vec;
 
+use super::arrival::Arrivals;
 use super::clock::Clock;
 use super::symbols::Symbols;
 use super::tasks::{self, Accounting, Tasks};
@@ -54,12 +56,15 @@ pub struct Flights<P: Program> {
 }
 
 impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
-    pub fn new<F>(handler: impl FnMut(Ticket, P::Query) -> F + Send + 'static) -> Self
+    pub fn new<F>(
+        handler: impl FnMut(Ticket, P::Query) -> F + Send + 'static,
+        arrivals: Arc<Arrivals>,
+    ) -> Self
     where
         F: Future<Output = P::Reply> + Send + 'static,
     {
         Self {
-            tasks: Tasks::new(handler, P::Code::FLAGS.has_timers),
+            tasks: Tasks::new(handler, arrivals),
             limit: usize::MAX,
             is_exempt: None,
             aborts_unwanted: false,

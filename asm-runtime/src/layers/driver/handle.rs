@@ -10,6 +10,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use tokio::sync::{mpsc, oneshot};
 
+use super::arrival::{Arrival, Arrivals};
 use super::events::{EventLimiter, EventPermits, Post};
 use super::persist::Receipt;
 use crate::contract::observer::Observer;
@@ -34,7 +35,8 @@ pub enum Request<P> {
 ///
 /// *Needs the feature `tokio`.*
 pub struct Handle<P> {
-    pub(super) requests: mpsc::UnboundedSender<Request<P>>,
+    requests: mpsc::UnboundedSender<(Arrival, Request<P>)>,
+    arrivals: Arc<Arrivals>,
     pub(super) permits: Arc<EventPermits>,
 }
 
@@ -95,19 +97,24 @@ impl<P> Handle<P> {
         self.request(Request::Edit(Box::new(edit)), result).await
     }
 
+    pub(super) fn submit(&self, request: Request<P>) -> Result<(), Stopped> {
+        self.requests.send((self.arrivals.of_request(), request)).map_err(|_| Stopped)
+    }
+
     async fn request<T>(
         &self,
         request: Request<P>,
         result: oneshot::Receiver<std::thread::Result<T>>,
     ) -> Result<T, Stopped> {
-        self.requests.send(request).map_err(|_| Stopped)?;
+        self.submit(request)?;
         Ok(result.await.map_err(|_| Stopped)?.unwrap_or_else(|panic| resume_unwind(panic)))
     }
 }
 
 impl<P> Clone for Handle<P> {
     fn clone(&self) -> Self {
-        Self { requests: self.requests.clone(), permits: Arc::clone(&self.permits) }
+        let arrivals = Arc::clone(&self.arrivals);
+        Self { requests: self.requests.clone(), arrivals, permits: Arc::clone(&self.permits) }
     }
 }
 
@@ -133,17 +140,19 @@ impl core::error::Error for Stopped {}
 
 /// The driver's end of the handles. It holds no sender, so it sees when the last handle is gone.
 pub struct Inbox<P> {
-    channel: Option<Channel<Request<P>>>,
-    received: VecDeque<Request<P>>,
+    channel: Option<Channel<(Arrival, Request<P>)>>,
+    arrivals: Arc<Arrivals>,
+    received: VecDeque<(Arrival, Request<P>)>,
     /// These edits wait for the running step to end.
     edits: VecDeque<Edit<P>>,
     pub events: EventLimiter,
 }
 
 impl<P: Program> Inbox<P> {
-    pub fn new() -> Self {
+    pub fn new(arrivals: Arc<Arrivals>) -> Self {
         Self {
             channel: None,
+            arrivals,
             received: VecDeque::new(),
             edits: VecDeque::new(),
             events: EventLimiter::new(),
@@ -158,53 +167,65 @@ impl<P: Program> Inbox<P> {
             self.channel = Some((sender.downgrade(), receiver));
             sender
         });
-        Handle { requests, permits: self.events.permits() }
+        Handle { requests, arrivals: Arc::clone(&self.arrivals), permits: self.events.permits() }
     }
 
     /// Takes only what is there already, so that busy handles cannot hold up the machine.
-    fn receive(&mut self) {
+    #[inline]
+    pub fn receive(&mut self) {
         if let Some((_, receiver)) = &mut self.channel {
             self.received.extend((0..receiver.len()).map_while(|_| receiver.try_recv().ok()));
         }
     }
 
-    /// Serves the requests that have come, and says whether the state was edited, or an event has
-    /// come.
-    #[inline]
-    pub fn serve(
+    pub fn has_requests(&self) -> bool {
+        !self.received.is_empty()
+    }
+
+    pub fn next_request(&self) -> Option<&(Arrival, Request<P>)> {
+        self.received.front()
+    }
+
+    /// Serves the next request, and says whether it was an event. An edit is left for
+    /// [`make_edits`](Self::make_edits).
+    pub fn serve_next(
         &mut self,
         machine: &mut Machine<P, impl Observer<P>>,
         once_saved: &mut impl FnMut(Receipt),
     ) -> bool {
-        if self.channel.is_none() && self.received.is_empty() && self.edits.is_empty() {
-            return false;
+        match self.received.pop_front().map(|(_, request)| request) {
+            Some(Request::Read(read)) => read(machine.state()),
+            Some(Request::Edit(edit)) => self.edits.push_back(edit),
+            Some(Request::Event(post)) => {
+                self.events.admit(post, machine).into_iter().for_each(once_saved);
+                return true;
+            }
+            None => {}
         }
-        self.receive();
+        false
+    }
+
+    /// Makes the edits that have been served unless a step runs, and says whether there were any.
+    pub fn make_edits(
+        &mut self,
+        machine: &mut Machine<P, impl Observer<P>>,
+        once_saved: &mut impl FnMut(Receipt),
+    ) -> bool {
+        if machine.is_over() {
+            // No rule would see them.
+            self.edits.clear();
+        }
         let mut is_edited = false;
-        loop {
-            if machine.is_over() {
-                // No rule would see them.
-                self.edits.clear();
-            }
-            while !machine.is_in_step() {
-                let Some((edit, Ok(state))) =
-                    self.edits.pop_front().map(|edit| (edit, machine.state_mut()))
-                else {
-                    break;
-                };
-                edit(state).into_iter().for_each(&mut *once_saved);
-                is_edited = true;
-            }
-            match self.received.pop_front() {
-                Some(Request::Read(read)) => read(machine.state()),
-                Some(Request::Edit(edit)) => self.edits.push_back(edit),
-                Some(Request::Event(post)) => {
-                    self.events.admit(post, machine).into_iter().for_each(&mut *once_saved);
-                    is_edited = true;
-                }
-                None => return is_edited,
-            }
+        while !machine.is_in_step() {
+            let Some((edit, Ok(state))) =
+                self.edits.pop_front().map(|edit| (edit, machine.state_mut()))
+            else {
+                break;
+            };
+            edit(state).into_iter().for_each(&mut *once_saved);
+            is_edited = true;
         }
+        is_edited
     }
 
     /// This is ready when a request comes or the last handle goes.

@@ -1,10 +1,12 @@
 //! Runs a machine against async functions, on tokio.
 
+mod arrival;
 mod clock;
 mod error;
 mod events;
 mod flights;
 mod handle;
+mod inputs;
 mod persist;
 mod service;
 mod symbols;
@@ -20,11 +22,13 @@ use alloc::vec::Vec;
 use core::error::Error;
 use core::fmt::{self, Debug};
 
+use arrival::Arrivals;
 use clock::Clock;
 pub use error::DriverError;
 use flights::Flights;
 use handle::Inbox;
 pub use handle::{Handle, Stopped};
+use inputs::Unrest;
 use persist::Saver;
 pub use service::{Serve, Service};
 use turn::Goal;
@@ -32,6 +36,7 @@ pub use watch::Watch;
 use watch::{Waiters, Watchers};
 
 use crate::api::ticket::Ticket;
+use crate::contract::code::Code;
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
 use crate::contract::query_code::QueryCode;
@@ -79,6 +84,7 @@ pub struct Driver<P: Program, O = ()> {
     clock: Option<Clock>,
     /// Whether another call of `step` could have a new result.
     can_step: bool,
+    unrest: Unrest,
     /// Outstanding queries that were taken before the driver had the machine, and not sent again.
     stranded: BTreeSet<Ticket>,
     /// Whether the user may have cancelled a query of the running step. These two flags keep the
@@ -101,13 +107,15 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         let asked = machine.outstanding().filter(|(_, query)| !P::Code::is_timer(query));
         let mut stranded: BTreeSet<_> = asked.map(|(ticket, _)| ticket).collect();
         machine.untaken().for_each(|(ticket, _)| _ = stranded.remove(&ticket));
+        let arrivals = Arc::new(Arrivals::new(P::Code::FLAGS.has_timers));
         Self {
-            flights: Flights::new(handler),
-            inbox: Inbox::new(),
+            flights: Flights::new(handler, Arc::clone(&arrivals)),
+            inbox: Inbox::new(arrivals),
             watchers: None,
             saver: Saver::new(),
             clock: None,
             can_step: true,
+            unrest: Unrest::default(),
             stranded,
             may_have_cancelled: machine.is_in_step(),
             may_hold_unwanted: true,
@@ -240,6 +248,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     /// other tasks are aborted. Those may not have begun, and stay outstanding for
     /// [`resend_outstanding`](Self::resend_outstanding). Unsent queries can be taken from the machine.
     pub fn into_machine(mut self) -> Machine<P, O> {
+        self.inbox.close(P::Code::halted(self.machine.state()));
         // The first batch may be what is left of an earlier one.
         for _ in 0..2 {
             self.flights.tasks.refill(None);

@@ -21,6 +21,7 @@ use tokio::task::JoinHandle;
 use tokio::time::Instant;
 use tracing::{Instrument, Span};
 
+use super::arrival::Arrivals;
 use crate::api::ticket::Ticket;
 
 /// With this many tasks that have not begun, no more are spawned.
@@ -78,7 +79,7 @@ struct Queue<Reply> {
 struct Results<Reply> {
     queue: Mutex<Queue<Reply>>,
     unbegun: AtomicUsize,
-    are_timed: bool,
+    arrivals: Arc<Arrivals>,
 }
 
 impl<Reply> Results<Reply> {
@@ -88,8 +89,8 @@ impl<Reply> Results<Reply> {
 
     fn tell(&self, result: Option<(Ticket, Result<Reply, Panic>)>) {
         let mut queue = self.lock();
-        let at = self.are_timed.then(Instant::now);
-        queue.finished.extend(result.map(|(ticket, reply)| Finished { ticket, reply, at }));
+        let finished = |(ticket, reply)| Finished { ticket, reply, at: self.arrivals.of_result() };
+        queue.finished.extend(result.map(finished));
         let driver = queue.driver.take();
         drop(queue);
         driver.into_iter().for_each(Waker::wake);
@@ -160,12 +161,13 @@ pub struct Tasks<Query, Reply> {
     results: Arc<Results<Reply>>,
     /// Results that have been taken from the shared queue together.
     batch: VecDeque<Finished<Reply>>,
+    landed: u64,
 }
 
 impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
     pub fn new<F>(
         mut handler: impl FnMut(Ticket, Query) -> F + Send + 'static,
-        are_timed: bool,
+        arrivals: Arc<Arrivals>,
     ) -> Self
     where
         F: Future<Output = Reply> + Send + 'static,
@@ -185,8 +187,9 @@ impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
         Self {
             spawn: Box::new(spawn),
             running: HashMap::default(),
-            results: Arc::new(Results { queue, unbegun: AtomicUsize::new(0), are_timed }),
+            results: Arc::new(Results { queue, unbegun: AtomicUsize::new(0), arrivals }),
             batch: VecDeque::new(),
+            landed: 0,
         }
     }
 
@@ -250,9 +253,15 @@ impl<Query: Clone, Reply: Send + 'static> Tasks<Query, Reply> {
         self.batch.front()?.at
     }
 
+    /// How many results have been handed on.
+    pub fn landed(&self) -> u64 {
+        self.landed
+    }
+
     /// The next result of the batch.
     pub fn land(&mut self) -> Option<Landing<Query, Reply>> {
         let Finished { ticket, reply, .. } = self.batch.pop_front()?;
+        self.landed += 1;
         let Task { query, accounting, .. } =
             self.running.remove(&ticket).expect("each task has one result");
         Some(Landing { ticket, query, accounting, reply: reply.map_err(|panic| message(&panic)) })

@@ -3,6 +3,8 @@
 use alloc::vec::Vec;
 use core::time::Duration;
 
+use tokio::time::Instant;
+
 use super::Driver;
 use super::clock::Clock;
 use crate::contract::code::Code;
@@ -33,19 +35,27 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self.clock.filter(|_| P::Code::FLAGS.has_timers).zip(self.machine.next_deadline())
     }
 
-    /// Answers a timer whose deadline came before the next result did, and says whether there was one.
+    pub(super) fn has_timer_due(&self, instant: Instant) -> bool {
+        self.next_deadline().is_some_and(|(clock, due)| due <= clock.at(instant).min(clock.now()))
+    }
+
+    /// Answers a timer whose deadline came before the next result and the next request did, and says
+    /// whether there was one.
     pub(super) fn fire_timer(&mut self) -> bool {
         let Some(clock) = self.clock.filter(|_| P::Code::FLAGS.has_timers) else { return false };
         let now = clock.now();
         let tasks = &mut self.flights.tasks;
         if self.machine.next_deadline().is_some_and(|deadline| deadline <= now) {
             tasks.refill(None);
+            self.inbox.receive();
         }
+        let request = self.inbox.next_request().and_then(|(arrival, _)| arrival.at);
         let until = tasks.next_arrival().map_or(now, |arrival| clock.at(arrival));
+        let until = request.map_or(until, |arrival| until.min(clock.at(arrival)));
         let has_fired = self.machine.fire_timer(until).is_some();
         if has_fired {
             self.saver.is_due = true;
-            self.can_step = true;
+            self.note_input();
             self.flights.make_way();
         }
         has_fired

@@ -7,6 +7,7 @@ use core::pin::pin;
 use core::task::Poll;
 
 use super::flights::Landing;
+use super::inputs::Unrest;
 use super::tasks::Accounting;
 use super::{Driver, DriverError, Outcome};
 use crate::api::status::Status;
@@ -95,12 +96,10 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     ) -> Outcome<P, bool> {
         let is_watched = self.watchers.as_mut().is_some_and(|watchers| watchers.receive());
         let sees_every_state = is_watched || matches!(goal, Goal::State(_));
-        if self.inbox.serve(&mut self.machine, &mut |receipt| self.saver.once_saved(receipt)) {
-            self.saver.is_due = true;
-            self.can_step = true;
-            self.flights.make_way();
-        }
+        // A request that came before a result of the batch is among those that are received after it.
         self.flights.tasks.refill(None);
+        self.inbox.receive();
+        self.serve_requests();
         // A machine that is always busy would never come to wait for its replies.
         let mut is_busy = false;
         loop {
@@ -118,7 +117,9 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
                 let steps =
                     if sees_every_state || self.inbox.has_edits() { 1 } else { WORK_PER_TURN };
                 is_busy = self.step(steps);
-                *work += if is_busy && !self.machine.has_untaken() { steps } else { 1 };
+                let made = if is_busy && !self.machine.has_untaken() { steps } else { 1 };
+                *work += made;
+                self.unrest.steps += if is_busy { made } else { 0 };
                 // The queries of all the ready processes share one save.
                 let is_gathering = self.saver.has_hook()
                     && self.machine.has_untaken()
@@ -130,9 +131,16 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
             let must_send = self.machine.has_untaken()
                 && !self.saver.has_hook()
                 && self.flights.tasks.has_room();
-            let has_worked =
-                if is_busy { *work >= 4 * WORK_PER_TURN } else { *work >= WORK_PER_TURN };
-            if has_worked && !self.machine.has_untaken() || must_send && !is_busy {
+            let enough = match is_busy {
+                // The events that have come together share one save.
+                _ if self.saver.has_hook() && self.inbox.has_requests() => WORK_PER_SAVE,
+                true => 4 * WORK_PER_TURN,
+                false => WORK_PER_TURN,
+            };
+            if *work >= enough && !self.machine.has_untaken()
+                || must_send && !is_busy
+                || self.is_settling()
+            {
                 return Ok(false);
             }
             if !self.deliver_next()? {
@@ -153,6 +161,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     fn has_work(&self) -> bool {
         self.may_step()
             || self.flights.tasks.has_batch()
+            || self.inbox.has_requests()
             || self.inbox.has_edits() && !self.machine.is_in_step()
     }
 
@@ -160,14 +169,17 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     pub(super) fn step(&mut self, steps: u64) -> bool {
         let status = self.machine.run_for(steps).ok();
         self.can_step = status == Some(Status::Stepped);
+        if !self.can_step {
+            self.unrest = Unrest::default();
+        }
         self.may_have_cancelled &= self.machine.is_in_step();
         self.saver.is_due |= self.machine.has_untaken() || !self.can_step;
         self.can_step
     }
 
-    /// Gives the machine the next timer or result, and says whether there was one.
+    /// Gives the machine the next timer, request or result, and says whether there was one.
     pub(super) fn deliver_next(&mut self) -> Outcome<P, bool> {
-        if self.fire_timer() {
+        if self.fire_timer() || self.serve_requests() {
             return Ok(true);
         }
         self.flights.land().map_or(Ok(false), |landing| self.deliver(landing).map(|()| true))
@@ -183,9 +195,9 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         };
         self.saver.is_due = true;
         match delivery {
-            Ok(Delivery::OnTime) => self.can_step = true,
-            Ok(Delivery::Late) => self.can_step |= !self.machine.is_in_step(),
-            Ok(Delivery::Discarded) => {}
+            Ok(Delivery::OnTime) => self.note_input(),
+            Ok(Delivery::Late) if !self.machine.is_in_step() => self.note_input(),
+            Ok(Delivery::Late | Delivery::Discarded) => {}
             Err(_)
                 if accounting == Accounting::Unwanted
                     || !self.flights.is_wanted(&self.machine, ticket, &query) => {}
