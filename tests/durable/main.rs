@@ -1,8 +1,12 @@
 //! `asm-durable`. The tests on Restate are ignored unless `.ci/restate` runs them.
 
+mod backups;
 mod contract;
+mod damage;
 mod files;
 mod kill;
+mod load;
+mod paused;
 #[cfg(feature = "restate")]
 mod restate;
 mod sample;

@@ -167,6 +167,16 @@ on_both! {
         assert_eq!(desks.read("17").await, Ok(Desk::new()));
     }
 
+    async fn the_key_of_any_query_serves_for_an_event(site) {
+        let clerk = Clerk::default();
+        let (_, desks) = site.host::<Desk>(clerk.clone()).await;
+        let id = "株".repeat(limits::ID_BYTES / 3);
+        start_with(&desks, &id, &[query("later")]).await;
+        let key = clerk.key(0).await.to_string();
+        assert_eq!(desks.send_once(&id, &key, note("once")).await, Ok(true));
+        assert_eq!(desks.send_once(&id, &key, note("twice")).await, Ok(false));
+    }
+
     async fn counters_show_what_has_happened(site) {
         let (host, desks) = site.host::<Desk>(Clerk::default()).await;
         start_with(&desks, "a", &[DeskEvent::Race("slow".into(), 1)]).await;

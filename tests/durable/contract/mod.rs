@@ -1,9 +1,12 @@
 //! What all back ends promise.
 
+mod attempts;
 mod calls;
+mod order;
 mod queries;
 mod timers;
 mod trouble;
+mod unused;
 mod upgrades;
 
 use std::sync::{Arc, Mutex};
@@ -99,6 +102,10 @@ impl Clerk {
         self.calls.lock().unwrap().iter().map(|(key, _)| key.clone()).collect()
     }
 
+    pub fn calls_for(&self, id: &str) -> usize {
+        self.keys().iter().filter(|key| key.id() == id).count()
+    }
+
     /// Waits for its call with this index.
     pub async fn key(&self, index: usize) -> Key {
         eventually(async || self.keys().len() > index).await;
@@ -120,6 +127,8 @@ impl DeskService for Clerk {
             "flaky" if attempt < 3 => panic!("the line is down"),
             "flaky" if attempt < 4 => retry_later("the line is busy").await,
             "broken" => retry_later("for good").await,
+            "numbered" => retry_later(format!("no. {}", asm_durable::attempt())).await,
+            "stuck" if attempt < 2 => std::future::pending().await,
             "huge" => return "x".repeat(2 << 20),
             _ => {}
         }
@@ -144,6 +153,11 @@ pub async fn log_of(desks: &Machines<Desk>, id: &str, lines: usize) -> Vec<Strin
 
 pub async fn until_status<P: Durable>(machines: &Machines<P>, id: &str, status: Status) {
     eventually(async || machines.summary(id).await.unwrap().status == status).await;
+}
+
+/// Gives attempts that must not begin the time to show. The first retries would come within it.
+pub async fn linger() {
+    tokio::time::sleep(Duration::from_millis(1500)).await;
 }
 
 pub fn note(text: &str) -> DeskEvent {

@@ -28,7 +28,7 @@ impl VoteService for Clerk {
 
 asm! {
     #[asm(service, snapshot)]
-    machine Spin {
+    pub machine Spin {
         static end: u64;
         dynamic count: u64 = 0;
         on stop { halt := true; }

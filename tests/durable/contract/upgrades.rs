@@ -33,6 +33,28 @@ mod new {
     }
 }
 
+/// It has gained a symbol and an event, which needs no upgrade.
+mod grown {
+    asm_runtime::asm! {
+        #[asm(service, snapshot)]
+        pub machine Till {
+            dynamic total: u32 = 3;
+            dynamic paid: Option<u32>;
+            dynamic is_closed: bool = false;
+            external pay(amount: u32): u32;
+            on add(amount: u32) { total += amount; }
+            on settle(amount: u32) { issue pay(amount)[=: paid]; }
+            on close { is_closed := true; }
+        }
+    }
+}
+
+impl grown::TillService for Clerk {
+    async fn pay(&self, _: Ticket, amount: u32) -> u32 {
+        amount
+    }
+}
+
 mod renamed {
     asm_runtime::asm! {
         #[asm(service, snapshot)]
@@ -133,6 +155,31 @@ on_both! {
         // A program that lacks an upgrade does not misread what has had it.
         let (_, tills) = site.host::<new::Till>(Clerk::default()).await;
         assert_eq!(refusal(tills.read("old").await), ErrorKind::Unloadable);
+    }
+
+    async fn a_machine_goes_on_by_itself_once_its_program_is_back(site) {
+        let (host, tills) = site.host::<grown::Till>(Clerk::default()).await;
+        for id in ["a", "b"] {
+            tills.start(id, grown::Till::new()).await.unwrap();
+        }
+        host.shutdown().await;
+
+        let (host, tills) = site.host::<old::Till>(Clerk::default()).await;
+        for id in ["a", "b"] {
+            tills.send(id, old::TillEvent::Add(10)).await.unwrap();
+            assert_eq!(tills.summary(id).await.unwrap().status, Status::SetAside);
+        }
+        host.shutdown().await;
+
+        let (_, tills) = site.host::<grown::Till>(Clerk::default()).await;
+        tills.send("b", grown::TillEvent::Close).await.unwrap();
+        let b = tills.read("b").await.unwrap();
+        assert_eq!((b.total, b.is_closed), (13, true));
+        until_status(&tills, "a", Status::Running).await;
+        assert_eq!(tills.read("a").await.unwrap().total, 13);
+        // A program that resumes it all the same is not refused.
+        assert_eq!(tills.resume("a").await, Ok(()));
+        assert_eq!(refusal(tills.resume("a").await), ErrorKind::WrongStatus);
     }
 
     async fn a_finished_machine_need_not_load(site) {

@@ -1,5 +1,8 @@
 //! Restate servers for tests, and what only that back end has.
 
+mod released;
+mod server;
+
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicU16, Ordering};
 
@@ -35,6 +38,21 @@ pub fn free_address() -> SocketAddr {
 
 fn http() -> reqwest::Client {
     reqwest::Client::builder().no_proxy().build().unwrap()
+}
+
+/// Gives the status and the body of the answer.
+async fn send(request: reqwest::RequestBuilder) -> (u16, String) {
+    let request = request.header("accept", "application/json");
+    let response = request.header("content-type", "application/json").send().await.unwrap();
+    (response.status().as_u16(), response.text().await.unwrap())
+}
+
+/// Gives the rows of a query on the shared server.
+async fn sql(query: String) -> Vec<serde_json::Value> {
+    let body = serde_json::json!({ "query": query }).to_string();
+    let (_, text) = send(http().post(format!("{ADMIN}/query")).body(body)).await;
+    let mut table: serde_json::Value = serde_json::from_str(&text).unwrap();
+    serde_json::from_value(table["rows"].take()).expect(&text)
 }
 
 pub struct Node {
@@ -87,7 +105,7 @@ pub async fn cluster(size: usize) -> Vec<Node> {
         let settings = format!(
             "{}node-name = 'n{index}'\nauto-provision = {}\ndefault-replication = {}\nbind-port = {}\n\
              [metadata-client]\naddresses = {peers:?}\n[ingress]\nbind-port = {}\n[admin]\nbind-port = {}\n",
-            include_str!("restate.toml"),
+            include_str!("../restate.toml"),
             index == 0,
             size.min(2),
             address.port(),

@@ -1,0 +1,175 @@
+//! Flipped bits and broken pages.
+
+use std::fs;
+
+use asm_durable::{Host, Machines, Sqlite, Status};
+use rusqlite::Connection;
+
+use crate::contract::{
+    Clerk, Desk, DeskEvent, answer, log_of, note, query, start_with, until_status,
+};
+use crate::site::Site;
+use crate::{eventually, run};
+
+const IDS: [&str; 4] = ["asleep", "finished", "keyed", "unsent"];
+
+/// All that the calls tell of each machine, or `None` where they report trouble.
+async fn survey(desks: &Machines<Desk>) -> Vec<Option<String>> {
+    let mut lines = Vec::new();
+    for id in IDS {
+        let line = async {
+            let summary = desks.summary(id).await.ok().filter(|it| it.trouble.is_none())?;
+            let is_new = desks.send_once("keyed", "the key", note("again")).await.ok();
+            Some(format!("{summary:?} {:?} {}", desks.read(id).await.ok()?, is_new == Some(true)))
+        };
+        lines.push(line.await);
+    }
+    lines
+}
+
+#[test]
+fn no_flipped_bit_changes_anything_unnoticed() {
+    run(async {
+        let site = Site::sqlite();
+        let open = async |site: &Site| Host::builder().client::<Desk>().sqlite(site.file()).await;
+        let desks = open(&site).await.unwrap().machines().unwrap();
+        start_with(&desks, "asleep", &[note("text"), DeskEvent::Sleep(3_600_000)]).await;
+        start_with(&desks, "finished", &[DeskEvent::Close]).await;
+        start_with(&desks, "keyed", &[]).await;
+        desks.send_once("keyed", "the key", note("once")).await.unwrap();
+        start_with(&desks, "unsent", &[query("done")]).await;
+        let whole = survey(&desks).await;
+        drop(desks);
+        let bytes = fs::read(site.file()).unwrap();
+        let rows = |site: &Site| dump(site).ok();
+        let whole_rows = rows(&site);
+
+        // The first page has SQLite's header and the schema, and the rest of a page is zeros.
+        let used: Vec<_> = (4096..bytes.len()).filter(|at| bytes[*at] != 0).collect();
+        let mut random = fastrand::Rng::with_seed(1);
+        let flips = std::env::var("ASM_FLIPS").map_or(400, |count| count.parse().unwrap());
+        let mut only_by_check = 0;
+        for _ in 0..flips {
+            let at = used[random.usize(..used.len())];
+            let mut damaged = bytes.clone();
+            damaged[at] ^= 1 << random.u8(..8);
+            let site = Site::sqlite();
+            fs::write(site.file(), damaged).unwrap();
+            let is_found = Sqlite::new(site.file()).check().await.is_err();
+            assert!(is_found || rows(&site) == whole_rows, "the check misses byte {at}");
+            let Ok(host) = open(&site).await else { continue };
+            let lines = survey(&host.machines().unwrap()).await;
+            let is_true = |(line, whole): (&Option<_>, _)| line.is_none() || line == whole;
+            only_by_check += usize::from(!lines.iter().zip(&whole).all(is_true));
+            assert!(is_found || lines == whole, "byte {at}: {lines:?}");
+        }
+        assert_eq!(only_by_check, 0, "of {flips}");
+    });
+}
+
+/// Every value that means something. The numbers of the outbox only order its rows.
+fn dump(site: &Site) -> rusqlite::Result<Vec<rusqlite::types::Value>> {
+    let db = Connection::open(site.file())?;
+    let mut values = Vec::new();
+    for table in [
+        "* FROM machines",
+        "* FROM records",
+        "* FROM event_keys",
+        "type, id, mark, ticket, attempts, upgrades, query FROM outbox",
+    ] {
+        let mut statement = db.prepare(&format!("SELECT {table}"))?;
+        let columns = statement.column_count();
+        let mut rows = statement.query([])?;
+        while let Some(row) = rows.next()? {
+            for column in 0..columns {
+                values.push(row.get(column)?);
+            }
+        }
+    }
+    Ok(values)
+}
+
+#[test]
+fn a_damaged_name_is_not_taken_for_a_free_one() {
+    run(async {
+        let site = Site::sqlite();
+        let (host, desks) = site.host::<Desk>(Clerk::default()).await;
+        start_with(&desks, "order 4", &[]).await;
+        start_with(&desks, "keyed", &[]).await;
+        desks.send_once("keyed", "key 4", note("once")).await.unwrap();
+        host.shutdown().await;
+        let sql = "UPDATE machines SET id = 'order 6' WHERE id = 'order 4';
+                   UPDATE event_keys SET key = 'key 0'";
+        Connection::open(site.file()).unwrap().execute_batch(sql).unwrap();
+
+        let (_, desks) = site.host::<Desk>(Clerk::default()).await;
+        assert_eq!(desks.send_once("keyed", "key 4", note("twice")).await, Ok(false));
+        desks.start("order 4", Desk::new()).await.unwrap_err();
+        assert_eq!(desks.start("order 5", Desk::new()).await, Ok(true));
+        assert_eq!(desks.abandon("order 4").await, Ok(true));
+        assert_eq!(desks.start("order 4", Desk::new()).await, Ok(true));
+    });
+}
+
+#[test]
+fn a_damaged_query_is_not_sent_and_a_damaged_layout_has_a_spare() {
+    run(async {
+        let site = Site::sqlite();
+        let (host, desks) = site.open::<Desk>(Host::builder().client::<Desk>()).await;
+        for id in ["bad", "good"] {
+            start_with(&desks, id, &[query("done")]).await;
+        }
+        host.shutdown().await;
+        let sql = "UPDATE outbox SET mark = mark + 1 WHERE id = 'bad';
+                   UPDATE layouts SET pieces = replace(pieces, 'log', 'lag')";
+        Connection::open(site.file()).unwrap().execute_batch(sql).unwrap();
+
+        let clerk = Clerk::default();
+        let (_, desks) = site.host::<Desk>(clerk.clone()).await;
+        assert_eq!(log_of(&desks, "good", 1).await, ["done"]);
+        until_status(&desks, "bad", Status::SetAside).await;
+        desks.resume("bad").await.unwrap();
+        let key = desks.summary("bad").await.unwrap().with_handlers.remove(0);
+        assert_eq!(desks.reply(&key, answer("by hand")).await, Ok(true));
+        assert_eq!(clerk.calls_for("bad"), 0);
+    });
+}
+
+/// Flips a bit in each link between two pages that are full of `x`.
+pub fn break_links(site: &Site) {
+    let mut bytes = fs::read(site.file()).unwrap();
+    let is_link = |page: &&mut [u8]| page[3] != 0 && page[4..].iter().all(|it| *it == b'x');
+    assert!(bytes.chunks_mut(4096).filter(is_link).map(|page| page[0] ^= 1).count() > 0);
+    fs::write(site.file(), bytes).unwrap();
+}
+
+#[test]
+fn a_broken_page_holds_up_its_own_machine_until_that_is_abandoned() {
+    run(async {
+        let site = Site::sqlite();
+        let (host, desks) = site.host::<Desk>(Clerk::default()).await;
+        start_with(&desks, "bad", &[DeskEvent::Grow(20_000), DeskEvent::Sleep(1000)]).await;
+        host.shutdown().await;
+        break_links(&site);
+        let error = Sqlite::new(site.file()).check().await.unwrap_err();
+        assert!(error.to_string().contains(r#"Desk "bad": "#), "{error}");
+
+        let (host, desks) = site.host::<Desk>(Clerk::default()).await;
+        eventually(async || !desks.list(Status::SetAside, None, 9).await.unwrap().is_empty()).await;
+        let errors = host.counters().storage_errors;
+        start_with(&desks, "good", &[]).await;
+        for count in 1..=20 {
+            desks.send("good", DeskEvent::Sleep(5)).await.unwrap();
+            log_of(&desks, "good", count).await;
+        }
+        assert_eq!(host.counters().storage_errors, errors);
+        assert!(desks.summary("bad").await.unwrap().trouble.is_some());
+        desks.send("bad", note("")).await.unwrap_err();
+        assert_eq!(desks.abandon("bad").await, Ok(true));
+        start_with(&desks, "bad", &[note("anew")]).await;
+
+        let copy = site.file().with_extension("backup");
+        host.backup(&copy).await.unwrap();
+        assert_eq!(Sqlite::new(copy).check().await, Ok(()));
+    });
+}
