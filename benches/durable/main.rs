@@ -1,4 +1,4 @@
-//! `asm-durable` on SQLite: its rate beside bare `rusqlite`, and a million sleeping machines.
+//! `asm-durable` on SQLite: its rate beside bare `rusqlite`, crowds of queries, and a million sleeping machines.
 
 #[path = "../harness/mod.rs"]
 mod harness;
@@ -6,6 +6,7 @@ mod harness;
 mod shop;
 
 mod bare;
+mod crowds;
 mod rate;
 mod sleepers;
 
@@ -23,6 +24,7 @@ fn main() {
     }
     let mut harness = harness::Harness::new();
     rate::compare(&mut harness, &runtime);
+    crowds::compare(&mut harness, &runtime);
     let memory = sleepers::compare(&mut harness, &runtime);
     harness.report();
     memory.into_iter().for_each(|table| println!("\n{table}"));

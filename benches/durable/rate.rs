@@ -26,8 +26,8 @@ asm! {
 /// Notes the size of each row that the host writes.
 const SPY: &str = "
     CREATE TABLE sizes (machine INTEGER, query INTEGER);
-    CREATE TRIGGER a AFTER INSERT ON machines BEGIN INSERT INTO sizes VALUES (length(new.record), NULL); END;
-    CREATE TRIGGER b AFTER UPDATE ON machines BEGIN INSERT INTO sizes VALUES (length(new.record), NULL); END;
+    CREATE TRIGGER a AFTER INSERT ON records BEGIN INSERT INTO sizes VALUES (length(new.record), NULL); END;
+    CREATE TRIGGER b AFTER UPDATE ON records BEGIN INSERT INTO sizes VALUES (length(new.record), NULL); END;
     CREATE TRIGGER c AFTER INSERT ON outbox BEGIN INSERT INTO sizes VALUES (NULL, length(new.query)); END;";
 
 fn open(runtime: &Runtime, folder: &Path) -> Host {

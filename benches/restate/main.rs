@@ -7,7 +7,7 @@ mod shop;
 
 mod direct;
 
-use asm_durable::{Host, Restate};
+use asm_durable::{Host, Restate, Retry};
 use shop::{Checkout, Partners, crowd, order};
 
 const INGRESS: &str = "http://127.0.0.1:8080";
@@ -21,13 +21,19 @@ fn main() {
         );
     }
     let runtime = tokio::runtime::Runtime::new().unwrap();
-    let server = Restate::new(INGRESS, ADMIN).listen(([127, 0, 0, 1], 0).into());
-    let host = runtime.block_on(Host::builder().serve::<Checkout>(Partners).restate(server));
-    let orders = host.unwrap().machines().unwrap();
+    let open = |name: &str, policy: Retry| {
+        let server = Restate::new(INGRESS, ADMIN).listen(([127, 0, 0, 1], 0).into());
+        let builder = Host::builder().serve::<Checkout>(Partners).named::<Checkout>(name);
+        let host = runtime.block_on(builder.retry::<Checkout>(move |_| policy).restate(server));
+        host.unwrap().machines().unwrap()
+    };
+    let quick = ("quick handlers", open("Quick", Retry::new().quick()));
+    let plain = ("default policy", open("Checkout", Retry::new()));
     let client = runtime.block_on(direct::start());
 
     let mut harness = harness::Harness::new();
-    for (callers, count) in [(1, 8), (32, 64)] {
+    let loads = [&quick, &plain].into_iter().flat_map(|side| [(side, 1, 8), (side, 32, 64)]);
+    for ((policy, orders), callers, count) in loads {
         let ours = || {
             let orders = orders.clone();
             crowd(&runtime, (count, callers), move |_| order(orders.clone()))
@@ -36,8 +42,8 @@ fn main() {
             let client = client.clone();
             crowd(&runtime, (count, callers), move |_| direct::order(client.clone()))
         };
-        let name = format!("Restate, checkouts, {callers} at once");
-        harness.compare((&name, f64::INFINITY), (count, "order"), ours, baseline);
+        let name = format!("Restate, {policy}, {callers} at once");
+        harness.compare((&name, 2.0), (count, "order"), ours, baseline);
     }
     harness.report();
 }
