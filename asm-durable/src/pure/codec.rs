@@ -45,7 +45,7 @@ impl Codec {
 
     fn encode(&self, what: &str, value: &impl Serialize, limit: usize) -> Result<Encoded> {
         // Most fit, and growing would take as long as writing.
-        let mut bytes = Vec::with_capacity(2000);
+        let mut bytes = Vec::with_capacity(if limit == MACHINE_BYTES { 2000 } else { 250 });
         serde_json::to_writer(&mut bytes, value)
             .map_err(|error| ErrorKind::Invalid.because(error.to_string()))?;
         let text = String::from_utf8(bytes).expect("JSON is UTF-8");
