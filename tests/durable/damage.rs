@@ -48,7 +48,6 @@ fn no_flipped_bit_changes_anything_unnoticed() {
         let used: Vec<_> = (4096..bytes.len()).filter(|at| bytes[*at] != 0).collect();
         let mut random = fastrand::Rng::with_seed(1);
         let flips = std::env::var("ASM_FLIPS").map_or(400, |count| count.parse().unwrap());
-        let mut only_by_check = 0;
         for _ in 0..flips {
             let at = used[random.usize(..used.len())];
             let mut damaged = bytes.clone();
@@ -60,10 +59,9 @@ fn no_flipped_bit_changes_anything_unnoticed() {
             let Ok(host) = open(&site).await else { continue };
             let lines = survey(&host.machines().unwrap()).await;
             let is_true = |(line, whole): (&Option<_>, _)| line.is_none() || line == whole;
-            only_by_check += usize::from(!lines.iter().zip(&whole).all(is_true));
+            assert!(lines.iter().zip(&whole).all(is_true), "byte {at}: {lines:?}");
             assert!(is_found || lines == whole, "byte {at}: {lines:?}");
         }
-        assert_eq!(only_by_check, 0, "of {flips}");
     });
 }
 
@@ -132,6 +130,50 @@ fn a_damaged_query_is_not_sent_and_a_damaged_layout_has_a_spare() {
         let key = desks.summary("bad").await.unwrap().with_handlers.remove(0);
         assert_eq!(desks.reply(&key, answer("by hand")).await, Ok(true));
         assert_eq!(clerk.calls_for("bad"), 0);
+    });
+}
+
+#[test]
+fn a_timer_that_a_flipped_bit_hides_still_fires() {
+    run(async {
+        let site = Site::sqlite();
+        let (host, desks) = site.host::<Desk>(Clerk::default()).await;
+        start_with(&desks, "a", &[DeskEvent::Sleep(1500)]).await;
+        host.shutdown().await;
+        let db = Connection::open(site.file()).unwrap();
+        let turn: i64 = db.query_row("SELECT turn FROM machines", [], |row| row.get(0)).unwrap();
+        drop(db);
+        let bytes = fs::read(site.file()).unwrap();
+        let places = (0..bytes.len()).filter(|at| bytes[*at..].starts_with(&turn.to_be_bytes()));
+        let places: Vec<_> = places.collect();
+        // One is in the machine's row, and one in the index.
+        assert!(places.len() >= 2);
+        for at in places {
+            let site = Site::sqlite();
+            let mut damaged = bytes.clone();
+            damaged[at] ^= 2;
+            fs::write(site.file(), damaged).unwrap();
+            let (host, desks) = site.host::<Desk>(Clerk::default()).await;
+            assert_eq!(log_of(&desks, "a", 1).await, ["awake"]);
+            host.shutdown().await;
+            assert_eq!(Sqlite::new(site.file()).check().await, Ok(()));
+        }
+    });
+}
+
+#[test]
+fn a_query_that_damage_has_given_to_no_type_is_reported() {
+    run(async {
+        let site = Site::sqlite();
+        let (host, desks) = site.open::<Desk>(Host::builder().client::<Desk>()).await;
+        start_with(&desks, "a", &[query("done")]).await;
+        host.shutdown().await;
+        Connection::open(site.file())
+            .unwrap()
+            .execute("UPDATE outbox SET type = 'Disk'", [])
+            .unwrap();
+        let (host, _) = site.host::<Desk>(Clerk::default()).await;
+        eventually(async || host.counters().storage_errors == 1).await;
     });
 }
 

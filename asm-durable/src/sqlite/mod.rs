@@ -12,6 +12,7 @@ mod guard;
 mod layouts;
 mod migrate;
 mod outbox;
+mod patrol;
 mod queue;
 mod rows;
 mod turns;

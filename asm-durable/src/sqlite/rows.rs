@@ -18,7 +18,7 @@ pub struct Head {
     turn: Option<Time>,
 }
 
-fn head_sum(kind: &str, id: &str, number: i64) -> i64 {
+pub fn head_sum(kind: &str, id: &str, number: i64) -> i64 {
     sum(&[kind.as_bytes(), id.as_bytes(), &number.to_le_bytes()])
 }
 

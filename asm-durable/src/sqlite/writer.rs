@@ -10,9 +10,10 @@ use rusqlite::{ErrorCode, ffi};
 use super::batch::{self, Group, Times, Written};
 use super::cache::{Cache, Name};
 use super::dispatch::Dispatch;
-use super::faults::{is_damage, refusal};
+use super::faults::{is_damage, refusal, storage};
 use super::file::Database;
 use super::outbox::Entry;
+use super::patrol::{Finding, Patrol};
 use super::queue::{Change, Job, Origin, Queue, Read};
 use super::rows;
 use super::turns::Turns;
@@ -36,6 +37,7 @@ pub struct Writer<H> {
     dispatch: Dispatch<H>,
     database: Database,
     turns: Vec<Turns>,
+    patrol: Patrol,
     /// The changes for which the last batch had no room.
     postponed: Vec<Change>,
     /// The results of handlers that could not be written. Nothing of the same machine passes them.
@@ -59,13 +61,12 @@ impl<H: Hosting> Writer<H> {
                 host.monitor().stranded(&name);
             }
         }
+        let dispatch =
+            Dispatch::new(Arc::clone(&host), Arc::clone(&queue), &database, max_in_flight);
+        let start = database.path().map(|_| dispatch.steady.now());
         Self {
-            dispatch: Dispatch::new(
-                Arc::clone(&host),
-                Arc::clone(&queue),
-                &database,
-                max_in_flight,
-            ),
+            dispatch,
+            patrol: Patrol::new(start, database.last_query),
             turns: host.kinds().iter().map(Turns::new).collect(),
             host,
             queue,
@@ -90,7 +91,8 @@ impl<H: Hosting> Writer<H> {
         let held = (!self.held.is_empty()).then_some(Duration::ZERO);
         let own =
             turn.into_iter().chain(held).min().map(|it| it.max(self.rests_until.since(steady)));
-        own.into_iter().chain(self.dispatch.next_time().map(|it| it.since(steady))).min()
+        let others = self.dispatch.next_time().into_iter().chain(self.patrol.next);
+        own.into_iter().chain(others.map(|it| it.since(steady))).min()
     }
 
     /// Commits one batch, and says whether to go on.
@@ -114,6 +116,9 @@ impl<H: Hosting> Writer<H> {
         }
         if !is_resting {
             self.add_turns(horizon, &mut changes);
+        }
+        for finding in self.patrol.step(&self.database.connection, steady) {
+            changes.extend(self.mend(finding, horizon));
         }
         let flights = &mut self.dispatch.flights;
         let begun = if goes_on { flights.grown(steady) } else { flights.ground() };
@@ -199,7 +204,9 @@ impl<H: Hosting> Writer<H> {
         let Some(change) = self.unless_held(change) else { return };
         let mut groups = [vec![change]];
         let mut written = self.write(cache, &groups, &[]);
-        if written.as_ref().is_err_and(|error| self.mends_index(error)) {
+        let code =
+            written.as_ref().err().and_then(|it| it.sqlite_error()).map(|it| it.extended_code);
+        if code.is_some_and(|code| code.get() == ffi::SQLITE_CORRUPT_INDEX) && self.reindex() {
             written = self.write(cache, &groups, &[]);
         }
         let group = std::mem::take(&mut groups[0]);
@@ -217,15 +224,33 @@ impl<H: Hosting> Writer<H> {
         cache.trim();
     }
 
-    /// Builds the indexes anew, once, if the error is that one of them disagrees with its table.
-    fn mends_index(&mut self, error: &rusqlite::Error) -> bool {
-        let code = error.sqlite_error().map(|error| error.extended_code.get());
-        if code != Some(ffi::SQLITE_CORRUPT_INDEX)
-            || std::mem::replace(&mut self.has_reindexed, true)
-        {
+    /// Acts on what the patrol has found. Any input makes a machine's row agree with its record.
+    fn mend(&mut self, finding: Finding, horizon: Time) -> Option<Change> {
+        match finding {
+            Finding::Damaged(why) => {
+                self.host.monitor().storage_failed(&storage(why));
+                None
+            }
+            Finding::Unindexed(kind, id) => {
+                self.reindex();
+                let kind = Arc::clone(self.host.kinds().iter().find(|it| it.name == kind)?);
+                let name = Name::new(&kind, &id);
+                Some(Change {
+                    kind,
+                    name,
+                    input: Some(Input::Revive(horizon)),
+                    origin: Origin::Host,
+                })
+            }
+        }
+    }
+
+    /// Builds the indexes anew, once, and says whether it did.
+    fn reindex(&mut self) -> bool {
+        if std::mem::replace(&mut self.has_reindexed, true) {
             return false;
         }
-        tracing::error!(target: "asm_durable", "an index is damaged, and is built anew");
+        self.host.monitor().storage_failed(&storage("an index is damaged, and is built anew"));
         self.turns.iter_mut().for_each(Turns::reset);
         let sql = "REINDEX machines_by_status; REINDEX machines_by_turn; REINDEX outbox_by_due";
         self.database.connection.execute_batch(sql).is_ok()
