@@ -8,3 +8,11 @@ pub mod line;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/durable.md")]
 mod manual {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/sqlite.md")]
+mod sqlite {}
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/restate.md")]
+mod restate {}
