@@ -32,11 +32,11 @@ pub struct Cached {
 }
 
 impl Cached {
-    /// A restored machine takes about twice the room of its snapshot.
+    /// A restored machine takes about twice the room of its snapshot, and a fixed amount on top.
     pub fn bytes(&self) -> usize {
         let Record { ledger, snapshot } = &self.instance.record;
         let kept: usize = ledger.kept.iter().map(|it| it.news.size()).sum();
-        1000 + 3 * snapshot.text.len() + 100 * ledger.open.len() + kept
+        3000 + 3 * snapshot.text.len() + 100 * ledger.open.len() + kept
     }
 }
 

@@ -26,7 +26,7 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    pub const DEFAULT: Self = Self { max_in_flight: 10_000, cache_bytes: 16 << 20 };
+    pub const DEFAULT: Self = Self { max_in_flight: 10_000, cache_bytes: 10 << 20 };
 }
 
 #[derive(Clone)]

@@ -3,6 +3,7 @@
 use std::fs::{File, Metadata, TryLockError};
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use super::faults::{io_refusal, storage};
 use crate::error::{ErrorKind, Result};
@@ -11,6 +12,9 @@ pub const LOCK: &str = "-lock";
 pub const LOG: &str = "-wal";
 /// A restore builds the database under this suffix.
 pub const RESTORING: &str = "-restoring";
+/// Once a file's metadata has been read, Linux gives its next write a new time, which the next sync
+/// must store too. So only this often is the log asked for more than whether it is there.
+const LOG_INTERVAL: Duration = Duration::from_secs(1);
 
 /// The file with this suffix after the database's name.
 pub fn beside(database: &Path, suffix: &str) -> PathBuf {
@@ -104,13 +108,14 @@ pub struct Guard {
     log_lock: Option<Lock>,
     /// The identities of the database, its log and its lock file.
     identities: [Identity; 3],
+    log_seen: Instant,
 }
 
 impl Guard {
     pub fn take(path: PathBuf) -> Result<Self> {
         let log_lock = Lock::on_log(&path)?;
         let lock = Lock::on_lock_file(&path)?;
-        Ok(Self { path, lock, log_lock, identities: [None; 3] })
+        Ok(Self { path, lock, log_lock, identities: [None; 3], log_seen: Instant::now() })
     }
 
     /// Begins to watch the files, once the database and its log exist.
@@ -121,25 +126,35 @@ impl Guard {
             // A full disk must not keep the host from opening, so that machines can be deleted.
             _ = self.lock.0.write_all(b"A host has made the database beside this file.\n");
         }
-        self.identities = self.identities();
+        self.identities = ["", LOG, LOCK].map(|suffix| self.identity(suffix));
         Ok(())
     }
 
-    fn identities(&self) -> [Identity; 3] {
-        ["", LOG, LOCK].map(|suffix| {
-            let file = beside(&self.path, suffix).metadata().ok();
-            file.filter(|file| file.len() > 0 || !suffix.is_empty()).as_ref().map(identity)
-        })
+    /// An emptied database has no identity.
+    fn identity(&self, suffix: &str) -> Identity {
+        let file = beside(&self.path, suffix).metadata().ok();
+        file.filter(|file| file.len() > 0 || !suffix.is_empty()).as_ref().map(identity)
+    }
+
+    fn has_its_log(&mut self) -> bool {
+        if self.log_seen.elapsed() >= LOG_INTERVAL {
+            let is_same = self.identity(LOG) == self.identities[1];
+            self.log_seen = if is_same { Instant::now() } else { self.log_seen };
+            return is_same;
+        }
+        // Asking whether it is a link reads no metadata.
+        !beside(&self.path, LOG)
+            .read_link()
+            .is_err_and(|it| it.kind() == std::io::ErrorKind::NotFound)
     }
 
     /// Fails if what is committed from now on would be lost. A deleted lock file is made again.
     pub fn check(&mut self) -> Result<()> {
-        let now = self.identities();
-        if now[..2] != self.identities[..2] {
+        if self.identity("") != self.identities[0] || !self.has_its_log() {
             let why = format!("{:?} or its log has been deleted, emptied or replaced", self.path);
             return Err(storage(why));
         }
-        if now[2] != self.identities[2] {
+        if self.identity(LOCK) != self.identities[2] {
             tracing::warn!(target: "asm_durable", database = ?self.path, "the lock file has been deleted");
             self.lock = Lock::on_lock_file(&self.path)?;
             self.watch()?;

@@ -51,7 +51,7 @@ impl Sqlite {
     }
 
     /// About how much memory goes to the machines that were used last, which then need not be
-    /// loaded again. The default is 16 MiB.
+    /// loaded again. The default is 10 MiB.
     pub fn cache_bytes(self, limit: usize) -> Self {
         Self { bounds: Bounds { cache_bytes: limit, ..self.bounds }, ..self }
     }
