@@ -80,11 +80,7 @@ impl Lists {
             let ids: Vec<_> = rest.ids.drain(..count).map(|id| id.replace('\'', "''")).collect();
             let Some(last_id) = ids.last() else { break };
             last.clone_from(last_id);
-            let sql = format!(
-                "SELECT service_key, value_utf8 {records} AND service_key IN ('{}') ORDER BY service_key",
-                ids.join("', '")
-            );
-            let rows = query(server, sql).await?.into_iter();
+            let rows = fetch(server, &records, &ids).await?.into_iter();
             listed.extend(rows.filter_map(|it| Some((unescaped(&it.service_key)?, it.value_utf8))));
         }
         if let Some((id, _)) = listed.last().filter(|_| !rest.ids.is_empty()) {
@@ -94,6 +90,21 @@ impl Lists {
             lists.truncate(LISTS);
         }
         Ok(listed)
+    }
+}
+
+/// The server seeks by key only if it is told the scope. One that has no scopes refuses that.
+async fn fetch(server: &Server, records: &str, ids: &[String]) -> Result<Vec<Row>> {
+    let ids = ids.join("', '");
+    let sql = |scope| {
+        format!(
+            "SELECT service_key, value_utf8 {records} {scope} AND service_key IN ('{ids}')
+             ORDER BY service_key"
+        )
+    };
+    match query(server, sql("AND scope IS NULL")).await {
+        Err(error) if error.to_string().contains("scope") => query(server, sql("")).await,
+        rows => rows,
     }
 }
 

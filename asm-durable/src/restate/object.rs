@@ -34,8 +34,10 @@ pub fn manifest(kind: &Kind) -> Value {
         { "name": INPUT, "ty": "EXCLUSIVE" },
         { "name": WAKE, "ty": "EXCLUSIVE", "ingressPrivate": true },
         { "name": WATCH, "ty": "EXCLUSIVE", "ingressPrivate": true, "journalRetention": 0 },
-        { "name": READ, "ty": "SHARED", "journalRetention": 0 },
-        { "name": WAIT, "ty": "SHARED", "journalRetention": 0, "inactivityTimeout": IDLE_MILLIS },
+        // The server would keep each record that these two have given for a day.
+        { "name": READ, "ty": "SHARED", "journalRetention": 0, "idempotencyRetention": 0 },
+        { "name": WAIT, "ty": "SHARED", "journalRetention": 0, "idempotencyRetention": 0,
+          "inactivityTimeout": IDLE_MILLIS },
         { "name": ALARM, "ty": "SHARED", "ingressPrivate": true, "journalRetention": 0 },
         { "name": SLEEP, "ty": "SHARED", "ingressPrivate": true },
         { "name": BACKOFF, "ty": "SHARED", "ingressPrivate": true, "journalRetention": 0,

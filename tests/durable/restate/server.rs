@@ -232,6 +232,9 @@ fn a_wait_does_not_poll() {
         let patience = std::time::Duration::from_secs(30);
         assert!(tokio::time::timeout(patience, finished).await.unwrap().unwrap().is_ok());
 
+        let any = "target_handler_name IN ('read', 'wait')";
+        eventually(async || invocations(&name, any).await.is_empty()).await;
+
         start_with(&desks, "b", &[]).await;
         let stopped = wait("b");
         eventually(async || invocations(&name, condition).await.len() == 1).await;
