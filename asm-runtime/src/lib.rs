@@ -155,7 +155,7 @@ pub mod __private {
     pub use crate::contract::process::{
         Arm, Effects, FrameOf, Given, Point, ProcessCode, Source, Stage, Waiter,
     };
-    pub use crate::contract::query_code::{Arguments, External, QueryCode, external};
+    pub use crate::contract::query_code::{Arguments, External, QueryCode, Replied, external};
     pub use crate::contract::sites::failure;
     pub use crate::contract::state_cell::Fixed;
     pub use crate::contract::step::answer::Answers;

@@ -46,6 +46,24 @@ fn by_hand(rules: usize) -> String {
     )
 }
 
+/// A process that may call a retrying one so many times.
+fn with_calls(calls: usize) -> String {
+    let body = lines(calls, |id| format!("if failed < 9 && !retry({id}).await {{ failed += 1; }}"));
+    format!(
+        "asm_runtime::asm! {{ machine M {{
+            dynamic failed: u32 = 0;
+            external attempt(id: u32): bool;
+            timer backoff(round: u32) = std::time::Duration::from_secs(round.into());
+            process retry(id: u32): bool {{
+                for round: u32 in 0..3 {{ if attempt(id).await {{ return true; }} backoff(round).await; }}
+                false
+            }}
+            process main {{ {body} }}
+        }} }}
+        fn main() {{ asm_runtime::Machine::new(M::new()).run().unwrap(); }}"
+    )
+}
+
 /// The best of three builds from scratch, with the dependencies already built.
 fn seconds(source: &str, profile: &str) -> f64 {
     let dependency = "asm-runtime = { path = RUNTIME }";
@@ -67,5 +85,10 @@ pub fn report() {
             let [short, long] = [100, 1000].map(|rules| seconds(&source(rules), profile));
             println!("| {name}, {profile} | {short:.2} | {long:.2} | {:.1} |", long / short);
         }
+    }
+    println!("\n| Build | 4 calls, s | 40 calls, s | Ratio |\n|---|--:|--:|--:|");
+    for profile in ["dev", "release"] {
+        let [short, long] = [4, 40].map(|calls| seconds(&with_calls(calls), profile));
+        println!("| A process, {profile} | {short:.2} | {long:.2} | {:.1} |", long / short);
     }
 }

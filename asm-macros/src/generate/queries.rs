@@ -54,7 +54,7 @@ impl Context<'_> {
             #[inline(always)]
             fn asked(__query: &#query) -> __asm::usize { match *__query { #(#asked)* } }
             #[inline(always)]
-            fn replied<#r>(__reply: &#r #reply) -> (__asm::usize, __asm::Shown<#shown>) {
+            fn replied<#r>(__reply: &#r #reply) -> __asm::Replied<#shown> {
                 match *__reply { #(#replied)* }
             }
             #arguments

@@ -147,3 +147,6 @@ impl Arguments for Spelling {
         self.0.push(alloc::format!("{shown:?}"));
     }
 }
+
+/// The index of a reply's external symbol, and its value.
+pub type Replied<'a> = (usize, Shown<'a>);
