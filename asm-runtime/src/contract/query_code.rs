@@ -28,8 +28,7 @@ pub trait QueryCode<P: Program> {
 
     /// The index of the query's symbol.
     fn asked(query: &P::Query) -> usize;
-    /// The index of the reply's symbol, and its value.
-    fn replied(reply: &P::Reply) -> (usize, &dyn Debug);
+    fn replied(reply: &P::Reply) -> Replied<'_>;
     /// Stores a reply in its reply location.
     fn write(state: &mut P, location: Self::Location, reply: P::Reply);
     /// The printable form of a reply location.
@@ -149,4 +148,4 @@ impl Arguments for Spelling {
 }
 
 /// The index of a reply's external symbol, and its value.
-pub type Replied<'a> = (usize, Shown<'a>);
+pub type Replied<'a> = (usize, &'a dyn Debug);
