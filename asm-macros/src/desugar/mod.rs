@@ -9,6 +9,7 @@ mod footprints;
 mod hoisting;
 mod order;
 mod tails;
+mod terms;
 
 use std::collections::BTreeMap;
 
