@@ -228,6 +228,15 @@ fn what_is_outside_within_is_checked_and_not_counted() {
 }
 
 #[test]
+fn a_search_with_no_start_inside_within_does_not_pass() {
+    machine! { static start: u8; dynamic x: u8 = start; rule main { x := (x + 1) % 3; } }
+    let explorer = || Explorer::new(M::new(7), |_| vec![]).within(|now| now.state().x < 5);
+    let report = explorer().each_step("nothing moves", |_| false).check();
+    assert!(matches!(report.conclusion, Conclusion::Incomplete(Bound::Within)), "{report}");
+    explorer().also_from([M::new(0)]).check().assert_passed();
+}
+
+#[test]
 fn further_starts_may_differ_in_statics_and_equal_ones_count_once() {
     machine! {
         static limit: u8;

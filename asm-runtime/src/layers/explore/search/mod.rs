@@ -77,6 +77,10 @@ where
     /// Gives a run that goes wrong, or else the bound that has cut the search short.
     pub fn run(mut self, meter: &Meter) -> Result<Option<Bound>, Run<'e, P>> {
         self.add_roots()?;
+        if self.roots.is_empty() {
+            // Every start is outside `within`, so no move has been checked.
+            return Ok(Some(Bound::Within));
+        }
         if let Some(finding) = self.visit_all(meter) {
             return Err(self.run_to(finding));
         }
