@@ -29,6 +29,7 @@ first state: M { open: false, guest: None, halt: false }
 
    1. the environment makes the edit "unlock"
         open := true
+the cause holds here, and from here on the goal never does
 the loop begins here:
    2. rule `main` runs with `welcome`, choosing who = "bob\n"
         it asks #0 Knock("bob\n")
@@ -40,6 +41,17 @@ the loop goes back to move 2, for ever
 last state: M { open: true, guest: None, halt: false }
 "#;
     assert_eq!(report.counterexample().unwrap().to_string(), expected);
+}
+
+#[test]
+fn it_marks_the_first_cause_that_no_goal_follows() {
+    machine! { dynamic x: u8 = 0; rule main { x += 1; halt := x == 4; } }
+    let report = Explorer::new(M::new(), |_| vec![])
+        .leads_to("one", |now| now.state().x != 2, |now| now.state().x == 1)
+        .check();
+    let text = report.to_string();
+    assert!(text.contains("x := 3\nthe cause holds here"), "{text}");
+    assert_eq!(text.matches("the cause holds here").count(), 1);
 }
 
 #[test]

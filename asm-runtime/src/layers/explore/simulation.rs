@@ -49,7 +49,7 @@ impl<'e, P: Program + Clone + Debug> Simulation<'_, 'e, P> {
             };
             moves.extend(mover.interrupted());
             self.is_over.store(true, Relaxed);
-            return Err(Run { start, moves, loop_start: None, trouble });
+            return Err(Run { start, moves, endless: None, trouble });
         }
         Ok(())
     }

@@ -34,36 +34,58 @@ pub struct Run<'e, P: Program> {
     /// The index of the machine that it starts from.
     pub start: usize,
     pub moves: Vec<Move<'e, P>>,
-    /// How many moves come before the loop.
-    pub loop_start: Option<usize>,
+    pub endless: Option<Endless>,
     pub trouble: Trouble,
+}
+
+/// What more there is to tell of a run that goes on for ever.
+pub struct Endless {
+    /// How many moves come before the loop.
+    pub loop_start: usize,
+    /// For `leads_to`, how many come before the cause that no goal follows.
+    pub cause: Option<usize>,
+}
+
+impl Endless {
+    /// The lines that stand after `made` of the run's `all` moves.
+    fn signposts(&self, made: usize, all: usize) -> impl Iterator<Item = String> {
+        let cause = (self.cause == Some(made))
+            .then(|| "the cause holds here, and from here on the goal never does".into());
+        let cycle = match (made == self.loop_start, made == all) {
+            (false, false) => None,
+            (true, false) => Some("the loop begins here:".into()),
+            (false, true) => {
+                Some(format!("the loop goes back to move {}, for ever", self.loop_start + 1))
+            }
+            (true, true) => Some(
+                "the loop begins here, and has no move: the run stays as it is for ever".into(),
+            ),
+        };
+        cause.into_iter().chain(cycle)
+    }
 }
 
 impl<P: Program + Clone + Debug> Run<'_, P> {
     /// # Panics
     /// If the run ends in a panic: with its message, and then the run.
     pub fn tell(self, explorer: &Explorer<P>) -> Counterexample<P> {
-        let Self { start, moves, loop_start, trouble } = self;
+        let Self { start, moves, endless, trouble } = self;
+        let loop_start = endless.as_ref().map(|it| it.loop_start);
+        let all = moves.len();
+        let signposts = |made| endless.iter().flat_map(move |it| it.signposts(made, all));
         let machine = explorer.starts[start].clone().recorded();
         let mut teller = Teller { explorer, machine, lines: Vec::new() };
         let mut states = alloc::vec![teller.machine.state().clone()];
         teller.lines.extend([format!("first state: {:?}", states[0]), String::new()]);
         let mut is_whole = true;
         for (index, taken) in moves.iter().enumerate() {
-            if loop_start == Some(index) {
-                teller.lines.push("the loop begins here:".into());
-            }
+            teller.lines.extend(signposts(index));
             is_whole = teller.make(index + 1, taken);
             states.push(teller.machine.state().clone());
         }
 
         let Teller { machine, mut lines, .. } = teller;
-        lines.extend(loop_start.map(|index| match index < moves.len() {
-            true => format!("the loop goes back to move {}, for ever", index + 1),
-            false => {
-                "the loop begins here, and has no move: the run stays as it is for ever".into()
-            }
-        }));
+        lines.extend(signposts(all));
         lines.extend((!moves.is_empty() || loop_start.is_some()).then(String::new));
         lines.push(format!("last state: {:?}", machine.state()));
         let paused = if is_whole { machine.paused() } else { Vec::new() };

@@ -19,7 +19,6 @@ use super::checks::Checks;
 use super::mover::Mover;
 use super::node::Node;
 use super::progress::Meter;
-use super::properties::Temporal;
 use super::story::{Run, Trouble};
 use super::temporal::duties::SharedSets;
 use super::temporal::graph::{Graph, Id};
@@ -95,7 +94,7 @@ where
                 Ok(Err(problem)) => Trouble::Problem(problem),
                 Err(panic) => Trouble::Panic(panic),
             };
-            return Err(Run { start, moves: Vec::new(), loop_start: None, trouble });
+            return Err(Run { start, moves: Vec::new(), endless: None, trouble });
         }
         Ok(())
     }
@@ -211,12 +210,7 @@ where
         self.graph.sets = self.sets.to_sets();
         for &(name, property) in &properties.temporal {
             if let Some(lasso) = temporal::refute(&self.graph, property) {
-                let problem = match property {
-                    Temporal::AlwaysPossible { .. } => Problem::AlwaysPossible(name),
-                    Temporal::Eventually { .. } => Problem::Eventually(name),
-                    Temporal::LeadsTo { .. } => Problem::LeadsTo(name),
-                };
-                return Err(self.run_along(lasso, problem));
+                return Err(self.run_along(lasso, name, property));
             }
         }
         Ok(())

@@ -46,6 +46,15 @@ impl Lasso {
         let is_inside = |id: Id| components[id as usize] == components[entry as usize];
         Self { root, stem, cycle: Some(fair_cycle(graph, entry, is_inside)) }
     }
+
+    /// How many edges lead to the first cause that no goal follows.
+    pub fn edges_to_cause(&self, graph: &Graph, cause: usize, goal: usize) -> Option<usize> {
+        let ids = core::iter::once(self.root).chain(self.stem.iter().map(|edge| edge.to));
+        ids.enumerate().fold(None, |found, (edges, id)| match graph.is_marked(id, goal) {
+            true => None,
+            false => found.or(graph.is_marked(id, cause).then_some(edges)),
+        })
+    }
 }
 
 /// Extends a walk by one duty at a time, until the way back to `entry` closes a fair loop.
