@@ -55,6 +55,30 @@ fn it_marks_the_first_cause_that_no_goal_follows() {
 }
 
 #[test]
+fn it_names_a_demand_that_matches_no_move() {
+    #[derive(Clone, Copy, Debug, PartialEq)]
+    enum Who {
+        Ann,
+        Bob,
+    }
+    machine! {
+        dynamic last: Who = Who::Ann;
+        rule main { choose who in [Who::Ann, Who::Bob] { last := who; } }
+    }
+    let explorer = || {
+        Explorer::new(M::new(), |_| vec![])
+            .eventually("bob comes", |now| now.state().last == Who::Bob)
+            .strongly_fair(|step| step.chose("who", &Who::Ann))
+            .strongly_fair(|step| step.chose("who", "Bob"))
+    };
+    let text = explorer().check().to_string();
+    assert!(text.contains("note: call 2 of `strongly_fair` matches no move"), "{text}");
+    assert_eq!(text.matches("note:").count(), 1);
+    let confined = explorer().within(|now| now.state().last == Who::Ann).check();
+    assert!(confined.counterexample().is_some() && !confined.to_string().contains("note:"));
+}
+
+#[test]
 fn a_panic_comes_with_the_run_that_leads_to_it() {
     machine! {
         dynamic address: Option<u8> = Some(1);

@@ -44,6 +44,9 @@ pub struct Endless {
     pub loop_start: usize,
     /// For `leads_to`, how many come before the cause that no goal follows.
     pub cause: Option<usize>,
+    /// The demands for fairness that no move of the search has met, each as the name of its method
+    /// and its index among the calls of that.
+    pub void_demands: Vec<(&'static str, usize)>,
 }
 
 impl Endless {
@@ -93,6 +96,12 @@ impl<P: Program + Clone + Debug> Run<'_, P> {
         if is_whole && machine.is_in_step() {
             lines.extend(machine.waiting_for().iter().map(|it| format!("the step waits for {it}")));
         }
+        lines.extend(endless.iter().flat_map(|it| &it.void_demands).map(|(method, index)| {
+            format!(
+                "note: call {} of `{method}` matches no move that changes a situation, so it demands nothing",
+                index + 1
+            )
+        }));
         let story = lines.iter().map(one_line).collect::<Vec<_>>().join("\n");
         match trouble {
             Trouble::Problem(problem) => Counterexample {

@@ -15,7 +15,7 @@ use crate::layers::explore::node::Node;
 use crate::layers::explore::properties::Temporal;
 use crate::layers::explore::story::{Endless, Run, Trouble};
 use crate::layers::explore::temporal::Lasso;
-use crate::layers::explore::temporal::duties::SetId;
+use crate::layers::explore::temporal::duties::{Duty, SetId};
 use crate::layers::explore::temporal::graph::Id;
 
 impl<'e, P: Program + Clone + Debug> Search<'e, P> {
@@ -49,8 +49,25 @@ impl<'e, P: Program + Clone + Debug> Search<'e, P> {
         let start = self.roots[root as usize];
         let edges = stem.iter().chain(cycle.iter().flatten());
         let moves = self.moves(start, edges.map(|edge| (edge.to, Some(edge.meets))));
-        let endless = cycle.map(|_| Endless { loop_start: stem.len(), cause });
+        let endless = cycle.map(|_| Endless {
+            loop_start: stem.len(),
+            cause,
+            void_demands: self.void_demands(),
+        });
         Run { start, moves, endless, trouble: Trouble::Problem(problem) }
+    }
+
+    /// A misspelt item makes a demand void, and the run that is then found looks unfair. A search
+    /// that was cut short may only have missed the demand's moves.
+    fn void_demands(&self) -> Vec<(&'static str, usize)> {
+        if self.cut.is_some() || self.checks.has_left() {
+            return Vec::new();
+        }
+        let properties = &self.checks.explorer.properties;
+        let is_void = |duty: Duty| self.graph.sets.iter().all(|set| !set.contains(&duty));
+        let weak = (0..properties.weakly_fair.len()).filter(|it| is_void(Duty::Weak(*it)));
+        let strong = (0..properties.strongly_fair.len()).filter(|it| is_void(Duty::Strong(*it)));
+        weak.map(|it| ("weakly_fair", it)).chain(strong.map(|it| ("strongly_fair", it))).collect()
     }
 
     /// Of two moves to one situation, a loop needs the one that meets its duties.
