@@ -79,6 +79,18 @@ fn it_names_a_demand_that_matches_no_move() {
 }
 
 #[test]
+fn it_lists_each_query_that_has_had_no_reply_once() {
+    machine! {
+        dynamic price: Option<u8>;
+        external quote: u8;
+        external pack;
+        process main { issue quote[=: price]; pack.await; }
+    }
+    let text = Explorer::new(M::new(), |_| vec![]).check().to_string();
+    assert!(text.ends_with("waits for #1 Pack\n#0 Quote has had no reply\n"), "{text}");
+}
+
+#[test]
 fn a_panic_comes_with_the_run_that_leads_to_it() {
     machine! {
         dynamic address: Option<u8> = Some(1);

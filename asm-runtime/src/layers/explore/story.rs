@@ -96,6 +96,12 @@ impl<P: Program + Clone + Debug> Run<'_, P> {
         if is_whole && machine.is_in_step() {
             lines.extend(machine.waiting_for().iter().map(|it| format!("the step waits for {it}")));
         }
+        if is_whole {
+            let is_told =
+                |ticket| paused.iter().flat_map(|it| &it.queries).any(|it| it.0 == ticket);
+            let others = machine.late_queries().filter(|it| !is_told(it.ticket));
+            lines.extend(others.map(|it| format!("{} {:?} has had no reply", it.ticket, it.query)));
+        }
         lines.extend(endless.iter().flat_map(|it| &it.void_demands).map(|(method, index)| {
             format!(
                 "note: call {} of `{method}` matches no move that changes a situation, so it demands nothing",
