@@ -48,6 +48,53 @@ fn a_timer_may_win_every_race() {
 }
 
 #[test]
+fn a_lossy_retry_ends_only_if_the_reply_is_demanded_in_time() {
+    machine! {
+        external fetch;
+        timer timeout = Duration::from_secs(1);
+        process main { loop { select { fetch => return, timeout => {} } } }
+    }
+    let explorer = || {
+        Explorer::new(M::new(), |_| vec![MReply::Fetch])
+            .replies_may_be_lost()
+            .eventually("it ends", |now| now.state().halt)
+    };
+    let at_any_time = explorer().strongly_fair(|step| step.replied(&MReply::Fetch));
+    assert_eq!(problem(at_any_time.check()), Problem::Eventually("it ends"));
+    let in_time = explorer().strongly_fair(|step| {
+        let mut outstanding = step.before().machine().outstanding();
+        step.replied(&MReply::Fetch) && outstanding.any(|(_, query)| *query == MQuery::Timeout)
+    });
+    in_time.check().assert_passed();
+}
+
+#[test]
+fn no_demand_saves_a_query_that_is_asked_once_and_may_be_lost() {
+    machine! { dynamic done: bool = false; external fetch; process main { fetch.await; done := true; } }
+    let explorer = Explorer::new(M::new(), |_| vec![MReply::Fetch])
+        .replies_may_be_lost()
+        .may_rest()
+        .strongly_fair(|step| step.replied(&MReply::Fetch))
+        .eventually("it is done", |now| now.state().done);
+    assert_eq!(problem(explorer.check()), Problem::Eventually("it is done"));
+}
+
+#[test]
+fn a_demand_for_an_update_does_not_force_the_choice_of_a_step_that_waits() {
+    machine! {
+        dynamic done: bool = false;
+        external ping;
+        rule main { choose last in [false, true] { if ping { done := last; } } }
+    }
+    let explorer = || {
+        Explorer::new(M::new(), |_| vec![MReply::Ping]).eventually("done", |now| now.state().done)
+    };
+    let report = explorer().strongly_fair(|step| step.after().state().done).check();
+    assert_eq!(problem(report), Problem::Eventually("done"));
+    explorer().strongly_fair(|step| step.chose("last", &true)).check().assert_passed();
+}
+
+#[test]
 fn a_reply_comes_however_busy_the_machine_is_unless_it_may_be_lost() {
     machine! {
         dynamic beat: bool = false;
