@@ -29,6 +29,7 @@ first state: M { open: false, guest: None, halt: false }
 
    1. the environment makes the edit "unlock"
         open := true
+the cause holds here, and from here on the goal never does
 the loop begins here:
    2. rule `main` runs with `welcome`, choosing who = "bob\n"
         it asks #0 Knock("bob\n")
@@ -40,6 +41,53 @@ the loop goes back to move 2, for ever
 last state: M { open: true, guest: None, halt: false }
 "#;
     assert_eq!(report.counterexample().unwrap().to_string(), expected);
+}
+
+#[test]
+fn it_marks_the_first_cause_that_no_goal_follows() {
+    machine! { dynamic x: u8 = 0; rule main { x += 1; halt := x == 4; } }
+    let report = Explorer::new(M::new(), |_| vec![])
+        .leads_to("one", |now| now.state().x != 2, |now| now.state().x == 1)
+        .check();
+    let text = report.to_string();
+    assert!(text.contains("x := 3\nthe cause holds here"), "{text}");
+    assert_eq!(text.matches("the cause holds here").count(), 1);
+}
+
+#[test]
+fn it_names_a_demand_that_matches_no_move() {
+    #[derive(Clone, Copy, Debug, PartialEq)]
+    enum Who {
+        Ann,
+        Bob,
+    }
+    machine! {
+        dynamic last: Who = Who::Ann;
+        rule main { choose who in [Who::Ann, Who::Bob] { last := who; } }
+    }
+    let explorer = || {
+        Explorer::new(M::new(), |_| vec![])
+            .eventually("bob comes", |now| now.state().last == Who::Bob)
+            .strongly_fair(|step| step.chose("who", &Who::Ann))
+            .strongly_fair(|step| step.chose("who", "Bob"))
+    };
+    let text = explorer().check().to_string();
+    assert!(text.contains("note: call 2 of `strongly_fair` matches no move"), "{text}");
+    assert_eq!(text.matches("note:").count(), 1);
+    let confined = explorer().within(|now| now.state().last == Who::Ann).check();
+    assert!(confined.counterexample().is_some() && !confined.to_string().contains("note:"));
+}
+
+#[test]
+fn it_lists_each_query_that_has_had_no_reply_once() {
+    machine! {
+        dynamic price: Option<u8>;
+        external quote: u8;
+        external pack;
+        process main { issue quote[=: price]; pack.await; }
+    }
+    let text = Explorer::new(M::new(), |_| vec![]).check().to_string();
+    assert!(text.ends_with("waits for #1 Pack\n#0 Quote has had no reply\n"), "{text}");
 }
 
 #[test]

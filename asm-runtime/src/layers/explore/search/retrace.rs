@@ -12,9 +12,10 @@ use crate::layers::explore::action::Move;
 use crate::layers::explore::fairness::Fairness;
 use crate::layers::explore::mover::{IMPURE, Mover};
 use crate::layers::explore::node::Node;
-use crate::layers::explore::story::{Run, Trouble};
+use crate::layers::explore::properties::Temporal;
+use crate::layers::explore::story::{Endless, Run, Trouble};
 use crate::layers::explore::temporal::Lasso;
-use crate::layers::explore::temporal::duties::SetId;
+use crate::layers::explore::temporal::duties::{Duty, SetId};
 use crate::layers::explore::temporal::graph::Id;
 
 impl<'e, P: Program + Clone + Debug> Search<'e, P> {
@@ -28,23 +29,45 @@ impl<'e, P: Program + Clone + Debug> Search<'e, P> {
         let start = self.roots[root as usize];
         let mut moves = self.moves(start, path.into_iter().rev());
         moves.extend(last);
-        Run { start, moves, loop_start: None, trouble }
+        Run { start, moves, endless: None, trouble }
     }
 
     pub(super) fn run_along(
         &self,
-        Lasso { root, stem, cycle }: Lasso,
-        problem: Problem,
+        lasso: Lasso,
+        name: &'static str,
+        property: Temporal,
     ) -> Run<'e, P> {
+        let (problem, cause) = match property {
+            Temporal::AlwaysPossible { .. } => (Problem::AlwaysPossible(name), None),
+            Temporal::Eventually { .. } => (Problem::Eventually(name), None),
+            Temporal::LeadsTo { cause, goal } => {
+                (Problem::LeadsTo(name), lasso.edges_to_cause(&self.graph, cause, goal))
+            }
+        };
+        let Lasso { root, stem, cycle } = lasso;
         let start = self.roots[root as usize];
         let edges = stem.iter().chain(cycle.iter().flatten());
         let moves = self.moves(start, edges.map(|edge| (edge.to, Some(edge.meets))));
-        Run {
-            start,
-            moves,
-            loop_start: cycle.map(|_| stem.len()),
-            trouble: Trouble::Problem(problem),
+        let endless = cycle.map(|_| Endless {
+            loop_start: stem.len(),
+            cause,
+            void_demands: self.void_demands(),
+        });
+        Run { start, moves, endless, trouble: Trouble::Problem(problem) }
+    }
+
+    /// A misspelt item makes a demand void, and the run that is then found looks unfair. A search
+    /// that was cut short may only have missed the demand's moves.
+    fn void_demands(&self) -> Vec<(&'static str, usize)> {
+        if self.cut.is_some() || self.checks.has_left() {
+            return Vec::new();
         }
+        let properties = &self.checks.explorer.properties;
+        let is_void = |duty: Duty| self.graph.sets.iter().all(|set| !set.contains(&duty));
+        let weak = (0..properties.weakly_fair.len()).filter(|it| is_void(Duty::Weak(*it)));
+        let strong = (0..properties.strongly_fair.len()).filter(|it| is_void(Duty::Strong(*it)));
+        weak.map(|it| ("weakly_fair", it)).chain(strong.map(|it| ("strongly_fair", it))).collect()
     }
 
     /// Of two moves to one situation, a loop needs the one that meets its duties.
