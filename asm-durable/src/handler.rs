@@ -136,11 +136,12 @@ impl Hosting for Shared {
             ended = answer => ended,
             _ = is_stopped.wait_for(|is_stopped| *is_stopped) => return Ending::Stopped,
         };
-        let returned = |why| News::Returned { of: query_id, query, why, attempts: attempt };
+        let returned =
+            |why, error| News::Returned { of: query_id, query, why, attempts: attempt, error };
         Ending::Done(match ended {
             Ok(Ok(Some(reply))) => News::Reply { to: query_id, reply, is_from_outside: false },
             Ok(Ok(None)) | Err(Exit::Deferred) => News::Deferred(query_id),
-            Ok(Err(error)) => returned(error.to_string()),
+            Ok(Err(error)) => returned(error.to_string(), None),
             Err(Exit::Failed(why)) => {
                 self.monitor.handler_failed(&key, attempt, &why);
                 let why = shortened(&why);
@@ -148,7 +149,7 @@ impl Hosting for Shared {
                 if policy.max_attempts.is_none_or(|limit| failures < limit) {
                     return Ending::Failed(Failure { attempt, why }, policy.wait_after(failures));
                 }
-                returned(format!("attempt {attempt} was its last, and failed: {why}"))
+                returned(format!("attempt {attempt} was its last, and failed: {why}"), Some(why))
             }
         })
     }

@@ -100,6 +100,9 @@ pub enum News {
         why: String,
         #[serde(default)]
         attempts: u32,
+        /// The error of the last attempt, if the attempts are used up.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        error: Option<String>,
     },
     /// This keeps the place of a handler's news for which the record has no room. The back end
     /// holds that news, and offers it again.

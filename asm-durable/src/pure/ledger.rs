@@ -206,6 +206,12 @@ impl Ledger {
         self.unanswered.remove(&ticket);
     }
 
+    /// Notes a query's latest failure, and says whether the query is open.
+    pub(super) fn note_failure(&mut self, query: QueryId, failure: Failure) -> bool {
+        let open = self.open.get_mut(&query.ticket).filter(|open| open.mark == query.mark);
+        open.map(|open| open.failure = Some(failure)).is_some()
+    }
+
     /// Closes a query that has had no reply, and needs none.
     pub(super) fn give_up(&mut self, ticket: u64) {
         self.open.remove(&ticket);

@@ -1,7 +1,7 @@
 //! What each input does to a machine of each status.
 
 use super::advance::Given;
-use super::input::{Arrival, Input, News};
+use super::input::{Arrival, Failure, Input, News};
 use super::instance::Instance;
 use super::ledger::Progress;
 use super::note::Note;
@@ -137,9 +137,7 @@ impl Work<'_> {
                 Err(ErrorKind::WrongStatus.because("the machine has not finished"))
             }
             Input::Failed { of, failure } => {
-                let open = self.ledger_mut().open.get_mut(&of.ticket);
-                let open = open.filter(|open| open.mark == of.mark);
-                Ok(open.map(|open| open.failure = Some(failure.clone())).is_some())
+                Ok(self.ledger_mut().note_failure(*of, failure.clone()))
             }
             Input::Revive(time) => Ok(self.revive(*time)),
             Input::Damage(trouble) => {
@@ -170,6 +168,9 @@ impl Work<'_> {
             && matches!(self.ledger().progress(query), None | Some(Progress::Lost))
         {
             return Ok(self.end_loser(query));
+        }
+        if let News::Returned { of, attempts, error: Some(why), .. } = news {
+            self.ledger_mut().note_failure(*of, Failure { attempt: *attempts, why: why.clone() });
         }
         if !self.is_aside() {
             match self.apply(arrival) {

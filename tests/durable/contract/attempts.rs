@@ -51,7 +51,10 @@ on_both! {
         assert_eq!(log_of(&desks, "patient", 1).await, ["flaky"]);
         for last in [2, 4] {
             until_status(&desks, "a", Status::SetAside).await;
-            let trouble = desks.summary("a").await.unwrap().trouble.unwrap();
+            let summary = desks.summary("a").await.unwrap();
+            let [failing] = &summary.failing[..] else { panic!("{summary:?}") };
+            assert_eq!((failing.attempt as usize, &failing.error), (last, &format!("no. {last}")));
+            let trouble = summary.trouble.unwrap();
             assert_eq!(trouble, format!("query #0: attempt {last} was its last, and failed: no. {last}"));
             assert_eq!(clerk.calls_for("a"), last);
             if last == 2 { desks.resume("a").await } else { desks.resume_skipping("a").await }.unwrap();
