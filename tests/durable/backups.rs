@@ -45,7 +45,8 @@ fn a_restore_leaves_no_trace_of_the_old_log_and_destroys_nothing() {
         let database = Sqlite::new(site.file());
         let bad = beside(&live, ".bad");
         let bytes = fs::read(&copy).unwrap();
-        for wrong in [&[][..], b"no database", &bytes[..bytes.len() / 2]] {
+        for wrong in [&[][..], b"no database", &bytes[..bytes.len() / 2], &bytes[..bytes.len() - 9]]
+        {
             fs::write(&bad, wrong).unwrap();
             database.restore(&bad).await.unwrap_err();
         }

@@ -64,15 +64,23 @@ fn sync_folder_of(path: &Path) -> Result<()> {
 /// Opens a host's database to read it, and gives the version of its schema.
 fn open(path: &Path) -> Result<(Connection, usize)> {
     let path = guard::real_path(path)?;
-    if path.metadata().map_err(storage)?.len() == 0 {
+    let size = path.metadata().map_err(storage)?.len();
+    if size == 0 {
         return Err(ErrorKind::Foreign.because("the file is empty"));
     }
     let db =
         Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY).map_err(refusal)?;
-    match version(&db)? {
-        0 => Err(ErrorKind::Foreign.because("the database is empty")),
-        version => Ok((db, version)),
+    let version = version(&db)?;
+    if version == 0 {
+        return Err(ErrorKind::Foreign.because("the database is empty"));
     }
+    // SQLite misses whole pages, but fills up a part of one with zeros.
+    let page_size: u32 =
+        db.pragma_query_value(None, "page_size", |row| row.get(0)).map_err(refusal)?;
+    if size % u64::from(page_size) != 0 {
+        return Err(storage("the file has been cut short"));
+    }
+    Ok((db, version))
 }
 
 pub fn restore(database: &Path, backup: &Path) -> Result<()> {
