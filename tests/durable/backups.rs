@@ -94,6 +94,36 @@ fn after_a_restore_only_the_same_query_has_the_same_key() {
 }
 
 #[test]
+fn a_reply_to_a_query_that_a_restore_has_forgotten_is_unused() {
+    run(async {
+        let site = Site::sqlite();
+        let clerk = Clerk::default();
+        let (host, desks) = site.host::<Desk>(clerk.clone()).await;
+        start_with(&desks, "a", &[query("old")]).await;
+        log_of(&desks, "a", 1).await;
+        let copy = beside(&site, ".backup");
+        host.backup(&copy).await.unwrap();
+        desks.send("a", query("later")).await.unwrap();
+        let forgotten = clerk.key(1).await;
+        host.shutdown().await;
+        Sqlite::new(site.file()).restore(&copy).await.unwrap();
+
+        let (host, desks) = site.host::<Desk>(clerk.clone()).await;
+        assert_eq!(refusal(desks.reply(&forgotten, answer("")).await), ErrorKind::NotFound);
+        // The first of these gets the forgotten ticket, and the last are beyond the marks that are kept.
+        for _ in 0..110 {
+            desks.send("a", query("new")).await.unwrap();
+        }
+        log_of(&desks, "a", 111).await;
+        assert_eq!(refusal(desks.reply(&forgotten, answer("")).await), ErrorKind::NotFound);
+        for key in clerk.keys().iter().filter(|key| **key != forgotten) {
+            assert_eq!(desks.reply(key, answer("")).await, Ok(false));
+        }
+        assert_eq!((host.counters().unused_replies, host.counters().repeats), (2, 111));
+    });
+}
+
+#[test]
 fn a_database_that_was_emptied_or_lost_is_not_taken_for_a_new_one() {
     run(async {
         let live = Site::sqlite();

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::input::{Arrival, Encoded, Failure, QueryId};
+use super::restoration::Restoration;
 use super::status::Status;
 use crate::checksum::checksum;
 use crate::error::{ErrorKind, Result};
@@ -49,6 +50,8 @@ pub struct Ledger {
     /// Tickets below this one may have been dropped from `unanswered`, which has a bound.
     #[serde(default, skip_serializing_if = "is_default")]
     forgotten: u64,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(super) restoration: Option<Restoration>,
     /// Format 1 did not note that a query had lost its use. This holds until the next save.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(super) may_hide_losers: bool,
@@ -126,6 +129,7 @@ impl Ledger {
             open: BTreeMap::new(),
             unanswered: BTreeSet::new(),
             forgotten: 0,
+            restoration: None,
             may_hide_losers: false,
             trouble: None,
             awaits: None,
@@ -173,13 +177,16 @@ impl Ledger {
             [&incarnation.to_le_bytes(), &self.lineage.to_le_bytes(), query.text.as_bytes()];
         let mark = incarnation & !HASHED | checksum(&parts) & HASHED;
         self.open.insert(ticket, Open { mark, progress, failure: None });
-        QueryId { mark, ticket }
+        let id = QueryId { mark, ticket };
+        self.restoration.iter_mut().for_each(|restoration| restoration.note(id));
+        id
     }
 
     /// Whether the query may be one of this machine's.
     pub fn has_issued(&self, query: QueryId) -> bool {
         match self.open.get(&query.ticket) {
             Some(open) => open.mark == query.mark,
+            None if self.restoration.as_ref().is_some_and(|it| it.rules_out(query)) => false,
             None => self.incarnation.is_none_or(|it| (it ^ query.mark) & !HASHED == 0),
         }
     }

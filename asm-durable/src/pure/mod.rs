@@ -10,6 +10,7 @@ mod instance;
 mod ledger;
 mod note;
 mod record;
+mod restoration;
 mod status;
 mod transition;
 mod work;

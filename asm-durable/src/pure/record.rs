@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::codec::says_unloadable;
 use super::input::Encoded;
 use super::ledger::{FORMAT, Ledger, Remedy};
+use super::restoration::Restoration;
 use crate::checksum::checksum;
 
 pub struct Record {
@@ -58,6 +59,11 @@ impl Record {
 
     pub fn is_wrapper(&self) -> bool {
         self.ledger.incarnation.is_none()
+    }
+
+    /// Notes that the machine has forgotten whatever came after this record.
+    pub fn note_restore(&mut self) {
+        self.ledger.restoration = Restoration::of(&self.snapshot);
     }
 
     pub(super) fn replace_snapshot(&mut self, snapshot: Encoded) {

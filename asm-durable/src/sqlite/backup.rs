@@ -11,7 +11,7 @@ use super::guard::{self, Guard, LOG, RESTORING, beside};
 use super::layouts::{self, Layouts};
 use super::{migrate, outbox, rows};
 use crate::error::{ErrorKind, Result};
-use crate::pure::Record;
+use crate::pure::{Record, Status};
 
 /// A check names at most this many faults.
 const FAULTS: usize = 100;
@@ -86,7 +86,7 @@ fn open(path: &Path) -> Result<(Connection, usize)> {
 pub fn restore(database: &Path, backup: &Path) -> Result<()> {
     let guard = Guard::take(guard::real_path(database)?)?;
     let database = &guard.path;
-    let (source, _) = open(backup)?;
+    let (source, version) = open(backup)?;
     report(structural_faults(&source).map_err(refusal)?)?;
     let partial = beside(database, RESTORING);
     // Emptying it, unlike deleting it, keeps the sign that an earlier restore was cut short.
@@ -94,8 +94,30 @@ pub fn restore(database: &Path, backup: &Path) -> Result<()> {
     let name = partial.as_os_str().as_encoded_bytes();
     source.execute("VACUUM INTO CAST(? AS TEXT)", [name]).map_err(refusal)?;
     drop(source);
+    // An older backup stays as it is, since it may be meant for the release that wrote it.
+    if version == migrate::VERSION {
+        note_restore(&partial).map_err(refusal)?;
+    }
     move_aside(database)?;
     put_in_place(&partial, database)
+}
+
+/// Tells each machine that can still ask that it has been restored. A damaged one is left as it is.
+fn note_restore(copy: &Path) -> rusqlite::Result<()> {
+    let db = Connection::open(copy)?;
+    // A copy that is cut short is never used, so it needs no journal.
+    db.execute_batch("PRAGMA journal_mode = OFF; BEGIN")?;
+    let mut layouts = Layouts::default();
+    let mut machines = db.prepare("SELECT type, id FROM machines WHERE status != ?")?;
+    let mut machines = machines.query([Status::Finished.name()])?;
+    while let Some(row) = machines.next()? {
+        let [kind, id] = [0, 1].map(|column| text(row, column));
+        if let Ok((head, mut record)) = read_machine(&db, &mut layouts, &kind, &id) {
+            record.note_restore();
+            rows::update_record(&db, &head, &rows::abbreviate(&db, &mut layouts, &id, &record)?)?;
+        }
+    }
+    db.execute_batch("COMMIT")
 }
 
 /// The log must go with its database, or SQLite would lay it over the backup. The database goes
@@ -147,7 +169,7 @@ fn add_row_faults(db: &Connection, faults: &mut Vec<String>) -> rusqlite::Result
     let mut layouts = Layouts::default();
     scan("SELECT type, id, sum FROM machines", &mut |row| {
         let [kind, id] = [0, 1].map(|column| text(row, column));
-        let why = machine_fault(db, &mut layouts, &kind, &id)?;
+        let why = read_machine(db, &mut layouts, &kind, &id).err()?;
         Some(format!("{} {id:?}: {why}", kind.escape_debug()))
     })?;
     scan("SELECT number FROM outbox NOT INDEXED", &mut |row| {
@@ -166,16 +188,19 @@ fn add_row_faults(db: &Connection, faults: &mut Vec<String>) -> rusqlite::Result
     })
 }
 
-fn machine_fault(db: &Connection, layouts: &mut Layouts, kind: &str, id: &str) -> Option<String> {
-    let mut read = || {
-        let head = rows::head(db, kind, id).map_err(|error| error.to_string())?;
-        let head = head.ok_or("its row is out of order")?;
-        let stored = rows::record(db, layouts, &head).map_err(|error| error.to_string())?;
-        let record = Record::parse(id, &stored)?;
-        if record.is_wrapper() {
-            return Err(record.ledger.trouble.unwrap_or_default());
-        }
-        head.agrees_with(&record.ledger).then_some(()).ok_or("its row is damaged".to_owned())
-    };
-    read().err()
+/// Gives a machine's row and its record, or says what is wrong with them.
+fn read_machine(
+    db: &Connection,
+    layouts: &mut Layouts,
+    kind: &str,
+    id: &str,
+) -> std::result::Result<(rows::Head, Record), String> {
+    let head = rows::head(db, kind, id).map_err(|error| error.to_string())?;
+    let head = head.ok_or("its row is out of order")?;
+    let stored = rows::record(db, layouts, &head).map_err(|error| error.to_string())?;
+    let record = Record::parse(id, &stored)?;
+    if record.is_wrapper() {
+        return Err(record.ledger.trouble.unwrap_or_default());
+    }
+    head.agrees_with(&record.ledger).then_some((head, record)).ok_or("its row is damaged".into())
 }
