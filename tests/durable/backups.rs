@@ -45,7 +45,8 @@ fn a_restore_leaves_no_trace_of_the_old_log_and_destroys_nothing() {
         let database = Sqlite::new(site.file());
         let bad = beside(&live, ".bad");
         let bytes = fs::read(&copy).unwrap();
-        for wrong in [&[][..], b"no database", &bytes[..bytes.len() / 2]] {
+        for wrong in [&[][..], b"no database", &bytes[..bytes.len() / 2], &bytes[..bytes.len() - 9]]
+        {
             fs::write(&bad, wrong).unwrap();
             database.restore(&bad).await.unwrap_err();
         }
@@ -89,6 +90,36 @@ fn after_a_restore_only_the_same_query_has_the_same_key() {
         }
         assert_eq!(keys[4], keys[0]);
         assert_eq!(keys.iter().collect::<std::collections::HashSet<_>>().len(), 4);
+    });
+}
+
+#[test]
+fn a_reply_to_a_query_that_a_restore_has_forgotten_is_unused() {
+    run(async {
+        let site = Site::sqlite();
+        let clerk = Clerk::default();
+        let (host, desks) = site.host::<Desk>(clerk.clone()).await;
+        start_with(&desks, "a", &[query("old")]).await;
+        log_of(&desks, "a", 1).await;
+        let copy = beside(&site, ".backup");
+        host.backup(&copy).await.unwrap();
+        desks.send("a", query("later")).await.unwrap();
+        let forgotten = clerk.key(1).await;
+        host.shutdown().await;
+        Sqlite::new(site.file()).restore(&copy).await.unwrap();
+
+        let (host, desks) = site.host::<Desk>(clerk.clone()).await;
+        assert_eq!(refusal(desks.reply(&forgotten, answer("")).await), ErrorKind::NotFound);
+        // The first of these gets the forgotten ticket, and the last are beyond the marks that are kept.
+        for _ in 0..110 {
+            desks.send("a", query("new")).await.unwrap();
+        }
+        log_of(&desks, "a", 111).await;
+        assert_eq!(refusal(desks.reply(&forgotten, answer("")).await), ErrorKind::NotFound);
+        for key in clerk.keys().iter().filter(|key| **key != forgotten) {
+            assert_eq!(desks.reply(key, answer("")).await, Ok(false));
+        }
+        assert_eq!((host.counters().unused_replies, host.counters().repeats), (2, 111));
     });
 }
 
