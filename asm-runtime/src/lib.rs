@@ -208,7 +208,9 @@ pub mod __private {
     pub use crate::write::draft::parts::{ChangedParts, Trace, handling};
     pub use crate::write::pending::{Scalar, Write, Writes, hash_of_spot};
     pub use crate::write::rows::{Rows, Steps, merge_cell};
-    pub use crate::write::steps::{deref_step, field_step, hides_fields, index_step};
+    pub use crate::write::steps::{
+        deref_step, field_step, has_own_deref, hides_fields, index_step,
+    };
     pub use crate::write::undo::inverses::{batch, inverses};
     pub use crate::write::undo::notes::{Note, of_table, of_value, of_variable};
     pub use crate::write::undo::{Saved, Transaction, assignment};

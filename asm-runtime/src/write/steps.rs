@@ -39,6 +39,17 @@ question! {
 }
 
 question! {
+    /// Whether a call of a method on such a value may run the user's `DerefMut`.
+    has_own_deref, HasOwnDeref<Whole> {
+        [T] (Vec<T>) => No;
+        [] (String) => No;
+        [T: ?Sized] (Box<T>) => No;
+        [W: Deref + ?Sized] (W) => Yes;
+        [W: ?Sized] (W) => No;
+    }
+}
+
+question! {
     /// `*whole`.
     deref_step, DerefStep<Whole, Part> {
         [P: Clone] (Box<P>, P) => Yes;

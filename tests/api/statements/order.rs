@@ -1,9 +1,13 @@
 //! Operands keep Rust's order around pauses, queries and rules.
 
-use super::{Meter, ended};
+use super::{Meter, Watched, ended};
 use crate::machine;
 
 impl Meter {
+    fn push(&mut self, note: u32) {
+        self.notes.push(note);
+    }
+
     fn first_note(&self) -> u32 {
         self.notes[0]
     }
@@ -97,4 +101,19 @@ fn a_loop_takes_only_the_items_that_it_reaches() {
         rule main { seq { for n in (0..).map(|n| meter.get(n + 1)) { if n > 5 { break; } } } }
     }
     assert_eq!(crate::after_step(M::new()).unwrap().meter.reads, 3);
+}
+
+#[test]
+fn the_users_deref_is_called_before_an_argument_that_jumps() {
+    machine! {
+        dynamic meters: [Watched; 3] = Default::default();
+        rule main {
+            seq {
+                for _ in 0..1 { meters[0].get(continue); }
+                for _ in 0..1 { meters[1].notes.push(continue); }
+                for _ in 0..1 { meters[2].push(continue); }
+            }
+        }
+    }
+    assert_eq!(crate::after_step(M::new()).unwrap().meters.map(|meter| meter.is_dirty), [true; 3]);
 }

@@ -7,11 +7,11 @@ use heck::ToSnakeCase;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
-use super::code::{Prelude, fill};
+use super::code::Prelude;
 use super::routes::{Ending, Route, trail};
 use super::writer::Body;
 use crate::generate::context::numbered;
-use crate::model::{Access, Invocation, Kind, MethodCall, Owner, Reach, Reason, Step, Term, Use};
+use crate::model::{Access, Invocation, Kind, MethodCall, Owner, Reason, Step, Term};
 use crate::std_methods;
 use crate::tokens::generated_at;
 use crate::types::{borrows, is_collection, is_plain};
@@ -217,13 +217,8 @@ impl Body<'_> {
     /// the user's `IndexMut` or `DerefMut` must have been called all the same.
     fn takes_receiver_first(&self, Invocation { receiver, call, .. }: &Invocation) -> bool {
         let path = receiver.path();
-        let may_borrow = |it: &Term| {
-            matches!(it.kind, Kind::Bound { .. })
-                && !it.facts.is_primitive
-                && it.facts.ty.as_deref().is_none_or(borrows)
-        };
         let is_one_phase = path.iter().any(|step| matches!(step, Step::Index(..) | Step::Deref))
-            || !path.is_empty() && !call.arguments.iter().any(|it| it.has(&may_borrow));
+            || !path.is_empty() && !may_borrow(call);
         call.arguments.iter().any(Term::may_jump)
             && is_one_phase
             && !receiver.root().facts.ty.as_deref().is_some_and(is_plain)
@@ -240,7 +235,6 @@ impl Body<'_> {
         let read = self.unchecked(&receiver);
         let probe = self.probe(invocation, &read, prelude);
         let Probe { answer, result, .. } = &probe;
-        let arguments = self.arguments(invocation, Some(&probe));
         if invocation.consumes {
             let either = self.either(
                 &receiver,
@@ -249,7 +243,7 @@ impl Body<'_> {
                 &quote!(__asm::receiver(&#read).copy()),
             );
             let receiver = self.slot("receiver", &either, generated_at(receiver.span), prelude);
-            let call = invocation.call.with(&arguments);
+            let call = invocation.call.with(&self.arguments(invocation, Some(&probe)));
             return quote!(#result.is(#receiver #call));
         }
         let mut reference = quote!(&#read);
@@ -264,31 +258,78 @@ impl Body<'_> {
             reference =
                 quote!(match #early.get() { __asm::Some(__copy) => __copy, __asm::None => &#read });
         }
+        let usual = |this: &mut Self, prelude: &mut Prelude| {
+            this.call_with_given(invocation, (&receiver, &reference), (&probe, is_held), prelude)
+        };
+        // Rust calls the `DerefMut` that leads to a method before it evaluates the arguments.
+        let is_standard = receiver.root().facts.ty.as_deref().is_some_and(is_plain)
+            || receiver.facts.ty.as_deref().is_some_and(is_collection);
+        let arguments = &invocation.call.arguments;
+        let may_jump = arguments.iter().any(Term::may_jump) && !arguments.iter().any(Term::asks);
+        let may_be_standard = std_methods::undoable(&invocation.call.written).is_some();
+        if !may_jump
+            || is_standard
+            || !accesses.is_empty()
+            || !may_be_standard && may_borrow(&invocation.call)
+        {
+            let call = usual(self, prelude);
+            return quote!(#result.is(#call));
+        }
+        let in_order = |this: &mut Self| {
+            let either = this.either(&receiver, &Ending::Lend, answer, &reference);
+            let call = invocation.call.with(&this.arguments(invocation, Some(&probe)));
+            quote!((*#either) #call)
+        };
+        if !may_be_standard {
+            let call = in_order(self);
+            return quote!(#result.is(#call));
+        }
+        let in_order = self.with_slots(in_order);
+        let usual = self.with_slots(|this| {
+            let mut prelude = Prelude::default();
+            let call = usual(this, &mut prelude);
+            prelude.around(call)
+        });
+        quote!(#result.is(match __asm::has_own_deref(__asm::type_of!(#read)).yes_or_no() {
+            __has if __has.holds() => { __has.when(); #in_order }
+            __has => { __has.unless(); #usual }
+        }))
+    }
+
+    /// Makes the call with its arguments named, so that its inverse and its index check can look at them.
+    fn call_with_given(
+        &mut self,
+        invocation: &Invocation,
+        (receiver, reference): (&Term, &TokenStream),
+        (probe, is_held): (&Probe, bool),
+        prelude: &mut Prelude,
+    ) -> TokenStream {
+        let answer = &probe.answer;
+        let arguments = self.arguments(invocation, Some(probe));
         let written = &invocation.call.written;
-        let inverse = std_methods::undoable(written).filter(|_| self.is_logged(&receiver));
+        let inverse = std_methods::undoable(written).filter(|_| self.is_logged(receiver));
         let inverse = inverse.map(|name| Ident::new(&name, generated_at(written.method.span())));
         let mut steps = TokenStream::new();
         if inverse.as_ref().is_some_and(|name| name == "extend") {
             steps.extend(
-                quote!(let __given_0 = __asm::batch(__asm::type_of!(#read)).gathered(__given_0);),
+                quote!(let __given_0 = __asm::batch(__asm::type_of!(*#reference)).gathered(__given_0);),
             );
         }
         if is_held {
             steps.extend(self.held_receiver(
-                &receiver,
-                (answer, &reference),
+                receiver,
+                (answer, reference),
                 inverse.map(|it| (it, arguments.len())),
                 prelude,
             ));
         } else {
             let ending = inverse.map_or(Ending::Lend, |name| Ending::Call(name, arguments.len()));
-            let either = self.either(&receiver, &ending, answer, &reference);
+            let either = self.either(receiver, &ending, answer, reference);
             steps.extend(quote!(let __receiver = #either;));
         }
         let place = quote_spanned!(generated_at(receiver.span)=> (*__receiver));
         steps.extend(self.check_indices(&invocation.call, &place));
-        let call = with_given(invocation, &arguments, &steps, &place);
-        quote!(#result.is(#call))
+        with_given(invocation, &arguments, &steps, &place)
     }
 
     /// Takes the receiver in the prelude. Gives the statements that bind it, and note the `inverse`.
@@ -328,33 +369,16 @@ impl Body<'_> {
             if #answer.holds() { __asm::None } else { #answer.unless(); __asm::Some(#otherwise) },
         ))
     }
+}
 
-    /// Fills the holes of a macro call. Has `rustc` refuse a macro that changes an operand which is a copy.
-    pub fn with_unchanged_copies(
-        &mut self,
-        skeleton: &TokenStream,
-        operands: &[(Use, Reach, Term)],
-        mut filled: Vec<TokenStream>,
-        (prelude, span): (&mut Prelude, Span),
-    ) -> TokenStream {
-        let call = fill(skeleton, &filled, span);
-        if operands.iter().all(|(usage, ..)| *usage != Use::Copy) {
-            return call;
-        }
-        let span = generated_at(span);
-        let tag = self.slot("tag", &quote!(0), span, prelude);
-        let result = self.slot("witness", &quote!(__asm::witness()), span, prelude);
-        for (operand, (usage, ..)) in filled.iter_mut().zip(operands) {
-            if *usage == Use::Copy {
-                *operand = quote!((__asm::spy(&(#operand))[#tag]));
-            }
-        }
-        let spied = fill(skeleton, &filled, span);
-        prelude.0.push(quote!(if false { __asm::for_types(); let _ = #result.is(#spied); }));
-        let answer = quote!(__asm::changes(__asm::Type::of(&#tag)).yes_or_no());
-        prelude.0.push(quote_spanned!(span=> __asm::refusals::in_macro({ #answer })));
-        quote!(#result.is(#call))
-    }
+/// Whether an argument has a variable that may borrow from the receiver.
+fn may_borrow(call: &MethodCall) -> bool {
+    let may_be_reference = |it: &Term| {
+        matches!(it.kind, Kind::Bound { .. })
+            && !it.facts.is_primitive
+            && it.facts.ty.as_deref().is_none_or(borrows)
+    };
+    call.arguments.iter().any(|it| it.has(&may_be_reference))
 }
 
 fn tell(answer: &TokenStream, watch: usize) -> TokenStream {

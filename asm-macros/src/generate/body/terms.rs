@@ -176,6 +176,33 @@ impl Body<'_> {
         )
     }
 
+    /// Fills the holes of a macro call. Has `rustc` refuse a macro that changes an operand which is a copy.
+    fn with_unchanged_copies(
+        &mut self,
+        skeleton: &TokenStream,
+        operands: &[(Use, Reach, Term)],
+        mut filled: Vec<TokenStream>,
+        (prelude, span): (&mut Prelude, Span),
+    ) -> TokenStream {
+        let call = fill(skeleton, &filled, span);
+        if operands.iter().all(|(usage, ..)| *usage != Use::Copy) {
+            return call;
+        }
+        let span = generated_at(span);
+        let tag = self.slot("tag", &quote!(0), span, prelude);
+        let result = self.slot("witness", &quote!(__asm::witness()), span, prelude);
+        for (operand, (usage, ..)) in filled.iter_mut().zip(operands) {
+            if *usage == Use::Copy {
+                *operand = quote!((__asm::spy(&(#operand))[#tag]));
+            }
+        }
+        let spied = fill(skeleton, &filled, span);
+        prelude.0.push(quote!(if false { __asm::for_types(); let _ = #result.is(#spied); }));
+        let answer = quote!(__asm::changes(__asm::Type::of(&#tag)).yes_or_no());
+        prelude.0.push(quote_spanned!(span=> __asm::refusals::in_macro({ #answer })));
+        quote!(#result.is(#call))
+    }
+
     /// A `move` closure would take the process's only reference to the state, so it gets one of its own.
     fn state_for_closure(&self, term: &Term, tokens: &TokenStream) -> Option<TokenStream> {
         self.process.as_ref().filter(|_| {
