@@ -60,7 +60,7 @@ impl<T> Choose<false> for T {
     type Invalid = T;
 }
 
-/// A field of a generated type. If it is no value, lookup goes on to [`Unchecked`].
+/// A field of a generated type. If it is no value, lookup goes on to `Unchecked`.
 pub struct Field<'a, T>(pub &'a T);
 
 pub struct Unchecked;
