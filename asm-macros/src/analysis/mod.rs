@@ -4,6 +4,7 @@ mod branches;
 mod clashes;
 mod graph;
 mod impatience;
+mod in_place;
 mod last_uses;
 mod loops;
 mod overlaps;
@@ -19,6 +20,7 @@ use proc_macro2::Span;
 pub use clashes::{Check, Storage, Updates};
 pub use graph::{Liveness, Start, Variables, variables_in};
 pub use impatience::Occurrence;
+pub use in_place::InPlace;
 pub use last_uses::last_uses;
 pub use overlaps::{Changes, Neighbours, Overlap, Strategy};
 pub use placement::{Placed, Placement, Region};
@@ -34,6 +36,7 @@ pub struct Analysis {
     pub points: Vec<Point>,
     pub updates: Updates,
     pub changes: Changes,
+    pub in_place: InPlace,
     /// Whether the program is short enough for copies of its functions.
     pub inlines: bool,
     pub chooses: bool,
@@ -82,12 +85,14 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         (clashes::updates(program, &rows), program.main.chooses())
     });
     sections::split(program, changes.symbols.is_empty());
+    let in_place = in_place::in_place(program, &changes.shared);
     Analysis {
         occurrences,
         has_processes,
         points,
         updates,
         changes,
+        in_place,
         inlines,
         chooses,
         rows,

@@ -8,6 +8,7 @@ mod basics;
 mod body;
 mod context;
 mod enums;
+mod evaluation;
 mod frames;
 mod functions;
 mod generics;

@@ -2,15 +2,16 @@
 
 use std::collections::HashSet;
 
-use proc_macro2::{Ident, TokenStream};
+use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::{Generics, parse_quote};
 
 use super::body::Shared;
 use super::context::{Context, number, position};
+use super::evaluation::Rules;
 use super::generics::unchecked;
 use super::updates::UpdateCode;
-use crate::analysis::{Occurrence, Strategy};
+use crate::analysis::Occurrence;
 use crate::tokens::{canonical_text, generated_at, name_of};
 use crate::types::{is_flat, is_plain};
 
@@ -47,6 +48,7 @@ impl<'a> Context<'a> {
         }));
         helpers.extend(self.program.methods.iter().map(|method| self.method(method, &mut shared)));
         let main = self.rule_body(&self.program.main, &mut shared);
+        let exclusive = self.exclusive_main(&mut shared);
         let begin_evaluation = shared.uses_arena.then(|| quote!(__queries.begin_evaluation();));
         let invariants = self.invariants(&mut shared);
 
@@ -54,10 +56,18 @@ impl<'a> Context<'a> {
         helpers.push(functions_of_processes);
         helpers.push(self.projections(&shared.projections));
 
-        let UpdateCode { types, trait_items, clear_buffers, check_rows, .. } = updates;
+        let UpdateCode { types, trait_items, clear_buffers, check_rows, changes, .. } = updates;
         let flags = self.flags(&shared);
-        let rules = quote!(#split #begin_evaluation #clear_buffers #main #check_rows);
-        let (evaluate, helper) = self.evaluation(&parameters, &rules, &shared.deferred);
+        let rules = Rules {
+            parameters,
+            before: quote!(#split #begin_evaluation #clear_buffers),
+            main,
+            after: check_rows,
+            deferred: std::mem::take(&mut shared.deferred),
+            exclusive,
+            changes,
+        };
+        let (evaluate, helper) = self.evaluation(&rules);
         helpers.push(helper);
         let parts = self.optional_parts();
         let sites = shared.sites;
@@ -118,60 +128,12 @@ impl<'a> Context<'a> {
         quote_spanned!(self.program.header.name.span()=> ::core::file!())
     }
 
-    /// The trait's functions, and the helper that they share if the program defers changes.
-    fn evaluation(
-        self,
-        parameters: &TokenStream,
-        rules: &TokenStream,
-        deferred: &[Ident],
-    ) -> (TokenStream, TokenStream) {
-        let signature = quote!(fn evaluate<__M: __asm::Mode<Self>>(__state: &Self, #parameters));
-        if !self.analysis.changes.defers() {
-            return (quote!(#[inline(always)] #signature { #rules }), TokenStream::new());
-        }
-        let arguments = quote!(__answers, __queries, __updates, __buffers, __mode);
-        let evaluate = quote! {
-            #[inline]
-            #signature { Self::__rules::<__M, false>(__asm::Access::Shared(__state), #arguments); }
-            #[inline(always)]
-            fn evaluate_in_place<__M: __asm::Mode<Self>>(__state: &mut Self, #parameters) -> __asm::Option<__asm::bool> {
-                Self::__rules::<__M, true>(__asm::Access::Exclusive(__state), #arguments)
-            }
-        };
-        let has_list =
-            self.analysis.changes.symbols.values().any(|strategy| *strategy == Strategy::Listed);
-        let list = has_list.then(|| quote!(let mut __listed = __asm::Deferred::<Self>::new();));
-        let make_listed = has_list.then(|| {
-            quote!(for __change in __listed {
-                __changed |= __change(__state);
-            })
-        });
-        let helper = quote! {
-                    #[inline(always)]
-                    fn __rules<__M: __asm::Mode<Self>, const __DEFERS: __asm::bool>(__access: __asm::Access<'_, Self>, #parameters) -> __asm::Option<__asm::bool> {
-                        #list #(let mut #deferred = __asm::None;)*
-        let __state = __access.state();
-        let __needs_drafts = ::core::cell::Cell::new(false);
-                        __asm::rules(#[inline(always)] || { #rules });
-                        let __asm::Access::Exclusive(__state) = __access else { return __asm::None };
-                        if __mode.waits() { return __asm::Some(false); }
-                        if __needs_drafts.get() { return __asm::None; }
-                        if __mode.failed() { return __asm::Some(false); }
-                        let mut __changed = false;
-                        #(if let __asm::Some(__change) = #deferred { __changed |= __change(__state); })*
-                        #make_listed
-                        __asm::Some(__changed)
-                    }
-                };
-        (evaluate, helper)
-    }
-
     /// The value of `Code::FLAGS`. It names only the fields that differ from a plain program's.
     fn flags(self, shared: &Shared) -> TokenStream {
         let Self { program, analysis, .. } = self;
         let switches = [
             (quote!(writes_rows), program.externals.is_empty() && !analysis.rows.is_empty()),
-            (quote!(defers), analysis.changes.defers()),
+            (quote!(defers), analysis.changes.defers() || !analysis.in_place.symbols.is_empty()),
             (quote!(chooses_in_sequence), shared.chooses_in_sequence),
             (quote!(shares_queries), self.shares_queries()),
             (quote!(times_guards), program.times_guards),

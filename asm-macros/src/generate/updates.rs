@@ -31,6 +31,8 @@ pub struct UpdateCode {
     pub clear_buffers: TokenStream,
     /// Code for the end of an evaluation, which gives up if a single update meets a row.
     pub check_rows: TokenStream,
+    /// An expression that says whether an update changes a value.
+    pub changes: TokenStream,
 }
 
 impl Context<'_> {
@@ -223,6 +225,7 @@ impl Context<'_> {
         let check_rows =
             quote!(#(if __M::IS_SPECULATIVE && __buffers.#rows.overlap() { __mode.give_up(); })*);
         UpdateCode {
+            changes,
             check_rows,
             types: quote!(#updates_struct #buffers_struct #default),
             updates_type: updates,

@@ -101,6 +101,21 @@ impl Program {
         (size <= most).then_some(size)
     }
 
+    /// The terms and all that is in them, with each node that they use once.
+    pub fn with_nodes<'t>(&'t self, terms: impl IntoIterator<Item = &'t Term>) -> Vec<&'t Term> {
+        let mut all = Vec::from_iter(terms);
+        let mut nodes = HashSet::new();
+        let mut next = 0;
+        while let Some(&term) = all.get(next) {
+            next += 1;
+            all.extend(term.operands().into_iter().map(|(operand, _)| operand));
+            if let Kind::Shared(node) = term.kind {
+                all.extend(nodes.insert(node).then(|| &self.nodes[node]));
+            }
+        }
+        all
+    }
+
     /// Through the nodes and functions that it uses too.
     pub fn symbols_read(&self, term: &Term) -> BTreeSet<SymbolId> {
         let mut terms = vec![term];

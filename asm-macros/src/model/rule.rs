@@ -144,6 +144,12 @@ impl Rule {
         self.has(&|rule| rule.terms().into_iter().any(Term::asks))
     }
 
+    /// Its own terms, and those of the rules in it.
+    pub fn all_terms(&self) -> Vec<&Term> {
+        let inner = self.subrules().into_iter().flat_map(Self::all_terms);
+        self.terms().into_iter().chain(inner).collect()
+    }
+
     /// The terms that the rule itself holds.
     pub fn terms(&self) -> Vec<&Term> {
         match self {

@@ -43,11 +43,6 @@ pub fn list_index<'a, C: ?Sized, I>(receiver: &'a C, index: &'a I) -> Else<Indic
 }
 
 impl<L: List + ?Sized> Else<Indices<'_, L, usize>> {
-    #[inline(always)]
-    pub fn length(&self) -> usize {
-        self.0.0.length()
-    }
-
     /// For `insert`.
     #[inline(always)]
     pub fn is_past_the_end(&self) -> bool {
@@ -67,11 +62,6 @@ impl<L: List + ?Sized> Else<Indices<'_, L, usize>> {
 }
 
 impl<C: ?Sized, I> Indices<'_, C, I> {
-    #[inline(always)]
-    pub fn length(&self) -> usize {
-        usize::MAX
-    }
-
     #[inline(always)]
     pub fn is_past_the_end(&self) -> bool {
         false

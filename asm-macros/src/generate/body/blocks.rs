@@ -11,7 +11,7 @@ use quote::{format_ident, quote};
 use syn::Type;
 
 use super::evaluations::fail;
-use super::journal::{Journal, Subject, bit};
+use super::journal::{Subject, bit};
 use super::loops::nth;
 use super::variables::Holders;
 use super::writer::{Body, Frame, copy, label};
@@ -39,7 +39,6 @@ pub struct Targets {
 pub struct Process<'a> {
     pub root: ProcessId,
     pub liveness: Rc<Liveness>,
-    pub journal: Journal,
     pub holders: Holders<'a>,
     /// The holders of variables that have no type.
     pub homes: BTreeSet<Ident>,
@@ -48,8 +47,6 @@ pub struct Process<'a> {
     /// Where the statement being written goes on after one of its pauses.
     pub next: Option<Block>,
     pub targets: HashMap<ScopeId, Targets>,
-    /// How many loops are around the statement.
-    pub loops: usize,
     /// The loops whose rounds are numbered.
     pub counted: BTreeSet<ScopeId>,
     /// Whether the statement is in a `late` block, whose end is not that of the process.
@@ -64,12 +61,6 @@ pub struct Process<'a> {
     value_types: Vec<TokenStream>,
     /// In the order of the text, so that `rustc` knows a value's type before it is used.
     arms: Vec<TokenStream>,
-}
-
-impl Process<'_> {
-    pub fn is_in_loop(&self) -> bool {
-        self.loops > 0
-    }
 }
 
 fn variant(number: usize) -> Ident {
@@ -164,13 +155,11 @@ impl<'a> Body<'a> {
         self.process = Some(Process {
             root,
             liveness: Liveness::of(program, whole).into(),
-            journal: Journal::default(),
             holders: Holders::default(),
             homes: BTreeSet::new(),
             current: 0,
             next: None,
             targets: HashMap::new(),
-            loops: 0,
             counted: BTreeSet::new(),
             is_late: false,
             entries: Vec::new(),
@@ -195,18 +184,23 @@ impl<'a> Body<'a> {
         });
         let watches = self.frames.last().map(Frame::declare_watches);
         let frame = self.context.frame_type();
-        let Process { journal, holders, counted, homes, .. } = self.process();
-        let flags = journal.declare_flags();
+        let flags = self.journal.declare_flags();
+        let has_notes = !self.journal.subjects.is_empty();
+        let begin = self.journal.begin(&quote!(__asm::Some(__frame)));
+        let Process { holders, counted, homes, .. } = self.process();
         let own = holders.declare_own();
         let lent = holders.declare_lent();
         let counters = counted.iter().copied().map(nth);
         let homes = homes.iter();
         let mut step = quote!(#lent #(let mut #homes;)* #blocks);
-        if !journal.subjects.is_empty() {
-            let begin = journal.begin();
+        if has_notes {
             step = quote! {
                 #notes #begin
-                { let (__state, __frame, __journal): (_, &mut #frame, _) = __transaction.parts(); #step }
+                {
+                    let (__state, __frame, __journal) = __transaction.parts();
+                    let __frame: &mut #frame = __asm::inside(__frame);
+                    #step
+                }
                 __transaction.commit(__effects);
             };
         }
@@ -279,34 +273,25 @@ impl<'a> Body<'a> {
 
     /// What makes the notes of each symbol and holder.
     fn declare_notes(&mut self) -> TokenStream {
-        let mut code = TokenStream::new();
-        for subject in self.process().journal.subjects.clone() {
-            let made = match subject {
-                Subject::Symbol(id) => {
-                    let symbol = &self.context.program.symbols[id];
-                    let sort = if symbol.is_table() { quote!(of_table) } else { quote!(of_value) };
-                    let field = &symbol.name;
-                    let name = self.context.symbol(id);
-                    let bit = bit(id);
-                    quote!(__asm::#sort(|__state: &mut Self| &mut __state.#field, || (#name, #bit)))
-                }
-                Subject::Holder(holder) => {
-                    let mut arms = TokenStream::new();
-                    for point in self.points_of_process() {
-                        let frame = self.context.frame_pattern(point);
-                        let fields =
-                            self.lent_fields(point).into_iter().filter(|(own, _)| *own == holder);
-                        arms.extend(fields.map(|(_, name)| quote!(#frame => #name,)));
-                    }
-                    let frame = self.context.frame_type();
-                    let ty = self.process().holders.type_of(holder);
-                    quote!(__asm::of_variable::<#frame, #ty, _>(|__frame| match __frame { #arms _ => ::core::unreachable!() }))
-                }
-            };
-            let notes = subject.notes();
-            code.extend(quote!(let #notes = #made;));
+        let subjects = self.journal.subjects.clone();
+        let declare = |subject| match subject {
+            Subject::Symbol(id) => self.notes_of_symbol(id),
+            Subject::Holder(holder) => self.notes_of_holder(holder),
+        };
+        subjects.into_iter().map(declare).collect()
+    }
+
+    fn notes_of_holder(&mut self, holder: usize) -> TokenStream {
+        let mut arms = TokenStream::new();
+        for point in self.points_of_process() {
+            let frame = self.context.frame_pattern(point);
+            let fields = self.lent_fields(point).into_iter().filter(|(own, _)| *own == holder);
+            arms.extend(fields.map(|(_, name)| quote!(#frame => #name,)));
         }
-        code
+        let frame = self.context.frame_type();
+        let ty = self.process().holders.type_of(holder);
+        let notes = Subject::Holder(holder).notes();
+        quote!(let #notes = __asm::of_variable::<#frame, #ty, _>(|__frame| match __frame { #arms _ => ::core::unreachable!() });)
     }
 
     /// A symbol that is cheap to copy needs no notes: its copy is written back once the step has succeeded.

@@ -10,6 +10,7 @@ mod code;
 mod copies;
 mod evaluations;
 mod guards;
+mod in_place;
 mod invocations;
 mod journal;
 mod loops;
@@ -28,6 +29,7 @@ mod variables;
 mod writer;
 
 pub use code::lifted;
+pub use in_place::Exclusive;
 pub use journal::bit;
 pub use nodes::variable;
 pub use writer::{Body, Shared};

@@ -48,7 +48,6 @@ impl<'a> Body<'a> {
             process
                 .targets
                 .insert(scope, Targets { written_in: process.current, again, after: process.next });
-            process.loops += 1;
             let outer = std::mem::replace(&mut process.next, again);
             let code = if over.is_some() {
                 this.repetition(scope, over, body)
@@ -56,7 +55,6 @@ impl<'a> Body<'a> {
                 this.rounds(scope, body)
             };
             this.process().next = outer;
-            this.process().loops -= 1;
             code
         };
         let Some(again) = again else { return write(self) };
@@ -72,7 +70,7 @@ impl<'a> Body<'a> {
             self.process().counted.insert(scope);
             quote!(#nth = #nth.wrapping_add(1);)
         });
-        let body = self.region(body);
+        let body = self.repeated(body);
         quote!(#label: loop { #count #body })
     }
 

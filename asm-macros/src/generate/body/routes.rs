@@ -155,8 +155,7 @@ impl Body<'_> {
         let mut code =
             if is_logged { self.begin_notes(route) } else { self.mark_copy(&route.owner) };
         let mut place = whole.clone();
-        // Any other place is one that Rust has borrowed as a whole.
-        let leading = if self.is_in_table(&route.owner) { 0 } else { route.leading() };
+        let leading = self.leading(route);
         for (depth, step) in route.path.iter().enumerate() {
             if depth == leading {
                 code.extend(quote_spanned!(span=> let __part = &mut #place;));
@@ -196,6 +195,11 @@ impl Body<'_> {
         });
         code.extend((!matches!(ending, Ending::Save)).then(|| quote_spanned!(span=> __part)));
         code
+    }
+
+    /// How many steps are taken as a place. Rust has borrowed the value of a table as a whole.
+    pub fn leading(&self, route: &Route) -> usize {
+        if self.is_in_table(&route.owner) { 0 } else { route.leading() }
     }
 
     pub fn is_in_table(&self, owner: &Owner) -> bool {

@@ -19,7 +19,15 @@ impl<'a> Body<'a> {
     }
 
     pub fn rule(&mut self, rule: &'a Rule) -> TokenStream {
+        let leads_to_changes = self.is_exclusive && self.frames.is_empty();
         match rule {
+            _ if leads_to_changes && !self.context.analysis.in_place.is_in(rule) => {
+                self.with_shared_state(rule)
+            }
+            Rule::Block(rules) if leads_to_changes => {
+                let rules = self.context.analysis.in_place.order(self.context.program, rules);
+                rules.into_iter().map(|rule| self.rule(rule)).collect()
+            }
             Rule::Block(rules) if self.is_in_process() => self.statements(rules),
             Rule::Pause(pause) => self.pause(pause),
             Rule::Valued(valued) => self.valued(valued),

@@ -26,6 +26,7 @@ impl<'a> Body<'a> {
         &mut self,
         Sequence { scope, span, symbols, unlikely, watches, body, .. }: &'a Sequence,
     ) -> TokenStream {
+        let symbols = &self.copied(*scope, symbols);
         self.frames
             .push(Frame { lazy: unlikely.clone(), ..Frame::new(*scope, symbols.clone(), watches) });
         if self.frames.len() == 1 {
@@ -105,6 +106,14 @@ impl<'a> Body<'a> {
         quote!({ #hoisted #statement } #stop)
     }
 
+    /// The body of a loop, whose changes count against a budget.
+    pub fn repeated(&mut self, body: &'a Rule) -> TokenStream {
+        self.journal.loops += 1;
+        let body = self.region(body);
+        self.journal.loops -= 1;
+        body
+    }
+
     pub fn repetition(
         &mut self,
         scope: ScopeId,
@@ -114,7 +123,7 @@ impl<'a> Body<'a> {
         let label = label("loop", scope);
         let Some(over) = over else {
             let nth = nth(scope);
-            let body = self.region(body);
+            let body = self.repeated(body);
             return match self.context.program.counted.contains(&scope) {
                 true => quote!(#label: for #nth in 0.. { #body }),
                 false => quote!(#label: loop { #body }),
@@ -130,7 +139,7 @@ impl<'a> Body<'a> {
         let range = self.head(false, |this| {
             if is_collected { this.range(over, true) } else { this.value(&over.range) }
         });
-        let body = self.region(body);
+        let body = self.repeated(body);
         let each = self.each(over, &body);
         range.rule(quote!(__range), quote!(#label: #each))
     }

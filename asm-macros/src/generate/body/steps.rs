@@ -76,6 +76,22 @@ pub fn descend<I>(path: &[Step<I>], span: Span) -> TokenStream {
     path.iter().enumerate().map(|(depth, step)| descend_one(step, depth, span)).collect()
 }
 
+/// The same in a value that may have changed since. It gives `None` if the part is gone.
+pub fn descend_if_there<I>(path: &[Step<I>], span: Span) -> TokenStream {
+    let step = |(depth, step): (usize, &Step<I>)| {
+        let way = way(depth);
+        let is_gone = match step {
+            Step::Field(_) | Step::Deref => None,
+            Step::Unwrap(_) => Some(quote!(__asm::Defined::defined(&*__part).is_none())),
+            Step::Index(..) => Some(quote!(__asm::indexed(&*__part, &#way.key()).is_outside())),
+        };
+        let check = is_gone.map(|is_gone| quote!(if #is_gone { return __asm::None; }));
+        let descend = descend_one(step, depth, span);
+        quote!(#check #descend)
+    };
+    path.iter().enumerate().map(step).collect()
+}
+
 /// Moves `__old` along a step that was checked in another value, or else gives `None`.
 pub fn retrace_one<I>(step: &Step<I>, depth: usize, span: Span) -> TokenStream {
     let way = way(depth);

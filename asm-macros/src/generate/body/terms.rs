@@ -114,7 +114,7 @@ impl Body<'_> {
                 self.attempt_at(argument, Self::value).result()
             });
         }
-        if call.sequence.or(self.reads_from).is_some() {
+        if call.sequence.or(self.reads_from).is_some() || self.is_exclusive {
             return self.call_in_sequence(call, &passed);
         }
         for node in given {
@@ -148,6 +148,8 @@ impl Body<'_> {
             if *reach == Reach::Closure {
                 self.faults.exit = Exit::Unwind;
             }
+            let loops = self.journal.loops;
+            self.journal.loops += usize::from(*reach == Reach::Repeated);
             let mut write = |this: &mut Self| this.operand(operand, *usage, &mut prelude);
             filled.push(match usage {
                 Use::Result if asks_in_a_branch(operands) => {
@@ -168,6 +170,7 @@ impl Body<'_> {
             });
             (self.faults.exit, self.faults.in_macro) = outer;
             self.in_closure = was_in_closure;
+            self.journal.loops = loops;
         }
         let rust = self.with_unchanged_copies(tokens, operands, filled, (&mut prelude, term.span));
         let reborrow = self.state_for_closure(term, tokens);

@@ -6,6 +6,7 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
 use super::blocks::Process;
+use super::journal::Journal;
 use super::variables::Loans;
 use crate::analysis::{Placement, Region};
 use crate::generate::context::{Context, number, position};
@@ -45,6 +46,9 @@ pub struct Body<'a> {
     /// The `seq`s around this rule, outermost first.
     pub frames: Vec<Frame>,
     pub process: Option<Process<'a>>,
+    pub journal: Journal,
+    /// Whether the rules have the state by `&mut`, for a `seq` that changes it in place.
+    pub is_exclusive: bool,
     /// How the code being written has each variable that it does not declare.
     pub loans: Loans,
     /// Whether the code is in a closure, or in a macro that may put it into one.
@@ -196,6 +200,8 @@ impl<'a> Body<'a> {
             is_in_loop: false,
             frames: Vec::new(),
             process: None,
+            journal: Journal::default(),
+            is_exclusive: false,
             loans: Loans::default(),
             in_closure: false,
             last_uses: HashSet::new(),

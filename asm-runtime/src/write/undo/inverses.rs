@@ -12,39 +12,135 @@ use core::hash::{BuildHasher, Hash};
 #[cfg(feature = "std")]
 use std::collections::{HashMap, HashSet};
 
+use super::budget::Collection;
+use super::evidence::Comparison;
+use crate::api::value::Value;
 use crate::operators::answer::{Type, never};
 use crate::operators::probe::Else;
 
-pub struct Inverse<C: ?Sized, A>(A, fn(&mut C, A));
+/// Takes back one change of a part.
+pub trait Inverse {
+    type Part: ?Sized;
 
-impl<C: ?Sized, A> Inverse<C, A> {
+    fn make(self, part: &mut Self::Part);
+
     #[inline(always)]
-    pub fn make(self, collection: &mut C) {
-        self.1(collection, self.0);
+    fn compare(&self, _now: &Self::Part) -> Comparison {
+        Comparison::Unknown
+    }
+}
+
+/// The inverse of a call, with the length that the collection had before it.
+pub struct OfCall<C, A>(usize, A, fn(&mut C, A));
+
+impl<C: Collection, A> Inverse for OfCall<C, A> {
+    type Part = C;
+
+    #[inline(always)]
+    fn make(self, collection: &mut C) {
+        self.2(collection, self.1);
+    }
+
+    #[inline(always)]
+    fn compare(&self, now: &C) -> Comparison {
+        if now.length() == self.0 { Comparison::Unknown } else { Comparison::Differs }
+    }
+}
+
+/// A part as it was.
+pub struct Old<C>(C);
+
+impl<C> Inverse for Old<C> {
+    type Part = C;
+
+    #[inline(always)]
+    fn make(self, part: &mut C) {
+        *part = self.0;
+    }
+}
+
+/// The same for a part that can be compared.
+pub struct OldValue<C>(C);
+
+impl<C: Value> Inverse for OldValue<C> {
+    type Part = C;
+
+    #[inline(always)]
+    fn make(self, part: &mut C) {
+        *part = self.0;
+    }
+
+    #[inline(always)]
+    fn compare(&self, now: &C) -> Comparison {
+        if self.0.is_same(now) { Comparison::Same } else { Comparison::Differs }
+    }
+}
+
+/// For a route that has changed nothing.
+pub struct Nothing<C: ?Sized>(Type<C>);
+
+#[inline(always)]
+pub fn nothing<C: ?Sized>() -> Nothing<C> {
+    Nothing(Type::inferred())
+}
+
+impl<C: ?Sized> Inverse for Nothing<C> {
+    type Part = C;
+
+    fn make(self, _: &mut C) {}
+}
+
+pub struct Replaced<C>(Type<C>);
+
+/// Its `inverse` is that of an assignment, given the value that it has replaced.
+#[inline(always)]
+pub fn replaced<C>(_: &C) -> Else<Replaced<C>> {
+    Else(Replaced(Type::inferred()))
+}
+
+impl<C: Value> Else<Replaced<C>> {
+    #[inline(always)]
+    pub fn inverse(&self, old: C) -> OldValue<C> {
+        OldValue(old)
+    }
+}
+
+impl<C> Replaced<C> {
+    #[inline(always)]
+    pub fn inverse(&self, old: C) -> Old<C> {
+        Old(old)
     }
 }
 
 pub struct Unclonable<'a, C: ?Sized>(&'a C);
 
-type Inverses<'a, C> = Else<Unclonable<'a, C>>;
+type Inverses<'a, C> = Else<Else<Unclonable<'a, C>>>;
 
-/// The choices are a standard collection, a clone, and last a part that is never saved by itself.
+/// The choices are a standard collection, a clone that can be compared, any clone, and last a part that
+/// is never saved by itself.
 #[inline(always)]
 pub fn inverses<C: ?Sized>(collection: &C) -> Else<Inverses<'_, C>> {
-    Else(Else(Unclonable(collection)))
+    Else(Else(Else(Unclonable(collection))))
 }
 
 macro_rules! of_other_types {
     ($($name:ident($($Argument:ident)*))*) => {
-        impl<C: Clone> Inverses<'_, C> {$(
+        impl<C: Value> Inverses<'_, C> {$(
             #[inline(always)]
-            pub fn $name<$($Argument),*>(&self, $(_: &$Argument),*) -> Inverse<C, C> {
-                Inverse(self.0.0.clone(), |value, old| *value = old)
+            pub fn $name<$($Argument),*>(&self, $(_: &$Argument),*) -> OldValue<C> {
+                OldValue(self.all().duplicate())
+            }
+        )*}
+
+        impl<C: Clone> Else<Unclonable<'_, C>> {$(
+            #[inline(always)]
+            pub fn $name<$($Argument),*>(&self, $(_: &$Argument),*) -> Old<C> {
+                Old(self.all().clone())
             }
         )*}
 
         impl<C: ?Sized> Unclonable<'_, C> {$(
-            pub fn $name<$($Argument),*>(&self, $(_: &$Argument),*) -> Inverse<C, ()> {
+            pub fn $name<$($Argument),*>(&self, $(_: &$Argument),*) -> Nothing<C> {
                 never()
             }
         )*}
@@ -62,6 +158,14 @@ impl<'a, C: ?Sized> Unclonable<'a, C> {
     #[inline(always)]
     fn all(&self) -> &'a C {
         self.0
+    }
+
+    #[inline(always)]
+    fn call<A>(&self, saved: A, make: fn(&mut C, A)) -> OfCall<C, A>
+    where
+        C: Collection + Sized,
+    {
+        OfCall(self.0.length(), saved, make)
     }
 
     /// Whether the inverses of its methods are clones of the whole.
@@ -98,8 +202,8 @@ macro_rules! are_no_clones {
 macro_rules! appends {
     ($C:ty: $($name:ident)*) => {$(
         #[inline(always)]
-        pub fn $name<A>(&self, _: &A) -> Inverse<$C, usize> {
-            Inverse(self.all().len(), <$C>::truncate)
+        pub fn $name<A>(&self, _: &A) -> OfCall<$C, usize> {
+            self.call(self.all().len(), <$C>::truncate)
         }
     )*};
 }
@@ -110,10 +214,10 @@ macro_rules! lists {
         appends!($C: $push extend);
 
         #[inline(always)]
-        pub fn get_mut<I>(&self, index: &I) -> Inverse<$C, Result<Option<(usize, T)>, $C>> {
+        pub fn get_mut<I>(&self, index: &I) -> OfCall<$C, Result<Option<(usize, T)>, $C>> {
             let one = castaway::cast!(index, &usize);
             let one = one.map(|index| self.all().get(*index).map(|item| (*index, item.clone())));
-            Inverse(one.map_err(|_| self.all().clone()), |all, old| match old {
+            self.call(one.map_err(|_| self.all().clone()), |all, old| match old {
                 Ok(Some((index, item))) => all[index] = item,
                 Ok(None) => {}
                 Err(whole) => *all = whole,
@@ -121,26 +225,26 @@ macro_rules! lists {
         }
 
         #[inline(always)]
-        pub fn $pop(&self) -> Inverse<$C, Option<T>> {
-            Inverse(self.all().iter().next_back().cloned(), |all, last| all.extend(last))
+        pub fn $pop(&self) -> OfCall<$C, Option<T>> {
+            self.call(self.all().iter().next_back().cloned(), |all, last| all.extend(last))
         }
 
         #[inline(always)]
-        pub fn insert_at<A>(&self, index: &usize, _: &A) -> Inverse<$C, Option<usize>> {
+        pub fn insert_at<A>(&self, index: &usize, _: &A) -> OfCall<$C, Option<usize>> {
             let index = Some(*index).filter(|index| *index <= self.all().len());
-            Inverse(index, |all, index| drop(index.map(|index| all.remove(index))))
+            self.call(index, |all, index| drop(index.map(|index| all.remove(index))))
         }
 
         #[inline(always)]
-        pub fn remove(&self, index: &usize) -> Inverse<$C, (usize, Option<T>)> {
-            Inverse((*index, self.all().get(*index).cloned()), |all, (index, item)| {
+        pub fn remove(&self, index: &usize) -> OfCall<$C, (usize, Option<T>)> {
+            self.call((*index, self.all().get(*index).cloned()), |all, (index, item)| {
                 item.into_iter().for_each(|item| all.insert(index, item));
             })
         }
 
         #[inline(always)]
-        pub fn swap(&self, a: &usize, b: &usize) -> Inverse<$C, [usize; 2]> {
-            Inverse([*a, *b], |all, [a, b]| {
+        pub fn swap(&self, a: &usize, b: &usize) -> OfCall<$C, [usize; 2]> {
+            self.call([*a, *b], |all, [a, b]| {
                 if a.max(b) < all.len() {
                     all.swap(a, b);
                 }
@@ -148,8 +252,8 @@ macro_rules! lists {
         }
 
         #[inline(always)]
-        pub fn truncate(&self, len: &usize) -> Inverse<$C, Vec<T>> {
-            Inverse(self.all().iter().skip(*len).cloned().collect(), |all, cut| all.extend(cut))
+        pub fn truncate(&self, len: &usize) -> OfCall<$C, Vec<T>> {
+            self.call(self.all().iter().skip(*len).cloned().collect(), |all, cut| all.extend(cut))
         }
     };
 }
@@ -159,8 +263,8 @@ impl<T: Clone> Else<Inverses<'_, Vec<T>>> {
     appends!(Vec<T>: extend_from_slice);
 
     #[inline(always)]
-    pub fn swap_remove(&self, index: &usize) -> Inverse<Vec<T>, (usize, Option<T>)> {
-        Inverse((*index, self.all().get(*index).cloned()), |all, (index, item)| {
+    pub fn swap_remove(&self, index: &usize) -> OfCall<Vec<T>, (usize, Option<T>)> {
+        self.call((*index, self.all().get(*index).cloned()), |all, (index, item)| {
             if let Some(item) = item {
                 all.push(item);
                 let last = all.len() - 1;
@@ -174,12 +278,12 @@ impl<T: Clone> Else<Inverses<'_, VecDeque<T>>> {
     lists!(VecDeque<T>, pop_back, push_back);
 
     #[inline(always)]
-    pub fn push_front<A>(&self, _: &A) -> Inverse<VecDeque<T>, ()> {
-        Inverse((), |all, ()| drop(all.pop_front()))
+    pub fn push_front<A>(&self, _: &A) -> OfCall<VecDeque<T>, ()> {
+        self.call((), |all, ()| drop(all.pop_front()))
     }
 
     #[inline(always)]
-    pub fn pop_front(&self) -> Inverse<VecDeque<T>, (usize, Option<T>)> {
+    pub fn pop_front(&self) -> OfCall<VecDeque<T>, (usize, Option<T>)> {
         self.remove(&0)
     }
 }
@@ -189,8 +293,8 @@ impl Else<Inverses<'_, String>> {
     appends!(String: push push_str extend);
 
     #[inline(always)]
-    pub fn pop(&self) -> Inverse<String, Option<char>> {
-        Inverse(self.all().chars().next_back(), |all, last| all.extend(last))
+    pub fn pop(&self) -> OfCall<String, Option<char>> {
+        self.call(self.all().chars().next_back(), |all, last| all.extend(last))
     }
 }
 
@@ -218,27 +322,27 @@ macro_rules! sets {
             are_no_clones!();
 
             #[inline(always)]
-            pub fn insert(&self, item: &T) -> Inverse<$C, Option<T>> {
+            pub fn insert(&self, item: &T) -> OfCall<$C, Option<T>> {
                 let new = (!self.all().contains(item)).then(|| item.clone());
-                Inverse(new, |all, new| _ = new.map(|item| all.remove(&item)))
+                self.call(new, |all, new| _ = new.map(|item| all.remove(&item)))
             }
 
-            pub fn extend(&self, items: &$C) -> Inverse<$C, Vec<T>> {
+            pub fn extend(&self, items: &$C) -> OfCall<$C, Vec<T>> {
                 let new = items.iter().filter(|item| !self.all().contains(*item)).cloned().collect();
-                Inverse(new, |all, new: Vec<T>| new.iter().for_each(|item| _ = all.remove(item)))
+                self.call(new, |all, new: Vec<T>| new.iter().for_each(|item| _ = all.remove(item)))
             }
 
             #[inline(always)]
-            pub fn remove<Q: ?Sized + $($bounds)*>(&self, item: &&Q) -> Inverse<$C, Option<T>>
+            pub fn remove<Q: ?Sized + $($bounds)*>(&self, item: &&Q) -> OfCall<$C, Option<T>>
             where
                 T: Borrow<Q>,
             {
-                Inverse(self.all().get(*item).cloned(), |all, old| all.extend(old))
+                self.call(self.all().get(*item).cloned(), |all, old| all.extend(old))
             }
 
             $(#[inline(always)]
-            pub fn $pop(&self) -> Inverse<$C, Option<T>> {
-                Inverse(self.all().$end().cloned(), |all, old| all.extend(old))
+            pub fn $pop(&self) -> OfCall<$C, Option<T>> {
+                self.call(self.all().$end().cloned(), |all, old| all.extend(old))
             })*
         }
     };
@@ -256,34 +360,34 @@ macro_rules! maps {
             are_no_clones!();
 
             #[inline(always)]
-            pub fn entry(&self, key: &K) -> Inverse<$C, (K, Option<V>)> {
+            pub fn entry(&self, key: &K) -> OfCall<$C, (K, Option<V>)> {
                 let (key, value) = self.all().get_key_value(key).map_or((key, None), |it| (it.0, Some(it.1)));
-                Inverse((key.clone(), value.cloned()), |all, (key, value)| match value {
+                self.call((key.clone(), value.cloned()), |all, (key, value)| match value {
                     Some(value) => drop(all.insert(key, value)),
                     None => drop(all.remove(&key)),
                 })
             }
 
             #[inline(always)]
-            pub fn insert_at<A>(&self, key: &K, _: &A) -> Inverse<$C, (K, Option<V>)> {
+            pub fn insert_at<A>(&self, key: &K, _: &A) -> OfCall<$C, (K, Option<V>)> {
                 self.entry(key)
             }
 
-            pub fn extend(&self, entries: &$C) -> Inverse<$C, Vec<Inverse<$C, (K, Option<V>)>>> {
+            pub fn extend(&self, entries: &$C) -> OfCall<$C, Vec<OfCall<$C, (K, Option<V>)>>> {
                 let each: Vec<_> = entries.keys().map(|key| self.entry(key)).collect();
-                Inverse(each, |all, each| each.into_iter().for_each(|one| one.make(all)))
+                self.call(each, |all, each| each.into_iter().for_each(|one| one.make(all)))
             }
 
             #[inline(always)]
-            pub fn remove<Q: ?Sized + $($bounds)*>(&self, key: &&Q) -> Inverse<$C, Option<(K, V)>>
+            pub fn remove<Q: ?Sized + $($bounds)*>(&self, key: &&Q) -> OfCall<$C, Option<(K, V)>>
             where
                 K: Borrow<Q>,
             {
-                Self::restoring(self.all().get_key_value(*key))
+                self.restoring(self.all().get_key_value(*key))
             }
 
             #[inline(always)]
-            pub fn get_mut<Q: ?Sized + $($bounds)*>(&self, key: &&Q) -> Inverse<$C, Option<(K, V)>>
+            pub fn get_mut<Q: ?Sized + $($bounds)*>(&self, key: &&Q) -> OfCall<$C, Option<(K, V)>>
             where
                 K: Borrow<Q>,
             {
@@ -291,13 +395,13 @@ macro_rules! maps {
             }
 
             $(#[inline(always)]
-            pub fn $pop(&self) -> Inverse<$C, Option<(K, V)>> {
-                Self::restoring(self.all().$end())
+            pub fn $pop(&self) -> OfCall<$C, Option<(K, V)>> {
+                self.restoring(self.all().$end())
             })*
 
             #[inline(always)]
-            fn restoring(entry: Option<(&K, &V)>) -> Inverse<$C, Option<(K, V)>> {
-                Inverse(entry.map(|(key, value)| (key.clone(), value.clone())), |all, old| all.extend(old))
+            fn restoring(&self, entry: Option<(&K, &V)>) -> OfCall<$C, Option<(K, V)>> {
+                self.call(entry.map(|(key, value)| (key.clone(), value.clone())), |all, old| all.extend(old))
             }
         }
     };

@@ -1,21 +1,26 @@
-//! A process changes the state and its variables in place, and notes how to take each change back.
+//! A statement changes the state and its variables in place, and notes how to take each change back.
 //!
 //! The notes of one step stand in a [`Journal`] on the stack. Each change in the text has a type of
-//! note of its own, so a note is not boxed, and the optimiser drops it where nothing after it can fail.
+//! note of its own, so a note is not boxed.
 
+pub mod budget;
+pub mod evidence;
 pub mod inverses;
 pub mod notes;
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
-use core::cell::{Cell, RefCell};
+use core::cell::RefCell;
+
+use arrayvec::ArrayVec;
 
 use crate::contract::process::{Effects, FrameOf};
 use crate::contract::program::Program;
+use evidence::{Finding, Look};
 use notes::{BoxedNote, Note};
 
 /// So many notes need no allocation.
-const INLINE: usize = 4;
+const INLINE: usize = 16;
 
 enum Entry<'n, P: Program, N> {
     Typed(N),
@@ -23,9 +28,19 @@ enum Entry<'n, P: Program, N> {
 }
 
 struct Entries<E> {
-    first: [Option<E>; INLINE],
-    count: usize,
+    first: ArrayVec<E, INLINE>,
     more: Vec<E>,
+}
+
+impl<E> Entries<E> {
+    #[inline(always)]
+    fn each(&self, mut visit: impl FnMut(&E)) {
+        self.first.iter().for_each(&mut visit);
+        if self.first.is_full() {
+            crate::hint::unlikely();
+            self.more.iter().for_each(visit);
+        }
+    }
 }
 
 /// It is shared, so that several closures of one statement can make changes.
@@ -46,58 +61,122 @@ impl<'n, P: Program, N> Journal<'n, P, N> {
     #[inline(always)]
     fn push(&self, entry: Entry<'n, P, N>) {
         let entries = &mut *self.0.borrow_mut();
-        match entries.first.get_mut(entries.count) {
-            // The place is empty, which the optimiser cannot see in a loop.
-            Some(place) => core::mem::forget(place.replace(entry)),
-            None => entries.more.push(entry),
+        if entries.first.is_full() {
+            crate::hint::unlikely();
+            entries.more.push(entry);
+        } else {
+            entries.first.push(entry);
         }
-        entries.count += 1;
     }
 }
 
 /// Unless it is committed, dropping it takes every change back. So a panic does too.
 pub struct Transaction<'a, 'n, P: Program, N: Note<P>> {
     state: &'a mut P,
-    frame: &'a mut FrameOf<P>,
+    /// The variables, if the statements are those of a process.
+    frame: Option<&'a mut FrameOf<P>>,
     journal: Journal<'n, P, N>,
+    is_committed: bool,
 }
 
 impl<'a, 'n, P: Program, N: Note<P>> Transaction<'a, 'n, P, N> {
     #[inline(always)]
-    pub fn new(state: &'a mut P, frame: &'a mut FrameOf<P>) -> Self {
-        let entries = Entries { first: [const { None }; INLINE], count: 0, more: Vec::new() };
-        Self { state, frame, journal: Journal(RefCell::new(entries)) }
+    pub fn new(state: &'a mut P, frame: Option<&'a mut FrameOf<P>>) -> Self {
+        let entries = Entries { first: ArrayVec::new(), more: Vec::new() };
+        Self { state, frame, journal: Journal(RefCell::new(entries)), is_committed: false }
     }
 
     #[inline(always)]
-    pub fn parts(&mut self) -> (&mut P, &mut FrameOf<P>, &Journal<'n, P, N>) {
-        (self.state, self.frame, &self.journal)
+    pub fn parts(&mut self) -> (&mut P, Option<&mut FrameOf<P>>, &Journal<'n, P, N>) {
+        (self.state, self.frame.as_deref_mut(), &self.journal)
     }
 
+    /// Ends the step of a process.
     #[inline(always)]
     pub fn commit(&mut self, effects: &mut Effects<'_, P>) {
+        self.is_committed = true;
+        self.journal.0.get_mut().each(
+            #[inline(always)]
+            |entry| {
+                entry.tidy(self.state);
+                entry.report(self.state, effects);
+            },
+        );
+    }
+
+    /// Ends a step of the rules, and says whether it has changed a value, which the caller may know already.
+    ///
+    /// Where the notes cannot tell, `keep` clones the symbols that have notes. Once the changes are taken
+    /// back, `put_back` compares the state with those clones, and replaces it by them.
+    #[inline(always)]
+    pub fn conclude<Kept>(
+        &mut self,
+        is_change: bool,
+        keep: impl FnOnce(&P, evidence::Doubts) -> Kept,
+        put_back: impl FnOnce(&mut P, Kept) -> bool,
+    ) -> bool {
         let entries = self.journal.0.get_mut();
-        let count = core::mem::take(&mut entries.count);
-        for entry in entries.first.iter().flatten() {
-            entry.commit(self.state, effects);
+        let is_change = is_change
+            || entries.first.first().is_some_and(|first| first.look(self.state).shows_change());
+        let finding = match entries.first.is_empty() {
+            _ if is_change => Finding::Changed,
+            true => Finding::Unchanged,
+            false => Self::examine(entries, self.state),
+        };
+        entries.each(
+            #[inline(always)]
+            |entry| entry.tidy(self.state),
+        );
+        if let Finding::InDoubt(doubts) = finding {
+            let kept = keep(self.state, doubts);
+            self.undo();
+            return put_back(self.state, kept);
         }
-        if count > INLINE {
-            entries.more.iter().for_each(|entry| entry.commit(self.state, effects));
+        self.is_committed = true;
+        finding == Finding::Changed
+    }
+
+    #[inline(never)]
+    fn examine(entries: &Entries<Entry<'n, P, N>>, state: &mut P) -> Finding {
+        evidence::weigh(entries.first.iter().chain(&entries.more).map(|entry| entry.look(state)))
+    }
+
+    #[inline(always)]
+    fn undo(&mut self) {
+        let entries = self.journal.0.get_mut();
+        while let Some(entry) = entries.more.pop().or_else(|| entries.first.pop()) {
+            entry.undo(self.state, self.frame.as_deref_mut());
         }
     }
 }
 
 impl<P: Program, N: Note<P>> Entry<'_, P, N> {
     #[inline(always)]
-    fn commit(&self, state: &mut P, effects: &mut Effects<'_, P>) {
+    fn tidy(&self, state: &mut P) {
         match self {
-            Self::Typed(note) => note.commit(state, effects),
-            Self::Boxed(note) => note.commit_boxed(state, effects),
+            Self::Typed(note) => note.tidy(state),
+            Self::Boxed(note) => note.tidy(state),
+        }
+    }
+
+    #[inline(always)]
+    fn report(&self, state: &mut P, effects: &mut Effects<'_, P>) {
+        match self {
+            Self::Typed(note) => note.report(state, effects),
+            Self::Boxed(note) => note.report(state, effects),
+        }
+    }
+
+    #[inline(always)]
+    fn look(&self, state: &mut P) -> Look {
+        match self {
+            Self::Typed(note) => note.look(state),
+            Self::Boxed(note) => note.look(state),
         }
     }
 
     #[cold]
-    fn undo(self, state: &mut P, frame: &mut FrameOf<P>) {
+    fn undo(self, state: &mut P, frame: Option<&mut FrameOf<P>>) {
         match self {
             Self::Typed(note) => note.undo(state, frame),
             Self::Boxed(note) => note.undo_boxed(state, frame),
@@ -108,64 +187,10 @@ impl<P: Program, N: Note<P>> Entry<'_, P, N> {
 impl<P: Program, N: Note<P>> Drop for Transaction<'_, '_, P, N> {
     #[inline(always)]
     fn drop(&mut self) {
-        let entries = self.journal.0.get_mut();
-        if entries.count == 0 {
-            return;
+        if !self.is_committed {
+            crate::hint::unlikely();
+            self.undo();
         }
-        crate::hint::unlikely();
-        while let Some(entry) = entries.more.pop() {
-            entry.undo(self.state, self.frame);
-        }
-        for index in (0..INLINE).rev() {
-            if let Some(entry) = entries.first[index].take() {
-                entry.undo(self.state, self.frame);
-            }
-        }
-    }
-}
-
-/// How much of a symbol, a variable or a field of one has been saved in this step.
-#[derive(Default)]
-pub struct Saved {
-    is_whole: Cell<bool>,
-    elements: Cell<usize>,
-    /// The elements that own memory, and so may be large.
-    owners: Cell<usize>,
-}
-
-impl Saved {
-    const MOST_OWNERS: usize = 4;
-    const FEW_ELEMENTS: usize = 64;
-
-    /// Once the whole is saved, no change to it needs a note.
-    #[inline(always)]
-    pub fn is_whole(&self) -> bool {
-        self.is_whole.get()
-    }
-
-    #[inline(always)]
-    pub fn set_whole(&self) {
-        self.is_whole.set(true);
-    }
-
-    /// Whether a loop has saved so many elements that a clone of the collection is the cheaper way on.
-    #[inline(always)]
-    pub fn is_over_budget(&self, length: usize) -> bool {
-        self.owners.get() >= Self::MOST_OWNERS
-            || self.elements.get() > length.max(Self::FEW_ELEMENTS)
-    }
-
-    /// Counts an element that was replaced.
-    #[inline(always)]
-    pub fn count(&self) {
-        self.elements.set(self.elements.get() + 1);
-    }
-
-    /// Counts an element that was cloned.
-    #[inline(always)]
-    pub fn count_clone<T: ?Sized>(&self, _element: &T) {
-        let count = if core::mem::needs_drop::<T>() { &self.owners } else { &self.elements };
-        count.set(count.get() + 1);
     }
 }
 

@@ -1,0 +1,59 @@
+//! The rules of `main` once more, for a state that a `seq` may change in place.
+
+use std::collections::BTreeSet;
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::journal::bit;
+use super::writer::Body;
+use crate::generate::context::numbered;
+use crate::model::{Rule, ScopeId, SymbolId};
+
+/// The code for such rules, by where it goes.
+pub struct Exclusive {
+    /// Statements that declare `__transaction`.
+    pub begin: TokenStream,
+    /// They need `__state` and `__journal` from that.
+    pub rules: TokenStream,
+    /// An expression that ends it, and says whether a value has changed, as `__changed` may already.
+    pub conclude: TokenStream,
+}
+
+impl<'a> Body<'a> {
+    pub fn exclusive(mut self, main: &'a Rule) -> Exclusive {
+        self.is_exclusive = true;
+        let rules = self.region(main);
+        let symbols: BTreeSet<_> =
+            self.context.analysis.in_place.symbols.values().flatten().copied().collect();
+        let notes = symbols.iter().map(|symbol| self.notes_of_symbol(*symbol));
+        let flags = self.journal.declare_flags();
+        let begin = self.journal.begin(&quote!(__asm::None));
+        let fields: Vec<_> =
+            symbols.iter().map(|it| &self.context.program.symbols[*it].name).collect();
+        let bits = symbols.iter().copied().map(bit);
+        let kept = numbered("kept", symbols.len());
+        let conclude = quote!(__transaction.conclude(
+            __changed,
+            |__state, __doubts| (#(__doubts.keep(#bits, &__state.#fields),)*),
+            |__state, (#(#kept,)*)| #(__asm::put_back(&mut __state.#fields, #kept))|*,
+        ));
+        Exclusive { begin: quote!(#flags #(#notes)* #begin), rules, conclude }
+    }
+
+    /// A rule without such a `seq` is written as ever.
+    pub fn with_shared_state(&mut self, rule: &'a Rule) -> TokenStream {
+        self.is_exclusive = false;
+        let rule = self.rule(rule);
+        self.is_exclusive = true;
+        quote!({ let __state = &*__state; #rule })
+    }
+
+    /// Those of its `symbols` that a `seq` copies.
+    pub fn copied(&self, sequence: ScopeId, symbols: &BTreeSet<SymbolId>) -> BTreeSet<SymbolId> {
+        match self.context.analysis.in_place.symbols.get(&sequence).filter(|_| self.is_exclusive) {
+            Some(in_place) => symbols - in_place,
+            None => symbols.clone(),
+        }
+    }
+}
