@@ -10,8 +10,15 @@ pub enum Fact {
     /// With so many arguments, the runtime can defer it and take it back. The runtime goes by the
     /// receiver's type, and clones a value of any other.
     InPlace(usize),
-    /// It leads to one entry, which is all that the runtime saves if the type is a standard one.
-    Entry,
+    /// With so many arguments it leads to one element, which is all that the runtime saves if the type is
+    /// a standard one.
+    Entry(usize),
+    /// It gives that element in an `Option`, or as an entry. The runtime may then find it again, and save less.
+    LendsOption,
+    LendsEntry,
+    /// It gives what is in such an `Option`, or such an entry.
+    OpensOption,
+    OpensEntry,
     /// It takes a standard collection by `&self`. A receiver that is declared as one is only lent to
     /// it, so a wrong guess is a compile error.
     Reads,
@@ -68,7 +75,12 @@ const TABLE: &[(&str, &[Fact])] = &[
     ("insert", &[InPlace(1), InPlace(2), Takes]),
     ("swap", &[InPlace(2)]),
     ("pop* remove_entry replace split_off take", &[Takes]),
-    ("entry get_mut", &[Entry]),
+    ("entry", &[Entry(1), LendsEntry]),
+    ("get_mut", &[Entry(1), LendsOption]),
+    ("as_mut back_mut first_mut front_mut last_mut", &[Entry(0), LendsOption]),
+    ("first_entry last_entry", &[Entry(0)]),
+    ("expect unwrap", &[OpensOption]),
+    ("or_default or_insert or_insert_with or_insert_with_key", &[OpensEntry]),
     ("*_mut get_or_insert* entry", &[Lends]),
     ("drain", &[Lends, Drains]),
     ("iter_mut values_mut", &[LendsItems]),
@@ -154,7 +166,7 @@ pub fn deferred(call: &ExprMethodCall) -> Option<String> {
 /// The runtime's name for a call that may have an inverse.
 pub fn undoable(call: &ExprMethodCall) -> Option<String> {
     let method = call.method.to_string();
-    let is_entry = call.turbofish.is_none() && call.args.len() == 1 && has(&method, Entry);
+    let is_entry = call.turbofish.is_none() && has(&method, Entry(call.args.len()));
     deferred(call).or(is_entry.then_some(method))
 }
 
@@ -200,7 +212,13 @@ mod tests {
     fn the_runtime_has_the_same_methods() {
         assert_eq!(of_table(deferred), of_runtime("deferred/methods.rs"));
         let mut inverses = of_runtime("undo/inverses.rs");
-        assert!(inverses.remove(&("any".into(), 0)));
+        assert!(inverses.remove(&("any".into(), 0)) && inverses.remove(&("at_index".into(), 1)));
         assert_eq!(of_table(undoable), inverses);
+        let lends = |call: &ExprMethodCall| {
+            undoable(call).filter(|it| has(it, LendsOption) || has(it, LendsEntry))
+        };
+        let names = |all: BTreeSet<(String, _)>| all.into_iter().map(|(name, _)| name);
+        let lenders = names(of_runtime("undo/aliases.rs")).filter(|name| name != "whole");
+        assert!(names(of_table(lends)).eq(lenders));
     }
 }

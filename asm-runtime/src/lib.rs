@@ -211,6 +211,7 @@ pub mod __private {
     pub use crate::write::steps::{
         deref_step, field_step, has_own_deref, hides_fields, index_step,
     };
+    pub use crate::write::undo::aliases::{allowed, is_small, lender};
     pub use crate::write::undo::budget::{Saved, measured};
     pub use crate::write::undo::evidence::{Look, put_back};
     pub use crate::write::undo::inverses::{batch, inverses, nothing, replaced};

@@ -1,5 +1,6 @@
 //! What the generator needs to know about a whole program.
 
+mod aliases;
 mod branches;
 mod clashes;
 mod graph;
@@ -17,6 +18,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use proc_macro2::Span;
 
+pub use aliases::{Lending, alias};
 pub use clashes::{Check, Storage, Updates};
 pub use graph::{Liveness, Start, Variables, variables_in};
 pub use impatience::Occurrence;

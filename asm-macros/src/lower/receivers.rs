@@ -58,9 +58,10 @@ impl Lowering<'_> {
             return !only_reads_symbol(receiver, &call.method.to_string(), is_statement);
         }
         let is_variable = matches!(receiver.base().kind, Kind::Bound { .. });
+        let is_lent = receiver.base().lender().is_some() && std_methods::undoable(call).is_some();
         self.is_in_order()
             && usage == Use::Receiver
-            && (is_variable || std_methods::index_check(call).is_some())
+            && (is_variable || is_lent || std_methods::index_check(call).is_some())
     }
 
     /// Makes one of the term for a call, whose first operand is the receiver.
@@ -76,7 +77,9 @@ impl Lowering<'_> {
             .statements
             .watching
             .iter()
-            .filter(|(owner, _)| owner.is_none() || *owner == receiver.owner());
+            .filter(|(owner, _)| owner.is_none() || *owner == receiver.owner())
+            // The call that has lent the receiver has told them.
+            .filter(|_| receiver.base().lender().is_none());
         let invocation = Invocation {
             tells: watching.map(|(_, watch)| *watch).collect(),
             id: self.fresh_number(),

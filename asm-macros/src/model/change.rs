@@ -3,8 +3,8 @@
 use proc_macro2::{Span, TokenStream};
 use syn::{BinOp, ExprMethodCall, Member};
 
-use super::{InvocationId, Location, Term, UpdateId, WatchId};
-use crate::std_methods;
+use super::{InvocationId, Kind, Location, Shape, Term, UpdateId, WatchId};
+use crate::std_methods::{self, Fact};
 
 /// A change by a parallel rule.
 #[derive(Clone)]
@@ -121,5 +121,34 @@ impl Change {
             Effect::Calls(calls) => calls.iter().flat_map(|call| &call.arguments).collect(),
         };
         self.location.key.iter().chain(indices).chain(arguments).collect()
+    }
+}
+
+impl Term {
+    /// The call, if the term is written as one that lends an element in the way that `fact` names.
+    pub fn as_lender(&self, fact: Fact) -> Option<&Invocation> {
+        let Kind::Invocation(invocation) = &self.kind else { return None };
+        let name = std_methods::undoable(&invocation.call.written)?;
+        std_methods::has(&name, fact).then_some(invocation)
+    }
+
+    /// The call that has lent it, if it is written as a `&mut` to an element, like `map.get_mut(k)?`.
+    pub fn lender(&self) -> Option<&Invocation> {
+        match &self.kind {
+            Kind::Unwrap(option, _) => option.as_lender(Fact::LendsOption),
+            Kind::Rust { tokens, operands, shape: Shape::Other } => {
+                let (.., receiver) = operands.first()?;
+                matches!(receiver.kind, Kind::Invocation(_)).then_some(())?;
+                let name = syn::parse2::<ExprMethodCall>(tokens.clone()).ok()?.method.to_string();
+                match std_methods::has(&name, Fact::OpensEntry) {
+                    true => receiver.as_lender(Fact::LendsEntry),
+                    false if std_methods::has(&name, Fact::OpensOption) => {
+                        receiver.as_lender(Fact::LendsOption)
+                    }
+                    false => None,
+                }
+            }
+            _ => None,
+        }
     }
 }

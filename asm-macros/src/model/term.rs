@@ -259,6 +259,17 @@ impl Term {
         test(self) || self.operands().into_iter().any(|(operand, _)| operand.has(test))
     }
 
+    pub fn base_mut(&mut self) -> &mut Self {
+        if std::ptr::eq(self.base(), self) {
+            return self;
+        }
+        match &mut self.kind {
+            Kind::Rust { operands, .. } => operands[0].2.base_mut(),
+            Kind::Index(operands) => operands[0].base_mut(),
+            _ => unreachable!("the kind was just matched"),
+        }
+    }
+
     pub fn root_mut(&mut self) -> &mut Self {
         if std::ptr::eq(self.root(), self) {
             return self;

@@ -7,10 +7,10 @@
 use core::convert::Infallible;
 use core::marker::PhantomData;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Yes;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct No;
 
 impl Yes {
@@ -64,6 +64,14 @@ pub fn never() -> ! {
 
 /// The type of a place, without a borrow of that place.
 pub struct Type<T: ?Sized>(PhantomData<fn(&T)>);
+
+impl<T: ?Sized> Clone for Type<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T: ?Sized> Copy for Type<T> {}
 
 impl<T: ?Sized> Type<T> {
     #[inline(always)]

@@ -7,6 +7,7 @@ use heck::ToSnakeCase;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
+use super::aliases::Saving;
 use super::code::Prelude;
 use super::routes::{Ending, Route, trail};
 use super::writer::Body;
@@ -57,8 +58,19 @@ impl Body<'_> {
     }
 
     pub fn invocation(&mut self, invocation: &Invocation, span: Span) -> TokenStream {
+        let on_lent = |this: &mut Self, receiver: &Term| {
+            this.invocation(&Invocation { receiver: receiver.clone(), ..invocation.clone() }, span)
+        };
+        let asks = invocation.call.arguments.iter().any(Term::asks);
+        if let Some(call) = (!asks).then(|| self.with_lent(&invocation.receiver, on_lent)).flatten()
+        {
+            return call;
+        }
         let mut prelude = Prelude::default();
         let call = match self.receiver_of(invocation) {
+            Receiver::Written if self.alias_of(&invocation.receiver).is_some() => {
+                self.call_through_alias(invocation, &mut prelude)
+            }
             Receiver::Written => self.call_as_written(invocation, &mut prelude),
             Receiver::Either => self.call_either(invocation, &mut prelude),
             Receiver::Unchanged(reason) => self.call_unchanged(invocation, reason, &mut prelude),
@@ -157,6 +169,43 @@ impl Body<'_> {
             }
         };
         probe.map_or(call.clone(), |Probe { result, .. }| quote!(#result.is(#call)))
+    }
+
+    fn call_through_alias(
+        &mut self,
+        invocation: &Invocation,
+        prelude: &mut Prelude,
+    ) -> TokenStream {
+        let receiver = self.settled(&invocation.receiver, prelude);
+        let has_check = std_methods::index_check(&invocation.call.written).is_some();
+        let (steps, place) = self.own_place(&receiver, !has_check);
+        prelude.0.extend(steps.0);
+        let probe = self.probe(invocation, &place, prelude);
+        let answer = Some(&probe.answer);
+        let arguments = self.arguments(invocation, Some(&probe));
+        let is_by_fields = receiver.selectors().is_empty();
+        // A user's `DerefMut` is called before an argument jumps.
+        let may_jump = invocation.call.arguments.iter().any(Term::may_jump);
+        let inverse = inverse_of(invocation).filter(|_| is_by_fields && !may_jump);
+        let mut before = TokenStream::new();
+        if let Some(inverse) = inverse {
+            if inverse == "extend" {
+                let ty = self.type_behind_alias(&receiver);
+                before.extend(quote!(let __given_0 = __asm::batch(#ty).gathered(__given_0);));
+            }
+            let saving = Saving::Call(inverse, arguments.len());
+            let lend = self.lend_of(invocation);
+            before.extend(self.lend_through_alias(&receiver, (&saving, answer), true, lend));
+        } else {
+            prelude.0.extend(self.note_through_alias(&receiver, (&Saving::Clone, answer), true));
+        }
+        before.extend(self.check_indices(&invocation.call, &place));
+        let result = &probe.result;
+        let call = match before.is_empty() {
+            true => [place, invocation.call.with(&arguments)].into_iter().collect(),
+            false => with_given(invocation, &arguments, &before, &place),
+        };
+        quote!(#result.is(#call))
     }
 
     fn call_unchanged(
@@ -306,9 +355,7 @@ impl Body<'_> {
     ) -> TokenStream {
         let answer = &probe.answer;
         let arguments = self.arguments(invocation, Some(probe));
-        let written = &invocation.call.written;
-        let inverse = std_methods::undoable(written).filter(|_| self.is_logged(receiver));
-        let inverse = inverse.map(|name| Ident::new(&name, generated_at(written.method.span())));
+        let inverse = inverse_of(invocation).filter(|_| self.is_logged(receiver));
         let mut steps = TokenStream::new();
         if inverse.as_ref().is_some_and(|name| name == "extend") {
             steps.extend(
@@ -323,7 +370,11 @@ impl Body<'_> {
                 prelude,
             ));
         } else {
-            let ending = inverse.map_or(Ending::Lend, |name| Ending::Call(name, arguments.len()));
+            let ending = match (inverse, self.lend_of(invocation)) {
+                (Some(name), Some(lend)) => Ending::Alias(lend, Some((name, arguments.len()))),
+                (Some(name), None) => Ending::Call(name, arguments.len()),
+                (None, _) => Ending::Lend,
+            };
             let either = self.either(receiver, &ending, answer, reference);
             steps.extend(quote!(let __receiver = #either;));
         }
@@ -369,6 +420,12 @@ impl Body<'_> {
             if #answer.holds() { __asm::None } else { #answer.unless(); __asm::Some(#otherwise) },
         ))
     }
+}
+
+/// The runtime's name for the call's inverse, if it may have one.
+fn inverse_of(Invocation { call, .. }: &Invocation) -> Option<Ident> {
+    let name = std_methods::undoable(&call.written)?;
+    Some(Ident::new(&name, generated_at(call.written.method.span())))
 }
 
 /// Whether an argument has a variable that may borrow from the receiver.

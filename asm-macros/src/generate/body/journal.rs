@@ -8,8 +8,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 
-use super::routes::Route;
-use super::steps::{cloned_ways, descend, descend_if_there, plain};
+use super::routes::{Lend, Route};
+use super::steps::{self, cloned_ways, descend_if_there, plain};
 use super::writer::Body;
 use crate::generate::context::numbered;
 use crate::model::{Owner, Step, SymbolId};
@@ -46,19 +46,34 @@ pub struct Journal {
     /// How many loops are around the code being written.
     pub loops: usize,
     typed_notes: usize,
-    /// The runtime's `Saved` for a subject and some of its fields.
-    flags: BTreeMap<(Subject, Vec<String>), Ident>,
+    /// The runtime's `Saved` for some fields of a subject, or of the alias into it with this number.
+    flags: BTreeMap<(Subject, Option<usize>, Vec<String>), Ident>,
+    flags_made: usize,
+}
+
+fn declare<'f>(flags: impl Iterator<Item = &'f Ident>) -> TokenStream {
+    quote!(#(let #flags = &<__asm::Saved as ::core::default::Default>::default();)*)
 }
 
 impl Journal {
-    pub fn flag(&mut self, subject: Subject, fields: Vec<String>) -> Ident {
-        let next = format_ident!("__saved_{}", self.flags.len());
-        self.flags.entry((subject, fields)).or_insert(next).clone()
+    pub fn flag(&mut self, subject: Subject, alias: Option<usize>, fields: Vec<String>) -> Ident {
+        let flag = self.flags.entry((subject, alias, fields)).or_insert_with(|| {
+            self.flags_made += 1;
+            format_ident!("__saved_{}", self.flags_made)
+        });
+        flag.clone()
     }
 
     pub fn declare_flags(&self) -> TokenStream {
-        let flags = self.flags.values();
-        quote!(#(let #flags = &<__asm::Saved as ::core::default::Default>::default();)*)
+        declare(self.flags.values())
+    }
+
+    /// Those of an alias are declared anew each time that it is lent.
+    pub fn take_flags(&mut self, alias: usize) -> TokenStream {
+        let flags = std::mem::take(&mut self.flags).into_iter();
+        let (own, others): (BTreeMap<_, _>, _) = flags.partition(|(key, _)| key.1 == Some(alias));
+        self.flags = others;
+        declare(own.values())
     }
 
     /// Declares `__transaction`. `frame` is an `Option`.
@@ -90,19 +105,28 @@ impl Body<'_> {
     }
 
     /// The flag of what the first `depth` steps lead to, or else of the leading fields or the table.
-    fn flag(&mut self, route: &Route, depth: usize) -> Ident {
+    pub fn flag(&mut self, route: &Route, depth: usize) -> Ident {
         let fields =
             route.path[..depth.min(self.leading(route))].iter().filter_map(|step| match step {
                 Step::Field(member) => Some(canonical_text(member)),
                 _ => None,
             });
         let subject = self.subject(&route.owner);
-        self.journal.flag(subject, fields.collect())
+        self.journal.flag(subject, route.alias.as_ref().map(|alias| alias.number), fields.collect())
+    }
+
+    /// Statements that say that the flagged part, which `depth` steps lead to, has been saved whole.
+    fn set_whole(&mut self, route: &Route, depth: usize) -> TokenStream {
+        let flag = self.flag(route, depth);
+        let mut around: BTreeSet<_> = (0..depth).map(|depth| self.flag(route, depth)).collect();
+        around.remove(&flag);
+        let around = around.iter();
+        quote!(#flag.set_whole(); #(#around.forbid_aliases();)*)
     }
 
     /// Whether the first `depth` steps lead to what has a flag.
     fn is_flagged(&self, route: &Route, depth: usize) -> bool {
-        !self.is_in_table(&route.owner) && depth <= route.leading()
+        !self.starts_in_table(route) && depth <= route.leading()
     }
 
     fn may_repeat(&self) -> bool {
@@ -126,7 +150,11 @@ impl Body<'_> {
     fn save_table(&mut self, route: &Route) -> Option<TokenStream> {
         let Owner::Symbol(id) = route.owner else { return None };
         let symbol = &self.context.program.symbols[id];
-        (symbol.has_domain() && self.process.is_none() && self.may_repeat()).then_some(())?;
+        (symbol.has_domain()
+            && self.starts_in_table(route)
+            && self.process.is_none()
+            && self.may_repeat())
+        .then_some(())?;
         let field = &symbol.name;
         let flag = self.flag(route, 0);
         let notes = Subject::Symbol(id).notes();
@@ -139,39 +167,85 @@ impl Body<'_> {
         )
     }
 
-    /// Notes that `inverse` takes back a change of the part which `depth` steps lead to.
-    fn note(
+    /// The runtime's note for the part which `depth` steps lead to, and then the code `further`.
+    fn made_note(
         &mut self,
         route: &Route,
-        depth: usize,
+        (depth, further): (usize, &TokenStream),
         inverse: &TokenStream,
-        is_rare: bool,
     ) -> TokenStream {
         let subject = self.subject(&route.owner);
         self.journal.subjects.insert(subject);
         let notes = subject.notes();
         let gate = &route.gate;
         let path = &route.path[..depth];
-        let ways = cloned_ways(path);
+        let mut ways = cloned_ways(path);
+        let mut descend = TokenStream::new();
+        if route.alias.is_some() {
+            ways.extend(quote!(let __find = ::core::clone::Clone::clone(__find);));
+            descend.extend(quote!(let __part = __is_allowed.seen_as(__find(__part)?, &__seen);));
+        }
         // The rules look at a part again before the later changes are taken back.
-        let descend = if self.process.is_some() {
-            descend(path, route.span)
-        } else {
-            descend_if_there(path, route.span)
-        };
-        let find = quote!(move |__part| { #gate #descend __asm::Some(__part) });
-        let note = quote!({ #ways #notes.note(&__at, #inverse, #find) });
+        descend.extend(match self.process {
+            Some(_) => steps::descend(path, route.span),
+            None => descend_if_there(path, route.span),
+        });
+        quote!({ #ways #notes.note(&__at, #inverse, move |__part| { #gate #descend #further }) })
+    }
+
+    /// Notes that `inverse` takes back a change of the part which `depth` steps lead to.
+    pub fn note(
+        &mut self,
+        route: &Route,
+        depth: usize,
+        inverse: &TokenStream,
+        is_rare: bool,
+    ) -> TokenStream {
+        let note = self.made_note(route, (depth, &quote!(__asm::Some(__part))), inverse);
         if is_rare || self.in_closure || self.journal.typed_notes == MAX_TYPED_NOTES {
             return quote!(__journal.note_boxed(#note););
         }
         let variant = format_ident!("__Note_{}", self.journal.typed_notes);
         self.journal.typed_notes += 1;
-        let note = route.answer.as_ref().map_or(note.clone(), |answer| quote!(#answer.keep(#note)));
+        let is_allowed = route.alias.as_ref().map(|_| quote!(__is_allowed));
+        let answers = route.answer.iter().chain(&is_allowed);
+        let note = answers.fold(note, |note, answer| quote!(#answer.keep(#note)));
         quote!(__journal.note(__Note::#variant(#note));)
     }
 
+    /// Leaves the way to an element of the place `part` in the alias's slot, or else notes the `call`.
+    pub fn lend(
+        &mut self,
+        route: &Route,
+        part: &TokenStream,
+        Lend { alias, method, arguments }: &Lend,
+        call: Option<(&Ident, usize)>,
+    ) -> TokenStream {
+        let depth = route.path.len();
+        let gates = Self::gates(depth);
+        let flag = self.flag(route, depth);
+        let given = numbered("given", *arguments);
+        let slot = &alias.slot;
+        let way =
+            self.made_note(route, (depth, &quote!(__step.find(__part))), &quote!(__asm::nothing()));
+        let is_dear = self.is_over_budget(route, depth, part).into_iter();
+        let tidy = self.tidy_on_fault(route).filter(|_| route.alias.is_none());
+        let otherwise = self.note_inverse(route, part, call);
+        quote!(if !__is_saved {
+            #gates
+            let __is_wanted = #flag.allows_alias() #(&& !#is_dear)*;
+            match if __is_wanted { __asm::lender(&#part, (#(&#given,)*)).#method() } else { __asm::None } {
+                __asm::Some((__answer, __step)) => {
+                    #tidy #flag.forget_addresses();
+                    #slot = __asm::Some((__answer, #way.into_way()));
+                }
+                __asm::None => { #otherwise }
+            }
+        })
+    }
+
     /// Keeps `rustc` from checking a note that lies behind a step which is not plain.
-    fn gates(depth: usize) -> TokenStream {
+    pub fn gates(depth: usize) -> TokenStream {
         let answers = (0..depth).map(plain);
         quote!(#(#answers.when();)*)
     }
@@ -192,11 +266,12 @@ impl Body<'_> {
     ) -> TokenStream {
         let flag = self.flag(route, depth);
         if self.is_flagged(route, depth) {
-            quote!(#note #flag.set_whole();)
+            let set_whole = self.set_whole(route, depth);
+            quote!(#note #set_whole)
         } else if self.may_repeat() && !self.is_in_sparse_table(&route.owner) {
             quote!(if #flag.needs_clone(&#part) { #note })
         } else {
-            note.clone()
+            quote!(#note #flag.forget_addresses();)
         }
     }
 
@@ -254,8 +329,8 @@ impl Body<'_> {
             self.note(route, depth, &quote!(__asm::inverses(&#part).#method(#(&#given),*)), false);
         let flag = self.flag(route, depth);
         let are_clones = quote!(__asm::inverses(&#part).are_clones());
-        let whole =
-            self.is_flagged(route, depth).then(|| quote!(if #are_clones { #flag.set_whole(); }));
+        let set_whole = self.is_flagged(route, depth).then(|| self.set_whole(route, depth));
+        let whole = set_whole.map(|set_whole| quote!(if #are_clones { #set_whole }));
         let noted = quote!({ #note #whole #flag.forget_addresses(); });
         let Some(is_dear) = self.is_over_budget(route, depth, part) else {
             return quote!(if !__is_saved { #gates #noted });
@@ -270,8 +345,12 @@ impl Body<'_> {
         let gates = Self::gates(depth);
         let note =
             self.note(route, depth, &quote!(__asm::replaced(&__before).inverse(__before)), false);
-        let flag = self.is_flagged(route, depth).then(|| self.flag(route, depth)).into_iter();
-        quote!(#steps __asm::assignment(__part, move |__before| if !__is_saved { #gates #note #(#flag.set_whole();)* }))
+        let flag = self.flag(route, depth);
+        let after = match self.is_flagged(route, depth) {
+            true => self.set_whole(route, depth),
+            false => quote!(#flag.forget_addresses();),
+        };
+        quote!(#steps __asm::assignment(__part, move |__before| if !__is_saved { #gates #note #after }))
     }
 
     /// A sparse table has made an entry for the route, which only a note frees again.

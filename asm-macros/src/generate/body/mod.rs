@@ -3,6 +3,7 @@
 //! `code`, `writer` and `evaluations` hold the types. Each other module adds to `Body` the methods for one sort of
 //! construct, and imports only those.
 
+mod aliases;
 mod blocks;
 mod changes;
 mod choices;

@@ -4,6 +4,7 @@ use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 use syn::{BinOp, Type};
 
+use super::aliases::Saving;
 use super::code::{Prelude, Residence};
 use super::routes::Ending;
 use super::writer::Body;
@@ -63,7 +64,7 @@ impl Body<'_> {
     }
 
     fn sum_in_place(&mut self, op: BinOp, left: &Term, right: &Term, span: Span) -> TokenStream {
-        let part = self.mutable(left);
+        let part = self.mutable(left, &Saving::Clone);
         let value = self.value(right);
         let sum = self.sum(op, right);
         quote_spanned!(generated_at(span)=> match (#value, &mut #part) { (__value, __part) => #sum })
@@ -75,7 +76,7 @@ impl Body<'_> {
             let assignment = self.route(target, &Ending::Assign, None);
             return quote_spanned!(generated_at(span)=> { (#assignment).value = __asm::Some(#value); });
         }
-        let target = self.mutable(target);
+        let target = self.mutable(target, &Saving::Replaced);
         quote_spanned!(generated_at(span)=> #target = #value)
     }
 

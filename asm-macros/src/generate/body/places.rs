@@ -3,6 +3,7 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
+use super::aliases::Saving;
 use super::code::{Code, Prelude, Residence, fill};
 use super::routes::Ending;
 use super::writer::{Body, copy};
@@ -200,19 +201,23 @@ impl Body<'_> {
     }
 
     /// A place that is written to.
-    pub fn mutable(&mut self, term: &Term) -> TokenStream {
+    pub fn mutable(&mut self, term: &Term, saving: &Saving) -> TokenStream {
         if self.has_route(term) {
             let reference = self.route(term, &Ending::Lend, None);
             return Code::behind(&reference, term.span).tokens;
         }
         self.save_beforehand(term, None);
-        match self.own_place(term, true) {
-            (prelude, place) if prelude.0.is_empty() => place,
-            (prelude, place) => {
-                let reference = quote_spanned!(generated_at(term.span)=> &mut #place);
-                Code::behind(&prelude.around(reference), term.span).tokens
-            }
+        let mut prelude = Prelude::default();
+        let saved = self
+            .saved_through_alias(term, saving, &mut prelude)
+            .or_else(|| self.with_saved_fields(term, saving));
+        let (steps, place) = self.own_place(saved.as_ref().unwrap_or(term), true);
+        prelude.0.extend(steps.0);
+        if prelude.0.is_empty() {
+            return place;
         }
+        let reference = quote_spanned!(generated_at(term.span)=> &mut #place);
+        Code::behind(&prelude.around(reference), term.span).tokens
     }
 
     /// A place as the user wrote it, so that Rust decides whether it is changed. Its indices are
@@ -228,7 +233,10 @@ impl Body<'_> {
                 let (mut prelude, whole) = self.own_place(&operands[0], false);
                 let span = generated_at(term.span);
                 let value = self.value(&operands[1]);
-                let name = self.slot("index", &value, operands[1].span, &mut prelude);
+                let name = match is_slot(&operands[1]) {
+                    true => value,
+                    false => self.slot("index", &value, operands[1].span, &mut prelude),
+                };
                 let outside = self.raise_new("index out of bounds", term.span);
                 prelude.0.push(quote_spanned!(span=> if __asm::indexed(&#whole, &#name).is_outside() { #outside }));
                 let index =
@@ -292,7 +300,9 @@ impl Body<'_> {
                 quote_spanned!(span=> __asm::receiver(&#tokens).copy())
             }
             // A statement has these by `&mut`, and nothing would note a change.
-            _ if self.is_tracked(term) => return (prelude, quote_spanned!(span=> (*&#tokens))),
+            _ if self.is_tracked(term) || self.alias_of(term).is_some() => {
+                return (prelude, quote_spanned!(span=> (*&#tokens)));
+            }
             _ => return (prelude, tokens),
         };
         if term.facts.is_primitive {
@@ -320,4 +330,9 @@ impl Body<'_> {
         self.slots.push(quote!(#slot));
         quote!(#slot)
     }
+}
+
+/// Whether an index has been evaluated already.
+fn is_slot(index: &Term) -> bool {
+    matches!(&index.kind, Kind::Rust { tokens, shape: Shape::Atom, .. } if tokens.to_string().starts_with("__index_"))
 }

@@ -6,7 +6,7 @@
 //! It borrows no more than Rust would: the leading fields are taken as a place. But a closure captures
 //! all that it mentions. There such a place stays as it is written, and is saved before the statement.
 
-use proc_macro2::{Span, TokenStream};
+use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
 use super::code::Prelude;
@@ -24,9 +24,28 @@ pub enum Ending {
     /// It is replaced, through the runtime's `Assignment`.
     Assign,
     /// It is lent to a method that may have an inverse, with so many `__given` arguments.
-    Call(proc_macro2::Ident, usize),
+    Call(Ident, usize),
     /// It is lent before those arguments are evaluated. This slot gets what the note needs later.
     Hold(TokenStream),
+    /// It lends an alias, perhaps by such a call.
+    Alias(Lend, Option<(Ident, usize)>),
+}
+
+#[derive(Clone)]
+pub struct Alias {
+    pub number: usize,
+    /// The variable that has the way to what the alias points to, unless that has been saved.
+    pub slot: Ident,
+    pub owner: Owner,
+    /// The flag of the collection that the first alias on the way was lent from.
+    pub budget: Ident,
+}
+
+/// The lending of an alias, by a method of the runtime's `Lender` with so many `__given` arguments.
+pub struct Lend {
+    pub alias: Alias,
+    pub method: Ident,
+    pub arguments: usize,
 }
 
 pub struct Route<'t> {
@@ -37,6 +56,8 @@ pub struct Route<'t> {
     pub gate: TokenStream,
     /// The runtime's answer whether it is taken, if that is open.
     pub answer: Option<TokenStream>,
+    /// Where it starts, if not at its owner.
+    pub alias: Option<Alias>,
 }
 
 impl<'t> Route<'t> {
@@ -48,7 +69,20 @@ impl<'t> Route<'t> {
             span: place.root().span,
             gate,
             answer: answer.cloned(),
+            alias: None,
         })
+    }
+
+    pub fn through(
+        alias: Alias,
+        path: Vec<Step<&'t Term>>,
+        span: Span,
+        answer: Option<&TokenStream>,
+    ) -> Self {
+        let answer = answer.cloned();
+        let is_change = answer.iter();
+        let gate = quote!(__is_allowed.when(); #(#is_change.when();)*);
+        Self { owner: alias.owner.clone(), path, span, gate, answer, alias: Some(alias) }
     }
 
     /// How many steps Rust can follow in telling borrows apart.
@@ -187,6 +221,9 @@ impl Body<'_> {
             Ending::Call(method, count) if is_logged => {
                 self.note_inverse(route, &place, Some((method, *count)))
             }
+            Ending::Alias(lend, call) => {
+                self.lend(route, &place, lend, call.as_ref().map(|(name, count)| (name, *count)))
+            }
             Ending::Hold(slot) => {
                 let trail = trail(route);
                 quote!(#slot = __asm::Some(#trail);)
@@ -199,7 +236,11 @@ impl Body<'_> {
 
     /// How many steps are taken as a place. Rust has borrowed the value of a table as a whole.
     pub fn leading(&self, route: &Route) -> usize {
-        if self.is_in_table(&route.owner) { 0 } else { route.leading() }
+        if self.starts_in_table(route) { 0 } else { route.leading() }
+    }
+
+    pub fn starts_in_table(&self, route: &Route) -> bool {
+        route.alias.is_none() && self.is_in_table(&route.owner)
     }
 
     pub fn is_in_table(&self, owner: &Owner) -> bool {

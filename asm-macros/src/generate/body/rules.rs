@@ -184,7 +184,12 @@ impl<'a> Body<'a> {
 
     fn matching(&mut self, term: &Term, arms: &'a [Arm]) -> TokenStream {
         let mut by_reference = false;
+        let mut alias = None;
         let head = self.head(term.asks(), |this| {
+            if let Some((value, name)) = this.matched_alias(term, arms) {
+                alias = Some(name);
+                return value;
+            }
             let code = this.code(term);
             by_reference =
                 !this.is_in_order() && term.facts.is_place && code.place != Residence::Value;
@@ -208,8 +213,8 @@ impl<'a> Body<'a> {
         }
         let label = leaves.then(|| quote!(#label:));
         let star = by_reference.then(|| quote_spanned!(generated_at(term.span)=> *));
-        let matching =
-            quote_spanned!(generated_at(term.span)=> #label { match #star __matched { #written } });
+        let flags = alias.and_then(|name| self.end_alias(&name));
+        let matching = quote_spanned!(generated_at(term.span)=> #label { #flags match #star __matched { #written } });
         head.rule(quote!(__matched), matching)
     }
 }

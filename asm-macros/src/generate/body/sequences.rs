@@ -186,7 +186,8 @@ impl<'a> Body<'a> {
         let field = self.field(&location);
         let owner = Owner::Symbol(symbol);
         let whole = if self.is_in_table(&owner) { self.opened(&location) } else { field.clone() };
-        let route = Route { owner, path: Vec::new(), span, gate: quote!(), answer: None };
+        let route =
+            Route { owner, path: Vec::new(), span, gate: quote!(), answer: None, alias: None };
         let write = match self.copy_of(symbol) {
             Some(copy) if are_listed => quote!(*#copy.open(&__at) = __new),
             Some(_) => {

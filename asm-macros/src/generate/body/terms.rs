@@ -4,6 +4,7 @@ use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::Type;
 
+use super::aliases::Saving;
 use super::code::{Code, Prelude, Residence, fill};
 use super::writer::{Body, Exit};
 use crate::model::{Access, Call, Kind, Owner, Reach, Shape, Term, Use};
@@ -229,9 +230,12 @@ impl Body<'_> {
         let (steps, receiver) = match usage {
             Use::Value | Use::Result | Use::Copy => return self.value(term),
             Use::Place => return self.code(term).tokens,
-            Use::Mutable => return self.mutable(term),
+            Use::Mutable => return self.mutable(term, &Saving::Clone),
             Use::Unknown => return self.plain_place(term).0,
-            Use::Receiver => self.own_place(term, true),
+            Use::Receiver => {
+                let saved = self.with_saved_fields(term, &Saving::Clone);
+                self.own_place(saved.as_ref().unwrap_or(term), true)
+            }
             Use::Borrowed { takes_self, call } => self.borrowed(term, takes_self, call),
         };
         prelude.0.extend(steps.0);

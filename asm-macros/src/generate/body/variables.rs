@@ -315,7 +315,7 @@ impl<'a> Body<'a> {
             (Loan::Shared, true) => quote!(let #name = #seen;),
             (Loan::Exclusive, true) => {
                 // The step's own value needs no notes.
-                let flag = self.journal.flag(Subject::Holder(holder), Vec::new());
+                let flag = self.journal.flag(Subject::Holder(holder), None, Vec::new());
                 quote!(if #own.is_some() { #flag.set_whole(); } let #name = #kept;)
             }
         }

@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
+use super::aliases::Aliases;
 use super::blocks::Process;
 use super::journal::Journal;
 use super::variables::Loans;
@@ -47,6 +48,7 @@ pub struct Body<'a> {
     pub frames: Vec<Frame>,
     pub process: Option<Process<'a>>,
     pub journal: Journal,
+    pub aliases: Aliases,
     /// Whether the rules have the state by `&mut`, for a `seq` that changes it in place.
     pub is_exclusive: bool,
     /// How the code being written has each variable that it does not declare.
@@ -201,6 +203,7 @@ impl<'a> Body<'a> {
             frames: Vec::new(),
             process: None,
             journal: Journal::default(),
+            aliases: Aliases::default(),
             is_exclusive: false,
             loans: Loans::default(),
             in_closure: false,

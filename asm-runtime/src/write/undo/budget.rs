@@ -91,6 +91,8 @@ pub struct Saved {
     width: Cell<usize>,
     /// The address and the size of the last such part, while nothing can have moved it.
     last_cloned: Cell<(usize, usize)>,
+    /// The clones that an alias into it would make again, each time that it is lent.
+    repeated_clones: Cell<usize>,
 }
 
 impl Saved {
@@ -136,6 +138,7 @@ impl Saved {
     #[inline(always)]
     pub fn needs_clone<T: ?Sized>(&self, part: &T) -> bool {
         if !needs_drop::<T>() {
+            self.forget_addresses();
             return true;
         }
         let cloned = (core::ptr::from_ref(part).addr(), size_of_val(part));
@@ -144,7 +147,26 @@ impl Saved {
         is_new
     }
 
-    /// Says that a change may give parts other addresses.
+    /// Whether an alias into it is likely to cost less than saving what is lent.
+    #[inline(always)]
+    pub fn allows_alias(&self) -> bool {
+        self.repeated_clones.get() <= Self::FEW_CLONES
+    }
+
+    /// Learns that a part has been cloned through an alias.
+    #[inline(always)]
+    pub fn count_clone<T: ?Sized>(&self, _part: &T) {
+        let clones = self.repeated_clones.get();
+        self.repeated_clones.set(clones.saturating_add(needs_drop::<T>().into()));
+    }
+
+    /// Learns that a field has been saved whole. It then changes without notes, which would spoil an alias's.
+    #[inline(always)]
+    pub fn forbid_aliases(&self) {
+        self.repeated_clones.set(usize::MAX);
+    }
+
+    /// Says that a change has a note of its own, so that a later one in the same part needs one too.
     #[inline(always)]
     pub fn forget_addresses(&self) {
         self.last_cloned.set((0, 0));

@@ -7,12 +7,14 @@ use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::borrow::Borrow;
+use core::fmt::Debug;
 #[cfg(feature = "std")]
 use core::hash::{BuildHasher, Hash};
 #[cfg(feature = "std")]
 use std::collections::{HashMap, HashSet};
 
 use super::budget::Collection;
+use super::elements::{Keyed, OldElement};
 use super::evidence::Comparison;
 use crate::api::value::Value;
 use crate::operators::answer::{Type, never};
@@ -147,11 +149,13 @@ macro_rules! of_other_types {
     };
 }
 
-// A test of the macro compares this list with its own. `any` is for every other change.
+// A test of the macro compares this list with its own. `any` is for every other change, and `at_index` for
+// one of an element.
 of_other_types! {
     push(A) push_back(A) push_front(A) push_str(A) pop() pop_back() pop_front() pop_first() pop_last()
     insert(A) insert_at(A B) remove(A) swap_remove(A) swap(A B) extend(A) extend_from_slice(A)
-    clear() truncate(A) entry(A) get_mut(A) any()
+    clear() truncate(A) entry(A) get_mut(A) first_mut() last_mut() front_mut() back_mut()
+    first_entry() last_entry() as_mut() any() at_index(A)
 }
 
 impl<'a, C: ?Sized> Unclonable<'a, C> {
@@ -214,17 +218,6 @@ macro_rules! lists {
         appends!($C: $push extend);
 
         #[inline(always)]
-        pub fn get_mut<I>(&self, index: &I) -> OfCall<$C, Result<Option<(usize, T)>, $C>> {
-            let one = castaway::cast!(index, &usize);
-            let one = one.map(|index| self.all().get(*index).map(|item| (*index, item.clone())));
-            self.call(one.map_err(|_| self.all().clone()), |all, old| match old {
-                Ok(Some((index, item))) => all[index] = item,
-                Ok(None) => {}
-                Err(whole) => *all = whole,
-            })
-        }
-
-        #[inline(always)]
         pub fn $pop(&self) -> OfCall<$C, Option<T>> {
             self.call(self.all().iter().next_back().cloned(), |all, last| all.extend(last))
         }
@@ -257,6 +250,65 @@ macro_rules! lists {
         }
     };
 }
+
+/// The inverse of `get_mut` on a list, whose index may be a range.
+pub enum OldItems<C: Keyed> {
+    One(OldElement<C>),
+    All(OldValue<C>),
+}
+
+impl<C: Keyed<Element: Value> + Value> Inverse for OldItems<C> {
+    type Part = C;
+
+    #[inline(always)]
+    fn make(self, list: &mut C) {
+        match self {
+            Self::One(old) => old.make(list),
+            Self::All(old) => old.make(list),
+        }
+    }
+
+    #[inline(always)]
+    fn compare(&self, now: &C) -> Comparison {
+        match self {
+            Self::One(old) => old.compare(now),
+            Self::All(old) => old.compare(now),
+        }
+    }
+}
+
+macro_rules! lent_items {
+    ($C:ty, $first:ident, $last:ident) => {
+        impl<T: Clone + PartialEq + Debug> Else<Inverses<'_, $C>> {
+            #[inline(always)]
+            pub fn get_mut<I>(&self, index: &I) -> OldItems<$C> {
+                match castaway::cast!(index, &usize) {
+                    Ok(index) => OldItems::One(OldElement::new(index, self.all().get(*index))),
+                    Err(_) => OldItems::All(OldValue(self.all().clone())),
+                }
+            }
+
+            #[inline(always)]
+            pub fn at_index<I>(&self, index: &&I) -> OldItems<$C> {
+                self.get_mut(*index)
+            }
+
+            #[inline(always)]
+            pub fn $first(&self) -> OldElement<$C> {
+                OldElement::new(&0, self.all().get(0))
+            }
+
+            #[inline(always)]
+            pub fn $last(&self) -> OldElement<$C> {
+                let last = self.all().len().saturating_sub(1);
+                OldElement::new(&last, self.all().get(last))
+            }
+        }
+    };
+}
+
+lent_items!(Vec<T>, first_mut, last_mut);
+lent_items!(VecDeque<T>, front_mut, back_mut);
 
 impl<T: Clone> Else<Inverses<'_, Vec<T>>> {
     lists!(Vec<T>, pop, push);
@@ -353,41 +405,40 @@ sets!([] BTreeSet<T>, [Ord], pop_first first pop_last last);
 sets!([S: BuildHasher + Default] HashSet<T, S>, [Eq + Hash],);
 
 macro_rules! maps {
-    ([$($generics:tt)*] $C:ty, [$($bounds:tt)*], $($pop:ident $end:ident)*) => {
+    ([$($generics:tt)*] $C:ty, [$($bounds:tt)*], $($name:ident $end:ident)*) => {
         gathers!([K: Clone + $($bounds)*, V: Clone, $($generics)*] $C);
 
-        impl<K: Clone + $($bounds)*, V: Clone, $($generics)*> Else<Inverses<'_, $C>> {
+        impl<K: Clone + $($bounds)*, V: Value, $($generics)*> Else<Inverses<'_, $C>> {
             are_no_clones!();
 
             #[inline(always)]
-            pub fn entry(&self, key: &K) -> OfCall<$C, (K, Option<V>)> {
-                let (key, value) = self.all().get_key_value(key).map_or((key, None), |it| (it.0, Some(it.1)));
-                self.call((key.clone(), value.cloned()), |all, (key, value)| match value {
-                    Some(value) => drop(all.insert(key, value)),
-                    None => drop(all.remove(&key)),
-                })
+            pub fn entry(&self, key: &K) -> OldElement<$C> {
+                match self.all().get_key_value(key) {
+                    Some((key, value)) => OldElement::new(key, Some(value)),
+                    None => OldElement::new(key, None),
+                }
             }
 
             #[inline(always)]
-            pub fn insert_at<A>(&self, key: &K, _: &A) -> OfCall<$C, (K, Option<V>)> {
+            pub fn insert_at<A>(&self, key: &K, _: &A) -> OldElement<$C> {
                 self.entry(key)
             }
 
-            pub fn extend(&self, entries: &$C) -> OfCall<$C, Vec<OfCall<$C, (K, Option<V>)>>> {
+            pub fn extend(&self, entries: &$C) -> OfCall<$C, Vec<OldElement<$C>>> {
                 let each: Vec<_> = entries.keys().map(|key| self.entry(key)).collect();
                 self.call(each, |all, each| each.into_iter().for_each(|one| one.make(all)))
             }
 
             #[inline(always)]
-            pub fn remove<Q: ?Sized + $($bounds)*>(&self, key: &&Q) -> OfCall<$C, Option<(K, V)>>
+            pub fn remove<Q: ?Sized + $($bounds)*>(&self, key: &&Q) -> OldElement<$C>
             where
                 K: Borrow<Q>,
             {
-                self.restoring(self.all().get_key_value(*key))
+                OldElement::of(self.all().get_key_value(*key))
             }
 
             #[inline(always)]
-            pub fn get_mut<Q: ?Sized + $($bounds)*>(&self, key: &&Q) -> OfCall<$C, Option<(K, V)>>
+            pub fn get_mut<Q: ?Sized + $($bounds)*>(&self, key: &&Q) -> OldElement<$C>
             where
                 K: Borrow<Q>,
             {
@@ -395,18 +446,16 @@ macro_rules! maps {
             }
 
             $(#[inline(always)]
-            pub fn $pop(&self) -> OfCall<$C, Option<(K, V)>> {
-                self.restoring(self.all().$end())
+            pub fn $name(&self) -> OldElement<$C> {
+                OldElement::of(self.all().$end())
             })*
-
-            #[inline(always)]
-            fn restoring(&self, entry: Option<(&K, &V)>) -> OfCall<$C, Option<(K, V)>> {
-                self.call(entry.map(|(key, value)| (key.clone(), value.clone())), |all, old| all.extend(old))
-            }
         }
     };
 }
 
-maps!([] BTreeMap<K, V>, [Ord], pop_first first_key_value pop_last last_key_value);
+maps!(
+    [] BTreeMap<K, V>, [Ord],
+    pop_first first_key_value first_entry first_key_value pop_last last_key_value last_entry last_key_value
+);
 #[cfg(feature = "std")]
 maps!([S: BuildHasher + Default] HashMap<K, V, S>, [Eq + Hash],);

@@ -3,7 +3,9 @@
 //! The notes of one step stand in a [`Journal`] on the stack. Each change in the text has a type of
 //! note of its own, so a note is not boxed.
 
+pub mod aliases;
 pub mod budget;
+mod elements;
 pub mod evidence;
 pub mod inverses;
 pub mod notes;

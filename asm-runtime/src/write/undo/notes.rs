@@ -120,6 +120,12 @@ pub struct Change<Root, At, Find, I> {
 }
 
 impl<Root, At, Find, I: Inverse> Change<Root, At, Find, I> {
+    /// What the notes of an alias to the part begin with.
+    #[inline(always)]
+    pub fn into_way(self) -> (At, Find) {
+        (self.at, self.find)
+    }
+
     #[inline(always)]
     fn look_in<V>(&self, value: &mut V, symbol: Symbols) -> Look
     where

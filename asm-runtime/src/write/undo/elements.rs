@@ -1,0 +1,114 @@
+//! The elements of standard collections that a method can lend, and how each is found again.
+
+use alloc::collections::{BTreeMap, VecDeque};
+use alloc::vec::Vec;
+#[cfg(feature = "std")]
+use core::hash::{BuildHasher, Hash};
+#[cfg(feature = "std")]
+use std::collections::HashMap;
+
+use super::evidence::Comparison;
+use super::inverses::Inverse;
+use crate::api::value::Value;
+
+pub trait Keyed {
+    type Key;
+    type Element;
+
+    fn at(&self, key: &Self::Key) -> Option<&Self::Element>;
+    fn at_mut(&mut self, key: &Self::Key) -> Option<&mut Self::Element>;
+
+    /// Only a map can have gained or lost the element.
+    #[inline]
+    fn restore(&mut self, key: Self::Key, old: Option<Self::Element>) {
+        if let (Some(element), Some(old)) = (self.at_mut(&key), old) {
+            *element = old;
+        }
+    }
+}
+
+macro_rules! keyed {
+    ([$($generics:tt)*] $C:ty, $Key:ty, $Element:ty, $key:ident => $index:expr $(, $restore:item)?) => {
+        impl<$($generics)*> Keyed for $C {
+            type Key = $Key;
+            type Element = $Element;
+
+            #[inline(always)]
+            fn at(&self, $key: &$Key) -> Option<&$Element> {
+                self.get($index)
+            }
+
+            #[inline(always)]
+            fn at_mut(&mut self, $key: &$Key) -> Option<&mut $Element> {
+                self.get_mut($index)
+            }
+
+            $($restore)?
+        }
+    };
+}
+
+macro_rules! keyed_map {
+    ([$($generics:tt)*] $C:ty) => {
+        keyed!([$($generics)*] $C, K, V, key => key, fn restore(&mut self, key: K, old: Option<V>) {
+            match old {
+                Some(value) => drop(self.insert(key, value)),
+                None => drop(self.remove(&key)),
+            }
+        });
+    };
+}
+
+keyed!([T] Vec<T>, usize, T, index => *index);
+keyed!([T] VecDeque<T>, usize, T, index => *index);
+keyed_map!([K: Ord, V] BTreeMap<K, V>);
+#[cfg(feature = "std")]
+keyed_map!([K: Eq + Hash, V, S: BuildHasher] HashMap<K, V, S>);
+
+impl<T> Keyed for Option<T> {
+    type Key = ();
+    type Element = T;
+
+    #[inline(always)]
+    fn at(&self, (): &()) -> Option<&T> {
+        self.as_ref()
+    }
+
+    #[inline(always)]
+    fn at_mut(&mut self, (): &()) -> Option<&mut T> {
+        self.as_mut()
+    }
+}
+
+/// An element as it was, if it was there. There is no key if the call could reach none.
+pub struct OldElement<C: Keyed>(Option<(C::Key, Option<C::Element>)>);
+
+impl<C: Keyed<Key: Clone, Element: Value>> OldElement<C> {
+    #[inline(always)]
+    pub(super) fn new(key: &C::Key, element: Option<&C::Element>) -> Self {
+        Self(Some((key.clone(), element.map(Value::duplicate))))
+    }
+
+    #[inline(always)]
+    pub(super) fn of(entry: Option<(&C::Key, &C::Element)>) -> Self {
+        entry.map_or(Self(None), |(key, element)| Self::new(key, Some(element)))
+    }
+}
+
+impl<C: Keyed<Element: Value>> Inverse for OldElement<C> {
+    type Part = C;
+
+    #[inline(always)]
+    fn make(self, collection: &mut C) {
+        self.0.into_iter().for_each(|(key, old)| collection.restore(key, old));
+    }
+
+    #[inline(always)]
+    fn compare(&self, now: &C) -> Comparison {
+        let is_same = self.0.as_ref().is_none_or(|(key, old)| match (old, now.at(key)) {
+            (Some(old), Some(new)) => old.is_same(new),
+            (old, new) => old.is_none() && new.is_none(),
+        });
+        if is_same { Comparison::Unknown } else { Comparison::Differs }
+    }
+}
