@@ -35,7 +35,10 @@ pub enum Fact {
     Consumes,
     /// The same for any type.
     Converts,
-    /// The same for an iterator that a `let` of a rule names.
+    /// With so many arguments, a standard trait has it for values and for references alike. So `rustc` cannot
+    /// be asked whether it takes a stored variable, and it gets a clone.
+    TakesEither(usize),
+    /// It takes an iterator by value that a `let` of a rule names.
     ConsumesIterator,
     /// It takes an iterator by `&mut`, and a name for one stands for a fresh iterator at each use.
     Searches,
@@ -108,6 +111,9 @@ const TABLE: &[(&str, &[Fact])] = &[
         &[Consumes],
     ),
     ("into_* into try_into", &[Converts]),
+    ("neg not", &[TakesEither(0)]),
+    ("add bitand bitor bitxor div max min mul rem shl shr sub", &[TakesEither(1)]),
+    ("clamp", &[TakesEither(2)]),
     (
         "chain cloned collect copied count enumerate filter_map flat_map fold max max_by max_by_key \
          min min_by min_by_key product reduce rev skip skip_while step_by sum take take_while",

@@ -175,6 +175,7 @@ pub mod __private {
     pub use crate::operators::answer::{No, Type, for_types};
     pub use crate::operators::arithmetic;
     pub use crate::operators::attempt::{Attempt, Exit};
+    pub use crate::operators::by_value::{moves, spy_on_reference, target};
     pub use crate::operators::candidates::{candidates, chosen};
     pub use crate::operators::fields::field;
     pub use crate::operators::index::indexed;
@@ -220,7 +221,7 @@ pub mod __private {
     pub use crate::{
         __if_explore as if_explore, __if_serde as if_serde, __if_std as if_std,
         __if_tokio as if_tokio, __if_unwinding as if_unwinding, __infer as infer, __notes as notes,
-        __taken as taken, __type_of as type_of,
+        __taken as taken, __takes_self as takes_self, __type_of as type_of,
     };
     pub use alloc::boxed::Box;
     pub use alloc::collections::VecDeque;

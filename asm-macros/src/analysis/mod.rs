@@ -8,6 +8,7 @@ mod impatience;
 mod in_place;
 mod last_uses;
 mod loops;
+mod moves;
 mod overlaps;
 mod placement;
 mod points;
@@ -71,6 +72,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         program.names.clear();
         program.warnings.clear();
     }
+    moves::mark(program);
     let has_processes = program.processes.exist() && !is_stub;
     program.processes.stored =
         points.iter().flat_map(|point| &point.fields).map(|field| field.ty.clone()).collect();

@@ -163,7 +163,9 @@ impl Holes<'_, '_> {
         let is_own = root.facts.variable.is_some()
             || root.facts.local.is_some() && !root.facts.is_place
             || lends && self.lowering.note_change(&term);
-        self.lowering.note_move(root);
+        if patterns.iter().any(|it| !patterns::variables(&mut (*it).clone()).is_empty()) {
+            self.lowering.note_move(root);
+        }
         let is_place = term.facts.is_place && !is_own;
         let usage = match term.kind {
             Kind::Shared(_) if !is_place => Use::Value,

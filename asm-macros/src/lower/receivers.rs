@@ -155,7 +155,6 @@ impl Lowering<'_> {
             }
         };
         if is_free {
-            self.note_move(root);
             return Use::Receiver;
         }
         let call = self.fresh_number();

@@ -98,6 +98,13 @@ pub struct Variable {
     pub is_item: bool,
 }
 
+impl Variable {
+    /// Whether it has no name in the text.
+    pub fn is_ours(&self) -> bool {
+        self.written.to_string().starts_with("__")
+    }
+}
+
 /// How a variable can outlive a pause.
 pub enum Storage {
     Typed(Box<Type>),

@@ -4,6 +4,7 @@ pub mod abilities;
 pub mod answer;
 pub mod arithmetic;
 pub mod attempt;
+pub mod by_value;
 pub mod candidates;
 pub mod fields;
 pub mod index;

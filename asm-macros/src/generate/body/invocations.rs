@@ -13,7 +13,7 @@ use super::routes::{Ending, Route, trail};
 use super::writer::Body;
 use crate::generate::context::numbered;
 use crate::model::{Access, Invocation, Kind, MethodCall, Owner, Reason, Step, Term};
-use crate::std_methods;
+use crate::std_methods::{self, Fact};
 use crate::tokens::generated_at;
 use crate::types::{borrows, is_collection, is_plain};
 
@@ -119,6 +119,33 @@ impl Body<'_> {
         Probe { answer, arguments, result }
     }
 
+    /// A reference to the receiver `place` of a call that does not change it. If that is in a variable which
+    /// the step has on loan, and the method takes `self`, it is a box with a clone.
+    fn lent_or_cloned(
+        &mut self,
+        invocation: &Invocation,
+        (place, probe): (&TokenStream, &Probe),
+        prelude: &mut Prelude,
+    ) -> TokenStream {
+        if !self.cannot_move(&invocation.receiver) {
+            return quote!(&#place);
+        }
+        let Probe { answer, arguments, result } = probe;
+        let method = &invocation.call.written.method;
+        let name = method.to_string();
+        let ty = quote!(__asm::type_of!(#place));
+        let mut takes = quote!(__asm::moves(#ty).yes_or_no().and_not(#answer));
+        let facts = [Fact::Converts, Fact::TakesEither(arguments.len())];
+        if !facts.into_iter().any(|fact| std_methods::has(&name, fact)) {
+            let types = numbered("Argument", arguments.len());
+            takes = quote!(
+                __asm::takes_self!(if #takes, #ty, #result = #method(#(#arguments: #types),*))
+            );
+        }
+        let takes = self.slot("takes_self", &takes, generated_at(method.span()), prelude);
+        quote!(#takes.receiver(&#place))
+    }
+
     fn arguments(&mut self, invocation: &Invocation, probe: Option<&Probe>) -> Vec<TokenStream> {
         let mut arguments = Vec::new();
         for (index, argument) in invocation.call.arguments.iter().enumerate() {
@@ -153,8 +180,16 @@ impl Body<'_> {
         let has_check = std_methods::index_check(&invocation.call.written).is_some();
         let (steps, place) = self.own_place(&invocation.receiver, !has_check);
         prelude.0.extend(steps.0);
-        let needs_probe = is_tracked || has_check || !invocation.tells.is_empty();
+        let is_lent = !is_tracked && self.cannot_move(&invocation.receiver);
+        let needs_probe = is_tracked || is_lent || has_check || !invocation.tells.is_empty();
         let probe = needs_probe.then(|| self.probe(invocation, &place, prelude));
+        let place = match &probe {
+            Some(probe) if is_lent => {
+                let reference = self.lent_or_cloned(invocation, (&place, probe), prelude);
+                quote_spanned!(generated_at(invocation.receiver.span)=> (*#reference))
+            }
+            _ => place,
+        };
         if let (Some(probe), true) = (&probe, is_tracked) {
             self.frames.last_mut().into_iter().for_each(|frame| frame.watches.push(invocation.id));
             prelude.0.push(tell(&probe.answer, invocation.id));
@@ -221,13 +256,15 @@ impl Body<'_> {
         let span = generated_at(invocation.call.written.method.span());
         let reason = Ident::new(&format!("{reason:?}").to_snake_case(), span);
         prelude.0.push(quote_spanned!(span=> __asm::refusals::#reason({ #answer })));
-        let place = match self.is_tracked(&receiver) || invocation.consumes {
+        let is_lent = self.is_tracked(&receiver) || self.cannot_move(&receiver);
+        let place = match is_lent || invocation.consumes {
             true => {
                 let place = self.code(&receiver).tokens;
                 if invocation.consumes {
                     quote!(__asm::receiver(&#place).copy())
                 } else {
-                    quote!((*&#place))
+                    let reference = self.lent_or_cloned(invocation, (&place, &probe), prelude);
+                    quote!((*#reference))
                 }
             }
             false => {
@@ -295,7 +332,7 @@ impl Body<'_> {
             let call = invocation.call.with(&self.arguments(invocation, Some(&probe)));
             return quote!(#result.is(#receiver #call));
         }
-        let mut reference = quote!(&#read);
+        let mut reference = self.lent_or_cloned(invocation, (&read, &probe), prelude);
         if accesses.iter().any(|(_, access)| *access != Access::Read) {
             let is_read = quote!(if #answer.holds() { __asm::None } else { #answer.unless(); __asm::Some(&#read) });
             let early = self.slot(

@@ -71,8 +71,9 @@ fn loan_of(variable: &Variable) -> Option<(&Type, Loan)> {
         (true, true) => Loan::Held,
         (false, true) => Loan::Shared,
         (true, _) if is_collection(ty) => Loan::Exclusive,
-        (true, _) => Loan::Own,
         _ if is_flat(ty) => Loan::Own,
+        (true, _) if variable.may_move || variable.is_ours() => Loan::Own,
+        (true, _) => Loan::Exclusive,
         _ if variable.may_move => Loan::Spare,
         _ => Loan::Shared,
     };
@@ -156,6 +157,18 @@ impl<'a> Body<'a> {
         loan == Some(&Loan::Exclusive)
     }
 
+    /// Whether Rust could move the place out of its variable, if the block had that by value.
+    pub fn cannot_move(&self, place: &Term) -> bool {
+        let Kind::Bound { name, .. } = &place.root().kind else { return false };
+        let Some(index) = self.index_of(name) else { return false };
+        let is_lent = match (self.loans.all.get(&index), loan_of(&self.variables()[index])) {
+            (Some(Loan::Shared), Some(_)) => true,
+            (Some(Loan::Exclusive), Some((ty, _))) => !is_collection(ty),
+            _ => false,
+        };
+        is_lent && place.path().iter().all(|step| matches!(step, Step::Field(_) | Step::Deref))
+    }
+
     /// Whether the term is a statement's variable, or a field of one, that need not be `Clone`.
     pub fn is_taken(&self, term: &Term) -> bool {
         let root = term.root();
@@ -189,11 +202,13 @@ impl<'a> Body<'a> {
             let lent = lent(holder);
             let clone = quote_spanned!(generated_at(name.span())=> #own = __asm::Some(__asm::Read(&*#name).cloned()););
             let has_cells = has_cells(&field.ty);
+            let ty = &field.ty;
+            let is_small = (loan == Loan::Exclusive).then(|| quote!(|| __asm::is_small::<#ty>()));
             // The frame of `late` blocks serves each of them, and nothing notes the change of a `Cell`.
             code.extend(match !loan.is_from_frame() || matches!(point.stage, Stage::Late(_)) {
                 true => clone,
                 false => {
-                    quote!(if #has_cells.holds() { #clone } else { #lent = __asm::Some(#name); })
+                    quote!(if #has_cells.holds() #is_small { #clone } else { #lent = __asm::Some(#name); })
                 }
             });
         }
@@ -385,10 +400,9 @@ impl<'a> Body<'a> {
         let variable = &self.variables()[index];
         let is_dropped = self.process().liveness.dropped_early.contains(&index);
         let is_plain = matches!(&variable.storage, Storage::Typed(ty) if is_plain(ty));
-        let is_ours = variable.written.to_string().starts_with("__");
         let name = &variable.renamed;
         let span = variable.written.span();
-        (is_dropped && !is_plain && !is_ours && !variable.is_given_away).then(
+        (is_dropped && !is_plain && !variable.is_ours() && !variable.is_given_away).then(
             || quote_spanned!(span=> __asm::unused(__asm::type_of!(#name)).dropped_at_a_pause();),
         )
     }
