@@ -1,4 +1,4 @@
-//! The build script: it writes the random programs, terms and statements that four tests compile.
+//! The build script: it writes the random programs, terms and statements that five tests compile.
 //! `ASM_SEED`, `ASM_PROGRAMS`, `ASM_PROCESSES`, `ASM_STATEMENTS` and `ASM_TERMS` choose others.
 
 // The reference interpreter reads more of it.
@@ -39,6 +39,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let subject = |seed| format!("m{seed} {seed} {{\n{}}}\n", scheduling::random::program(seed));
     let subjects: String = seeds("ASM_PROCESSES", 16).map(subject).collect();
     fs::write(folder.join("processes.rs"), format!("subjects! {{\n{subjects}}}\n"))?;
+    fs::write(folder.join("costs.rs"), statements::costs::source()?)?;
     fs::write(folder.join("symbols.rs"), statements::symbols()?)?;
     let bodies = statements::source(seeds("ASM_STATEMENTS", 50), BODIES_PER_MACHINE)?;
     fs::write(folder.join("statements.rs"), bodies)?;

@@ -4,6 +4,7 @@
 //! that belongs to a body ends in a comment with its dialect and seed, to which an error leads.
 
 mod body;
+pub mod costs;
 mod dialect;
 mod forms;
 mod order;
