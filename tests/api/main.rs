@@ -4,6 +4,7 @@ mod abbreviations;
 mod bounds;
 mod changes;
 mod choices;
+mod costs;
 mod driver;
 mod explore;
 mod faults;

@@ -21,7 +21,9 @@ use crate::engine::step::{Engine, StepOutcome};
 struct Shortcut<'a, P: Program> {
     exchange: &'a mut Exchange<P>,
     next_ticket: u64,
-    asked: Option<P::Query>,
+    local: Local<P>,
+    /// Whether the query in `local` has gone out.
+    has_asked: bool,
     answers: [Option<Answer<P::Reply>>; 1],
 }
 
@@ -29,8 +31,9 @@ impl<P: Program> Drop for Shortcut<'_, P> {
     #[inline(always)]
     fn drop(&mut self) {
         self.exchange.queries.first = self.next_ticket;
-        if let Some(query) = self.asked.take() {
-            self.exchange.queries.push(query, 0, None);
+        let asked = self.local.0.issued.as_mut().first_mut().and_then(Option::take);
+        if let Some(asked) = asked.filter(|_| self.has_asked) {
+            self.exchange.queries.push(asked.query, 0, None);
             self.exchange.taken = 1;
             if let Some(answer) = self.answers[0].take() {
                 self.exchange.accept(0, answer.reply);
@@ -81,10 +84,10 @@ impl<P: Program> Engine<P> {
         let Self { exchange, buffers, failure, .. } = self;
         let exchange = exchange.get_mut().expect("the program has a query");
         let next_ticket = exchange.queries.first;
-        let mut step = Shortcut { exchange, next_ticket, asked: None, answers: [None] };
-        let mut local = Local::<P>(ManuallyDrop::new(Queries::new()));
+        let local = Local::<P>(ManuallyDrop::new(Queries::new()));
+        let mut step = Shortcut { exchange, next_ticket, local, has_asked: false, answers: [None] };
         loop {
-            let queries = &mut *local.0;
+            let queries = &mut *step.local.0;
             queries.len = 0;
             let mut updates = P::Code::NO_UPDATES;
             let mut fresh = Running::<P, true>::new(None, None);
@@ -94,8 +97,9 @@ impl<P: Program> Engine<P> {
             if let Some(query) =
                 queries.get(0).filter(|_| queries.len > 0).map(|entry| &entry.query)
             {
-                step.asked = Some(query.clone());
-                let reply = answer(query.clone());
+                let sent = query.clone();
+                step.has_asked = true;
+                let reply = answer(sent);
                 if !P::Code::answers(query, &reply) {
                     return Err((Ticket(step.next_ticket), reply));
                 }
@@ -110,7 +114,7 @@ impl<P: Program> Engine<P> {
                     buffers,
                     &mut answered,
                 );
-                step.asked = None;
+                step.has_asked = false;
                 step.answers = [None];
                 failed = answered.failure;
                 moved = true;
