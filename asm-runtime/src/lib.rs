@@ -127,7 +127,7 @@ pub use layers::record::Record;
 pub use layers::record::Traced;
 #[cfg(feature = "serde")]
 pub use layers::snapshot::{Parcel, Persist, RestoreError, RestoreErrorKind, Snapshot};
-pub use machine::processes::{Paused, SendError, SendErrorKind};
+pub use machine::processes::{EventError, Paused, SendError, SendErrorKind};
 pub use machine::{Awaited, Machine, RunError, StepRunning};
 pub use table::dense::Dense;
 pub use table::finite::Finite;

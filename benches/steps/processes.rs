@@ -32,6 +32,15 @@ fn with_events(events: &[TurnstileEvent]) -> (u64, u64) {
     (machine.state().takings, machine.state().visitors)
 }
 
+#[inline(never)]
+fn with_events_at_once(events: &[TurnstileEvent]) -> (u64, u64) {
+    let mut machine = Machine::new(Turnstile::new());
+    for event in events {
+        machine.send_and_run(black_box(event.clone())).unwrap();
+    }
+    (machine.state().takings, machine.state().visitors)
+}
+
 asm! {
     machine Adder {
         static count: u64;
@@ -108,6 +117,12 @@ pub fn compare(harness: &mut Harness) {
         ("events, beside statig", 1.5),
         (events.len() as u64, "event"),
         || with_events(&ours),
+        || with_statig(&events),
+    );
+    harness.compare(
+        ("send_and_run, beside statig", 1.5),
+        (events.len() as u64, "event"),
+        || with_events_at_once(&ours),
         || with_statig(&events),
     );
 

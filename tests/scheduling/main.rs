@@ -5,7 +5,7 @@ mod interpreter;
 mod random;
 mod reference;
 
-use asm_runtime::{Machine, Persist, Reactive, Status, Ticket};
+use asm_runtime::{EventError, Machine, Persist, Reactive, Status, Ticket};
 use fastrand::Rng;
 use interpreter::State;
 use reference::Reference;
@@ -78,6 +78,12 @@ macro_rules! call {
             }
             (13 | 14, _) => {
                 assert_eq!($machine.send(P::event(value)).is_ok(), $reference.send(value))
+            }
+            (25 | 26, _) => {
+                let ran = $machine.send_and_run(P::event(value));
+                let expected = $reference.send(value).then(|| $reference.run_on());
+                let is_refused = matches!(ran, Err(EventError::Refused(_)));
+                assert_eq!((!is_refused).then(|| ran.ok()), expected);
             }
             (15..=17, _) => {
                 let symbol = $rng.usize(..ast::SYMBOLS);

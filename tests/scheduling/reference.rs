@@ -187,6 +187,17 @@ impl<'a> Reference<'a> {
         })
     }
 
+    /// Steps until the status is another than `Stepped`, or a query has gone out.
+    pub fn run_on(&mut self) -> Option<Status> {
+        let asked = self.queries.len();
+        loop {
+            let status = self.step();
+            if status != Some(Status::Stepped) || self.queries.len() > asked {
+                return status;
+            }
+        }
+    }
+
     fn run(&mut self, cause: Cause<'a>) -> Result<(), Fault> {
         let (mut task, parent) = match cause {
             Cause::Start(task, parent) => (task, parent),

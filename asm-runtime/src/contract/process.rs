@@ -190,12 +190,15 @@ pub enum Given<'a, P: Program> {
     Result(&'a FrameOf<P>),
 }
 
+/// A query that a process sends, and its reply location in the state.
+pub(crate) type Sent<P> = (<P as Program>::Query, Option<LocationOf<P>>);
+
 /// What a step of a process does, apart from changing the state. It counts only if the step succeeds.
 pub struct Effects<'a, P: Program> {
     /// The process's next pause, or its result.
     pub next: Option<FrameOf<P>>,
     /// The queries to send. Those of the next pause come last.
-    pub(crate) sent: &'a mut Vec<(P::Query, Option<LocationOf<P>>)>,
+    pub(crate) sent: &'a mut Vec<Sent<P>>,
     pub(crate) changed: Symbols,
     /// The updates in printable form, if an observer wants them.
     pub(crate) updates: Option<&'a mut Vec<Update>>,

@@ -39,7 +39,7 @@ impl<P: Program> Engine<P> {
     }
 
     #[inline(always)]
-    fn take_turns(
+    pub(super) fn take_turns(
         &mut self,
         state: &mut P,
         observer: &mut impl Observer<P>,

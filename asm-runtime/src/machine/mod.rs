@@ -93,7 +93,10 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         }
         self.before_outside_change();
         self.observer.note(|| Event::Edited);
-        self.engine.scheduler.get_mut().into_iter().for_each(|it| it.is_stale = true);
+        if let Some(scheduler) = self.engine.scheduler.get_mut() {
+            scheduler.is_stale = true;
+            scheduler.is_at_rest = false;
+        }
         Ok(self.state.get_mut())
     }
 
@@ -304,12 +307,17 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         &mut self,
         go_on: impl FnOnce(&mut Self) -> Option<Status>,
     ) -> Result<Status, Failure> {
+        let status = if self.engine.failure.is_none() { go_on(self) } else { None };
+        status.ok_or_else(|| self.held_failure())
+    }
+
+    #[inline(always)]
+    fn held_failure(&self) -> Failure {
         #[cold]
         fn repeat(failure: Option<&Failure>) -> Failure {
             failure.expect("a step that gives no status stores its failure").clone()
         }
-        let status = if self.engine.failure.is_none() { go_on(self) } else { None };
-        status.ok_or_else(|| repeat(self.failure()))
+        repeat(self.failure())
     }
 }
 

@@ -6,7 +6,9 @@ use core::fmt::{self, Debug, Display};
 
 use super::{Awaited, Machine};
 use crate::api::event::Event;
+use crate::api::failure::Failure;
 use crate::api::occurrence::Position;
+use crate::api::status::Status;
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
@@ -15,6 +17,7 @@ use crate::contract::program::Program;
 use crate::contract::state_cell::StateCell;
 use crate::engine::processes::view::Pause;
 use crate::engine::processes::{PauseState, Turn};
+use crate::engine::step::Engine;
 
 impl<P: Reactive, O: Observer<P>> Machine<P, O> {
     /// Queues an event. Its process starts in a later step, after those that are ready now.
@@ -29,6 +32,49 @@ impl<P: Reactive, O: Observer<P>> Machine<P, O> {
         self.admit(P::frame(event));
         Ok(())
     }
+
+    /// Does what [`send`](Self::send) and then [`run`](Self::run) do. It is faster, because an event
+    /// that finds no process ready does not pass through the queue.
+    ///
+    /// ```
+    /// use asm_runtime::{Machine, Status, asm};
+    ///
+    /// asm! {
+    ///     machine Till {
+    ///         dynamic takings: u32 = 0;
+    ///         on coin(cents: u32) { takings += cents; }
+    ///     }
+    /// }
+    ///
+    /// let mut machine = Machine::new(Till::new());
+    /// assert_eq!(machine.send_and_run(TillEvent::Coin(50)), Ok(Status::Idle));
+    /// assert_eq!(machine.state().takings, 50);
+    /// ```
+    ///
+    /// # Errors
+    /// If the machine has halted, or else as `run`. After a failure the event is not lost: it has
+    /// had its step, or it is still queued.
+    #[inline(always)]
+    #[doc(alias = "handle", alias = "dispatch")]
+    pub fn send_and_run(&mut self, event: P::Event) -> Result<Status, EventError<P::Event>> {
+        if O::WATCHES || !self.engine.is_at_rest() {
+            if Engine::<P>::STAYS_AT_REST {
+                crate::hint::unlikely();
+            }
+            if O::WATCHES || !self.engine.comes_to_rest(self.state.get()) {
+                return self.queue_and_run(event);
+            }
+        }
+        let outcome = self.engine.run_event(self.state.get_mut(), P::frame(event));
+        outcome.ok_or_else(|| EventError::Failed(self.held_failure()))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn queue_and_run(&mut self, event: P::Event) -> Result<Status, EventError<P::Event>> {
+        self.send(event).map_err(EventError::Refused)?;
+        self.run().map_err(EventError::Failed)
+    }
 }
 
 impl<P: Program, O: Observer<P>> Machine<P, O> {
@@ -39,6 +85,9 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         self.observer.before_event(&event);
         self.observer.note(|| Event::Sent(format!("{event:?}")));
         if let Some(scheduler) = self.engine.scheduler.get_mut() {
+            if Engine::<P>::STAYS_AT_REST {
+                scheduler.is_at_rest = false;
+            }
             scheduler.ready.push(Turn::Start(event, None));
         }
     }
@@ -176,3 +225,24 @@ impl<E: Debug> Display for SendError<E> {
 }
 
 impl<E: Debug> core::error::Error for SendError<E> {}
+
+/// Why [`Machine::send_and_run`] stopped.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EventError<E> {
+    /// The machine did not take the event.
+    Refused(SendError<E>),
+    /// The machine took the event, and a step failed or had failed before.
+    Failed(Failure),
+}
+
+impl<E: Debug> Display for EventError<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Refused(error) => Display::fmt(error, f),
+            Self::Failed(failure) => Display::fmt(failure, f),
+        }
+    }
+}
+
+impl<E: Debug> core::error::Error for EventError<E> {}

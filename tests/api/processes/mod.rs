@@ -1,5 +1,6 @@
 //! Processes. `tests/scheduling` compares random ones with a reference.
 
+mod at_once;
 mod driver;
 mod explore;
 mod failures;

@@ -4,6 +4,7 @@
 //! for a pause joins the end of one queue. The first to reach the front decides the `select`, and
 //! the others start its `late` blocks. So the earliest result wins whenever the steps are made.
 
+mod at_once;
 mod queue;
 mod slots;
 mod turn;
@@ -14,9 +15,8 @@ use alloc::vec::Vec;
 
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
-use crate::contract::process::{FrameOf, Point, ProcessCode, Source, Symbols, Waiter, point};
+use crate::contract::process::{FrameOf, Point, ProcessCode, Sent, Source, Symbols, Waiter, point};
 use crate::contract::program::Program;
-use crate::contract::query_code::LocationOf;
 use crate::engine::exchange::Exchange;
 use queue::Queue;
 pub(crate) use queue::Turn;
@@ -32,10 +32,12 @@ pub(crate) struct Scheduler<P: Program> {
     pub(crate) is_stale: bool,
     /// Whether the last step was that of the first ready process, and failed.
     pub(crate) is_stalled: bool,
+    /// Whether it is known that no process is ready, and that the machine has neither halted nor failed.
+    pub(crate) is_at_rest: bool,
     /// The tickets that no process is paused for any more, for a driver that wants to know.
     pub(crate) losers: Option<Vec<Ticket>>,
     /// Room for what one step sends and spawns.
-    sent: Vec<(P::Query, Option<LocationOf<P>>)>,
+    sent: Vec<Sent<P>>,
     pub(crate) spawned: Vec<FrameOf<P>>,
 }
 
@@ -54,6 +56,7 @@ impl<P: Program> Scheduler<P> {
             watchers: Watchers::default(),
             is_stale: false,
             is_stalled: false,
+            is_at_rest: false,
             losers: None,
             sent: Vec::new(),
             spawned: Vec::new(),

@@ -56,6 +56,12 @@ impl<P: Program> Queue<P> {
         Self { earlier: VecDeque::new(), latest: None, earlier_events: 0 }
     }
 
+    /// The latest turn is the last to leave.
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.latest.is_none()
+    }
+
     #[inline(always)]
     pub fn is_short(&self) -> bool {
         self.earlier.is_empty()

@@ -14,7 +14,7 @@ use crate::contract::code::Code;
 use crate::contract::mode::Branch;
 use crate::contract::observer::Observer;
 use crate::contract::process::{
-    Effects, FrameOf, Given, ProcessCode, Source, Stage, Symbols, Waiter, point,
+    Effects, FrameOf, Given, ProcessCode, Sent, Source, Stage, Symbols, Waiter, point,
 };
 use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
@@ -86,7 +86,7 @@ impl<P: Program> Engine<P> {
     }
 
     #[inline(always)]
-    fn end_turn(
+    pub(super) fn end_turn(
         &mut self,
         state: &mut P,
         observer: &mut impl Observer<P>,
@@ -140,13 +140,7 @@ impl<P: Program> Engine<P> {
         observer.note(|| running::<P>(frame));
         let late = (const { P::Code::FLAGS.pauses } && stage == Stage::Pause)
             .then(|| P::Code::late(frame));
-        // A panic may have left processes or queries in the buffers.
-        if const { P::Code::FLAGS.spawns } {
-            spawned.clear();
-        }
-        if exchange.get().is_some() {
-            sent.clear();
-        }
+        clear_outputs::<P>(sent, spawned);
         let mut noted;
         let mut effects = Effects { next: None, sent, changed: 0, updates: None };
         if O::WATCHES {
@@ -180,6 +174,17 @@ impl<P: Program> Engine<P> {
         scheduler.pass();
         scheduler.follow(state, changed, exchange.get_mut());
         None
+    }
+}
+
+/// A step that has failed or panicked may have left queries or processes in the buffers.
+#[inline(always)]
+pub(super) fn clear_outputs<P: Program>(sent: &mut Vec<Sent<P>>, spawned: &mut Vec<FrameOf<P>>) {
+    if const { P::Code::FLAGS.spawns } {
+        spawned.clear();
+    }
+    if const { P::Code::ASKS } {
+        sent.clear();
     }
 }
 
@@ -224,7 +229,7 @@ impl<P: Program> Scheduler<P> {
 
     /// Sends and spawns what a step has, and files the process under where it has come to.
     #[inline(always)]
-    fn go_on(
+    pub(super) fn go_on(
         &mut self,
         next: Option<FrameOf<P>>,
         parent: Option<Waiter>,
