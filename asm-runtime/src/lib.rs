@@ -175,7 +175,7 @@ pub mod __private {
     pub use crate::operators::answer::{No, Type, for_types};
     pub use crate::operators::arithmetic;
     pub use crate::operators::attempt::{Attempt, Exit};
-    pub use crate::operators::by_value::{moves, spy_on_reference, target};
+    pub use crate::operators::by_value::{moves, spy_on_reference, spy_on_value, unboxed};
     pub use crate::operators::candidates::{candidates, chosen};
     pub use crate::operators::fields::field;
     pub use crate::operators::index::indexed;
@@ -201,8 +201,9 @@ pub mod __private {
     pub use crate::table::sparse::{
         look_up, sorted_keys, sparse, sparse_spot, sparse_spot_copied, store,
     };
+    pub use crate::write::copy::overlay::Overlay;
     pub use crate::write::copy::{LazyCopy, TableCopy, ValueCopy};
-    pub use crate::write::deferred::methods::methods;
+    pub use crate::write::deferred::methods::{is_planned, methods};
     pub use crate::write::deferred::{Access, Deferred, change, like, replace, rules};
     pub use crate::write::draft::claims::{Claim, Claimed, Claims, Inspection, address};
     pub use crate::write::draft::elements::elements;

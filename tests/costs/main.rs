@@ -1,5 +1,8 @@
 //! Counts the clones and comparisons of random bodies at two sizes. Ours must not grow, since Rust's do not.
 
+mod rules;
+mod variables;
+
 use std::cell::Cell;
 use std::collections::{BTreeMap, HashMap, VecDeque};
 
@@ -9,7 +12,7 @@ thread_local! {
     static WORK: Cell<usize> = const { Cell::new(0) };
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Item(u32);
 
 impl Clone for Item {
@@ -53,7 +56,7 @@ pub struct Data {
 
 impl Data {
     fn of_size(size: u32) -> Self {
-        let items = || (0..size).map(Item).collect::<Vec<_>>();
+        let items = || items(size);
         let tags = BTreeMap::from([(0, items())]);
         let account = Account { history: items(), tags, ..Account::default() };
         Self {
@@ -102,6 +105,27 @@ fn work_of(run: impl FnOnce()) -> usize {
     let before = WORK.get();
     run();
     WORK.get() - before
+}
+
+fn items(count: u32) -> Vec<Item> {
+    (0..count).map(Item).collect()
+}
+
+fn numbers<'a>(items: impl IntoIterator<Item = &'a Item>) -> Vec<u32> {
+    items.into_iter().map(|item| item.0).collect()
+}
+
+/// `work` gives what it has counted at a size.
+#[track_caller]
+fn assert_constant(work: impl Fn(u32) -> usize) {
+    let [small, large] = SIZES.map(work);
+    assert_eq!(small, large);
+}
+
+#[track_caller]
+fn assert_linear(work: impl Fn(u32) -> usize) {
+    let [small, large] = SIZES.map(|size| work(size).div_ceil(size as usize));
+    assert!(large <= small, "each item costs {small}, and then {large}");
 }
 
 /// Runs the next step once so that it fails, and then again. Gives the work of the second run.

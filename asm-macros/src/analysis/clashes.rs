@@ -86,7 +86,10 @@ pub fn meetings<'a>(program: &'a Program) -> Vec<(SymbolId, Meetings<'a>)> {
     collect(&program.main, &mut Vec::new(), &mut by_symbol);
     let of_symbol = |(symbol, sites): (_, Vec<Site<'a>>)| {
         let is_met = |site: &Site| {
+            // The changes of other instances may be made in place, which would move its locations.
+            let has_changes = sites.iter().any(|other| other.change.is_some());
             !site.is_injective
+                || site.outer_loop().is_some() && has_changes
                 || sites.iter().any(|other| other.id != site.id && site.can_meet(other))
         };
         let meetings = Meetings {
@@ -167,8 +170,10 @@ fn collect<'a>(
         Rule::Update { id, location, .. } => add(*id, location, None),
         Rule::Change(change) => add(change.id, &change.location, Some(&**change)),
         Rule::Seq(sequence) => {
-            let anywhere =
-                |&symbol| Location { symbol, span: sequence.span, key: Vec::new(), sequence: None };
+            let anywhere = |&symbol| {
+                let key = sequence.keys.get(&symbol).cloned().unwrap_or_default();
+                Location { symbol, span: sequence.span, key, sequence: None }
+            };
             return sequence
                 .symbols
                 .iter()

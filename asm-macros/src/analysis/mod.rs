@@ -2,6 +2,7 @@
 
 mod aliases;
 mod branches;
+mod cells;
 mod clashes;
 mod graph;
 mod impatience;
@@ -14,12 +15,14 @@ mod placement;
 mod points;
 mod rows;
 mod sections;
+mod solitary;
 
 use std::collections::{BTreeMap, HashSet};
 
 use proc_macro2::Span;
 
 pub use aliases::{Lending, alias};
+pub use cells::uses_by_key;
 pub use clashes::{Check, Storage, Updates};
 pub use graph::{Liveness, Start, Variables, variables_in};
 pub use impatience::Occurrence;
@@ -28,6 +31,7 @@ pub use last_uses::last_uses;
 pub use overlaps::{Changes, Neighbours, Overlap, Strategy};
 pub use placement::{Placed, Placement, Region};
 pub use points::{Point, Stage};
+pub use solitary::solitary_changes;
 
 use crate::errors::Errors;
 use crate::model::{NodeId, OccurrenceId, Program, Rule, Term};
@@ -78,6 +82,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         points.iter().flat_map(|point| &point.fields).map(|field| field.ty.clone()).collect();
     let mut seen = HashSet::new();
     program.processes.stored.retain(|ty| seen.insert(crate::tokens::canonical_text(ty)));
+    cells::find_keys(program);
     let changes = with_processes(program, overlaps::changes);
     let nodes_in_loops = loops::nodes_in_loops(program);
     let inlines = !sections::is_long(&program.main);

@@ -1,6 +1,6 @@
 //! `seq`: statements that run in order, on copies of the symbols that they change.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::Span;
 use quote::quote;
@@ -81,6 +81,7 @@ impl Lowering<'_> {
             symbols,
             unlikely,
             watches,
+            keys: BTreeMap::new(),
             body,
         }))
     }

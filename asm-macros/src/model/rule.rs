@@ -1,6 +1,6 @@
 //! Rules.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::{Ident, Span, TokenStream};
 use syn::Type;
@@ -75,6 +75,8 @@ pub struct Sequence {
     /// Those of them that it more likely only reads.
     pub unlikely: BTreeSet<SymbolId>,
     pub watches: Vec<WatchId>,
+    /// In a `forall`, what is known of the keys at which it changes each table.
+    pub keys: BTreeMap<SymbolId, Vec<Term>>,
     pub body: Rule,
 }
 

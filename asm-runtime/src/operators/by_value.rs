@@ -1,11 +1,10 @@
 //! Whether a method takes its receiver by value. A variable that is only lent to a step must then be cloned.
 //!
-//! In code that never runs, the method is called on a `&T`, for which a trait of ours has one of that name
-//! too. Rust prefers the user's if it takes `&self`. Ours takes `&mut self`, which the spy notices.
-//! If `T` has none, the same is asked of what it derefs to.
+//! In code that never runs, a trait of ours has a method of that name too. It takes `&mut self`, so Rust
+//! prefers the user's, and the spy notices if there is none. A call on a `&T` finds a method that takes
+//! `&self`. Failing that, a call on a `T` finds one that takes `self`.
 
 use alloc::boxed::Box;
-use core::ops::Deref;
 
 use super::answer::{No, Type, Yes, never, question};
 use super::probe::Else;
@@ -20,26 +19,30 @@ question! {
     }
 }
 
-pub struct Target<T: ?Sized>(Type<T>);
+pub struct Unboxed<T: ?Sized>(Type<T>);
 
-/// Its `get` gives the type that `Deref` leads to, or else the same.
+/// Its `get` gives the answer whether it is a `Box`, out of which Rust can move too, and the type inside.
 #[inline(always)]
-pub fn target<T: ?Sized>(ty: Type<T>) -> Else<Target<T>> {
-    Else(Target(ty))
+pub fn unboxed<T: ?Sized>(ty: Type<T>) -> Else<Unboxed<T>> {
+    Else(Unboxed(ty))
 }
 
-impl<T: Deref + ?Sized> Else<Target<T>> {
+impl<T: ?Sized> Else<Unboxed<Box<T>>> {
     #[inline(always)]
-    pub fn get(&self) -> Type<T::Target> {
-        Type::inferred()
+    pub fn get(&self) -> (Yes, Type<T>) {
+        (Yes, Type::inferred())
     }
 }
 
-impl<T: ?Sized> Target<T> {
+impl<T: ?Sized> Unboxed<T> {
     #[inline(always)]
-    pub fn get(&self) -> Type<T> {
-        self.0
+    pub fn get(&self) -> (No, Type<T>) {
+        (No, self.0)
     }
+}
+
+pub fn spy_on_value<T: ?Sized>(_: Type<T>) -> Spy<T> {
+    never()
 }
 
 pub fn spy_on_reference<'a, T: ?Sized>(_: Type<T>) -> Spy<&'a T> {
@@ -108,35 +111,40 @@ impl Negated for No {
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __takes_self {
-    (if $open:expr, $ty:expr, $result:ident = $method:ident($($argument:ident: $Argument:ident),*)) => {{
-        trait __Missing {
-            fn $method<$($Argument,)* __Result>(&mut self, $(_: $Argument),*) -> __Result {
-                ::core::unreachable!()
-            }
-        }
-        impl<__T: ?::core::marker::Sized> __Missing for &__T {}
+    (if $open:expr, $ty:expr, $result:ident = $method:ident $arguments:tt) => {{
         // It stands in once the answer is known, since a further type may have another method of the name.
-        struct __Found;
-        impl __Found {
-            fn $method<$($Argument,)* __Result>(&self, $(_: $Argument),*) -> __Result {
-                ::core::unreachable!()
-            }
+        struct __Known;
+        impl __Known {
+            $crate::__takes_self!(@method [&] $method $arguments);
         }
-        let open = $open;
         let ty = $ty;
-        $crate::__takes_self!(@ask open, ty, $result = $method($($argument),*));
-        $crate::__takes_self!(@ask open, ty, $result = $method($($argument),*));
-        $crate::__takes_self!(@ask open, ty, $result = $method($($argument),*));
-        open
+        let (takes, is_missing) = $crate::__takes_self!(@ask $open, ty, $result = $method $arguments);
+        let (is_box, inner) = $crate::__private::unboxed(ty).get();
+        let (takes_inner, _) = $crate::__takes_self!(@ask is_missing.and(is_box), inner, $result = $method $arguments);
+        takes.pick(takes, takes_inner)
     }};
-    (@ask $open:ident, $ty:ident, $result:ident = $method:ident($($argument:ident),*)) => {
-        let $ty = $open.pick($ty, $crate::__private::Type::<__Found>::inferred());
+    (@ask $open:expr, $ty:ident, $result:ident = $method:ident $arguments:tt) => {{
+        let open = $crate::__takes_self!(@lacks [&] spy_on_reference, $open, $ty, $result = $method $arguments);
+        let is_missing = $crate::__takes_self!(@lacks [] spy_on_value, open, $ty, $result = $method $arguments);
+        (open.and_not(is_missing), is_missing)
+    }};
+    (@lacks [$($reference:tt)?] $spy:ident, $open:expr, $ty:ident, $result:ident = $method:ident($($argument:ident: $Argument:ident),*)) => {{
+        trait __Missing {
+            $crate::__takes_self!(@method [&mut] $method($($argument: $Argument),*));
+        }
+        impl<__T: ?::core::marker::Sized> __Missing for $($reference)? __T {}
+        let open = $open;
+        let ty = open.pick($ty, $crate::__private::Type::<__Known>::inferred());
         let tag = 0;
         if false {
             $crate::__private::for_types();
-            let _ = $result.is($crate::__private::spy_on_reference($ty)[tag].$method($($argument.get()),*));
+            let _ = $result.is($crate::__private::$spy(ty)[tag].$method($($argument.get()),*));
         }
-        let $open = $open.and($crate::__private::changes($crate::__private::Type::of(&tag)).yes_or_no());
-        let $ty = $crate::__private::target($ty).get();
+        open.and($crate::__private::changes($crate::__private::Type::of(&tag)).yes_or_no())
+    }};
+    (@method [$($reference:tt)*] $method:ident($($argument:ident: $Argument:ident),*)) => {
+        fn $method<$($Argument,)* __Result>($($reference)* self, $(_: $Argument),*) -> __Result {
+            ::core::unreachable!()
+        }
     };
 }

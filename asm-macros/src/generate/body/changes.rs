@@ -194,6 +194,9 @@ impl Body<'_> {
             false => quote!((0_u64, __updates.#pending.draft(&#field, #site))),
         };
         let on_draft = self.on_draft(change, way, &draft, make);
+        if self.waits(change) {
+            return self.wait(change, make, &on_draft);
+        }
         if self.frames.last().is_some_and(|frame| frame.passed_on.contains(&location.symbol)) {
             return self.passed_on(change, &on_draft);
         }

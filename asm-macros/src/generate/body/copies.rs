@@ -10,6 +10,7 @@ use super::steps::{cloned_ways, descend, is_claimed, part_of, plain_steps, retra
 use super::writer::{Body, copy};
 use crate::generate::context::number;
 use crate::model::{Location, Owner, ScopeId, Step, SymbolId, Term};
+use crate::types::is_flat;
 
 fn parts(sequence: ScopeId, symbol: SymbolId) -> Ident {
     format_ident!("__parts_{sequence}_{symbol}")
@@ -27,6 +28,30 @@ impl Body<'_> {
 
     fn is_lazy(&self, symbol: SymbolId) -> bool {
         self.frames.last().is_some_and(|frame| frame.lazy.contains(&symbol))
+    }
+
+    fn is_overlaid(&self, symbol: SymbolId) -> bool {
+        self.frames.last().is_some_and(|frame| frame.overlaid.contains(&symbol))
+    }
+
+    /// The variable in which an earlier instance of the `seq` may have left a copy that is as good as new.
+    fn spare(&self, scope: ScopeId, symbol: SymbolId) -> Option<Ident> {
+        let declared = &self.context.program.symbols[symbol];
+        let is_worth_it = !declared.is_table() && !is_flat(&declared.ty) && !self.is_lazy(symbol);
+        let is_repeated = self.spares.is_some() && self.frames.len() == 1;
+        (is_worth_it && is_repeated && self.lists_parts(symbol))
+            .then(|| format_ident!("__spare_{scope}_{symbol}"))
+    }
+
+    /// Writes a `forall`, and declares the spare copies of its instances.
+    pub fn with_spares(&mut self, write: impl FnOnce(&mut Self) -> TokenStream) -> TokenStream {
+        if self.spares.is_some() || !self.frames.is_empty() {
+            return write(self);
+        }
+        self.spares = Some(Vec::new());
+        let rule = write(self);
+        let spares = self.spares.take().unwrap_or_default();
+        if spares.is_empty() { rule } else { quote!({ #(let mut #spares = __asm::None;)* #rule }) }
     }
 
     /// Whether something else may change the symbol beside the innermost `seq`.
@@ -73,9 +98,13 @@ impl Body<'_> {
         } else {
             quote!(ValueCopy)
         };
-        let made = match self.is_lazy(symbol) {
-            true => quote!(__asm::LazyCopy::<_, __asm::#sort<_>>::of(&#field)),
-            false => quote!(__asm::#sort::of(&#field)),
+        let made = match self.spare(scope, symbol) {
+            Some(spare) => quote!(__asm::ValueCopy::reuse(&mut #spare, &#field)),
+            None if self.is_overlaid(symbol) => quote!(__asm::Overlay::of(&#field)),
+            None if self.is_lazy(symbol) => {
+                quote!(__asm::LazyCopy::<_, __asm::#sort<_>>::of(&#field))
+            }
+            None => quote!(__asm::#sort::of(&#field)),
         };
         let list = if self.context.program.symbols[symbol].is_table() {
             quote!(of_table)
@@ -111,7 +140,18 @@ impl Body<'_> {
             true => quote!(#pending.draft(__asm::Table::spot(&#old, &__changed.at), &#old, #site)),
             false => quote!((0_u64, #pending.draft(&#old, #site))),
         };
-        let [old, new] = [&old, &new].map(read);
+        let new = match self.is_overlaid(symbol) {
+            true => quote!(#copy.read(&__asm::Table::spot(&#old, &__changed.at))),
+            false => read(&new),
+        };
+        let old = read(&old);
+        let spare = self.spare(scope, symbol);
+        self.spares.iter_mut().for_each(|spares| spares.extend(spare.clone()));
+        let restore = spare.map(|spare| quote! {
+            if __overlap.is_none() && __claimed.iter().all(|__changed| __changed.restore(#old, &mut #copy.value)) {
+                #spare = __asm::Some(#copy);
+            }
+        });
         let parts = parts(scope, symbol);
         let symbol = number(symbol);
         quote! {
@@ -125,6 +165,7 @@ impl Body<'_> {
             for __changed in &__claimed {
                 __overlap = __overlap.or_else(|| __changed.copy(#new, #draft.1).err());
             }
+            #restore
         }
     }
 

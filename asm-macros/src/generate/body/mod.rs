@@ -27,6 +27,7 @@ mod steps;
 mod terms;
 mod updates;
 mod variables;
+mod waiting;
 mod writer;
 
 pub use code::lifted;

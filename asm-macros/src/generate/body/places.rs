@@ -6,7 +6,7 @@ use quote::{format_ident, quote, quote_spanned};
 use super::aliases::Saving;
 use super::code::{Code, Prelude, Residence, fill};
 use super::routes::Ending;
-use super::writer::{Body, copy};
+use super::writer::{Body, Frame, copy};
 use crate::generate::context::{numbered, tuple_or_single};
 use crate::model::{Kind, Location, Return, Shape, Term};
 use crate::tokens::generated_at;
@@ -15,9 +15,8 @@ use crate::types::is_primitive;
 impl Body<'_> {
     /// The symbol's field, under the name as the user wrote it here, or the copy that a `seq` has of it.
     pub fn field(&self, location: &Location) -> TokenStream {
-        let sequence = location.sequence.or(self.reads_from);
-        let mut around = self.frames.iter().rev().skip_while(|frame| Some(frame.scope) != sequence);
-        if let Some(frame) = around.find(|frame| frame.symbols.contains(&location.symbol)) {
+        let mut around = self.frames_of(location);
+        if let Some(frame) = around.find(|frame| !frame.overlaid.contains(&location.symbol)) {
             let copy = copy(frame.scope, location.symbol);
             return match frame.lazy.contains(&location.symbol) {
                 true => quote_spanned!(generated_at(location.span)=> (*#copy)),
@@ -27,6 +26,14 @@ impl Body<'_> {
         let mut field = self.context.program.symbols[location.symbol].name.clone();
         field.set_span(location.span);
         quote_spanned!(generated_at(location.span)=> __state.#field)
+    }
+
+    /// The `seq`s that have a copy of the symbol and whose changes the location sees, innermost first.
+    fn frames_of(&self, location: &Location) -> impl Iterator<Item = &Frame> {
+        let sequence = location.sequence.or(self.reads_from);
+        let around = self.frames.iter().rev().skip_while(move |it| Some(it.scope) != sequence);
+        let symbol = location.symbol;
+        around.filter(move |frame| frame.symbols.contains(&symbol))
     }
 
     pub fn key(&mut self, location: &Location) -> TokenStream {
@@ -114,10 +121,17 @@ impl Body<'_> {
             return Code { tokens, place: Residence::Lasting };
         }
         let is_closed = location.key.iter().all(|term| term.facts.local.is_none() && !term.asks());
+        let frame = self.frames_of(location).next();
+        let overlaid = frame.filter(|frame| frame.overlaid.contains(&location.symbol));
+        let overlay = overlaid.map(|frame| copy(frame.scope, location.symbol));
         let reference = if is_closed
             && self.spot.as_ref().is_some_and(|spot| *spot == location.fingerprint())
         {
             if is_primitive(&symbol.ty) { quote!(&__old) } else { quote!(__old) }
+        } else if let Some(overlay) = overlay {
+            let spot =
+                if symbol.is_sparse() { self.sparse_spot(location) } else { self.offset(location) };
+            quote!(match (#spot).0 { __spot => #overlay.read(&__spot) })
         } else if symbol.has_domain() {
             let spot = self.offset(location);
             quote!(#spot.1)

@@ -76,7 +76,7 @@ impl<'a> Body<'a> {
             }
             Rule::If { arms, otherwise } => self.conditional(arms, otherwise),
             Rule::Match { term, arms } => self.matching(term, arms),
-            Rule::Forall { over, body } => self.forall(over, body),
+            Rule::Forall { over, body } => self.with_spares(|this| this.forall(over, body)),
             Rule::Choose(choice) => self.choose(choice),
             Rule::Branch(number, rule) => {
                 let branch = number

@@ -9,7 +9,7 @@ use super::evaluations::{fail, stop_after_failure};
 use super::loops::nth;
 use super::routes::{Ending, Route};
 use super::writer::{Body, Frame, label};
-use crate::analysis::{Placement, Region, last_uses};
+use crate::analysis::{Placement, Region, last_uses, uses_by_key};
 use crate::model::{Access, Binder, Call, Location, Owner, Rule, ScopeId, Sequence, SymbolId};
 
 impl<'a> Body<'a> {
@@ -24,11 +24,13 @@ impl<'a> Body<'a> {
 
     pub fn seq(
         &mut self,
-        Sequence { scope, span, symbols, unlikely, watches, body, .. }: &'a Sequence,
+        sequence @ Sequence { scope, span, symbols, unlikely, watches, body, .. }: &'a Sequence,
     ) -> TokenStream {
         let symbols = &self.copied(*scope, symbols);
-        self.frames
-            .push(Frame { lazy: unlikely.clone(), ..Frame::new(*scope, symbols.clone(), watches) });
+        let is_overlaid = |id: &SymbolId| uses_by_key(self.context.program, sequence, *id);
+        let overlaid = symbols.iter().copied().filter(is_overlaid).collect();
+        let lazy = unlikely - &overlaid;
+        self.frames.push(Frame { lazy, overlaid, ..Frame::new(*scope, symbols.clone(), watches) });
         if self.frames.len() == 1 {
             self.last_uses = last_uses(self.context.program, body);
         }
@@ -159,7 +161,9 @@ impl<'a> Body<'a> {
             frame.is_in_order = false;
             frame.passed_on = passed_on.clone();
         }
+        let waiting = self.may_wait(rule);
         let rules = self.rule(rule);
+        let (slots, made) = self.waiting_changes(&waiting);
         self.frames.last_mut().into_iter().for_each(|frame| frame.is_in_order = true);
         let stop = self.stop_if_stalled(rule);
         let commit: TokenStream =
@@ -172,8 +176,9 @@ impl<'a> Body<'a> {
             .then(|| quote!(__scratch.__claims.clear();));
         quote! {
             let __own_updates = &mut { <Self as __asm::Code<Self>>::NO_UPDATES };
+            #slots
             { let __updates = &mut *__own_updates; let __buffers = &mut *__scratch; #rules }
-            #stop #commit #claims
+            #stop #commit #made #claims
         }
     }
 

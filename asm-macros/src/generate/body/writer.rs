@@ -12,7 +12,7 @@ use super::variables::Loans;
 use crate::analysis::{Placement, Region};
 use crate::generate::context::{Context, number, position};
 use crate::model::{
-    Closures, ExternalId, Function, NodeId, ScopeId, SymbolId, Term, Valued, WatchId,
+    Closures, ExternalId, Function, NodeId, ScopeId, SymbolId, Term, UpdateId, Valued, WatchId,
 };
 use crate::tokens::name_of;
 
@@ -48,6 +48,8 @@ pub struct Body<'a> {
     pub frames: Vec<Frame>,
     pub process: Option<Process<'a>>,
     pub journal: Journal,
+    /// In a `forall`, the variables in which one instance's `seq` leaves its copies for the next.
+    pub spares: Option<Vec<Ident>>,
     pub aliases: Aliases,
     /// Whether the rules have the state by `&mut`, for a `seq` that changes it in place.
     pub is_exclusive: bool,
@@ -78,10 +80,14 @@ pub struct Frame {
     pub symbols: BTreeSet<SymbolId>,
     /// Those of them whose copy is made at the first change.
     pub lazy: BTreeSet<SymbolId>,
+    /// The tables among them whose copy is only an overlay.
+    pub overlaid: BTreeSet<SymbolId>,
     /// Whether the rule is a statement of it, and not part of a parallel one.
     pub is_in_order: bool,
     /// The symbols whose changes in that parallel statement claim their own parts.
     pub passed_on: BTreeSet<SymbolId>,
+    /// The changes in that parallel statement which may wait, to be made in place.
+    pub waiting: BTreeSet<UpdateId>,
     pub watches: Vec<WatchId>,
     /// Whether a fault can unwind out of a statement. The `seq` as a whole catches it.
     pub unwinds: bool,
@@ -93,8 +99,10 @@ impl Frame {
             scope,
             symbols,
             lazy: BTreeSet::new(),
+            overlaid: BTreeSet::new(),
             is_in_order: true,
             passed_on: BTreeSet::new(),
+            waiting: BTreeSet::new(),
             watches: watches.to_vec(),
             unwinds: false,
         }
@@ -203,6 +211,7 @@ impl<'a> Body<'a> {
             frames: Vec::new(),
             process: None,
             journal: Journal::default(),
+            spares: None,
             aliases: Aliases::default(),
             is_exclusive: false,
             loans: Loans::default(),

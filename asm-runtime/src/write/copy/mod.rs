@@ -1,5 +1,7 @@
 //! The copies of tables on which a `seq` works, and which of their locations it has changed.
 
+pub mod overlay;
+
 use alloc::format;
 use core::ops::{Deref, DerefMut};
 
@@ -54,6 +56,12 @@ impl<V: Value> ValueCopy<V> {
     #[inline(always)]
     pub fn of(value: &V) -> Self {
         Self { value: value.duplicate(), is_changed: false }
+    }
+
+    /// The copy that an earlier `seq` has restored, or else a new one.
+    #[inline(always)]
+    pub fn reuse(spare: &mut Option<Self>, value: &V) -> Self {
+        spare.take().unwrap_or_else(|| Self::of(value))
     }
 
     #[inline(always)]

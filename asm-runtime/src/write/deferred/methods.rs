@@ -8,12 +8,14 @@ use alloc::collections::{BTreeMap, BTreeSet, VecDeque, btree_map};
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::borrow::Borrow;
+use core::convert::Infallible;
 #[cfg(feature = "std")]
 use core::hash::{BuildHasher, Hash};
 #[cfg(feature = "std")]
 use std::collections::{HashMap, HashSet, hash_map};
 
 use crate::api::value::Value;
+use crate::operators::answer::Type;
 use crate::operators::probe::Else;
 
 /// A call whose arguments borrow nothing.
@@ -34,6 +36,12 @@ fn call<C: ?Sized, A>(arguments: A, make: fn(&mut C, A) -> bool) -> Deferred<C, 
     Some(Call(arguments, make))
 }
 
+/// Whether the method is one of a standard collection. Any other can only give `None`.
+#[inline(always)]
+pub fn is_planned<C: ?Sized, A>(_: Type<Deferred<C, A>>) -> bool {
+    size_of::<Option<A>>() != 0
+}
+
 pub struct Methods<'a, C: ?Sized>(&'a C);
 
 #[inline(always)]
@@ -45,7 +53,7 @@ macro_rules! of_other_types {
     ($($name:ident($($Argument:ident)*))*) => {
         impl<C: ?Sized> Methods<'_, C> {$(
             #[inline(always)]
-            pub fn $name<$($Argument),*>(&self, _: bool, $(_: $Argument),*) -> Deferred<C, ()> {
+            pub fn $name<$($Argument),*>(&self, _: bool, $(_: $Argument),*) -> Deferred<C, Infallible> {
                 None
             }
         )*}

@@ -195,6 +195,11 @@ impl<At, V> ChangedPart<'_, At, V> {
         if is_touched && self.way.is_in(old) { Err(self.site) } else { Ok(true) }
     }
 
+    /// Gives the part of a copy its old value. Says whether that is sure to have undone the change.
+    pub fn restore(&self, old: &V, copy: &mut V) -> bool {
+        !self.steps.contains(&false) && self.copy(old, copy).is_ok()
+    }
+
     /// The error is a clash.
     pub fn copy(&self, changed: &V, draft: &mut V) -> Result<(), Fault> {
         if self.way.is_in(changed) && !self.way.is_in(draft) {

@@ -78,6 +78,35 @@ impl<C: Value> Inverse for OldValue<C> {
     }
 }
 
+macro_rules! new_values {
+    ($($Old:ident)*) => {$(
+        // A change that waits keeps the new value here, until it takes the place of the old one.
+        impl<C> $Old<C> {
+            #[inline(always)]
+            pub fn value(&mut self) -> &mut C {
+                &mut self.0
+            }
+
+            #[inline(always)]
+            pub fn exchange(self, part: &mut C) -> Self {
+                Self(core::mem::replace(part, self.0))
+            }
+        }
+    )*};
+}
+
+new_values!(Old OldValue);
+
+impl<C: ?Sized> Nothing<C> {
+    pub fn value(&mut self) -> &mut C {
+        never()
+    }
+
+    pub fn exchange(self, _: &mut C) -> Self {
+        never()
+    }
+}
+
 /// For a route that has changed nothing.
 pub struct Nothing<C: ?Sized>(Type<C>);
 

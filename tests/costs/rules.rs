@@ -1,0 +1,197 @@
+//! A `seq` among rules, and rules among statements.
+
+use asm_runtime::{FailureKind, Machine, Program, Status, asm};
+
+use crate::{Account, Item, assert_constant, assert_linear, items, numbers, work_of};
+
+/// The state after one step, and the work of that step.
+fn stepped<P: Program>(state: P) -> (P, usize) {
+    let mut machine = Machine::new(state);
+    let work = work_of(|| _ = machine.step().unwrap());
+    (machine.into_state(), work)
+}
+
+#[test]
+fn a_named_rule_changes_a_processs_symbols_in_place() {
+    asm! {
+        machine M {
+            static size: u32;
+            dynamic log: Vec<Item> = items(size);
+            dynamic account: Account = Account { history: items(size), ..Account::default() };
+            dynamic seen: usize = 0;
+            dynamic is_broken: bool = true;
+            rule book(cents: u32) {
+                log.push(Item(cents));
+                log.push(Item(cents + 1));
+                account.cents += cents;
+                if cents > 5 { account.history.pop(); } else { account.history[0] := Item(77); }
+                account.name := format!("{}", account.cents);
+                seen := log.len();
+            }
+            process main { book(9); book(1); if is_broken { fail; } }
+        }
+    }
+    assert_constant(|size| {
+        let mut machine = Machine::new(M::new(size));
+        machine.step().unwrap_err();
+        assert!(*machine.state() == M::new(size));
+        machine.clear_failure();
+        machine.state_mut().unwrap().is_broken = false;
+        let work = work_of(|| _ = machine.step().unwrap());
+        let M { log, account, seen, .. } = machine.state();
+        assert_eq!(numbers(&log[size as usize..]), [9, 10, 1, 2]);
+        assert_eq!((account.cents, &*account.name, *seen), (10, "9", size as usize + 2));
+        assert_eq!((account.history[0].0, account.history.len()), (77, size as usize - 1));
+        work
+    });
+}
+
+#[test]
+fn changes_that_meet_in_a_named_rule_still_clash() {
+    asm! {
+        machine M {
+            dynamic log: Vec<u32> = vec![1, 2];
+            rule set(a: usize, b: usize) { log[a] := 7; log[b] := 8; }
+            process main { set(0, 1); set(1, 1); }
+        }
+    }
+    let mut machine = Machine::new(M::new());
+    assert_eq!(machine.step().unwrap_err().kind(), FailureKind::Clash);
+    assert_eq!(machine.state().log, [1, 2]);
+}
+
+#[test]
+fn a_seq_for_each_cell_costs_that_cell() {
+    asm! {
+        machine M {
+            static size: usize;
+            dynamic dense(i: usize in 0..size): Item = Item(i as u32);
+            dynamic sparse(name: String): Item = Item(1);
+            dynamic list: Vec<Item> = items(size as u32);
+            rule main {
+                forall i in 0..size {
+                    seq {
+                        let next = (i + 1) % size;
+                        dense(i).0 += dense(next).0;
+                        dense(i).0 *= 2;
+                        sparse(i.to_string()).0 += dense(i).0 + sparse(next.to_string()).0;
+                        list[i].0 += list[next].0;
+                        list[i].0 += 1;
+                    }
+                }
+            }
+        }
+    }
+    assert_linear(|size| {
+        let (state, work) = stepped(M::new(size as usize));
+        for i in 0..size {
+            let sum = i + (i + 1) % size;
+            assert_eq!(state.dense[i as usize].0, 2 * sum);
+            assert_eq!(state.sparse[i.to_string()].0, 2 * sum + 2);
+            assert_eq!(state.list[i as usize].0, sum + 1);
+        }
+        work
+    });
+}
+
+#[test]
+fn the_seqs_of_two_cells_clash_if_they_change_one_location() {
+    asm! {
+        machine M {
+            dynamic cell(i: usize in 0..4): u32 = 0;
+            rule main { forall i in 0..4 { seq { cell(i) += 1; cell(i / 2) += 1; } } }
+        }
+    }
+    assert_eq!(Machine::new(M::new()).step().unwrap_err().kind(), FailureKind::Clash);
+}
+
+#[test]
+fn a_seq_beside_a_reader_of_its_table_copies_only_what_it_changes() {
+    asm! {
+        machine M {
+            static size: usize;
+            static changes: usize;
+            dynamic cell(i: usize in 0..size): Item = Item(1);
+            dynamic other(i: usize in 0..size): u32 = 0;
+            rule main {
+                seq { for i in 1..=changes { cell(i).0 += cell(i - 1).0; } other(0) += other(1); }
+                seq { other(1) := cell(1).0 + 1; }
+            }
+        }
+    }
+    assert_constant(|size| stepped(M::new(size as usize, 2)).1);
+    let (state, _) = stepped(M::new(200, 199));
+    assert!(state.cell.iter().all(|(i, item)| item.0 as usize == i + 1));
+    assert_eq!([state.other[0], state.other[1]], [0, 2]);
+}
+
+#[test]
+fn the_rules_around_a_seq_in_place_see_the_old_state() {
+    asm! {
+        machine M {
+            static size: u32;
+            dynamic log: Vec<Item> = items(size);
+            dynamic before: usize = 0;
+            dynamic after: usize = 0;
+            rule main {
+                before := log.len();
+                seq { log.push(Item(0)); log.push(Item(log.len() as u32)); }
+                after := log.len();
+            }
+        }
+    }
+    assert_constant(|size| {
+        let (state, work) = stepped(M::new(size));
+        assert_eq!([state.before, state.after, state.log.len() - 2], [size as usize; 3]);
+        work
+    });
+}
+
+#[test]
+fn a_seq_that_puts_everything_back_is_idle() {
+    asm! {
+        machine M {
+            static way: u8;
+            dynamic list: Vec<u32> = vec![1, 2, 2];
+            dynamic count(word: String): u32 = 0;
+            rule main {
+                seq {
+                    match way {
+                        0 => { list.push(1); list.pop(); }
+                        1 => { list[0] += 1; list[0] -= 1; }
+                        2 => { list.swap(1, 2); }
+                        3 => { count("a") += 1; count("a") -= 1; }
+                        4 => { list[1] := 2; list[0] := 5; }
+                        _ => { list.swap(0, 2); }
+                    }
+                }
+            }
+        }
+    }
+    for way in 0..6 {
+        let mut machine = Machine::new(M::new(way));
+        let status = if way < 4 { Status::Idle } else { Status::Stepped };
+        assert_eq!(machine.step().unwrap(), status);
+        assert_eq!(*machine.state() == M::new(way), way < 4);
+    }
+}
+
+#[test]
+fn a_seq_is_taken_back_if_a_later_rule_fails_or_waits() {
+    asm! {
+        machine M {
+            dynamic list: Vec<u32> = vec![1];
+            dynamic share: u32 = 0;
+            external parts: u32;
+            rule main { seq { list.push(2); list[0] += 1; } share := 6 / parts; }
+        }
+    }
+    for (parts, list) in [(0, &[1][..]), (2, &[2, 2])] {
+        let mut machine = Machine::new(M::new());
+        assert_eq!(machine.step().unwrap(), Status::Waiting);
+        assert_eq!(machine.state().list, [1]);
+        crate::answer(&mut machine, MReply::Parts(parts));
+        assert_eq!(machine.step().is_ok(), parts > 0);
+        assert_eq!(machine.state().list, list);
+    }
+}
