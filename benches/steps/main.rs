@@ -7,6 +7,7 @@ mod changes;
 mod counting;
 mod events;
 mod gather;
+mod handlers;
 mod life;
 mod loops;
 mod pollster;
@@ -15,6 +16,7 @@ mod quorum;
 mod race;
 mod sequences;
 mod simulator;
+mod small_steps;
 mod spellings;
 mod tables;
 
@@ -27,6 +29,8 @@ fn main() {
     simulator::compare(&mut harness);
     changes::compare(&mut harness);
     sequences::compare(&mut harness);
+    small_steps::compare(&mut harness);
+    handlers::compare(&mut harness);
     gather::compare(&mut harness);
     events::compare(&mut harness);
     processes::compare(&mut harness);
