@@ -217,8 +217,9 @@ pub mod __private {
     pub use crate::write::undo::budget::{Saved, measured};
     pub use crate::write::undo::evidence::{Look, put_back};
     pub use crate::write::undo::inverses::{batch, inverses, nothing, replaced};
+    pub use crate::write::undo::journal::Pad;
     pub use crate::write::undo::notes::{Note, of_table, of_value, of_variable};
-    pub use crate::write::undo::{Transaction, assignment};
+    pub use crate::write::undo::{Transaction, new_value};
     pub use crate::{
         __if_explore as if_explore, __if_serde as if_serde, __if_std as if_std,
         __if_tokio as if_tokio, __if_unwinding as if_unwinding, __infer as infer, __notes as notes,

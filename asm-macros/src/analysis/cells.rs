@@ -53,6 +53,22 @@ fn changed_key(program: &Program, sequence: &Sequence, table: SymbolId) -> Vec<T
     if !uses_by_key(program, sequence, table) {
         return Vec::new();
     }
+    let unknown = Term::atom(format_ident!("__in_seq_{}", sequence.scope), Span::call_site());
+    let arguments = common_arguments(program, sequence, table).into_iter();
+    arguments.map(|argument| argument.unwrap_or(&unknown).clone()).collect()
+}
+
+/// Whether it changes one location of the table at most, given that it [`uses_by_key`].
+pub fn changes_one_location(program: &Program, sequence: &Sequence, table: SymbolId) -> bool {
+    common_arguments(program, sequence, table).iter().all(Option::is_some)
+}
+
+/// Each argument that all its changes of the table have, and that cannot change within it.
+fn common_arguments<'a>(
+    program: &'a Program,
+    sequence: &'a Sequence,
+    table: SymbolId,
+) -> Vec<Option<&'a Term>> {
     let terms = program.with_nodes(sequence.body.all_terms());
     let places = terms.into_iter().flat_map(changeable_places);
     let locations: Vec<&Location> = places
@@ -61,18 +77,22 @@ fn changed_key(program: &Program, sequence: &Sequence, table: SymbolId) -> Vec<T
             _ => None,
         })
         .collect();
-    let Some(first) = locations.first() else { return Vec::new() };
-    let unknown = Term::atom(format_ident!("__in_seq_{}", sequence.scope), Span::call_site());
-    let argument = |(position, term): (usize, &Term)| {
-        let is_fixed = matches!(
-            term.untyped().kind,
-            Kind::Bound { .. } | Kind::Rust { shape: Shape::Atom, .. }
-        );
-        let is_common =
-            locations.iter().all(|it| it.key[position].fingerprint() == term.fingerprint());
-        if is_fixed && is_common { term.clone() } else { unknown.clone() }
+    let common = |position: usize| {
+        let term = &locations.first()?.key[position];
+        let is_fixed = match &term.untyped().kind {
+            Kind::Bound { .. } => {
+                term.facts.local.is_none()
+                    && term.facts.scopes.last().is_some_and(|scope| *scope < sequence.scope)
+            }
+            Kind::Rust { tokens, shape: Shape::Atom, .. } => {
+                syn::parse2::<syn::Lit>(tokens.clone()).is_ok()
+            }
+            _ => false,
+        };
+        let is_common = |it: &&Location| it.key[position].fingerprint() == term.fingerprint();
+        (is_fixed && locations.iter().all(is_common)).then_some(term)
     };
-    first.key.iter().enumerate().map(argument).collect()
+    (0..program.symbols[table].parameters.len()).map(common).collect()
 }
 
 /// Its operands that it changes, or may.

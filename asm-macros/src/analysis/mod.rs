@@ -22,7 +22,7 @@ use std::collections::{BTreeMap, HashSet};
 use proc_macro2::Span;
 
 pub use aliases::{Lending, alias};
-pub use cells::uses_by_key;
+pub use cells::{changes_one_location, uses_by_key};
 pub use clashes::{Check, Storage, Updates};
 pub use graph::{Liveness, Start, Variables, variables_in};
 pub use impatience::Occurrence;

@@ -31,7 +31,7 @@ impl Body<'_> {
     }
 
     fn is_overlaid(&self, symbol: SymbolId) -> bool {
-        self.frames.last().is_some_and(|frame| frame.overlaid.contains(&symbol))
+        self.frames.last().is_some_and(|frame| frame.overlaid.contains_key(&symbol))
     }
 
     /// The variable in which an earlier instance of the `seq` may have left a copy that is as good as new.
@@ -100,7 +100,10 @@ impl Body<'_> {
         };
         let made = match self.spare(scope, symbol) {
             Some(spare) => quote!(__asm::ValueCopy::reuse(&mut #spare, &#field)),
-            None if self.is_overlaid(symbol) => quote!(__asm::Overlay::of(&#field)),
+            None if self.is_overlaid(symbol) => {
+                let is_single = self.frames.last().map(|frame| frame.overlaid[&symbol]);
+                quote!(__asm::Overlay::<_, #is_single>::of(&#field))
+            }
             None if self.is_lazy(symbol) => {
                 quote!(__asm::LazyCopy::<_, __asm::#sort<_>>::of(&#field))
             }

@@ -6,17 +6,20 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::{Ident, TokenStream};
-use quote::{format_ident, quote};
+use quote::{format_ident, quote, quote_spanned};
 
-use super::routes::{Lend, Route};
+use super::routes::{Lend, Route, trail};
 use super::steps::{self, cloned_ways, descend_if_there, plain};
 use super::writer::Body;
 use crate::generate::context::numbered;
 use crate::model::{Owner, Step, SymbolId};
-use crate::tokens::canonical_text;
+use crate::tokens::{canonical_text, generated_at};
 
 /// The later changes of a function get boxed notes, since `rustc` takes quadratic time over their enum.
 const MAX_TYPED_NOTES: usize = 48;
+
+/// So many notes of a step stand on the stack. Each slot costs every step a store.
+const MAX_SLOTS: usize = 8;
 
 /// The runtime's `Symbols` that has only this one.
 pub fn bit(symbol: SymbolId) -> u64 {
@@ -46,6 +49,8 @@ pub struct Journal {
     /// How many loops are around the code being written.
     pub loops: usize,
     typed_notes: usize,
+    /// How many of them one step may have made so far.
+    pub on_path: usize,
     /// The runtime's `Saved` for some fields of a subject, or of the alias into it with this number.
     flags: BTreeMap<(Subject, Option<usize>, Vec<String>), Ident>,
     flags_made: usize,
@@ -81,11 +86,24 @@ impl Journal {
         let variants = numbered("Note", self.typed_notes);
         let ty = if variants.is_empty() { quote!(__asm::Infallible) } else { quote!(_) };
         let notes = (!variants.is_empty()).then(|| quote!(__asm::notes!(#(#variants)*);));
-        quote!(#notes let mut __transaction = __asm::Transaction::<Self, #ty>::new(__state, #frame);)
+        let slots = self.on_path.min(MAX_SLOTS);
+        quote! {
+            #notes
+            let mut __pad = __asm::Pad::<Self, #ty, #slots>::empty();
+            let mut __transaction = __asm::Transaction::new(__state, #frame, &mut __pad);
+        }
     }
 }
 
 impl Body<'_> {
+    /// Writes one of several branches, of which a step takes one. `start` is the count of notes before them.
+    pub fn branch_from<T>(&mut self, start: usize, write: impl FnOnce(&mut Self) -> T) -> T {
+        let others = std::mem::replace(&mut self.journal.on_path, start);
+        let written = write(self);
+        self.journal.on_path = self.journal.on_path.max(others);
+        written
+    }
+
     fn subject(&mut self, owner: &Owner) -> Subject {
         match owner {
             Owner::Symbol(symbol) => Subject::Symbol(*symbol),
@@ -159,7 +177,7 @@ impl Body<'_> {
         let flag = self.flag(route, 0);
         let notes = Subject::Symbol(id).notes();
         Some(
-            quote!(if !__is_saved && #flag.is_over_budget(__asm::measured(&__state.#field).size()) {
+            quote!(if !__is_saved && __journal.is_long() && #flag.is_over_budget(__asm::measured(&__state.#field).size()) {
                 __journal.note_boxed(#notes.whole().note(&(), __asm::inverses(&__state.#field).any(), |__part| __asm::Some(__part)));
                 #flag.set_whole();
                 __is_saved = true;
@@ -207,6 +225,7 @@ impl Body<'_> {
         }
         let variant = format_ident!("__Note_{}", self.journal.typed_notes);
         self.journal.typed_notes += 1;
+        self.journal.on_path += if self.may_repeat() { MAX_SLOTS } else { 1 };
         let is_allowed = route.alias.as_ref().map(|_| quote!(__is_allowed));
         let answers = route.answer.iter().chain(&is_allowed);
         let note = answers.fold(note, |note, answer| quote!(#answer.keep(#note)));
@@ -286,8 +305,8 @@ impl Body<'_> {
         let flag = self.flag(route, depth);
         let size = quote!(__asm::measured(&#whole).size());
         Some(match self.is_flagged(route, depth) {
-            true => quote!(#flag.is_over_budget(#size)),
-            false => quote!({ #flag.widen(#size); false }),
+            true => quote!((__journal.is_long() && #flag.is_over_budget(#size))),
+            false => quote!({ if __journal.is_long() { #flag.widen(#size); } false }),
         })
     }
 
@@ -339,18 +358,35 @@ impl Body<'_> {
         quote!(if !__is_saved { #gates if #are_clones || #is_dear { #save } else #noted })
     }
 
-    /// The `steps` of a route, and then the runtime's `Assignment` to its part.
-    pub fn noted_assignment(&mut self, route: &Route, steps: TokenStream) -> TokenStream {
+    /// Assigns the value where a route `leads`, which has [`Ending::Assign`](super::routes::Ending).
+    ///
+    /// Rust evaluates the value first, and yet knows from the left side what type it must have.
+    pub fn noted_assignment(
+        &mut self,
+        route: &Route,
+        leads: &TokenStream,
+        value: &TokenStream,
+    ) -> TokenStream {
         let depth = route.path.len();
         let gates = Self::gates(depth);
-        let note =
-            self.note(route, depth, &quote!(__asm::replaced(&__before).inverse(__before)), false);
+        let inverse = quote!(__asm::replaced(&__before).inverse(__before));
+        let note = self.note(route, depth, &inverse, false);
         let flag = self.flag(route, depth);
         let after = match self.is_flagged(route, depth) {
             true => self.set_whole(route, depth),
             false => quote!(#flag.forget_addresses();),
         };
-        quote!(#steps __asm::assignment(__part, move |__before| if !__is_saved { #gates #note #after }))
+        let trail = trail(route);
+        let assignment = quote_spanned!(generated_at(route.span)=> *(#leads) = __asm::Some(#value));
+        quote!({
+            let mut __new = __asm::None;
+            let __target;
+            (#assignment, {
+                let (__part, #trail) = __target;
+                let __before = ::core::mem::replace(__part, __asm::inside(__new));
+                if !__is_saved { #gates #note #after }
+            });
+        })
     }
 
     /// A sparse table has made an entry for the route, which only a note frees again.

@@ -6,7 +6,7 @@ use syn::{BinOp, Type};
 
 use super::aliases::Saving;
 use super::code::{Prelude, Residence};
-use super::routes::Ending;
+use super::routes::{Ending, Route};
 use super::writer::Body;
 use crate::model::{Kind, Term};
 use crate::syntax::is_compound;
@@ -72,9 +72,10 @@ impl Body<'_> {
 
     pub fn assignment(&mut self, [target, value]: &[Term; 2], span: Span) -> TokenStream {
         let value = self.value(value);
-        if self.has_route(target) && self.is_logged(target) {
-            let assignment = self.route(target, &Ending::Assign, None);
-            return quote_spanned!(generated_at(span)=> { (#assignment).value = __asm::Some(#value); });
+        let route = Route::to(target, None);
+        if let Some(route) = route.filter(|_| self.has_route(target) && self.is_logged(target)) {
+            let leads = self.route(target, &Ending::Assign, None);
+            return self.noted_assignment(&route, &leads, &value);
         }
         let target = self.mutable(target, &Saving::Replaced);
         quote_spanned!(generated_at(span)=> #target = #value)

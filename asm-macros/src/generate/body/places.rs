@@ -16,7 +16,7 @@ impl Body<'_> {
     /// The symbol's field, under the name as the user wrote it here, or the copy that a `seq` has of it.
     pub fn field(&self, location: &Location) -> TokenStream {
         let mut around = self.frames_of(location);
-        if let Some(frame) = around.find(|frame| !frame.overlaid.contains(&location.symbol)) {
+        if let Some(frame) = around.find(|frame| !frame.overlaid.contains_key(&location.symbol)) {
             let copy = copy(frame.scope, location.symbol);
             return match frame.lazy.contains(&location.symbol) {
                 true => quote_spanned!(generated_at(location.span)=> (*#copy)),
@@ -122,7 +122,7 @@ impl Body<'_> {
         }
         let is_closed = location.key.iter().all(|term| term.facts.local.is_none() && !term.asks());
         let frame = self.frames_of(location).next();
-        let overlaid = frame.filter(|frame| frame.overlaid.contains(&location.symbol));
+        let overlaid = frame.filter(|frame| frame.overlaid.contains_key(&location.symbol));
         let overlay = overlaid.map(|frame| copy(frame.scope, location.symbol));
         let reference = if is_closed
             && self.spot.as_ref().is_some_and(|spot| *spot == location.fingerprint())

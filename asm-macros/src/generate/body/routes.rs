@@ -21,7 +21,7 @@ pub enum Ending {
     Lend,
     /// It is only saved or marked, and the route has no value.
     Save,
-    /// It is replaced, through the runtime's `Assignment`.
+    /// It is replaced, by [`Body::noted_assignment`].
     Assign,
     /// It is lent to a method that may have an inverse, with so many `__given` arguments.
     Call(Ident, usize),
@@ -216,7 +216,10 @@ impl Body<'_> {
             code.extend(self.list_part(*symbol, (&route.path, &route.gate), route.span));
         }
         code.extend(match ending {
-            Ending::Assign if is_logged => return self.noted_assignment(route, code),
+            Ending::Assign => {
+                let trail = trail(route);
+                return quote!(#code let __slot = __asm::new_value(&*__part, &mut __new); __target = (__part, #trail); __slot);
+            }
             Ending::Lend | Ending::Save if is_logged => self.note_inverse(route, &place, None),
             Ending::Call(method, count) if is_logged => {
                 self.note_inverse(route, &place, Some((method, *count)))

@@ -167,18 +167,22 @@ impl<'a> Body<'a> {
     fn conditional(&mut self, arms: &'a [(Term, Rule)], otherwise: &'a Rule) -> TokenStream {
         if let [(guard, body)] = arms {
             let guard = self.evaluate_guard(guard);
-            return guard.branch(self.region(body), self.region(otherwise), &quote!());
+            let start = self.journal.on_path;
+            let body = self.region(body);
+            let otherwise = self.branch_from(start, |this| this.region(otherwise));
+            return guard.branch(body, otherwise, &quote!());
         }
         let label = label("chain", self.next_number());
         let leave = quote!(break #label;);
         let mut chain = TokenStream::new();
+        let start = self.journal.on_path;
         for (guard, body) in arms {
             chain.extend(self.declare_nodes(Region::Term(guard)));
             let guard = self.evaluate_guard(guard);
-            let body = self.region(body);
+            let body = self.branch_from(start, |this| this.region(body));
             chain.extend(guard.branch(quote!(#body #leave), quote!(), &leave));
         }
-        let otherwise = self.region(otherwise);
+        let otherwise = self.branch_from(start, |this| this.region(otherwise));
         if arms.is_empty() { quote!({ #otherwise }) } else { quote!(#label: { #chain #otherwise }) }
     }
 
@@ -199,6 +203,7 @@ impl<'a> Body<'a> {
         let label = label("arms", self.next_number());
         let mut leaves = false;
         let mut written = TokenStream::new();
+        let start = self.journal.on_path;
         for arm @ Arm { pattern, guard, .. } in arms {
             let guard = guard.as_ref().map(|(_, guard)| {
                 let nodes = self.declare_nodes(Region::Term(guard));
@@ -208,7 +213,7 @@ impl<'a> Body<'a> {
                     evaluation.then(&[(quote!(__holds), quote!(__holds))], &quote!(break #label;));
                 quote!(if { #nodes let __holds = #holds; __holds })
             });
-            let body = self.arm_body(arm);
+            let body = self.branch_from(start, |this| this.arm_body(arm));
             written.extend(quote!(#pattern #guard => { #body }));
         }
         let label = leaves.then(|| quote!(#label:));

@@ -1,6 +1,6 @@
 //! `seq`: statements that run in order.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::{Span, TokenStream};
 use quote::quote;
@@ -9,7 +9,7 @@ use super::evaluations::{fail, stop_after_failure};
 use super::loops::nth;
 use super::routes::{Ending, Route};
 use super::writer::{Body, Frame, label};
-use crate::analysis::{Placement, Region, last_uses, uses_by_key};
+use crate::analysis::{Placement, Region, changes_one_location, last_uses, uses_by_key};
 use crate::model::{Access, Binder, Call, Location, Owner, Rule, ScopeId, Sequence, SymbolId};
 
 impl<'a> Body<'a> {
@@ -27,9 +27,11 @@ impl<'a> Body<'a> {
         sequence @ Sequence { scope, span, symbols, unlikely, watches, body, .. }: &'a Sequence,
     ) -> TokenStream {
         let symbols = &self.copied(*scope, symbols);
-        let is_overlaid = |id: &SymbolId| uses_by_key(self.context.program, sequence, *id);
-        let overlaid = symbols.iter().copied().filter(is_overlaid).collect();
-        let lazy = unlikely - &overlaid;
+        let program = self.context.program;
+        let by_key = symbols.iter().filter(|id| uses_by_key(program, sequence, **id));
+        let overlaid: BTreeMap<_, _> =
+            by_key.map(|id| (*id, changes_one_location(program, sequence, *id))).collect();
+        let lazy = unlikely.iter().copied().filter(|id| !overlaid.contains_key(id)).collect();
         self.frames.push(Frame { lazy, overlaid, ..Frame::new(*scope, symbols.clone(), watches) });
         if self.frames.len() == 1 {
             self.last_uses = last_uses(self.context.program, body);
@@ -194,17 +196,17 @@ impl<'a> Body<'a> {
         let route =
             Route { owner, path: Vec::new(), span, gate: quote!(), answer: None, alias: None };
         let write = match self.copy_of(symbol) {
-            Some(copy) if are_listed => quote!(*#copy.open(&__at) = __new),
+            Some(copy) if are_listed => quote!(*#copy.open(&__at) = __update),
             Some(_) => {
                 let part = self.follow(&route, &whole, &Ending::Lend);
-                quote!(*{ #part } = __new)
+                quote!(*{ #part } = __update)
             }
             None => {
-                let assignment = self.follow(&route, &whole, &Ending::Assign);
-                quote!(({ #assignment }).value = __asm::Some(__new))
+                let leads = self.follow(&route, &whole, &Ending::Assign);
+                self.noted_assignment(&route, &quote!({ #leads }), &quote!(__update))
             }
         };
-        quote!(while let __asm::Some((__at, __new)) = #pending.take_one(&#field) { #write; })
+        quote!(while let __asm::Some((__at, __update)) = #pending.take_one(&#field) { #write; })
     }
 
     /// A function reads the state, so in a `seq` its body is written out, to read the copies.

@@ -1,6 +1,6 @@
 //! The state of the generator inside one function, and how faults leave a term.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
@@ -80,8 +80,8 @@ pub struct Frame {
     pub symbols: BTreeSet<SymbolId>,
     /// Those of them whose copy is made at the first change.
     pub lazy: BTreeSet<SymbolId>,
-    /// The tables among them whose copy is only an overlay.
-    pub overlaid: BTreeSet<SymbolId>,
+    /// The tables among them whose copy is only an overlay, and whether that has one location at most.
+    pub overlaid: BTreeMap<SymbolId, bool>,
     /// Whether the rule is a statement of it, and not part of a parallel one.
     pub is_in_order: bool,
     /// The symbols whose changes in that parallel statement claim their own parts.
@@ -99,7 +99,7 @@ impl Frame {
             scope,
             symbols,
             lazy: BTreeSet::new(),
-            overlaid: BTreeSet::new(),
+            overlaid: BTreeMap::new(),
             is_in_order: true,
             passed_on: BTreeSet::new(),
             waiting: BTreeSet::new(),

@@ -1,5 +1,7 @@
 //! A `seq`'s view of a table that it cannot change in place: the old table, and the locations that it has changed.
 
+use alloc::boxed::Box;
+
 use hashbrown::HashTable;
 
 use super::TableCopy;
@@ -13,11 +15,12 @@ const CELLS_PER_CHANGE: usize = 32;
 
 type Cell<T> = (<T as Table>::Spot, <T as Table>::Value);
 
-pub struct Overlay<'a, T: Table> {
+/// With `IS_SINGLE` the `seq` changes one location at most.
+pub struct Overlay<'a, T: Table, const IS_SINGLE: bool> {
     old: &'a T,
     /// Most often it is the only one, and then stays in registers.
     first: Option<Cell<T>>,
-    rest: Option<Rest<T>>,
+    rest: Option<Box<Rest<T>>>,
 }
 
 /// The locations after the first.
@@ -27,7 +30,7 @@ enum Rest<T: Table> {
     Many(TableCopy<T>),
 }
 
-impl<'a, T: Table<Value: Value> + Value> Overlay<'a, T> {
+impl<'a, T: Table<Value: Value> + Value, const IS_SINGLE: bool> Overlay<'a, T, IS_SINGLE> {
     #[inline(always)]
     pub fn of(old: &'a T) -> Self {
         Self { old, first: None, rest: None }
@@ -48,7 +51,9 @@ impl<'a, T: Table<Value: Value> + Value> Overlay<'a, T> {
         let Self { old, first, rest } = self;
         let spot = old.spot(at);
         if first.as_ref().is_some_and(|(first, _)| *first != spot) {
-            return rest.get_or_insert_with(|| Rest::Few(HashTable::new())).open(old, at, spot);
+            assert!(!IS_SINGLE, "the keys of its changes are spelled alike");
+            let none = || Box::new(Rest::Few(HashTable::new()));
+            return rest.get_or_insert_with(none).open(old, at, spot);
         }
         &mut first.get_or_insert_with(|| duplicate(*old, spot)).1
     }
@@ -59,12 +64,8 @@ impl<'a, T: Table<Value: Value> + Value> Overlay<'a, T> {
         if let Some((spot, value)) = self.first {
             writes.put(spot, value, site);
         }
-        match self.rest {
-            None => {}
-            Some(Rest::Few(cells)) => {
-                cells.into_iter().for_each(|(spot, value)| writes.put(spot, value, site));
-            }
-            Some(Rest::Many(copy)) => copy.hand_to(writes, self.old, site),
+        if let Some(rest) = self.rest {
+            rest.hand_to(writes, self.old, site);
         }
     }
 }
@@ -98,6 +99,15 @@ impl<T: Table<Value: Value> + Value> Rest<T> {
                 &mut cell.or_insert_with(|| duplicate(old, spot)).into_mut().1
             }
             Self::Many(copy) => copy.open(at),
+        }
+    }
+
+    fn hand_to(self, writes: &mut Writes<T>, old: &T, site: Fault) {
+        match self {
+            Self::Few(cells) => {
+                cells.into_iter().for_each(|(spot, value)| writes.put(spot, value, site));
+            }
+            Self::Many(copy) => copy.hand_to(writes, old, site),
         }
     }
 

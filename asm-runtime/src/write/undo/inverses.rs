@@ -16,6 +16,7 @@ use std::collections::{HashMap, HashSet};
 use super::budget::Collection;
 use super::elements::{Keyed, OldElement};
 use super::evidence::Comparison;
+use super::texts::OldText;
 use crate::api::value::Value;
 use crate::operators::answer::{Type, never};
 use crate::operators::probe::Else;
@@ -48,6 +49,29 @@ impl<C: Collection, A> Inverse for OfCall<C, A> {
         if now.length() == self.0 { Comparison::Unknown } else { Comparison::Differs }
     }
 }
+
+/// The length of a list before a call that only appends.
+pub struct Appended<C>(usize, Type<C>);
+
+macro_rules! appended {
+    ($([$($generics:tt)*] $C:ty),*) => {$(
+        impl<$($generics)*> Inverse for Appended<$C> {
+            type Part = $C;
+
+            #[inline(always)]
+            fn make(self, list: &mut $C) {
+                list.truncate(self.0);
+            }
+
+            #[inline(always)]
+            fn compare(&self, now: &$C) -> Comparison {
+                if now.len() == self.0 { Comparison::Unknown } else { Comparison::Differs }
+            }
+        }
+    )*};
+}
+
+appended!([T] Vec<T>, [T] VecDeque<T>, [] String);
 
 /// A part as it was.
 pub struct Old<C>(C);
@@ -235,8 +259,8 @@ macro_rules! are_no_clones {
 macro_rules! appends {
     ($C:ty: $($name:ident)*) => {$(
         #[inline(always)]
-        pub fn $name<A>(&self, _: &A) -> OfCall<$C, usize> {
-            self.call(self.all().len(), <$C>::truncate)
+        pub fn $name<A>(&self, _: &A) -> Appended<$C> {
+            Appended(self.all().len(), Type::inferred())
         }
     )*};
 }
@@ -369,9 +393,21 @@ impl<T: Clone> Else<Inverses<'_, VecDeque<T>>> {
     }
 }
 
+impl Else<Inverses<'_, Vec<u8>>> {
+    #[inline(always)]
+    pub fn clear(&self) -> OldText<Vec<u8>> {
+        OldText::of(self.all())
+    }
+}
+
 impl Else<Inverses<'_, String>> {
     are_no_clones!();
     appends!(String: push push_str extend);
+
+    #[inline(always)]
+    pub fn clear(&self) -> OldText<String> {
+        OldText::of(self.all().as_bytes())
+    }
 
     #[inline(always)]
     pub fn pop(&self) -> OfCall<String, Option<char>> {

@@ -1,6 +1,6 @@
 //! A statement changes the state and its variables in place, and notes how to take each change back.
 //!
-//! The notes of one step stand in a [`Journal`] on the stack. Each change in the text has a type of
+//! The notes of one step stand in a [`Pad`] on the stack. Each change in the text has a type of
 //! note of its own, so a note is not boxed.
 
 pub mod aliases;
@@ -8,102 +8,59 @@ pub mod budget;
 mod elements;
 pub mod evidence;
 pub mod inverses;
+pub mod journal;
 pub mod notes;
+mod texts;
 
-use alloc::boxed::Box;
-use alloc::vec::Vec;
-use core::cell::RefCell;
-
-use arrayvec::ArrayVec;
+use core::cell::Cell;
 
 use crate::contract::process::{Effects, FrameOf};
 use crate::contract::program::Program;
-use evidence::{Finding, Look};
-use notes::{BoxedNote, Note};
-
-/// So many notes need no allocation.
-const INLINE: usize = 16;
-
-enum Entry<'n, P: Program, N> {
-    Typed(N),
-    Boxed(Box<dyn BoxedNote<P> + 'n>),
-}
-
-struct Entries<E> {
-    first: ArrayVec<E, INLINE>,
-    more: Vec<E>,
-}
-
-impl<E> Entries<E> {
-    #[inline(always)]
-    fn each(&self, mut visit: impl FnMut(&E)) {
-        self.first.iter().for_each(&mut visit);
-        if self.first.is_full() {
-            crate::hint::unlikely();
-            self.more.iter().for_each(visit);
-        }
-    }
-}
-
-/// It is shared, so that several closures of one statement can make changes.
-pub struct Journal<'n, P: Program, N>(RefCell<Entries<Entry<'n, P, N>>>);
-
-impl<'n, P: Program, N> Journal<'n, P, N> {
-    #[inline(always)]
-    pub fn note(&self, note: N) {
-        self.push(Entry::Typed(note));
-    }
-
-    /// For a note that is rare or large, or whose code a macro may repeat.
-    #[inline]
-    pub fn note_boxed(&self, note: impl Note<P> + 'n) {
-        self.push(Entry::Boxed(Box::new(note)));
-    }
-
-    #[inline(always)]
-    fn push(&self, entry: Entry<'n, P, N>) {
-        let entries = &mut *self.0.borrow_mut();
-        if entries.first.is_full() {
-            crate::hint::unlikely();
-            entries.more.push(entry);
-        } else {
-            entries.first.push(entry);
-        }
-    }
-}
+use evidence::Finding;
+use journal::{Journal, Pad};
+use notes::Note;
 
 /// Unless it is committed, dropping it takes every change back. So a panic does too.
-pub struct Transaction<'a, 'n, P: Program, N: Note<P>> {
+///
+/// What is rare happens in functions that take its fields by value, so that those can stay in registers.
+pub struct Transaction<'a, 'n, P: Program, N: Note<P>, const SLOTS: usize> {
     state: &'a mut P,
     /// The variables, if the statements are those of a process.
     frame: Option<&'a mut FrameOf<P>>,
-    journal: Journal<'n, P, N>,
-    is_committed: bool,
+    pad: &'a mut Pad<'n, P, N, SLOTS>,
+    /// How far the pad is in use.
+    used: Cell<usize>,
 }
 
-impl<'a, 'n, P: Program, N: Note<P>> Transaction<'a, 'n, P, N> {
+impl<'a, 'n, P: Program, N: Note<P>, const SLOTS: usize> Transaction<'a, 'n, P, N, SLOTS> {
     #[inline(always)]
-    pub fn new(state: &'a mut P, frame: Option<&'a mut FrameOf<P>>) -> Self {
-        let entries = Entries { first: ArrayVec::new(), more: Vec::new() };
-        Self { state, frame, journal: Journal(RefCell::new(entries)), is_committed: false }
+    pub fn new(
+        state: &'a mut P,
+        frame: Option<&'a mut FrameOf<P>>,
+        pad: &'a mut Pad<'n, P, N, SLOTS>,
+    ) -> Self {
+        Self { state, frame, pad, used: Cell::new(0) }
     }
 
     #[inline(always)]
-    pub fn parts(&mut self) -> (&mut P, Option<&mut FrameOf<P>>, &Journal<'n, P, N>) {
-        (self.state, self.frame.as_deref_mut(), &self.journal)
+    pub fn parts(&mut self) -> (&mut P, Option<&mut FrameOf<P>>, Journal<'_, 'n, P, N, SLOTS>) {
+        (self.state, self.frame.as_deref_mut(), Journal { pad: self.pad, used: &self.used })
     }
 
     /// Ends the step of a process.
     #[inline(always)]
     pub fn commit(&mut self, effects: &mut Effects<'_, P>) {
-        self.is_committed = true;
-        self.journal.0.get_mut().each(
-            #[inline(always)]
-            |entry| {
-                entry.tidy(self.state);
-                entry.report(self.state, effects);
-            },
-        );
+        let used = self.used.take();
+        for note in self.pad.in_slots(used) {
+            note.tidy(self.state);
+            note.report(self.state, effects);
+        }
+        for note in self.pad.beyond_slots(used) {
+            crate::hint::unlikely();
+            note.tidy(self.state);
+            note.report(self.state, effects);
+        }
+        self.pad.clear(used);
     }
 
     /// Ends a step of the rules, and says whether it has changed a value, which the caller may know already.
@@ -117,102 +74,37 @@ impl<'a, 'n, P: Program, N: Note<P>> Transaction<'a, 'n, P, N> {
         keep: impl FnOnce(&P, evidence::Doubts) -> Kept,
         put_back: impl FnOnce(&mut P, Kept) -> bool,
     ) -> bool {
-        let entries = self.journal.0.get_mut();
+        let used = self.used.get();
         let is_change = is_change
-            || entries.first.first().is_some_and(|first| first.look(self.state).shows_change());
-        let finding = match entries.first.is_empty() {
+            || self.pad.in_slots(used).next().is_some_and(|it| it.look(self.state).shows_change());
+        let finding = match used {
             _ if is_change => Finding::Changed,
-            true => Finding::Unchanged,
-            false => Self::examine(entries, self.state),
+            0 => Finding::Unchanged,
+            _ => self.pad.examine(used, self.state),
         };
-        entries.each(
-            #[inline(always)]
-            |entry| entry.tidy(self.state),
-        );
+        self.pad.in_slots(used).for_each(|note| note.tidy(self.state));
+        self.pad.beyond_slots(used).iter_mut().for_each(|note| note.tidy(self.state));
         if let Finding::InDoubt(doubts) = finding {
             let kept = keep(self.state, doubts);
-            self.undo();
+            self.pad.undo(self.used.take(), self.state, None);
             return put_back(self.state, kept);
         }
-        self.is_committed = true;
+        self.pad.clear(self.used.take());
         finding == Finding::Changed
     }
-
-    #[inline(never)]
-    fn examine(entries: &Entries<Entry<'n, P, N>>, state: &mut P) -> Finding {
-        evidence::weigh(entries.first.iter().chain(&entries.more).map(|entry| entry.look(state)))
-    }
-
-    #[inline(always)]
-    fn undo(&mut self) {
-        let entries = self.journal.0.get_mut();
-        while let Some(entry) = entries.more.pop().or_else(|| entries.first.pop()) {
-            entry.undo(self.state, self.frame.as_deref_mut());
-        }
-    }
 }
 
-impl<P: Program, N: Note<P>> Entry<'_, P, N> {
-    #[inline(always)]
-    fn tidy(&self, state: &mut P) {
-        match self {
-            Self::Typed(note) => note.tidy(state),
-            Self::Boxed(note) => note.tidy(state),
-        }
-    }
-
-    #[inline(always)]
-    fn report(&self, state: &mut P, effects: &mut Effects<'_, P>) {
-        match self {
-            Self::Typed(note) => note.report(state, effects),
-            Self::Boxed(note) => note.report(state, effects),
-        }
-    }
-
-    #[inline(always)]
-    fn look(&self, state: &mut P) -> Look {
-        match self {
-            Self::Typed(note) => note.look(state),
-            Self::Boxed(note) => note.look(state),
-        }
-    }
-
-    #[cold]
-    fn undo(self, state: &mut P, frame: Option<&mut FrameOf<P>>) {
-        match self {
-            Self::Typed(note) => note.undo(state, frame),
-            Self::Boxed(note) => note.undo_boxed(state, frame),
-        }
-    }
-}
-
-impl<P: Program, N: Note<P>> Drop for Transaction<'_, '_, P, N> {
+impl<P: Program, N: Note<P>, const SLOTS: usize> Drop for Transaction<'_, '_, P, N, SLOTS> {
     #[inline(always)]
     fn drop(&mut self) {
-        if !self.is_committed {
-            crate::hint::unlikely();
-            self.undo();
+        if self.used.get() != 0 {
+            self.pad.undo(self.used.get(), self.state, self.frame.as_deref_mut());
         }
     }
 }
 
-/// The left side of an assignment. Dropping it makes the change, and hands `note` the old value.
-pub struct Assignment<'a, T, F: FnOnce(T)> {
-    pub value: Option<T>,
-    part: &'a mut T,
-    note: Option<F>,
-}
-
+/// The left side of an assignment, where the new value waits to replace the part.
 #[inline(always)]
-pub fn assignment<T, F: FnOnce(T)>(part: &mut T, note: F) -> Assignment<'_, T, F> {
-    Assignment { value: None, part, note: Some(note) }
-}
-
-impl<T, F: FnOnce(T)> Drop for Assignment<'_, T, F> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        if let (Some(value), Some(note)) = (self.value.take(), self.note.take()) {
-            note(core::mem::replace(self.part, value));
-        }
-    }
+pub fn new_value<'a, T>(_part: &T, slot: &'a mut Option<T>) -> &'a mut Option<T> {
+    slot
 }
