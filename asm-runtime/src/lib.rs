@@ -148,6 +148,7 @@ pub mod __private {
     pub use crate::contract::choice::place;
     pub use crate::contract::code::{Asked, Code};
     pub use crate::contract::flags::Flags;
+    pub use crate::contract::footprint::{Footprint, Reader};
     pub use crate::contract::identity::{Fields, Identity};
     pub use crate::contract::invalid::{Check, Checked, Field, IfInvalid, NoHash, NoValue};
     pub use crate::contract::mode::{Branch, Mode};

@@ -20,6 +20,13 @@ pub fn count(work: impl FnOnce()) -> usize {
     COUNT.get()
 }
 
+/// Ten times the size must count less than twelve times as much.
+#[track_caller]
+pub fn assert_linear(work: impl Fn(u32)) {
+    let [small, large] = [90, 900].map(|size| count(|| work(size)));
+    assert!(small > 0 && large < 12 * small, "{small}, and then {large}");
+}
+
 #[derive(Debug, PartialEq)]
 struct Blob;
 

@@ -1,5 +1,5 @@
 //! The build script: it writes the random programs, terms and statements that five tests compile.
-//! `ASM_SEED`, `ASM_PROGRAMS`, `ASM_PROCESSES`, `ASM_STATEMENTS` and `ASM_TERMS` choose others.
+//! `ASM_SEED`, `ASM_PROGRAMS`, `ASM_PROCESSES`, `ASM_CROWDS`, `ASM_STATEMENTS` and `ASM_TERMS` choose others.
 
 // The reference interpreter reads more of it.
 #[allow(dead_code)]
@@ -13,6 +13,7 @@ mod random;
 #[path = "../scheduling"]
 mod scheduling {
     pub mod ast;
+    pub mod crowds;
     pub mod random;
 }
 mod statements;
@@ -37,7 +38,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let seeds = |name, default| first..first + setting(name, default);
     fs::write(folder.join("programs.rs"), programs::source(seeds("ASM_PROGRAMS", 60))?)?;
     let subject = |seed| format!("m{seed} {seed} {{\n{}}}\n", scheduling::random::program(seed));
-    let subjects: String = seeds("ASM_PROCESSES", 16).map(subject).collect();
+    let crowds = seeds("ASM_CROWDS", 8).map(|seed| seed | scheduling::random::FIRST_CROWD);
+    let subjects: String = seeds("ASM_PROCESSES", 16).chain(crowds).map(subject).collect();
     fs::write(folder.join("processes.rs"), format!("subjects! {{\n{subjects}}}\n"))?;
     fs::write(folder.join("costs.rs"), statements::costs::source()?)?;
     fs::write(folder.join("symbols.rs"), statements::symbols()?)?;

@@ -1,6 +1,7 @@
 //! Random programs with processes, compiled, beside a literal reference of the scheduling rules.
 
 mod ast;
+mod crowds;
 mod interpreter;
 mod random;
 mod reference;
@@ -45,7 +46,10 @@ macro_rules! subjects {
             }
         })*
 
-        const SUBJECTS: &[(u64, fn(&ast::Program, u64, &mut Coverage))] = &[$(($seed, compare::<$module::M>)),*];
+        const SUBJECTS: &[(u64, fn(&ast::Program, u64, &mut Coverage))] = &[$((
+            $seed,
+            if $seed < random::FIRST_CROWD { compare::<$module::M> } else { compare_crowd::<$module::M> },
+        )),*];
     };
 }
 
@@ -57,6 +61,8 @@ struct Coverage {
     failures: usize,
     late_blocks: usize,
     halts: usize,
+    /// The most processes that were paused at the end of a run.
+    paused: usize,
 }
 
 /// One call of the environment's, on both sides.
@@ -136,6 +142,26 @@ fn compare<P: Subject>(program: &ast::Program, run: u64, coverage: &mut Coverage
     coverage.halts += usize::from(reference.state.halt);
 }
 
+/// A restored machine has forgotten which processes wait together, so this run is restored only now and then.
+fn compare_crowd<P: Subject>(program: &ast::Program, run: u64, coverage: &mut Coverage) {
+    let mut rng = Rng::with_seed(run);
+    let mut reference = Reference::new(program, P::initial().observed());
+    let mut machine = Machine::new(P::initial());
+    for _ in 0..30 {
+        assert_eq!(machine.step().ok(), reference.step());
+        while machine.next_query().is_some() {}
+    }
+    for _ in 0..CALLS * 2 {
+        call!(machine, reference, rng, coverage);
+        match rng.u8(..100) {
+            0 => machine = postcard::from_bytes(&postcard::to_allocvec(&machine).unwrap()).unwrap(),
+            1 => machine = machine.clone(),
+            _ => {}
+        }
+    }
+    coverage.paused = coverage.paused.max(machine.paused().len());
+}
+
 #[test]
 fn compiled_processes_agree_with_the_reference() {
     let mut coverage = Coverage::default();
@@ -149,6 +175,7 @@ fn compiled_processes_agree_with_the_reference() {
         }
     }
     println!("{coverage:?}");
+    assert!(coverage.paused > 30);
     assert!(
         [coverage.steps, coverage.failures, coverage.late_blocks, coverage.halts]
             .iter()

@@ -6,7 +6,13 @@ use super::ast::{Arm, Expr, Process, Program, SYMBOLS, Source, Statement};
 
 const PROCESSES: usize = 4;
 
+/// The seeds from this one on give [crowds](super::crowds).
+pub const FIRST_CROWD: u64 = 1 << 63;
+
 pub fn program(seed: u64) -> Program {
+    if seed >= FIRST_CROWD {
+        return super::crowds::program(seed);
+    }
     let mut writer = Writer { rng: Rng::with_seed(seed), variables: 0, scope: Scope::default() };
     let processes = (0..PROCESSES).map(|id| writer.process(id)).collect();
     Program { processes, has_rule_main: writer.rng.u8(..4) == 0 }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
+use super::body::bit;
 use super::context::Context;
 use crate::model::{ExternalId, SymbolId};
 use crate::tokens::generated_at;
@@ -74,6 +75,40 @@ impl Context<'_> {
         quote!(__Location::#variant #key)
     }
 
+    /// `QueryCode::trace`, if a condition reads a reply location.
+    fn trace_function(self) -> Option<TokenStream> {
+        let watched = self.watched();
+        let mut arms = TokenStream::new();
+        for id in self.reply_locations().into_keys().filter(|id| watched & bit(*id) != 0) {
+            let symbol = &self.program.symbols[id];
+            let field = &symbol.name;
+            let bit = bit(id);
+            let spot = match symbol.is_dense() {
+                true => quote!(__asm::dense_spot(&__state.#field, *__key, false)),
+                false => {
+                    quote!(__asm::finite_spot(&__state.#field, __key, |__other| __other == __key))
+                }
+            };
+            let add = match (symbol.is_table(), symbol.has_domain()) {
+                (false, _) => quote!(__changes.add_wholes(#bit);),
+                (true, false) => quote!(__changes.add_cell(#bit, __key);),
+                (true, true) => {
+                    quote!(if let __asm::Some((__at, _)) = #spot { __changes.add_cell(#bit, __at); })
+                }
+            };
+            let location = self.location(id, &quote!(ref __key));
+            arms.extend(
+                quote!(#location => { if let __asm::Some(__changes) = __changes { #add } #bit }),
+            );
+        }
+        (!arms.is_empty()).then(|| quote! {
+            #[inline]
+            fn trace(__state: &Self, __location: &Self::Location, __changes: __asm::Option<&mut __asm::Footprint>) -> __asm::u64 {
+                match *__location { #arms _ => 0 }
+            }
+        })
+    }
+
     pub(super) fn location_functions(self) -> TokenStream {
         let mut writes = Vec::new();
         let mut descriptions = Vec::new();
@@ -115,8 +150,9 @@ impl Context<'_> {
             }
         });
         let [_, reply] = self.enum_types();
+        let trace = self.trace_function();
         quote! {
-            #waiters
+            #waiters #trace
             #[inline(always)]
             fn write(__state: &mut Self, __location: Self::Location, __reply: #reply) {
                 // A reply is checked against its query before it gets here.

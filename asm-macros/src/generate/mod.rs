@@ -6,6 +6,7 @@
 mod attributes;
 mod basics;
 mod body;
+mod conditions;
 mod context;
 mod enums;
 mod evaluation;

@@ -17,7 +17,7 @@ impl<'a> Context<'a> {
         &self.program.processes.list[point.root].root.as_ref().expect("a point has a root").body
     }
 
-    fn pause_at(self, point: &Point) -> Option<&'a Pause> {
+    pub(super) fn pause_at(self, point: &Point) -> Option<&'a Pause> {
         let (Stage::Pause(id) | Stage::Late(id)) = point.stage else { return None };
         let mut rules = vec![self.process_body(point)];
         std::iter::from_fn(|| rules.pop().inspect(|rule| rules.extend(rule.subrules()))).find_map(
@@ -34,7 +34,7 @@ impl<'a> Context<'a> {
         symbols.map(bit).fold(0, |all, bit| all | bit)
     }
 
-    fn describe(self, point: &Point) -> TokenStream {
+    fn describe(self, point: &Point, reads_cells: bool) -> TokenStream {
         let Point {
             processes,
             span,
@@ -84,7 +84,7 @@ impl<'a> Context<'a> {
             stage: __asm::Stage::#stage, processes: &[#(#processes),*], position: (#position),
             signature: #signature, branches: #branches, exact_branches: #exact_branches, rivals: #rivals,
             origins: &[#(#origins),*], lookalikes: &[#(#lookalikes),*], has_twin: #has_twin,
-            variables: &[#((#names, #types)),*], arms: &[#(#arms),*], reads: #reads, is_uniform: #is_uniform,
+            variables: &[#((#names, #types)),*], arms: &[#(#arms),*], reads: #reads, is_uniform: #is_uniform, reads_cells: #reads_cells,
         })
     }
 
@@ -95,9 +95,11 @@ impl<'a> Context<'a> {
         }
         let points = &self.analysis.points;
         let frame = self.frame_type();
-        let described = points.iter().map(|point| self.describe(point));
         let (resume, helpers) = self.resume(shared);
-        let until = self.until(shared);
+        let (until, read_cells) = self.until(shared);
+        let likeness = self.likeness_of_conditions();
+        let described =
+            points.iter().zip(read_cells).map(|(point, reads)| self.describe(point, reads));
         let (mut indices, mut hashes, mut lates) =
             <(TokenStream, TokenStream, TokenStream)>::default();
         for (index, point) in self.points() {
@@ -126,7 +128,7 @@ impl<'a> Context<'a> {
             }
         });
         let items = quote! {
-            #main #resume #until
+            #main #resume #until #likeness
             const POINTS: &'static [__asm::Point] = &[__asm::Point::GONE, #(#described),*];
             #[inline(always)]
             fn point(__frame: &#frame) -> __asm::usize { match __frame { __Frame::__Gone => 0, #indices } }
@@ -136,6 +138,12 @@ impl<'a> Context<'a> {
             fn hash_frame(__frame: &#frame, __hasher: &mut __asm::Strong) -> __asm::bool { match __frame { __Frame::__Gone => true, #hashes } }
         };
         (items, helpers)
+    }
+
+    /// The symbols that any `until` condition reads.
+    pub(super) fn watched(self) -> u64 {
+        let pauses = self.analysis.points.iter().filter_map(|point| self.pause_at(point));
+        pauses.fold(0, |all, pause| all | self.reads(pause))
     }
 
     /// Fields of the runtime's `Flags`.
@@ -155,7 +163,7 @@ impl<'a> Context<'a> {
             .chain([&self.program.main])
             .chain(&self.program.sections);
         let spawns = calls || rules.any(|rule| rule.has(&|it| matches!(it, Rule::Spawn(..))));
-        let watched = pauses.iter().fold(0, |all, pause| all | self.reads(pause));
+        let watched = self.watched();
         let pauses = !pauses.is_empty();
         let has_invariants = !self.program.invariants.is_empty();
         let has_rules = self.program.has_rule_main;
@@ -203,37 +211,5 @@ impl<'a> Context<'a> {
             }
         };
         (resume, functions)
-    }
-
-    fn until(self, shared: &mut Shared) -> TokenStream {
-        let mut arms = TokenStream::new();
-        for point in
-            self.analysis.points.iter().filter(|point| matches!(point.stage, Stage::Pause(_)))
-        {
-            let mut tests = TokenStream::new();
-            for (arm, condition) in self.pause_at(point).iter().flat_map(|pause| pause.conditions())
-            {
-                let mut body =
-                    Body::new(self, Placement::of_term(self.program, condition, &[]), shared);
-                let arm = number(arm);
-                let won = quote!(return __asm::Ok(__asm::Some(#arm)));
-                // The step itself reports a value that does not fit.
-                let test = body.with_variables(&variables_in(self.program, [condition]), |_| won.clone(), |body| {
-                    let holds = body.whole_term(condition, Body::condition);
-                    quote!(let __holds: __asm::Result<__asm::bool, __asm::Fault> = #holds; if __holds? { #won; })
-                });
-                tests.extend(quote!({ #test }));
-            }
-            let frame = self.frame_pattern(point);
-            arms.extend((!tests.is_empty()).then(|| quote!(#frame => { #tests })));
-        }
-        let frame = self.frame_type();
-        quote! {
-            #[inline]
-            fn until(__state: &Self, __frame: &#frame) -> __asm::Result<__asm::Option<__asm::u8>, __asm::Fault> {
-                match __frame { #arms _ => {} }
-                __asm::Ok(__asm::None)
-            }
-        }
     }
 }

@@ -10,6 +10,8 @@ pub mod code;
 #[allow(missing_docs)]
 pub mod flags;
 #[allow(missing_docs)]
+pub mod footprint;
+#[allow(missing_docs)]
 pub mod identity;
 pub mod inspection;
 #[allow(missing_docs)]

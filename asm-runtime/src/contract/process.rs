@@ -2,11 +2,14 @@
 
 use alloc::vec::Vec;
 use core::fmt::Debug;
+use core::hash::Hash;
 
 use crate::api::failure::Fault;
 use crate::api::hashing::Strong;
 use crate::api::location::Update;
 use crate::contract::code::Code;
+pub use crate::contract::footprint::Symbols;
+use crate::contract::footprint::{Footprint, Reader};
 use crate::contract::mode::Mode;
 use crate::contract::program::Program;
 use crate::contract::query_code::LocationOf;
@@ -46,8 +49,18 @@ pub trait ProcessCode<P: Program>: Code<P> {
     }
 
     /// The first arm of a pause whose condition holds.
-    fn until(_state: &P, _frame: &Self::Frame) -> Result<Option<u8>, Fault> {
+    fn until(_state: &P, _frame: &Self::Frame, _reader: &impl Reader) -> Result<Option<u8>, Fault> {
         Ok(None)
+    }
+
+    /// Hashes the variables of a pause's conditions, and says whether equal ones can stand for them.
+    fn hash_condition(_frame: &Self::Frame, _hasher: &mut Strong) -> bool {
+        true
+    }
+
+    /// Whether two frames are at one pause, and nothing tells apart the variables of its conditions.
+    fn same_condition(a: &Self::Frame, b: &Self::Frame) -> bool {
+        Self::point(a) == Self::point(b)
     }
 
     /// The frame that the `late` blocks of a pause need.
@@ -73,9 +86,6 @@ pub trait ProcessCode<P: Program>: Code<P> {
     /// Sets `halt`, as the end of the last process does in a program with `process main`.
     fn halt(_state: &mut P) {}
 }
-
-/// A set of symbols, with the 64th bit for all that come after the first 63.
-pub type Symbols = u64;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Stage {
@@ -116,6 +126,8 @@ pub struct Point {
     pub reads: Symbols,
     /// Whether those conditions use no variable.
     pub is_uniform: bool,
+    /// Whether they tell a [`Reader`] of single cells.
+    pub reads_cells: bool,
 }
 
 impl Point {
@@ -134,6 +146,7 @@ impl Point {
         arms: &[],
         reads: 0,
         is_uniform: true,
+        reads_cells: false,
     };
 
     pub(crate) fn process(&self) -> &'static str {
@@ -200,6 +213,8 @@ pub struct Effects<'a, P: Program> {
     /// The queries to send. Those of the next pause come last.
     pub(crate) sent: &'a mut Vec<Sent<P>>,
     pub(crate) changed: Symbols,
+    /// The same in detail, if many processes wait for conditions.
+    pub(crate) changes: Option<&'a mut Footprint>,
     /// The updates in printable form, if an observer wants them.
     pub(crate) updates: Option<&'a mut Vec<Update>>,
 }
@@ -212,6 +227,33 @@ impl<P: Program> Effects<'_, P> {
 
     #[inline(always)]
     pub(crate) fn note(&mut self, symbol: Symbols, describe: impl FnOnce() -> Update) {
+        if let Some(changes) = self.changes_of(symbol) {
+            changes.add_wholes(symbol);
+        }
+        self.report(symbol, describe);
+    }
+
+    /// Notes a change to one cell. Its key is the one that [`Footprint::add_cell`] asks for.
+    #[inline(always)]
+    pub(crate) fn note_cell(
+        &mut self,
+        table: Symbols,
+        key: &impl Hash,
+        describe: impl FnOnce() -> Update,
+    ) {
+        if let Some(changes) = self.changes_of(table) {
+            changes.add_cell(table, key);
+        }
+        self.report(table, describe);
+    }
+
+    #[inline(always)]
+    fn changes_of(&mut self, symbol: Symbols) -> Option<&mut Footprint> {
+        self.changes.as_deref_mut().filter(|_| P::Code::FLAGS.watched & symbol != 0)
+    }
+
+    #[inline(always)]
+    fn report(&mut self, symbol: Symbols, describe: impl FnOnce() -> Update) {
         self.changed |= symbol;
         if let Some(updates) = &mut self.updates {
             updates.push(describe());

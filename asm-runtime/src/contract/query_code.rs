@@ -6,6 +6,7 @@ use core::fmt::{Debug, Write};
 use core::hash::{Hash, Hasher};
 
 use crate::api::location::Location;
+use crate::contract::footprint::{Footprint, Symbols};
 use crate::contract::process::Waiter;
 use crate::contract::program::Program;
 use crate::contract::step::layout::Layout;
@@ -33,6 +34,12 @@ pub trait QueryCode<P: Program> {
     fn write(state: &mut P, location: Self::Location, reply: P::Reply);
     /// The printable form of a reply location.
     fn locate(location: &Self::Location) -> Location;
+
+    /// Adds a reply location to the `changes`, and gives its symbol. Only a program with `until` implements it.
+    #[inline(always)]
+    fn trace(_state: &P, _location: &Self::Location, _changes: Option<&mut Footprint>) -> Symbols {
+        0
+    }
 
     /// The arm of a paused process, if that is what the reply location is.
     #[inline(always)]

@@ -94,7 +94,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         self.before_outside_change();
         self.observer.note(|| Event::Edited);
         if let Some(scheduler) = self.engine.scheduler.get_mut() {
-            scheduler.is_stale = true;
+            scheduler.note_edit();
             scheduler.is_at_rest = false;
         }
         Ok(self.state.get_mut())

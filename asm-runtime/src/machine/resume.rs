@@ -186,7 +186,7 @@ impl<P: Program> Machine<P> {
         }
         if let Some(scheduler) = machine.engine.scheduler.get_mut() {
             traffic.processes.into_iter().for_each(|saved| *scheduler = saved.0);
-            scheduler.is_stale = true;
+            scheduler.note_edit();
         }
         let Some(exchange) = machine.engine.exchange.get_mut() else { return machine };
         exchange.queries.first = traffic.first_ticket.0;

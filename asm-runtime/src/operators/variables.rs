@@ -2,10 +2,13 @@
 
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
+use core::fmt::{self, Write};
+use core::hash::Hasher;
 use core::ops::{Deref, DerefMut, RangeFrom, RangeInclusive};
 
 use crate::api::exact::Exact;
 use crate::api::hashing::Strong;
+use crate::api::value::{Likeness, Value};
 use crate::operators::answer::{No, Type, Yes, never, question};
 use crate::operators::probe::Else;
 
@@ -22,6 +25,11 @@ impl<T: Exact> Else<Variable<'_, T>> {
         self.0.0.feed(hasher);
         true
     }
+
+    #[inline(always)]
+    pub fn hash_as_condition(&self, hasher: &mut Strong) -> bool {
+        self.hash_into(hasher)
+    }
 }
 
 impl<T> Variable<'_, T> {
@@ -29,6 +37,33 @@ impl<T> Variable<'_, T> {
     #[inline(always)]
     pub fn hash_into(&self, _: &mut Strong) -> bool {
         false
+    }
+
+    /// Hashes its text, and says whether an identical value can stand for it in a condition. One that
+    /// owns something may be a handle, which a condition can tell from an identical one.
+    #[inline]
+    pub fn hash_as_condition(&self, hasher: &mut Strong) -> bool
+    where
+        T: Value,
+    {
+        !core::mem::needs_drop::<T>() && write!(HashedText(hasher), "{:?}", self.0.shown()).is_ok()
+    }
+
+    #[inline]
+    pub fn is_identical(&self, other: &T) -> bool
+    where
+        T: Value,
+    {
+        self.0.likeness(other) == Likeness::Identical
+    }
+}
+
+struct HashedText<'a>(&'a mut Strong);
+
+impl Write for HashedText<'_> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.0.write(text.as_bytes());
+        Ok(())
     }
 }
 

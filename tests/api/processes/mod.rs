@@ -1,6 +1,7 @@
 //! Processes. `tests/scheduling` compares random ones with a reference.
 
 mod at_once;
+mod crowds;
 mod driver;
 mod explore;
 mod failures;

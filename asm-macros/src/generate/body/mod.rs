@@ -34,4 +34,4 @@ pub use code::lifted;
 pub use in_place::Exclusive;
 pub use journal::bit;
 pub use nodes::variable;
-pub use writer::{Body, Shared};
+pub use writer::{Body, Reads, Shared};

@@ -5,6 +5,7 @@ use quote::{format_ident, quote, quote_spanned};
 
 use super::aliases::Saving;
 use super::code::{Code, Prelude, Residence, fill};
+use super::journal::bit;
 use super::routes::Ending;
 use super::writer::{Body, Frame, copy};
 use crate::generate::context::{numbered, tuple_or_single};
@@ -85,7 +86,7 @@ impl Body<'_> {
             let key = self.key(location);
             self.dense_look_up(location, &key)
         } else {
-            self.hashed_look_up(location, &quote!(finite_spot))
+            self.hashed_look_up(location, &quote!(finite_spot), None)
         };
         self.inside_table(location, &found)
     }
@@ -96,13 +97,22 @@ impl Body<'_> {
         quote!(__asm::dense_spot(&#field, #key, #is_zero_based))
     }
 
-    fn hashed_look_up(&mut self, location: &Location, function: &TokenStream) -> TokenStream {
+    /// With the table's bit, it also tells `__reader` of the key.
+    fn hashed_look_up(
+        &mut self,
+        location: &Location,
+        function: &TokenStream,
+        told: Option<u64>,
+    ) -> TokenStream {
         let arguments: Vec<_> = location.key.iter().map(|term| self.borrowed_key(term)).collect();
         let [ours, theirs] = ["argument", "stored"].map(|name| numbered(name, arguments.len()));
         let pattern = tuple_or_single(&theirs);
         let field = self.field(location);
+        let key = quote!((#(#ours,)*));
+        let sought = told
+            .map_or(key.clone(), |bit| quote!({ __asm::Reader::cell(__reader, #bit, #key); #key }));
         quote!(match (#(#arguments,)*) {
-            (#(#ours,)*) => __asm::#function(&#field, (#(#ours,)*), |#pattern| #(__asm::Sought::is(&#ours, #theirs))&&*)
+            #key => __asm::#function(&#field, #sought, |#pattern| #(__asm::Sought::is(&#ours, #theirs))&&*)
         })
     }
 
@@ -116,6 +126,9 @@ impl Body<'_> {
     pub fn read(&mut self, location: &Location) -> Code {
         let symbol = &self.context.program.symbols[location.symbol];
         let field = self.field(location);
+        if let Some(reference) = self.told_read(location) {
+            return Code::behind(&reference, location.span);
+        }
         if location.key.is_empty() {
             let tokens = quote_spanned!(generated_at(location.span)=> (#field));
             return Code { tokens, place: Residence::Lasting };
@@ -136,9 +149,32 @@ impl Body<'_> {
             let spot = self.offset(location);
             quote!(#spot.1)
         } else {
-            self.hashed_look_up(location, &quote!(look_up))
+            self.hashed_look_up(location, &quote!(look_up), None)
         };
         Code::behind(&reference, location.span)
+    }
+
+    /// In an `until` condition, a reference to the location that also tells `__reader` of it.
+    fn told_read(&mut self, location: &Location) -> Option<TokenStream> {
+        let bit = bit(location.symbol);
+        let symbol = &self.context.program.symbols[location.symbol];
+        let reads = self.reads.as_mut()?;
+        if self.in_closure {
+            reads.untold |= bit;
+            return None;
+        }
+        if location.key.is_empty() {
+            let field = self.field(location);
+            return Some(quote!({ __asm::Reader::wholes(__reader, #bit); &#field }));
+        }
+        reads.tells_cells = true;
+        if !symbol.has_domain() {
+            return Some(self.hashed_look_up(location, &quote!(look_up), Some(bit)));
+        }
+        let spot = self.offset(location);
+        Some(
+            quote!(match #spot { (__at, __value) => { __asm::Reader::cell(__reader, #bit, __at); __value } }),
+        )
     }
 
     /// A reference that hashes and compares as the key does.

@@ -118,6 +118,11 @@ impl Body<'_> {
         if call.sequence.or(self.reads_from).is_some() || self.is_exclusive {
             return self.call_in_sequence(call, &passed);
         }
+        if let Some(reads) = &mut self.reads {
+            let symbols = self.context.program.symbols_read(&function.body);
+            reads.untold =
+                symbols.into_iter().map(super::bit).fold(reads.untold, |all, bit| all | bit);
+        }
         for node in given {
             let reference =
                 self.attempt_by(Exit::Return, |this| this.code(node).kept(node).0).result();

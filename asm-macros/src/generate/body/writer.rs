@@ -71,6 +71,16 @@ pub struct Body<'a> {
     pub asker: Option<Asker>,
     /// The fingerprint of the location being updated, whose value is in `__old`.
     pub spot: Option<String>,
+    /// In an `until` condition, what it reads.
+    pub reads: Option<Reads>,
+}
+
+/// What the code of an `until` condition has yet to tell `__reader` of.
+#[derive(Default)]
+pub struct Reads {
+    /// The symbols that it reads in closures or functions, which cannot be given the reader.
+    pub untold: u64,
+    pub tells_cells: bool,
 }
 
 /// A `seq` around the rule being written.
@@ -224,6 +234,7 @@ impl<'a> Body<'a> {
             numbers_used: 0,
             asker: None,
             spot: None,
+            reads: None,
         }
     }
 

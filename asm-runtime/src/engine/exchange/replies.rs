@@ -81,14 +81,16 @@ impl<P: Program> Exchange<P> {
         (ticket, location): (Ticket, LocationOf<P>),
         reply: P::Reply,
     ) {
+        let has_further = self.queries.has_further_locations()
+            && self.queries.further_locations(ticket).next().is_some();
+        if has_further {
+            self.queries.further_locations(ticket).for_each(|it| scheduler.note_written(state, it));
+        }
         let Some(waiter) = P::Code::waiter(&location) else {
-            scheduler.is_stale = true;
+            scheduler.note_written(state, &location);
             return self.write(state, observer, ticket, location, reply);
         };
-        if self.queries.has_further_locations()
-            && self.queries.further_locations(ticket).next().is_some()
-        {
-            scheduler.is_stale = true;
+        if has_further {
             self.write_further(state, observer, ticket, reply.clone());
         }
         scheduler.ready.push(Turn::Reply(waiter, reply));

@@ -82,9 +82,11 @@ impl<P: Program> Engine<P> {
     fn run_event_inline(&mut self, state: &mut P, event: FrameOf<P>) -> StepOutcome {
         let Self { scheduler, exchange, buffers, chooser, .. } = self;
         let scheduler = scheduler.get_mut()?;
-        let Scheduler { ready, sent, spawned, is_stalled, is_at_rest, .. } = &mut *scheduler;
+        let Scheduler { ready, watchers, sent, spawned, is_stalled, is_at_rest, .. } =
+            &mut *scheduler;
         clear_outputs::<P>(sent, spawned);
-        let mut effects = Effects { next: None, sent, changed: 0, updates: None };
+        let changes = watchers.changes::<P>();
+        let mut effects = Effects { next: None, sent, changed: 0, changes, updates: None };
         let mut mode = Running::<P, true, true>::new(chooser.get_mut(), Some(spawned));
         let mut unqueued = Unqueued { event: None, ready, is_stalled, is_at_rest };
         let frame = unqueued.event.insert(event);

@@ -5,6 +5,7 @@
 //! the others start its `late` blocks. So the earliest result wins whenever the steps are made.
 
 mod at_once;
+mod crowd;
 mod queue;
 mod slots;
 mod turn;
@@ -17,10 +18,11 @@ use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::process::{FrameOf, Point, ProcessCode, Sent, Source, Symbols, Waiter, point};
 use crate::contract::program::Program;
+use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::engine::exchange::Exchange;
 use queue::Queue;
 pub(crate) use queue::Turn;
-use slots::Slots;
+use slots::{PauseId, Slots};
 pub(crate) use slots::{PauseState, Slot};
 use watchers::Watchers;
 
@@ -28,8 +30,8 @@ pub(crate) struct Scheduler<P: Program> {
     pub(crate) ready: Queue<P>,
     slots: Slots<P>,
     watchers: Watchers,
-    /// Whether the state may have changed since the `until` conditions were tried.
-    pub(crate) is_stale: bool,
+    /// The symbols that may have changed, other than by a step, since the `until` conditions were tried.
+    stale: Symbols,
     /// Whether the last step was that of the first ready process, and failed.
     pub(crate) is_stalled: bool,
     /// Whether it is known that no process is ready, and that the machine has neither halted nor failed.
@@ -54,7 +56,7 @@ impl<P: Program> Scheduler<P> {
             ready: Queue::new(),
             slots: Slots::new(),
             watchers: Watchers::default(),
-            is_stale: false,
+            stale: 0,
             is_stalled: false,
             is_at_rest: false,
             losers: None,
@@ -76,12 +78,12 @@ impl<P: Program> Scheduler<P> {
     #[inline(always)]
     pub(crate) fn pause(&mut self, slot: Slot<P>) -> u32 {
         let index = P::Code::point(&slot.frame);
-        let is_open = slot.pause_state != PauseState::Decided;
-        let (id, number) = self.slots.insert(slot);
-        if is_open && has_until(&P::Code::POINTS[index]) {
-            self.watchers.add(index, number, id);
+        let is_waiting = slot.pause_state == PauseState::Waiting;
+        let pause = self.slots.insert(slot);
+        if is_waiting && has_until(&P::Code::POINTS[index]) {
+            self.watchers.add(index, pause);
         }
-        id
+        pause.slot
     }
 
     /// A ticket, a process or a turn now refers to the waiter's slot.
@@ -148,18 +150,55 @@ impl<P: Program> Scheduler<P> {
             if let Some(id) = self.ready.pop().filter(|_| P::Code::FLAGS.pauses) {
                 self.unlink(id);
             }
-            if !const { P::Code::FLAGS.selects }
-                || self.ready.front().is_none_or(|turn| self.has_use(turn))
-            {
+            let is_of_use = match self.ready.front() {
+                Some(Turn::Batch) if const { P::Code::FLAGS.watched != 0 } => self.keeps_batch(),
+                Some(turn) if const { P::Code::FLAGS.selects } => self.has_use(turn),
+                _ => true,
+            };
+            if is_of_use {
                 return;
             }
         }
     }
 
+    /// Ends the batch of the first turn, unless it has a pause that is still open.
+    #[inline(never)]
+    fn keeps_batch(&mut self) -> bool {
+        let Some(crowd) = &mut self.watchers.crowd else { return false };
+        let has_woken = crowd.has_woken(&self.slots);
+        if !has_woken {
+            crowd.end_batch();
+        }
+        has_woken
+    }
+
+    /// Gives the first process of a batch whose condition holds a turn of its own, or else ends the batch.
+    #[inline(never)]
+    fn open_batch(&mut self, state: &P) {
+        let Some(crowd) = &mut self.watchers.crowd else { return self.pass() };
+        if let Some(pause) = crowd.take_ready(state, &self.slots) {
+            self.slots[pause.slot].wake();
+            self.ready.single_out(pause.slot);
+        } else {
+            crowd.end_batch();
+            self.pass();
+        }
+    }
+
+    /// Lets the process of the first turn wait again, since its conditions no longer hold.
+    #[inline(never)]
+    fn pass_over(&mut self, id: u32) {
+        let slot = &mut self.slots[id];
+        slot.pause_state = PauseState::Waiting;
+        self.watchers.add(P::Code::point(&slot.frame), PauseId { number: slot.number, slot: id });
+        self.is_stalled = false;
+        self.pass();
+    }
+
     #[inline(always)]
     fn has_use(&self, turn: &Turn<P>) -> bool {
         match turn {
-            Turn::Start(..) => true,
+            Turn::Start(..) | Turn::Batch => true,
             Turn::Reply(waiter, _) | Turn::Result(waiter, _) => self.is_heeded(*waiter),
             Turn::Until(id) => self.slots[*id].pause_state != PauseState::Decided,
         }
@@ -170,16 +209,28 @@ impl<P: Program> Scheduler<P> {
     pub(crate) fn wake(&mut self, state: &P, changed: Symbols) {
         if P::Code::FLAGS.watched & changed != 0 {
             // A condition may panic.
-            self.is_stale = true;
+            self.stale = Symbols::MAX;
             self.watchers.wake(state, changed, &mut self.slots, &mut self.ready);
-            self.is_stale = false;
+            self.stale = 0;
         }
+    }
+
+    /// Anything in the state may be about to change.
+    #[inline(always)]
+    pub(crate) fn note_edit(&mut self) {
+        self.stale = Symbols::MAX;
+    }
+
+    /// A reply is about to be written to this location.
+    #[inline(always)]
+    pub(crate) fn note_written(&mut self, state: &P, location: &LocationOf<P>) {
+        self.stale |= P::Code::trace(state, location, self.watchers.changes::<P>());
     }
 
     /// Catches up with a change that no step has made.
     #[inline(always)]
     pub(crate) fn settle(&mut self, state: &P, exchange: Option<&mut Exchange<P>>) {
-        self.follow(state, if self.is_stale { Symbols::MAX } else { 0 }, exchange);
+        self.follow(state, self.stale, exchange);
     }
 
     #[inline(always)]
@@ -240,7 +291,7 @@ impl<P: Program> Clone for Scheduler<P> {
             ready: self.ready.clone(),
             slots: self.slots.clone(),
             watchers: self.watchers.clone(),
-            is_stale: self.is_stale,
+            stale: self.stale,
             is_stalled: self.is_stalled,
             ..Self::empty()
         }

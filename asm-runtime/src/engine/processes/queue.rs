@@ -14,6 +14,8 @@ pub(crate) enum Turn<P: Program> {
     Result(Waiter, FrameOf<P>),
     /// A condition of this slot has held.
     Until(u32),
+    /// The same for each pause in the next batch of the crowd.
+    Batch,
 }
 
 impl<P: Program> Turn<P> {
@@ -21,7 +23,7 @@ impl<P: Program> Turn<P> {
     #[inline(always)]
     pub fn slot(&self) -> Option<u32> {
         match self {
-            Self::Start(..) => None,
+            Self::Start(..) | Self::Batch => None,
             Self::Reply(waiter, _) | Self::Result(waiter, _) => Some(waiter.slot),
             Self::Until(slot) => Some(*slot),
         }
@@ -39,6 +41,7 @@ impl<P: Program> Clone for Turn<P> {
             Self::Reply(waiter, reply) => Self::Reply(*waiter, reply.clone()),
             Self::Result(waiter, frame) => Self::Result(*waiter, frame.clone()),
             Self::Until(slot) => Self::Until(*slot),
+            Self::Batch => Self::Batch,
         }
     }
 }
@@ -83,6 +86,11 @@ impl<P: Program> Queue<P> {
             self.make_room();
         }
         self.latest = Some(turn);
+    }
+
+    /// Gives a pause of the first turn, which is a batch, a turn of its own before that.
+    pub fn single_out(&mut self, slot: u32) {
+        self.earlier.push_front(Turn::Until(slot));
     }
 
     #[cold]

@@ -13,10 +13,17 @@ const LINKED: &str = "a slot stays as long as anything links to it";
 #[derive(Clone, Copy, PartialEq, Hash)]
 pub(crate) enum PauseState {
     Waiting,
-    /// The process has a turn in which to try its conditions again.
+    /// The process has a turn of its own in which to try its conditions again.
     Woken,
     /// The process has gone on, and losers are still to come.
     Decided,
+}
+
+/// Names a pause even after its slot has gone to another. Older pauses sort first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct PauseId {
+    pub number: u64,
+    pub slot: u32,
 }
 
 pub(crate) struct Slot<P: Program> {
@@ -45,6 +52,13 @@ impl<P: Program> Slot<P> {
             links: 0,
             pause_state: PauseState::Waiting,
         }
+    }
+
+    /// Links the pause to the turn that it is about to get.
+    #[inline(always)]
+    pub(super) fn wake(&mut self) {
+        self.pause_state = PauseState::Woken;
+        self.links += 1;
     }
 
     /// The arm that waits for the result of this process.
@@ -95,9 +109,8 @@ impl<P: Program> Slots<P> {
         self.len == 0
     }
 
-    /// Adds a pause, and gives its index and its number.
     #[inline(always)]
-    pub fn insert(&mut self, slot: Slot<P>) -> (u32, u64) {
+    pub fn insert(&mut self, slot: Slot<P>) -> PauseId {
         if self.free == NONE {
             self.grow();
         }
@@ -108,7 +121,7 @@ impl<P: Program> Slots<P> {
         if let Entry::Free(next) = core::mem::replace(&mut self.entries[id as usize], used) {
             self.free = next;
         }
-        (id, self.pauses)
+        PauseId { number: self.pauses, slot: id }
     }
 
     #[inline(never)]
@@ -133,7 +146,7 @@ impl<P: Program> Slots<P> {
 
     /// The slot, if that pause is still in it and is not decided.
     #[inline]
-    pub fn open(&self, number: u64, id: u32) -> Option<&Slot<P>> {
+    pub fn open(&self, PauseId { number, slot: id }: PauseId) -> Option<&Slot<P>> {
         let Entry::Used(slot) = self.entries.get(id as usize)? else { return None };
         (slot.number == number && slot.pause_state != PauseState::Decided).then_some(slot)
     }

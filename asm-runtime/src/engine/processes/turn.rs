@@ -3,7 +3,7 @@
 use alloc::format;
 use alloc::vec::Vec;
 
-use super::{PauseState, Scheduler, Slot, Turn};
+use super::{Scheduler, Slot, Turn};
 use crate::api::event::Event;
 use crate::api::failure::{Failure, Fault};
 use crate::api::location::{Symbol, Update};
@@ -124,7 +124,7 @@ impl<P: Program> Engine<P> {
     ) -> Option<Failure> {
         let Self { scheduler, exchange, buffers, chooser, .. } = self;
         let scheduler = scheduler.get_mut()?;
-        let Scheduler { ready, slots, sent, spawned, is_stalled, .. } = &mut *scheduler;
+        let Scheduler { ready, slots, watchers, sent, spawned, is_stalled, .. } = &mut *scheduler;
         let (frame, given, origin) = match ready.front_mut()? {
             Turn::Start(frame, parent) => (frame, Given::Nothing, Err(*parent)),
             _ if !const { P::Code::FLAGS.pauses } => return None,
@@ -133,6 +133,7 @@ impl<P: Program> Engine<P> {
                 (&mut slots[to.slot].frame, Given::Result(result), Ok(to.slot))
             }
             Turn::Until(id) => (&mut slots[*id].frame, Given::Nothing, Ok(*id)),
+            Turn::Batch => return None,
         };
         let index = P::Code::point(frame);
         let stage = point::<P>(frame).stage;
@@ -142,7 +143,8 @@ impl<P: Program> Engine<P> {
             .then(|| P::Code::late(frame));
         clear_outputs::<P>(sent, spawned);
         let mut noted;
-        let mut effects = Effects { next: None, sent, changed: 0, updates: None };
+        let changes = watchers.changes::<P>();
+        let mut effects = Effects { next: None, sent, changed: 0, changes, updates: None };
         if O::WATCHES {
             noted = Vec::new();
             effects.updates = Some(&mut noted);
@@ -213,17 +215,17 @@ impl<P: Program> Scheduler<P> {
                     return Readiness::Arm(waiter.arm);
                 }
                 Some(Turn::Until(id)) if const { P::Code::FLAGS.pauses } => *id,
+                Some(Turn::Batch) if const { P::Code::FLAGS.pauses } => {
+                    self.open_batch(state);
+                    continue;
+                }
                 Some(_) => return Readiness::Arm(0),
             };
-            match P::Code::until(state, &self.slots[id].frame) {
+            match P::Code::until(state, &self.slots[id].frame, &()) {
                 Ok(Some(arm)) => return Readiness::Arm(arm),
                 Err(fault) => return Readiness::FaultyCondition(fault),
-                Ok(None) => {
-                    self.slots[id].pause_state = PauseState::Waiting;
-                    self.is_stalled = false;
-                }
+                Ok(None) => self.pass_over(id),
             }
-            self.pass();
         }
     }
 

@@ -59,6 +59,9 @@ impl<P: Program> Scheduler<P> {
             is_linked[id as usize] = true;
         }
 
+        let crowd = self.watchers.crowd.iter();
+        let batches: Vec<_> = crowd.flat_map(|crowd| crowd.woken(&self.slots)).collect();
+
         let mut slots: Vec<_> = self.slots.iter().collect();
         slots.sort_unstable_by_key(|(_, slot)| slot.number);
         let mut indices = vec![0; self.slots.bound()];
@@ -81,12 +84,24 @@ impl<P: Program> Scheduler<P> {
             }
         }
         let counted = |waiter: Waiter| Waiter { slot: indices[waiter.slot as usize], ..waiter };
-        let ready = turns().map(|turn| match turn {
-            Turn::Start(frame, parent) => Ready::Start(frame, heeded(*parent).map(counted)),
-            Turn::Reply(waiter, reply) => Ready::Reply(counted(*waiter), reply),
-            Turn::Result(waiter, result) => Ready::Result(counted(*waiter), result),
-            Turn::Until(id) => Ready::Until(indices[*id as usize]),
-        });
-        View { pauses, ready: ready.collect(), is_stalled: self.is_stalled, exchange }
+        let mut ready = Vec::new();
+        let mut batches = batches.into_iter();
+        for turn in turns() {
+            ready.push(match turn {
+                Turn::Start(frame, parent) => Ready::Start(frame, heeded(*parent).map(counted)),
+                Turn::Reply(waiter, reply) => Ready::Reply(counted(*waiter), reply),
+                Turn::Result(waiter, result) => Ready::Result(counted(*waiter), result),
+                Turn::Until(id) => Ready::Until(indices[*id as usize]),
+                Turn::Batch => {
+                    for woken in batches.next().into_iter().flatten() {
+                        let index = indices[woken.slot as usize];
+                        pauses[index as usize].pause_state = PauseState::Woken;
+                        ready.push(Ready::Until(index));
+                    }
+                    continue;
+                }
+            });
+        }
+        View { pauses, ready, is_stalled: self.is_stalled, exchange }
     }
 }

@@ -1,84 +1,119 @@
 //! The processes that wait for a condition. They are kept by pause, so that a step looks only at
-//! those whose conditions read what it has changed.
+//! those whose conditions read what it has changed. Where that is many, they move to a [`Crowd`].
 
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 
+use super::crowd::Crowd;
 use super::queue::{Queue, Turn};
-use super::slots::{PauseState, Slots};
-use crate::contract::process::{ProcessCode, Symbols};
+use super::slots::{PauseId, Slots};
+use crate::contract::code::Code;
+use crate::contract::footprint::{Footprint, Symbols};
+use crate::contract::process::ProcessCode;
 use crate::contract::program::Program;
+
+/// Up to this many processes at one pause are tried one by one.
+const FEW: usize = 8;
 
 #[derive(Clone)]
 struct Group {
     point: usize,
-    /// The number and the index of each slot, oldest first.
-    slots: Vec<(u64, u32)>,
-    /// How many of them have gone on.
+    /// Those that have not been woken. Some may have gone on by another arm.
+    pauses: Vec<PauseId>,
+    /// How many of them may have.
     gone: usize,
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Watchers(Vec<Group>);
+pub(super) struct Watchers {
+    groups: Vec<Group>,
+    pub crowd: Option<Box<Crowd>>,
+}
 
 impl Watchers {
-    pub fn add(&mut self, point: usize, number: u64, id: u32) {
-        let at = self.0.iter().position(|group| group.point == point).unwrap_or_else(|| {
-            self.0.push(Group { point, slots: Vec::new(), gone: 0 });
-            self.0.len() - 1
+    pub fn add(&mut self, point: usize, pause: PauseId) {
+        let at = self.groups.iter().position(|group| group.point == point).unwrap_or_else(|| {
+            self.groups.push(Group { point, pauses: Vec::new(), gone: 0 });
+            self.groups.len() - 1
         });
-        let slots = &mut self.0[at].slots;
-        if slots.len() == slots.capacity() {
-            slots.reserve_exact(slots.len() / 8 + 4);
+        let pauses = &mut self.groups[at].pauses;
+        if pauses.len() == pauses.capacity() {
+            pauses.reserve_exact(pauses.len() / 8 + 4);
         }
-        slots.push((number, id));
+        pauses.push(pause);
     }
 
     pub fn remove_one<P: Program>(&mut self, point: usize, slots: &Slots<P>) {
-        let Some(group) = self.0.iter_mut().find(|group| group.point == point) else { return };
+        self.crowd.iter_mut().for_each(|crowd| crowd.note_gone(slots));
+        self.crowd.take_if(|crowd| crowd.is_empty());
+        let Some(group) = self.groups.iter_mut().find(|group| group.point == point) else { return };
         group.gone += 1;
-        if 2 * group.gone > group.slots.len() {
-            group.slots.retain(|(number, id)| slots.open(*number, *id).is_some());
-            group.slots.shrink_to(4 * group.slots.len() + 4);
+        if 2 * group.gone > group.pauses.len() {
+            group.pauses.retain(|pause| slots.open(*pause).is_some());
+            group.pauses.shrink_to(4 * group.pauses.len() + 4);
             group.gone = 0;
         }
+    }
+
+    /// Where to note which cells change, if anything has a use for that.
+    #[inline(always)]
+    pub fn changes<P: Program>(&mut self) -> Option<&mut Footprint> {
+        let crowd = self.crowd.as_mut().filter(|_| P::Code::FLAGS.watched != 0);
+        crowd.map(|crowd| &mut crowd.changes)
     }
 
     /// Queues the processes whose conditions now hold. A faulty condition wakes its process too,
     /// whose step then fails.
     #[inline(never)]
     pub fn wake<P: Program>(
-        &self,
+        &mut self,
         state: &P,
         changed: Symbols,
         slots: &mut Slots<P>,
         ready: &mut Queue<P>,
     ) {
+        let is_concerned = |group: &Group| P::Code::POINTS[group.point].reads & changed != 0;
+        let is_crowded = self.crowd.is_some()
+            || self.groups.iter().any(|group| group.pauses.len() > FEW && is_concerned(group));
+        let holds = |frame| P::Code::until(state, frame, &()) != Ok(None);
         let mut woken = Vec::new();
-        for Group { point, slots: paused, .. } in &self.0 {
-            let point = &P::Code::POINTS[*point];
-            if point.reads & changed == 0 {
+        for group in self.groups.iter_mut().filter(|group| is_concerned(group)) {
+            let point = &P::Code::POINTS[group.point];
+            let newest = || group.pauses.iter().rev().find_map(|pause| slots.open(*pause));
+            if point.is_uniform && newest().is_none_or(|slot| !holds(&slot.frame)) {
                 continue;
             }
-            let mut open = paused
-                .iter()
-                .rev()
-                .filter_map(|it| Some((*it, slots.open(it.0, it.1)?)))
-                .peekable();
-            let holds = |frame| P::Code::until(state, frame) != Ok(None);
-            if point.is_uniform && open.peek().is_none_or(|(_, slot)| !holds(&slot.frame)) {
+            if !is_crowded {
+                let is_woken = |pause: &PauseId| {
+                    slots.open(*pause).is_some_and(|it| point.is_uniform || holds(&it.frame))
+                };
+                woken.extend(group.pauses.iter().copied().filter(is_woken));
                 continue;
             }
-            let waiting = open.filter(|(_, slot)| slot.pause_state == PauseState::Waiting);
-            woken.extend(
-                waiting.filter(|(_, slot)| point.is_uniform || holds(&slot.frame)).map(|it| it.0),
-            );
+            // A condition that reads no cell gains from the crowd only once it is woken.
+            let are_all_moved = point.is_uniform || point.reads_cells && changed != Symbols::MAX;
+            group.pauses.retain(|pause| {
+                let Some(slot) = slots.open(*pause) else { return false };
+                let is_moved = are_all_moved || holds(&slot.frame);
+                if is_moved {
+                    self.crowd.get_or_insert_default().admit(*pause, &slot.frame, slots);
+                }
+                !is_moved
+            });
+        }
+        if self.crowd.as_mut().is_some_and(|crowd| crowd.wake(state, changed, slots)) {
+            ready.push(Turn::Batch);
+        }
+        if woken.is_empty() {
+            return;
         }
         woken.sort_unstable();
-        for (_, id) in woken {
-            let slot = &mut slots[id];
-            slot.pause_state = PauseState::Woken;
-            slot.links += 1;
-            ready.push(Turn::Until(id));
+        for group in self.groups.iter_mut().filter(|group| is_concerned(group)) {
+            group.pauses.retain(|pause| woken.binary_search(pause).is_err());
+        }
+        for pause in woken {
+            slots[pause.slot].wake();
+            ready.push(Turn::Until(pause.slot));
         }
     }
 }

@@ -3,6 +3,7 @@
 use alloc::boxed::Box;
 use alloc::format;
 use core::convert::Infallible;
+use core::hash::Hash;
 
 use super::evidence::{Comparison, Look};
 use super::inverses::Inverse;
@@ -230,6 +231,7 @@ impl<P, T, At, Open, Name, Find, I> Note<P> for Change<OfTable<Open, Name>, At, 
 where
     P: Program,
     T: Table<Value: Value, OwnedKey = At>,
+    At: Hash,
     Open: Fn(&mut P) -> &mut T,
     Name: Fn() -> (Symbol, Symbols),
     I: Inverse,
@@ -251,7 +253,7 @@ where
     fn report(&self, state: &mut P, effects: &mut Effects<'_, P>) {
         let (symbol, bit) = self.root.1();
         let table = self.root.0(state);
-        effects.note(bit, || {
+        effects.note_cell(bit, &self.at, || {
             let spot = table.spot(&self.at);
             Update::new(table.locate(symbol, &spot), format!("{:?}", table.read(&spot).shown()))
         });

@@ -1,0 +1,97 @@
+//! What the runtime asks about the `until` conditions of pauses.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::body::{Body, Reads, Shared};
+use super::context::{Context, number};
+use crate::analysis::{Placement, Point, Stage, variables_in};
+use crate::model::Term;
+
+impl<'a> Context<'a> {
+    /// Each with its arm.
+    fn conditions(self, point: &Point) -> impl Iterator<Item = (usize, &'a Term)> + use<'a> {
+        let pause = self.pause_at(point).filter(|_| matches!(point.stage, Stage::Pause(_)));
+        pause.into_iter().flat_map(|pause| pause.conditions())
+    }
+
+    /// `ProcessCode::until`, and for each point whether that tells its reader of single cells.
+    pub(super) fn until(self, shared: &mut Shared) -> (TokenStream, Vec<bool>) {
+        let mut arms = TokenStream::new();
+        let mut read_cells = Vec::new();
+        for point in &self.analysis.points {
+            let mut tests = TokenStream::new();
+            let mut reads = Reads::default();
+            for (arm, condition) in self.conditions(point) {
+                let mut body =
+                    Body::new(self, Placement::of_term(self.program, condition, &[]), shared);
+                body.reads = Some(reads);
+                let arm = number(arm);
+                let won = quote!(return __asm::Ok(__asm::Some(#arm)));
+                // The step itself reports a value that does not fit.
+                let test = body.with_variables(&variables_in(self.program, [condition]), |_| won.clone(), |body| {
+                    let holds = body.whole_term(condition, Body::condition);
+                    quote!(let __holds: __asm::Result<__asm::bool, __asm::Fault> = #holds; if __holds? { #won; })
+                });
+                tests.extend(quote!({ #test }));
+                reads = body.reads.unwrap_or_default();
+            }
+            let Reads { untold, tells_cells } = reads;
+            read_cells.push(tells_cells);
+            if !tests.is_empty() {
+                let frame = self.frame_pattern(point);
+                arms.extend(quote!(#frame => { __asm::Reader::wholes(__reader, #untold); #tests }));
+            }
+        }
+        let frame = self.frame_type();
+        let until = quote! {
+            #[inline]
+            fn until(__state: &Self, __frame: &#frame, __reader: &impl __asm::Reader) -> __asm::Result<__asm::Option<__asm::u8>, __asm::Fault> {
+                match __frame { #arms _ => {} }
+                __asm::Ok(__asm::None)
+            }
+        };
+        (until, read_cells)
+    }
+
+    /// `ProcessCode::hash_condition` and `same_condition`, if some condition uses a variable.
+    pub(super) fn likeness_of_conditions(self) -> Option<TokenStream> {
+        let mut hashes = TokenStream::new();
+        let mut comparisons = TokenStream::new();
+        for point in &self.analysis.points {
+            let used = variables_in(self.program, self.conditions(point).map(|it| it.1));
+            let is_used = |name: &_| {
+                self.program.processes.index_of(name).is_some_and(|index| used.contains(&index))
+            };
+            let fields = point.fields.iter().map(|field| &field.variable);
+            let names: Vec<_> = fields.filter(|name| is_used(name)).collect();
+            if names.is_empty() {
+                continue;
+            }
+            let frame = self.frame_pattern(point);
+            let indices = (0..names.len()).map(syn::Index::from);
+            hashes.extend(
+                quote!(#frame => #(__asm::variable(#names).hash_as_condition(__hasher))&&*,),
+            );
+            comparisons.extend(quote!(#frame => {
+                let __ours = (#(#names,)*);
+                let #frame = __b else { return false };
+                #(__asm::variable(__ours.#indices).is_identical(#names))&&*
+            }));
+        }
+        let frame = self.frame_type();
+        let point = quote!(<Self as __asm::ProcessCode<Self>>::point);
+        (!hashes.is_empty()).then(|| {
+            quote! {
+                #[inline]
+                fn hash_condition(__frame: &#frame, __hasher: &mut __asm::Strong) -> __asm::bool {
+                    match __frame { #hashes _ => true }
+                }
+                #[inline]
+                fn same_condition(__a: &#frame, __b: &#frame) -> __asm::bool {
+                    match __a { #comparisons _ => #point(__a) == #point(__b) }
+                }
+            }
+        })
+    }
+}
