@@ -8,7 +8,6 @@ use crate::contract::code::Code;
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
 use crate::contract::query_code::QueryCode;
-use crate::engine::exchange::Exchange;
 
 impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// How long after it goes out a timer is answered. `None` for any other query.
@@ -28,30 +27,31 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
 
     /// The earliest deadline of a started timer whose reply would still be used.
     pub fn next_deadline(&self) -> Option<Duration> {
-        self.deadlines().next().map(|(deadline, _)| deadline)
+        self.engine.exchange.get()?.next_deadline().map(|(deadline, _)| deadline)
     }
 
     /// Answers the timer with the [next deadline](Self::next_deadline), unless that is after `now`.
     pub fn fire_timer(&mut self, now: Duration) -> Option<Ticket> {
-        self.note_time(now);
-        let (_, ticket) = self.deadlines().next().filter(|(deadline, _)| *deadline <= now)?;
+        let (_, ticket) = self.note_time(now).filter(|(deadline, _)| *deadline <= now)?;
         let reply = P::Code::timer_reply(self.timer(ticket)?)?;
         self.reply(ticket, reply).ok().map(|_| ticket)
     }
 
-    pub(crate) fn note_time(&mut self, now: Duration) {
-        self.engine.exchange.get_mut().into_iter().for_each(|exchange| exchange.note_time(now));
+    /// Notes the time, and gives the next deadline with its timer.
+    pub(crate) fn note_time(&mut self, now: Duration) -> Option<(Duration, Ticket)> {
+        self.engine.exchange.get_mut()?.note_time(now)
     }
 
     /// The latest time that its timers have been told.
     #[cfg(any(feature = "tokio", feature = "serde"))]
     pub(crate) fn time(&self) -> Duration {
-        self.engine.exchange.get().map_or(Duration::ZERO, Exchange::time)
+        self.engine.exchange.get().map_or(Duration::ZERO, |exchange| exchange.time())
     }
 
     /// The deadlines of the outstanding timers, earliest first.
+    #[cfg(feature = "serde")]
     pub(crate) fn deadlines(&self) -> impl Iterator<Item = (Duration, Ticket)> {
-        self.engine.exchange.get().into_iter().flat_map(Exchange::deadlines)
+        self.engine.exchange.get().into_iter().flat_map(|exchange| exchange.deadlines())
     }
 
     fn timer(&self, ticket: Ticket) -> Option<&P::Query> {

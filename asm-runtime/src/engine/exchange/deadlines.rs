@@ -1,7 +1,14 @@
 //! When the started timers are due.
+//!
+//! Timers of one duration are due in the order of their tickets, so each such series has a *lane*, which
+//! is a plain queue. Only a timer that fits no lane is sorted.
 
-use alloc::collections::{BTreeMap, BTreeSet};
+use alloc::collections::{BTreeSet, VecDeque};
+use alloc::vec::Vec;
 use core::time::Duration;
+
+use hashbrown::HashSet;
+use rustc_hash::FxBuildHasher;
 
 use super::Exchange;
 use crate::api::ticket::Ticket;
@@ -9,15 +16,82 @@ use crate::contract::program::Program;
 
 /// Fewer deadlines than this are not searched for those that have lost their use.
 const FEW: usize = 16;
+const MAX_LANES: usize = 4;
+
+type Deadline = (Duration, Ticket);
 
 #[derive(Clone, Default)]
 pub(crate) struct Deadlines {
     /// The latest time that the machine has been told.
     time: Duration,
-    by_ticket: BTreeMap<Ticket, Duration>,
-    in_order: BTreeSet<(Duration, Ticket)>,
+    /// In each, the times do not fall and the tickets rise.
+    lanes: Vec<VecDeque<Deadline>>,
+    others: BTreeSet<Deadline>,
+    other_tickets: HashSet<Ticket, FxBuildHasher>,
+    /// No started timer has this ticket, or a later one.
+    end: u64,
+    len: usize,
     /// How many deadlines were left by the last search.
     kept: usize,
+}
+
+impl Deadlines {
+    #[inline]
+    fn has(&self, ticket: Ticket) -> bool {
+        let is_in =
+            |lane: &VecDeque<Deadline>| lane.binary_search_by_key(&ticket, |it| it.1).is_ok();
+        ticket.0 < self.end
+            && (self.lanes.iter().any(is_in) || self.other_tickets.contains(&ticket))
+    }
+
+    #[inline]
+    fn insert(&mut self, deadline @ (due, ticket): Deadline) {
+        self.end = self.end.max(ticket.0 + 1);
+        self.len += 1;
+        let fits = |last: &Deadline| last.0 <= due && last.1 < ticket;
+        if let Some(lane) = self.lanes.iter_mut().find(|lane| lane.back().is_none_or(fits)) {
+            lane.push_back(deadline);
+        } else if self.lanes.len() < MAX_LANES {
+            self.lanes.push([deadline].into());
+        } else {
+            self.others.insert(deadline);
+            self.other_tickets.insert(ticket);
+        }
+    }
+
+    #[inline(never)]
+    fn retain(&mut self, is_open: impl Fn(Ticket) -> bool) {
+        for lane in &mut self.lanes {
+            lane.retain(|(_, ticket)| is_open(*ticket));
+            lane.shrink_to(4 * lane.len() + 2 * FEW);
+        }
+        self.others.retain(|(_, ticket)| is_open(*ticket) || !self.other_tickets.remove(ticket));
+        self.other_tickets.shrink_to(4 * self.others.len());
+        self.len = self.others.len() + self.lanes.iter().map(VecDeque::len).sum::<usize>();
+        self.kept = self.len;
+    }
+
+    /// Drops the earliest deadlines as far as they have lost their use, and gives the next.
+    #[inline]
+    fn trim(&mut self, is_open: impl Fn(Ticket) -> bool) -> Option<Deadline> {
+        while let Some((_, ticket)) = self.others.first().filter(|it| !is_open(it.1)) {
+            self.other_tickets.remove(ticket);
+            self.others.pop_first();
+            self.len -= 1;
+        }
+        let mut next = self.others.first().copied();
+        for lane in &mut self.lanes {
+            while let Some(&first) = lane.front() {
+                if is_open(first.1) {
+                    next = Some(next.map_or(first, |next| next.min(first)));
+                    break;
+                }
+                lane.pop_front();
+                self.len -= 1;
+            }
+        }
+        next
+    }
 }
 
 impl<P: Program> Exchange<P> {
@@ -27,31 +101,45 @@ impl<P: Program> Exchange<P> {
     }
 
     /// Gives a timer its deadline, unless it has one.
+    #[inline]
     pub(crate) fn set_deadline(&mut self, ticket: Ticket, now: Duration, deadline: Duration) {
         let mut all = self.deadlines.take().unwrap_or_default();
         all.time = all.time.max(now);
-        all.in_order.insert((*all.by_ticket.entry(ticket).or_insert(deadline), ticket));
-        if all.in_order.len() > FEW.max(2 * all.kept) {
-            all.by_ticket.retain(|ticket, _| self.open_query(*ticket).is_some());
-            all.in_order.retain(|(_, ticket)| self.open_query(*ticket).is_some());
-            all.kept = all.in_order.len();
+        if !all.has(ticket) {
+            all.insert((deadline, ticket));
+        }
+        if all.len > FEW.max(2 * all.kept) {
+            all.retain(|ticket| self.open_query(ticket).is_some());
         }
         self.deadlines = Some(all);
     }
 
-    /// Notes the time, and lets go of the earliest deadlines, as far as they have lost their use.
-    pub(crate) fn note_time(&mut self, now: Duration) {
-        let Some(mut all) = self.deadlines.take() else { return };
+    /// Notes the time, and gives the [next deadline](Self::next_deadline).
+    #[inline]
+    pub(crate) fn note_time(&mut self, now: Duration) -> Option<Deadline> {
+        let mut all = self.deadlines.take()?;
         all.time = all.time.max(now);
-        while all.in_order.first().is_some_and(|(_, ticket)| self.open_query(*ticket).is_none()) {
-            all.in_order.pop_first().inspect(|(_, ticket)| _ = all.by_ticket.remove(ticket));
-        }
+        let next = all.trim(|ticket| self.open_query(ticket).is_some());
         self.deadlines = Some(all);
+        next
+    }
+
+    /// The earliest deadline of an outstanding timer.
+    pub(crate) fn next_deadline(&self) -> Option<Deadline> {
+        let all = self.deadlines.as_ref()?;
+        let is_open = |(_, ticket): &&Deadline| self.open_query(*ticket).is_some();
+        let firsts = all.lanes.iter().filter_map(|lane| lane.iter().find(is_open));
+        firsts.chain(all.others.iter().find(is_open)).min().copied()
     }
 
     /// The deadlines of the outstanding timers, earliest first.
-    pub(crate) fn deadlines(&self) -> impl Iterator<Item = (Duration, Ticket)> {
-        let started = self.deadlines.iter().flat_map(|all| &all.in_order);
-        started.copied().filter(|(_, ticket)| self.open_query(*ticket).is_some())
+    #[cfg(feature = "serde")]
+    pub(crate) fn deadlines(&self) -> Vec<Deadline> {
+        let started =
+            self.deadlines.iter().flat_map(|all| all.lanes.iter().flatten().chain(&all.others));
+        let mut open: Vec<_> =
+            started.copied().filter(|(_, ticket)| self.open_query(*ticket).is_some()).collect();
+        open.sort();
+        open
     }
 }
