@@ -27,7 +27,7 @@ asm! {
 }
 
 /// Every item once, out of order. The stride is a prime.
-fn scattered<T>(items: &[T]) -> impl Iterator<Item = &T> {
+pub fn scattered<T>(items: &[T]) -> impl Iterator<Item = &T> {
     let stride = 7919 % items.len();
     let next =
         move |at: &usize| Some((at + stride).checked_sub(items.len()).unwrap_or(at + stride));
@@ -40,7 +40,7 @@ fn vote(k: u32) -> bool {
 }
 
 #[inline(never)]
-fn with_machine<P: Program>(state: P, answer: impl Fn(&P::Query) -> P::Reply) -> P {
+pub fn with_machine<P: Program>(state: P, answer: impl Fn(&P::Query) -> P::Reply) -> P {
     let mut machine = Machine::new(black_box(state));
     machine.step().unwrap();
     let sent: Vec<_> = std::iter::from_fn(|| machine.next_query()).collect();
@@ -55,7 +55,7 @@ fn with_machine<P: Program>(state: P, answer: impl Fn(&P::Query) -> P::Reply) ->
 
 /// Sends `n` queries, and has `accept` take replies until it has enough.
 #[inline(always)]
-fn by_hand(n: u32, mut accept: impl FnMut(u32, u32) -> bool) {
+pub fn by_hand(n: u32, mut accept: impl FnMut(u32, u32) -> bool) {
     let (mut open, mut outbox) = (FxHashMap::default(), VecDeque::new());
     for (ticket, k) in (0_u64..).zip(0..n) {
         open.insert(ticket, k);
@@ -69,7 +69,7 @@ fn by_hand(n: u32, mut accept: impl FnMut(u32, u32) -> bool) {
     }
 }
 
-fn gather(n: u32) -> u64 {
+pub fn gather(n: u32) -> u64 {
     let state = with_machine(Gather::new(n), |GatherQuery::Ask(k)| GatherReply::Ask((*k).into()));
     state.got.iter().map(|(_, got)| got).sum()
 }

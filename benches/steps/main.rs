@@ -6,6 +6,7 @@ mod harness;
 mod changes;
 mod counting;
 mod events;
+mod fan_out;
 mod gather;
 mod life;
 mod loops;
@@ -17,6 +18,8 @@ mod sequences;
 mod simulator;
 mod spellings;
 mod tables;
+mod waiters;
+mod window;
 
 fn main() {
     let mut harness = harness::Harness::new();
@@ -28,8 +31,11 @@ fn main() {
     changes::compare(&mut harness);
     sequences::compare(&mut harness);
     gather::compare(&mut harness);
+    fan_out::compare(&mut harness);
     events::compare(&mut harness);
     processes::compare(&mut harness);
+    waiters::compare(&mut harness);
+    window::compare(&mut harness);
     race::compare(&mut harness);
     pollster::compare(&mut harness);
     quorum::compare(&mut harness);
