@@ -78,13 +78,18 @@ impl<'a> Context<'a> {
             pause.iter().flat_map(|pause| pause.conditions()).map(|(_, condition)| condition);
         let reads = pause.map_or(0, |pause| self.reads(pause));
         let is_uniform = variables_in(self.program, conditions).is_empty();
+        let waits = pause.iter().flat_map(|pause| pause.waits.iter().enumerate());
+        let query_arms =
+            waits.filter(|it| matches!(it.1.source, Source::Query(_))).map(|it| number(it.0));
+        let has_until = pause.is_some_and(|pause| pause.conditions().next().is_some());
         let names = fields.iter().map(|field| &field.name);
         let types = fields.iter().map(|field| canonical_text(&field.ty));
         quote!(__asm::Point {
             stage: __asm::Stage::#stage, processes: &[#(#processes),*], position: (#position),
             signature: #signature, branches: #branches, exact_branches: #exact_branches, rivals: #rivals,
             origins: &[#(#origins),*], lookalikes: &[#(#lookalikes),*], has_twin: #has_twin,
-            variables: &[#((#names, #types)),*], arms: &[#(#arms),*], reads: #reads, is_uniform: #is_uniform, reads_cells: #reads_cells,
+            variables: &[#((#names, #types)),*], arms: &[#(#arms),*], query_arms: &[#(#query_arms),*],
+            has_until: #has_until, reads: #reads, is_uniform: #is_uniform, reads_cells: #reads_cells,
         })
     }
 

@@ -122,6 +122,9 @@ pub struct Point {
     /// For each variable without a name in the text, the texts that it comes from, one to a line.
     pub origins: &'static [&'static str],
     pub arms: &'static [Arm],
+    /// The arms that are queries. This and `has_until` spare a step the search of `arms`.
+    pub query_arms: &'static [u8],
+    pub has_until: bool,
     /// What its `until` conditions read.
     pub reads: Symbols,
     /// Whether those conditions use no variable.
@@ -144,6 +147,8 @@ impl Point {
         has_twin: false,
         variables: &[],
         arms: &[],
+        query_arms: &[],
+        has_until: false,
         reads: 0,
         is_uniform: true,
         reads_cells: false,

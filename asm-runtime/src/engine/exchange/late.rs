@@ -171,6 +171,7 @@ impl<Query, Location> LateStore<Query, Location> {
         self.release_below = 0;
     }
 
+    #[inline]
     pub fn get(&self, ticket: Ticket) -> Option<&Open<Query, Location>> {
         let position = usize::try_from(ticket.0.wrapping_sub(self.base)).unwrap_or(usize::MAX);
         match (&self.newest, self.window.get(position)) {

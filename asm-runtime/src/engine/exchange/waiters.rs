@@ -2,6 +2,7 @@
 
 use super::{Exchange, Open};
 use crate::api::ticket::Ticket;
+use crate::contract::code::Code;
 use crate::contract::process::Waiter;
 use crate::contract::program::Program;
 use crate::contract::query_code::{LocationOf, QueryCode};
@@ -17,10 +18,15 @@ impl<P: Program> Exchange<P> {
     ) {
         let ticket = Ticket(self.queries.first);
         self.queries.first += 1;
-        let mut locations = waiter.and_then(P::Code::location_of).into_iter().chain(location);
-        if let Some(location) = locations.next() {
+        let (first, second) = match waiter.and_then(P::Code::location_of) {
+            None => (location, None),
+            waiter => (waiter, location),
+        };
+        if let Some(location) = first {
             self.late.insert(ticket, Open { query: query.clone(), location }, 0);
-            self.queries.set_further_locations(ticket, locations);
+        }
+        if const { P::Code::FLAGS.shares_queries } && second.is_some() {
+            self.queries.set_further_locations(ticket, second.into_iter());
         }
         self.outbox.push_back((ticket, query));
     }

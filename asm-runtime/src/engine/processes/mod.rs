@@ -16,7 +16,7 @@ use alloc::vec::Vec;
 
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
-use crate::contract::process::{FrameOf, Point, ProcessCode, Sent, Source, Symbols, Waiter, point};
+use crate::contract::process::{FrameOf, ProcessCode, Sent, Symbols, Waiter, point};
 use crate::contract::program::Program;
 use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::engine::exchange::Exchange;
@@ -80,7 +80,7 @@ impl<P: Program> Scheduler<P> {
         let index = P::Code::point(&slot.frame);
         let is_waiting = slot.pause_state == PauseState::Waiting;
         let pause = self.slots.insert(slot);
-        if is_waiting && has_until(&P::Code::POINTS[index]) {
+        if is_waiting && const { P::Code::FLAGS.watched != 0 } && P::Code::POINTS[index].has_until {
             self.watchers.add(index, pause);
         }
         pause.slot
@@ -125,8 +125,8 @@ impl<P: Program> Scheduler<P> {
         let point = &P::Code::POINTS[pause];
         slot.frame = late;
         slot.pause_state = PauseState::Decided;
-        if point.arms.len() > 1 {
-            for (number, (arm, _)) in (slot.first_ticket..).zip(point.queries()) {
+        if const { P::Code::FLAGS.selects } && point.arms.len() > 1 {
+            for (number, &arm) in (slot.first_ticket..).zip(point.query_arms) {
                 let is_lost = Some(arm) != winner;
                 let ticket = Ticket(number);
                 let is_dropped = is_lost
@@ -137,7 +137,7 @@ impl<P: Program> Scheduler<P> {
             }
         }
         let parent = slot.take_parent();
-        if has_until(point) {
+        if const { P::Code::FLAGS.watched != 0 } && point.has_until {
             self.watchers.remove_one(pause, &self.slots);
         }
         parent
@@ -278,11 +278,6 @@ impl<P: Program> Scheduler<P> {
         self.pass();
         true
     }
-}
-
-#[inline(always)]
-fn has_until(point: &Point) -> bool {
-    point.arms.iter().any(|arm| arm.source == Source::Until)
 }
 
 impl<P: Program> Clone for Scheduler<P> {

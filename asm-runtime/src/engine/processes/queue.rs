@@ -96,8 +96,9 @@ impl<P: Program> Queue<P> {
     #[cold]
     #[inline(never)]
     fn make_room(&mut self) {
-        self.earlier_events += usize::from(self.latest.as_ref().is_some_and(Turn::is_event));
-        self.earlier.extend(self.latest.take());
+        let Some(latest) = self.latest.take() else { return };
+        self.earlier_events += usize::from(latest.is_event());
+        self.earlier.push_back(latest);
     }
 
     /// Removes the first turn, and gives the slot that it was for.
@@ -110,7 +111,8 @@ impl<P: Program> Queue<P> {
     fn pop_earlier(&mut self) -> Option<u32> {
         let first = self.earlier.pop_front()?;
         self.earlier_events -= usize::from(first.is_event());
-        if self.earlier.len().max(SPARE_CAPACITY) < self.earlier.capacity() / 4 {
+        let quarter = self.earlier.capacity() / 4;
+        if quarter > SPARE_CAPACITY && quarter > self.earlier.len() {
             self.earlier.shrink_to(2 * self.earlier.len());
         }
         first.slot()

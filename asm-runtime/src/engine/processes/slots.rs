@@ -117,10 +117,10 @@ impl<P: Program> Slots<P> {
         self.len += 1;
         self.pauses += 1;
         let id = self.free;
-        let used = Entry::Used(Slot { number: self.pauses, ..slot });
-        if let Entry::Free(next) = core::mem::replace(&mut self.entries[id as usize], used) {
-            self.free = next;
-        }
+        let entry = &mut self.entries[id as usize];
+        let Entry::Free(next) = *entry else { unreachable!("the list has only free entries") };
+        self.free = next;
+        *entry = Entry::Used(Slot { number: self.pauses, ..slot });
         PauseId { number: self.pauses, slot: id }
     }
 

@@ -14,7 +14,7 @@ use crate::contract::code::Code;
 use crate::contract::mode::Branch;
 use crate::contract::observer::Observer;
 use crate::contract::process::{
-    Effects, FrameOf, Given, ProcessCode, Sent, Source, Stage, Symbols, Waiter, point,
+    Effects, FrameOf, Given, Point, ProcessCode, Sent, Source, Stage, Symbols, Waiter, point,
 };
 use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
@@ -108,7 +108,7 @@ impl<P: Program> Engine<P> {
         scheduler.is_stalled = false;
         let outcome = self.begin(state, observer, &mut { Branch::ANY });
         let scheduler = self.scheduler.get_mut()?;
-        scheduler.start_spawned(&[]);
+        scheduler.start_spawned(None);
         let changed = if outcome == Some(Status::Idle) { 0 } else { Symbols::MAX };
         scheduler.follow(state, changed, self.exchange.get_mut());
         outcome
@@ -238,46 +238,75 @@ impl<P: Program> Scheduler<P> {
         exchange: Option<&mut Exchange<P>>,
         observer: &mut impl Observer<P>,
     ) {
-        let (pause, result) = match next {
-            Some(frame) if point::<P>(&frame).stage == Stage::Pause => (Some(frame), None),
-            result => (None, result),
-        };
-        let point = pause.as_ref().map_or(&crate::contract::process::Point::GONE, point::<P>);
-        let awaited = point.queries().count();
-        let end = exchange.as_ref().map_or(0, |it| it.queries.first + self.sent.len() as u64);
-        let id = pause.map(|frame| self.pause(Slot::new(frame, end - awaited as u64, parent)));
-        let waiter = |arm| Waiter { slot: id.unwrap_or_default(), arm };
-        if let Some(exchange) = exchange {
-            let issued = core::iter::repeat_n(None, self.sent.len() - awaited);
-            let waiters = issued.chain(point.queries().map(|(arm, _)| Some(waiter(arm))));
-            for ((query, location), waiter) in self.sent.drain(..).zip(waiters) {
-                observer.note(|| Event::Issued(Ticket(exchange.queries.first), query.clone()));
-                exchange.send(query, waiter, location);
+        match next {
+            Some(frame)
+                if const { P::Code::FLAGS.pauses } && point::<P>(&frame).stage == Stage::Pause =>
+            {
+                let point = point::<P>(&frame);
+                let awaited = point.query_arms.len();
+                let end =
+                    exchange.as_ref().map_or(0, |it| it.queries.first + self.sent.len() as u64);
+                let mut slot = Slot::new(frame, end - awaited as u64, parent);
+                slot.links = awaited as u16;
+                let id = self.pause(slot);
+                self.send_all((id, point.query_arms), exchange, observer);
+                self.start_spawned(Some((id, point)));
             }
-            id.into_iter().for_each(|id| self.slots[id].links += awaited as u16);
-        }
-        if const { P::Code::FLAGS.spawns } && !self.spawned.is_empty() {
-            let calls = point.sources().filter(|(_, source)| matches!(source, Source::Call(_)));
-            self.start_spawned(&calls.map(|(arm, _)| waiter(arm)).collect::<Vec<_>>());
-        }
-        match (parent.filter(|_| P::Code::FLAGS.selects && id.is_none()), result) {
-            (Some(parent), Some(result)) if self.is_heeded(parent) => {
-                self.ready.push(Turn::Result(parent, result));
+            result => {
+                self.send_all((0, &[]), exchange, observer);
+                self.start_spawned(None);
+                match (parent.filter(|_| P::Code::FLAGS.selects), result) {
+                    (Some(parent), Some(result)) if self.is_heeded(parent) => {
+                        self.ready.push(Turn::Result(parent, result));
+                    }
+                    (Some(parent), _) => self.unlink(parent.slot),
+                    (None, _) => {}
+                }
             }
-            (Some(parent), _) => self.unlink(parent.slot),
-            (None, _) => {}
         }
     }
 
-    /// Queues the spawned processes. The last of them are the calls for which these arms wait.
-    fn start_spawned(&mut self, arms: &[Waiter]) {
-        arms.iter().for_each(|arm| self.link(*arm));
-        let parents = core::iter::repeat_n(None, self.spawned.len() - arms.len());
-        let parents = parents.chain(arms.iter().copied().map(Some));
-        self.spawned
-            .drain(..)
-            .zip(parents)
-            .for_each(|(frame, parent)| self.ready.push(Turn::Start(frame, parent)));
+    /// Issues the step's queries. The last of them are those for which these arms of the slot wait.
+    #[inline(always)]
+    fn send_all(
+        &mut self,
+        (slot, arms): (u32, &[u8]),
+        exchange: Option<&mut Exchange<P>>,
+        observer: &mut impl Observer<P>,
+    ) {
+        let Some(exchange) = exchange.filter(|_| !self.sent.is_empty()) else { return };
+        // Taking them from the end costs less than a `Drain`, since they are few.
+        if self.sent.len() > 1 {
+            self.sent.reverse();
+        }
+        while let Some((query, location)) = self.sent.pop() {
+            let arm = arms.get(arms.len().wrapping_sub(self.sent.len() + 1));
+            observer.note(|| Event::Issued(Ticket(exchange.queries.first), query.clone()));
+            exchange.send(query, arm.map(|&arm| Waiter { slot, arm }), location);
+        }
+    }
+
+    /// Queues the spawned processes. The last of them are the calls for which the pause waits.
+    #[inline(always)]
+    fn start_spawned(&mut self, pause: Option<(u32, &Point)>) {
+        if const { P::Code::FLAGS.spawns } && !self.spawned.is_empty() {
+            self.start_each(pause.unwrap_or((0, &Point::GONE)));
+        }
+    }
+
+    #[inline(never)]
+    fn start_each(&mut self, (slot, point): (u32, &Point)) {
+        let calls = || point.sources().filter(|(_, source)| matches!(source, Source::Call(_)));
+        let called = if const { P::Code::FLAGS.selects } { calls().count() } else { 0 };
+        self.spawned.reverse();
+        while self.spawned.len() > called {
+            self.spawned.pop().into_iter().for_each(|it| self.ready.push(Turn::Start(it, None)));
+        }
+        for (arm, _) in calls().take(called) {
+            let Some(frame) = self.spawned.pop() else { break };
+            self.link(Waiter { slot, arm });
+            self.ready.push(Turn::Start(frame, Some(Waiter { slot, arm })));
+        }
         self.spawned.shrink_to(SPARE_CAPACITY);
     }
 }

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 
 use super::crowd::Crowd;
 use super::queue::{Queue, Turn};
-use super::slots::{PauseId, Slots};
+use super::slots::{PauseId, Slot, Slots};
 use crate::contract::code::Code;
 use crate::contract::footprint::{Footprint, Symbols};
 use crate::contract::process::ProcessCode;
@@ -28,9 +28,12 @@ struct Group {
 pub(super) struct Watchers {
     groups: Vec<Group>,
     pub crowd: Option<Box<Crowd>>,
+    /// Those that are about to be queued. They stay here if a condition panics.
+    woken: Vec<PauseId>,
 }
 
 impl Watchers {
+    #[inline]
     pub fn add(&mut self, point: usize, pause: PauseId) {
         let at = self.groups.iter().position(|group| group.point == point).unwrap_or_else(|| {
             self.groups.push(Group { point, pauses: Vec::new(), gone: 0 });
@@ -43,12 +46,15 @@ impl Watchers {
         pauses.push(pause);
     }
 
+    #[inline]
     pub fn remove_one<P: Program>(&mut self, point: usize, slots: &Slots<P>) {
-        self.crowd.iter_mut().for_each(|crowd| crowd.note_gone(slots));
-        self.crowd.take_if(|crowd| crowd.is_empty());
+        if let Some(crowd) = &mut self.crowd {
+            crowd.note_gone(slots);
+            self.crowd.take_if(|crowd| crowd.is_empty());
+        }
         let Some(group) = self.groups.iter_mut().find(|group| group.point == point) else { return };
         group.gone += 1;
-        if 2 * group.gone > group.pauses.len() {
+        if 2 * group.gone > group.pauses.len() && !group.pauses.is_empty() {
             group.pauses.retain(|pause| slots.open(*pause).is_some());
             group.pauses.shrink_to(4 * group.pauses.len() + 4);
             group.gone = 0;
@@ -72,29 +78,57 @@ impl Watchers {
         slots: &mut Slots<P>,
         ready: &mut Queue<P>,
     ) {
-        let is_concerned = |group: &Group| P::Code::POINTS[group.point].reads & changed != 0;
-        let is_crowded = self.crowd.is_some()
-            || self.groups.iter().any(|group| group.pauses.len() > FEW && is_concerned(group));
-        let holds = |frame| P::Code::until(state, frame, &()) != Ok(None);
-        let mut woken = Vec::new();
+        let is_concerned = |group: &Group| {
+            !group.pauses.is_empty() && P::Code::POINTS[group.point].reads & changed != 0
+        };
+        if self.crowd.is_some()
+            || self.groups.iter().any(|group| group.pauses.len() > FEW && is_concerned(group))
+        {
+            return self.wake_crowd(state, changed, slots, ready);
+        }
         for group in self.groups.iter_mut().filter(|group| is_concerned(group)) {
+            group.pauses.retain(|pause| {
+                let Some(slot) = slots.open(*pause) else { return false };
+                let is_woken = holds(state, slot);
+                if is_woken {
+                    self.woken.push(*pause);
+                }
+                !is_woken
+            });
+        }
+        if self.woken.len() > 1 {
+            self.woken.sort_unstable_by(|a, b| b.cmp(a));
+        }
+        while let Some(pause) = self.woken.pop() {
+            slots[pause.slot].wake();
+            ready.push(Turn::Until(pause.slot));
+        }
+    }
+
+    #[inline(never)]
+    fn wake_crowd<P: Program>(
+        &mut self,
+        state: &P,
+        changed: Symbols,
+        slots: &Slots<P>,
+        ready: &mut Queue<P>,
+    ) {
+        while let Some(pause) = self.woken.pop() {
+            self.add(P::Code::point(&slots[pause.slot].frame), pause);
+        }
+        for group in &mut self.groups {
             let point = &P::Code::POINTS[group.point];
             let newest = || group.pauses.iter().rev().find_map(|pause| slots.open(*pause));
-            if point.is_uniform && newest().is_none_or(|slot| !holds(&slot.frame)) {
-                continue;
-            }
-            if !is_crowded {
-                let is_woken = |pause: &PauseId| {
-                    slots.open(*pause).is_some_and(|it| point.is_uniform || holds(&it.frame))
-                };
-                woken.extend(group.pauses.iter().copied().filter(is_woken));
+            if point.reads & changed == 0
+                || point.is_uniform && newest().is_none_or(|slot| !holds(state, slot))
+            {
                 continue;
             }
             // A condition that reads no cell gains from the crowd only once it is woken.
             let are_all_moved = point.is_uniform || point.reads_cells && changed != Symbols::MAX;
             group.pauses.retain(|pause| {
                 let Some(slot) = slots.open(*pause) else { return false };
-                let is_moved = are_all_moved || holds(&slot.frame);
+                let is_moved = are_all_moved || holds(state, slot);
                 if is_moved {
                     self.crowd.get_or_insert_default().admit(*pause, &slot.frame, slots);
                 }
@@ -104,16 +138,10 @@ impl Watchers {
         if self.crowd.as_mut().is_some_and(|crowd| crowd.wake(state, changed, slots)) {
             ready.push(Turn::Batch);
         }
-        if woken.is_empty() {
-            return;
-        }
-        woken.sort_unstable();
-        for group in self.groups.iter_mut().filter(|group| is_concerned(group)) {
-            group.pauses.retain(|pause| woken.binary_search(pause).is_err());
-        }
-        for pause in woken {
-            slots[pause.slot].wake();
-            ready.push(Turn::Until(pause.slot));
-        }
     }
+}
+
+#[inline(always)]
+fn holds<P: Program>(state: &P, slot: &Slot<P>) -> bool {
+    P::Code::until(state, &slot.frame, &()) != Ok(None)
 }

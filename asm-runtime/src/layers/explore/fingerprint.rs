@@ -180,8 +180,7 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
         for (index, pause) in view.pauses.iter().enumerate().rev() {
             let mut own = strong();
             self.frame(state, pause.frame, &mut own);
-            let has_condition = pause.point.sources().any(|(_, source)| source == Source::Until);
-            let watches = has_condition && pause.pause_state != PauseState::Decided;
+            let watches = pause.point.has_until && pause.pause_state != PauseState::Decided;
             watchers += usize::from(watches);
             (pause.pause_state, linked[index], watches.then_some(watchers)).hash(&mut own);
             for (arm, ticket, query) in &pause.queries {
