@@ -142,7 +142,7 @@ pub mod __private {
     pub use crate::api::occurrence::{Occurrence, bound, occurrences, term};
     pub use crate::api::value::{Shown, Value, shown};
     pub use crate::clauses::asker::{few, many};
-    pub use crate::clauses::instances::{instances, outside_loops};
+    pub use crate::clauses::instances::{instances, outside_loops, voters};
     pub use crate::clauses::quorum::Quorum;
     pub use crate::clauses::term::{Term, Timing, known};
     pub use crate::contract::choice::place;

@@ -121,7 +121,8 @@ where
     let bias = random.u8(1..9);
     while machine.failure().is_none() {
         let mut full = machine.clone();
-        let is_final = machine.state().evaluate(&machine.history()).verdict() != Verdict::NotFinal;
+        let evaluation = machine.state().evaluate(&machine.history());
+        let is_final = evaluation.verdict() != Verdict::NotFinal;
         let (status, sent) = (machine.step(), take(&mut machine));
         assert_eq!((&status, &sent), (&full.step(), &take(&mut full)), "seed {seed}");
         open.extend(sent);
@@ -133,6 +134,8 @@ where
             return assert_eq!((is_final, machine.state()), (true, full.state()), "seed {seed}");
         }
         assert!(!is_final, "seed {seed}");
+        let is_open = |query| machine.outstanding().any(|(_, open)| open == query);
+        assert!(evaluation.caused().iter().all(|cause| is_open(cause.query())), "seed {seed}");
         for _ in 0..[1, 1, 1, 3][random.usize(..4)].min(open.len()) {
             let (ticket, query) = open.swap_remove(random.usize(..open.len()));
             machine.reply(ticket, answer(&query, random.u8(..10) / bias)).unwrap();
@@ -183,6 +186,49 @@ fn waking_only_some_instances_changes_nothing() {
                 MQuery::Deadline => MReply::Deadline,
             },
         );
+    }
+}
+
+#[test]
+fn waking_only_some_inner_instances_changes_nothing() {
+    machine! {
+        static form: u64;
+        dynamic got(i: u8, j: u8): u8 = 0;
+        dynamic late(i: u8, j: u8): Option<u8>;
+        external a(i: u8, j: u8): u8;
+        external b(i: u8, j: u8): u8;
+        external last(i: u8, j: u8): u8;
+        external deadline;
+        rule main {
+            let shared = a(50, 50);
+            forall i in 0..4 {
+                let own = b(i, 50);
+                let enough = at_least(4, 0..9, |j| a(i, j) > 0);
+                match form {
+                    0 => forall j in 0..5 { if a(i, j) > 0 { got(i, j) := last(i, b(i, j)); } },
+                    1 => forall j in 0..5 { if a(i, j) > 0 { got(i, j) := b(own, j) + shared; } },
+                    2 => if a(i, 9) > 0 { forall j in 0..3 { forall k in 0..3 { got(i, 3 * j + k) := b(a(j, k), i + own); } } }
+                         else { forall j in 0..7 { if a(i, j) > 0 || shared > 0 { issue b(j, i)[=: late(i, j)]; } } },
+                    3 => {
+                        if at_least(3, 0..10, |j| b(a(i, j), 10 * i + j)[=: late(i, j)] > 0) { forall j in 0..3 { got(i, j) := last(a(j, i + 20), i); } }
+                        forall j in 3..6 { got(i, j) := b(a(i, j), 70 + i); }
+                    }
+                    4 => if before(any(0..9, |j| a(i, j) > 1), deadline) { forall j in 0..2 { got(i, j) := last(i, j); } }
+                         else if all(0..9, |j| b(i, j) > 0) || a(a(i, 30), 31 + i) > 0 { got(i, 0) := last(i, 9); },
+                    5 => forall j in 0..3 { if enough && a(j, i) > 0 { if any(0..9, |k| b(i + j, k) > 1) { got(i, j) := last(i, j); } } },
+                    6 => forall j in 0..4 { choose k in 0..3 if a(i, j + k) > 0 { forall n in 0..2 { got(i, 2 * j + n) := b(b(k, n), i); } } },
+                    _ => forall j in 0..5 { seq { got(i, j) := a(i, j); if got(i, j) > 0 { got(i, j) := b(own, j); } } },
+                }
+            }
+        }
+    }
+    for seed in 0..400 {
+        agrees_round_by_round(M::new(seed % 8), seed, |query, value| match query {
+            MQuery::A(..) => MReply::A(value),
+            MQuery::B(..) => MReply::B(value),
+            MQuery::Last(..) => MReply::Last(value),
+            MQuery::Deadline => MReply::Deadline,
+        });
     }
 }
 

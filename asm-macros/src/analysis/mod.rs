@@ -4,6 +4,7 @@ mod aliases;
 mod branches;
 mod cells;
 mod clashes;
+mod gathered;
 mod graph;
 mod impatience;
 mod in_place;
@@ -17,7 +18,7 @@ mod rows;
 mod sections;
 mod solitary;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use proc_macro2::Span;
 
@@ -34,7 +35,7 @@ pub use points::{Point, Stage};
 pub use solitary::solitary_changes;
 
 use crate::errors::Errors;
-use crate::model::{NodeId, OccurrenceId, Program, Rule, Term};
+use crate::model::{ExternalId, NodeId, OccurrenceId, Program, Rule, Term};
 
 pub struct Analysis {
     /// Only those that `main` reaches.
@@ -52,6 +53,8 @@ pub struct Analysis {
     pub branches: u8,
     /// `None` if no loop holds a query.
     pub nodes_in_loops: Option<HashSet<NodeId>>,
+    /// The classes of the external symbols that are gathered.
+    pub gathered: BTreeSet<ExternalId>,
     /// Whether there were errors, in which case the program has been reduced to its declarations.
     pub is_stub: bool,
 }
@@ -85,6 +88,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
     cells::find_keys(program);
     let changes = with_processes(program, overlaps::changes);
     let nodes_in_loops = loops::nodes_in_loops(program);
+    let gathered = gathered::gathered(program);
     let inlines = !sections::is_long(&program.main);
     let branches = if inlines && !has_processes { branches::mark(program) } else { 0 };
     // Only a speculative evaluation writes rows.
@@ -107,6 +111,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         rows,
         branches,
         nodes_in_loops,
+        gathered,
         is_stub,
     }
 }

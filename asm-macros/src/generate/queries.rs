@@ -29,7 +29,9 @@ impl Context<'_> {
             });
             let name = name_of(&external.name);
             let class = number(external.class);
-            quote!(__asm::external(#name, #class, &[#(#template),*]))
+            let gathered =
+                self.analysis.gathered.contains(&external.class).then(|| quote!(.gathered()));
+            quote!(__asm::external(#name, #class, &[#(#template),*]) #gathered)
         });
         let mut asked = Vec::new();
         let mut replied = Vec::new();

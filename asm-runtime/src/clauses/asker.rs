@@ -94,7 +94,7 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
         occurrence: usize,
         request: impl FnOnce() -> Result<(P::Query, Option<LocationOf<P>>), Fault>,
     ) -> Term<&'h P::Reply> {
-        let instance = if M::TRACKS { self.queries.progress.current } else { 0 };
+        let instance = if M::TRACKS { self.queries.progress.cursor.instance } else { 0 };
         let asking = Asking {
             occurrence,
             repeats: P::OCCURRENCES[occurrence].role.repeats,
@@ -137,6 +137,8 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
                 }
                 return term;
             }
+        } else if M::TRACKS {
+            self.queries.progress.miss();
         }
         let want =
             self.wants.add(&mut self.queries.arena, position, Want { asking, query, location });
@@ -249,8 +251,7 @@ impl<'h, 'q, P: Program, W: Wants<P>, M: Mode<P>> Asker<'h, 'q, P, W, M> {
     /// The queries go out and the locations are announced.
     #[inline(always)]
     fn commit(&mut self, needs: Needs, mode: &mut M) {
-        // The full evaluation that follows knows what is still wanted.
-        if M::TRACKS && self.queries.progress.is_probing && self.queries.progress.is_spoilt {
+        if M::TRACKS && self.queries.progress.is_muted() {
             return;
         }
         let mut sink = Commit { queries: self.queries, mode, answered: false, issued: self.issued };
@@ -355,7 +356,7 @@ impl<P: Program, M: Mode<P>> Sink<P> for Commit<'_, P, M> {
             let instance = want.asking.instance;
             let index = self.queries.issue(want);
             if M::TRACKS {
-                self.queries.progress.wait_for(index, instance);
+                self.queries.progress.issued(index, instance);
             }
         }
     }

@@ -3,44 +3,81 @@
 use crate::contract::mode::Mode;
 use crate::contract::program::Program;
 use crate::contract::step::layout::Layout;
-use crate::contract::step::progress::{InstanceState, NONE};
+use crate::contract::step::progress::{Cursor, InstanceState, NONE, Progress};
 use crate::contract::step::queries::Queries;
+
+/// Up to this many instances, a quorum inside a loop costs less to evaluate whole.
+const FEW_VOTERS: usize = 8;
 
 pub struct Instances<I> {
     items: I,
     /// The loop's number, if its progress is being kept.
     pub(super) id: Option<usize>,
+    /// Whether it visits only the woken instances.
+    pub(super) is_probed: bool,
+    /// Where the evaluation was when it entered the loop.
+    pub(super) outside: Cursor,
     position: usize,
     /// Whether a rule before this instance waits.
     was_waiting: bool,
 }
 
-/// Begins a loop. `id` is `None` for a loop inside another.
+/// Begins a `forall`. `site` numbers the loops of the text whose progress can be kept.
 #[inline(always)]
 pub fn instances<P: Program, M: Mode<P>, R: IntoIterator>(
-    id: Option<usize>,
+    site: Option<usize>,
     range: R,
     queries: &mut Queries<P, M::Layout>,
 ) -> Instances<R::IntoIter> {
-    let id = id.filter(|_| M::TRACKS);
-    id.inspect(|id| queries.progress.enter_loop(*id));
-    Instances { items: range.into_iter(), id, position: 0, was_waiting: false }
+    Instances::new(site.filter(|_| M::TRACKS), range.into_iter(), &mut queries.progress)
+}
+
+/// Begins a quorum.
+#[inline(always)]
+pub fn voters<P: Program, M: Mode<P>, R: IntoIterator>(
+    site: Option<usize>,
+    range: R,
+    queries: &mut Queries<P, M::Layout>,
+) -> Instances<R::IntoIter> {
+    let items = range.into_iter();
+    let progress = &mut queries.progress;
+    let is_tracked = M::TRACKS
+        && (progress.cursor.instance == NONE
+            || items.size_hint().1.is_none_or(|most| most > FEW_VOTERS));
+    Instances::new(site.filter(|_| is_tracked), items, progress)
 }
 
 impl<I: Iterator> Instances<I> {
     #[inline(always)]
+    fn new(site: Option<usize>, items: I, progress: &mut Progress) -> Self {
+        let (id, is_probed, outside) = match site {
+            Some(site) => {
+                let (id, is_probed) = progress.enter_loop(site);
+                (Some(id), is_probed, progress.cursor)
+            }
+            None => (None, false, Cursor::OUTSIDE),
+        };
+        Self { items, id, is_probed, outside, position: 0, was_waiting: false }
+    }
+
+    #[inline(always)]
     pub fn next<P: Program, L: Layout>(&mut self, queries: &mut Queries<P, L>) -> Option<I::Item> {
-        let Some(id) = self.id.filter(|_| queries.progress.is_probing) else {
-            self.position += 1;
+        let Some(id) = self.id.filter(|_| self.is_probed) else {
             let item = self.items.next()?;
-            self.id.inspect(|id| queries.progress.next_noted(*id));
+            if let Some(id) = self.id {
+                queries.progress.next_noted(id, self.position);
+            }
+            self.position += 1;
             return Some(item);
         };
-        let (position, first_query) = queries.progress.next_woken(id)?;
-        queries.expected = first_query;
+        let (position, anchor) = queries.progress.next_woken(id)?;
+        queries.expected = anchor;
         let skipped = position - core::mem::replace(&mut self.position, position + 1);
         let item = self.items.nth(skipped);
-        queries.progress.is_spoilt |= item.is_none();
+        if item.is_none() {
+            queries.progress.spoil();
+            queries.progress.cursor = self.outside;
+        }
         item
     }
 
@@ -66,11 +103,8 @@ impl<I: Iterator> Instances<I> {
     ) {
         if self.id.is_some() {
             let waits = mode.replace_waiting(self.was_waiting);
-            queries.progress.leave_instance(if waits {
-                InstanceState::Pending
-            } else {
-                InstanceState::Other
-            });
+            let state = if waits { InstanceState::Pending } else { InstanceState::Other };
+            queries.progress.leave_instance(state, self.outside);
         }
     }
 
@@ -83,14 +117,18 @@ impl<I: Iterator> Instances<I> {
     }
 }
 
-/// Computes an abbreviation that all instances share, so that its queries count for none of them.
+/// Computes an abbreviation that is declared inside `depth` loops. Its queries count for the instance
+/// there, and not for the inner one that happens to use it first.
 #[inline(always)]
-pub fn outside_loops<P: Program, L: Layout, T>(
-    queries: &mut Queries<P, L>,
-    compute: impl FnOnce(&mut Queries<P, L>) -> T,
+pub fn outside_loops<P: Program, M: Mode<P>, T>(
+    queries: &mut Queries<P, M::Layout>,
+    depth: u32,
+    compute: impl FnOnce(&mut Queries<P, M::Layout>) -> T,
 ) -> T {
-    let instance = queries.progress.suspend(NONE, 0);
+    let cursor = M::TRACKS.then(|| queries.progress.suspend(depth));
     let value = compute(queries);
-    queries.progress.suspend(instance.0, instance.1);
+    if let Some(cursor) = cursor {
+        queries.progress.cursor = cursor;
+    }
     value
 }

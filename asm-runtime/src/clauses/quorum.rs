@@ -77,12 +77,13 @@ impl Quorum {
         asker: &mut Asker<'_, '_, P, W, M>,
     ) {
         if instances.id.is_some() {
-            asker.queries.progress.leave_instance(match value {
+            let state = match value {
                 _ if needs.is_pending() => InstanceState::Pending,
                 Ok(true) => InstanceState::True,
                 Ok(false) => InstanceState::False,
                 Err(_) => InstanceState::Other,
-            });
+            };
+            asker.queries.progress.leave_instance(state, instances.outside);
         }
         if needs.is_pending() {
             self.instances += 1;
@@ -143,7 +144,7 @@ impl Quorum {
     ) -> Term<bool> {
         let Some(id) = instances.id else { return self.term(asker) };
         let progress = &mut asker.queries.progress;
-        if !progress.is_probing {
+        if !instances.is_probed {
             let term = self.term(asker);
             let settled = (!term.needs.is_pending()).then_some((term.needs.round, term.value));
             asker.queries.progress.loops[id].settled = settled;
@@ -151,7 +152,9 @@ impl Quorum {
         }
         let known = &progress.loops[id];
         if let Some((round, value)) = known.settled {
-            progress.is_spoilt |= self.announces.iter().any(|wants| !wants.is_empty());
+            if self.announces.iter().any(|wants| !wants.is_empty()) {
+                progress.doubt();
+            }
             return Term { needs: Needs { round, ..Needs::NONE }, value };
         }
         let pending = known.count(InstanceState::Pending);
@@ -160,7 +163,7 @@ impl Quorum {
         self.instances = pending + self.trues + self.falses + known.count(InstanceState::Other);
         self.pending = true;
         if pending == 0 || self.decision().is_some() {
-            progress.is_spoilt = true;
+            progress.doubt();
             return Term::pending(Needs::NONE);
         }
         self.term(asker)

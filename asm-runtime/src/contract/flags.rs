@@ -16,7 +16,7 @@ pub struct Flags {
     /// The variables that the choices bind.
     pub chosen: &'static [&'static str],
 
-    /// How many outermost loops hold queries.
+    /// How many loops hold queries, and can have their progress kept.
     pub loops: usize,
     /// Whether one query can collect several reply locations.
     pub shares_queries: bool,

@@ -113,6 +113,15 @@ pub struct External {
     pub(crate) class: usize,
     /// The labels, with `None` where an argument stands.
     template: &'static [Option<&'static str>],
+    /// Whether a step needs the reply to each of its queries, and no such reply leads to another query.
+    pub(crate) is_gathered: bool,
+}
+
+impl External {
+    #[must_use]
+    pub const fn gathered(self) -> Self {
+        Self { is_gathered: true, ..self }
+    }
 }
 
 pub const fn external(
@@ -120,7 +129,7 @@ pub const fn external(
     class: usize,
     template: &'static [Option<&'static str>],
 ) -> External {
-    External { name, class, template }
+    External { name, class, template, is_gathered: false }
 }
 
 /// An array with a ticket number for each occurrence.

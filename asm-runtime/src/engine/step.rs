@@ -139,6 +139,13 @@ impl<P: Program> Engine<P> {
     pub(super) fn go_on<O: Observer<P>>(&mut self, state: &mut P, observer: &mut O) -> StepOutcome {
         if const { !P::Code::ASKS } {
             unreachable!("a step without queries ends at once")
+        } else if let Some(exchange) =
+            self.exchange.get_mut().filter(|it| it.queries.is_gathering())
+        {
+            observer.before_change(state);
+            observer.note(|| Event::Evaluated);
+            exchange.seen = exchange.answered;
+            Some(Status::Waiting)
         } else if Self::INLINES_STEPS {
             self.advance::<false, O>(state, observer, &mut { Branch::ANY })
         } else {
@@ -273,6 +280,9 @@ impl<P: Program> Engine<P> {
         if let Some(exchange) = self.exchange.get_mut().filter(|_| evaluated.waits) {
             if !FRESH {
                 exchange.seen = exchange.answered;
+            }
+            if !FRESH && Queries::<P, LayoutOf<P>>::GATHERS {
+                exchange.queries.has_news = false;
             }
             return Some(Status::Waiting);
         }

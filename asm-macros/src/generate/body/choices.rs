@@ -33,7 +33,9 @@ impl<'a> Body<'a> {
         }
         // All its instances are visited in every evaluation, since the choice is among them all.
         let outer = std::mem::replace(&mut self.is_in_loop, true);
+        let was_untracked = std::mem::replace(&mut self.is_untracked, true);
         let candidates = self.candidates(choice, 0);
+        self.is_untracked = was_untracked;
         self.is_in_loop = outer;
         let chosen = self.choose_from(choice, &quote!(__found), &quote!(__item));
         quote!({

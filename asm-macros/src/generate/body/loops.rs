@@ -70,27 +70,37 @@ impl<'a> Body<'a> {
         if self.counter(over).is_some() { steadied(over, None, &each) } else { each }
     }
 
+    /// Whether a loop here can have its progress kept.
+    pub fn can_track(&self) -> bool {
+        !self.is_untracked && self.frames.is_empty()
+    }
+
     /// A loop that holds queries visits its `__instances`.
     pub fn each_instance(
         &mut self,
         over: &Binder,
+        is_quorum: bool,
         write: impl FnOnce(&mut Self) -> TokenStream,
     ) -> TokenStream {
-        let id = if self.is_in_loop {
-            quote!(__asm::None)
-        } else {
+        let outer = (self.is_in_loop, self.tracked_depth, self.is_untracked);
+        let site = if self.can_track() {
+            self.tracked_depth += 1;
             self.shared.loops += 1;
-            let id = number(self.shared.loops - 1);
-            quote!(__asm::Some(#id))
+            let site = number(self.shared.loops - 1);
+            quote!(__asm::Some(#site))
+        } else {
+            quote!(__asm::None)
         };
-        let outer = std::mem::replace(&mut self.is_in_loop, true);
+        self.is_in_loop = true;
+        self.is_untracked |= is_quorum;
         let body = write(self);
-        self.is_in_loop = outer;
+        (self.is_in_loop, self.tracked_depth, self.is_untracked) = outer;
+        let begin = if is_quorum { quote!(voters) } else { quote!(instances) };
         let queries = self.queries();
         let item = Self::bind_item(over, &quote!(__item));
         let counter = self.counter(over).map(|nth| quote!(let #nth = __instances.nth();));
         quote_spanned! {generated_at(over.range.span)=>
-            let mut __instances = __asm::instances::<Self, __M, _>(#id, __range, #queries);
+            let mut __instances = __asm::#begin::<Self, __M, _>(#site, __range, #queries);
             while let __asm::Some(__item) = __instances.next(#queries) { #counter #item #body }
         }
     }
@@ -98,7 +108,7 @@ impl<'a> Body<'a> {
     pub fn forall(&mut self, over: &Binder, body: &'a Rule) -> TokenStream {
         let range = self.head(false, |this| this.range(over, true));
         if body.asks() && self.process.is_none() {
-            let each = self.each_instance(over, |this| {
+            let each = self.each_instance(over, false, |this| {
                 let body = this.region(body);
                 // A corrupt snapshot can make a range as long as it likes.
                 quote! {

@@ -29,17 +29,19 @@ impl Body<'_> {
         let outer = if is_lazy { self.asker.take() } else { None };
         let is_for_loops =
             self.context.analysis.nodes_in_loops.as_ref().is_some_and(|it| it.contains(&node));
-        let was_in_loop = self.is_in_loop;
-        self.is_in_loop |= is_for_loops;
+        let was_untracked = self.is_untracked;
+        self.is_untracked |= is_for_loops;
         let (mut value, stored) = self.in_closure_if(is_lazy, |this| this.node_value(term));
-        self.is_in_loop = was_in_loop;
+        self.is_untracked = was_untracked;
         self.asker = self.asker.take().or(outer);
         self.stored.insert(node, stored);
         if !is_lazy {
             return quote!(let #name = &(#value););
         }
-        if is_for_loops && !was_in_loop {
-            value = quote!(__asm::outside_loops(__queries, |__queries| #value));
+        if is_for_loops && self.can_track() {
+            let depth = self.tracked_depth;
+            value =
+                quote!(__asm::outside_loops::<Self, __M, _>(__queries, #depth, |__queries| #value));
         }
         let cell = format_ident!("__cell_{node}");
         let parameter =

@@ -23,7 +23,7 @@ impl Body<'_> {
             self.slots_of(|this| this.open_attempt(|this| this.quorum_start(quorum)));
         let unwinds = start.unwinds;
         let start = start.result();
-        let each = self.each_instance(&quorum.over, |this| {
+        let each = self.each_instance(&quorum.over, true, |this| {
             let nodes = this.declare_nodes(Region::Term(&quorum.body));
             let instance = this.guard(&quorum.body);
             quote!(#nodes let __instance = #instance; __quorum.add(&__instances, __instance, __ask);)

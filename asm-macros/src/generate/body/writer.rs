@@ -26,7 +26,7 @@ pub struct Shared {
     pub chosen: BTreeSet<String>,
     /// The locals in which changes wait.
     pub deferred: Vec<Ident>,
-    /// How many outermost loops hold queries.
+    /// How many loops hold queries, and can have their progress kept.
     pub loops: usize,
     /// The external symbols whose replies are read.
     pub projections: BTreeSet<ExternalId>,
@@ -44,6 +44,10 @@ pub struct Body<'a> {
     pub slots: Vec<TokenStream>,
     /// Whether an instance of a loop with queries may be under way.
     pub is_in_loop: bool,
+    /// How many loops around this rule have their progress kept.
+    pub tracked_depth: u32,
+    /// Whether a loop here is evaluated whole: in a quorum, the guard of a choice or an abbreviation.
+    pub is_untracked: bool,
     /// The `seq`s around this rule, outermost first.
     pub frames: Vec<Frame>,
     pub process: Option<Process<'a>>,
@@ -218,6 +222,8 @@ impl<'a> Body<'a> {
             leaves: Vec::new(),
             slots: Vec::new(),
             is_in_loop: false,
+            tracked_depth: 0,
+            is_untracked: false,
             frames: Vec::new(),
             process: None,
             journal: Journal::default(),

@@ -42,6 +42,10 @@ pub struct Queries<P: Program, L: Layout> {
     further: HashMap<(Ticket, u32), LocationOf<P>, FxBuildHasher>,
     /// The place of each query, in a program that has `must_vary` ones.
     places: Vec<u64>,
+    /// How many queries of gathered symbols have no reply.
+    ungathered: usize,
+    /// Whether a reply of another symbol has come since the rules were evaluated.
+    pub(crate) has_news: bool,
     pub(crate) arena: Arena<P>,
     pub(crate) progress: Progress,
 }
@@ -63,6 +67,14 @@ impl<P: Program, L: Layout> Queries<P, L> {
     /// Without it the benchmark `event loop` takes 92 instructions in place of 79.
     pub(crate) const IS_SINGLE: bool = L::HAS_ONE_CELL && !Self::HAS_LOCATIONS;
     pub(crate) const HAS_LOOPS: bool = !L::IS_SMALL && P::Code::FLAGS.loops > 0;
+    /// Whether some symbol is [gathered](crate::contract::query_code::External::is_gathered).
+    pub(crate) const GATHERS: bool = !L::IS_SMALL && {
+        let mut index = 0;
+        while index < P::Code::EXTERNALS.len() && !P::Code::EXTERNALS[index].is_gathered {
+            index += 1;
+        }
+        index < P::Code::EXTERNALS.len()
+    };
 
     pub(crate) fn new() -> Self {
         Self {
@@ -74,6 +86,8 @@ impl<P: Program, L: Layout> Queries<P, L> {
             index: HashTable::new(),
             further: HashMap::default(),
             places: Vec::new(),
+            ungathered: 0,
+            has_news: false,
             arena: Arena::new(),
             progress: Progress::default(),
         }
@@ -93,12 +107,41 @@ impl<P: Program, L: Layout> Queries<P, L> {
         }
     }
 
+    #[inline(always)]
+    fn is_gathered(query: &P::Query) -> bool {
+        Self::GATHERS && P::Code::EXTERNALS[P::Code::asked(query)].is_gathered
+    }
+
+    /// The query with this index has its reply.
+    #[inline(always)]
+    pub(crate) fn note_reply(&mut self, index: usize) {
+        if Self::GATHERS {
+            match self.get(index).is_some_and(|entry| Self::is_gathered(&entry.query)) {
+                true => self.ungathered -= 1,
+                false => self.has_news = true,
+            }
+        }
+        if Self::HAS_LOOPS {
+            self.progress.wake(index);
+        }
+    }
+
+    /// Whether an evaluation of the rules would issue nothing, and find that the step still waits.
+    #[inline(always)]
+    pub(crate) fn is_gathering(&self) -> bool {
+        Self::GATHERS && self.ungathered > 0 && !self.has_news
+    }
+
     /// Begins the next step. The caller has emptied the cells.
     #[inline(always)]
     pub(crate) fn begin_step(&mut self) {
         self.forget_progress();
         self.first += self.len as u64;
         self.len = 0;
+        if Self::GATHERS {
+            self.ungathered = 0;
+            self.has_news = false;
+        }
         if !L::IS_SMALL && !self.index.is_empty() {
             self.index.clear();
         }
@@ -205,6 +248,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
         location: Option<LocationOf<P>>,
     ) -> usize {
         let index = self.len;
+        self.ungathered += usize::from(Self::is_gathered(&query));
         self.issued.put(index, Issued { query, location, is_cancelled: false, is_reached: false });
         if P::Code::VARIES {
             self.places.truncate(index);
@@ -285,7 +329,8 @@ impl<P: Program, L: Layout> Queries<P, L> {
     pub(crate) fn take_back(&mut self, count: usize) {
         for index in count..self.len {
             self.take_further_locations(self.ticket(index), drop);
-            self.issued.as_mut()[index] = None;
+            let entry = self.issued.as_mut()[index].take();
+            self.ungathered -= usize::from(entry.is_some_and(|it| Self::is_gathered(&it.query)));
         }
         self.len = count;
         self.progress.forget();
@@ -315,6 +360,10 @@ impl<P: Program, L: Layout> Clone for Queries<P, L> {
     fn clone_from(&mut self, source: &Self) {
         self.first = source.first;
         self.len = source.len;
+        if Self::GATHERS {
+            self.ungathered = source.ungathered;
+            self.has_news = source.has_news;
+        }
         self.issued.copy_from(&source.issued, source.len);
         self.last_tickets.clone_from(&source.last_tickets);
         if P::Code::VARIES {

@@ -14,7 +14,7 @@ pub(crate) struct Asking {
     pub occurrence: usize,
     /// Whether it is in a loop, and so can stand for several queries in one step.
     pub repeats: bool,
-    /// The instance of an outermost loop that asks, if the progress of loops is kept.
+    /// The instance of a loop that asks, if the progress of loops is kept.
     pub instance: u32,
     /// What tells a `must_vary` query from the equal ones; 0 for any other.
     pub place: u64,

@@ -8,10 +8,9 @@ use crate::api::location::Update;
 use crate::api::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
-use crate::contract::query_code::{LayoutOf, LocationOf, QueryCode};
+use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::contract::step::answer::Answer;
 use crate::contract::step::layout::{Cells, SPARE_CAPACITY};
-use crate::contract::step::queries::Queries;
 use crate::engine::processes::{Scheduler, Turn};
 
 /// A late reply that came while a later step was running.
@@ -103,9 +102,7 @@ impl<P: Program> Exchange<P> {
         let round = self.seen + 1;
         self.answers.put(index, Answer { reply, round, position });
         self.answered = position + 1;
-        if Queries::<P, LayoutOf<P>>::HAS_LOOPS {
-            self.queries.progress.wake(index);
-        }
+        self.queries.note_reply(index);
     }
 
     /// Writes the replies in order of arrival, so that the last reply for a location stays in it.
