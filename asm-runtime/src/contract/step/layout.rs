@@ -83,7 +83,10 @@ impl<T: Clone> Cells<T> for Vec<Option<T>> {
         fn grow<T>(cells: &mut Vec<Option<T>>, len: usize) {
             cells.resize_with(len, || None);
         }
-        if index >= self.len() {
+        if index == self.len() {
+            return self.push(Some(value));
+        }
+        if index > self.len() {
             grow(self, index + 1);
         }
         self[index] = Some(value);

@@ -4,4 +4,5 @@ pub mod answer;
 pub mod layout;
 pub mod progress;
 pub mod queries;
+mod ranks;
 pub mod wants;

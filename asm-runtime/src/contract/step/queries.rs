@@ -7,6 +7,7 @@ use hashbrown::{HashMap, HashTable};
 use rustc_hash::{FxBuildHasher, FxHasher};
 
 use super::layout::{Cells, Layout, SPARE_CAPACITY};
+use super::ranks::Ranks;
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::program::Program;
@@ -36,6 +37,9 @@ pub struct Queries<P: Program, L: Layout> {
     last_tickets: LastTicketsOf<P>,
     /// A loop asks in the same order every round, so the next query is tried first.
     pub(crate) expected: usize,
+    /// What was expected before the last query that came out of turn. It is tried second.
+    interrupted: usize,
+    ranks: Ranks,
     /// This index covers a prefix of `issued`, and is built only when a scan would be long.
     index: HashTable<usize>,
     /// The second and later reply locations of any ticket, late ones too, numbered from 0.
@@ -83,6 +87,8 @@ impl<P: Program, L: Layout> Queries<P, L> {
             issued: Cells::empty(),
             last_tickets: LastTickets::NONE,
             expected: 0,
+            interrupted: 0,
+            ranks: Ranks::default(),
             index: HashTable::new(),
             further: HashMap::default(),
             places: Vec::new(),
@@ -141,6 +147,9 @@ impl<P: Program, L: Layout> Queries<P, L> {
         if Self::GATHERS {
             self.ungathered = 0;
             self.has_news = false;
+        }
+        if !L::IS_SMALL {
+            self.ranks = Ranks::default();
         }
         if !L::IS_SMALL && !self.index.is_empty() {
             self.index.clear();
@@ -210,7 +219,11 @@ impl<P: Program, L: Layout> Queries<P, L> {
     #[inline(always)]
     pub(crate) fn find(&mut self, query: &P::Query, place: u64) -> Option<usize> {
         if !L::IS_SMALL && self.len > SCAN_LIMIT {
-            return self.find_by_hash(query, place);
+            return if self.ranks.is_new::<P>(query) {
+                None
+            } else {
+                self.find_by_hash(query, place)
+            };
         }
         (0..self.len.min(self.capacity())).find(|index| self.is_at(*index, query, place))
     }
@@ -219,8 +232,12 @@ impl<P: Program, L: Layout> Queries<P, L> {
     pub(crate) fn find_next(&mut self, query: &P::Query, place: u64) -> Option<usize> {
         let found = if self.is_at(self.expected, query, place) {
             self.expected
+        } else if !L::IS_SMALL && self.is_at(self.interrupted, query, place) {
+            self.interrupted
         } else {
-            self.find(query, place)?
+            let found = self.find(query, place)?;
+            self.interrupted = self.expected;
+            found
         };
         self.expected = found + 1;
         Some(found)
@@ -234,6 +251,7 @@ impl<P: Program, L: Layout> Queries<P, L> {
                 .as_ref()
                 .map_or(0, |entry| query_hash::<P>(&entry.query, place))
         };
+        self.index.reserve(self.len - self.index.len(), hash_at);
         for at in self.index.len()..self.len {
             self.index.insert_unique(hash_at(&at), at, hash_at);
         }
@@ -248,6 +266,9 @@ impl<P: Program, L: Layout> Queries<P, L> {
         location: Option<LocationOf<P>>,
     ) -> usize {
         let index = self.len;
+        if !L::IS_SMALL {
+            self.ranks.add::<P>(&query);
+        }
         self.ungathered += usize::from(Self::is_gathered(&query));
         self.issued.put(index, Issued { query, location, is_cancelled: false, is_reached: false });
         if P::Code::VARIES {
@@ -360,6 +381,9 @@ impl<P: Program, L: Layout> Clone for Queries<P, L> {
     fn clone_from(&mut self, source: &Self) {
         self.first = source.first;
         self.len = source.len;
+        if !L::IS_SMALL {
+            self.ranks = source.ranks;
+        }
         if Self::GATHERS {
             self.ungathered = source.ungathered;
             self.has_news = source.has_news;
