@@ -233,6 +233,26 @@ fn waking_only_some_inner_instances_changes_nothing() {
 }
 
 #[test]
+fn an_abbreviation_that_a_late_instance_uses_first_is_waited_for() {
+    machine! {
+        dynamic got(k: u8): u8 = 0;
+        external wants(k: u8): bool;
+        external price: u8;
+        rule main {
+            let shared = price;
+            forall k in 0..20 { if wants(k) { got(k) := shared + shared; } }
+            forall k in 20..40 { if wants(k) { got(k) := shared; } }
+        }
+    }
+    for seed in 0..40 {
+        agrees_round_by_round(M::new(), seed, |query, value| match query {
+            MQuery::Wants(_) => MReply::Wants(value > 0),
+            MQuery::Price => MReply::Price(value),
+        });
+    }
+}
+
+#[test]
 fn a_step_is_linear_in_its_replies() {
     thread_local!(static INSTANCES: Cell<u32> = const { Cell::new(0) });
     fn counted(k: u32) -> u32 {

@@ -236,10 +236,7 @@ impl Progress {
             self.first_waiters.push(NONE);
         }
         let first = &mut self.first_waiters[query];
-        // What is outside the loops was noted, and a probe finds it unchanged.
-        let is_known = instance == NONE && self.is_probing
-            || self.waiters.get(*first as usize).is_some_and(|waiter| waiter.0 == instance);
-        if !is_known {
+        if self.waiters.get(*first as usize).is_none_or(|waiter| waiter.0 != instance) {
             self.waiters.push((instance, *first));
             *first = self.waiters.len() as u32 - 1;
         }
