@@ -18,6 +18,7 @@ pub enum Expr {
     /// A fault if the second is 0.
     Quotient(Box<[Expr; 2]>),
     Less(Box<[Expr; 2]>),
+    Equal(Box<[Expr; 2]>),
     And(Box<[Expr; 2]>),
     Or(Box<[Expr; 2]>),
     If(Box<[Expr; 3]>),
@@ -86,6 +87,7 @@ impl Display for Expr {
             Self::Sum(it) => write!(f, "(({} + {}) % 5)", it[0], it[1]),
             Self::Quotient(it) => write!(f, "({} / {})", it[0], it[1]),
             Self::Less(it) => write!(f, "({} < {})", it[0], it[1]),
+            Self::Equal(it) => write!(f, "({} == {})", it[0], it[1]),
             Self::And(it) => write!(f, "({} && {})", it[0], it[1]),
             Self::Or(it) => write!(f, "({} || {})", it[0], it[1]),
             Self::If(it) => write!(

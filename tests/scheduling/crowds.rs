@@ -79,12 +79,15 @@ impl Writer {
         let symbol = self.rng.usize(..SYMBOLS);
         let decrement = Expr::Sum([Expr::Symbol(symbol), Expr::Number(4)].into());
         let less = |a, b| Expr::Less([a, b].into());
-        match self.rng.u8(..10) {
+        match self.rng.u8(..12) {
             0..=2 => {
                 (less(Expr::Number(2), Expr::Symbol(symbol)), Statement::Set(symbol, decrement))
             }
             3 => (less(own, Expr::Symbol(symbol)), Statement::Set(symbol, decrement)),
             4 => (less(Expr::Number(1), Expr::Last), self.change()),
+            6 | 7 => {
+                (Expr::Equal([Expr::Symbol(symbol), own].into()), Statement::Set(symbol, decrement))
+            }
             5 => {
                 let quotient = Expr::Quotient([Expr::Cell(own.into()), Expr::Symbol(2)].into());
                 (less(Expr::Number(0), quotient), self.change())

@@ -62,9 +62,12 @@ pub fn weigh(list: &[u32]) -> u32 {
 fn operands(term: &Expr) -> &[Expr] {
     match term {
         Expr::Cell(key) => std::slice::from_ref(key),
-        Expr::Sum(it) | Expr::Quotient(it) | Expr::Less(it) | Expr::And(it) | Expr::Or(it) => {
-            &it[..]
-        }
+        Expr::Sum(it)
+        | Expr::Quotient(it)
+        | Expr::Less(it)
+        | Expr::Equal(it)
+        | Expr::And(it)
+        | Expr::Or(it) => &it[..],
         Expr::If(it) => &it[..],
         _ => &[],
     }
@@ -132,6 +135,7 @@ impl<'a> Task<'a> {
             Expr::Sum(it) => (value(&it[0])? + value(&it[1])?) % 5,
             Expr::Quotient(it) => value(&it[0])?.checked_div(value(&it[1])?).ok_or(Fault)?,
             Expr::Less(it) => (value(&it[0])? < value(&it[1])?).into(),
+            Expr::Equal(it) => (value(&it[0])? == value(&it[1])?).into(),
             Expr::And(it) => (value(&it[0])? == 1 && value(&it[1])? == 1).into(),
             Expr::Or(it) => (value(&it[0])? == 1 || value(&it[1])? == 1).into(),
             Expr::If(it) => value(&it[2 - value(&it[0])? as usize])?,

@@ -1,9 +1,11 @@
 //! What the runtime asks about the `until` conditions of pauses.
 
+use std::collections::BTreeSet;
+
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::body::{Body, Reads, Shared};
+use super::body::{Body, Reads, Shared, bit};
 use super::context::{Context, number};
 use crate::analysis::{Placement, Point, Stage, variables_in};
 use crate::model::Term;
@@ -15,10 +17,11 @@ impl<'a> Context<'a> {
         pause.into_iter().flat_map(|pause| pause.conditions())
     }
 
-    /// `ProcessCode::until`, and for each point whether that tells its reader of single cells.
+    /// `ProcessCode::until` and `add_values`, and for each point whether that tells its reader of single cells.
     pub(super) fn until(self, shared: &mut Shared) -> (TokenStream, Vec<bool>) {
         let mut arms = TokenStream::new();
         let mut read_cells = Vec::new();
+        let mut all_compared = BTreeSet::new();
         for point in &self.analysis.points {
             let mut tests = TokenStream::new();
             let mut reads = Reads::default();
@@ -36,7 +39,8 @@ impl<'a> Context<'a> {
                 tests.extend(quote!({ #test }));
                 reads = body.reads.unwrap_or_default();
             }
-            let Reads { untold, tells_cells } = reads;
+            let Reads { untold, tells_cells, compared } = reads;
+            all_compared.extend(compared);
             read_cells.push(tells_cells);
             if !tests.is_empty() {
                 let frame = self.frame_pattern(point);
@@ -44,7 +48,16 @@ impl<'a> Context<'a> {
             }
         }
         let frame = self.frame_type();
+        let bits = all_compared.iter().map(|symbol| bit(*symbol));
+        let fields = all_compared.iter().map(|symbol| &self.program.symbols[*symbol].name);
+        let add_values = (!all_compared.is_empty()).then(|| quote! {
+            #[inline]
+            fn add_values(__state: &Self, __changed: __asm::u64, __changes: &mut __asm::Footprint) {
+                #(if __changed & #bits != 0 { __changes.add_value(#bits, &__state.#fields); })*
+            }
+        });
         let until = quote! {
+            #add_values
             #[inline]
             fn until(__state: &Self, __frame: &#frame, __reader: &impl __asm::Reader) -> __asm::Result<__asm::Option<__asm::u8>, __asm::Fault> {
                 match __frame { #arms _ => {} }

@@ -151,6 +151,21 @@ impl<'a> Context<'a> {
         pauses.fold(0, |all, pause| all | self.reads(pause))
     }
 
+    fn changed_by_rules(self) -> u64 {
+        let mut rules: Vec<_> = self.program.sections.iter().chain([&self.program.main]).collect();
+        let mut changed = Vec::new();
+        while let Some(rule) = rules.pop() {
+            rules.extend(rule.subrules());
+            match rule {
+                Rule::Update { location, .. } => changed.push(location.symbol),
+                Rule::Change(change) => changed.push(change.location.symbol),
+                Rule::Seq(sequence) => changed.extend(&sequence.symbols),
+                _ => {}
+            }
+        }
+        changed.into_iter().map(bit).fold(0, |all, bit| all | bit)
+    }
+
     /// Fields of the runtime's `Flags`.
     pub(super) fn process_flags(self) -> TokenStream {
         let pauses: Vec<_> =
@@ -169,6 +184,7 @@ impl<'a> Context<'a> {
             .chain(&self.program.sections);
         let spawns = calls || rules.any(|rule| rule.has(&|it| matches!(it, Rule::Spawn(..))));
         let watched = self.watched();
+        let ruled = watched & self.changed_by_rules();
         let pauses = !pauses.is_empty();
         let has_invariants = !self.program.invariants.is_empty();
         let has_rules = self.program.has_rule_main;
@@ -179,6 +195,7 @@ impl<'a> Context<'a> {
             selects: #selects,
             spawns: #spawns,
             watched: #watched,
+            ruled: #ruled,
         }
     }
 

@@ -36,6 +36,8 @@ pub struct Flags {
     pub spawns: bool,
     /// The symbols that the `until` conditions read.
     pub watched: Symbols,
+    /// Those of them that `rule main` can change.
+    pub ruled: Symbols,
 }
 
 impl Flags {
@@ -57,5 +59,6 @@ impl Flags {
         selects: false,
         spawns: false,
         watched: 0,
+        ruled: 0,
     };
 }

@@ -4,12 +4,13 @@ use alloc::vec::Vec;
 use core::cell::RefCell;
 use core::hash::{BuildHasher, Hash};
 
+use castaway::cast;
 use rustc_hash::FxBuildHasher;
 
 /// A set of symbols, with the 64th bit for all that come after the first 63.
 pub type Symbols = u64;
 
-/// A hash of a table and a key. Two cells that share one only cause a condition to be tried in vain.
+/// A hash of a table and a key, or of a symbol and a value. Two cells that share one only cause a condition to be tried in vain.
 pub(crate) type CellHash = u64;
 
 #[derive(Clone, Default)]
@@ -33,12 +34,28 @@ impl Footprint {
         self.cells.push(FxBuildHasher.hash_one((table, key)));
     }
 
+    /// Stands for the symbol coming to have this value, if that is an integer. Says whether it is.
+    #[inline]
+    pub fn add_value<T>(&mut self, symbol: Symbols, value: &T) -> bool {
+        let hash = integer(value).map(|value| FxBuildHasher.hash_one((symbol, value)));
+        self.cells.extend(hash);
+        hash.is_some()
+    }
+
     #[inline]
     pub(crate) fn clear(&mut self) {
         self.wholes = 0;
         self.tables = 0;
         self.cells.clear();
     }
+}
+
+#[inline(always)]
+fn integer<T>(value: &T) -> Option<u64> {
+    macro_rules! first_of {
+        ($($Integer:ty),*) => { None$(.or(cast!(value, &$Integer).ok().map(|it| *it as u64)))* };
+    }
+    first_of!(u8, u16, u32, u64, usize, i8, i16, i32, i64, isize)
 }
 
 /// Is told what a condition reads. `()` does not care.
@@ -48,6 +65,10 @@ pub trait Reader {
 
     #[inline(always)]
     fn cell(&self, _table: Symbols, _key: impl Hash) {}
+
+    /// All that it reads of the symbol is whether its `value` is the `other`.
+    #[inline(always)]
+    fn equality<T, U>(&self, _symbol: Symbols, _value: &T, _other: &U) {}
 }
 
 impl Reader for () {}
@@ -61,5 +82,14 @@ impl Reader for RefCell<Footprint> {
     #[inline]
     fn cell(&self, table: Symbols, key: impl Hash) {
         self.borrow_mut().add_cell(table, key);
+    }
+
+    #[inline]
+    fn equality<T, U>(&self, symbol: Symbols, value: &T, other: &U) {
+        let read = &mut *self.borrow_mut();
+        let differs = integer(value).is_some_and(|value| Some(value) != integer(other));
+        if !(differs && read.add_value(symbol, other)) {
+            read.add_wholes(symbol);
+        }
     }
 }

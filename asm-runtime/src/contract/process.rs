@@ -53,6 +53,10 @@ pub trait ProcessCode<P: Program>: Code<P> {
         Ok(None)
     }
 
+    /// Adds the values of those `changed` symbols that a condition tests for [equality](Reader::equality).
+    #[inline(always)]
+    fn add_values(_state: &P, _changed: Symbols, _changes: &mut Footprint) {}
+
     /// Hashes the variables of a pause's conditions, and says whether equal ones can stand for them.
     fn hash_condition(_frame: &Self::Frame, _hasher: &mut Strong) -> bool {
         true
@@ -129,7 +133,7 @@ pub struct Point {
     pub reads: Symbols,
     /// Whether those conditions use no variable.
     pub is_uniform: bool,
-    /// Whether they tell a [`Reader`] of single cells.
+    /// Whether they tell a [`Reader`] of single cells or values.
     pub reads_cells: bool,
 }
 

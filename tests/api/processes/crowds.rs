@@ -132,6 +132,36 @@ fn processes_with_one_condition_are_tried_as_one() {
 }
 
 #[test]
+fn a_process_that_waits_for_a_number_is_tried_only_for_that() {
+    machine! {
+        dynamic next: i32 = -2;
+        dynamic is_open(id: i32): bool = true;
+        dynamic ticks: u32 = 0;
+        dynamic done: Vec<i32> = Vec::new();
+        on wait(id: i32) {
+            match id % 3 {
+                0 => until(counted(next == id)).await,
+                1 => until(counted(id - 1 + 1 == next) && is_open(id)).await,
+                _ => until(!counted(next != id)).await,
+            }
+            done.push(id);
+        }
+        on advance { next += 1; }
+        rule main { ticks += 1; }
+    }
+    assert_linear(|count| {
+        let mut machine = Machine::new(M::new());
+        for event in
+            (0..count as i32).rev().map(MEvent::Wait).chain((0..=count).map(|_| MEvent::Advance))
+        {
+            machine.send(event).unwrap();
+            machine.run_for(3).unwrap();
+        }
+        assert!(machine.state().done.iter().copied().eq(0..count as i32));
+    });
+}
+
+#[test]
 fn a_read_in_a_closure_wakes_its_process() {
     machine! {
         dynamic paid(id: u32): bool = false;

@@ -20,6 +20,7 @@ mod operators;
 mod pauses;
 mod places;
 mod quorums;
+mod reads;
 mod routes;
 mod rules;
 mod sequences;

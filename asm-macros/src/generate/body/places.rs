@@ -5,7 +5,6 @@ use quote::{format_ident, quote, quote_spanned};
 
 use super::aliases::Saving;
 use super::code::{Code, Prelude, Residence, fill};
-use super::journal::bit;
 use super::routes::Ending;
 use super::writer::{Body, Frame, copy};
 use crate::generate::context::{numbered, tuple_or_single};
@@ -98,7 +97,7 @@ impl Body<'_> {
     }
 
     /// With the table's bit, it also tells `__reader` of the key.
-    fn hashed_look_up(
+    pub fn hashed_look_up(
         &mut self,
         location: &Location,
         function: &TokenStream,
@@ -152,29 +151,6 @@ impl Body<'_> {
             self.hashed_look_up(location, &quote!(look_up), None)
         };
         Code::behind(&reference, location.span)
-    }
-
-    /// In an `until` condition, a reference to the location that also tells `__reader` of it.
-    fn told_read(&mut self, location: &Location) -> Option<TokenStream> {
-        let bit = bit(location.symbol);
-        let symbol = &self.context.program.symbols[location.symbol];
-        let reads = self.reads.as_mut()?;
-        if self.in_closure {
-            reads.untold |= bit;
-            return None;
-        }
-        if location.key.is_empty() {
-            let field = self.field(location);
-            return Some(quote!({ __asm::Reader::wholes(__reader, #bit); &#field }));
-        }
-        reads.tells_cells = true;
-        if !symbol.has_domain() {
-            return Some(self.hashed_look_up(location, &quote!(look_up), Some(bit)));
-        }
-        let spot = self.offset(location);
-        Some(
-            quote!(match #spot { (__at, __value) => { __asm::Reader::cell(__reader, #bit, __at); __value } }),
-        )
     }
 
     /// A reference that hashes and compares as the key does.

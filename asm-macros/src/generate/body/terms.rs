@@ -144,6 +144,9 @@ impl Body<'_> {
             Shape::Projection => return self.part(term, tokens, &operands[0].2),
             _ => {}
         }
+        if let Some(test) = self.told_equality(term, tokens, operands) {
+            return Code::value(test);
+        }
         let mut prelude = Prelude::default();
         let mut filled = Vec::new();
         for (usage, reach, operand) in operands {

@@ -85,6 +85,8 @@ pub struct Reads {
     /// The symbols that it reads in closures or functions, which cannot be given the reader.
     pub untold: u64,
     pub tells_cells: bool,
+    /// The symbols that it tests for equality.
+    pub compared: BTreeSet<SymbolId>,
 }
 
 /// A `seq` around the rule being written.

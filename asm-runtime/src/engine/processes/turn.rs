@@ -14,7 +14,7 @@ use crate::contract::code::Code;
 use crate::contract::mode::Branch;
 use crate::contract::observer::Observer;
 use crate::contract::process::{
-    Effects, FrameOf, Given, Point, ProcessCode, Sent, Source, Stage, Symbols, Waiter, point,
+    Effects, FrameOf, Given, Point, ProcessCode, Sent, Source, Stage, Waiter, point,
 };
 use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
@@ -109,7 +109,8 @@ impl<P: Program> Engine<P> {
         let outcome = self.begin(state, observer, &mut { Branch::ANY });
         let scheduler = self.scheduler.get_mut()?;
         scheduler.start_spawned(None);
-        let changed = if outcome == Some(Status::Idle) { 0 } else { Symbols::MAX };
+        let changed = if outcome == Some(Status::Idle) { 0 } else { P::Code::FLAGS.ruled };
+        scheduler.watchers.changes::<P>().into_iter().for_each(|it| it.add_wholes(changed));
         scheduler.follow(state, changed, self.exchange.get_mut());
         outcome
     }

@@ -118,6 +118,7 @@ impl Crowd {
         // A change of unknown extent tends to be followed by another, so nothing is filed after one.
         let is_known = changed != Symbols::MAX && self.changes.wholes & self.readers.tables == 0;
         if is_known {
+            P::Code::add_values(state, changed, &mut self.changes);
             let locations = (changed & P::Code::FLAGS.watched, &self.changes.cells[..]);
             self.litter += self.readers.take(&mut self.cohorts, locations, &mut self.untried);
         } else {
