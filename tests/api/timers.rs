@@ -161,3 +161,46 @@ fn the_explorer_fires_timers_and_never_loses_one() {
     .check()
     .assert_passed();
 }
+
+#[test]
+fn timers_of_any_durations_fire_in_the_order_of_their_deadlines() {
+    machine! {
+        external answer;
+        timer sleep(ticks: u64) = Duration::from_secs(ticks);
+        on wait(ticks: u64) { select { answer => {} sleep(ticks) => {} } }
+    }
+    for seed in 0..20 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut machine = Machine::new(M::new());
+        let mut now = Duration::ZERO;
+        // The deadline, if it is started, the timer and its rival, and the duration.
+        let mut open = Vec::new();
+        for _ in 0..600 {
+            let at = random.usize(..open.len().max(1));
+            match random.u8(..10) {
+                0..=3 => {
+                    let ticks = 20 * random.u64(..=seed);
+                    machine.send_and_run(MEvent::Wait(ticks)).unwrap();
+                    let [rival, timer] = [(); 2].map(|()| machine.next_query().unwrap().0);
+                    open.push((None, timer, rival, Duration::from_secs(ticks)));
+                }
+                _ if open.is_empty() => {}
+                4..=7 => {
+                    let at = if random.bool() { at } else { open.len() - 1 };
+                    let (deadline, timer, _, delay) = &mut open[at];
+                    machine.start_timer(*timer, now);
+                    deadline.get_or_insert(now + *delay);
+                }
+                8 => _ = machine.reply(open.remove(at).2, MReply::Answer).unwrap(),
+                _ => now += Duration::from_secs(random.u64(..9)),
+            }
+            machine.run().unwrap();
+            let next = open.iter().filter_map(|it| Some((it.0?, it.1))).min();
+            assert_eq!(machine.next_deadline(), next.map(|it| it.0));
+            let fired = machine.fire_timer(now);
+            assert_eq!(fired, next.filter(|it| it.0 <= now).map(|it| it.1));
+            open.retain(|it| Some(it.1) != fired);
+            machine.run().unwrap();
+        }
+    }
+}
