@@ -73,7 +73,7 @@ pub trait Reader {
 
 impl Reader for () {}
 
-impl Reader for RefCell<Footprint> {
+impl Reader for RefCell<&mut Footprint> {
     #[inline]
     fn wholes(&self, symbols: Symbols) {
         self.borrow_mut().add_wholes(symbols);
@@ -86,7 +86,7 @@ impl Reader for RefCell<Footprint> {
 
     #[inline]
     fn equality<T, U>(&self, symbol: Symbols, value: &T, other: &U) {
-        let read = &mut *self.borrow_mut();
+        let mut read = self.borrow_mut();
         let differs = integer(value).is_some_and(|value| Some(value) != integer(other));
         if !(differs && read.add_value(symbol, other)) {
             read.add_wholes(symbol);

@@ -9,7 +9,7 @@ use crate::api::hashing::{Strong, hash_unordered, strong};
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::identity::Identity;
-use crate::contract::process::{FrameOf, ProcessCode, Source, Waiter};
+use crate::contract::process::{FrameOf, ProcessCode, Waiter};
 use crate::contract::program::Program;
 use crate::contract::query_code::QueryCode;
 use crate::machine::Machine;

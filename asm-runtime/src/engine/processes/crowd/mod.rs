@@ -50,7 +50,7 @@ pub(super) struct Crowd {
     /// What has changed since the conditions were tried.
     pub changes: Footprint,
     /// Room for what one condition reads.
-    read: RefCell<Footprint>,
+    read: Footprint,
     /// How many members there were at the last sweep, or have come since.
     members: usize,
     /// How many members and readers' entries may have lost their use since then.
@@ -157,13 +157,14 @@ impl Crowd {
             self.cohorts.remove(id);
             return true;
         };
-        self.read.get_mut().clear();
-        if P::Code::until(state, frame, &self.read) != Ok(None) {
+        self.read.clear();
+        let reader = RefCell::new(&mut self.read);
+        if P::Code::until(state, frame, &reader) != Ok(None) {
             self.holding.push(id);
             return true;
         }
         if is_filed {
-            self.readers.add(&mut self.cohorts, id, self.read.get_mut());
+            self.readers.add(&mut self.cohorts, id, &self.read);
         }
         is_filed
     }
