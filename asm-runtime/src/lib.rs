@@ -142,12 +142,13 @@ pub mod __private {
     pub use crate::api::occurrence::{Occurrence, bound, occurrences, term};
     pub use crate::api::value::{Shown, Value, shown};
     pub use crate::clauses::asker::{few, many};
-    pub use crate::clauses::instances::{instances, outside_loops};
+    pub use crate::clauses::instances::{instances, outside_loops, voters};
     pub use crate::clauses::quorum::Quorum;
     pub use crate::clauses::term::{Term, Timing, known};
     pub use crate::contract::choice::place;
     pub use crate::contract::code::{Asked, Code};
     pub use crate::contract::flags::Flags;
+    pub use crate::contract::footprint::{Footprint, Reader};
     pub use crate::contract::identity::{Fields, Identity};
     pub use crate::contract::invalid::{Check, Checked, Field, IfInvalid, NoHash, NoValue};
     pub use crate::contract::mode::{Branch, Mode};

@@ -6,6 +6,7 @@ mod harness;
 mod changes;
 mod counting;
 mod events;
+mod fan_out;
 mod gather;
 mod handlers;
 mod life;
@@ -19,6 +20,8 @@ mod simulator;
 mod small_steps;
 mod spellings;
 mod tables;
+mod waiters;
+mod window;
 
 fn main() {
     let mut harness = harness::Harness::new();
@@ -32,8 +35,11 @@ fn main() {
     small_steps::compare(&mut harness);
     handlers::compare(&mut harness);
     gather::compare(&mut harness);
+    fan_out::compare(&mut harness);
     events::compare(&mut harness);
     processes::compare(&mut harness);
+    waiters::compare(&mut harness);
+    window::compare(&mut harness);
     race::compare(&mut harness);
     pollster::compare(&mut harness);
     quorum::compare(&mut harness);

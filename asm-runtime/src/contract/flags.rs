@@ -16,7 +16,7 @@ pub struct Flags {
     /// The variables that the choices bind.
     pub chosen: &'static [&'static str],
 
-    /// How many outermost loops hold queries.
+    /// How many loops hold queries, and can have their progress kept.
     pub loops: usize,
     /// Whether one query can collect several reply locations.
     pub shares_queries: bool,
@@ -36,6 +36,8 @@ pub struct Flags {
     pub spawns: bool,
     /// The symbols that the `until` conditions read.
     pub watched: Symbols,
+    /// Those of them that `rule main` can change.
+    pub ruled: Symbols,
 }
 
 impl Flags {
@@ -57,5 +59,6 @@ impl Flags {
         selects: false,
         spawns: false,
         watched: 0,
+        ruled: 0,
     };
 }

@@ -6,6 +6,7 @@ use core::fmt::{Debug, Write};
 use core::hash::{Hash, Hasher};
 
 use crate::api::location::Location;
+use crate::contract::footprint::{Footprint, Symbols};
 use crate::contract::process::Waiter;
 use crate::contract::program::Program;
 use crate::contract::step::layout::Layout;
@@ -33,6 +34,12 @@ pub trait QueryCode<P: Program> {
     fn write(state: &mut P, location: Self::Location, reply: P::Reply);
     /// The printable form of a reply location.
     fn locate(location: &Self::Location) -> Location;
+
+    /// Adds a reply location to the `changes`, and gives its symbol. Only a program with `until` implements it.
+    #[inline(always)]
+    fn trace(_state: &P, _location: &Self::Location, _changes: Option<&mut Footprint>) -> Symbols {
+        0
+    }
 
     /// The arm of a paused process, if that is what the reply location is.
     #[inline(always)]
@@ -106,6 +113,15 @@ pub struct External {
     pub(crate) class: usize,
     /// The labels, with `None` where an argument stands.
     template: &'static [Option<&'static str>],
+    /// Whether a step needs the reply to each of its queries, and no such reply leads to another query.
+    pub(crate) is_gathered: bool,
+}
+
+impl External {
+    #[must_use]
+    pub const fn gathered(self) -> Self {
+        Self { is_gathered: true, ..self }
+    }
 }
 
 pub const fn external(
@@ -113,7 +129,7 @@ pub const fn external(
     class: usize,
     template: &'static [Option<&'static str>],
 ) -> External {
-    External { name, class, template }
+    External { name, class, template, is_gathered: false }
 }
 
 /// An array with a ticket number for each occurrence.

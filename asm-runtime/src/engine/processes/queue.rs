@@ -14,6 +14,8 @@ pub(crate) enum Turn<P: Program> {
     Result(Waiter, FrameOf<P>),
     /// A condition of this slot has held.
     Until(u32),
+    /// The same for each pause in the next batch of the crowd.
+    Batch,
 }
 
 impl<P: Program> Turn<P> {
@@ -21,7 +23,7 @@ impl<P: Program> Turn<P> {
     #[inline(always)]
     pub fn slot(&self) -> Option<u32> {
         match self {
-            Self::Start(..) => None,
+            Self::Start(..) | Self::Batch => None,
             Self::Reply(waiter, _) | Self::Result(waiter, _) => Some(waiter.slot),
             Self::Until(slot) => Some(*slot),
         }
@@ -39,6 +41,7 @@ impl<P: Program> Clone for Turn<P> {
             Self::Reply(waiter, reply) => Self::Reply(*waiter, reply.clone()),
             Self::Result(waiter, frame) => Self::Result(*waiter, frame.clone()),
             Self::Until(slot) => Self::Until(*slot),
+            Self::Batch => Self::Batch,
         }
     }
 }
@@ -85,11 +88,17 @@ impl<P: Program> Queue<P> {
         self.latest = Some(turn);
     }
 
+    /// Gives a pause of the first turn, which is a batch, a turn of its own before that.
+    pub fn single_out(&mut self, slot: u32) {
+        self.earlier.push_front(Turn::Until(slot));
+    }
+
     #[cold]
     #[inline(never)]
     fn make_room(&mut self) {
-        self.earlier_events += usize::from(self.latest.as_ref().is_some_and(Turn::is_event));
-        self.earlier.extend(self.latest.take());
+        let Some(latest) = self.latest.take() else { return };
+        self.earlier_events += usize::from(latest.is_event());
+        self.earlier.push_back(latest);
     }
 
     /// Removes the first turn, and gives the slot that it was for.
@@ -102,7 +111,8 @@ impl<P: Program> Queue<P> {
     fn pop_earlier(&mut self) -> Option<u32> {
         let first = self.earlier.pop_front()?;
         self.earlier_events -= usize::from(first.is_event());
-        if self.earlier.len().max(SPARE_CAPACITY) < self.earlier.capacity() / 4 {
+        let quarter = self.earlier.capacity() / 4;
+        if quarter > SPARE_CAPACITY && quarter > self.earlier.len() {
             self.earlier.shrink_to(2 * self.earlier.len());
         }
         first.slot()
