@@ -3,4 +3,4 @@
 /// Marks the path that calls it as rare.
 #[cold]
 #[inline(always)]
-pub(crate) fn unlikely() {}
+pub fn unlikely() {}

@@ -162,6 +162,7 @@ pub mod __private {
     pub use crate::contract::step::layout::{Heap, Inline};
     pub use crate::contract::step::queries::Queries;
     pub use crate::engine::fast::movable::Movable;
+    pub use crate::hint::unlikely;
     #[cfg(feature = "tokio")]
     pub use crate::layers::driver::Serve;
     #[cfg(feature = "serde")]
@@ -195,7 +196,7 @@ pub mod __private {
         remaining, repeats, seen, unused, variable,
     };
     pub use crate::table::access::Table;
-    pub use crate::table::dense::{dense, dense_spot};
+    pub use crate::table::dense::{dense, dense_spot, dense_spot_across};
     pub use crate::table::finite::{finite, finite_spot};
     pub use crate::table::key::Axis;
     pub use crate::table::sparse::{
@@ -203,15 +204,19 @@ pub mod __private {
     };
     pub use crate::write::copy::overlay::Overlay;
     pub use crate::write::copy::{LazyCopy, TableCopy, ValueCopy};
+    pub use crate::write::deferred::lists::{Listed, Totals, total, write_total};
     pub use crate::write::deferred::methods::{is_planned, methods};
-    pub use crate::write::deferred::{Access, Deferred, change, like, replace, rules};
+    pub use crate::write::deferred::{Access, change, like, replace, rules};
+    pub use crate::write::draft::cells::CellDrafts;
     pub use crate::write::draft::claims::{Claim, Claimed, Claims, Inspection, address};
+    pub use crate::write::draft::costs::{is_cheap, price};
     pub use crate::write::draft::elements::elements;
+    pub use crate::write::draft::entries::EntryDrafts;
     pub use crate::write::draft::parts::{ChangedParts, Trace, handling};
     pub use crate::write::pending::{Scalar, Write, Writes, hash_of_spot};
     pub use crate::write::rows::{Rows, Steps, merge_cell};
     pub use crate::write::steps::{
-        deref_step, field_step, has_own_deref, hides_fields, index_step,
+        deref_step, field_step, has_own_deref, hides_fields, index_step, is_list,
     };
     pub use crate::write::undo::aliases::{allowed, is_small, lender};
     pub use crate::write::undo::budget::{Saved, measured};

@@ -2,9 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+use super::overlaps::Changes;
 use super::rows::Rows;
 use crate::model::{
-    Binder, Change, Kind, Location, Program, Rule, Shape, SymbolId, Term, UpdateId,
+    Binder, Change, Kind, Location, Program, Rule, Shape, Step, SymbolId, Term, UpdateId,
 };
 
 /// Up to this many updates of one table in a step are kept in locals and compared in pairs.
@@ -26,6 +27,10 @@ pub enum Storage {
     Buffer,
     /// The same, and a second table for the loops that write its rows.
     Rows,
+    /// A buffer, and a second table for a step whose loops change many cells.
+    CellDrafts,
+    /// The same for a sparse table.
+    EntryDrafts,
 }
 
 pub enum Check {
@@ -51,6 +56,8 @@ pub struct Meetings<'a> {
 pub struct Meeting<'a> {
     pub change: &'a Change,
     pub met: Vec<&'a Change>,
+    /// Those of them that are left if different indices are sure to lead to different elements.
+    pub met_in_element: Vec<&'a Change>,
     pub is_in_loop: bool,
 }
 
@@ -74,16 +81,29 @@ enum Turn<'a> {
     Loop(&'a Binder),
 }
 
-pub fn meetings<'a>(program: &'a Program) -> Vec<(SymbolId, Meetings<'a>)> {
+/// `rule` is `main`, or the parallel rules of one statement.
+pub fn meetings<'a>(rule: &'a Rule) -> Vec<(SymbolId, Meetings<'a>)> {
     fn meeting<'a>(site: &Site<'a>, sites: &[Site<'a>]) -> Option<Meeting<'a>> {
         let meets = |other: &&Site| {
             if other.id == site.id { !site.is_injective } else { site.can_meet(other) }
         };
         let met = sites.iter().filter(meets).filter_map(|other| other.change).collect();
-        Some(Meeting { change: site.change?, met, is_in_loop: site.outer_loop().is_some() })
+        let element = site.of_element()?;
+        let meets_in_element = |other: &&Site| match other.of_element() {
+            _ if other.id == site.id => !element.is_injective,
+            Some(other) if site.has_steps_of(&other) => element.can_meet(&other),
+            _ => true,
+        };
+        let others = sites.iter().filter(meets).filter(meets_in_element);
+        Some(Meeting {
+            change: site.change?,
+            met,
+            met_in_element: others.filter_map(|other| other.change).collect(),
+            is_in_loop: site.outer_loop().is_some(),
+        })
     }
     let mut by_symbol = BTreeMap::new();
-    collect(&program.main, &mut Vec::new(), &mut by_symbol);
+    collect(rule, &mut Vec::new(), &mut by_symbol);
     let of_symbol = |(symbol, sites): (_, Vec<Site<'a>>)| {
         let is_met = |site: &Site| {
             // The changes of other instances may be made in place, which would move its locations.
@@ -102,7 +122,7 @@ pub fn meetings<'a>(program: &'a Program) -> Vec<(SymbolId, Meetings<'a>)> {
     by_symbol.into_iter().filter_map(of_symbol).collect()
 }
 
-pub fn updates(program: &Program, rows: &Rows) -> Updates {
+pub fn updates(program: &Program, rows: &Rows, changes: &Changes) -> Updates {
     let mut by_symbol = BTreeMap::new();
     collect(&program.main, &mut Vec::new(), &mut by_symbol);
     let mut updates = Updates::default();
@@ -115,7 +135,9 @@ pub fn updates(program: &Program, rows: &Rows) -> Updates {
             _ if !program.symbols[symbol].is_table() => Storage::Scalar,
             Some(locals) => Storage::Locals(locals.iter().max().map_or(0, |last| last + 1)),
             None if rows.values().flatten().any(|row| row.symbol == symbol) => Storage::Rows,
-            None => Storage::Buffer,
+            None if !changes.copied.contains(&symbol) => Storage::Buffer,
+            None if program.symbols[symbol].is_sparse() => Storage::EntryDrafts,
+            None => Storage::CellDrafts,
         };
         for (index, site) in sites.iter().enumerate() {
             // A later rule of the same loop runs first in an earlier instance.
@@ -223,6 +245,21 @@ impl<'a> Site<'a> {
             fingerprint: location.fingerprint(),
             is_injective,
         }
+    }
+
+    /// The site of a change, with the indices on its way as further keys.
+    fn of_element(&self) -> Option<Self> {
+        let change = self.change?;
+        let mut location = change.location.clone();
+        location.key.extend(change.path.iter().filter_map(|step| match step {
+            Step::Index(index, _) => Some(index.clone()),
+            _ => None,
+        }));
+        Some(Self { change: self.change, ..Self::new(self.id, &location, self.path.clone()) })
+    }
+
+    fn has_steps_of(&self, other: &Self) -> bool {
+        self.change.map(Change::steps) == other.change.map(Change::steps)
     }
 
     fn outer_loop(&self) -> Option<usize> {

@@ -28,7 +28,7 @@ pub use graph::{Liveness, Start, Variables, variables_in};
 pub use impatience::Occurrence;
 pub use in_place::InPlace;
 pub use last_uses::last_uses;
-pub use overlaps::{Changes, Neighbours, Overlap, Strategy};
+pub use overlaps::{Changes, Company, Overlap, Strategy};
 pub use placement::{Placed, Placement, Region};
 pub use points::{Point, Stage};
 pub use solitary::solitary_changes;
@@ -91,7 +91,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
     let is_speculative = program.externals.is_empty() && !has_processes || branches > 0;
     let rows = if is_speculative { rows::rows(program) } else { rows::Rows::new() };
     let (updates, chooses) = with_processes(program, |program| {
-        (clashes::updates(program, &rows), program.main.chooses())
+        (clashes::updates(program, &rows, &changes), program.main.chooses())
     });
     sections::split(program, changes.symbols.is_empty());
     let in_place = in_place::in_place(program, &changes.shared);

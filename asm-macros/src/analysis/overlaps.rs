@@ -2,7 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::clashes::{Meetings, meetings};
+use syn::Type;
+
+use super::clashes::{Meeting, Meetings, meetings};
 use crate::model::{Change, Effect, Kind, Program, Rule, Step, SymbolId, Term, UpdateId};
 use crate::tokens::canonical_text;
 use crate::types::{is_flat, is_plain as is_plain_type, is_primitive};
@@ -14,6 +16,8 @@ pub struct Changes {
     neighbours: HashMap<UpdateId, Neighbours>,
     /// The symbols that something else can change while a `seq` does.
     pub shared: BTreeSet<SymbolId>,
+    /// The tables that a step copies whole if its loops change them often enough.
+    pub copied: BTreeSet<SymbolId>,
     /// Whether a parallel statement in a `seq` has changes, or a `seq` of its own.
     has_inner_changes: bool,
 }
@@ -48,11 +52,27 @@ pub struct Neighbours {
     pub forks: BTreeSet<usize>,
     /// Whether all that it meets take the same fields and elements.
     pub are_spelled_alike: bool,
+    /// What it meets if its steps are plain, where that spares it a claim.
+    pub if_plain: Option<Company>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Company {
+    Nothing,
+    /// Only sums that take the same steps. They are known by the `first` of them.
+    Sums {
+        first: UpdateId,
+        are_several: bool,
+    },
 }
 
 impl Neighbours {
-    const ANY: Self =
-        Self { overlap: Overlap::Unknown, forks: BTreeSet::new(), are_spelled_alike: false };
+    const ANY: Self = Self {
+        overlap: Overlap::Unknown,
+        forks: BTreeSet::new(),
+        are_spelled_alike: false,
+        if_plain: None,
+    };
 
     pub fn needs_claims(&self) -> bool {
         self.overlap == Overlap::Unknown || !self.forks.is_empty()
@@ -81,7 +101,7 @@ pub fn changes(program: &mut Program) -> Changes {
     if !unify(&mut program.main, &mut found.has_inner_changes) {
         return found;
     }
-    for (symbol, Meetings { changes: sites, has_sequence, is_shared }) in meetings(program) {
+    for (symbol, Meetings { changes: sites, has_sequence, is_shared }) in meetings(&program.main) {
         if is_shared {
             found.shared.insert(symbol);
             found.symbols.insert(symbol, Strategy::OnDraft);
@@ -97,28 +117,14 @@ pub fn changes(program: &mut Program) -> Changes {
             false => Strategy::Deferred,
         };
         for site in &sites {
-            let others: Vec<_> = site
-                .met
-                .iter()
-                .copied()
-                .filter(|other| fork(site.change, other).is_none())
-                .collect();
+            let others = unforked(site.change, &site.met);
             let is_set = |change: &Change| matches!(change.effect, Effect::Set(_));
             is_plain &= is_primitive(ty)
                 && site.change.path.is_empty()
                 && matches!(site.change.effect, Effect::Set(_) | Effect::Sum(..));
             is_plain &= others.iter().all(|other| is_set(other) && is_set(site.change));
-            let forks = site.met.iter().filter_map(|other| fork(site.change, other));
-            let neighbours = Neighbours {
-                overlap: overlap(site.change, &others, strategy),
-                forks: forks.filter(|_| !is_plain_type(ty)).collect(),
-                are_spelled_alike: site
-                    .met
-                    .iter()
-                    .all(|other| fields(other).eq(fields(site.change))),
-            };
-            found.neighbours.insert(site.change.id, neighbours);
         }
+        found.neighbours.extend(neighbours(&sites, ty, strategy));
         // A sum that nothing meets is an ordinary update.
         if is_plain {
             sites.iter().for_each(|site| _ = found.neighbours.remove(&site.change.id));
@@ -132,7 +138,105 @@ pub fn changes(program: &mut Program) -> Changes {
         }
         other => *rule = other,
     });
+    found.add_statements(program, &program.main);
+    found.copied = found.copied_tables(program);
     found
+}
+
+impl Changes {
+    /// Adds the neighbours of the changes in each parallel statement of a `seq`.
+    fn add_statements(&mut self, program: &Program, rule: &Rule) {
+        if let Rule::Par(_, rule) = rule {
+            for (symbol, met) in meetings(rule).into_iter().filter(|(_, met)| !met.has_sequence) {
+                let ty = &program.symbols[symbol].ty;
+                let is_in_loop = met.changes.iter().any(|site| site.is_in_loop);
+                // The sums of other types must claim their parts, as they do outside a `seq`.
+                let strategy = if is_flat(ty) { Strategy::OnDraft } else { Strategy::Listed };
+                let found = neighbours(&met.changes, ty, strategy);
+                // A method that fails on the draft is a fault, so only sums and updates go unclaimed.
+                let is_simple = |site: &Meeting| site.change.is_sum_or_set();
+                if is_in_loop && met.changes.iter().all(is_simple) {
+                    self.neighbours.extend(found);
+                }
+            }
+        }
+        rule.subrules().into_iter().for_each(|rule| self.add_statements(program, rule));
+    }
+
+    fn copied_tables(&self, program: &Program) -> BTreeSet<SymbolId> {
+        let mut in_loops = BTreeSet::new();
+        let mut claimed = self.shared.clone();
+        let mut rules = vec![(&program.main, false)];
+        while let Some((rule, is_in_loop)) = rules.pop() {
+            let is_in_loop = is_in_loop || matches!(rule, Rule::Forall { .. });
+            rules.extend(rule.subrules().into_iter().map(|rule| (rule, is_in_loop)));
+            let Rule::Change(change) = rule else { continue };
+            let symbol = change.location.symbol;
+            in_loops.extend(is_in_loop.then_some(symbol));
+            claimed.extend(self.neighbours(change).needs_claims().then_some(symbol));
+        }
+        // A copy of a sparse table has no number for a location, by which a claim could know it.
+        in_loops.retain(|id| {
+            let symbol = &program.symbols[*id];
+            symbol.has_domain()
+                || symbol.is_sparse() && is_primitive(&symbol.ty) && !claimed.contains(id)
+        });
+        in_loops
+    }
+}
+
+/// Those of `met` that do not go into another field than `change` does.
+fn unforked<'a>(change: &Change, met: &[&'a Change]) -> Vec<&'a Change> {
+    met.iter().copied().filter(|other| fork(change, other).is_none()).collect()
+}
+
+/// The neighbours of each change of one symbol.
+fn neighbours(sites: &[Meeting], ty: &Type, strategy: Strategy) -> Vec<(UpdateId, Neighbours)> {
+    let forks = |site: &Meeting| -> Vec<_> {
+        let forks = site.met.iter().filter_map(|other| fork(site.change, other));
+        forks.filter(|_| !is_plain_type(ty)).collect()
+    };
+    let of_site = |site: &Meeting| {
+        let change = site.change;
+        let has_shortcut = strategy != Strategy::Deferred
+            && change.is_sum_or_set()
+            && change.claimed_steps() == change.path.len()
+            && !matches!(change.path.last(), Some(Step::Deref));
+        let sums = Some(sums_with(change, sites)).filter(|_| has_shortcut).unwrap_or_default();
+        let if_plain = match sums.first() {
+            _ if has_shortcut && unforked(change, &site.met_in_element).is_empty() => {
+                Some(Company::Nothing)
+            }
+            Some(first) => {
+                Some(Company::Sums { first: first.change.id, are_several: sums.len() > 1 })
+            }
+            None => None,
+        };
+        let neighbours = Neighbours {
+            overlap: overlap(change, &unforked(change, &site.met), strategy),
+            // Either all the sums claim their parts, or none does.
+            forks: sums.into_iter().chain([site]).flat_map(forks).collect(),
+            are_spelled_alike: site.met.iter().all(|other| fields(other).eq(fields(change))),
+            if_plain,
+        };
+        (change.id, neighbours)
+    };
+    sites.iter().map(of_site).collect()
+}
+
+/// The sums that take the steps of `change` and meet something, if they meet only one another.
+fn sums_with<'s, 'a>(change: &Change, sites: &'s [Meeting<'a>]) -> Vec<&'s Meeting<'a>> {
+    let steps = change.steps();
+    let is_alike = |it: &Change| matches!(it.effect, Effect::Sum(..)) && it.steps() == steps;
+    let mut sums = Vec::new();
+    for site in sites.iter().filter(|site| is_alike(change) && is_alike(site.change)) {
+        let others = unforked(site.change, &site.met_in_element);
+        if !others.iter().copied().all(is_alike) {
+            return Vec::new();
+        }
+        sums.extend((!others.is_empty()).then_some(site));
+    }
+    sums
 }
 
 /// The rules that run in parallel with one another, without those inside a `seq`.

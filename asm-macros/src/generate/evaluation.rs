@@ -1,9 +1,11 @@
 //! The two functions that evaluate `main`: for a shared state, and for one that may change in place.
 
+use std::collections::BTreeSet;
+
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 
-use super::body::{Body, Exclusive, Shared};
+use super::body::{Body, Exclusive, Shared, list};
 use super::context::Context;
 use crate::analysis::{Placement, Strategy};
 
@@ -15,6 +17,8 @@ pub struct Rules {
     pub after: TokenStream,
     /// The locals in which changes wait.
     pub deferred: Vec<Ident>,
+    /// The locals that have the totals of deferred sums.
+    pub totals: BTreeSet<Ident>,
     pub exclusive: Option<Exclusive>,
     /// An expression that says whether an update changes a value.
     pub changes: TokenStream,
@@ -104,17 +108,17 @@ impl Context<'_> {
     }
 
     /// Statements for before the rules, and those that make the deferred changes and bind `__changed`.
-    fn deferred(self, Rules { deferred, .. }: &Rules) -> (TokenStream, TokenStream) {
-        let has_list =
-            self.analysis.changes.symbols.values().any(|strategy| *strategy == Strategy::Listed);
-        let list = has_list.then(|| quote!(let mut __listed = __asm::Deferred::<Self>::new();));
-        let make_listed = has_list.then(|| {
-            quote!(for __change in __listed {
-                __changed |= __change(__state);
-            })
-        });
+    fn deferred(self, Rules { deferred, totals, .. }: &Rules) -> (TokenStream, TokenStream) {
+        let strategies = &self.analysis.changes.symbols;
+        let listed = strategies.keys().filter(|id| strategies[id] == Strategy::Listed);
+        let (lists, symbols): (Vec<_>, Vec<_>) =
+            listed.map(|id| (list(*id), &self.program.symbols[*id])).unzip();
+        let types = symbols.iter().map(|symbol| self.field_type(symbol));
+        let fields = symbols.iter().map(|symbol| &symbol.name);
         let declare = quote! {
-            #list #(let mut #deferred = __asm::None;)*
+            #(let mut #lists = __asm::Listed::<#types>::EMPTY;)*
+            #(let #totals = __asm::Totals::default();)*
+            #(let mut #deferred = __asm::None;)*
             let __needs_drafts = ::core::cell::Cell::new(false);
         };
         let make = quote! {
@@ -123,7 +127,7 @@ impl Context<'_> {
             if __mode.failed() { return __asm::Some(false); }
             let mut __changed = false;
             #(if let __asm::Some(__change) = #deferred { __changed |= __change(__state); })*
-            #make_listed
+            #(__changed |= #lists.make(&mut __state.#fields);)*
         };
         (declare, make)
     }

@@ -64,6 +64,7 @@ impl<'a> Context<'a> {
             main,
             after: check_rows,
             deferred: std::mem::take(&mut shared.deferred),
+            totals: std::mem::take(&mut shared.totals),
             exclusive,
             changes,
         };
@@ -131,8 +132,11 @@ impl<'a> Context<'a> {
     /// The value of `Code::FLAGS`. It names only the fields that differ from a plain program's.
     fn flags(self, shared: &Shared) -> TokenStream {
         let Self { program, analysis, .. } = self;
+        let has_second_tables = !analysis.rows.is_empty()
+            || analysis.changes.copied.iter().any(|it| analysis.changes.symbols.contains_key(it));
+        let is_query_free = program.externals.is_empty() && !analysis.has_processes;
         let switches = [
-            (quote!(writes_rows), program.externals.is_empty() && !analysis.rows.is_empty()),
+            (quote!(writes_rows), is_query_free && has_second_tables),
             (quote!(defers), analysis.changes.defers() || !analysis.in_place.symbols.is_empty()),
             (quote!(chooses_in_sequence), shared.chooses_in_sequence),
             (quote!(shares_queries), self.shares_queries()),

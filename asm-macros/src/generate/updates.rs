@@ -59,12 +59,14 @@ impl Context<'_> {
                 Storage::Locals(count) => (quote!(Write), (0..*count).map(Some).collect()),
                 Storage::Buffer => (quote!(Writes), vec![None]),
                 Storage::Rows => (quote!(Rows), vec![None]),
+                Storage::CellDrafts => (quote!(CellDrafts), vec![None]),
+                Storage::EntryDrafts => (quote!(EntryDrafts), vec![None]),
             };
             pending.extend(updates.into_iter().map(|update| Pending {
                 symbol,
                 field: self.pending_field(symbol, update, self.program.symbols[symbol].name.span()),
                 container: quote!(__asm::#container),
-                is_buffer: matches!(storage, Storage::Buffer | Storage::Rows),
+                is_buffer: !matches!(storage, Storage::Scalar | Storage::Locals(_)),
             }));
         }
         // One change settles that the step is not idle, so the cheap comparisons come first.

@@ -108,6 +108,21 @@ impl Change {
         self.path.iter().position(is_slice).unwrap_or(self.path.len())
     }
 
+    /// Its way to the part as text, without the indices.
+    pub fn steps(&self) -> String {
+        let text = |step: &Step| match step {
+            Step::Field(member) => format!(".{}", crate::tokens::canonical_text(member)),
+            Step::Index(..) => "[]".into(),
+            Step::Deref => "*".into(),
+            Step::Unwrap(_) => "?".into(),
+        };
+        self.path.iter().map(text).collect()
+    }
+
+    pub fn is_sum_or_set(&self) -> bool {
+        matches!(self.effect, Effect::Set(_) | Effect::Sum(..))
+    }
+
     pub fn terms(&self) -> Vec<&Term> {
         let indices = self.path.iter().filter_map(|step| match step {
             Step::Index(index, _) => Some(index),

@@ -6,7 +6,7 @@ use crate::contract::process::Symbols;
 pub struct Flags {
     /// How many branches of `main` are worth a loop of their own. There are at most 8.
     pub branches: u8,
-    /// Whether the program is query-free and has a loop that writes a row of a table.
+    /// Whether the program is query-free and has a loop that can write to a second table.
     pub writes_rows: bool,
     /// Whether the program implements `evaluate_in_place`.
     pub defers: bool,

@@ -1,5 +1,7 @@
 //! The one interface through which updates reach a table of any sort.
 
+use alloc::boxed::Box;
+
 use crate::api::location::{Location, Symbol};
 use crate::api::value::Value;
 use crate::table::marks::Marks;
@@ -43,4 +45,11 @@ pub trait Table {
     /// Whether writing there can move other locations, so that it must come after their writes.
     fn is_new(spot: &Self::Spot) -> bool;
     fn locate(&self, symbol: Symbol, spot: &Self::Spot) -> Location;
+}
+
+/// A table whose locations are offsets into its cells.
+pub trait Cells: Table<Spot = usize, OwnedKey = usize> {
+    fn cells(&self) -> &[Self::Value];
+    /// Gives the old cells for as many new ones.
+    fn replace_cells(&mut self, cells: Box<[Self::Value]>) -> Box<[Self::Value]>;
 }

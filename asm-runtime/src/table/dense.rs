@@ -8,7 +8,7 @@ use core::ops::Index;
 use super::key::DenseKey;
 use super::offsets::cells_by_offset;
 use crate::api::location::{Location, Symbol};
-use crate::table::access::Table;
+use crate::table::access::{Cells, Table};
 
 /// The value of `dynamic a(k: K in start..end): V`. With several parameters `K` is a tuple.
 ///
@@ -60,6 +60,19 @@ pub fn dense_spot<K: DenseKey, V>(
     key.find(&if is_zero_based { K::zero_based(table.shape) } else { table.shape }, &table.cells)
 }
 
+/// The same, for a loop that goes from row to row.
+#[doc(hidden)]
+#[inline(always)]
+pub fn dense_spot_across<K: DenseKey, V>(
+    table: &Dense<K, V>,
+    key: K,
+    is_zero_based: bool,
+) -> Option<(usize, &V)> {
+    let offset =
+        key.offset(&if is_zero_based { K::zero_based(table.shape) } else { table.shape })?;
+    Some((offset, table.cells.get(offset)?))
+}
+
 #[cold]
 #[track_caller]
 pub(super) fn outside(key: impl Debug) -> ! {
@@ -76,6 +89,18 @@ impl<K: DenseKey, V> Index<K> for Dense<K, V> {
             Some(value) => value,
             None => outside(key),
         }
+    }
+}
+
+impl<K: DenseKey, V> Cells for Dense<K, V> {
+    #[inline(always)]
+    fn cells(&self) -> &[V] {
+        &self.cells
+    }
+
+    #[inline(always)]
+    fn replace_cells(&mut self, cells: Box<[V]>) -> Box<[V]> {
+        core::mem::replace(&mut self.cells, cells)
     }
 }
 

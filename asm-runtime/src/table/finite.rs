@@ -18,7 +18,7 @@ use rustc_hash::FxBuildHasher;
 use super::dense::outside;
 use super::offsets::cells_by_offset;
 use crate::api::location::{Location, Symbol};
-use crate::table::access::Table;
+use crate::table::access::{Cells, Table};
 
 /// The value of `dynamic f(k: K in items): V`. With several parameters `K` is a tuple.
 ///
@@ -124,6 +124,18 @@ impl<V> Index<&str> for Finite<alloc::string::String, V> {
             Some(value) => value,
             None => outside(key),
         }
+    }
+}
+
+impl<K: Debug, V> Cells for Finite<K, V> {
+    #[inline(always)]
+    fn cells(&self) -> &[V] {
+        &self.cells
+    }
+
+    #[inline(always)]
+    fn replace_cells(&mut self, cells: Box<[V]>) -> Box<[V]> {
+        core::mem::replace(&mut self.cells, cells)
     }
 }
 

@@ -17,6 +17,7 @@ pub trait DenseKey: Copy + Debug {
     fn cells(shape: &Self::Shape) -> Option<usize>;
     /// The key's offset and its cell, if it is inside the shape.
     fn find<'c, V>(self, shape: &Self::Shape, cells: &'c [V]) -> Option<(usize, &'c V)>;
+    fn offset(self, shape: &Self::Shape) -> Option<usize>;
     fn at(offset: usize, shape: &Self::Shape) -> Self;
     /// The shape with every range starting at 0.
     fn zero_based(shape: Self::Shape) -> Self::Shape;
@@ -78,6 +79,11 @@ macro_rules! integers {
             }
 
             #[inline(always)]
+            fn offset(self, axis: &Axis<Self>) -> Option<usize> {
+                Some(self.distance_from(axis.start)).filter(|offset| *offset < axis.len)
+            }
+
+            #[inline(always)]
             fn at(offset: usize, axis: &Axis<Self>) -> Self {
                 axis.start.wrapping_add(offset as Self)
             }
@@ -104,12 +110,12 @@ macro_rules! tuples {
 
             #[inline(always)]
             fn find<'c, V>(self, shape: &Self::Shape, cells: &'c [V]) -> Option<(usize, &'c V)> {
-let mut row_start = 0;
-let mut along = 0;
+                let mut row_start = 0;
+                let mut along = 0;
                 let mut row_len;
                 $(
-row_start = (row_start + along) * shape.$n.len;
-row_len = shape.$n.len;
+                    row_start = (row_start + along) * shape.$n.len;
+                    row_len = shape.$n.len;
                     along = self.$n.distance_from(shape.$n.start);
                     if along >= row_len {
                         unlikely();
@@ -119,6 +125,19 @@ row_len = shape.$n.len;
                 // Going through the row lets a loop over its cells check the bounds just once.
                 let row = cells.get(row_start..)?.get(..row_len)?;
                 Some((row_start + along, &row[along]))
+            }
+
+            #[inline(always)]
+            fn offset(self, shape: &Self::Shape) -> Option<usize> {
+                let mut offset = 0;
+                $(
+                    let Some(along) = DenseKey::offset(self.$n, &shape.$n) else {
+                        unlikely();
+                        return None;
+                    };
+                    offset = offset * shape.$n.len + along;
+                )*
+                Some(offset)
             }
 
             #[inline(always)]

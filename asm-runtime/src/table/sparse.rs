@@ -121,6 +121,32 @@ impl<K, V> Sparse<K, V> {
     }
 }
 
+/// What a step needs to work on a copy of the whole table.
+impl<K: Clone + Hash, V: Value> Sparse<K, V> {
+    pub(crate) fn capacity(&self) -> usize {
+        self.entries.capacity()
+    }
+
+    /// Does what [`Table::open`] does, for a key as [`sparse_spot`] takes it.
+    #[inline(always)]
+    pub(crate) fn open_borrowed<Q: Hash>(
+        &mut self,
+        key: Q,
+        is_key: impl Fn(&K, &Q) -> bool,
+        to_owned: impl FnOnce(Q) -> K,
+    ) -> &mut V {
+        let is_key = |(other, _): &(K, V)| is_key(other, &key);
+        let entry = self.entries.entry(hash_key(&key), is_key, |(key, _)| hash_key(key));
+        &mut entry.or_insert_with(|| (to_owned(key), self.initial.duplicate())).into_mut().1
+    }
+
+    /// The table without the entries that have the initial value.
+    pub(crate) fn tidied(mut self) -> Self {
+        self.entries.retain(|(_, value)| value.likeness(&self.initial) != Likeness::Identical);
+        self
+    }
+}
+
 #[inline]
 fn set_hashed<K: Eq + Hash, V>(
     entries: &mut HashTable<(K, V)>,

@@ -259,11 +259,31 @@ impl<T: Table<Value: Value>> Writes<T> {
     /// A number for the location, and its update, which is at first the old value.
     #[inline]
     pub fn draft(&mut self, spot: T::Spot, table: &T, site: Fault) -> (u64, &mut T::Value) {
+        self.draft_of(spot, |spot| table.read(spot), site)
+    }
+
+    #[inline(always)]
+    pub(super) fn draft_of<'a>(
+        &mut self,
+        spot: T::Spot,
+        old: impl FnOnce(&T::Spot) -> &'a T::Value,
+        site: Fault,
+    ) -> (u64, &mut T::Value)
+    where
+        T::Value: 'a,
+    {
         let index = self.find(&spot).unwrap_or_else(|| {
-            self.cells.push(Cell { value: table.read(&spot).duplicate(), spot, site });
+            self.cells.push(Cell { value: old(&spot).duplicate(), spot, site });
             self.cells.len() - 1
         });
         (index as u64, &mut self.cells[index].value)
+    }
+
+    /// Takes all the updates out, in the order in which they were added.
+    pub(super) fn drain(&mut self) -> impl Iterator<Item = (T::Spot, T::Value)> {
+        self.highest = (0, 0);
+        self.index.clear();
+        self.cells.drain(..).map(|cell| (cell.spot, cell.value))
     }
 
     #[inline]

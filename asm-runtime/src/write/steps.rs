@@ -65,6 +65,14 @@ question! {
     }
 }
 
+question! {
+    /// Whether it is a standard list, whatever it is indexed by.
+    is_list, IsList<Whole> {
+        [W: StandardIndex<usize> + ?Sized] (W) => Yes;
+        [W: ?Sized] (W) => No;
+    }
+}
+
 /// A field of what leads to one of these is its own.
 pub trait HasNoFields {}
 

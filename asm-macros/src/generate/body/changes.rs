@@ -3,27 +3,17 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
+use super::claims::{Way, sort};
 use super::evaluations::fail;
 use super::steps::{self, ask_if_plain, is_claimed, plain_steps, retrace_one};
-use super::writer::Body;
-use crate::analysis::{Neighbours, Overlap, Strategy};
+use super::writer::{Body, whole_copy};
+use crate::analysis::{Company, Storage};
 use crate::generate::context::{number, numbered};
 use crate::model::{Change, Effect, MethodCall, Step, SymbolId, Term};
 use crate::tokens::generated_at;
 
 /// Each with its name.
 type Arguments = Vec<(Ident, TokenStream)>;
-
-/// The way from a location to a part.
-#[derive(Default)]
-struct Way {
-    /// Moves `__old` along it, and checks each step.
-    check: TokenStream,
-    /// Of the claimed parts on the way.
-    addresses: Vec<Ident>,
-    /// For each value in which the change forks from another, whether they may overlap all the same.
-    forks: Vec<TokenStream>,
-}
 
 impl Body<'_> {
     pub fn change(&mut self, change: &Change) -> TokenStream {
@@ -57,12 +47,25 @@ impl Body<'_> {
         self.site("Clash", &format!("clash: an earlier change of `{name}` overlaps the one"), span)
     }
 
-    /// Binds `__spot` and `__old`.
+    fn drafts_entries(&self, symbol: SymbolId) -> bool {
+        let storage = &self.context.analysis.updates.storage[&symbol];
+        matches!(storage, Storage::EntryDrafts) && self.frames.is_empty()
+    }
+
+    /// Binds `__old`, and `__spot` or `__draft`.
     fn old_value(&mut self, Change { location, .. }: &Change) -> TokenStream {
         let symbol = &self.context.program.symbols[location.symbol];
         let field = self.field(location);
         if !symbol.is_table() {
             return quote!(let __old = &#field;);
+        }
+        if self.drafts_entries(location.symbol) {
+            let pending = self.context.pending_field(location.symbol, None, location.span);
+            let site = self.update_site(location.span);
+            let table = quote!((&#field, __M::IS_SPECULATIVE, #site));
+            let draft = self.by_sparse_key(location, &quote!(__buffers.#pending.draft_at), &table);
+            // A number has no parts, so only the type of its old value matters.
+            return quote!(let __draft = #draft; let __old = &{ *__draft };);
         }
         let spot =
             if symbol.is_sparse() { self.sparse_spot(location) } else { self.offset(location) };
@@ -80,6 +83,20 @@ impl Body<'_> {
             way.check.extend(check);
             if depth < claimed {
                 way.check.extend(ask_if_plain(&whole, step, depth, span));
+                let plain = steps::plain(depth);
+                way.are_standard.push(quote!(#plain.holds()));
+            }
+            if let (Step::Index(..), Some(Company::Sums { are_several: true, .. })) =
+                (step, neighbours.if_plain)
+            {
+                let is_list = format_ident!("__is_list_{depth}");
+                way.check.extend(
+                    quote!(let #is_list = __asm::is_list(__asm::type_of!(#whole)).yes_or_no();),
+                );
+                way.are_standard
+                    .last_mut()
+                    .into_iter()
+                    .for_each(|it| *it = quote!((#it || #is_list.holds())));
             }
             if neighbours.forks.contains(&depth) {
                 let fork = format_ident!("__fork_{depth}");
@@ -189,9 +206,21 @@ impl Body<'_> {
         let field = self.field(location);
         let site = self.update_site(location.span);
         let pending = context.pending_field(location.symbol, None, location.span);
-        let draft = match context.program.symbols[location.symbol].is_table() {
-            true => quote!(__buffers.#pending.draft(__spot, &#field, #site)),
-            false => quote!((0_u64, __updates.#pending.draft(&#field, #site))),
+        let draft = match context.analysis.updates.storage[&location.symbol] {
+            Storage::Scalar => quote!((0_u64, __updates.#pending.draft(&#field, #site))),
+            Storage::CellDrafts if self.copied.contains(&location.symbol) => {
+                let copy = whole_copy(location.symbol);
+                quote!((__spot as __asm::u64, &mut #copy[__spot]))
+            }
+            Storage::CellDrafts if self.frames.is_empty() => quote! {
+                if __M::IS_SPECULATIVE {
+                    __buffers.#pending.draft_unlisted(__spot, &#field, #site)
+                } else {
+                    __buffers.#pending.draft(__spot, &#field, #site)
+                }
+            },
+            _ if self.drafts_entries(location.symbol) => quote!((0_u64, __draft)),
+            _ => quote!(__buffers.#pending.draft(__spot, &#field, #site)),
         };
         let on_draft = self.on_draft(change, way, &draft, make);
         if self.waits(change) {
@@ -200,13 +229,9 @@ impl Body<'_> {
         if self.frames.last().is_some_and(|frame| frame.passed_on.contains(&location.symbol)) {
             return self.passed_on(change, &on_draft);
         }
-        if !self.frames.is_empty()
-            || context.analysis.changes.symbols[&location.symbol] == Strategy::OnDraft
-        {
-            return on_draft;
-        }
+        let Some(is_deferred) = self.is_deferred(change) else { return on_draft };
         let deferred = self.defer(change, way, make);
-        quote!(if __DEFERS { #deferred true } else { #on_draft })
+        quote!(if #is_deferred { #deferred true } else { #on_draft })
     }
 
     fn on_draft(
@@ -234,7 +259,7 @@ impl Body<'_> {
             };
         }
         // Behind the user's code an address can mislead, so the draft is looked at too.
-        let is_claimed = Self::is_claimed(&neighbours, way);
+        let is_claimed = self.is_claimed(change, way);
         let steps = plain_steps(path);
         let is_doubtful = neighbours.are_spelled_alike.then(|| quote!(&& #steps.contains(&false)));
         let retrace = path.iter().enumerate().map(|(depth, step)| retrace_one(step, depth, span));
@@ -271,105 +296,5 @@ impl Body<'_> {
         let path: Vec<_> = change.path.iter().map(|step| step.map(|index| index)).collect();
         let list = self.list_part(location.symbol, (&path, &quote!()), location.span);
         quote!(#at #list #made)
-    }
-
-    /// Whether the change claims its part at run time.
-    fn is_claimed(neighbours: &Neighbours, Way { forks, .. }: &Way) -> TokenStream {
-        let is_unknown = neighbours.overlap == Overlap::Unknown;
-        quote!((#is_unknown #(|| #forks)*))
-    }
-
-    fn claim(&self, change: &Change, way: &Way) -> TokenStream {
-        let neighbours = self.context.analysis.changes.neighbours(change);
-        let known = if neighbours.overlap == Overlap::None {
-            quote!(__asm::Claim::First)
-        } else {
-            quote!(__asm::Claim::Again)
-        };
-        if !neighbours.needs_claims() {
-            return known;
-        }
-        let is_claimed = Self::is_claimed(&neighbours, way);
-        let symbol = number(change.location.symbol);
-        let addresses = &way.addresses;
-        let steps = plain_steps(&change.path[..change.claimed_steps()]);
-        let sort = sort(change);
-        quote!(if #is_claimed { __buffers.__claims.claim((#symbol, __root), &[#(#addresses),*], &#steps, #sort) } else { #known })
-    }
-
-    /// Whether the addresses of the parts tell that the change overlaps no other.
-    fn may_defer(&self, change: &Change, way: &Way) -> TokenStream {
-        let neighbours = self.context.analysis.changes.neighbours(change);
-        if !neighbours.needs_claims() || way.addresses.is_empty() {
-            return quote!(true);
-        }
-        let is_claimed = Self::is_claimed(&neighbours, way);
-        let steps = plain_steps(&change.path[..change.claimed_steps()]);
-        let is_alike =
-            neighbours.are_spelled_alike.then(|| quote!(|| __buffers.__claims.may_defer(__old)));
-        quote!((!#is_claimed || !#steps.contains(&false) #is_alike))
-    }
-
-    fn defer(&mut self, change: &Change, way: &Way, make: &TokenStream) -> TokenStream {
-        let location = &change.location;
-        let descend = steps::descend(&change.path, location.span);
-        let may_defer = self.may_defer(change, way);
-        let field = self.field(location);
-        let symbol = &self.context.program.symbols[location.symbol];
-        let is_first = quote!(__claim == __asm::Claim::First);
-        let (plan, apply) = match (change.standard_method(), &change.effect) {
-            (Some(name), Effect::Calls(calls)) => {
-                let name = Ident::new(&name, generated_at(calls[0].written.method.span()));
-                let given = numbered("given", calls[0].arguments.len());
-                let plan = quote!(__asm::methods(__old).#name(#is_first, #(#given),*).filter(|_| __claim.is_clear()));
-                (plan, quote!(__plan.make(__part)))
-            }
-            (_, effect) => {
-                let value = match effect {
-                    Effect::Set(_) => quote!(__value),
-                    _ => {
-                        quote!({ let mut __copy = __asm::Value::duplicate(__old); let __part = &mut __copy; #make __copy })
-                    }
-                };
-                (
-                    quote!(if #is_first { __asm::Some(#value) } else { __asm::None }),
-                    quote!(__asm::replace(__part, __plan)),
-                )
-            }
-        };
-        // Two locations with one hash seem to overlap, which only means that drafts are made.
-        let (root, lasting, apply) = match symbol.is_table() {
-            true => (
-                quote!(__asm::hash_of_spot(&#field, &__spot)),
-                quote!(let __spot = __asm::Table::owned_key(&#field, __spot);),
-                quote!(__asm::Table::change(&mut #field, __spot, |__part| { #descend #apply })),
-            ),
-            false => {
-                (quote!(0_u64), quote!(), quote!({ let __part = &mut #field; #descend #apply }))
-            }
-        };
-        let claim = self.claim(change, way);
-        let deferred = quote!(__asm::change(#[inline(always)] move |__state: &mut Self| #apply));
-        let keep = if self.context.analysis.changes.symbols[&location.symbol] == Strategy::Listed {
-            quote!(__listed.push(__asm::Box::new(#deferred));)
-        } else {
-            let local = format_ident!("__deferred_{}", change.id);
-            self.shared.deferred.push(local.clone());
-            quote!(#local = __asm::Some(#deferred);)
-        };
-        quote! {
-            let __root = #root;
-            let __claim = #claim;
-            let __plan = #plan;
-            match __plan { __asm::Some(__plan) if #may_defer => { #lasting #keep } _ => __needs_drafts.set(true) }
-        }
-    }
-}
-
-fn sort(change: &Change) -> TokenStream {
-    match change.effect {
-        Effect::Set(_) => quote!(__asm::Claimed::Set),
-        Effect::Sum(..) => quote!(__asm::Claimed::Sum),
-        Effect::Calls(_) | Effect::Through(..) => quote!(__asm::Claimed::Call),
     }
 }

@@ -113,10 +113,10 @@ impl<'a> Body<'a> {
         }
         let each = match self.context.analysis.rows.get(&over.scope) {
             Some(rows) => self.along_rows(over, rows, body),
-            None => {
+            None => self.in_two_halves(over, body).unwrap_or_else(|| {
                 let body = self.region(body);
                 self.in_steady_order(over, self.each(over, &body))
-            }
+            }),
         };
         let rule = range.rule(quote!(__range), each);
         match self.context.analysis.nodes_in_loops {

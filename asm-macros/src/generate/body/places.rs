@@ -43,9 +43,19 @@ impl Body<'_> {
     /// `(spot, &value)`, or `(spot, value)` if that is a primitive.
     pub fn sparse_spot(&mut self, location: &Location) -> TokenStream {
         let symbol = &self.context.program.symbols[location.symbol];
-        let field = self.field(location);
         let look_up =
             if is_primitive(&symbol.ty) { quote!(sparse_spot_copied) } else { quote!(sparse_spot) };
+        let field = self.field(location);
+        self.by_sparse_key(location, &quote!(__asm::#look_up), &quote!(&#field))
+    }
+
+    /// Calls a function that takes a table, and then a key as the runtime's `sparse_spot` does.
+    pub fn by_sparse_key(
+        &mut self,
+        location: &Location,
+        function: &TokenStream,
+        table: &TokenStream,
+    ) -> TokenStream {
         let [given, ours, theirs] =
             ["given", "argument", "stored"].map(|name| numbered(name, location.key.len()));
         let mut terms = Vec::new();
@@ -70,8 +80,8 @@ impl Body<'_> {
         let pattern = tuple_or_single(&theirs);
         let owned = tuple_or_single(&owned);
         quote!(match (#(#terms,)*) {
-            (#(#given,)*) => __asm::#look_up(
-                &#field,
+            (#(#given,)*) => #function(
+                #table,
                 (#(#borrowed,)*),
                 |#pattern, (#(#ours,)*)| #(__asm::Sought::is(#ours, #theirs))&&*,
                 |(#(#ours,)*)| #owned,
@@ -93,7 +103,11 @@ impl Body<'_> {
     pub fn dense_look_up(&self, location: &Location, key: &TokenStream) -> TokenStream {
         let field = self.field(location);
         let is_zero_based = self.context.program.symbols[location.symbol].is_zero_based();
-        quote!(__asm::dense_spot(&#field, #key, #is_zero_based))
+        // The variable that is bound last tends to move fastest.
+        let pace = |term: &Term| (term.facts.local, term.facts.scopes.last().copied());
+        let is_across = location.key.iter().map(pace).max() > location.key.last().map(pace);
+        let look_up = if is_across { quote!(dense_spot_across) } else { quote!(dense_spot) };
+        quote!(__asm::#look_up(&#field, #key, #is_zero_based))
     }
 
     fn hashed_look_up(&mut self, location: &Location, function: &TokenStream) -> TokenStream {

@@ -26,6 +26,8 @@ pub struct Shared {
     pub chosen: BTreeSet<String>,
     /// The locals in which changes wait.
     pub deferred: Vec<Ident>,
+    /// The locals that have the totals of deferred sums.
+    pub totals: BTreeSet<Ident>,
     /// How many outermost loops hold queries.
     pub loops: usize,
     /// The external symbols whose replies are read.
@@ -67,6 +69,8 @@ pub struct Body<'a> {
     pub reads_from: Option<ScopeId>,
     /// The tables of which a loop around this rule writes a row.
     pub rows: Vec<SymbolId>,
+    /// The symbols of which the loop around this rule holds the [`whole_copy`].
+    pub copied: Vec<SymbolId>,
     numbers_used: usize,
     pub asker: Option<Asker>,
     /// The fingerprint of the location being updated, whose value is in `__old`.
@@ -116,6 +120,11 @@ impl Frame {
 
 pub fn copy(sequence: ScopeId, symbol: SymbolId) -> Ident {
     format_ident!("__copy_{sequence}_{symbol}")
+}
+
+/// The copy on which the rest of a loop makes its changes.
+pub fn whole_copy(symbol: SymbolId) -> Ident {
+    format_ident!("__whole_{symbol}")
 }
 
 #[derive(Clone, Copy, Default)]
@@ -221,6 +230,7 @@ impl<'a> Body<'a> {
             inline_blocks: HashMap::new(),
             reads_from: None,
             rows: Vec::new(),
+            copied: Vec::new(),
             numbers_used: 0,
             asker: None,
             spot: None,

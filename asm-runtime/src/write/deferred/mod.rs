@@ -4,10 +4,8 @@
 //! running machine first tries to *defer* them: it checks on the old state that none can fail, and
 //! makes them in place once the step has succeeded. If it is in any doubt, it falls back on drafts.
 
+pub mod lists;
 pub mod methods;
-
-use alloc::boxed::Box;
-use alloc::vec::Vec;
 
 use crate::api::value::Value;
 
@@ -26,9 +24,6 @@ impl<P> Access<'_, P> {
         }
     }
 }
-
-/// The deferred changes of the symbols that a loop changes. Each says whether it has changed a value.
-pub type Deferred<'a, P> = Vec<Box<dyn FnOnce(&mut P) -> bool + 'a>>;
 
 /// Tells `rustc` the type of a closure's parameter.
 #[inline(always)]
