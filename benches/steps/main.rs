@@ -9,6 +9,7 @@ mod events;
 mod gather;
 mod life;
 mod loops;
+mod matrices;
 mod pollster;
 mod processes;
 mod quorum;
@@ -16,6 +17,7 @@ mod race;
 mod sequences;
 mod simulator;
 mod spellings;
+mod sums;
 mod tables;
 
 fn main() {
@@ -23,6 +25,8 @@ fn main() {
     loops::compare(&mut harness);
     counting::compare(&mut harness);
     tables::compare(&mut harness);
+    sums::compare(&mut harness);
+    matrices::compare(&mut harness);
     life::compare(&mut harness);
     simulator::compare(&mut harness);
     changes::compare(&mut harness);
