@@ -207,7 +207,7 @@ pub mod __private {
     pub use crate::write::deferred::lists::{Listed, Totals, total, write_total};
     pub use crate::write::deferred::methods::{is_planned, methods};
     pub use crate::write::deferred::{Access, change, like, replace, rules};
-    pub use crate::write::draft::cells::CellDrafts;
+    pub use crate::write::draft::cells::{CellDrafts, as_long_as};
     pub use crate::write::draft::claims::{Claim, Claimed, Claims, Inspection, address};
     pub use crate::write::draft::costs::{is_cheap, price};
     pub use crate::write::draft::elements::elements;

@@ -38,6 +38,20 @@ product! { Integers2, i64,
     forall i in 0..n, j in 0..n, k in 0..n { c(i, j) += a(i, k) * b(k, j); }
 }
 
+asm! {
+    machine Floats3<'a> {
+        static n: usize;
+        static input: &'a [f64];
+        static a: Vec<Vec<f64>> = input.chunks(n).map(<[f64]>::to_vec).collect();
+        static b: Vec<Vec<f64>> = transposed(n, input).chunks(n).map(<[f64]>::to_vec).collect();
+        dynamic c: Vec<Vec<f64>> = vec![vec![0.0; n]; n];
+        rule main {
+            forall i in 0..n, j in 0..n { c[i][j] := (0..n).map(|k| a[i][k] * b[k][j]).sum(); }
+            halt := true;
+        }
+    }
+}
+
 fn transposed<T: Copy>(n: usize, input: &[T]) -> Vec<T> {
     (0..n).flat_map(|i| (0..n).map(move |j| input[j * n + i])).collect()
 }
@@ -78,7 +92,11 @@ pub fn compare(harness: &mut Harness) {
     harness.compare_spellings(
         ("matrix product", 1.5),
         units,
-        each!(Floats1, Floats2 => run_to_halt(M::new(n, &input)).c[(17, 29)]),
+        &[
+            &|| run_to_halt(Floats1::new(n, &input)).c[(17, 29)],
+            &|| run_to_halt(Floats2::new(n, &input)).c[(17, 29)],
+            &|| run_to_halt(Floats3::new(n, &input)).c[17][29],
+        ],
         || floats(black_box(n), black_box(&input))[17 * n + 29],
     );
     let input: Vec<_> = (0..n * n).map(|_| random.i64(-1_000..1_000)).collect();

@@ -262,7 +262,8 @@ pub fn compare(harness: &mut Harness) {
         || sparse_histogram(black_box(&samples)).unwrap()[&17],
     );
 
-    let n = 10_000;
+    // A graph of this size has too many branches for the processor to learn by heart.
+    let n = 50_000;
     let mut targets = |_| (0..random.usize(1..16)).map(|_| random.usize(..n)).collect();
     let links: Vec<Vec<_>> = (0..n).map(&mut targets).collect();
     harness.compare_spellings(

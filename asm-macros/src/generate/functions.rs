@@ -88,6 +88,7 @@ impl<'a> Context<'a> {
             let ty = with_lifetimes(ty);
             quote!(#name: &dyn ::core::ops::Fn() -> __asm::Result<&'__state #ty, __asm::Fault>)
         });
+        body.is_repeated = true;
         let value = body.whole_term(&function.body, Body::value);
         let name = Body::function_name(function);
         let ty = with_lifetimes(&function.ty);

@@ -123,11 +123,16 @@ impl Change {
         matches!(self.effect, Effect::Set(_) | Effect::Sum(..))
     }
 
-    pub fn terms(&self) -> Vec<&Term> {
+    /// The keys and the indices that lead to the part.
+    pub fn selectors(&self) -> Vec<&Term> {
         let indices = self.path.iter().filter_map(|step| match step {
             Step::Index(index, _) => Some(index),
             _ => None,
         });
+        self.location.key.iter().chain(indices).collect()
+    }
+
+    pub fn terms(&self) -> Vec<&Term> {
         let arguments = match &self.effect {
             Effect::Set(value) | Effect::Sum(_, value) => vec![value],
             Effect::Through(calls, _, value) => {
@@ -135,7 +140,7 @@ impl Change {
             }
             Effect::Calls(calls) => calls.iter().flat_map(|call| &call.arguments).collect(),
         };
-        self.location.key.iter().chain(indices).chain(arguments).collect()
+        self.selectors().into_iter().chain(arguments).collect()
     }
 }
 

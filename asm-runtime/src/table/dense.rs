@@ -23,7 +23,14 @@ pub struct Dense<K: DenseKey, V> {
 #[track_caller]
 pub fn dense<K: DenseKey, V>(shape: K::Shape, mut init: impl FnMut(K) -> V) -> Dense<K, V> {
     let cells = K::cells(&shape).expect("the ranges of a dense table are too large to allocate");
-    Dense { shape, cells: (0..cells).map(|offset| init(K::at(offset, &shape))).collect() }
+    // Counting spares each cell the divisions that would find its key from its offset.
+    let mut next = K::at(0, &shape);
+    let cell = move |_| {
+        let key = next;
+        next.advance(&shape);
+        init(key)
+    };
+    Dense { shape, cells: (0..cells).map(cell).collect() }
 }
 
 impl<K: DenseKey, V> Dense<K, V> {
@@ -68,9 +75,8 @@ pub fn dense_spot_across<K: DenseKey, V>(
     key: K,
     is_zero_based: bool,
 ) -> Option<(usize, &V)> {
-    let offset =
-        key.offset(&if is_zero_based { K::zero_based(table.shape) } else { table.shape })?;
-    Some((offset, table.cells.get(offset)?))
+    let shape = if is_zero_based { K::zero_based(table.shape) } else { table.shape };
+    key.find_across(&shape, &table.cells)
 }
 
 #[cold]

@@ -17,7 +17,13 @@ pub trait DenseKey: Copy + Debug {
     fn cells(shape: &Self::Shape) -> Option<usize>;
     /// The key's offset and its cell, if it is inside the shape.
     fn find<'c, V>(self, shape: &Self::Shape, cells: &'c [V]) -> Option<(usize, &'c V)>;
-    fn offset(self, shape: &Self::Shape) -> Option<usize>;
+    /// The same, for a loop that goes from row to row.
+    #[inline(always)]
+    fn find_across<'c, V>(self, shape: &Self::Shape, cells: &'c [V]) -> Option<(usize, &'c V)> {
+        self.find(shape, cells)
+    }
+    /// Moves on to the next key, and says whether it had to start again at the first.
+    fn advance(&mut self, shape: &Self::Shape) -> bool;
     fn at(offset: usize, shape: &Self::Shape) -> Self;
     /// The shape with every range starting at 0.
     fn zero_based(shape: Self::Shape) -> Self::Shape;
@@ -79,8 +85,10 @@ macro_rules! integers {
             }
 
             #[inline(always)]
-            fn offset(self, axis: &Axis<Self>) -> Option<usize> {
-                Some(self.distance_from(axis.start)).filter(|offset| *offset < axis.len)
+            fn advance(&mut self, axis: &Axis<Self>) -> bool {
+                let is_last = self.distance_from(axis.start) + 1 == axis.len;
+                *self = if is_last { axis.start } else { self.wrapping_add(1) };
+                is_last
             }
 
             #[inline(always)]
@@ -93,6 +101,31 @@ macro_rules! integers {
 
 integers!(u8: u8, u16: u16, u32: u32, u64: u64, u128: u128, usize: usize);
 integers!(i8: u8, i16: u16, i32: u32, i64: u64, i128: u128, isize: usize);
+
+/// Where the key's row starts, the key's place in it, and its length. It returns if the key is outside.
+macro_rules! row_of {
+    ($key:expr, $shape:expr, $($n:tt)*) => {{
+        let mut row_start = 0;
+        let mut along = 0;
+        let mut row_len;
+        $(
+            row_start = (row_start + along) * $shape.$n.len;
+            row_len = $shape.$n.len;
+            along = $key.$n.distance_from($shape.$n.start);
+            if along >= row_len {
+                unlikely();
+                return None;
+            }
+        )*
+        (row_start, along, row_len)
+    }};
+}
+
+/// `&&`, from right to left.
+macro_rules! last_first {
+    ($first:expr $(, $rest:expr)*) => { last_first!($($rest),*) && $first };
+    () => { true };
+}
 
 macro_rules! tuples {
     ($($Done:ident $done:tt)*;) => {};
@@ -110,34 +143,21 @@ macro_rules! tuples {
 
             #[inline(always)]
             fn find<'c, V>(self, shape: &Self::Shape, cells: &'c [V]) -> Option<(usize, &'c V)> {
-                let mut row_start = 0;
-                let mut along = 0;
-                let mut row_len;
-                $(
-                    row_start = (row_start + along) * shape.$n.len;
-                    row_len = shape.$n.len;
-                    along = self.$n.distance_from(shape.$n.start);
-                    if along >= row_len {
-                        unlikely();
-                        return None;
-                    }
-                )*
+                let (row_start, along, row_len) = row_of!(self, shape, $($n)*);
                 // Going through the row lets a loop over its cells check the bounds just once.
                 let row = cells.get(row_start..)?.get(..row_len)?;
                 Some((row_start + along, &row[along]))
             }
 
             #[inline(always)]
-            fn offset(self, shape: &Self::Shape) -> Option<usize> {
-                let mut offset = 0;
-                $(
-                    let Some(along) = DenseKey::offset(self.$n, &shape.$n) else {
-                        unlikely();
-                        return None;
-                    };
-                    offset = offset * shape.$n.len + along;
-                )*
-                Some(offset)
+            fn find_across<'c, V>(self, shape: &Self::Shape, cells: &'c [V]) -> Option<(usize, &'c V)> {
+                let (row_start, along, _) = row_of!(self, shape, $($n)*);
+                Some((row_start + along, cells.get(along..)?.get(row_start)?))
+            }
+
+            #[inline(always)]
+            fn advance(&mut self, shape: &Self::Shape) -> bool {
+                last_first!($(self.$n.advance(&shape.$n)),*)
             }
 
             #[inline(always)]

@@ -35,7 +35,7 @@ impl Body<'_> {
         });
         let clash = self.overlap(location.symbol, location.span);
         // Alternatives are tried one at a time, so a change that another would undo must count too.
-        let survey = (self.context.analysis.chooses && is_outermost).then(|| quote! {
+        let survey = (self.context.analysis.chooses && is_outermost && self.copied.is_empty()).then(|| quote! {
             if __M::SURVEYS && <Self as __asm::Code<Self>>::discard(__state, __updates, __buffers) { __mode.give_up(); return __asm::stop(); }
         });
         let made = root.branch(quote!(#survey), fail(&clash), &quote!());

@@ -111,18 +111,29 @@ impl<'a> Body<'a> {
             let each = quote!(#each __instances.finish(__queries, __mode););
             return range.rule(quote!(__range), self.in_steady_order(over, each));
         }
-        let each = match self.context.analysis.rows.get(&over.scope) {
-            Some(rows) => self.along_rows(over, rows, body),
-            None => self.in_two_halves(over, body).unwrap_or_else(|| {
-                let body = self.region(body);
-                self.in_steady_order(over, self.each(over, &body))
-            }),
-        };
+        let each = self.query_free_loop(over, body);
         let rule = range.rule(quote!(__range), each);
         match self.context.analysis.nodes_in_loops {
             Some(_) if self.frames.is_empty() => quote!(if !__M::TRACKS { #rule }),
             _ => rule,
         }
+    }
+
+    /// The loop over `__range`.
+    fn query_free_loop(&mut self, over: &Binder, body: &'a Rule) -> TokenStream {
+        let outer = std::mem::replace(&mut self.is_repeated, true);
+        let each = match self.context.analysis.rows.get(&over.scope) {
+            Some(rows) => self.along_rows(over, rows, body),
+            None => self
+                .inner_loop(over, body)
+                .or_else(|| self.in_two_halves(over, body))
+                .unwrap_or_else(|| {
+                    let body = self.region(body);
+                    self.in_steady_order(over, self.each(over, &body))
+                }),
+        };
+        self.is_repeated = outer;
+        each
     }
 
     fn along_rows(&mut self, over: &Binder, rows: &[Location], body: &'a Rule) -> TokenStream {

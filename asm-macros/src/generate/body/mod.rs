@@ -19,6 +19,7 @@ mod journal;
 mod loops;
 mod nodes;
 mod operators;
+mod outlines;
 mod pauses;
 mod places;
 mod quorums;

@@ -26,6 +26,9 @@ impl Body<'_> {
     }
 
     pub fn code(&mut self, term: &Term) -> Code {
+        if let Some(call) = self.outlined_term(term) {
+            return call;
+        }
         let span = generated_at(term.span);
         self.faults.unwinds |= self.may_unwind(term);
         let value = match &term.kind {

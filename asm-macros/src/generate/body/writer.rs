@@ -71,6 +71,10 @@ pub struct Body<'a> {
     pub rows: Vec<SymbolId>,
     /// The symbols of which the loop around this rule holds the [`whole_copy`].
     pub copied: Vec<SymbolId>,
+    /// Whether a loop around this rule is written in two halves.
+    pub is_halved: bool,
+    /// Whether the code is in a `forall`, or in a function, which one may call.
+    pub is_repeated: bool,
     numbers_used: usize,
     pub asker: Option<Asker>,
     /// The fingerprint of the location being updated, whose value is in `__old`.
@@ -231,6 +235,8 @@ impl<'a> Body<'a> {
             reads_from: None,
             rows: Vec::new(),
             copied: Vec::new(),
+            is_halved: false,
+            is_repeated: false,
             numbers_used: 0,
             asker: None,
             spot: None,
@@ -376,7 +382,11 @@ impl<'a> Body<'a> {
         self.leaving_by(exit, write)
     }
 
-    fn leaving_by(&mut self, exit: Exit, write: impl FnOnce(&mut Self) -> TokenStream) -> Attempt {
+    pub fn leaving_by(
+        &mut self,
+        exit: Exit,
+        write: impl FnOnce(&mut Self) -> TokenStream,
+    ) -> Attempt {
         let outer = std::mem::replace(&mut self.faults, Faults { exit, ..Faults::default() });
         let tokens = self.in_closure_if(matches!(exit, Exit::Return), write);
         let Faults { breaks, unwinds, .. } = std::mem::replace(&mut self.faults, outer);

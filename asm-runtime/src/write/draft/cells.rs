@@ -92,9 +92,8 @@ impl<T: Cells<Value: Value>> CellDrafts<T> {
 
     /// The second table, if the step has made it. What is changed there is not listed.
     #[inline(always)]
-    pub fn second(&mut self, table: &T) -> Option<&mut [T::Value]> {
-        // With this length, an offset that is checked for the table needs no other check.
-        self.second.get_mut(..table.cells().len()).filter(|_| is_cheap::<T::Value>())
+    pub fn second(&mut self) -> Option<&mut [T::Value]> {
+        (is_cheap::<T::Value>() && !self.second.is_empty()).then_some(&mut self.second)
     }
 
     #[inline(always)]
@@ -164,4 +163,10 @@ impl<T: Cells<Value: Value>> CellDrafts<T> {
             Update::new(table.locate(symbol, offset), format!("{:?}", self.second[*offset].shown()))
         }));
     }
+}
+
+/// Tells the optimiser that an offset which is checked for the table is inside its copy too.
+#[inline(always)]
+pub fn as_long_as<'a, T: Cells>(copy: &'a mut [T::Value], table: &T) -> &'a mut [T::Value] {
+    &mut copy[..table.cells().len()]
 }
