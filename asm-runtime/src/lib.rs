@@ -218,6 +218,14 @@ pub mod __private {
     pub use crate::write::steps::{
         deref_step, field_step, has_own_deref, hides_fields, index_step, is_list,
     };
+    #[cfg(feature = "rayon")]
+    pub use crate::write::threads::{
+        SharedCell, Task,
+        pace::Pace,
+        ranges::cutter,
+        share,
+        slabs::{Layout as SlabLayout, Nearby, slab_row},
+    };
     pub use crate::write::undo::aliases::{allowed, is_small, lender};
     pub use crate::write::undo::budget::{Saved, measured};
     pub use crate::write::undo::evidence::{Look, put_back};
@@ -225,9 +233,10 @@ pub mod __private {
     pub use crate::write::undo::notes::{Note, of_table, of_value, of_variable};
     pub use crate::write::undo::{Transaction, assignment};
     pub use crate::{
-        __if_explore as if_explore, __if_serde as if_serde, __if_std as if_std,
-        __if_tokio as if_tokio, __if_unwinding as if_unwinding, __infer as infer, __notes as notes,
-        __taken as taken, __takes_self as takes_self, __type_of as type_of,
+        __if_explore as if_explore, __if_rayon as if_rayon, __if_serde as if_serde,
+        __if_std as if_std, __if_tokio as if_tokio, __if_unwinding as if_unwinding,
+        __infer as infer, __notes as notes, __taken as taken, __takes_self as takes_self,
+        __type_of as type_of,
     };
     pub use alloc::boxed::Box;
     pub use alloc::collections::VecDeque;
@@ -238,7 +247,7 @@ pub mod __private {
     pub use core::convert::Infallible;
     pub use core::ops::Range;
     pub use core::option::Option::{self, None, Some};
-    pub use core::primitive::{bool, str, u8, u64, usize};
+    pub use core::primitive::{bool, i128, str, u8, u64, usize};
     pub use core::result::Result::{self, Err, Ok};
     pub use core::time::Duration;
 }

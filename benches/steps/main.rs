@@ -10,6 +10,7 @@ mod gather;
 mod life;
 mod loops;
 mod matrices;
+mod parallel;
 mod pollster;
 mod processes;
 mod quorum;
@@ -27,6 +28,7 @@ fn main() {
     tables::compare(&mut harness);
     sums::compare(&mut harness);
     matrices::compare(&mut harness);
+    parallel::compare(&mut harness);
     life::compare(&mut harness);
     simulator::compare(&mut harness);
     changes::compare(&mut harness);

@@ -15,6 +15,7 @@ mod layering;
 mod memory;
 mod modelling;
 mod paper;
+mod parallel;
 mod payment;
 mod places;
 mod processes;

@@ -7,6 +7,12 @@ use scratch::Scratch;
 const STRICT: &str = include_str!("strict_crate.rs");
 const BARE: &str = r#"rt = { package = "asm-runtime", path = RUNTIME, default-features = false }"#;
 
+fn with_features() -> String {
+    STRICT
+        .replace("/* options */", ", snapshot, service")
+        .replace("/* parallel */", "#[asm(parallel)]")
+}
+
 #[test]
 fn a_strict_no_std_crate_with_a_renamed_runtime_has_no_warning() {
     for edition in ["2021", "2024"] {
@@ -17,22 +23,22 @@ fn a_strict_no_std_crate_with_a_renamed_runtime_has_no_warning() {
 }
 
 #[test]
-fn nor_do_snapshots_and_services_give_one() {
-    let dependency =
-        r#"rt = { package = "asm-runtime", path = RUNTIME, features = ["serde", "tokio"] }"#;
+fn nor_do_snapshots_services_and_threads_give_one() {
+    let dependency = r#"rt = { package = "asm-runtime", path = RUNTIME, features = ["rayon", "serde", "tokio"] }"#;
     let scratch = Scratch::new("strict-features", "2024", dependency);
-    scratch.write("lib.rs", &STRICT.replace("/* options */", ", snapshot, service"));
+    scratch.write("lib.rs", &with_features());
     scratch.cargo("clippy", &[]).unwrap_or_else(|errors| panic!("{errors}"));
 }
 
 #[test]
 fn a_missing_feature_is_named_and_the_real_name_does_not_resolve() {
     let scratch = Scratch::new("missing", "2024", BARE);
-    scratch.write("lib.rs", &STRICT.replace("/* options */", ", snapshot, service"));
+    scratch.write("lib.rs", &with_features());
     let errors = scratch.cargo("check", &[]).unwrap_err();
     assert!(
-        errors.contains("needs the `serde` feature")
-            && errors.contains("needs the `tokio` feature"),
+        ["rayon", "serde", "tokio"]
+            .iter()
+            .all(|name| errors.contains(&format!("needs the `{name}` feature"))),
         "{errors}"
     );
 

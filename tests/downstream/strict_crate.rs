@@ -113,6 +113,27 @@ rt::asm! {
     }
 }
 
+rt::asm! {
+    #[asm(crate = rt /* options */)]
+    pub machine Loops {
+        static size: usize;
+        dynamic heat(row: usize in 0..size, column: usize in 0..size): u32 = 1;
+        dynamic counts(cell: usize in 0..size): u32 = 0;
+        dynamic list: Vec<u32> = alloc::vec![0; size];
+        dynamic total: u32 = 0;
+        rule main {
+            let most = list.iter().copied().max();
+            /* parallel */
+            forall i in 0..size, j in 0..size {
+                heat(i, j) := (0..size).map(|k| heat(i, k) * heat(k, j)).sum();
+                counts(i) += heat(i, j);
+                list[i] += most?;
+                total += 1;
+            }
+        }
+    }
+}
+
 /// Uses the private machines.
 #[must_use]
 pub fn halts() -> bool {

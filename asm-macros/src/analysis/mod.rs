@@ -16,6 +16,7 @@ mod points;
 mod rows;
 mod sections;
 mod solitary;
+mod threads;
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -32,6 +33,7 @@ pub use overlaps::{Changes, Company, Overlap, Strategy};
 pub use placement::{Placed, Placement, Region};
 pub use points::{Point, Stage};
 pub use solitary::solitary_changes;
+pub use threads::{Slab, SlabSort};
 
 use crate::errors::Errors;
 use crate::model::{NodeId, OccurrenceId, Program, Rule, Term};
@@ -52,6 +54,8 @@ pub struct Analysis {
     pub branches: u8,
     /// `None` if no loop holds a query.
     pub nodes_in_loops: Option<HashSet<NodeId>>,
+    /// The nodes that the threads of a parallel loop use.
+    pub threaded_nodes: HashSet<NodeId>,
     /// Whether there were errors, in which case the program has been reduced to its declarations.
     pub is_stub: bool,
 }
@@ -74,6 +78,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         program.methods.clear();
         program.delays.clear();
         program.names.clear();
+        program.threaded.clear();
         program.warnings.clear();
     }
     moves::mark(program);
@@ -85,6 +90,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
     cells::find_keys(program);
     let changes = with_processes(program, overlaps::changes);
     let nodes_in_loops = loops::nodes_in_loops(program);
+    let threaded_nodes = with_processes(program, |program| threads::threaded_nodes(program));
     let inlines = !sections::is_long(&program.main);
     let branches = if inlines && !has_processes { branches::mark(program) } else { 0 };
     // Only a speculative evaluation writes rows.
@@ -107,6 +113,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         rows,
         branches,
         nodes_in_loops,
+        threaded_nodes,
         is_stub,
     }
 }

@@ -62,14 +62,14 @@ fn along_row(program: &Program, over: &Binder, location: &Location) -> Option<Lo
     Some(Location { key, ..location.clone() })
 }
 
-fn is_fixed(term: &Term, over: &Binder) -> bool {
+pub(super) fn is_fixed(term: &Term, over: &Binder) -> bool {
     term.facts.is_harmless
         && term.facts.is_primitive
         && term.facts.scopes.iter().all(|scope| *scope < over.scope)
 }
 
 /// The term without its abbreviations, if it is the loop's variable plus or minus something fixed.
-fn shifted(program: &Program, over: &Binder, term: &Term) -> Option<Term> {
+pub(super) fn shifted(program: &Program, over: &Binder, term: &Term) -> Option<Term> {
     let shifted = |term| shifted(program, over, term);
     let kind = match &term.kind {
         Kind::Bound { .. } if term.facts.scopes.last() == Some(&over.scope) => term.kind.clone(),

@@ -3,6 +3,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
+use super::body::pace;
 use super::context::{Context, number, numbered};
 use super::generics;
 use crate::analysis::Storage;
@@ -95,6 +96,11 @@ impl Context<'_> {
         if name == "__Buffers" && self.analysis.changes.needs_claims() {
             fields.extend(quote!(__claims: __asm::Claims,));
             values.extend(quote!(__claims: __asm::Claims::default(),));
+        }
+        for pace in self.program.threaded.keys().filter(|_| name == "__Buffers").copied().map(pace)
+        {
+            fields.extend(quote!(#pace: __asm::if_rayon!({ __asm::Pace } else { () }),));
+            values.extend(quote!(#pace: ::core::default::Default::default(),));
         }
         if fields.is_empty() {
             return [quote!(), quote!(()), quote!(())];

@@ -54,7 +54,7 @@ impl Lowering<'_> {
 
     pub fn choose(
         &mut self,
-        LoopHeader { ranges, guard }: &LoopHeader,
+        LoopHeader { ranges, guard, .. }: &LoopHeader,
         body: &[syntax::Rule],
         otherwise: &[syntax::Rule],
     ) -> Rule {

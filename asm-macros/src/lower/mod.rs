@@ -24,6 +24,7 @@ mod state;
 mod symbols;
 mod templates;
 mod terms;
+mod threads;
 mod timers;
 mod typing;
 mod unknown_macros;

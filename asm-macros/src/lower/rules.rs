@@ -151,7 +151,10 @@ impl Lowering<'_> {
             syntax::Rule::Forall { header, body } => {
                 let is_in_order = self.is_in_order();
                 self.parallel(|this| {
-                    Some(this.forall((&header.ranges, is_in_order), header.guard.as_ref(), body))
+                    let rule =
+                        this.forall((&header.ranges, is_in_order), header.guard.as_ref(), body);
+                    header.parallel.inspect(|attribute| this.share_out(*attribute, &rule));
+                    Some(rule)
                 })
             }
             syntax::Rule::Choose { header, body, otherwise } => {

@@ -74,6 +74,7 @@ fn empty_program(machine: &Machine) -> Program {
         invariants: Vec::new(),
         delays: BTreeMap::new(),
         methods: Vec::new(),
+        threaded: Default::default(),
         counted: HashSet::new(),
         forbidden: HashMap::new(),
         inline_accesses: HashMap::new(),

@@ -142,6 +142,24 @@ impl Change {
         };
         self.selectors().into_iter().chain(arguments).collect()
     }
+
+    /// The same change with other [`terms`](Self::terms).
+    pub fn with_terms(&self, terms: Vec<Term>) -> Self {
+        let mut change = self.clone();
+        let indices = change.path.iter_mut().filter_map(|step| match step {
+            Step::Index(index, _) => Some(index),
+            _ => None,
+        });
+        let (calls, value): (&mut [MethodCall], _) = match &mut change.effect {
+            Effect::Set(value) | Effect::Sum(_, value) => (&mut [], Some(value)),
+            Effect::Through(calls, _, value) => (calls, Some(value)),
+            Effect::Calls(calls) => (calls, None),
+        };
+        let arguments = calls.iter_mut().flat_map(|call| &mut call.arguments).chain(value);
+        let places = change.location.key.iter_mut().chain(indices).chain(arguments);
+        places.zip(terms).for_each(|(place, term)| *place = term);
+        change
+    }
 }
 
 impl Term {

@@ -58,6 +58,8 @@ pub struct Program {
     pub methods: Vec<Method>,
     /// The loops whose instances are part of a [`Stamp`].
     pub counted: HashSet<ScopeId>,
+    /// The loops that are marked `#[asm(parallel)]`, and where.
+    pub threaded: BTreeMap<ScopeId, Span>,
     /// The [`Invocation`]s that must change nothing.
     pub forbidden: HashMap<InvocationId, Reason>,
     /// What the body of each [`Kind::Inline`] does.

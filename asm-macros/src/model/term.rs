@@ -296,6 +296,10 @@ impl Term {
         ident.to_string().strip_prefix("__hole_")?.parse().ok()
     }
 
+    pub fn is_closure(&self) -> bool {
+        matches!(&self.kind, Kind::Rust { tokens, .. } if syn::parse2::<syn::ExprClosure>(tokens.clone()).is_ok())
+    }
+
     pub fn asks(&self) -> bool {
         self.facts.query.is_some()
     }

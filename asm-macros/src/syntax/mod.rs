@@ -239,6 +239,8 @@ pub enum Items {
 pub struct LoopHeader {
     pub ranges: Vec<(Pat, Expr)>,
     pub guard: Option<Expr>,
+    /// Where `#[asm(parallel)]` stands before it.
+    pub parallel: Option<Span>,
 }
 
 pub enum Repetition {

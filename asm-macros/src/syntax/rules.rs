@@ -9,7 +9,7 @@ use super::conditions::is_off;
 use super::terms::{head, term};
 use super::{Arm, LoopHeader, MARKER, Repetition, Rule, recover, ungroup};
 use crate::errors::Errors;
-use crate::tokens::{is_braces, is_punct};
+use crate::tokens::{canonical_text, is_braces, is_punct};
 
 const TITLE_LENGTH: usize = 40;
 
@@ -86,17 +86,36 @@ fn is_at_end(input: ParseStream) -> bool {
 
 /// Whether the attributes leave what follows them in the program.
 pub fn is_on(input: ParseStream, errors: &mut Errors) -> syn::Result<bool> {
-    let attributes = input.call(Attribute::parse_outer)?;
+    Ok(keep_it_on(&input.call(Attribute::parse_outer)?, errors))
+}
+
+fn keep_it_on(attributes: &[Attribute], errors: &mut Errors) -> bool {
     for attribute in attributes.iter().filter(|it| !it.path().is_ident("doc") && !is_off(it)) {
-        errors.over(attribute, "a rule takes only `cfg`; other attributes go on declarations");
+        let message = match attribute.path().is_ident("asm") {
+            true => {
+                "among rules the only option is `#[asm(parallel)]`, before a `forall` in a block"
+            }
+            false => "a rule takes only `cfg`; other attributes go on declarations",
+        };
+        errors.over(attribute, message);
     }
-    Ok(!attributes.iter().any(is_off))
+    !attributes.iter().any(is_off)
 }
 
 /// A rule in a block.
 fn rule(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
-    let is_on = is_on(input, errors)?;
-    let rule = ended_by::<Token![;]>(input, errors)?;
+    let is_parallel = |it: &Attribute| canonical_text(&it.meta) == "asm(parallel)";
+    let (parallel, others): (Vec<_>, Vec<_>) =
+        input.call(Attribute::parse_outer)?.into_iter().partition(is_parallel);
+    let is_on = keep_it_on(&others, errors);
+    let mut rule = ended_by::<Token![;]>(input, errors)?;
+    match (parallel.first(), &mut rule) {
+        (None, _) => {}
+        (Some(attribute), Rule::Forall { header, .. }) => {
+            header.parallel = Some(attribute.bracket_token.span.join());
+        }
+        (Some(attribute), _) => errors.over(attribute, "only a `forall` can be `parallel`"),
+    }
     Ok(if is_on { rule } else { Rule::Block(Vec::new()) })
 }
 
@@ -239,7 +258,7 @@ fn loop_header(input: ParseStream, errors: &mut Errors) -> syn::Result<LoopHeade
         ranges.push((pattern, head(input, errors)?));
     }
     let guard = input.parse::<Option<Token![if]>>()?.map(|_| head(input, errors)).transpose()?;
-    Ok(LoopHeader { ranges, guard })
+    Ok(LoopHeader { ranges, guard, parallel: None })
 }
 
 fn simple(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
@@ -303,7 +322,7 @@ fn update_or_call(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> 
 
 pub fn is_compound(op: syn::BinOp) -> bool {
     use syn::BinOp::{Eq, Ge, Le, Ne};
-    !matches!(op, Eq(_) | Ne(_) | Le(_) | Ge(_)) && crate::tokens::canonical_text(op).ends_with('=')
+    !matches!(op, Eq(_) | Ne(_) | Le(_) | Ge(_)) && canonical_text(op).ends_with('=')
 }
 
 fn conditional(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {

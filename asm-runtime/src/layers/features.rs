@@ -28,6 +28,20 @@ macro_rules! __if_tokio {
     ({ $($with:tt)* } else { $($without:tt)* }) => { $($without)* };
 }
 
+#[cfg(feature = "rayon")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_rayon {
+    ({ $($with:tt)* } else { $($without:tt)* }) => { $($with)* };
+}
+
+#[cfg(not(feature = "rayon"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_rayon {
+    ({ $($with:tt)* } else { $($without:tt)* }) => { $($without)* };
+}
+
 #[cfg(feature = "explore")]
 #[doc(hidden)]
 #[macro_export]

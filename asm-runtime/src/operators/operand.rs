@@ -305,12 +305,6 @@ pub fn force<T>(cell: &OnceCell<T>, compute: impl FnOnce() -> T) -> &T {
     cell.get().expect("the cell was just filled")
 }
 
-/// Computes a term in a function of its own.
-#[inline(never)]
-pub fn apart<'a, S, T>(state: &'a S, term: impl FnOnce(&'a S) -> T) -> T {
-    term(state)
-}
-
 #[inline(always)]
 pub fn typed<T>(value: T) -> T {
     value

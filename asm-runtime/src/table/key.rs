@@ -25,6 +25,9 @@ pub trait DenseKey: Copy + Debug {
     /// Moves on to the next key, and says whether it had to start again at the first.
     fn advance(&mut self, shape: &Self::Shape) -> bool;
     fn at(offset: usize, shape: &Self::Shape) -> Self;
+    /// The start and the length of each range.
+    #[cfg(feature = "rayon")]
+    fn axes(shape: &Self::Shape) -> impl Iterator<Item = (i128, usize)>;
     /// The shape with every range starting at 0.
     fn zero_based(shape: Self::Shape) -> Self::Shape;
 }
@@ -71,6 +74,11 @@ macro_rules! integers {
 
             fn cells(axis: &Axis<Self>) -> Option<usize> {
                 Some(axis.len).filter(|len| *len < usize::MAX)
+            }
+
+            #[cfg(feature = "rayon")]
+            fn axes(axis: &Axis<Self>) -> impl Iterator<Item = (i128, usize)> {
+                core::iter::once((axis.start as i128, axis.len))
             }
 
             #[inline(always)]
@@ -158,6 +166,11 @@ macro_rules! tuples {
             #[inline(always)]
             fn advance(&mut self, shape: &Self::Shape) -> bool {
                 last_first!($(self.$n.advance(&shape.$n)),*)
+            }
+
+            #[cfg(feature = "rayon")]
+            fn axes(shape: &Self::Shape) -> impl Iterator<Item = (i128, usize)> {
+                core::iter::empty()$(.chain($I::axes(&shape.$n)))*
             }
 
             #[inline(always)]

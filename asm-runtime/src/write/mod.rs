@@ -6,4 +6,6 @@ pub mod draft;
 pub mod pending;
 pub mod rows;
 pub mod steps;
+#[cfg(feature = "rayon")]
+pub mod threads;
 pub mod undo;

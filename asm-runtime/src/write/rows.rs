@@ -80,15 +80,24 @@ impl<T: Table> Default for Rows<T> {
 }
 
 /// The cells that one run of a loop is about to write, if the evaluation is speculative.
-pub struct Row<'a, T: Table> {
-    pub single: &'a mut Writes<T>,
-    next: &'a mut [T::Value],
-    old: &'a [T::Value],
+pub struct Row<'a, V> {
+    next: &'a mut [V],
+    old: &'a [V],
 }
 
-impl<T: Table<Value: Value>> Row<'_, T> {
+/// A row, and where the updates go if the evaluation is not speculative.
+type RowAndSingle<'a, K, V> = (Row<'a, V>, &'a mut Writes<Dense<K, V>>);
+
+impl<'a, V> Row<'a, V> {
     #[inline(always)]
-    pub fn set(&mut self, n: usize, update: Option<T::Value>) {
+    pub(super) fn new(next: &'a mut [V], old: &'a [V]) -> Self {
+        Self { next, old }
+    }
+}
+
+impl<V: Value> Row<'_, V> {
+    #[inline(always)]
+    pub fn set(&mut self, n: usize, update: Option<V>) {
         self.next[n] = update.unwrap_or_else(|| self.old[n].duplicate());
     }
 }
@@ -117,9 +126,9 @@ impl<K: DenseKey, V: Value> Rows<Dense<K, V>> {
         table: &'a Dense<K, V>,
         len: usize,
         ends: impl FnOnce() -> Option<[K; 2]>,
-    ) -> Option<Row<'a, Dense<K, V>>> {
+    ) -> Option<RowAndSingle<'a, K, V>> {
         if !M::IS_SPECULATIVE {
-            return Some(Row { single: &mut self.single, next: &mut [], old: &[] });
+            return Some((Row::new(&mut [], &[]), &mut self.single));
         }
         let offset = |key: K| Some(key.find(&table.shape, &table.cells)?.0);
         let start = match len {
@@ -131,28 +140,38 @@ impl<K: DenseKey, V: Value> Rows<Dense<K, V>> {
         };
         let next = &mut self.next[start..][..len];
         let old = &table.cells[start..][..len];
-        Some(Row { single: &mut self.single, next, old })
+        Some((Row::new(next, old), &mut self.single))
     }
 
     #[inline(never)]
     fn reserve(&mut self, cells: &[V], ends: Option<(usize, usize)>, len: usize) -> Option<usize> {
-        let is_cheap = !core::mem::needs_drop::<V>() && size_of::<V>() <= MAX_CELL_BYTES;
-        let has_table = self.next.len() == cells.len();
-        let end = self.written.last().map(|run| run.end);
-        let fits = |(first, last): &(usize, usize)| {
-            last.checked_sub(*first) == Some(len - 1) && end <= Some(*first)
-        };
-        self.is_unfit |= !is_cheap || !has_table && len < cells.len() / SMALLEST_SHARE;
-        self.is_unfit |= !ends.as_ref().is_some_and(fits);
-        let (start, _) = ends.filter(|_| !self.is_unfit)?;
-        if !has_table {
+        let start = ends.filter(|(first, last)| last.checked_sub(*first) == Some(len - 1));
+        self.is_unfit |=
+            start.is_none() || self.next.len() != cells.len() && len < cells.len() / SMALLEST_SHARE;
+        let (start, _) = start?;
+        (self.has_second(cells) && self.note(start..start + len)).then_some(start)
+    }
+
+    /// Makes the second table, unless the rules or the cells are unfit for one.
+    #[inline]
+    fn has_second(&mut self, cells: &[V]) -> bool {
+        self.is_unfit |= core::mem::needs_drop::<V>() || size_of::<V>() > MAX_CELL_BYTES;
+        if !self.is_unfit && self.next.len() != cells.len() {
             self.next = cells.iter().map(V::duplicate).collect();
         }
+        !self.is_unfit
+    }
+
+    /// Notes that these cells of the second table are written. They must come after all earlier ones.
+    #[inline]
+    pub fn note(&mut self, offsets: Range<usize>) -> bool {
         match self.written.last_mut() {
-            Some(run) if run.end == start => run.end += len,
-            _ => self.written.push(start..start + len),
+            _ if offsets.is_empty() => {}
+            Some(run) if run.end > offsets.start => self.is_unfit = true,
+            Some(run) if run.end == offsets.start => run.end = offsets.end,
+            _ => self.written.push(offsets),
         }
-        Some(start)
+        !self.is_unfit
     }
 
     /// Whether a single update is for a cell of a row. Only a full evaluation can tell if they clash.
@@ -191,6 +210,22 @@ impl<K: DenseKey, V: Value> Rows<Dense<K, V>> {
 
     pub fn describe(&self, table: &Dense<K, V>, symbol: Symbol, out: &mut Vec<Update>) {
         self.single.describe(table, symbol, out);
+    }
+}
+
+/// The loan of the second table to the threads of a loop.
+#[cfg(feature = "rayon")]
+impl<K: DenseKey, V: Value> Rows<Dense<K, V>> {
+    pub fn prepare(&mut self, table: &Dense<K, V>) -> bool {
+        self.has_second(&table.cells)
+    }
+
+    pub fn lend(&mut self) -> Box<[V]> {
+        core::mem::take(&mut self.next)
+    }
+
+    pub fn take_back(&mut self, second: Box<[V]>) {
+        self.next = second;
     }
 }
 

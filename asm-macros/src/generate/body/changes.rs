@@ -21,17 +21,8 @@ impl Body<'_> {
         let asks = change.terms().into_iter().any(Term::asks);
         let is_outermost = self.frames.is_empty();
         let root = self.evaluate(asks, |this| {
-            let old = this.old_value(change);
-            let way = this.way(change);
-            let check = &way.check;
-            let (arguments, effect) = this.effect(change);
-            let (names, values): (Vec<_>, Vec<_>) = arguments.into_iter().unzip();
-            let make = this.make(change, &way, &effect);
-            quote_spanned!(generated_at(location.span)=> (if __M::TRACKS && #is_outermost { true } else {
-            #old #check
-            let __fits = match (#(#values,)*) { (#(#names,)*) => { #make } };
-            __fits
-            }))
+            let made = this.with_operands(change, |this, way, make| this.make(change, way, make));
+            quote_spanned!(generated_at(location.span)=> (if __M::TRACKS && #is_outermost { true } else #made))
         });
         let clash = self.overlap(location.symbol, location.span);
         // Alternatives are tried one at a time, so a change that another would undo must count too.
@@ -40,6 +31,26 @@ impl Body<'_> {
         });
         let made = root.branch(quote!(#survey), fail(&clash), &quote!());
         quote!(#made;)
+    }
+
+    /// A block that checks the way to the part and evaluates the arguments. It ends with what `write`
+    /// makes of the statements that change `__part`.
+    pub fn with_operands(
+        &mut self,
+        change: &Change,
+        write: impl FnOnce(&mut Self, &Way, &TokenStream) -> TokenStream,
+    ) -> TokenStream {
+        let old = self.old_value(change);
+        let way = self.way(change);
+        let check = &way.check;
+        let (arguments, effect) = self.effect(change);
+        let (names, values): (Vec<_>, Vec<_>) = arguments.into_iter().unzip();
+        let made = write(self, &way, &effect);
+        quote_spanned!(generated_at(change.location.span)=> {
+            #old #check
+            let __fits = match (#(#values,)*) { (#(#names,)*) => { #made } };
+            __fits
+        })
     }
 
     pub fn overlap(&mut self, symbol: SymbolId, span: Span) -> TokenStream {

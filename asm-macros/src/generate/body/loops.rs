@@ -5,7 +5,9 @@ use quote::{format_ident, quote, quote_spanned};
 
 use super::choices::steadied;
 use super::code::Residence;
-use super::writer::{Body, Exit};
+use super::slabs::first_offset;
+use super::threads::Entry;
+use super::writer::{Body, Exit, whole_copy};
 use crate::generate::context::number;
 use crate::model::{Binder, Closures, Location, Rule, ScopeId, SymbolId};
 use crate::tokens::generated_at;
@@ -13,6 +15,11 @@ use crate::tokens::generated_at;
 /// The variables for the row that the innermost loop writes, and for the instance's cell.
 pub fn row_and_cell(symbol: SymbolId) -> [Ident; 2] {
     [format_ident!("__row_{symbol}"), format_ident!("__update_{symbol}")]
+}
+
+/// The variable for the single updates of a table, while a loop writes a row of it.
+pub fn single(symbol: SymbolId) -> Ident {
+    format_ident!("__single_{symbol}")
 }
 
 /// The variable that tells which instance of a loop this is.
@@ -111,7 +118,14 @@ impl<'a> Body<'a> {
             let each = quote!(#each __instances.finish(__queries, __mode););
             return range.rule(quote!(__range), self.in_steady_order(over, each));
         }
-        let each = self.query_free_loop(over, body);
+        let mut each = self.query_free_loop(over, body);
+        if let (Some(attribute), None) =
+            (self.context.program.threaded.get(&over.scope), &self.worker)
+        {
+            each = self.on_threads(*attribute, (over, body), &each);
+        } else if self.needs_own_state(over, body) {
+            each = self.whole_loop(&each);
+        }
         let rule = range.rule(quote!(__range), each);
         match self.context.analysis.nodes_in_loops {
             Some(_) if self.frames.is_empty() => quote!(if !__M::TRACKS { #rule }),
@@ -120,11 +134,13 @@ impl<'a> Body<'a> {
     }
 
     /// The loop over `__range`.
-    fn query_free_loop(&mut self, over: &Binder, body: &'a Rule) -> TokenStream {
+    pub fn query_free_loop(&mut self, over: &Binder, body: &'a Rule) -> TokenStream {
         let outer = std::mem::replace(&mut self.is_repeated, true);
-        let each = match self.context.analysis.rows.get(&over.scope) {
-            Some(rows) => self.along_rows(over, rows, body),
-            None => self
+        let mut rows = self.context.analysis.rows.get(&over.scope).cloned().unwrap_or_default();
+        rows.retain(|row| self.worker.as_ref().is_none_or(|it| it.slab(row.symbol).is_some()));
+        let each = match &rows[..] {
+            [_, ..] => self.along_rows(over, &rows, body),
+            [] => self
                 .inner_loop(over, body)
                 .or_else(|| self.in_two_halves(over, body))
                 .unwrap_or_else(|| {
@@ -144,12 +160,31 @@ impl<'a> Body<'a> {
             let pending = self.context.pending_field(location.symbol, None, location.span);
             let key = self.attempt_by(Exit::Return, |this| this.key(location)).result();
             let item = Self::bind_item(over, &quote!(__axis.nth(__n)));
+            let found = match &self.worker {
+                Some(worker) => {
+                    let [first, cells] =
+                        [first_offset, whole_copy].map(|name| name(location.symbol));
+                    let entry = worker.tagged(Entry::Row(location.symbol), quote!(__offsets));
+                    quote!(match __asm::slab_row((#first, &mut *#cells), &#field, __axis.count(), __ends) {
+                        __asm::Some((__row, __offsets)) => { __mode.add(#entry); __asm::Some(__row) }
+                        __asm::None => __asm::None,
+                    })
+                }
+                None => {
+                    quote!(__buffers.#pending.row::<Self, __M>(&#field, __axis.count(), __ends))
+                }
+            };
+            let pattern = if self.worker.is_some() {
+                quote!(mut #row)
+            } else {
+                let single = single(location.symbol);
+                quote!((mut #row, #single))
+            };
             before.extend(quote! {
                 let __key = |__n| { #item #key };
                 let __ends = || __asm::Some([__key(0).ok()?, __key(__axis.count() - 1).ok()?]);
-                let __asm::Some(mut #row) = __buffers.#pending.row::<Self, __M>(&#field, __axis.count(), __ends) else {
-                    __mode.give_up(); return __asm::stop();
-                };
+                let __row = #found;
+                let __asm::Some(#pattern) = __row else { __mode.give_up(); return __asm::stop(); };
             });
             start.extend(quote!(let mut #cell = __asm::None;));
             end.extend(quote!(#row.set(__n, #cell);));

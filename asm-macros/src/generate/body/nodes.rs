@@ -31,7 +31,11 @@ impl Body<'_> {
             self.context.analysis.nodes_in_loops.as_ref().is_some_and(|it| it.contains(&node));
         let was_in_loop = self.is_in_loop;
         self.is_in_loop |= is_for_loops;
+        let is_shared =
+            is_lazy && self.reads.is_none() && self.context.analysis.threaded_nodes.contains(&node);
+        let borrows = is_shared.then(|| self.begin_reads(self.context.program.symbols_read(term)));
         let (mut value, stored) = self.in_closure_if(is_lazy, |this| this.node_value(term));
+        self.reads.take_if(|_| is_shared);
         self.is_in_loop = was_in_loop;
         self.asker = self.asker.take().or(outer);
         self.stored.insert(node, stored);
@@ -45,9 +49,19 @@ impl Body<'_> {
         let parameter =
             term.asks().then(|| quote!(__queries: &mut __asm::Queries<Self, __M::Layout>));
         let inline = self.placement.copied.contains(&node).then(|| quote!(#[inline(always)]));
+        let (empty, force) = match is_shared {
+            true => (
+                quote!(
+                    __asm::if_rayon!({ __asm::SharedCell::EMPTY } else { __asm::OnceCell::new() })
+                ),
+                quote!((__asm::if_rayon!({ __asm::SharedCell::force } else { __asm::force }))),
+            ),
+            false => (quote!(__asm::OnceCell::new()), quote!(__asm::force)),
+        };
         quote! {
-            let #cell = __asm::OnceCell::new();
-            let #name = __asm::typed(#inline |#parameter| __asm::force(&#cell, #inline || #value));
+            #borrows
+            let #cell = #empty;
+            let #name = __asm::typed(#inline |#parameter| #force(&#cell, #inline || #value));
         }
     }
 

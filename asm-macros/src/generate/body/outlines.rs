@@ -3,17 +3,28 @@
 //! Within the whole step, the optimiser keeps even the counters of an innermost loop on the stack.
 //! In a function the loop has the registers to itself, and the parameters are known not to alias.
 
-use proc_macro2::TokenStream;
-use quote::quote;
+use proc_macro2::{Ident, TokenStream};
+use quote::{format_ident, quote};
 
 use super::code::Code;
 use super::evaluations::stop_after_failure;
+use super::threads::read;
 use super::writer::{Body, Exit, whole_copy};
-use crate::model::{Binder, Change, Closures, Kind, Reach, Rule, Term};
+use crate::analysis::Strategy;
+use crate::generate::context::Context;
+use crate::model::{Binder, Change, Closures, Kind, Reach, Rule, SymbolId, Term};
 use crate::types::is_primitive;
 
 /// A loop over fewer items than this does not pay for a call.
 const LONG: u64 = 16;
+
+/// A variable and its type.
+type Parameter = (Ident, TokenStream);
+
+fn call_with(parameters: &[Parameter], body: &TokenStream) -> TokenStream {
+    let (names, types): (Vec<_>, Vec<_>) = parameters.iter().cloned().unzip();
+    quote!(__asm::typed(#[inline(never)] |#(#names: #types),*| #body)(#(#names),*))
+}
 
 impl<'a> Body<'a> {
     /// Whether code here may be put into a closure that is given the state.
@@ -24,7 +35,8 @@ impl<'a> Body<'a> {
     /// The loop over `__range` as a call, if it is a long innermost one that works on copies.
     pub fn inner_loop(&mut self, over: &Binder, body: &'a Rule) -> Option<TokenStream> {
         let is_innermost = !body.has(&|it| matches!(it, Rule::Forall { .. }));
-        if self.copied.is_empty() || !is_innermost || !seems_long(&over.range) {
+        let has_slabs = self.worker.as_ref().is_some_and(|worker| !worker.slabs.is_empty());
+        if self.copied.is_empty() && !has_slabs || !is_innermost || !seems_long(&over.range) {
             return None;
         }
         let stays = |change: &Change| {
@@ -38,7 +50,7 @@ impl<'a> Body<'a> {
         }
         // Once the first instance has checked the way to a total, that can stay in a register.
         let item = Self::bind_item(over, &quote!(__item));
-        Some(self.outlined(&quote! {
+        Some(self.call_on_copies(Vec::new(), &quote! {
             let mut __range = __range;
             if let __asm::Some(__item) = ::core::iter::Iterator::next(&mut __range) { { #item #body } #each }
         }))
@@ -46,31 +58,83 @@ impl<'a> Body<'a> {
 
     /// The rules as a call, which passes on the copies that the loop around them holds.
     pub fn outlined(&self, rules: &TokenStream) -> TokenStream {
-        let names: Vec<_> = self.copied.iter().copied().map(whole_copy).collect();
-        let types = self.copied.iter().map(|id| {
-            let symbol = &self.context.program.symbols[*id];
-            let ty = &symbol.ty;
-            if symbol.is_table() { quote!([#ty]) } else { quote!(#ty) }
-        });
-        let tables = self.copied.iter().filter(|id| self.context.program.symbols[**id].is_table());
-        let lengths = tables.map(|id| {
-            let copy = whole_copy(*id);
-            let field = &self.context.program.symbols[*id].name;
-            quote!(let #copy = __asm::as_long_as(#copy, &__state.#field);)
-        });
-        let stop = stop_after_failure();
-        quote! {
-            __asm::typed(#[inline(never)] |__state: &Self, #(#names: &mut #types),*| { #(#lengths)* #rules })(__state, #(#names),*);
-            #stop
+        let symbols = &self.context.program.symbols;
+        let tables =
+            self.copied.iter().filter(|id| self.worker.is_none() && symbols[**id].is_table());
+        let (copies, fields): (Vec<_>, Vec<_>) =
+            tables.map(|id| (whole_copy(*id), &symbols[*id].name)).unzip();
+        let lengths = quote!(#(let #copies = __asm::as_long_as(#copies, &__state.#fields);)*);
+        self.call_on_copies(Vec::new(), &quote!(#lengths #rules))
+    }
+
+    /// The same with the updates as a parameter, so that a total can stay in a register.
+    pub fn whole_loop(&self, rules: &TokenStream) -> TokenStream {
+        let updates = quote!(&mut <Self as __asm::Code<Self>>::Updates);
+        self.call_on_copies(vec![(format_ident!("__updates"), updates)], rules)
+    }
+
+    /// Whether it is an outermost loop that writes rows, in a program that passes its state to some
+    /// function. Only as a call does it know that its rows are no part of the state, and can be vectorised.
+    pub fn needs_own_state(&self, over: &Binder, body: &Rule) -> bool {
+        let Context { program, analysis, .. } = self.context;
+        let has_rows = |over: &Binder| analysis.rows.contains_key(&over.scope);
+        let is_listed = |strategy: &Strategy| *strategy == Strategy::Listed;
+        let has_long_sum = || {
+            let functions = program.functions.iter().map(|function| &function.body);
+            program
+                .with_nodes(functions.chain(program.main.all_terms()))
+                .into_iter()
+                .any(is_long_sum)
+        };
+        !self.is_repeated
+            && self.may_outline()
+            && (has_rows(over)
+                || body.has(&|it| matches!(it, Rule::Forall { over, .. } if has_rows(over))))
+            && (!program.threaded.is_empty()
+                || !analysis.changes.copied.is_empty()
+                || analysis.changes.symbols.values().any(is_listed)
+                || has_long_sum())
+    }
+
+    fn call_on_copies(&self, mut parameters: Vec<Parameter>, rules: &TokenStream) -> TokenStream {
+        let symbols = &self.context.program.symbols;
+        parameters.extend(self.ways_to_read());
+        let slabs = self.worker.iter().flat_map(|worker| &worker.slabs);
+        for id in slabs.map(|slab| slab.prefix.symbol) {
+            let ty = &symbols[id].ty;
+            let cells = match symbols[id].is_table() {
+                true => quote!([#ty]),
+                false => quote!(<#ty as ::core::ops::Deref>::Target),
+            };
+            parameters.push((whole_copy(id), quote!(&mut #cells)));
         }
+        for id in self.copied.iter().copied().filter(|_| self.worker.is_none()) {
+            let ty = &symbols[id].ty;
+            let copy = if symbols[id].is_table() { quote!([#ty]) } else { quote!(#ty) };
+            parameters.push((whole_copy(id), quote!(&mut #copy)));
+        }
+        let call = call_with(&parameters, &quote!({ #rules }));
+        let stop = stop_after_failure();
+        quote!(#call; #stop)
+    }
+
+    /// The variables through which the code reads symbols.
+    fn ways_to_read(&self) -> Vec<Parameter> {
+        let Some(reads) = &self.reads else {
+            return vec![(format_ident!("__state"), quote!(&Self))];
+        };
+        let parameter = |id: &SymbolId| {
+            let ty = self.context.field_type(&self.context.program.symbols[*id]);
+            (read(*id), quote!(&#ty))
+        };
+        reads.iter().map(parameter).collect()
     }
 
     /// The term as a call, if it is a number that a long loop computes.
     pub fn outlined_term(&mut self, term: &Term) -> Option<Code> {
         let is_free = !term.asks() && term.facts.local.is_none() && self.spot.is_none();
         let may_outline = self.is_repeated && self.may_outline() && !self.faults.in_macro;
-        if !(may_outline && is_free && is_number(term) && term.has(&loops) && term.has(&seems_long))
-        {
+        if !(may_outline && is_free && is_long_sum(term)) {
             return None;
         }
         self.is_repeated = false;
@@ -79,9 +143,13 @@ impl<'a> Body<'a> {
         self.is_repeated = true;
         self.faults.unwinds |= attempt.unwinds;
         let value = attempt.result();
-        let value = self.or_raise(&quote!(__asm::apart(__state, |__state| #value)));
+        let value = self.or_raise(&call_with(&self.ways_to_read(), &value));
         Some(Code::value(quote!((#value))))
     }
+}
+
+fn is_long_sum(term: &Term) -> bool {
+    is_number(term) && term.has(&loops) && term.has(&seems_long)
 }
 
 /// Such a term borrows nothing, and needs no coercion.

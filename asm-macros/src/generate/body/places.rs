@@ -6,6 +6,7 @@ use quote::{format_ident, quote, quote_spanned};
 use super::aliases::Saving;
 use super::code::{Code, Prelude, Residence, fill};
 use super::routes::Ending;
+use super::threads::read;
 use super::writer::{Body, Frame, copy};
 use crate::generate::context::{numbered, tuple_or_single};
 use crate::model::{Kind, Location, Return, Shape, Term};
@@ -22,6 +23,10 @@ impl Body<'_> {
                 true => quote_spanned!(generated_at(location.span)=> (*#copy)),
                 false => quote_spanned!(generated_at(location.span)=> #copy.value),
             };
+        }
+        if self.reads.as_ref().is_some_and(|reads| reads.contains(&location.symbol)) {
+            let read = read(location.symbol);
+            return quote_spanned!(generated_at(location.span)=> (*#read));
         }
         let mut field = self.context.program.symbols[location.symbol].name.clone();
         field.set_span(location.span);

@@ -20,6 +20,9 @@ impl<'a> Body<'a> {
 
     pub fn rule(&mut self, rule: &'a Rule) -> TokenStream {
         let leads_to_changes = self.is_exclusive && self.frames.is_empty();
+        if let Some(effect) = self.effect_on_thread(rule) {
+            return effect;
+        }
         match rule {
             _ if leads_to_changes && !self.context.analysis.in_place.is_in(rule) => {
                 self.with_shared_state(rule)

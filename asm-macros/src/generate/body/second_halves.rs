@@ -17,8 +17,12 @@ use crate::model::{Binder, Location, Rule};
 impl<'a> Body<'a> {
     /// The loop over `__range` in two halves, if it is one that gains by that.
     pub fn in_two_halves(&mut self, over: &Binder, body: &'a Rule) -> Option<TokenStream> {
-        let has_own_ways = |it: &Rule| matches!(it, Rule::Seq(_) | Rule::Choose(_));
-        if !self.may_outline() || self.is_halved || body.has(&has_own_ways) {
+        let has_own_ways = |it: &Rule| match it {
+            Rule::Forall { over, .. } => self.context.program.threaded.contains_key(&over.scope),
+            it => matches!(it, Rule::Seq(_) | Rule::Choose(_)),
+        };
+        if !self.may_outline() || self.is_halved || self.worker.is_some() || body.has(&has_own_ways)
+        {
             return None;
         }
         let mut copies = BTreeMap::new();

@@ -174,10 +174,11 @@ impl<'a> Body<'a> {
             .changes
             .needs_claims()
             .then(|| quote!(__scratch.__claims.clear();));
+        let paces = self.take_paces(rule);
         quote! {
             let __own_updates = &mut { <Self as __asm::Code<Self>>::NO_UPDATES };
             #slots
-            { let __updates = &mut *__own_updates; let __buffers = &mut *__scratch; #rules }
+            { #paces let __updates = &mut *__own_updates; let __buffers = &mut *__scratch; #rules }
             #stop #commit #made #claims
         }
     }

@@ -6,8 +6,10 @@ use syn::Type;
 
 use super::aliases::Saving;
 use super::code::{Code, Prelude, Residence, fill};
+use super::nodes::variable;
 use super::writer::{Body, Exit};
-use crate::model::{Access, Call, Kind, Owner, Reach, Shape, Term, Use};
+use crate::analysis::Placement;
+use crate::model::{Access, Call, Function, Kind, Owner, Reach, Shape, Term, Use};
 use crate::tokens::{generated_at, is_punct};
 use crate::types::{borrows, is_bool, is_plain, is_primitive};
 
@@ -126,8 +128,27 @@ impl Body<'_> {
                 self.attempt_by(Exit::Return, |this| this.code(node).kept(node).0).result();
             passed.push(quote!(&|| #reference));
         }
+        if self.reads.is_some() {
+            return self.written_out(function, &passed);
+        }
         let name = Self::function_name(function);
         self.or_raise(&quote!(Self::#name(__state, #(#passed),*)))
+    }
+
+    /// A call with the function's body in its place.
+    fn written_out(&mut self, function: &Function, arguments: &[TokenStream]) -> TokenStream {
+        let given: Vec<_> = function.given.iter().map(|(node, _)| *node).collect();
+        let placement = Placement::of_term(self.context.program, &function.body, &given);
+        let outer = (
+            std::mem::replace(&mut self.placement, placement),
+            self.stored.clone(),
+            self.spot.take(),
+        );
+        let value = self.whole_term(&function.body, Self::value);
+        (self.placement, self.stored, self.spot) = outer;
+        let names = function.parameters.iter().map(|(name, _)| name.clone());
+        let names = names.chain(given.into_iter().map(variable));
+        self.or_raise(&quote!((match (#(#arguments,)*) { (#(#names,)*) => #value })))
     }
 
     fn rust(

@@ -1,10 +1,10 @@
 //! Update rules, and their checks for clashes.
 
 use proc_macro2::TokenStream;
-use quote::quote;
+use quote::{ToTokens, quote};
 
 use super::evaluations::{Evaluation, stop_if_failed};
-use super::loops::row_and_cell;
+use super::loops::{row_and_cell, single};
 use super::writer::Body;
 use crate::analysis::{Check, Storage};
 use crate::model::{Location, Term, UpdateId};
@@ -50,11 +50,11 @@ impl Body<'_> {
         let held = |local| context.pending_field(location.symbol, local, location.span);
         let pending = held(None);
         let stop = stop_if_failed();
-        let [row, cell] = row_and_cell(location.symbol);
+        let [_, cell] = row_and_cell(location.symbol);
         let in_row = self.rows.contains(&location.symbol);
         let storage = &context.analysis.updates.storage[&location.symbol];
         let buffer = match storage {
-            Storage::Rows if in_row => quote!(#row.single),
+            Storage::Rows if in_row => single(location.symbol).into_token_stream(),
             Storage::Rows => quote!(__buffers.#pending.single),
             _ => quote!(__buffers.#pending),
         };
@@ -84,6 +84,7 @@ impl Body<'_> {
         } else if !in_row {
             return store;
         }
+        let store = self.worker.is_none().then_some(store);
         quote!(if !__M::IS_SPECULATIVE { #store } else if __asm::merge_cell(&mut #cell, __value) { __mode.give_up(); return __asm::stop(); })
     }
 }

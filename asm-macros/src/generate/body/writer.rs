@@ -8,6 +8,7 @@ use quote::{format_ident, quote};
 use super::aliases::Aliases;
 use super::blocks::Process;
 use super::journal::Journal;
+use super::threads::Worker;
 use super::variables::Loans;
 use crate::analysis::{Placement, Region};
 use crate::generate::context::{Context, number, position};
@@ -75,6 +76,9 @@ pub struct Body<'a> {
     pub is_halved: bool,
     /// Whether the code is in a `forall`, or in a function, which one may call.
     pub is_repeated: bool,
+    pub worker: Option<Worker>,
+    /// The symbols that the code reads, if it may run on another thread.
+    pub reads: Option<BTreeSet<SymbolId>>,
     numbers_used: usize,
     pub asker: Option<Asker>,
     /// The fingerprint of the location being updated, whose value is in `__old`.
@@ -237,6 +241,8 @@ impl<'a> Body<'a> {
             copied: Vec::new(),
             is_halved: false,
             is_repeated: false,
+            worker: None,
+            reads: None,
             numbers_used: 0,
             asker: None,
             spot: None,

@@ -68,6 +68,29 @@ impl<'a, V: Value> Listed<'a, V> {
     }
 }
 
+/// The loan of the copy to the threads of a loop.
+#[cfg(feature = "rayon")]
+impl<T> Listed<'_, Vec<T>>
+where
+    Vec<T>: Value,
+{
+    pub fn prepare(&mut self, old: &Vec<T>, price: Price<Vec<T>>) -> bool {
+        // No number of changes pays for a clone whose cost is unknown.
+        if self.copy.is_none() && price(old, u32::MAX as usize / 1024) {
+            self.make_copy(old.duplicate());
+        }
+        self.copy.is_some()
+    }
+
+    pub fn lend(&mut self) -> Vec<T> {
+        self.copy.take().unwrap_or_default()
+    }
+
+    pub fn take_back(&mut self, copy: Vec<T>) {
+        self.copy = Some(copy);
+    }
+}
+
 /// The value of a part after the sums so far. A listed change shares it, and writes it at the end.
 pub type Total<T> = Rc<RefCell<T>>;
 

@@ -165,6 +165,25 @@ impl<T: Cells<Value: Value>> CellDrafts<T> {
     }
 }
 
+/// The loan of the second table to the threads of a loop.
+#[cfg(feature = "rayon")]
+impl<T: Cells<Value: Value>> CellDrafts<T> {
+    pub fn prepare(&mut self, table: &T) -> bool {
+        if is_cheap::<T::Value>() && self.second.is_empty() {
+            self.copy(table.cells());
+        }
+        is_cheap::<T::Value>()
+    }
+
+    pub fn lend(&mut self) -> Vec<T::Value> {
+        core::mem::take(&mut self.second)
+    }
+
+    pub fn take_back(&mut self, second: Vec<T::Value>) {
+        self.second = second;
+    }
+}
+
 /// Tells the optimiser that an offset which is checked for the table is inside its copy too.
 #[inline(always)]
 pub fn as_long_as<'a, T: Cells>(copy: &'a mut [T::Value], table: &T) -> &'a mut [T::Value] {
