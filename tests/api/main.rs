@@ -28,6 +28,7 @@ mod shortcuts;
 mod snapshots;
 mod statements;
 mod stories;
+mod sums;
 mod temporal;
 mod timers;
 mod unordered;
