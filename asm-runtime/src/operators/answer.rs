@@ -84,6 +84,14 @@ impl<T: ?Sized> Type<T> {
     }
 }
 
+impl<T> Type<T> {
+    /// Tells `rustc` that the value has this type.
+    #[inline(always)]
+    pub fn having(&self, value: T) -> T {
+        value
+    }
+}
+
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __type_of {

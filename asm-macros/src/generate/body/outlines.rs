@@ -11,8 +11,9 @@ use super::evaluations::stop_after_failure;
 use super::threads::read;
 use super::writer::{Body, Exit, whole_copy};
 use crate::analysis::Strategy;
-use crate::generate::context::Context;
-use crate::model::{Binder, Change, Closures, Kind, Reach, Rule, SymbolId, Term};
+use crate::generate::context::{Context, numbered};
+use crate::model::{Binder, Change, Closures, Kind, Reach, Rule, Term};
+use crate::tokens::idents;
 use crate::types::is_primitive;
 
 /// A loop over fewer items than this does not pay for a call.
@@ -20,11 +21,6 @@ const LONG: u64 = 16;
 
 /// A variable and its type.
 type Parameter = (Ident, TokenStream);
-
-fn call_with(parameters: &[Parameter], body: &TokenStream) -> TokenStream {
-    let (names, types): (Vec<_>, Vec<_>) = parameters.iter().cloned().unzip();
-    quote!(__asm::typed(#[inline(never)] |#(#names: #types),*| #body)(#(#names),*))
-}
 
 impl<'a> Body<'a> {
     /// Whether code here may be put into a closure that is given the state.
@@ -98,7 +94,6 @@ impl<'a> Body<'a> {
 
     fn call_on_copies(&self, mut parameters: Vec<Parameter>, rules: &TokenStream) -> TokenStream {
         let symbols = &self.context.program.symbols;
-        parameters.extend(self.ways_to_read());
         let slabs = self.worker.iter().flat_map(|worker| &worker.slabs);
         for id in slabs.map(|slab| slab.prefix.symbol) {
             let ty = &symbols[id].ty;
@@ -113,21 +108,26 @@ impl<'a> Body<'a> {
             let copy = if symbols[id].is_table() { quote!([#ty]) } else { quote!(#ty) };
             parameters.push((whole_copy(id), quote!(&mut #copy)));
         }
-        let call = call_with(&parameters, &quote!({ #rules }));
+        let call = self.call_with(parameters, rules);
         let stop = stop_after_failure();
         quote!(#call; #stop)
     }
 
-    /// The variables through which the code reads symbols.
-    fn ways_to_read(&self) -> Vec<Parameter> {
-        let Some(reads) = &self.reads else {
-            return vec![(format_ident!("__state"), quote!(&Self))];
+    /// A call of `body`, with these parameters and the variables through which it reads symbols.
+    fn call_with(&self, parameters: Vec<Parameter>, body: &TokenStream) -> TokenStream {
+        let (names, types): (Vec<_>, Vec<_>) = parameters.into_iter().unzip();
+        let reads: Vec<_> = match &self.reads {
+            Some(symbols) => symbols.iter().copied().map(read).collect(),
+            None => vec![format_ident!("__state")],
         };
-        let parameter = |id: &SymbolId| {
-            let ty = self.context.field_type(&self.context.program.symbols[*id]);
-            (read(*id), quote!(&#ty))
-        };
-        reads.iter().map(parameter).collect()
+        // With a written type, a reference would not outlive the call.
+        let witnesses = numbered("type", reads.len());
+        quote!(match (#(__asm::Type::of(&#reads),)*) {
+            (#(#witnesses,)*) => __asm::typed(#[inline(never)] |#(#reads,)* #(#names: #types),*| {
+                #(let #reads = #witnesses.having(#reads);)*
+                #body
+            })(#(#reads,)* #(#names),*)
+        })
     }
 
     /// The term as a call, if it is a number that a long loop computes.
@@ -143,13 +143,23 @@ impl<'a> Body<'a> {
         self.is_repeated = true;
         self.faults.unwinds |= attempt.unwinds;
         let value = attempt.result();
-        let value = self.or_raise(&call_with(&self.ways_to_read(), &value));
+        let value = self.or_raise(&self.call_with(Vec::new(), &value));
         Some(Code::value(quote!((#value))))
     }
 }
 
 fn is_long_sum(term: &Term) -> bool {
-    is_number(term) && term.has(&loops) && term.has(&seems_long)
+    is_number(term) && term.has(&loops) && term.has(&seems_long) && !term.has(&jumps)
+}
+
+/// No jump can leave a function.
+fn jumps(term: &Term) -> bool {
+    match &term.kind {
+        Kind::Rust { tokens, .. } => {
+            idents(tokens).any(|word| ["break", "continue", "return"].iter().any(|it| word == it))
+        }
+        kind => matches!(kind, Kind::Unwrap(_, Some(_))),
+    }
 }
 
 /// Such a term borrows nothing, and needs no coercion.
