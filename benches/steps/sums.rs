@@ -51,6 +51,19 @@ asm! {
     }
 }
 
+asm! {
+    machine MapHistogram<'a> {
+        static samples: &'a [u32];
+        dynamic count: FxHashMap<u32, u64> = FxHashMap::default();
+        dynamic round: u32 = 0;
+        rule main {
+            forall sample in samples { *count.entry(*sample).or_insert(0) += 1; }
+            round += 1;
+            halt := round + 1 == ROUNDS;
+        }
+    }
+}
+
 #[inline(never)]
 fn histogram(samples: &[u32], buckets: usize) -> Option<Vec<u64>> {
     let mut count = vec![0_u64; buckets];
@@ -255,10 +268,10 @@ pub fn compare(harness: &mut Harness) {
         each!(Histogram1, Histogram2 => run_to_halt(M::new(&samples, buckets)).count[17]),
         || histogram(black_box(&samples), black_box(buckets)).unwrap()[17],
     );
-    harness.compare(
-        ("histogram, sparse table", 1.5),
+    harness.compare_spellings(
+        ("histogram, hashed", 1.5),
         units,
-        || run_to_halt(SparseHistogram::new(&samples)).count[17],
+        each!(SparseHistogram, MapHistogram => run_to_halt(M::new(&samples)).count[&17]),
         || sparse_histogram(black_box(&samples)).unwrap()[&17],
     );
 

@@ -1,6 +1,7 @@
 //! Loops that make so many changes that the machine copies the symbol, and long loops inside them.
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::ops::{AddAssign, Index, IndexMut};
 
@@ -48,11 +49,13 @@ fn scattered_sums_are_added_in_order_before_and_after_the_copy() {
         dynamic list: Vec<f64> = vec![0.5; 40];
         dynamic pairs: Vec<(f64, u8)> = vec![(0.5, 0); 40];
         dynamic nested: Vec<Vec<f64>> = vec![vec![0.5; 8]; 5];
+        dynamic map: BTreeMap<usize, f64> = BTreeMap::new();
         dynamic seen: f64 = 0.0;
         rule main {
             forall (k, x) in terms {
                 dense(k) += x; finite(k) += x; sparse(k) += x; list[k] += x;
                 pairs[k].0 += x; nested[k / 8][k % 8] += x;
+                *map.entry(k).or_insert(0.5) += x;
                 seen += dense(k) + sparse(k) + list[k];
             }
             list[3] += 1.0;
@@ -67,6 +70,7 @@ fn scattered_sums_are_added_in_order_before_and_after_the_copy() {
         terms.iter().for_each(|(k, x)| sums[*k] += x);
         let state = stepped(M::new(terms));
         for (k, sum) in sums.into_iter().enumerate() {
+            assert_eq!(state.map.get(&k).unwrap_or(&0.5), &sum);
             let more = if k == 3 { sum + 1.0 } else { sum };
             assert_eq!([state.dense[k], state.list[k]], [more; 2]);
             assert_eq!(

@@ -113,6 +113,7 @@ pub fn changes(program: &mut Program) -> Changes {
             sites.iter().any(|site| site.change.claimed_steps() < site.change.path.len());
         let strategy = match sites.iter().any(|site| site.is_in_loop) {
             _ if is_flat(ty) || has_slice || sites.is_empty() => Strategy::OnDraft,
+            true if sites.iter().all(|site| clones_location(site.change)) => Strategy::OnDraft,
             true => Strategy::Listed,
             false => Strategy::Deferred,
         };
@@ -299,6 +300,11 @@ fn as_update(change: Change) -> Rule {
     Rule::Update { id: change.id, location: change.location, value }
 }
 
+/// Whether it calls a method on the whole location that cannot be deferred without a clone of that.
+fn clones_location(change: &Change) -> bool {
+    change.path.is_empty() && !change.is_sum_or_set() && change.standard_method().is_none()
+}
+
 fn fields(change: &Change) -> impl Iterator<Item = Option<String>> + '_ {
     let steps =
         change.path[..change.claimed_steps()].iter().filter(|step| !matches!(step, Step::Deref));
@@ -326,6 +332,7 @@ fn overlap(change: &Change, others: &[&Change], strategy: Strategy) -> Overlap {
         Overlap::None
     } else if all(&|it| it.standard_method().is_some_and(|name| !depends_on_length(&name)))
         || strategy == Strategy::OnDraft && all(&|it| matches!(it.effect, Effect::Sum(..)))
+        || strategy == Strategy::OnDraft && all(&clones_location)
     {
         Overlap::Alike
     } else {
