@@ -163,6 +163,7 @@ pub mod __private {
     pub use crate::contract::step::layout::{Heap, Inline};
     pub use crate::contract::step::queries::Queries;
     pub use crate::engine::fast::movable::Movable;
+    pub use crate::hint::unlikely;
     #[cfg(feature = "tokio")]
     pub use crate::layers::driver::Serve;
     #[cfg(feature = "serde")]
@@ -196,7 +197,7 @@ pub mod __private {
         remaining, repeats, seen, unused, variable,
     };
     pub use crate::table::access::Table;
-    pub use crate::table::dense::{dense, dense_spot};
+    pub use crate::table::dense::{dense, dense_spot, dense_spot_across};
     pub use crate::table::finite::{finite, finite_spot};
     pub use crate::table::key::Axis;
     pub use crate::table::sparse::{
@@ -204,15 +205,27 @@ pub mod __private {
     };
     pub use crate::write::copy::overlay::Overlay;
     pub use crate::write::copy::{LazyCopy, TableCopy, ValueCopy};
+    pub use crate::write::deferred::lists::{Listed, Totals, total, write_total};
     pub use crate::write::deferred::methods::{is_planned, methods};
-    pub use crate::write::deferred::{Access, Deferred, change, like, replace, rules};
+    pub use crate::write::deferred::{Access, change, like, replace, rules};
+    pub use crate::write::draft::cells::{CellDrafts, as_long_as};
     pub use crate::write::draft::claims::{Claim, Claimed, Claims, Inspection, address};
+    pub use crate::write::draft::costs::{is_cheap, price};
     pub use crate::write::draft::elements::elements;
+    pub use crate::write::draft::entries::EntryDrafts;
     pub use crate::write::draft::parts::{ChangedParts, Trace, handling};
     pub use crate::write::pending::{Scalar, Write, Writes, hash_of_spot};
     pub use crate::write::rows::{Rows, Steps, merge_cell};
     pub use crate::write::steps::{
-        deref_step, field_step, has_own_deref, hides_fields, index_step,
+        deref_step, field_step, has_own_deref, hides_fields, index_step, is_list,
+    };
+    #[cfg(feature = "rayon")]
+    pub use crate::write::threads::{
+        SharedCell, Task,
+        pace::Pace,
+        ranges::cutter,
+        share,
+        slabs::{Layout as SlabLayout, Nearby, slab_row},
     };
     pub use crate::write::undo::aliases::{allowed, is_small, lender};
     pub use crate::write::undo::budget::{Saved, measured};
@@ -222,9 +235,10 @@ pub mod __private {
     pub use crate::write::undo::notes::{Note, of_table, of_value, of_variable};
     pub use crate::write::undo::{Transaction, new_value};
     pub use crate::{
-        __if_explore as if_explore, __if_serde as if_serde, __if_std as if_std,
-        __if_tokio as if_tokio, __if_unwinding as if_unwinding, __infer as infer, __notes as notes,
-        __taken as taken, __takes_self as takes_self, __type_of as type_of,
+        __if_explore as if_explore, __if_rayon as if_rayon, __if_serde as if_serde,
+        __if_std as if_std, __if_tokio as if_tokio, __if_unwinding as if_unwinding,
+        __infer as infer, __notes as notes, __taken as taken, __takes_self as takes_self,
+        __type_of as type_of,
     };
     pub use alloc::boxed::Box;
     pub use alloc::collections::VecDeque;
@@ -235,7 +249,7 @@ pub mod __private {
     pub use core::convert::Infallible;
     pub use core::ops::Range;
     pub use core::option::Option::{self, None, Some};
-    pub use core::primitive::{bool, str, u8, u64, usize};
+    pub use core::primitive::{bool, i128, str, u8, u64, usize};
     pub use core::result::Result::{self, Err, Ok};
     pub use core::time::Duration;
 }

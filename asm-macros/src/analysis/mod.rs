@@ -17,6 +17,7 @@ mod points;
 mod rows;
 mod sections;
 mod solitary;
+mod threads;
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
@@ -29,10 +30,11 @@ pub use graph::{Liveness, Start, Variables, variables_in};
 pub use impatience::Occurrence;
 pub use in_place::InPlace;
 pub use last_uses::last_uses;
-pub use overlaps::{Changes, Neighbours, Overlap, Strategy};
+pub use overlaps::{Changes, Company, Overlap, Strategy};
 pub use placement::{Placed, Placement, Region};
 pub use points::{Point, Stage};
 pub use solitary::solitary_changes;
+pub use threads::{Slab, SlabSort};
 
 use crate::errors::Errors;
 use crate::model::{ExternalId, NodeId, OccurrenceId, Program, Rule, Term};
@@ -55,6 +57,8 @@ pub struct Analysis {
     pub nodes_in_loops: Option<HashSet<NodeId>>,
     /// The classes of the external symbols that are gathered.
     pub gathered: BTreeSet<ExternalId>,
+    /// The nodes that the threads of a parallel loop use.
+    pub threaded_nodes: HashSet<NodeId>,
     /// Whether there were errors, in which case the program has been reduced to its declarations.
     pub is_stub: bool,
 }
@@ -77,6 +81,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         program.methods.clear();
         program.delays.clear();
         program.names.clear();
+        program.threaded.clear();
         program.warnings.clear();
     }
     moves::mark(program);
@@ -89,13 +94,14 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
     let changes = with_processes(program, overlaps::changes);
     let nodes_in_loops = loops::nodes_in_loops(program);
     let gathered = gathered::gathered(program);
+    let threaded_nodes = with_processes(program, |program| threads::threaded_nodes(program));
     let inlines = !sections::is_long(&program.main);
     let branches = if inlines && !has_processes { branches::mark(program) } else { 0 };
     // Only a speculative evaluation writes rows.
     let is_speculative = program.externals.is_empty() && !has_processes || branches > 0;
     let rows = if is_speculative { rows::rows(program) } else { rows::Rows::new() };
     let (updates, chooses) = with_processes(program, |program| {
-        (clashes::updates(program, &rows), program.main.chooses())
+        (clashes::updates(program, &rows, &changes), program.main.chooses())
     });
     sections::split(program, changes.symbols.is_empty());
     let in_place = in_place::in_place(program, &changes.shared);
@@ -112,6 +118,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         branches,
         nodes_in_loops,
         gathered,
+        threaded_nodes,
         is_stub,
     }
 }

@@ -3,6 +3,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
+use super::body::pace;
 use super::context::{Context, number, numbered};
 use super::generics;
 use crate::analysis::Storage;
@@ -59,12 +60,14 @@ impl Context<'_> {
                 Storage::Locals(count) => (quote!(Write), (0..*count).map(Some).collect()),
                 Storage::Buffer => (quote!(Writes), vec![None]),
                 Storage::Rows => (quote!(Rows), vec![None]),
+                Storage::CellDrafts => (quote!(CellDrafts), vec![None]),
+                Storage::EntryDrafts => (quote!(EntryDrafts), vec![None]),
             };
             pending.extend(updates.into_iter().map(|update| Pending {
                 symbol,
                 field: self.pending_field(symbol, update, self.program.symbols[symbol].name.span()),
                 container: quote!(__asm::#container),
-                is_buffer: matches!(storage, Storage::Buffer | Storage::Rows),
+                is_buffer: !matches!(storage, Storage::Scalar | Storage::Locals(_)),
             }));
         }
         // One change settles that the step is not idle, so the cheap comparisons come first.
@@ -93,6 +96,11 @@ impl Context<'_> {
         if name == "__Buffers" && self.analysis.changes.needs_claims() {
             fields.extend(quote!(__claims: __asm::Claims,));
             values.extend(quote!(__claims: __asm::Claims::default(),));
+        }
+        for pace in self.program.threaded.keys().filter(|_| name == "__Buffers").copied().map(pace)
+        {
+            fields.extend(quote!(#pace: __asm::if_rayon!({ __asm::Pace } else { () }),));
+            values.extend(quote!(#pace: ::core::default::Default::default(),));
         }
         if fields.is_empty() {
             return [quote!(), quote!(()), quote!(())];

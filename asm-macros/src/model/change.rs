@@ -108,11 +108,31 @@ impl Change {
         self.path.iter().position(is_slice).unwrap_or(self.path.len())
     }
 
-    pub fn terms(&self) -> Vec<&Term> {
+    /// Its way to the part as text, without the indices.
+    pub fn steps(&self) -> String {
+        let text = |step: &Step| match step {
+            Step::Field(member) => format!(".{}", crate::tokens::canonical_text(member)),
+            Step::Index(..) => "[]".into(),
+            Step::Deref => "*".into(),
+            Step::Unwrap(_) => "?".into(),
+        };
+        self.path.iter().map(text).collect()
+    }
+
+    pub fn is_sum_or_set(&self) -> bool {
+        matches!(self.effect, Effect::Set(_) | Effect::Sum(..))
+    }
+
+    /// The keys and the indices that lead to the part.
+    pub fn selectors(&self) -> Vec<&Term> {
         let indices = self.path.iter().filter_map(|step| match step {
             Step::Index(index, _) => Some(index),
             _ => None,
         });
+        self.location.key.iter().chain(indices).collect()
+    }
+
+    pub fn terms(&self) -> Vec<&Term> {
         let arguments = match &self.effect {
             Effect::Set(value) | Effect::Sum(_, value) => vec![value],
             Effect::Through(calls, _, value) => {
@@ -120,7 +140,25 @@ impl Change {
             }
             Effect::Calls(calls) => calls.iter().flat_map(|call| &call.arguments).collect(),
         };
-        self.location.key.iter().chain(indices).chain(arguments).collect()
+        self.selectors().into_iter().chain(arguments).collect()
+    }
+
+    /// The same change with other [`terms`](Self::terms).
+    pub fn with_terms(&self, terms: Vec<Term>) -> Self {
+        let mut change = self.clone();
+        let indices = change.path.iter_mut().filter_map(|step| match step {
+            Step::Index(index, _) => Some(index),
+            _ => None,
+        });
+        let (calls, value): (&mut [MethodCall], _) = match &mut change.effect {
+            Effect::Set(value) | Effect::Sum(_, value) => (&mut [], Some(value)),
+            Effect::Through(calls, _, value) => (calls, Some(value)),
+            Effect::Calls(calls) => (calls, None),
+        };
+        let arguments = calls.iter_mut().flat_map(|call| &mut call.arguments).chain(value);
+        let places = change.location.key.iter_mut().chain(indices).chain(arguments);
+        places.zip(terms).for_each(|(place, term)| *place = term);
+        change
     }
 }
 

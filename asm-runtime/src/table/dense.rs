@@ -8,7 +8,7 @@ use core::ops::Index;
 use super::key::DenseKey;
 use super::offsets::cells_by_offset;
 use crate::api::location::{Location, Symbol};
-use crate::table::access::Table;
+use crate::table::access::{Cells, Table};
 
 /// The value of `dynamic a(k: K in start..end): V`. With several parameters `K` is a tuple.
 ///
@@ -23,7 +23,14 @@ pub struct Dense<K: DenseKey, V> {
 #[track_caller]
 pub fn dense<K: DenseKey, V>(shape: K::Shape, mut init: impl FnMut(K) -> V) -> Dense<K, V> {
     let cells = K::cells(&shape).expect("the ranges of a dense table are too large to allocate");
-    Dense { shape, cells: (0..cells).map(|offset| init(K::at(offset, &shape))).collect() }
+    // Counting spares each cell the divisions that would find its key from its offset.
+    let mut next = K::at(0, &shape);
+    let cell = move |_| {
+        let key = next;
+        next.advance(&shape);
+        init(key)
+    };
+    Dense { shape, cells: (0..cells).map(cell).collect() }
 }
 
 impl<K: DenseKey, V> Dense<K, V> {
@@ -60,6 +67,18 @@ pub fn dense_spot<K: DenseKey, V>(
     key.find(&if is_zero_based { K::zero_based(table.shape) } else { table.shape }, &table.cells)
 }
 
+/// The same, for a loop that goes from row to row.
+#[doc(hidden)]
+#[inline(always)]
+pub fn dense_spot_across<K: DenseKey, V>(
+    table: &Dense<K, V>,
+    key: K,
+    is_zero_based: bool,
+) -> Option<(usize, &V)> {
+    let shape = if is_zero_based { K::zero_based(table.shape) } else { table.shape };
+    key.find_across(&shape, &table.cells)
+}
+
 #[cold]
 #[track_caller]
 pub(super) fn outside(key: impl Debug) -> ! {
@@ -76,6 +95,18 @@ impl<K: DenseKey, V> Index<K> for Dense<K, V> {
             Some(value) => value,
             None => outside(key),
         }
+    }
+}
+
+impl<K: DenseKey, V> Cells for Dense<K, V> {
+    #[inline(always)]
+    fn cells(&self) -> &[V] {
+        &self.cells
+    }
+
+    #[inline(always)]
+    fn replace_cells(&mut self, cells: Box<[V]>) -> Box<[V]> {
+        core::mem::replace(&mut self.cells, cells)
     }
 }
 

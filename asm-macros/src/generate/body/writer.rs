@@ -8,6 +8,7 @@ use quote::{format_ident, quote};
 use super::aliases::Aliases;
 use super::blocks::Process;
 use super::journal::Journal;
+use super::threads::Worker;
 use super::variables::Loans;
 use crate::analysis::{Placement, Region};
 use crate::generate::context::{Context, number, position};
@@ -26,6 +27,8 @@ pub struct Shared {
     pub chosen: BTreeSet<String>,
     /// The locals in which changes wait.
     pub deferred: Vec<Ident>,
+    /// The locals that have the totals of deferred sums.
+    pub totals: BTreeSet<Ident>,
     /// How many loops hold queries, and can have their progress kept.
     pub loops: usize,
     /// The external symbols whose replies are read.
@@ -71,6 +74,15 @@ pub struct Body<'a> {
     pub reads_from: Option<ScopeId>,
     /// The tables of which a loop around this rule writes a row.
     pub rows: Vec<SymbolId>,
+    /// The symbols of which the loop around this rule holds the [`whole_copy`].
+    pub copied: Vec<SymbolId>,
+    /// Whether a loop around this rule is written in two halves.
+    pub is_halved: bool,
+    /// Whether the code is in a `forall`, or in a function, which one may call.
+    pub is_repeated: bool,
+    pub worker: Option<Worker>,
+    /// The symbols that the code reads, if it may run on another thread.
+    pub thread_reads: Option<BTreeSet<SymbolId>>,
     numbers_used: usize,
     pub asker: Option<Asker>,
     /// The fingerprint of the location being updated, whose value is in `__old`.
@@ -132,6 +144,11 @@ impl Frame {
 
 pub fn copy(sequence: ScopeId, symbol: SymbolId) -> Ident {
     format_ident!("__copy_{sequence}_{symbol}")
+}
+
+/// The copy on which the rest of a loop makes its changes.
+pub fn whole_copy(symbol: SymbolId) -> Ident {
+    format_ident!("__whole_{symbol}")
 }
 
 #[derive(Clone, Copy, Default)]
@@ -239,6 +256,11 @@ impl<'a> Body<'a> {
             inline_blocks: HashMap::new(),
             reads_from: None,
             rows: Vec::new(),
+            copied: Vec::new(),
+            is_halved: false,
+            is_repeated: false,
+            worker: None,
+            thread_reads: None,
             numbers_used: 0,
             asker: None,
             spot: None,
@@ -385,7 +407,11 @@ impl<'a> Body<'a> {
         self.leaving_by(exit, write)
     }
 
-    fn leaving_by(&mut self, exit: Exit, write: impl FnOnce(&mut Self) -> TokenStream) -> Attempt {
+    pub fn leaving_by(
+        &mut self,
+        exit: Exit,
+        write: impl FnOnce(&mut Self) -> TokenStream,
+    ) -> Attempt {
         let outer = std::mem::replace(&mut self.faults, Faults { exit, ..Faults::default() });
         let tokens = self.in_closure_if(matches!(exit, Exit::Return), write);
         let Faults { breaks, unwinds, .. } = std::mem::replace(&mut self.faults, outer);
