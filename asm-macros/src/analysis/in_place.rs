@@ -66,6 +66,18 @@ fn has_seq(rule: &Rule) -> bool {
     rule.has(&|it| matches!(it, Rule::Seq(_)))
 }
 
+/// Whether it is `halt := true`.
+fn halts(program: &Program, rule: &Rule) -> bool {
+    match rule {
+        Rule::Titled(_, rule) => halts(program, rule),
+        Rule::Update { location, value, .. } => {
+            let is_true = matches!(&value.untyped().kind, Kind::Rust { tokens, .. } if tokens.to_string() == "true");
+            is_true && program.symbols[location.symbol].name == "halt"
+        }
+        _ => false,
+    }
+}
+
 /// Whether it holds a `seq`, and only the first failure depends on its place in the block.
 fn can_go_last(program: &Program, rule: &Rule, block: &[Rule]) -> bool {
     let written = |rule: &Rule| -> Symbols {
@@ -108,6 +120,11 @@ impl Finder<'_> {
             Rule::Seq(sequence) => return self.sequence(sequence, needed),
             Rule::Forall { .. } => return,
             Rule::Block(rules) => {
+                // The last step of a machine can afford one clone, and loops over a local run faster.
+                if rules.iter().any(|rule| halts(self.program, rule)) {
+                    let symbols = self.program.symbols.iter().enumerate();
+                    needed.extend(symbols.filter(|(_, it)| !it.is_table()).map(|(id, _)| id));
+                }
                 for member in self.found.order(self.program, rules).into_iter().rev() {
                     self.rule(member, needed.clone());
                     needed.extend(self.read_in(member));
