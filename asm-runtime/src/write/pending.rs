@@ -208,8 +208,16 @@ impl<T: Table> Default for Writes<T> {
 impl<T: Table<Value: Value>> Writes<T> {
     #[inline(always)]
     pub fn clear(&mut self) {
-        self.cells.clear();
-        self.new.clear();
+        // Most steps of some machines write nothing here, and `apply` leaves it clear.
+        if !self.cells.is_empty() || !self.new.is_empty() {
+            self.cells.clear();
+            self.new.clear();
+            self.forget_places();
+        }
+    }
+
+    #[inline(always)]
+    fn forget_places(&mut self) {
         self.highest = (0, 0);
         if !self.index.is_empty() {
             self.index.clear();
@@ -251,7 +259,7 @@ impl<T: Table<Value: Value>> Writes<T> {
         }
         let last = self.new.pop().map(|cell| (table.owned_key(cell.spot), cell.value));
         if last.is_none() {
-            self.clear();
+            self.forget_places();
         }
         last
     }
@@ -281,8 +289,7 @@ impl<T: Table<Value: Value>> Writes<T> {
 
     /// Takes all the updates out, in the order in which they were added.
     pub(super) fn drain(&mut self) -> impl Iterator<Item = (T::Spot, T::Value)> {
-        self.highest = (0, 0);
-        self.index.clear();
+        self.forget_places();
         self.cells.drain(..).map(|cell| (cell.spot, cell.value))
     }
 
@@ -311,6 +318,10 @@ impl<T: Table<Value: Value>> Writes<T> {
 
     #[inline]
     pub fn apply(&mut self, table: &mut T) {
+        if self.cells.is_empty() {
+            return;
+        }
+        self.forget_places();
         // With no clashes left the order is free, and this loop is tighter than a drain.
         while let Some(cell) = self.cells.pop() {
             if T::is_new(&cell.spot) {

@@ -159,12 +159,12 @@ impl Body<'_> {
         let flags: BTreeSet<_> =
             (0..=route.leading()).map(|depth| self.flag(route, depth)).collect();
         let flags = flags.iter();
-        let table = self.save_table(route);
-        quote!(let mut __is_saved = #(#flags.is_whole())||*; #table)
+        let is_saved = self.save_table(route).unwrap_or_else(|| quote!(#(#flags.is_whole())||*));
+        quote!(let mut __is_saved = #is_saved;)
     }
 
-    /// Saves a table whole once a loop has changed much of it. A process must know each location that it
-    /// changes, and so must a sparse table.
+    /// An expression that saves a table whole once a loop has changed much of it, and says whether it is.
+    /// A process must know each location that it changes, and so must a sparse table.
     fn save_table(&mut self, route: &Route) -> Option<TokenStream> {
         let Owner::Symbol(id) = route.owner else { return None };
         let symbol = &self.context.program.symbols[id];
@@ -176,13 +176,13 @@ impl Body<'_> {
         let field = &symbol.name;
         let flag = self.flag(route, 0);
         let notes = Subject::Symbol(id).notes();
-        Some(
-            quote!(if !__is_saved && __journal.is_long() && #flag.is_over_budget(__asm::measured(&__state.#field).size()) {
+        Some(quote! {
+            __journal.is_long() && (#flag.is_whole() || #flag.is_over_budget(__asm::measured(&__state.#field).size()) && {
                 __journal.note_boxed(#notes.whole().note(&(), __asm::inverses(&__state.#field).any(), |__part| __asm::Some(__part)));
                 #flag.set_whole();
-                __is_saved = true;
-            }),
-        )
+                true
+            })
+        })
     }
 
     /// The runtime's note for the part which `depth` steps lead to, and then the code `further`.

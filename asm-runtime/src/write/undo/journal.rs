@@ -39,8 +39,11 @@ impl<'n, P: Program, N: Note<P>, const SLOTS: usize> Pad<'n, P, N, SLOTS> {
     }
 
     #[inline(always)]
-    pub(super) fn beyond_slots(&mut self, used: usize) -> &mut [Entry<'n, P, N>] {
-        if used > SLOTS { self.list.get_mut().as_deref_mut().unwrap_or_default() } else { &mut [] }
+    pub(super) fn each_in_list(&mut self, used: usize, visit: impl FnMut(&Entry<'n, P, N>)) {
+        if used > SLOTS {
+            crate::hint::unlikely();
+            self.list.get_mut().iter().flatten().for_each(visit);
+        }
     }
 
     #[inline(always)]
@@ -126,7 +129,7 @@ impl<'n, P: Program, N: Note<P>, const SLOTS: usize> Journal<'_, 'n, P, N, SLOTS
     /// Whether the step has so many notes that a loop had better count its own.
     #[inline(always)]
     pub fn is_long(self) -> bool {
-        self.used.get() > SLOTS
+        self.used.get() >= SLOTS
     }
 
     #[inline(always)]

@@ -55,11 +55,11 @@ impl<'a, 'n, P: Program, N: Note<P>, const SLOTS: usize> Transaction<'a, 'n, P, 
             note.tidy(self.state);
             note.report(self.state, effects);
         }
-        for note in self.pad.beyond_slots(used) {
-            crate::hint::unlikely();
-            note.tidy(self.state);
-            note.report(self.state, effects);
-        }
+        let state = &mut *self.state;
+        self.pad.each_in_list(used, |note| {
+            note.tidy(state);
+            note.report(state, effects);
+        });
         self.pad.clear(used);
     }
 
@@ -83,7 +83,8 @@ impl<'a, 'n, P: Program, N: Note<P>, const SLOTS: usize> Transaction<'a, 'n, P, 
             _ => self.pad.examine(used, self.state),
         };
         self.pad.in_slots(used).for_each(|note| note.tidy(self.state));
-        self.pad.beyond_slots(used).iter_mut().for_each(|note| note.tidy(self.state));
+        let state = &mut *self.state;
+        self.pad.each_in_list(used, move |note| note.tidy(state));
         if let Finding::InDoubt(doubts) = finding {
             let kept = keep(self.state, doubts);
             self.pad.undo(self.used.take(), self.state, None);
