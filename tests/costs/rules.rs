@@ -1,5 +1,7 @@
 //! A `seq` among rules, and rules among statements.
 
+use std::collections::{BTreeMap, HashMap};
+
 use asm_runtime::{FailureKind, Machine, Program, Status, asm};
 
 use crate::{Account, Item, assert_constant, assert_linear, items, numbers, work_of};
@@ -193,5 +195,33 @@ fn a_seq_is_taken_back_if_a_later_rule_fails_or_waits() {
         crate::answer(&mut machine, MReply::Parts(parts));
         assert_eq!(machine.step().is_ok(), parts > 0);
         assert_eq!(machine.state().list, list);
+    }
+}
+
+#[test]
+fn a_rule_that_changes_an_entry_clones_no_other() {
+    asm! {
+        machine M {
+            static size: u32;
+            static word: String;
+            dynamic count: HashMap<String, Item> = (0..size).map(|n| (n.to_string(), Item(n))).collect();
+            dynamic lists: BTreeMap<u32, Vec<Item>> = (0..size).map(|n| (n, items(2))).collect();
+            dynamic sums: BTreeMap<u32, u32> = BTreeMap::new();
+            rule main {
+                count.entry(word).and_modify(|item| item.0 += 1).or_default();
+                lists.get_mut(&1).unwrap().push(Item(lists.len() as u32));
+                *sums.entry(word.len() as u32).or_insert(10) += 2;
+            }
+        }
+    }
+    for (word, count) in [("7", 8), ("new", 0)] {
+        assert_constant(|size| {
+            let (state, work) = stepped(M::new(size, word.into()));
+            assert_eq!(state.count[word].0, count);
+            assert_eq!(numbers(&state.lists[&1]), [0, 1, size]);
+            assert_eq!(state.sums, BTreeMap::from([(word.len() as u32, 12)]));
+            assert_eq!(state.count.len(), size as usize + usize::from(count == 0));
+            work
+        });
     }
 }

@@ -102,6 +102,16 @@ impl Change {
         std_methods::deferred(&call.written)
     }
 
+    /// Its first call, if that is written as one which leads to the entry of a key.
+    pub fn call_by_key(&self) -> Option<&MethodCall> {
+        let (Effect::Calls(calls) | Effect::Through(calls, ..)) = &self.effect else { return None };
+        let call = calls.first()?;
+        let name = std_methods::undoable(&call.written)?;
+        // A closure learns the types of its parameters only from the call itself.
+        let is_closure = matches!(call.written.args.first(), Some(syn::Expr::Closure(_)));
+        (std_methods::has(&name, Fact::Entry(1)) && !is_closure).then_some(call)
+    }
+
     /// The steps that tell parts apart. Slices can overlap in any way, so they count as the whole.
     pub fn claimed_steps(&self) -> usize {
         let is_slice = |step: &Step| matches!(step, Step::Index(index, _) if index.facts.is_range);

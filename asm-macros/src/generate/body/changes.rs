@@ -174,16 +174,16 @@ impl Body<'_> {
             }
             Effect::Through(calls, op, value) => {
                 let given = self.value(value);
-                let calls = self.calls(calls);
+                let (key, calls) = self.calls(change, calls);
                 let sum = self.sum(*op, value);
-                (named(given), quote!(let __part = __part #calls; #sum;))
+                ([named(given), key].concat(), quote!(let __part = __part #calls; #sum;))
             }
             Effect::Calls(calls) => match change.standard_method() {
                 Some(_) => self.standard_call(&calls[0]),
                 None => {
-                    let calls = self.calls(calls);
+                    let (key, calls) = self.calls(change, calls);
                     (
-                        Vec::new(),
+                        key,
                         quote_spanned!(generated_at(change.location.span)=> let _ = __part #calls;),
                     )
                 }
@@ -191,11 +191,20 @@ impl Body<'_> {
         }
     }
 
-    fn calls(&mut self, calls: &[MethodCall]) -> TokenStream {
-        let call = |call: &MethodCall| {
-            call.with(&call.arguments.iter().map(|it| self.value(it)).collect::<Vec<_>>())
-        };
-        calls.iter().map(call).collect()
+    /// The key of the first call, which an excerpt needs, and the calls.
+    fn calls(&mut self, change: &Change, calls: &[MethodCall]) -> (Arguments, TokenStream) {
+        let mut key = Arguments::new();
+        let mut written = TokenStream::new();
+        for call in calls {
+            let mut values: Vec<_> = call.arguments.iter().map(|it| self.value(it)).collect();
+            if change.call_by_key().is_some_and(|first| std::ptr::eq(first, call)) {
+                let name = format_ident!("__sought", span = generated_at(call.arguments[0].span));
+                let value = std::mem::replace(&mut values[0], quote!(#name));
+                key.push((name, value));
+            }
+            written.extend(call.with(&values));
+        }
+        (key, written)
     }
 
     fn standard_call(&mut self, call: &MethodCall) -> (Arguments, TokenStream) {

@@ -146,6 +146,17 @@ impl Body<'_> {
                 let plan = quote!(__asm::methods(__old).#name(#is_first, #(#given),*).filter(|_| __claim.is_clear()));
                 (plan, quote!(__plan.make(__part)))
             }
+            _ if change.call_by_key().is_some() => {
+                let method = change.call_by_key().map(|call| &call.written.method);
+                let plan = quote!(if #is_first {
+                    let mut __excerpt = __asm::excerpts(__old).#method(&__sought);
+                    { let __part = &mut __excerpt.value; #make }
+                    __asm::Some(__excerpt)
+                } else {
+                    __asm::None
+                });
+                (plan, quote!(__plan.write_to(__part)))
+            }
             (_, effect) => {
                 let value = match effect {
                     Effect::Set(_) => quote!(__value),

@@ -4,6 +4,7 @@
 //! running machine first tries to *defer* them: it checks on the old state that none can fail, and
 //! makes them in place once the step has succeeded. If it is in any doubt, it falls back on drafts.
 
+pub mod excerpts;
 pub mod lists;
 pub mod methods;
 
