@@ -126,11 +126,16 @@ impl Lowering<'_> {
         let span = variable.span();
         let ty = now.facts.ty.clone();
         let [first, second] = [0, 1].map(Term::hole);
-        let either = quote!(__asm::Option::as_ref(&#first).unwrap_or(&#second));
+        let at = generated_at(span);
+        let either = quote_spanned!(at=> __asm::Option::as_ref(&#first).unwrap_or(&#second));
         let either =
             Term::rust(either, [(Use::Place, copy), (Use::Place, now)], Shape::Other, span);
-        let mut place =
-            Term::rust(quote!(*#first), [(Use::Place, either)], Shape::Projection, span);
+        let mut place = Term::rust(
+            quote_spanned!(at=> *#first),
+            [(Use::Place, either)],
+            Shape::Projection,
+            span,
+        );
         place.facts.is_place = true;
         self.bindings.push(Binding::new(
             variable,

@@ -143,7 +143,7 @@ impl Body<'_> {
             );
         }
         let takes = self.slot("takes_self", &takes, generated_at(method.span()), prelude);
-        quote!(#takes.receiver(&#place))
+        quote_spanned!(generated_at(method.span())=> #takes.receiver(&#place))
     }
 
     fn arguments(&mut self, invocation: &Invocation, probe: Option<&Probe>) -> Vec<TokenStream> {
@@ -186,7 +186,7 @@ impl Body<'_> {
         let place = match &probe {
             Some(probe) if is_lent => {
                 let reference = self.lent_or_cloned(invocation, (&place, probe), prelude);
-                quote_spanned!(generated_at(invocation.receiver.span)=> (*#reference))
+                quote_spanned!(generated_at(invocation.call.written.method.span())=> (*#reference))
             }
             _ => place,
         };
