@@ -277,6 +277,10 @@ pub fn small_groups() -> BTreeMap<u32, Vec<u32>> {
     BTreeMap::from([(0, vec![1, 2, 3]), (1, vec![5, 4, 8]), (2, vec![6, 6, 7])])
 }
 
+pub fn small_directory() -> BTreeMap<u32, Cache> {
+    (0..3).map(|key| (key, Cache::new(key))).collect()
+}
+
 /// The order of its arguments matters.
 pub fn mix(first: u32, second: u32, third: u32) -> u32 {
     (first + 3 * second + 7 * third) % 101

@@ -209,6 +209,7 @@ impl Generator {
         }
         for sign in literal.chars() {
             match sign {
+                '⊣' => self.events.push(Event::Pause),
                 '⚠' => self.events.push(Event::Fault),
                 '⏸' if scope.can_pause => self.events.push(Event::Pause),
                 '»' if scope.is_fallible && scope.can_return => self.events.push(Event::Jump),

@@ -31,6 +31,7 @@ const SIGNS: &[(&str, [&str; 3])] = &[
     ("⏸", ["", "", ".await"]),
     ("↯", ["", "", "if broken { fail; }"]),
     ("⚠", ["", "", ""]),
+    ("⊣", ["", "", ""]),
     ("for x: u32 in", ["for x in", "for x in", "for x: u32 in"]),
 ];
 

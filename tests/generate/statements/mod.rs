@@ -4,6 +4,7 @@
 //! that belongs to a body ends in a comment with its dialect and seed, to which an error leads.
 
 mod body;
+#[allow(dead_code, reason = "`many.py` does not use it")]
 pub mod costs;
 mod dialect;
 mod forms;
@@ -18,10 +19,6 @@ use std::ops::Range;
 use body::{Body, body};
 use dialect::{Dialect, write};
 use sorts::{SYMBOLS, TABLES, spelled};
-
-/// The quick set has to compile, and the body of this seed needs a `let` with a type before a pause.
-/// `tests/statements/many.py` finds such bodies among any others.
-const REFUSED: &[u64] = &[6];
 
 /// Symbols that no place names: for called processes, for variables at their end, and for the result.
 const NOTES: &[(&str, &str, &str)] = &[
@@ -151,8 +148,7 @@ fn in_rust(bodies: &[(u64, Body)]) -> Result<String, fmt::Error> {
 }
 
 pub fn source(seeds: Range<u64>, bodies_per_machine: usize) -> Result<String, fmt::Error> {
-    let bodies: Vec<_> =
-        seeds.filter(|seed| !REFUSED.contains(seed)).map(|seed| (seed, body(seed))).collect();
+    let bodies: Vec<_> = seeds.map(|seed| (seed, body(seed))).collect();
     let mut source = String::new();
     let mut batches = String::new();
     for bodies in bodies.chunks(bodies_per_machine) {

@@ -98,7 +98,8 @@ impl Generator {
     }
 
     fn note_use(&mut self, root: Root, path: &[&Step], usage: &Usage) {
-        self.has_user_deref |= root.sort == "Stack" || root.sort.starts_with("Counted");
+        self.has_user_deref |=
+            ["Stack", "Shelves"].contains(&root.sort) || root.sort.starts_with("Counted");
         let is_changed = usage.needs == Access::Change;
         if root.kind == Kind::Symbol {
             let event = if is_changed { Event::Change } else { Event::Read };
