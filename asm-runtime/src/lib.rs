@@ -231,9 +231,10 @@ pub mod __private {
     pub use crate::write::undo::aliases::{allowed, is_small, lender};
     pub use crate::write::undo::budget::{Saved, measured};
     pub use crate::write::undo::evidence::{Look, put_back};
-    pub use crate::write::undo::inverses::{batch, inverses, nothing, replaced};
+    pub use crate::write::undo::inverses::{batch, inverses};
     pub use crate::write::undo::journal::Pad;
     pub use crate::write::undo::notes::{Note, of_table, of_value, of_variable};
+    pub use crate::write::undo::old::{nothing, replaced};
     pub use crate::write::undo::{Transaction, new_value};
     pub use crate::{
         __if_explore as if_explore, __if_rayon as if_rayon, __if_serde as if_serde,

@@ -22,6 +22,7 @@ mod operators;
 mod outlines;
 mod pauses;
 mod places;
+mod probes;
 mod quorums;
 mod reads;
 mod routes;

@@ -8,7 +8,7 @@ use core::hash::{BuildHasher, Hash};
 use std::collections::HashMap;
 
 use super::evidence::Comparison;
-use super::inverses::Inverse;
+use super::old::{Inverse, OldValue};
 use crate::api::value::Value;
 
 pub trait Keyed {
@@ -110,5 +110,31 @@ impl<C: Keyed<Element: Value>> Inverse for OldElement<C> {
             (old, new) => old.is_none() && new.is_none(),
         });
         if is_same { Comparison::Unknown } else { Comparison::Differs }
+    }
+}
+
+/// The inverse of `get_mut` on a list, whose index may be a range.
+pub enum OldItems<C: Keyed> {
+    One(OldElement<C>),
+    All(OldValue<C>),
+}
+
+impl<C: Keyed<Element: Value> + Value> Inverse for OldItems<C> {
+    type Part = C;
+
+    #[inline(always)]
+    fn make(self, list: &mut C) {
+        match self {
+            Self::One(old) => old.make(list),
+            Self::All(old) => old.make(list),
+        }
+    }
+
+    #[inline(always)]
+    fn compare(&self, now: &C) -> Comparison {
+        match self {
+            Self::One(old) => old.compare(now),
+            Self::All(old) => old.compare(now),
+        }
     }
 }

@@ -14,158 +14,12 @@ use core::hash::{BuildHasher, Hash};
 use std::collections::{HashMap, HashSet};
 
 use super::budget::Collection;
-use super::elements::{Keyed, OldElement};
-use super::evidence::Comparison;
+use super::elements::{OldElement, OldItems};
+use super::old::{Appended, Inverse, Nothing, OfCall, Old, OldValue};
 use super::texts::OldText;
 use crate::api::value::Value;
 use crate::operators::answer::{Type, never};
 use crate::operators::probe::Else;
-
-/// Takes back one change of a part.
-pub trait Inverse {
-    type Part: ?Sized;
-
-    fn make(self, part: &mut Self::Part);
-
-    #[inline(always)]
-    fn compare(&self, _now: &Self::Part) -> Comparison {
-        Comparison::Unknown
-    }
-}
-
-/// The inverse of a call, with the length that the collection had before it.
-pub struct OfCall<C, A>(usize, A, fn(&mut C, A));
-
-impl<C: Collection, A> Inverse for OfCall<C, A> {
-    type Part = C;
-
-    #[inline(always)]
-    fn make(self, collection: &mut C) {
-        self.2(collection, self.1);
-    }
-
-    #[inline(always)]
-    fn compare(&self, now: &C) -> Comparison {
-        if now.length() == self.0 { Comparison::Unknown } else { Comparison::Differs }
-    }
-}
-
-/// The length of a list before a call that only appends.
-pub struct Appended<C>(usize, Type<C>);
-
-macro_rules! appended {
-    ($([$($generics:tt)*] $C:ty),*) => {$(
-        impl<$($generics)*> Inverse for Appended<$C> {
-            type Part = $C;
-
-            #[inline(always)]
-            fn make(self, list: &mut $C) {
-                list.truncate(self.0);
-            }
-
-            #[inline(always)]
-            fn compare(&self, now: &$C) -> Comparison {
-                if now.len() == self.0 { Comparison::Unknown } else { Comparison::Differs }
-            }
-        }
-    )*};
-}
-
-appended!([T] Vec<T>, [T] VecDeque<T>, [] String);
-
-/// A part as it was.
-pub struct Old<C>(C);
-
-impl<C> Inverse for Old<C> {
-    type Part = C;
-
-    #[inline(always)]
-    fn make(self, part: &mut C) {
-        *part = self.0;
-    }
-}
-
-/// The same for a part that can be compared.
-pub struct OldValue<C>(C);
-
-impl<C: Value> Inverse for OldValue<C> {
-    type Part = C;
-
-    #[inline(always)]
-    fn make(self, part: &mut C) {
-        *part = self.0;
-    }
-
-    #[inline(always)]
-    fn compare(&self, now: &C) -> Comparison {
-        if self.0.is_same(now) { Comparison::Same } else { Comparison::Differs }
-    }
-}
-
-macro_rules! new_values {
-    ($($Old:ident)*) => {$(
-        // A change that waits keeps the new value here, until it takes the place of the old one.
-        impl<C> $Old<C> {
-            #[inline(always)]
-            pub fn value(&mut self) -> &mut C {
-                &mut self.0
-            }
-
-            #[inline(always)]
-            pub fn exchange(self, part: &mut C) -> Self {
-                Self(core::mem::replace(part, self.0))
-            }
-        }
-    )*};
-}
-
-new_values!(Old OldValue);
-
-impl<C: ?Sized> Nothing<C> {
-    pub fn value(&mut self) -> &mut C {
-        never()
-    }
-
-    pub fn exchange(self, _: &mut C) -> Self {
-        never()
-    }
-}
-
-/// For a route that has changed nothing.
-pub struct Nothing<C: ?Sized>(Type<C>);
-
-#[inline(always)]
-pub fn nothing<C: ?Sized>() -> Nothing<C> {
-    Nothing(Type::inferred())
-}
-
-impl<C: ?Sized> Inverse for Nothing<C> {
-    type Part = C;
-
-    fn make(self, _: &mut C) {}
-}
-
-pub struct Replaced<C>(Type<C>);
-
-/// Its `inverse` is that of an assignment, given the value that it has replaced.
-#[inline(always)]
-pub fn replaced<C>(_: &C) -> Else<Replaced<C>> {
-    Else(Replaced(Type::inferred()))
-}
-
-impl<C: Value> Else<Replaced<C>> {
-    #[inline(always)]
-    pub fn inverse(&self, old: C) -> OldValue<C> {
-        OldValue(old)
-    }
-}
-
-impl<C> Replaced<C> {
-    #[inline(always)]
-    pub fn inverse(&self, old: C) -> Old<C> {
-        Old(old)
-    }
-}
 
 pub struct Unclonable<'a, C: ?Sized>(&'a C);
 
@@ -302,32 +156,6 @@ macro_rules! lists {
             self.call(self.all().iter().skip(*len).cloned().collect(), |all, cut| all.extend(cut))
         }
     };
-}
-
-/// The inverse of `get_mut` on a list, whose index may be a range.
-pub enum OldItems<C: Keyed> {
-    One(OldElement<C>),
-    All(OldValue<C>),
-}
-
-impl<C: Keyed<Element: Value> + Value> Inverse for OldItems<C> {
-    type Part = C;
-
-    #[inline(always)]
-    fn make(self, list: &mut C) {
-        match self {
-            Self::One(old) => old.make(list),
-            Self::All(old) => old.make(list),
-        }
-    }
-
-    #[inline(always)]
-    fn compare(&self, now: &C) -> Comparison {
-        match self {
-            Self::One(old) => old.compare(now),
-            Self::All(old) => old.compare(now),
-        }
-    }
 }
 
 macro_rules! lent_items {

@@ -14,8 +14,10 @@ use crate::contract::program::Program;
 /// `SLOTS` means that there is a list too. It has no destructor, and must be cleared or undone.
 pub struct Pad<'n, P: Program, N, const SLOTS: usize> {
     slots: ManuallyDrop<[Cell<Option<N>>; SLOTS]>,
-    list: ManuallyDrop<Cell<Option<Vec<Entry<'n, P, N>>>>>,
+    list: ManuallyDrop<Cell<Option<List<'n, P, N>>>>,
 }
+
+type List<'n, P, N> = Vec<Entry<'n, P, N>>;
 
 pub(super) enum Entry<'n, P: Program, N> {
     Typed(N),

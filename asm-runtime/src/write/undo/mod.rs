@@ -10,6 +10,7 @@ pub mod evidence;
 pub mod inverses;
 pub mod journal;
 pub mod notes;
+pub mod old;
 mod texts;
 
 use core::cell::Cell;

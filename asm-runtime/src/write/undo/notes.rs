@@ -6,7 +6,7 @@ use core::convert::Infallible;
 use core::hash::Hash;
 
 use super::evidence::{Comparison, Look};
-use super::inverses::Inverse;
+use super::old::Inverse;
 use crate::api::location::{Symbol, Update};
 use crate::api::value::Value;
 use crate::contract::process::{Effects, FrameOf, Symbols};

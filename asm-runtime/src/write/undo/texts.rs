@@ -4,7 +4,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 
 use super::evidence::Comparison;
-use super::inverses::Inverse;
+use super::old::Inverse;
 use crate::operators::answer::{Type, never};
 
 /// So many bytes take no more room than a `Vec` and its tag.
