@@ -1,6 +1,6 @@
 //! A `seq` among rules, and rules among statements.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 
 use asm_runtime::{FailureKind, Machine, Program, Status, asm};
 
@@ -224,4 +224,33 @@ fn a_rule_that_changes_an_entry_clones_no_other() {
             work
         });
     }
+}
+
+#[test]
+fn a_seq_that_keeps_a_length_is_known_to_change_without_a_clone() {
+    asm! {
+        machine M {
+            static size: u32;
+            static way: u8;
+            dynamic queue: VecDeque<Item> = items(size).into();
+            dynamic list: Vec<Item> = items(size);
+            rule main {
+                seq {
+                    match way {
+                        0 => { let job = queue.pop_front()?; queue.push_back(job); }
+                        1 => { list.pop(); list.push(Item(0)); }
+                        2 => { list.swap(0, 1); list.swap(1, 2); }
+                        _ => { if let Some(item) = list.get_mut(9999) { item.0 += 1; } else { list.push(Item(0)); } }
+                    }
+                }
+            }
+        }
+    }
+    for way in 0..4 {
+        assert_constant(|size| {
+            let mut machine = Machine::new(M::new(size, way));
+            work_of(|| assert_eq!(machine.step().unwrap(), Status::Stepped))
+        });
+    }
+    assert_eq!(Machine::new(M::new(1, 0)).step().unwrap(), Status::Idle);
 }

@@ -7,6 +7,7 @@ use core::hash::{BuildHasher, Hash};
 #[cfg(feature = "std")]
 use std::collections::HashMap;
 
+use super::budget::Collection;
 use super::evidence::Comparison;
 use super::old::{Inverse, OldValue};
 use crate::api::value::Value;
@@ -80,36 +81,44 @@ impl<T> Keyed for Option<T> {
     }
 }
 
-/// An element as it was, if it was there. There is no key if the call could reach none.
-pub struct OldElement<C: Keyed>(Option<(C::Key, Option<C::Element>)>);
+/// An element as it was, if it was there.
+pub struct OldElement<C: Keyed> {
+    length: usize,
+    /// There is no key if the call could reach none.
+    entry: Option<(C::Key, Option<C::Element>)>,
+}
 
-impl<C: Keyed<Key: Clone, Element: Value>> OldElement<C> {
+impl<C: Keyed<Key: Clone, Element: Value> + Collection> OldElement<C> {
     #[inline(always)]
-    pub(super) fn new(key: &C::Key, element: Option<&C::Element>) -> Self {
-        Self(Some((key.clone(), element.map(Value::duplicate))))
+    pub(super) fn new(all: &C, key: &C::Key, element: Option<&C::Element>) -> Self {
+        Self { length: all.length(), entry: Some((key.clone(), element.map(Value::duplicate))) }
     }
 
     #[inline(always)]
-    pub(super) fn of(entry: Option<(&C::Key, &C::Element)>) -> Self {
-        entry.map_or(Self(None), |(key, element)| Self::new(key, Some(element)))
+    pub(super) fn of(all: &C, entry: Option<(&C::Key, &C::Element)>) -> Self {
+        let none = Self { length: all.length(), entry: None };
+        entry.map_or(none, |(key, element)| Self::new(all, key, Some(element)))
     }
 }
 
-impl<C: Keyed<Element: Value>> Inverse for OldElement<C> {
+impl<C: Keyed<Element: Value> + Collection> Inverse for OldElement<C> {
     type Part = C;
 
     #[inline(always)]
     fn make(self, collection: &mut C) {
-        self.0.into_iter().for_each(|(key, old)| collection.restore(key, old));
+        self.entry.into_iter().for_each(|(key, old)| collection.restore(key, old));
     }
 
     #[inline(always)]
     fn compare(&self, now: &C) -> Comparison {
-        let is_same = self.0.as_ref().is_none_or(|(key, old)| match (old, now.at(key)) {
+        let is_same = |(key, old): &(_, Option<C::Element>)| match (old, now.at(key)) {
             (Some(old), Some(new)) => old.is_same(new),
             (old, new) => old.is_none() && new.is_none(),
-        });
-        if is_same { Comparison::Unknown } else { Comparison::Differs }
+        };
+        match now.length() == self.length && self.entry.as_ref().is_none_or(is_same) {
+            true => Comparison::Unknown,
+            false => Comparison::Differs,
+        }
     }
 }
 
@@ -119,7 +128,7 @@ pub enum OldItems<C: Keyed> {
     All(OldValue<C>),
 }
 
-impl<C: Keyed<Element: Value> + Value> Inverse for OldItems<C> {
+impl<C: Keyed<Element: Value> + Collection + Value> Inverse for OldItems<C> {
     type Part = C;
 
     #[inline(always)]

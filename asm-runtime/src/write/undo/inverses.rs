@@ -13,9 +13,10 @@ use core::hash::{BuildHasher, Hash};
 #[cfg(feature = "std")]
 use std::collections::{HashMap, HashSet};
 
+use super::aliases::is_small;
 use super::budget::Collection;
-use super::elements::{OldElement, OldItems};
-use super::old::{Appended, Inverse, Nothing, OfCall, Old, OldValue};
+use super::elements::{Keyed, OldElement, OldItems};
+use super::old::{Appended, Inverse, Nothing, OfCall, Old, OldValue, Witnessed};
 use super::texts::OldText;
 use crate::api::value::Value;
 use crate::operators::answer::{Type, never};
@@ -120,35 +121,14 @@ macro_rules! appends {
 }
 
 macro_rules! lists {
-    ($C:ty, $pop:ident, $push:ident) => {
+    ($C:ty, $push:ident) => {
         are_no_clones!();
         appends!($C: $push extend);
-
-        #[inline(always)]
-        pub fn $pop(&self) -> OfCall<$C, Option<T>> {
-            self.call(self.all().iter().next_back().cloned(), |all, last| all.extend(last))
-        }
 
         #[inline(always)]
         pub fn insert_at<A>(&self, index: &usize, _: &A) -> OfCall<$C, Option<usize>> {
             let index = Some(*index).filter(|index| *index <= self.all().len());
             self.call(index, |all, index| drop(index.map(|index| all.remove(index))))
-        }
-
-        #[inline(always)]
-        pub fn remove(&self, index: &usize) -> OfCall<$C, (usize, Option<T>)> {
-            self.call((*index, self.all().get(*index).cloned()), |all, (index, item)| {
-                item.into_iter().for_each(|item| all.insert(index, item));
-            })
-        }
-
-        #[inline(always)]
-        pub fn swap(&self, a: &usize, b: &usize) -> OfCall<$C, [usize; 2]> {
-            self.call([*a, *b], |all, [a, b]| {
-                if a.max(b) < all.len() {
-                    all.swap(a, b);
-                }
-            })
         }
 
         #[inline(always)]
@@ -158,13 +138,51 @@ macro_rules! lists {
     };
 }
 
-macro_rules! lent_items {
-    ($C:ty, $first:ident, $last:ident) => {
+/// An index, and the item that was there.
+type Item<T> = (usize, Option<T>);
+
+fn is_replaced<C: Keyed<Key = usize, Element: Value>>(now: &C, old: &Item<C::Element>) -> bool {
+    old.1.as_ref().zip(now.at(&old.0)).is_some_and(|(old, new)| !old.is_same(new))
+}
+
+/// The methods whose inverses keep an item, by which a later comparison may tell a change.
+macro_rules! items {
+    ($C:ty, $pop:ident, $first:ident, $last:ident) => {
         impl<T: Clone + PartialEq + Debug> Else<Inverses<'_, $C>> {
+            #[inline(always)]
+            fn taking(&self, index: usize, make: fn(&mut $C, Item<T>)) -> Witnessed<$C, Item<T>> {
+                Witnessed(self.call((index, self.all().get(index).cloned()), make), is_replaced)
+            }
+
+            #[inline(always)]
+            pub fn remove(&self, index: &usize) -> Witnessed<$C, Item<T>> {
+                self.taking(*index, |all, (index, item)| {
+                    item.into_iter().for_each(|item| all.insert(index, item));
+                })
+            }
+
+            #[inline(always)]
+            pub fn $pop(&self) -> Witnessed<$C, Item<T>> {
+                self.remove(&self.all().len().saturating_sub(1))
+            }
+
+            #[inline(always)]
+            pub fn swap(&self, a: &usize, b: &usize) -> Witnessed<$C, (Item<T>, usize)> {
+                let witness = self.all().get(*a).filter(|_| is_small::<T>()).cloned();
+                let call = self.call(((*a, witness), *b), |all, ((a, _), b)| {
+                    if a.max(b) < all.len() {
+                        all.swap(a, b);
+                    }
+                });
+                Witnessed(call, |now, (old, _)| is_replaced(now, old))
+            }
+
             #[inline(always)]
             pub fn get_mut<I>(&self, index: &I) -> OldItems<$C> {
                 match castaway::cast!(index, &usize) {
-                    Ok(index) => OldItems::One(OldElement::new(index, self.all().get(*index))),
+                    Ok(index) => {
+                        OldItems::One(OldElement::new(self.all(), index, self.all().get(*index)))
+                    }
                     Err(_) => OldItems::All(OldValue(self.all().clone())),
                 }
             }
@@ -176,28 +194,25 @@ macro_rules! lent_items {
 
             #[inline(always)]
             pub fn $first(&self) -> OldElement<$C> {
-                OldElement::new(&0, self.all().get(0))
+                OldElement::new(self.all(), &0, self.all().get(0))
             }
 
             #[inline(always)]
             pub fn $last(&self) -> OldElement<$C> {
                 let last = self.all().len().saturating_sub(1);
-                OldElement::new(&last, self.all().get(last))
+                OldElement::new(self.all(), &last, self.all().get(last))
             }
         }
     };
 }
 
-lent_items!(Vec<T>, first_mut, last_mut);
-lent_items!(VecDeque<T>, front_mut, back_mut);
+items!(Vec<T>, pop, first_mut, last_mut);
+items!(VecDeque<T>, pop_back, front_mut, back_mut);
 
-impl<T: Clone> Else<Inverses<'_, Vec<T>>> {
-    lists!(Vec<T>, pop, push);
-    appends!(Vec<T>: extend_from_slice);
-
+impl<T: Clone + PartialEq + Debug> Else<Inverses<'_, Vec<T>>> {
     #[inline(always)]
-    pub fn swap_remove(&self, index: &usize) -> OfCall<Vec<T>, (usize, Option<T>)> {
-        self.call((*index, self.all().get(*index).cloned()), |all, (index, item)| {
+    pub fn swap_remove(&self, index: &usize) -> Witnessed<Vec<T>, Item<T>> {
+        self.taking(*index, |all, (index, item)| {
             if let Some(item) = item {
                 all.push(item);
                 let last = all.len() - 1;
@@ -207,17 +222,24 @@ impl<T: Clone> Else<Inverses<'_, Vec<T>>> {
     }
 }
 
+impl<T: Clone + PartialEq + Debug> Else<Inverses<'_, VecDeque<T>>> {
+    #[inline(always)]
+    pub fn pop_front(&self) -> Witnessed<VecDeque<T>, Item<T>> {
+        self.remove(&0)
+    }
+}
+
+impl<T: Clone> Else<Inverses<'_, Vec<T>>> {
+    lists!(Vec<T>, push);
+    appends!(Vec<T>: extend_from_slice);
+}
+
 impl<T: Clone> Else<Inverses<'_, VecDeque<T>>> {
-    lists!(VecDeque<T>, pop_back, push_back);
+    lists!(VecDeque<T>, push_back);
 
     #[inline(always)]
     pub fn push_front<A>(&self, _: &A) -> OfCall<VecDeque<T>, ()> {
         self.call((), |all, ()| drop(all.pop_front()))
-    }
-
-    #[inline(always)]
-    pub fn pop_front(&self) -> OfCall<VecDeque<T>, (usize, Option<T>)> {
-        self.remove(&0)
     }
 }
 
@@ -267,9 +289,16 @@ macro_rules! sets {
             are_no_clones!();
 
             #[inline(always)]
-            pub fn insert(&self, item: &T) -> OfCall<$C, Option<T>> {
+            pub fn insert(&self, item: &T) -> Witnessed<$C, Option<T>> {
                 let new = (!self.all().contains(item)).then(|| item.clone());
-                self.call(new, |all, new| _ = new.map(|item| all.remove(&item)))
+                let call = self.call(new, |all, new| _ = new.map(|item| all.remove(&item)));
+                Witnessed(call, |now, new| new.as_ref().is_some_and(|item| now.contains(item)))
+            }
+
+            #[inline(always)]
+            fn restoring(&self, item: Option<&T>) -> Witnessed<$C, Option<T>> {
+                let call = self.call(item.cloned(), |all, old| all.extend(old));
+                Witnessed(call, |now, old| old.as_ref().is_some_and(|item| !now.contains(item)))
             }
 
             pub fn extend(&self, items: &$C) -> OfCall<$C, Vec<T>> {
@@ -278,16 +307,16 @@ macro_rules! sets {
             }
 
             #[inline(always)]
-            pub fn remove<Q: ?Sized + $($bounds)*>(&self, item: &&Q) -> OfCall<$C, Option<T>>
+            pub fn remove<Q: ?Sized + $($bounds)*>(&self, item: &&Q) -> Witnessed<$C, Option<T>>
             where
                 T: Borrow<Q>,
             {
-                self.call(self.all().get(*item).cloned(), |all, old| all.extend(old))
+                self.restoring(self.all().get(*item))
             }
 
             $(#[inline(always)]
-            pub fn $pop(&self) -> OfCall<$C, Option<T>> {
-                self.call(self.all().$end().cloned(), |all, old| all.extend(old))
+            pub fn $pop(&self) -> Witnessed<$C, Option<T>> {
+                self.restoring(self.all().$end())
             })*
         }
     };
@@ -307,8 +336,8 @@ macro_rules! maps {
             #[inline(always)]
             pub fn entry(&self, key: &K) -> OldElement<$C> {
                 match self.all().get_key_value(key) {
-                    Some((key, value)) => OldElement::new(key, Some(value)),
-                    None => OldElement::new(key, None),
+                    Some((key, value)) => OldElement::new(self.all(), key, Some(value)),
+                    None => OldElement::new(self.all(), key, None),
                 }
             }
 
@@ -327,7 +356,7 @@ macro_rules! maps {
             where
                 K: Borrow<Q>,
             {
-                OldElement::of(self.all().get_key_value(*key))
+                OldElement::of(self.all(), self.all().get_key_value(*key))
             }
 
             #[inline(always)]
@@ -340,7 +369,7 @@ macro_rules! maps {
 
             $(#[inline(always)]
             pub fn $name(&self) -> OldElement<$C> {
-                OldElement::of(self.all().$end())
+                OldElement::of(self.all(), self.all().$end())
             })*
         }
     };

@@ -39,6 +39,26 @@ impl<C: Collection, A> Inverse for OfCall<C, A> {
     }
 }
 
+/// The same, with a test whether what it has saved shows a change where the length does not.
+pub struct Witnessed<C, A>(pub(super) OfCall<C, A>, pub(super) fn(&C, &A) -> bool);
+
+impl<C: Collection, A> Inverse for Witnessed<C, A> {
+    type Part = C;
+
+    #[inline(always)]
+    fn make(self, collection: &mut C) {
+        self.0.make(collection);
+    }
+
+    #[inline(always)]
+    fn compare(&self, now: &C) -> Comparison {
+        match self.0.compare(now) {
+            Comparison::Unknown if self.1(now, &self.0.1) => Comparison::Differs,
+            by_length => by_length,
+        }
+    }
+}
+
 /// The length of a list before a call that only appends.
 pub struct Appended<C>(pub(super) usize, pub(super) Type<C>);
 
