@@ -44,6 +44,15 @@ impl Account {
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
+#[allow(dead_code, reason = "bodies only match some")]
+pub enum Phase {
+    Open(Vec<Item>),
+    Paused(Vec<Item>, u32),
+    #[default]
+    Closed,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Data {
     items: Vec<Item>,
     rows: Vec<Vec<Item>>,
@@ -52,6 +61,7 @@ pub struct Data {
     owners: Vec<Account>,
     shop: Account,
     session: Option<Account>,
+    phase: Phase,
 }
 
 impl Data {
@@ -67,6 +77,7 @@ impl Data {
             owners: vec![account.clone(); 4],
             shop: account.clone(),
             session: Some(account),
+            phase: Phase::Paused(items(), 0),
         }
     }
 }
@@ -86,6 +97,7 @@ macro_rules! data_of {
             owners: state.owners,
             shop: state.shop,
             session: state.session,
+            phase: state.phase,
         }
     }};
 }

@@ -1,21 +1,27 @@
 //! The variables that are aliases: each is a `&mut` into a symbol or a stored variable, and every change
 //! through it is plain to see. The runtime's `aliases` says what that is for.
 
-use proc_macro2::Ident;
+use std::collections::BTreeSet;
+
+use proc_macro2::{Ident, TokenStream};
+use quote::ToTokens;
 use syn::Pat;
 use syn::parse::Parser;
+use syn::visit::Visit;
 
 use crate::model::{Arm, Invocation, Kind, Program, Reach, Shape, Term, Use};
 use crate::std_methods::Fact;
+use crate::tokens::canonical_text;
 
 pub enum Lending<'t> {
-    Call(&'t Invocation),
-    /// `&mut place`, and whether the pattern looks into an `Option` there.
-    Place(&'t Term, bool),
+    /// By a call, to this variable.
+    Call(&'t Invocation, Ident),
+    /// By `&mut place`. Each variable points to the part that its pattern gives it.
+    Place(&'t Term, Vec<(Ident, TokenStream)>),
 }
 
-/// The alias that one of the arms binds. The others then bind nothing.
-pub fn alias<'t>(program: &Program, term: &'t Term, arms: &[Arm]) -> Option<(Ident, Lending<'t>)> {
+/// How the term lends, if every variable that the arms bind to a `&mut` is an alias.
+pub fn lending<'t>(program: &Program, term: &'t Term, arms: &[Arm]) -> Option<Lending<'t>> {
     let borrowed = match &term.kind {
         Kind::Rust { shape: Shape::Borrow, .. } => term.changed_places().pop(),
         _ => None,
@@ -23,33 +29,68 @@ pub fn alias<'t>(program: &Program, term: &'t Term, arms: &[Arm]) -> Option<(Ide
     let in_option = term.as_lender(Fact::LendsOption);
     let lender = term.lender();
     (borrowed.is_some() || in_option.or(lender).is_some()).then_some(())?;
-    let mut binding = arms.iter().filter(|arm| arm.binds);
-    let arm = binding.next().filter(|_| binding.next().is_none())?;
-    let (name, is_in_option) = variable_of(&Pat::parse_single.parse2(arm.pattern.clone()).ok()?)?;
-    let lending = match borrowed {
-        Some(place) => Lending::Place(place, is_in_option),
-        None => Lending::Call(if is_in_option { in_option } else { lender }?),
-    };
-    let is_held = program.processes.variable(&name).is_some_and(|it| it.is_borrowed_by_block);
-    let guard = arm.guard.iter().map(|(_, guard)| guard);
-    let mut terms = guard.chain(arm.body.all_terms());
-    let uses = Uses { program, name: &name };
-    let is_seen = !is_held && terms.all(|term| uses.are_seen(term, Use::Value, false));
-    is_seen.then_some((name, lending))
-}
-
-/// For `x` or `Some(x)`.
-fn variable_of(pattern: &Pat) -> Option<(Ident, bool)> {
-    let plain = |pattern: &Pat| match pattern {
-        Pat::Ident(it) if it.by_ref.is_none() && it.subpat.is_none() => Some(it.ident.clone()),
+    let mut aliases = Vec::new();
+    for arm in arms.iter().filter(|arm| arm.binds) {
+        let pattern = Pat::parse_multi.parse2(arm.pattern.clone()).ok()?;
+        // A guard may have rejected the first alternative that matches.
+        (arm.guard.is_none() || !canonical_text(&pattern).contains('|')).then_some(())?;
+        for name in lent_variables(&pattern)? {
+            is_alias(program, &name, arm).then_some(())?;
+            aliases.push((name, pattern.clone()));
+        }
+    }
+    if let Some(place) = borrowed {
+        let aliases = aliases.into_iter().map(|(name, pattern)| (name, pattern.to_token_stream()));
+        return Some(Lending::Place(place, aliases.collect()));
+    }
+    let [(name, pattern)] = &aliases[..] else { return None };
+    let call = match pattern {
+        Pat::Ident(_) => lender,
+        Pat::TupleStruct(it) if it.path.is_ident("Some") => {
+            in_option.filter(|_| matches!(it.elems.first(), Some(Pat::Ident(_))))
+        }
         _ => None,
     };
-    match pattern {
-        Pat::TupleStruct(it) if it.path.is_ident("Some") && it.elems.len() == 1 => {
-            Some((plain(&it.elems[0])?, true))
-        }
-        _ => Some((plain(pattern)?, false)),
+    Some(Lending::Call(call?, name.clone()))
+}
+
+fn is_alias(program: &Program, name: &Ident, arm: &Arm) -> bool {
+    let is_held = program.processes.variable(name).is_some_and(|it| it.is_borrowed_by_block);
+    let mut terms = arm.guard.iter().map(|(_, guard)| guard).chain(arm.body.all_terms());
+    let uses = Uses { program, name };
+    !is_held && terms.all(|term| uses.are_seen(term, Use::Value, false))
+}
+
+/// The variables to which a pattern for a `&mut` gives one, unless it mixes the ways to say so.
+fn lent_variables(pattern: &Pat) -> Option<BTreeSet<Ident>> {
+    #[derive(Default)]
+    struct Found<'p> {
+        variables: Vec<&'p syn::PatIdent>,
+        references: usize,
     }
+    impl<'p> Visit<'p> for Found<'p> {
+        fn visit_pat(&mut self, pattern: &'p Pat) {
+            match pattern {
+                // Every variable has been renamed.
+                Pat::Ident(it) if it.ident.to_string().starts_with("__") => self.variables.push(it),
+                Pat::Reference(_) => self.references += 1,
+                _ => {}
+            }
+            syn::visit::visit_pat(self, pattern);
+        }
+    }
+    let mut found = Found::default();
+    found.visit_pat(pattern);
+    let is_explicit = matches!(pattern, Pat::Reference(_));
+    let is_uniform = |it: &&syn::PatIdent| {
+        let is_marked = it.by_ref.is_some() || it.mutability.is_some();
+        it.subpat.is_none() && (is_explicit || !is_marked)
+    };
+    (found.references == usize::from(is_explicit) && found.variables.iter().all(is_uniform))
+        .then_some(())?;
+    let lends =
+        |it: &&syn::PatIdent| !is_explicit || it.by_ref.is_some() && it.mutability.is_some();
+    Some(found.variables.into_iter().filter(lends).map(|it| it.ident.clone()).collect())
 }
 
 struct Uses<'a> {

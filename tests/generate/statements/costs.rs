@@ -17,6 +17,7 @@ const ROOTS: &[(&str, &str)] = &[
     ("owners", "Vec<Account>"),
     ("shop", "Account"),
     ("session", "Option<Account>"),
+    ("phase", "Phase"),
 ];
 
 /// Each `#` is a small number, and each `@` is what a name such as `@Account` stands for below.
@@ -50,6 +51,9 @@ const STATEMENTS: &[&str] = &[
     "if §shop.history.first() == Some(&Item(#)) { §shop.cents += 1; }",
     "if let Some(a) = §session.as_mut() { @Account }",
     "if let Some(a) = &mut §session { @Account }",
+    "if let Some(ref mut a) = §session { @Account }",
+    "{ let Account { history: r, cents, .. } = &mut §owners[#]; *cents += 1; @List }",
+    "match &mut §phase { Phase::Open(r) | Phase::Paused(r, _) => { @List } Phase::Closed => {} }",
     "for _ in 0..3 { @Statement }",
     "if §shop.cents % 2 == 0 { @Statement } else { @Statement }",
 ];
@@ -81,6 +85,7 @@ const PARTS: &[(&str, &[&str])] = &[
             "a.history.push(Item(a.cents));",
             "(*a).history[#].0 += 1;",
             "double(&mut a.cents);",
+            "let r = &mut a.history; @List",
             "let r = a.tags.get_mut(&0).unwrap(); @List a.cents += 1;",
             "let cents = &mut a.cents; a.history.pop(); *cents += 1;",
         ],

@@ -9,10 +9,10 @@ use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 
 use super::code::Prelude;
-use super::routes::{Alias, Ending, Lend, Route};
+use super::routes::{Alias, Ending, Lend, Part, Route};
 use super::steps::{ask_if_plain, part_of};
 use super::writer::Body;
-use crate::analysis::{Lending, alias};
+use crate::analysis::{Lending, lending};
 use crate::model::{Arm, Facts, Invocation, InvocationId, Kind, Mutability, Shape, Step, Term};
 
 #[derive(Default)]
@@ -25,7 +25,7 @@ pub struct Aliases {
 /// How a change through an alias is saved.
 pub enum Saving {
     Clone,
-    /// By a clone, which costs no more than the value that replaces it.
+    /// By a clone that is not counted, as one of a value that a new one replaces.
     Replaced,
     /// By the inverse of a method, with so many `__given` arguments.
     Call(Ident, usize),
@@ -71,7 +71,7 @@ impl<'a> Body<'a> {
         let alias = self.new_alias(&invocation.receiver)?;
         self.aliases.wanted.insert(invocation.id, Some(alias.clone()));
         let method = invocation.call.written.method.clone();
-        Some(Lend { alias, method, arguments: invocation.call.arguments.len() })
+        Some(Lend { alias, method, arguments: invocation.call.arguments.len(), parts: Vec::new() })
     }
 
     fn lent_by<T>(
@@ -84,23 +84,46 @@ impl<'a> Body<'a> {
         (written, self.aliases.wanted.remove(&lender.id).flatten())
     }
 
-    /// The value that the arms match, if one of them binds an alias, and that variable.
-    pub fn matched_alias(&mut self, term: &Term, arms: &[Arm]) -> Option<(TokenStream, Ident)> {
+    /// The value that the arms match, if they bind aliases, and those variables.
+    pub fn matched_alias(
+        &mut self,
+        term: &Term,
+        arms: &[Arm],
+    ) -> Option<(TokenStream, Vec<Ident>)> {
         (self.is_in_order() && !term.asks()).then_some(())?;
-        let (name, lending) = alias(self.context.program, term, arms)?;
-        let (value, alias) = match lending {
-            Lending::Call(lender) => self.lent_by(lender, |this| this.value(term)),
-            Lending::Place(place, is_option) => {
-                self.has_route(place).then_some(())?;
-                let alias = self.new_alias(place)?;
-                let method = if is_option { "as_mut" } else { "whole" };
-                let lend =
-                    Lend { alias: alias.clone(), method: format_ident!("{method}"), arguments: 0 };
-                (self.route(place, &Ending::Alias(lend, None), None), Some(alias))
+        match lending(self.context.program, term, arms)? {
+            Lending::Call(lender, name) => {
+                let (value, alias) = self.lent_by(lender, |this| this.value(term));
+                self.begin_alias(&name, alias);
+                Some((value, vec![name]))
             }
+            Lending::Place(place, variables) => self.matched_place(place, variables),
+        }
+    }
+
+    fn matched_place(
+        &mut self,
+        place: &Term,
+        variables: Vec<(Ident, TokenStream)>,
+    ) -> Option<(TokenStream, Vec<Ident>)> {
+        let is_behind_alias = self.alias_of(place).is_some() && place.selectors().is_empty();
+        (is_behind_alias || self.has_route(place)).then_some(())?;
+        let mut parts = Vec::new();
+        for (name, pattern) in variables {
+            parts.push(Part { alias: self.new_alias(place)?, name, pattern });
+        }
+        let alias = parts.first()?.alias.clone();
+        let lend =
+            Lend { alias, method: format_ident!("whole"), arguments: 0, parts: parts.clone() };
+        let value = if is_behind_alias {
+            let note = self.lend_through_alias(place, (&Saving::Replaced, None), true, Some(lend));
+            let place = self.code(place).tokens;
+            quote!(__asm::then((#note,), &mut #place))
+        } else {
+            self.route(place, &Ending::Alias(lend, None), None)
         };
-        self.begin_alias(&name, alias);
-        Some((value, name))
+        parts.iter().for_each(|part| self.begin_alias(&part.name, Some(part.alias.clone())));
+        Some((value, parts.into_iter().map(|part| part.name).collect()))
     }
 
     fn begin_alias(&mut self, name: &Ident, alias: Option<Alias>) {

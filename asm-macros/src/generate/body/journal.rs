@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote, quote_spanned};
 
-use super::routes::{Lend, Route, trail};
+use super::routes::{Alias, Lend, Part, Route, trail};
 use super::steps::{self, cloned_ways, descend_if_there, plain};
 use super::writer::Body;
 use crate::generate::context::numbered;
@@ -237,26 +237,46 @@ impl Body<'_> {
         &mut self,
         route: &Route,
         part: &TokenStream,
-        Lend { alias, method, arguments }: &Lend,
+        Lend { alias, method, arguments, parts }: &Lend,
         call: Option<(&Ident, usize)>,
     ) -> TokenStream {
         let depth = route.path.len();
         let gates = Self::gates(depth);
         let flag = self.flag(route, depth);
         let given = numbered("given", *arguments);
-        let slot = &alias.slot;
-        let way =
-            self.made_note(route, (depth, &quote!(__step.find(__part))), &quote!(__asm::nothing()));
+        let mut ends = Vec::new();
+        let mut are_clones = Vec::new();
+        for Part { alias, name, pattern } in parts {
+            ends.push((
+                alias,
+                quote!(match __part { #pattern => __asm::Some(#name), _ => __asm::None }),
+            ));
+            let ty = quote!(if false {
+                __asm::for_types();
+                match __asm::lent_like(&#part) { #pattern => __asm::Type::of(&*#name), _ => __asm::Type::inferred() }
+            } else {
+                __asm::Type::inferred()
+            });
+            are_clones.push(quote!(__asm::is_clone(#ty).yes_or_no().holds()));
+        }
+        if parts.is_empty() {
+            ends.push((alias, quote!(__step.find(__part))));
+        }
+        let mut ways = TokenStream::new();
+        for (Alias { slot, .. }, end) in ends {
+            let way = self.made_note(route, (depth, &end), &quote!(__asm::nothing()));
+            ways.extend(quote!(#slot = __asm::Some((__answer, #way.into_way()));));
+        }
         let is_dear = self.is_over_budget(route, depth, part).into_iter();
         let tidy = self.tidy_on_fault(route).filter(|_| route.alias.is_none());
         let otherwise = self.note_inverse(route, part, call);
         quote!(if !__is_saved {
             #gates
-            let __is_wanted = #flag.allows_alias() #(&& !#is_dear)*;
+            let __is_wanted = #flag.allows_alias() #(&& #are_clones)* #(&& !#is_dear)*;
             match if __is_wanted { __asm::lender(&#part, (#(&#given,)*)).#method() } else { __asm::None } {
                 __asm::Some((__answer, __step)) => {
                     #tidy #flag.forget_addresses();
-                    #slot = __asm::Some((__answer, #way.into_way()));
+                    #ways
                 }
                 __asm::None => { #otherwise }
             }

@@ -46,6 +46,16 @@ pub struct Lend {
     pub alias: Alias,
     pub method: Ident,
     pub arguments: usize,
+    /// If patterns take apart what is lent, the aliases that stand in for `alias`.
+    pub parts: Vec<Part>,
+}
+
+/// The alias that a pattern binds to a variable.
+#[derive(Clone)]
+pub struct Part {
+    pub alias: Alias,
+    pub name: Ident,
+    pub pattern: TokenStream,
 }
 
 pub struct Route<'t> {

@@ -191,10 +191,10 @@ impl<'a> Body<'a> {
 
     fn matching(&mut self, term: &Term, arms: &'a [Arm]) -> TokenStream {
         let mut by_reference = false;
-        let mut alias = None;
+        let mut aliases = Vec::new();
         let head = self.head(term.asks(), |this| {
-            if let Some((value, name)) = this.matched_alias(term, arms) {
-                alias = Some(name);
+            if let Some((value, names)) = this.matched_alias(term, arms) {
+                aliases = names;
                 return value;
             }
             let code = this.code(term);
@@ -221,7 +221,7 @@ impl<'a> Body<'a> {
         }
         let label = leaves.then(|| quote!(#label:));
         let star = by_reference.then(|| quote_spanned!(generated_at(term.span)=> *));
-        let flags = alias.and_then(|name| self.end_alias(&name));
+        let flags: TokenStream = aliases.iter().filter_map(|name| self.end_alias(name)).collect();
         let matching = quote_spanned!(generated_at(term.span)=> #label { #flags match #star __matched { #written } });
         head.rule(quote!(__matched), matching)
     }

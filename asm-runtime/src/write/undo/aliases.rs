@@ -160,6 +160,11 @@ maps!([] BTreeMap<K, V>, [Ord]);
 #[cfg(feature = "std")]
 maps!([S: BuildHasher] HashMap<K, V, S>, [Eq + Hash]);
 
+/// For code that never runs, and learns the types that a pattern binds.
+pub fn lent_like<'a, T: ?Sized>(_: &T) -> &'a mut T {
+    never()
+}
+
 /// Whether the types allow the alias in this slot.
 #[inline(always)]
 pub fn allowed<Answer: Default, Way>(_: &Option<(Answer, Way)>) -> Answer {
