@@ -170,6 +170,7 @@ pub mod __private {
     pub use crate::layers::snapshot::{
         Written,
         error::Outcome,
+        json::write_json,
         symbols::{Loader, Saver},
         text::{Storable, Writer, decode},
     };

@@ -1,5 +1,6 @@
 //! The stored format, and what it refuses. The differential test restores random runs at every point.
 
+mod json;
 mod migration;
 mod parcels;
 mod values;

@@ -13,7 +13,7 @@ const VERSION: u32 = 2;
 const FIELDS: &[&str] = &["asm_snapshot", "machine"];
 
 pub fn write<S: Serializer>(
-    machine: &version_2::Machine,
+    machine: &version_2::Machine<&str>,
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
     let mut fields = serializer.serialize_struct("Snapshot", FIELDS.len())?;

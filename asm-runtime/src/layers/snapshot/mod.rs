@@ -3,6 +3,7 @@
 mod envelope;
 #[allow(missing_docs)]
 pub mod error;
+pub mod json;
 mod load;
 mod migrate;
 mod parcel;
@@ -87,9 +88,8 @@ pub trait Persist: Program {
 
 impl<P: Persist, O: Observer<P>> Serialize for Machine<P, O> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let failed =
-            |why| serde::ser::Error::custom(format_args!("cannot save `{}`: {why}", P::NAME));
-        envelope::write(&save::snapshot(self).map_err(failed)?, serializer)
+        save::snapshot(self, |saved| envelope::write(saved, serializer))
+            .map_err(serde::ser::Error::custom)?
     }
 }
 

@@ -1,5 +1,6 @@
 //! One query, reply or event, saved on its own.
 
+use alloc::borrow::Cow;
 use alloc::string::String;
 use alloc::vec;
 use alloc::vec::Vec;
@@ -9,8 +10,8 @@ use serde::{Deserialize, Serialize};
 use super::error::{Outcome, RestoreError, RestoreErrorKind, corrupt};
 use super::saved::{self, Ready};
 use super::symbols::same_declaration;
-use super::text::{Writer, items};
-use super::{Persist, Snapshot, Written, points, processes, save};
+use super::text::{Writer, for_each_item};
+use super::{Persist, Snapshot, Written, points, processes};
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
 use crate::contract::process::{ProcessCode, Reactive, Stage};
@@ -31,10 +32,13 @@ pub struct Parcel(Content);
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "snake_case")]
 enum Content {
-    Query { symbol: String, declaration: Option<String>, arguments: Vec<String> },
-    Reply { symbol: String, declaration: Option<String>, value: String },
-    Event { signature: String, parameters: Vec<(String, Option<String>)>, arguments: Vec<String> },
+    Query { symbol: Name, declaration: Option<Name>, arguments: Vec<String> },
+    Reply { symbol: Name, declaration: Option<Name>, value: String },
+    Event { signature: Name, parameters: Vec<(Name, Option<Name>)>, arguments: Vec<String> },
 }
+
+/// A new parcel borrows its names from the program.
+type Name = Cow<'static, str>;
 
 impl Parcel {
     /// # Errors
@@ -49,7 +53,7 @@ impl Parcel {
     /// If its value cannot be saved.
     pub fn of_reply<P: Persist>(reply: &P::Reply) -> Result<Self, RestoreError> {
         let (symbol, declaration) = declared::<P>(P::Code::replied(reply).0);
-        let value = texts(&symbol, |out| P::save_reply(reply, out))?.concat();
+        let value = written(&symbol, |out| P::save_reply(reply, out))?;
         Ok(Self(Content::Reply { symbol, declaration, value }))
     }
 
@@ -100,12 +104,16 @@ impl Parcel {
         let Content::Event { signature, parameters, arguments } = &self.0 else {
             return Err(corrupt("it is no event"));
         };
-        if !P::Code::POINTS.iter().any(|it| it.stage == Stage::Event && it.signature == signature) {
+        if !P::Code::POINTS.iter().any(|it| it.stage == Stage::Event && it.signature == *signature)
+        {
             let name = signature.rsplit(' ').next().unwrap_or_default();
             return Err(RestoreErrorKind::Process
                 .because(format_args!("the program has no event {name:?}")));
         }
-        let found = points::find::<P>(&start_of(signature, parameters))?;
+        let found = match unedited::<P>(signature, parameters) {
+            Some(index) => (index, (0..parameters.len()).map(Some).collect()),
+            None => points::find::<P>(&start_of(signature, parameters))?,
+        };
         let frame = processes::frame::<P>(&found, arguments)?;
         let is_taken = !P::Code::halted(machine.state());
         if is_taken {
@@ -135,11 +143,15 @@ impl Content {
         let mut processes = saved::Processes::default();
         match self {
             Self::Query { symbol, declaration, arguments } => {
+                let symbol = symbol.into_owned();
+                let declaration = declaration.map(Into::into);
                 machine.externals.push(saved::External { name: symbol.clone(), declaration });
                 let query = saved::Query { symbol, arguments };
                 machine.untaken.push(saved::Untaken { ticket: 0, query });
             }
             Self::Reply { symbol, declaration, value } => {
+                let symbol = symbol.into_owned();
+                let declaration = declaration.map(Into::into);
                 machine.externals.push(saved::External { name: symbol.clone(), declaration });
                 processes
                     .ready
@@ -157,7 +169,7 @@ impl Content {
 
     fn of_machine(mut machine: saved::Machine) -> Option<Self> {
         let saved::Processes { mut ready, mut points, .. } = machine.processes?;
-        let mut declaration = || machine.externals.pop()?.declaration;
+        let mut declaration = || machine.externals.pop()?.declaration.map(Into::into);
         Some(match ready.pop() {
             Some(Ready::Reply(_, saved::Reply { symbol, .. }))
                 if machine.removed.contains(&symbol) =>
@@ -165,23 +177,38 @@ impl Content {
                 return None;
             }
             Some(Ready::Reply(_, saved::Reply { symbol, value, .. })) => {
-                Self::Reply { symbol, declaration: declaration(), value }
+                Self::Reply { symbol: symbol.into(), declaration: declaration(), value }
             }
             Some(Ready::Frame(frame, _)) => {
                 let saved::Point { signature, variables, .. } = points.pop()?;
-                let parameters = variables.into_iter().map(|it| (it.name, it.ty)).collect();
-                Self::Event { signature, parameters, arguments: frame.values }
+                let parameters = variables
+                    .into_iter()
+                    .map(|it| (it.name.into(), it.ty.map(Into::into)))
+                    .collect();
+                Self::Event { signature: signature.into(), parameters, arguments: frame.values }
             }
             _ => {
                 let saved::Query { symbol, arguments } = machine.untaken.pop()?.query;
-                Self::Query { symbol, declaration: declaration(), arguments }
+                Self::Query { symbol: symbol.into(), declaration: declaration(), arguments }
             }
         })
     }
 }
 
-fn start_of(signature: &str, parameters: &[(String, Option<String>)]) -> saved::Point {
-    let variables = parameters.iter().cloned().map(|(name, ty)| saved::Variable { name, ty });
+/// The index of the event's point, if the program declares the event just as it was saved.
+fn unedited<P: Persist>(signature: &str, parameters: &[(Name, Option<Name>)]) -> Option<usize> {
+    let saved = || parameters.iter().map(|(name, ty)| (&**name, ty.as_deref()));
+    P::Code::POINTS.iter().position(|point| {
+        point.stage == Stage::Event
+            && point.signature == signature
+            && point.variables.iter().map(|&(name, ty)| (name, Some(ty))).eq(saved())
+    })
+}
+
+fn start_of(signature: &str, parameters: &[(Name, Option<Name>)]) -> saved::Point {
+    let variable =
+        |(name, ty)| saved::Variable { name: Name::into(name), ty: Option::map(ty, Name::into) };
+    let variables = parameters.iter().cloned().map(variable);
     saved::Point {
         stage: points::stage_name(Stage::Event).into(),
         signature: signature.into(),
@@ -192,7 +219,7 @@ fn start_of(signature: &str, parameters: &[(String, Option<String>)]) -> saved::
     }
 }
 
-fn declared<P: Persist>(external: usize) -> (String, Option<String>) {
+fn declared<P: Persist>(external: usize) -> (Name, Option<Name>) {
     let (name, declaration) = P::EXTERNALS[external];
     (name.into(), Some(declaration.into()))
 }
@@ -204,9 +231,16 @@ fn check<P: Persist>(symbol: &str, saved: Option<&str>) -> Outcome<()> {
     same_declaration(symbol, saved, declared.1)
 }
 
-fn texts(symbol: &str, write: impl FnOnce(&mut Writer) -> Written) -> Outcome<Vec<String>> {
-    let list = save::list(write).map_err(|why| {
+fn written(symbol: &str, write: impl FnOnce(&mut Writer) -> Written) -> Outcome<String> {
+    let mut out = Writer::with_capacity(64);
+    write(&mut out).map(|()| out.finish()).map_err(|why| {
         RestoreErrorKind::Value.because(format_args!("cannot save a value of `{symbol}`: {why}"))
-    })?;
-    Ok(items(&list)?.into_iter().map(String::from).collect())
+    })
+}
+
+fn texts(symbol: &str, write: impl FnOnce(&mut Writer) -> Written) -> Outcome<Vec<String>> {
+    let list = written(symbol, |out| out.list(write))?;
+    let mut texts = Vec::new();
+    for_each_item(&list, |item| texts.push(item.into()))?;
+    Ok(texts)
 }

@@ -1,10 +1,12 @@
 //! A machine to the current format.
 
+use alloc::format;
 use alloc::string::{String, ToString};
 use alloc::vec::Vec;
+use core::ops::Range;
 use core::time::Duration;
 
-use super::symbols::Saver;
+use super::symbols::{Declared, Saver, list_apart};
 use super::text::{Error, Writer};
 use super::{Persist, Written, processes, saved, version_2};
 use crate::api::failure::{Failure, FailureKind};
@@ -16,48 +18,60 @@ use crate::contract::step::answer::Answer;
 use crate::machine::Machine;
 use crate::machine::internals::{Known, Locations};
 
-pub fn snapshot<P: Persist, O: Observer<P>>(
+/// Saves the machine, and lends the result to `take`.
+pub fn snapshot<P: Persist, O: Observer<P>, T>(
     machine: &Machine<P, O>,
-) -> Result<version_2::Machine, Error> {
-    let mut saver = Saver::default();
-    P::save_state(machine.state(), &mut saver)?;
-    let external = |&(name, declaration): &(&'static str, &'static str)| version_2::External {
-        name: name.into(),
-        declaration: declaration.into(),
+    take: impl FnOnce(&version_2::Machine<&str>) -> T,
+) -> Result<T, String> {
+    let mut saver = Saver::new();
+    let lists = P::save_state(machine.state(), &mut saver)
+        .and_then(|()| lists(machine, &mut saver.out))
+        .map_err(|why| format!("cannot save `{}`: {why}", P::NAME))?;
+    let text = saver.out.finish();
+    let symbol = |((name, declaration), value): (Declared, saved::Value<Range<usize>>)| {
+        version_2::Symbol { name, declaration, value: value.map(|range| &text[range]) }
     };
+    let external = |&(name, declaration)| version_2::External { name, declaration };
+    let [untaken, late, step, places, choices, timers, processes] = lists.map(|range| &text[range]);
+    let mut saved = version_2::Machine {
+        name: P::NAME,
+        state: saver.symbols.into_iter().map(symbol).collect(),
+        externals: P::EXTERNALS.iter().map(external).collect(),
+        next_ticket: machine.first_ticket().0 + machine.step_queries().count() as u64,
+        untaken,
+        late,
+        step,
+        places,
+        choices,
+        timers,
+        processes,
+        failure: machine.failure().map(failure).into_iter().collect(),
+        checksum: 0,
+    };
+    saved.checksum = saved.content_checksum();
+    Ok(take(&saved))
+}
+
+/// Writes the fields from `untaken` to `processes`, and gives their places in the text.
+fn lists<P: Persist, O: Observer<P>>(
+    machine: &Machine<P, O>,
+    out: &mut Writer,
+) -> Result<[Range<usize>; 7], Error> {
     let untaken = |out: &mut Writer| {
         machine
             .untaken()
             .try_for_each(|(ticket, asked)| out.list(|out| query::<P>(ticket, asked, out)))
     };
-    let mut saved = version_2::Machine {
-        name: P::NAME.into(),
-        state: saver.symbols,
-        externals: P::EXTERNALS.iter().map(external).collect(),
-        next_ticket: machine.first_ticket().0 + machine.step_queries().count() as u64,
-        untaken: list(untaken)?,
-        late: list(|out| machine.late_queries().try_for_each(|known| issued(&known, out)))?,
-        step: list(|out| if machine.is_in_step() { step(machine, out) } else { Ok(()) })?,
-        places: list(|out| {
-            let queries = machine.step_queries().filter(|_| P::Code::VARIES);
-            queries.for_each(|known| out.number(known.place));
-            Ok(())
-        })?,
-        choices: list(|out| machine.chooser().map_or(Ok(()), |chooser| choices(chooser, out)))?,
-        timers: list(|out| timers(machine, out))?,
-        processes: list(|out| {
-            machine.processes().map_or(Ok(()), |view| processes::write(&view, out))
-        })?,
-        failure: machine.failure().map(failure).into_iter().collect(),
-        checksum: 0,
-    };
-    saved.checksum = saved.content_checksum();
-    Ok(saved)
-}
-
-pub fn list(write: impl FnOnce(&mut Writer) -> Written) -> Result<String, Error> {
-    let mut writer = Writer::default();
-    writer.list(write).map(|()| writer.finish())
+    let places = machine.step_queries().filter(|_| P::Code::VARIES).map(|known| known.place);
+    Ok([
+        list_apart(out, untaken)?,
+        list_apart(out, |out| machine.late_queries().try_for_each(|known| issued(&known, out)))?,
+        list_apart(out, |out| if machine.is_in_step() { step(machine, out) } else { Ok(()) })?,
+        out.apart(|out| out.numbers(places))?,
+        list_apart(out, |out| machine.chooser().map_or(Ok(()), |chooser| choices(chooser, out)))?,
+        list_apart(out, |out| timers(machine, out))?,
+        list_apart(out, |out| machine.processes().map_or(Ok(()), |it| processes::write(&it, out)))?,
+    ])
 }
 
 fn step<P: Persist, O: Observer<P>>(machine: &Machine<P, O>, out: &mut Writer) -> Written {

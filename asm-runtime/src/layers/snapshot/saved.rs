@@ -128,20 +128,35 @@ pub struct Symbol {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "snake_case")]
-pub enum Value {
-    Single(String),
+pub enum Value<Text = String> {
+    Single(Text),
     /// `entries` is a list in which keys and values take turns.
     Sparse {
-        initial: String,
-        entries: String,
+        initial: Text,
+        entries: Text,
     },
     /// Both fields are lists. `corners` are the first and the last key, if there are any.
     Dense {
-        corners: String,
-        cells: String,
+        corners: Text,
+        cells: Text,
     },
     /// A list in which keys and values take turns.
-    Finite(String),
+    Finite(Text),
+}
+
+impl<Text> Value<Text> {
+    pub fn map<Other>(self, convert: impl Fn(Text) -> Other) -> Value<Other> {
+        match self {
+            Self::Single(text) => Value::Single(convert(text)),
+            Self::Sparse { initial, entries } => {
+                Value::Sparse { initial: convert(initial), entries: convert(entries) }
+            }
+            Self::Dense { corners, cells } => {
+                Value::Dense { corners: convert(corners), cells: convert(cells) }
+            }
+            Self::Finite(text) => Value::Finite(convert(text)),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -4,14 +4,13 @@ use alloc::collections::BTreeMap;
 use alloc::string::String;
 use alloc::vec::Vec;
 use core::hash::{BuildHasher, Hash};
+use core::ops::Range;
 
 use rustc_hash::FxBuildHasher;
 
 use super::error::{Outcome, RestoreErrorKind, ensure};
-use super::save::list;
 use super::saved::{self, Value};
-use super::text::{Error, Storable, Writer, decode, encode, items};
-use super::version_2::Symbol;
+use super::text::{Error, Storable, Writer, decode, items};
 use crate::api::value;
 use crate::table::dense::Dense;
 use crate::table::finite::Finite;
@@ -24,19 +23,25 @@ pub type Declared = (&'static str, &'static str);
 /// Whether the keys, and whether the values, are made of standard types alone.
 pub type Plain = [bool; 2];
 
-#[derive(Default)]
+/// All values share one text, since allocating one for each would take longer than writing it.
 pub struct Saver {
-    pub(super) symbols: Vec<Symbol>,
+    pub(super) out: Writer,
+    /// Each symbol, with the places of its value in the text.
+    pub(super) symbols: Vec<(Declared, Value<Range<usize>>)>,
 }
 
 impl Saver {
+    pub(super) fn new() -> Self {
+        Self { out: Writer::with_capacity(1000), symbols: Vec::with_capacity(12) }
+    }
+
     fn add(
         &mut self,
-        (name, declaration): Declared,
-        value: impl FnOnce() -> Result<Value, Error>,
+        symbol: Declared,
+        value: impl FnOnce(&mut Writer) -> Result<Value<Range<usize>>, Error>,
     ) -> Result<(), Error> {
-        let value = value().map_err(|error| error.within(name))?;
-        self.symbols.push(Symbol { name: name.into(), declaration: declaration.into(), value });
+        let value = value(&mut self.out).map_err(|error| error.within(symbol.0))?;
+        self.symbols.push((symbol, value));
         Ok(())
     }
 
@@ -46,7 +51,7 @@ impl Saver {
         plain: Plain,
         value: &T,
     ) -> Result<(), Error> {
-        self.add(symbol, || encode(value, plain[1]).map(Value::Single))
+        self.add(symbol, |out| out.apart(|out| out.value(value, plain[1])).map(Value::Single))
     }
 
     pub fn sparse<K: Storable + Eq + Hash, V: Storable>(
@@ -59,13 +64,16 @@ impl Saver {
         let mut entries: Vec<_> =
             table.entries().map(|entry| (FxBuildHasher.hash_one(&entry.0), entry)).collect();
         entries.sort_unstable_by_key(|(hash, _)| *hash);
-        self.add(symbol, || {
-            let entries = list(|out| {
+        self.add(symbol, |out| {
+            let entries = list_apart(out, |out| {
                 entries.iter().try_for_each(|(_, (key, value))| {
                     out.value(key, plain[0]).and_then(|()| out.value(value, plain[1]))
                 })
             })?;
-            Ok(Value::Sparse { initial: encode(&table.initial, plain[1])?, entries })
+            Ok(Value::Sparse {
+                initial: out.apart(|out| out.value(&table.initial, plain[1]))?,
+                entries,
+            })
         })
     }
 
@@ -78,8 +86,8 @@ impl Saver {
         let entry = |out: &mut Writer, (key, value)| {
             out.value(key, plain[0]).and_then(|()| out.value(value, plain[1]))
         };
-        self.add(symbol, || {
-            list(|out| table.iter().try_for_each(|it| entry(out, it))).map(Value::Finite)
+        self.add(symbol, |out| {
+            list_apart(out, |out| table.iter().try_for_each(|it| entry(out, it))).map(Value::Finite)
         })
     }
 
@@ -89,16 +97,25 @@ impl Saver {
         plain: Plain,
         table: &Dense<K, V>,
     ) -> Result<(), Error> {
-        self.add(symbol, || {
-            let corners = list(|out| {
+        self.add(symbol, |out| {
+            let corners = list_apart(out, |out| {
                 corners::<K>(&table.shape, table.cells.len())
                     .try_for_each(|key| out.value(&key, true))
             })?;
-            let cells =
-                list(|out| table.cells.iter().try_for_each(|cell| out.value(cell, plain[1])))?;
+            let cells = list_apart(out, |out| {
+                table.cells.iter().try_for_each(|cell| out.value(cell, plain[1]))
+            })?;
             Ok(Value::Dense { corners, cells })
         })
     }
+}
+
+#[inline]
+pub(super) fn list_apart(
+    out: &mut Writer,
+    write: impl FnOnce(&mut Writer) -> Result<(), Error>,
+) -> Result<Range<usize>, Error> {
+    out.apart(|out| out.list(write))
 }
 
 fn corners<K: DenseKey>(shape: &K::Shape, cells: usize) -> impl Iterator<Item = K> {

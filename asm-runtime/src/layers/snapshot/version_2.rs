@@ -1,8 +1,8 @@
 //! Format 2. Once it is released it must load for good: change nothing here but by adding a version.
 
-use alloc::borrow::Cow;
 use alloc::string::String;
 use alloc::vec::Vec;
+use core::ops::Deref;
 use core::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -12,58 +12,46 @@ use super::saved::{self, Failure, Held, Issued, Location, Query, Reply, Step, Un
 use super::text::{decode, for_each_item, items};
 use crate::contract::choice::Pick;
 
-/// No field is optional, since not every format has a null.
+/// No field is optional, since not every format has a null. A machine that is being saved borrows
+/// its texts.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Machine {
-    pub name: Cow<'static, str>,
-    pub state: Vec<Symbol>,
-    pub externals: Vec<External>,
+pub struct Machine<Text = String> {
+    pub name: Text,
+    pub state: Vec<Symbol<Text>>,
+    pub externals: Vec<External<Text>>,
     pub next_ticket: u64,
-    pub untaken: String,
-    pub late: String,
-    pub step: String,
-    pub places: String,
-    pub choices: String,
-    pub timers: String,
-    pub processes: String,
+    pub untaken: Text,
+    pub late: Text,
+    pub step: Text,
+    pub places: Text,
+    pub choices: Text,
+    pub timers: Text,
+    pub processes: Text,
     pub failure: Vec<Failure>,
     pub checksum: u32,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Symbol {
-    pub name: Cow<'static, str>,
-    pub declaration: Cow<'static, str>,
-    pub value: Value,
+pub struct Symbol<Text> {
+    pub name: Text,
+    pub declaration: Text,
+    pub value: Value<Text>,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct External {
-    pub name: Cow<'static, str>,
-    pub declaration: Cow<'static, str>,
+pub struct External<Text> {
+    pub name: Text,
+    pub declaration: Text,
 }
 
-impl Machine {
+impl<Text: Deref<Target = str>> Machine<Text> {
     /// The CRC-32 of the other fields in order. Each text is followed by the byte 0xff.
     pub fn content_checksum(&self) -> u32 {
-        let mut crc = crc32fast::Hasher::new();
-        // The CRC is slow on short pieces, so they are joined.
-        let mut joined = Vec::with_capacity(1000);
-        let mut add = |texts: &[&str]| {
-            for text in texts {
-                if joined.len() + text.len() < joined.capacity() {
-                    joined.extend_from_slice(text.as_bytes());
-                } else {
-                    crc.update(&joined);
-                    crc.update(text.as_bytes());
-                    joined.clear();
-                }
-                joined.push(0xff);
-            }
-        };
+        let mut crc = Crc { hasher: crc32fast::Hasher::new(), joined: [0; 1024], length: 0 };
+        let mut add = |texts: &[&str]| texts.iter().for_each(|text| crc.add(text));
         add(&[&self.name]);
         for Symbol { name, declaration, value } in &self.state {
             match value {
@@ -80,23 +68,49 @@ impl Machine {
         for Failure { kind, message } in &self.failure {
             add(&[itoa::Buffer::new().format(*kind as u8), message]);
         }
-        crc.update(&joined);
-        crc.finalize()
+        crc.hasher.update(&crc.joined[..crc.length]);
+        crc.hasher.finalize()
     }
+}
 
+/// The CRC is slow on short pieces, so they are joined.
+struct Crc {
+    hasher: crc32fast::Hasher,
+    joined: [u8; 1024],
+    length: usize,
+}
+
+impl Crc {
+    #[inline]
+    fn add(&mut self, text: &str) {
+        let end = self.length + text.len();
+        if end < self.joined.len() {
+            self.joined[self.length..end].copy_from_slice(text.as_bytes());
+            self.length = end;
+        } else {
+            self.hasher.update(&self.joined[..self.length]);
+            self.hasher.update(text.as_bytes());
+            self.length = 0;
+        }
+        self.joined[self.length] = 0xff;
+        self.length += 1;
+    }
+}
+
+impl Machine {
     pub fn read(mut self) -> Outcome<saved::Machine> {
         ensure(self.checksum == self.content_checksum(), "its checksum shows that it was changed")?;
         let symbol = |Symbol { name, declaration, value }| saved::Symbol {
-            name: name.into(),
-            declaration: Some(declaration.into()),
+            name,
+            declaration: Some(declaration),
             value,
         };
         let external = |External { name, declaration }| saved::External {
-            name: name.into(),
-            declaration: Some(declaration.into()),
+            name,
+            declaration: Some(declaration),
         };
         Ok(saved::Machine {
-            name: self.name.into(),
+            name: self.name,
             state: self.state.into_iter().map(symbol).collect(),
             externals: self.externals.into_iter().map(external).collect(),
             next_ticket: self.next_ticket,

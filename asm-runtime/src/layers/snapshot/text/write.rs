@@ -1,6 +1,7 @@
 //! serde's data model as text. It has JSON's shapes, and keeps what JSON would lose.
 
 use alloc::string::String;
+use core::ops::Range;
 
 use serde::Serialize;
 use serde::ser::{
@@ -20,6 +21,22 @@ pub struct Writer {
 }
 
 impl Writer {
+    pub(crate) fn with_capacity(bytes: usize) -> Self {
+        Self { text: String::with_capacity(bytes), depth: 0 }
+    }
+
+    /// Writes one item that stands alone, and gives its place in the text.
+    #[inline]
+    pub(crate) fn apart(
+        &mut self,
+        write: impl FnOnce(&mut Self) -> Written,
+    ) -> Result<Range<usize>, Error> {
+        let start = self.text.len();
+        write(self)?;
+        self.drop_comma();
+        Ok(start..self.text.len())
+    }
+
     /// An item that is a list of what `write` writes.
     #[inline]
     pub(crate) fn list(&mut self, write: impl FnOnce(&mut Self) -> Written) -> Written {
