@@ -1,5 +1,6 @@
 //! What the back ends have in common.
 
+use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -24,6 +25,16 @@ pub enum Interest {
     EachState,
     /// That the machine has finished, or is set aside.
     End,
+}
+
+/// What a caller who waits is shown of a machine.
+pub enum Seen {
+    /// Its record, if there is such a machine.
+    Record(Option<String>),
+    /// The state in which it has finished.
+    Last(Box<dyn Any + Send>),
+    /// It has been deleted or is damaged, which a read tells apart.
+    Unknown,
 }
 
 /// How an attempt has ended.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use tokio::sync::watch;
 
-use crate::backend::{Interest, Page};
+use crate::backend::{Interest, Page, Seen};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kind::Kind;
 use crate::monitor::{Counters, Monitor};
@@ -186,9 +186,9 @@ impl Backend {
 }
 
 impl Changes {
-    /// Gives the record: at first as it is, and then after a change. A caller with no interest in
+    /// Shows the machine: at first as it is, and then after a change. A caller with no interest in
     /// the first may be spared it.
-    pub async fn next(&mut self) -> Result<Option<String>> {
+    pub async fn next(&mut self) -> Result<Seen> {
         on_either!(self, changes => changes.next().await)
     }
 }

@@ -60,13 +60,11 @@ impl Kind {
         self.handler = Some(Box::new(move |kind, ticket, query| {
             let service = Arc::clone(&service);
             Box::pin(async move {
-                let Some(query) =
-                    kind.codec().unpack("the query", &query, Parcel::to_query::<P>)?
-                else {
+                let Some(query) = kind.codec().unpack_query::<P>(&query)? else {
                     return Ok(None);
                 };
                 let reply = Service::<P>::answer(&*service, ticket, query).await;
-                kind.codec().pack("the reply", Parcel::of_reply::<P>(&reply)).map(Some)
+                kind.codec().pack_reply::<P>(reply).map(Some)
             })
         }));
     }

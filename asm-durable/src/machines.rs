@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use asm_runtime::{Machine, Parcel, Reactive};
 
-use crate::backend::{Interest, Page};
+use crate::backend::{Interest, Page, Seen};
 use crate::durable::Durable;
 use crate::error::{Error, ErrorKind};
 use crate::host::{Backend, Host};
@@ -52,8 +52,8 @@ impl<P: Durable> Machines<P> {
     /// Starts a machine, and says whether it is new. If one has the id already, nothing happens.
     /// Each machine draws its own seed for `choose`.
     pub async fn start(&self, id: &str, state: P) -> Result<bool, Error> {
-        let input = random().and_then(|incarnation| {
-            let snapshot = self.kind.codec().save(&Machine::new(state).with_seed(random()?))?;
+        let input = random().and_then(|[incarnation, seed]| {
+            let snapshot = self.kind.codec().save_new(state, seed)?;
             Ok(Input::Start { incarnation, snapshot, at: Time(0) })
         });
         self.submit(id, input).await
@@ -104,17 +104,13 @@ impl<P: Durable> Machines<P> {
         id: &str,
         mut condition: impl FnMut(&P) -> bool,
     ) -> Result<P, Error> {
-        let look = |record: &Record| self.state(record).map(|it| condition(&it).then_some(it));
-        self.named(id, self.wait(id, Interest::EachState, look).await)
+        self.named(id, self.wait(id, Interest::EachState, &mut condition).await)
     }
 
     /// Waits until the machine has [finished](Status::Finished), and gives its last state. It fails
     /// if the machine is set aside.
     pub async fn finished(&self, id: &str) -> Result<P, Error> {
-        let look = |record: &Record| {
-            (record.ledger.status == Status::Finished).then(|| self.state(record)).transpose()
-        };
-        self.named(id, self.wait(id, Interest::End, look).await)
+        self.named(id, self.wait(id, Interest::End, |_| true).await)
     }
 
     /// Lets a machine that is set aside try again, and gives it the inputs that it has kept. If it is set
@@ -190,19 +186,30 @@ impl<P: Durable> Machines<P> {
         &self,
         id: &str,
         interest: Interest,
-        mut look: impl FnMut(&Record) -> Result<Option<P>, Error>,
+        mut condition: impl FnMut(&P) -> bool,
     ) -> Result<P, Error> {
         check_id("the id", id)?;
+        let never = || ErrorKind::Halted.because("it has finished without such a state");
         let mut changes = self.backend().changes(&self.kind, id, interest);
         loop {
-            let record = Record::read(id, &changes.next().await?.ok_or_else(Error::not_found)?);
-            let looked = look(&record);
-            if let Ok(Some(state)) = looked {
-                return Ok(state);
-            }
-            record.ledger.goes_on().and(looked)?;
-            if record.ledger.status == Status::Finished {
-                return Err(ErrorKind::Halted.because("it has finished without such a state"));
+            let stored = match changes.next().await? {
+                Seen::Record(stored) => stored.ok_or_else(Error::not_found)?,
+                Seen::Unknown => self.record(id).await?,
+                Seen::Last(state) => {
+                    let state = *state.downcast().expect("a type's machines have its state");
+                    return Some(state).filter(condition).ok_or_else(never);
+                }
+            };
+            let record = Record::read(id, &stored);
+            let is_finished = record.ledger.status == Status::Finished;
+            let state =
+                (is_finished || interest == Interest::EachState).then(|| self.state(&record));
+            match state.transpose().map(|state| state.filter(&mut condition)) {
+                Ok(Some(state)) => return Ok(state),
+                looked => record.ledger.goes_on().and(looked)?,
+            };
+            if is_finished {
+                return Err(never());
             }
         }
     }
@@ -231,13 +238,17 @@ impl<P: Durable + Reactive> Machines<P> {
     }
 
     fn event(&self, event: &P::Event, idempotency_key: Option<String>) -> Result<Input, Error> {
-        let event = self.kind.codec().pack("the event", Parcel::of_event::<P>(event))?;
+        let event = self.kind.codec().pack_event::<P>(event)?;
         Ok(Input::of(News::Event { event, idempotency_key }))
     }
 }
 
-fn random() -> Result<u64, Error> {
-    getrandom::u64().map_err(|error| ErrorKind::Unavailable.because(error.to_string()))
+/// Two numbers from one call to the system.
+fn random() -> Result<[u64; 2], Error> {
+    let mut bytes = [[0; 8]; 2];
+    getrandom::fill(bytes.as_flattened_mut())
+        .map_err(|error| ErrorKind::Unavailable.because(error.to_string()))?;
+    Ok(bytes.map(u64::from_le_bytes))
 }
 
 impl<P> Clone for Machines<P> {

@@ -1,5 +1,6 @@
 //! A machine in memory: it is given one thing at a time, and runs until it rests.
 
+use std::any::Any;
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
@@ -62,6 +63,7 @@ pub trait Live {
     fn save(&self, codec: &Codec) -> Result<Encoded>;
     /// The tickets whose replies the machine would still use, in order.
     fn outstanding(&self) -> Vec<u64>;
+    fn into_state(self: Box<Self>) -> Box<dyn Any + Send>;
     /// Gives it a reply, only to see whether that fits.
     fn try_reply(self: Box<Self>, codec: &Codec, ticket: u64, reply: &Encoded) -> Result<()>;
     /// Whether the payload of the news loads.
@@ -134,6 +136,10 @@ impl<P: Durable> Live for Restored<P> {
         self.machine.outstanding().map(|(ticket, _)| ticket.into()).collect()
     }
 
+    fn into_state(self: Box<Self>) -> Box<dyn Any + Send> {
+        Box::new(self.machine.into_state())
+    }
+
     fn try_reply(mut self: Box<Self>, codec: &Codec, ticket: u64, reply: &Encoded) -> Result<()> {
         without_panic(|| deliver(&mut self.machine, codec, ticket, reply).map(drop))
     }
@@ -162,7 +168,7 @@ fn deliver<P: Durable>(
     ticket: u64,
     reply: &Encoded,
 ) -> Result<bool> {
-    let Some(reply) = codec.unpack("a reply", reply, Parcel::to_reply::<P>)? else {
+    let Some(reply) = codec.unpack_reply::<P>(reply)? else {
         return Ok(false);
     };
     let delivery = machine.reply(ticket.into(), reply);
@@ -199,8 +205,7 @@ impl<P: Durable> Run<'_, P> {
                 }
             }
             Given::Event(event) => {
-                let send = |parcel: &Parcel| parcel.send_to(self.machine);
-                if codec.unpack("an event", event, send)? != Some(true) {
+                if !codec.send(event, self.machine)? {
                     return Err(Error::halted());
                 }
                 self.advanced.notes.push(Note::Event);
@@ -219,7 +224,7 @@ impl<P: Durable> Run<'_, P> {
         for _ in 0..steps {
             let status = self.step();
             while let Some((ticket, query)) = self.machine.next_query() {
-                self.take(ticket, &query)?;
+                self.take(ticket, query)?;
             }
             self.advanced.is_halted = status == Some(Status::Halted);
             self.advanced.is_busy = status == Some(Status::Stepped);
@@ -247,16 +252,16 @@ impl<P: Durable> Run<'_, P> {
         outcome.unwrap_or_else(|panic| resume_unwind(panic)).ok()
     }
 
-    fn take(&mut self, ticket: Ticket, query: &P::Query) -> Result<()> {
-        if self.machine.delay(query).is_some() {
+    fn take(&mut self, ticket: Ticket, query: P::Query) -> Result<()> {
+        if self.machine.delay(&query).is_some() {
             self.timers.push(ticket);
             return Ok(());
         }
-        let progress = match self.machine.is_message(query) {
+        let progress = match self.machine.is_message(&query) {
             true => Progress::Message(shortened(&format!("{query:?}"))),
             false => Progress::Asked,
         };
-        let query = self.terms.codec.pack("a query", Parcel::of_query::<P>(query))?;
+        let query = self.terms.codec.pack_query::<P>(query)?;
         self.bytes += query.text.len();
         self.advanced.issued.push((ticket.into(), query, progress));
         Ok(())
@@ -274,7 +279,7 @@ impl<P: Durable> Run<'_, P> {
             self.machine.delay(query).is_some() || !is_known((*ticket).into())
         });
         let strays: Vec<_> = strays.map(|(ticket, query)| (ticket, query.clone())).collect();
-        strays.iter().try_for_each(|(ticket, query)| self.take(*ticket, query))
+        strays.into_iter().try_for_each(|(ticket, query)| self.take(ticket, query))
     }
 
     fn end(self) -> Advanced {

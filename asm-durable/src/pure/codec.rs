@@ -1,10 +1,11 @@
 //! Turns machines and parcels into stored text and back, with the upgrades that are due.
 
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use asm_runtime::__private::write_json;
 use asm_runtime::RestoreErrorKind::{Corrupt, Step};
-use asm_runtime::{Machine, Parcel, RestoreError, Snapshot};
-use serde::Serialize;
+use asm_runtime::{Machine, Parcel, Reactive, RestoreError, Snapshot};
 use serde::de::DeserializeOwned;
 
 use super::input::Encoded;
@@ -14,6 +15,22 @@ use crate::limits::{self, MACHINE_BYTES, PAYLOAD_BYTES};
 
 type Restored<T> = std::result::Result<T, RestoreError>;
 type Migration = Box<dyn Fn(&mut Snapshot) -> Restored<()> + Send + Sync>;
+
+/// Most snapshots fit in this many bytes.
+const SNAPSHOT_ROOM: usize = 2000;
+
+thread_local! {
+    /// The room of a snapshot that has been replaced. Allocators are slow at this size.
+    static SPARE: Cell<String> = const { Cell::new(String::new()) };
+}
+
+/// Lets the next snapshot use the room of this one.
+pub(super) fn recycle(Encoded { mut text, .. }: Encoded) {
+    if text.capacity() == SNAPSHOT_ROOM {
+        text.clear();
+        SPARE.set(text);
+    }
+}
 
 pub struct Upgrade {
     pub migrate: Migration,
@@ -35,26 +52,69 @@ impl Codec {
     }
 
     pub fn save<P: Durable>(&self, machine: &Machine<P>) -> Result<Encoded> {
-        self.encode("the machine", machine, MACHINE_BYTES)
+        let mut text = SPARE.take();
+        text.reserve(SNAPSHOT_ROOM);
+        write_json(machine, &mut text).map_err(|why| ErrorKind::Invalid.because(why))?;
+        limits::check_size("the machine", text.len(), MACHINE_BYTES)?;
+        Ok(Encoded::new(self.upgrades.len(), text))
+    }
+
+    /// Saves a machine that has yet to run.
+    pub fn save_new<P: Durable>(&self, state: P, seed: u64) -> Result<Encoded> {
+        let machine = Machine::new(state).with_seed(seed);
+        Ok(self.save(&machine)?.with((machine.into_state(), seed)))
+    }
+
+    pub fn pack_query<P: Durable>(&self, query: P::Query) -> Result<Encoded> {
+        Ok(self.pack("a query", Parcel::of_query::<P>(&query))?.with(query))
+    }
+
+    pub fn pack_reply<P: Durable>(&self, reply: P::Reply) -> Result<Encoded> {
+        Ok(self.pack("the reply", Parcel::of_reply::<P>(&reply))?.with(reply))
+    }
+
+    /// An event need not be `Send`, so its parcel stands in for it.
+    pub fn pack_event<P: Durable + Reactive>(&self, event: &P::Event) -> Result<Encoded> {
+        let parcel = Parcel::of_event::<P>(event).map_err(invalid)?;
+        Ok(self.encode("the event", &parcel)?.with(parcel))
     }
 
     pub fn pack(&self, what: &str, parcel: Restored<Parcel>) -> Result<Encoded> {
-        let parcel = parcel.map_err(|error| ErrorKind::Invalid.because(error.to_string()))?;
-        self.encode(what, &parcel, PAYLOAD_BYTES)
+        self.encode(what, &parcel.map_err(invalid)?)
     }
 
-    fn encode(&self, what: &str, value: &impl Serialize, limit: usize) -> Result<Encoded> {
+    fn encode(&self, what: &str, parcel: &Parcel) -> Result<Encoded> {
         // Most fit, and growing would take as long as writing.
-        let mut bytes = Vec::with_capacity(if limit == MACHINE_BYTES { 2000 } else { 250 });
-        serde_json::to_writer(&mut bytes, value)
-            .map_err(|error| ErrorKind::Invalid.because(error.to_string()))?;
+        let mut bytes = Vec::with_capacity(250);
+        serde_json::to_writer(&mut bytes, parcel).map_err(invalid)?;
         let text = String::from_utf8(bytes).expect("JSON is UTF-8");
-        limits::check_size(what, text.len(), limit)?;
-        Ok(Encoded { upgrades: self.upgrades.len(), text })
+        limits::check_size(what, text.len(), PAYLOAD_BYTES)?;
+        Ok(Encoded::new(self.upgrades.len(), text))
+    }
+
+    pub fn unpack_query<P: Durable>(&self, query: &Encoded) -> Result<Option<P::Query>> {
+        let load = || self.unpack("the query", query, Parcel::to_query::<P>);
+        query.original.take().map_or_else(load, |query| Ok(Some(query)))
+    }
+
+    pub fn unpack_reply<P: Durable>(&self, reply: &Encoded) -> Result<Option<P::Reply>> {
+        let load = || self.unpack("a reply", reply, Parcel::to_reply::<P>);
+        reply.original.take().map_or_else(load, |reply| Ok(Some(reply)))
+    }
+
+    /// Sends the event, and says whether the machine has taken it.
+    pub fn send<P: Durable>(&self, event: &Encoded, machine: &mut Machine<P>) -> Result<bool> {
+        if let Some(Ok(is_taken)) = event.original.take().map(|it: Parcel| it.send_to(machine)) {
+            return Ok(is_taken);
+        }
+        Ok(self.unpack("an event", event, |parcel| parcel.send_to(machine))? == Some(true))
     }
 
     pub fn restore<P: Durable>(&self, snapshot: &Encoded) -> Result<Machine<P>> {
-        self.load(snapshot, Snapshot::restore)
+        match snapshot.original.take() {
+            Some((state, seed)) => Ok(Machine::new(state).with_seed(seed)),
+            None => self.load(snapshot, Snapshot::restore),
+        }
     }
 
     pub fn load<T>(
@@ -132,6 +192,10 @@ const LATE: &str =
 
 fn upgrade(saved: &mut Snapshot, upgrades: &[Upgrade]) -> Restored<()> {
     upgrades.iter().try_for_each(|upgrade| (upgrade.migrate)(saved))
+}
+
+fn invalid(why: impl ToString) -> Error {
+    ErrorKind::Invalid.because(why.to_string())
 }
 
 fn unloadable(why: impl ToString) -> Error {

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::original::Original;
 use crate::time::Time;
 
 /// A snapshot or a parcel in JSON.
@@ -10,6 +11,19 @@ pub struct Encoded {
     /// How many upgrades the program had that wrote it.
     pub upgrades: usize,
     pub text: String,
+    #[serde(skip)]
+    pub(super) original: Original,
+}
+
+impl Encoded {
+    pub fn new(upgrades: usize, text: String) -> Self {
+        Self { upgrades, text, original: Original::default() }
+    }
+
+    /// Keeps the value that the text was saved from.
+    pub(super) fn with(self, original: impl Send + 'static) -> Self {
+        Self { original: Original::of(original), ..self }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]

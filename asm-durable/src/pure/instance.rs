@@ -1,11 +1,13 @@
 //! A machine that a back end has at hand, and whether its queries may be attempted.
 
+use std::any::Any;
 use std::time::Duration;
 
 use super::advance::{Live, Runner};
 use super::input::Errand;
 use super::ledger::Progress;
 use super::record::Record;
+use super::status::Status;
 use crate::time::Time;
 
 /// A timer that is this late has been held up. A machine may have one that is just due at all times.
@@ -40,6 +42,12 @@ impl From<Record> for Instance {
 }
 
 impl Instance {
+    /// Gives away the state of a machine that has finished, if it is in memory.
+    pub fn take_last_state(&mut self) -> Option<Box<dyn Any + Send>> {
+        let is_finished = self.record.ledger.status == Status::Finished;
+        self.live.take_if(|_| is_finished).map(Live::into_state)
+    }
+
     pub fn verdict(&mut self, runner: &Runner, errand: &Errand, now: Time) -> Verdict {
         let ledger = &self.record.ledger;
         let is_first = errand.attempts == 0;

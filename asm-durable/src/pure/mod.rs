@@ -9,6 +9,7 @@ mod input;
 mod instance;
 mod ledger;
 mod note;
+mod original;
 mod record;
 mod restoration;
 mod status;

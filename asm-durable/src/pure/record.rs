@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use serde_json::{Value, json};
 
-use super::codec::says_unloadable;
+use super::codec::{recycle, says_unloadable};
 use super::input::Encoded;
 use super::ledger::{FORMAT, Ledger, Remedy};
 use super::restoration::Restoration;
@@ -28,7 +28,7 @@ impl Record {
 
     /// A machine that is set aside, in place of a record that cannot be read.
     pub fn wrapping(stored: &str, why: &str) -> Self {
-        let mut wrapper = Self::new(None, Encoded { upgrades: 0, text: stored.into() });
+        let mut wrapper = Self::new(None, Encoded::new(0, stored.into()));
         wrapper.ledger.set_aside(format!("the record does not load: {why}"), Some(Remedy::Program));
         wrapper
     }
@@ -45,7 +45,7 @@ impl Record {
             }
             _ => (of_format_1(line)?, rest),
         };
-        let snapshot = Encoded { upgrades: ledger.upgrades, text: snapshot.into() };
+        let snapshot = Encoded::new(ledger.upgrades, snapshot.into());
         Ok(Self { ledger, snapshot })
     }
 
@@ -69,7 +69,7 @@ impl Record {
     pub(super) fn replace_snapshot(&mut self, snapshot: Encoded) {
         self.ledger.revision += u64::from(snapshot != self.snapshot);
         self.ledger.upgrades = snapshot.upgrades;
-        self.snapshot = snapshot;
+        recycle(std::mem::replace(&mut self.snapshot, snapshot));
     }
 
     pub fn write(&self, id: &str) -> String {
@@ -83,7 +83,8 @@ impl Record {
         serde_json::to_writer(&mut bytes, &self.ledger).expect("a ledger is plain data");
         let mut text = String::from_utf8(bytes).expect("JSON is UTF-8");
         let sum = sum_of(id, &text, &self.ledger, &self.snapshot.text);
-        _ = write!(text, "\n{snapshot}\n{sum:016x}");
+        text.extend(["\n", snapshot, "\n"]);
+        _ = write!(text, "{sum:016x}");
         text
     }
 }

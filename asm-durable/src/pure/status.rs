@@ -25,6 +25,11 @@ impl Status {
         matches!(self, Self::Finished | Self::SetAside)
     }
 
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        let all = [Self::Running, Self::Halted, Self::Finished, Self::SetAside];
+        all.into_iter().find(|status| status.name() == name)
+    }
+
     /// The status as it is stored.
     pub(crate) fn name(self) -> &'static str {
         match self {

@@ -9,7 +9,7 @@ use super::decide::is_news;
 use super::invocation::json;
 use super::list::Lists;
 use super::server::{INPUT, READ, READ_AGAIN, Server, WAIT, parse};
-use crate::backend::{Interest, Page};
+use crate::backend::{Interest, Page, Seen};
 use crate::error::{Error, Result};
 use crate::kind::Kind;
 use crate::pure::{Input, Record, Remedy, Status};
@@ -107,14 +107,14 @@ pub struct Changes {
 }
 
 impl Changes {
-    pub async fn next(&mut self) -> Result<Option<String>> {
+    pub async fn next(&mut self) -> Result<Seen> {
         let mut is_stopped = self.client.is_stopped.subscribe();
         let stored = tokio::select! {
             stored = self.fetch() => stored?,
             _ = is_stopped.wait_for(|is_stopped| *is_stopped) => return Err(Error::stopped()),
         };
         self.seen = stored.as_ref().map(|stored| Record::read(&self.id, stored).ledger.revision);
-        Ok(stored)
+        Ok(Seen::Record(stored))
     }
 
     /// Whatever goes wrong with a wait, a read reports it if it lasts.

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use rusqlite::{Connection, Result};
 
-use super::cache::{Cache, Cached, Name, last_line};
+use super::cache::{Cache, Cached, Name, stamp};
 use super::file::Database;
 use super::outbox::{self, Entry};
 use super::queue::{Change, Origin};
@@ -65,6 +65,11 @@ pub fn commit(
             written.push(outcome);
             bytes += size;
         }
+        let done = groups[..written.len()].iter().flatten().filter_map(|it| match it.origin {
+            Origin::Ended(Entry { number, .. }) | Origin::Damaged(number) => Some(number),
+            _ => None,
+        });
+        outbox::remove(&database.connection, done.collect())?;
         run(&database.connection, "COMMIT").map(|_| written)
     };
     write().inspect_err(|_| {
@@ -84,7 +89,7 @@ fn write_group(
     let Change { kind, name, .. } = &group[0];
     let inputs: Vec<_> = group.iter().filter_map(|change| change.input.as_ref()).collect();
     let cached = if inputs.is_empty() { None } else { cache.take(database, kind, name)? };
-    let (stored, instance) = cached.map(|it| ((it.head, it.sum), it.instance)).unzip();
+    let (stored, instance) = cached.map(|it| ((it.head, it.stamp), it.instance)).unzip();
     let written = Written::default();
     let mut machine = Machine { database, kind, name, stored, instance, written };
     let mut rest = &inputs[..];
@@ -100,7 +105,6 @@ fn write_group(
         let outcome = change.input.as_ref().and_then(|_| outcomes.next());
         match &change.origin {
             Origin::Ended(entry) => {
-                outbox::remove(db, entry.number)?;
                 if outcome
                     .is_some_and(|it| it.as_ref().is_err_and(|it| it.kind() == ErrorKind::NotFound))
                 {
@@ -111,11 +115,11 @@ fn write_group(
                 let due = outbox::put_off(db, entry, times.steady, *wait)?;
                 written.retry = Some(written.retry.map_or(due, |other| other.min(due)));
             }
-            Origin::Damaged(number) => outbox::remove(db, *number)?,
-            Origin::Caller(_) | Origin::Host => {}
+            Origin::Damaged(_) | Origin::Caller(_) | Origin::Host => {}
         }
     }
-    let cached = stored.zip(instance).map(|((head, sum), instance)| Cached { head, instance, sum });
+    let cached =
+        stored.zip(instance).map(|((head, stamp), instance)| Cached { head, instance, stamp });
     let bytes = cached.as_ref().map_or(0, Cached::bytes);
     cached.into_iter().for_each(|cached| cache.put(name.clone(), cached));
     Ok((written, bytes))
@@ -135,8 +139,8 @@ struct Machine<'a> {
     database: &'a mut Database,
     kind: &'a Kind,
     name: &'a Name,
-    /// Its row, and the last line of its record.
-    stored: Option<(Head, String)>,
+    /// Its row, and the stamp of its record.
+    stored: Option<(Head, u64)>,
     instance: Option<Instance>,
     written: Written,
 }
@@ -185,15 +189,15 @@ impl Machine<'_> {
             return rows::delete(db, name, &head);
         };
         let short = rows::abbreviate(db, layouts, name.1, record)?;
-        let new_sum = last_line(&short.text);
-        let Some((head, sum)) = &mut self.stored else {
+        let new_stamp = stamp(&short.text);
+        let Some((head, stamp)) = &mut self.stored else {
             self.written.is_changed = true;
-            self.stored = Some((rows::insert(db, name, &record.ledger, &short)?, new_sum.into()));
+            self.stored = Some((rows::insert(db, name, &record.ledger, &short)?, new_stamp));
             return Ok(());
         };
-        if sum != new_sum {
+        if *stamp != new_stamp {
             self.written.is_changed = true;
-            new_sum.clone_into(sum);
+            *stamp = new_stamp;
             rows::update_record(db, head, &short)?;
         }
         rows::update_head(db, name, head, &record.ledger)

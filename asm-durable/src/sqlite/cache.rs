@@ -1,15 +1,20 @@
 //! The machines that were used last, restored and ready. They are as they were committed.
 
 use std::any::TypeId;
+use std::collections::HashMap;
 use std::sync::Arc;
 
-use hashlink::LinkedHashMap;
+use hashlink::{DefaultHashBuilder, LinkedHashMap};
 use rusqlite::{Connection, Result};
 
 use super::file::Database;
 use super::rows::{self, Head};
+use crate::checksum::checksum;
 use crate::kind::Kind;
 use crate::pure::{Instance, Record};
+
+/// The standard hash would take a tenth of the writer's time. This one is also seeded at random.
+pub type Map<K, V> = HashMap<K, V, DefaultHashBuilder>;
 
 /// The type and the id of a machine.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -27,8 +32,8 @@ impl Name {
 pub struct Cached {
     pub head: Head,
     pub instance: Instance,
-    /// The last line of its stored record, by which a change shows.
-    pub sum: String,
+    /// The [`stamp`] of its stored record.
+    pub stamp: u64,
 }
 
 impl Cached {
@@ -40,8 +45,9 @@ impl Cached {
     }
 }
 
-pub fn last_line(record: &str) -> &str {
-    record.rsplit_once('\n').unwrap_or_default().1
+/// A number by which a change of a record shows. It comes from the line with the checksum.
+pub fn stamp(record: &str) -> u64 {
+    checksum(&[record.rsplit_once('\n').unwrap_or_default().1.as_bytes()])
 }
 
 /// A restored machine need not be `Send`, so a cache stays on one thread.
@@ -73,6 +79,10 @@ impl Cache {
         self.machines.get(name).map(|(cached, _)| cached)
     }
 
+    pub fn peek_mut(&mut self, name: &Name) -> Option<&mut Cached> {
+        self.machines.get_mut(name).map(|(cached, _)| cached)
+    }
+
     pub fn remove(&mut self, name: &Name) -> Option<Cached> {
         let (cached, bytes) = self.machines.remove(name)?;
         self.bytes -= bytes;
@@ -93,7 +103,7 @@ impl Cache {
         let Some(head) = rows::head(connection, &kind.name, &name.id)? else { return Ok(None) };
         let stored = rows::record(connection, layouts, &head)?;
         let record = Record::read(&name.id, &stored);
-        Ok(Some(Cached { head, instance: record.into(), sum: last_line(&stored).into() }))
+        Ok(Some(Cached { head, instance: record.into(), stamp: stamp(&stored) }))
     }
 
     /// Gives a machine, and reads it into the cache if need be.
@@ -108,7 +118,7 @@ impl Cache {
         {
             self.put(name.clone(), cached);
         }
-        Ok(self.machines.get_mut(name).map(|(cached, _)| cached))
+        Ok(self.peek_mut(name))
     }
 
     pub fn put(&mut self, name: Name, cached: Cached) {

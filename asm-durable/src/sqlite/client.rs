@@ -4,16 +4,17 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 
-use tokio::sync::{oneshot, watch};
+use tokio::sync::watch;
 
-use super::cache::{Cache, Name};
+use super::cache::{Cache, Name, stamp};
 use super::faults::{refusal, storage};
 use super::file::Database;
 use super::queue::{Change, Job, Origin, Queue, lock};
-use super::watchers::{Watch, Watchers};
+use super::relay::Caller;
+use super::watchers::Watch;
 use super::writer::{PAUSE, Writer};
 use super::{backup, rows};
-use crate::backend::{Hosting, Interest, Page};
+use crate::backend::{Hosting, Interest, Page, Seen};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kind::Kind;
 use crate::pure::Input;
@@ -34,7 +35,6 @@ pub struct Client(Arc<Ends>);
 
 struct Ends {
     queue: Arc<Queue>,
-    watchers: Arc<Watchers>,
     /// A database in memory has no path.
     path: Option<PathBuf>,
     thread: Mutex<Option<JoinHandle<()>>>,
@@ -54,7 +54,6 @@ impl Unstarted {
     pub fn new(database: Database, clock: Clock, bounds: Bounds) -> Self {
         let ends = Ends {
             queue: Arc::new(Queue::new(clock)),
-            watchers: Arc::default(),
             path: database.path().map(Into::into),
             thread: Mutex::default(),
             task: watch::Sender::new(()),
@@ -74,8 +73,7 @@ impl Unstarted {
 
     pub fn start(self, host: Arc<impl Hosting>) -> Result<()> {
         let Self { database, bounds, client: Client(ends) } = self;
-        let shared = (Arc::clone(&ends.queue), Arc::clone(&ends.watchers));
-        let writer = Writer::new(database, host, shared, bounds.max_in_flight);
+        let writer = Writer::new(database, host, Arc::clone(&ends.queue), bounds.max_in_flight);
         match ends.path {
             Some(_) => start_thread(writer, &ends, bounds.cache_bytes),
             None => {
@@ -87,17 +85,16 @@ impl Unstarted {
 }
 
 /// Refuses the callers however the writer ends, even if its runtime goes first.
-struct Closer(Arc<Queue>, Arc<Watchers>);
+struct Closer(Arc<Queue>);
 
 impl Drop for Closer {
     fn drop(&mut self) {
         self.0.close(Error::stopped());
-        self.1.dismiss();
     }
 }
 
 fn start_thread(mut writer: Writer<impl Hosting>, ends: &Ends, cache_bytes: usize) -> Result<()> {
-    let closer = Closer(Arc::clone(&ends.queue), Arc::clone(&ends.watchers));
+    let closer = Closer(Arc::clone(&ends.queue));
     let subscriber = tracing::dispatcher::get_default(Clone::clone);
     let is_scoped = !subscriber.is::<tracing::subscriber::NoSubscriber>();
     let spawned = thread::Builder::new().name("asm-durable".into()).spawn(move || {
@@ -117,7 +114,7 @@ fn start_thread(mut writer: Writer<impl Hosting>, ends: &Ends, cache_bytes: usiz
 /// A paused clock moves on when all tasks wait, so a thread would work while time flies. A task
 /// can move between threads, so it restores its machines in each turn, which also tests that they load.
 fn start_task(mut writer: Writer<impl Hosting>, ends: &Ends) {
-    let closer = Closer(Arc::clone(&ends.queue), Arc::clone(&ends.watchers));
+    let closer = Closer(Arc::clone(&ends.queue));
     let left_behind = Arc::clone(&ends.left_behind);
     let running = ends.task.subscribe();
     tokio::spawn(async move {
@@ -142,12 +139,12 @@ impl Client {
     pub async fn record(&self, kind: &Arc<Kind>, id: &str) -> Result<Option<String>> {
         let kind = Arc::clone(kind);
         let id = id.to_owned();
-        self.read(move |it, _| rows::shown(&it.connection, &mut it.layouts, &kind.name, &id)).await
+        self.read(move |it| rows::shown(&it.connection, &mut it.layouts, &kind.name, &id)).await
     }
 
     pub async fn list(&self, kind: &Arc<Kind>, page: Page) -> Result<Vec<(String, String)>> {
         let kind = Arc::clone(kind);
-        self.read(move |Database { connection: db, layouts, .. }, _| {
+        self.read(move |Database { connection: db, layouts, .. }| {
             let mut listed = Vec::new();
             for id in rows::ids(db, &kind.name, &page)? {
                 let record = rows::shown(db, layouts, &kind.name, &id)?;
@@ -161,32 +158,28 @@ impl Client {
 
     async fn read<T: Send + 'static>(
         &self,
-        read: impl FnOnce(&mut Database, &Cache) -> rusqlite::Result<T> + Send + 'static,
+        read: impl FnOnce(&mut Database) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.ask(|caller| {
-            Job::Read(Box::new(|db, cache| _ = caller.send(read(db, cache).map_err(refusal))))
-        })
-        .await
+        self.ask(|caller| Job::Read(Box::new(|db| caller.answer(read(db).map_err(refusal))))).await
     }
 
-    async fn ask<T>(&self, job: impl FnOnce(oneshot::Sender<Result<T>>) -> Job) -> Result<T> {
-        let (caller, answer) = oneshot::channel();
+    async fn ask<T>(&self, job: impl FnOnce(Caller<T>) -> Job) -> Result<T> {
+        let (caller, answer) = Caller::new();
         self.0.queue.push(job(caller));
         answer.await.unwrap_or_else(|_| Err(self.0.queue.refusal()))
     }
 
     pub fn subscribe(&self, kind: &Arc<Kind>, id: &str, interest: Interest) -> Subscription {
         let name = Name::new(kind, id);
-        let watch = self.0.watchers.subscribe(name.clone(), interest);
         let kind = Arc::clone(kind);
-        Subscription { client: self.clone(), kind, name, interest, watch, has_begun: false }
+        Subscription { client: self.clone(), kind, name, interest, seen: None }
     }
 
     pub async fn backup(&self, copy: &Path) -> Result<()> {
         let in_memory = || ErrorKind::Invalid.because("a host in memory has no file to copy");
         let path = self.0.path.clone().ok_or_else(in_memory)?;
         // A host that has lost its file must not copy another.
-        self.ask(|caller| Job::Read(Box::new(|db, _| _ = caller.send(db.check_files())))).await?;
+        self.ask(|caller| Job::Read(Box::new(|db| caller.answer(db.check_files())))).await?;
         let copy = copy.to_owned();
         blocking(move || {
             backup::backup(&path, &copy)
@@ -231,35 +224,20 @@ pub struct Subscription {
     kind: Arc<Kind>,
     name: Name,
     interest: Interest,
-    watch: Watch,
-    has_begun: bool,
+    /// The stamp of the record that the caller was given last.
+    seen: Option<u64>,
 }
 
 impl Subscription {
-    pub async fn next(&mut self) -> Result<Option<String>> {
-        if !std::mem::replace(&mut self.has_begun, true)
-            && let Some(record) = self.first().await?
-        {
-            return Ok(record);
-        }
-        match self.watch.next().await {
-            Some(record) => Ok(Some(record)),
-            None => self.client.record(&self.kind, &self.name.id).await,
-        }
-    }
-
-    /// Reads the record, unless the cache shows that the caller has no interest in it.
-    async fn first(&self) -> Result<Option<Option<String>>> {
+    pub async fn next(&mut self) -> Result<Seen> {
+        let Self { interest, seen, .. } = *self;
         let kind = Arc::clone(&self.kind);
         let name = self.name.clone();
-        let awaits_end = self.interest == Interest::End;
-        let read = move |db: &mut Database, cache: &Cache| {
-            let status = cache.peek(&name).map(|cached| cached.instance.record.ledger.status);
-            if awaits_end && status.is_some_and(|status| !status.ends_waits()) {
-                return Ok(None);
-            }
-            rows::shown(&db.connection, &mut db.layouts, &kind.name, &name.id).map(Some)
-        };
-        self.client.read(read).await
+        let watch = |caller| Job::Watch(Watch { kind, name, interest, seen, caller });
+        let shown = self.client.ask(watch).await?;
+        if let Seen::Record(Some(record)) = &shown {
+            self.seen = Some(stamp(record));
+        }
+        Ok(shown)
     }
 }

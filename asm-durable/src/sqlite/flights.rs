@@ -1,15 +1,15 @@
 //! The handlers that are running, and the places that they hold.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
 
-use tokio::runtime::Handle;
-use tokio::task::JoinHandle;
+use tokio::sync::Notify;
 
-use super::cache::Name;
+use super::cache::{Map, Name};
 use super::outbox::Entry;
 use super::queue::{Change, Job, Origin, Queue};
+use super::relay::Relay;
 use crate::backend::{Ending, Hosting, YOUTH};
 use crate::kind::Kind;
 use crate::pure::{Closing, Errand, Input, News, QueryId};
@@ -44,10 +44,15 @@ pub struct Taken {
     pub by_retries: usize,
 }
 
+/// What the writer shares with a handler's task.
+struct Control {
+    stage: AtomicU8,
+    abort: Notify,
+}
+
 struct Flight {
     entry: Entry,
-    stage: Arc<AtomicU8>,
-    task: JoinHandle<()>,
+    control: Arc<Control>,
     /// A handler whose reply has no use gives up its place, so that it cannot hold it for good.
     place: Option<Place>,
     is_lost: bool,
@@ -57,8 +62,9 @@ struct Flight {
 pub struct Flights<H> {
     host: Arc<H>,
     queue: Arc<Queue>,
-    runtime: Handle,
-    running: HashMap<QueryId, Flight>,
+    /// It has the tasks that are yet to be spawned.
+    pub relay: Relay,
+    running: Map<QueryId, Flight>,
     /// The attempts that have yet to be noted, with the times when they are.
     young: VecDeque<(Time, QueryId)>,
     pub taken: Vec<Taken>,
@@ -67,19 +73,29 @@ pub struct Flights<H> {
 impl<H: Hosting> Flights<H> {
     pub fn new(host: Arc<H>, queue: Arc<Queue>) -> Self {
         let taken = vec![Taken::default(); host.kinds().len()];
-        let runtime = Handle::current();
-        Self { host, queue, runtime, running: HashMap::new(), young: VecDeque::new(), taken }
+        Self {
+            host,
+            queue,
+            relay: Relay::default(),
+            running: Map::default(),
+            young: VecDeque::new(),
+            taken,
+        }
     }
 
     pub fn start(&mut self, departure: Departure, now: Time) {
         let Departure { kind, name, entry, errand, place, is_lost } = departure;
-        let stage = Arc::new(AtomicU8::new(SPAWNED));
-        let its_stage = Arc::clone(&stage);
+        let control = Arc::new(Control { stage: AtomicU8::new(SPAWNED), abort: Notify::new() });
+        let its = Arc::clone(&control);
         let host = Arc::clone(&self.host);
         let queue = Arc::clone(&self.queue);
-        let task = self.runtime.spawn(async move {
-            let ending = match its_stage.compare_exchange(SPAWNED, BEGUN, SeqCst, SeqCst) {
-                Ok(_) => host.attempt(Arc::clone(&kind), name.id.to_string(), errand, None).await,
+        self.relay.spawn(Box::pin(async move {
+            let ending = match its.stage.compare_exchange(SPAWNED, BEGUN, SeqCst, SeqCst) {
+                Ok(_) => tokio::select! {
+                    biased;
+                    () = its.abort.notified() => return,
+                    ending = host.attempt(Arc::clone(&kind), name.id.to_string(), errand, None) => ending,
+                },
                 Err(_) => Ending::Done(News::Deferred(entry.query)),
             };
             let (input, origin) = match ending {
@@ -93,11 +109,11 @@ impl<H: Hosting> Flights<H> {
                 Ending::Stopped => return,
             };
             queue.push(Job::Change(Change { kind, name, input: Some(input), origin }));
-        });
+        }));
         self.taken[place.lane].all += 1;
         self.taken[place.lane].by_retries += usize::from(place.is_retry);
         self.young.push_back((now.plus(YOUTH), entry.query));
-        let flight = Flight { entry, stage, task, place: Some(place), is_lost };
+        let flight = Flight { entry, control, place: Some(place), is_lost };
         let twin = self.running.insert(entry.query, flight);
         vacate(&mut self.taken, twin.and_then(|twin| twin.place));
     }
@@ -117,7 +133,7 @@ impl<H: Hosting> Flights<H> {
         }
         vacate(&mut self.taken, flight.place.take());
         (closing == Closing::Abandoned).then(|| {
-            flight.task.abort();
+            flight.control.abort.notify_one();
             flight.entry
         })
     }
@@ -136,7 +152,7 @@ impl<H: Hosting> Flights<H> {
         while let Some(&(_, query)) = self.young.front().filter(|(time, _)| *time <= now) {
             self.young.pop_front();
             let Some(flight) = self.running.get_mut(&query) else { continue };
-            if flight.stage.load(SeqCst) == SPAWNED {
+            if flight.control.stage.load(SeqCst) == SPAWNED {
                 self.young.push_back((now.plus(YOUTH), query));
             } else if flight.is_lost {
                 vacate(&mut self.taken, flight.place.take());
@@ -155,13 +171,13 @@ impl<H: Hosting> Flights<H> {
 
 impl Flight {
     fn withdraw(&self) {
-        _ = self.stage.compare_exchange(SPAWNED, WITHDRAWN, SeqCst, SeqCst);
+        _ = self.control.stage.compare_exchange(SPAWNED, WITHDRAWN, SeqCst, SeqCst);
     }
 
     fn begun(&self) -> Option<Entry> {
         let mut entry = self.entry;
         entry.attempts = entry.attempts.saturating_add(1);
-        (self.stage.load(SeqCst) == BEGUN).then_some(entry)
+        (self.control.stage.load(SeqCst) == BEGUN).then_some(entry)
     }
 }
 
@@ -174,6 +190,6 @@ fn vacate(taken: &mut [Taken], place: Option<Place>) {
 
 impl<H> Drop for Flights<H> {
     fn drop(&mut self) {
-        self.running.values().for_each(|flight| flight.task.abort());
+        self.running.values().for_each(|flight| flight.control.abort.notify_one());
     }
 }

@@ -3,12 +3,12 @@
 //! Whatever is cut out of a snapshot is put back byte for byte, so where it is cut only decides how
 //! much is saved.
 
-use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use memchr::memmem::Finder;
 use rusqlite::{Connection, Result};
 
+use super::cache::Map;
 use super::faults::{damaged, sum, text};
 
 /// JSON never has this character.
@@ -17,28 +17,33 @@ const GAP: char = '\u{1}';
 const MOST: usize = 1024;
 pub const TABLES: [&str; 2] = ["layouts", "spare_layouts"];
 
-/// The layouts that are known to be stored, by their checksums.
 #[derive(Default)]
-pub struct Layouts(HashMap<i64, String>);
+pub struct Layouts {
+    /// The layouts that are known to be stored, by their checksums.
+    known: Map<i64, String>,
+    /// The pieces of the latest snapshot. They are kept only for their room.
+    pieces: String,
+}
 
 impl Layouts {
     /// A layout that was new in a transaction is gone if that fails.
     pub fn forget(&mut self) {
-        self.0.clear();
+        self.known.clear();
     }
 
     /// Gives the snapshot's layout and what is left of it, unless it is stored whole.
     pub fn abbreviate(&mut self, db: &Connection, snapshot: &str) -> Result<Option<(i64, String)>> {
-        let Some(Cutter { pieces, left, .. }) = cut(snapshot) else { return Ok(None) };
+        let Some(left) = cut(snapshot, &mut self.pieces) else { return Ok(None) };
+        let pieces = &self.pieces;
         let layout = sum(&[pieces.as_bytes()]);
-        if let Some(known) = self.0.get(&layout) {
-            return Ok((*known == pieces).then_some((layout, left)));
+        if let Some(known) = self.known.get(&layout) {
+            return Ok((known == pieces).then_some((layout, left)));
         }
-        if self.0.len() >= MOST {
+        if self.known.len() >= MOST {
             return Ok(None);
         }
-        self.store(db, layout, &pieces)?;
-        self.0.insert(layout, pieces);
+        self.store(db, layout, pieces)?;
+        self.known.insert(layout, pieces.clone());
         Ok(Some((layout, left)))
     }
 
@@ -51,13 +56,13 @@ impl Layouts {
     }
 
     pub fn expand(&mut self, db: &Connection, layout: i64, record: &str) -> Result<String> {
-        if let Some(pieces) = self.0.get(&layout) {
+        if let Some(pieces) = self.known.get(&layout) {
             return Ok(join(pieces, record));
         }
         let pieces = TABLES.into_iter().find_map(|table| read(db, table, layout));
         let pieces = pieces.ok_or_else(|| damaged("the layout of its record"))?;
         let whole = join(&pieces, record);
-        self.0.extend((self.0.len() < MOST).then_some((layout, pieces)));
+        self.known.extend((self.known.len() < MOST).then_some((layout, pieces)));
         Ok(whole)
     }
 }
@@ -81,7 +86,7 @@ fn join(pieces: &str, record: &str) -> String {
 
 struct Cutter<'a> {
     rest: &'a str,
-    pieces: String,
+    pieces: &'a mut String,
     left: String,
 }
 
@@ -105,8 +110,8 @@ impl Cutter<'_> {
     }
 }
 
-/// The marks have quotes without escapes, so no value can contain one.
-fn cut(snapshot: &str) -> Option<Cutter<'_>> {
+/// Puts the pieces into `pieces`, and gives what is left. The marks have quotes without escapes, so no value can contain one.
+fn cut(snapshot: &str, pieces: &mut String) -> Option<String> {
     static MARKS: LazyLock<[[Finder<'static>; 2]; 5]> = LazyLock::new(|| {
         let marks = [
             [r#"{"asm_snapshot":"#, r#""value":{"#],
@@ -118,11 +123,9 @@ fn cut(snapshot: &str) -> Option<Cutter<'_>> {
         marks.map(|pair| pair.map(Finder::new))
     });
     let [head, symbol, others @ ..] = &*MARKS;
-    let mut cutter = Cutter {
-        rest: snapshot,
-        pieces: String::with_capacity(2000),
-        left: String::with_capacity(snapshot.len()),
-    };
+    pieces.clear();
+    let mut cutter =
+        Cutter { rest: snapshot, pieces, left: String::with_capacity(snapshot.len() / 2) };
     if memchr::memchr(GAP as u8, snapshot.as_bytes()).is_some() || !cutter.cut_between(head) {
         return None;
     }
@@ -132,7 +135,7 @@ fn cut(snapshot: &str) -> Option<Cutter<'_>> {
         cutter.cut(start, end);
     }
     cutter.left.push_str(cutter.rest);
-    Some(cutter)
+    Some(cutter.left)
 }
 
 /// Finds the places in the program where processes stand. They are the last list of `processes`,

@@ -95,7 +95,7 @@ fn copy_outbox(db: &Connection) -> Result<()> {
     while let Some(row) = rows.next()? {
         let [mark, ticket] = [2, 3].map(|column| number(row, column).cast_unsigned());
         let failures = number(row, 4).try_into().unwrap_or(u32::MAX);
-        let query = Encoded { upgrades: number(row, 5) as usize, text: text(row, 6) };
+        let query = Encoded::new(number(row, 5) as usize, text(row, 6));
         let errand = Errand { id: QueryId { mark, ticket }, query, attempts: failures, failures };
         row_number += 1;
         outbox::add(db, row_number, (&text(row, 0), &text(row, 1)), &errand)?;

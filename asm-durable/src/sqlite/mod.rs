@@ -14,6 +14,7 @@ mod migrate;
 mod outbox;
 mod patrol;
 mod queue;
+mod relay;
 mod rows;
 mod turns;
 mod watchers;

@@ -22,7 +22,8 @@ pub struct Entry {
 
 impl Entry {
     fn of(number: i64, kind: &str, id: &str, errand: &Errand) -> Self {
-        let Errand { id: query, query: Encoded { upgrades, text }, attempts, failures } = errand;
+        let Errand { id: query, query: Encoded { upgrades, text, .. }, attempts, failures } =
+            errand;
         let numbers = [query.mark, query.ticket, *upgrades as u64].map(u64::to_le_bytes);
         let constant_sum =
             sum(&[kind.as_bytes(), id.as_bytes(), numbers.as_flattened(), text.as_bytes()]);
@@ -55,7 +56,7 @@ pub fn add(
     errand: &Errand,
 ) -> Result<Entry> {
     let entry = Entry::of(number, kind, id, errand);
-    let Errand { id: query, query: Encoded { upgrades, text }, attempts, failures } = errand;
+    let Errand { id: query, query: Encoded { upgrades, text, .. }, attempts, failures } = errand;
     let [mark, ticket] = [query.mark, query.ticket].map(u64::cast_signed);
     let upgrades = *upgrades as i64;
     let sql = "INSERT INTO outbox VALUES (?, ?, NULL, NULL, ?, ?, ?, ?, ?, ?, ?, ?)";
@@ -64,8 +65,18 @@ pub fn add(
     db.prepare_cached(sql)?.execute(row).map(|_| entry)
 }
 
-pub fn remove(db: &Connection, number: i64) -> Result<()> {
-    db.prepare_cached("DELETE FROM outbox WHERE number = ?")?.execute([number]).map(drop)
+/// Handlers tend to end in the order of their rows, so each run of numbers takes one statement.
+pub fn remove(db: &Connection, mut numbers: Vec<i64>) -> Result<()> {
+    numbers.sort_unstable();
+    let mut one = db.prepare_cached("DELETE FROM outbox WHERE number = ?")?;
+    let mut many = db.prepare_cached("DELETE FROM outbox WHERE number BETWEEN ? AND ?")?;
+    for run in numbers.chunk_by(|a, b| a.checked_add(1) == Some(*b)) {
+        match *run {
+            [first, .., last] => many.execute([first, last])?,
+            _ => one.execute([run[0]])?,
+        };
+    }
+    Ok(())
 }
 
 /// Stores the entry's count of attempts.
@@ -112,7 +123,7 @@ pub fn read(db: &Connection, row_number: i64) -> Result<(String, Entry, Errand)>
         let [mark, ticket] = [2, 3].map(|column| number(row, column).cast_unsigned());
         let errand = Errand {
             id: QueryId { mark, ticket },
-            query: Encoded { upgrades: number(row, 7) as usize, text: text(row, 8) },
+            query: Encoded::new(number(row, 7) as usize, text(row, 8)),
             attempts: row.get(4)?,
             failures: row.get(5)?,
         };

@@ -2,26 +2,33 @@
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use tokio::sync::{Notify, oneshot};
+use tokio::sync::Notify;
 
-use super::cache::{Cache, Name};
+use super::cache::Name;
 use super::file::Database;
 use super::outbox::Entry;
-use crate::error::{Error, Result};
+use super::relay::Caller;
+use super::watchers::Watch;
+use crate::error::Error;
 use crate::kind::Kind;
 use crate::pure::Input;
 use crate::time::{Clock, Time};
+
+/// An answer often brings the next job at once, and waking a thread takes about this long. So the
+/// writer stays awake for it.
+const VIGIL: Duration = Duration::from_micros(50);
 
 pub enum Job {
     Change(Change),
     /// A read runs between transactions, so it sees only what is committed.
     Read(Read),
+    Watch(Watch),
     Stop,
 }
 
-pub type Read = Box<dyn FnOnce(&mut Database, &Cache) + Send>;
+pub type Read = Box<dyn FnOnce(&mut Database) + Send>;
 
 pub struct Change {
     pub kind: Arc<Kind>,
@@ -32,7 +39,7 @@ pub struct Change {
 }
 
 pub enum Origin {
-    Caller(oneshot::Sender<Result<bool>>),
+    Caller(Caller<bool>),
     /// The query of this row is done with.
     Ended(Entry),
     /// The query of this row waits for another attempt.
@@ -92,6 +99,12 @@ impl Queue {
 
     /// Blocks until there is a job, or the time is up.
     pub fn block(&self, time: Option<Duration>) {
+        let start = Instant::now();
+        let limit = time.map_or(VIGIL, |time| time.min(VIGIL));
+        while lock(&self.state).jobs.is_empty() && start.elapsed() < limit {
+            std::thread::yield_now();
+        }
+        let time = time.map(|time| time.saturating_sub(start.elapsed()));
         let mut state = lock(&self.state);
         if state.jobs.is_empty() && time != Some(Duration::ZERO) {
             state.is_awaited = true;

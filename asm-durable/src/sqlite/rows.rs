@@ -14,7 +14,8 @@ use crate::time::Time;
 /// A row of `machines`.
 pub struct Head {
     pub number: i64,
-    status: String,
+    /// This is `None` if it is damaged.
+    status: Option<Status>,
     turn: Option<Time>,
 }
 
@@ -24,7 +25,7 @@ pub fn head_sum(kind: &str, id: &str, number: i64) -> i64 {
 
 impl Head {
     pub fn agrees_with(&self, ledger: &Ledger) -> bool {
-        self.status == ledger.status.name() && self.turn == ledger.next_turn()
+        self.status == Some(ledger.status) && self.turn == ledger.next_turn()
     }
 }
 
@@ -32,7 +33,10 @@ pub fn head(db: &Connection, kind: &str, id: &str) -> Result<Option<Head>> {
     let sql = "SELECT number, status, turn, sum FROM machines WHERE type = ? AND id = ?";
     let read = |row: &Row<'_>| {
         let turn = row.get::<_, Option<_>>(2)?.map(Time);
-        Ok((Head { number: row.get(0)?, status: text(row, 1), turn }, number(row, 3)))
+        Ok((
+            Head { number: row.get(0)?, status: Status::named(&text(row, 1)), turn },
+            number(row, 3),
+        ))
     };
     match db.prepare_cached(sql)?.query_row([kind, id], read).optional()? {
         Some((head, sum)) if sum == head_sum(kind, id, head.number) => Ok(Some(head)),
@@ -119,13 +123,13 @@ pub fn insert(
 ) -> Result<Head> {
     let sql = "INSERT INTO records (layout, record) VALUES (?, ?)";
     let number = db.prepare_cached(sql)?.insert((record.layout, &record.text))?;
-    let head = Head { number, status: ledger.status.name().into(), turn: ledger.next_turn() };
+    let head = Head { number, status: Some(ledger.status), turn: ledger.next_turn() };
     let turn = head.turn.map(|turn| turn.0);
     db.prepare_cached("INSERT INTO machines VALUES (?, ?, ?, ?, ?, ?)")?.execute(params![
         kind,
         id,
         number,
-        head.status,
+        ledger.status.name(),
         turn,
         head_sum(kind, id, number)
     ])?;
@@ -145,12 +149,12 @@ pub fn update_head(
     ledger: &Ledger,
 ) -> Result<()> {
     let status = ledger.status.name();
-    let sql = match (head.status != status, head.turn != ledger.next_turn()) {
+    let sql = match (head.status != Some(ledger.status), head.turn != ledger.next_turn()) {
         (true, _) => "UPDATE machines SET status = ?1, turn = ?2 WHERE type = ?3 AND id = ?4",
         (false, true) => "UPDATE machines SET turn = ?2 WHERE type = ?3 AND id = ?4",
         (false, false) => return Ok(()),
     };
-    status.clone_into(&mut head.status);
+    head.status = Some(ledger.status);
     head.turn = ledger.next_turn();
     db.prepare_cached(sql)?.execute((status, head.turn.map(|turn| turn.0), kind, id)).map(drop)
 }

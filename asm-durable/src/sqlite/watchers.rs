@@ -1,67 +1,88 @@
 //! The callers who wait for a machine to change.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use tokio::sync::watch;
+use super::cache::{Cache, Map, Name, stamp};
+use super::faults::refusal;
+use super::file::Database;
+use super::relay::{Caller, Relay};
+use super::rows;
+use crate::backend::{Interest, Seen};
+use crate::kind::Kind;
+use crate::pure::{Instance, Record, Status};
 
-use super::cache::Name;
-use super::queue::lock;
-use crate::backend::Interest;
-use crate::pure::Record;
+/// Callers who have left are looked for whenever the number of all has doubled, from this one up.
+const FIRST_SWEEP: usize = 1024;
 
-type Subject = (Name, Interest);
-
-/// The callers who wait for a change, by machine.
-#[derive(Default)]
-pub struct Watchers(Mutex<HashMap<Subject, watch::Sender<Option<String>>>>);
-
-impl Watchers {
-    pub fn subscribe(self: &Arc<Self>, name: Name, interest: Interest) -> Watch {
-        let subject = (name, interest);
-        let changes = lock(&self.0).entry(subject.clone()).or_default().subscribe();
-        Watch { subject, changes: Some(changes), watchers: Arc::clone(self) }
-    }
-
-    /// Without a record, the callers read the machine again.
-    pub fn tell(&self, name: &Name, record: Option<&Record>) {
-        let all = lock(&self.0);
-        if all.is_empty() {
-            return;
-        }
-        let has_ended = record.is_none_or(|record| record.ledger.status.ends_waits());
-        let interests = [Interest::EachState].into_iter().chain(has_ended.then_some(Interest::End));
-        for changes in interests.filter_map(|interest| all.get(&(name.clone(), interest))) {
-            changes.send_replace(record.map(|record| record.write(&name.id)));
-        }
-    }
-
-    pub fn dismiss(&self) {
-        lock(&self.0).clear();
-    }
-}
-
+/// A caller who is answered once.
 pub struct Watch {
-    subject: Subject,
-    changes: Option<watch::Receiver<Option<String>>>,
-    watchers: Arc<Watchers>,
+    pub kind: Arc<Kind>,
+    pub name: Name,
+    pub interest: Interest,
+    /// The stamp of the record that the caller was given last.
+    pub seen: Option<u64>,
+    pub caller: Caller<Seen>,
 }
 
 impl Watch {
-    /// Gives the new record. It has none after a deletion or once the host has stopped, which a read reports.
-    pub async fn next(&mut self) -> Option<String> {
-        let changes = self.changes.as_mut()?;
-        changes.changed().await.ok()?;
-        changes.borrow_and_update().clone()
+    fn is_over(&self, status: impl FnOnce() -> Status, stamp: u64) -> bool {
+        match self.interest {
+            Interest::EachState => self.seen != Some(stamp),
+            Interest::End => status().ends_waits(),
+        }
     }
 }
 
-impl Drop for Watch {
-    fn drop(&mut self) {
-        let mut all = lock(&self.watchers.0);
-        self.changes = None;
-        if all.get(&self.subject).is_some_and(watch::Sender::is_closed) {
-            all.remove(&self.subject);
+#[derive(Default)]
+pub struct Watchers {
+    by_machine: Map<Name, Vec<Watch>>,
+    count: usize,
+    count_after_sweep: usize,
+}
+
+impl Watchers {
+    /// Answers the caller now if the machine is of interest as it is, and otherwise once it is.
+    pub fn add(&mut self, database: &mut Database, cache: &Cache, watch: Watch, relay: &mut Relay) {
+        let Watch { kind, name, .. } = &watch;
+        let cached = cache.peek(name);
+        if cached.is_none_or(|it| watch.is_over(|| it.instance.record.ledger.status, it.stamp)) {
+            match rows::shown(&database.connection, &mut database.layouts, &kind.name, &name.id) {
+                Ok(Some(it))
+                    if !watch.is_over(|| Record::read(&name.id, &it).ledger.status, stamp(&it)) => {
+                }
+                shown => return relay.show(watch.caller, shown.map(Seen::Record).map_err(refusal)),
+            }
+        }
+        self.by_machine.entry(name.clone()).or_insert_with(|| Vec::with_capacity(1)).push(watch);
+        self.count += 1;
+        if self.count >= FIRST_SWEEP.max(2 * self.count_after_sweep) {
+            self.sweep();
+        }
+    }
+
+    fn sweep(&mut self) {
+        self.by_machine.retain(|_, watches| {
+            watches.retain(|watch| !watch.caller.has_left());
+            !watches.is_empty()
+        });
+        self.count = self.by_machine.values().map(Vec::len).sum();
+        self.count_after_sweep = self.count;
+    }
+
+    /// Answers those who have waited for this change. Without a machine, that is all of them.
+    pub fn tell(&mut self, name: &Name, mut machine: Option<&mut Instance>, relay: &mut Relay) {
+        let Some(watches) = self.by_machine.get_mut(name) else { return };
+        let has_ended = machine.as_ref().is_none_or(|it| it.record.ledger.status.ends_waits());
+        for watch in watches.extract_if(.., |it| has_ended || it.interest == Interest::EachState) {
+            self.count -= 1;
+            let seen = machine.as_mut().map_or(Seen::Unknown, |machine| {
+                let state = machine.take_last_state();
+                state.map_or_else(|| Seen::Record(Some(machine.record.write(&name.id))), Seen::Last)
+            });
+            relay.show(watch.caller, Ok(seen));
+        }
+        if watches.is_empty() {
+            self.by_machine.remove(name);
         }
     }
 }

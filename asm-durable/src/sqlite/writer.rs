@@ -6,9 +6,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rusqlite::{ErrorCode, ffi};
+use tokio::runtime::Handle;
 
 use super::batch::{self, Group, Times, Written};
-use super::cache::{Cache, Name};
+use super::cache::{Cache, Map, Name};
 use super::dispatch::Dispatch;
 use super::faults::{is_damage, refusal, storage};
 use super::file::Database;
@@ -17,11 +18,11 @@ use super::patrol::{Finding, Patrol};
 use super::queue::{Change, Job, Origin, Queue, Read};
 use super::rows;
 use super::turns::Turns;
-use super::watchers::Watchers;
+use super::watchers::{Watch, Watchers};
 use crate::backend::Hosting;
 use crate::error::Error;
 use crate::kind::Kind;
-use crate::pure::{Input, Note};
+use crate::pure::{Input, Ledger, Note, Status};
 use crate::time::Time;
 
 /// The most jobs in a commit.
@@ -32,7 +33,8 @@ pub const PAUSE: Duration = Duration::from_secs(1);
 pub struct Writer<H> {
     host: Arc<H>,
     queue: Arc<Queue>,
-    watchers: Arc<Watchers>,
+    runtime: Handle,
+    watchers: Watchers,
     /// The handlers are aborted before the file is let go of.
     dispatch: Dispatch<H>,
     database: Database,
@@ -50,12 +52,7 @@ pub struct Writer<H> {
 }
 
 impl<H: Hosting> Writer<H> {
-    pub fn new(
-        database: Database,
-        host: Arc<H>,
-        (queue, watchers): (Arc<Queue>, Arc<Watchers>),
-        max_in_flight: usize,
-    ) -> Self {
+    pub fn new(database: Database, host: Arc<H>, queue: Arc<Queue>, max_in_flight: usize) -> Self {
         for name in rows::unfinished_types(&database.connection).unwrap_or_default() {
             if host.kinds().iter().all(|kind| kind.name != name) {
                 host.monitor().stranded(&name);
@@ -70,7 +67,8 @@ impl<H: Hosting> Writer<H> {
             turns: host.kinds().iter().map(Turns::new).collect(),
             host,
             queue,
-            watchers,
+            runtime: Handle::current(),
+            watchers: Watchers::default(),
             database,
             postponed: Vec::new(),
             held: HashMap::new(),
@@ -106,11 +104,13 @@ impl<H: Hosting> Writer<H> {
         }
         changes.append(&mut self.postponed);
         let mut reads = Vec::new();
+        let mut watches = Vec::new();
         let mut goes_on = true;
         for job in jobs {
             match job {
                 Job::Change(change) => changes.push(change),
                 Job::Read(read) => reads.push(read),
+                Job::Watch(watch) => watches.push(watch),
                 Job::Stop => goes_on = false,
             }
         }
@@ -130,10 +130,12 @@ impl<H: Hosting> Writer<H> {
             return false;
         }
         self.commit(cache, changes, &begun, goes_on);
-        self.read(cache, reads);
+        self.dispatch.flights.relay.flush(&self.runtime);
+        self.read(cache, reads, watches);
         if goes_on {
             self.dispatch.run(&mut self.database, cache);
         }
+        self.dispatch.flights.relay.flush(&self.runtime);
         cache.trim();
         goes_on
     }
@@ -276,7 +278,7 @@ impl<H: Hosting> Writer<H> {
 
     fn put_back(&mut self, change: Change, error: &Error) {
         match change.origin {
-            Origin::Caller(caller) => drop(caller.send(Err(error.clone()))),
+            Origin::Caller(caller) => caller.answer(Err(error.clone())),
             Origin::Host => {
                 let lane = self.lane(&change.kind);
                 self.turns[lane].reset();
@@ -307,9 +309,9 @@ impl<H: Hosting> Writer<H> {
             }
             Err(error.clone())
         };
-        self.watchers.tell(&name, None);
+        self.watchers.tell(&name, None, &mut self.dispatch.flights.relay);
         match origin {
-            Origin::Caller(caller) => drop(caller.send(outcome)),
+            Origin::Caller(caller) => caller.answer(outcome),
             Origin::Ended(entry) | Origin::PutOff(entry, _) => self.dispatch.flights.land(&entry),
             Origin::Damaged(_) | Origin::Host => {}
         }
@@ -336,27 +338,41 @@ impl<H: Hosting> Writer<H> {
         }
         retry.into_iter().for_each(|due| self.dispatch.note_retry(lane, due));
         effects.notes.iter().for_each(|note| self.host.monitor().note(&kind.name, &name.id, note));
-        let record = cache.peek(name).map(|cached| &cached.instance.record);
-        self.turns[lane].note(record.and_then(|record| record.ledger.next_turn()));
+        let mut machine = cache.peek_mut(name).map(|cached| &mut cached.instance);
+        let ledger = machine.as_ref().map(|machine| &machine.record.ledger);
+        self.turns[lane].note(ledger.and_then(Ledger::next_turn));
+        let is_finished = ledger.is_some_and(|ledger| ledger.status == Status::Finished);
         if is_changed {
-            self.damaged.remove(name);
-            self.watchers.tell(name, record);
+            if !self.damaged.is_empty() {
+                self.damaged.remove(name);
+            }
+            self.watchers.tell(name, machine.take(), &mut self.dispatch.flights.relay);
         }
         for query in queries.into_iter().filter(|_| sends) {
             self.dispatch.offer((&mut self.database, cache), (lane, name), query);
         }
-        let answered = group.into_iter().filter(|change| change.input.is_some());
-        for (change, outcome) in answered.zip(outcomes) {
-            if let Origin::Caller(caller) = change.origin {
-                _ = caller.send(outcome);
+        // It would only crowd out the machines that go on.
+        if is_finished {
+            cache.remove(name);
+        }
+        let relay = &mut self.dispatch.flights.relay;
+        let answered = group.into_iter().filter_map(|change| Some((change.input?, change.origin)));
+        for ((input, origin), outcome) in answered.zip(outcomes) {
+            relay.discard(input);
+            if let Origin::Caller(caller) = origin {
+                relay.answer(caller, outcome);
             }
         }
     }
 
-    fn read(&mut self, cache: &Cache, reads: Vec<Read>) {
+    fn read(&mut self, cache: &Cache, reads: Vec<Read>, watches: Vec<Watch>) {
         // The transaction only saves each read the taking of a lock.
-        let is_shared = reads.len() > 1 && self.database.connection.execute_batch("BEGIN").is_ok();
-        reads.into_iter().for_each(|read| read(&mut self.database, cache));
+        let is_shared = reads.len() + watches.len() > 1
+            && self.database.connection.execute_batch("BEGIN").is_ok();
+        reads.into_iter().for_each(|read| read(&mut self.database));
+        for watch in watches {
+            self.watchers.add(&mut self.database, cache, watch, &mut self.dispatch.flights.relay);
+        }
         if is_shared {
             _ = self.database.connection.execute_batch("ROLLBACK");
         }
@@ -365,11 +381,15 @@ impl<H: Hosting> Writer<H> {
 
 /// Machines with few changes come first, so that one with many holds up no other's answer.
 fn by_machine(changes: Vec<Change>) -> Vec<Group> {
-    let mut places = hashlink::LinkedHashMap::with_capacity(changes.len());
+    let mut places = Map::with_capacity_and_hasher(changes.len(), Default::default());
+    let mut groups = Vec::<Group>::with_capacity(changes.len());
     for change in changes {
-        places.entry(change.name.clone()).or_insert_with(Vec::new).push(change);
+        let place = *places.entry(change.name.clone()).or_insert(groups.len());
+        match groups.get_mut(place) {
+            Some(group) => group.push(change),
+            None => groups.push(vec![change]),
+        }
     }
-    let mut groups: Vec<Group> = places.into_iter().map(|(_, group)| group).collect();
     groups.sort_by_key(Vec::len);
     groups
 }
