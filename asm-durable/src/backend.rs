@@ -52,12 +52,12 @@ pub trait Hosting: Send + Sync + 'static {
     fn kinds(&self) -> &[Arc<Kind>];
     fn monitor(&self) -> &Monitor;
 
-    /// Calls the handler of a query once. `time_limit` comes on top of that of its policy.
+    /// Calls the handler of a query once. Unless it has a time limit, it fails once it is `ousted`.
     fn attempt(
         self: Arc<Self>,
         kind: Arc<Kind>,
         id: String,
         errand: Errand,
-        time_limit: Option<Duration>,
+        ousted: impl Future<Output = ()> + Send,
     ) -> impl Future<Output = Ending> + Send;
 }

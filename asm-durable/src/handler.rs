@@ -115,7 +115,7 @@ impl Hosting for Shared {
         kind: Arc<Kind>,
         id: String,
         Errand { id: query_id, query, attempts, failures }: Errand,
-        time_limit: Option<Duration>,
+        ousted: impl Future<Output = ()> + Send,
     ) -> Ending {
         // `shutdown` waits until this is dropped, which is after the handler is.
         let mut is_stopped = self.is_stopped.subscribe();
@@ -125,16 +125,18 @@ impl Hosting for Shared {
         let key = Key { kind: kind.name.clone(), id, query: query_id };
         let attempt = attempts.saturating_add(1);
         let policy = kind.policy(&query);
-        let time_limit = time_limit.into_iter().chain(policy.time_limit).min();
         let answer = handler(Arc::clone(&kind), key.ticket(), query.clone());
         let call =
             Call { key: key.clone(), attempt, host: Arc::clone(&self), exit: Cell::new(None) };
         let span = tracing::info_span!(target: "asm_durable", "handler", %key, attempt);
-        let answer = CALL.scope(call, until_exit(answer, time_limit)).instrument(span);
+        let answer = CALL.scope(call, until_exit(answer, policy.time_limit)).instrument(span);
         let ended = tokio::select! {
             biased;
             ended = answer => ended,
             _ = is_stopped.wait_for(|is_stopped| *is_stopped) => return Ending::Stopped,
+            () = ousted, if policy.time_limit.is_none() => {
+                Err(Exit::Failed("it seemed to hang, and other queries needed its place".into()))
+            }
         };
         let returned =
             |why, error| News::Returned { of: query_id, query, why, attempts: attempt, error };

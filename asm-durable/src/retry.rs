@@ -2,10 +2,6 @@
 
 use std::time::Duration;
 
-/// The most that the first attempt of a [quick](Retry::quick) query may take.
-#[cfg(feature = "restate")]
-pub const QUICK: Duration = Duration::from_secs(1);
-
 /// The policy for the attempts of a query. [`Builder::retry`](crate::Builder::retry) sets it.
 ///
 /// # Example
@@ -25,7 +21,6 @@ pub struct Retry {
     longest_wait: Duration,
     pub(crate) time_limit: Option<Duration>,
     pub(crate) max_attempts: Option<u32>,
-    pub(crate) is_quick: bool,
 }
 
 impl Retry {
@@ -36,7 +31,6 @@ impl Retry {
             longest_wait: Duration::from_secs(60),
             time_limit: None,
             max_attempts: None,
-            is_quick: false,
         }
     }
 
@@ -55,13 +49,6 @@ impl Retry {
     /// again.
     pub const fn max_attempts(self, limit: u32) -> Self {
         Self { max_attempts: Some(limit), ..self }
-    }
-
-    /// Says that the handler answers within moments, and does not call its own machine. Restate
-    /// then makes the first attempt in the invocation that has issued the query, with a time limit
-    /// of a second at most. The machine's other inputs wait for that. Other back ends ignore this.
-    pub const fn quick(self) -> Self {
-        Self { is_quick: true, ..self }
     }
 
     pub(crate) fn wait_after(&self, failures: u32) -> Duration {

@@ -2,49 +2,17 @@
 
 use std::cell::LazyCell;
 
-use asm_durable::{Host, Machines, retry_later};
-use asm_runtime::{Ticket, asm};
+use asm_durable::{Host, Machines};
 use tokio::runtime::Runtime;
 
+use crate::gather::{Gather, Worker, gather};
 use crate::harness::Harness;
 use crate::shop::{crowd, new_id};
-
-asm! {
-    #[asm(service, snapshot)]
-    machine Gather {
-        static width: u32;
-        static fails: bool;
-        dynamic done: u32 = 0;
-        external work(item: u32, fails: bool): u32;
-        process one(item: u32) { done += work(item, fails).await; }
-        process main {
-            for item in 0..width { spawn one(item); }
-            until(done == width).await;
-        }
-    }
-}
-
-struct Worker;
-
-impl GatherService for Worker {
-    async fn work(&self, _: Ticket, _: u32, fails: bool) -> u32 {
-        if fails { retry_later("the line is down").await } else { 1 }
-    }
-}
 
 fn open(runtime: &Runtime) -> (Machines<Gather>, tempfile::TempDir) {
     let folder = crate::folder();
     let host = Host::builder().serve::<Gather>(Worker).sqlite(folder.path().join("host.db"));
     (runtime.block_on(host).unwrap().machines().unwrap(), folder)
-}
-
-/// Says whether every reply has come.
-fn gather(runtime: &Runtime, all: &Machines<Gather>, width: u32) -> bool {
-    runtime.block_on(async {
-        let id = new_id();
-        all.start(&id, Gather::new(width, false)).await.unwrap();
-        all.finished(&id).await.unwrap().done == width
-    })
 }
 
 pub fn compare(harness: &mut Harness, runtime: &Runtime) {

@@ -1,5 +1,7 @@
 //! `asm-durable` on SQLite: its rate beside bare `rusqlite`, crowds of queries, and a million sleeping machines.
 
+#[path = "../harness/gather.rs"]
+mod gather;
 #[path = "../harness/mod.rs"]
 mod harness;
 #[path = "../harness/shop.rs"]

@@ -1,5 +1,7 @@
 //! The checkout on Restate, beside the same workflow written on `restate-sdk`. `.ci/restate` runs it.
 
+#[path = "../harness/gather.rs"]
+mod gather;
 #[path = "../harness/mod.rs"]
 mod harness;
 #[path = "../harness/shop.rs"]
@@ -7,7 +9,8 @@ mod shop;
 
 mod direct;
 
-use asm_durable::{Host, Restate, Retry};
+use asm_durable::{Host, Restate};
+use gather::{Gather, Worker, gather};
 use shop::{Checkout, Partners, crowd, order};
 
 const INGRESS: &str = "http://127.0.0.1:8080";
@@ -21,19 +24,14 @@ fn main() {
         );
     }
     let runtime = tokio::runtime::Runtime::new().unwrap();
-    let open = |name: &str, policy: Retry| {
-        let server = Restate::new(INGRESS, ADMIN).listen(([127, 0, 0, 1], 0).into());
-        let builder = Host::builder().serve::<Checkout>(Partners).named::<Checkout>(name);
-        let host = runtime.block_on(builder.retry::<Checkout>(move |_| policy).restate(server));
-        host.unwrap().machines().unwrap()
-    };
-    let quick = ("quick handlers", open("Quick", Retry::new().quick()));
-    let plain = ("default policy", open("Checkout", Retry::new()));
+    let server = Restate::new(INGRESS, ADMIN).listen(([127, 0, 0, 1], 0).into());
+    let builder = Host::builder().serve::<Checkout>(Partners).serve::<Gather>(Worker);
+    let host = runtime.block_on(builder.restate(server)).unwrap();
+    let orders = host.machines().unwrap();
     let client = runtime.block_on(direct::start());
 
     let mut harness = harness::Harness::new();
-    let loads = [&quick, &plain].into_iter().flat_map(|side| [(side, 1, 8), (side, 32, 64)]);
-    for ((policy, orders), callers, count) in loads {
+    for (callers, count) in [(1, 8), (32, 64)] {
         let ours = || {
             let orders = orders.clone();
             crowd(&runtime, (count, callers), move |_| order(orders.clone()))
@@ -42,8 +40,15 @@ fn main() {
             let client = client.clone();
             crowd(&runtime, (count, callers), move |_| direct::order(client.clone()))
         };
-        let name = format!("Restate, {policy}, {callers} at once");
+        let name = format!("Restate, {callers} at once");
         harness.compare((&name, 2.0), (count, "order"), ours, baseline);
     }
+    let all = host.machines().unwrap();
+    harness.compare_rates(
+        ("Restate, fan-out, 5,000 beside 500", 2.0),
+        ([5000, 500], "reply"),
+        || gather(&runtime, &all, 5000),
+        || gather(&runtime, &all, 500),
+    );
     harness.report();
 }

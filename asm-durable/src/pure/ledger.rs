@@ -67,6 +67,9 @@ pub struct Ledger {
     pub kept: Vec<Arrival>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub watchers: Vec<Watcher>,
+    /// Whether news of its handlers may be waiting beside the record, on Restate.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub has_inbox: bool,
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -136,6 +139,7 @@ impl Ledger {
             has_resumed_itself: false,
             kept: Vec::new(),
             watchers: Vec::new(),
+            has_inbox: false,
         }
     }
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use tokio::sync::{Semaphore, watch};
 
+use super::callers::Callers;
 use super::decide::is_news;
 use super::invocation::json;
 use super::list::Lists;
@@ -24,6 +25,7 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 #[derive(Clone)]
 pub struct Client {
     pub(super) server: Server,
+    pub(super) callers: Arc<Callers>,
     lists: Arc<Lists>,
     waits: Arc<Semaphore>,
     /// Unlike the worker's tasks, the callers who hold receivers of this do not hold up a shutdown.
@@ -33,11 +35,18 @@ pub struct Client {
 impl Client {
     pub(super) fn new(server: Server) -> Self {
         let waits = Arc::new(Semaphore::new(OPEN_WAITS));
-        Self { server, lists: Arc::default(), waits, is_stopped: watch::Sender::new(false) }
+        Self {
+            server,
+            callers: Arc::default(),
+            lists: Arc::default(),
+            waits,
+            is_stopped: watch::Sender::new(false),
+        }
     }
 
     pub async fn submit(&self, kind: &Arc<Kind>, id: &str, mut input: Input) -> Result<bool> {
-        input.arrive(Time::now());
+        let call = self.callers.enter(kind, id);
+        input.arrive(call.at);
         parse(&self.server.call(kind, id, INPUT, json(&input)).await?)?
     }
 

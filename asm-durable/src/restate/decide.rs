@@ -1,5 +1,6 @@
 //! A transition as it is journaled. That is its commit: the rest of its invocation follows from it alone.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -8,20 +9,19 @@ use super::invocation::json;
 use crate::backend::Hosting;
 use crate::error::{Error, ErrorKind};
 use crate::kind::Kind;
-use crate::limits::KEPT_BYTES;
+use crate::limits::{KEPT_BYTES, MACHINE_BYTES};
 use crate::pure::{
-    Arrival, Errand, Input, Instance, Ledger, QueryId, Record, STEPS_TO_REST, Setting, Transition,
-    Watcher, transition,
+    Arrival, Effects, Errand, Input, Instance, Ledger, Progress, QueryId, Record, STEPS_TO_REST,
+    Setting, Transition, Watcher, transition,
 };
-use crate::retry::QUICK;
 use crate::time::Time;
 
 /// The first release's commits start with `{`.
 const FORMAT: &str = "2";
-/// The most quick queries that an invocation attempts together.
-const QUICK_AT_ONCE: usize = 4;
+/// A machine with so many open queries gets an inbox, until it has none.
+const WIDE: usize = 32;
 /// A record must fit in one of the server's messages, which have at most 32 MiB.
-pub const KEPT_IN_RECORD: usize = 2 * KEPT_BYTES;
+const KEPT_IN_RECORD: usize = 2 * KEPT_BYTES;
 /// A wait that its caller has given up leaves nothing behind after this time.
 pub const LONGEST_WAIT: Duration = Duration::from_secs(60);
 /// The most callers that one machine tells of a change. Others poll.
@@ -35,17 +35,29 @@ pub struct Commit {
     pub record: String,
     pub at: Time,
     pub errands: Vec<Errand>,
-    /// The queries whose first attempts this invocation makes itself.
-    pub quick: Vec<Errand>,
+    /// Whether this invocation makes the first attempts of the errands itself.
+    pub is_quick: bool,
     /// The queries whose quick attempts have failed, with the waits before their next.
     pub retries: Vec<(Errand, Duration)>,
-    pub parting: Vec<QueryId>,
-    /// A query of a machine that is gone has ended.
-    pub parted: Option<QueryId>,
+    /// The queries whose attempts were not quick after all, and run on under a lease.
+    pub leased: Vec<Errand>,
+    /// The news of quick attempts that must queue behind other inputs.
+    pub queued: Vec<Input>,
+    /// Whether the machine had an inbox, and whether it has one now.
+    pub inbox: (bool, bool),
+    /// The queries that a machine leaves with their handlers, and whether it was deleted.
+    pub parting: Vec<(QueryId, bool)>,
+    /// The queries of a machine that is gone which have ended.
+    pub parted: Vec<QueryId>,
+    /// How many of the inputs it has dealt with.
+    pub taken: usize,
+    /// The indexes of the handlers' news for which the record has no room.
+    pub held: Vec<usize>,
     /// The awakeables of the callers whose wait is over.
     pub woken: Vec<String>,
     /// A turn for which no call is on its way.
     pub alarm: Option<Time>,
+    /// The answer to the last input.
     pub outcome: Option<Result<bool, Error>>,
 }
 
@@ -79,50 +91,68 @@ pub struct Round<'a, H> {
     pub old: Option<&'a str>,
     /// The turn for which a call is on its way.
     pub armed: Option<Time>,
-    pub allows_quick: bool,
 }
 
 impl<H: Hosting> Round<'_, H> {
-    /// `kept_bytes` is how much the machine keeps before its handlers' news must wait.
-    pub fn decide(&self, inputs: &[&Input], kept_bytes: usize) -> Commit {
+    /// Gives the machine the inputs, or the first of them if a commit has no room for what follows.
+    /// `is_quick` is asked about new queries if no other is with a handler, whose reply could be
+    /// waiting in the queue. It is also given the machine's next turn.
+    pub fn decide(
+        &self,
+        inputs: &[&Input],
+        is_quick: impl FnOnce(&[Errand], Option<Time>) -> bool,
+    ) -> Commit {
         let Self { host, kind, id, old, .. } = *self;
         let now = Time::now();
         let mut machine = old.map(|old| Instance::from(Record::read(id, old)));
-        let watchers = machine.as_mut().map(|it| std::mem::take(&mut it.record.ledger.watchers));
-        let setting = Setting { runner: &kind.runner, id, now, slice: STEPS_TO_REST, kept_bytes };
-        let Transition { mut outcomes, effects } = transition(&mut machine, inputs, setting);
-        effects.notes.iter().for_each(|note| host.monitor().note(&kind.name, id, note));
-        host.monitor().committed(effects.changes);
-
-        let outcome = outcomes.pop();
-        let is_gone = matches!(&outcome, Some(Err(error)) if error.kind() == ErrorKind::NotFound);
-        let parted = match inputs {
-            [Input::Arrival(Arrival { news, .. })] if is_gone && !news.can_be_refused() => {
-                news.query()
-            }
-            _ => None,
+        let ledger = machine.as_mut().map(|it| &mut it.record.ledger);
+        let had_inbox = ledger.as_ref().is_some_and(|it| it.has_inbox);
+        let left_behind = match (&ledger, inputs) {
+            (Some(ledger), [Input::Delete { .. }]) => with_handlers(ledger).collect(),
+            _ => Vec::new(),
         };
-        let mut commit =
-            Commit { at: now, outcome, parted, parting: effects.parting, ..Commit::default() };
+        let watchers = ledger.map(|it| std::mem::take(&mut it.watchers));
+        let runner = &kind.runner;
+        let setting = Setting { runner, id, now, slice: STEPS_TO_REST, kept_bytes: KEPT_IN_RECORD };
+        let Transition { mut outcomes, effects } = transition(&mut machine, inputs, setting);
+        let Effects { changes, errands, notes, parting, .. } = effects;
+        let bytes: usize = errands.iter().map(|errand| errand.query.text.len()).sum();
+        if bytes > MACHINE_BYTES && inputs.len() > 1 {
+            return self.decide(&inputs[..inputs.len() / 2], is_quick);
+        }
+        notes.iter().for_each(|note| host.monitor().note(&kind.name, id, note));
+        host.monitor().committed(changes);
+
+        let mut commit = Commit { at: now, taken: inputs.len(), errands, ..Commit::default() };
+        for (index, (input, outcome)) in inputs.iter().zip(&outcomes).enumerate() {
+            let Input::Arrival(Arrival { news, .. }) = input else { continue };
+            match outcome.as_ref().map_err(Error::kind) {
+                _ if !input.is_from_handler() => {}
+                Err(ErrorKind::NotFound) => commit.parted.extend(news.query()),
+                Err(ErrorKind::Backlog) => commit.held.push(index),
+                _ => {}
+            }
+        }
+        commit.outcome = outcomes.pop();
         let mut record = machine.map(|machine| machine.record);
+        if let Some(Record { ledger, .. }) = &mut record {
+            ledger.has_inbox = ledger.open.len() >= if had_inbox { 1 } else { WIDE };
+            commit.inbox = (had_inbox, ledger.has_inbox);
+            let turn = ledger.next_turn();
+            commit.alarm = turn.filter(|turn| Some(*turn) != self.armed);
+            commit.is_quick = !commit.errands.is_empty()
+                && !ledger.has_inbox
+                && with_handlers(ledger).count() == commit.errands.len()
+                && is_quick(&commit.errands, turn);
+        } else {
+            let is_deleted = !parting.is_empty();
+            commit.parting = left_behind.into_iter().map(|query| (query, is_deleted)).collect();
+        }
         for watcher in watchers.into_iter().flatten().filter(|it| it.expires > now) {
             match record.as_mut().filter(|it| !is_news(&it.ledger, watcher.revision)) {
                 Some(record) => record.ledger.watchers.push(watcher),
                 None => commit.woken.push(watcher.awakeable),
             }
-        }
-        let turn = record.as_ref().and_then(|record| record.ledger.next_turn());
-        commit.alarm = turn.filter(|turn| Some(*turn) != self.armed);
-        // A timer must not fire for a quick reply while an earlier one waits for this invocation.
-        let has_time = turn.is_none_or(|turn| turn > now.plus(2 * QUICK));
-        for errand in effects.errands {
-            let is_quick = self.allows_quick
-                && has_time
-                && errand.attempts == 0
-                && commit.quick.len() < QUICK_AT_ONCE
-                && kind.handler.is_some()
-                && kind.policy(&errand.query).is_quick;
-            if is_quick { &mut commit.quick } else { &mut commit.errands }.push(errand);
         }
         self.store(commit, record)
     }
@@ -154,6 +184,13 @@ impl<H: Hosting> Round<'_, H> {
             None => Commit { change: Change::Deleted, ..commit },
         }
     }
+}
+
+/// The queries whose handlers have yet to tell the machine of their end.
+fn with_handlers(ledger: &Ledger) -> impl Iterator<Item = QueryId> {
+    let kept: HashSet<_> = ledger.kept.iter().filter_map(|it| it.news.query()).collect();
+    let asked = ledger.queries().filter(|(_, open)| open.progress != Progress::Deferred);
+    asked.map(|(query, _)| query).filter(move |query| !kept.contains(query))
 }
 
 /// Whether a wait for another revision than this, or for the last one, is over.

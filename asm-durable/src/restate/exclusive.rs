@@ -1,27 +1,22 @@
 //! The handlers that change a machine. Restate runs one of them at a time, in order of arrival.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use restate_sdk::prelude::*;
 use serde_json::Value;
-use tokio::task::JoinSet;
 
-use super::decide::{Change, Commit, KEPT_IN_RECORD, Round};
-use super::invocation::{ALARM, Invocation, LEAD, SLEEP, WAKE, json, parting_key};
+use super::decide::{Change, Commit, Round};
+use super::invocation::{ALARM, Invocation, LEAD, SLEEP, Task, WAKE, json, parting_key};
 use super::server::{INPUT, READ_AGAIN, RECORD};
-use crate::backend::{Ending, Hosting};
-use crate::error::{Error, ErrorKind};
+use crate::backend::Hosting;
+use crate::error::Error;
 use crate::key::Escaped;
 use crate::pure::{Errand, Input, News, Note, Record, lossy};
-use crate::retry::QUICK;
 use crate::time::Time;
 
-/// The most times that an invocation attempts quick queries, since other inputs may be waiting.
+/// The most times that an invocation attempts quick queries, since its caller waits.
 const QUICK_ROUNDS: usize = 8;
-/// An input that has waited this long may have others behind it, which a quick reply would overtake.
-const BACKLOG: Duration = Duration::from_millis(250);
 /// News for which a record has no room is offered again after this wait.
 const HOLD: Duration = Duration::from_secs(3);
 /// A caller whose wait is over reads a larger record than this by itself.
@@ -29,27 +24,14 @@ const PUSHED_BYTES: usize = 64 << 10;
 
 impl<H: Hosting> Invocation<'_, H> {
     pub async fn input(&self, text: &str) -> HandlerResult<String> {
-        let input = serde_json::from_str(text).unwrap_or_else(|_| {
-            let mut input = Input::of(News::Unreadable(text.into()));
-            input.arrive(Time::now());
-            input
-        });
-        let outcome = match self.take(text, &input).await {
-            Ok(outcome) => outcome?,
-            Err(cancelled) => {
-                // No caller would send a handler's news again.
-                if input.is_from_handler() {
-                    self.send(INPUT, text.into(), Duration::ZERO);
-                }
-                return Err(cancelled.into());
+        let input = read_input(text);
+        let outcome = self.take(text, &input).await.inspect_err(|_cancelled| {
+            // No caller would send a handler's news again.
+            if input.is_from_handler() {
+                self.send(INPUT, text.into(), Duration::ZERO);
             }
-        };
-        if input.is_from_handler()
-            && outcome.as_ref().is_err_and(|it| it.kind() == ErrorKind::Backlog)
-        {
-            self.send(INPUT, text.into(), HOLD);
-        }
-        Ok(json(&outcome))
+        });
+        Ok(json(&outcome??))
     }
 
     async fn take(&self, text: &str, input: &Input) -> Cancellable {
@@ -60,7 +42,7 @@ impl<H: Hosting> Invocation<'_, H> {
             self.host.monitor().note(&self.kind.name, &self.id, &Note::Repeat);
             return Ok(Ok(Ok(false)));
         }
-        let outcome = self.commit(self.record().await?, input).await?;
+        let outcome = self.commit(self.up_to_date().await?, text, input).await?;
         key.iter()
             .filter(|_| matches!(outcome, Ok(Ok(_))))
             .for_each(|it| self.context.set(it, true));
@@ -72,11 +54,11 @@ impl<H: Hosting> Invocation<'_, H> {
     pub async fn wake(&self, turn: &str) -> HandlerResult<()> {
         let Time(number) = serde_json::from_str(turn)?;
         let woken = async {
-            let stored = self.record().await?;
+            let stored = self.up_to_date().await?;
             // Most timers have lost their race by now.
             if stored.as_deref().and_then(|it| self.turn_of(it)) == Some(Time(number.max(0))) {
                 let time = Time::now().min(Time(number.saturating_abs()));
-                return self.commit(stored, &Input::Wake(time)).await;
+                return self.commit(stored, "", &Input::Wake(time)).await;
             }
             Ok(Ok(Ok(false)))
         };
@@ -86,13 +68,13 @@ impl<H: Hosting> Invocation<'_, H> {
     pub async fn watch(&self, watcher: &str) -> HandlerResult<()> {
         let (awakeable, revision) = serde_json::from_str(watcher)?;
         let old = self.record().await?;
-        let round = self.round(old.as_deref(), None, false);
+        let round = self.round(old.as_deref(), None);
         let journaled = self
             .context
             .run(|| async move { Ok(round.watch(awakeable, revision).write()) })
             .await?;
         if let Some(commit) = Commit::read(&lossy(journaled))? {
-            self.follow(commit, old);
+            self.follow(commit, old, &[]);
         }
         Ok(())
     }
@@ -101,26 +83,20 @@ impl<H: Hosting> Invocation<'_, H> {
         Record::read(&self.id, stored).ledger.next_turn()
     }
 
-    fn round<'a>(
-        &'a self,
-        old: Option<&'a str>,
-        armed: Option<Time>,
-        allows_quick: bool,
-    ) -> Round<'a, H> {
-        Round { host: self.host, kind: self.kind, id: &self.id, old, armed, allows_quick }
+    pub fn round<'a>(&'a self, old: Option<&'a str>, armed: Option<Time>) -> Round<'a, H> {
+        Round { host: self.host, kind: self.kind, id: &self.id, old, armed }
     }
 
     /// Commits the input, and then the replies to the quick queries that follow from it.
-    async fn commit(&self, mut stored: Option<String>, input: &Input) -> Cancellable {
+    async fn commit(&self, mut stored: Option<String>, text: &str, input: &Input) -> Cancellable {
         let armed = stored.as_deref().filter(|_| !matches!(input, Input::Wake(_)));
         let armed = armed.and_then(|stored| self.turn_of(stored));
         // After a replay, a quick attempt may have begun already, or be long overdue.
         let is_live = AtomicBool::new(false);
         let decide = || async {
             is_live.store(true, Relaxed);
-            let is_recent = input.arrival().is_some_and(|at| Time::now().since(at) < BACKLOG);
-            let round = self.round(stored.as_deref(), armed, is_recent);
-            Ok(round.decide(&[input], KEPT_IN_RECORD).write())
+            let is_quick = |errands: &[Errand], turn| self.is_quick(input, errands, turn);
+            Ok(self.round(stored.as_deref(), armed).decide(&[input], is_quick).write())
         };
         let journaled = lossy(self.context.run(decide).await?);
         let mut commit = match Commit::read(&journaled) {
@@ -129,67 +105,34 @@ impl<H: Hosting> Invocation<'_, H> {
             Err(error) => return Ok(Err(error.into())),
         };
         let outcome = commit.outcome.take().unwrap_or(Ok(false));
-        for count in 1.. {
-            let quick = std::mem::take(&mut commit.quick);
-            let alarm = commit.alarm.map(|turn| (turn, commit.at));
-            stored = self.follow(commit, stored);
-            if !quick.is_empty() {
-                let round = self.round(stored.as_deref(), armed, count < QUICK_ROUNDS);
-                let attempt = || async {
-                    let commit = match is_live.load(Relaxed) {
-                        true => self.attempt_quickly(&round, &quick).await,
-                        false => Commit { errands: quick.clone(), ..round.decide(&[], usize::MAX) },
-                    };
-                    Ok(commit.write())
-                };
-                if let Ok(journaled) = self.context.run(attempt).await
-                    && let Ok(Some(next)) = Commit::read(&lossy(journaled))
-                {
-                    commit = next;
-                    continue;
+        let mut rounds = 0;
+        while commit.is_quick {
+            rounds += 1;
+            // What is left of the commit follows only if no later one takes its place.
+            let rest = Commit {
+                errands: std::mem::take(&mut commit.errands),
+                alarm: commit.alarm.take(),
+                at: commit.at,
+                ..Commit::default()
+            };
+            stored = self.follow(commit, stored, &[]);
+            let round = self.round(stored.as_deref(), armed);
+            let attempt = || async {
+                if !is_live.load(Relaxed) {
+                    return Ok(Vec::new());
                 }
-            }
-            quick.into_iter().for_each(|errand| self.send_errand(errand, None, Duration::ZERO));
-            alarm.into_iter().for_each(|(turn, now)| self.set_alarm(turn, now));
-            break;
+                let goes_on = rounds < QUICK_ROUNDS;
+                Ok(self.attempt_quickly(&round, input, &rest.errands, goes_on).await.write())
+            };
+            let journaled = self.context.run(attempt).await.map(lossy).unwrap_or_default();
+            commit = Commit::read(&journaled).ok().flatten().unwrap_or(rest);
         }
+        self.follow(commit, stored, &[text]);
         Ok(Ok(outcome))
     }
 
-    async fn attempt_quickly(&self, round: &Round<'_, H>, errands: &[Errand]) -> Commit {
-        let mut attempts = JoinSet::new();
-        for (index, errand) in errands.iter().cloned().enumerate() {
-            let kind = Arc::clone(self.kind);
-            let attempt = Arc::clone(self.host).attempt(kind, self.id.clone(), errand, Some(QUICK));
-            attempts.spawn(async move { (index, attempt.await, Time::now()) });
-        }
-        let mut inputs = Vec::new();
-        let mut waits = vec![Some(Duration::ZERO); errands.len()];
-        let mut errands = errands.to_vec();
-        while let Some(Ok((index, ending, at))) = attempts.join_next().await {
-            let errand = &mut errands[index];
-            let mut input = match ending {
-                Ending::Done(news) => {
-                    waits[index] = None;
-                    Input::of(news)
-                }
-                Ending::Failed(failure, wait) => {
-                    waits[index] = Some(wait);
-                    errand.note_failure();
-                    Input::Failed { of: errand.id, failure }
-                }
-                Ending::Stopped => continue,
-            };
-            input.arrive(at);
-            inputs.push(input);
-        }
-        let retries = errands.into_iter().zip(waits).filter_map(|(it, wait)| Some((it, wait?)));
-        let inputs: Vec<_> = inputs.iter().collect();
-        Commit { retries: retries.collect(), ..round.decide(&inputs, usize::MAX) }
-    }
-
-    /// Does what a commit says, but for its alarm and its quick queries. It gives the new record.
-    fn follow(&self, commit: Commit, old: Option<String>) -> Option<String> {
+    /// Does what a commit of the inputs with these texts says, and gives the new record.
+    pub fn follow(&self, commit: Commit, old: Option<String>, texts: &[&str]) -> Option<String> {
         let stored = match commit.change {
             Change::None => old,
             Change::Stored => {
@@ -201,16 +144,38 @@ impl<H: Hosting> Invocation<'_, H> {
                 None
             }
         };
-        commit.parting.into_iter().for_each(|query| self.context.set(&parting_key(query), true));
-        commit.parted.into_iter().for_each(|query| self.context.clear(&parting_key(query)));
-        for errand in commit.errands {
-            self.send_errand(errand, Some(commit.at), Duration::ZERO);
+        let (had_inbox, is_wide) = commit.inbox;
+        if had_inbox != is_wide {
+            self.set_inbox(is_wide);
         }
-        commit.retries.into_iter().for_each(|(errand, wait)| self.send_errand(errand, None, wait));
+        for (query, is_deleted) in commit.parting {
+            self.context.set(&parting_key(query), is_deleted);
+        }
+        commit.parted.into_iter().for_each(|query| self.context.clear(&parting_key(query)));
+        for text in commit.held.into_iter().filter_map(|index| texts.get(index)) {
+            self.send(INPUT, (*text).into(), HOLD);
+        }
+        commit.queued.iter().for_each(|input| self.send(INPUT, json(input), Duration::ZERO));
+        // The queries of a narrow machine go out apart, so that workers share them.
+        for errands in commit.errands.chunks(if is_wide { usize::MAX } else { 1 }) {
+            let issued = Some(commit.at);
+            self.send_task(&Task {
+                errands: errands.into(),
+                issued,
+                wait: Duration::ZERO,
+                is_wide,
+            });
+        }
+        commit
+            .retries
+            .into_iter()
+            .for_each(|(errand, wait)| self.send_task(&Task::of(errand, wait)));
+        commit.leased.iter().for_each(|errand| self.lease(errand));
         let pushed = stored.as_deref().filter(|it| it.len() <= PUSHED_BYTES).unwrap_or(READ_AGAIN);
         for awakeable in &commit.woken {
             self.context.resolve_awakeable(awakeable, pushed.as_bytes().to_vec());
         }
+        commit.alarm.into_iter().for_each(|turn| self.set_alarm(turn, commit.at));
         stored
     }
 
@@ -229,6 +194,15 @@ impl<H: Hosting> Invocation<'_, H> {
 
 /// The outer error is that the invocation was cancelled before its commit.
 type Cancellable = Result<HandlerResult<Result<bool, Error>>, TerminalError>;
+
+/// What cannot be read is kept for a later release.
+pub fn read_input(text: &str) -> Input {
+    serde_json::from_str(text).unwrap_or_else(|_| {
+        let mut input = Input::of(News::Unreadable(text.into()));
+        input.arrive(Time::now());
+        input
+    })
+}
 
 /// An event of a later release has its key in the same place, even if the rest cannot be read.
 fn idempotency_key(text: &str, input: &Input) -> Option<String> {

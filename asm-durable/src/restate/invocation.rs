@@ -7,6 +7,8 @@ use restate_sdk::context::RequestTarget;
 use restate_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::attempts::Pace;
+use super::client::Client;
 use super::server::RECORD;
 use crate::kind::Kind;
 use crate::pure::{Errand, QueryId, lossy};
@@ -16,6 +18,10 @@ pub const ALARM: &str = "alarm";
 pub const ASK: &str = "ask";
 pub const ATTEMPT: &str = "attempt";
 pub const BACKOFF: &str = "backoff";
+pub const DRAIN: &str = "drain";
+pub const EXPIRE: &str = "expire";
+pub const POST: &str = "post";
+pub const REPORT: &str = "report";
 pub const SLEEP: &str = "sleep";
 pub const WAKE: &str = "wake";
 pub const WATCH: &str = "watch";
@@ -28,6 +34,8 @@ pub const LEAD: Duration = Duration::from_millis(1500);
 pub struct Invocation<'a, H> {
     pub host: &'a Arc<H>,
     pub kind: &'a Arc<Kind>,
+    pub client: &'a Client,
+    pub pace: &'a Arc<Pace>,
     pub id: String,
     pub context: ObjectContext<'a>,
 }
@@ -35,10 +43,18 @@ pub struct Invocation<'a, H> {
 /// What `attempt` and `backoff` are given.
 #[derive(Serialize, Deserialize)]
 pub struct Task {
-    pub errand: Errand,
-    /// When its query was committed, if it comes straight from there.
+    pub errands: Vec<Errand>,
+    /// When its queries were committed, if it comes straight from there.
     pub issued: Option<Time>,
     pub wait: Duration,
+    /// Whether its news goes to the machine's inbox.
+    pub is_wide: bool,
+}
+
+impl Task {
+    pub fn of(errand: Errand, wait: Duration) -> Self {
+        Self { errands: vec![errand], issued: None, wait, is_wide: false }
+    }
 }
 
 impl<H> Invocation<'_, H> {
@@ -52,14 +68,14 @@ impl<H> Invocation<'_, H> {
         drop(if delay.is_zero() { request.send() } else { request.send_after(delay) });
     }
 
-    pub fn send_errand(&self, errand: Errand, issued: Option<Time>, wait: Duration) {
-        let handler = if wait.is_zero() { ATTEMPT } else { BACKOFF };
-        self.send(handler, json(&Task { errand, issued, wait }), Duration::ZERO);
+    pub fn send_task(&self, task: &Task) {
+        let handler = if task.wait.is_zero() { ATTEMPT } else { BACKOFF };
+        self.send(handler, json(task), Duration::ZERO);
     }
 }
 
-/// The entry of the object's state which says that the machine was deleted, not abandoned, while
-/// this query may have been owed its first attempt.
+/// The entry of the object's state for a query whose machine went while it was with its handler. It
+/// is `true` if the machine was deleted, and `false` if it was abandoned.
 pub fn parting_key(query: QueryId) -> String {
     format!("parting.{:016x}.{}", query.mark, query.ticket)
 }

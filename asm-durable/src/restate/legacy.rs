@@ -5,7 +5,7 @@ use std::time::Duration;
 use restate_sdk::prelude::*;
 use serde::Deserialize;
 
-use super::invocation::{ASK, Invocation, LEAD, SLEEP, WAKE, json};
+use super::invocation::{ASK, Invocation, LEAD, SLEEP, Task, WAKE, json};
 use super::server::{INPUT, RECORD};
 use crate::error::Error;
 use crate::pure::{Encoded, Errand, QueryId, lossy};
@@ -65,7 +65,7 @@ impl<H: Sync + Send> Invocation<'_, H> {
             Ok(input) if input != FORWARD => self.send(INPUT, lossy(input), Duration::ZERO),
             _ => {
                 let errand = Errand { id, query, attempts: failures, failures };
-                self.send_errand(errand, None, Duration::ZERO);
+                self.send_task(&Task::of(errand, Duration::ZERO));
             }
         }
         Ok(())

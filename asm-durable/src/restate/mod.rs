@@ -1,13 +1,19 @@
 //! The back end on a Restate server. Each machine type is a virtual object, keyed by the machine's
 //! id. Restate does the replication, the routing and the retries.
 
+mod asking;
+mod attempts;
+mod callers;
 mod client;
 mod decide;
 mod exclusive;
+mod inbox;
 mod invocation;
+mod lease;
 mod legacy;
 mod list;
 mod object;
+mod quick;
 mod register;
 mod server;
 mod shared;
@@ -79,7 +85,7 @@ impl Restate {
         let registry = Registry::read(server, &url).await.map_err(refused)?;
         let kinds = host.kinds().iter().filter(|kind| registry.is_for_us(kind));
         let kinds: Vec<_> = kinds.cloned().collect();
-        worker::start(listener, host, &kinds, server);
+        worker::start(listener, host, &kinds, client);
         registry.report_stranded(server, &**host).await;
         registry.register(server, &kinds).await.map_err(refused)?;
         tokio::spawn(worker::until_stopped(server.stop_signal(), client.clone().revive(kinds)));

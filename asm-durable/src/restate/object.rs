@@ -12,7 +12,11 @@ use restate_sdk::service::macro_support::{ServiceBoxFuture, service_definition};
 use restate_sdk::service::{Service, ServiceDefinition};
 use serde_json::{Value, json};
 
-use super::invocation::{ALARM, ASK, ATTEMPT, BACKOFF, Invocation, SLEEP, WAKE, WATCH};
+use super::attempts::Pace;
+use super::client::Client;
+use super::invocation::{
+    ALARM, ASK, ATTEMPT, BACKOFF, DRAIN, EXPIRE, Invocation, POST, REPORT, SLEEP, WAKE, WATCH,
+};
 use super::server::{INPUT, READ, WAIT};
 use crate::backend::Hosting;
 use crate::checksum::checksum;
@@ -34,6 +38,10 @@ pub fn manifest(kind: &Kind) -> Value {
         { "name": INPUT, "ty": "EXCLUSIVE" },
         { "name": WAKE, "ty": "EXCLUSIVE", "ingressPrivate": true },
         { "name": WATCH, "ty": "EXCLUSIVE", "ingressPrivate": true, "journalRetention": 0 },
+        { "name": POST, "ty": "EXCLUSIVE", "ingressPrivate": true, "journalRetention": 0 },
+        { "name": DRAIN, "ty": "EXCLUSIVE", "ingressPrivate": true, "journalRetention": 0 },
+        { "name": REPORT, "ty": "EXCLUSIVE", "journalRetention": 0, "idempotencyRetention": 0 },
+        { "name": EXPIRE, "ty": "EXCLUSIVE", "ingressPrivate": true, "journalRetention": 0 },
         // The server would keep each record that these two have given for a day.
         { "name": READ, "ty": "SHARED", "journalRetention": 0, "idempotencyRetention": 0 },
         { "name": WAIT, "ty": "SHARED", "journalRetention": 0, "idempotencyRetention": 0,
@@ -65,15 +73,23 @@ pub fn manifest(kind: &Kind) -> Value {
     manifest
 }
 
-pub fn define(host: &Arc<impl Hosting>, kind: &Arc<Kind>) -> ServiceDefinition {
+pub fn define(host: &Arc<impl Hosting>, kind: &Arc<Kind>, client: &Client) -> ServiceDefinition {
     let manifest =
         serde_json::from_value(manifest(kind)).expect("a checked name makes a valid manifest");
-    service_definition(Object { host: Arc::clone(host), kind: Arc::clone(kind) }, manifest)
+    let object = Object {
+        host: Arc::clone(host),
+        kind: Arc::clone(kind),
+        client: client.clone(),
+        pace: Arc::default(),
+    };
+    service_definition(object, manifest)
 }
 
 struct Object<H> {
     host: Arc<H>,
     kind: Arc<Kind>,
+    client: Client,
+    pace: Arc<Pace>,
 }
 
 impl<H: Hosting> Service for Object<H> {
@@ -82,17 +98,24 @@ impl<H: Hosting> Service for Object<H> {
     fn handle(&self, call: ContextInternal) -> Self::Future {
         let host = Arc::clone(&self.host);
         let kind = Arc::clone(&self.kind);
+        let client = self.client.clone();
+        let pace = Arc::clone(&self.pace);
         Box::pin(async move {
             let (bytes, metadata) = call.input::<Vec<u8>>().await;
             let id = unescaped(&metadata.key).unwrap_or_default();
             let text = lossy(bytes);
             let context = (&call, metadata).into();
-            let it = Invocation { host: &host, kind: &kind, id, context };
+            let it =
+                Invocation { host: &host, kind: &kind, client: &client, pace: &pace, id, context };
             let nothing = |()| String::new();
             let result = match call.handler_name() {
                 INPUT => it.input(&text).await,
                 WAKE => it.wake(&text).await.map(nothing),
                 WATCH => it.watch(&text).await.map(nothing),
+                POST => it.post(&text).await.map(nothing),
+                DRAIN => it.drain("").await.map(nothing),
+                REPORT => it.report(&text).await,
+                EXPIRE => it.expire(&text).await.map(nothing),
                 READ => it.record().await.map(Option::unwrap_or_default).map_err(Into::into),
                 WAIT => it.wait(&text).await,
                 ALARM => it.alarm(&text).await.map(nothing),

@@ -12,8 +12,8 @@ use restate_sdk::hyper::HyperEndpoint;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::watch;
 
+use super::client::Client;
 use super::object;
-use super::server::Server;
 use crate::backend::Hosting;
 use crate::error::{ErrorKind, Result};
 use crate::kind::Kind;
@@ -34,11 +34,12 @@ pub fn start(
     listener: TcpListener,
     host: &Arc<impl Hosting>,
     kinds: &[Arc<Kind>],
-    server: &Server,
+    client: &Client,
 ) {
-    let endpoint =
-        kinds.iter().fold(Endpoint::builder(), |it, kind| it.bind(object::define(host, kind)));
-    let stop = server.stop_signal();
+    let endpoint = kinds
+        .iter()
+        .fold(Endpoint::builder(), |it, kind| it.bind(object::define(host, kind, client)));
+    let stop = client.server.stop_signal();
     tokio::spawn(until_stopped(stop.clone(), accept(listener, endpoint.build(), stop)));
 }
 

@@ -94,7 +94,7 @@ impl<H: Hosting> Flights<H> {
                 Ok(_) => tokio::select! {
                     biased;
                     () = its.abort.notified() => return,
-                    ending = host.attempt(Arc::clone(&kind), name.id.to_string(), errand, None) => ending,
+                    ending = host.attempt(Arc::clone(&kind), name.id.to_string(), errand, std::future::pending()) => ending,
                 },
                 Err(_) => Ending::Done(News::Deferred(entry.query)),
             };

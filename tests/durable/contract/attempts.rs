@@ -87,25 +87,6 @@ on_both! {
         assert!(u64::from(attempt(&desks).await) >= host.counters().retries + 3);
     }
 
-    async fn quick_handlers_keep_the_contract(site) {
-        let clerk = Clerk::default();
-        let builder = site.builder::<Desk>(clerk.clone()).retry::<Desk>(|_| HASTY.quick().time_limit(Duration::from_secs(1)));
-        let (_, desks) = site.open::<Desk>(builder).await;
-        let hows = ["done", "flaky", "stuck", "later"];
-        for how in hows {
-            start_with(&desks, how, &[DeskEvent::Race(how.into(), 3_600_000), DeskEvent::Sleep(1)]).await;
-        }
-        eventually(async || !desks.summary("later").await.unwrap().deferred.is_empty()).await;
-        let key = desks.summary("later").await.unwrap().deferred.remove(0);
-        desks.reply(&key, answer("later")).await.unwrap();
-        for how in hows {
-            let mut log = log_of(&desks, how, 2).await;
-            log.sort();
-            assert_eq!(log, ["awake", how]);
-        }
-        assert_eq!(hows.map(|id| clerk.calls_for(id)), [1, 4, 2, 1]);
-    }
-
     async fn a_shutdown_waits_for_a_handler_that_blocks(site) {
         let blocker = Blocker::default();
         let test = move || tokio::runtime::Runtime::new().unwrap().block_on(async {

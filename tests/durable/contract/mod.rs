@@ -3,11 +3,13 @@
 mod attempts;
 mod calls;
 mod order;
+mod pace;
 mod queries;
 mod timers;
 mod trouble;
 mod unused;
 mod upgrades;
+mod width;
 
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};

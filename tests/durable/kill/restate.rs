@@ -27,17 +27,6 @@ fn a_worker_is_killed() {
 
 #[test]
 #[ignore = "needs a server: run `.ci/restate`"]
-fn a_worker_with_quick_handlers_is_killed() {
-    run(async {
-        let nodes = cluster(1).await;
-        let mut world = world(&nodes[0]);
-        world.arguments.push("quick".into());
-        world.trade(world.kill_shops(2, 100)).await;
-    });
-}
-
-#[test]
-#[ignore = "needs a server: run `.ci/restate`"]
 fn the_server_is_killed() {
     run(async {
         let (mut nodes, mut random) = (cluster(1).await, fastrand::Rng::with_seed(seed()));

@@ -1,5 +1,4 @@
-//! The process that is killed. Its arguments are a file, or Restate's two URLs and a worker's address,
-//! after which `quick` makes its queries so.
+//! The process that is killed. Its arguments are a file, or Restate's two URLs and a worker's address.
 
 use asm_durable::{Error, Host, Key, reply_later};
 use asm_durable_tests::checkout::{
@@ -84,10 +83,7 @@ async fn main() -> Result<(), Error> {
     let host = match &std::env::args().skip(1).collect::<Vec<_>>()[..] {
         [file] => builder.sqlite(file).await?,
         #[cfg(feature = "restate")]
-        [ingress, admin, worker, options @ ..] => {
-            let policy = asm_durable::Retry::new();
-            let policy = if options == ["quick"] { policy.quick() } else { policy };
-            let builder = builder.retry::<Checkout>(move |_| policy);
+        [ingress, admin, worker] => {
             let server = asm_durable::Restate::new(ingress, admin);
             builder.restate(server.listen(worker.parse().unwrap())).await?
         }

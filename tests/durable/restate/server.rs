@@ -6,9 +6,7 @@ use serde_json::json;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::{ADMIN, INGRESS, free_address, http, send, shared_server, sql};
-use crate::contract::{
-    Clerk, Desk, DeskEvent, DeskService, answer, log_of, note, query, start_with,
-};
+use crate::contract::{Clerk, Desk, DeskEvent, answer, log_of, note, query, start_with};
 use crate::site::Site;
 use crate::{eventually, refusal, run};
 
@@ -181,24 +179,13 @@ fn replies_beyond_the_room_of_a_record_wait_and_keep_their_places() {
     });
 }
 
-struct Prompt;
-
-impl DeskService for Prompt {
-    async fn ask(&self, _: Ticket, how: String) -> String {
-        how
-    }
-
-    async fn tell(&self, _: Ticket, _: String) {}
-}
-
 #[test]
 #[ignore = "needs a server: run `.ci/restate`"]
 fn a_quick_query_needs_no_invocation_of_its_own() {
     run(async {
         let site = Site::restate();
-        let builder = site.builder::<Desk>(Prompt).retry::<Desk>(|_| Retry::new().quick());
-        let (_, desks) = site.open::<Desk>(builder).await;
-        // A query that comes with a backlog, as on a busy computer, does have one.
+        let (_, desks) = site.host::<Desk>(Clerk::default()).await;
+        // The first queries do have one, and so does one that comes with a backlog.
         for id in (0..).map(|n: u32| n.to_string()) {
             start_with(&desks, &id, &[DeskEvent::CloseAsking("quick".into())]).await;
             assert_eq!(desks.finished(&id).await.unwrap().receipt.unwrap(), "quick");
