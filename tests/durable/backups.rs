@@ -103,23 +103,36 @@ fn a_reply_to_a_query_that_a_restore_has_forgotten_is_unused() {
         log_of(&desks, "a", 1).await;
         let copy = beside(&site, ".backup");
         host.backup(&copy).await.unwrap();
-        desks.send("a", query("later")).await.unwrap();
-        let forgotten = clerk.key(1).await;
+        for _ in 0..150 {
+            desks.send("a", query("later")).await.unwrap();
+        }
+        clerk.key(150).await;
+        let forgotten = clerk.keys().split_off(1);
         host.shutdown().await;
         Sqlite::new(site.file()).restore(&copy).await.unwrap();
 
         let (host, desks) = site.host::<Desk>(clerk.clone()).await;
-        assert_eq!(refusal(desks.reply(&forgotten, answer("")).await), ErrorKind::NotFound);
-        // The first of these gets the forgotten ticket, and the last are beyond the marks that are kept.
-        for _ in 0..110 {
+        assert_eq!(refusal(desks.reply(&forgotten[0], answer("")).await), ErrorKind::NotFound);
+        // Each of the new queries gets the ticket of a forgotten one.
+        for _ in 0..150 {
             desks.send("a", query("new")).await.unwrap();
         }
-        log_of(&desks, "a", 111).await;
-        assert_eq!(refusal(desks.reply(&forgotten, answer("")).await), ErrorKind::NotFound);
-        for key in clerk.keys().iter().filter(|key| **key != forgotten) {
+        log_of(&desks, "a", 151).await;
+        // A second restore forgets none of them.
+        let second = beside(&site, ".second");
+        host.backup(&second).await.unwrap();
+        assert_eq!(host.counters().unused_replies, 1);
+        host.shutdown().await;
+        Sqlite::new(site.file()).restore(&second).await.unwrap();
+
+        let (host, desks) = site.host::<Desk>(clerk.clone()).await;
+        for key in &forgotten {
+            assert_eq!(refusal(desks.reply(key, answer("")).await), ErrorKind::NotFound);
+        }
+        for key in clerk.keys().iter().filter(|key| !forgotten.contains(key)) {
             assert_eq!(desks.reply(key, answer("")).await, Ok(false));
         }
-        assert_eq!((host.counters().unused_replies, host.counters().repeats), (2, 111));
+        assert_eq!((host.counters().unused_replies, host.counters().repeats), (150, 151));
     });
 }
 

@@ -2,6 +2,7 @@
 
 mod backups;
 mod contract;
+mod crowds;
 mod damage;
 mod files;
 mod kill;

@@ -51,7 +51,7 @@ pub struct Ledger {
     #[serde(default, skip_serializing_if = "is_default")]
     forgotten: u64,
     #[serde(default, skip_serializing_if = "is_default")]
-    pub(super) restoration: Option<Restoration>,
+    pub restoration: Option<Restoration>,
     /// Format 1 did not note that a query had lost its use. This holds until the next save.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(super) may_hide_losers: bool,

@@ -18,18 +18,17 @@ mod work;
 
 pub use advance::Runner;
 pub use codec::{Codec, Upgrade};
-pub use input::{Encoded, Errand, Failure, Input, Mended, News, QueryId};
+pub use input::{Arrival, Encoded, Errand, Failure, Input, Mended, News, QueryId};
 pub use instance::{Instance, Verdict};
 pub use ledger::{Ledger, Progress, shortened};
 pub use note::Note;
 pub use record::{Record, lossy};
 pub use status::Status;
-pub use transition::transition;
-pub use work::{Closing, Effects, Setting};
+pub use transition::{Transition, transition};
+pub use work::{Closing, Setting};
 #[cfg(feature = "restate")]
 pub use {
     advance::STEPS_TO_REST,
-    input::Arrival,
     ledger::{Remedy, Watcher},
-    transition::Transition,
+    work::Effects,
 };

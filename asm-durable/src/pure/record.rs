@@ -63,7 +63,8 @@ impl Record {
 
     /// Notes that the machine has forgotten whatever came after this record.
     pub fn note_restore(&mut self) {
-        self.ledger.restoration = Restoration::of(&self.snapshot);
+        let earlier = self.ledger.restoration.take();
+        self.ledger.restoration = earlier.or_else(|| Restoration::of(&self.snapshot));
     }
 
     pub(super) fn replace_snapshot(&mut self, snapshot: Encoded) {

@@ -10,16 +10,14 @@ use serde_json::Value;
 
 use super::input::{Encoded, QueryId};
 
-/// Each commit saves the marks, so they have a bound. The forgotten tickets are the first ones.
-const MARKS: usize = 100;
-
 /// It is stored, so its serde form is a format.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Restoration {
     /// The first ticket that the backup does not know.
     next_ticket: u64,
-    /// The marks of the first queries from there on, by ticket.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    /// The marks of queries from there on, by ticket. They have no bound, so the back end stores
+    /// them apart, and notes those that a transition's news is about.
+    #[serde(skip)]
     marks: BTreeMap<u64, u64>,
 }
 
@@ -33,17 +31,15 @@ impl Restoration {
 
     pub fn note(&mut self, query: QueryId) {
         self.marks.insert(query.ticket, query.mark);
-        if self.marks.len() > MARKS {
-            self.marks.pop_last();
-        }
     }
 
-    /// Whether the query is known to be neither in the backup nor asked since.
+    /// Lets go of the marks, once the back end has them.
+    pub fn forget(&mut self) {
+        self.marks.clear();
+    }
+
+    /// Whether the query is neither in the backup nor asked since.
     pub fn rules_out(&self, query: QueryId) -> bool {
-        let is_beyond =
-            self.marks.len() == MARKS && self.marks.range(query.ticket..).next().is_none();
-        query.ticket >= self.next_ticket
-            && !is_beyond
-            && self.marks.get(&query.ticket) != Some(&query.mark)
+        query.ticket >= self.next_ticket && self.marks.get(&query.ticket) != Some(&query.mark)
     }
 }

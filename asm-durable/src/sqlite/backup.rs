@@ -41,6 +41,8 @@ fn copy_rows(database: &Path, copy: &Path) -> rusqlite::Result<()> {
          INSERT INTO records SELECT * FROM live.records WHERE number IN (SELECT number FROM machines);
          INSERT INTO event_keys SELECT * FROM live.event_keys
              WHERE machine IN (SELECT number FROM machines);
+         INSERT INTO asked_since_restore SELECT * FROM live.asked_since_restore
+             WHERE machine IN (SELECT number FROM machines);
          INSERT INTO outbox SELECT * FROM live.outbox WHERE true;
          INSERT INTO parting_queries SELECT * FROM live.parting_queries;
          INSERT INTO layouts SELECT * FROM live.layouts;
@@ -114,9 +116,13 @@ fn note_restore(copy: &Path) -> rusqlite::Result<()> {
         let [kind, id] = [0, 1].map(|column| text(row, column));
         if let Ok((head, mut record)) = read_machine(&db, &mut layouts, &kind, &id) {
             record.note_restore();
-            rows::update_record(&db, &head, &rows::abbreviate(&db, &mut layouts, &id, &record)?)?;
+            rows::update_records(
+                &db,
+                &[(head.number, rows::abbreviate(&mut layouts, &id, &record))],
+            )?;
         }
     }
+    layouts::store(&db, &layouts.unstored)?;
     db.execute_batch("COMMIT")
 }
 
@@ -202,5 +208,7 @@ fn read_machine(
     if record.is_wrapper() {
         return Err(record.ledger.trouble.unwrap_or_default());
     }
-    head.agrees_with(&record.ledger).then_some((head, record)).ok_or("its row is damaged".into())
+    (head == rows::Head::of(head.number, &record.ledger))
+        .then_some((head, record))
+        .ok_or("its row is damaged".into())
 }

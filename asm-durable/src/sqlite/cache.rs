@@ -53,7 +53,7 @@ pub fn stamp(record: &str) -> u64 {
 /// A restored machine need not be `Send`, so a cache stays on one thread.
 pub struct Cache {
     /// The least recently used comes first. Each has the size at which it was counted.
-    machines: LinkedHashMap<Name, (Cached, usize)>,
+    machines: LinkedHashMap<Name, (Box<Cached>, usize)>,
     bytes: usize,
     limit: usize,
     /// SQLite's count of other connections' commits.
@@ -65,25 +65,31 @@ impl Cache {
         Self { machines: LinkedHashMap::new(), bytes: 0, limit, data_version: 0 }
     }
 
-    /// Forgets all if another program has written to the database, perhaps to mend a record.
-    pub fn refresh(&mut self, db: &Connection) -> Result<()> {
+    /// Forgets all if another program has written to the database, perhaps to mend a record. It says
+    /// whether one has.
+    pub fn refresh(&mut self, db: &Connection) -> Result<bool> {
         let version = db.prepare_cached("PRAGMA data_version")?.query_row([], |row| row.get(0))?;
-        if std::mem::replace(&mut self.data_version, version) != version {
-            self.machines.clear();
-            self.bytes = 0;
+        let is_disturbed = std::mem::replace(&mut self.data_version, version) != version;
+        if is_disturbed {
+            self.clear();
         }
-        Ok(())
+        Ok(is_disturbed)
+    }
+
+    pub fn clear(&mut self) {
+        self.machines.clear();
+        self.bytes = 0;
     }
 
     pub fn peek(&self, name: &Name) -> Option<&Cached> {
-        self.machines.get(name).map(|(cached, _)| cached)
+        self.machines.get(name).map(|(cached, _)| &**cached)
     }
 
     pub fn peek_mut(&mut self, name: &Name) -> Option<&mut Cached> {
-        self.machines.get_mut(name).map(|(cached, _)| cached)
+        self.machines.get_mut(name).map(|(cached, _)| &mut **cached)
     }
 
-    pub fn remove(&mut self, name: &Name) -> Option<Cached> {
+    pub fn remove(&mut self, name: &Name) -> Option<Box<Cached>> {
         let (cached, bytes) = self.machines.remove(name)?;
         self.bytes -= bytes;
         Some(cached)
@@ -95,7 +101,7 @@ impl Cache {
         database: &mut Database,
         kind: &Kind,
         name: &Name,
-    ) -> Result<Option<Cached>> {
+    ) -> Result<Option<Box<Cached>>> {
         if let Some(cached) = self.remove(name) {
             return Ok(Some(cached));
         }
@@ -103,7 +109,7 @@ impl Cache {
         let Some(head) = rows::head(connection, &kind.name, &name.id)? else { return Ok(None) };
         let stored = rows::record(connection, layouts, &head)?;
         let record = Record::read(&name.id, &stored);
-        Ok(Some(Cached { head, instance: record.into(), stamp: stamp(&stored) }))
+        Ok(Some(Box::new(Cached { head, instance: record.into(), stamp: stamp(&stored) })))
     }
 
     /// Gives a machine, and reads it into the cache if need be.
@@ -121,7 +127,7 @@ impl Cache {
         Ok(self.peek_mut(name))
     }
 
-    pub fn put(&mut self, name: Name, cached: Cached) {
+    pub fn put(&mut self, name: Name, cached: Box<Cached>) {
         let bytes = cached.bytes();
         self.bytes += bytes;
         self.bytes -= self.machines.insert(name, (cached, bytes)).map_or(0, |(_, bytes)| bytes);

@@ -6,9 +6,10 @@ use std::thread::{self, JoinHandle};
 
 use tokio::sync::watch;
 
-use super::cache::{Cache, Name, stamp};
+use super::cache::{Name, stamp};
 use super::faults::{refusal, storage};
 use super::file::Database;
+use super::pipeline::Workspace;
 use super::queue::{Change, Job, Origin, Queue, lock};
 use super::relay::Caller;
 use super::watchers::Watch;
@@ -99,10 +100,12 @@ fn start_thread(mut writer: Writer<impl Hosting>, ends: &Ends, cache_bytes: usiz
     let is_scoped = !subscriber.is::<tracing::subscriber::NoSubscriber>();
     let spawned = thread::Builder::new().name("asm-durable".into()).spawn(move || {
         let _subscriber = is_scoped.then(|| tracing::dispatcher::set_default(&subscriber));
-        let mut cache = Cache::new(cache_bytes);
-        while writer.turn(&mut cache) {
-            // A sleep has a bound, since the system's clock can jump.
-            closer.0.block(writer.time_to_next_task().map(|time| time.min(PAUSE)));
+        let mut space = Workspace::lasting(cache_bytes);
+        while writer.turn(&mut space) {
+            if space.is_idle() {
+                // A sleep has a bound, since the system's clock can jump.
+                closer.0.block(writer.time_to_next_task().map(|time| time.min(PAUSE)));
+            }
         }
         drop(closer);
         drop(writer.into_database());
@@ -118,7 +121,7 @@ fn start_task(mut writer: Writer<impl Hosting>, ends: &Ends) {
     let left_behind = Arc::clone(&ends.left_behind);
     let running = ends.task.subscribe();
     tokio::spawn(async move {
-        while writer.turn(&mut Cache::new(usize::MAX)) {
+        while writer.turn(&mut Workspace::for_one_turn()) {
             closer.0.wait(writer.time_to_next_task()).await;
         }
         drop(closer);

@@ -81,13 +81,18 @@ impl<H: Hosting> Dispatch<H> {
 
     /// When there is something to do next, by the steady clock.
     pub fn next_time(&mut self) -> Option<Time> {
+        self.next_start().into_iter().chain(self.flights.next_note()).min()
+    }
+
+    /// When a query that waits on disk may start.
+    pub fn next_start(&self) -> Option<Time> {
         let times = self.lanes.iter().enumerate().flat_map(|(lane, it)| {
             let has_room = |is_retry| self.room(Place { lane, is_retry }) > 0;
             let first = (it.has_backlog && has_room(false)).then_some(Time(0));
             let retry = it.next_retry.filter(|_| has_room(true));
             first.into_iter().chain(retry).map(|time| time.max(it.rests_until))
         });
-        times.min().into_iter().chain(self.flights.next_note()).min()
+        times.min()
     }
 
     pub fn note_retry(&mut self, lane: usize, due: Time) {
@@ -99,17 +104,20 @@ impl<H: Hosting> Dispatch<H> {
     /// type must be offered in their order.
     pub fn offer(
         &mut self,
-        store: (&mut Database, &mut Cache),
         (lane, name): (usize, &Name),
         (entry, errand): (Entry, Errand),
+        verdict: Verdict,
     ) {
         let place = Place { lane, is_retry: false };
-        let goes = !self.lanes[lane].has_backlog
-            && self.room(place) > 0
-            && self.launch(store, place, name.clone(), (entry, errand)).is_ok();
-        match goes {
-            true => self.lanes[lane].last_first = entry.number,
-            false => self.lanes[lane].has_backlog = true,
+        let may_go = matches!(verdict, Verdict::Wanted | Verdict::Owed) && self.room(place) > 0;
+        let it = &mut self.lanes[lane];
+        it.has_backlog |= !may_go;
+        if !it.has_backlog {
+            it.last_first = entry.number;
+            let kind = Arc::clone(&it.kind);
+            let is_lost = verdict == Verdict::Owed;
+            let departure = Departure { kind, name: name.clone(), entry, errand, place, is_lost };
+            self.flights.start(departure, self.steady.now());
         }
     }
 

@@ -16,11 +16,16 @@ const CACHE_KIB: i64 = 16 << 10;
 /// The log is cut back to this size once no reader needs it. In normal use it stays smaller.
 const LOG_BYTES: i64 = 8 << 20;
 
+/// The numbers of the latest rows that have been planned. A host never gives one twice.
+pub struct Numbers {
+    pub last_query: i64,
+    pub last_record: i64,
+}
+
 pub struct Database {
     pub connection: Connection,
     pub layouts: Layouts,
-    /// The number of the outbox's latest row. A host never gives one twice.
-    pub last_query: i64,
+    pub numbers: Numbers,
     /// A database in memory has no guard. It is dropped after the connection.
     guard: Option<Guard>,
 }
@@ -29,7 +34,8 @@ impl Database {
     fn new(connection: Connection, guard: Option<Guard>) -> Result<Self> {
         connection.set_prepared_statement_cache_capacity(64);
         let last_query = outbox::last_number(&connection).map_err(refusal)?;
-        Ok(Self { connection, layouts: Layouts::default(), last_query, guard })
+        let numbers = Numbers { last_query, last_record: 0 };
+        Ok(Self { connection, layouts: Layouts::default(), numbers, guard })
     }
 
     pub fn in_memory() -> Result<Self> {

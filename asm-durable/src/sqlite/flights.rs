@@ -89,7 +89,7 @@ impl<H: Hosting> Flights<H> {
         let its = Arc::clone(&control);
         let host = Arc::clone(&self.host);
         let queue = Arc::clone(&self.queue);
-        self.relay.spawn(Box::pin(async move {
+        self.relay.spawn(move || async move {
             let ending = match its.stage.compare_exchange(SPAWNED, BEGUN, SeqCst, SeqCst) {
                 Ok(_) => tokio::select! {
                     biased;
@@ -109,7 +109,7 @@ impl<H: Hosting> Flights<H> {
                 Ending::Stopped => return,
             };
             queue.push(Job::Change(Change { kind, name, input: Some(input), origin }));
-        }));
+        });
         self.taken[place.lane].all += 1;
         self.taken[place.lane].by_retries += usize::from(place.is_retry);
         self.young.push_back((now.plus(YOUTH), entry.query));

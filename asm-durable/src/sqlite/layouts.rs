@@ -19,8 +19,10 @@ pub const TABLES: [&str; 2] = ["layouts", "spare_layouts"];
 
 #[derive(Default)]
 pub struct Layouts {
-    /// The layouts that are known to be stored, by their checksums.
+    /// The layouts that are stored or about to be, by their checksums.
     known: Map<i64, String>,
+    /// The caller of [`abbreviate`](Self::abbreviate) must [`store`] these.
+    pub unstored: Vec<(i64, String)>,
     /// The pieces of the latest snapshot. They are kept only for their room.
     pieces: String,
 }
@@ -32,27 +34,19 @@ impl Layouts {
     }
 
     /// Gives the snapshot's layout and what is left of it, unless it is stored whole.
-    pub fn abbreviate(&mut self, db: &Connection, snapshot: &str) -> Result<Option<(i64, String)>> {
-        let Some(left) = cut(snapshot, &mut self.pieces) else { return Ok(None) };
+    pub fn abbreviate(&mut self, snapshot: &str) -> Option<(i64, String)> {
+        let left = cut(snapshot, &mut self.pieces)?;
         let pieces = &self.pieces;
         let layout = sum(&[pieces.as_bytes()]);
         if let Some(known) = self.known.get(&layout) {
-            return Ok((known == pieces).then_some((layout, left)));
+            return (known == pieces).then_some((layout, left));
         }
         if self.known.len() >= MOST {
-            return Ok(None);
+            return None;
         }
-        self.store(db, layout, pieces)?;
+        self.unstored.push((layout, pieces.clone()));
         self.known.insert(layout, pieces.clone());
-        Ok(Some((layout, left)))
-    }
-
-    fn store(&self, db: &Connection, layout: i64, pieces: &str) -> Result<()> {
-        for table in TABLES.into_iter().filter(|table| read(db, table, layout).is_none()) {
-            let sql = format!("INSERT OR REPLACE INTO {table} VALUES (?, ?)");
-            db.execute(&sql, (layout, pieces))?;
-        }
-        Ok(())
+        Some((layout, left))
     }
 
     pub fn expand(&mut self, db: &Connection, layout: i64, record: &str) -> Result<String> {
@@ -65,6 +59,15 @@ impl Layouts {
         self.known.extend((self.known.len() < MOST).then_some((layout, pieces)));
         Ok(whole)
     }
+}
+
+pub fn store(db: &Connection, layouts: &[(i64, String)]) -> Result<()> {
+    for (layout, pieces) in layouts {
+        for table in TABLES.into_iter().filter(|table| read(db, table, *layout).is_none()) {
+            db.execute(&format!("INSERT OR REPLACE INTO {table} VALUES (?, ?)"), (layout, pieces))?;
+        }
+    }
+    Ok(())
 }
 
 /// Gives a layout, if the table has it undamaged.

@@ -5,7 +5,9 @@ use std::collections::HashMap;
 use rusqlite::{Connection, Result};
 
 use super::faults::{is_damage, number, text};
-use super::layouts::Layouts;
+use super::layouts::{self, Layouts};
+use super::outbox::Entry;
+use super::rows::Head;
 use super::{outbox, rows};
 use crate::pure::{Encoded, Errand, QueryId, Record};
 
@@ -71,6 +73,7 @@ fn copy_machines(db: &Connection, unreadable: Option<&Unreadable>) -> Result<()>
     let mut records = db.prepare("SELECT record FROM machines_1 WHERE number = ?")?;
     let mut keys = db.prepare("SELECT key FROM event_keys_1 WHERE machine = ?")?;
     let mut machines = machines.query([])?;
+    let mut new_number = 0;
     while let Some(row) = machines.next()? {
         let old_number = number(row, 0);
         let [kind, id] = [1, 2].map(|column| text(row, column));
@@ -78,13 +81,14 @@ fn copy_machines(db: &Connection, unreadable: Option<&Unreadable>) -> Result<()>
             Some(why) => Record::wrapping("", why),
             None => Record::read(&id, &records.query_row([old_number], |row| Ok(text(row, 0)))?),
         };
-        let stored = rows::abbreviate(db, &mut layouts, &id, &record)?;
-        let head = rows::insert(db, (&kind, &id), &record.ledger, &stored)?;
+        new_number += 1;
+        let head = Head::of(new_number, &record.ledger);
+        rows::insert(db, [((&*kind, &*id), head, &rows::abbreviate(&mut layouts, &id, &record))])?;
         for key in keys.query_map([old_number], |row| Ok(text(row, 0)))? {
             rows::add_event_key(db, head.number, &key?)?;
         }
     }
-    Ok(())
+    layouts::store(db, &layouts.unstored)
 }
 
 fn copy_outbox(db: &Connection) -> Result<()> {
@@ -98,7 +102,8 @@ fn copy_outbox(db: &Connection) -> Result<()> {
         let query = Encoded::new(number(row, 5) as usize, text(row, 6));
         let errand = Errand { id: QueryId { mark, ticket }, query, attempts: failures, failures };
         row_number += 1;
-        outbox::add(db, row_number, (&text(row, 0), &text(row, 1)), &errand)?;
+        let [kind, id] = [0, 1].map(|column| text(row, column));
+        outbox::add(db, [((&*kind, &*id), Entry::of(row_number, &kind, &id, &errand), &errand)])?;
     }
     Ok(())
 }

@@ -1,11 +1,13 @@
 //! The embedded back end. One thread owns the connection, and commits what has queued up together.
 
+mod announce;
 mod backup;
 mod batch;
 mod cache;
 mod client;
 mod dispatch;
 mod faults;
+mod fetch;
 mod file;
 mod flights;
 mod guard;
@@ -13,12 +15,17 @@ mod layouts;
 mod migrate;
 mod outbox;
 mod patrol;
+mod pipeline;
+mod plan;
 mod queue;
+mod recovery;
 mod relay;
 mod rows;
+mod scribe;
 mod turns;
 mod watchers;
 mod writer;
+mod writes;
 
 use std::path::{Path, PathBuf};
 

@@ -3,9 +3,10 @@
 
 use std::time::Duration;
 
-use rusqlite::{Connection, OptionalExtension, Result, params};
+use rusqlite::{Connection, OptionalExtension, Result};
 
 use super::faults::{damaged, number, sum, text};
+use super::rows::for_each;
 use crate::pure::{Encoded, Errand, QueryId};
 use crate::time::Time;
 
@@ -21,7 +22,7 @@ pub struct Entry {
 }
 
 impl Entry {
-    fn of(number: i64, kind: &str, id: &str, errand: &Errand) -> Self {
+    pub fn of(number: i64, kind: &str, id: &str, errand: &Errand) -> Self {
         let Errand { id: query, query: Encoded { upgrades, text, .. }, attempts, failures } =
             errand;
         let numbers = [query.mark, query.ticket, *upgrades as u64].map(u64::to_le_bytes);
@@ -49,49 +50,64 @@ pub fn last_time(db: &Connection, kind: &str) -> Result<Option<Time>> {
         .optional()
 }
 
-pub fn add(
+/// Each row has the type and id of its machine.
+pub fn add<'a>(
     db: &Connection,
-    number: i64,
-    (kind, id): (&str, &str),
-    errand: &Errand,
-) -> Result<Entry> {
-    let entry = Entry::of(number, kind, id, errand);
-    let Errand { id: query, query: Encoded { upgrades, text, .. }, attempts, failures } = errand;
-    let [mark, ticket] = [query.mark, query.ticket].map(u64::cast_signed);
-    let upgrades = *upgrades as i64;
+    rows: impl IntoIterator<Item = ((&'a str, &'a str), Entry, &'a Errand)>,
+) -> Result<()> {
     let sql = "INSERT INTO outbox VALUES (?, ?, NULL, NULL, ?, ?, ?, ?, ?, ?, ?, ?)";
-    let sum = entry.sum();
-    let row = params![number, kind, id, mark, ticket, attempts, failures, sum, upgrades, text];
-    db.prepare_cached(sql)?.execute(row).map(|_| entry)
+    for_each(db, sql, rows, |statement, ((kind, id), entry, errand)| {
+        let Entry { number, query, attempts, failures, .. } = entry;
+        let [mark, ticket] = [query.mark, query.ticket].map(u64::cast_signed);
+        let upgrades = errand.query.upgrades as i64;
+        let text = &errand.query.text;
+        statement.execute((
+            number,
+            kind,
+            id,
+            mark,
+            ticket,
+            attempts,
+            failures,
+            entry.sum(),
+            upgrades,
+            text,
+        ))
+    })
 }
 
 /// Handlers tend to end in the order of their rows, so each run of numbers takes one statement.
 pub fn remove(db: &Connection, mut numbers: Vec<i64>) -> Result<()> {
     numbers.sort_unstable();
-    let mut one = db.prepare_cached("DELETE FROM outbox WHERE number = ?")?;
-    let mut many = db.prepare_cached("DELETE FROM outbox WHERE number BETWEEN ? AND ?")?;
     for run in numbers.chunk_by(|a, b| a.checked_add(1) == Some(*b)) {
         match *run {
-            [first, .., last] => many.execute([first, last])?,
-            _ => one.execute([run[0]])?,
+            [first, .., last] => db
+                .prepare_cached("DELETE FROM outbox WHERE number BETWEEN ? AND ?")?
+                .execute([first, last])?,
+            _ => db.prepare_cached("DELETE FROM outbox WHERE number = ?")?.execute([run[0]])?,
         };
     }
     Ok(())
 }
 
-/// Stores the entry's count of attempts.
+/// Stores the entry's count of attempts, unless the end of that attempt has been stored.
 pub fn note_attempts(db: &Connection, entry: &Entry) -> Result<()> {
-    let sql = "UPDATE outbox SET attempts = ?, sum = ? WHERE number = ?";
+    let sql = "UPDATE outbox SET attempts = ?1, sum = ?2 WHERE number = ?3 AND attempts < ?1";
     db.prepare_cached(sql)?.execute((entry.attempts, entry.sum(), entry.number)).map(drop)
 }
 
-/// Stores the entry's counts, and gives the time when it is due again. That is after `now`.
-pub fn put_off(db: &Connection, entry: &Entry, now: Time, wait: Duration) -> Result<Time> {
+/// When a row that is put off is due again. That is after `now`.
+pub fn due(now: Time, wait: Duration) -> Time {
+    now.plus(wait.max(Duration::from_millis(1)))
+}
+
+/// Stores the entry's counts, and the time when it is due again.
+pub fn put_off(db: &Connection, entry: &Entry, now: Time, wait: Duration) -> Result<()> {
     let sql = "UPDATE outbox SET due = ?, wait = ?, attempts = ?, failures = ?, sum = ?
                WHERE number = ?";
-    let due = now.plus(wait.max(Duration::from_millis(1)));
+    let due = due(now, wait);
     let row = (due.0, due.0 - now.0, entry.attempts, entry.failures, entry.sum(), entry.number);
-    db.prepare_cached(sql)?.execute(row).map(|_| due)
+    db.prepare_cached(sql)?.execute(row).map(drop)
 }
 
 /// Gives the numbers of up to `limit` rows after this one that have never been put off.

@@ -26,6 +26,8 @@ pub enum Job {
     Read(Read),
     Watch(Watch),
     Stop,
+    /// It only wakes the writer.
+    Nudge,
 }
 
 pub type Read = Box<dyn FnOnce(&mut Database) + Send>;
@@ -37,6 +39,9 @@ pub struct Change {
     pub input: Option<Input>,
     pub origin: Origin,
 }
+
+/// The changes of one machine, in order. There is at least one.
+pub type Group = Vec<Change>;
 
 pub enum Origin {
     Caller(Caller<bool>),
@@ -97,13 +102,15 @@ impl Queue {
         (taken, jobs.front().map_or(now, |(arrival, _)| now.min(*arrival)))
     }
 
+    pub fn has_jobs(&self) -> bool {
+        !lock(&self.state).jobs.is_empty()
+    }
+
     /// Blocks until there is a job, or the time is up.
     pub fn block(&self, time: Option<Duration>) {
         let start = Instant::now();
         let limit = time.map_or(VIGIL, |time| time.min(VIGIL));
-        while lock(&self.state).jobs.is_empty() && start.elapsed() < limit {
-            std::thread::yield_now();
-        }
+        keep_vigil(limit, || self.has_jobs().then_some(()));
         let time = time.map(|time| time.saturating_sub(start.elapsed()));
         let mut state = lock(&self.state);
         if state.jobs.is_empty() && time != Some(Duration::ZERO) {
@@ -139,6 +146,17 @@ impl Queue {
     /// Why a job has been dropped.
     pub fn refusal(&self) -> Error {
         lock(&self.state).refusal.clone().unwrap_or_else(Error::stopped)
+    }
+}
+
+/// Looks again and again without going to sleep, until something is found or the time is up.
+pub fn keep_vigil<T>(time: Duration, mut look: impl FnMut() -> Option<T>) -> Option<T> {
+    let start = Instant::now();
+    loop {
+        match look() {
+            None if start.elapsed() < time => std::thread::yield_now(),
+            found => return found,
+        }
     }
 }
 

@@ -3,8 +3,6 @@
 //! Waking a task from another thread takes a lock and often a system call. So after a large commit
 //! the writer wakes one task, which wakes the others while the writer goes on.
 
-use std::pin::Pin;
-
 use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::sync::oneshot;
 
@@ -14,8 +12,11 @@ use crate::pure::Input;
 
 /// Up to this many tasks are woken directly, which spares them the way through another.
 const FEW: usize = 3;
+/// A relay with this many inputs is worth a task.
+const FULL: usize = 48;
 
-pub type Task = Pin<Box<dyn Future<Output = ()> + Send>>;
+/// It spawns a task. The task itself is large, so the thread that frees it also allocates it.
+type Task = Box<dyn FnOnce(&Handle) + Send>;
 
 /// Someone who waits for an answer.
 pub struct Caller<T> {
@@ -70,8 +71,11 @@ pub struct Relay {
 }
 
 impl Relay {
-    pub fn spawn(&mut self, task: Task) {
-        self.tasks.push(task);
+    pub fn spawn<F: Future<Output = ()> + Send + 'static>(
+        &mut self,
+        task: impl FnOnce() -> F + Send + 'static,
+    ) {
+        self.tasks.push(Box::new(|runtime| drop(runtime.spawn(task()))));
     }
 
     pub fn answer(&mut self, caller: Caller<bool>, outcome: Result<bool>) {
@@ -84,6 +88,13 @@ impl Relay {
 
     pub fn discard(&mut self, input: Input) {
         self.spent.push(input);
+    }
+
+    /// Lets the tasks begin while the writer deals with the rest of a large commit.
+    pub fn flush_if_full(&mut self, runtime: &Handle) {
+        if self.spent.len() >= FULL {
+            self.flush(runtime);
+        }
     }
 
     /// Passes on all that it has been given.
@@ -99,6 +110,6 @@ impl Relay {
     }
 
     fn run(self, runtime: &Handle) {
-        self.tasks.into_iter().for_each(|task| drop(runtime.spawn(task)));
+        self.tasks.into_iter().for_each(|spawn| spawn(runtime));
     }
 }

@@ -3,15 +3,16 @@
 //! A flipped bit in a key makes a search miss its row, and end beside it or beside the row that has
 //! misled it. So a search that finds nothing also tries the checksums of the nearest rows.
 
-use rusqlite::{Connection, OptionalExtension, Result, Row, params};
+use rusqlite::{Connection, OptionalExtension, Result, Row, Statement, params};
 
 use super::faults::{damaged, is_damage, number, sum, text};
 use super::layouts::Layouts;
 use crate::backend::Page;
-use crate::pure::{Ledger, Record, Status};
+use crate::pure::{Ledger, QueryId, Record, Status};
 use crate::time::Time;
 
 /// A row of `machines`.
+#[derive(Clone, Copy, PartialEq)]
 pub struct Head {
     pub number: i64,
     /// This is `None` if it is damaged.
@@ -24,42 +25,66 @@ pub fn head_sum(kind: &str, id: &str, number: i64) -> i64 {
 }
 
 impl Head {
-    pub fn agrees_with(&self, ledger: &Ledger) -> bool {
-        self.status == Some(ledger.status) && self.turn == ledger.next_turn()
+    pub fn of(number: i64, ledger: &Ledger) -> Self {
+        Self { number, status: Some(ledger.status), turn: ledger.next_turn() }
     }
+}
+
+/// Runs a statement for each item. It is looked up once, and not at all if there is none.
+pub fn for_each<T>(
+    db: &Connection,
+    sql: &str,
+    items: impl IntoIterator<Item = T>,
+    mut execute: impl FnMut(&mut Statement<'_>, T) -> Result<usize>,
+) -> Result<()> {
+    let mut items = items.into_iter().peekable();
+    if items.peek().is_none() {
+        return Ok(());
+    }
+    let mut statement = db.prepare_cached(sql)?;
+    items.try_for_each(|item| execute(&mut statement, item).map(drop))
 }
 
 pub fn head(db: &Connection, kind: &str, id: &str) -> Result<Option<Head>> {
-    let sql = "SELECT number, status, turn, sum FROM machines WHERE type = ? AND id = ?";
-    let read = |row: &Row<'_>| {
-        let turn = row.get::<_, Option<_>>(2)?.map(Time);
-        Ok((
-            Head { number: row.get(0)?, status: Status::named(&text(row, 1)), turn },
-            number(row, 3),
-        ))
-    };
-    match db.prepare_cached(sql)?.query_row([kind, id], read).optional()? {
-        Some((head, sum)) if sum == head_sum(kind, id, head.number) => Ok(Some(head)),
-        None if misnamed(db, kind, id)?.is_none() => Ok(None),
-        _ => Err(damaged("its row")),
+    match search(db, kind, id)? {
+        Found::Whole(head) => Ok(Some(head)),
+        Found::Damaged(_) => Err(damaged("its row")),
+        Found::Nothing => Ok(None),
     }
 }
 
-/// The checksum of the machine's row, if that lies nearby with a damaged name.
-fn misnamed(db: &Connection, kind: &str, id: &str) -> Result<Option<i64>> {
+enum Found {
+    Whole(Head),
+    /// It has this checksum, and may lie nearby under a damaged name.
+    Damaged(i64),
+    Nothing,
+}
+
+fn search(db: &Connection, kind: &str, id: &str) -> Result<Found> {
     for sql in [
-        "SELECT number, sum FROM machines WHERE (type, id) > (?, ?) ORDER BY type, id LIMIT 2",
-        "SELECT number, sum FROM machines WHERE (type, id) < (?, ?)
-         ORDER BY type DESC, id DESC LIMIT 2",
+        "SELECT number, sum, type = ?1 AND id = ?2, status, turn FROM machines
+         WHERE (type, id) >= (?1, ?2) ORDER BY type, id",
+        "SELECT number, sum, 0 FROM machines WHERE (type, id) < (?, ?) ORDER BY type DESC, id DESC",
     ] {
         let mut statement = db.prepare_cached(sql)?;
-        let rows = statement.query_map([kind, id], |row| Ok((number(row, 0), number(row, 1))))?;
-        let mut nearest = rows.map_while(Result::ok);
-        if let Some((_, sum)) = nearest.find(|&(number, sum)| sum == head_sum(kind, id, number)) {
-            return Ok(Some(sum));
+        let mut rows = statement.query([kind, id])?;
+        for index in 0..2 {
+            // Only the first row can be the machine's own. Damage further on is another's.
+            let next = rows.next().or_else(|error| if index == 0 { Err(error) } else { Ok(None) });
+            let Some(row) = next? else { break };
+            let [number, sum, is_named] = [0, 1, 2].map(|column| number(row, column));
+            match (is_named == 1, sum == head_sum(kind, id, number)) {
+                (true, true) => {
+                    let turn = row.get::<_, Option<_>>(4)?.map(Time);
+                    let status = Status::named(&text(row, 3));
+                    return Ok(Found::Whole(Head { number, status, turn }));
+                }
+                (false, false) => {}
+                _ => return Ok(Found::Damaged(sum)),
+            }
         }
     }
-    Ok(None)
+    Ok(Found::Nothing)
 }
 
 pub fn record(db: &Connection, layouts: &mut Layouts, head: &Head) -> Result<String> {
@@ -97,72 +122,64 @@ pub struct Abbreviated {
     pub text: String,
 }
 
-pub fn abbreviate(
-    db: &Connection,
-    layouts: &mut Layouts,
-    id: &str,
-    record: &Record,
-) -> Result<Abbreviated> {
-    let short = match record.is_wrapper() {
-        true => None,
-        false => layouts.abbreviate(db, &record.snapshot.text)?,
-    };
-    Ok(match short {
+pub fn abbreviate(layouts: &mut Layouts, id: &str, record: &Record) -> Abbreviated {
+    match (!record.is_wrapper()).then(|| layouts.abbreviate(&record.snapshot.text)).flatten() {
         Some((layout, left)) => {
             Abbreviated { layout: Some(layout), text: record.write_as(id, &left) }
         }
         None => Abbreviated { layout: None, text: record.write(id) },
+    }
+}
+
+pub fn last_number(db: &Connection) -> Result<i64> {
+    db.prepare_cached("SELECT ifnull(max(number), 0) FROM records")?.query_row([], |row| row.get(0))
+}
+
+pub fn insert<'a>(
+    db: &Connection,
+    machines: impl IntoIterator<Item = ((&'a str, &'a str), Head, &'a Abbreviated)> + Clone,
+) -> Result<()> {
+    let sql = "INSERT INTO records VALUES (?, ?, ?)";
+    for_each(db, sql, machines.clone(), |statement, (_, head, record)| {
+        statement.execute((head.number, record.layout, &record.text))
+    })?;
+    let sql = "INSERT INTO machines VALUES (?, ?, ?, ?, ?, ?)";
+    for_each(db, sql, machines, |statement, ((kind, id), Head { number, status, turn }, _)| {
+        let sum = head_sum(kind, id, number);
+        statement.execute((kind, id, number, status.map(Status::name), turn.map(|it| it.0), sum))
     })
 }
 
-pub fn insert(
-    db: &Connection,
-    (kind, id): (&str, &str),
-    ledger: &Ledger,
-    record: &Abbreviated,
-) -> Result<Head> {
-    let sql = "INSERT INTO records (layout, record) VALUES (?, ?)";
-    let number = db.prepare_cached(sql)?.insert((record.layout, &record.text))?;
-    let head = Head { number, status: Some(ledger.status), turn: ledger.next_turn() };
-    let turn = head.turn.map(|turn| turn.0);
-    db.prepare_cached("INSERT INTO machines VALUES (?, ?, ?, ?, ?, ?)")?.execute(params![
-        kind,
-        id,
-        number,
-        ledger.status.name(),
-        turn,
-        head_sum(kind, id, number)
-    ])?;
-    Ok(head)
-}
-
-pub fn update_record(db: &Connection, head: &Head, record: &Abbreviated) -> Result<()> {
+pub fn update_records(db: &Connection, records: &[(i64, Abbreviated)]) -> Result<()> {
     let sql = "UPDATE records SET layout = ?, record = ? WHERE number = ?";
-    db.prepare_cached(sql)?.execute((record.layout, &record.text, head.number)).map(drop)
+    for_each(db, sql, records, |statement, (number, record)| {
+        statement.execute((record.layout, &record.text, number))
+    })
 }
 
-/// SQLite rewrites an index for each column that is set, so only those that differ are.
-pub fn update_head(
+/// Each item has the old row and the new. SQLite rewrites an index for each column that is set, so
+/// the status is set only where it differs.
+pub fn update_heads<'a>(
     db: &Connection,
-    (kind, id): (&str, &str),
-    head: &mut Head,
-    ledger: &Ledger,
+    heads: impl Iterator<Item = ((&'a str, &'a str), Head, Head)> + Clone,
 ) -> Result<()> {
-    let status = ledger.status.name();
-    let sql = match (head.status != Some(ledger.status), head.turn != ledger.next_turn()) {
-        (true, _) => "UPDATE machines SET status = ?1, turn = ?2 WHERE type = ?3 AND id = ?4",
-        (false, true) => "UPDATE machines SET turn = ?2 WHERE type = ?3 AND id = ?4",
-        (false, false) => return Ok(()),
-    };
-    head.status = Some(ledger.status);
-    head.turn = ledger.next_turn();
-    db.prepare_cached(sql)?.execute((status, head.turn.map(|turn| turn.0), kind, id)).map(drop)
+    for (sets_status, sql) in [
+        (true, "UPDATE machines SET status = ?1, turn = ?2 WHERE type = ?3 AND id = ?4"),
+        (false, "UPDATE machines SET turn = ?2 WHERE type = ?3 AND id = ?4"),
+    ] {
+        let heads = heads.clone().filter(|(_, old, new)| sets_status == (old.status != new.status));
+        for_each(db, sql, heads, |statement, ((kind, id), _, Head { status, turn, .. })| {
+            statement.execute((status.map(Status::name), turn.map(|it| it.0), kind, id))
+        })?;
+    }
+    Ok(())
 }
 
-pub fn delete(db: &Connection, (kind, id): (&str, &str), head: &Head) -> Result<()> {
+pub fn delete(db: &Connection, (kind, id): (&str, &str), number: i64) -> Result<()> {
     db.prepare_cached("DELETE FROM machines WHERE type = ? AND id = ?")?.execute([kind, id])?;
-    db.prepare_cached("DELETE FROM event_keys WHERE machine = ?")?.execute([head.number])?;
-    db.prepare_cached("DELETE FROM records WHERE number = ?")?.execute([head.number]).map(drop)
+    db.prepare_cached("DELETE FROM event_keys WHERE machine = ?")?.execute([number])?;
+    db.prepare_cached("DELETE FROM asked_since_restore WHERE machine = ?")?.execute([number])?;
+    db.prepare_cached("DELETE FROM records WHERE number = ?")?.execute([number]).map(drop)
 }
 
 /// Lists a machine that cannot be read as set aside, and takes it out of the timers' way.
@@ -176,11 +193,11 @@ pub fn mark_damaged(db: &Connection, (kind, id): (&str, &str)) -> Result<()> {
 pub fn bury(db: &Connection, (kind, id): (&str, &str)) -> Result<()> {
     let head = head(db, kind, id).ok().flatten();
     db.execute("DELETE FROM machines WHERE type = ? AND id = ?", [kind, id])?;
-    if let Some(sum) = misnamed(db, kind, id)? {
+    if let Found::Damaged(sum) = search(db, kind, id)? {
         db.execute("DELETE FROM machines WHERE sum = ?", [sum])?;
     }
     if let Some(head) = head {
-        _ = delete(db, (kind, id), &head);
+        _ = delete(db, (kind, id), head.number);
     }
     Ok(())
 }
@@ -211,6 +228,21 @@ pub fn has_event_key(db: &Connection, machine: i64, key: &str) -> Result<bool> {
 pub fn add_event_key(db: &Connection, machine: i64, key: &str) -> Result<()> {
     let sql = "INSERT INTO event_keys VALUES (?, ?, ?)";
     db.prepare_cached(sql)?.execute((machine, key, key_sum(key, machine))).map(drop)
+}
+
+fn on_asked(db: &Connection, sql: &str, machine: i64, query: QueryId) -> Result<bool> {
+    db.prepare_cached(sql)?.exists([machine, query.ticket.cast_signed(), query.mark.cast_signed()])
+}
+
+/// Whether a machine has asked the query since it was restored.
+pub fn has_asked(db: &Connection, machine: i64, query: QueryId) -> Result<bool> {
+    let sql = "SELECT 1 FROM asked_since_restore WHERE (machine, ticket, mark) = (?, ?, ?)";
+    on_asked(db, sql, machine, query)
+}
+
+pub fn add_asked(db: &Connection, machine: i64, query: QueryId) -> Result<()> {
+    on_asked(db, "INSERT OR IGNORE INTO asked_since_restore VALUES (?, ?, ?)", machine, query)
+        .map(drop)
 }
 
 pub fn ids(db: &Connection, kind: &str, page: &Page) -> Result<Vec<String>> {

@@ -61,3 +61,11 @@ CREATE TABLE event_keys (
     sum INTEGER NOT NULL,
     PRIMARY KEY (machine, key)
 ) STRICT, WITHOUT ROWID;
+
+-- The queries that machines have asked since they were restored from a backup.
+CREATE TABLE asked_since_restore (
+    machine INTEGER NOT NULL,
+    ticket INTEGER NOT NULL,
+    mark INTEGER NOT NULL,
+    PRIMARY KEY (machine, ticket, mark)
+) STRICT, WITHOUT ROWID;

@@ -42,18 +42,35 @@ pub struct Watchers {
 
 impl Watchers {
     /// Answers the caller now if the machine is of interest as it is, and otherwise once it is.
-    pub fn add(&mut self, database: &mut Database, cache: &Cache, watch: Watch, relay: &mut Relay) {
+    pub fn add(&mut self, database: &mut Database, watch: Watch, relay: &mut Relay) {
         let Watch { kind, name, .. } = &watch;
-        let cached = cache.peek(name);
-        if cached.is_none_or(|it| watch.is_over(|| it.instance.record.ledger.status, it.stamp)) {
-            match rows::shown(&database.connection, &mut database.layouts, &kind.name, &name.id) {
-                Ok(Some(it))
-                    if !watch.is_over(|| Record::read(&name.id, &it).ledger.status, stamp(&it)) => {
-                }
-                shown => return relay.show(watch.caller, shown.map(Seen::Record).map_err(refusal)),
+        match rows::shown(&database.connection, &mut database.layouts, &kind.name, &name.id) {
+            Ok(Some(it))
+                if !watch.is_over(|| Record::read(&name.id, &it).ledger.status, stamp(&it)) =>
+            {
+                self.keep(watch)
             }
+            shown => relay.show(watch.caller, shown.map(Seen::Record).map_err(refusal)),
         }
-        self.by_machine.entry(name.clone()).or_insert_with(|| Vec::with_capacity(1)).push(watch);
+    }
+
+    /// Takes the watches that the cache shows not to be over.
+    pub fn add_cached(
+        &mut self,
+        cache: &Cache,
+        watches: &mut Vec<Watch>,
+        is_pending: impl Fn(&Name) -> bool,
+    ) {
+        let waits = |watch: &mut Watch| {
+            let cached = cache.peek(&watch.name).filter(|_| !is_pending(&watch.name));
+            cached.is_some_and(|it| !watch.is_over(|| it.instance.record.ledger.status, it.stamp))
+        };
+        watches.extract_if(.., waits).for_each(|watch| self.keep(watch));
+    }
+
+    fn keep(&mut self, watch: Watch) {
+        let watches = self.by_machine.entry(watch.name.clone());
+        watches.or_insert_with(|| Vec::with_capacity(1)).push(watch);
         self.count += 1;
         if self.count >= FIRST_SWEEP.max(2 * self.count_after_sweep) {
             self.sweep();

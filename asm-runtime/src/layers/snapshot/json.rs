@@ -29,7 +29,7 @@ impl Json<'_> {
             r#"],"externals":["#,
             &saved.externals,
             |json, External { name, declaration }| {
-                json.text(r#"{"name":""#, name);
+                json.name(name);
                 json.text(r#"","declaration":""#, declaration);
                 json.0.push_str(r#""}"#);
             },
@@ -48,7 +48,7 @@ impl Json<'_> {
     }
 
     fn symbol(&mut self, Symbol { name, declaration, value }: &Symbol<&str>) {
-        self.text(r#"{"name":""#, name);
+        self.name(name);
         self.text(r#"","declaration":""#, declaration);
         match value {
             Value::Single(text) => self.text(r#"","value":{"single":""#, text),
@@ -97,8 +97,15 @@ impl Json<'_> {
         self.0.push_str(itoa::Buffer::new().format(number));
     }
 
-    /// Writes `before` as it is, and then the inside of a string.
+    /// A symbol's name is an identifier, which needs no escape.
     #[inline]
+    fn name(&mut self, name: &str) {
+        self.0.push_str(r#"{"name":""#);
+        self.0.push_str(name);
+    }
+
+    /// Writes `before` as it is, and then the inside of a string.
+    #[inline(always)]
     fn text(&mut self, before: &str, text: &str) {
         self.0.push_str(before);
         self.escaped(text);
@@ -123,13 +130,28 @@ impl Json<'_> {
     }
 }
 
-/// Finds the first byte that needs an escape.
+/// Finds the first byte that needs an escape. Most texts are short, so it looks at eight at a time.
 #[inline]
 fn first_special(bytes: &[u8]) -> Option<usize> {
-    let is_special = |byte: &u8| (*byte < b' ') | (*byte == b'"') | (*byte == b'\\');
-    // The search within a chunk has no early exit, so that it is vectorised.
-    let is_plain =
-        |chunk: &&[u8]| !chunk.iter().fold(false, |found, byte| found | is_special(byte));
-    let start = 16 * bytes.chunks_exact(16).take_while(is_plain).count();
-    bytes[start..].iter().position(is_special).map(|at| start + at)
+    let Some(last) = bytes.last_chunk() else {
+        return bytes.iter().position(|byte| *byte < b' ' || matches!(byte, b'"' | b'\\'));
+    };
+    let mut rest = bytes;
+    while let Some((word, later)) = rest.split_first_chunk() {
+        if let Some(at) = first_in_word(word) {
+            return Some(bytes.len() - rest.len() + at);
+        }
+        rest = later;
+    }
+    first_in_word(last).map(|at| bytes.len() - 8 + at)
+}
+
+#[inline]
+fn first_in_word(bytes: &[u8; 8]) -> Option<usize> {
+    let each = |byte: u8| u64::from_le_bytes([byte; 8]);
+    // A byte below the limit borrows, and so sets its top bit. A borrow can mislead only later bytes.
+    let below = |word: u64, limit: u8| word.wrapping_sub(each(limit)) & !word & each(0x80);
+    let word = u64::from_le_bytes(*bytes);
+    let found = below(word, b' ') | below(word ^ each(b'"'), 1) | below(word ^ each(b'\\'), 1);
+    (found != 0).then(|| found.trailing_zeros() as usize / 8)
 }
