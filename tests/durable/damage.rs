@@ -177,6 +177,29 @@ fn a_query_that_damage_has_given_to_no_type_is_reported() {
     });
 }
 
+#[test]
+fn a_row_that_a_page_header_hides_is_reported() {
+    run(async {
+        let site = Site::sqlite();
+        let (host, desks) = site.host::<Desk>(Clerk::default()).await;
+        start_with(&desks, "a", &[]).await;
+        for key in ["1", "2", "3"] {
+            desks.send_once("a", key, note(key)).await.unwrap();
+        }
+        host.shutdown().await;
+        let sql = "SELECT rootpage FROM sqlite_schema WHERE name = 'event_keys'";
+        let page: u32 =
+            Connection::open(site.file()).unwrap().query_row(sql, [], |it| it.get(0)).unwrap();
+        let mut bytes = fs::read(site.file()).unwrap();
+        let count_of_rows = &mut bytes[(page as usize - 1) * 4096 + 4];
+        assert_eq!(std::mem::replace(count_of_rows, 2), 3);
+        fs::write(site.file(), bytes).unwrap();
+
+        let (host, _) = site.host::<Desk>(Clerk::default()).await;
+        eventually(async || host.counters().storage_errors == 1).await;
+    });
+}
+
 /// Flips a bit in each link between two pages that are full of `x`.
 pub fn break_links(site: &Site) {
     let mut bytes = fs::read(site.file()).unwrap();

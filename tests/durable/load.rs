@@ -86,6 +86,38 @@ fn a_hung_handler_frees_its_place_once_its_reply_has_no_use() {
 }
 
 #[test]
+fn hung_handlers_make_room_for_a_healthy_one_and_are_tried_again() {
+    run(async {
+        let site = Site::sqlite();
+        let clerk = Clerk::default();
+        let desks = narrow(&site, &clerk, 2).await;
+        for id in ["oldest", "hung"] {
+            start_with(&desks, id, &[query("stuck")]).await;
+        }
+        start_with(&desks, "healthy", &[query("done")]).await;
+        assert_eq!(log_of(&desks, "healthy", 1).await, ["done"]);
+        assert_eq!(log_of(&desks, "hung", 1).await, ["stuck"]);
+        assert_eq!(["oldest", "hung", "healthy"].map(|id| clerk.calls_for(id)), [1, 2, 1]);
+    });
+}
+
+#[test]
+fn a_handler_with_a_time_limit_keeps_its_place_until_then() {
+    run(async {
+        let site = Site::sqlite();
+        let clerk = Clerk::default();
+        let policy = asm_durable::Retry::new().time_limit(Duration::from_secs(5)).max_attempts(1);
+        let builder = site.builder::<Desk>(clerk.clone()).retry::<Desk>(move |_| policy);
+        let host = builder.sqlite(Sqlite::new(site.file()).max_in_flight(1)).await.unwrap();
+        let desks = host.machines().unwrap();
+        start_with(&desks, "hung", &[query("never")]).await;
+        start_with(&desks, "healthy", &[query("done")]).await;
+        log_of(&desks, "healthy", 1).await;
+        assert_eq!(desks.summary("hung").await.unwrap().failing[0].error, "it took over 5s");
+    });
+}
+
+#[test]
 fn a_first_attempt_goes_before_the_retries_that_are_due() {
     run(async {
         let site = Site::sqlite();

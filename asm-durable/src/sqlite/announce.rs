@@ -40,7 +40,7 @@ impl<H: Hosting> Writer<H> {
         let lane = self.lane(kind);
         for change in &group {
             if let Origin::Ended(entry) | Origin::PutOff(entry, _) = &change.origin {
-                self.dispatch.flights.land(entry);
+                self.dispatch.flights.land(entry, steady);
             }
             if let Origin::PutOff(_, wait) = change.origin {
                 self.dispatch.note_retry(lane, outbox::due(steady, wait));

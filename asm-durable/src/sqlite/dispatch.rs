@@ -1,7 +1,8 @@
 //! Decides which queries of the outbox go out next.
 //!
 //! First attempts go before retries, and retries take at most half of the places and a small part
-//! of each turn. So handlers that keep failing cannot starve the others.
+//! of each turn. So handlers that keep failing cannot starve the others. Nor can those that hang,
+//! since they are ousted once a query waits for their place.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,6 +14,7 @@ use super::faults::{is_damage, refusal};
 use super::file::Database;
 use super::flights::{Departure, Flights, Place};
 use super::outbox::{self, Entry};
+use super::patience;
 use super::queue::{Change, Job, Origin, Queue};
 use crate::backend::Hosting;
 use crate::kind::Kind;
@@ -25,6 +27,9 @@ const RETRIES: usize = 64;
 /// How long a type's queries rest after its rows could not be read.
 const PAUSE: Duration = Duration::from_secs(1);
 
+/// The least time between two looks for handlers that hang.
+const LOOK: Duration = Duration::from_millis(250);
+
 /// How far one machine type's rows have been handed out.
 struct Lane {
     kind: Arc<Kind>,
@@ -35,6 +40,8 @@ struct Lane {
     /// When the next retry is due. This may be too early, but never too late.
     next_retry: Option<Time>,
     rests_until: Time,
+    /// When it next looks for handlers that hang, if queries wait for places.
+    next_look: Time,
 }
 
 pub struct Dispatch<H> {
@@ -59,6 +66,7 @@ impl<H: Hosting> Dispatch<H> {
             last_retry: (Time(i64::MIN), 0),
             next_retry: Some(Time(0)),
             rests_until: Time(0),
+            next_look: Time(0),
         };
         Self {
             lanes: host.kinds().iter().map(lane).collect(),
@@ -84,12 +92,16 @@ impl<H: Hosting> Dispatch<H> {
         self.next_start().into_iter().chain(self.flights.next_note()).min()
     }
 
-    /// When a query that waits on disk may start.
+    /// When a query that waits on disk may start, or may have a place made for it.
     pub fn next_start(&self) -> Option<Time> {
-        let times = self.lanes.iter().enumerate().flat_map(|(lane, it)| {
-            let has_room = |is_retry| self.room(Place { lane, is_retry }) > 0;
-            let first = (it.has_backlog && has_room(false)).then_some(Time(0));
-            let retry = it.next_retry.filter(|_| has_room(true));
+        let served = self.lanes.iter().enumerate().filter(|(_, it)| it.kind.handler.is_some());
+        let times = served.flat_map(|(lane, it)| {
+            let earliest = |is_retry| match self.room(Place { lane, is_retry }) {
+                0 => it.next_look,
+                _ => Time(0),
+            };
+            let first = it.has_backlog.then(|| earliest(false));
+            let retry = it.next_retry.map(|due| due.max(earliest(true)));
             first.into_iter().chain(retry).map(|time| time.max(it.rests_until))
         });
         times.min()
@@ -117,7 +129,7 @@ impl<H: Hosting> Dispatch<H> {
             let kind = Arc::clone(&it.kind);
             let is_lost = verdict == Verdict::Owed;
             let departure = Departure { kind, name: name.clone(), entry, errand, place, is_lost };
-            self.flights.start(departure, self.steady.now());
+            self.start(departure);
         }
     }
 
@@ -129,11 +141,38 @@ impl<H: Hosting> Dispatch<H> {
                 continue;
             }
             let firsts = self.start_firsts(database, cache, lane);
-            if let Err(error) = firsts.and(self.start_retries(database, cache, lane, now)) {
+            let retries = self.start_retries(database, cache, lane, now);
+            if let Err(error) = firsts.and(retries).and(self.make_room(database, lane, now)) {
                 self.host.monitor().storage_failed(&refusal(error));
                 self.lanes[lane].rests_until = now.plus(PAUSE);
             }
         }
+    }
+
+    /// Ousts handlers that seem to hang, as far as queries wait for their places.
+    fn make_room(&mut self, database: &Database, lane: usize, now: Time) -> Result<()> {
+        let Lane { kind, last_first, last_retry, next_look, .. } = &self.lanes[lane];
+        let is_full = |is_retry| self.room(Place { lane, is_retry }) == 0;
+        if *next_look > now || kind.handler.is_none() || !is_full(true) {
+            return Ok(());
+        }
+        let db = &database.connection;
+        let retries = outbox::put_off_after(db, &kind.name, *last_retry, self.places)?;
+        let mut count = retries.iter().take_while(|(due, _)| *due <= now).count();
+        if is_full(false) {
+            count += outbox::fresh(db, &kind.name, *last_first, self.places)?.len();
+        }
+        let wanted = Place { lane, is_retry: !is_full(false) };
+        let youngest = self.flights.oust(wanted, (count, self.places), now);
+        self.lanes[lane].next_look = now.plus(LOOK.max(youngest / 8));
+        Ok(())
+    }
+
+    fn start(&mut self, departure: Departure) {
+        let now = self.steady.now();
+        let next_look = &mut self.lanes[departure.place.lane].next_look;
+        *next_look = now.plus(patience::LEAST).min(*next_look);
+        self.flights.start(departure, now);
     }
 
     fn start_firsts(
@@ -227,7 +266,7 @@ impl<H: Hosting> Dispatch<H> {
             verdict => {
                 let is_lost = verdict == Verdict::Owed;
                 let departure = Departure { kind, name, entry, errand, place, is_lost };
-                self.flights.start(departure, self.steady.now());
+                self.start(departure);
                 return Ok(());
             }
         };

@@ -26,22 +26,24 @@ pub struct Database {
     pub connection: Connection,
     pub layouts: Layouts,
     pub numbers: Numbers,
+    /// Whether this host has made it.
+    pub is_new: bool,
     /// A database in memory has no guard. It is dropped after the connection.
     guard: Option<Guard>,
 }
 
 impl Database {
-    fn new(connection: Connection, guard: Option<Guard>) -> Result<Self> {
+    fn new(connection: Connection, guard: Option<Guard>, is_new: bool) -> Result<Self> {
         connection.set_prepared_statement_cache_capacity(64);
         let last_query = outbox::last_number(&connection).map_err(refusal)?;
         let numbers = Numbers { last_query, last_record: 0 };
-        Ok(Self { connection, layouts: Layouts::default(), numbers, guard })
+        Ok(Self { connection, layouts: Layouts::default(), numbers, is_new, guard })
     }
 
     pub fn in_memory() -> Result<Self> {
         let connection = Connection::open_in_memory().map_err(refusal)?;
         migrate::create(&connection).map_err(refusal)?;
-        Self::new(connection, None)
+        Self::new(connection, None, true)
     }
 
     pub fn open(path: &Path, max_bytes: Option<u64>) -> Result<Self> {
@@ -64,9 +66,10 @@ impl Database {
         if mode.map_err(refusal)? != "wal" {
             return Err(storage("its file system cannot keep a write-ahead log"));
         }
-        prepare(&connection, version(&connection)?, max_bytes).map_err(refusal)?;
+        let version = version(&connection)?;
+        prepare(&connection, version, max_bytes).map_err(refusal)?;
         guard.watch()?;
-        Self::new(connection, Some(guard))
+        Self::new(connection, Some(guard), version == 0)
     }
 
     pub fn path(&self) -> Option<&Path> {

@@ -1,13 +1,16 @@
 //! The handlers that are running, and the places that they hold.
 
 use std::collections::VecDeque;
+use std::collections::hash_map::Entry::Occupied;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
+use std::time::Duration;
 
 use tokio::sync::Notify;
 
 use super::cache::{Map, Name};
 use super::outbox::Entry;
+use super::patience::Patience;
 use super::queue::{Change, Job, Origin, Queue};
 use super::relay::Relay;
 use crate::backend::{Ending, Hosting, YOUTH};
@@ -48,6 +51,7 @@ pub struct Taken {
 struct Control {
     stage: AtomicU8,
     abort: Notify,
+    oust: Notify,
 }
 
 struct Flight {
@@ -56,6 +60,8 @@ struct Flight {
     /// A handler whose reply has no use gives up its place, so that it cannot hold it for good.
     place: Option<Place>,
     is_lost: bool,
+    since: Time,
+    is_ousted: bool,
 }
 
 /// Dropping this aborts the handlers.
@@ -68,12 +74,14 @@ pub struct Flights<H> {
     /// The attempts that have yet to be noted, with the times when they are.
     young: VecDeque<(Time, QueryId)>,
     pub taken: Vec<Taken>,
+    patience: Vec<Patience>,
 }
 
 impl<H: Hosting> Flights<H> {
     pub fn new(host: Arc<H>, queue: Arc<Queue>) -> Self {
         let taken = vec![Taken::default(); host.kinds().len()];
         Self {
+            patience: vec![Patience::default(); taken.len()],
             host,
             queue,
             relay: Relay::default(),
@@ -85,7 +93,11 @@ impl<H: Hosting> Flights<H> {
 
     pub fn start(&mut self, departure: Departure, now: Time) {
         let Departure { kind, name, entry, errand, place, is_lost } = departure;
-        let control = Arc::new(Control { stage: AtomicU8::new(SPAWNED), abort: Notify::new() });
+        let control = Arc::new(Control {
+            stage: AtomicU8::new(SPAWNED),
+            abort: Notify::new(),
+            oust: Notify::new(),
+        });
         let its = Arc::clone(&control);
         let host = Arc::clone(&self.host);
         let queue = Arc::clone(&self.queue);
@@ -94,7 +106,7 @@ impl<H: Hosting> Flights<H> {
                 Ok(_) => tokio::select! {
                     biased;
                     () = its.abort.notified() => return,
-                    ending = host.attempt(Arc::clone(&kind), name.id.to_string(), errand, std::future::pending()) => ending,
+                    ending = host.attempt(Arc::clone(&kind), name.id.to_string(), errand, its.oust.notified()) => ending,
                 },
                 Err(_) => Ending::Done(News::Deferred(entry.query)),
             };
@@ -113,16 +125,44 @@ impl<H: Hosting> Flights<H> {
         self.taken[place.lane].all += 1;
         self.taken[place.lane].by_retries += usize::from(place.is_retry);
         self.young.push_back((now.plus(YOUTH), entry.query));
-        let flight = Flight { entry, control, place: Some(place), is_lost };
+        let flight =
+            Flight { entry, control, place: Some(place), is_lost, since: now, is_ousted: false };
         let twin = self.running.insert(entry.query, flight);
         vacate(&mut self.taken, twin.and_then(|twin| twin.place));
     }
 
     /// Frees the place of a handler whose end has been committed.
-    pub fn land(&mut self, entry: &Entry) {
-        if self.running.get(&entry.query).is_some_and(|it| it.entry.number == entry.number) {
-            vacate(&mut self.taken, self.running.remove(&entry.query).and_then(|it| it.place));
+    pub fn land(&mut self, entry: &Entry, now: Time) {
+        let Occupied(flight) = self.running.entry(entry.query) else { return };
+        if flight.get().entry.number == entry.number {
+            let Flight { place, since, is_ousted, .. } = flight.remove();
+            vacate(&mut self.taken, place);
+            if let Some(place) = place.filter(|_| !is_ousted) {
+                self.patience[place.lane].note_end(now.since(since));
+            }
         }
+    }
+
+    /// Fails up to `count` attempts that seem to hang, in places that a query like `wanted` could take.
+    /// The oldest are spared: if they are only slow, their end shows that. It gives the age of the youngest.
+    pub fn oust(&mut self, wanted: Place, (count, places): (usize, usize), now: Time) -> Duration {
+        let is_rival = |it: Place| it.lane == wanted.lane && (it.is_retry || !wanted.is_retry);
+        let rivals = self.running.values_mut().filter(|it| it.place.is_some_and(is_rival));
+        let mut rivals: Vec<_> = rivals.collect();
+        rivals.sort_unstable_by_key(|flight| (flight.since, flight.entry.number));
+        let youngest = rivals.last().map(|flight| now.since(flight.since)).unwrap_or_default();
+        let spared = rivals.len() / 2;
+        let patience = self.patience[wanted.lane];
+        let seems_hung = |flight: &&mut Flight| {
+            !flight.is_ousted
+                && now.since(flight.since) >= patience.limit(flight.entry.attempts, places)
+        };
+        for flight in rivals.into_iter().skip(spared).rev().filter(seems_hung).take(count) {
+            flight.is_ousted = true;
+            flight.control.oust.notify_one();
+            self.patience[wanted.lane].note_ousted();
+        }
+        youngest
     }
 
     /// Lets go of a query whose reply has no use. If that aborts its handler, it gives its row.

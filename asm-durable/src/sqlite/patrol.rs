@@ -3,11 +3,13 @@
 //! A checksum shows damage when its row is read. But damage to an index, or to a column by which rows
 //! are chosen, keeps a timer or a query from ever being read.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use rusqlite::{Connection, Result, Row};
 
 use super::faults::{is_damage, number, text};
+use super::inspection::Inspection;
 use super::{outbox, rows};
 use crate::time::Time;
 
@@ -18,7 +20,7 @@ const INTERVAL: Duration = Duration::from_millis(250);
 pub enum Finding {
     /// The type and id of a machine whose row and index entries disagree.
     Unindexed(String, String),
-    /// A row that fails its checksum.
+    /// A row that fails its checksum, or a page that SQLite finds fault with.
     Damaged(String),
 }
 
@@ -30,12 +32,22 @@ pub struct Patrol {
     query: Option<i64>,
     /// Later rows are this host's own.
     last_query: i64,
+    /// The file whose pages are yet to be checked, and then that check until it has ended.
+    unchecked: Option<PathBuf>,
+    inspection: Option<Inspection>,
 }
 
 impl Patrol {
-    pub fn new(start: Option<Time>, last_query: i64) -> Self {
+    pub fn new(start: Option<Time>, last_query: i64, unchecked: Option<PathBuf>) -> Self {
         let next = start.map(|start| start.plus(INTERVAL));
-        Self { next, machine: Some(Default::default()), query: Some(i64::MIN), last_query }
+        Self {
+            next,
+            machine: Some(Default::default()),
+            query: Some(i64::MIN),
+            last_query,
+            unchecked,
+            inspection: None,
+        }
     }
 
     /// Reads the next rows, if it is time. After an error it leaves that table.
@@ -46,8 +58,14 @@ impl Patrol {
                 [self.walk_machines(db, &mut findings), self.walk_outbox(db, &mut findings)];
             let errors = walks.into_iter().filter_map(Result::err);
             findings.extend(errors.map(|error| Finding::Damaged(error.to_string())));
-            self.next =
-                (self.machine.is_some() || self.query.is_some()).then(|| now.plus(INTERVAL));
+            if let Some(path) = self.unchecked.take() {
+                self.inspection = Inspection::start(&path);
+            }
+            let fault = self.inspection.take_if(|it| it.has_ended()).and_then(Inspection::fault);
+            findings.extend(fault.map(|why| Finding::Damaged(format!("a page is damaged: {why}"))));
+            let goes_on =
+                self.machine.is_some() || self.query.is_some() || self.inspection.is_some();
+            self.next = goes_on.then(|| now.plus(INTERVAL));
         }
         findings
     }

@@ -22,6 +22,8 @@ use crate::time::Time;
 
 /// A batch of so many machines is worth handing to the scribe.
 const CROWD: usize = 12;
+/// If the scribe is idle, a batch of so many is halved, so that it need not wait for the whole plan.
+const HALVED: usize = 256;
 /// The writer plans this many jobs before it looks whether the scribe is done.
 const CHUNK: usize = 16;
 /// On a fast disk the scribe is done this soon, so the writer stays awake for it.
@@ -158,9 +160,8 @@ impl<H: Hosting> Writer<H> {
             failed => return self.start_over(space, (groups, begun), failed.err()),
         };
         if space.is_idle() {
-            // The second half is planned while the first is written.
             let (mut groups, mut fetched) = later;
-            let half = fetched.len().div_ceil(2);
+            let half = if fetched.len() < HALVED { fetched.len() } else { fetched.len() / 2 };
             later = (groups.split_off(half), fetched.split_off(half));
             self.stage(space, (groups, fetched));
         }

@@ -144,7 +144,9 @@ impl<H: Hosting> Writer<H> {
         self.watchers.tell(&name, None, &mut self.dispatch.flights.relay);
         match origin {
             Origin::Caller(caller) => caller.answer(outcome),
-            Origin::Ended(entry) | Origin::PutOff(entry, _) => self.dispatch.flights.land(&entry),
+            Origin::Ended(entry) | Origin::PutOff(entry, _) => {
+                self.dispatch.flights.land(&entry, self.dispatch.steady.now())
+            }
             Origin::Damaged(_) | Origin::Host => {}
         }
     }

@@ -33,11 +33,11 @@ pub struct Writer<H> {
     pub queue: Arc<Queue>,
     pub runtime: Handle,
     pub watchers: Watchers,
-    /// The handlers are aborted before the file is let go of.
+    /// The patrol ends, and the handlers are aborted, before the file is let go of.
+    patrol: Patrol,
     pub dispatch: Dispatch<H>,
     pub database: Database,
     pub turns: Vec<Turns>,
-    patrol: Patrol,
     /// The jobs that have left the queue and are yet to be done.
     pub changes: Vec<Change>,
     reads: Vec<Read>,
@@ -62,9 +62,10 @@ impl<H: Hosting> Writer<H> {
         let dispatch =
             Dispatch::new(Arc::clone(&host), Arc::clone(&queue), &database, max_in_flight);
         let start = database.path().map(|_| dispatch.steady.now());
+        let unchecked = database.path().filter(|_| !database.is_new).map(Into::into);
         Self {
             dispatch,
-            patrol: Patrol::new(start, database.numbers.last_query),
+            patrol: Patrol::new(start, database.numbers.last_query, unchecked),
             turns: host.kinds().iter().map(Turns::new).collect(),
             host,
             queue,
