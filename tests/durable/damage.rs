@@ -200,6 +200,35 @@ fn a_row_that_a_page_header_hides_is_reported() {
     });
 }
 
+#[test]
+fn a_check_finds_damage_in_the_notes_of_restored_and_deleted_machines() {
+    run(async {
+        let site = Site::sqlite();
+        let database = Sqlite::new(site.file());
+        let open = async || site.open::<Desk>(Host::builder().client::<Desk>()).await;
+        let (host, desks) = open().await;
+        start_with(&desks, "restored", &[]).await;
+        let copy = site.file().with_extension("backup");
+        host.backup(&copy).await.unwrap();
+        host.shutdown().await;
+        database.restore(&copy).await.unwrap();
+
+        let (_host, desks) = open().await;
+        desks.send("restored", query("done")).await.unwrap();
+        start_with(&desks, "deleted", &[query("done"), DeskEvent::Close]).await;
+        desks.delete("deleted").await.unwrap();
+        assert_eq!(database.check().await, Ok(()));
+        let sql =
+            "UPDATE parting_queries SET ticket = 8; UPDATE asked_since_restore SET ticket = 8";
+        Connection::open(site.file()).unwrap().execute_batch(sql).unwrap();
+        let error = database.check().await.unwrap_err().to_string();
+        assert!(
+            error.contains("a deleted machine") && error.contains("a restored machine"),
+            "{error}"
+        );
+    });
+}
+
 /// Flips a bit in each link between two pages that are full of `x`.
 pub fn break_links(site: &Site) {
     let mut bytes = fs::read(site.file()).unwrap();

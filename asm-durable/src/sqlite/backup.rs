@@ -5,7 +5,7 @@ use std::path::Path;
 
 use rusqlite::{Connection, OpenFlags};
 
-use super::faults::{io_refusal, is_damage, number, refusal, storage, text};
+use super::faults::{io_refusal, is_damage, number, refusal, storage, sum_of_numbers, text};
 use super::file::version;
 use super::guard::{self, Guard, LOG, RESTORING, beside};
 use super::layouts::{self, Layouts};
@@ -187,6 +187,14 @@ fn add_row_faults(db: &Connection, faults: &mut Vec<String>) -> rusqlite::Result
         let key = text(row, 1);
         let is_damaged = rows::key_sum(&key, number(row, 0)) != number(row, 2);
         is_damaged.then(|| format!("the event key {key:?} is damaged"))
+    })?;
+    scan("SELECT mark, ticket, sum FROM parting_queries", &mut |row| {
+        let is_damaged = sum_of_numbers([0, 1].map(|it| number(row, it))) != number(row, 2);
+        is_damaged.then(|| "the note of a deleted machine's query is damaged".into())
+    })?;
+    scan("SELECT machine, ticket, mark, sum FROM asked_since_restore", &mut |row| {
+        let is_damaged = sum_of_numbers([0, 1, 2].map(|it| number(row, it))) != number(row, 3);
+        is_damaged.then(|| "the note of a restored machine's query is damaged".into())
     })?;
     scan("SELECT sum FROM layouts UNION SELECT sum FROM spare_layouts", &mut |row| {
         let is_damaged = |table| layouts::read(db, table, number(row, 0)).is_none();

@@ -49,6 +49,11 @@ pub fn number(row: &Row<'_>, column: usize) -> i64 {
     row.get(column).unwrap_or_default()
 }
 
+/// The checksum of a row of numbers.
+pub fn sum_of_numbers<const N: usize>(numbers: [i64; N]) -> i64 {
+    sum(&[numbers.map(i64::to_le_bytes).as_flattened()])
+}
+
 /// A checksum as SQLite stores it.
 pub fn sum(parts: &[&[u8]]) -> i64 {
     checksum(parts).cast_signed()

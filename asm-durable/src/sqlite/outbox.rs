@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rusqlite::{Connection, OptionalExtension, Result};
 
-use super::faults::{damaged, number, sum, text};
+use super::faults::{damaged, number, sum, sum_of_numbers, text};
 use super::rows::for_each;
 use crate::pure::{Encoded, Errand, QueryId};
 use crate::time::Time;
@@ -162,7 +162,9 @@ fn on_parting(db: &Connection, sql: &str, query: QueryId) -> Result<bool> {
 }
 
 pub fn add_parting(db: &Connection, query: QueryId) -> Result<()> {
-    on_parting(db, "INSERT OR IGNORE INTO parting_queries VALUES (?, ?)", query).map(drop)
+    let [mark, ticket] = [query.mark, query.ticket].map(u64::cast_signed);
+    let sql = "INSERT OR IGNORE INTO parting_queries VALUES (?, ?, ?)";
+    db.prepare_cached(sql)?.execute([mark, ticket, sum_of_numbers([mark, ticket])]).map(drop)
 }
 
 pub fn is_parting(db: &Connection, query: QueryId) -> Result<bool> {

@@ -5,7 +5,7 @@
 
 use rusqlite::{Connection, OptionalExtension, Result, Row, Statement, params};
 
-use super::faults::{damaged, is_damage, number, sum, text};
+use super::faults::{damaged, is_damage, number, sum, sum_of_numbers, text};
 use super::layouts::Layouts;
 use crate::backend::Page;
 use crate::pure::{Ledger, QueryId, Record, Status};
@@ -230,19 +230,22 @@ pub fn add_event_key(db: &Connection, machine: i64, key: &str) -> Result<()> {
     db.prepare_cached(sql)?.execute((machine, key, key_sum(key, machine))).map(drop)
 }
 
-fn on_asked(db: &Connection, sql: &str, machine: i64, query: QueryId) -> Result<bool> {
-    db.prepare_cached(sql)?.exists([machine, query.ticket.cast_signed(), query.mark.cast_signed()])
+/// A row of `asked_since_restore`.
+fn asked(machine: i64, query: QueryId) -> [i64; 4] {
+    let [ticket, mark] = [query.ticket, query.mark].map(u64::cast_signed);
+    [machine, ticket, mark, sum_of_numbers([machine, ticket, mark])]
 }
 
-/// Whether a machine has asked the query since it was restored.
+/// Whether a machine has asked the query since it was restored. After damage it has not, so a reply
+/// is reported.
 pub fn has_asked(db: &Connection, machine: i64, query: QueryId) -> Result<bool> {
-    let sql = "SELECT 1 FROM asked_since_restore WHERE (machine, ticket, mark) = (?, ?, ?)";
-    on_asked(db, sql, machine, query)
+    let sql = "SELECT 1 FROM asked_since_restore WHERE (machine, ticket, mark, sum) = (?, ?, ?, ?)";
+    db.prepare_cached(sql)?.exists(asked(machine, query))
 }
 
 pub fn add_asked(db: &Connection, machine: i64, query: QueryId) -> Result<()> {
-    on_asked(db, "INSERT OR IGNORE INTO asked_since_restore VALUES (?, ?, ?)", machine, query)
-        .map(drop)
+    let sql = "INSERT OR REPLACE INTO asked_since_restore VALUES (?, ?, ?, ?)";
+    db.prepare_cached(sql)?.execute(asked(machine, query)).map(drop)
 }
 
 pub fn ids(db: &Connection, kind: &str, page: &Page) -> Result<Vec<String>> {

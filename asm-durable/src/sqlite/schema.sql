@@ -51,6 +51,7 @@ CREATE INDEX outbox_by_due ON outbox (type, due) WHERE due IS NOT NULL;
 CREATE TABLE parting_queries (
     mark INTEGER NOT NULL,
     ticket INTEGER NOT NULL,
+    sum INTEGER NOT NULL,
     PRIMARY KEY (mark, ticket)
 ) STRICT, WITHOUT ROWID;
 
@@ -67,5 +68,6 @@ CREATE TABLE asked_since_restore (
     machine INTEGER NOT NULL,
     ticket INTEGER NOT NULL,
     mark INTEGER NOT NULL,
+    sum INTEGER NOT NULL,
     PRIMARY KEY (machine, ticket, mark)
 ) STRICT, WITHOUT ROWID;
