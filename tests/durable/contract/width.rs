@@ -40,11 +40,11 @@ enum Voters {
 impl SurveyService for Voters {
     async fn poll(&self, _: Ticket, voter: u32) -> u32 {
         match self {
-            Self::Scattered if voter % 3 == 0 && asm_durable::attempt() == 1 => {
+            Self::Scattered if voter.is_multiple_of(3) && asm_durable::attempt() == 1 => {
                 retry_later("out").await
             }
             Self::Scattered => tokio::time::sleep(Duration::from_millis(voter.into())).await,
-            Self::Half if voter % 2 == 0 => std::future::pending().await,
+            Self::Half if voter.is_multiple_of(2) => std::future::pending().await,
             Self::Prompt | Self::Half => {}
         }
         voter
