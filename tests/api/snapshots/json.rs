@@ -11,7 +11,7 @@ asm! {
         dynamic marks(key: bool in [false, true]): u8 = 0;
         dynamic n: u8 = 0;
         external ask(text: String);
-        invariant n < 9;
+        invariant small: n < 9;
         process asking { ask(text.clone()).await; }
         on begin { spawn asking(); }
         rule main {
@@ -43,7 +43,7 @@ fn it_writes_what_serde_json_writes() {
         let mut machine = Machine::new(Notes::new((0..round).map(letter).collect(), way));
         _ = machine.send(NotesEvent::Begin);
         assert_same(&machine);
-        assert_eq!(machine.run().is_err(), way > 0);
+        assert_eq!((0..9).any(|_| machine.step().is_err()), way > 0);
         assert_same(&machine);
     }
 }
