@@ -1,5 +1,6 @@
 //! The writer's jobs, in the order of their arrival.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -150,12 +151,27 @@ impl Queue {
 }
 
 /// Looks again and again without going to sleep, until something is found or the time is up.
+///
+/// On a busy machine a thread that yields waits for a whole time slice, and one that sleeps is woken at
+/// once. So after such a wait the thread keeps no vigil for a while.
 pub fn keep_vigil<T>(time: Duration, mut look: impl FnMut() -> Option<T>) -> Option<T> {
+    const SLICE: Duration = Duration::from_millis(1);
+    const RESTS_PER_WAIT: u32 = 20;
+    thread_local!(static RESTS_UNTIL: Cell<Option<Instant>> = const { Cell::new(None) });
+
     let start = Instant::now();
+    let mut now = start;
     loop {
-        match look() {
-            None if start.elapsed() < time => std::thread::yield_now(),
-            found => return found,
+        let found = look();
+        if found.is_some() || now - start >= time || RESTS_UNTIL.get().is_some_and(|end| now < end)
+        {
+            return found;
+        }
+        std::thread::yield_now();
+        let wait = now.elapsed();
+        now += wait;
+        if wait > SLICE {
+            RESTS_UNTIL.set(Some(now + wait * RESTS_PER_WAIT));
         }
     }
 }
