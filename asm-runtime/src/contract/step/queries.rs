@@ -37,8 +37,7 @@ pub struct Queries<P: Program, L: Layout> {
     last_tickets: LastTicketsOf<P>,
     /// A loop asks in the same order every round, so the next query is tried first.
     pub(crate) expected: usize,
-    /// What was expected before the last query that came out of turn. It is tried second.
-    interrupted: usize,
+    /// These mean nothing while a scan would be short.
     ranks: Ranks,
     /// This index covers a prefix of `issued`, and is built only when a scan would be long.
     index: HashTable<usize>,
@@ -87,7 +86,6 @@ impl<P: Program, L: Layout> Queries<P, L> {
             issued: Cells::empty(),
             last_tickets: LastTickets::NONE,
             expected: 0,
-            interrupted: 0,
             ranks: Ranks::default(),
             index: HashTable::new(),
             further: HashMap::default(),
@@ -147,9 +145,6 @@ impl<P: Program, L: Layout> Queries<P, L> {
         if Self::GATHERS {
             self.ungathered = 0;
             self.has_news = false;
-        }
-        if !L::IS_SMALL {
-            self.ranks = Ranks::default();
         }
         if !L::IS_SMALL && !self.index.is_empty() {
             self.index.clear();
@@ -232,12 +227,8 @@ impl<P: Program, L: Layout> Queries<P, L> {
     pub(crate) fn find_next(&mut self, query: &P::Query, place: u64) -> Option<usize> {
         let found = if self.is_at(self.expected, query, place) {
             self.expected
-        } else if !L::IS_SMALL && self.is_at(self.interrupted, query, place) {
-            self.interrupted
         } else {
-            let found = self.find(query, place)?;
-            self.interrupted = self.expected;
-            found
+            self.find(query, place)?
         };
         self.expected = found + 1;
         Some(found)
@@ -266,7 +257,10 @@ impl<P: Program, L: Layout> Queries<P, L> {
         location: Option<LocationOf<P>>,
     ) -> usize {
         let index = self.len;
-        if !L::IS_SMALL {
+        if !L::IS_SMALL && index >= SCAN_LIMIT {
+            if index == SCAN_LIMIT {
+                self.rank_all();
+            }
             self.ranks.add::<P>(&query);
         }
         self.ungathered += usize::from(Self::is_gathered(&query));
@@ -277,6 +271,13 @@ impl<P: Program, L: Layout> Queries<P, L> {
         }
         self.len = index + 1;
         index
+    }
+
+    #[cold]
+    fn rank_all(&mut self) {
+        let mut ranks = Ranks::default();
+        self.iter().for_each(|entry| ranks.add::<P>(&entry.query));
+        self.ranks = ranks;
     }
 
     /// Issues the query unless this step already has, and announces the location.
