@@ -111,6 +111,29 @@ pub fn visits() -> Vec<Event> {
     pattern.into_iter().cycle().take(300_000).chain([Event::Close]).collect()
 }
 
+asm! {
+    machine Uploader {
+        static lines: Vec<String>;
+        dynamic sent: u32 = 0;
+        external put(lines: Vec<String>): u32;
+        rule main { sent := sent + put(lines); halt := sent >= UPLOADS - 1; }
+    }
+}
+
+const UPLOADS: u32 = 10_000;
+
+fn put(lines: Vec<String>) -> u32 {
+    black_box(lines);
+    1
+}
+
+#[inline(never)]
+fn uploads(lines: &[String]) -> u32 {
+    let mut machine = Machine::new(Uploader::new(lines.to_vec()));
+    machine.run_with(|UploaderQuery::Put(lines)| UploaderReply::Put(put(lines))).unwrap();
+    machine.state().sent
+}
+
 pub fn compare(harness: &mut Harness) {
     let events = visits();
     let source = || {
@@ -126,4 +149,12 @@ pub fn compare(harness: &mut Harness) {
         || with_statig(&events),
     );
     harness.compare(("run_with", 3.0), units, || through_run_with(source()), || by_hand(source()));
+
+    let lines = vec!["a line of text".to_owned(); 8];
+    harness.compare(
+        ("run_with, a list as argument", 3.0),
+        (UPLOADS.into(), "query"),
+        || uploads(&lines),
+        || (0..UPLOADS).map(|_| put(lines.clone())).sum(),
+    );
 }

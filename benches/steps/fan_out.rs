@@ -105,6 +105,35 @@ fn stocked_by_hand(n: u32) -> u64 {
     price.iter().sum()
 }
 
+asm! {
+    machine Shards {
+        static n: u32;
+        dynamic stored: u32 = 0;
+        external write(shard: u32, replica: u32): bool;
+        rule main {
+            forall shard in 0..n { if at_least(2, 0..3, |replica| write(shard, replica)) { stored += 1; } }
+            halt := true;
+        }
+    }
+}
+
+#[inline(never)]
+fn shards(n: u32) -> u32 {
+    with_machine(Shards::new(n), |_| ShardsReply::Write(true)).stored
+}
+
+#[inline(never)]
+fn shards_by_hand(n: u32) -> u32 {
+    let mut votes = vec![0_u8; n as usize];
+    let mut stored = 0;
+    by_hand(3 * n, |at, _| {
+        votes[at as usize / 3] += 1;
+        stored += u32::from(votes[at as usize / 3] == 2);
+        stored == n
+    });
+    stored
+}
+
 /// The queries are out already, so this pays only for a copy of the map, and then a removal and a store.
 #[inline(never)]
 fn bare_replies(open: &FxHashMap<u64, u32>, sent: &[(u64, u32)]) -> u64 {
@@ -127,6 +156,9 @@ pub fn compare(harness: &mut Harness) {
         stocked,
         by_hand,
     );
+    let n = 3_000;
+    let by_hand = || shards_by_hand(black_box(n));
+    harness.compare(("nested quorums", 3.0), ((3 * n).into(), "reply"), || shards(n), by_hand);
 
     let n = 10_000;
     let sent: Vec<_> = (0..).zip(0..n).collect();
