@@ -7,6 +7,8 @@ use crate::contract::step::progress::{Cursor, InstanceState, NONE, Progress};
 use crate::contract::step::queries::Queries;
 
 /// Up to this many instances, a quorum inside a loop costs less to evaluate whole.
+///
+/// With 0 the benchmark `nested quorums` takes 1,897 instructions in place of 1,281.
 const FEW_VOTERS: usize = 8;
 
 pub struct Instances<I> {

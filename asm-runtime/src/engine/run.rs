@@ -14,8 +14,8 @@ impl<P: Program> Engine<P> {
     /// Whether a step is inlined into its caller. The step of so small a program costs little more
     /// than a call.
     ///
-    /// Without it the benchmark `event loop` takes 114 instructions in place of 79, and `race` 348
-    /// in place of 312.
+    /// Without it the benchmark `event loop` takes 114 instructions in place of 78, and `race` 352
+    /// in place of 310.
     pub const INLINES_STEPS: bool = P::Code::ASKS
         && LayoutOf::<P>::IS_SMALL
         && P::OCCURRENCES.len() <= 2
@@ -110,7 +110,7 @@ impl<P: Program> Engine<P> {
     /// treats it as it does an inner loop that is written by hand.
     ///
     /// Without these loops the benchmark `sieve` takes 1.5 to 2.0 times as many instructions, and
-    /// `bubble sort` up to 1.2 times. They cost `one field` 2 of its 9 instructions.
+    /// `bubble sort` up to 1.4 times.
     #[inline(always)]
     fn repeat<const BRANCH: u8>(
         &mut self,

@@ -19,6 +19,8 @@ use crate::engine::modes::{Running, Speculative, Tracking, can_move};
 use crate::engine::processes::Scheduler;
 
 /// Up to this many queries in a step, keeping the progress of its loops costs more than it saves.
+///
+/// With 0 the benchmark `quorum` takes 5,810 instructions in place of 3,058.
 const FEW_QUERIES: usize = 12;
 
 /// Takes back the queries of an evaluation that a panic cuts short.
@@ -70,8 +72,8 @@ impl<P: Program> Engine<P> {
     /// Whether the rules are compiled a second time, for the empty history. A second copy of a long
     /// program would cost more build time than it saves.
     ///
-    /// Without it the benchmark `race` takes 444 instructions in place of 312, and `event loop` 117
-    /// in place of 79. A query-free step is then a call, and takes up to 3.8 times as many.
+    /// Without it the benchmark `race` takes 446 instructions in place of 310, and `event loop` 115
+    /// in place of 78.
     const SPECIALISES: bool = P::OCCURRENCES.len() <= 32;
 
     #[inline]

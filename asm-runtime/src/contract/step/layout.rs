@@ -23,6 +23,8 @@ pub trait Cells<T>: AsRef<[Option<T>]> + AsMut<[Option<T>]> {
 }
 
 /// The layout for a program that issues at most `N` queries in a step.
+///
+/// Without it the benchmark `event loop` takes 196 instructions in place of 78.
 pub struct Inline<const N: usize>;
 
 impl<const N: usize> Layout for Inline<N> {

@@ -15,7 +15,7 @@ use crate::contract::query_code::{LastTickets, LastTicketsOf, LocationOf, QueryC
 use crate::contract::step::progress::Progress;
 use crate::contract::step::wants::{Arena, Asking, Want};
 
-/// Up to this many queries, a scan beats a hash.
+/// Up to this many queries are compared one by one, which needs no index and no `Hash`.
 const SCAN_LIMIT: usize = 16;
 
 pub(crate) struct Issued<P: Program> {
@@ -36,6 +36,8 @@ pub struct Queries<P: Program, L: Layout> {
     /// A ticket of an earlier step matches nothing, so the array is never cleared.
     last_tickets: LastTicketsOf<P>,
     /// A loop asks in the same order every round, so the next query is tried first.
+    ///
+    /// Without it the benchmark `gather, beside a removal` takes 342 instructions in place of 228.
     pub(crate) expected: usize,
     /// These mean nothing while a scan would be short.
     ranks: Ranks,
@@ -67,10 +69,12 @@ impl<P: Program, L: Layout> Queries<P, L> {
     /// Whether every term stands for the same query, and has nothing to announce. No occurrence
     /// then needs to remember its ticket.
     ///
-    /// Without it the benchmark `event loop` takes 92 instructions in place of 79.
+    /// Without it the benchmark `event loop` takes 91 instructions in place of 78.
     pub(crate) const IS_SINGLE: bool = L::HAS_ONE_CELL && !Self::HAS_LOCATIONS;
     pub(crate) const HAS_LOOPS: bool = !L::IS_SMALL && P::Code::FLAGS.loops > 0;
     /// Whether some symbol is [gathered](crate::contract::query_code::External::is_gathered).
+    ///
+    /// Without it the benchmark `gather, beside a removal` takes 659 instructions in place of 228.
     pub(crate) const GATHERS: bool = !L::IS_SMALL && {
         let mut index = 0;
         while index < P::Code::EXTERNALS.len() && !P::Code::EXTERNALS[index].is_gathered {
@@ -183,6 +187,9 @@ impl<P: Program, L: Layout> Queries<P, L> {
     }
 
     /// The query of an occurrence that has already done its causing and announcing in this step.
+    ///
+    /// Without it arguments are cloned again in each round, and the benchmark `run_with, a list as
+    /// argument` takes 6,313 instructions in place of 4,080.
     #[inline(always)]
     pub(crate) fn recall(&self, occurrence: usize) -> Option<usize> {
         let index = if Self::IS_SINGLE {

@@ -2,6 +2,8 @@
 //!
 //! A query's *rank* is made of the integers in its arguments, so equal queries have equal ranks. Loops tend
 //! to count upwards, and a query whose rank is the highest so far needs no search.
+//!
+//! Without this the benchmark `gather, beside a removal` takes 400 instructions in place of 228.
 
 use core::hash::Hasher;
 

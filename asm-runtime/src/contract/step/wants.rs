@@ -64,6 +64,8 @@ pub trait Sink<P: Program> {
 }
 
 /// The wants of a rule with a few query terms, each evaluated once. It compiles to locals.
+///
+/// Without it the benchmark `event loop` takes 127 instructions in place of 78.
 pub struct Few<P: Program, const N: usize>([Option<Want<P>>; N]);
 
 impl<P: Program, const N: usize> Few<P, N> {

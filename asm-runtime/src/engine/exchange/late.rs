@@ -19,6 +19,9 @@ pub(crate) struct Open<Query, Location> {
 
 pub(crate) struct LateStore<Query, Location> {
     /// The loser of a race tends to answer before the next is lost, so it waits outside the window.
+    ///
+    /// Without it the benchmark `pause` takes 391 instructions in place of 348, and `race` 338 in place of
+    /// 310.
     newest: Option<(Ticket, Open<Query, Location>)>,
     /// The ticket of `window[0]`.
     base: u64,

@@ -111,6 +111,7 @@ impl<P: Program> Exchange<P> {
         has_replies: bool,
     ) {
         // With one reply there is no order to keep, and one pass over the queries does it all.
+        // Without this the benchmark `race` takes 378 instructions in place of 310.
         if has_replies
             && Queries::<P, LayoutOf<P>>::HAS_LOCATIONS
             && (self.answered > 1 || !self.held.is_empty())

@@ -45,7 +45,7 @@ impl<P: Program> Engine<P> {
 
     /// Whether the machine is known to be at rest: an event that was sent now would have the next step.
     ///
-    /// Without this flag the benchmark `send_and_run` has two more branches, and takes 1.1 to 1.5 times as long.
+    /// Without this flag the benchmark `send_and_run` takes 23 instructions in place of 20.
     #[inline(always)]
     pub(crate) fn is_at_rest(&self) -> bool {
         Self::STAYS_AT_REST && self.scheduler.get().is_some_and(|scheduler| scheduler.is_at_rest)

@@ -50,6 +50,8 @@ pub(crate) struct Queue<P: Program> {
     earlier: VecDeque<Turn<P>>,
     /// Most turns are taken before the next one comes, and so never go to the heap. Since the latest is
     /// always here, the optimiser can carry it from a `send` or a `reply` into the next `step`.
+    ///
+    /// Without it the benchmark `events` takes 93 instructions in place of 32.
     latest: Option<Turn<P>>,
     earlier_events: usize,
 }

@@ -34,7 +34,7 @@ impl<P: Program> Engine<P> {
     /// Whether a turn is inlined into its caller. In a program with a few events and no pause, a
     /// turn can cost less than a call, and a second copy of it costs little.
     ///
-    /// Without it the benchmark `events` takes 65 instructions in place of 31.
+    /// Without it the benchmark `events` takes 64 instructions in place of 32.
     const INLINES_TURNS: bool = !P::Code::FLAGS.pauses && P::Code::POINTS.len() <= 9;
 
     #[inline(always)]

@@ -13,6 +13,8 @@ use crate::contract::process::ProcessCode;
 use crate::contract::program::Program;
 
 /// Up to this many processes at one pause are tried one by one.
+///
+/// With 0 the benchmark `sliding window` takes 4,074 instructions in place of 2,579.
 const FEW: usize = 8;
 
 #[derive(Clone)]
