@@ -43,6 +43,8 @@ pub(super) struct Crowd {
     /// The cohorts of the next batch, while it is put together.
     holding: Vec<CohortId>,
     batches: VecDeque<Batch>,
+    /// An empty batch, which keeps its memory for the next.
+    spare_batch: Batch,
     /// The cohorts of the first batch whose conditions have failed, while it is searched.
     passed: Vec<CohortId>,
     /// A waiting cohort for each hash of a condition.
@@ -69,6 +71,8 @@ impl Crowd {
         let hash = P::Code::hash_condition(frame, &mut hasher).then(|| hasher.finish());
         let twin = self.twin(hash, frame, slots);
         let id = self.cohorts.add(hash);
+        // Most cohorts never get a second member.
+        self.cohorts[id].members.reserve_exact(1);
         self.cohorts[id].members.push_back(pause);
         self.members += 1;
         self.enlist(id, twin);
@@ -94,16 +98,18 @@ impl Crowd {
             self.cohorts[id].members = members;
             self.cohorts.remove(id);
         } else {
-            self.by_condition.extend(self.cohorts[id].hash.map(|hash| (hash, id)));
+            if let Some(hash) = self.cohorts[id].hash {
+                self.by_condition.insert(hash, id);
+            }
             self.untried.push(id);
         }
     }
 
     /// Keeps others from joining a cohort that no longer waits.
     fn delist(&mut self, id: CohortId) {
-        let hash = self.cohorts[id].hash;
-        if let Some(hash) = hash.filter(|hash| self.by_condition.get(hash) == Some(&id)) {
-            self.by_condition.remove(&hash);
+        let Some(hash) = self.cohorts[id].hash else { return };
+        if let Some(other) = self.by_condition.remove(&hash).filter(|listed| *listed != id) {
+            self.by_condition.insert(hash, other);
         }
     }
 
@@ -133,12 +139,12 @@ impl Crowd {
         }
         let has_woken = !self.holding.is_empty();
         if has_woken {
-            let mut batch = Vec::with_capacity(self.holding.len());
+            let mut batch = core::mem::take(&mut self.spare_batch);
             while let Some(id) = self.holding.pop() {
                 self.delist(id);
                 batch.push(Reverse((self.cohorts[id].members[0].number, id)));
             }
-            self.batches.push_back(batch.into());
+            self.batches.push_back(batch);
         }
         self.sweep_if_due(slots);
         has_woken
@@ -224,13 +230,15 @@ impl Crowd {
 
     /// Forgets the first batch, which has no open pause left.
     pub fn end_batch(&mut self) {
-        self.batches.pop_front();
+        self.spare_batch = self.batches.pop_front().unwrap_or_default();
     }
 
     /// Takes from the first batch the oldest pause whose condition holds. Those before it wait again.
     pub fn take_ready<P: Program>(&mut self, state: &P, slots: &Slots<P>) -> Option<PauseId> {
         // A search that has panicked begins again.
-        self.batches.front_mut()?.extend(self.passed.drain(..).map(|id| Reverse((0, id))));
+        while let Some(id) = self.passed.pop() {
+            self.batches[0].push(Reverse((0, id)));
+        }
         let mut ready = None;
         while let Some((id, frame)) = self.oldest(slots) {
             if P::Code::until(state, frame, &()) != Ok(None) {
