@@ -95,7 +95,6 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         self.observer.note(|| Event::Edited);
         if let Some(scheduler) = self.engine.scheduler.get_mut() {
             scheduler.note_edit();
-            scheduler.is_at_rest = false;
         }
         Ok(self.state.get_mut())
     }

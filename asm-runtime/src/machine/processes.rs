@@ -17,7 +17,6 @@ use crate::contract::program::Program;
 use crate::contract::state_cell::StateCell;
 use crate::engine::processes::view::Pause;
 use crate::engine::processes::{PauseState, Turn};
-use crate::engine::step::Engine;
 
 impl<P: Reactive, O: Observer<P>> Machine<P, O> {
     /// Queues an event. Its process starts in a later step, after those that are ready now.
@@ -57,13 +56,8 @@ impl<P: Reactive, O: Observer<P>> Machine<P, O> {
     #[inline(always)]
     #[doc(alias = "handle", alias = "dispatch")]
     pub fn send_and_run(&mut self, event: P::Event) -> Result<Status, EventError<P::Event>> {
-        if O::WATCHES || !self.engine.is_at_rest() {
-            if Engine::<P>::STAYS_AT_REST {
-                crate::hint::unlikely();
-            }
-            if O::WATCHES || !self.engine.comes_to_rest(self.state.get()) {
-                return self.queue_and_run(event);
-            }
+        if O::WATCHES || !self.engine.is_at_rest(self.state.get()) {
+            return self.queue_and_run(event);
         }
         let outcome = self.engine.run_event(self.state.get_mut(), P::frame(event));
         outcome.ok_or_else(|| EventError::Failed(self.held_failure()))
@@ -73,7 +67,9 @@ impl<P: Reactive, O: Observer<P>> Machine<P, O> {
     #[inline(never)]
     fn queue_and_run(&mut self, event: P::Event) -> Result<Status, EventError<P::Event>> {
         self.send(event).map_err(EventError::Refused)?;
-        self.run().map_err(EventError::Failed)
+        let status = self.run().map_err(EventError::Failed)?;
+        self.engine.note_rest(self.state.get());
+        Ok(status)
     }
 }
 
@@ -85,9 +81,6 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         self.observer.before_event(&event);
         self.observer.note(|| Event::Sent(format!("{event:?}")));
         if let Some(scheduler) = self.engine.scheduler.get_mut() {
-            if Engine::<P>::STAYS_AT_REST {
-                scheduler.is_at_rest = false;
-            }
             scheduler.ready.push(Turn::Start(event, None));
         }
     }

@@ -15,7 +15,6 @@ struct Unqueued<'a, P: Program> {
     event: Option<FrameOf<P>>,
     ready: &'a mut Queue<P>,
     is_stalled: &'a mut bool,
-    is_at_rest: &'a mut bool,
 }
 
 impl<P: Program> Drop for Unqueued<'_, P> {
@@ -29,7 +28,6 @@ impl<P: Program> Drop for Unqueued<'_, P> {
             *stalls = true;
         }
         queue(self.event.take(), self.ready, self.is_stalled);
-        *self.is_at_rest = false;
     }
 }
 
@@ -37,7 +35,7 @@ impl<P: Program> Engine<P> {
     /// Whether the step of an event can make another process ready.
     const MAKES_READY: bool = P::Code::FLAGS.spawns || P::Code::FLAGS.watched != 0;
     /// Whether only a halt, the failure of an event, or a call from outside can end the machine's rest.
-    pub(crate) const STAYS_AT_REST: bool = !(Self::MAKES_READY
+    const STAYS_AT_REST: bool = !(Self::MAKES_READY
         || P::Code::FLAGS.pauses
         || P::Code::FLAGS.has_rule_main
         || P::Code::FLAGS.has_process_main
@@ -45,22 +43,26 @@ impl<P: Program> Engine<P> {
 
     /// Whether the machine is known to be at rest: an event that was sent now would have the next step.
     ///
-    /// Without this flag the benchmark `send_and_run` takes 23 instructions in place of 20.
+    /// Without the mark that [`note_rest`](Self::note_rest) leaves, the benchmark `send_and_run` takes 23
+    /// instructions in place of 20.
     #[inline(always)]
-    pub(crate) fn is_at_rest(&self) -> bool {
-        Self::STAYS_AT_REST && self.scheduler.get().is_some_and(|scheduler| scheduler.is_at_rest)
-    }
-
-    /// Finds out whether the machine is at rest.
-    #[inline(always)]
-    pub(crate) fn comes_to_rest(&mut self, state: &P) -> bool {
+    pub(crate) fn is_at_rest(&mut self, state: &P) -> bool {
         let Some(scheduler) = self.scheduler.get_mut() else { return false };
+        if Self::STAYS_AT_REST {
+            return scheduler.ready.is_at_rest();
+        }
         if P::Code::halted(state) || self.failure.is_some() {
             return false;
         }
         scheduler.settle(state, self.exchange.get_mut());
-        scheduler.is_at_rest = scheduler.ready.is_empty();
-        scheduler.is_at_rest
+        scheduler.ready.is_empty()
+    }
+
+    /// Marks the machine if it is at rest, after a run that has not failed.
+    pub(crate) fn note_rest(&mut self, state: &P) {
+        if let Some(scheduler) = self.scheduler.get_mut().filter(|_| Self::STAYS_AT_REST) {
+            scheduler.ready.set_at_rest(!P::Code::halted(state));
+        }
     }
 
     /// Makes the step of an event, and those that follow it. The machine must be at rest.
@@ -82,13 +84,12 @@ impl<P: Program> Engine<P> {
     fn run_event_inline(&mut self, state: &mut P, event: FrameOf<P>) -> StepOutcome {
         let Self { scheduler, exchange, buffers, chooser, .. } = self;
         let scheduler = scheduler.get_mut()?;
-        let Scheduler { ready, watchers, sent, spawned, is_stalled, is_at_rest, .. } =
-            &mut *scheduler;
+        let Scheduler { ready, watchers, sent, spawned, is_stalled, .. } = &mut *scheduler;
         clear_outputs::<P>(sent, spawned);
         let changes = watchers.changes::<P>();
         let mut effects = Effects { next: None, sent, changed: 0, changes, updates: None };
         let mut mode = Running::<P, true, true>::new(chooser.get_mut(), Some(spawned));
-        let mut unqueued = Unqueued { event: None, ready, is_stalled, is_at_rest };
+        let mut unqueued = Unqueued { event: None, ready, is_stalled };
         let frame = unqueued.event.insert(event);
         P::Code::resume(state, frame, (0, Given::Nothing), buffers, &mut effects, &mut mode);
         let failure = mode.failure;

@@ -34,8 +34,6 @@ pub(crate) struct Scheduler<P: Program> {
     stale: Symbols,
     /// Whether the last step was that of the first ready process, and failed.
     pub(crate) is_stalled: bool,
-    /// Whether it is known that no process is ready, and that the machine has neither halted nor failed.
-    pub(crate) is_at_rest: bool,
     /// The tickets that no process is paused for any more, for a driver that wants to know.
     pub(crate) losers: Option<Vec<Ticket>>,
     /// Room for what one step sends and spawns.
@@ -58,7 +56,6 @@ impl<P: Program> Scheduler<P> {
             watchers: Watchers::default(),
             stale: 0,
             is_stalled: false,
-            is_at_rest: false,
             losers: None,
             sent: Vec::new(),
             spawned: Vec::new(),
@@ -218,6 +215,7 @@ impl<P: Program> Scheduler<P> {
     /// Anything in the state may be about to change.
     #[inline(always)]
     pub(crate) fn note_edit(&mut self) {
+        self.ready.set_at_rest(false);
         self.stale = Symbols::MAX;
     }
 

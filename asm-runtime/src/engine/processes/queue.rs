@@ -46,25 +46,63 @@ impl<P: Program> Clone for Turn<P> {
     }
 }
 
+enum Latest<P: Program> {
+    Turn(Turn<P>),
+    None,
+    /// There is none, and the machine has neither halted nor failed. The next turn overwrites this
+    /// at no cost, which would not hold for a flag.
+    AtRest,
+}
+
+impl<P: Program> Latest<P> {
+    #[inline(always)]
+    fn as_ref(&self) -> Option<&Turn<P>> {
+        if let Self::Turn(turn) = self { Some(turn) } else { None }
+    }
+
+    #[inline(always)]
+    fn as_mut(&mut self) -> Option<&mut Turn<P>> {
+        if let Self::Turn(turn) = self { Some(turn) } else { None }
+    }
+
+    #[inline(always)]
+    fn take(&mut self) -> Option<Turn<P>> {
+        if let Self::Turn(turn) = core::mem::replace(self, Self::None) { Some(turn) } else { None }
+    }
+}
+
 pub(crate) struct Queue<P: Program> {
     earlier: VecDeque<Turn<P>>,
     /// Most turns are taken before the next one comes, and so never go to the heap. Since the latest is
     /// always here, the optimiser can carry it from a `send` or a `reply` into the next `step`.
     ///
     /// Without it the benchmark `events` takes 93 instructions in place of 32.
-    latest: Option<Turn<P>>,
+    latest: Latest<P>,
     earlier_events: usize,
 }
 
 impl<P: Program> Queue<P> {
     pub fn new() -> Self {
-        Self { earlier: VecDeque::new(), latest: None, earlier_events: 0 }
+        Self { earlier: VecDeque::new(), latest: Latest::None, earlier_events: 0 }
     }
 
     /// The latest turn is the last to leave.
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
-        self.latest.is_none()
+        self.latest.as_ref().is_none()
+    }
+
+    #[inline(always)]
+    pub fn is_at_rest(&self) -> bool {
+        matches!(self.latest, Latest::AtRest)
+    }
+
+    /// Notes whether the machine is known to have neither halted nor failed, if the queue is empty.
+    #[inline(always)]
+    pub fn set_at_rest(&mut self, is_at_rest: bool) {
+        if self.is_empty() {
+            self.latest = if is_at_rest { Latest::AtRest } else { Latest::None };
+        }
     }
 
     #[inline(always)]
@@ -84,10 +122,10 @@ impl<P: Program> Queue<P> {
 
     #[inline(always)]
     pub fn push(&mut self, turn: Turn<P>) {
-        if self.latest.is_some() {
+        if !self.is_empty() {
             self.make_room();
         }
-        self.latest = Some(turn);
+        self.latest = Latest::Turn(turn);
     }
 
     /// Gives a pause of the first turn, which is a batch, a turn of its own before that.
@@ -127,12 +165,13 @@ impl<P: Program> Queue<P> {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Turn<P>> {
-        self.earlier.iter().chain(&self.latest)
+        self.earlier.iter().chain(self.latest.as_ref())
     }
 }
 
 impl<P: Program> Clone for Queue<P> {
     fn clone(&self) -> Self {
-        Self { earlier: self.earlier.clone(), latest: self.latest.clone(), ..*self }
+        let latest = self.latest.as_ref().cloned().map_or(Latest::None, Latest::Turn);
+        Self { earlier: self.earlier.clone(), latest, ..*self }
     }
 }
