@@ -15,7 +15,7 @@ use crate::contract::query_code::{LastTickets, LastTicketsOf, LocationOf, QueryC
 use crate::contract::step::progress::Progress;
 use crate::contract::step::wants::{Arena, Asking, Want};
 
-/// Up to this many queries, a scan beats a hash.
+/// Up to this many queries are compared one by one, which needs no index and no `Hash`.
 const SCAN_LIMIT: usize = 16;
 
 pub(crate) struct Issued<P: Program> {
@@ -36,9 +36,10 @@ pub struct Queries<P: Program, L: Layout> {
     /// A ticket of an earlier step matches nothing, so the array is never cleared.
     last_tickets: LastTicketsOf<P>,
     /// A loop asks in the same order every round, so the next query is tried first.
+    ///
+    /// Without it the benchmark `gather, beside a removal` takes 342 instructions in place of 228.
     pub(crate) expected: usize,
-    /// What was expected before the last query that came out of turn. It is tried second.
-    interrupted: usize,
+    /// These mean nothing while a scan would be short.
     ranks: Ranks,
     /// This index covers a prefix of `issued`, and is built only when a scan would be long.
     index: HashTable<usize>,
@@ -68,10 +69,12 @@ impl<P: Program, L: Layout> Queries<P, L> {
     /// Whether every term stands for the same query, and has nothing to announce. No occurrence
     /// then needs to remember its ticket.
     ///
-    /// Without it the benchmark `event loop` takes 92 instructions in place of 79.
+    /// Without it the benchmark `event loop` takes 91 instructions in place of 78.
     pub(crate) const IS_SINGLE: bool = L::HAS_ONE_CELL && !Self::HAS_LOCATIONS;
     pub(crate) const HAS_LOOPS: bool = !L::IS_SMALL && P::Code::FLAGS.loops > 0;
     /// Whether some symbol is [gathered](crate::contract::query_code::External::is_gathered).
+    ///
+    /// Without it the benchmark `gather, beside a removal` takes 659 instructions in place of 228.
     pub(crate) const GATHERS: bool = !L::IS_SMALL && {
         let mut index = 0;
         while index < P::Code::EXTERNALS.len() && !P::Code::EXTERNALS[index].is_gathered {
@@ -87,7 +90,6 @@ impl<P: Program, L: Layout> Queries<P, L> {
             issued: Cells::empty(),
             last_tickets: LastTickets::NONE,
             expected: 0,
-            interrupted: 0,
             ranks: Ranks::default(),
             index: HashTable::new(),
             further: HashMap::default(),
@@ -148,9 +150,6 @@ impl<P: Program, L: Layout> Queries<P, L> {
             self.ungathered = 0;
             self.has_news = false;
         }
-        if !L::IS_SMALL {
-            self.ranks = Ranks::default();
-        }
         if !L::IS_SMALL && !self.index.is_empty() {
             self.index.clear();
         }
@@ -188,6 +187,9 @@ impl<P: Program, L: Layout> Queries<P, L> {
     }
 
     /// The query of an occurrence that has already done its causing and announcing in this step.
+    ///
+    /// Without it arguments are cloned again in each round, and the benchmark `run_with, a list as
+    /// argument` takes 6,313 instructions in place of 4,080.
     #[inline(always)]
     pub(crate) fn recall(&self, occurrence: usize) -> Option<usize> {
         let index = if Self::IS_SINGLE {
@@ -232,12 +234,8 @@ impl<P: Program, L: Layout> Queries<P, L> {
     pub(crate) fn find_next(&mut self, query: &P::Query, place: u64) -> Option<usize> {
         let found = if self.is_at(self.expected, query, place) {
             self.expected
-        } else if !L::IS_SMALL && self.is_at(self.interrupted, query, place) {
-            self.interrupted
         } else {
-            let found = self.find(query, place)?;
-            self.interrupted = self.expected;
-            found
+            self.find(query, place)?
         };
         self.expected = found + 1;
         Some(found)
@@ -266,7 +264,10 @@ impl<P: Program, L: Layout> Queries<P, L> {
         location: Option<LocationOf<P>>,
     ) -> usize {
         let index = self.len;
-        if !L::IS_SMALL {
+        if !L::IS_SMALL && index >= SCAN_LIMIT {
+            if index == SCAN_LIMIT {
+                self.rank_all();
+            }
             self.ranks.add::<P>(&query);
         }
         self.ungathered += usize::from(Self::is_gathered(&query));
@@ -277,6 +278,13 @@ impl<P: Program, L: Layout> Queries<P, L> {
         }
         self.len = index + 1;
         index
+    }
+
+    #[cold]
+    fn rank_all(&mut self) {
+        let mut ranks = Ranks::default();
+        self.iter().for_each(|entry| ranks.add::<P>(&entry.query));
+        self.ranks = ranks;
     }
 
     /// Issues the query unless this step already has, and announces the location.
