@@ -78,6 +78,7 @@
 //! |---|---|
 //! | `std` (default) | Faults inside closures. Without it the crate is `no_std` and needs `alloc`. |
 //! | `tokio` | `Driver`, which runs queries as tasks. |
+//! | `rayon` | `#[asm(parallel)] forall`, which runs on all cores. |
 //! | `serde` | Snapshots of a whole machine: see `Persist`. |
 //! | `record` | `Record`: a run as a table or a diagram, and its replay. |
 //! | `tracing` | The same events through `tracing`. |
