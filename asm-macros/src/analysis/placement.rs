@@ -4,15 +4,12 @@
 //! also be evaluated at most once, and written out once. So it goes to the innermost region that
 //! holds all its uses, and is computed there at once only if that region is sure to need it.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 
 use crate::model::{Kind, NodeId, Program, Reach, Rule, ScopeId, Shape, Term};
 
 /// Nodes inlined into one another, which makes the generator recurse.
 const MAX_INLINING: usize = 4;
-
-/// Copies of a lazy node, counting those of the nodes that use it.
-const MAX_COPIES: usize = 8;
 
 /// Code that runs from start to end once it is entered, named by the rule or term that it holds.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -35,8 +32,6 @@ pub enum Placed {
 #[derive(Clone, Default)]
 pub struct Placement {
     pub placed: HashMap<NodeId, Placed>,
-    /// The lazy nodes whose code is worth a copy at each use.
-    pub copied: HashSet<NodeId>,
     /// The nodes that each region declares, latest first.
     pub declared: HashMap<Region, Vec<NodeId>>,
 }
@@ -57,8 +52,6 @@ struct Use {
     /// Whether the use is part of a stored value, which no temporary may be borrowed for.
     is_stored: bool,
     inlining: usize,
-    /// How often the optimiser is made to copy the code around it.
-    copies: usize,
 }
 
 struct Planner<'a> {
@@ -83,7 +76,7 @@ impl Placement {
 
 impl Use {
     fn direct(area: usize) -> Self {
-        Self { area, reach: Reach::Always, is_stored: false, inlining: 0, copies: 1 }
+        Self { area, reach: Reach::Always, is_stored: false, inlining: 0 }
     }
 }
 
@@ -191,10 +184,7 @@ impl<'a> Planner<'a> {
                     Some(quorum.over.scope),
                     true,
                 );
-                self.term(
-                    &quorum.body,
-                    Use { inlining: at.inlining, copies: at.copies, ..Use::direct(area) },
-                );
+                self.term(&quorum.body, Use { inlining: at.inlining, ..Use::direct(area) });
             }
             kind => {
                 let lends = matches!(kind, Kind::Rust { shape: Shape::Let, .. })
@@ -263,11 +253,8 @@ impl<'a> Planner<'a> {
                     (Placed::Eager, Use { is_stored: true, ..Use::direct(home) })
                 }
                 _ => {
-                    let copies = Some(uses.iter().map(|at| at.copies).sum::<usize>())
-                        .filter(|copies| *copies <= MAX_COPIES && !term.asks());
-                    placement.copied.extend(copies.map(|_| node));
                     let within = Use::direct(self.open(home, None, None, true));
-                    (Placed::Lazy, Use { is_stored: true, copies: copies.unwrap_or(1), ..within })
+                    (Placed::Lazy, Use { is_stored: true, ..within })
                 }
             };
             self.term(term, within);

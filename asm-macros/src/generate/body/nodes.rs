@@ -51,7 +51,6 @@ impl Body<'_> {
         let cell = format_ident!("__cell_{node}");
         let parameter =
             term.asks().then(|| quote!(__queries: &mut __asm::Queries<Self, __M::Layout>));
-        let inline = self.placement.copied.contains(&node).then(|| quote!(#[inline(always)]));
         let (empty, force) = match is_shared {
             true => (
                 quote!(
@@ -64,7 +63,7 @@ impl Body<'_> {
         quote! {
             #borrows
             let #cell = #empty;
-            let #name = __asm::typed(#inline |#parameter| #force(&#cell, #inline || #value));
+            let #name = __asm::typed(|#parameter| #force(&#cell, || #value));
         }
     }
 
