@@ -9,6 +9,8 @@ use crate::model::{
 };
 
 /// Up to this many updates of one table in a step are kept in locals and compared in pairs.
+///
+/// With a buffer `sieve` takes 106 instructions in place of 15, and `simulator` 64 in place of 24.
 const MAX_LOCAL_WRITES: usize = 6;
 
 #[derive(Default)]
@@ -69,9 +71,15 @@ struct Site<'a> {
     /// The way to it from `main`.
     path: Vec<Turn<'a>>,
     /// Each argument that is an integer literal.
+    ///
+    /// They tell some locations apart. Without them a step that updates four entries of a sparse table
+    /// takes 366 instructions in place of 297.
     literals: Vec<Option<String>>,
     fingerprint: String,
     /// Whether the instances of the loops around it all have different keys.
+    ///
+    /// None is then looked up. Without that a loop that transposes a table takes 202 instructions for
+    /// a cell in place of 45.
     is_injective: bool,
 }
 

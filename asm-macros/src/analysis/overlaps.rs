@@ -56,6 +56,9 @@ pub struct Neighbours {
     pub if_plain: Option<Company>,
 }
 
+/// What a change can meet if no code of the user's lies on its way.
+///
+/// With a claim for each sum, `histogram` on a list takes 622 instructions in place of 15.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Company {
     Nothing,
@@ -127,6 +130,7 @@ pub fn changes(program: &mut Program) -> Changes {
         }
         found.neighbours.extend(neighbours(&sites, ty, strategy));
         // A sum that nothing meets is an ordinary update.
+        // As a change, a step with one `a(k) += 1` takes 87 instructions in place of 13.
         if is_plain {
             sites.iter().for_each(|site| _ = found.neighbours.remove(&site.change.id));
         } else {

@@ -239,6 +239,8 @@ impl<'a> Planner<'a> {
             let (home, left_a_loop) = self.home(term, &uses);
             let is_sure = |at: &Use| at.area == home && at.reach == Reach::Always;
             // Laziness would cost more than a few primitive operations done in vain.
+            // If they are lazy, one spelling of `life` takes 417 instructions in place of 116, though
+            // some workloads then take up to 30% fewer.
             let is_free = term.facts.is_harmless && term.facts.is_primitive;
             let (placed, within) = match uses[..] {
                 [only]

@@ -12,6 +12,8 @@ use crate::model::{Function, Method, Rule};
 use crate::tokens::name_of;
 
 /// The optimiser overrates the checks for faults, so it is told to inline a function up to this size.
+///
+/// Without that `life` takes 1.2 to 5.5 times as many instructions.
 const MAX_INLINED_SIZE: usize = 400;
 
 impl<'a> Context<'a> {

@@ -16,6 +16,8 @@ use crate::tokens::{canonical_text, generated_at, name_of};
 use crate::types::{is_flat, is_plain};
 
 /// Up to this many queries in a step, the history is kept inside the machine.
+///
+/// On the heap it makes `race` take 415 instructions in place of 310.
 const MAX_INLINE_QUERIES: usize = 4;
 
 impl<'a> Context<'a> {

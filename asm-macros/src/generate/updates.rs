@@ -71,6 +71,7 @@ impl Context<'_> {
             }));
         }
         // One change settles that the step is not idle, so the cheap comparisons come first.
+        // Without that `bubble sort` takes up to 13.5 instructions in place of 10.5.
         pending.sort_by_key(|pending| {
             let symbol = &self.program.symbols[pending.symbol];
             (symbol.is_table(), !is_primitive(&symbol.ty))

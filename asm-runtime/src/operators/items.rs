@@ -1,5 +1,7 @@
 //! A range that is a location. A list gives clones of its items as they are needed, and anything
 //! else is cloned whole.
+//!
+//! Without that, a choice among 100 strings takes 39,018 instructions in place of 664.
 
 use alloc::vec::Vec;
 

@@ -60,6 +60,8 @@ answer! {
 
 pub trait Order {
     const IS_SORTED: bool = false;
+    /// Whether its name is worth a look. If it always is, the benchmark of `choose` takes 600
+    /// instructions in place of 101.
     const MAY_BE_HASHED: bool = false;
 }
 

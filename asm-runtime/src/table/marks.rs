@@ -12,6 +12,8 @@ pub trait Marks<OwnedKey> {
     fn marked(self) -> impl Iterator<Item = OwnedKey>;
 }
 
+/// With a hash set, a `seq` that rewrites its copy of a dense table takes 293 instructions for a cell
+/// in place of 128.
 impl Marks<usize> for Vec<bool> {
     fn none(cells: usize) -> Self {
         alloc::vec![false; cells]

@@ -168,6 +168,8 @@ fn set_hashed<K: Eq + Hash, V>(
 }
 
 /// Looks a key up for an update, and gives its present value. The key is made only if it is new.
+///
+/// If the key is always made, `word count` takes 329 instructions in place of 140.
 #[inline(always)]
 pub fn sparse_spot<K, V, Q: Hash>(
     table: &Sparse<K, V>,
@@ -187,6 +189,8 @@ pub fn sparse_spot<K, V, Q: Hash>(
 }
 
 /// As [`sparse_spot`], but copies the value as the search passes it, which saves a second look.
+///
+/// Without it `tally` takes up to 75 instructions in place of 63.
 #[inline(always)]
 pub fn sparse_spot_copied<K, V: Copy, Q: Hash>(
     table: &Sparse<K, V>,
@@ -210,6 +214,8 @@ pub fn sparse_spot_copied<K, V: Copy, Q: Hash>(
 }
 
 /// The result of looking a key up, so that `f(k) := f(k) + 1` hashes and probes once.
+///
+/// With a second look for the old value `tally` takes 84 instructions in place of 60.
 #[derive(PartialEq)]
 pub enum Spot<K> {
     /// The key is in this bucket, until a key is inserted.

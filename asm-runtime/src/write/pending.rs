@@ -14,6 +14,8 @@ use crate::contract::program::Program;
 use crate::table::access::Table;
 
 /// Up to this many updates, a scan beats a hash.
+///
+/// With a hash, a step whose loop makes four updates takes 679 instructions in place of 363.
 const SCAN_LIMIT: usize = 8;
 
 /// Takes its value by move, so that the address of an update does not escape from a hot loop.
@@ -194,6 +196,9 @@ pub struct Writes<T: Table> {
     /// This index covers a prefix of `cells`, and is built only when a scan would be long.
     index: HashTable<usize>,
     /// The length of a prefix of `cells`, and the highest rank in it.
+    ///
+    /// An update beyond it needs no index. Without that, a loop that writes every other cell takes 184
+    /// instructions for each in place of 100.
     highest: (usize, usize),
     /// Room for the updates that must come last.
     new: Vec<Cell<T>>,

@@ -12,6 +12,8 @@ use crate::generate::context::number;
 use crate::model::{Ask, Kind, Location, Term};
 
 /// As many query terms as the runtime's `Few` can hold.
+///
+/// With an arena for all, `race` takes 414 instructions in place of 310.
 const FEW: usize = 4;
 
 impl Body<'_> {

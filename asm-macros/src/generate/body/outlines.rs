@@ -29,6 +29,8 @@ impl<'a> Body<'a> {
     }
 
     /// The loop over `__range` as a call, if it is a long innermost one that works on copies.
+    ///
+    /// Without it `matrix product` by sums takes 28 instructions in place of 18.
     pub fn inner_loop(&mut self, over: &Binder, body: &'a Rule) -> Option<TokenStream> {
         let is_innermost = !body.has(&|it| matches!(it, Rule::Forall { .. }));
         let has_slabs = self.worker.as_ref().is_some_and(|worker| !worker.slabs.is_empty());
@@ -45,6 +47,7 @@ impl<'a> Body<'a> {
             return Some(self.outlined(&each));
         }
         // Once the first instance has checked the way to a total, that can stay in a register.
+        // Without that the product of floats takes four times as long.
         let item = Self::bind_item(over, &quote!(__item));
         Some(self.call_on_copies(Vec::new(), &quote! {
             let mut __range = __range;
@@ -71,6 +74,8 @@ impl<'a> Body<'a> {
 
     /// Whether it is an outermost loop that writes rows, in a program that passes its state to some
     /// function. Only as a call does it know that its rows are no part of the state, and can be vectorised.
+    ///
+    /// Without it `matrix product` takes 21 instructions in place of 16.
     pub fn needs_own_state(&self, over: &Binder, body: &Rule) -> bool {
         let Context { program, analysis, .. } = self.context;
         let has_rows = |over: &Binder| analysis.rows.contains_key(&over.scope);
@@ -131,6 +136,8 @@ impl<'a> Body<'a> {
     }
 
     /// The term as a call, if it is a number that a long loop computes.
+    ///
+    /// Without it `matrix product, integers` takes 23 instructions in place of 17.
     pub fn outlined_term(&mut self, term: &Term) -> Option<Code> {
         let is_free = !term.asks() && term.facts.local.is_none() && self.spot.is_none();
         let may_outline = self.is_repeated && self.may_outline() && !self.faults.in_macro;

@@ -3,6 +3,9 @@
 //! They can always be made on a draft, which is a clone of the location, and becomes its update. A
 //! running machine first tries to *defer* them: it checks on the old state that none can fail, and
 //! makes them in place once the step has succeeded. If it is in any doubt, it falls back on drafts.
+//!
+//! With drafts alone, a step that pushes to a list of some 500 numbers takes 1,466 instructions in
+//! place of 19.
 
 pub mod excerpts;
 pub mod lists;

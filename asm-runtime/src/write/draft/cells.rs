@@ -2,6 +2,8 @@
 //!
 //! The first few are found by their offsets' hashes. Once a step has made enough changes to pay for
 //! it, the table is copied, and the rest are made in that second table.
+//!
+//! Without the second table `histogram` takes 99 instructions in place of 11.5.
 
 use alloc::format;
 use alloc::vec::Vec;
@@ -185,6 +187,8 @@ impl<T: Cells<Value: Value>> CellDrafts<T> {
 }
 
 /// Tells the optimiser that an offset which is checked for the table is inside its copy too.
+///
+/// Without it `histogram` takes 13.5 instructions in place of 11.5.
 #[inline(always)]
 pub fn as_long_as<'a, T: Cells>(copy: &'a mut [T::Value], table: &T) -> &'a mut [T::Value] {
     &mut copy[..table.cells().len()]
