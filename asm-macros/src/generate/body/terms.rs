@@ -133,7 +133,7 @@ impl Body<'_> {
                 self.attempt_by(Exit::Return, |this| this.code(node).kept(node).0).result();
             passed.push(quote!(&|| #reference));
         }
-        if self.reads.is_some() {
+        if self.thread_reads.is_some() {
             return self.written_out(function, &passed);
         }
         let name = Self::function_name(function);
