@@ -1,7 +1,7 @@
 //! `#[asm(parallel)] forall`, beside the same loop without the attribute.
 
 use std::cell::Cell;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::fmt::Debug;
 use std::ops::AddAssign;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -197,6 +197,46 @@ fn cells_that_belong_to_one_instance_are_changed_as_ever() {
     twins!(define);
     assert!(agreed!(100, 100).starts_with("Ok"));
     assert!(agreed!(100, 80).contains("integer overflow in `+=`"));
+}
+
+#[test]
+fn any_range_and_any_part_can_stand_in_the_loop() {
+    macro_rules! define {
+        ($Name:ident, $(#[$mark:meta])?) => { asm! { machine $Name {
+            static prices: BTreeMap<String, u32> = (0..40).map(|i| (format!("item {i}"), i)).collect();
+            dynamic stock(name: String): u32 = 0;
+            dynamic best: Option<Vector> = Some(Vector::default());
+            dynamic ring: VecDeque<f64> = vec![0.0; 40].into();
+            dynamic lengths: Vec<usize> = vec![0; 40];
+            dynamic tiles: Vec<Option<Tile>> = vec![None; 40];
+            dynamic log: String = String::new();
+            dynamic draws: u32 = 0;
+            rule restock() {
+                $(#[$mark])?
+                forall (name, price) in &prices { stock(name) += slow(*price); best?.x += f64::from(*price); }
+            }
+            rule main {
+                restock();
+                $(#[$mark])?
+                forall name in stock { if let Some(price) = prices.get(&name) { ring[*price as usize] -= slow(0.1); } }
+                $(#[$mark])?
+                forall _ in 0..30 { draws += slow(1); }
+                $(#[$mark])?
+                forall i: u8 in 0..40 { tiles[usize::from(i)] := Default::default(); }
+                $(#[$mark])?
+                forall i in 0..lengths.len() {
+                    lengths[i] := slow(log.len());
+                    log.push_str(prices.keys().nth(i)?);
+                    $(#[$mark])?
+                    forall j in 0..i { draws += j as u32; }
+                }
+                $(#[$mark])?
+                forall _ in 0..0 {}
+            }
+        } } };
+    }
+    twins!(define);
+    assert!(agreed!().contains(&format!("draws: {}", 3 * (30 + 9_880))));
 }
 
 #[test]
