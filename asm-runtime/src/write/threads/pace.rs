@@ -14,6 +14,9 @@ const PATIENCE: u32 = 16;
 const MAX_PATIENCE: u32 = 512;
 /// The pool is asleep when its trial begins, so it gets several runs.
 const RUNS_IN_SHARED_TRIAL: u32 = 3;
+/// It gets more while it loses little, since a thread can wake on the caller's core and take long to move.
+const RUNS_IN_CLOSE_TRIAL: u32 = 32;
+const CLOSE: f64 = 1.25;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 enum Way {
@@ -143,9 +146,7 @@ impl Pace {
         } else if *self.best.get_or_insert(lap.way) == lap.way {
             // One slow run may be no more than a hiccup.
             self.cost = cost.min(1.25 * self.cost);
-            let is_in_vain = lap.is_first && lap.busy < time.mul_f64(1.1);
-            self.runs_until_trial =
-                if is_in_vain { 0 } else { self.runs_until_trial.saturating_sub(1) };
+            self.runs_until_trial = self.runs_until_trial.saturating_sub(1);
         } else {
             self.judge_trial(lap.way, cost);
         }
@@ -153,12 +154,17 @@ impl Pace {
 
     fn judge_trial(&mut self, way: Way, cost: f64) {
         self.runs_in_trial += 1;
+        let runs = match way {
+            Way::Alone => 1,
+            Way::Shared if cost < CLOSE * self.cost => RUNS_IN_CLOSE_TRIAL,
+            Way::Shared => RUNS_IN_SHARED_TRIAL,
+        };
         if cost < self.cost {
             // A verdict can be luck, so the loser soon has another chance.
             self.best = Some(way);
             self.cost = cost;
             self.end_trial(PATIENCE / 4);
-        } else if way == Way::Alone || self.runs_in_trial == RUNS_IN_SHARED_TRIAL {
+        } else if self.runs_in_trial >= runs {
             self.end_trial(PATIENCE.max(2 * self.patience));
         }
     }
@@ -189,8 +195,15 @@ mod tests {
     #[test]
     fn nearly_all_runs_take_the_faster_way() {
         assert!(shared_runs(&mut Pace::default(), 1_000, [1_000, 500]) >= 990);
-        assert!(shared_runs(&mut Pace::default(), 1_000, [500, 1_000]) <= 25);
+        assert!(shared_runs(&mut Pace::default(), 1_000, [500, 1_000]) <= 40);
         assert_eq!(shared_runs(&mut Pace::default(), 1_000, [1, 2]), 1);
+    }
+
+    #[test]
+    fn a_pool_that_is_slow_to_start_gets_time() {
+        let mut pace = Pace::default();
+        shared_runs(&mut pace, 40, [1_000, 1_050]);
+        assert_eq!(shared_runs(&mut pace, 4, [1_000, 500]), 4);
     }
 
     #[test]
