@@ -54,7 +54,7 @@ impl Body<'_> {
         let (empty, force) = match is_shared {
             true => (
                 quote!(
-                    __asm::if_rayon!({ __asm::SharedCell::EMPTY } else { __asm::OnceCell::new() })
+                    __asm::if_rayon!({ __asm::SharedCell::empty() } else { __asm::OnceCell::new() })
                 ),
                 quote!((__asm::if_rayon!({ __asm::SharedCell::force } else { __asm::force }))),
             ),

@@ -50,7 +50,7 @@ impl Body<'_> {
             nested(layouts.iter().zip(&tables).map(|(layout, table)| quote!(#layout.slab(#table))));
         let may_lend = may_lend(slabs);
         // Nobody sees this failure, since a speculative evaluation gives up, and drafts begin afresh.
-        let failure = self.update_site(over.range.span);
+        let failure = self.update_site(slabs[0].prefix.span);
         let has_list = slabs.iter().any(|slab| slab.sort == SlabSort::List);
         let needs_drafts = has_list.then(|| quote!(__needs_drafts.set(true);));
         Loan {

@@ -162,7 +162,9 @@ impl<I: Items, S: Slabs, Entry: Send> Leader<'_, '_, I, S, Entry> {
 pub struct SharedCell<T>(OnceLock<T>);
 
 impl<T> SharedCell<T> {
-    pub const EMPTY: Self = Self(OnceLock::new());
+    pub const fn empty() -> Self {
+        Self(OnceLock::new())
+    }
 
     /// No thread waits for another here, since a term that uses the pool could then wait for itself.
     #[inline(always)]
