@@ -51,11 +51,10 @@ impl Body<'_> {
         let cell = format_ident!("__cell_{node}");
         let parameter =
             term.asks().then(|| quote!(__queries: &mut __asm::Queries<Self, __M::Layout>));
-        let inline = self.placement.copied.contains(&node).then(|| quote!(#[inline(always)]));
         let (empty, force) = match is_shared {
             true => (
                 quote!(
-                    __asm::if_rayon!({ __asm::SharedCell::EMPTY } else { __asm::OnceCell::new() })
+                    __asm::if_rayon!({ __asm::SharedCell::empty() } else { __asm::OnceCell::new() })
                 ),
                 quote!((__asm::if_rayon!({ __asm::SharedCell::force } else { __asm::force }))),
             ),
@@ -64,7 +63,7 @@ impl Body<'_> {
         quote! {
             #borrows
             let #cell = #empty;
-            let #name = __asm::typed(#inline |#parameter| #force(&#cell, #inline || #value));
+            let #name = __asm::typed(|#parameter| #force(&#cell, || #value));
         }
     }
 
