@@ -139,7 +139,7 @@ pub mod __private {
     pub use crate::api::failure::{FailureKind, Fault, Site, ok, update_at};
     pub use crate::api::hashing::Strong;
     pub use crate::api::location::{Location, Symbol, Update};
-    pub use crate::api::occurrence::{Occurrence, bound, occurrences, term};
+    pub use crate::api::occurrence::{Occurrence, at, bound, occurrences, term};
     pub use crate::api::value::{Shown, Value, shown};
     pub use crate::clauses::asker::{few, many};
     pub use crate::clauses::instances::{instances, outside_loops, voters};

@@ -46,9 +46,9 @@ impl Context<'_> {
     }
 }
 
-/// `line, column`. Only these macros know a token's position on our minimum Rust version.
+/// `file, line, column`. Only these macros know a token's position on our minimum Rust version.
 pub fn position(span: Span) -> TokenStream {
-    quote_spanned!(span=> ::core::line!(), ::core::column!())
+    quote_spanned!(span=> ::core::file!(), ::core::line!(), ::core::column!())
 }
 
 /// One item as it is, and any other number as a tuple.

@@ -85,7 +85,7 @@ impl<'a> Context<'a> {
         let names = fields.iter().map(|field| &field.name);
         let types = fields.iter().map(|field| canonical_text(&field.ty));
         quote!(__asm::Point {
-            stage: __asm::Stage::#stage, processes: &[#(#processes),*], position: (#position),
+            stage: __asm::Stage::#stage, processes: &[#(#processes),*], position: __asm::at(#position),
             signature: #signature, branches: #branches, exact_branches: #exact_branches, rivals: #rivals,
             origins: &[#(#origins),*], lookalikes: &[#(#lookalikes),*], has_twin: #has_twin,
             variables: &[#((#names, #types)),*], arms: &[#(#arms),*], query_arms: &[#(#query_arms),*],

@@ -75,10 +75,8 @@ impl<'a> Context<'a> {
         let copy_state = self.copy_state();
         let visit_fields = self.visit_fields();
         let delay = self.delay_function();
-        let file = self.file();
         let code = quote! {
             #parts
-            const FILE: &'static __asm::str = #file;
             const SITES: &'static [__asm::Site] = &[#(#sites),*];
             const FLAGS: __asm::Flags = #flags;
             const IDENTITY: __asm::Identity<Self> = __asm::Check::<Self>::IDENTITY;
@@ -123,10 +121,6 @@ impl<'a> Context<'a> {
             type HasProcesses = #processes;
             type StateCell = __asm::#cell<Self>;
         }
-    }
-
-    fn file(self) -> TokenStream {
-        quote_spanned!(self.program.header.name.span()=> ::core::file!())
     }
 
     /// The value of `Code::FLAGS`. It names only the fields that differ from a plain program's.
@@ -259,13 +253,12 @@ impl<'a> Context<'a> {
             quote!(__asm::term(#symbol, #position) #(.#roles())* #(.to(#location))*)
         });
         let bound = self.query_bound();
-        let file = self.file();
         quote! {
             type Query = #query;
             type Reply = #reply;
             type Code = #code;
             const NAME: &'static __asm::str = #name;
-            const OCCURRENCES: &'static [__asm::Occurrence] = &__asm::occurrences(#file, [#(#occurrences),*]);
+            const OCCURRENCES: &'static [__asm::Occurrence] = &__asm::occurrences([#(#occurrences),*]);
             const QUERY_BOUND: __asm::Option<__asm::usize> = #bound;
         }
     }

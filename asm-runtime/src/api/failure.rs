@@ -4,6 +4,8 @@ use alloc::boxed::Box;
 use alloc::string::String;
 use core::fmt::{self, Display};
 
+use crate::api::occurrence::{Position, at};
+
 /// The sorts of [`Failure`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum FailureKind {
@@ -52,13 +54,13 @@ impl fmt::Debug for Failure {
 
 impl core::error::Error for Failure {}
 
-/// A place in the program that can make a step fail: how, in what words, and its line and column.
+/// A place in the program that can make a step fail: how, in what words, and where.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Site(pub FailureKind, pub &'static str, pub u32, pub u32);
+pub struct Site(pub FailureKind, pub &'static str, pub Position);
 
 /// The site of an update, whose words depend on the values.
-pub const fn update_at(line: u32, column: u32) -> Site {
-    Site(FailureKind::Clash, "", line, column)
+pub const fn update_at(file: &'static str, line: u32, column: u32) -> Site {
+    Site(FailureKind::Clash, "", at(file, line, column))
 }
 
 /// An index into the program's sites. Hot code passes this around and builds no message.

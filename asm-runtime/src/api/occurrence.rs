@@ -14,6 +14,10 @@ pub struct Position {
     pub column: u32,
 }
 
+pub const fn at(file: &'static str, line: u32, column: u32) -> Position {
+    Position { file, line, column }
+}
+
 impl Display for Position {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}:{}:{}", self.file, self.line, self.column)
@@ -69,9 +73,9 @@ impl Occurrence {
 /// Builds an [`Occurrence`].
 pub struct QueryTerm(Occurrence);
 
-pub const fn term(symbol: &'static str, line: u32, column: u32) -> QueryTerm {
+pub const fn term(symbol: &'static str, file: &'static str, line: u32, column: u32) -> QueryTerm {
+    let position = at(file, line, column);
     let role = Role { raced: false, issued: false, awaited: false, repeats: false };
-    let position = Position { file: "", line, column };
     QueryTerm(Occurrence { symbol, reply_location: None, position, role })
 }
 
@@ -102,15 +106,11 @@ impl QueryTerm {
     }
 }
 
-pub const fn occurrences<const N: usize>(
-    file: &'static str,
-    terms: [QueryTerm; N],
-) -> [Occurrence; N] {
-    let mut occurrences = [term("", 0, 0).0; N];
+pub const fn occurrences<const N: usize>(terms: [QueryTerm; N]) -> [Occurrence; N] {
+    let mut occurrences = [term("", "", 0, 0).0; N];
     let mut index = 0;
     while index < N {
         occurrences[index] = terms[index].0;
-        occurrences[index].position.file = file;
         index += 1;
     }
     occurrences

@@ -34,7 +34,6 @@ pub trait Code<P: Program> {
     type HasProcesses: Presence;
     type StateCell: StateCell<P>;
 
-    const FILE: &'static str;
     const SITES: &'static [Site];
     const FLAGS: Flags;
     const NO_UPDATES: Self::Updates;

@@ -7,6 +7,7 @@ use core::hash::Hash;
 use crate::api::failure::Fault;
 use crate::api::hashing::Strong;
 use crate::api::location::Update;
+use crate::api::occurrence::{Position, at};
 use crate::contract::code::Code;
 pub use crate::contract::footprint::Symbols;
 use crate::contract::footprint::{Footprint, Reader};
@@ -109,7 +110,7 @@ pub struct Point {
     pub stage: Stage,
     /// The process that was started, and those that it has called.
     pub processes: &'static [&'static str],
-    pub position: (u32, u32),
+    pub position: Position,
     /// Snapshots know it by this: a line for it, after a `>`, and for each pause that can come before it.
     pub signature: &'static str,
     /// The branches that lead to it, which tell it from a twin with the same signature.
@@ -141,7 +142,7 @@ impl Point {
     pub const GONE: Self = Self {
         stage: Stage::Gone,
         processes: &[],
-        position: (0, 0),
+        position: at("", 0, 0),
         signature: "",
         branches: "",
         exact_branches: "",

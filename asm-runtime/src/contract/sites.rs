@@ -34,8 +34,8 @@ impl Fault {
     }
 
     fn position<P: Program>(self) -> Position {
-        let Site(.., line, column) = self.site::<P>();
-        Position { file: P::Code::FILE, line, column }
+        let Site(.., position) = self.site::<P>();
+        position
     }
 }
 

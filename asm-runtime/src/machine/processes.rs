@@ -124,10 +124,9 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
             };
             let others =
                 point.sources().filter(is_left).map(|(arm, _)| point.arms[usize::from(arm)].text);
-            let (line, column) = point.position;
             Paused {
                 process: point.process(),
-                position: Position { file: P::Code::FILE, line, column },
+                position: point.position,
                 is_late,
                 others: others.collect(),
                 queries: queries

@@ -19,7 +19,7 @@ mod with_unwinding {
     use crate::contract::program::Program;
 
     /// Programs for which this is equal give their faults the same numbers.
-    type Sites = (&'static str, &'static [Site]);
+    type Sites = &'static [Site];
 
     std::thread_local! {
         /// Those of the program whose term is being evaluated, if it can catch.
@@ -27,14 +27,14 @@ mod with_unwinding {
     }
 
     pub fn unwind_to_term<P: Program>(fault: Fault) {
-        if CATCHER.get() == Some(&(P::Code::FILE, P::Code::SITES)) {
+        if CATCHER.get() == Some(&P::Code::SITES) {
             resume_unwind(Box::new(fault));
         }
     }
 
     #[inline(always)]
     pub fn catch_rule<P: Program, T>(rule: impl FnOnce() -> T) -> Result<T, Fault> {
-        let outer = CATCHER.replace(Some(const { &(P::Code::FILE, P::Code::SITES) }));
+        let outer = CATCHER.replace(Some(const { &P::Code::SITES }));
         let outcome = catch_unwind(AssertUnwindSafe(rule));
         CATCHER.set(outer);
         outcome.map_err(|payload| *payload.downcast().unwrap_or_else(|panic| resume_unwind(panic)))

@@ -282,7 +282,7 @@ impl<'a> Body<'a> {
     pub fn site(&mut self, kind: &str, text: &str, span: Span) -> TokenStream {
         let kind = format_ident!("{kind}");
         let position = position(span);
-        self.add_site(quote!(__asm::Site(__asm::FailureKind::#kind, #text, #position)))
+        self.add_site(quote!(__asm::Site(__asm::FailureKind::#kind, #text, __asm::at(#position))))
     }
 
     pub fn update_site(&mut self, span: Span) -> TokenStream {

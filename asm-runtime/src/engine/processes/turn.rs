@@ -7,7 +7,6 @@ use super::{Scheduler, Slot, Turn};
 use crate::api::event::Event;
 use crate::api::failure::{Failure, Fault};
 use crate::api::location::{Symbol, Update};
-use crate::api::occurrence::Position;
 use crate::api::status::Status;
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
@@ -194,8 +193,7 @@ pub(super) fn clear_outputs<P: Program>(sent: &mut Vec<Sent<P>>, spawned: &mut V
 fn running<P: Program>(frame: &FrameOf<P>) -> Event<P::Query, P::Reply> {
     let point = point::<P>(frame);
     let process = point.process();
-    let (line, column) = point.position;
-    let position = Position { file: P::Code::FILE, line, column };
+    let position = point.position;
     Event::Ran(match point.stage {
         Stage::Pause => format!("`{process}` goes on at {position}"),
         Stage::Late => format!("a late block of `{process}` starts at {position}"),
