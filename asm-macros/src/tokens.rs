@@ -14,6 +14,11 @@ pub fn name_of(ident: &Ident) -> String {
     ident.unraw().to_string()
 }
 
+/// A pattern's `None` or `MAX` looks just like a variable. Rust's naming convention decides.
+pub fn is_variable(name: &Ident) -> bool {
+    !name_of(name).starts_with(char::is_uppercase)
+}
+
 /// The expansion that a name comes from. Stable Rust shows it only in a span's `Debug` text, as
 /// `#7`. Where that is missing all names are alike, and the innermost binding wins.
 pub fn hygiene(ident: &Ident) -> String {

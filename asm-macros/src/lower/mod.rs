@@ -4,7 +4,6 @@ mod abbreviations;
 mod assignments;
 mod calls;
 mod choices;
-mod format_strings;
 mod guards;
 mod holes;
 mod inference;

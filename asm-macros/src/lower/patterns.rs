@@ -13,12 +13,8 @@ use super::Lowering;
 use super::scope::{Binding, Bound};
 use crate::model::{Binder, Closures, Kind, Mutability, Scope, ScopeId, Term};
 use crate::syntax::{plain_name, root_of, unwrap};
+pub use crate::tokens::is_variable;
 use crate::tokens::{generated_at, hygiene, leaves, name_of};
-
-/// A pattern's `None` or `MAX` looks just like a variable. Rust's naming convention decides.
-pub fn is_variable(name: &Ident) -> bool {
-    !name_of(name).starts_with(char::is_uppercase)
-}
 
 /// The `index`th variable of a scope.
 pub fn renamed(name: &Ident, scope: ScopeId, index: usize) -> Ident {

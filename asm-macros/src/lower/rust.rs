@@ -4,13 +4,13 @@ use proc_macro2::Ident;
 use quote::{ToTokens, quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
-use syn::{BinOp, Expr, Item, Pat, Stmt, UnOp};
+use syn::{BinOp, Expr, Pat, Stmt, UnOp};
 
 use super::Lowering;
 use super::holes::{Holes, spell_out};
 use super::typing::{boolean, is_undef, lift_branches};
 use crate::model::{Closures, Mutability, Reach, Shape, Term, Use};
-use crate::syntax::{has_let, plain_name, unwrap};
+use crate::syntax::{has_let, plain_name, unwrap, value_names};
 use crate::tokens::{idents, is_punct};
 use crate::types::is_primitive;
 
@@ -379,28 +379,6 @@ impl Holes<'_, '_> {
             self.block(&mut otherwise.block, Use::Value);
         }
         self.declare_matched(&mut local.pat, matched.unwrap_or(super::holes::Matched::Value(from)))
-    }
-}
-
-/// The names that an item puts into the namespace of symbols.
-fn value_names(item: &Item) -> Vec<Ident> {
-    fn imported(tree: &syn::UseTree) -> Vec<Ident> {
-        match tree {
-            syn::UseTree::Path(path) => imported(&path.tree),
-            syn::UseTree::Name(syn::UseName { ident: name })
-            | syn::UseTree::Rename(syn::UseRename { rename: name, .. }) => vec![name.clone()],
-            syn::UseTree::Group(group) => group.items.iter().flat_map(imported).collect(),
-            syn::UseTree::Glob(_) => Vec::new(),
-        }
-    }
-    match item {
-        Item::Fn(function) => vec![function.sig.ident.clone()],
-        Item::Const(syn::ItemConst { ident, .. }) | Item::Static(syn::ItemStatic { ident, .. }) => {
-            vec![ident.clone()]
-        }
-        Item::Struct(it) if !matches!(it.fields, syn::Fields::Named(_)) => vec![it.ident.clone()],
-        Item::Use(import) => imported(&import.tree),
-        _ => Vec::new(),
     }
 }
 

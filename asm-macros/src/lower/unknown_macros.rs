@@ -6,12 +6,11 @@ use quote::{ToTokens, quote};
 use syn::visit::{self, Visit};
 use syn::{Expr, Macro};
 
-use super::format_strings::{Capture, captures};
 use super::holes::Holes;
 use super::macros::{List, captures_of, expressions, join};
 use super::patterns::is_variable;
 use crate::model::{Kind, Mutability, Reach, Shape, Term, Use};
-use crate::syntax::{plain_name, ungroup};
+use crate::syntax::{Capture, captures, plain_name, ungroup};
 use crate::tokens::{idents, is_punct, name_of, regroup};
 
 impl Holes<'_, '_> {

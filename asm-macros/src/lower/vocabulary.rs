@@ -345,7 +345,7 @@ fn note_uses_in_inits(program: &mut Program, vocabulary: &Vocabulary, errors: &m
                     _ => {}
                 }
             }
-            for name in leaves(expr).iter().flat_map(super::format_strings::names_in) {
+            for name in leaves(expr).iter().flat_map(syntax::names_in) {
                 if let Some(&(Meaning::Symbol(id), Some(anchor))) = vocabulary.get(&name_of(&name))
                 {
                     if program.symbols[id].is_static {

@@ -1,7 +1,7 @@
 //! Small questions about Rust expressions that several stages ask.
 
 use proc_macro2::Ident;
-use syn::{BinOp, Expr};
+use syn::{BinOp, Expr, Item};
 
 /// Looks through the invisible groups of `macro_rules!`.
 pub fn ungroup(mut expr: &Expr) -> &Expr {
@@ -78,4 +78,26 @@ pub fn panics(call: &syn::Macro) -> bool {
 
 pub fn is_panic(term: &Expr) -> bool {
     matches!(unwrap(term), Expr::Macro(call) if panics(&call.mac))
+}
+
+/// The names that an item puts into the namespace of symbols.
+pub fn value_names(item: &Item) -> Vec<Ident> {
+    fn imported(tree: &syn::UseTree) -> Vec<Ident> {
+        match tree {
+            syn::UseTree::Path(path) => imported(&path.tree),
+            syn::UseTree::Name(syn::UseName { ident: name })
+            | syn::UseTree::Rename(syn::UseRename { rename: name, .. }) => vec![name.clone()],
+            syn::UseTree::Group(group) => group.items.iter().flat_map(imported).collect(),
+            syn::UseTree::Glob(_) => Vec::new(),
+        }
+    }
+    match item {
+        Item::Fn(function) => vec![function.sig.ident.clone()],
+        Item::Const(syn::ItemConst { ident, .. }) | Item::Static(syn::ItemStatic { ident, .. }) => {
+            vec![ident.clone()]
+        }
+        Item::Struct(it) if !matches!(it.fields, syn::Fields::Named(_)) => vec![it.ident.clone()],
+        Item::Use(import) => imported(&import.tree),
+        _ => Vec::new(),
+    }
 }

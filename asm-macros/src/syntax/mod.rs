@@ -3,8 +3,10 @@
 mod conditions;
 mod declarations;
 mod expressions;
+mod format_strings;
 mod fragments;
 mod limits;
+mod macros;
 mod options;
 mod rules;
 mod selects;
@@ -20,7 +22,10 @@ use syn::{Attribute, Expr, Generics, Lifetime, LitStr, Pat, Token, Type, Visibil
 
 pub use expressions::{
     application, has_let, is_panic, links, panics, plain_name, root_of, start_of, ungroup, unwrap,
+    value_names,
 };
+pub use format_strings::{Capture, captures, names_in};
+pub use macros::{MacroKind, kind_of};
 pub use options::Options;
 pub use rules::{is_compound, statements};
 
