@@ -12,12 +12,14 @@ pub struct Errors {
     /// A named rule is checked at each call, and its errors must not repeat.
     seen: HashSet<String>,
     count: usize,
+    /// Whether further errors would only follow from those so far.
+    is_concluded: bool,
 }
 
 impl Errors {
     pub fn push(&mut self, error: syn::Error) {
         self.count += 1;
-        if self.seen.insert(format!("{error} {:?}", error.span())) {
+        if !self.is_concluded && self.seen.insert(format!("{error} {:?}", error.span())) {
             self.errors.push(error);
         }
     }
@@ -28,6 +30,13 @@ impl Errors {
 
     pub fn over(&mut self, tokens: impl ToTokens, message: impl Display) {
         self.push(syn::Error::new_spanned(tokens, message));
+    }
+
+    /// Adds these errors, and if there are any, reports none after them.
+    pub fn conclude_with(&mut self, last: Self) {
+        let has_any = !last.is_empty();
+        last.errors.into_iter().for_each(|error| self.push(error));
+        self.is_concluded |= has_any;
     }
 
     /// Repeats included.

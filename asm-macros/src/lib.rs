@@ -8,6 +8,7 @@ mod errors;
 mod generate;
 mod lower;
 mod model;
+mod modules;
 mod std_methods;
 mod syntax;
 #[cfg(test)]
@@ -35,6 +36,7 @@ use proc_macro2::TokenStream;
 /// | `process name(k: K): T { .. }` | Statements in order, which can pause. `main` starts with the machine. |
 /// | `on name(k: K) { .. }` | A process that an event starts. |
 /// | `invariant name: condition;` | Checked after each successful step. |
+/// | `use Name(a, T) as p;` | The declarations of `asm! { module Name(x, type X) { .. } }`, with `p_` before their names. |
 ///
 /// | Rule | Meaning |
 /// |---|---|
@@ -70,7 +72,9 @@ pub fn asm(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
 
 fn expand(input: TokenStream) -> TokenStream {
     let mut errors = errors::Errors::default();
-    let items = match syntax::prepare(input, &mut errors) {
+    let (library, input) = modules::Library::split(input);
+    let prepared = syntax::prepare(input, &mut errors);
+    let items = match prepared.and_then(|it| modules::write_out(it, &library, &mut errors)) {
         Ok(input) => compile(input, &mut errors).unwrap_or_default(),
         Err(instead) => instead,
     };

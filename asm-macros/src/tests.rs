@@ -102,6 +102,20 @@ fn mutated_processes_never_panic_the_macro() {
     expand_mutants(PROCESSES);
 }
 
+#[test]
+fn mutated_modules_never_panic_the_macro() {
+    for source in [PROGRAM, PROCESSES] {
+        let body = &source[source.find("static").unwrap()..];
+        let module = format!("module A(a, type T) {{ {body}");
+        expand_mutants(&format!("/** A. */ pub {module}"));
+        let module =
+            crate::syntax::prepare(module.parse().unwrap(), &mut Default::default()).unwrap();
+        expand_mutants(&format!(
+            "@ [{{ 1 {module} }}] machine M {{ rule main {{}} use A(main, Vec<u8>) as p; }}"
+        ));
+    }
+}
+
 fn expand_mutants(source: &str) {
     assert_eq!(expand(source.into()).1, "");
     let program: TokenStream = source.parse().unwrap();

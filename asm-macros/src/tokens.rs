@@ -22,7 +22,12 @@ pub fn is_variable(name: &Ident) -> bool {
 /// The expansion that a name comes from. Stable Rust shows it only in a span's `Debug` text, as
 /// `#7`. Where that is missing all names are alike, and the innermost binding wins.
 pub fn hygiene(ident: &Ident) -> String {
-    let span = format!("{:?}", ident.span());
+    context_of(ident.span())
+}
+
+/// The same for any token.
+pub fn context_of(span: Span) -> String {
+    let span = format!("{span:?}");
     span.split(' ').next().filter(|context| context.starts_with('#')).unwrap_or_default().into()
 }
 
@@ -98,6 +103,13 @@ pub fn canonical_text(tokens: impl ToTokens) -> String {
                     text.push_str(close);
                 }
                 TokenTree::Punct(punct) => text.push(punct.as_char()),
+                TokenTree::Ident(name)
+                    if text.ends_with("$crate::") && is_needlessly_raw(&name) =>
+                {
+                    // A module's `crate::name` has come through a macro, and reads as it was written.
+                    text.remove(text.len() - "$crate::".len());
+                    text.push_str(&name_of(&name));
+                }
                 word => {
                     if text.ends_with(is_word) {
                         text.push(' ');
@@ -110,6 +122,16 @@ pub fn canonical_text(tokens: impl ToTokens) -> String {
     let mut text = String::new();
     write(tokens.into_token_stream(), &mut text);
     text
+}
+
+/// Whether the word is one of Rust's. `_` and `$crate` count, and a raw name does not.
+pub fn is_keyword(word: &Ident) -> bool {
+    word == "$crate" || syn::parse2::<Ident>(word.to_token_stream()).is_err()
+}
+
+fn is_needlessly_raw(name: &Ident) -> bool {
+    let bare = name.unraw();
+    bare != *name && bare != "gen" && !is_keyword(&bare)
 }
 
 pub fn is_punct(token: Option<&TokenTree>, c: char) -> bool {

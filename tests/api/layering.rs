@@ -28,6 +28,7 @@ const COMPILER: &[&str] = &[
     "types",
     "std_methods",
     "syntax",
+    "modules",
     "desugar",
     "model",
     "lower",

@@ -14,6 +14,7 @@ mod impatience;
 mod layering;
 mod memory;
 mod modelling;
+mod modules;
 mod paper;
 mod parallel;
 mod payment;

@@ -13,6 +13,7 @@ pages! {
     tutorial: "docs/tutorial.md",
     language: "docs/language.md",
     processes: "docs/processes.md",
+    modules: "docs/modules.md",
     runtime: "docs/runtime.md",
     driver: "docs/async.md",
     snapshots: "docs/snapshots.md",

@@ -1,5 +1,6 @@
 //! The macro in crates that are set up differently from this one.
 
+mod modules;
 mod scratch;
 
 use scratch::Scratch;

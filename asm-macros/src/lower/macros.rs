@@ -7,14 +7,19 @@ use syn::spanned::Spanned;
 use syn::{Expr, Macro, Pat, Token};
 
 use super::holes::Holes;
-use super::scope::Resolved;
+use super::scope::{Binding, Bound, Resolved};
 use super::{Lowering, Meaning};
-use crate::model::{Kind, Reach, Shape, Term, Use};
-use crate::syntax::{Capture, MacroKind, captures, kind_of, plain_name, ungroup};
+use crate::model::{Kind, Mutability, Reach, Shape, Term, Use};
+use crate::syntax::{
+    Capture, MacroKind, Respelling, captures, kind_of, plain_name, respelled, ungroup,
+};
 use crate::tokens::name_of;
 
 impl Lowering<'_> {
     pub fn macro_call(&mut self, call: &Macro) -> Term {
+        if let Some((respellings, call)) = respelled(call) {
+            return self.respelled_call(&respellings, &call);
+        }
         if call.path.is_ident(crate::syntax::STATEMENT) {
             let error =
                 syn::parse2::<Expr>(call.tokens.clone()).err().filter(|_| self.inside.is_none());
@@ -56,6 +61,19 @@ impl Lowering<'_> {
                 None => holes.unknown_macro(call, is_statement),
             }
         })
+    }
+
+    fn respelled_call(&mut self, respellings: &[Respelling], call: &Macro) -> Term {
+        let values: Vec<_> =
+            respellings.iter().map(|(_, new)| self.value_of(new.as_ref()?)).collect();
+        let outer = self.bindings.len();
+        for ((name, _), value) in respellings.iter().zip(values) {
+            let bound = value.map_or(Bound::Local(Mutability::No), Bound::Term);
+            self.bindings.push(Binding::new(name, bound, None));
+        }
+        let term = self.macro_call(call);
+        self.bindings.truncate(outer);
+        term
     }
 
     /// How many arguments the name takes, if it is one that Rust cannot resolve.

@@ -139,6 +139,7 @@ fn leading_attributes(tokens: TokenStream) -> Vec<Attribute> {
     parser.parse2(tokens).map(|(attributes, _)| attributes).unwrap_or_default()
 }
 
-fn runtime(machine: TokenStream) -> Path {
+/// The path of the runtime, as the machine's attributes give it.
+pub fn runtime(machine: TokenStream) -> Path {
     options::extract(&mut leading_attributes(machine), &mut Errors::default()).runtime
 }

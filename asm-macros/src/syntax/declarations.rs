@@ -42,11 +42,16 @@ pub fn machine(input: ParseStream, errors: &mut Errors) -> syn::Result<Machine> 
     Ok(Machine { header: Header { attributes, options, visibility, name, generics }, declarations })
 }
 
+pub fn is_keyword(word: &Ident) -> bool {
+    KEYWORDS.iter().any(|known| word == known)
+}
+
 /// Whether a keyword and a name come next.
 pub fn is_next(input: ParseStream) -> bool {
-    input.cursor().ident().is_some_and(|(keyword, rest)| {
-        KEYWORDS.iter().any(|known| keyword == known) && rest.ident().is_some()
-    })
+    input
+        .cursor()
+        .ident()
+        .is_some_and(|(keyword, rest)| is_keyword(&keyword) && rest.ident().is_some())
 }
 
 fn declaration(

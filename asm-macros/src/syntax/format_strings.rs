@@ -1,5 +1,7 @@
 //! The names that a format string captures.
 
+use std::collections::BTreeMap;
+
 use proc_macro2::{Ident, TokenTree};
 use syn::LitStr;
 
@@ -37,6 +39,29 @@ pub fn captures(literal: &LitStr) -> Vec<Capture> {
     let mut captures: Vec<_> = words.filter_map(capture).collect();
     captures.sort_by_key(|capture| !capture.is_count);
     captures
+}
+
+/// The string with new names for some that it captures.
+pub fn rename_captures(literal: &LitStr, spellings: &BTreeMap<String, String>) -> LitStr {
+    let is_separator = |c: char| !c.is_alphanumeric() && c != '_';
+    let spelled = |word: &str| spellings.get(word).map_or(word, String::as_str).to_owned();
+    let count = |part: &str| {
+        let Some(lead) = part.strip_suffix('$') else { return part.to_owned() };
+        let word = lead.rsplit(is_separator).next().unwrap_or(lead).trim_start_matches('0');
+        format!("{}{}$", &lead[..lead.len() - word.len()], spelled(word))
+    };
+    let placeholder = |(index, rest): (usize, &str)| {
+        let Some(end) = rest.find('}').filter(|_| index > 0) else { return rest.to_owned() };
+        let (argument, format) = rest[..end].split_at(rest[..end].find(':').unwrap_or(end));
+        let format: String = format.split_inclusive('$').map(count).collect();
+        spelled(argument.trim()) + &format + &rest[end..]
+    };
+    let piece =
+        |text: &str| text.split('{').enumerate().map(placeholder).collect::<Vec<_>>().join("{");
+    LitStr::new(
+        &literal.value().split("{{").map(piece).collect::<Vec<_>>().join("{{"),
+        literal.span(),
+    )
 }
 
 /// An identifier, or the names that a string would capture.

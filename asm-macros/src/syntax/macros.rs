@@ -1,5 +1,30 @@
 //! What the standard macros do with their arguments.
 
+use proc_macro2::Ident;
+use syn::parse::ParseStream;
+use syn::{Macro, parenthesized, token};
+
+/// `__respelled!((old new) (other) name!(..))` is the call of a user's macro in a module. In its
+/// strings and labels `old` stands for `new`, and `other` for nothing that the machine declares.
+pub const RESPELLED: &str = "__respelled";
+
+/// A name, and what it stands for.
+pub type Respelling = (Ident, Option<Ident>);
+
+/// The parts of a [`RESPELLED`] call.
+pub fn respelled(call: &Macro) -> Option<(Vec<Respelling>, Macro)> {
+    let parts = |input: ParseStream| {
+        let mut respellings = Vec::new();
+        while input.peek(token::Paren) {
+            let respelling;
+            parenthesized!(respelling in input);
+            respellings.push((respelling.parse()?, respelling.parse()?));
+        }
+        Ok((respellings, input.parse()?))
+    };
+    call.path.is_ident(RESPELLED).then(|| call.parse_body_with(parts).ok())?
+}
+
 pub enum MacroKind {
     /// Its arguments look like expressions and are never evaluated.
     Verbatim,

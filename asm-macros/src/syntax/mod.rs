@@ -20,14 +20,18 @@ use syn::parse::discouraged::Speculative;
 use syn::parse::{ParseStream, Parser};
 use syn::{Attribute, Expr, Generics, Lifetime, LitStr, Pat, Token, Type, Visibility, token};
 
+pub use conditions::{runtime, starts_off};
+pub use declarations::is_keyword as is_declaration_keyword;
 pub use expressions::{
     application, has_let, is_panic, links, panics, plain_name, root_of, start_of, ungroup, unwrap,
     value_names,
 };
-pub use format_strings::{Capture, captures, names_in};
-pub use macros::{MacroKind, kind_of};
+pub use format_strings::{Capture, captures, names_in, rename_captures};
+pub use limits::enforce as within_limits;
+pub use macros::{MacroKind, RESPELLED, Respelling, kind_of, respelled};
 pub use options::Options;
 pub use rules::{is_compound, statements};
+pub use selects::has_arms;
 
 use crate::errors::Errors;
 use crate::tokens::{canonical_text, map_idents, regroup};

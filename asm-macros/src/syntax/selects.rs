@@ -46,7 +46,7 @@ pub fn mark_selects(tokens: TokenStream) -> TokenStream {
     marked.into_iter().collect()
 }
 
-fn has_arms(group: &Group) -> bool {
+pub fn has_arms(group: &Group) -> bool {
     let tokens: Vec<_> = group.stream().into_iter().collect();
     tokens.windows(2).any(|pair| is_punct(pair.first(), '=') && is_punct(pair.last(), '>'))
 }
