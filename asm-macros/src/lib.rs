@@ -75,14 +75,19 @@ fn expand(input: TokenStream) -> TokenStream {
     let (library, input) = modules::Library::split(input);
     let prepared = syntax::prepare(input, &mut errors);
     let items = match prepared.and_then(|it| modules::write_out(it, &library, &mut errors)) {
-        Ok(input) => compile(input, &mut errors).unwrap_or_default(),
+        Ok(input) => compile(input, &library, &mut errors).unwrap_or_default(),
         Err(instead) => instead,
     };
     errors.into_tokens().into_iter().chain(items).collect()
 }
 
-fn compile(input: TokenStream, errors: &mut errors::Errors) -> Option<TokenStream> {
+fn compile(
+    input: TokenStream,
+    library: &modules::Library,
+    errors: &mut errors::Errors,
+) -> Option<TokenStream> {
     let mut machine = syntax::parse(input, errors)?;
+    machine.header.has_modules = !library.is_empty();
     desugar::desugar(&mut machine, errors);
     let mut program = lower::lower(&machine, errors);
     let analysis = analysis::analyse(&mut program, errors);

@@ -48,7 +48,16 @@ impl Context<'_> {
 
 /// `file, line, column`. Only these macros know a token's position on our minimum Rust version.
 pub fn position(span: Span) -> TokenStream {
-    quote_spanned!(span=> ::core::file!(), ::core::line!(), ::core::column!())
+    let (file, place) = (file(span), line_and_column(span));
+    quote!(#file, #place)
+}
+
+pub fn file(span: Span) -> TokenStream {
+    quote_spanned!(span=> ::core::file!())
+}
+
+pub fn line_and_column(span: Span) -> TokenStream {
+    quote_spanned!(span=> ::core::line!(), ::core::column!())
 }
 
 /// One item as it is, and any other number as a tuple.

@@ -7,7 +7,7 @@ use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::{Generics, parse_quote};
 
 use super::body::Shared;
-use super::context::{Context, number, position};
+use super::context::{Context, file, line_and_column, number};
 use super::evaluation::Rules;
 use super::generics::unchecked;
 use super::updates::UpdateCode;
@@ -240,7 +240,8 @@ impl<'a> Context<'a> {
                 external, span, reply_location, raced, issued, awaited, repeats, ..
             } = occurrence;
             let symbol = name_of(&self.program.externals[*external].name);
-            let position = position(*span);
+            let position = line_and_column(*span);
+            let file = self.program.header.has_modules.then(|| file(*span)).into_iter();
             let roles = [
                 (raced, quote!(raced)),
                 (issued, quote!(issued)),
@@ -250,15 +251,16 @@ impl<'a> Context<'a> {
             let roles = roles.into_iter().filter(|(has, _)| **has).map(|(_, role)| role);
             let location =
                 reply_location.iter().map(|it| name_of(&self.program.symbols[it.symbol].name));
-            quote!(__asm::term(#symbol, #position) #(.#roles())* #(.to(#location))*)
+            quote!(__asm::term(#symbol, #position) #(.in_file(#file))* #(.#roles())* #(.to(#location))*)
         });
         let bound = self.query_bound();
+        let file = file(self.program.header.name.span());
         quote! {
             type Query = #query;
             type Reply = #reply;
             type Code = #code;
             const NAME: &'static __asm::str = #name;
-            const OCCURRENCES: &'static [__asm::Occurrence] = &__asm::occurrences([#(#occurrences),*]);
+            const OCCURRENCES: &'static [__asm::Occurrence] = &__asm::occurrences(#file, [#(#occurrences),*]);
             const QUERY_BOUND: __asm::Option<__asm::usize> = #bound;
         }
     }

@@ -51,6 +51,10 @@ impl Library {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// The call that adds the module at `path`, and comes back.
     pub(super) fn fetch(&self, path: &Path, machine: &TokenStream) -> TokenStream {
         let runtime = syntax::runtime(machine.clone());

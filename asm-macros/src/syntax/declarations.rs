@@ -39,7 +39,8 @@ pub fn machine(input: ParseStream, errors: &mut Errors) -> syn::Result<Machine> 
         });
         declarations.extend(parsed.filter(|parsed| !parsed.attributes.iter().any(is_off)));
     }
-    Ok(Machine { header: Header { attributes, options, visibility, name, generics }, declarations })
+    let header = Header { attributes, options, visibility, name, generics, has_modules: false };
+    Ok(Machine { header, declarations })
 }
 
 pub fn is_keyword(word: &Ident) -> bool {

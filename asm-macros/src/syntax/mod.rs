@@ -48,6 +48,8 @@ pub struct Header {
     pub visibility: Visibility,
     pub name: Ident,
     pub generics: Generics,
+    /// Whether some of its text comes from modules, and so perhaps from other files.
+    pub has_modules: bool,
 }
 
 pub struct Declaration {

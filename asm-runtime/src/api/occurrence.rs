@@ -73,13 +73,19 @@ impl Occurrence {
 /// Builds an [`Occurrence`].
 pub struct QueryTerm(Occurrence);
 
-pub const fn term(symbol: &'static str, file: &'static str, line: u32, column: u32) -> QueryTerm {
-    let position = at(file, line, column);
+pub const fn term(symbol: &'static str, line: u32, column: u32) -> QueryTerm {
+    let position = at("", line, column);
     let role = Role { raced: false, issued: false, awaited: false, repeats: false };
     QueryTerm(Occurrence { symbol, reply_location: None, position, role })
 }
 
 impl QueryTerm {
+    /// For a term that may stand in another file than its machine.
+    pub const fn in_file(mut self, file: &'static str) -> Self {
+        self.0.position.file = file;
+        self
+    }
+
     pub const fn raced(mut self) -> Self {
         self.0.role.raced = true;
         self
@@ -106,11 +112,17 @@ impl QueryTerm {
     }
 }
 
-pub const fn occurrences<const N: usize>(terms: [QueryTerm; N]) -> [Occurrence; N] {
-    let mut occurrences = [term("", "", 0, 0).0; N];
+pub const fn occurrences<const N: usize>(
+    file: &'static str,
+    terms: [QueryTerm; N],
+) -> [Occurrence; N] {
+    let mut occurrences = [term("", 0, 0).0; N];
     let mut index = 0;
     while index < N {
         occurrences[index] = terms[index].0;
+        if occurrences[index].position.file.is_empty() {
+            occurrences[index].position.file = file;
+        }
         index += 1;
     }
     occurrences
