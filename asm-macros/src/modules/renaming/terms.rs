@@ -178,9 +178,9 @@ impl Renamer<'_> {
                     }
                     _ if starts_with_lone(after, ':') => rest = this.copy(rest, 2),
                     TokenTree::Ident(field) if after.is_empty() || is_punct(after.first(), ',') => {
-                        if name_of(&this.mention(field)) != name_of(field) {
-                            this.output.extend(quote_spanned!(field.span()=> #field:));
-                        }
+                        let is_same = name_of(&this.mention(field)) == name_of(field);
+                        let label = quote_spanned!(field.span()=> #field:);
+                        this.output.extend(label.into_iter().filter(|_| !is_same));
                     }
                     _ => {}
                 }
