@@ -8,6 +8,7 @@ mod errors;
 mod generate;
 mod lower;
 mod model;
+mod modules;
 mod std_methods;
 mod syntax;
 #[cfg(test)]
@@ -35,6 +36,7 @@ use proc_macro2::TokenStream;
 /// | `process name(k: K): T { .. }` | Statements in order, which can pause. `main` starts with the machine. |
 /// | `on name(k: K) { .. }` | A process that an event starts. |
 /// | `invariant name: condition;` | Checked after each successful step. |
+/// | `use Name(a, T) as p;` | The declarations of `asm! { module Name(x, type X) { .. } }`, with `p_` before their names. |
 ///
 /// | Rule | Meaning |
 /// |---|---|
@@ -70,15 +72,22 @@ pub fn asm(input: proc_macro::TokenStream) -> proc_macro::TokenStream {
 
 fn expand(input: TokenStream) -> TokenStream {
     let mut errors = errors::Errors::default();
-    let items = match syntax::prepare(input, &mut errors) {
-        Ok(input) => compile(input, &mut errors).unwrap_or_default(),
+    let (library, input) = modules::Library::split(input);
+    let prepared = syntax::prepare(input, &mut errors);
+    let items = match prepared.and_then(|it| modules::write_out(it, &library, &mut errors)) {
+        Ok(input) => compile(input, &library, &mut errors).unwrap_or_default(),
         Err(instead) => instead,
     };
     errors.into_tokens().into_iter().chain(items).collect()
 }
 
-fn compile(input: TokenStream, errors: &mut errors::Errors) -> Option<TokenStream> {
+fn compile(
+    input: TokenStream,
+    library: &modules::Library,
+    errors: &mut errors::Errors,
+) -> Option<TokenStream> {
     let mut machine = syntax::parse(input, errors)?;
+    machine.header.has_modules = !library.is_empty();
     desugar::desugar(&mut machine, errors);
     let mut program = lower::lower(&machine, errors);
     let analysis = analysis::analyse(&mut program, errors);

@@ -46,8 +46,17 @@ impl Context<'_> {
     }
 }
 
-/// `line, column`. Only these macros know a token's position on our minimum Rust version.
+/// `file, line, column`. Only these macros know a token's position on our minimum Rust version.
 pub fn position(span: Span) -> TokenStream {
+    let (file, place) = (file(span), line_and_column(span));
+    quote!(#file, #place)
+}
+
+pub fn file(span: Span) -> TokenStream {
+    quote_spanned!(span=> ::core::file!())
+}
+
+pub fn line_and_column(span: Span) -> TokenStream {
     quote_spanned!(span=> ::core::line!(), ::core::column!())
 }
 

@@ -7,7 +7,7 @@ use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::{Generics, parse_quote};
 
 use super::body::Shared;
-use super::context::{Context, number, position};
+use super::context::{Context, file, line_and_column, number};
 use super::evaluation::Rules;
 use super::generics::unchecked;
 use super::updates::UpdateCode;
@@ -77,10 +77,8 @@ impl<'a> Context<'a> {
         let copy_state = self.copy_state();
         let visit_fields = self.visit_fields();
         let delay = self.delay_function();
-        let file = self.file();
         let code = quote! {
             #parts
-            const FILE: &'static __asm::str = #file;
             const SITES: &'static [__asm::Site] = &[#(#sites),*];
             const FLAGS: __asm::Flags = #flags;
             const IDENTITY: __asm::Identity<Self> = __asm::Check::<Self>::IDENTITY;
@@ -125,10 +123,6 @@ impl<'a> Context<'a> {
             type HasProcesses = #processes;
             type StateCell = __asm::#cell<Self>;
         }
-    }
-
-    fn file(self) -> TokenStream {
-        quote_spanned!(self.program.header.name.span()=> ::core::file!())
     }
 
     /// The value of `Code::FLAGS`. It names only the fields that differ from a plain program's.
@@ -248,7 +242,8 @@ impl<'a> Context<'a> {
                 external, span, reply_location, raced, issued, awaited, repeats, ..
             } = occurrence;
             let symbol = name_of(&self.program.externals[*external].name);
-            let position = position(*span);
+            let position = line_and_column(*span);
+            let file = self.program.header.has_modules.then(|| file(*span)).into_iter();
             let roles = [
                 (raced, quote!(raced)),
                 (issued, quote!(issued)),
@@ -258,10 +253,10 @@ impl<'a> Context<'a> {
             let roles = roles.into_iter().filter(|(has, _)| **has).map(|(_, role)| role);
             let location =
                 reply_location.iter().map(|it| name_of(&self.program.symbols[it.symbol].name));
-            quote!(__asm::term(#symbol, #position) #(.#roles())* #(.to(#location))*)
+            quote!(__asm::term(#symbol, #position) #(.in_file(#file))* #(.#roles())* #(.to(#location))*)
         });
         let bound = self.query_bound();
-        let file = self.file();
+        let file = file(self.program.header.name.span());
         quote! {
             type Query = #query;
             type Reply = #reply;

@@ -6,49 +6,20 @@ use syn::parse::{Parse, ParseStream};
 use syn::spanned::Spanned;
 use syn::{Expr, Macro, Pat, Token};
 
-use super::format_strings::{Capture, captures};
 use super::holes::Holes;
-use super::scope::Resolved;
+use super::scope::{Binding, Bound, Resolved};
 use super::{Lowering, Meaning};
-use crate::model::{Kind, Reach, Shape, Term, Use};
-use crate::syntax::{plain_name, ungroup};
+use crate::model::{Kind, Mutability, Reach, Shape, Term, Use};
+use crate::syntax::{
+    Capture, MacroKind, Respelling, captures, kind_of, plain_name, respelled, ungroup,
+};
 use crate::tokens::name_of;
-
-enum MacroKind {
-    /// Its arguments look like expressions and are never evaluated.
-    Verbatim,
-    /// It looks at its arguments, of which this one is a format string.
-    Format(usize),
-    List,
-    Matches,
-    Debug,
-    Unknown,
-}
-
-fn kind_of(path: &syn::Path) -> MacroKind {
-    let names: Vec<_> = path.segments.iter().map(|segment| segment.ident.to_string()).collect();
-    let name = match &names[..] {
-        [name] => name,
-        [library, name] if ["std", "core", "alloc"].contains(&library.as_str()) => name,
-        _ => return MacroKind::Unknown,
-    };
-    match name.as_str() {
-        "cfg" | "concat" | "env" | "include_bytes" | "include_str" | "option_env" | "stringify" => {
-            MacroKind::Verbatim
-        }
-        "eprint" | "eprintln" | "format" | "format_args" | "panic" | "print" | "println"
-        | "todo" | "unimplemented" | "unreachable" => MacroKind::Format(0),
-        "assert" | "debug_assert" | "write" | "writeln" => MacroKind::Format(1),
-        "assert_eq" | "assert_ne" | "debug_assert_eq" | "debug_assert_ne" => MacroKind::Format(2),
-        "vec" => MacroKind::List,
-        "matches" => MacroKind::Matches,
-        "dbg" => MacroKind::Debug,
-        _ => MacroKind::Unknown,
-    }
-}
 
 impl Lowering<'_> {
     pub fn macro_call(&mut self, call: &Macro) -> Term {
+        if let Some((respellings, call)) = respelled(call) {
+            return self.respelled_call(&respellings, &call);
+        }
         if call.path.is_ident(crate::syntax::STATEMENT) {
             let error =
                 syn::parse2::<Expr>(call.tokens.clone()).err().filter(|_| self.inside.is_none());
@@ -90,6 +61,19 @@ impl Lowering<'_> {
                 None => holes.unknown_macro(call, is_statement),
             }
         })
+    }
+
+    fn respelled_call(&mut self, respellings: &[Respelling], call: &Macro) -> Term {
+        let values: Vec<_> =
+            respellings.iter().map(|(_, new)| self.value_of(new.as_ref()?)).collect();
+        let outer = self.bindings.len();
+        for ((name, _), value) in respellings.iter().zip(values) {
+            let bound = value.map_or(Bound::Local(Mutability::No), Bound::Term);
+            self.bindings.push(Binding::new(name, bound, None));
+        }
+        let term = self.macro_call(call);
+        self.bindings.truncate(outer);
+        term
     }
 
     /// How many arguments the name takes, if it is one that Rust cannot resolve.

@@ -14,6 +14,10 @@ pub struct Position {
     pub column: u32,
 }
 
+pub const fn at(file: &'static str, line: u32, column: u32) -> Position {
+    Position { file, line, column }
+}
+
 impl Display for Position {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}:{}:{}", self.file, self.line, self.column)
@@ -70,12 +74,18 @@ impl Occurrence {
 pub struct QueryTerm(Occurrence);
 
 pub const fn term(symbol: &'static str, line: u32, column: u32) -> QueryTerm {
+    let position = at("", line, column);
     let role = Role { raced: false, issued: false, awaited: false, repeats: false };
-    let position = Position { file: "", line, column };
     QueryTerm(Occurrence { symbol, reply_location: None, position, role })
 }
 
 impl QueryTerm {
+    /// For a term that may stand in another file than its machine.
+    pub const fn in_file(mut self, file: &'static str) -> Self {
+        self.0.position.file = file;
+        self
+    }
+
     pub const fn raced(mut self) -> Self {
         self.0.role.raced = true;
         self
@@ -110,7 +120,9 @@ pub const fn occurrences<const N: usize>(
     let mut index = 0;
     while index < N {
         occurrences[index] = terms[index].0;
-        occurrences[index].position.file = file;
+        if occurrences[index].position.file.is_empty() {
+            occurrences[index].position.file = file;
+        }
         index += 1;
     }
     occurrences
