@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 use super::attempts::{Attempts, Outcome};
-use super::invocation::{Invocation, POST, Task, json, parting_key};
-use super::server::INPUT;
+use super::invocation::{Invocation, POST, Task, parting_key};
+use super::server::{INPUT, json};
 use crate::backend::{Hosting, YOUTH};
 use crate::error::Error;
 use crate::pure::{Arrival, Errand, Input, Instance, QueryId, Record, Verdict};

@@ -1,8 +1,8 @@
-//! The handlers that one invocation runs, and what the worker learns of their pace.
+//! The handlers that one invocation runs.
 
 use std::collections::HashMap;
 use std::future::pending;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -10,15 +10,11 @@ use tokio::task::{AbortHandle, JoinError, JoinSet};
 use tokio::time::Instant;
 
 use super::invocation::Invocation;
+use super::pace::{QUICK, symbol};
 use crate::backend::{Ending, Hosting};
 use crate::error::{Error, Result};
 use crate::pure::{Errand, Input, News, QueryId};
 use crate::time::Time;
-
-/// An attempt that ends within this time is quick.
-pub const QUICK: Duration = Duration::from_millis(20);
-/// After so many quick attempts in a row, the next of that symbol is expected to be quick too.
-const STREAK: u8 = 4;
 
 /// What has become of a query in one invocation.
 #[derive(Serialize, Deserialize)]
@@ -54,32 +50,6 @@ impl Outcome {
             Self::Later(wait) => (None, Some((errand, wait))),
         }
     }
-}
-
-/// How many of the latest attempts of each symbol were quick. It only chooses the faster way.
-#[derive(Default)]
-pub struct Pace(Mutex<HashMap<String, u8>>);
-
-impl Pace {
-    pub fn expects_quick(&self, errand: &Errand) -> bool {
-        let streaks = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        streaks.get(symbol(errand)) == Some(&STREAK)
-    }
-
-    pub fn note_slow(&self, errand: &Errand) {
-        self.note(symbol(errand).into(), false);
-    }
-
-    fn note(&self, symbol: String, is_quick: bool) {
-        let mut streaks = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let streak = streaks.entry(symbol).or_default();
-        *streak = if is_quick { STREAK.min(*streak + 1) } else { 0 };
-    }
-}
-
-/// A query's parcel starts with `{"query":{"symbol":"`.
-fn symbol(errand: &Errand) -> &str {
-    errand.query.text.split('"').nth(5).unwrap_or_default()
 }
 
 /// Dropping this aborts the handlers.

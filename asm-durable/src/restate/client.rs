@@ -7,9 +7,8 @@ use tokio::sync::{Semaphore, watch};
 
 use super::callers::Callers;
 use super::decide::is_news;
-use super::invocation::json;
 use super::list::Lists;
-use super::server::{INPUT, READ, READ_AGAIN, Server, WAIT, parse};
+use super::server::{INPUT, READ, READ_AGAIN, Server, WAIT, json, parse};
 use crate::backend::{Interest, Page, Seen};
 use crate::error::{Error, Result};
 use crate::kind::Kind;

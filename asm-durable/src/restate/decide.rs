@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::invocation::json;
+use super::server::json;
 use crate::backend::Hosting;
 use crate::error::{Error, ErrorKind};
 use crate::kind::Kind;

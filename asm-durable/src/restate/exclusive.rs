@@ -7,8 +7,8 @@ use restate_sdk::prelude::*;
 use serde_json::Value;
 
 use super::decide::{Change, Commit, Round};
-use super::invocation::{ALARM, Invocation, LEAD, SLEEP, Task, WAKE, json, parting_key};
-use super::server::{INPUT, READ_AGAIN, RECORD};
+use super::invocation::{ALARM, Invocation, LEAD, SLEEP, Task, WAKE, parting_key};
+use super::server::{INPUT, READ_AGAIN, RECORD, json};
 use crate::backend::Hosting;
 use crate::error::Error;
 use crate::key::Escaped;

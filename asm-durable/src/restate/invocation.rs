@@ -7,9 +7,9 @@ use restate_sdk::context::RequestTarget;
 use restate_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::attempts::Pace;
 use super::client::Client;
-use super::server::RECORD;
+use super::pace::Pace;
+use super::server::{RECORD, json};
 use crate::kind::Kind;
 use crate::pure::{Errand, QueryId, lossy};
 use crate::time::Time;
@@ -78,8 +78,4 @@ impl<H> Invocation<'_, H> {
 /// is `true` if the machine was deleted, and `false` if it was abandoned.
 pub fn parting_key(query: QueryId) -> String {
     format!("parting.{:016x}.{}", query.mark, query.ticket)
-}
-
-pub fn json(value: &impl Serialize) -> String {
-    serde_json::to_string(value).expect("it is plain data")
 }

@@ -10,7 +10,8 @@ use restate_sdk::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::attempts::{Attempts, Outcome};
-use super::invocation::{EXPIRE, Invocation, REPORT, Task, json, parting_key};
+use super::invocation::{EXPIRE, Invocation, REPORT, Task, parting_key};
+use super::server::json;
 use super::worker::until_stopped;
 use crate::backend::Hosting;
 use crate::error::ErrorKind;

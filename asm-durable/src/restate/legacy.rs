@@ -5,8 +5,8 @@ use std::time::Duration;
 use restate_sdk::prelude::*;
 use serde::Deserialize;
 
-use super::invocation::{ASK, Invocation, LEAD, SLEEP, Task, WAKE, json};
-use super::server::{INPUT, RECORD};
+use super::invocation::{ASK, Invocation, LEAD, SLEEP, Task, WAKE};
+use super::server::{INPUT, RECORD, json};
 use crate::error::Error;
 use crate::pure::{Encoded, Errand, QueryId, lossy};
 use crate::time::Time;

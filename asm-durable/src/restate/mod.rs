@@ -13,6 +13,7 @@ mod lease;
 mod legacy;
 mod list;
 mod object;
+mod pace;
 mod quick;
 mod register;
 mod server;

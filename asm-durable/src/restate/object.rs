@@ -12,11 +12,11 @@ use restate_sdk::service::macro_support::{ServiceBoxFuture, service_definition};
 use restate_sdk::service::{Service, ServiceDefinition};
 use serde_json::{Value, json};
 
-use super::attempts::Pace;
 use super::client::Client;
 use super::invocation::{
     ALARM, ASK, ATTEMPT, BACKOFF, DRAIN, EXPIRE, Invocation, POST, REPORT, SLEEP, WAKE, WATCH,
 };
+use super::pace::Pace;
 use super::server::{INPUT, READ, WAIT};
 use crate::backend::Hosting;
 use crate::checksum::checksum;

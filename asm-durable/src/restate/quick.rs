@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::attempts::{Attempts, QUICK};
+use super::attempts::Attempts;
 use super::decide::{Commit, Round};
 use super::invocation::Invocation;
+use super::pace::QUICK;
 use crate::backend::Hosting;
 use crate::pure::{Errand, Input};
 use crate::time::Time;

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use reqwest::StatusCode;
 use reqwest::header::{ACCEPT, CONTENT_TYPE};
+use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use tokio::sync::watch;
@@ -120,4 +121,8 @@ fn unreachable(error: reqwest::Error) -> Error {
     let causes = std::iter::successors(error.source(), |cause| (*cause).source());
     let cause = causes.last().map(|cause| format!(": {cause}")).unwrap_or_default();
     ErrorKind::Unavailable.because(format!("cannot reach Restate: {error}{cause}"))
+}
+
+pub fn json(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("it is plain data")
 }

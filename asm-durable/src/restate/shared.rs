@@ -7,8 +7,8 @@ use std::time::Duration;
 use restate_sdk::prelude::*;
 
 use super::decide::{LONGEST_WAIT, is_news};
-use super::invocation::{ALARM, Invocation, SLEEP, WAKE, WATCH, json};
-use super::server::READ_AGAIN;
+use super::invocation::{ALARM, Invocation, SLEEP, WAKE, WATCH};
+use super::server::{READ_AGAIN, json};
 use crate::backend::Hosting;
 use crate::pure::{Record, lossy};
 use crate::time::Time;

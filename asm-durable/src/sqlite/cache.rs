@@ -1,10 +1,9 @@
 //! The machines that were used last, restored and ready. They are as they were committed.
 
 use std::any::TypeId;
-use std::collections::HashMap;
 use std::sync::Arc;
 
-use hashlink::{DefaultHashBuilder, LinkedHashMap};
+use hashlink::LinkedHashMap;
 use rusqlite::{Connection, Result};
 
 use super::file::Database;
@@ -12,9 +11,6 @@ use super::rows::{self, Head};
 use crate::checksum::checksum;
 use crate::kind::Kind;
 use crate::pure::{Instance, Record};
-
-/// The standard hash would take a tenth of the writer's time. This one is also seeded at random.
-pub type Map<K, V> = HashMap<K, V, DefaultHashBuilder>;
 
 /// The type and the id of a machine.
 #[derive(Clone, PartialEq, Eq, Hash)]

@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use tokio::sync::Notify;
 
-use super::cache::{Map, Name};
+use super::cache::Name;
+use super::map::Map;
 use super::outbox::Entry;
 use super::patience::Patience;
 use super::queue::{Change, Job, Origin, Queue};

@@ -8,8 +8,8 @@ use std::sync::LazyLock;
 use memchr::memmem::Finder;
 use rusqlite::{Connection, Result};
 
-use super::cache::Map;
 use super::faults::{damaged, sum, text};
+use super::map::Map;
 
 /// JSON never has this character.
 const GAP: char = '\u{1}';

@@ -13,6 +13,7 @@ mod flights;
 mod guard;
 mod inspection;
 mod layouts;
+mod map;
 mod migrate;
 mod outbox;
 mod patience;
@@ -26,6 +27,7 @@ mod rows;
 mod scribe;
 mod turns;
 mod watchers;
+mod workspace;
 mod writer;
 mod writes;
 

@@ -4,21 +4,19 @@
 //! one batch while the writer announces the one before it, and plans the one after. A machine is in at
 //! most one of the three, and its further changes wait. So no plan builds on one that may yet fail.
 
-use std::collections::HashSet;
 use std::mem::take;
 use std::time::Duration;
 
-use hashlink::DefaultHashBuilder;
-
 use super::batch::{self, Batch};
-use super::cache::{Cache, Map, Name};
+use super::cache::{Cache, Name};
 use super::fetch::{Fetched, fetch, fetch_cached};
+use super::map::Map;
 use super::outbox::Entry;
 use super::queue::{Change, Group, keep_vigil};
 use super::scribe::Scribe;
+use super::workspace::{Names, Workspace};
 use super::writer::{BATCH, Writer};
 use crate::backend::Hosting;
-use crate::time::Time;
 
 /// A batch of so many machines is worth handing to the scribe.
 const CROWD: usize = 12;
@@ -28,48 +26,6 @@ const HALVED: usize = 256;
 const CHUNK: usize = 16;
 /// On a fast disk the scribe is done this soon, so the writer stays awake for it.
 const VIGIL: Duration = Duration::from_micros(300);
-
-type Names = HashSet<Name, DefaultHashBuilder>;
-
-/// What the writer has of machines in memory. Those need not be `Send`, so it stays on one thread.
-pub struct Workspace {
-    pub cache: Cache,
-    /// It is planned and not yet written. Until then, all else goes on as if it had not begun.
-    staged: Batch,
-    /// It is written and not yet announced, with the time from which its waits count.
-    landed: Option<(Batch, Time)>,
-    /// The machines in batches, which are not in the cache as they are.
-    pending: Names,
-    is_lasting: bool,
-    /// It starts when it is first needed.
-    scribe: Option<Scribe>,
-}
-
-impl Workspace {
-    /// For a writer that has a thread.
-    pub fn lasting(cache_bytes: usize) -> Self {
-        Self { cache: Cache::new(cache_bytes), is_lasting: true, ..Self::for_one_turn() }
-    }
-
-    pub fn for_one_turn() -> Self {
-        Self {
-            cache: Cache::new(usize::MAX),
-            staged: Batch::default(),
-            landed: None,
-            pending: Names::default(),
-            is_lasting: false,
-            scribe: None,
-        }
-    }
-
-    pub fn is_idle(&self) -> bool {
-        self.staged.groups.is_empty()
-    }
-
-    pub fn is_pending(&self, name: &Name) -> bool {
-        !self.pending.is_empty() && self.pending.contains(name)
-    }
-}
 
 impl<H: Hosting> Writer<H> {
     /// Commits a batch, and may stage another.

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use super::cache::{Cache, Map, Name, stamp};
+use super::cache::{Cache, Name, stamp};
 use super::faults::refusal;
 use super::file::Database;
+use super::map::Map;
 use super::relay::{Caller, Relay};
 use super::rows;
 use crate::backend::{Interest, Seen};
