@@ -182,6 +182,7 @@ pub mod __private {
     pub use crate::operators::by_value::{moves, spy_on_reference, spy_on_value, unboxed};
     pub use crate::operators::candidates::{candidates, chosen};
     pub use crate::operators::fields::field;
+    pub use crate::operators::in_block::InBlock;
     pub use crate::operators::index::indexed;
     pub use crate::operators::items::items;
     pub use crate::operators::key::{Owned, Sought, key};

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use proc_macro2::{Ident, Span};
 
 use crate::model::{
-    Arm, Callee, InScope, Kind, Pause, Program, Rule, ScopeId, Source, Storage, Term,
+    Arm, Callee, InScope, Kind, Pause, PauseId, Program, Rule, ScopeId, Source, Storage, Term, Wait,
 };
 
 pub type Variables = BTreeSet<usize>;
@@ -33,6 +33,8 @@ pub struct Graph<'a> {
     pub nodes: Vec<Node<'a>>,
     /// Where a `break` and a `continue` go.
     targets: HashMap<ScopeId, [usize; 2]>,
+    /// For a `select` with an `async` arm, the first node of each other arm.
+    pub rivals: HashMap<PauseId, Vec<usize>>,
     call: Option<usize>,
     entry: usize,
     starts: HashMap<Start, usize>,
@@ -121,6 +123,7 @@ impl<'a> Graph<'a> {
             program,
             nodes: vec![Node::default()],
             targets: HashMap::new(),
+            rivals: HashMap::new(),
             call: None,
             entry: 0,
             starts: HashMap::new(),
@@ -215,17 +218,16 @@ impl<'a> Graph<'a> {
             .filter_map(|wait| wait.late.as_ref())
             .map(|late| self.arm(late, 0))
             .collect();
-        let arms = pause
-            .waits
-            .iter()
-            .map(|wait| self.arm(&wait.arm, next))
-            .chain(late.iter().copied())
-            .collect();
-        let conditions = pause
-            .waits
-            .iter()
-            .filter_map(|wait| if let Source::Until(it) = &wait.source { Some(it) } else { None });
-        let node = self.add(conditions, arms);
+        let is_block = |wait: &&Wait| matches!(wait.source, Source::Block);
+        let (blocks, others): (Vec<_>, Vec<_>) = pause.waits.iter().partition(is_block);
+        let mut arms: Vec<_> = others.into_iter().map(|wait| self.arm(&wait.arm, next)).collect();
+        for block in blocks {
+            self.rivals.insert(pause.id, arms.clone());
+            arms.push(self.arm(&block.arm, next));
+        }
+        arms.extend(&late);
+        arms.extend(pause.enclosing.iter().flat_map(|outer| &self.rivals[&outer.select]));
+        let node = self.add(pause.conditions().map(|(_, condition)| condition), arms);
         self.nodes[node].mark = Some(Mark::Pause(pause, late));
         node
     }

@@ -152,7 +152,7 @@ pub fn forbid_lost_replies(
     for occurrence in occurrences.values() {
         let external = &program.externals[occurrence.external];
         let can_be_late = occurrence.raced || occurrence.issued;
-        if can_be_late && external.reply.is_some() && occurrence.reply_location.is_none() {
+        if can_be_late && external.is_precious() && occurrence.reply_location.is_none() {
             let message = format!(
                 "the step can end before `{}` is answered, and the reply would be lost; add a reply \
                  location, `[=: ..]`",

@@ -7,7 +7,7 @@ use std::collections::{BTreeSet, HashSet};
 use proc_macro2::Ident;
 
 use crate::model::{
-    Access, Accesses, Kind, Owner, Program, Reach, Rule, Source, Storage, Term, Use,
+    Access, Accesses, Kind, Owner, Program, Reach, Rule, Source, Storage, Term, Use, Wait,
 };
 
 type Names = BTreeSet<Ident>;
@@ -125,6 +125,22 @@ impl Finder<'_> {
                 again.extend(after);
                 self.before(body, again)
             }
+            // The other arms can come after any pause in the block.
+            Rule::Pause(pause) if pause.has_block() => {
+                let is_block = |wait: &&Wait| matches!(wait.source, Source::Block);
+                let (blocks, others): (Vec<_>, Vec<_>) = pause.waits.iter().partition(is_block);
+                let mut live = after.clone();
+                for wait in &others {
+                    live.extend(self.before(&wait.arm.body, after.clone()));
+                }
+                for block in blocks {
+                    live = self.before(&block.arm.body, live);
+                }
+                for late in others.iter().flat_map(|wait| &wait.late) {
+                    live.extend(self.before(&late.body, after.clone()));
+                }
+                live
+            }
             Rule::Par(..) | Rule::Forall { .. } => {
                 return after.into_iter().chain(self.mentioned_in(rule)).collect();
             }
@@ -156,11 +172,7 @@ impl Finder<'_> {
 fn evaluated_once(rule: &Rule) -> Vec<&Term> {
     match rule {
         Rule::Match { term, .. } => vec![term],
-        Rule::Pause(pause)
-            if pause.waits.iter().any(|wait| matches!(wait.source, Source::Until(_))) =>
-        {
-            Vec::new()
-        }
+        Rule::Pause(pause) if pause.conditions().next().is_some() => Vec::new(),
         Rule::Choose(_) => Vec::new(),
         _ => rule.terms(),
     }

@@ -114,16 +114,20 @@ impl Finder<'_> {
                         live,
                         ..self.describe(root, stage, graph, &sources, at)
                     };
-                    let late = (!late.is_empty()).then(|| {
-                        point(
-                            Stage::Late(pause.id),
-                            late.iter().flat_map(|it| &live[*it]).copied().collect(),
-                        )
-                    });
-                    [point(Stage::Pause(pause.id), live[at].clone())]
-                        .into_iter()
-                        .chain(late)
-                        .for_each(|point| self.add(point));
+                    let live_at = |nodes: &[usize]| -> Variables {
+                        nodes.iter().flat_map(|it| &live[*it]).copied().collect()
+                    };
+                    // The pauses in an `async` block keep the variables for the other arms.
+                    let rivals = graph.rivals.get(&pause.id);
+                    let kept = if rivals.is_some() { live_at(late) } else { live[at].clone() };
+                    let paused = point(Stage::Pause(pause.id), kept);
+                    let late =
+                        (!late.is_empty()).then(|| point(Stage::Late(pause.id), live_at(late)));
+                    let for_rivals =
+                        rivals.map(|arms| point(Stage::Pause(pause.id), live_at(arms)));
+                    [paused].into_iter().chain(late).for_each(|point| self.add(point));
+                    // Those need types, even if the block has no pause.
+                    drop(for_rivals.map(|point| self.with_fields(point)));
                 }
                 _ => {}
             }
@@ -200,8 +204,13 @@ impl Finder<'_> {
         }
     }
 
+    fn add(&mut self, point: Point) {
+        let point = self.with_fields(point);
+        self.points.push(point);
+    }
+
     /// Works out the fields that its live variables need.
-    fn add(&mut self, mut point: Point) {
+    fn with_fields(&mut self, mut point: Point) -> Point {
         let processes = &self.program.processes;
         let mut stored = BTreeMap::new();
         let mut open: Vec<_> = point.live.iter().rev().copied().collect();
@@ -237,7 +246,7 @@ impl Finder<'_> {
                 _ => {}
             }
         }
-        self.points.push(Point { fields: stored.into_values().collect(), ..point });
+        Point { fields: stored.into_values().collect(), ..point }
     }
 }
 

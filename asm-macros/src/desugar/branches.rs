@@ -3,6 +3,7 @@
 use crate::syntax::Way;
 
 /// One of the branches around the statement that is being rewritten.
+#[derive(Clone)]
 pub struct Branch {
     /// Every release writes it so. A loop has none.
     pub released: Option<String>,

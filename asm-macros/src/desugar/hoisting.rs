@@ -17,8 +17,8 @@ use super::order::{Role, assignment, operands};
 use super::tails::yielding;
 use crate::errors::Errors;
 use crate::syntax::{
-    ITEMS, LoopHeader, Parameter, Pause, Process, Recipient, Repetition, Rule, SelectArm, VALUE,
-    application, has_let, links, root_of, text, unwrap,
+    AsyncBlock, ITEMS, LoopHeader, Parameter, Pause, Process, Recipient, Repetition, Rule,
+    SelectArm, VALUE, application, has_let, links, root_of, text, unwrap,
 };
 use crate::tokens::{generated_at, name_of};
 use crate::types::name_of_type;
@@ -206,7 +206,8 @@ impl Hoister<'_> {
             Rule::Repeat { .. } => return self.repetition(rule),
             Rule::Select(pause, arms) => {
                 *pause = self.pause(pause.span);
-                self.arguments(arms.iter_mut().map(|arm| &mut arm.source));
+                let sources = arms.iter_mut().filter(|arm| arm.block.is_none());
+                self.arguments(sources.map(|arm| &mut arm.source));
                 let texts = arms.iter().map(|arm| (arm.text.clone(), arm.text.clone()));
                 for (branch, arm) in Branch::all(texts.collect()).zip(arms) {
                     self.select_arm(branch, arm);
@@ -255,7 +256,30 @@ impl Hoister<'_> {
         self.with_lifting(lifting, |this| this.in_order(all));
     }
 
+    /// The value of an `async` block goes to its arm, and nothing else leaves the block.
+    fn async_block(&mut self, branch: Branch, block: &mut AsyncBlock, pattern: &Pat) {
+        self.numbers += 1;
+        block.id = self.numbers;
+        if let Pat::Type(typed) = pattern {
+            block.ty = Some(typed.ty.clone());
+        }
+        yielding(&mut block.body, Recipient::Block(block.id));
+        let loops = std::mem::take(&mut self.loops);
+        let returns_errors = std::mem::take(&mut self.names.returns_errors);
+        self.branch(branch, &mut block.body);
+        self.loops = loops;
+        self.names.returns_errors = returns_errors;
+    }
+
     fn select_arm(&mut self, branch: Branch, arm: &mut SelectArm) {
+        if let Some(block) = &mut arm.block {
+            let inside = Branch {
+                released: Some("in async".into()),
+                exact: "in async".into(),
+                ..branch.clone()
+            };
+            self.async_block(inside, block, &arm.pattern);
+        }
         if !is_simple(&arm.pattern) {
             let whole = self.value_of(&arm.pattern);
             let (pattern, ty) = match std::mem::replace(&mut arm.pattern, parse_quote!(#whole)) {

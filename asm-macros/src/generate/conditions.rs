@@ -8,13 +8,59 @@ use quote::quote;
 use super::body::{Body, Reads, Shared, bit};
 use super::context::{Context, number};
 use crate::analysis::{Placement, Point, Stage, variables_in};
-use crate::model::Term;
+use crate::model::{Pause, Term};
 
 impl<'a> Context<'a> {
     /// Each with its arm.
-    fn conditions(self, point: &Point) -> impl Iterator<Item = (usize, &'a Term)> + use<'a> {
-        let pause = self.pause_at(point).filter(|_| matches!(point.stage, Stage::Pause(_)));
-        pause.into_iter().flat_map(|pause| pause.conditions())
+    pub(super) fn conditions(
+        self,
+        point: &Point,
+    ) -> impl Iterator<Item = (usize, &'a Term)> + use<'a> {
+        self.waiting_at(point).into_iter().flat_map(|pause| pause.conditions())
+    }
+
+    /// The pause, if a process can go on from this point. It goes on from within an `async` block.
+    fn waiting_at(self, point: &Point) -> Option<&'a Pause> {
+        self.pause_at(point).filter(|it| matches!(point.stage, Stage::Pause(_)) && !it.has_block())
+    }
+
+    /// A statement that returns the arm if its condition holds.
+    fn test<'b>(self, body: &mut Body<'b>, arm: usize, condition: &'b Term) -> TokenStream {
+        let arm = number(arm);
+        let won = quote!(return __asm::Ok(__asm::Some(#arm)));
+        // The step itself reports a value that does not fit.
+        let test = body.with_variables(&variables_in(self.program, [condition]), |_| won.clone(), |body| {
+            let holds = body.whole_term(condition, Body::condition);
+            quote!(let __holds: __asm::Result<__asm::bool, __asm::Fault> = #holds; if __holds? { #won; })
+        });
+        quote!({ #test })
+    }
+
+    /// `ProcessCode::interruption`, if some pause has a condition from a `select` around it.
+    pub(super) fn interruption(self, shared: &mut Shared) -> Option<TokenStream> {
+        let mut arms = TokenStream::new();
+        for point in &self.analysis.points {
+            let mut tests = TokenStream::new();
+            for (arm, condition) in
+                self.waiting_at(point).iter().flat_map(|it| it.outer_conditions())
+            {
+                let mut body =
+                    Body::new(self, Placement::of_term(self.program, condition, &[]), shared);
+                let test = self.test(&mut body, arm, condition);
+                let arm = number(arm);
+                tests.extend(quote!(if __first <= #arm #test));
+            }
+            let frame = self.frame_pattern(point);
+            arms.extend((!tests.is_empty()).then(|| quote!(#frame => { #tests })));
+        }
+        let frame = self.frame_type();
+        (!arms.is_empty()).then(|| quote! {
+            #[inline]
+            fn interruption(__state: &Self, __frame: &#frame, __first: __asm::u8) -> __asm::Result<__asm::Option<__asm::u8>, __asm::Fault> {
+                match __frame { #arms _ => {} }
+                __asm::Ok(__asm::None)
+            }
+        })
     }
 
     /// `ProcessCode::until` and `add_values`, and for each point whether that tells its reader of single cells.
@@ -29,14 +75,7 @@ impl<'a> Context<'a> {
                 let mut body =
                     Body::new(self, Placement::of_term(self.program, condition, &[]), shared);
                 body.reads = Some(reads);
-                let arm = number(arm);
-                let won = quote!(return __asm::Ok(__asm::Some(#arm)));
-                // The step itself reports a value that does not fit.
-                let test = body.with_variables(&variables_in(self.program, [condition]), |_| won.clone(), |body| {
-                    let holds = body.whole_term(condition, Body::condition);
-                    quote!(let __holds: __asm::Result<__asm::bool, __asm::Fault> = #holds; if __holds? { #won; })
-                });
-                tests.extend(quote!({ #test }));
+                tests.extend(self.test(&mut body, arm, condition));
                 reads = body.reads.unwrap_or_default();
             }
             let Reads { untold, tells_cells, compared } = reads;

@@ -69,19 +69,29 @@ impl<'a> Context<'a> {
                     let name = name_of(&self.program.processes.list[*id].name);
                     quote!(Call(#name))
                 }
+                Source::Block => quote!(Block),
                 _ => quote!(Until),
             };
             let has_late = late.is_some();
             quote!(__asm::Arm { source: __asm::Source::#source, text: #text, has_late: #has_late })
         });
-        let conditions =
-            pause.iter().flat_map(|pause| pause.conditions()).map(|(_, condition)| condition);
+        let conditions = self.conditions(point).map(|(_, condition)| condition);
         let reads = pause.map_or(0, |pause| self.reads(pause));
         let is_uniform = variables_in(self.program, conditions).is_empty();
         let waits = pause.iter().flat_map(|pause| pause.waits.iter().enumerate());
         let query_arms =
             waits.filter(|it| matches!(it.1.source, Source::Query(_))).map(|it| number(it.0));
-        let has_until = pause.is_some_and(|pause| pause.conditions().next().is_some());
+        let has_until = self.conditions(point).next().is_some();
+        let open = pause.filter(|_| matches!(point.stage, Stage::Pause(_)));
+        let has_block = open.is_some_and(Pause::has_block);
+        let selects = open.map_or(&[][..], |pause| &pause.enclosing);
+        let depth = number(selects.len());
+        let enclosing = selects.last().and_then(|outer| {
+            let is_select = |it: &Point| it.stage == Stage::Pause(outer.select);
+            self.points().find(|(_, it)| is_select(it))
+        });
+        let enclosing =
+            enclosing.map_or(quote!(__asm::None), |(index, _)| quote!(__asm::Some(#index)));
         let names = fields.iter().map(|field| &field.name);
         let types = fields.iter().map(|field| canonical_text(&field.ty));
         quote!(__asm::Point {
@@ -89,6 +99,7 @@ impl<'a> Context<'a> {
             signature: #signature, branches: #branches, exact_branches: #exact_branches, rivals: #rivals,
             origins: &[#(#origins),*], lookalikes: &[#(#lookalikes),*], has_twin: #has_twin,
             variables: &[#((#names, #types)),*], arms: &[#(#arms),*], query_arms: &[#(#query_arms),*],
+            has_block: #has_block, enclosing: #enclosing, depth: #depth,
             has_until: #has_until, reads: #reads, is_uniform: #is_uniform, reads_cells: #reads_cells,
         })
     }
@@ -102,6 +113,7 @@ impl<'a> Context<'a> {
         let frame = self.frame_type();
         let (resume, helpers) = self.resume(shared);
         let (until, read_cells) = self.until(shared);
+        let interruption = self.interruption(shared);
         let likeness = self.likeness_of_conditions();
         let described =
             points.iter().zip(read_cells).map(|(point, reads)| self.describe(point, reads));
@@ -133,7 +145,7 @@ impl<'a> Context<'a> {
             }
         });
         let items = quote! {
-            #main #resume #until #likeness
+            #main #resume #until #interruption #likeness
             const POINTS: &'static [__asm::Point] = &[__asm::Point::GONE, #(#described),*];
             #[inline(always)]
             fn point(__frame: &#frame) -> __asm::usize { match __frame { __Frame::__Gone => 0, #indices } }
@@ -174,7 +186,8 @@ impl<'a> Context<'a> {
             .iter()
             .flat_map(|pause| &pause.waits)
             .any(|wait| matches!(wait.source, Source::Call(..)));
-        let selects = calls || pauses.iter().any(|pause| pause.waits.len() > 1);
+        let has_blocks = pauses.iter().any(|pause| pause.has_block());
+        let selects = calls || has_blocks || pauses.iter().any(|pause| pause.waits.len() > 1);
         let mut rules = self
             .program
             .processes
@@ -193,6 +206,7 @@ impl<'a> Context<'a> {
             has_rule_main: #has_rules,
             pauses: #pauses,
             selects: #selects,
+            has_blocks: #has_blocks,
             spawns: #spawns,
             watched: #watched,
             ruled: #ruled,

@@ -59,6 +59,9 @@ impl Lowering<'_> {
             return Some(Return::Closure);
         }
         let inside = self.inside.filter(|_| self.is_in_process() && !self.around.cannot_return)?;
+        if self.is_in_async_block() {
+            return Some(Return::Block);
+        }
         let result = self.program.processes.list[inside.process].result.as_ref()?;
         let name = name_of_type(result)?;
         if name != "Result" && (is_plain(result) || name == "Option" || name == "Vec") {
@@ -67,7 +70,7 @@ impl Lowering<'_> {
         match inside.exit {
             Exit::Finish => Some(Return::Process(None, result.clone().into())),
             Exit::Caller(scope) => Some(Return::Process(Some(scope), result.clone().into())),
-            Exit::EndOfLate => None,
+            Exit::EndOfLate | Exit::OutOfBlock => None,
         }
     }
 }

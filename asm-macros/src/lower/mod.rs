@@ -2,6 +2,7 @@
 
 mod abbreviations;
 mod assignments;
+mod blocks;
 mod calls;
 mod choices;
 mod format_strings;

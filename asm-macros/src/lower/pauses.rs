@@ -68,6 +68,24 @@ impl Lowering<'_> {
         self.kept(term)
     }
 
+    /// Those of `until(..)`, if that is what the source is.
+    pub fn until_arguments<'e>(&self, source: &'e Expr) -> Option<Vec<&'e Expr>> {
+        let (name, arguments) = application(source)?;
+        (name == "until" && !self.vocabulary.contains_key("until")).then_some(arguments)
+    }
+
+    pub fn until(&mut self, condition: &Expr) -> Term {
+        let condition = self.scoped(|this| {
+            this.around.cannot_return = true;
+            this.apart(|this| this.condition(condition))
+        });
+        self.forbid_calls(&condition, Reason::InCondition);
+        match condition.facts.query.or(condition.facts.changes.then_some(condition.span)) {
+            Some(span) => self.mistake(span, "the condition of `until` only looks at the state: it can hold no query and change nothing"),
+            None => condition,
+        }
+    }
+
     /// Also gives a term that stands for its result.
     fn source(&mut self, expr: &Expr) -> Option<(Source, Term)> {
         let result =
@@ -81,26 +99,15 @@ impl Lowering<'_> {
                 result(self.program.processes.list[callee].result.as_ref()),
             ));
         }
+        if let Some(arguments) = self.until_arguments(expr) {
+            let [condition] = arguments[..] else {
+                let name = application(expr).map_or(expr.span(), |(name, _)| name.span());
+                self.errors.at(name, "expected `until(condition)`");
+                return None;
+            };
+            return Some((Source::Until(self.until(condition)), result(None)));
+        }
         match application(expr) {
-            Some((name, arguments))
-                if name == "until" && !self.vocabulary.contains_key("until") =>
-            {
-                let [condition] = arguments[..] else {
-                    self.errors.at(name.span(), "expected `until(condition)`");
-                    return None;
-                };
-                let mut condition = self.scoped(|this| {
-                    this.around.cannot_return = true;
-                    this.apart(|this| this.condition(condition))
-                });
-                self.forbid_calls(&condition, Reason::InCondition);
-                if let Some(span) =
-                    condition.facts.query.or(condition.facts.changes.then_some(condition.span))
-                {
-                    condition = self.mistake(span, "the condition of `until` only looks at the state: it can hold no query and change nothing");
-                }
-                Some((Source::Until(condition), result(None)))
-            }
             Some((name, _)) if self.is_only_event(name) => {
                 let message = format!(
                     "`{name}` is an event, which starts a process of its own; have `on {name}` set a symbol, and wait for that with `until(..)`"
@@ -122,11 +129,11 @@ impl Lowering<'_> {
         &mut self,
         (pause, text): (&syntax::Pause, &str),
         (pattern, is_ignored): (&Pat, bool),
-        source: &Expr,
+        written: &Expr,
         rest: impl FnOnce(&mut Self) -> Rule,
     ) -> Rule {
         let id = self.fresh_number();
-        let Some((source, result)) = self.source(source) else {
+        let Some((source, result)) = self.source(written) else {
             return self.arm(&placeholder(pause.span), pattern, [].iter(), rest).body;
         };
         let text = text.to_owned();
@@ -137,8 +144,11 @@ impl Lowering<'_> {
             if is_ignored { ignoring(arm, &result) } else { arm }
         };
         let Source::Call(process, arguments) = source else {
+            self.check_loser(&source, written, false);
+            let enclosing = self.enclosing(1, pause.span);
             let waits = vec![Wait { source, text, arm: then(self), late: None }];
-            return Rule::Pause(Box::new(Pause { id, span: pause.span, way, in_scope, waits }));
+            let span = pause.span;
+            return Rule::Pause(Box::new(Pause { id, span, way, in_scope, waits, enclosing }));
         };
         let scope = self.open_scope(Scope::Once);
         let arguments = tuple(arguments, pause.span);
@@ -168,46 +178,36 @@ impl Lowering<'_> {
             return None;
         }
         let id = self.fresh_number();
-        let waits = arms.iter().filter_map(|arm| self.select_arm(arm, arms.len() > 1)).collect();
+        let enclosing = self.enclosing(arms.len(), pause.span);
+        let waits = arms.iter().filter_map(|arm| match &arm.block {
+            Some(block) => Some(self.async_arm((id, arms), arm, block)),
+            None => self.select_arm(arm, arms.len() > 1),
+        });
+        let waits = waits.collect();
         Some(Rule::Pause(Box::new(Pause {
             id,
             span: pause.span,
             way: pause.way.clone(),
             in_scope: self.in_scope(),
             waits,
+            enclosing,
         })))
     }
 
     fn select_arm(&mut self, written: &SelectArm, can_lose: bool) -> Option<Wait> {
         let (source, result) = self.source(&written.source)?;
-        let unkept = match &source {
-            Source::Query(Term { kind: Kind::Ask(ask), .. }) => {
-                let external = &self.program.externals[ask.external];
-                (external.reply.is_some() && ask.location.is_none())
-                    .then(|| (name_of(&external.name), ", or a reply location"))
-            }
-            Source::Call(id, _) => {
-                let process = &mut self.program.processes.list[*id];
-                process.is_started = true;
-                process.is_selected = true;
-                process.result.as_ref().map(|_| (name_of(&process.name), ""))
-            }
-            _ if written.late.is_some() => {
-                self.errors.over(
-                    &written.source,
-                    "a condition gives no result later, so its arm has no `late` block",
-                );
-                None
-            }
-            _ => None,
-        };
-        if let Some((name, or)) = unkept.filter(|_| {
-            can_lose && written.late.is_none() && self.program.header.options.no_lost_replies
-        }) {
-            let message = format!(
-                "another arm can win, and the result of `{name}` would be lost; add `late {{ .. }}`{or}"
+        if let Source::Call(id, _) = &source {
+            let process = &mut self.program.processes.list[*id];
+            process.is_started = true;
+            process.is_selected = true;
+        }
+        if written.late.is_none() {
+            self.check_loser(&source, &written.source, can_lose);
+        } else if matches!(source, Source::Until(_)) {
+            self.errors.over(
+                &written.source,
+                "a condition gives no result later, so its arm has no `late` block",
             );
-            self.errors.over(&written.source, message);
         }
         let first = self.program.names.len();
         let arm = self.arm(&result, &written.pattern, [].iter(), |this| this.block(&written.body));
@@ -220,14 +220,17 @@ impl Lowering<'_> {
     fn late(&mut self, result: &Term, pattern: &Pat, body: &[syntax::Rule]) -> Arm {
         let inside = self.inside.map(|inside| Inside { exit: Exit::EndOfLate, ..inside });
         let body = |this: &mut Self| Rule::Block(vec![this.block(body), Rule::Finish(None)]);
-        self.in_process(inside, |this| this.arm(result, pattern, [].iter(), body))
+        let open_selects = std::mem::take(&mut self.statements.open_selects);
+        let late = self.in_process(inside, |this| this.arm(result, pattern, [].iter(), body));
+        self.statements.open_selects = open_selects;
+        late
     }
 
     pub fn valued(
         &mut self,
         (id, span, is_inline): (usize, Span, bool),
         (pattern, ty): (&Pat, Option<&Type>),
-        body: &[syntax::Rule],
+        body: impl FnOnce(&mut Self) -> Rule,
         rest: impl FnOnce(&mut Self) -> Rule,
     ) -> Rule {
         let scope = self.open_scope(Scope::Once);
@@ -239,7 +242,7 @@ impl Lowering<'_> {
             borrowed: Vec::new(),
         });
         let outer_variables = self.program.processes.variables.len();
-        let body = Rule::Block(vec![self.block(body), Rule::Yield(scope, placeholder(span))]);
+        let body = Rule::Block(vec![body(self), Rule::Yield(scope, placeholder(span))]);
         let Some(block) = self.statements.open_blocks.pop() else { return body };
         if body.flows().resumed.breaks.contains(&scope) {
             for index in block.borrowed.into_iter().filter(|index| *index < outer_variables) {

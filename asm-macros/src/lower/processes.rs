@@ -30,6 +30,8 @@ pub enum Exit {
     Finish,
     Caller(ScopeId),
     EndOfLate,
+    /// Nowhere, since it would leave an `async` block.
+    OutOfBlock,
 }
 
 impl Lowering<'_> {
@@ -68,6 +70,7 @@ impl Lowering<'_> {
             .iter_mut()
             .for_each(|it| _ = it.root.take_if(|_| !it.is_started));
         self.forbid_recursion();
+        self.check_losing_calls();
     }
 
     fn root(&mut self, id: ProcessId) -> Root {
@@ -138,6 +141,12 @@ impl Lowering<'_> {
             self.errors.at(span, message);
             return None;
         };
+        if matches!(exit, Exit::OutOfBlock) {
+            let message = "`return` cannot leave an `async` block; end the block with a value, and \
+                `return` in its arm";
+            self.errors.at(span, message);
+            return None;
+        }
         let process = &self.program.processes.list[process];
         let name = process.name.clone();
         let result = process.result.clone();
@@ -163,7 +172,7 @@ impl Lowering<'_> {
             Exit::Caller(scope) => {
                 Rule::Yield(scope, value.unwrap_or_else(|| super::placeholder(span)))
             }
-            Exit::Finish | Exit::EndOfLate => Rule::Finish(value),
+            _ => Rule::Finish(value),
         })
     }
 

@@ -85,6 +85,7 @@ impl Lowering<'_> {
             }
             syntax::Rule::Select(pause, arms) => self.select(pause, arms),
             syntax::Rule::Valued { id, span, pattern, ty, body, is_inline } => {
+                let body = |this: &mut Self| this.block(body);
                 Some(self.valued((*id, *span, *is_inline), (pattern, ty.as_deref()), body, then))
             }
             syntax::Rule::Yield(id, value) => self.yielding(*id, value),
@@ -93,6 +94,14 @@ impl Lowering<'_> {
             }
             syntax::Rule::Return(span, value) => self.returning(*span, value.as_ref()),
             syntax::Rule::Spawn(call) => self.spawn(call),
+            syntax::Rule::Leave { span, .. }
+                if self.is_in_async_block()
+                    && self.is_in_order()
+                    && self.statements.labels.is_empty() =>
+            {
+                self.errors.at(*span, super::sequences::LEAVES_BLOCK);
+                None
+            }
             syntax::Rule::Leave { value: Some(value), .. } => {
                 self.errors.over(
                     value,

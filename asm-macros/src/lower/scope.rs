@@ -10,6 +10,7 @@ use crate::model::{Kind, Mutability, Name, NodeId, ScopeId, Shape, Term};
 use crate::std_methods::{self, Fact};
 use crate::tokens::{hygiene, idents, leaves, name_of};
 
+#[derive(Clone)]
 pub struct Binding {
     pub name: String,
     /// Tells apart equal names that a `macro_rules!` and its caller wrote.
@@ -19,6 +20,7 @@ pub struct Binding {
     anchor: Option<usize>,
 }
 
+#[derive(Clone)]
 pub enum Bound {
     Term(Term),
     /// A variable that a Rust term binds for itself, and that Rust resolves.

@@ -17,6 +17,9 @@ use crate::std_methods::{self, Fact};
 use crate::syntax::{self, Repetition};
 use crate::tokens::{idents, leaves};
 
+pub const LEAVES_BLOCK: &str = "`break` and `continue` cannot leave an `async` block; end the block \
+    with a value, and leave the loop in its arm";
+
 /// Where a term stands in a `seq`.
 #[derive(Clone, Copy)]
 pub struct Position {
@@ -221,6 +224,7 @@ impl Lowering<'_> {
             return Some(Rule::Leave { scope: *scope, continues });
         }
         let message = match self.is_in_order() {
+            true if self.is_in_async_block() => LEAVES_BLOCK,
             true => "there is no such loop around this statement",
             false => "the instances of a `forall` run in parallel; leave one out with `if`",
         };

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use proc_macro2::Span;
 use syn::Type;
 
+use super::blocks::OpenSelect;
 use super::pauses::OpenBlock;
 use super::warnings::Copied;
 use crate::model::{NodeId, Owner, ProcessId, ScopeId, SymbolId, Term, WatchId};
@@ -35,6 +36,8 @@ pub struct Lints {
     /// By the names that generated code has for them.
     pub copies: BTreeMap<String, Copied>,
     pub undeclared: HashSet<String>,
+    /// The calls that can lose a `select`, and have no `late` block.
+    pub losing_calls: Vec<(ProcessId, Span)>,
 }
 
 /// The named rules, `derived` symbols and processes that are written out where they are called.
@@ -69,6 +72,8 @@ pub struct Statements {
     /// The loops that `break` can leave, and whether each is only a block.
     pub labels: Vec<(Option<syn::Lifetime>, ScopeId, bool)>,
     pub open_blocks: Vec<OpenBlock>,
+    /// Each `select` in whose `async` block the current rule is, outermost first.
+    pub open_selects: Vec<OpenSelect>,
 }
 
 /// The last number that was given out, for each sort of thing that has one.

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use heck::ToUpperCamelCase;
 use proc_macro2::{Ident, Span};
-use syn::{Attribute, Expr, Type, parse_quote};
+use syn::punctuated::Punctuated;
+use syn::{Attribute, Expr, Token, Type, parse_quote};
 
 use super::templates;
 use crate::errors::Errors;
@@ -99,8 +100,11 @@ struct Declarer<'a> {
     event_variants: HashMap<String, Ident>,
 }
 
-fn is_must_vary(attribute: &Attribute) -> bool {
-    attribute.parse_args::<Ident>().is_ok_and(|word| word == "must_vary")
+/// The words of an `#[asm(..)]` on a declaration, unless it has any that only a machine takes.
+fn options_in(attribute: &Attribute) -> Option<Vec<Ident>> {
+    let words = attribute.parse_args_with(Punctuated::<Ident, Token![,]>::parse_terminated).ok()?;
+    let are_known = words.iter().all(|word| word == "must_vary" || word == "droppable");
+    (are_known && !words.is_empty()).then(|| words.into_iter().collect())
 }
 
 impl Declarer<'_> {
@@ -120,7 +124,8 @@ impl Declarer<'_> {
                 Meaning::Symbol(self.program.symbols.len() - 1)
             }
             DeclarationKind::External { .. } | DeclarationKind::Timer(_) => {
-                self.external(declaration, &attributes, options.iter().any(is_must_vary))
+                let words: Vec<_> = options.iter().filter_map(options_in).flatten().collect();
+                self.external(declaration, &attributes, &words)
             }
             DeclarationKind::Derived { .. } => Meaning::Derived(index),
             DeclarationKind::Rule(_) => Meaning::Rule(index),
@@ -147,12 +152,13 @@ impl Declarer<'_> {
 
     fn check_options(&mut self, options: &[Attribute], kind: &DeclarationKind) {
         for attribute in options {
-            if !is_must_vary(attribute) {
+            let Some(words) = options_in(attribute) else {
                 self.errors
                     .over(attribute, "this attribute goes on the machine, not on a declaration");
-            } else if !matches!(kind, DeclarationKind::External { .. } | DeclarationKind::Timer(_))
-            {
-                self.errors.over(attribute, "`must_vary` goes on an `external` symbol");
+                continue;
+            };
+            if !matches!(kind, DeclarationKind::External { .. } | DeclarationKind::Timer(_)) {
+                self.errors.over(attribute, format!("`{}` goes on an `external` symbol", words[0]));
             }
         }
     }
@@ -183,7 +189,7 @@ impl Declarer<'_> {
         &mut self,
         declaration: &Declaration,
         attributes: &[Attribute],
-        must_vary: bool,
+        options: &[Ident],
     ) -> Meaning {
         let Declaration { name, parameters, kind, .. } = declaration;
         let (ty, template) = match kind {
@@ -202,7 +208,8 @@ impl Declarer<'_> {
             reply: ty.clone(),
             template: templates::elements(declaration, template.as_ref(), self.errors),
             class: id,
-            must_vary,
+            must_vary: options.iter().any(|word| word == "must_vary"),
+            is_droppable: options.iter().any(|word| word == "droppable"),
             is_timer: matches!(kind, DeclarationKind::Timer(_)),
         });
         Meaning::External(id)

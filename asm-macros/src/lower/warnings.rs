@@ -66,7 +66,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn warn(&mut self, warning: Warning) {
+    pub fn warn(&mut self, warning: Warning) {
         if self.lints.warned.insert(format!("{} {:?}", warning.name, warning.span)) {
             self.program.warnings.push(warning);
         }

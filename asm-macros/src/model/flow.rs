@@ -93,6 +93,9 @@ impl Rule {
             Self::Pause(pause) => {
                 let arms = pause.waits.iter().map(|wait| {
                     let arm = wait.arm.body.flows();
+                    if matches!(wait.source, Source::Block) {
+                        return arm;
+                    }
                     let resumed = arm.total();
                     let may_hold = matches!(wait.source, Source::Until(_));
                     Flows { direct: if may_hold { arm.direct } else { Flow::default() }, resumed }

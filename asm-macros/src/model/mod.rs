@@ -20,8 +20,8 @@ pub use access::{Access, Accesses, Owner};
 pub use change::{Change, Effect, Invocation, MethodCall, Reason, Step};
 pub use facts::{Closures, Facts, Mutability};
 pub use process::{
-    Callee, InScope, Pause, PauseId, Process, ProcessId, Processes, Root, Source, Storage, Valued,
-    Variable, Wait,
+    Callee, Enclosing, InScope, Pause, PauseId, Process, ProcessId, Processes, Root, Source,
+    Storage, Valued, Variable, Wait,
 };
 pub use rule::{Arm, Binder, Choice, Rule, Sequence, Stamp, Title};
 pub use term::{Ask, Call, Kind, Location, Quorum, Reach, Return, Shape, Term, Use};
@@ -204,10 +204,17 @@ pub struct External {
     /// The first symbol whose template can be filled to the same tuple.
     pub class: ExternalId,
     pub must_vary: bool,
+    /// Whether its replies may be lost.
+    pub is_droppable: bool,
     pub is_timer: bool,
 }
 
 impl External {
+    /// Whether it has replies that must not be lost unseen.
+    pub fn is_precious(&self) -> bool {
+        self.reply.is_some() && !self.is_droppable
+    }
+
     /// Of its arguments and its reply.
     pub fn types(&self) -> impl Iterator<Item = &Type> {
         self.parameters.iter().map(|parameter| &parameter.ty).chain(&self.reply)

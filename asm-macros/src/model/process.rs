@@ -130,6 +130,17 @@ pub struct Pause {
     pub way: Way,
     pub in_scope: InScope,
     pub waits: Vec<Wait>,
+    /// Each `select` in whose `async` block it stands, outermost first.
+    pub enclosing: Vec<Enclosing>,
+}
+
+/// A `select`, as a pause in its `async` block sees it.
+pub struct Enclosing {
+    pub select: PauseId,
+    /// The pause numbers those arms on from its own, outwards. This is the number of the first.
+    pub first_arm: usize,
+    /// Its `until` conditions as terms of the pause, each with the index of its arm in the `select`.
+    pub conditions: Vec<(usize, Term)>,
 }
 
 /// An `.await`, or an arm of a `select`.
@@ -144,10 +155,27 @@ pub enum Source {
     Query(Term),
     Call(ProcessId, Vec<Term>),
     Until(Term),
+    /// An `async` block. The body of its arm is a [`Valued`], which starts at once.
+    Block,
 }
 
 impl Pause {
+    pub fn has_block(&self) -> bool {
+        self.waits.iter().any(|wait| matches!(wait.source, Source::Block))
+    }
+
+    /// The conditions that can win here, in the order in which they are tried, each with its arm's number.
     pub fn conditions(&self) -> impl Iterator<Item = (usize, &Term)> {
+        self.outer_conditions().chain(self.own_conditions())
+    }
+
+    pub fn outer_conditions(&self) -> impl Iterator<Item = (usize, &Term)> {
+        self.enclosing.iter().flat_map(|select| {
+            select.conditions.iter().map(|(arm, condition)| (select.first_arm + arm, condition))
+        })
+    }
+
+    fn own_conditions(&self) -> impl Iterator<Item = (usize, &Term)> {
         self.waits.iter().enumerate().filter_map(|(arm, wait)| match &wait.source {
             Source::Until(condition) => Some((arm, condition)),
             _ => None,

@@ -164,8 +164,9 @@ impl Rule {
                 let terms = pause.waits.iter().flat_map(|wait| match &wait.source {
                     Source::Query(term) | Source::Until(term) => std::slice::from_ref(term),
                     Source::Call(_, arguments) => arguments,
+                    Source::Block => &[],
                 });
-                terms.collect()
+                pause.outer_conditions().map(|(_, condition)| condition).chain(terms).collect()
             }
             Self::Repeat { over, .. } => over.iter().map(|over| &over.range).collect(),
             Self::Seq(_) | Self::Statement(..) | Self::Par(..) | Self::Leave { .. } => Vec::new(),

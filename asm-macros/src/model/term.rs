@@ -82,6 +82,8 @@ pub enum Return {
     /// From a process with this result. With a scope it is called, and yields to that.
     Process(Option<ScopeId>, Box<Type>),
     Closure,
+    /// Nowhere, from an `async` block.
+    Block,
 }
 
 #[derive(Clone)]

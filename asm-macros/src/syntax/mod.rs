@@ -23,6 +23,7 @@ pub use expressions::{
 };
 pub use options::Options;
 pub use rules::{is_compound, statements};
+pub use selects::MAX_ARMS;
 
 use crate::errors::Errors;
 use crate::tokens::{canonical_text, map_idents, regroup};
@@ -221,8 +222,18 @@ pub struct SelectArm {
     pub pattern: Pat,
     pub source: Expr,
     pub text: String,
+    /// If the source is an `async` block, whose statements are here and not in `source`.
+    pub block: Option<AsyncBlock>,
     pub body: Vec<Rule>,
     pub late: Option<Vec<Rule>>,
+}
+
+pub struct AsyncBlock {
+    pub span: Span,
+    /// After `desugar` it ends by a `Yield` with this `id`, of a value with this type.
+    pub id: usize,
+    pub ty: Option<Box<Type>>,
+    pub body: Vec<Rule>,
 }
 
 /// How a `for` that pauses keeps its place.

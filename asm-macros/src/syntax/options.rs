@@ -46,6 +46,7 @@ impl Options {
         match name.as_str() {
             "crate" => self.runtime = meta.value()?.call(Path::parse_mod_style)?,
             "no_lost_replies" => self.no_lost_replies = true,
+            "droppable" => return Err(meta.error("`droppable` goes on an `external` symbol")),
             "snapshot" => self.snapshot = Some(meta.path.span()),
             "service" => self.service = Some(meta.path.span()),
             "query" => self.query_attributes.extend(list(meta)?.map(|a| parse_quote!(#[#a]))),

@@ -7,12 +7,12 @@ use syn::{Expr, Macro, Token, braced, parse_quote, token};
 
 use super::rules::{block, ended_by, is_on, item_pattern, take_word};
 use super::terms::term;
-use super::{Pause, Rule, STATEMENT, SelectArm, Way, text};
+use super::{AsyncBlock, Pause, Rule, STATEMENT, SelectArm, Way, text};
 use crate::errors::Errors;
 use crate::tokens::{is_braces, is_punct, regroup};
 
 /// The runtime numbers arms with a byte.
-const MAX_ARMS: usize = 255;
+pub const MAX_ARMS: usize = 255;
 
 /// Makes each `select` in a process a macro call, which `syn` can read wherever a term stands.
 pub fn mark_selects(tokens: TokenStream) -> TokenStream {
@@ -77,6 +77,11 @@ fn select(input: ParseStream, errors: &mut Errors) -> syn::Result<Rule> {
     if !(1..=MAX_ARMS).contains(&arms.len()) {
         return Err(syn::Error::new(span, format!("a `select` has from 1 to {MAX_ARMS} arms")));
     }
+    if let Some(second) = arms.iter().filter_map(|arm| arm.block.as_ref()).nth(1) {
+        let message = "a `select` has at most one `async` arm, since the block is the process's own \
+            code; make the other a process, and race a call of that";
+        return Err(syn::Error::new(second.span, message));
+    }
     Ok(Rule::Select(Pause { span, way: Way::default() }, arms))
 }
 
@@ -89,9 +94,13 @@ fn arm(input: ParseStream, errors: &mut Errors) -> syn::Result<SelectArm> {
     } else {
         parse_quote!(_)
     };
-    let source = match term(input, errors)? {
-        Expr::Await(waiting) => *waiting.base,
-        source => source,
+    let async_block = input.peek(Token![async]).then(|| async_block(input, errors)).transpose()?;
+    let source = match &async_block {
+        Some(block) => Expr::Verbatim(quote_spanned!(block.span=> async)),
+        None => match term(input, errors)? {
+            Expr::Await(waiting) => *waiting.base,
+            source => source,
+        },
     };
     if input.peek(Token![,]) && input.peek2(Token![if]) || input.peek(Token![if]) {
         return Err(
@@ -104,8 +113,22 @@ fn arm(input: ParseStream, errors: &mut Errors) -> syn::Result<SelectArm> {
         single => vec![single],
     };
     input.parse::<Option<Token![,]>>()?;
+    let late_span = input.span();
     let has_late = input.peek2(token::Brace) && take_word(input, "late");
+    if has_late && async_block.is_some() {
+        let message = "an `async` block that loses is left, and gives no result later; put `late` \
+            on an arm of a `select` inside it";
+        return Err(syn::Error::new(late_span, message));
+    }
     let late = has_late.then(|| block(input, errors)).transpose()?;
     input.parse::<Option<Token![,]>>()?;
-    Ok(SelectArm { pattern, text: text(&source), source, body, late })
+    Ok(SelectArm { pattern, text: text(&source), source, block: async_block, body, late })
+}
+
+fn async_block(input: ParseStream, errors: &mut Errors) -> syn::Result<AsyncBlock> {
+    let span = input.parse::<Token![async]>()?.span;
+    if input.peek(Token![move]) {
+        return Err(input.error("the block shares the variables of its process; remove `move`"));
+    }
+    Ok(AsyncBlock { span, id: 0, ty: None, body: block(input, errors)? })
 }

@@ -32,6 +32,8 @@ pub struct Flags {
     pub pauses: bool,
     /// Whether some pause has several arms, or an arm that is a call.
     pub selects: bool,
+    /// Whether some `select` has an `async` arm.
+    pub has_blocks: bool,
     /// Whether something starts a process, by `spawn` or by a call in a `select`.
     pub spawns: bool,
     /// The symbols that the `until` conditions read.
@@ -57,8 +59,14 @@ impl Flags {
         has_process_main: false,
         pauses: false,
         selects: false,
+        has_blocks: false,
         spawns: false,
         watched: 0,
         ruled: 0,
     };
+
+    /// Whether one process can stand at several pauses.
+    pub(crate) const fn nests(&self) -> bool {
+        self.has_blocks
+    }
 }

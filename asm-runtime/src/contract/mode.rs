@@ -70,6 +70,12 @@ pub trait Mode<P: Program>: Sized {
     #[inline(always)]
     fn spawn(&mut self, _start: FrameOf<P>) {}
 
+    /// How many processes the step has spawned so far.
+    #[inline(always)]
+    fn spawn_count(&self) -> usize {
+        0
+    }
+
     /// Whether some rule is not final. Only a mode that evaluates in place has to know.
     #[inline(always)]
     fn waits(&self) -> bool {

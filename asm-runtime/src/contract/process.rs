@@ -48,8 +48,14 @@ pub trait ProcessCode<P: Program>: Code<P> {
     ) {
     }
 
-    /// The first arm of a pause whose condition holds.
+    /// The first arm of a pause whose condition holds. In an `async` block, the arms of each `select`
+    /// around it are numbered on from its own, outwards, and the outermost are tried first.
     fn until(_state: &P, _frame: &Self::Frame, _reader: &impl Reader) -> Result<Option<u8>, Fault> {
+        Ok(None)
+    }
+
+    /// The same for the arms from `first` on, which are those of a `select` around the pause.
+    fn interruption(_state: &P, _frame: &Self::Frame, _first: u8) -> Result<Option<u8>, Fault> {
         Ok(None)
     }
 
@@ -129,6 +135,12 @@ pub struct Point {
     /// The arms that are queries. This and `has_until` spare a step the search of `arms`.
     pub query_arms: &'static [u8],
     pub has_until: bool,
+    /// Whether it is a `select` with an `async` arm. It keeps only the variables of its `late` blocks,
+    /// and its conditions belong to the pauses in the block.
+    pub has_block: bool,
+    /// For a pause in an `async` block, the index of the nearest `select` around it, and how many there are.
+    pub enclosing: Option<usize>,
+    pub depth: u8,
     /// What its `until` conditions read.
     pub reads: Symbols,
     /// Whether those conditions use no variable.
@@ -153,6 +165,9 @@ impl Point {
         arms: &[],
         query_arms: &[],
         has_until: false,
+        has_block: false,
+        enclosing: None,
+        depth: 0,
         reads: 0,
         is_uniform: true,
         reads_cells: false,
@@ -196,6 +211,8 @@ pub enum Source {
     Query(usize),
     Call(&'static str),
     Until,
+    /// An `async` block.
+    Block,
 }
 
 /// An arm of a paused process. It is the reply location of that arm's query.
@@ -215,12 +232,21 @@ pub enum Given<'a, P: Program> {
 /// A query that a process sends, and its reply location in the state.
 pub(crate) type Sent<P> = (<P as Program>::Query, Option<LocationOf<P>>);
 
+/// A pause whose sources a step has started, and past which it has gone on.
+pub(crate) struct Begun<P: Program> {
+    pub frame: FrameOf<P>,
+    /// How much the step had sent and spawned by then, the last of it for this pause.
+    pub sent: usize,
+    pub spawned: usize,
+}
+
 /// What a step of a process does, apart from changing the state. It counts only if the step succeeds.
 pub struct Effects<'a, P: Program> {
     /// The process's next pause, or its result.
     pub next: Option<FrameOf<P>>,
     /// The queries to send. Those of the next pause come last.
     pub(crate) sent: &'a mut Vec<Sent<P>>,
+    pub(crate) begun: Option<&'a mut Vec<Begun<P>>>,
     pub(crate) changed: Symbols,
     /// The same in detail, if many processes wait for conditions.
     pub(crate) changes: Option<&'a mut Footprint>,
@@ -232,6 +258,14 @@ impl<P: Program> Effects<'_, P> {
     #[inline(always)]
     pub fn send(&mut self, query: P::Query, location: Option<LocationOf<P>>) {
         self.sent.push((query, location));
+    }
+
+    /// Notes a pause whose sources have just been started, though the step goes on.
+    #[inline(always)]
+    pub fn begin(&mut self, frame: FrameOf<P>, spawned: usize) {
+        if let Some(begun) = &mut self.begun {
+            begun.push(Begun { frame, sent: self.sent.len(), spawned });
+        }
     }
 
     #[inline(always)]

@@ -57,6 +57,11 @@ impl<P: Program, const FRESH: bool, const IS_PROCESS: bool> Mode<P>
     }
 
     #[inline(always)]
+    fn spawn_count(&self) -> usize {
+        self.spawned.as_ref().map_or(0, |spawned| spawned.len())
+    }
+
+    #[inline(always)]
     fn wait(&mut self) {
         self.stall_count += 1;
         self.waiting = true;

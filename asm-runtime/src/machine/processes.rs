@@ -99,7 +99,8 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         self.settle();
         let scheduler = self.engine.scheduler.get_mut();
         let exchange = self.engine.exchange.get_mut();
-        let is_dropped = scheduler.is_some_and(|scheduler| scheduler.drop_stalled(exchange));
+        let state = self.state.get();
+        let is_dropped = scheduler.is_some_and(|scheduler| scheduler.drop_stalled(state, exchange));
         if is_dropped {
             self.engine.failure = None;
             self.observer.note(|| Event::Dropped);

@@ -7,6 +7,7 @@ pub mod attempt;
 pub mod by_value;
 pub mod candidates;
 pub mod fields;
+pub mod in_block;
 pub mod index;
 pub mod items;
 pub mod key;

@@ -17,7 +17,7 @@ use super::variables::Holders;
 use super::writer::{Body, Frame, copy, label};
 use crate::analysis::{Liveness, Point, Stage, Start, last_uses};
 use crate::generate::context::numbered;
-use crate::model::{ProcessId, Rule, ScopeId, Sequence, SymbolId};
+use crate::model::{PauseId, ProcessId, Rule, ScopeId, Sequence, SymbolId};
 use crate::tokens::canonical_text;
 use crate::types::{borrows, borrows_briefly, is_flat};
 
@@ -53,6 +53,8 @@ pub struct Process<'a> {
     pub is_late: bool,
     /// A point, a pattern for the arm by which a step comes in there, and the block for that.
     pub entries: Vec<(&'a Point, TokenStream, Block)>,
+    /// For a `select` with an `async` arm, the block of each other arm.
+    pub rivals: HashMap<PauseId, BTreeMap<usize, Block>>,
     /// The points whose frames are made only once the step has succeeded, by their numbers.
     pub exits: BTreeMap<usize, &'a Point>,
     /// For each block that is given a value, the index of its type.
@@ -163,6 +165,7 @@ impl<'a> Body<'a> {
             counted: BTreeSet::new(),
             is_late: false,
             entries: Vec::new(),
+            rivals: HashMap::new(),
             exits: BTreeMap::new(),
             values: Vec::new(),
             value_types: Vec::new(),

@@ -1,12 +1,15 @@
 //! The statements of a process that pause, jump or end it.
 
+use std::collections::BTreeMap;
+
 use proc_macro2::TokenStream;
-use quote::quote;
+use quote::{ToTokens, quote};
 
 use super::blocks::{Block, Targets};
 use super::loops::nth;
 use super::writer::{Body, label};
-use crate::analysis::{Stage, Start};
+use crate::analysis::{Point, Stage, Start};
+use crate::generate::context::number;
 use crate::model::{Arm, Ask, Binder, Kind, Pause, ProcessId, Rule, ScopeId, Source, Term, Valued};
 
 impl<'a> Body<'a> {
@@ -184,37 +187,74 @@ impl<'a> Body<'a> {
 
     /// A condition that holds already wins, and nothing is sent.
     pub fn pause(&mut self, pause: &'a Pause) -> TokenStream {
+        let mut arms = self.arm_blocks(pause);
+        if pause.has_block() {
+            self.process().rivals.insert(pause.id, arms.clone());
+        }
+        for outer in &pause.enclosing {
+            let rivals = &self.process().rivals[&outer.select];
+            arms.extend(rivals.iter().map(|(arm, block)| (outer.first_arm + arm, *block)));
+        }
+        let conditions = pause.conditions();
+        let conditions: Vec<_> =
+            conditions.map(|(arm, it)| (self.evaluate_guard(it), self.jump(arms[&arm]))).collect();
+        let mut paused: TokenStream =
+            pause.waits.iter().map(|wait| self.start(&wait.source)).collect();
         let root = self.process().root;
-        let mut conditions = Vec::new();
-        for (index, wait) in (0_u8..).zip(&pause.waits) {
-            let block = self.arm_block(&wait.source, &wait.arm);
-            let point = self.context.point(root, Stage::Pause(pause.id));
-            self.process().entries.push((point, quote!(#index), block));
-            if let Source::Until(condition) = &wait.source {
-                conditions.push((self.evaluate_guard(condition), self.jump(block)));
-            }
-            if let Some(late) = &wait.late {
-                let outer = std::mem::replace(&mut self.process().is_late, true);
-                let block = self.arm_block(&wait.source, late);
-                let point = self.context.point(root, Stage::Late(pause.id));
-                self.process().entries.push((point, quote!(#index), block));
-                self.process().is_late = outer;
-            }
+        let point = self.context.point(root, Stage::Pause(pause.id));
+        if let Some(block) = pause.waits.iter().find(|wait| matches!(wait.source, Source::Block)) {
+            paused.extend(self.begin(point));
+            paused.extend(self.arm_body(&block.arm));
+        } else {
+            let entry = |(arm, block)| (point, number(arm).into_token_stream(), block);
+            self.process().entries.extend(arms.into_iter().map(entry));
+            paused.extend(self.store(pause));
         }
-        let mut paused = TokenStream::new();
-        for wait in &pause.waits {
-            paused.extend(match &wait.source {
-                Source::Query(term @ Term { kind: Kind::Ask(ask), .. }) => self.send(term, ask),
-                Source::Call(process, arguments) => self.spawn(*process, arguments),
-                _ => quote!(),
-            });
-        }
-        paused.extend(self.store(pause));
         let branch = |otherwise, (holds, won): (super::evaluations::Evaluation, _)| {
             holds.branch(won, otherwise, &quote!())
         };
         let paused = conditions.into_iter().rev().fold(paused, branch);
         quote!({ #paused })
+    }
+
+    /// Writes each `late` block, and each arm by which a step can come in. Gives those arms' blocks.
+    fn arm_blocks(&mut self, pause: &'a Pause) -> BTreeMap<usize, Block> {
+        let root = self.process().root;
+        let mut blocks = BTreeMap::new();
+        for (index, wait) in pause.waits.iter().enumerate() {
+            if !matches!(wait.source, Source::Block) {
+                blocks.insert(index, self.arm_block(&wait.source, &wait.arm));
+            }
+            if let Some(late) = &wait.late {
+                let outer = std::mem::replace(&mut self.process().is_late, true);
+                let block = self.arm_block(&wait.source, late);
+                let point = self.context.point(root, Stage::Late(pause.id));
+                self.process().entries.push((point, number(index).into_token_stream(), block));
+                self.process().is_late = outer;
+            }
+        }
+        blocks
+    }
+
+    fn start(&mut self, source: &'a Source) -> TokenStream {
+        match source {
+            Source::Query(term @ Term { kind: Kind::Ask(ask), .. }) => self.send(term, ask),
+            Source::Call(process, arguments) => self.spawn(*process, arguments),
+            _ => quote!(),
+        }
+    }
+
+    /// Gives the sources that have just been started to a pause past which the step goes on.
+    fn begin(&mut self, point: &Point) -> TokenStream {
+        let copies = point.fields.iter().map(|field| {
+            let name = &field.variable;
+            let place = self.use_variable(name).map_or(quote!(#name), |pointer| quote!(*#pointer));
+            let ty = &field.ty;
+            quote!(<#ty as ::core::clone::Clone>::clone(&#place))
+        });
+        let copies: Vec<_> = copies.collect();
+        let frame = self.context.frame(point, &copies);
+        quote!(__effects.begin(#frame, __mode.spawn_count());)
     }
 
     fn arm_block(&mut self, source: &Source, arm: &'a Arm) -> Block {

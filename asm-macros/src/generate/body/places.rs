@@ -232,12 +232,16 @@ impl Body<'_> {
             }));
             return Code { tokens, place };
         };
-        let (ty, returning) = match exit {
-            Return::Process(Some(scope), ty) => (quote!(#ty), self.yield_value(*scope)),
-            Return::Process(None, ty) => (quote!(#ty), self.finish_with(&[quote!(__value)])),
-            Return::Closure => (quote!(_), quote!(return __value;)),
+        let to = |ty: TokenStream| quote_spanned!(span=> Attempt::<#ty>);
+        let (attempt, returning) = match exit {
+            Return::Process(Some(scope), ty) => (to(quote!(#ty)), self.yield_value(*scope)),
+            Return::Process(None, ty) => (to(quote!(#ty)), self.finish_with(&[quote!(__value)])),
+            Return::Closure => (to(quote!(_)), quote!(return __value;)),
+            Return::Block => {
+                (quote_spanned!(span=> InBlock), quote_spanned!(span=> match __value {}))
+            }
         };
-        let tokens = quote_spanned!(span=> (#put match __asm::Attempt::<#ty>::attempt(#take #tokens) {
+        let tokens = quote_spanned!(span=> (#put match __asm::#attempt::attempt(#take #tokens) {
             __asm::Ok(__defined) => __defined,
             __asm::Err(__asm::Exit::Fault) => #undef,
             __asm::Err(__asm::Exit::Return(__value)) => { #returning }

@@ -1,6 +1,7 @@
 //! The step of an event that finds no process ready. Its frame stays in a local, and reaches the
 //! queue only if the step fails.
 
+use super::nesting::room_to_begin;
 use super::turn::clear_outputs;
 use super::{Queue, Scheduler, Turn};
 use crate::api::status::Status;
@@ -84,10 +85,11 @@ impl<P: Program> Engine<P> {
     fn run_event_inline(&mut self, state: &mut P, event: FrameOf<P>) -> StepOutcome {
         let Self { scheduler, exchange, buffers, chooser, .. } = self;
         let scheduler = scheduler.get_mut()?;
-        let Scheduler { ready, watchers, sent, spawned, is_stalled, .. } = &mut *scheduler;
+        let Scheduler { ready, watchers, nesting, sent, spawned, is_stalled, .. } = &mut *scheduler;
         clear_outputs::<P>(sent, spawned);
         let changes = watchers.changes::<P>();
-        let mut effects = Effects { next: None, sent, changed: 0, changes, updates: None };
+        let begun = room_to_begin(nesting);
+        let mut effects = Effects { next: None, sent, begun, changed: 0, changes, updates: None };
         let mut mode = Running::<P, true, true>::new(chooser.get_mut(), Some(spawned));
         let mut unqueued = Unqueued { event: None, ready, is_stalled };
         let frame = unqueued.event.insert(event);

@@ -5,13 +5,16 @@
 //! the others start its `late` blocks. So the earliest result wins whenever the steps are made.
 
 mod at_once;
+mod blocks;
 mod crowd;
+mod nesting;
 mod queue;
 mod slots;
 mod turn;
 pub mod view;
 mod watchers;
 
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use crate::api::ticket::Ticket;
@@ -20,6 +23,7 @@ use crate::contract::process::{FrameOf, ProcessCode, Sent, Symbols, Waiter, poin
 use crate::contract::program::Program;
 use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::engine::exchange::Exchange;
+use nesting::Nesting;
 use queue::Queue;
 pub(crate) use queue::Turn;
 use slots::{PauseId, Slots};
@@ -30,6 +34,7 @@ pub(crate) struct Scheduler<P: Program> {
     pub(crate) ready: Queue<P>,
     slots: Slots<P>,
     watchers: Watchers,
+    nesting: Option<Box<Nesting<P>>>,
     /// The symbols that may have changed, other than by a step, since the `until` conditions were tried.
     stale: Symbols,
     /// Whether the last step was that of the first ready process, and failed.
@@ -54,6 +59,7 @@ impl<P: Program> Scheduler<P> {
             ready: Queue::new(),
             slots: Slots::new(),
             watchers: Watchers::default(),
+            nesting: None,
             stale: 0,
             is_stalled: false,
             losers: None,
@@ -79,6 +85,9 @@ impl<P: Program> Scheduler<P> {
         let pause = self.slots.insert(slot);
         if is_waiting && const { P::Code::FLAGS.watched != 0 } && P::Code::POINTS[index].has_until {
             self.watchers.add(index, pause);
+        }
+        if const { P::Code::FLAGS.has_blocks } && P::Code::POINTS[index].depth > 0 {
+            self.note_inner(pause.slot);
         }
         pause.slot
     }
@@ -122,7 +131,8 @@ impl<P: Program> Scheduler<P> {
         let point = &P::Code::POINTS[pause];
         slot.frame = late;
         slot.pause_state = PauseState::Decided;
-        if const { P::Code::FLAGS.selects } && point.arms.len() > 1 {
+        let has_loser = point.arms.len() > 1 || P::Code::FLAGS.nests() && winner != Some(0);
+        if const { P::Code::FLAGS.selects } && has_loser {
             for (number, &arm) in (slot.first_ticket..).zip(point.query_arms) {
                 let is_lost = Some(arm) != winner;
                 let ticket = Ticket(number);
@@ -155,6 +165,13 @@ impl<P: Program> Scheduler<P> {
             if is_of_use {
                 return;
             }
+        }
+    }
+
+    /// The same for a turn in whose place an `until` arm has run. Its result stays if a `late` block wants it.
+    fn pass_unless_heeded(&mut self) {
+        if !self.ready.front().is_some_and(|turn| self.has_use(turn)) {
+            self.pass();
         }
     }
 
@@ -260,20 +277,30 @@ impl<P: Program> Scheduler<P> {
     }
 
     /// Gives up the process whose step has failed. The `late` blocks of its losers will still run.
-    pub(crate) fn drop_stalled(&mut self, exchange: Option<&mut Exchange<P>>) -> bool {
+    pub(crate) fn drop_stalled(
+        &mut self,
+        state: &P,
+        mut exchange: Option<&mut Exchange<P>>,
+    ) -> bool {
         if !core::mem::take(&mut self.is_stalled) {
             return false;
         }
+        let is_interrupted = self.interruption(state) != Ok(None);
         let parent = match self.ready.front().map(|turn| (turn, turn.slot())) {
             Some((Turn::Start(_, parent), _)) => *parent,
             Some((_, Some(id))) if self.slots[id].pause_state != PauseState::Decided => {
-                let frame = &self.slots[id].frame;
-                self.decide(id, (P::Code::point(frame), None), P::Code::late(frame), exchange)
+                let innermost = self.innermost(Waiter { slot: id, arm: 0 });
+                self.give_up(innermost.slot, exchange.as_deref_mut())
             }
             _ => None,
         };
+        let parent = self.leave_blocks(0, parent, exchange);
         parent.into_iter().for_each(|parent| self.unlink(parent.slot));
-        self.pass();
+        if is_interrupted {
+            self.pass_unless_heeded();
+        } else {
+            self.pass();
+        }
         true
     }
 }
@@ -284,6 +311,7 @@ impl<P: Program> Clone for Scheduler<P> {
             ready: self.ready.clone(),
             slots: self.slots.clone(),
             watchers: self.watchers.clone(),
+            nesting: self.nesting.clone(),
             stale: self.stale,
             is_stalled: self.is_stalled,
             ..Self::empty()

@@ -3,6 +3,7 @@
 use alloc::format;
 use alloc::vec::Vec;
 
+use super::nesting::room_to_begin;
 use super::{Scheduler, Slot, Turn};
 use crate::api::event::Event;
 use crate::api::failure::{Failure, Fault};
@@ -27,6 +28,8 @@ enum Readiness {
     None,
     /// A process can run. If it is paused, it takes this arm.
     Arm(u8),
+    /// The same for an `until` arm that wins in place of the turn's result.
+    Interruption(u8),
     FaultyCondition(Fault),
 }
 
@@ -74,7 +77,11 @@ impl<P: Program> Engine<P> {
                 observer.note(|| Event::Evaluated);
                 return self.end_turn(state, observer, None, false);
             }
-            Readiness::Arm(arm) => self.resume(state, observer, arm),
+            readiness @ (Readiness::Arm(arm) | Readiness::Interruption(arm)) => {
+                let is_interrupted =
+                    P::Code::FLAGS.has_blocks && matches!(readiness, Readiness::Interruption(_));
+                self.resume(state, observer, arm, is_interrupted)
+            }
             Readiness::FaultyCondition(fault) => {
                 observer.note(|| Event::Evaluated);
                 scheduler.is_stalled = true;
@@ -122,16 +129,26 @@ impl<P: Program> Engine<P> {
         state: &mut P,
         observer: &mut O,
         arm: u8,
+        is_interrupted: bool,
     ) -> Option<Failure> {
         let Self { scheduler, exchange, buffers, chooser, .. } = self;
         let scheduler = scheduler.get_mut()?;
-        let Scheduler { ready, slots, watchers, sent, spawned, is_stalled, .. } = &mut *scheduler;
+        let innermost = const { P::Code::FLAGS.has_blocks }
+            .then(|| scheduler.ready.front()?.slot())
+            .flatten()
+            .map(|slot| scheduler.innermost(Waiter { slot, arm: 0 }).slot);
+        let Scheduler { ready, slots, watchers, nesting, sent, spawned, is_stalled, .. } =
+            &mut *scheduler;
         let (frame, given, origin) = match ready.front_mut()? {
             Turn::Start(frame, parent) => (frame, Given::Nothing, Err(*parent)),
             _ if !const { P::Code::FLAGS.pauses } => return None,
-            Turn::Reply(to, reply) => (&mut slots[to.slot].frame, Given::Reply(reply), Ok(to.slot)),
+            Turn::Reply(to, reply) => {
+                let id = innermost.unwrap_or(to.slot);
+                (&mut slots[id].frame, Given::Reply(reply), Ok(id))
+            }
             Turn::Result(to, result) => {
-                (&mut slots[to.slot].frame, Given::Result(result), Ok(to.slot))
+                let id = innermost.unwrap_or(to.slot);
+                (&mut slots[id].frame, Given::Result(result), Ok(id))
             }
             Turn::Until(id) => (&mut slots[*id].frame, Given::Nothing, Ok(*id)),
             Turn::Batch => return None,
@@ -145,7 +162,8 @@ impl<P: Program> Engine<P> {
         clear_outputs::<P>(sent, spawned);
         let mut noted;
         let changes = watchers.changes::<P>();
-        let mut effects = Effects { next: None, sent, changed: 0, changes, updates: None };
+        let begun = room_to_begin(nesting);
+        let mut effects = Effects { next: None, sent, begun, changed: 0, changes, updates: None };
         if O::WATCHES {
             noted = Vec::new();
             effects.updates = Some(&mut noted);
@@ -162,6 +180,13 @@ impl<P: Program> Engine<P> {
             return failure;
         }
         let parent = match (origin, late) {
+            // The turn may be that of a `select` further out, so nothing else may link to this slot.
+            (Ok(id), Some(late)) if const { P::Code::FLAGS.has_blocks } => {
+                scheduler.link(Waiter { slot: id, arm });
+                let parent = scheduler.decide(id, (index, Some(arm)), late, exchange.get_mut());
+                scheduler.unlink(id);
+                parent
+            }
             (Ok(id), Some(late)) => {
                 scheduler.decide(id, (index, Some(arm)), late, exchange.get_mut())
             }
@@ -174,7 +199,11 @@ impl<P: Program> Engine<P> {
             updates.retain(|update: &Update| seen.insert(update.location().clone()));
             updates.into_iter().for_each(|update| observer.observe(Event::Updated(update)));
         }
-        scheduler.pass();
+        if is_interrupted {
+            scheduler.pass_unless_heeded();
+        } else {
+            scheduler.pass();
+        }
         scheduler.follow(state, changed, exchange.get_mut());
         None
     }
@@ -213,7 +242,11 @@ impl<P: Program> Scheduler<P> {
                 Some(Turn::Reply(waiter, _) | Turn::Result(waiter, _))
                     if const { P::Code::FLAGS.pauses } =>
                 {
-                    return Readiness::Arm(waiter.arm);
+                    return match self.interruption(state) {
+                        Ok(None) => Readiness::Arm(self.innermost(*waiter).arm),
+                        Ok(Some(arm)) => Readiness::Interruption(arm),
+                        Err(fault) => Readiness::FaultyCondition(fault),
+                    };
                 }
                 Some(Turn::Until(id)) if const { P::Code::FLAGS.pauses } => *id,
                 Some(Turn::Batch) if const { P::Code::FLAGS.pauses } => {
@@ -235,10 +268,13 @@ impl<P: Program> Scheduler<P> {
     pub(super) fn go_on(
         &mut self,
         next: Option<FrameOf<P>>,
-        parent: Option<Waiter>,
-        exchange: Option<&mut Exchange<P>>,
+        mut parent: Option<Waiter>,
+        mut exchange: Option<&mut Exchange<P>>,
         observer: &mut impl Observer<P>,
     ) {
+        if const { P::Code::FLAGS.nests() } {
+            parent = self.nest(next.as_ref(), parent, exchange.as_deref_mut(), observer);
+        }
         match next {
             Some(frame)
                 if const { P::Code::FLAGS.pauses } && point::<P>(&frame).stage == Stage::Pause =>

@@ -85,6 +85,8 @@ struct Reader<P: Persist> {
     restored: RestoredProcesses<P>,
     /// The point of each pause so far.
     pauses: Vec<&'static Point>,
+    /// The index of each of those points.
+    indices: Vec<usize>,
     linked: BTreeSet<(u32, u8)>,
 }
 
@@ -100,6 +102,7 @@ pub fn read<P: Persist>(
         points,
         restored: RestoredProcesses::new(),
         pauses: Vec::new(),
+        indices: Vec::new(),
         linked: BTreeSet::new(),
     };
     let woken = saved
@@ -138,8 +141,10 @@ pub fn read<P: Persist>(
                 reader.restored.queue_reply(waiter, reply);
             }
             SavedReady::Until(slot) => {
-                let is_open =
-                    reader.pauses.get(*slot as usize).is_some_and(|it| it.stage == Stage::Pause);
+                let is_open = reader
+                    .pauses
+                    .get(*slot as usize)
+                    .is_some_and(|it| it.stage == Stage::Pause && !it.has_block);
                 ensure(
                     is_open && woken.insert(*slot, false) == Some(true),
                     "a condition wakes no process",
@@ -152,6 +157,7 @@ pub fn read<P: Persist>(
         point.stage == Stage::Pause || reader.linked.range((id, 0)..=(id, u8::MAX)).next().is_some()
     };
     ensure((0..).zip(&reader.pauses).all(is_awaited), "a late block waits for nothing")?;
+    reader.check_blocks()?;
     if saved.is_stalled && !saved.ready.is_empty() {
         reader.restored.stall();
     }
@@ -201,16 +207,50 @@ impl<P: Persist> Reader<P> {
         link.map(|link| self.link(link, is_call)).transpose()
     }
 
+    /// The `async` arm in whose block a pause stands, if it does. The program must still have it there.
+    fn block(&mut self, link: Option<Link>, pause: &Point) -> Outcome<Option<Waiter>> {
+        let saved = link.and_then(|(slot, arm)| {
+            let select = *self.indices.get(slot as usize)?;
+            let is_block =
+                P::Code::POINTS[select].arms.get(usize::from(arm))?.source == Source::Block;
+            is_block.then_some((select, Waiter { slot, arm }))
+        });
+        match (saved, pause.enclosing) {
+            (None, None) => Ok(None),
+            (Some((select, waiter)), Some(enclosing)) if select == enclosing => {
+                let is_only = self.linked.insert((waiter.slot, waiter.arm));
+                ensure(is_only, "an async block in it stands at two pauses")?;
+                Ok(Some(waiter))
+            }
+            _ => Err(RestoreErrorKind::Process.because(format_args!(
+                "`{}` is at a pause that has been moved into or out of an `async` block",
+                pause.process()
+            ))),
+        }
+    }
+
+    fn check_blocks(&self) -> Outcome<()> {
+        let is_whole = |(id, point): (u32, &&Point)| {
+            let mut blocks = point.sources().filter(|(_, source)| *source == Source::Block);
+            !point.has_block || blocks.all(|(arm, _)| self.linked.contains(&(id, arm)))
+        };
+        ensure((0..).zip(&self.pauses).all(is_whole), "an async block in it stands nowhere")
+    }
+
     fn pause(&mut self, saved: &saved::Pause, is_woken: bool) -> Outcome<&'static Point> {
         let frame = self.frame(&saved.frame)?;
         let point = point::<P>(&frame);
-        let parent = self.parent(saved.parent, point)?;
+        let parent = match self.block(saved.parent, point)? {
+            None => self.parent(saved.parent, point)?,
+            block => block,
+        };
         let pause_state = match point.stage {
             Stage::Pause if is_woken => PauseState::Woken,
             Stage::Pause => PauseState::Waiting,
             Stage::Late if saved.parent.is_none() => PauseState::Decided,
             _ => return Err(corrupt("a process is paused where there is no pause")),
         };
+        self.indices.push(P::Code::point(&frame));
         self.restored.add_pause(frame, saved.first_ticket, parent, pause_state);
         self.pauses.push(point);
         Ok(point)

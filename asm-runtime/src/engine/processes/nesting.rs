@@ -1,0 +1,156 @@
+//! What a machine keeps if one process can stand at several pauses, each in a slot of its own.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+
+use super::{PauseState, Scheduler, Slot, Turn};
+use crate::api::event::Event;
+use crate::api::ticket::Ticket;
+use crate::contract::code::Code;
+use crate::contract::observer::Observer;
+use crate::contract::process::{Begun, FrameOf, ProcessCode, Sent, Source, Stage, Waiter, point};
+use crate::contract::program::Program;
+use crate::contract::step::layout::SPARE_CAPACITY;
+use crate::engine::exchange::Exchange;
+
+pub(super) struct Nesting<P: Program> {
+    /// Room for the pauses that one step begins.
+    begun: Vec<Begun<P>>,
+    /// By the slot of a `select` with an `async` arm, that of the pause in the block.
+    pub inner: Vec<u32>,
+}
+
+impl<P: Program> Default for Nesting<P> {
+    fn default() -> Self {
+        Self { begun: Vec::new(), inner: Vec::new() }
+    }
+}
+
+impl<P: Program> Clone for Nesting<P> {
+    fn clone(&self) -> Self {
+        Self { begun: Vec::new(), inner: self.inner.clone() }
+    }
+}
+
+/// Where a step notes the pauses that it begins, if the program has any such.
+#[inline(always)]
+pub(super) fn room_to_begin<P: Program>(
+    nesting: &mut Option<Box<Nesting<P>>>,
+) -> Option<&mut Vec<Begun<P>>> {
+    const { P::Code::FLAGS.nests() }.then(|| {
+        let begun = &mut nesting.get_or_insert_default().begun;
+        begun.clear();
+        begun
+    })
+}
+
+impl<P: Program> Scheduler<P> {
+    /// Gives a slot to each pause that a step has begun on its way to `next`, and leaves the blocks that
+    /// it has left. Gives the parent of `next`.
+    #[inline(always)]
+    pub(super) fn nest(
+        &mut self,
+        next: Option<&FrameOf<P>>,
+        mut parent: Option<Waiter>,
+        mut exchange: Option<&mut Exchange<P>>,
+        observer: &mut impl Observer<P>,
+    ) -> Option<Waiter> {
+        if self.nesting.as_ref().is_some_and(|nesting| !nesting.begun.is_empty()) {
+            parent = self.file_begun(parent, exchange.as_deref_mut(), observer);
+        }
+        let pause = next.map(point::<P>).filter(|point| point.stage == Stage::Pause);
+        self.leave_blocks(pause.map_or(0, |pause| pause.depth), parent, exchange)
+    }
+
+    fn file_begun(
+        &mut self,
+        mut parent: Option<Waiter>,
+        mut exchange: Option<&mut Exchange<P>>,
+        observer: &mut impl Observer<P>,
+    ) -> Option<Waiter> {
+        let mut begun = core::mem::take(&mut self.nesting.get_or_insert_default().begun);
+        let mut all_sent = core::mem::take(&mut self.sent);
+        let mut all_spawned = core::mem::take(&mut self.spawned);
+        let ends = begun.last().map_or((0, 0), |last| (last.sent, last.spawned));
+        let mut queries = all_sent.drain(..ends.0);
+        let mut starts = all_spawned.drain(..ends.1);
+        let mut done = (0, 0);
+        for Begun { frame, sent, spawned } in begun.drain(..) {
+            let point = point::<P>(&frame);
+            parent = self.leave_blocks(point.depth, parent, exchange.as_deref_mut());
+            let queries = queries.by_ref().take(sent - done.0);
+            let slot = self.begin(frame, parent, queries, exchange.as_deref_mut(), observer);
+            self.start_with_calls(slot, starts.by_ref().take(spawned - done.1));
+            let block = point.sources().find(|(_, source)| *source == Source::Block);
+            parent = block.map(|(arm, _)| Waiter { slot, arm }).or(parent);
+            done = (sent, spawned);
+        }
+        drop((queries, starts));
+        begun.shrink_to(SPARE_CAPACITY);
+        all_sent.shrink_to(SPARE_CAPACITY);
+        all_spawned.shrink_to(SPARE_CAPACITY);
+        self.nesting.get_or_insert_default().begun = begun;
+        self.sent = all_sent;
+        self.spawned = all_spawned;
+        parent
+    }
+
+    /// Gives a pause its slot, and issues the queries. The last of them are its own.
+    #[inline(always)]
+    fn begin(
+        &mut self,
+        frame: FrameOf<P>,
+        parent: Option<Waiter>,
+        queries: impl ExactSizeIterator<Item = Sent<P>>,
+        exchange: Option<&mut Exchange<P>>,
+        observer: &mut impl Observer<P>,
+    ) -> u32 {
+        let arms = point::<P>(&frame).query_arms;
+        let others = queries.len() - arms.len();
+        let first_ticket = exchange.as_ref().map_or(0, |it| it.queries.first + others as u64);
+        let mut slot = Slot::new(frame, first_ticket, parent);
+        slot.links = arms.len() as u16;
+        let slot = self.pause(slot);
+        let Some(exchange) = exchange else { return slot };
+        for (at, (query, location)) in queries.enumerate() {
+            let waiter = at.checked_sub(others).map(|own| Waiter { slot, arm: arms[own] });
+            observer.note(|| Event::Issued(Ticket(exchange.queries.first), query.clone()));
+            exchange.send(query, waiter, location);
+        }
+        slot
+    }
+
+    /// Queues the processes. The last of them are the calls for which the slot waits.
+    #[inline(always)]
+    fn start_with_calls(&mut self, slot: u32, starts: impl ExactSizeIterator<Item = FrameOf<P>>) {
+        if !P::Code::FLAGS.spawns || starts.len() == 0 {
+            return;
+        }
+        let point = point::<P>(&self.slots[slot].frame);
+        let calls = || point.sources().filter(|(_, source)| matches!(source, Source::Call(_)));
+        let others = core::iter::repeat_n(None, starts.len() - calls().count());
+        let parents = others.chain(calls().map(|(arm, _)| Some(Waiter { slot, arm })));
+        for (start, parent) in starts.zip(parents) {
+            parent.into_iter().for_each(|parent| self.link(parent));
+            self.ready.push(Turn::Start(start, parent));
+        }
+    }
+
+    /// Decides a pause for which no turn has come, so that all its sources lose. Gives its parent.
+    #[inline(always)]
+    pub(super) fn give_up(
+        &mut self,
+        id: u32,
+        exchange: Option<&mut Exchange<P>>,
+    ) -> Option<Waiter> {
+        let Slot { frame, pause_state, .. } = &self.slots[id];
+        debug_assert!(*pause_state != PauseState::Decided);
+        let index = P::Code::point(frame);
+        let late = P::Code::late(frame);
+        // The link keeps the slot until it is decided, and then frees it unless a `late` block waits.
+        self.link(Waiter { slot: id, arm: 0 });
+        let parent = self.decide(id, (index, None), late, exchange);
+        self.unlink(id);
+        parent
+    }
+}
