@@ -229,7 +229,7 @@ impl<'a> Graph<'a> {
         arms.extend(pause.enclosing.iter().flat_map(|outer| &self.rivals[&outer.select]));
         let node = self.add(pause.conditions().map(|(_, condition)| condition), arms);
         self.nodes[node].mark = Some(Mark::Pause(pause, late));
-        node
+        pause.join().map_or(node, |join| self.before(&join.start, node))
     }
 
     /// For each node that can be reached, those that lead to it.

@@ -76,7 +76,7 @@ pub fn occurrences(program: &Program) -> BTreeMap<OccurrenceId, Occurrence> {
         for term in rule.terms() {
             if let Kind::Ask(ask) = &term.kind {
                 let issued = matches!(rule, Rule::Issue(_));
-                let awaited = matches!(rule, Rule::Pause(_));
+                let awaited = matches!(rule, Rule::Pause(_) | Rule::Part(_));
                 // Each has a query of its own, which is compared with none.
                 found.insert(
                     ask.occurrence,

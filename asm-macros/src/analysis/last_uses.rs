@@ -141,6 +141,15 @@ impl Finder<'_> {
                 }
                 live
             }
+            Rule::Pause(pause) if pause.join().is_some() => {
+                // The conditions of a `select` around it are tried again after its sources have started.
+                let conditions = variables(self.program.accesses(rule.terms()));
+                let after = after.into_iter().chain(conditions).collect();
+                rule.subrules()
+                    .into_iter()
+                    .rev()
+                    .fold(after, |after, rule| self.before(rule, after))
+            }
             Rule::Par(..) | Rule::Forall { .. } => {
                 return after.into_iter().chain(self.mentioned_in(rule)).collect();
             }

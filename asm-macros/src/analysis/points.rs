@@ -19,6 +19,8 @@ pub enum Stage {
     Pause(PauseId),
     Late(PauseId),
     Result,
+    /// A source of the join at this pause, by its index.
+    Part(PauseId, usize),
 }
 
 pub struct Point {
@@ -50,25 +52,20 @@ pub struct Field {
 }
 
 pub fn points(program: &Program, errors: &mut Errors) -> Vec<Point> {
-    let mut finder = Finder { program, errors, points: Vec::new(), reported: HashSet::new() };
+    let mut finder = Finder {
+        program,
+        errors,
+        points: Vec::new(),
+        parts: HashMap::new(),
+        reported: HashSet::new(),
+    };
     for (id, root) in program.processes.roots() {
         let process = &program.processes.list[id];
         let name = name_of(&process.name);
         let live = root.parameters.iter().filter_map(|it| program.processes.index_of(it)).collect();
-        let plain = |stage, word| Point {
-            root: id,
-            stage,
-            processes: vec![name.clone()],
-            span: process.name.span(),
-            signature: format!(">the {word} of {name}"),
-            branches: String::new(),
-            exact_branches: String::new(),
-            rivals: String::new(),
-            lookalikes: BTreeSet::new(),
-            has_twin: false,
-            fields: Vec::new(),
-            live: Variables::new(),
-            namesakes: HashMap::new(),
+        let plain = |stage, word| {
+            let signature = format!(">the {word} of {name}");
+            Point::bare(id, stage, vec![name.clone()], process.name.span(), signature)
         };
         finder.add(Point { live, ..plain(Stage::Start, "start") });
         if process.is_selected {
@@ -87,13 +84,46 @@ pub fn points(program: &Program, errors: &mut Errors) -> Vec<Point> {
     }
     number_twins(&mut finder.points);
     find_lookalikes(&mut finder.points);
-    finder.points
+    let with_parts = |point: Point| {
+        let parts = finder.parts.remove(&point.stage);
+        [point].into_iter().chain(parts.into_iter().flatten())
+    };
+    finder.points.into_iter().flat_map(with_parts).collect()
+}
+
+impl Point {
+    /// One that has no variables, and that no branch leads to.
+    fn bare(
+        root: ProcessId,
+        stage: Stage,
+        processes: Vec<String>,
+        span: Span,
+        signature: String,
+    ) -> Self {
+        Self {
+            root,
+            stage,
+            processes,
+            span,
+            signature,
+            branches: String::new(),
+            exact_branches: String::new(),
+            rivals: String::new(),
+            lookalikes: BTreeSet::new(),
+            has_twin: false,
+            fields: Vec::new(),
+            live: Variables::new(),
+            namesakes: HashMap::new(),
+        }
+    }
 }
 
 struct Finder<'a> {
     program: &'a Program,
     errors: &'a mut Errors,
     points: Vec<Point>,
+    /// Those of each join. A snapshot knows them by their join and their index.
+    parts: HashMap<Stage, Vec<Point>>,
     reported: HashSet<String>,
 }
 
@@ -121,10 +151,26 @@ impl Finder<'_> {
                     let rivals = graph.rivals.get(&pause.id);
                     let kept = if rivals.is_some() { live_at(late) } else { live[at].clone() };
                     let paused = point(Stage::Pause(pause.id), kept);
+                    let parts = pause
+                        .join()
+                        .iter()
+                        .flat_map(|join| join.parts())
+                        .map(|part| {
+                            let stage = Stage::Part(pause.id, part.index);
+                            Point::bare(
+                                root,
+                                stage,
+                                paused.processes.clone(),
+                                pause.span,
+                                part.index.to_string(),
+                            )
+                        })
+                        .collect();
                     let late =
                         (!late.is_empty()).then(|| point(Stage::Late(pause.id), live_at(late)));
                     let for_rivals =
                         rivals.map(|arms| point(Stage::Pause(pause.id), live_at(arms)));
+                    self.parts.insert(paused.stage, parts);
                     [paused].into_iter().chain(late).for_each(|point| self.add(point));
                     // Those need types, even if the block has no pause.
                     drop(for_rivals.map(|point| self.with_fields(point)));

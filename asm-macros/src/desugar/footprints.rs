@@ -21,6 +21,8 @@ pub struct Names {
     /// The dynamic symbols.
     pub symbols: Set,
     pub rules: Set,
+    /// The queries, timers and processes.
+    pub sources: Set,
     /// Each `derived` symbol, with the names that it reads through others too.
     pub derived: BTreeMap<String, Set>,
     /// The variables that are declared `mut` somewhere in the process.

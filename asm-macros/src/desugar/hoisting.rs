@@ -216,6 +216,8 @@ impl Hoister<'_> {
             Rule::Par(_)
             | Rule::Fail(..)
             | Rule::Await { .. }
+            | Rule::Join { .. }
+            | Rule::Part(_)
             | Rule::Items { .. }
             | Rule::Earlier { .. } => {}
         }
@@ -240,8 +242,15 @@ impl Hoister<'_> {
 
     /// A pause in a condition stays there, and is reported.
     pub(super) fn arguments<'e>(&mut self, sources: impl IntoIterator<Item = &'e mut Expr>) {
+        self.arguments_lifted(sources, Lifting::None);
+    }
+
+    pub(super) fn arguments_lifted<'e>(
+        &mut self,
+        sources: impl IntoIterator<Item = &'e mut Expr>,
+        mut lifting: Lifting,
+    ) {
         let mut all = Vec::new();
-        let mut lifting = Lifting::None;
         for source in sources {
             lifting = lifting.max(self.lifting_for(source));
             match source {

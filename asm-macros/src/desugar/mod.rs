@@ -7,6 +7,7 @@ mod branches;
 mod escapes;
 mod footprints;
 mod hoisting;
+mod joins;
 mod order;
 mod tails;
 mod terms;
@@ -26,6 +27,12 @@ pub fn desugar(machine: &mut Machine, errors: &mut Errors) {
             DeclarationKind::Dynamic { .. } => _ = names.symbols.insert(name),
             DeclarationKind::Rule(_) => _ = names.rules.insert(name),
             DeclarationKind::Derived { body, .. } => _ = names.derived.insert(name, words(body)),
+            DeclarationKind::External { .. } | DeclarationKind::Timer(_) => {
+                _ = names.sources.insert(name)
+            }
+            DeclarationKind::Process(process) if !process.is_event => {
+                _ = names.sources.insert(name)
+            }
             _ => {}
         }
     }
@@ -36,6 +43,7 @@ pub fn desugar(machine: &mut Machine, errors: &mut Errors) {
     }
     for declaration in &mut machine.declarations {
         if let DeclarationKind::Process(process) = &mut declaration.kind {
+            joins::mark_joins(process, &declaration.parameters, &names.sources, errors);
             hoisting::rewrite(process, &declaration.parameters, &names, errors);
         }
     }

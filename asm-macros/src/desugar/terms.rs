@@ -52,10 +52,15 @@ impl Hoister<'_> {
             Expr::Await(waiting) => {
                 let text = text(&waiting.base);
                 let mut source = *waiting.base;
-                self.arguments([&mut source]);
+                let join = self.join(&source);
+                if join.is_none() {
+                    self.arguments([&mut source]);
+                }
                 let pause = self.pause(source.span());
-                let awaited =
-                    |pattern| Rule::Await { pause, pattern, source, text, is_ignored: false };
+                let awaited = |pattern| match join {
+                    Some(start) => Rule::Join { pause, pattern, text, start },
+                    None => Rule::Await { pause, pattern, source, text, is_ignored: false },
+                };
                 let Some(ty) = ty else { return awaited(pattern) };
                 let value = self.variable(VALUE, span);
                 self.before.push(awaited(parse_quote!(#value)));

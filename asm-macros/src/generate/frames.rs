@@ -32,6 +32,7 @@ impl<'a> Context<'a> {
             (Stage::Start, None) => format_ident!("__Start{}", point.root),
             (Stage::Result, _) => format_ident!("__Result{}", point.root),
             (Stage::Pause(id), _) => format_ident!("__Pause{id}"),
+            (Stage::Part(id, index), _) => format_ident!("__Part{id}Of{index}"),
             (Stage::Late(id), _) => format_ident!("__Late{id}"),
         }
     }

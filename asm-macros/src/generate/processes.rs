@@ -6,7 +6,7 @@ use quote::{format_ident, quote};
 use super::body::{Body, Shared, bit};
 use super::context::{Context, number, position};
 use crate::analysis::{Placement, Point, Stage, variables_in};
-use crate::model::{Kind, Pause, Rule, Source, Term, Wait};
+use crate::model::{Kind, Pause, Rule, Source, Term};
 use crate::tokens::{canonical_text, name_of};
 
 /// Processes with up to this many points in all are inlined into the machine's loop.
@@ -26,6 +26,39 @@ impl<'a> Context<'a> {
                 _ => None,
             },
         )
+    }
+
+    /// The source and the text of each arm, and whether it has a `late` block.
+    fn sources_at(self, point: &Point) -> Vec<(&'a Source, &'a str, bool)> {
+        if let Stage::Part(id, index) = point.stage {
+            let join =
+                self.pause_at(self.point(point.root, Stage::Pause(id))).and_then(Pause::join);
+            let part = join.map(|join| join.parts()[index]);
+            return Vec::from_iter(part.map(|part| (&part.source, &*part.text, false)));
+        }
+        let waits = self.pause_at(point).into_iter().flat_map(|pause| &pause.waits);
+        waits.map(|wait| (&wait.source, &*wait.text, wait.late.is_some())).collect()
+    }
+
+    fn describe_arm(self, source: &Source, text: &str, has_late: bool) -> TokenStream {
+        let source = match source {
+            Source::Query(Term { kind: Kind::Ask(ask), .. }) => {
+                let occurrence = number(self.analysis.occurrences[&ask.occurrence].index);
+                quote!(Query(#occurrence))
+            }
+            Source::Call(id, _) => {
+                let name = name_of(&self.program.processes.list[*id].name);
+                quote!(Call(#name))
+            }
+            Source::Block => quote!(Block),
+            Source::Join(join) if join.is_for_each => quote!(JoinAll),
+            Source::Join(join) => {
+                let parts = number(join.parts().len());
+                quote!(Join(#parts))
+            }
+            _ => quote!(Until),
+        };
+        quote!(__asm::Arm { source: __asm::Source::#source, text: #text, has_late: #has_late })
     }
 
     fn reads(self, pause: &Pause) -> u64 {
@@ -58,29 +91,20 @@ impl<'a> Context<'a> {
             Stage::Pause(_) => quote!(Pause),
             Stage::Late(_) => quote!(Late),
             Stage::Result => quote!(Result),
+            Stage::Part(..) => quote!(Part),
         };
-        let arms = pause.iter().flat_map(|pause| &pause.waits).map(|Wait { source, text, late, .. }| {
-            let source = match source {
-                Source::Query(Term { kind: Kind::Ask(ask), .. }) => {
-                    let occurrence = number(self.analysis.occurrences[&ask.occurrence].index);
-                    quote!(Query(#occurrence))
-                }
-                Source::Call(id, _) => {
-                    let name = name_of(&self.program.processes.list[*id].name);
-                    quote!(Call(#name))
-                }
-                Source::Block => quote!(Block),
-                _ => quote!(Until),
-            };
-            let has_late = late.is_some();
-            quote!(__asm::Arm { source: __asm::Source::#source, text: #text, has_late: #has_late })
-        });
+        let sources = self.sources_at(point);
+        let arms = sources
+            .iter()
+            .map(|(source, text, has_late)| self.describe_arm(source, text, *has_late));
         let conditions = self.conditions(point).map(|(_, condition)| condition);
         let reads = pause.map_or(0, |pause| self.reads(pause));
         let is_uniform = variables_in(self.program, conditions).is_empty();
-        let waits = pause.iter().flat_map(|pause| pause.waits.iter().enumerate());
-        let query_arms =
-            waits.filter(|it| matches!(it.1.source, Source::Query(_))).map(|it| number(it.0));
+        let query_arms = sources
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| matches!(it.0, Source::Query(_)))
+            .map(|(arm, _)| number(arm));
         let has_until = self.conditions(point).next().is_some();
         let open = pause.filter(|_| matches!(point.stage, Stage::Pause(_)));
         let has_block = open.is_some_and(Pause::has_block);
@@ -182,12 +206,12 @@ impl<'a> Context<'a> {
     pub(super) fn process_flags(self) -> TokenStream {
         let pauses: Vec<_> =
             self.analysis.points.iter().filter_map(|point| self.pause_at(point)).collect();
-        let calls = pauses
-            .iter()
-            .flat_map(|pause| &pause.waits)
-            .any(|wait| matches!(wait.source, Source::Call(..)));
+        let mut sources = self.analysis.points.iter().flat_map(|point| self.sources_at(point));
+        let calls = sources.any(|(source, ..)| matches!(source, Source::Call(..)));
+        let has_joins = pauses.iter().any(|pause| pause.join().is_some());
         let has_blocks = pauses.iter().any(|pause| pause.has_block());
-        let selects = calls || has_blocks || pauses.iter().any(|pause| pause.waits.len() > 1);
+        let selects =
+            calls || has_blocks || has_joins || pauses.iter().any(|pause| pause.waits.len() > 1);
         let mut rules = self
             .program
             .processes
@@ -207,6 +231,7 @@ impl<'a> Context<'a> {
             pauses: #pauses,
             selects: #selects,
             has_blocks: #has_blocks,
+            has_joins: #has_joins,
             spawns: #spawns,
             watched: #watched,
             ruled: #ruled,

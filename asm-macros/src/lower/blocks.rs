@@ -21,6 +21,15 @@ pub struct OpenSelect {
     bindings: Vec<Binding>,
 }
 
+/// What else a source's own pause waits for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rivals {
+    None,
+    /// Other arms of a `select`.
+    Racing,
+    Joined,
+}
+
 impl Lowering<'_> {
     /// The arm's body is the block, and then what is written after its `=>`.
     pub fn async_arm(
@@ -94,8 +103,9 @@ impl Lowering<'_> {
         (external.is_precious() && ask.location.is_none()).then(|| name_of(&external.name))
     }
 
-    /// Checks a source that has no `late` block. `has_rivals` says whether its own pause has other arms.
-    pub fn check_loser(&mut self, source: &Source, written: &Expr, has_rivals: bool) {
+    /// Checks a source that has no `late` block.
+    pub fn check_loser(&mut self, source: &Source, written: &Expr, rivals: Rivals) {
+        let has_rivals = rivals == Rivals::Racing;
         let is_strict = self.program.header.options.no_lost_replies;
         let lost = |name: &str, or: &str| {
             format!(
@@ -107,9 +117,13 @@ impl Lowering<'_> {
                 self.errors.over(written, lost(&name, ", or a reply location"))
             }
             (_, Some(name)) if self.can_be_stopped() => {
+                let late = match rivals {
+                    Rivals::Joined => "",
+                    _ => "await it in a `select` arm that has `late { .. }`, ",
+                };
                 let message = format!(
                     "the `async` block can be left while it waits for `{name}`, whose reply would be \
-                     lost; await it in a `select` arm that has `late {{ .. }}`, add a reply location, \
+                     lost; {late}add a reply location, \
                      or declare it `#[asm(droppable)]`"
                 );
                 if is_strict {

@@ -9,6 +9,7 @@ mod format_strings;
 mod guards;
 mod holes;
 mod inference;
+mod joins;
 mod jumps;
 mod macros;
 mod order;

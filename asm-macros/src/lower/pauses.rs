@@ -5,6 +5,7 @@ use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Expr, Pat, Type, parse_quote};
 
+use super::blocks::Rivals;
 use super::processes::{Exit, Inside, tuple};
 use super::scope::{Binding, Bound};
 use super::typing::{typed, with_type};
@@ -87,7 +88,7 @@ impl Lowering<'_> {
     }
 
     /// Also gives a term that stands for its result.
-    fn source(&mut self, expr: &Expr) -> Option<(Source, Term)> {
+    pub fn source(&mut self, expr: &Expr) -> Option<(Source, Term)> {
         let result =
             |ty: Option<&Type>| super::typing::stored(Term::atom(quote!(), expr.span()), ty);
         if let Some((callee, arguments)) = self.process_call(expr) {
@@ -106,6 +107,12 @@ impl Lowering<'_> {
                 return None;
             };
             return Some((Source::Until(self.until(condition)), result(None)));
+        }
+        if is_join(expr) && !self.vocabulary.contains_key("join_all") {
+            let message = "a join is no source of its own; in a `select`, write `async { .. }` around it, \
+                and in another join, make it a process and call that";
+            self.errors.over(expr, message);
+            return None;
         }
         match application(expr) {
             Some((name, _)) if self.is_only_event(name) => {
@@ -144,7 +151,7 @@ impl Lowering<'_> {
             if is_ignored { ignoring(arm, &result) } else { arm }
         };
         let Source::Call(process, arguments) = source else {
-            self.check_loser(&source, written, false);
+            self.check_loser(&source, written, Rivals::None);
             let enclosing = self.enclosing(1, pause.span);
             let waits = vec![Wait { source, text, arm: then(self), late: None }];
             let span = pause.span;
@@ -202,7 +209,11 @@ impl Lowering<'_> {
             process.is_selected = true;
         }
         if written.late.is_none() {
-            self.check_loser(&source, &written.source, can_lose);
+            self.check_loser(
+                &source,
+                &written.source,
+                if can_lose { Rivals::Racing } else { Rivals::None },
+            );
         } else if matches!(source, Source::Until(_)) {
             self.errors.over(
                 &written.source,
@@ -287,6 +298,14 @@ impl Lowering<'_> {
         let unit = || value.facts.is_message.then(|| parse_quote!(()));
         block.found = block.found.take().or(value.facts.ty.as_deref().cloned()).or_else(unit);
         Some(Rule::Yield(block.scope, value))
+    }
+}
+
+fn is_join(source: &Expr) -> bool {
+    match syntax::unwrap(source) {
+        Expr::Await(waiting) => is_join(&waiting.base),
+        Expr::Macro(call) => call.mac.path.segments.last().is_some_and(|it| it.ident == "join"),
+        other => application(other).is_some_and(|(name, _)| name == "join_all"),
     }
 }
 

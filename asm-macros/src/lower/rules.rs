@@ -52,9 +52,9 @@ impl Lowering<'_> {
     fn takes_rest(&self, rule: &syntax::Rule) -> bool {
         match rule {
             syntax::Rule::Let { otherwise, .. } => otherwise.is_some() || self.is_in_order(),
-            syntax::Rule::Await { pattern, .. } | syntax::Rule::Valued { pattern, .. } => {
-                !matches!(pattern, Pat::Wild(_))
-            }
+            syntax::Rule::Await { pattern, .. }
+            | syntax::Rule::Join { pattern, .. }
+            | syntax::Rule::Valued { pattern, .. } => !matches!(pattern, Pat::Wild(_)),
             rule => matches!(rule, syntax::Rule::Items { .. } | syntax::Rule::Earlier { .. }),
         }
     }
@@ -80,6 +80,10 @@ impl Lowering<'_> {
             syntax::Rule::Await { pause, pattern, source, text, is_ignored } => {
                 Some(self.awaiting((pause, text), (pattern, *is_ignored), source, then))
             }
+            syntax::Rule::Join { pause, pattern, text, start } => {
+                Some(self.join((pause, text), pattern, start, then))
+            }
+            syntax::Rule::Part(source) => self.part(source),
             syntax::Rule::Earlier { copy, variable, are_reads } => {
                 Some(self.earlier((copy, variable), *are_reads, then))
             }

@@ -263,12 +263,10 @@ fn updated_symbols(rule: &Rule, symbols: &mut BTreeSet<SymbolId>) {
 
 /// Where the rule would wait for a query within its step.
 pub fn awaited(rule: &Rule) -> Vec<Span> {
-    let is_sent = |term: &Term| match rule {
-        Rule::Pause(pause) => pause
-            .waits
-            .iter()
-            .any(|it| matches!(&it.source, Source::Query(it) if std::ptr::eq(it, term))),
-        _ => matches!(rule, Rule::Issue(_)),
+    let is_sent = |term: &Term| {
+        let is_it =
+            |source: &&Source| matches!(source, Source::Query(it) if std::ptr::eq(it, term));
+        matches!(rule, Rule::Issue(_)) || rule.sources().iter().any(is_it)
     };
     let needed = |term| {
         if is_sent(term) {

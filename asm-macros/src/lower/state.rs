@@ -8,7 +8,7 @@ use syn::Type;
 use super::blocks::OpenSelect;
 use super::pauses::OpenBlock;
 use super::warnings::Copied;
-use crate::model::{NodeId, Owner, ProcessId, ScopeId, SymbolId, Term, WatchId};
+use crate::model::{NodeId, Owner, PauseId, ProcessId, ScopeId, SymbolId, Term, WatchId};
 
 /// What lets equal terms be computed once.
 #[derive(Default)]
@@ -74,6 +74,8 @@ pub struct Statements {
     pub open_blocks: Vec<OpenBlock>,
     /// Each `select` in whose `async` block the current rule is, outermost first.
     pub open_selects: Vec<OpenSelect>,
+    /// The join whose sources are being started, and the type of the result of each so far.
+    pub open_join: (PauseId, Vec<Type>),
 }
 
 /// The last number that was given out, for each sort of thing that has one.

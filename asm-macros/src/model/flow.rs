@@ -97,7 +97,8 @@ impl Rule {
                         return arm;
                     }
                     let resumed = arm.total();
-                    let may_hold = matches!(wait.source, Source::Until(_));
+                    let may_hold = matches!(wait.source, Source::Until(_))
+                        || pause.join().is_some_and(|join| join.is_for_each);
                     Flows { direct: if may_hold { arm.direct } else { Flow::default() }, resumed }
                 });
                 arms.fold(Flows::default(), Flows::or)

@@ -20,8 +20,8 @@ pub use access::{Access, Accesses, Owner};
 pub use change::{Change, Effect, Invocation, MethodCall, Reason, Step};
 pub use facts::{Closures, Facts, Mutability};
 pub use process::{
-    Callee, Enclosing, InScope, Pause, PauseId, Process, ProcessId, Processes, Root, Source,
-    Storage, Valued, Variable, Wait,
+    Callee, Enclosing, InScope, Join, Part, Pause, PauseId, Process, ProcessId, Processes, Root,
+    Source, Storage, Valued, Variable, Wait,
 };
 pub use rule::{Arm, Binder, Choice, Rule, Sequence, Stamp, Title};
 pub use term::{Ask, Call, Kind, Location, Quorum, Reach, Return, Shape, Term, Use};

@@ -157,9 +157,52 @@ pub enum Source {
     Until(Term),
     /// An `async` block. The body of its arm is a [`Valued`], which starts at once.
     Block,
+    Join(Box<Join>),
+}
+
+/// `join!` or `join_all`.
+pub struct Join {
+    /// Runs each [`Part`] once, or for `join_all` the only one for each item.
+    pub start: Rule,
+    pub is_for_each: bool,
+}
+
+/// Starts a source of a join: a query or a call.
+pub struct Part {
+    pub join: PauseId,
+    pub index: usize,
+    pub source: Source,
+    pub text: String,
+}
+
+impl Join {
+    pub fn parts(&self) -> Vec<&Part> {
+        fn find(rule: &Rule) -> Vec<&Part> {
+            match rule {
+                Rule::Part(part) => vec![part],
+                _ => rule.subrules().into_iter().flat_map(find).collect(),
+            }
+        }
+        find(&self.start)
+    }
+}
+
+impl Source {
+    pub fn terms(&self) -> &[Term] {
+        match self {
+            Self::Query(term) | Self::Until(term) => std::slice::from_ref(term),
+            Self::Call(_, arguments) => arguments,
+            Self::Block | Self::Join(_) => &[],
+        }
+    }
 }
 
 impl Pause {
+    pub fn join(&self) -> Option<&Join> {
+        let Source::Join(join) = &self.waits.first()?.source else { return None };
+        Some(join)
+    }
+
     pub fn has_block(&self) -> bool {
         self.waits.iter().any(|wait| matches!(wait.source, Source::Block))
     }

@@ -6,7 +6,8 @@ use proc_macro2::{Ident, Span, TokenStream};
 use syn::Type;
 
 use super::{
-    Change, Location, Pause, ProcessId, ScopeId, Source, SymbolId, Term, UpdateId, Valued, WatchId,
+    Change, Location, Part, Pause, ProcessId, ScopeId, Source, SymbolId, Term, UpdateId, Valued,
+    Wait, WatchId,
 };
 
 pub enum Rule {
@@ -33,6 +34,7 @@ pub enum Rule {
         continues: bool,
     },
     Pause(Box<Pause>),
+    Part(Box<Part>),
     Valued(Box<Valued>),
     Yield(ScopeId, Term),
     /// Says that a `?` in the next statement may yield to this scope. It does nothing itself.
@@ -146,6 +148,15 @@ impl Rule {
         self.has(&|rule| rule.terms().into_iter().any(Term::asks))
     }
 
+    /// What the rule itself starts and then waits for.
+    pub fn sources(&self) -> Vec<&Source> {
+        match self {
+            Self::Pause(pause) => pause.waits.iter().map(|wait| &wait.source).collect(),
+            Self::Part(part) => vec![&part.source],
+            _ => Vec::new(),
+        }
+    }
+
     /// Its own terms, and those of the rules in it.
     pub fn all_terms(&self) -> Vec<&Term> {
         let inner = self.subrules().into_iter().flat_map(Self::all_terms);
@@ -161,13 +172,10 @@ impl Rule {
             Self::Finish(result) => result.iter().collect(),
             Self::Spawn(_, arguments) => arguments.iter().collect(),
             Self::Pause(pause) => {
-                let terms = pause.waits.iter().flat_map(|wait| match &wait.source {
-                    Source::Query(term) | Source::Until(term) => std::slice::from_ref(term),
-                    Source::Call(_, arguments) => arguments,
-                    Source::Block => &[],
-                });
+                let terms = pause.waits.iter().flat_map(|wait| wait.source.terms());
                 pause.outer_conditions().map(|(_, condition)| condition).chain(terms).collect()
             }
+            Self::Part(part) => part.source.terms().iter().collect(),
             Self::Repeat { over, .. } => over.iter().map(|over| &over.range).collect(),
             Self::Seq(_) | Self::Statement(..) | Self::Par(..) | Self::Leave { .. } => Vec::new(),
             Self::If { arms, .. } => arms.iter().map(|(guard, _)| guard).collect(),
@@ -200,12 +208,15 @@ impl Rule {
             Self::Match { arms, .. } => arms.iter().map(|arm| &arm.body).collect(),
             Self::Seq(sequence) => vec![&sequence.body],
             Self::Valued(valued) => vec![&valued.body, &valued.then.body],
-            Self::Pause(pause) => pause
-                .waits
-                .iter()
-                .flat_map(|it| [&it.arm].into_iter().chain(&it.late))
-                .map(|arm| &arm.body)
-                .collect(),
+            Self::Pause(pause) => {
+                let arms = pause.waits.iter().flat_map(|it| [&it.arm].into_iter().chain(&it.late));
+                pause
+                    .join()
+                    .map(|join| &join.start)
+                    .into_iter()
+                    .chain(arms.map(|arm| &arm.body))
+                    .collect()
+            }
             Self::Choose(choice) => vec![&choice.chosen.body, &choice.otherwise],
             Self::Forall { body, .. }
             | Self::Repeat { body, .. }
@@ -223,6 +234,7 @@ impl Rule {
             | Self::Finish(_)
             | Self::Unreachable(_)
             | Self::Spawn(..)
+            | Self::Part(_)
             | Self::Issue(_)
             | Self::Fail(..)
             | Self::Section(_) => Vec::new(),
@@ -238,12 +250,16 @@ impl Rule {
             Self::Match { arms, .. } => arms.iter_mut().map(|arm| &mut arm.body).collect(),
             Self::Seq(sequence) => vec![&mut sequence.body],
             Self::Valued(valued) => vec![&mut valued.body, &mut valued.then.body],
-            Self::Pause(pause) => pause
-                .waits
-                .iter_mut()
-                .flat_map(|it| [&mut it.arm].into_iter().chain(&mut it.late))
-                .map(|arm| &mut arm.body)
-                .collect(),
+            Self::Pause(pause) => {
+                let mut rules = Vec::new();
+                for Wait { source, arm, late, .. } in &mut pause.waits {
+                    if let Source::Join(join) = source {
+                        rules.push(&mut join.start);
+                    }
+                    rules.extend([arm].into_iter().chain(late).map(|arm| &mut arm.body));
+                }
+                rules
+            }
             Self::Choose(choice) => vec![&mut choice.chosen.body, &mut choice.otherwise],
             Self::Forall { body, .. }
             | Self::Repeat { body, .. }
@@ -261,6 +277,7 @@ impl Rule {
             | Self::Finish(_)
             | Self::Unreachable(_)
             | Self::Spawn(..)
+            | Self::Part(_)
             | Self::Issue(_)
             | Self::Fail(..)
             | Self::Section(_) => Vec::new(),

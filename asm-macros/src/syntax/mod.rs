@@ -142,6 +142,16 @@ pub enum Rule {
         /// Whether it is written without the `let`.
         is_ignored: bool,
     },
+    /// `let pattern = join!(..);`, or the same for `join_all`.
+    Join {
+        pause: Pause,
+        pattern: Pat,
+        text: String,
+        /// A `Part` for each source, or for `join_all` a loop around one.
+        start: Vec<Rule>,
+    },
+    /// Starts a source of the join around it.
+    Part(Expr),
     /// `let pattern: ty = { body };`, where the body ends by a `Yield` with this `id`.
     Valued {
         id: usize,

@@ -34,6 +34,7 @@ pub struct Flags {
     pub selects: bool,
     /// Whether some `select` has an `async` arm.
     pub has_blocks: bool,
+    pub has_joins: bool,
     /// Whether something starts a process, by `spawn` or by a call in a `select`.
     pub spawns: bool,
     /// The symbols that the `until` conditions read.
@@ -60,6 +61,7 @@ impl Flags {
         pauses: false,
         selects: false,
         has_blocks: false,
+        has_joins: false,
         spawns: false,
         watched: 0,
         ruled: 0,
@@ -67,6 +69,6 @@ impl Flags {
 
     /// Whether one process can stand at several pauses.
     pub(crate) const fn nests(&self) -> bool {
-        self.has_blocks
+        self.has_blocks || self.has_joins
     }
 }

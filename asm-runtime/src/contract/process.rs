@@ -108,6 +108,8 @@ pub enum Stage {
     Late,
     /// The end of a process for which a `select` waits.
     Result,
+    /// One source of a join. The points of a join's parts follow its own, and have no variables.
+    Part,
 }
 
 /// A place where a process can be between two steps.
@@ -177,6 +179,11 @@ impl Point {
         self.processes.last().copied().unwrap_or_default()
     }
 
+    #[inline(always)]
+    pub(crate) fn is_join(&self) -> bool {
+        matches!(self.arms, [Arm { source: Source::Join(_) | Source::JoinAll, .. }])
+    }
+
     /// The arms that are queries, each with its occurrence. Their tickets follow one another.
     #[inline(always)]
     pub(crate) fn queries(&self) -> impl Iterator<Item = (u8, usize)> + use<> {
@@ -213,6 +220,10 @@ pub enum Source {
     Until,
     /// An `async` block.
     Block,
+    /// `join!`, with the number of its parts.
+    Join(usize),
+    /// `join_all`, whose one part is started for each item.
+    JoinAll,
 }
 
 /// An arm of a paused process. It is the reply location of that arm's query.
@@ -227,6 +238,47 @@ pub enum Given<'a, P: Program> {
     Nothing,
     Reply(&'a P::Reply),
     Result(&'a FrameOf<P>),
+    /// The results of a join.
+    Parts(&'a Parts<P>),
+}
+
+impl<'a, P: Program> Given<'a, P> {
+    /// The result of each part of a join, in their order. A join of no items is given nothing.
+    pub fn parts(&self) -> impl ExactSizeIterator<Item = Self> + use<'a, P> {
+        let parts = if let Self::Parts(parts) = self { &parts.0[..] } else { &[] };
+        parts.iter().map(|part| match &part.outcome {
+            None => Self::Nothing,
+            Some(Outcome::Reply(reply)) => Self::Reply(reply),
+            Some(Outcome::Result(result)) => Self::Result(result),
+        })
+    }
+
+    pub fn part(&self, index: usize) -> Self {
+        self.parts().nth(index).unwrap_or(Self::Nothing)
+    }
+}
+
+pub struct Parts<P: Program>(pub(crate) Vec<Part<P>>);
+
+pub(crate) struct Part<P: Program> {
+    pub slot: u32,
+    pub outcome: Option<Outcome<P>>,
+}
+
+/// What a query or a call has come to.
+pub(crate) enum Outcome<P: Program> {
+    Reply(P::Reply),
+    Result(FrameOf<P>),
+}
+
+impl<P: Program> Clone for Part<P> {
+    fn clone(&self) -> Self {
+        let outcome = self.outcome.as_ref().map(|outcome| match outcome {
+            Outcome::Reply(reply) => Outcome::Reply(reply.clone()),
+            Outcome::Result(result) => Outcome::Result(result.clone()),
+        });
+        Self { slot: self.slot, outcome }
+    }
 }
 
 /// A query that a process sends, and its reply location in the state.
@@ -266,6 +318,13 @@ impl<P: Program> Effects<'_, P> {
         if let Some(begun) = &mut self.begun {
             begun.push(Begun { frame, sent: self.sent.len(), spawned });
         }
+    }
+
+    /// Whether the step has begun a part of a join.
+    #[inline(always)]
+    pub fn has_parts(&self) -> bool {
+        let last = self.begun.as_ref().and_then(|begun| begun.last());
+        last.is_some_and(|last| point::<P>(&last.frame).stage == Stage::Part)
     }
 
     #[inline(always)]

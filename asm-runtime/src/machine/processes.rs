@@ -12,7 +12,7 @@ use crate::api::status::Status;
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
-use crate::contract::process::{FrameOf, Reactive, Source};
+use crate::contract::process::{FrameOf, Reactive, Source, Stage};
 use crate::contract::program::Program;
 use crate::contract::state_cell::StateCell;
 use crate::engine::processes::view::Pause;
@@ -130,7 +130,16 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
                     .collect(),
             }
         };
-        self.processes().into_iter().flat_map(|view| view.pauses).map(paused).collect()
+        let mut all: Vec<Paused<P::Query>> = Vec::new();
+        for pause in self.processes().into_iter().flat_map(|view| view.pauses) {
+            let is_part = pause.point.stage == Stage::Part;
+            let own = paused(pause);
+            match all.last_mut().filter(|_| is_part) {
+                Some(join) => join.queries.extend(own.queries),
+                None => all.push(own),
+            }
+        }
+        all
     }
 
     pub(super) fn awaited_by_processes(&self) -> Vec<Awaited<P::Query>> {

@@ -9,7 +9,7 @@ use crate::api::ticket::Ticket;
 use crate::contract::choice::Chooser;
 use crate::contract::code::{BuffersOf, Code};
 use crate::contract::inspection::{Inspection, Inspector};
-use crate::contract::process::{FrameOf, Waiter};
+use crate::contract::process::{FrameOf, Outcome, Waiter};
 use crate::contract::program::Program;
 use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::contract::step::answer::Answer;
@@ -80,12 +80,12 @@ impl<P: Program> RestoredProcesses<P> {
 
     /// Queues a reply for the arm that awaits it.
     pub fn queue_reply(&mut self, to: Waiter, reply: P::Reply) {
-        self.0.ready.push(Turn::Reply(to, reply));
+        self.0.deliver(to, Outcome::Reply(reply));
     }
 
     /// Queues the result of a process for the arm that has called it.
     pub fn queue_result(&mut self, to: Waiter, result: FrameOf<P>) {
-        self.0.ready.push(Turn::Result(to, result));
+        self.0.deliver(to, Outcome::Result(result));
     }
 
     /// Queues a pause whose condition has held, and links the queue to it.
@@ -99,9 +99,9 @@ impl<P: Program> RestoredProcesses<P> {
         self.0.start_main();
     }
 
-    /// Notes that the step of the first process in the queue has failed.
+    /// Notes that the step of the first process in the queue has failed, if there is one.
     pub fn stall(&mut self) {
-        self.0.is_stalled = true;
+        self.0.is_stalled = !self.0.ready.is_empty();
     }
 }
 

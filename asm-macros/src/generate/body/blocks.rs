@@ -186,6 +186,9 @@ impl<'a> Body<'a> {
             let __scratch = &mut <<Self as __asm::Code<Self>>::Buffers as ::core::default::Default>::default();
         });
         let watches = self.frames.last().map(Frame::declare_watches);
+        // A join of no items goes on at once, and must not see what the step began with.
+        let joins_each = |rule: &Rule| matches!(rule, Rule::Pause(it) if it.join().is_some_and(|it| it.is_for_each));
+        let given = body.has(&joins_each).then(|| quote!(let mut __given = __given;));
         let frame = self.context.frame_type();
         let flags = self.journal.declare_flags();
         let has_notes = !self.journal.subjects.is_empty();
@@ -208,7 +211,7 @@ impl<'a> Body<'a> {
             };
         }
         quote! {
-            #watches #flags #scratch #begin_copies #own
+            #given #watches #flags #scratch #begin_copies #own
             #(let mut #counters = __asm::usize::MAX;)*
             let mut __exit: __asm::usize = 0;
             { #step }

@@ -10,7 +10,9 @@ use super::loops::nth;
 use super::writer::{Body, label};
 use crate::analysis::{Point, Stage, Start};
 use crate::generate::context::number;
-use crate::model::{Arm, Ask, Binder, Kind, Pause, ProcessId, Rule, ScopeId, Source, Term, Valued};
+use crate::model::{
+    Arm, Ask, Binder, Join, Kind, Part, Pause, ProcessId, Rule, ScopeId, Source, Term, Valued,
+};
 
 impl<'a> Body<'a> {
     /// Leaves out what cannot be reached. What a step can reach after a pause is a block.
@@ -202,6 +204,12 @@ impl<'a> Body<'a> {
             pause.waits.iter().map(|wait| self.start(&wait.source)).collect();
         let root = self.process().root;
         let point = self.context.point(root, Stage::Pause(pause.id));
+        if pause.join().is_some_and(|join| join.is_for_each) {
+            let go_on = self.jump(arms[&0]);
+            paused.extend(
+                quote!(if !__effects.has_parts() { __given = __asm::Given::Nothing; #go_on }),
+            );
+        }
         if let Some(block) = pause.waits.iter().find(|wait| matches!(wait.source, Source::Block)) {
             paused.extend(self.begin(point));
             paused.extend(self.arm_body(&block.arm));
@@ -240,8 +248,19 @@ impl<'a> Body<'a> {
         match source {
             Source::Query(term @ Term { kind: Kind::Ask(ask), .. }) => self.send(term, ask),
             Source::Call(process, arguments) => self.spawn(*process, arguments),
+            Source::Join(join) => {
+                let start = self.region(&join.start);
+                quote!({ #start })
+            }
             _ => quote!(),
         }
+    }
+
+    pub fn start_part(&mut self, part: &'a Part) -> TokenStream {
+        let root = self.process().root;
+        let start = self.start(&part.source);
+        let begin = self.begin(self.context.point(root, Stage::Part(part.join, part.index)));
+        quote!(#start #begin)
     }
 
     /// Gives the sources that have just been started to a pause past which the step goes on.
@@ -283,9 +302,20 @@ impl<'a> Body<'a> {
                 let result = context.frame_pattern(context.point(*id, Stage::Result));
                 (quote!(Result(#result)), quote!(__result))
             }
+            Source::Join(join) => return self.given_by_parts(join),
             _ => return quote!(()),
         };
         quote!(match __given { __asm::Given::#pattern => __asm::Read(#value).cloned(), _ => ::core::unreachable!() })
+    }
+
+    fn given_by_parts(&mut self, join: &Join) -> TokenStream {
+        let parts = join.parts();
+        let results: Vec<_> = parts.iter().map(|part| self.given(&part.source)).collect();
+        if join.is_for_each {
+            return quote!(::core::iter::Iterator::collect::<__asm::Vec<_>>(::core::iter::Iterator::map(__given.parts(), |__given| #(#results)*)));
+        }
+        let indices = parts.iter().map(|part| number(part.index));
+        quote!((#({ let __given = __given.part(#indices); #results },)*))
     }
 
     /// Ends the step at a pause.

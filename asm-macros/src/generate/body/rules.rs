@@ -33,6 +33,7 @@ impl<'a> Body<'a> {
             }
             Rule::Block(rules) if self.is_in_process() => self.statements(rules),
             Rule::Pause(pause) => self.pause(pause),
+            Rule::Part(part) => self.start_part(part),
             Rule::Valued(valued) => self.valued(valued),
             Rule::Yield(scope, value) => self.yielding(*scope, value),
             Rule::Finish(result) => self.finish(result.as_ref()),

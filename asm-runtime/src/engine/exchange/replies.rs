@@ -7,11 +7,12 @@ use crate::api::event::Event;
 use crate::api::location::Update;
 use crate::api::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 use crate::contract::observer::Observer;
+use crate::contract::process::Outcome;
 use crate::contract::program::Program;
 use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::contract::step::answer::Answer;
 use crate::contract::step::layout::{Cells, SPARE_CAPACITY};
-use crate::engine::processes::{Scheduler, Turn};
+use crate::engine::processes::Scheduler;
 
 /// A late reply that came while a later step was running.
 #[derive(Clone)]
@@ -92,7 +93,7 @@ impl<P: Program> Exchange<P> {
         if has_further {
             self.write_further(state, observer, ticket, reply.clone());
         }
-        scheduler.ready.push(Turn::Reply(waiter, reply));
+        scheduler.deliver(waiter, Outcome::Reply(reply));
     }
 
     /// Adds a reply to the round that the rules have yet to see.

@@ -88,7 +88,7 @@ impl<P: Program> Engine<P> {
         let Scheduler { ready, watchers, nesting, sent, spawned, is_stalled, .. } = &mut *scheduler;
         clear_outputs::<P>(sent, spawned);
         let changes = watchers.changes::<P>();
-        let begun = room_to_begin(nesting);
+        let begun = room_to_begin(nesting).map(|(begun, _)| begun);
         let mut effects = Effects { next: None, sent, begun, changed: 0, changes, updates: None };
         let mut mode = Running::<P, true, true>::new(chooser.get_mut(), Some(spawned));
         let mut unqueued = Unqueued { event: None, ready, is_stalled };

@@ -47,6 +47,7 @@ impl<P: Program> Scheduler<P> {
         let id = match self.ready.front() {
             _ if const { !P::Code::FLAGS.has_blocks } => return Ok(None),
             Some(Turn::Reply(to, _) | Turn::Result(to, _)) => to.slot,
+            Some(Turn::Joined(id)) => *id,
             _ => return Ok(None),
         };
         let point = point::<P>(&self.slots[id].frame);

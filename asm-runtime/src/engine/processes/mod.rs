@@ -7,6 +7,7 @@
 mod at_once;
 mod blocks;
 mod crowd;
+mod joins;
 mod nesting;
 mod queue;
 mod slots;
@@ -19,7 +20,7 @@ use alloc::vec::Vec;
 
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
-use crate::contract::process::{FrameOf, ProcessCode, Sent, Symbols, Waiter, point};
+use crate::contract::process::{FrameOf, ProcessCode, Sent, Stage, Symbols, Waiter, point};
 use crate::contract::program::Program;
 use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::engine::exchange::Exchange;
@@ -89,6 +90,9 @@ impl<P: Program> Scheduler<P> {
         if const { P::Code::FLAGS.has_blocks } && P::Code::POINTS[index].depth > 0 {
             self.note_inner(pause.slot);
         }
+        if const { P::Code::FLAGS.has_joins } && P::Code::POINTS[index].stage == Stage::Part {
+            self.note_part(pause.slot);
+        }
         pause.slot
     }
 
@@ -147,6 +151,7 @@ impl<P: Program> Scheduler<P> {
         if const { P::Code::FLAGS.watched != 0 } && point.has_until {
             self.watchers.remove_one(pause, &self.slots);
         }
+        self.end_join(id, point, exchange);
         parent
     }
 
@@ -214,7 +219,9 @@ impl<P: Program> Scheduler<P> {
         match turn {
             Turn::Start(..) | Turn::Batch => true,
             Turn::Reply(waiter, _) | Turn::Result(waiter, _) => self.is_heeded(*waiter),
-            Turn::Until(id) => self.slots[*id].pause_state != PauseState::Decided,
+            Turn::Until(id) | Turn::Joined(id) => {
+                self.slots[*id].pause_state != PauseState::Decided
+            }
         }
     }
 

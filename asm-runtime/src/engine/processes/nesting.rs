@@ -3,6 +3,10 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
+use hashbrown::HashMap;
+use rustc_hash::FxBuildHasher;
+
+use super::joins::Join;
 use super::{PauseState, Scheduler, Slot, Turn};
 use crate::api::event::Event;
 use crate::api::ticket::Ticket;
@@ -13,57 +17,69 @@ use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
 use crate::engine::exchange::Exchange;
 
+/// By their slots.
+type Joins<P> = HashMap<u32, Join<P>, FxBuildHasher>;
+
 pub(super) struct Nesting<P: Program> {
     /// Room for the pauses that one step begins.
     begun: Vec<Begun<P>>,
     /// By the slot of a `select` with an `async` arm, that of the pause in the block.
     pub inner: Vec<u32>,
+    pub joins: Joins<P>,
 }
 
 impl<P: Program> Default for Nesting<P> {
     fn default() -> Self {
-        Self { begun: Vec::new(), inner: Vec::new() }
+        Self { begun: Vec::new(), inner: Vec::new(), joins: HashMap::default() }
     }
 }
 
 impl<P: Program> Clone for Nesting<P> {
     fn clone(&self) -> Self {
-        Self { begun: Vec::new(), inner: self.inner.clone() }
+        Self { begun: Vec::new(), inner: self.inner.clone(), joins: self.joins.clone() }
     }
 }
 
-/// Where a step notes the pauses that it begins, if the program has any such.
+/// Where a step notes the pauses that it begins, if the program has any such, and the open joins.
 #[inline(always)]
 pub(super) fn room_to_begin<P: Program>(
     nesting: &mut Option<Box<Nesting<P>>>,
-) -> Option<&mut Vec<Begun<P>>> {
+) -> Option<(&mut Vec<Begun<P>>, &Joins<P>)> {
     const { P::Code::FLAGS.nests() }.then(|| {
-        let begun = &mut nesting.get_or_insert_default().begun;
+        let Nesting { begun, joins, .. } = &mut **nesting.get_or_insert_default();
         begun.clear();
-        begun
+        (begun, &*joins)
     })
 }
 
 impl<P: Program> Scheduler<P> {
     /// Gives a slot to each pause that a step has begun on its way to `next`, and leaves the blocks that
-    /// it has left. Gives the parent of `next`.
+    /// it has left. Gives the parent of `next`. A join comes before its parts, so that is filed too,
+    /// and nothing is left to go on with.
     #[inline(always)]
     pub(super) fn nest(
         &mut self,
-        next: Option<&FrameOf<P>>,
+        next: &mut Option<FrameOf<P>>,
         mut parent: Option<Waiter>,
         mut exchange: Option<&mut Exchange<P>>,
         observer: &mut impl Observer<P>,
     ) -> Option<Waiter> {
         if self.nesting.as_ref().is_some_and(|nesting| !nesting.begun.is_empty()) {
-            parent = self.file_begun(parent, exchange.as_deref_mut(), observer);
+            let is_join = |next: &mut _| P::Code::FLAGS.has_joins && point::<P>(next).is_join();
+            let join = next.take_if(is_join);
+            let is_filed = join.is_some();
+            parent = self.file_begun(join, parent, exchange.as_deref_mut(), observer);
+            if is_filed {
+                return None;
+            }
         }
-        let pause = next.map(point::<P>).filter(|point| point.stage == Stage::Pause);
+        let pause = next.as_ref().map(point::<P>).filter(|point| point.stage == Stage::Pause);
         self.leave_blocks(pause.map_or(0, |pause| pause.depth), parent, exchange)
     }
 
     fn file_begun(
         &mut self,
+        mut join: Option<FrameOf<P>>,
         mut parent: Option<Waiter>,
         mut exchange: Option<&mut Exchange<P>>,
         observer: &mut impl Observer<P>,
@@ -76,12 +92,20 @@ impl<P: Program> Scheduler<P> {
         let mut starts = all_spawned.drain(..ends.1);
         let mut done = (0, 0);
         for Begun { frame, sent, spawned } in begun.drain(..) {
-            let point = point::<P>(&frame);
-            parent = self.leave_blocks(point.depth, parent, exchange.as_deref_mut());
+            let pause = point::<P>(&frame);
+            if pause.stage != Stage::Part {
+                parent = self.leave_blocks(pause.depth, parent, exchange.as_deref_mut());
+            } else if let Some(join) = join.take() {
+                let depth = point::<P>(&join).depth;
+                parent = self.leave_blocks(depth, parent, exchange.as_deref_mut());
+                let nothing = core::iter::empty();
+                let slot = self.begin(join, parent, nothing, exchange.as_deref_mut(), observer);
+                parent = Some(Waiter { slot, arm: 0 });
+            }
             let queries = queries.by_ref().take(sent - done.0);
             let slot = self.begin(frame, parent, queries, exchange.as_deref_mut(), observer);
             self.start_with_calls(slot, starts.by_ref().take(spawned - done.1));
-            let block = point.sources().find(|(_, source)| *source == Source::Block);
+            let block = pause.sources().find(|(_, source)| *source == Source::Block);
             parent = block.map(|(arm, _)| Waiter { slot, arm }).or(parent);
             done = (sent, spawned);
         }

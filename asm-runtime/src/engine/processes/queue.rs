@@ -16,6 +16,8 @@ pub(crate) enum Turn<P: Program> {
     Until(u32),
     /// The same for each pause in the next batch of the crowd.
     Batch,
+    /// Each part of the join in this slot has its result.
+    Joined(u32),
 }
 
 impl<P: Program> Turn<P> {
@@ -25,7 +27,7 @@ impl<P: Program> Turn<P> {
         match self {
             Self::Start(..) | Self::Batch => None,
             Self::Reply(waiter, _) | Self::Result(waiter, _) => Some(waiter.slot),
-            Self::Until(slot) => Some(*slot),
+            Self::Until(slot) | Self::Joined(slot) => Some(*slot),
         }
     }
 
@@ -42,6 +44,7 @@ impl<P: Program> Clone for Turn<P> {
             Self::Result(waiter, frame) => Self::Result(*waiter, frame.clone()),
             Self::Until(slot) => Self::Until(*slot),
             Self::Batch => Self::Batch,
+            Self::Joined(slot) => Self::Joined(*slot),
         }
     }
 }

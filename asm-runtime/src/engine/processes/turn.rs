@@ -15,7 +15,7 @@ use crate::contract::code::Code;
 use crate::contract::mode::Branch;
 use crate::contract::observer::Observer;
 use crate::contract::process::{
-    Effects, FrameOf, Given, Point, ProcessCode, Sent, Source, Stage, Waiter, point,
+    Effects, FrameOf, Given, Outcome, Point, ProcessCode, Sent, Source, Stage, Waiter, point,
 };
 use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
@@ -139,6 +139,7 @@ impl<P: Program> Engine<P> {
             .map(|slot| scheduler.innermost(Waiter { slot, arm: 0 }).slot);
         let Scheduler { ready, slots, watchers, nesting, sent, spawned, is_stalled, .. } =
             &mut *scheduler;
+        let (begun, joins) = room_to_begin(nesting).unzip();
         let (frame, given, origin) = match ready.front_mut()? {
             Turn::Start(frame, parent) => (frame, Given::Nothing, Err(*parent)),
             _ if !const { P::Code::FLAGS.pauses } => return None,
@@ -151,7 +152,10 @@ impl<P: Program> Engine<P> {
                 (&mut slots[id].frame, Given::Result(result), Ok(id))
             }
             Turn::Until(id) => (&mut slots[*id].frame, Given::Nothing, Ok(*id)),
-            Turn::Batch => return None,
+            Turn::Joined(id) if const { P::Code::FLAGS.has_joins } => {
+                (&mut slots[*id].frame, Given::Parts(&joins?.get(&*id)?.parts), Ok(*id))
+            }
+            Turn::Batch | Turn::Joined(_) => return None,
         };
         let index = P::Code::point(frame);
         let stage = point::<P>(frame).stage;
@@ -162,7 +166,6 @@ impl<P: Program> Engine<P> {
         clear_outputs::<P>(sent, spawned);
         let mut noted;
         let changes = watchers.changes::<P>();
-        let begun = room_to_begin(nesting);
         let mut effects = Effects { next: None, sent, begun, changed: 0, changes, updates: None };
         if O::WATCHES {
             noted = Vec::new();
@@ -242,11 +245,10 @@ impl<P: Program> Scheduler<P> {
                 Some(Turn::Reply(waiter, _) | Turn::Result(waiter, _))
                     if const { P::Code::FLAGS.pauses } =>
                 {
-                    return match self.interruption(state) {
-                        Ok(None) => Readiness::Arm(self.innermost(*waiter).arm),
-                        Ok(Some(arm)) => Readiness::Interruption(arm),
-                        Err(fault) => Readiness::FaultyCondition(fault),
-                    };
+                    return self.with_result(state, *waiter);
+                }
+                Some(Turn::Joined(slot)) if const { P::Code::FLAGS.has_joins } => {
+                    return self.with_result(state, Waiter { slot: *slot, arm: 0 });
                 }
                 Some(Turn::Until(id)) if const { P::Code::FLAGS.pauses } => *id,
                 Some(Turn::Batch) if const { P::Code::FLAGS.pauses } => {
@@ -263,17 +265,27 @@ impl<P: Program> Scheduler<P> {
         }
     }
 
+    /// For a first turn that has the result of this arm.
+    #[inline(always)]
+    fn with_result(&self, state: &P, waiter: Waiter) -> Readiness {
+        match self.interruption(state) {
+            Ok(None) => Readiness::Arm(self.innermost(waiter).arm),
+            Ok(Some(arm)) => Readiness::Interruption(arm),
+            Err(fault) => Readiness::FaultyCondition(fault),
+        }
+    }
+
     /// Sends and spawns what a step has, and files the process under where it has come to.
     #[inline(always)]
     pub(super) fn go_on(
         &mut self,
-        next: Option<FrameOf<P>>,
+        mut next: Option<FrameOf<P>>,
         mut parent: Option<Waiter>,
         mut exchange: Option<&mut Exchange<P>>,
         observer: &mut impl Observer<P>,
     ) {
         if const { P::Code::FLAGS.nests() } {
-            parent = self.nest(next.as_ref(), parent, exchange.as_deref_mut(), observer);
+            parent = self.nest(&mut next, parent, exchange.as_deref_mut(), observer);
         }
         match next {
             Some(frame)
@@ -294,7 +306,7 @@ impl<P: Program> Scheduler<P> {
                 self.start_spawned(None);
                 match (parent.filter(|_| P::Code::FLAGS.selects), result) {
                     (Some(parent), Some(result)) if self.is_heeded(parent) => {
-                        self.ready.push(Turn::Result(parent, result));
+                        self.deliver(parent, Outcome::Result(result));
                     }
                     (Some(parent), _) => self.unlink(parent.slot),
                     (None, _) => {}

@@ -7,9 +7,10 @@
 use alloc::vec;
 use alloc::vec::Vec;
 
+use super::joins::Join;
 use super::{PauseState, Scheduler, Slot, Turn};
 use crate::api::ticket::Ticket;
-use crate::contract::process::{FrameOf, Point, Waiter, point};
+use crate::contract::process::{FrameOf, Outcome, Point, Stage, Waiter, point};
 use crate::contract::program::Program;
 use crate::contract::query_code::LocationOf;
 use crate::engine::exchange::Exchange;
@@ -17,6 +18,7 @@ use crate::engine::exchange::Exchange;
 /// The processes of a machine. The waiters in a view have indices into `pauses`.
 pub(crate) struct View<'a, P: Program> {
     pub pauses: Vec<Pause<'a, P>>,
+    /// It begins with the results for joins that still wait. Those for any other join stand at its turn.
     pub ready: Vec<Ready<'a, P>>,
     pub is_stalled: bool,
     exchange: Option<&'a Exchange<P>>,
@@ -37,6 +39,14 @@ pub(crate) struct Pause<'a, P: Program> {
     pub first_ticket: Ticket,
     /// The outstanding queries, each with its arm.
     pub queries: Vec<(u8, Ticket, &'a P::Query)>,
+}
+
+impl<P: Program> Pause<'_, P> {
+    /// For a part of a join at this index of the view, its place among the others.
+    pub fn place_in_join(&self, index: usize) -> Option<usize> {
+        let join = self.parent.filter(|_| self.point.stage == Stage::Part)?;
+        Some(index - join.slot as usize - 1)
+    }
 }
 
 pub(crate) enum Ready<'a, P: Program> {
@@ -66,6 +76,7 @@ impl<P: Program> Scheduler<P> {
         slots.sort_unstable_by_key(|(_, slot)| slot.number);
         let mut indices = vec![0; self.slots.bound()];
         let mut pauses = Vec::new();
+        let mut waiting_joins = Vec::new();
         for (id, slot @ Slot { frame, pause_state, first_ticket, .. }) in slots {
             let open = |(number, (arm, _))| {
                 Some((arm, Ticket(number), exchange?.awaited(Ticket(number))?))
@@ -80,11 +91,21 @@ impl<P: Program> Scheduler<P> {
                     .map(|it| Waiter { slot: indices[it.slot as usize], ..it });
                 let pause_state = *pause_state;
                 let first_ticket = Ticket(*first_ticket);
+                waiting_joins.extend(self.join(id).filter(|join| join.missing > 0));
                 pauses.push(Pause { frame, point, pause_state, parent, first_ticket, queries });
             }
         }
         let counted = |waiter: Waiter| Waiter { slot: indices[waiter.slot as usize], ..waiter };
-        let mut ready = Vec::new();
+        let results = |join: &'a Join<P>| {
+            join.parts.0.iter().filter_map(|part| {
+                let to = counted(Waiter { slot: part.slot, arm: 0 });
+                Some(match part.outcome.as_ref()? {
+                    Outcome::Reply(reply) => Ready::Reply(to, reply),
+                    Outcome::Result(result) => Ready::Result(to, result),
+                })
+            })
+        };
+        let mut ready: Vec<_> = waiting_joins.into_iter().flat_map(results).collect();
         let mut batches = batches.into_iter();
         for turn in turns() {
             ready.push(match turn {
@@ -92,6 +113,10 @@ impl<P: Program> Scheduler<P> {
                 Turn::Reply(waiter, reply) => Ready::Reply(counted(*waiter), reply),
                 Turn::Result(waiter, result) => Ready::Result(counted(*waiter), result),
                 Turn::Until(id) => Ready::Until(indices[*id as usize]),
+                Turn::Joined(id) => {
+                    ready.extend(self.join(*id).into_iter().flat_map(results));
+                    continue;
+                }
                 Turn::Batch => {
                     for woken in batches.next().into_iter().flatten() {
                         let index = indices[woken.slot as usize];

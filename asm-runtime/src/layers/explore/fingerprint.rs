@@ -127,8 +127,9 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
     fn awaited(&self, state: &P, view: &View<'_, P>) -> Vec<(Ticket, (u64, u8))> {
         let mut numbers: Vec<u64> = Vec::new();
         let mut awaited = Vec::new();
-        for pause in &view.pauses {
+        for (index, pause) in view.pauses.iter().enumerate() {
             let mut hasher = strong();
+            pause.place_in_join(index).into_iter().for_each(|place| place.hash(&mut hasher));
             self.frame(state, pause.frame, &mut hasher);
             pause.parent.map(|it| (numbers.get(it.slot as usize), it.arm)).hash(&mut hasher);
             let number = hasher.finish();
@@ -180,6 +181,7 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
         for (index, pause) in view.pauses.iter().enumerate().rev() {
             let mut own = strong();
             self.frame(state, pause.frame, &mut own);
+            pause.place_in_join(index).into_iter().for_each(|place| place.hash(&mut own));
             let watches = pause.point.has_until && pause.pause_state != PauseState::Decided;
             watchers += usize::from(watches);
             (pause.pause_state, linked[index], watches.then_some(watchers)).hash(&mut own);

@@ -32,6 +32,7 @@ pub fn stage_name(stage: Stage) -> &'static str {
         Stage::Pause => "pause",
         Stage::Late => "late",
         Stage::Result => "result",
+        Stage::Part => "part",
     }
 }
 

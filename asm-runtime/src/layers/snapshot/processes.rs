@@ -80,13 +80,29 @@ fn malformed() -> RestoreError {
     corrupt("a process in it is malformed")
 }
 
+/// What a saved point is in the program.
+enum Place {
+    Found(Found),
+    /// A part of a join is known by its join, and by this number of its source.
+    Part(usize),
+}
+
+fn place<P: Persist>(saved: &saved::Point) -> Outcome<Place> {
+    if saved.stage == stage_name(Stage::Part) {
+        return saved.signature.parse().map(Place::Part).map_err(|_| malformed());
+    }
+    find::<P>(saved).map(Place::Found)
+}
+
 struct Reader<P: Persist> {
-    points: Vec<Found>,
+    points: Vec<Place>,
     restored: RestoredProcesses<P>,
     /// The point of each pause so far.
     pauses: Vec<&'static Point>,
     /// The index of each of those points.
     indices: Vec<usize>,
+    /// If the last pause is a part, its join.
+    last_join: Option<u32>,
     linked: BTreeSet<(u32, u8)>,
 }
 
@@ -97,12 +113,13 @@ pub fn read<P: Persist>(
     traffic: &mut Traffic<P>,
     reply: impl Fn(&saved::Reply) -> Outcome<P::Reply>,
 ) -> Outcome<RestoredProcesses<P>> {
-    let points = saved.points.iter().map(find::<P>).collect::<Outcome<_>>()?;
+    let points = saved.points.iter().map(place::<P>).collect::<Outcome<_>>()?;
     let mut reader = Reader {
         points,
         restored: RestoredProcesses::new(),
         pauses: Vec::new(),
         indices: Vec::new(),
+        last_join: None,
         linked: BTreeSet::new(),
     };
     let woken = saved
@@ -154,11 +171,11 @@ pub fn read<P: Persist>(
         }
     }
     let is_awaited = |(id, point): (u32, &&Point)| {
-        point.stage == Stage::Pause || reader.linked.range((id, 0)..=(id, u8::MAX)).next().is_some()
+        point.stage != Stage::Late || reader.linked.range((id, 0)..=(id, u8::MAX)).next().is_some()
     };
     ensure((0..).zip(&reader.pauses).all(is_awaited), "a late block waits for nothing")?;
-    reader.check_blocks()?;
-    if saved.is_stalled && !saved.ready.is_empty() {
+    reader.check_nesting()?;
+    if saved.is_stalled {
         reader.restored.stall();
     }
     if !saved.has_main {
@@ -176,7 +193,8 @@ fn is_of<P: Persist>(source: Source, external: usize) -> bool {
 
 impl<P: Persist> Reader<P> {
     fn frame(&self, Frame { point, values }: &Frame) -> Outcome<FrameOf<P>> {
-        frame::<P>(self.points.get(*point).ok_or_else(malformed)?, values)
+        let Some(Place::Found(found)) = self.points.get(*point) else { return Err(malformed()) };
+        frame::<P>(found, values)
     }
 
     fn link(&mut self, (slot, arm): Link, fits: impl FnOnce(Source) -> bool) -> Outcome<Waiter> {
@@ -229,24 +247,51 @@ impl<P: Persist> Reader<P> {
         }
     }
 
-    fn check_blocks(&self) -> Outcome<()> {
-        let is_whole = |(id, point): (u32, &&Point)| {
-            let mut blocks = point.sources().filter(|(_, source)| *source == Source::Block);
-            !point.has_block || blocks.all(|(arm, _)| self.linked.contains(&(id, arm)))
+    /// The parts of a join follow it, in their order.
+    fn part(&self, source: usize, parent: Option<Link>) -> Outcome<(FrameOf<P>, Waiter)> {
+        let (slot, arm) = parent.ok_or_else(malformed)?;
+        let join = *self.indices.get(slot as usize).ok_or_else(malformed)?;
+        let place = self.indices.len() - slot as usize - 1;
+        let follows = place == 0 || self.last_join == Some(slot);
+        let fits = match P::Code::POINTS[join].arms.get(usize::from(arm)).map(|it| it.source) {
+            Some(Source::Join(parts)) => source == place && source < parts,
+            Some(Source::JoinAll) => source == 0,
+            _ => false,
         };
-        ensure((0..).zip(&self.pauses).all(is_whole), "an async block in it stands nowhere")
+        ensure(follows && fits, "a part of a join in it is out of place")?;
+        Ok((frame::<P>(&(join + 1 + source, Vec::new()), &[])?, Waiter { slot, arm }))
+    }
+
+    /// Each `async` block has its pause, and each join its parts.
+    fn check_nesting(&self) -> Outcome<()> {
+        let is_part = |at: usize| self.pauses.get(at).is_some_and(|it| it.stage == Stage::Part);
+        let is_whole = |(id, point): (u32, &&Point)| {
+            point.sources().all(|(arm, source)| match source {
+                Source::Block => !point.has_block || self.linked.contains(&(id, arm)),
+                Source::Join(parts) => (1..=parts).all(|nth| is_part(id as usize + nth)),
+                Source::JoinAll => is_part(id as usize + 1),
+                _ => true,
+            })
+        };
+        ensure((0..).zip(&self.pauses).all(is_whole), "a join or an async block in it is not whole")
     }
 
     fn pause(&mut self, saved: &saved::Pause, is_woken: bool) -> Outcome<&'static Point> {
-        let frame = self.frame(&saved.frame)?;
+        let (frame, join) = match self.points.get(saved.frame.point) {
+            Some(Place::Part(source)) => {
+                self.part(*source, saved.parent).map(|(frame, join)| (frame, Some(join)))?
+            }
+            _ => (self.frame(&saved.frame)?, None),
+        };
+        self.last_join = join.map(|join| join.slot);
         let point = point::<P>(&frame);
-        let parent = match self.block(saved.parent, point)? {
+        let parent = match join.or(self.block(saved.parent, point)?) {
             None => self.parent(saved.parent, point)?,
-            block => block,
+            nested => nested,
         };
         let pause_state = match point.stage {
             Stage::Pause if is_woken => PauseState::Woken,
-            Stage::Pause => PauseState::Waiting,
+            Stage::Pause | Stage::Part => PauseState::Waiting,
             Stage::Late if saved.parent.is_none() => PauseState::Decided,
             _ => return Err(corrupt("a process is paused where there is no pause")),
         };
