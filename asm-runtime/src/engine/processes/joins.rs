@@ -25,12 +25,16 @@ impl<P: Program> Clone for Join<P> {
 }
 
 impl<P: Program> Scheduler<P> {
+    /// The join in this slot. If it is new, it gets room for so many parts.
+    pub(super) fn add_join(&mut self, slot: u32, parts: usize) -> &mut Join<P> {
+        let new = || Join { parts: Parts(Vec::with_capacity(parts)), missing: 0 };
+        self.nesting.get_or_insert_default().joins.entry(slot).or_insert_with(new)
+    }
+
     /// Adds the part in this slot to its join.
     pub(super) fn note_part(&mut self, slot: u32) {
         let Some(parent) = self.slots[slot].parent() else { return };
-        let joins = &mut self.nesting.get_or_insert_default().joins;
-        let join =
-            joins.entry(parent.slot).or_insert(Join { parts: Parts(Vec::new()), missing: 0 });
+        let join = self.add_join(parent.slot, 0);
         join.parts.0.push(Part { slot, outcome: None });
         join.missing += 1;
     }

@@ -12,7 +12,7 @@ use crate::api::event::Event;
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
-use crate::contract::process::{Begun, FrameOf, ProcessCode, Sent, Source, Stage, Waiter, point};
+use crate::contract::process::{Begun, FrameOf, ProcessCode, Source, Stage, Waiter, point};
 use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
 use crate::engine::exchange::Exchange;
@@ -77,6 +77,7 @@ impl<P: Program> Scheduler<P> {
         self.leave_blocks(pause.map_or(0, |pause| pause.depth), parent, exchange)
     }
 
+    #[inline(always)]
     fn file_begun(
         &mut self,
         mut join: Option<FrameOf<P>>,
@@ -84,59 +85,79 @@ impl<P: Program> Scheduler<P> {
         mut exchange: Option<&mut Exchange<P>>,
         observer: &mut impl Observer<P>,
     ) -> Option<Waiter> {
-        let mut begun = core::mem::take(&mut self.nesting.get_or_insert_default().begun);
-        let mut all_sent = core::mem::take(&mut self.sent);
-        let mut all_spawned = core::mem::take(&mut self.spawned);
-        let ends = begun.last().map_or((0, 0), |last| (last.sent, last.spawned));
-        let mut queries = all_sent.drain(..ends.0);
-        let mut starts = all_spawned.drain(..ends.1);
+        // Taking them from the end costs less than a `Drain`.
+        self.reverse_outputs();
         let mut done = (0, 0);
-        for Begun { frame, sent, spawned } in begun.drain(..) {
+        while let Some(Begun { frame, sent, spawned }) = self.nesting.as_mut()?.begun.pop() {
             let pause = point::<P>(&frame);
-            if pause.stage != Stage::Part {
+            if !P::Code::FLAGS.has_joins || pause.stage != Stage::Part {
                 parent = self.leave_blocks(pause.depth, parent, exchange.as_deref_mut());
             } else if let Some(join) = join.take() {
-                let depth = point::<P>(&join).depth;
-                parent = self.leave_blocks(depth, parent, exchange.as_deref_mut());
-                let nothing = core::iter::empty();
-                let slot = self.begin(join, parent, nothing, exchange.as_deref_mut(), observer);
+                parent =
+                    self.leave_blocks(point::<P>(&join).depth, parent, exchange.as_deref_mut());
+                let parts = self.nesting.as_ref()?.begun.len() + 1;
+                self.slots.reserve(parts + 1);
+                let slot = self.begin(join, parent, 0, exchange.as_deref_mut(), observer);
+                self.add_join(slot, parts);
                 parent = Some(Waiter { slot, arm: 0 });
             }
-            let queries = queries.by_ref().take(sent - done.0);
-            let slot = self.begin(frame, parent, queries, exchange.as_deref_mut(), observer);
-            self.start_with_calls(slot, starts.by_ref().take(spawned - done.1));
-            let block = pause.sources().find(|(_, source)| *source == Source::Block);
-            parent = block.map(|(arm, _)| Waiter { slot, arm }).or(parent);
+            let slot = self.begin(frame, parent, sent - done.0, exchange.as_deref_mut(), observer);
+            if P::Code::FLAGS.spawns && spawned > done.1 {
+                self.start_with_calls(slot, spawned - done.1);
+            }
+            if P::Code::FLAGS.has_blocks && pause.has_block {
+                let block = pause.sources().find(|(_, source)| *source == Source::Block);
+                parent = block.map(|(arm, _)| Waiter { slot, arm });
+            }
             done = (sent, spawned);
         }
-        drop((queries, starts));
-        begun.shrink_to(SPARE_CAPACITY);
-        all_sent.shrink_to(SPARE_CAPACITY);
-        all_spawned.shrink_to(SPARE_CAPACITY);
-        self.nesting.get_or_insert_default().begun = begun;
-        self.sent = all_sent;
-        self.spawned = all_spawned;
+        self.reverse_outputs();
+        if self.nesting.as_ref()?.begun.capacity() > SPARE_CAPACITY {
+            self.free_room();
+        }
         parent
     }
 
-    /// Gives a pause its slot, and issues the queries. The last of them are its own.
+    #[inline(always)]
+    fn reverse_outputs(&mut self) {
+        fn reverse<T>(list: &mut [T]) {
+            if list.len() > 1 {
+                list.reverse();
+            }
+        }
+        reverse(&mut self.sent);
+        if const { P::Code::FLAGS.spawns } {
+            reverse(&mut self.spawned);
+        }
+        self.nesting.iter_mut().for_each(|nesting| reverse(&mut nesting.begun));
+    }
+
+    #[cold]
+    fn free_room(&mut self) {
+        self.sent.shrink_to(SPARE_CAPACITY);
+        self.spawned.shrink_to(SPARE_CAPACITY);
+        self.nesting.iter_mut().for_each(|nesting| nesting.begun.shrink_to(SPARE_CAPACITY));
+    }
+
+    /// Gives a pause its slot, and issues so many queries. The last of them are its own.
     #[inline(always)]
     fn begin(
         &mut self,
         frame: FrameOf<P>,
         parent: Option<Waiter>,
-        queries: impl ExactSizeIterator<Item = Sent<P>>,
+        queries: usize,
         exchange: Option<&mut Exchange<P>>,
         observer: &mut impl Observer<P>,
     ) -> u32 {
         let arms = point::<P>(&frame).query_arms;
-        let others = queries.len() - arms.len();
+        let others = queries - arms.len();
         let first_ticket = exchange.as_ref().map_or(0, |it| it.queries.first + others as u64);
         let mut slot = Slot::new(frame, first_ticket, parent);
         slot.links = arms.len() as u16;
         let slot = self.pause(slot);
         let Some(exchange) = exchange else { return slot };
-        for (at, (query, location)) in queries.enumerate() {
+        for at in 0..queries {
+            let Some((query, location)) = self.sent.pop() else { break };
             let waiter = at.checked_sub(others).map(|own| Waiter { slot, arm: arms[own] });
             observer.note(|| Event::Issued(Ticket(exchange.queries.first), query.clone()));
             exchange.send(query, waiter, location);
@@ -144,17 +165,13 @@ impl<P: Program> Scheduler<P> {
         slot
     }
 
-    /// Queues the processes. The last of them are the calls for which the slot waits.
-    #[inline(always)]
-    fn start_with_calls(&mut self, slot: u32, starts: impl ExactSizeIterator<Item = FrameOf<P>>) {
-        if !P::Code::FLAGS.spawns || starts.len() == 0 {
-            return;
-        }
+    /// Queues so many processes. The last of them are the calls for which the slot waits.
+    fn start_with_calls(&mut self, slot: u32, count: usize) {
         let point = point::<P>(&self.slots[slot].frame);
         let calls = || point.sources().filter(|(_, source)| matches!(source, Source::Call(_)));
-        let others = core::iter::repeat_n(None, starts.len() - calls().count());
-        let parents = others.chain(calls().map(|(arm, _)| Some(Waiter { slot, arm })));
-        for (start, parent) in starts.zip(parents) {
+        let others = core::iter::repeat_n(None, count - calls().count());
+        for parent in others.chain(calls().map(|(arm, _)| Some(Waiter { slot, arm }))) {
+            let Some(start) = self.spawned.pop() else { break };
             parent.into_iter().for_each(|parent| self.link(parent));
             self.ready.push(Turn::Start(start, parent));
         }

@@ -124,6 +124,14 @@ impl<P: Program> Slots<P> {
         PauseId { number: self.pauses, slot: id }
     }
 
+    /// Makes room at once for so many more pauses, if that is more than one growth would give.
+    pub fn reserve(&mut self, more: usize) {
+        let missing = (self.len as usize + more).saturating_sub(self.entries.len());
+        if missing > self.entries.len() / 8 {
+            self.entries.reserve_exact(missing);
+        }
+    }
+
     #[inline(never)]
     fn grow(&mut self) {
         let len = self.entries.len();
