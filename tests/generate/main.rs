@@ -1,5 +1,6 @@
 //! The build script: it writes the random programs, terms and statements that five tests compile.
-//! `ASM_SEED`, `ASM_PROGRAMS`, `ASM_PROCESSES`, `ASM_CROWDS`, `ASM_STATEMENTS` and `ASM_TERMS` choose others.
+//! `ASM_SEED`, `ASM_PROGRAMS`, `ASM_PROCESSES`, `ASM_NESTED`, `ASM_CROWDS`, `ASM_STATEMENTS`
+//! and `ASM_TERMS` choose others.
 
 // The reference interpreter reads more of it.
 #[allow(dead_code)]
@@ -39,7 +40,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     fs::write(folder.join("programs.rs"), programs::source(seeds("ASM_PROGRAMS", 60))?)?;
     let subject = |seed| format!("m{seed} {seed} {{\n{}}}\n", scheduling::random::program(seed));
     let crowds = seeds("ASM_CROWDS", 8).map(|seed| seed | scheduling::random::FIRST_CROWD);
-    let subjects: String = seeds("ASM_PROCESSES", 16).chain(crowds).map(subject).collect();
+    let nested = seeds("ASM_NESTED", 10).map(|seed| seed | scheduling::random::FIRST_NESTED);
+    let subjects: String =
+        seeds("ASM_PROCESSES", 16).chain(nested).chain(crowds).map(subject).collect();
     fs::write(folder.join("processes.rs"), format!("subjects! {{\n{subjects}}}\n"))?;
     fs::write(folder.join("costs.rs"), statements::costs::source()?)?;
     fs::write(folder.join("symbols.rs"), statements::symbols()?)?;

@@ -3,6 +3,8 @@
 use std::fmt::{self, Display, Formatter};
 
 pub const SYMBOLS: usize = 3;
+/// A query with an argument from this one on has an arm and a `late` block that count its reply.
+pub const AUDITED: u32 = 1000;
 
 pub enum Expr {
     Number(u32),
@@ -23,6 +25,8 @@ pub enum Expr {
     Or(Box<[Expr; 2]>),
     If(Box<[Expr; 3]>),
     Await(Box<Source>),
+    /// `AUDITED` more than the term.
+    Audited(Box<Expr>),
 }
 
 pub enum Source {
@@ -31,6 +35,8 @@ pub enum Source {
     Timer,
     Call(usize, Expr),
     Until(Expr),
+    /// An `async` block and its value.
+    Block(Vec<Statement>, Expr),
 }
 
 pub struct Arm {
@@ -58,6 +64,12 @@ pub enum Statement {
     Issue(Expr),
     Pause(Source),
     Select(Vec<Arm>),
+    /// Declares a variable with the weight of the results.
+    Join(usize, Vec<Source>),
+    /// The same for `join_all` over so many numbers, with the variable for each.
+    JoinAll(usize, Expr, usize, Source),
+    /// Counts the reply to an audited query.
+    Use,
     Halt,
 }
 
@@ -97,6 +109,7 @@ impl Display for Expr {
                 Typed(&it[1]),
                 Typed(&it[2])
             ),
+            Self::Audited(term) => write!(f, "({AUDITED} + {term})"),
             Self::Await(source) => write!(f, "{source}.await"),
         }
     }
@@ -120,6 +133,11 @@ impl Display for Source {
             Self::Timer => write!(f, "tick"),
             Self::Call(process, argument) => write!(f, "p{process}({argument})"),
             Self::Until(condition) => write!(f, "until({condition})"),
+            Self::Block(body, value) => {
+                writeln!(f, "async {{")?;
+                body.iter().try_for_each(|statement| writeln!(f, "{statement}"))?;
+                write!(f, "{} }}", Typed(value))
+            }
         }
     }
 }
@@ -156,6 +174,21 @@ impl Display for Statement {
             Self::Spawn(process, argument) => write!(f, "spawn p{process}({argument});"),
             Self::Issue(argument) => write!(f, "issue ask({argument});"),
             Self::Pause(source) => write!(f, "{source}.await;"),
+            Self::Use => write!(f, "used += 1;"),
+            Self::Join(id, sources) => {
+                let all: Vec<_> = sources.iter().map(Source::to_string).collect();
+                let result = |(index, source): (usize, &Source)| match source {
+                    Source::Timer => "0".into(),
+                    _ => format!("all.{index}"),
+                };
+                let results: Vec<_> = sources.iter().enumerate().map(result).collect();
+                write!(f, "let all = join!({}); ", all.join(", "))?;
+                write!(f, "let mut v{id}: u32 = weigh(&[{}]);", results.join(", "))
+            }
+            Self::JoinAll(id, count, item, source) => write!(
+                f,
+                "let mut v{id}: u32 = weigh(&join_all(0..{count} % 4, |v{item}| {source}).await);"
+            ),
             Self::Halt => write!(f, "halt := true;"),
             Self::Select(arms) => {
                 writeln!(f, "select {{")?;
@@ -176,6 +209,7 @@ impl Display for Program {
             f,
             "dynamic cell(key: u32): u32 = 0; dynamic list: Vec<u32> = Vec::new(); dynamic last: Option<u32>;"
         )?;
+        writeln!(f, "dynamic used: u32 = 0;")?;
         writeln!(f, "external ask(n: u32): u32; timer tick = std::time::Duration::ZERO;")?;
         for (id, Process { variables: [parameter, own], body }) in self.processes.iter().enumerate()
         {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::ast::{Arm, Expr, Program, SYMBOLS, Source, Statement};
+use super::ast::{AUDITED, Arm, Expr, Program, SYMBOLS, Source, Statement};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct State {
@@ -10,6 +10,7 @@ pub struct State {
     pub cells: [u32; 2],
     pub list: Vec<u32>,
     pub last: Option<u32>,
+    pub used: u32,
     pub halt: bool,
 }
 
@@ -29,6 +30,8 @@ enum Todo<'a> {
     /// The end of a call, and the term that gets its result.
     Caller(Option<&'a Expr>),
     Round(&'a Statement, u32),
+    /// The end of an `async` block, with the name of its `select`, the arms, and the block's own.
+    Block(u64, &'a [Arm], &'a Arm),
 }
 
 #[derive(Clone, Default)]
@@ -46,13 +49,25 @@ pub type Asked<'a> = (&'a Source, u32);
 pub enum Stop<'a> {
     Await(Asked<'a>, Option<&'a Expr>),
     Select(&'a [Arm], Vec<Asked<'a>>),
+    /// With the variable for the results.
+    Join(usize, Vec<Asked<'a>>),
     End(u32),
 }
 
-#[derive(Default)]
-pub struct Output {
-    pub issued: Vec<u32>,
-    pub spawned: Vec<(usize, u32)>,
+/// A pause, by the time at which it began, and an arm.
+pub type Waiter = (u64, usize);
+
+pub enum Action<'a> {
+    Issue(u32),
+    Spawn(usize, u32),
+    /// A `select` with an `async` arm begins: its name, the process as it is then, and its sources.
+    Enter(u64, Task<'a>, &'a [Arm], Vec<Asked<'a>>),
+}
+
+pub struct Output<'a> {
+    /// The last name that a pause has been given.
+    pub time: u64,
+    pub actions: Vec<Action<'a>>,
 }
 
 pub fn weigh(list: &[u32]) -> u32 {
@@ -80,7 +95,7 @@ fn pauses(term: &Expr) -> bool {
 fn argument(source: &Source) -> Option<&Expr> {
     match source {
         Source::Query(argument, _) | Source::Call(_, argument) => Some(argument),
-        Source::Timer | Source::Until(_) => None,
+        Source::Timer | Source::Until(_) | Source::Block(..) => None,
     }
 }
 
@@ -111,6 +126,46 @@ impl<'a> Task<'a> {
         self.then(&arm.body);
     }
 
+    pub fn bind(&mut self, variable: usize, value: u32) {
+        self.numbers.insert(variable, value);
+    }
+
+    /// Each `select` in whose block it is, outermost first, with the place of that among what is to do.
+    fn selects(&self) -> impl Iterator<Item = (usize, u64, &'a [Arm])> {
+        self.todo.iter().enumerate().filter_map(|(at, todo)| match todo {
+            Todo::Block(select, arms, _) => Some((at, *select, *arms)),
+            _ => None,
+        })
+    }
+
+    pub fn is_in(&self, select: u64) -> bool {
+        self.selects().any(|(_, own, _)| own == select)
+    }
+
+    /// The outermost `until` arm that holds, of a `select` around the one with this name.
+    pub fn interruption(&self, within: u64, state: &State) -> Result<Option<Waiter>, Fault> {
+        for (_, select, arms) in self.selects().take_while(|(_, select, _)| *select != within) {
+            if let Some(arm) = self.holding(arms.iter().map(|arm| &arm.source), state)? {
+                return Ok(Some((select, arm)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Leaves the block of a `select` for another of its arms.
+    pub fn leave(&mut self, (select, arm): Waiter, value: u32) {
+        let (at, _, arms) = self.selects().find(|(_, own, _)| *own == select).unwrap();
+        self.todo.truncate(at);
+        self.take_arm(&arms[arm], value);
+    }
+
+    /// Before a pause sends anything. Says whether an `until` arm around it has won.
+    fn is_stopped(&mut self, state: &State) -> Result<bool, Fault> {
+        let winner = self.interruption(u64::MAX, state)?;
+        winner.into_iter().for_each(|winner| self.leave(winner, 0));
+        Ok(winner.is_some())
+    }
+
     pub fn late(&self, arm: &'a Arm, value: u32) -> Option<Self> {
         let mut task = Self { todo: Vec::new(), ..self.clone() };
         task.numbers.insert(arm.variable, value);
@@ -125,6 +180,7 @@ impl<'a> Task<'a> {
             Expr::And(_) | Expr::Or(_) | Expr::If(_) if operands(term)[1..].iter().any(pauses) => {
                 self.known[&std::ptr::from_ref(term)]
             }
+            Expr::Audited(term) => AUDITED + value(term)?,
             Expr::Number(number) => *number,
             Expr::Variable(id) => self.numbers[id],
             Expr::Symbol(id) => state.symbols[*id],
@@ -164,7 +220,7 @@ impl<'a> Task<'a> {
         &mut self,
         program: &'a Program,
         state: &mut State,
-        output: &mut Output,
+        output: &mut Output<'a>,
     ) -> Result<Stop<'a>, Fault> {
         while let Some(todo) = self.todo.pop() {
             match todo {
@@ -186,6 +242,13 @@ impl<'a> Task<'a> {
                 Todo::Wait(Source::Call(process, argument), term) => {
                     self.todo.push(Todo::Caller(term));
                     self.enter(program, *process, self.value(argument, state)?);
+                }
+                Todo::Wait(..) if self.is_stopped(state)? => {}
+                Todo::Block(_, _, arm) => {
+                    let Source::Block(_, value) = &arm.source else {
+                        unreachable!("it is a block")
+                    };
+                    self.take_arm(arm, self.value(value, state)?);
                 }
                 Todo::Wait(source, _) if self.holding([source].into_iter(), state)?.is_some() => {}
                 Todo::Wait(source, term) => {
@@ -249,7 +312,7 @@ impl<'a> Task<'a> {
         &mut self,
         statement: &'a Statement,
         state: &mut State,
-        output: &mut Output,
+        output: &mut Output<'a>,
     ) -> Result<Option<Stop<'a>>, Fault> {
         match statement {
             Statement::Let(id, term) | Statement::Assign(id, term) => {
@@ -285,9 +348,27 @@ impl<'a> Task<'a> {
                 }
             }
             Statement::Spawn(process, term) => {
-                output.spawned.push((*process, self.value(term, state)?))
+                output.actions.push(Action::Spawn(*process, self.value(term, state)?))
             }
-            Statement::Issue(term) => output.issued.push(self.value(term, state)?),
+            Statement::Issue(term) => output.actions.push(Action::Issue(self.value(term, state)?)),
+            Statement::Use => state.used += 1,
+            Statement::Select(_) | Statement::Join(..) | Statement::JoinAll(..)
+                if self.is_stopped(state)? => {}
+            Statement::Join(id, sources) => {
+                let asked = sources.iter().map(|source| self.asked(source, state));
+                return Ok(Some(Stop::Join(*id, asked.collect::<Result<_, _>>()?)));
+            }
+            Statement::JoinAll(id, count, item, source) => {
+                let mut asked = Vec::new();
+                for number in 0..self.value(count, state)? % 4 {
+                    self.bind(*item, number);
+                    asked.push(self.asked(source, state)?);
+                }
+                if !asked.is_empty() {
+                    return Ok(Some(Stop::Join(*id, asked)));
+                }
+                self.bind(*id, weigh(&[]));
+            }
             Statement::Halt => state.halt = true,
             Statement::Pause(_) => unreachable!("it begins as a wait"),
             Statement::Select(arms) => {
@@ -298,7 +379,18 @@ impl<'a> Task<'a> {
                             .iter()
                             .map(|arm| self.asked(&arm.source, state))
                             .collect::<Result<_, _>>()?;
-                        return Ok(Some(Stop::Select(arms, asked)));
+                        let block = arms.iter().find_map(|arm| match &arm.source {
+                            Source::Block(body, value) => Some((arm, body, value)),
+                            _ => None,
+                        });
+                        let Some((arm, body, value)) = block else {
+                            return Ok(Some(Stop::Select(arms, asked)));
+                        };
+                        output.time += 1;
+                        output.actions.push(Action::Enter(output.time, self.clone(), arms, asked));
+                        self.todo
+                            .extend([Todo::Block(output.time, arms, arm), Todo::Prepare(value)]);
+                        self.then(body);
                     }
                 }
             }

@@ -26,7 +26,7 @@ trait Subject: Persist + Reactive + Clone {
 
 macro_rules! subjects {
     ($($module:ident $seed:literal { $($declarations:tt)* })*) => {
-        $(#[allow(unused, clippy::all)]
+        $(#[allow(unused, deprecated, clippy::all)]
         mod $module {
             use crate::interpreter::{State, weigh};
 
@@ -37,7 +37,7 @@ macro_rules! subjects {
                 fn observed(&self) -> State {
                     assert!(self.cell.iter().all(|(_, value)| *value != 0), "an entry was not freed");
                     let (symbols, cells) = ([self.x0, self.x1, self.x2], [self.cell[0], self.cell[1]]);
-                    State { symbols, cells, list: self.list.clone(), last: self.last, halt: self.halt }
+                    State { symbols, cells, list: self.list.clone(), last: self.last, used: self.used, halt: self.halt }
                 }
                 fn symbols(&mut self) -> [&mut u32; 3] { [&mut self.x0, &mut self.x1, &mut self.x2] }
                 fn event(argument: u32) -> MEvent { MEvent::Go(argument) }
@@ -48,7 +48,13 @@ macro_rules! subjects {
 
         const SUBJECTS: &[(u64, fn(&ast::Program, u64, &mut Coverage))] = &[$((
             $seed,
-            if $seed < random::FIRST_CROWD { compare::<$module::M> } else { compare_crowd::<$module::M> },
+            if $seed < random::FIRST_NESTED {
+                compare::<$module::M>
+            } else if $seed < random::FIRST_CROWD {
+                compare_nested::<$module::M>
+            } else {
+                compare_crowd::<$module::M>
+            },
         )),*];
     };
 }
@@ -61,6 +67,10 @@ struct Coverage {
     failures: usize,
     late_blocks: usize,
     halts: usize,
+    /// How often a block was left, how often for a condition in place of a result, and how often a join ended.
+    nesting: [usize; 3],
+    /// The audited replies so far, summed over the moments at which a machine was idle.
+    audited: usize,
     /// The most processes that were paused at the end of a run.
     paused: usize,
 }
@@ -139,7 +149,46 @@ fn compare<P: Subject>(program: &ast::Program, run: u64, coverage: &mut Coverage
         coverage.late_blocks += record.to_string().matches("a late block").count();
         assert_eq!(serde_json::to_string(&record.replay()).unwrap(), saved);
     }
+    let nesting = [reference.blocks_left, reference.interruptions, reference.joins];
+    coverage.nesting.iter_mut().zip(nesting).for_each(|(all, more)| *all += more);
     coverage.halts += usize::from(reference.state.halt);
+}
+
+fn compare_nested<P: Subject>(program: &ast::Program, run: u64, coverage: &mut Coverage) {
+    compare::<P>(program, run, coverage);
+    audit::<P>(run, coverage);
+}
+
+/// Without the reference: a reply that has a `late` block is used once, however its block is left.
+fn audit<P: Subject>(run: u64, coverage: &mut Coverage) {
+    let mut rng = Rng::with_seed(run);
+    let mut machine = Machine::new(P::initial());
+    let mut open = Vec::new();
+    let mut replied = 0;
+    for _ in 0..CALLS {
+        open.extend(std::iter::from_fn(|| machine.next_query()));
+        let value = rng.u32(..4);
+        match rng.u8(..10) {
+            0..4 if !open.is_empty() => {
+                let (ticket, query) = open.swap_remove(rng.usize(..open.len()));
+                let argument = P::argument(&query);
+                machine.reply(ticket, P::reply(argument.map(|_| value))).unwrap();
+                replied += u32::from(argument >= Some(ast::AUDITED));
+            }
+            4 => *machine.state_mut().unwrap().symbols()[rng.usize(..ast::SYMBOLS)] = value,
+            5 if value == 0 => _ = machine.send(P::event(rng.u32(..4))),
+            _ => match machine.step() {
+                Ok(Status::Halted) => return,
+                Ok(Status::Idle) => {
+                    assert_eq!(machine.state().observed().used, replied);
+                    coverage.audited += replied as usize;
+                }
+                Ok(_) => assert!(machine.state().observed().used <= replied),
+                Err(_) => _ = machine.clear_failure(),
+            },
+        }
+        machine = postcard::from_bytes(&postcard::to_allocvec(&machine).unwrap()).unwrap();
+    }
 }
 
 /// A restored machine has forgotten which processes wait together, so this run is restored only now and then.
@@ -176,8 +225,9 @@ fn compiled_processes_agree_with_the_reference() {
     }
     println!("{coverage:?}");
     assert!(coverage.paused > 30);
+    assert!(coverage.nesting.iter().all(|it| *it > 0));
     assert!(
-        [coverage.steps, coverage.failures, coverage.late_blocks, coverage.halts]
+        [coverage.steps, coverage.failures, coverage.late_blocks, coverage.halts, coverage.audited]
             .iter()
             .all(|it| *it > 0)
     );

@@ -9,11 +9,19 @@ const PROCESSES: usize = 4;
 /// The seeds from this one on give [crowds](super::crowds).
 pub const FIRST_CROWD: u64 = 1 << 63;
 
+/// The seeds from this one up to those give programs with `async` arms and joins.
+pub const FIRST_NESTED: u64 = 1 << 62;
+
 pub fn program(seed: u64) -> Program {
     if seed >= FIRST_CROWD {
         return super::crowds::program(seed);
     }
-    let mut writer = Writer { rng: Rng::with_seed(seed), variables: 0, scope: Scope::default() };
+    let mut writer = Writer {
+        rng: Rng::with_seed(seed),
+        variables: 0,
+        scope: Scope::default(),
+        nests: seed >= FIRST_NESTED,
+    };
     let processes = (0..PROCESSES).map(|id| writer.process(id)).collect();
     Program { processes, has_rule_main: writer.rng.u8(..4) == 0 }
 }
@@ -26,12 +34,14 @@ struct Scope {
     mutable: Vec<usize>,
     is_in_loop: bool,
     has_result: bool,
+    is_in_block: bool,
 }
 
 struct Writer {
     rng: Rng,
     variables: usize,
     scope: Scope,
+    nests: bool,
 }
 
 impl Writer {
@@ -50,6 +60,7 @@ impl Writer {
             mutable,
             is_in_loop: false,
             has_result: id > 1,
+            is_in_block: false,
         };
         let mut body = self.block(if id > 1 { 1 } else { 2 }, 3..5);
         body.push(Statement::Return((id > 1).then(|| self.number(1, false))));
@@ -94,7 +105,9 @@ impl Writer {
     }
 
     fn callee(&mut self) -> Option<usize> {
-        let later = (self.scope.process + 1).max(2)..PROCESSES;
+        // Only the last process has no call that could run on unseen.
+        let first = if self.scope.is_in_block { PROCESSES - 1 } else { 2 };
+        let later = (self.scope.process + 1).max(first)..PROCESSES;
         (!later.is_empty()).then(|| self.rng.usize(later))
     }
 
@@ -129,12 +142,73 @@ impl Writer {
         self.scope
             .readable
             .extend(matches!(source, Source::Query(..) | Source::Call(..)).then_some(variable));
-        let body = self.block(depth, 0..3);
+        let mut body = self.block(depth, 0..3);
+        let needs_late = outer.is_in_block && matches!(source, Source::Call(..));
         (self.scope.is_in_loop, self.scope.has_result) = (false, false);
-        let late = (self.rng.bool() && !matches!(source, Source::Until(_)))
+        self.scope.is_in_block = false;
+        let mut late = ((self.rng.bool() || needs_late) && !matches!(source, Source::Until(_)))
             .then(|| self.block(depth, 1..3));
         self.scope = outer;
+        let source = match (source, &mut late) {
+            (Source::Query(argument, is_kept), Some(late)) if self.nests => {
+                body.insert(0, Statement::Use);
+                late.insert(0, Statement::Use);
+                Source::Query(Expr::Audited(argument.into()), is_kept)
+            }
+            (source, _) => source,
+        };
         Arm { variable, source, body, late }
+    }
+
+    fn async_arm(&mut self, depth: u8) -> Arm {
+        let variable = self.variable();
+        let outer = self.scope.clone();
+        self.scope.is_in_loop = false;
+        self.scope.is_in_block = true;
+        let mut block: Vec<_> = (0..self.rng.usize(1..3)).map(|_| self.statement(depth)).collect();
+        if self.rng.u8(..4) > 0 {
+            let arms = (0..self.rng.usize(1..3)).map(|_| self.arm(0)).collect();
+            block.push(Statement::Select(arms));
+        }
+        let source = Source::Block(block, self.number(1, true));
+        self.scope = outer.clone();
+        self.scope.readable.push(variable);
+        let body = self.block(0, 0..2);
+        self.scope = outer;
+        Arm { variable, source, body, late: None }
+    }
+
+    fn part(&mut self) -> Source {
+        match self.valued_source(1, false) {
+            Source::Call(_, argument) if self.scope.is_in_block => Source::Query(argument, true),
+            source => source,
+        }
+    }
+
+    /// A `select` with an `async` arm, or a join.
+    fn nested(&mut self, depth: u8) -> Statement {
+        if depth > 0 && self.rng.u8(..4) > 0 {
+            let mut arms: Vec<_> = (0..self.rng.usize(1..3)).map(|_| self.arm(0)).collect();
+            let block = self.async_arm(depth - 1);
+            arms.insert(self.rng.usize(..=arms.len()), block);
+            return Statement::Select(arms);
+        }
+        let id = self.variable();
+        let join = if self.rng.bool() {
+            let part =
+                |this: &mut Self| if this.rng.u8(..5) == 0 { Source::Timer } else { this.part() };
+            Statement::Join(id, (0..self.rng.usize(1..4)).map(|_| part(self)).collect())
+        } else {
+            let count = self.number(0, false);
+            let item = self.variable();
+            self.scope.readable.push(item);
+            let source = self.part();
+            self.scope.readable.pop();
+            Statement::JoinAll(id, count, item, source)
+        };
+        self.scope.readable.push(id);
+        self.scope.mutable.push(id);
+        join
     }
 
     fn jump(&mut self) -> Statement {
@@ -142,11 +216,15 @@ impl Writer {
             0..=3 if self.scope.is_in_loop => Statement::Break,
             4..=7 if self.scope.is_in_loop => Statement::Continue,
             8 => Statement::Halt,
+            _ if self.scope.is_in_block => Statement::Pop,
             _ => Statement::Return(self.scope.has_result.then(|| self.number(1, true))),
         }
     }
 
     fn statement(&mut self, depth: u8) -> Statement {
+        if self.nests && self.rng.u8(..10) < if depth > 0 { 4 } else { 1 } {
+            return self.nested(depth);
+        }
         match self.rng.u8(..if depth == 0 { 15 } else { 24 }) {
             0 => {
                 let (value, id) = (self.number(2, true), self.variable());

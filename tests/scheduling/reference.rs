@@ -6,10 +6,7 @@ use std::collections::BTreeMap;
 use asm_runtime::{Delivery, Status};
 
 use super::ast::{Arm, Expr, Program, Source};
-use super::interpreter::{Asked, Fault, Output, State, Stop, Task};
-
-/// A pause, by the time at which it began, and an arm.
-type Waiter = (u64, usize);
+use super::interpreter::{Action, Asked, Fault, Output, State, Stop, Task, Waiter, weigh};
 
 #[derive(Clone)]
 struct Pause<'a> {
@@ -18,7 +15,16 @@ struct Pause<'a> {
     sources: Vec<&'a Source>,
     /// The arms of a `select`, or else the term that gets the result.
     arms: Result<&'a [Arm], Option<&'a Expr>>,
+    /// For a join, its variable and the results so far.
+    join: Option<(usize, Vec<Option<u32>>)>,
     is_decided: bool,
+}
+
+impl Pause<'_> {
+    /// Whether its process is in its `async` block, and so at another pause.
+    fn has_block(&self) -> bool {
+        self.sources.iter().any(|source| matches!(source, Source::Block(..)))
+    }
 }
 
 #[derive(Clone)]
@@ -42,6 +48,10 @@ pub struct Reference<'a> {
     pub has_failed: bool,
     /// The cause of the last step, if that failed.
     stalled: Option<u64>,
+    /// Counts that show what a run has covered.
+    pub blocks_left: usize,
+    pub interruptions: usize,
+    pub joins: usize,
 }
 
 impl<'a> Reference<'a> {
@@ -57,6 +67,9 @@ impl<'a> Reference<'a> {
             open,
             has_failed: false,
             stalled: None,
+            blocks_left: 0,
+            interruptions: 0,
+            joins: 0,
         };
         if !program.has_rule_main {
             new.start(1, 0, None);
@@ -79,15 +92,45 @@ impl<'a> Reference<'a> {
             .is_some_and(|it| !it.is_decided || it.arms.is_ok_and(|arms| arms[arm].late.is_some()))
     }
 
-    fn holding(&self, pause: u64) -> Result<Option<usize>, Fault> {
+    fn holding(&self, pause: u64) -> Result<Option<Waiter>, Fault> {
         let Pause { task, sources, .. } = &self.pauses[&pause];
-        task.holding(sources.iter().copied(), &self.state)
+        if let Some(outer) = task.interruption(pause, &self.state)? {
+            return Ok(Some(outer));
+        }
+        Ok(task.holding(sources.iter().copied(), &self.state)?.map(|arm| (pause, arm)))
+    }
+
+    /// The pause at which the process of an open `select` stands.
+    fn standing(&self, select: u64) -> Option<u64> {
+        let mut open = self.pauses.iter().filter(|(_, it)| !it.is_decided && !it.has_block());
+        open.find(|(id, it)| **id == select || it.task.is_in(select)).map(|(id, _)| *id)
+    }
+
+    /// The `until` arm that wins in place of a result for this pause.
+    fn interruption(&self, pause: u64) -> Result<Option<Waiter>, Fault> {
+        let Some(standing) = self.standing(pause) else { return Ok(None) };
+        self.pauses[&standing].task.interruption(pause, &self.state)
+    }
+
+    /// A join is ready once it has all of its results.
+    fn deliver(&mut self, (pause, arm): Waiter, value: u32) {
+        let Some((_, results)) = self.pauses.get_mut(&pause).and_then(|it| it.join.as_mut()) else {
+            return self.add(Cause::Result((pause, arm), value));
+        };
+        results[arm] = Some(value);
+        if let Some(all) = results.iter().copied().collect::<Option<Vec<_>>>() {
+            self.add(Cause::Result((pause, 0), weigh(&all)));
+        }
     }
 
     /// After every change: forgets what has no use, and notes the conditions that hold.
     pub fn look_around(&mut self) {
         if self.state.halt {
             (self.causes, self.pauses, self.stalled) = Default::default();
+        }
+        for id in Vec::from_iter(self.pauses.keys().copied()) {
+            let is_left = self.pauses[&id].is_decided || self.standing(id).is_none();
+            self.pauses.get_mut(&id).unwrap().is_decided = is_left;
         }
         let now = self.clone();
         self.causes.retain(|_, cause| match cause {
@@ -98,7 +141,9 @@ impl<'a> Reference<'a> {
         self.open.retain(|_, (waiter, is_kept)| {
             (waiter.take_if(|it| !now.is_heeded(*it)), waiter.is_some() || *is_kept).1
         });
-        for (&id, _) in now.pauses.iter().filter(|(_, pause)| !pause.is_decided) {
+        for (&id, _) in
+            now.pauses.iter().filter(|(_, pause)| !pause.is_decided && !pause.has_block())
+        {
             let is_ready = self
                 .causes
                 .values()
@@ -124,17 +169,25 @@ impl<'a> Reference<'a> {
     pub fn reply(&mut self, ticket: usize, value: u32) -> Delivery {
         let Some((waiter, is_kept)) = self.open.remove(&ticket) else { return Delivery::Discarded };
         self.state.last = is_kept.then_some(value).or(self.state.last);
-        waiter.into_iter().for_each(|waiter| self.add(Cause::Result(waiter, value)));
+        let value = self.queries[ticket].map_or(0, |_| value);
+        waiter.into_iter().for_each(|waiter| self.deliver(waiter, value));
         self.look_around();
         Delivery::Late
     }
 
     pub fn drop_failed(&mut self) -> bool {
-        let Some(cause) = self.stalled.take().and_then(|time| self.causes.remove(&time)) else {
+        let Some((time, cause)) =
+            self.stalled.take().and_then(|time| self.causes.remove_entry(&time))
+        else {
             return false;
         };
         if let Cause::Result((pause, _), _) | Cause::Condition(pause) = cause {
-            self.pauses.get_mut(&pause).unwrap().is_decided = true;
+            // The process was not given a result in whose place an `until` arm has won.
+            if !matches!(self.interruption(pause), Ok(None)) {
+                self.causes.insert(time, cause);
+            }
+            let standing = self.standing(pause).unwrap_or(pause);
+            self.pauses.get_mut(&standing).unwrap().is_decided = true;
         }
         self.has_failed = false;
         self.look_around();
@@ -159,7 +212,7 @@ impl<'a> Reference<'a> {
         let before = self.clone();
         let moved = match self.causes.pop_first() {
             Some((time, cause)) => {
-                if self.run(cause).is_err() {
+                if self.run(time, cause).is_err() {
                     *self = Self { has_failed: true, stalled: Some(time), ..before };
                     return None;
                 }
@@ -198,35 +251,58 @@ impl<'a> Reference<'a> {
         }
     }
 
-    fn run(&mut self, cause: Cause<'a>) -> Result<(), Fault> {
+    fn run(&mut self, time: u64, cause: Cause<'a>) -> Result<(), Fault> {
         let (mut task, parent) = match cause {
             Cause::Start(task, parent) => (task, parent),
-            Cause::Result(waiter, value) => self.resume(waiter, value),
-            Cause::Condition(pause) => self.resume((pause, self.holding(pause)?.unwrap()), 0),
+            Cause::Result(waiter, value) => match self.interruption(waiter.0)? {
+                Some(winner) => {
+                    self.causes.insert(time, cause);
+                    self.interruptions += 1;
+                    self.resume(winner, 0)
+                }
+                None => self.resume(waiter, value),
+            },
+            Cause::Condition(pause) => self.resume(self.holding(pause)?.unwrap(), 0),
         };
-        let mut output = Output::default();
+        let mut output = Output { time: self.time, actions: Vec::new() };
         let stop = task.run(self.program, &mut self.state, &mut output)?;
-        self.queries.extend(output.issued.into_iter().map(Some));
-        output
-            .spawned
-            .into_iter()
-            .for_each(|(process, argument)| self.start(process, argument, None));
-        match stop {
-            Stop::Await(asked, term) => self.pause(task, parent, vec![asked], Err(term)),
-            Stop::Select(arms, asked) => self.pause(task, parent, asked, Ok(arms)),
-            Stop::End(result) => {
-                parent.into_iter().for_each(|parent| self.add(Cause::Result(parent, result)))
+        self.time = output.time;
+        for action in output.actions {
+            match action {
+                Action::Issue(argument) => self.queries.push(Some(argument)),
+                Action::Spawn(process, argument) => self.start(process, argument, None),
+                Action::Enter(id, task, arms, asked) => self.pause(id, task, None, asked, Ok(arms)),
             }
+        }
+        self.time += 1;
+        let id = self.time;
+        match stop {
+            Stop::Await(asked, term) => self.pause(id, task, parent, vec![asked], Err(term)),
+            Stop::Select(arms, asked) => self.pause(id, task, parent, asked, Ok(arms)),
+            Stop::Join(variable, asked) => {
+                let results = vec![None; asked.len()];
+                self.pause(id, task, parent, asked, Err(None));
+                self.pauses.get_mut(&id).unwrap().join = Some((variable, results));
+            }
+            Stop::End(result) => parent.into_iter().for_each(|parent| self.deliver(parent, result)),
         }
         Ok(())
     }
 
-    fn resume(&mut self, (pause, arm): Waiter, value: u32) -> (Task<'a>, Option<Waiter>) {
-        let pause = self.pauses.get_mut(&pause).unwrap();
+    fn resume(&mut self, (id, arm): Waiter, value: u32) -> (Task<'a>, Option<Waiter>) {
+        let Some(standing) = self.standing(id) else {
+            let Pause { task, arms, .. } = &self.pauses[&id];
+            return (task.late(&arms.ok().unwrap()[arm], value).unwrap(), None);
+        };
+        let pause = self.pauses.get_mut(&standing).unwrap();
+        pause.is_decided = true;
+        self.blocks_left += usize::from(standing != id);
+        self.joins += usize::from(standing == id && pause.join.is_some());
         let mut task = pause.task.clone();
-        match (pause.arms, std::mem::replace(&mut pause.is_decided, true)) {
-            (Ok(arms), true) => return (task.late(&arms[arm], value).unwrap(), None),
-            (Ok(arms), false) => task.take_arm(&arms[arm], value),
+        match (pause.arms, &pause.join) {
+            _ if standing != id => task.leave((id, arm), value),
+            (_, Some((variable, _))) => task.bind(*variable, value),
+            (Ok(arms), _) => task.take_arm(&arms[arm], value),
             (Err(term), _) => task.give(term, value),
         }
         (task, pause.parent)
@@ -234,17 +310,16 @@ impl<'a> Reference<'a> {
 
     fn pause(
         &mut self,
+        id: u64,
         task: Task<'a>,
         parent: Option<Waiter>,
         asked: Vec<Asked<'a>>,
         arms: Result<&'a [Arm], Option<&'a Expr>>,
     ) {
-        self.time += 1;
-        let id = self.time;
         for (arm, (source, argument)) in asked.iter().enumerate() {
             match source {
                 Source::Call(process, _) => self.start(*process, *argument, Some((id, arm))),
-                Source::Until(_) => {}
+                Source::Until(_) | Source::Block(..) => {}
                 Source::Query(..) | Source::Timer => {
                     self.open.insert(
                         self.queries.len(),
@@ -255,6 +330,7 @@ impl<'a> Reference<'a> {
             }
         }
         let sources = asked.into_iter().map(|(source, _)| source).collect();
-        self.pauses.insert(id, Pause { task, parent, sources, arms, is_decided: false });
+        self.pauses
+            .insert(id, Pause { task, parent, sources, arms, join: None, is_decided: false });
     }
 }
