@@ -33,6 +33,10 @@ pub fn ask_checked(x: u32) -> Fallible<u32> {
     checked(ask(x))
 }
 
+pub fn join_all<T>(items: impl IntoIterator<Item = T>, each: impl FnMut(T) -> u32) -> Vec<u32> {
+    items.into_iter().map(each).collect()
+}
+
 pub fn backlog(list: &[u32]) -> u32 {
     list.len() as u32
 }

@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use super::forms::{BOOL, COMPOUND, FALLIBLE, INT, PAUSE, QUESTION, SIMPLE, WAIT};
+use super::forms::{BOOL, COMPOUND, FALLIBLE, INT, PAUSE, QUESTION, SIMPLE, STOPPED, WAIT};
 use super::order::{Event, is_as_in_rust};
 use super::scope::{Access, Kind, Root, Scope};
 use super::sorts::{SORTS, SYMBOLS, TABLES, spelled};
@@ -130,6 +130,7 @@ impl Generator {
     fn statement(&mut self, scope: &Scope) -> String {
         let forms = match self.random.u8(..100) {
             0..15 if scope.can_pause => PAUSE,
+            15..21 if scope.can_pause && self.statements_left > 0 => &[STOPPED],
             15..52 if self.statements_left > 0 => COMPOUND,
             _ => SIMPLE,
         };
@@ -224,6 +225,9 @@ impl Generator {
         let most = self.random.usize(1..=3);
         match name {
             "Block" | "Loop" => Some(self.block(scope, most)),
+            "Sealed" => {
+                Some(self.block(Scope { loops: Vec::new(), can_return: false, ..scope }, most))
+            }
             "Calm" | "CalmLoop" => Some(self.block(scope.without_pauses(), most)),
             "Step" => self.one_of(SIMPLE, &scope.without_pauses()),
             "Closed" => self.one_of(SIMPLE, &Scope { depth: 1, ..scope.in_closure() }),

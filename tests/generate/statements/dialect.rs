@@ -36,8 +36,11 @@ const SIGNS: &[(&str, [&str; 3])] = &[
 ];
 
 /// Brackets around text that only some dialects have.
-const OPTIONAL: &[(char, char, [bool; 3])] =
-    &[('⟪', '⟫', [true, false, false]), ('⟦', '⟧', [true, true, false])];
+const OPTIONAL: &[(char, char, [bool; 3])] = &[
+    ('⟪', '⟫', [true, false, false]),
+    ('⟦', '⟧', [true, true, false]),
+    ('⦃', '⦄', [false, false, true]),
+];
 
 pub fn write(body: &str, dialect: Dialect) -> String {
     let mut text = body.to_string();

@@ -6,6 +6,7 @@
 //! | `$Wait` | An `$Int` that may pause. Each operand before it is a cast, so it has a known type. |
 //! | `$Leaf`, `$Inner` | An `$Int` without effects; one without jumps, for a closure. |
 //! | `$Block`, `$Calm` | Statements; statements that do not pause. |
+//! | `$Sealed` | Statements that no jump leaves. |
 //! | `$Loop`, `$CalmLoop` | The same as the body of a loop, which `$Label` starts. |
 //! | `$Step`, `$Closed` | A simple statement inside a term; inside a closure. |
 //! | `$Jump` | `break`, `continue` or `return`. |
@@ -126,6 +127,8 @@ pub const WAIT: &[&str] = &[
     "({ $Step ask($Int)⏸ })",
     "@!Cache.get(ask($Int)⏸)",
     "@City.push(ask($Int)⏸)",
+    "(⦃join!⦄(ask($Int), ask($Leaf))⏸.1)",
+    "(($Int as u32) + join_all(@.List.iter().take(3), |x| ask(*x))⏸.iter().sum::<u32>())",
 ];
 
 /// Statements with no others inside, apart from those in their terms.
@@ -216,6 +219,10 @@ pub const PAUSE: &[&str] = &[
     "⟦let _ = ⟧ask_if_odd($Int)⏸;",
     "«ask_checked($Int)⏸»;",
 ];
+
+/// An `async` block that is left at its middle pause if `stop` holds by then.
+pub const STOPPED: &str = "{ let mut stop: bool = false; ⦃select { async {⦄ { $Sealed } stop = $Bool; \
+    ⟦if !stop { let _ = ⟧ask($Leaf)⏸; { $Sealed } ⦃} => {⦄ $Block } ⦃until(stop) =>⦄⟦else⟧ { $Block } ⦃}⦄ }";
 
 pub const COMPOUND: &[&str] = &[
     "if $Bool { $Block }",

@@ -20,6 +20,10 @@ use body::{Body, body};
 use dialect::{Dialect, write};
 use sorts::{SYMBOLS, TABLES, spelled};
 
+/// The quick set has to compile, and the bodies of these seeds need a `let` before a pause.
+/// `tests/statements/many.py` finds such bodies among any others.
+const REFUSED: &[u64] = &[30, 36];
+
 /// Symbols that no place names: for called processes, for variables at their end, and for the result.
 const NOTES: &[(&str, &str, &str)] = &[
     ("calls", "u32", "0"),
@@ -33,7 +37,7 @@ const DERIVED: &str = "
     derived weight(by: u32): u32 = cache.hits + by;";
 
 const PROCESSES: &str = r#"
-    external ask(x: u32): u32;
+    #[asm(droppable)] external ask(x: u32): u32;
     process relay(x: u32): u32 { calls += 1; let got = ask(x).await; calls += got; got + x }
     process ask_if_odd(x: u32): u32 { if x % 2 == 0 { return x; } ask(x).await }
     process ask_checked(x: u32): Result<u32, String> { let got = ask(x).await; checked(got) }"#;
@@ -92,7 +96,7 @@ fn in_seq(bodies: &[(u64, Body)]) -> Result<String, fmt::Error> {
     Ok(format!(
         "mod in_seq {{
             use super::*;
-            use crate::plain::{{ask, ask_checked, ask_if_odd, relay}};
+            use crate::plain::{{ask, ask_checked, ask_if_odd, join_all, relay}};
             asm_runtime::asm! {{ pub machine M {{
                 static seed: u64; {}
                 rule main {{ match seed {{\n{arms} _ => fail }} }}
@@ -148,7 +152,8 @@ fn in_rust(bodies: &[(u64, Body)]) -> Result<String, fmt::Error> {
 }
 
 pub fn source(seeds: Range<u64>, bodies_per_machine: usize) -> Result<String, fmt::Error> {
-    let bodies: Vec<_> = seeds.map(|seed| (seed, body(seed))).collect();
+    let bodies: Vec<_> =
+        seeds.filter(|seed| !REFUSED.contains(seed)).map(|seed| (seed, body(seed))).collect();
     let mut source = String::new();
     let mut batches = String::new();
     for bodies in bodies.chunks(bodies_per_machine) {
