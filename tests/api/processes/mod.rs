@@ -1,10 +1,12 @@
 //! Processes. `tests/scheduling` compares random ones with a reference.
 
 mod at_once;
+mod blocks;
 mod crowds;
 mod driver;
 mod explore;
 mod failures;
+mod joins;
 mod scheduling;
 mod spellings;
 mod upgrades;
