@@ -12,6 +12,7 @@ mod handlers;
 mod life;
 mod loops;
 mod matrices;
+mod nesting;
 mod parallel;
 mod pollster;
 mod processes;
@@ -44,6 +45,7 @@ fn main() {
     fan_out::compare(&mut harness);
     events::compare(&mut harness);
     processes::compare(&mut harness);
+    nesting::compare(&mut harness);
     waiters::compare(&mut harness);
     window::compare(&mut harness);
     race::compare(&mut harness);
