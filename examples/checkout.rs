@@ -16,8 +16,8 @@ const PATIENCE: Duration = Duration::from_secs(30);
 const FAIR: &str = "the customer pays once if it ships, and not at all otherwise";
 
 asm! {
-    /// The checkout without its `late` block. With `no_lost_replies` it would not compile.
-    #[asm(derive(Hash))]
+    /// The checkout without its `late` block. It compiles only because it lets a charge be lost.
+    #[asm(no_lost_replies, derive(Hash))]
     machine Careless {
         static cents: u64;
         static patience: Duration;
@@ -25,6 +25,7 @@ asm! {
         dynamic shipped: bool = false;
         external reserve: bool;
         external release;
+        #[asm(droppable)]
         external charge(attempt: u32, cents: u64): Option<Receipt>;
         external refund(receipt: Receipt);
         external ship: bool;
@@ -36,19 +37,19 @@ asm! {
         process pay: Option<Receipt> {
             for attempt: u32 in 0..3 {
                 select {
-                    until(cancelled) => break,
                     paid = charge(attempt, cents) => if paid.is_some() { return paid; },
                     timeout => {}
                 }
-                select { until(cancelled) => break, backoff(attempt) => {} }
+                backoff(attempt).await;
             }
             None
         }
 
         process main {
             if !reserve.await { return; }
-            if let Some(receipt) = pay().await {
-                if !cancelled && ship.await { shipped := true; return; }
+            let paid = select { until(cancelled) => None, paid = async { pay().await } => paid };
+            if let Some(receipt) = paid {
+                if ship.await { shipped := true; return; }
                 refund(receipt).await;
             }
             release.await;

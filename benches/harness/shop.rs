@@ -11,7 +11,7 @@ use asm_runtime::Ticket;
 use tokio::runtime::Runtime;
 use tokio::task::JoinSet;
 
-#[path = "../../examples/machines/checkout.rs"]
+#[path = "../machines/checkout.rs"]
 mod checkout;
 pub use checkout::{Checkout, Receipt};
 

@@ -32,7 +32,6 @@ asm! {
         process pay: Option<Receipt> {
             for attempt: u32 in 0..3 {
                 select {
-                    until(cancelled) => break,
                     paid = charge(attempt, cents) => {
                         if paid.is_some() { return paid; }
                     } late {
@@ -40,15 +39,16 @@ asm! {
                     }
                     timeout => {}
                 }
-                select { until(cancelled) => break, backoff(attempt) => {} }
+                backoff(attempt).await;
             }
-            return None;
+            None
         }
 
         process main {
             if !reserve.await { return; }
-            if let Some(receipt) = pay().await {
-                if !cancelled && ship.await { shipped := true; return; }
+            let paid = select { until(cancelled) => None, paid = async { pay().await } => paid };
+            if let Some(receipt) = paid {
+                if ship.await { shipped := true; return; }
                 refund(receipt).await;
             }
             release.await;

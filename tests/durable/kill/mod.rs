@@ -141,9 +141,16 @@ impl World {
         let (cancels, repeats) = (cancels.iter().filter(|it| **it).count(), books.repeats);
         println!("{kills} kills, {repeats} repeated requests, {cancels} cancels, {totals:?}");
         assert!(
-            [cancels, totals.shipped, totals.late_charges, totals.webhooks, totals.refunds]
-                .iter()
-                .all(|n| *n > 10)
+            [
+                cancels,
+                totals.stopped,
+                totals.shipped,
+                totals.late_charges,
+                totals.webhooks,
+                totals.refunds
+            ]
+            .iter()
+            .all(|n| *n > 10)
         );
     }
 

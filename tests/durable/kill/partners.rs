@@ -32,6 +32,8 @@ pub struct Totals {
     pub late_charges: usize,
     pub webhooks: usize,
     pub refunds: usize,
+    /// The orders whose payment a cancel has stopped before its last attempt.
+    pub stopped: usize,
 }
 
 impl Books {
@@ -106,6 +108,10 @@ impl Books {
                 done(Request::Reserve) && !is_shipped,
                 "{entries:#?}"
             );
+            let is_final = |it: &&Entry| {
+                matches!(it.request, Request::Ship | Request::Charge { attempt: 2, .. })
+            };
+            totals.stopped += usize::from(done(Request::Reserve) && !entries.iter().any(is_final));
             totals.shipped += usize::from(is_shipped);
         }
         totals
