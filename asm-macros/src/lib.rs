@@ -54,6 +54,8 @@ use proc_macro2::TokenStream;
 /// | `g(t).await`, `name(t).await` | Pauses for a reply; runs another process to its result. |
 /// | `until(condition).await` | Pauses unless the condition holds. |
 /// | `select { x = source => { .. } late { .. } .. }` | Goes on with the first result. A loser's `late` block runs when its result comes. |
+/// | `select { async { .. } => { .. } .. }` | Runs the block, and leaves it at its pause if another arm wins. |
+/// | `join!(a, b(t))`, `join_all(items, \|x\| g(x)).await` | Starts all the sources, and gives all their results. |
 /// | `spawn name(t);` | Starts a process. A rule can do it too. |
 ///
 /// | Term or guard | Meaning |
