@@ -29,22 +29,30 @@ pub fn mark_joins(
     if !idents(&process.tokens).any(|word| word == "join") {
         return;
     }
-    let mut sources = sources.clone();
+    // A bare name may be a variable that hides a source, in a macro of the user's.
+    let mut variables: Set = parameters.iter().map(|parameter| name_of(&parameter.name)).collect();
     for pair in leaves(&process.tokens).windows(2) {
         if ["let", "mut", "for"].contains(&&*pair[0].to_string()) {
-            sources.remove(&pair[1].to_string());
+            variables.insert(pair[1].to_string());
         }
     }
-    parameters.iter().for_each(|parameter| _ = sources.remove(&name_of(&parameter.name)));
+    let is_source = |part: &Expr| {
+        let is_variable = plain_name(part).is_some_and(|name| variables.contains(&name_of(name)));
+        is_declared(part, sources) && !is_variable
+    };
     let mut is_marked = false;
-    let tokens = awaiting_joins(process.tokens.clone(), &sources, &mut is_marked);
+    let tokens = awaiting_joins(process.tokens.clone(), &is_source, &mut is_marked);
     if is_marked {
         process.body = statements(tokens.clone(), errors);
         process.tokens = tokens;
     }
 }
 
-fn awaiting_joins(tokens: TokenStream, sources: &Set, is_marked: &mut bool) -> TokenStream {
+fn awaiting_joins(
+    tokens: TokenStream,
+    is_source: &impl Fn(&Expr) -> bool,
+    is_marked: &mut bool,
+) -> TokenStream {
     let tokens: Vec<_> = tokens.into_iter().collect();
     let is_word =
         |at: usize, word: &str| matches!(tokens.get(at), Some(TokenTree::Ident(it)) if it == word);
@@ -56,8 +64,8 @@ fn awaiting_joins(tokens: TokenStream, sources: &Set, is_marked: &mut bool) -> T
         };
         let is_join = at >= 2 && is_word(at - 2, "join") && is_punct(tokens.get(at - 1), '!');
         let is_awaited = is_punct(tokens.get(at + 1), '.') && is_word(at + 2, "await");
-        marked.extend([regroup(group, awaiting_joins(group.stream(), sources, is_marked))]);
-        if is_join && !is_awaited && parts(group.stream(), sources).is_some() {
+        marked.extend([regroup(group, awaiting_joins(group.stream(), is_source, is_marked))]);
+        if is_join && !is_awaited && parts(group.stream(), is_source).is_some() {
             marked.extend(quote_spanned!(tokens[at - 2].span()=> .await));
             *is_marked = true;
         }
@@ -73,13 +81,14 @@ fn without_await(source: &Expr) -> &Expr {
     }
 }
 
-/// The arguments of a `join!`, if one of them is a declared source.
-fn parts(arguments: TokenStream, sources: &Set) -> Option<Vec<Expr>> {
+fn is_declared(part: &Expr, sources: &Set) -> bool {
+    application(root_of(part)).is_some_and(|(name, _)| sources.contains(&name_of(name)))
+}
+
+/// The arguments of a `join!`, if one of them is a source.
+fn parts(arguments: TokenStream, is_source: &impl Fn(&Expr) -> bool) -> Option<Vec<Expr>> {
     let arguments = Punctuated::<Expr, Token![,]>::parse_terminated.parse2(arguments).ok()?;
     let parts: Vec<_> = arguments.iter().map(without_await).cloned().collect();
-    let is_source = |part: &Expr| {
-        application(root_of(part)).is_some_and(|(name, _)| sources.contains(&name_of(name)))
-    };
     parts.iter().any(is_source).then_some(parts)
 }
 
@@ -105,7 +114,8 @@ impl Hoister<'_> {
     pub(super) fn join(&mut self, awaited: &Expr) -> Option<Vec<Rule>> {
         match unwrap(awaited) {
             Expr::Macro(call) if is_join(&call.mac) => {
-                let mut parts = parts(call.mac.tokens.clone(), &self.names.sources)?;
+                let is_source = |part: &Expr| is_declared(part, &self.names.sources);
+                let mut parts = parts(call.mac.tokens.clone(), &is_source)?;
                 // Nothing may leave the statement once the first source has started.
                 self.arguments_lifted(&mut parts, Lifting::Lazy);
                 Some(parts.into_iter().map(Rule::Part).collect())
