@@ -2,6 +2,7 @@
 
 mod attempts;
 mod calls;
+mod nesting;
 mod order;
 mod pace;
 mod queries;
