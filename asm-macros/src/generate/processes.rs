@@ -6,7 +6,7 @@ use quote::{format_ident, quote};
 use super::body::{Body, Shared, bit};
 use super::context::{Context, number, position};
 use crate::analysis::{Placement, Point, Stage, variables_in};
-use crate::model::{Kind, Pause, Rule, Source, Term, Wait};
+use crate::model::{Kind, Pause, Rule, Source, Term};
 use crate::tokens::{canonical_text, name_of};
 
 /// Processes with up to this many points in all are inlined into the machine's loop.
@@ -26,6 +26,39 @@ impl<'a> Context<'a> {
                 _ => None,
             },
         )
+    }
+
+    /// The source and the text of each arm, and whether it has a `late` block.
+    fn sources_at(self, point: &Point) -> Vec<(&'a Source, &'a str, bool)> {
+        if let Stage::Part(id, index) = point.stage {
+            let join =
+                self.pause_at(self.point(point.root, Stage::Pause(id))).and_then(Pause::join);
+            let part = join.map(|join| join.parts()[index]);
+            return Vec::from_iter(part.map(|part| (&part.source, &*part.text, false)));
+        }
+        let waits = self.pause_at(point).into_iter().flat_map(|pause| &pause.waits);
+        waits.map(|wait| (&wait.source, &*wait.text, wait.late.is_some())).collect()
+    }
+
+    fn describe_arm(self, source: &Source, text: &str, has_late: bool) -> TokenStream {
+        let source = match source {
+            Source::Query(Term { kind: Kind::Ask(ask), .. }) => {
+                let occurrence = number(self.analysis.occurrences[&ask.occurrence].index);
+                quote!(Query(#occurrence))
+            }
+            Source::Call(id, _) => {
+                let name = name_of(&self.program.processes.list[*id].name);
+                quote!(Call(#name))
+            }
+            Source::Block => quote!(Block),
+            Source::Join(join) if join.is_for_each => quote!(JoinAll),
+            Source::Join(join) => {
+                let parts = number(join.parts().len());
+                quote!(Join(#parts))
+            }
+            _ => quote!(Until),
+        };
+        quote!(__asm::Arm { source: __asm::Source::#source, text: #text, has_late: #has_late })
     }
 
     fn reads(self, pause: &Pause) -> u64 {
@@ -58,30 +91,31 @@ impl<'a> Context<'a> {
             Stage::Pause(_) => quote!(Pause),
             Stage::Late(_) => quote!(Late),
             Stage::Result => quote!(Result),
+            Stage::Part(..) => quote!(Part),
         };
-        let arms = pause.iter().flat_map(|pause| &pause.waits).map(|Wait { source, text, late, .. }| {
-            let source = match source {
-                Source::Query(Term { kind: Kind::Ask(ask), .. }) => {
-                    let occurrence = number(self.analysis.occurrences[&ask.occurrence].index);
-                    quote!(Query(#occurrence))
-                }
-                Source::Call(id, _) => {
-                    let name = name_of(&self.program.processes.list[*id].name);
-                    quote!(Call(#name))
-                }
-                _ => quote!(Until),
-            };
-            let has_late = late.is_some();
-            quote!(__asm::Arm { source: __asm::Source::#source, text: #text, has_late: #has_late })
-        });
-        let conditions =
-            pause.iter().flat_map(|pause| pause.conditions()).map(|(_, condition)| condition);
+        let sources = self.sources_at(point);
+        let arms = sources
+            .iter()
+            .map(|(source, text, has_late)| self.describe_arm(source, text, *has_late));
+        let conditions = self.conditions(point).map(|(_, condition)| condition);
         let reads = pause.map_or(0, |pause| self.reads(pause));
         let is_uniform = variables_in(self.program, conditions).is_empty();
-        let waits = pause.iter().flat_map(|pause| pause.waits.iter().enumerate());
-        let query_arms =
-            waits.filter(|it| matches!(it.1.source, Source::Query(_))).map(|it| number(it.0));
-        let has_until = pause.is_some_and(|pause| pause.conditions().next().is_some());
+        let query_arms = sources
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| matches!(it.0, Source::Query(_)))
+            .map(|(arm, _)| number(arm));
+        let has_until = self.conditions(point).next().is_some();
+        let open = pause.filter(|_| matches!(point.stage, Stage::Pause(_)));
+        let has_block = open.is_some_and(Pause::has_block);
+        let selects = open.map_or(&[][..], |pause| &pause.enclosing);
+        let depth = number(selects.len());
+        let enclosing = selects.last().and_then(|outer| {
+            let is_select = |it: &Point| it.stage == Stage::Pause(outer.select);
+            self.points().find(|(_, it)| is_select(it))
+        });
+        let enclosing =
+            enclosing.map_or(quote!(__asm::None), |(index, _)| quote!(__asm::Some(#index)));
         let names = fields.iter().map(|field| &field.name);
         let types = fields.iter().map(|field| canonical_text(&field.ty));
         quote!(__asm::Point {
@@ -89,6 +123,7 @@ impl<'a> Context<'a> {
             signature: #signature, branches: #branches, exact_branches: #exact_branches, rivals: #rivals,
             origins: &[#(#origins),*], lookalikes: &[#(#lookalikes),*], has_twin: #has_twin,
             variables: &[#((#names, #types)),*], arms: &[#(#arms),*], query_arms: &[#(#query_arms),*],
+            has_block: #has_block, enclosing: #enclosing, depth: #depth,
             has_until: #has_until, reads: #reads, is_uniform: #is_uniform, reads_cells: #reads_cells,
         })
     }
@@ -102,6 +137,7 @@ impl<'a> Context<'a> {
         let frame = self.frame_type();
         let (resume, helpers) = self.resume(shared);
         let (until, read_cells) = self.until(shared);
+        let interruption = self.interruption(shared);
         let likeness = self.likeness_of_conditions();
         let described =
             points.iter().zip(read_cells).map(|(point, reads)| self.describe(point, reads));
@@ -133,7 +169,7 @@ impl<'a> Context<'a> {
             }
         });
         let items = quote! {
-            #main #resume #until #likeness
+            #main #resume #until #interruption #likeness
             const POINTS: &'static [__asm::Point] = &[__asm::Point::GONE, #(#described),*];
             #[inline(always)]
             fn point(__frame: &#frame) -> __asm::usize { match __frame { __Frame::__Gone => 0, #indices } }
@@ -170,11 +206,12 @@ impl<'a> Context<'a> {
     pub(super) fn process_flags(self) -> TokenStream {
         let pauses: Vec<_> =
             self.analysis.points.iter().filter_map(|point| self.pause_at(point)).collect();
-        let calls = pauses
-            .iter()
-            .flat_map(|pause| &pause.waits)
-            .any(|wait| matches!(wait.source, Source::Call(..)));
-        let selects = calls || pauses.iter().any(|pause| pause.waits.len() > 1);
+        let mut sources = self.analysis.points.iter().flat_map(|point| self.sources_at(point));
+        let calls = sources.any(|(source, ..)| matches!(source, Source::Call(..)));
+        let has_joins = pauses.iter().any(|pause| pause.join().is_some());
+        let has_blocks = pauses.iter().any(|pause| pause.has_block());
+        let selects =
+            calls || has_blocks || has_joins || pauses.iter().any(|pause| pause.waits.len() > 1);
         let mut rules = self
             .program
             .processes
@@ -193,6 +230,8 @@ impl<'a> Context<'a> {
             has_rule_main: #has_rules,
             pauses: #pauses,
             selects: #selects,
+            has_blocks: #has_blocks,
+            has_joins: #has_joins,
             spawns: #spawns,
             watched: #watched,
             ruled: #ruled,

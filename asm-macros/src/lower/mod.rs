@@ -2,11 +2,13 @@
 
 mod abbreviations;
 mod assignments;
+mod blocks;
 mod calls;
 mod choices;
 mod guards;
 mod holes;
 mod inference;
+mod joins;
 mod jumps;
 mod macros;
 mod order;

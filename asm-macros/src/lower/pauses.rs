@@ -5,6 +5,7 @@ use quote::{quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Expr, Pat, Type, parse_quote};
 
+use super::blocks::Rivals;
 use super::processes::{Exit, Inside, tuple};
 use super::scope::{Binding, Bound};
 use super::typing::{typed, with_type};
@@ -68,8 +69,26 @@ impl Lowering<'_> {
         self.kept(term)
     }
 
+    /// Those of `until(..)`, if that is what the source is.
+    pub fn until_arguments<'e>(&self, source: &'e Expr) -> Option<Vec<&'e Expr>> {
+        let (name, arguments) = application(source)?;
+        (name == "until" && !self.vocabulary.contains_key("until")).then_some(arguments)
+    }
+
+    pub fn until(&mut self, condition: &Expr) -> Term {
+        let condition = self.scoped(|this| {
+            this.around.cannot_return = true;
+            this.apart(|this| this.condition(condition))
+        });
+        self.forbid_calls(&condition, Reason::InCondition);
+        match condition.facts.query.or(condition.facts.changes.then_some(condition.span)) {
+            Some(span) => self.mistake(span, "the condition of `until` only looks at the state: it can hold no query and change nothing"),
+            None => condition,
+        }
+    }
+
     /// Also gives a term that stands for its result.
-    fn source(&mut self, expr: &Expr) -> Option<(Source, Term)> {
+    pub fn source(&mut self, expr: &Expr) -> Option<(Source, Term)> {
         let result =
             |ty: Option<&Type>| super::typing::stored(Term::atom(quote!(), expr.span()), ty);
         if let Some((callee, arguments)) = self.process_call(expr) {
@@ -81,26 +100,21 @@ impl Lowering<'_> {
                 result(self.program.processes.list[callee].result.as_ref()),
             ));
         }
+        if let Some(arguments) = self.until_arguments(expr) {
+            let [condition] = arguments[..] else {
+                let name = application(expr).map_or(expr.span(), |(name, _)| name.span());
+                self.errors.at(name, "expected `until(condition)`");
+                return None;
+            };
+            return Some((Source::Until(self.until(condition)), result(None)));
+        }
+        if is_join(expr) && !self.vocabulary.contains_key("join_all") {
+            let message = "a join is no source of its own; in a `select`, write `async { .. }` around it, \
+                and in another join, make it a process and call that";
+            self.errors.over(expr, message);
+            return None;
+        }
         match application(expr) {
-            Some((name, arguments))
-                if name == "until" && !self.vocabulary.contains_key("until") =>
-            {
-                let [condition] = arguments[..] else {
-                    self.errors.at(name.span(), "expected `until(condition)`");
-                    return None;
-                };
-                let mut condition = self.scoped(|this| {
-                    this.around.cannot_return = true;
-                    this.apart(|this| this.condition(condition))
-                });
-                self.forbid_calls(&condition, Reason::InCondition);
-                if let Some(span) =
-                    condition.facts.query.or(condition.facts.changes.then_some(condition.span))
-                {
-                    condition = self.mistake(span, "the condition of `until` only looks at the state: it can hold no query and change nothing");
-                }
-                Some((Source::Until(condition), result(None)))
-            }
             Some((name, _)) if self.is_only_event(name) => {
                 let message = format!(
                     "`{name}` is an event, which starts a process of its own; have `on {name}` set a symbol, and wait for that with `until(..)`"
@@ -122,11 +136,11 @@ impl Lowering<'_> {
         &mut self,
         (pause, text): (&syntax::Pause, &str),
         (pattern, is_ignored): (&Pat, bool),
-        source: &Expr,
+        written: &Expr,
         rest: impl FnOnce(&mut Self) -> Rule,
     ) -> Rule {
         let id = self.fresh_number();
-        let Some((source, result)) = self.source(source) else {
+        let Some((source, result)) = self.source(written) else {
             return self.arm(&placeholder(pause.span), pattern, [].iter(), rest).body;
         };
         let text = text.to_owned();
@@ -137,8 +151,11 @@ impl Lowering<'_> {
             if is_ignored { ignoring(arm, &result) } else { arm }
         };
         let Source::Call(process, arguments) = source else {
+            self.check_loser(&source, written, Rivals::None);
+            let enclosing = self.enclosing(1, pause.span);
             let waits = vec![Wait { source, text, arm: then(self), late: None }];
-            return Rule::Pause(Box::new(Pause { id, span: pause.span, way, in_scope, waits }));
+            let span = pause.span;
+            return Rule::Pause(Box::new(Pause { id, span, way, in_scope, waits, enclosing }));
         };
         let scope = self.open_scope(Scope::Once);
         let arguments = tuple(arguments, pause.span);
@@ -168,46 +185,40 @@ impl Lowering<'_> {
             return None;
         }
         let id = self.fresh_number();
-        let waits = arms.iter().filter_map(|arm| self.select_arm(arm, arms.len() > 1)).collect();
+        let enclosing = self.enclosing(arms.len(), pause.span);
+        let waits = arms.iter().filter_map(|arm| match &arm.block {
+            Some(block) => Some(self.async_arm((id, arms), arm, block)),
+            None => self.select_arm(arm, arms.len() > 1),
+        });
+        let waits = waits.collect();
         Some(Rule::Pause(Box::new(Pause {
             id,
             span: pause.span,
             way: pause.way.clone(),
             in_scope: self.in_scope(),
             waits,
+            enclosing,
         })))
     }
 
     fn select_arm(&mut self, written: &SelectArm, can_lose: bool) -> Option<Wait> {
         let (source, result) = self.source(&written.source)?;
-        let unkept = match &source {
-            Source::Query(Term { kind: Kind::Ask(ask), .. }) => {
-                let external = &self.program.externals[ask.external];
-                (external.reply.is_some() && ask.location.is_none())
-                    .then(|| (name_of(&external.name), ", or a reply location"))
-            }
-            Source::Call(id, _) => {
-                let process = &mut self.program.processes.list[*id];
-                process.is_started = true;
-                process.is_selected = true;
-                process.result.as_ref().map(|_| (name_of(&process.name), ""))
-            }
-            _ if written.late.is_some() => {
-                self.errors.over(
-                    &written.source,
-                    "a condition gives no result later, so its arm has no `late` block",
-                );
-                None
-            }
-            _ => None,
-        };
-        if let Some((name, or)) = unkept.filter(|_| {
-            can_lose && written.late.is_none() && self.program.header.options.no_lost_replies
-        }) {
-            let message = format!(
-                "another arm can win, and the result of `{name}` would be lost; add `late {{ .. }}`{or}"
+        if let Source::Call(id, _) = &source {
+            let process = &mut self.program.processes.list[*id];
+            process.is_started = true;
+            process.is_selected = true;
+        }
+        if written.late.is_none() {
+            self.check_loser(
+                &source,
+                &written.source,
+                if can_lose { Rivals::Racing } else { Rivals::None },
             );
-            self.errors.over(&written.source, message);
+        } else if matches!(source, Source::Until(_)) {
+            self.errors.over(
+                &written.source,
+                "a condition gives no result later, so its arm has no `late` block",
+            );
         }
         let first = self.program.names.len();
         let arm = self.arm(&result, &written.pattern, [].iter(), |this| this.block(&written.body));
@@ -220,14 +231,17 @@ impl Lowering<'_> {
     fn late(&mut self, result: &Term, pattern: &Pat, body: &[syntax::Rule]) -> Arm {
         let inside = self.inside.map(|inside| Inside { exit: Exit::EndOfLate, ..inside });
         let body = |this: &mut Self| Rule::Block(vec![this.block(body), Rule::Finish(None)]);
-        self.in_process(inside, |this| this.arm(result, pattern, [].iter(), body))
+        let open_selects = std::mem::take(&mut self.statements.open_selects);
+        let late = self.in_process(inside, |this| this.arm(result, pattern, [].iter(), body));
+        self.statements.open_selects = open_selects;
+        late
     }
 
     pub fn valued(
         &mut self,
         (id, span, is_inline): (usize, Span, bool),
         (pattern, ty): (&Pat, Option<&Type>),
-        body: &[syntax::Rule],
+        body: impl FnOnce(&mut Self) -> Rule,
         rest: impl FnOnce(&mut Self) -> Rule,
     ) -> Rule {
         let scope = self.open_scope(Scope::Once);
@@ -239,7 +253,7 @@ impl Lowering<'_> {
             borrowed: Vec::new(),
         });
         let outer_variables = self.program.processes.variables.len();
-        let body = Rule::Block(vec![self.block(body), Rule::Yield(scope, placeholder(span))]);
+        let body = Rule::Block(vec![body(self), Rule::Yield(scope, placeholder(span))]);
         let Some(block) = self.statements.open_blocks.pop() else { return body };
         if body.flows().resumed.breaks.contains(&scope) {
             for index in block.borrowed.into_iter().filter(|index| *index < outer_variables) {
@@ -284,6 +298,14 @@ impl Lowering<'_> {
         let unit = || value.facts.is_message.then(|| parse_quote!(()));
         block.found = block.found.take().or(value.facts.ty.as_deref().cloned()).or_else(unit);
         Some(Rule::Yield(block.scope, value))
+    }
+}
+
+fn is_join(source: &Expr) -> bool {
+    match syntax::unwrap(source) {
+        Expr::Await(waiting) => is_join(&waiting.base),
+        Expr::Macro(call) => call.mac.path.segments.last().is_some_and(|it| it.ident == "join"),
+        other => application(other).is_some_and(|(name, _)| name == "join_all"),
     }
 }
 

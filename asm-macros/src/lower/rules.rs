@@ -52,9 +52,9 @@ impl Lowering<'_> {
     fn takes_rest(&self, rule: &syntax::Rule) -> bool {
         match rule {
             syntax::Rule::Let { otherwise, .. } => otherwise.is_some() || self.is_in_order(),
-            syntax::Rule::Await { pattern, .. } | syntax::Rule::Valued { pattern, .. } => {
-                !matches!(pattern, Pat::Wild(_))
-            }
+            syntax::Rule::Await { pattern, .. }
+            | syntax::Rule::Join { pattern, .. }
+            | syntax::Rule::Valued { pattern, .. } => !matches!(pattern, Pat::Wild(_)),
             rule => matches!(rule, syntax::Rule::Items { .. } | syntax::Rule::Earlier { .. }),
         }
     }
@@ -80,11 +80,16 @@ impl Lowering<'_> {
             syntax::Rule::Await { pause, pattern, source, text, is_ignored } => {
                 Some(self.awaiting((pause, text), (pattern, *is_ignored), source, then))
             }
+            syntax::Rule::Join { pause, pattern, text, start } => {
+                Some(self.join((pause, text), pattern, start, then))
+            }
+            syntax::Rule::Part(source) => self.part(source),
             syntax::Rule::Earlier { copy, variable, are_reads } => {
                 Some(self.earlier((copy, variable), *are_reads, then))
             }
             syntax::Rule::Select(pause, arms) => self.select(pause, arms),
             syntax::Rule::Valued { id, span, pattern, ty, body, is_inline } => {
+                let body = |this: &mut Self| this.block(body);
                 Some(self.valued((*id, *span, *is_inline), (pattern, ty.as_deref()), body, then))
             }
             syntax::Rule::Yield(id, value) => self.yielding(*id, value),
@@ -93,6 +98,14 @@ impl Lowering<'_> {
             }
             syntax::Rule::Return(span, value) => self.returning(*span, value.as_ref()),
             syntax::Rule::Spawn(call) => self.spawn(call),
+            syntax::Rule::Leave { span, .. }
+                if self.is_in_async_block()
+                    && self.is_in_order()
+                    && self.statements.labels.is_empty() =>
+            {
+                self.errors.at(*span, super::sequences::LEAVES_BLOCK);
+                None
+            }
             syntax::Rule::Leave { value: Some(value), .. } => {
                 self.errors.over(
                     value,

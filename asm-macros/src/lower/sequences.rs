@@ -17,6 +17,9 @@ use crate::std_methods::{self, Fact};
 use crate::syntax::{self, Repetition};
 use crate::tokens::{idents, leaves};
 
+pub const LEAVES_BLOCK: &str = "`break` and `continue` cannot leave an `async` block; end the block \
+    with a value, and leave the loop in its arm";
+
 /// Where a term stands in a `seq`.
 #[derive(Clone, Copy)]
 pub struct Position {
@@ -221,6 +224,7 @@ impl Lowering<'_> {
             return Some(Rule::Leave { scope: *scope, continues });
         }
         let message = match self.is_in_order() {
+            true if self.is_in_async_block() => LEAVES_BLOCK,
             true => "there is no such loop around this statement",
             false => "the instances of a `forall` run in parallel; leave one out with `if`",
         };
@@ -259,12 +263,10 @@ fn updated_symbols(rule: &Rule, symbols: &mut BTreeSet<SymbolId>) {
 
 /// Where the rule would wait for a query within its step.
 pub fn awaited(rule: &Rule) -> Vec<Span> {
-    let is_sent = |term: &Term| match rule {
-        Rule::Pause(pause) => pause
-            .waits
-            .iter()
-            .any(|it| matches!(&it.source, Source::Query(it) if std::ptr::eq(it, term))),
-        _ => matches!(rule, Rule::Issue(_)),
+    let is_sent = |term: &Term| {
+        let is_it =
+            |source: &&Source| matches!(source, Source::Query(it) if std::ptr::eq(it, term));
+        matches!(rule, Rule::Issue(_)) || rule.sources().iter().any(is_it)
     };
     let needed = |term| {
         if is_sent(term) {

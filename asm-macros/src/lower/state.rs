@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use proc_macro2::Span;
 use syn::Type;
 
+use super::blocks::OpenSelect;
 use super::pauses::OpenBlock;
 use super::warnings::Copied;
-use crate::model::{NodeId, Owner, ProcessId, ScopeId, SymbolId, Term, WatchId};
+use crate::model::{NodeId, Owner, PauseId, ProcessId, ScopeId, SymbolId, Term, WatchId};
 
 /// What lets equal terms be computed once.
 #[derive(Default)]
@@ -35,6 +36,8 @@ pub struct Lints {
     /// By the names that generated code has for them.
     pub copies: BTreeMap<String, Copied>,
     pub undeclared: HashSet<String>,
+    /// The calls that can lose a `select`, and have no `late` block.
+    pub losing_calls: Vec<(ProcessId, Span)>,
 }
 
 /// The named rules, `derived` symbols and processes that are written out where they are called.
@@ -69,6 +72,10 @@ pub struct Statements {
     /// The loops that `break` can leave, and whether each is only a block.
     pub labels: Vec<(Option<syn::Lifetime>, ScopeId, bool)>,
     pub open_blocks: Vec<OpenBlock>,
+    /// Each `select` in whose `async` block the current rule is, outermost first.
+    pub open_selects: Vec<OpenSelect>,
+    /// The join whose sources are being started, and the type of the result of each so far.
+    pub open_join: (PauseId, Vec<Type>),
 }
 
 /// The last number that was given out, for each sort of thing that has one.

@@ -31,7 +31,7 @@ pub use limits::enforce as within_limits;
 pub use macros::{MacroKind, RESPELLED, Respelling, kind_of, respelled};
 pub use options::Options;
 pub use rules::{is_compound, statements};
-pub use selects::has_arms;
+pub use selects::{MAX_ARMS, has_arms};
 
 use crate::errors::Errors;
 use crate::tokens::{canonical_text, map_idents, regroup};
@@ -152,6 +152,16 @@ pub enum Rule {
         /// Whether it is written without the `let`.
         is_ignored: bool,
     },
+    /// `let pattern = join!(..);`, or the same for `join_all`.
+    Join {
+        pause: Pause,
+        pattern: Pat,
+        text: String,
+        /// A `Part` for each source, or for `join_all` a loop around one.
+        start: Vec<Rule>,
+    },
+    /// Starts a source of the join around it.
+    Part(Expr),
     /// `let pattern: ty = { body };`, where the body ends by a `Yield` with this `id`.
     Valued {
         id: usize,
@@ -232,8 +242,18 @@ pub struct SelectArm {
     pub pattern: Pat,
     pub source: Expr,
     pub text: String,
+    /// If the source is an `async` block, whose statements are here and not in `source`.
+    pub block: Option<AsyncBlock>,
     pub body: Vec<Rule>,
     pub late: Option<Vec<Rule>>,
+}
+
+pub struct AsyncBlock {
+    pub span: Span,
+    /// After `desugar` it ends by a `Yield` with this `id`, of a value with this type.
+    pub id: usize,
+    pub ty: Option<Box<Type>>,
+    pub body: Vec<Rule>,
 }
 
 /// How a `for` that pauses keeps its place.

@@ -49,8 +49,14 @@ pub trait ProcessCode<P: Program>: Code<P> {
     ) {
     }
 
-    /// The first arm of a pause whose condition holds.
+    /// The first arm of a pause whose condition holds. In an `async` block, the arms of each `select`
+    /// around it are numbered on from its own, outwards, and the outermost are tried first.
     fn until(_state: &P, _frame: &Self::Frame, _reader: &impl Reader) -> Result<Option<u8>, Fault> {
+        Ok(None)
+    }
+
+    /// The same for the arms from `first` on, which are those of a `select` around the pause.
+    fn interruption(_state: &P, _frame: &Self::Frame, _first: u8) -> Result<Option<u8>, Fault> {
         Ok(None)
     }
 
@@ -103,6 +109,8 @@ pub enum Stage {
     Late,
     /// The end of a process for which a `select` waits.
     Result,
+    /// One source of a join. The points of a join's parts follow its own, and have no variables.
+    Part,
 }
 
 /// A place where a process can be between two steps.
@@ -130,6 +138,12 @@ pub struct Point {
     /// The arms that are queries. This and `has_until` spare a step the search of `arms`.
     pub query_arms: &'static [u8],
     pub has_until: bool,
+    /// Whether it is a `select` with an `async` arm. It keeps only the variables of its `late` blocks,
+    /// and its conditions belong to the pauses in the block.
+    pub has_block: bool,
+    /// For a pause in an `async` block, the index of the nearest `select` around it, and how many there are.
+    pub enclosing: Option<usize>,
+    pub depth: u8,
     /// What its `until` conditions read.
     pub reads: Symbols,
     /// Whether those conditions use no variable.
@@ -154,6 +168,9 @@ impl Point {
         arms: &[],
         query_arms: &[],
         has_until: false,
+        has_block: false,
+        enclosing: None,
+        depth: 0,
         reads: 0,
         is_uniform: true,
         reads_cells: false,
@@ -161,6 +178,11 @@ impl Point {
 
     pub(crate) fn process(&self) -> &'static str {
         self.processes.last().copied().unwrap_or_default()
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_join(&self) -> bool {
+        matches!(self.arms, [Arm { source: Source::Join(_) | Source::JoinAll, .. }])
     }
 
     /// The arms that are queries, each with its occurrence. Their tickets follow one another.
@@ -197,6 +219,12 @@ pub enum Source {
     Query(usize),
     Call(&'static str),
     Until,
+    /// An `async` block.
+    Block,
+    /// `join!`, with the number of its parts.
+    Join(usize),
+    /// `join_all`, whose one part is started for each item.
+    JoinAll,
 }
 
 /// An arm of a paused process. It is the reply location of that arm's query.
@@ -211,10 +239,59 @@ pub enum Given<'a, P: Program> {
     Nothing,
     Reply(&'a P::Reply),
     Result(&'a FrameOf<P>),
+    /// The results of a join.
+    Parts(&'a Parts<P>),
+}
+
+impl<'a, P: Program> Given<'a, P> {
+    /// The result of each part of a join, in their order. A join of no items is given nothing.
+    pub fn parts(&self) -> impl ExactSizeIterator<Item = Self> + use<'a, P> {
+        let parts = if let Self::Parts(parts) = self { &parts.0[..] } else { &[] };
+        parts.iter().map(|part| match &part.outcome {
+            None => Self::Nothing,
+            Some(Outcome::Reply(reply)) => Self::Reply(reply),
+            Some(Outcome::Result(result)) => Self::Result(result),
+        })
+    }
+
+    pub fn part(&self, index: usize) -> Self {
+        self.parts().nth(index).unwrap_or(Self::Nothing)
+    }
+}
+
+pub struct Parts<P: Program>(pub(crate) Vec<Part<P>>);
+
+pub(crate) struct Part<P: Program> {
+    pub slot: u32,
+    pub outcome: Option<Outcome<P>>,
+}
+
+/// What a query or a call has come to.
+pub(crate) enum Outcome<P: Program> {
+    Reply(P::Reply),
+    Result(FrameOf<P>),
+}
+
+impl<P: Program> Clone for Part<P> {
+    fn clone(&self) -> Self {
+        let outcome = self.outcome.as_ref().map(|outcome| match outcome {
+            Outcome::Reply(reply) => Outcome::Reply(reply.clone()),
+            Outcome::Result(result) => Outcome::Result(result.clone()),
+        });
+        Self { slot: self.slot, outcome }
+    }
 }
 
 /// A query that a process sends, and its reply location in the state.
 pub(crate) type Sent<P> = (<P as Program>::Query, Option<LocationOf<P>>);
+
+/// A pause whose sources a step has started, and past which it has gone on.
+pub(crate) struct Begun<P: Program> {
+    pub frame: FrameOf<P>,
+    /// How much the step had sent and spawned by then, the last of it for this pause.
+    pub sent: usize,
+    pub spawned: usize,
+}
 
 /// What a step of a process does, apart from changing the state. It counts only if the step succeeds.
 pub struct Effects<'a, P: Program> {
@@ -222,6 +299,7 @@ pub struct Effects<'a, P: Program> {
     pub next: Option<FrameOf<P>>,
     /// The queries to send. Those of the next pause come last.
     pub(crate) sent: &'a mut Vec<Sent<P>>,
+    pub(crate) begun: Option<&'a mut Vec<Begun<P>>>,
     pub(crate) changed: Symbols,
     /// The same in detail, if many processes wait for conditions.
     pub(crate) changes: Option<&'a mut Footprint>,
@@ -233,6 +311,21 @@ impl<P: Program> Effects<'_, P> {
     #[inline(always)]
     pub fn send(&mut self, query: P::Query, location: Option<LocationOf<P>>) {
         self.sent.push((query, location));
+    }
+
+    /// Notes a pause whose sources have just been started, though the step goes on.
+    #[inline(always)]
+    pub fn begin(&mut self, frame: FrameOf<P>, spawned: usize) {
+        if let Some(begun) = &mut self.begun {
+            begun.push(Begun { frame, sent: self.sent.len(), spawned });
+        }
+    }
+
+    /// Whether the step has begun a part of a join.
+    #[inline(always)]
+    pub fn has_parts(&self) -> bool {
+        let last = self.begun.as_ref().and_then(|begun| begun.last());
+        last.is_some_and(|last| point::<P>(&last.frame).stage == Stage::Part)
     }
 
     #[inline(always)]

@@ -3,6 +3,7 @@
 mod attempts;
 mod calls;
 mod modules;
+mod nesting;
 mod order;
 mod pace;
 mod queries;

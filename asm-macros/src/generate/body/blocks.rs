@@ -17,7 +17,7 @@ use super::variables::Holders;
 use super::writer::{Body, Frame, copy, label};
 use crate::analysis::{Liveness, Point, Stage, Start, last_uses};
 use crate::generate::context::numbered;
-use crate::model::{ProcessId, Rule, ScopeId, Sequence, SymbolId};
+use crate::model::{PauseId, ProcessId, Rule, ScopeId, Sequence, SymbolId};
 use crate::tokens::canonical_text;
 use crate::types::{borrows, borrows_briefly, is_flat};
 
@@ -53,6 +53,8 @@ pub struct Process<'a> {
     pub is_late: bool,
     /// A point, a pattern for the arm by which a step comes in there, and the block for that.
     pub entries: Vec<(&'a Point, TokenStream, Block)>,
+    /// For a `select` with an `async` arm, the block of each other arm.
+    pub rivals: HashMap<PauseId, BTreeMap<usize, Block>>,
     /// The points whose frames are made only once the step has succeeded, by their numbers.
     pub exits: BTreeMap<usize, &'a Point>,
     /// For each block that is given a value, the index of its type.
@@ -163,6 +165,7 @@ impl<'a> Body<'a> {
             counted: BTreeSet::new(),
             is_late: false,
             entries: Vec::new(),
+            rivals: HashMap::new(),
             exits: BTreeMap::new(),
             values: Vec::new(),
             value_types: Vec::new(),
@@ -183,6 +186,9 @@ impl<'a> Body<'a> {
             let __scratch = &mut <<Self as __asm::Code<Self>>::Buffers as ::core::default::Default>::default();
         });
         let watches = self.frames.last().map(Frame::declare_watches);
+        // A join of no items goes on at once, and must not see what the step began with.
+        let joins_each = |rule: &Rule| matches!(rule, Rule::Pause(it) if it.join().is_some_and(|it| it.is_for_each));
+        let given = body.has(&joins_each).then(|| quote!(let mut __given = __given;));
         let frame = self.context.frame_type();
         let flags = self.journal.declare_flags();
         let has_notes = !self.journal.subjects.is_empty();
@@ -205,7 +211,7 @@ impl<'a> Body<'a> {
             };
         }
         quote! {
-            #watches #flags #scratch #begin_copies #own
+            #given #watches #flags #scratch #begin_copies #own
             #(let mut #counters = __asm::usize::MAX;)*
             let mut __exit: __asm::usize = 0;
             { #step }

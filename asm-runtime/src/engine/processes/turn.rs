@@ -3,6 +3,7 @@
 use alloc::format;
 use alloc::vec::Vec;
 
+use super::nesting::room_to_begin;
 use super::{Scheduler, Slot, Turn};
 use crate::api::event::Event;
 use crate::api::failure::{Failure, Fault};
@@ -13,7 +14,7 @@ use crate::contract::code::Code;
 use crate::contract::mode::Branch;
 use crate::contract::observer::Observer;
 use crate::contract::process::{
-    Effects, FrameOf, Given, Point, ProcessCode, Sent, Source, Stage, Waiter, point,
+    Effects, FrameOf, Given, Outcome, Point, ProcessCode, Sent, Source, Stage, Waiter, point,
 };
 use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
@@ -26,6 +27,8 @@ enum Readiness {
     None,
     /// A process can run. If it is paused, it takes this arm.
     Arm(u8),
+    /// The same for an `until` arm that wins in place of the turn's result.
+    Interruption(u8),
     FaultyCondition(Fault),
 }
 
@@ -73,7 +76,11 @@ impl<P: Program> Engine<P> {
                 observer.note(|| Event::Evaluated);
                 return self.end_turn(state, observer, None, false);
             }
-            Readiness::Arm(arm) => self.resume(state, observer, arm),
+            readiness @ (Readiness::Arm(arm) | Readiness::Interruption(arm)) => {
+                let is_interrupted =
+                    P::Code::FLAGS.has_blocks && matches!(readiness, Readiness::Interruption(_));
+                self.resume(state, observer, arm, is_interrupted)
+            }
             Readiness::FaultyCondition(fault) => {
                 observer.note(|| Event::Evaluated);
                 scheduler.is_stalled = true;
@@ -121,19 +128,33 @@ impl<P: Program> Engine<P> {
         state: &mut P,
         observer: &mut O,
         arm: u8,
+        is_interrupted: bool,
     ) -> Option<Failure> {
         let Self { scheduler, exchange, buffers, chooser, .. } = self;
         let scheduler = scheduler.get_mut()?;
-        let Scheduler { ready, slots, watchers, sent, spawned, is_stalled, .. } = &mut *scheduler;
+        let innermost = const { P::Code::FLAGS.has_blocks }
+            .then(|| scheduler.ready.front()?.slot())
+            .flatten()
+            .map(|slot| scheduler.innermost(Waiter { slot, arm: 0 }).slot);
+        let Scheduler { ready, slots, watchers, nesting, sent, spawned, is_stalled, .. } =
+            &mut *scheduler;
+        let (begun, joins) = room_to_begin(nesting).unzip();
         let (frame, given, origin) = match ready.front_mut()? {
             Turn::Start(frame, parent) => (frame, Given::Nothing, Err(*parent)),
             _ if !const { P::Code::FLAGS.pauses } => return None,
-            Turn::Reply(to, reply) => (&mut slots[to.slot].frame, Given::Reply(reply), Ok(to.slot)),
+            Turn::Reply(to, reply) => {
+                let id = innermost.unwrap_or(to.slot);
+                (&mut slots[id].frame, Given::Reply(reply), Ok(id))
+            }
             Turn::Result(to, result) => {
-                (&mut slots[to.slot].frame, Given::Result(result), Ok(to.slot))
+                let id = innermost.unwrap_or(to.slot);
+                (&mut slots[id].frame, Given::Result(result), Ok(id))
             }
             Turn::Until(id) => (&mut slots[*id].frame, Given::Nothing, Ok(*id)),
-            Turn::Batch => return None,
+            Turn::Joined(id) if const { P::Code::FLAGS.has_joins } => {
+                (&mut slots[*id].frame, Given::Parts(&joins?.get(&*id)?.parts), Ok(*id))
+            }
+            Turn::Batch | Turn::Joined(_) => return None,
         };
         let index = P::Code::point(frame);
         let stage = point::<P>(frame).stage;
@@ -144,7 +165,7 @@ impl<P: Program> Engine<P> {
         clear_outputs::<P>(sent, spawned);
         let mut noted;
         let changes = watchers.changes::<P>();
-        let mut effects = Effects { next: None, sent, changed: 0, changes, updates: None };
+        let mut effects = Effects { next: None, sent, begun, changed: 0, changes, updates: None };
         if O::WATCHES {
             noted = Vec::new();
             effects.updates = Some(&mut noted);
@@ -161,6 +182,13 @@ impl<P: Program> Engine<P> {
             return failure;
         }
         let parent = match (origin, late) {
+            // The turn may be that of a `select` further out, so nothing else may link to this slot.
+            (Ok(id), Some(late)) if const { P::Code::FLAGS.has_blocks } => {
+                scheduler.link(Waiter { slot: id, arm });
+                let parent = scheduler.decide(id, (index, Some(arm)), late, exchange.get_mut());
+                scheduler.unlink(id);
+                parent
+            }
             (Ok(id), Some(late)) => {
                 scheduler.decide(id, (index, Some(arm)), late, exchange.get_mut())
             }
@@ -173,7 +201,11 @@ impl<P: Program> Engine<P> {
             updates.retain(|update: &Update| seen.insert(update.location().clone()));
             updates.into_iter().for_each(|update| observer.observe(Event::Updated(update)));
         }
-        scheduler.pass();
+        if is_interrupted {
+            scheduler.pass_unless_heeded();
+        } else {
+            scheduler.pass();
+        }
         scheduler.follow(state, changed, exchange.get_mut());
         None
     }
@@ -211,7 +243,10 @@ impl<P: Program> Scheduler<P> {
                 Some(Turn::Reply(waiter, _) | Turn::Result(waiter, _))
                     if const { P::Code::FLAGS.pauses } =>
                 {
-                    return Readiness::Arm(waiter.arm);
+                    return self.with_result(state, *waiter);
+                }
+                Some(Turn::Joined(slot)) if const { P::Code::FLAGS.has_joins } => {
+                    return self.with_result(state, Waiter { slot: *slot, arm: 0 });
                 }
                 Some(Turn::Until(id)) if const { P::Code::FLAGS.pauses } => *id,
                 Some(Turn::Batch) if const { P::Code::FLAGS.pauses } => {
@@ -228,15 +263,28 @@ impl<P: Program> Scheduler<P> {
         }
     }
 
+    /// For a first turn that has the result of this arm.
+    #[inline(always)]
+    fn with_result(&self, state: &P, waiter: Waiter) -> Readiness {
+        match self.interruption(state) {
+            Ok(None) => Readiness::Arm(self.innermost(waiter).arm),
+            Ok(Some(arm)) => Readiness::Interruption(arm),
+            Err(fault) => Readiness::FaultyCondition(fault),
+        }
+    }
+
     /// Sends and spawns what a step has, and files the process under where it has come to.
     #[inline(always)]
     pub(super) fn go_on(
         &mut self,
-        next: Option<FrameOf<P>>,
-        parent: Option<Waiter>,
-        exchange: Option<&mut Exchange<P>>,
+        mut next: Option<FrameOf<P>>,
+        mut parent: Option<Waiter>,
+        mut exchange: Option<&mut Exchange<P>>,
         observer: &mut impl Observer<P>,
     ) {
+        if const { P::Code::FLAGS.nests() } {
+            parent = self.nest(&mut next, parent, exchange.as_deref_mut(), observer);
+        }
         match next {
             Some(frame)
                 if const { P::Code::FLAGS.pauses } && point::<P>(&frame).stage == Stage::Pause =>
@@ -256,7 +304,7 @@ impl<P: Program> Scheduler<P> {
                 self.start_spawned(None);
                 match (parent.filter(|_| P::Code::FLAGS.selects), result) {
                     (Some(parent), Some(result)) if self.is_heeded(parent) => {
-                        self.ready.push(Turn::Result(parent, result));
+                        self.deliver(parent, Outcome::Result(result));
                     }
                     (Some(parent), _) => self.unlink(parent.slot),
                     (None, _) => {}

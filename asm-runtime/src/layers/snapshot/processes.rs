@@ -80,11 +80,29 @@ fn malformed() -> RestoreError {
     corrupt("a process in it is malformed")
 }
 
+/// What a saved point is in the program.
+enum Place {
+    Found(Found),
+    /// A part of a join is known by its join, and by this number of its source.
+    Part(usize),
+}
+
+fn place<P: Persist>(saved: &saved::Point) -> Outcome<Place> {
+    if saved.stage == stage_name(Stage::Part) {
+        return saved.signature.parse().map(Place::Part).map_err(|_| malformed());
+    }
+    find::<P>(saved).map(Place::Found)
+}
+
 struct Reader<P: Persist> {
-    points: Vec<Found>,
+    points: Vec<Place>,
     restored: RestoredProcesses<P>,
     /// The point of each pause so far.
     pauses: Vec<&'static Point>,
+    /// The index of each of those points.
+    indices: Vec<usize>,
+    /// If the last pause is a part, its join.
+    last_join: Option<u32>,
     linked: BTreeSet<(u32, u8)>,
 }
 
@@ -95,11 +113,13 @@ pub fn read<P: Persist>(
     traffic: &mut Traffic<P>,
     reply: impl Fn(&saved::Reply) -> Outcome<P::Reply>,
 ) -> Outcome<RestoredProcesses<P>> {
-    let points = saved.points.iter().map(find::<P>).collect::<Outcome<_>>()?;
+    let points = saved.points.iter().map(place::<P>).collect::<Outcome<_>>()?;
     let mut reader = Reader {
         points,
         restored: RestoredProcesses::new(),
         pauses: Vec::new(),
+        indices: Vec::new(),
+        last_join: None,
         linked: BTreeSet::new(),
     };
     let woken = saved
@@ -138,8 +158,10 @@ pub fn read<P: Persist>(
                 reader.restored.queue_reply(waiter, reply);
             }
             SavedReady::Until(slot) => {
-                let is_open =
-                    reader.pauses.get(*slot as usize).is_some_and(|it| it.stage == Stage::Pause);
+                let is_open = reader
+                    .pauses
+                    .get(*slot as usize)
+                    .is_some_and(|it| it.stage == Stage::Pause && !it.has_block);
                 ensure(
                     is_open && woken.insert(*slot, false) == Some(true),
                     "a condition wakes no process",
@@ -149,10 +171,11 @@ pub fn read<P: Persist>(
         }
     }
     let is_awaited = |(id, point): (u32, &&Point)| {
-        point.stage == Stage::Pause || reader.linked.range((id, 0)..=(id, u8::MAX)).next().is_some()
+        point.stage != Stage::Late || reader.linked.range((id, 0)..=(id, u8::MAX)).next().is_some()
     };
     ensure((0..).zip(&reader.pauses).all(is_awaited), "a late block waits for nothing")?;
-    if saved.is_stalled && !saved.ready.is_empty() {
+    reader.check_nesting()?;
+    if saved.is_stalled {
         reader.restored.stall();
     }
     if !saved.has_main {
@@ -170,7 +193,8 @@ fn is_of<P: Persist>(source: Source, external: usize) -> bool {
 
 impl<P: Persist> Reader<P> {
     fn frame(&self, Frame { point, values }: &Frame) -> Outcome<FrameOf<P>> {
-        frame::<P>(self.points.get(*point).ok_or_else(malformed)?, values)
+        let Some(Place::Found(found)) = self.points.get(*point) else { return Err(malformed()) };
+        frame::<P>(found, values)
     }
 
     fn link(&mut self, (slot, arm): Link, fits: impl FnOnce(Source) -> bool) -> Outcome<Waiter> {
@@ -201,16 +225,77 @@ impl<P: Persist> Reader<P> {
         link.map(|link| self.link(link, is_call)).transpose()
     }
 
+    /// The `async` arm in whose block a pause stands, if it does. The program must still have it there.
+    fn block(&mut self, link: Option<Link>, pause: &Point) -> Outcome<Option<Waiter>> {
+        let saved = link.and_then(|(slot, arm)| {
+            let select = *self.indices.get(slot as usize)?;
+            let is_block =
+                P::Code::POINTS[select].arms.get(usize::from(arm))?.source == Source::Block;
+            is_block.then_some((select, Waiter { slot, arm }))
+        });
+        match (saved, pause.enclosing) {
+            (None, None) => Ok(None),
+            (Some((select, waiter)), Some(enclosing)) if select == enclosing => {
+                let is_only = self.linked.insert((waiter.slot, waiter.arm));
+                ensure(is_only, "an async block in it stands at two pauses")?;
+                Ok(Some(waiter))
+            }
+            _ => Err(RestoreErrorKind::Process.because(format_args!(
+                "`{}` is at a pause that has been moved into or out of an `async` block",
+                pause.process()
+            ))),
+        }
+    }
+
+    /// The parts of a join follow it, in their order.
+    fn part(&self, source: usize, parent: Option<Link>) -> Outcome<(FrameOf<P>, Waiter)> {
+        let (slot, arm) = parent.ok_or_else(malformed)?;
+        let join = *self.indices.get(slot as usize).ok_or_else(malformed)?;
+        let place = self.indices.len() - slot as usize - 1;
+        let follows = place == 0 || self.last_join == Some(slot);
+        let fits = match P::Code::POINTS[join].arms.get(usize::from(arm)).map(|it| it.source) {
+            Some(Source::Join(parts)) => source == place && source < parts,
+            Some(Source::JoinAll) => source == 0,
+            _ => false,
+        };
+        ensure(follows && fits, "a part of a join in it is out of place")?;
+        Ok((frame::<P>(&(join + 1 + source, Vec::new()), &[])?, Waiter { slot, arm }))
+    }
+
+    /// Each `async` block has its pause, and each join its parts.
+    fn check_nesting(&self) -> Outcome<()> {
+        let is_part = |at: usize| self.pauses.get(at).is_some_and(|it| it.stage == Stage::Part);
+        let is_whole = |(id, point): (u32, &&Point)| {
+            point.sources().all(|(arm, source)| match source {
+                Source::Block => !point.has_block || self.linked.contains(&(id, arm)),
+                Source::Join(parts) => (1..=parts).all(|nth| is_part(id as usize + nth)),
+                Source::JoinAll => is_part(id as usize + 1),
+                _ => true,
+            })
+        };
+        ensure((0..).zip(&self.pauses).all(is_whole), "a join or an async block in it is not whole")
+    }
+
     fn pause(&mut self, saved: &saved::Pause, is_woken: bool) -> Outcome<&'static Point> {
-        let frame = self.frame(&saved.frame)?;
+        let (frame, join) = match self.points.get(saved.frame.point) {
+            Some(Place::Part(source)) => {
+                self.part(*source, saved.parent).map(|(frame, join)| (frame, Some(join)))?
+            }
+            _ => (self.frame(&saved.frame)?, None),
+        };
+        self.last_join = join.map(|join| join.slot);
         let point = point::<P>(&frame);
-        let parent = self.parent(saved.parent, point)?;
+        let parent = match join.or(self.block(saved.parent, point)?) {
+            None => self.parent(saved.parent, point)?,
+            nested => nested,
+        };
         let pause_state = match point.stage {
             Stage::Pause if is_woken => PauseState::Woken,
-            Stage::Pause => PauseState::Waiting,
+            Stage::Pause | Stage::Part => PauseState::Waiting,
             Stage::Late if saved.parent.is_none() => PauseState::Decided,
             _ => return Err(corrupt("a process is paused where there is no pause")),
         };
+        self.indices.push(P::Code::point(&frame));
         self.restored.add_pause(frame, saved.first_ticket, parent, pause_state);
         self.pauses.push(point);
         Ok(point)
