@@ -25,6 +25,8 @@ pub struct InPlace {
     pub symbols: BTreeMap<ScopeId, Symbols>,
     /// Whether a `seq` runs after rules that are written behind it. The first failure may then be another.
     pub reorders: bool,
+    /// The `seq`s of a step that halts. That can afford one clone of each symbol, and loops run faster on it.
+    pub in_last_step: BTreeSet<ScopeId>,
 }
 
 impl InPlace {
@@ -64,6 +66,15 @@ pub fn in_place(program: &Program, shared: &Symbols) -> InPlace {
 
 fn has_seq(rule: &Rule) -> bool {
     rule.has(&|it| matches!(it, Rule::Seq(_)))
+}
+
+/// Leaves out those in a `forall`, which run many times.
+fn add_sequences(rule: &Rule, scopes: &mut BTreeSet<ScopeId>) {
+    match rule {
+        Rule::Seq(sequence) => _ = scopes.insert(sequence.scope),
+        Rule::Forall { .. } => {}
+        _ => rule.subrules().into_iter().for_each(|rule| add_sequences(rule, scopes)),
+    }
 }
 
 /// Whether it is `halt := true`.
@@ -119,12 +130,10 @@ impl Finder<'_> {
         match rule {
             Rule::Seq(sequence) => return self.sequence(sequence, needed),
             Rule::Forall { .. } => return,
+            Rule::Block(rules) if rules.iter().any(|rule| halts(self.program, rule)) => {
+                return add_sequences(rule, &mut self.found.in_last_step);
+            }
             Rule::Block(rules) => {
-                // The last step of a machine can afford one clone, and loops over a local run faster.
-                if rules.iter().any(|rule| halts(self.program, rule)) {
-                    let symbols = self.program.symbols.iter().enumerate();
-                    needed.extend(symbols.filter(|(_, it)| !it.is_table()).map(|(id, _)| id));
-                }
                 for member in self.found.order(self.program, rules).into_iter().rev() {
                     self.rule(member, needed.clone());
                     needed.extend(self.read_in(member));

@@ -18,7 +18,7 @@ asm! {
             if way == 1 { fail "so \"it\" ends"; }
             if way == 2 { n := 1; n := 2; }
             if way == 3 { n := 1 / n; }
-            if way == 4 { n := 9; }
+            if way == 4 { n := 9 + marks(true); }
         }
     }
 }

@@ -28,7 +28,8 @@ impl<'a> Body<'a> {
     ) -> TokenStream {
         let symbols = &self.copied(*scope, symbols);
         let program = self.context.program;
-        let by_key = symbols.iter().filter(|id| uses_by_key(program, sequence, **id));
+        let is_last = self.context.analysis.in_place.in_last_step.contains(scope);
+        let by_key = symbols.iter().filter(|id| !is_last && uses_by_key(program, sequence, **id));
         let overlaid: BTreeMap<_, _> =
             by_key.map(|id| (*id, changes_one_location(program, sequence, *id))).collect();
         let lazy = unlikely.iter().copied().filter(|id| !overlaid.contains_key(id)).collect();
