@@ -78,6 +78,10 @@ pub fn is_primitive(ty: &Type) -> bool {
     is_one_of(ty, PRIMITIVES)
 }
 
+pub fn is_unit(ty: &Type) -> bool {
+    canonical_text(ty) == "()"
+}
+
 pub fn is_bool(ty: &Type) -> bool {
     is_one_of(ty, &["bool"])
 }

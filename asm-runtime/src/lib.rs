@@ -113,13 +113,14 @@ pub use api::occurrence::{Occurrence, Position};
 pub use api::status::Status;
 pub use api::ticket::{Delivery, ReplyError, ReplyErrorKind, Ticket};
 pub use asm_macros::asm;
+pub use contract::call::{Call, NoResult, Pending, Returns};
 pub use contract::observer::Observer;
 pub use contract::process::Reactive;
 pub use contract::program::Program;
 pub use contract::pure::evaluation::{Cause, Evaluation, Verdict};
 pub use contract::pure::history::{History, HistoryError};
 #[cfg(feature = "tokio")]
-pub use layers::driver::{Driver, DriverError, Handle, Service, Stopped, Watch};
+pub use layers::driver::{CallError, Driver, DriverError, Handle, Service, Stopped, Watch};
 #[cfg(feature = "explore")]
 pub use layers::explore;
 #[cfg(feature = "record")]
@@ -146,6 +147,7 @@ pub mod __private {
     pub use crate::clauses::instances::{instances, outside_loops, voters};
     pub use crate::clauses::quorum::Quorum;
     pub use crate::clauses::term::{Term, Timing, known};
+    pub use crate::contract::call::call;
     pub use crate::contract::choice::place;
     pub use crate::contract::code::{Asked, Code};
     pub use crate::contract::flags::Flags;

@@ -3,6 +3,7 @@
 #[path = "../harness/mod.rs"]
 mod harness;
 
+mod calls;
 mod changes;
 mod counting;
 mod events;
@@ -45,6 +46,7 @@ fn main() {
     fan_out::compare(&mut harness);
     events::compare(&mut harness);
     processes::compare(&mut harness);
+    calls::compare(&mut harness);
     nesting::compare(&mut harness);
     waiters::compare(&mut harness);
     window::compare(&mut harness);

@@ -4,6 +4,7 @@ mod abbreviations;
 mod bounds;
 mod changes;
 mod choices;
+mod clock;
 mod costs;
 mod driver;
 mod explore;

@@ -38,7 +38,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (first, folder) = (setting("ASM_SEED", 0), PathBuf::from(env::var("OUT_DIR")?));
     let seeds = |name, default| first..first + setting(name, default);
     fs::write(folder.join("programs.rs"), programs::source(seeds("ASM_PROGRAMS", 60))?)?;
-    let subject = |seed| format!("m{seed} {seed} {{\n{}}}\n", scheduling::random::program(seed));
+    let subject = |seed| {
+        let program = scheduling::random::program(seed);
+        let call = if program.has_results { "Some(MEvent::go)" } else { "None" };
+        let has_output = program.has_results && !program.has_rule_main;
+        let output = if has_output { "|it| it.result().copied()" } else { "|_| None" };
+        format!("m{seed} {seed} ({call}, {output}) {{\n{program}}}\n")
+    };
     let crowds = seeds("ASM_CROWDS", 8).map(|seed| seed | scheduling::random::FIRST_CROWD);
     let nested = seeds("ASM_NESTED", 10).map(|seed| seed | scheduling::random::FIRST_NESTED);
     let subjects: String =

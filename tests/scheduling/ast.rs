@@ -84,6 +84,8 @@ pub struct Process {
 pub struct Program {
     pub processes: Vec<Process>,
     pub has_rule_main: bool,
+    /// Whether the first two have results as well.
+    pub has_results: bool,
 }
 
 impl Display for Expr {
@@ -213,12 +215,13 @@ impl Display for Program {
         writeln!(f, "external ask(n: u32): u32; timer tick = std::time::Duration::ZERO;")?;
         for (id, Process { variables: [parameter, own], body }) in self.processes.iter().enumerate()
         {
+            let result = if self.has_results { ": u32" } else { "" };
             let head = match id {
-                0 => format!("on go(mut v{parameter}: u32) {{"),
+                0 => format!("on go(mut v{parameter}: u32){result} {{"),
                 1 if self.has_rule_main => format!(
-                    "rule main {{ if x0 == 0 {{ x0 := 1; spawn first(x1); }} }} process first(mut v{parameter}: u32) {{"
+                    "rule main {{ if x0 == 0 {{ x0 := 1; spawn first(x1); }} }} process first(mut v{parameter}: u32){result} {{"
                 ),
-                1 => format!("process main {{ let mut v{parameter}: u32 = 0;"),
+                1 => format!("process main{result} {{ let mut v{parameter}: u32 = 0;"),
                 _ => format!("process p{id}(mut v{parameter}: u32): u32 {{"),
             };
             writeln!(f, "{head} let mut v{own}: Vec<u32> = Vec::new(); {} }}", Block(body))?;

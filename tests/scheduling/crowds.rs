@@ -8,7 +8,7 @@ use super::ast::{Arm, Expr, Process, Program, SYMBOLS, Source, Statement};
 pub fn program(seed: u64) -> Program {
     let mut writer = Writer { rng: Rng::with_seed(seed), variables: 0, parameter: 0 };
     let processes = (0..4).map(|id| writer.process(id)).collect();
-    Program { processes, has_rule_main: seed.is_multiple_of(4) }
+    Program { processes, has_rule_main: seed.is_multiple_of(4), has_results: false }
 }
 
 struct Writer {

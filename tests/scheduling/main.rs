@@ -6,7 +6,9 @@ mod interpreter;
 mod random;
 mod reference;
 
-use asm_runtime::{EventError, Machine, Persist, Reactive, Status, Ticket};
+use asm_runtime::{
+    Call, EventError, Machine, Observer, Pending, Persist, Reactive, Status, Ticket,
+};
 use fastrand::Rng;
 use interpreter::State;
 use reference::Reference;
@@ -14,8 +16,14 @@ use reference::Reference;
 const RUNS: u64 = 24;
 const CALLS: usize = 120;
 
+type MakeCall<P> = fn(u32) -> Call<P, u32>;
+
 /// What the test needs of a program. All have the same symbols.
 trait Subject: Persist + Reactive + Clone {
+    /// Makes a call of the event, if that has a result.
+    const CALL: Option<MakeCall<Self>>;
+
+    fn output<O: Observer<Self>>(machine: &Machine<Self, O>) -> Option<u32>;
     fn initial() -> Self;
     fn observed(&self) -> State;
     fn symbols(&mut self) -> [&mut u32; ast::SYMBOLS];
@@ -25,7 +33,7 @@ trait Subject: Persist + Reactive + Clone {
 }
 
 macro_rules! subjects {
-    ($($module:ident $seed:literal { $($declarations:tt)* })*) => {
+    ($($module:ident $seed:literal ($call:expr, $output:expr) { $($declarations:tt)* })*) => {
         $(#[allow(unused, deprecated, clippy::all)]
         mod $module {
             use crate::interpreter::{State, weigh};
@@ -33,6 +41,8 @@ macro_rules! subjects {
             asm_runtime::asm! { #[asm(snapshot)] pub machine M { $($declarations)* } }
 
             impl crate::Subject for M {
+                const CALL: Option<crate::MakeCall<Self>> = $call;
+                fn output<O: crate::Observer<Self>>(machine: &crate::Machine<Self, O>) -> Option<u32> { Some(machine).and_then($output) }
                 fn initial() -> Self { Self::new() }
                 fn observed(&self) -> State {
                     assert!(self.cell.iter().all(|(_, value)| *value != 0), "an entry was not freed");
@@ -67,6 +77,8 @@ struct Coverage {
     failures: usize,
     late_blocks: usize,
     halts: usize,
+    /// The calls that have had a result, and those that have had none.
+    calls: [usize; 2],
     /// How often a block was left, how often for a condition in place of a result, and how often a join ended.
     nesting: [usize; 3],
     /// The audited replies so far, summed over the moments at which a machine was idle.
@@ -94,6 +106,23 @@ macro_rules! call {
             }
             (13 | 14, _) => {
                 assert_eq!($machine.send(P::event(value)).is_ok(), $reference.send(value))
+            }
+            (27..=29, _) if P::CALL.is_some() => {
+                let pending = P::CALL.and_then(|call| $machine.call(call(value)).ok());
+                let number = pending.map(|it| serde_json::to_string(&it).unwrap().parse().unwrap());
+                assert_eq!(number, $reference.call(value));
+            }
+            (30..=33, _) if $reference.calls_made > 0 => {
+                let number = $rng.u64(..$reference.calls_made);
+                let pending: Pending<P, u32> = serde_json::from_str(&number.to_string()).unwrap();
+                if $rng.u8(..8) == 0 {
+                    $machine.forget(pending);
+                    $reference.calls.remove(&number);
+                } else {
+                    let result = $machine.take_result(&pending).map(Result::ok);
+                    assert_eq!(result, $reference.take_result(number));
+                    result.iter().for_each(|it| $coverage.calls[usize::from(it.is_none())] += 1);
+                }
             }
             (25 | 26, _) => {
                 let ran = $machine.send_and_run(P::event(value));
@@ -127,6 +156,7 @@ macro_rules! call {
             );
         }
         assert_eq!($machine.state().observed(), $reference.state);
+        assert_eq!(P::output(&$machine), $reference.output);
         let open: Vec<_> =
             $machine.outstanding().map(|(ticket, _)| u64::from(ticket) as usize).collect();
         assert_eq!(open, $reference.outstanding());
@@ -225,7 +255,7 @@ fn compiled_processes_agree_with_the_reference() {
     }
     println!("{coverage:?}");
     assert!(coverage.paused > 30);
-    assert!(coverage.nesting.iter().all(|it| *it > 0));
+    assert!(coverage.nesting.iter().chain(&coverage.calls).all(|it| *it > 0));
     assert!(
         [coverage.steps, coverage.failures, coverage.late_blocks, coverage.halts, coverage.audited]
             .iter()

@@ -21,9 +21,10 @@ pub fn program(seed: u64) -> Program {
         variables: 0,
         scope: Scope::default(),
         nests: seed >= FIRST_NESTED,
+        has_results: seed % 2 == 1,
     };
     let processes = (0..PROCESSES).map(|id| writer.process(id)).collect();
-    Program { processes, has_rule_main: writer.rng.u8(..4) == 0 }
+    Program { processes, has_rule_main: writer.rng.u8(..4) == 0, has_results: writer.has_results }
 }
 
 #[derive(Clone, Default)]
@@ -42,6 +43,7 @@ struct Writer {
     variables: usize,
     scope: Scope,
     nests: bool,
+    has_results: bool,
 }
 
 impl Writer {
@@ -53,17 +55,18 @@ impl Writer {
     fn process(&mut self, id: usize) -> Process {
         let variables @ [parameter, own_list] = [self.variable(), self.variable()];
         let (readable, mutable) = (vec![parameter], vec![parameter]);
+        let has_result = id > 1 || self.has_results;
         self.scope = Scope {
             process: id,
             own_list,
             readable,
             mutable,
             is_in_loop: false,
-            has_result: id > 1,
+            has_result,
             is_in_block: false,
         };
         let mut body = self.block(if id > 1 { 1 } else { 2 }, 3..5);
-        body.push(Statement::Return((id > 1).then(|| self.number(1, false))));
+        body.push(Statement::Return(has_result.then(|| self.number(1, false))));
         Process { variables, body }
     }
 

@@ -8,6 +8,11 @@ use asm_runtime::{Delivery, Status};
 use super::ast::{Arm, Expr, Program, Source};
 use super::interpreter::{Action, Asked, Fault, Output, State, Stop, Task, Waiter, weigh};
 
+/// A waiter with one of these in place of an arm is a caller, by the number of its call, or the machine,
+/// which keeps the result of `main`.
+const CALLER: usize = usize::MAX;
+const MACHINE: usize = usize::MAX - 1;
+
 #[derive(Clone)]
 struct Pause<'a> {
     task: Task<'a>,
@@ -48,6 +53,10 @@ pub struct Reference<'a> {
     pub has_failed: bool,
     /// The cause of the last step, if that failed.
     stalled: Option<u64>,
+    /// The calls whose results are still wanted, each with its result once its process has returned.
+    pub calls: BTreeMap<u64, Option<u32>>,
+    pub calls_made: u64,
+    pub output: Option<u32>,
     /// Counts that show what a run has covered.
     pub blocks_left: usize,
     pub interruptions: usize,
@@ -67,12 +76,15 @@ impl<'a> Reference<'a> {
             open,
             has_failed: false,
             stalled: None,
+            calls: BTreeMap::new(),
+            calls_made: 0,
+            output: None,
             blocks_left: 0,
             interruptions: 0,
             joins: 0,
         };
         if !program.has_rule_main {
-            new.start(1, 0, None);
+            new.start(1, 0, program.has_results.then_some((0, MACHINE)));
         }
         new
     }
@@ -114,6 +126,13 @@ impl<'a> Reference<'a> {
 
     /// A join is ready once it has all of its results.
     fn deliver(&mut self, (pause, arm): Waiter, value: u32) {
+        match arm {
+            CALLER => {
+                return self.calls.get_mut(&pause).into_iter().for_each(|it| *it = Some(value));
+            }
+            MACHINE => return self.output = Some(value),
+            _ => {}
+        }
         let Some((_, results)) = self.pauses.get_mut(&pause).and_then(|it| it.join.as_mut()) else {
             return self.add(Cause::Result((pause, arm), value));
         };
@@ -160,6 +179,24 @@ impl<'a> Reference<'a> {
 
     pub fn send(&mut self, argument: u32) -> bool {
         (!self.state.halt).then(|| self.start(0, argument, None)).is_some()
+    }
+
+    /// Gives the number of the call, unless it is refused.
+    pub fn call(&mut self, argument: u32) -> Option<u64> {
+        let number = Some(self.calls_made).filter(|_| !self.state.halt)?;
+        self.calls_made += 1;
+        self.calls.insert(number, None);
+        self.start(0, argument, Some((number, CALLER)));
+        Some(number)
+    }
+
+    /// A call is over once no process is left that works for it.
+    pub fn take_result(&mut self, number: u64) -> Option<Option<u32>> {
+        let caller = Some((number, CALLER));
+        let is_ready =
+            self.causes.values().any(|it| matches!(it, Cause::Start(_, to) if *to == caller));
+        let is_paused = self.pauses.values().any(|it| !it.is_decided && it.parent == caller);
+        if is_ready || is_paused { None } else { self.calls.remove(&number) }
     }
 
     pub fn cancel(&mut self, ticket: usize) -> bool {

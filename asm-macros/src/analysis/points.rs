@@ -68,7 +68,7 @@ pub fn points(program: &Program, errors: &mut Errors) -> Vec<Point> {
             Point::bare(id, stage, vec![name.clone()], process.name.span(), signature)
         };
         finder.add(Point { live, ..plain(Stage::Start, "start") });
-        if process.is_selected {
+        if process.hands_on_result {
             let field = |ty: &Type| Field {
                 variable: format_ident!("__result"),
                 name: format!("{name}.(result)"),
@@ -77,7 +77,7 @@ pub fn points(program: &Program, errors: &mut Errors) -> Vec<Point> {
             };
             finder.points.push(Point {
                 fields: process.result.iter().map(field).collect(),
-                ..plain(Stage::Result, "end")
+                ..plain(Stage::Result, if process.event.is_some() { "answer" } else { "end" })
             });
         }
         finder.pauses(id, &Graph::of(program, &root.body));

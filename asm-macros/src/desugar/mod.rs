@@ -27,9 +27,7 @@ pub fn desugar(machine: &mut Machine, errors: &mut Errors) {
             DeclarationKind::Dynamic { .. } => _ = names.symbols.insert(name),
             DeclarationKind::Rule(_) => _ = names.rules.insert(name),
             DeclarationKind::Derived { body, .. } => _ = names.derived.insert(name, words(body)),
-            DeclarationKind::External { .. } | DeclarationKind::Timer(_) => {
-                _ = names.sources.insert(name)
-            }
+            kind if kind.is_query() => _ = names.sources.insert(name),
             DeclarationKind::Process(process) if !process.is_event => {
                 _ = names.sources.insert(name)
             }

@@ -102,7 +102,7 @@ impl<'a> Context<'a> {
         })
     }
 
-    fn event_generics(self) -> Generics {
+    pub(super) fn event_generics(self) -> Generics {
         let types = self
             .program
             .processes

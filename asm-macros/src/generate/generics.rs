@@ -161,6 +161,35 @@ pub fn narrowed(generics: &Generics, contents: &TokenStream) -> Generics {
     narrowed
 }
 
+/// The parameters of `all` that `taken` lacks, with every bound of `all` in the `where` clause.
+pub fn remaining(all: &Generics, taken: &Generics) -> Generics {
+    let taken: HashSet<_> = taken.params.iter().map(name).collect();
+    let mut remaining = Generics { params: Default::default(), ..all.clone() };
+    for mut parameter in all.params.iter().cloned() {
+        let bound: Option<WherePredicate> = match &mut parameter {
+            GenericParam::Lifetime(syn::LifetimeParam { lifetime, bounds, .. }) => {
+                let bounds = std::mem::take(bounds);
+                (!bounds.is_empty()).then(|| parse_quote!(#lifetime: #bounds))
+            }
+            GenericParam::Type(syn::TypeParam { ident, bounds, .. }) => {
+                // `?Sized` can stand only where the parameter is declared.
+                let (relaxed, bounds): (Vec<_>, Vec<_>) = std::mem::take(bounds)
+                    .into_iter()
+                    .partition(|bound| canonical_text(bound).starts_with('?'));
+                let bound = (!bounds.is_empty()).then(|| parse_quote!(#ident: #(#bounds)+*));
+                if let GenericParam::Type(own) = &mut parameter {
+                    own.bounds.extend(relaxed);
+                }
+                bound
+            }
+            GenericParam::Const(_) => None,
+        };
+        remaining.make_where_clause().predicates.extend(bound);
+        remaining.params.extend(Some(parameter).filter(|it| !taken.contains(&name(it))));
+    }
+    remaining
+}
+
 /// A `PhantomData` type for the lifetimes and type parameters that `contents` do not use.
 pub fn marker_for_unused(generics: &Generics, contents: &TokenStream) -> Option<TokenStream> {
     if generics.params.is_empty() {

@@ -18,6 +18,7 @@ mod names;
 mod processes;
 mod program;
 mod queries;
+mod results;
 mod service;
 mod snapshot;
 mod state;

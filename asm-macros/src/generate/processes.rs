@@ -225,7 +225,10 @@ impl<'a> Context<'a> {
         let pauses = !pauses.is_empty();
         let has_invariants = !self.program.invariants.is_empty();
         let has_rules = self.program.has_rule_main;
+        let end_of_main =
+            self.end_of_main().map(|(index, _)| quote!(end_of_main: __asm::Some(#index),));
         quote! {
+            #end_of_main
             has_invariants: #has_invariants,
             has_rule_main: #has_rules,
             pauses: #pauses,

@@ -106,7 +106,9 @@ impl<'a> Context<'a> {
         let helpers = checked.implement(None, helpers.into_iter().collect());
         let frames = self.frame_enum();
         let reactive = self.reactive(checked);
-        quote!(#location_enum #types #frames #program #reactive #code #query_code #process_code #helpers)
+        let calls = self.call_constructors(checked);
+        let returns = self.returns(checked);
+        quote!(#location_enum #types #frames #program #reactive #calls #returns #code #query_code #process_code #helpers)
     }
 
     /// The types that say which parts a machine of this program has.
@@ -138,6 +140,8 @@ impl<'a> Context<'a> {
             (quote!(shares_queries), self.shares_queries()),
             (quote!(times_guards), program.times_guards),
             (quote!(has_timers), !program.delays.is_empty()),
+            (quote!(has_clocks), self.has_clocks()),
+            (quote!(has_calls), analysis.has_processes && self.callable().next().is_some()),
             (quote!(has_process_main), analysis.has_processes && program.processes.main.is_some()),
         ];
         let switches = switches.into_iter().filter(|(_, is_on)| *is_on).map(|(name, _)| name);

@@ -49,6 +49,7 @@ impl Context<'_> {
         let same = self.same_query();
         let locations = self.location_functions();
         let timers = self.timer_reply_function();
+        let clocks = self.clock_reply_function();
         let r = self.reply_lifetime();
         let shown = r.clone().unwrap_or(quote!('_));
         quote! {
@@ -63,6 +64,7 @@ impl Context<'_> {
             #same
             #locations
             #timers
+            #clocks
         }
     }
 

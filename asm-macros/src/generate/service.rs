@@ -7,6 +7,7 @@ use syn::parse_quote;
 use super::attributes::documented;
 use super::context::Context;
 use super::generics;
+use crate::model::Answerer;
 use crate::tokens::{generated_at, name_of};
 
 impl Context<'_> {
@@ -15,7 +16,8 @@ impl Context<'_> {
         let span = generated_at(header.options.service?);
         let runtime = &header.options.runtime;
         let visibility = &header.visibility;
-        let methods = self.program.externals.iter().filter(|it| !it.is_timer).map(|external| {
+        let served = self.program.externals.iter().filter(|it| it.answerer == Answerer::Service);
+        let methods = served.map(|external| {
             let attributes: Vec<_> =
                 external.attributes.iter().filter(|a| a.path().is_ident("doc")).cloned().collect();
             let docs = documented(&attributes, &format!(" Answers `{}`.", name_of(&external.name)));
@@ -50,13 +52,17 @@ impl Context<'_> {
         let (parameters, _, all_bounds) = generics.split_for_impl();
         let (_, machine_arguments, _) = self.generics.split_for_impl();
         let arms = self.program.externals.iter().map(|external| {
-let (pattern, names) = self.query_pattern(external, "argument");
-let method = &external.name;
+            let (pattern, names) = self.query_pattern(external, "argument");
+            let method = &external.name;
             let reply = self.reply(external, &quote!(__reply));
-            if external.is_timer {
-                return quote!(#pattern => #reply,);
-            }
-            quote!(#pattern => { let __reply = <__S as #name #arguments>::#method(__service, __ticket, #(#names),*).await; #reply })
+            let value = match external.answerer {
+                Answerer::Timer => return quote!(#pattern => #reply,),
+                Answerer::Clock => quote!(::std::time::SystemTime::now()),
+                Answerer::Service => {
+                    quote!(<__S as #name #arguments>::#method(__service, __ticket, #(#names),*).await)
+                }
+            };
+            quote!(#pattern => { let __reply = #value; #reply })
         });
         let machine = &header.name;
         let inherited = self.inherited_attributes();

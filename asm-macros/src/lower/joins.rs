@@ -59,7 +59,7 @@ impl Lowering<'_> {
             Source::Call(id, _) => {
                 let process = &mut self.program.processes.list[*id];
                 process.is_started = true;
-                process.is_selected = true;
+                process.hands_on_result = true;
                 process.result.clone()
             }
             _ => {

@@ -108,9 +108,10 @@ impl Lowering<'_> {
             }
             Some(&(Meaning::Process(id), _)) => {
                 let main = &mut self.program.processes.list[id];
-                if !main.parameters.is_empty() || main.result.is_some() {
-                    self.errors.at(main.name.span(), "`main` has no parameters and no result; use a `static` and a `dynamic` symbol");
+                if let Some(parameter) = main.parameters.first() {
+                    self.errors.at(parameter.name.span(), "`main` takes no parameters; use a `static`");
                 }
+                main.hands_on_result = main.result.is_some();
                 main.is_started = true;
                 self.program.processes.main = Some(id);
             }

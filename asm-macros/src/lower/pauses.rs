@@ -206,7 +206,7 @@ impl Lowering<'_> {
         if let Source::Call(id, _) = &source {
             let process = &mut self.program.processes.list[*id];
             process.is_started = true;
-            process.is_selected = true;
+            process.hands_on_result = true;
         }
         if written.late.is_none() {
             self.check_loser(

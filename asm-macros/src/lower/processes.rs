@@ -11,6 +11,7 @@ use super::typing::{keyed, with_type};
 use super::{Lowering, Meaning};
 use crate::model::{Arm, ProcessId, Root, Rule, ScopeId, Shape, Term, Use};
 use crate::syntax::{self, Declaration, DeclarationKind, application};
+use crate::types::is_unit;
 
 const NO_AWAIT: &str = "a process waits only where it says so: write `.await` after this query, \
     outside any `forall`, `par`, named rule or `derived` symbol, or race it in a `select`";
@@ -109,8 +110,8 @@ impl Lowering<'_> {
             this.arm(&arguments, &pattern, [].iter(), |this| {
                 let body = this.block(body);
                 let end = match result {
-                    Some(_) => Some(Rule::Unreachable(Some(name.span()))),
-                    None => this.returning(name.span(), None),
+                    Some(ty) if !is_unit(ty) => Some(Rule::Unreachable(Some(name.span()))),
+                    _ => this.returning(name.span(), None),
                 };
                 Rule::Block([body].into_iter().chain(end).collect())
             })
@@ -153,6 +154,7 @@ impl Lowering<'_> {
         let value = match (value, result.filter(|_| !matches!(exit, Exit::EndOfLate))) {
             (Some(value), Some(ty)) => Some(self.value_of_type(value, Some(&ty))),
             (None, None) => None,
+            (None, Some(ty)) if is_unit(&ty) => Some(Term::atom(quote!(()), span)),
             (None, Some(_)) => {
                 Some(self.mistake(span, format!("`{name}` has a result; write `return value;`")))
             }

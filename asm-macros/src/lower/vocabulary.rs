@@ -5,12 +5,13 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use heck::ToUpperCamelCase;
 use proc_macro2::{Ident, Span};
 use syn::punctuated::Punctuated;
-use syn::{Attribute, Expr, Token, Type, parse_quote};
+use syn::{Attribute, Expr, Token, Type, parse_quote, parse_quote_spanned};
 
 use super::templates;
 use crate::errors::Errors;
 use crate::model::{
-    External, ExternalId, Name, Process, ProcessId, Processes, Program, Rule, Symbol, SymbolId,
+    Answerer, External, ExternalId, Name, Process, ProcessId, Processes, Program, Rule, Symbol,
+    SymbolId,
 };
 use crate::syntax::{self, Declaration, DeclarationKind, Machine, unwrap};
 use crate::tokens::{generated_at, leaves, name_of};
@@ -123,7 +124,9 @@ impl Declarer<'_> {
                 self.program.symbols.push(Symbol { attributes: attributes.clone(), ..symbol });
                 Meaning::Symbol(self.program.symbols.len() - 1)
             }
-            DeclarationKind::External { .. } | DeclarationKind::Timer(_) => {
+            DeclarationKind::External { .. }
+            | DeclarationKind::Timer(_)
+            | DeclarationKind::Clock => {
                 let words: Vec<_> = options.iter().filter_map(options_in).flatten().collect();
                 self.external(declaration, &attributes, &words)
             }
@@ -157,7 +160,7 @@ impl Declarer<'_> {
                     .over(attribute, "this attribute goes on the machine, not on a declaration");
                 continue;
             };
-            if !matches!(kind, DeclarationKind::External { .. } | DeclarationKind::Timer(_)) {
+            if !kind.is_query() {
                 self.errors.over(attribute, format!("`{}` goes on an `external` symbol", words[0]));
             }
         }
@@ -192,9 +195,13 @@ impl Declarer<'_> {
         options: &[Ident],
     ) -> Meaning {
         let Declaration { name, parameters, kind, .. } = declaration;
-        let (ty, template) = match kind {
-            DeclarationKind::External { ty, template } => (ty, template),
-            _ => (&None, &None),
+        let span = generated_at(name.span());
+        let (answerer, reply, template) = match kind {
+            DeclarationKind::External { ty, template } => (Answerer::Service, ty.clone(), template),
+            DeclarationKind::Clock => {
+                (Answerer::Clock, Some(parse_quote_spanned!(span=> ::std::time::SystemTime)), &None)
+            }
+            _ => (Answerer::Timer, None, &None),
         };
         let Some(variant) = variant(name, &mut self.query_variants, self.errors) else {
             return Meaning::Broken;
@@ -205,12 +212,13 @@ impl Declarer<'_> {
             name: name.clone(),
             variant,
             parameters: parameters.clone(),
-            reply: ty.clone(),
+            reply,
             template: templates::elements(declaration, template.as_ref(), self.errors),
             class: id,
             must_vary: options.iter().any(|word| word == "must_vary"),
-            is_droppable: options.iter().any(|word| word == "droppable"),
-            is_timer: matches!(kind, DeclarationKind::Timer(_)),
+            is_droppable: answerer == Answerer::Clock
+                || options.iter().any(|word| word == "droppable"),
+            answerer,
         });
         Meaning::External(id)
     }
@@ -222,12 +230,6 @@ impl Declarer<'_> {
         attributes: &[Attribute],
     ) {
         let Declaration { name, parameters, .. } = declaration;
-        if let Some(result) = process.result.as_ref().filter(|_| process.is_event) {
-            self.errors.over(
-                result,
-                "an event has no result; write one to a dynamic symbol, or `issue` it",
-            );
-        }
         let event = process
             .is_event
             .then(|| variant(name, &mut self.event_variants, self.errors))
@@ -239,8 +241,8 @@ impl Declarer<'_> {
             parameters: parameters.clone(),
             result: process.result.clone(),
             is_started: event.is_some(),
+            hands_on_result: event.is_some() && process.result.is_some(),
             event,
-            is_selected: false,
             root: None,
         });
     }

@@ -206,7 +206,15 @@ pub struct External {
     pub must_vary: bool,
     /// Whether its replies may be lost.
     pub is_droppable: bool,
-    pub is_timer: bool,
+    pub answerer: Answerer,
+}
+
+/// Who answers the queries of an external symbol on a driver or a host.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Answerer {
+    Service,
+    Timer,
+    Clock,
 }
 
 impl External {

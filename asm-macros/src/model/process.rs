@@ -64,8 +64,8 @@ pub struct Process {
     pub parameters: Vec<Parameter>,
     pub result: Option<Type>,
     pub is_started: bool,
-    /// Whether a `select` waits for it.
-    pub is_selected: bool,
+    /// Whether it ends with a frame for whoever waits: a `select`, a join, or a caller from outside.
+    pub hands_on_result: bool,
     pub root: Option<Root>,
 }
 

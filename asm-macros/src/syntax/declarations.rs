@@ -13,8 +13,18 @@ use super::{
 };
 use crate::errors::Errors;
 
-const KEYWORDS: &[&str] =
-    &["static", "dynamic", "external", "timer", "derived", "rule", "process", "on", "invariant"];
+const KEYWORDS: &[&str] = &[
+    "static",
+    "dynamic",
+    "external",
+    "timer",
+    "clock",
+    "derived",
+    "rule",
+    "process",
+    "on",
+    "invariant",
+];
 
 pub fn machine(input: ParseStream, errors: &mut Errors) -> syn::Result<Machine> {
     let mut attributes = input.call(Attribute::parse_outer)?;
@@ -69,8 +79,8 @@ fn declaration(
     if !is_next(input) {
         *known_name = input.cursor().ident().and_then(|(_, rest)| Some(rest.ident()?.0));
         return Err(input.error(
-            "expected a declaration: `static`, `dynamic`, `external`, `timer`, `derived`, `rule`, \
-             `process`, `on` or `invariant`, and a name",
+            "expected a declaration: `static`, `dynamic`, `external`, `timer`, `clock`, `derived`, \
+             `rule`, `process`, `on` or `invariant`, and a name",
         ));
     }
     let keyword = input.call(Ident::parse_any)?.to_string();
@@ -99,6 +109,14 @@ fn declaration(
             true => DeclarationKind::Timer(terms::term(input, errors)?),
             false => return Err(input.error("expected `=` and a `Duration`")),
         },
+        "clock" if parameters.is_empty() && !input.peek(Token![:]) && !input.peek(Token![=]) => {
+            DeclarationKind::Clock
+        }
+        "clock" => {
+            let message =
+                format!("a clock gives the `SystemTime` and takes nothing; write `clock {name};`");
+            return Err(syn::Error::new(name.span(), message));
+        }
         "process" | "on" => {
             let has_result = input.peek(Token![:]) || input.peek(Token![->]);
             let result = has_result.then(|| typed(input)).transpose()?;

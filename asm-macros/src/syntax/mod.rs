@@ -80,12 +80,20 @@ pub enum DeclarationKind {
     },
     /// With its duration.
     Timer(Expr),
+    Clock,
     /// Each rule has its first few words.
     Rule(Vec<(String, Rule)>),
     Process(Process),
     Invariant(Expr),
     /// It did not parse. Its name is known, so that its uses raise no more errors.
     Broken,
+}
+
+impl DeclarationKind {
+    /// Whether it declares an external symbol, whoever answers that.
+    pub fn is_query(&self) -> bool {
+        matches!(self, Self::External { .. } | Self::Timer(_) | Self::Clock)
+    }
 }
 
 /// `process` or `on`.

@@ -23,6 +23,7 @@ pub struct Flags {
     /// Whether a timing guard looks at the time of a connective or a quorum.
     pub times_guards: bool,
     pub has_timers: bool,
+    pub has_clocks: bool,
 
     /// Whether the program has both processes and invariants.
     pub has_invariants: bool,
@@ -35,6 +36,10 @@ pub struct Flags {
     /// Whether some `select` has an `async` arm.
     pub has_blocks: bool,
     pub has_joins: bool,
+    /// Whether some event has a result.
+    pub has_calls: bool,
+    /// The point at which `process main` ends, if it has a result.
+    pub end_of_main: Option<usize>,
     /// Whether something starts a process, by `spawn` or by a call in a `select`.
     pub spawns: bool,
     /// The symbols that the `until` conditions read.
@@ -55,6 +60,7 @@ impl Flags {
         shares_queries: false,
         times_guards: false,
         has_timers: false,
+        has_clocks: false,
         has_invariants: false,
         has_rule_main: true,
         has_process_main: false,
@@ -62,6 +68,8 @@ impl Flags {
         selects: false,
         has_blocks: false,
         has_joins: false,
+        has_calls: false,
+        end_of_main: None,
         spawns: false,
         watched: 0,
         ruled: 0,

@@ -4,6 +4,7 @@
 //! These files refer to one another, as `Program::evaluate` and `History` do.
 
 #[allow(missing_docs)]
+pub mod call;
 pub mod choice;
 #[allow(missing_docs)]
 pub mod code;

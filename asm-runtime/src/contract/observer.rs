@@ -43,6 +43,14 @@ pub trait Hooks<P: Program> {
     #[inline(always)]
     fn before_event(&mut self, _event: &FrameOf<P>) {}
 
+    /// The event that was just sent is the call with this number.
+    #[inline(always)]
+    fn after_call(&mut self, _number: u64) {}
+
+    /// The result of the call with this number has been taken, or is not wanted.
+    #[inline(always)]
+    fn after_release(&mut self, _number: u64) {}
+
     /// The machine calls this before anything other than the environment changes the state.
     #[inline(always)]
     fn before_change(&mut self, _state: &P) {}

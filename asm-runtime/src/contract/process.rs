@@ -107,7 +107,7 @@ pub enum Stage {
     Pause,
     /// A `select` that is decided, with the variables of its `late` blocks.
     Late,
-    /// The end of a process for which a `select` waits.
+    /// The end of a process whose result may be wanted: by a `select`, a join or a caller.
     Result,
     /// One source of a join. The points of a join's parts follow its own, and have no variables.
     Part,
@@ -232,6 +232,23 @@ pub enum Source {
 pub struct Waiter {
     pub(crate) slot: u32,
     pub(crate) arm: u8,
+}
+
+impl Waiter {
+    /// No pause has an arm with this number.
+    const CALLER: u8 = u8::MAX;
+
+    /// Stands for whoever has called an event, as the parent of its process.
+    #[inline(always)]
+    pub(crate) fn of_caller(key: u32) -> Self {
+        Self { slot: key, arm: Self::CALLER }
+    }
+
+    /// The key of the call, if it stands for a caller.
+    #[inline(always)]
+    pub(crate) fn caller<P: Program>(self) -> Option<u32> {
+        (P::Code::FLAGS.has_calls && self.arm == Self::CALLER).then_some(self.slot)
+    }
 }
 
 /// What a process goes on with.

@@ -4,6 +4,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 use core::fmt::{Debug, Write};
 use core::hash::{Hash, Hasher};
+use core::time::Duration;
 
 use crate::api::location::Location;
 use crate::contract::footprint::{Footprint, Symbols};
@@ -61,6 +62,17 @@ pub trait QueryCode<P: Program> {
     #[inline(always)]
     fn is_timer(query: &P::Query) -> bool {
         Self::timer_reply(query).is_some()
+    }
+
+    /// The reply that a clock gets at this time since the Unix epoch. Any other query has none.
+    #[inline(always)]
+    fn clock_reply(_query: &P::Query, _now: Duration) -> Option<P::Reply> {
+        None
+    }
+
+    #[inline(always)]
+    fn is_clock(query: &P::Query) -> bool {
+        Self::clock_reply(query, Duration::ZERO).is_some()
     }
 
     /// Shows the visitor each argument, in the order of the template.

@@ -24,10 +24,12 @@ impl<P: Program + Debug, O: Observer<P>> Debug for Machine<P, O> {
         unless_empty(&mut fields, "held", held);
         unless_empty(&mut fields, "picks", self.picks().iter().map(|pick| pick.index));
 
-        if let Some(View { pauses, ready, .. }) = self.processes() {
+        if let Some(View { pauses, ready, calls, .. }) = self.processes() {
             fields.field("paused", &self.paused());
             unless_empty(&mut fields, "variables", pauses.iter().map(|it| (it.frame, it.parent)));
             fields.field("ready", &ready);
+            unless_empty(&mut fields, "results", calls.iter().flat_map(|calls| calls.results()));
+            unless_empty(&mut fields, "result", calls.iter().flat_map(|calls| &calls.end_of_main));
         }
         fields.field("failure", &self.failure()).finish()
     }
@@ -50,6 +52,7 @@ impl<P: Program> Debug for Ready<'_, P> {
             Self::Start(frame, parent) => {
                 f.debug_tuple("Start").field(frame).field(parent).finish()
             }
+            Self::Call(frame, number) => f.debug_tuple("Call").field(frame).field(number).finish(),
             Self::Reply(to, reply) => f.debug_tuple("Reply").field(to).field(reply).finish(),
             Self::Result(to, frame) => f.debug_tuple("Result").field(to).field(frame).finish(),
             Self::Until(pause) => f.debug_tuple("Until").field(pause).finish(),

@@ -175,6 +175,12 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         self.exchange().map_or(Ticket(0), |exchange| exchange.queries.ticket(0))
     }
 
+    /// The ticket that the next query will get.
+    #[inline]
+    pub(crate) fn next_ticket(&self) -> Ticket {
+        self.exchange().map_or(Ticket(0), |exchange| exchange.queries.ticket(exchange.queries.len))
+    }
+
     /// How many of the running step's replies the rules have seen, and how many have come.
     #[inline]
     pub(crate) fn replies(&self) -> (u32, u32) {
@@ -183,7 +189,12 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
 
     #[inline]
     pub(crate) fn is_outstanding(&self, ticket: Ticket) -> bool {
-        self.exchange().is_some_and(|exchange| exchange.open_query(ticket).is_some())
+        self.open_query(ticket).is_some()
+    }
+
+    #[inline]
+    pub(crate) fn open_query(&self, ticket: Ticket) -> Option<&P::Query> {
+        self.exchange()?.open_query(ticket)
     }
 
     pub(crate) fn has_location(&self, ticket: Ticket) -> bool {

@@ -1,5 +1,6 @@
 //! The machine that users drive.
 
+pub mod calls;
 mod debug;
 pub mod internals;
 mod picks;

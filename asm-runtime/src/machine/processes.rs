@@ -77,12 +77,17 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// Queues the frame of an event. The machine must not have halted.
     #[inline(always)]
     pub(crate) fn admit(&mut self, event: FrameOf<P>) {
-        self.settle();
-        self.observer.before_event(&event);
-        self.observer.note(|| Event::Sent(format!("{event:?}")));
+        self.note_event(&event);
         if let Some(scheduler) = self.engine.scheduler.get_mut() {
             scheduler.ready.push(Turn::Start(event, None));
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn note_event(&mut self, event: &FrameOf<P>) {
+        self.settle();
+        self.observer.before_event(event);
+        self.observer.note(|| Event::Sent(format!("{event:?}")));
     }
 
     /// Lets the processes see an edit, or a reply that has been written, before anything else happens.

@@ -55,6 +55,6 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     }
 
     fn timer(&self, ticket: Ticket) -> Option<&P::Query> {
-        self.engine.exchange.get()?.open_query(ticket).filter(|query| P::Code::is_timer(query))
+        self.open_query(ticket).filter(|query| P::Code::is_timer(query))
     }
 }

@@ -2,6 +2,7 @@
 
 mod at_once;
 mod blocks;
+mod calls;
 mod crowds;
 mod driver;
 mod explore;

@@ -112,12 +112,12 @@ impl<'a> Body<'a> {
         self.with_value(false, |this| this.value(result), finish)
     }
 
-    /// Ends the process, and hands its result to a `select` that may wait for it.
+    /// Ends the process, and hands its result to whoever may wait for it.
     pub fn finish_with(&mut self, result: &[TokenStream]) -> TokenStream {
         let context = self.context;
         let process = self.process();
         let is_awaited =
-            !process.is_late && context.program.processes.list[process.root].is_selected;
+            !process.is_late && context.program.processes.list[process.root].hands_on_result;
         let frame = is_awaited
             .then(|| context.frame(context.point(process.root, Stage::Result), result))
             .into_iter();

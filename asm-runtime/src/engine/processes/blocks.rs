@@ -66,7 +66,8 @@ impl<P: Program> Scheduler<P> {
         mut parent: Option<Waiter>,
         mut exchange: Option<&mut Exchange<P>>,
     ) -> Option<Waiter> {
-        while let Some(Waiter { slot, arm }) = parent.filter(|_| P::Code::FLAGS.has_blocks) {
+        let is_arm = |parent: &Waiter| P::Code::FLAGS.has_blocks && parent.caller::<P>().is_none();
+        while let Some(Waiter { slot, arm }) = parent.filter(is_arm) {
             let select = &self.slots[slot];
             let point = point::<P>(&select.frame);
             let is_block = select.pause_state != PauseState::Decided

@@ -6,6 +6,7 @@
 
 mod at_once;
 mod blocks;
+mod calls;
 mod crowd;
 mod joins;
 mod nesting;
@@ -20,10 +21,13 @@ use alloc::vec::Vec;
 
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
-use crate::contract::process::{FrameOf, ProcessCode, Sent, Stage, Symbols, Waiter, point};
+use crate::contract::process::{
+    FrameOf, Outcome, ProcessCode, Sent, Stage, Symbols, Waiter, point,
+};
 use crate::contract::program::Program;
 use crate::contract::query_code::{LocationOf, QueryCode};
 use crate::engine::exchange::Exchange;
+pub(crate) use calls::{Caller, Calls};
 use nesting::Nesting;
 use queue::Queue;
 pub(crate) use queue::Turn;
@@ -36,6 +40,7 @@ pub(crate) struct Scheduler<P: Program> {
     slots: Slots<P>,
     watchers: Watchers,
     nesting: Option<Box<Nesting<P>>>,
+    pub(crate) calls: Option<Box<Calls<P>>>,
     /// The symbols that may have changed, other than by a step, since the `until` conditions were tried.
     stale: Symbols,
     /// Whether the last step was that of the first ready process, and failed.
@@ -61,6 +66,7 @@ impl<P: Program> Scheduler<P> {
             slots: Slots::new(),
             watchers: Watchers::default(),
             nesting: None,
+            calls: None,
             stale: 0,
             is_stalled: false,
             losers: None,
@@ -280,7 +286,28 @@ impl<P: Program> Scheduler<P> {
                 }
             }
         }
-        *self = Self { losers, ..Self::empty() };
+        let mut calls = self.calls.take();
+        // An open call has a process, so a machine that has long halted skips the search.
+        calls.iter_mut().filter(|_| !self.is_empty()).for_each(|calls| calls.end_all());
+        *self = Self { losers, calls, ..Self::empty() };
+    }
+
+    /// Hands the frame with which a process has ended, if there is one, to whoever waits for it.
+    #[inline(always)]
+    fn end_process(&mut self, end: Option<FrameOf<P>>, parent: Option<Waiter>) {
+        if let Some(key) = parent.and_then(Waiter::caller::<P>) {
+            return self.calls_mut().end(key, end);
+        }
+        match (parent.filter(|_| P::Code::FLAGS.selects), end) {
+            (Some(parent), Some(end)) if self.is_heeded(parent) => {
+                self.deliver(parent, Outcome::Result(end));
+            }
+            (Some(parent), _) => self.unlink(parent.slot),
+            (None, Some(end)) if P::Code::FLAGS.end_of_main == Some(P::Code::point(&end)) => {
+                self.calls_mut().end_of_main.get_or_insert(end);
+            }
+            (None, _) => {}
+        }
     }
 
     /// Gives up the process whose step has failed. The `late` blocks of its losers will still run.
@@ -302,7 +329,7 @@ impl<P: Program> Scheduler<P> {
             _ => None,
         };
         let parent = self.leave_blocks(0, parent, exchange);
-        parent.into_iter().for_each(|parent| self.unlink(parent.slot));
+        self.end_process(None, parent);
         if is_interrupted {
             self.pass_unless_heeded();
         } else {
@@ -319,6 +346,7 @@ impl<P: Program> Clone for Scheduler<P> {
             slots: self.slots.clone(),
             watchers: self.watchers.clone(),
             nesting: self.nesting.clone(),
+            calls: self.calls.clone(),
             stale: self.stale,
             is_stalled: self.is_stalled,
             ..Self::empty()

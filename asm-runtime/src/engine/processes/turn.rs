@@ -14,7 +14,7 @@ use crate::contract::code::Code;
 use crate::contract::mode::Branch;
 use crate::contract::observer::Observer;
 use crate::contract::process::{
-    Effects, FrameOf, Given, Outcome, Point, ProcessCode, Sent, Source, Stage, Waiter, point,
+    Effects, FrameOf, Given, Point, ProcessCode, Sent, Source, Stage, Waiter, point,
 };
 use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
@@ -302,13 +302,7 @@ impl<P: Program> Scheduler<P> {
             result => {
                 self.send_all((0, &[]), exchange, observer);
                 self.start_spawned(None);
-                match (parent.filter(|_| P::Code::FLAGS.selects), result) {
-                    (Some(parent), Some(result)) if self.is_heeded(parent) => {
-                        self.deliver(parent, Outcome::Result(result));
-                    }
-                    (Some(parent), _) => self.unlink(parent.slot),
-                    (None, _) => {}
-                }
+                self.end_process(result, parent);
             }
         }
     }

@@ -8,7 +8,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::joins::Join;
-use super::{PauseState, Scheduler, Slot, Turn};
+use super::{Calls, PauseState, Scheduler, Slot, Turn};
 use crate::api::ticket::Ticket;
 use crate::contract::process::{FrameOf, Outcome, Point, Stage, Waiter, point};
 use crate::contract::program::Program;
@@ -21,6 +21,7 @@ pub(crate) struct View<'a, P: Program> {
     /// It begins with the results for joins that still wait. Those for any other join stand at its turn.
     pub ready: Vec<Ready<'a, P>>,
     pub is_stalled: bool,
+    pub calls: Option<&'a Calls<P>>,
     exchange: Option<&'a Exchange<P>>,
 }
 
@@ -36,6 +37,8 @@ pub(crate) struct Pause<'a, P: Program> {
     pub point: &'static Point,
     pub pause_state: PauseState,
     pub parent: Option<Waiter>,
+    /// The number of the call that waits for the result of this process.
+    pub call: Option<u64>,
     pub first_ticket: Ticket,
     /// The outstanding queries, each with its arm.
     pub queries: Vec<(u8, Ticket, &'a P::Query)>,
@@ -51,6 +54,8 @@ impl<P: Program> Pause<'_, P> {
 
 pub(crate) enum Ready<'a, P: Program> {
     Start(&'a FrameOf<P>, Option<Waiter>),
+    /// The start of an event, and the number of the call that waits for its result.
+    Call(&'a FrameOf<P>, u64),
     Reply(Waiter, &'a P::Reply),
     Result(Waiter, &'a FrameOf<P>),
     Until(u32),
@@ -58,7 +63,11 @@ pub(crate) enum Ready<'a, P: Program> {
 
 impl<P: Program> Scheduler<P> {
     pub(crate) fn view<'a>(&'a self, exchange: Option<&'a Exchange<P>>) -> View<'a, P> {
-        let heeded = |waiter: Option<Waiter>| waiter.filter(|waiter| self.is_heeded(*waiter));
+        let calls = self.calls.as_deref();
+        let call_of = |parent: Option<Waiter>| calls?.lasting(parent?.caller::<P>()?);
+        let heeded = |parent: Option<Waiter>| {
+            parent.filter(|parent| parent.caller::<P>().is_none() && self.is_heeded(*parent))
+        };
         let turns = || self.ready.iter().filter(|turn| self.has_use(turn));
         let mut is_linked = vec![false; self.slots.bound()];
         let starts =
@@ -92,7 +101,16 @@ impl<P: Program> Scheduler<P> {
                 let pause_state = *pause_state;
                 let first_ticket = Ticket(*first_ticket);
                 waiting_joins.extend(self.join(id).filter(|join| join.missing > 0));
-                pauses.push(Pause { frame, point, pause_state, parent, first_ticket, queries });
+                let call = call_of(slot.parent());
+                pauses.push(Pause {
+                    frame,
+                    point,
+                    pause_state,
+                    parent,
+                    call,
+                    first_ticket,
+                    queries,
+                });
             }
         }
         let counted = |waiter: Waiter| Waiter { slot: indices[waiter.slot as usize], ..waiter };
@@ -109,7 +127,10 @@ impl<P: Program> Scheduler<P> {
         let mut batches = batches.into_iter();
         for turn in turns() {
             ready.push(match turn {
-                Turn::Start(frame, parent) => Ready::Start(frame, heeded(*parent).map(counted)),
+                Turn::Start(frame, parent) => match call_of(*parent) {
+                    Some(number) => Ready::Call(frame, number),
+                    None => Ready::Start(frame, heeded(*parent).map(counted)),
+                },
                 Turn::Reply(waiter, reply) => Ready::Reply(counted(*waiter), reply),
                 Turn::Result(waiter, result) => Ready::Result(counted(*waiter), result),
                 Turn::Until(id) => Ready::Until(indices[*id as usize]),
@@ -127,6 +148,6 @@ impl<P: Program> Scheduler<P> {
                 }
             });
         }
-        View { pauses, ready, is_stalled: self.is_stalled, exchange }
+        View { pauses, ready, is_stalled: self.is_stalled, calls, exchange }
     }
 }

@@ -1,6 +1,7 @@
 //! Events from other tasks, and the bound on how many are queued.
 
 use alloc::boxed::Box;
+use alloc::collections::BTreeMap;
 use alloc::sync::Arc;
 use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::Relaxed;
@@ -14,6 +15,7 @@ use crate::contract::observer::Observer;
 use crate::contract::process::{FrameOf, Reactive};
 use crate::contract::program::Program;
 use crate::machine::Machine;
+use crate::machine::calls::Caller;
 use crate::machine::processes::{SendError, SendErrorKind};
 
 const DEFAULT_LIMIT: usize = 1024;
@@ -21,18 +23,37 @@ const DEFAULT_LIMIT: usize = 1024;
 /// A machine that takes events. The trait hides the observer from a handle, whose type does not
 /// name it.
 pub trait EventSink<P> {
-    fn admit(&mut self, event: FrameOf<P>)
+    /// Queues an event. If it is called, this gives the number of the call.
+    fn admit(&mut self, event: FrameOf<P>, is_called: bool) -> Option<u64>
+    where
+        P: Program;
+
+    fn take_end(&mut self, number: u64) -> Option<Option<FrameOf<P>>>
     where
         P: Program;
 }
 
 impl<P: Program, O: Observer<P>> EventSink<P> for Machine<P, O> {
-    fn admit(&mut self, event: FrameOf<P>) {
+    fn admit(&mut self, event: FrameOf<P>, is_called: bool) -> Option<u64> {
+        if is_called {
+            return Some(self.admit_call(event, Caller::Passing));
+        }
         Machine::admit(self, event);
+        None
+    }
+
+    fn take_end(&mut self, number: u64) -> Option<Option<FrameOf<P>>> {
+        Machine::take_end(self, number)
     }
 }
 
-type Admission<P> = Box<dyn FnOnce(&mut dyn EventSink<P>) + Send>;
+/// Takes the result of the call with this number, and gives what tells it to the caller.
+pub type Answering<P> = Box<dyn FnOnce(&mut dyn EventSink<P>, u64) -> Receipt + Send>;
+/// Queues an event, and gives the caller who waits for its result, if there is one.
+type Admission<P> = Box<dyn FnOnce(&mut dyn EventSink<P>) -> Option<(u64, Answering<P>)> + Send>;
+
+/// Those who wait for results, by the numbers of their calls.
+pub type Callers<P> = BTreeMap<u64, Answering<P>>;
 
 pub struct Post<P> {
     admission: Admission<P>,
@@ -42,7 +63,7 @@ pub struct Post<P> {
 /// What the handles share with the driver.
 pub struct EventPermits {
     /// An event has a permit from before it is posted until its process starts.
-    room: Semaphore,
+    pub room: Semaphore,
     has_halted: AtomicBool,
 }
 
@@ -54,8 +75,8 @@ impl<P: Reactive<Event: Send> + 'static> Handle<P> {
     /// # Errors
     /// If the machine has halted, or the driver stops first.
     pub async fn send(&self, event: P::Event) -> Result<(), SendError<P::Event>> {
-        self.post(event, self.permits.room.acquire().await.map_err(|_| TryAcquireError::Closed))
-            .await
+        let room = self.permits.room.acquire().await.map_err(|_| TryAcquireError::Closed);
+        self.post(event, room, None).await
     }
 
     /// As [`send`](Self::send), but it does not wait for room.
@@ -63,13 +84,14 @@ impl<P: Reactive<Event: Send> + 'static> Handle<P> {
     /// # Errors
     /// As [`send`](Self::send), or at once if the queue is full.
     pub async fn try_send(&self, event: P::Event) -> Result<(), SendError<P::Event>> {
-        self.post(event, self.permits.room.try_acquire()).await
+        self.post(event, self.permits.room.try_acquire(), None).await
     }
 
-    async fn post(
+    pub(super) async fn post(
         &self,
         event: P::Event,
         room: Result<SemaphorePermit<'_>, TryAcquireError>,
+        answering: Option<Answering<P>>,
     ) -> Result<(), SendError<P::Event>> {
         match room {
             Ok(permit) => permit.forget(),
@@ -80,8 +102,9 @@ impl<P: Reactive<Event: Send> + 'static> Handle<P> {
         }
         let (receipt, accepted) = oneshot::channel();
         let copy = event.clone();
-        let admission =
-            Box::new(move |machine: &mut dyn EventSink<P>| machine.admit(P::frame(copy)));
+        let admission = Box::new(move |machine: &mut dyn EventSink<P>| {
+            machine.admit(P::frame(copy), answering.is_some()).zip(answering)
+        });
         // If the driver has stopped, the receipt is dropped with the request.
         _ = self.submit(Request::Event(Post { admission, receipt }));
         accepted.await.map_err(|_| self.refusal(event))
@@ -133,6 +156,7 @@ impl EventLimiter {
     pub fn admit<P: Program>(
         &mut self,
         post: Post<P>,
+        callers: &mut Callers<P>,
         machine: &mut Machine<P, impl Observer<P>>,
     ) -> Option<Receipt> {
         self.held += 1;
@@ -140,7 +164,7 @@ impl EventLimiter {
             self.note_halt(true);
             return None;
         }
-        (post.admission)(machine);
+        callers.extend((post.admission)(machine));
         Some(Box::new(move || _ = post.receipt.send(())))
     }
 

@@ -89,7 +89,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>> Flights<P> {
             let Some((ticket, query)) = machine.next_query() else { break };
             if let Some(clock) = clock.filter(|_| P::Code::is_timer(&query)) {
                 machine.start_timer(ticket, clock.now());
-            } else if !self.has(ticket) {
+            } else if !self.has(ticket) && !P::Code::is_clock(&query) {
                 has_issued = true;
                 self.accept(machine, ticket, query);
             }

@@ -11,8 +11,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use tokio::sync::{mpsc, oneshot};
 
 use super::arrival::{Arrival, Arrivals};
-use super::events::{EventLimiter, EventPermits, Post};
+use super::events::{Callers, EventLimiter, EventPermits, Post};
 use super::persist::Receipt;
+use crate::contract::code::Code;
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
 use crate::machine::Machine;
@@ -146,6 +147,7 @@ pub struct Inbox<P> {
     /// These edits wait for the running step to end.
     edits: VecDeque<Edit<P>>,
     pub events: EventLimiter,
+    callers: Callers<P>,
 }
 
 impl<P: Program> Inbox<P> {
@@ -156,6 +158,7 @@ impl<P: Program> Inbox<P> {
             received: VecDeque::new(),
             edits: VecDeque::new(),
             events: EventLimiter::new(),
+            callers: Callers::new(),
         }
     }
 
@@ -197,7 +200,10 @@ impl<P: Program> Inbox<P> {
             Some(Request::Read(read)) => read(machine.state()),
             Some(Request::Edit(edit)) => self.edits.push_back(edit),
             Some(Request::Event(post)) => {
-                self.events.admit(post, machine).into_iter().for_each(once_saved);
+                self.events
+                    .admit(post, &mut self.callers, machine)
+                    .into_iter()
+                    .for_each(once_saved);
                 return true;
             }
             None => {}
@@ -228,6 +234,27 @@ impl<P: Program> Inbox<P> {
         is_edited
     }
 
+    /// Takes the results of the calls that have ended, for their callers.
+    #[inline]
+    pub fn answer_callers(
+        &mut self,
+        machine: &mut Machine<P, impl Observer<P>>,
+        once_saved: &mut impl FnMut(Receipt),
+    ) {
+        if const { !P::Code::FLAGS.has_calls } {
+            return;
+        }
+        // An edit may have halted the machine.
+        machine.settle();
+        let ended = machine.calls_mut().map(|calls| core::mem::take(&mut calls.ended));
+        for number in ended.into_iter().flatten() {
+            match self.callers.remove(&number) {
+                Some(answering) => once_saved(answering(machine, number)),
+                None => drop(machine.take_end(number)),
+            }
+        }
+    }
+
     /// This is ready when a request comes or the last handle goes.
     pub fn poll_activity(&mut self, context: &mut Context<'_>) -> Poll<()> {
         let Some((_, receiver)) = &mut self.channel else { return Poll::Pending };
@@ -248,6 +275,6 @@ impl<P: Program> Inbox<P> {
 
     pub fn close(&mut self, has_halted: bool) {
         self.events.close(has_halted);
-        (self.channel, self.received, self.edits) = Default::default();
+        (self.channel, self.received, self.edits, self.callers) = Default::default();
     }
 }

@@ -1,6 +1,7 @@
 //! Runs a machine against async functions, on tokio.
 
 mod arrival;
+mod calls;
 mod clock;
 mod error;
 mod events;
@@ -23,6 +24,7 @@ use core::error::Error;
 use core::fmt::{self, Debug};
 
 use arrival::Arrivals;
+pub use calls::CallError;
 use clock::Clock;
 pub use error::DriverError;
 use flights::Flights;
@@ -80,7 +82,7 @@ pub struct Driver<P: Program, O = ()> {
     inbox: Inbox<P>,
     watchers: Option<Box<dyn Watchers<P>>>,
     saver: Saver<P, O>,
-    /// The clock exists from the first run on, if the machine has timers.
+    /// The clock exists from the first run on, if the machine has timers or asks the time.
     clock: Option<Clock>,
     /// Whether another call of `step` could have a new result.
     can_step: bool,
@@ -96,7 +98,7 @@ pub struct Driver<P: Program, O = ()> {
 
 impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> Driver<P, O> {
     /// A driver with one function for all queries. The ticket can serve as an idempotency key.
-    /// The function is never given a timer.
+    /// The function is never given a timer or a clock.
     pub fn new<F>(
         machine: Machine<P, O>,
         handler: impl FnMut(Ticket, P::Query) -> F + Send + 'static,
@@ -104,7 +106,8 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
     where
         F: Future<Output = P::Reply> + Send + 'static,
     {
-        let asked = machine.outstanding().filter(|(_, query)| !P::Code::is_timer(query));
+        let is_own = |query| P::Code::is_timer(query) || P::Code::is_clock(query);
+        let asked = machine.outstanding().filter(|(_, query)| !is_own(query));
         let mut stranded: BTreeSet<_> = asked.map(|(ticket, _)| ticket).collect();
         machine.untaken().for_each(|(ticket, _)| _ = stranded.remove(&ticket));
         let arrivals = Arc::new(Arrivals::new(P::Code::FLAGS.has_timers));
@@ -265,6 +268,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self.drop_unwanted();
         self.machine.revise_untaken(self.flights.unsent(), |_, _, _| true);
         self.machine.stop_noting_losers();
+        self.machine.calls_mut().into_iter().for_each(|calls| calls.forget_passing());
         self.machine
     }
 

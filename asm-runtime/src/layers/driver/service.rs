@@ -26,7 +26,7 @@ pub trait Serve<S>: Program {
     note = "put `#[asm(service)]` before `machine`, and implement the trait `{P}Service`"
 )]
 pub trait Service<P: Program> {
-    /// Calls the method for the query's symbol. A timer is answered at once.
+    /// Calls the method for the query's symbol. A timer is answered at once, and a clock with the system's time.
     fn answer(&self, ticket: Ticket, query: P::Query) -> impl Future<Output = P::Reply> + Send;
 }
 

@@ -59,6 +59,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
                 is_reached = self.advance(&mut goal, &mut work)?;
             }
             self.inbox.events.release(&self.machine);
+            self.inbox.answer_callers(&mut self.machine, &mut |it| self.saver.once_saved(it));
             self.drop_unwanted();
             let can_wait = self.flights.tasks.has_batch()
                 && !(is_reached || self.machine.has_untaken() || self.saver.has_receipts());
@@ -167,8 +168,10 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
 
     /// Makes up to `steps` steps, and says whether the machine could go on at once with a new step.
     pub(super) fn step(&mut self, steps: u64) -> bool {
+        let first_new = self.machine.next_ticket();
         let status = self.machine.run_for(steps).ok();
-        self.can_step = status == Some(Status::Stepped);
+        let has_told_time = self.tell_time(first_new);
+        self.can_step = status == Some(Status::Stepped) || has_told_time;
         if !self.can_step {
             self.unrest = Unrest::default();
         }
@@ -215,6 +218,7 @@ impl<P: Program<Query: Send + 'static, Reply: Send + 'static>, O: Observer<P>> D
         self.flights.abandon_losers(&mut self.machine);
         if self.may_hold_unwanted {
             self.start_timers(true);
+            self.tell_time_to_all();
             self.flights.abandon_unwanted(&self.machine);
             let is_wanted =
                 |machine: &_, ticket, query: &_| self.flights.is_wanted(machine, ticket, query);

@@ -5,6 +5,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 
 use super::Explorer;
+use super::environment::Sending;
 use crate::api::ticket::{Delivery, Ticket};
 use crate::contract::choice::Pick;
 use crate::contract::code::Code;
@@ -60,7 +61,11 @@ impl<P: Program> Action<'_, P> {
             // The lost query may have been all that kept the machine from halting.
             Self::Lose(ticket) => machine.cancel(ticket) && P::Code::FLAGS.has_process_main,
             Self::Send(index) => {
-                machine.admit((environment.events[index].event)());
+                let Sending { event, call, .. } = &environment.events[index];
+                match call {
+                    Some(number) => machine.admit_call_as(event(), *number),
+                    None => machine.admit(event()),
+                }
                 true
             }
             Self::Edit(index) => machine.state_mut().map(&environment.edits[index].change).is_ok(),

@@ -22,6 +22,8 @@ pub struct Sending<P: Program> {
     /// The bit that marks it as sent.
     pub mark: u64,
     pub event: Box<dyn Fn() -> FrameOf<P> + Send + Sync>,
+    /// The number of the call, if the result is kept. It is the same in whichever order the calls are made.
+    pub call: Option<u64>,
 }
 
 type Replies<P> = Box<dyn Fn(&<P as Program>::Query) -> Vec<<P as Program>::Reply> + Send + Sync>;

@@ -132,6 +132,7 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
             pause.place_in_join(index).into_iter().for_each(|place| place.hash(&mut hasher));
             self.frame(state, pause.frame, &mut hasher);
             pause.parent.map(|it| (numbers.get(it.slot as usize), it.arm)).hash(&mut hasher);
+            pause.call.into_iter().for_each(|call| call.hash(&mut hasher));
             let number = hasher.finish();
             numbers.push(number);
             awaited.extend(pause.queries.iter().map(|(arm, ticket, _)| (*ticket, (number, *arm))));
@@ -164,6 +165,11 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
                     self.frame(state, frame, hasher);
                     *to
                 }
+                Ready::Call(frame, number) => {
+                    self.frame(state, frame, hasher);
+                    number.hash(hasher);
+                    None
+                }
                 Ready::Result(to, frame) => {
                     self.frame(state, frame, hasher);
                     Some(*to)
@@ -190,12 +196,19 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
                 self.query(query, &mut own);
                 view.location(*ticket).hash(&mut own);
             }
+            pause.call.into_iter().for_each(|call| call.hash(&mut own));
             match pause.parent {
                 Some(parent) => add(&mut linked, parent, own.finish()),
                 None => roots = roots.wrapping_add(own.finish()),
             }
         }
         roots.hash(hasher);
+        let Some(calls) = view.calls else { return };
+        for (number, end) in calls.results() {
+            (number, end.is_some()).hash(hasher);
+            end.into_iter().for_each(|end| self.frame(state, end, hasher));
+        }
+        calls.end_of_main.iter().for_each(|end| self.frame(state, end, hasher));
     }
 
     fn step(&self, machine: &Machine<P>, hasher: &mut Strong) {

@@ -29,6 +29,7 @@ use core::fmt::{self, Debug};
 pub use report::{Bound, Conclusion, Counterexample, Problem, Progress, Report};
 pub use situation::{Situation, Step};
 
+use crate::contract::call::Call;
 use crate::contract::process::Reactive;
 use crate::contract::program::Program;
 use crate::machine::Machine;
@@ -209,13 +210,28 @@ impl<P: Reactive<Event: Send + Sync>> Explorer<P> {
     /// # Panics
     /// Beyond 64 events and edits that are made once.
     pub fn events(mut self, events: impl IntoIterator<Item = P::Event>) -> Self {
-        for event in events {
-            let text = alloc::format!("{event:?}");
-            let mark = self.environment.next_mark();
-            let event = Box::new(move || P::frame(event.clone()));
-            self.environment.events.push(Sending { text, mark, event });
+        events.into_iter().for_each(|event| self.add_event(event, None));
+        self
+    }
+
+    /// As [`events`](Self::events), and keeps their results for [`Situation::results`].
+    ///
+    /// # Panics
+    /// As [`events`](Self::events).
+    pub fn calls<T>(mut self, calls: impl IntoIterator<Item = Call<P, T>>) -> Self {
+        let first = self.starts[0].calls().map_or(0, |calls| calls.next);
+        for call in calls {
+            let number = first + self.environment.events.len() as u64;
+            self.add_event(call.event, Some(number));
         }
         self
+    }
+
+    fn add_event(&mut self, event: P::Event, call: Option<u64>) {
+        let text = alloc::format!("{event:?}");
+        let mark = self.environment.next_mark();
+        let event = Box::new(move || P::frame(event.clone()));
+        self.environment.events.push(Sending { text, mark, event, call });
     }
 }
 

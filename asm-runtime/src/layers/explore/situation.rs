@@ -10,6 +10,7 @@ use super::Explorer;
 use super::action::Action;
 use super::node::Node;
 use crate::api::value::is_same;
+use crate::contract::call::{Call, NoResult};
 use crate::contract::choice::Pick;
 use crate::contract::code::Code;
 use crate::contract::notes::Notes;
@@ -22,13 +23,13 @@ use crate::machine::Machine;
 /// A point of a run, between steps or in the middle of one.
 pub struct Situation<'a, P: Program + 'static> {
     node: &'a Node<P>,
-    watched: &'a [P::Query],
+    explorer: &'a Explorer<P>,
 }
 
 impl<'a, P: Program> Situation<'a, P> {
     #[inline]
     pub(super) fn new(node: &'a Node<P>, explorer: &'a Explorer<P>) -> Self {
-        Self { node, watched: &explorer.watched }
+        Self { node, explorer }
     }
 
     /// The state.
@@ -53,10 +54,33 @@ impl<'a, P: Program> Situation<'a, P> {
     /// If the query was not passed to [`Explorer::watch`].
     #[track_caller]
     pub fn was_issued(&self, query: &P::Query) -> bool {
-        match self.watched.iter().position(|watched| P::Code::same_query(watched, query)) {
+        match self.explorer.watched.iter().position(|watched| P::Code::same_query(watched, query)) {
             Some(bit) => self.node.issued >> bit & 1 == 1,
             None => panic!("`was_issued` needs `.watch({query:?})` on the explorer"),
         }
+    }
+
+    /// The results that the run has given to this call so far. There are several only if the call is
+    /// listed several times.
+    ///
+    /// # Panics
+    /// If the call was not passed to [`Explorer::calls`].
+    #[track_caller]
+    pub fn results<T>(&self, call: &Call<P, T>) -> Vec<Result<T, NoResult>>
+    where
+        P: Reactive,
+    {
+        let event = P::frame(call.event.clone());
+        let listed = self.explorer.environment.events.iter();
+        let numbers: Vec<_> =
+            listed.filter_map(|it| it.call.filter(|_| is_same(&(it.event)(), &event))).collect();
+        assert!(
+            !numbers.is_empty(),
+            "`results` needs `.calls([..])` with {call:?} on the explorer"
+        );
+        let ends = numbers.into_iter().filter_map(|number| self.machine().calls()?.end_of(number));
+        ends.map(|end| end.and_then(|end| (call.unwrap)(end.clone()).ok()).ok_or(NoResult))
+            .collect()
     }
 }
 

@@ -29,8 +29,10 @@ pub struct Record<P: Program> {
     events: Vec<EventOf<P>>,
     /// The state after each [`Event::Edited`].
     edits: Vec<P>,
-    /// The event of each [`Event::Sent`].
-    sent: Vec<FrameOf<P>>,
+    /// The event of each [`Event::Sent`], and its number if it was called.
+    sent: Vec<(FrameOf<P>, Option<u64>)>,
+    /// The calls whose results have been taken or forgotten. When that was makes no difference to a run.
+    released: Vec<u64>,
     /// The explorer's choices, by the index of their [`Event::Evaluated`].
     picks: BTreeMap<usize, Vec<Pick>>,
     /// Whether the environment has had the state since the last copy was taken.
@@ -47,6 +49,7 @@ impl<P: Program + Clone> Machine<P> {
             events: Vec::new(),
             edits: Vec::new(),
             sent: Vec::new(),
+            released: Vec::new(),
             picks: BTreeMap::new(),
             is_edit_open: false,
         };
@@ -80,7 +83,15 @@ impl<P: Program + Clone> Hooks<P> for Record<P> {
     }
 
     fn before_event(&mut self, event: &FrameOf<P>) {
-        self.sent.push(event.clone());
+        self.sent.push((event.clone(), None));
+    }
+
+    fn after_call(&mut self, number: u64) {
+        self.sent.last_mut().into_iter().for_each(|(_, call)| *call = Some(number));
+    }
+
+    fn after_release(&mut self, number: u64) {
+        self.released.push(number);
     }
 
     fn before_change(&mut self, state: &P) {
@@ -124,7 +135,11 @@ impl<P: Program> Record<P> {
                         state.clone_from(edited);
                     }
                 }
-                Event::Sent(_) => sent.next().into_iter().for_each(|event| machine.admit(event)),
+                Event::Sent(_) => match sent.next() {
+                    Some((event, Some(number))) => machine.admit_call_as(event, number),
+                    Some((event, None)) => machine.admit(event),
+                    None => {}
+                },
                 Event::Dropped => drop(machine.drop_failed_process()),
                 Event::Ran(_)
                 | Event::Issued(..)
@@ -134,6 +149,7 @@ impl<P: Program> Record<P> {
             }
         }
         while machine.next_query().is_some() {}
+        self.released.iter().for_each(|number| machine.forget_call(*number));
         machine
     }
 }

@@ -87,6 +87,7 @@ impl Snapshot {
     /// Drops a symbol with its values, or an external one with its queries and replies. A query
     /// whose reply location goes stays outstanding, and its reply is discarded. A running step that
     /// has asked the symbol must [begin again](Self::restore_with_step_begun_again).
+    /// `remove("approve.(result)")` drops the untaken results of `approve`.
     pub fn remove(&mut self, symbol: &str) -> &mut Self {
         let Ok(saved) = &mut self.0 else { return self };
         saved.state.retain(|it| it.name != symbol);
@@ -96,6 +97,7 @@ impl Snapshot {
         if let Some(step) = &mut saved.step {
             step.held.retain(|it| it.reply.symbol != symbol && !it.locations.is_empty());
         }
+        saved.processes.iter_mut().for_each(|processes| processes.remove_results(symbol));
         saved.removed.push(symbol.into());
         self
     }

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 
 use super::error::{Outcome, RestoreError, RestoreErrorKind, corrupt, ensure};
 use super::points::{Found, find, saved_branches, stage_name};
-use super::saved::{self, Frame, Link, Processes, Ready as SavedReady};
+use super::saved::{self, Frame, Link, Parent, Processes, Ready as SavedReady};
 use super::text::Writer;
 use super::{Persist, Written};
 use crate::api::ticket::Ticket;
@@ -18,14 +18,8 @@ use crate::machine::resume::{RestoredProcesses, Traffic};
 
 pub fn write<P: Persist>(view: &View<'_, P>, out: &mut Writer) -> Written {
     let mut points = Vec::new();
-    let mut frame = |frame: &FrameOf<P>, out: &mut Writer| {
-        let point = P::Code::point(frame);
-        let known = points.iter().position(|known| *known == point);
-        out.number(known.unwrap_or(points.len()) as u64);
-        points.extend(known.is_none().then_some(point));
-        out.list(|out| P::save_frame(frame, out))
-            .map_err(|error| error.within(P::Code::POINTS[point].process()))
-    };
+    let mut frame =
+        |frame: &FrameOf<P>, out: &mut Writer| write_frame::<P>(&mut points, frame, out);
     let link = |waiter: Option<Waiter>, out: &mut Writer| {
         out.numbers(waiter.into_iter().flat_map(|it| [it.slot.into(), it.arm.into()]))
     };
@@ -35,7 +29,10 @@ pub fn write<P: Persist>(view: &View<'_, P>, out: &mut Writer) -> Written {
         view.pauses.iter().try_for_each(|pause| {
             out.list(|out| {
                 frame(pause.frame, out)?;
-                link(pause.parent, out)?;
+                match pause.call {
+                    Some(number) => out.numbers([number])?,
+                    None => link(pause.parent, out)?,
+                }
                 out.number(pause.first_ticket.0);
                 out.numbers(pause.queries.iter().map(|(arm, ..)| (*arm).into()))
             })
@@ -45,6 +42,9 @@ pub fn write<P: Persist>(view: &View<'_, P>, out: &mut Writer) -> Written {
         view.ready.iter().try_for_each(|ready| {
             out.list(|out| match ready {
                 Ready::Start(start, to) => link(*to, out).and_then(|()| frame(start, out)),
+                Ready::Call(event, number) => {
+                    out.numbers([*number]).and_then(|()| frame(event, out))
+                }
                 Ready::Result(to, result) => link(Some(*to), out).and_then(|()| frame(result, out)),
                 Ready::Reply(to, reply) => link(Some(*to), out)
                     .and_then(|()| super::save::reply::<P>(Ticket(0), reply, out)),
@@ -52,9 +52,49 @@ pub fn write<P: Persist>(view: &View<'_, P>, out: &mut Writer) -> Written {
             })
         })
     })?;
+    let results = view.calls.map(|calls| (calls, calls.results()));
+    if let Some((calls, results)) = &results {
+        let ends = results.iter().filter_map(|(_, end)| *end).chain(&calls.end_of_main);
+        ends.for_each(|end| _ = index_among::<P>(&mut points, end));
+    }
     out.list(|out| {
         points.iter().try_for_each(|at| out.list(|out| write_point(&P::Code::POINTS[*at], out)))
+    })?;
+    let Some((calls, results)) = results else { return Ok(()) };
+    let mut end = |end: Option<&FrameOf<P>>, out: &mut Writer| {
+        out.list(|out| end.map_or(Ok(()), |end| write_frame::<P>(&mut points, end, out)))
+    };
+    out.list(|out| {
+        out.number(calls.next);
+        end(calls.end_of_main.as_ref(), out)?;
+        out.list(|out| {
+            results.into_iter().try_for_each(|(number, result)| {
+                out.list(|out| {
+                    out.number(number);
+                    end(result, out)
+                })
+            })
+        })
     })
+}
+
+/// The place of the frame's point among those that the snapshot lists, to which it may be added.
+fn index_among<P: Persist>(points: &mut Vec<usize>, frame: &FrameOf<P>) -> usize {
+    let point = P::Code::point(frame);
+    points.iter().position(|known| *known == point).unwrap_or_else(|| {
+        points.push(point);
+        points.len() - 1
+    })
+}
+
+fn write_frame<P: Persist>(
+    points: &mut Vec<usize>,
+    frame: &FrameOf<P>,
+    out: &mut Writer,
+) -> Written {
+    out.number(index_among::<P>(points, frame) as u64);
+    out.list(|out| P::save_frame(frame, out))
+        .map_err(|error| error.within(point::<P>(frame).process()))
 }
 
 fn write_point(point: &Point, out: &mut Writer) -> Written {
@@ -85,13 +125,18 @@ enum Place {
     Found(Found),
     /// A part of a join is known by its join, and by this number of its source.
     Part(usize),
+    /// The program has no such result. That matters only if no migration has removed its values.
+    Missing(RestoreError),
 }
 
 fn place<P: Persist>(saved: &saved::Point) -> Outcome<Place> {
     if saved.stage == stage_name(Stage::Part) {
         return saved.signature.parse().map(Place::Part).map_err(|_| malformed());
     }
-    find::<P>(saved).map(Place::Found)
+    match find::<P>(saved) {
+        Err(error) if saved.stage == stage_name(Stage::Result) => Ok(Place::Missing(error)),
+        found => found.map(Place::Found),
+    }
 }
 
 struct Reader<P: Persist> {
@@ -122,6 +167,7 @@ pub fn read<P: Persist>(
         last_join: None,
         linked: BTreeSet::new(),
     };
+    saved.calls.iter().try_for_each(|calls| reader.calls(calls))?;
     let woken = saved
         .ready
         .iter()
@@ -150,7 +196,7 @@ pub fn read<P: Persist>(
     }
     for ready in &saved.ready {
         match ready {
-            SavedReady::Frame(frame, link) => reader.start_or_result(frame, *link)?,
+            SavedReady::Frame(frame, parent) => reader.start_or_result(frame, *parent)?,
             SavedReady::Reply(link, saved) => {
                 let reply = reply(saved)?;
                 let external = P::Code::replied(&reply).0;
@@ -193,8 +239,32 @@ fn is_of<P: Persist>(source: Source, external: usize) -> bool {
 
 impl<P: Persist> Reader<P> {
     fn frame(&self, Frame { point, values }: &Frame) -> Outcome<FrameOf<P>> {
-        let Some(Place::Found(found)) = self.points.get(*point) else { return Err(malformed()) };
-        frame::<P>(found, values)
+        match self.points.get(*point) {
+            Some(Place::Found(found)) => frame::<P>(found, values),
+            Some(Place::Missing(error)) => Err(error.clone()),
+            Some(Place::Part(_)) | None => Err(malformed()),
+        }
+    }
+
+    fn end(&self, saved: Option<&Frame>) -> Outcome<Option<FrameOf<P>>> {
+        let end = saved.map(|saved| self.frame(saved)).transpose()?;
+        let is_end = end.iter().all(|end| point::<P>(end).stage == Stage::Result);
+        ensure(is_end, "a result in it is not the end of a process").map(|()| end)
+    }
+
+    fn calls(&mut self, saved: &saved::Calls) -> Outcome<()> {
+        let end_of_main = self.end(saved.end_of_main.as_ref())?;
+        self.restored.begin_calls(saved.next, end_of_main);
+        for (number, end) in &saved.results {
+            let end = self.end(end.as_ref())?;
+            let parent = self.call(*number)?;
+            self.restored.end_call(parent, end);
+        }
+        Ok(())
+    }
+
+    fn call(&mut self, number: u64) -> Outcome<Waiter> {
+        self.restored.add_call(number).ok_or_else(|| corrupt("a call in it has a wrong number"))
     }
 
     fn link(&mut self, (slot, arm): Link, fits: impl FnOnce(Source) -> bool) -> Outcome<Waiter> {
@@ -219,10 +289,23 @@ impl<P: Persist> Reader<P> {
         Ok(Waiter { slot, arm })
     }
 
-    fn parent(&mut self, link: Option<Link>, child: &Point) -> Outcome<Option<Waiter>> {
+    fn parent(&mut self, saved: Option<Parent>, child: &Point) -> Outcome<Option<Waiter>> {
         let is_call =
             |source| child.processes.first().is_some_and(|name| source == Source::Call(name));
-        link.map(|link| self.link(link, is_call)).transpose()
+        match saved {
+            None => Ok(None),
+            Some(Parent::Arm(link)) => self.link(link, is_call).map(Some),
+            Some(Parent::Call(number)) => {
+                let may_be_called = matches!(child.stage, Stage::Event | Stage::Pause);
+                ensure(may_be_called, "a call in it waits for something that is no event")?;
+                let parent = self.call(number)?;
+                // An edit may have taken the last result away.
+                if !P::Code::FLAGS.has_calls {
+                    self.restored.end_call(parent, None);
+                }
+                Ok(Some(parent).filter(|_| P::Code::FLAGS.has_calls))
+            }
+        }
     }
 
     /// The `async` arm in whose block a pause stands, if it does. The program must still have it there.
@@ -277,15 +360,16 @@ impl<P: Persist> Reader<P> {
     }
 
     fn pause(&mut self, saved: &saved::Pause, is_woken: bool) -> Outcome<&'static Point> {
+        let arm = saved.parent.and_then(Parent::arm);
         let (frame, join) = match self.points.get(saved.frame.point) {
             Some(Place::Part(source)) => {
-                self.part(*source, saved.parent).map(|(frame, join)| (frame, Some(join)))?
+                self.part(*source, arm).map(|(frame, join)| (frame, Some(join)))?
             }
             _ => (self.frame(&saved.frame)?, None),
         };
         self.last_join = join.map(|join| join.slot);
         let point = point::<P>(&frame);
-        let parent = match join.or(self.block(saved.parent, point)?) {
+        let parent = match join.or(self.block(arm, point)?) {
             None => self.parent(saved.parent, point)?,
             nested => nested,
         };
@@ -301,10 +385,10 @@ impl<P: Persist> Reader<P> {
         Ok(point)
     }
 
-    fn start_or_result(&mut self, frame: &Frame, link: Option<Link>) -> Outcome<()> {
+    fn start_or_result(&mut self, frame: &Frame, parent: Option<Parent>) -> Outcome<()> {
         let frame = self.frame(frame)?;
         let point = point::<P>(&frame);
-        match (point.stage, self.parent(link, point)?) {
+        match (point.stage, self.parent(parent, point)?) {
             (Stage::Start | Stage::Event, parent) => self.restored.queue_start(frame, parent),
             (Stage::Result, Some(parent)) => self.restored.queue_result(parent, frame),
             _ => return Err(corrupt("a ready process is neither at its start nor at its end")),

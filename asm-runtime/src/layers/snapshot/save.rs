@@ -37,7 +37,7 @@ pub fn snapshot<P: Persist, O: Observer<P>, T>(
         name: P::NAME,
         state: saver.symbols.into_iter().map(symbol).collect(),
         externals: P::EXTERNALS.iter().map(external).collect(),
-        next_ticket: machine.first_ticket().0 + machine.step_queries().count() as u64,
+        next_ticket: machine.next_ticket().0,
         untaken,
         late,
         step,

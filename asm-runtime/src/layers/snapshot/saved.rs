@@ -37,6 +37,35 @@ pub struct Processes {
     pub pauses: Vec<Pause>,
     pub ready: Vec<Ready>,
     pub points: Vec<Point>,
+    pub calls: Option<Calls>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Calls {
+    pub next: u64,
+    pub end_of_main: Option<Frame>,
+    /// The calls that have ended, with their results if they have any.
+    pub results: Vec<(u64, Option<Frame>)>,
+}
+
+/// What waits for a process to end.
+#[derive(Clone, Copy, Debug)]
+pub enum Parent {
+    Arm(Link),
+    Call(u64),
+}
+
+impl Parent {
+    pub fn arm(self) -> Option<Link> {
+        if let Self::Arm(link) = self { Some(link) } else { None }
+    }
+}
+
+impl Calls {
+    /// Each place that holds a result, or has none.
+    pub fn ends(&mut self) -> impl Iterator<Item = &mut Option<Frame>> {
+        self.results.iter_mut().map(|(_, end)| end).chain([&mut self.end_of_main])
+    }
 }
 
 /// A pause and one of its arms.
@@ -45,7 +74,7 @@ pub type Link = (u32, u8);
 #[derive(Clone, Debug)]
 pub struct Pause {
     pub frame: Frame,
-    pub parent: Option<Link>,
+    pub parent: Option<Parent>,
     pub first_ticket: u64,
     /// The arms whose queries are outstanding.
     pub open: Vec<u8>,
@@ -54,7 +83,7 @@ pub struct Pause {
 #[derive(Clone, Debug)]
 pub enum Ready {
     /// A start or a result.
-    Frame(Frame, Option<Link>),
+    Frame(Frame, Option<Parent>),
     Reply(Link, Reply),
     Until(u32),
 }
@@ -98,10 +127,23 @@ impl Processes {
             .ready
             .iter_mut()
             .filter_map(|it| if let Ready::Frame(frame, _) = it { Some(frame) } else { None });
-        self.pauses.iter_mut().map(|pause| &mut pause.frame).chain(ready).filter_map(|frame| {
-            let variables = &self.points.get(frame.point)?.variables;
-            frame.values.get_mut(variables.iter().position(|it| it.name == *variable)?)
-        })
+        let ends = self.calls.iter_mut().flat_map(Calls::ends).flatten();
+        self.pauses.iter_mut().map(|pause| &mut pause.frame).chain(ready).chain(ends).filter_map(
+            |frame| {
+                let variables = &self.points.get(frame.point)?.variables;
+                frame.values.get_mut(variables.iter().position(|it| it.name == *variable)?)
+            },
+        )
+    }
+
+    /// Drops the untaken results that have this name, such as `approve.(result)`.
+    pub fn remove_results(&mut self, name: &str) {
+        let is_meant = |end: &mut Frame| {
+            self.points
+                .get(end.point)
+                .is_some_and(|it| it.variables.iter().any(|it| it.name == name))
+        };
+        self.calls.iter_mut().flat_map(Calls::ends).for_each(|end| drop(end.take_if(is_meant)));
     }
 }
 

@@ -1,14 +1,18 @@
-//! serde's traits for tables and tickets, for users' own formats.
+//! serde's traits for tables, tickets and claims to results, for users' own formats.
 
 use alloc::vec::Vec;
 use core::fmt::Debug;
 use core::hash::Hash;
 
-use serde::de::Error;
+use serde::de::{DeserializeOwned, Error};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::Persist;
+use super::text::{Storable, Writer, decode};
 use crate::api::ticket::Ticket;
 use crate::api::value::Value;
+use crate::contract::call::Pending;
+use crate::contract::process::FrameOf;
 use crate::table::dense::Dense;
 use crate::table::finite::{Finite, finite};
 use crate::table::key::DenseKey;
@@ -25,6 +29,29 @@ impl<'de> Deserialize<'de> for Ticket {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         u64::deserialize(deserializer).map(Self)
     }
+}
+
+/// A `Pending` is written as the number of its call.
+impl<P: Persist, T> Serialize for Pending<P, T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.number.serialize(serializer)
+    }
+}
+
+impl<'de, P: Persist, T> Deserialize<'de> for Pending<P, T>
+where
+    T: Serialize + DeserializeOwned + PartialEq + Debug,
+{
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        u64::deserialize(deserializer).map(|number| Self { number, unwrap: through_text::<P, T> })
+    }
+}
+
+/// A `Pending` that was saved no longer knows its event, so it reads the result as a snapshot would.
+fn through_text<P: Persist, T: Storable>(end: FrameOf<P>) -> Result<T, FrameOf<P>> {
+    let mut out = Writer::default();
+    let text = P::save_frame(&end, &mut out).ok().map(|()| out.finish());
+    text.and_then(|text| decode(&text).ok()).ok_or(end)
 }
 
 #[derive(Serialize, Deserialize)]

@@ -7,7 +7,7 @@ use core::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::error::{Outcome, corrupt, ensure};
+use super::error::{Outcome, RestoreError, corrupt, ensure};
 use super::saved::{self, Failure, Held, Issued, Location, Query, Reply, Step, Untaken, Value};
 use super::text::{decode, for_each_item, items};
 use crate::contract::choice::Pick;
@@ -138,7 +138,11 @@ fn fields<const N: usize>(list: &str) -> Outcome<[&str; N]> {
         fields.get_mut(count).into_iter().for_each(|field| *field = item);
         count += 1;
     })?;
-    ensure(count == N, "a list in it has the wrong length").map(|()| fields)
+    if count == N { Ok(fields) } else { Err(wrong_length()) }
+}
+
+fn wrong_length() -> RestoreError {
+    corrupt("a list in it has the wrong length")
 }
 
 fn number<T: core::str::FromStr>(text: &str) -> Outcome<T> {
@@ -212,13 +216,34 @@ fn timers(text: &str) -> Outcome<saved::Timers> {
 }
 
 fn processes(text: &str) -> Outcome<saved::Processes> {
-    let [has_main, is_stalled, pauses, ready_ones, points] = fields(text)?;
+    let all = items(text)?;
+    let (&[has_main, is_stalled, pauses, ready_ones, points], called @ ([] | [_])) =
+        all.split_first_chunk().ok_or_else(wrong_length)?
+    else {
+        return Err(wrong_length());
+    };
     Ok(saved::Processes {
         has_main: has_main == "1",
         is_stalled: is_stalled == "1",
         pauses: each(pauses, pause)?,
         ready: each(ready_ones, ready)?,
         points: each(points, point)?,
+        calls: called.first().copied().map(calls).transpose()?,
+    })
+}
+
+fn calls(text: &str) -> Outcome<saved::Calls> {
+    let end = |text: &str| {
+        (text != "[]")
+            .then(|| fields(text).and_then(|[point, values]| frame(point, values)))
+            .transpose()
+    };
+    let result = |text: &str| fields(text).and_then(|[call, to]| Ok((number(call)?, end(to)?)));
+    let [next, end_of_main, results] = fields(text)?;
+    Ok(saved::Calls {
+        next: number(next)?,
+        end_of_main: end(end_of_main)?,
+        results: each(results, result)?,
     })
 }
 
@@ -230,15 +255,19 @@ fn link(text: &str) -> Outcome<saved::Link> {
     fields(text).and_then(|[pause, arm]| Ok((number(pause)?, number(arm)?)))
 }
 
-fn optional_link(text: &str) -> Outcome<Option<saved::Link>> {
-    (text != "[]").then(|| link(text)).transpose()
+fn parent(text: &str) -> Outcome<Option<saved::Parent>> {
+    Ok(match text {
+        "[]" => None,
+        _ if text.contains(',') => Some(saved::Parent::Arm(link(text)?)),
+        _ => Some(saved::Parent::Call(fields(text).and_then(|[call]| number(call))?)),
+    })
 }
 
 fn pause(text: &str) -> Outcome<saved::Pause> {
-    let [point, values, parent, first_ticket, open] = fields(text)?;
+    let [point, values, above, first_ticket, open] = fields(text)?;
     Ok(saved::Pause {
         frame: frame(point, values)?,
-        parent: optional_link(parent)?,
+        parent: parent(above)?,
         first_ticket: number(first_ticket)?,
         open: each(open, number)?,
     })
@@ -246,7 +275,7 @@ fn pause(text: &str) -> Outcome<saved::Pause> {
 
 fn ready(text: &str) -> Outcome<saved::Ready> {
     Ok(match items(text)?[..] {
-        [to, point, values] => saved::Ready::Frame(frame(point, values)?, optional_link(to)?),
+        [to, point, values] => saved::Ready::Frame(frame(point, values)?, parent(to)?),
         [to, given] => saved::Ready::Reply(link(to)?, reply(given)?),
         _ => saved::Ready::Until(
             fields(text).and_then(|[to]| fields(to)).and_then(|[pause]| number(pause))?,

@@ -1,0 +1,27 @@
+use asm_runtime::{Machine, asm};
+
+asm! {
+    machine Forms {
+        clock now(zone: u8);
+        clock today: u32;
+        on vote(yes: bool): u32 { if yes { return 1; } }
+        on quit { return 1; }
+        on ask: u32 { return; }
+        process main(n: u32): u32 { n }
+    }
+}
+
+asm! {
+    machine Uses {
+        on plain {}
+        on count: u32 { 1 }
+    }
+}
+
+fn main() {
+    let mut machine = Machine::new(Uses::new());
+    let _ = machine.send(UsesEvent::count());
+    let _ = machine.call(UsesEvent::Count);
+    let _ = machine.call(UsesEvent::plain());
+    let _ = machine.result();
+}
