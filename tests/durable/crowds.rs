@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use asm_durable::{ErrorKind, Host, Machines, Sqlite};
+use asm_runtime::asm;
 use rusqlite::Connection;
 use tokio::task::JoinSet;
 
@@ -127,4 +128,31 @@ fn a_crowd_keeps_its_order_and_what_was_accepted_before_a_shutdown() {
             assert_eq!(log, Vec::from_iter((0..accepted).map(|n| n.to_string())));
         }
     });
+}
+
+#[test]
+fn a_wait_ends_while_its_machine_goes_from_one_batch_to_the_next() {
+    on_threads(async {
+        let site = Site::sqlite();
+        let host = Host::builder().client::<Till>().sqlite(site.file()).await.unwrap();
+        let tills = host.machines::<Till>().unwrap();
+        let ids = Vec::from_iter((0..40).map(|id| id.to_string()));
+        for id in &ids {
+            tills.start(id, Till::new()).await.unwrap();
+        }
+        for id in ids.iter().cycle().take(6 * ids.len()).cloned() {
+            let tills = tills.clone();
+            tokio::spawn(async move { while tills.send(&id, TillEvent::Ring).await.is_ok() {} });
+        }
+        for id in &ids {
+            let now = tills.read(id).await.unwrap().rings;
+            tills.wait_until(id, |till| till.rings > now + 30).await.unwrap();
+        }
+        host.shutdown().await;
+    });
+}
+
+asm! {
+    #[asm(snapshot)]
+    machine Till { dynamic rings: u64 = 0; on ring { rings += 1; } }
 }

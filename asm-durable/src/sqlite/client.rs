@@ -236,7 +236,7 @@ impl Subscription {
         let Self { interest, seen, .. } = *self;
         let kind = Arc::clone(&self.kind);
         let name = self.name.clone();
-        let watch = |caller| Job::Watch(Watch { kind, name, interest, seen, caller });
+        let watch = |caller| Job::Watch(Watch { kind, name, interest, seen, caller, turns: 0 });
         let shown = self.client.ask(watch).await?;
         if let Seen::Record(Some(record)) = &shown {
             self.seen = Some(stamp(record));

@@ -23,6 +23,8 @@ pub struct Watch {
     /// The stamp of the record that the caller was given last.
     pub seen: Option<u64>,
     pub caller: Caller<Seen>,
+    /// How many of the writer's turns have seen it wait to be added.
+    pub turns: u8,
 }
 
 impl Watch {

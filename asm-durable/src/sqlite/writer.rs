@@ -27,6 +27,9 @@ use crate::time::Time;
 pub const BATCH: usize = 1024;
 /// How long the host's own work rests after the database has failed.
 pub const PAUSE: Duration = Duration::from_secs(1);
+/// The most turns for which a watch waits until its machine is in no batch. One that gets a steady
+/// stream of changes always is.
+const WATCH_TURNS: u8 = 3;
 
 pub struct Writer<H> {
     pub host: Arc<H>,
@@ -181,14 +184,17 @@ impl<H: Hosting> Writer<H> {
         Times { now: self.queue.clock.now(), steady: self.dispatch.steady.now() }
     }
 
-    /// Answers the reads, and the watches of machines that are in no batch.
+    /// Answers the reads, and the watches that are overdue or whose machines are in no batch.
     fn read(&mut self, space: &mut Workspace) {
         self.add_cached_watches(space);
-        let is_free = |watch: &mut Watch| !space.is_pending(&watch.name);
-        let watches: Vec<_> = self.watches.extract_if(.., is_free).collect();
+        let is_due = |watch: &mut Watch| {
+            watch.turns += 1;
+            watch.turns > WATCH_TURNS || !space.is_pending(&watch.name)
+        };
+        let watches: Vec<_> = self.watches.extract_if(.., is_due).collect();
         let count = self.reads.len() + watches.len();
         // Nobody sees a commit before the host has acted on it.
-        if !self.reads.is_empty() {
+        if !self.reads.is_empty() || watches.iter().any(|watch| space.is_pending(&watch.name)) {
             self.settle(space);
         }
         // The transaction only saves each read the taking of a lock.
