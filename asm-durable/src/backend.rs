@@ -52,7 +52,8 @@ pub trait Hosting: Send + Sync + 'static {
     fn kinds(&self) -> &[Arc<Kind>];
     fn monitor(&self) -> &Monitor;
 
-    /// Calls the handler of a query once. Unless it has a time limit, it fails once it is `ousted`.
+    /// Calls the handler of a query once. The attempt fails once it is `ousted`, unless it has a time
+    /// limit or is the last.
     fn attempt(
         self: Arc<Self>,
         kind: Arc<Kind>,

@@ -125,6 +125,8 @@ impl Hosting for Shared {
         let key = Key { kind: kind.name.clone(), id, query: query_id };
         let attempt = attempts.saturating_add(1);
         let policy = kind.policy(&query);
+        let failures = failures.saturating_add(1);
+        let is_last = policy.max_attempts.is_some_and(|limit| failures >= limit);
         let answer = handler(Arc::clone(&kind), key.ticket(), query.clone());
         let call =
             Call { key: key.clone(), attempt, host: Arc::clone(&self), exit: Cell::new(None) };
@@ -134,7 +136,8 @@ impl Hosting for Shared {
             biased;
             ended = answer => ended,
             _ = is_stopped.wait_for(|is_stopped| *is_stopped) => return Ending::Stopped,
-            () = ousted, if policy.time_limit.is_none() => {
+            // To seem to hang is a guess, which must not set a machine aside.
+            () = ousted, if policy.time_limit.is_none() && !is_last => {
                 Err(Exit::Failed("it seemed to hang, and other queries needed its place".into()))
             }
         };
@@ -147,8 +150,7 @@ impl Hosting for Shared {
             Err(Exit::Failed(why)) => {
                 self.monitor.handler_failed(&key, attempt, &why);
                 let why = shortened(&why);
-                let failures = failures.saturating_add(1);
-                if policy.max_attempts.is_none_or(|limit| failures < limit) {
+                if !is_last {
                     return Ending::Failed(Failure { attempt, why }, policy.wait_after(failures));
                 }
                 returned(format!("attempt {attempt} was its last, and failed: {why}"), Some(why))

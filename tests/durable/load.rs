@@ -118,6 +118,37 @@ fn a_handler_with_a_time_limit_keeps_its_place_until_then() {
 }
 
 #[test]
+fn a_last_attempt_keeps_its_place() {
+    run(async {
+        let site = Site::sqlite();
+        let policy = asm_durable::Retry::new().max_attempts(1);
+        let builder = site.builder::<Desk>(Clerk::default()).retry::<Desk>(move |_| policy);
+        let host = builder.sqlite(Sqlite::new(site.file()).max_in_flight(1)).await.unwrap();
+        let desks = host.machines().unwrap();
+        start_with(&desks, "slow", &[query("lengthy")]).await;
+        start_with(&desks, "waiting", &[query("done")]).await;
+        log_of(&desks, "waiting", 1).await;
+        assert_eq!(desks.read("slow").await.unwrap().log, ["lengthy"]);
+    });
+}
+
+#[test]
+fn no_first_attempt_is_aborted_for_a_retry_that_cannot_have_its_place() {
+    run(async {
+        let site = Site::sqlite();
+        let clerk = Clerk::default();
+        let desks = narrow(&site, &clerk, 2).await;
+        start_with(&desks, "hung retry", &[query("relapsing")]).await;
+        clerk.key(1).await;
+        start_with(&desks, "waiting retry", &[query("broken")]).await;
+        start_with(&desks, "slow", &[query("lengthy")]).await;
+        log_of(&desks, "slow", 1).await;
+        assert_eq!(clerk.calls_for("slow"), 1);
+        eventually(async || clerk.calls_for("waiting retry") > 1).await;
+    });
+}
+
+#[test]
 fn a_first_attempt_goes_before_the_retries_that_are_due() {
     run(async {
         let site = Site::sqlite();

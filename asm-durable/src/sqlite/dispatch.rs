@@ -79,12 +79,16 @@ impl<H: Hosting> Dispatch<H> {
     }
 
     fn room(&self, Place { lane, is_retry }: Place) -> usize {
-        let taken = self.flights.taken[lane];
-        match self.places.saturating_sub(taken.all) {
+        match self.places.saturating_sub(self.flights.taken[lane].all) {
             _ if self.lanes[lane].kind.handler.is_none() => 0,
-            room if is_retry => room.min(self.places.div_ceil(2).saturating_sub(taken.by_retries)),
+            room if is_retry => room.min(self.unused_share(lane)),
             room => room,
         }
+    }
+
+    /// How many more places retries may take, if those are free.
+    fn unused_share(&self, lane: usize) -> usize {
+        self.places.div_ceil(2).saturating_sub(self.flights.taken[lane].by_retries)
     }
 
     /// When there is something to do next, by the steady clock.
@@ -158,11 +162,15 @@ impl<H: Hosting> Dispatch<H> {
         }
         let db = &database.connection;
         let retries = outbox::put_off_after(db, &kind.name, *last_retry, self.places)?;
-        let mut count = retries.iter().take_while(|(due, _)| *due <= now).count();
-        if is_full(false) {
-            count += outbox::fresh(db, &kind.name, *last_first, self.places)?.len();
-        }
-        let wanted = Place { lane, is_retry: !is_full(false) };
+        let retries = retries.iter().take_while(|(due, _)| *due <= now).count();
+        let firsts = match is_full(false) {
+            true => outbox::fresh(db, &kind.name, *last_first, self.places)?.len(),
+            false => 0,
+        };
+        // A retry beyond the share of retries can only take the place of another.
+        let for_any_place = firsts + retries.min(self.unused_share(lane));
+        let wanted = Place { lane, is_retry: for_any_place == 0 };
+        let count = if wanted.is_retry { retries } else { for_any_place };
         let youngest = self.flights.oust(wanted, (count, self.places), now);
         self.lanes[lane].next_look = now.plus(LOOK.max(youngest / 8));
         Ok(())

@@ -58,7 +58,8 @@ impl Sqlite {
     /// How many handlers of one machine type run at once; 0 counts as 1. The default is 10,000.
     /// Further queries wait on disk while their machines' timers run. Retries take at most half of
     /// the places, and a handler whose reply has lost its use runs on without one. While queries wait,
-    /// an attempt that seems to hang and has no [time limit](crate::Retry::time_limit) fails.
+    /// an attempt that seems to hang fails, unless it has a [time limit](crate::Retry::time_limit) or is
+    /// its query's [last](crate::Retry::max_attempts).
     pub fn max_in_flight(self, limit: usize) -> Self {
         Self { bounds: Bounds { max_in_flight: limit.max(1), ..self.bounds }, ..self }
     }

@@ -127,12 +127,16 @@ impl DeskService for Clerk {
             _ if self.is_willing => {}
             "later" => reply_later().await,
             "never" => std::future::pending().await,
+            "brief" => tokio::time::sleep(Duration::from_millis(10)).await,
             "slow" => tokio::time::sleep(Duration::from_millis(500)).await,
             "flaky" if attempt < 3 => panic!("the line is down"),
             "flaky" if attempt < 4 => retry_later("the line is busy").await,
             "broken" => retry_later("for good").await,
             "numbered" => retry_later(format!("no. {}", asm_durable::attempt())).await,
             "stuck" if attempt < 2 => std::future::pending().await,
+            "lengthy" => tokio::time::sleep(Duration::from_millis(4500)).await,
+            "relapsing" if attempt < 2 => retry_later("not yet").await,
+            "relapsing" => std::future::pending().await,
             "huge" => return "x".repeat(2 << 20),
             _ => {}
         }
