@@ -90,7 +90,7 @@ impl<H: Hosting> Invocation<'_, H> {
     /// Commits the input, and then the replies to the quick queries that follow from it.
     async fn commit(&self, mut stored: Option<String>, text: &str, input: &Input) -> Cancellable {
         let armed = stored.as_deref().filter(|_| !matches!(input, Input::Wake(_)));
-        let armed = armed.and_then(|stored| self.turn_of(stored));
+        let mut armed = armed.and_then(|stored| self.turn_of(stored));
         // After a replay, a quick attempt may have begun already, or be long overdue.
         let is_live = AtomicBool::new(false);
         let decide = || async {
@@ -116,6 +116,8 @@ impl<H: Hosting> Invocation<'_, H> {
                 ..Commit::default()
             };
             stored = self.follow(commit, stored, &[]);
+            // An alarm that finds another turn in this record ends, even if its own comes back.
+            armed = armed.filter(|_| stored.as_deref().and_then(|it| self.turn_of(it)) == armed);
             let round = self.round(stored.as_deref(), armed);
             let attempt = || async {
                 if !is_live.load(Relaxed) {

@@ -93,6 +93,20 @@ on_both! {
         assert_eq!(clerk.keys(), [key]);
     }
 
+    /// The short timers hide the long one from an alarm that looks at the machine meanwhile.
+    async fn a_timer_fires_after_shorter_ones_have_lost_to_quick_handlers(site) {
+        let (_, desks) = site.host::<Desk>(Clerk::default()).await;
+        for id in ["a", "b", "c", "d", "e", "f"] {
+            warm_up(&desks, id).await;
+            let start = Instant::now();
+            start_with(&desks, id, &[DeskEvent::Sleep(2000)]).await;
+            while start.elapsed() < Duration::from_millis(1600) {
+                desks.send(id, DeskEvent::Lose("brief".into(), 200)).await.unwrap();
+            }
+            desks.wait_until(id, |desk| desk.log.contains(&"awake".into())).await.unwrap();
+        }
+    }
+
     async fn a_handler_can_call_its_own_machine(site) {
         let (host, desks) = site.host::<Desk>(Meddler::default()).await;
         for (how, log) in [("look", &["1"][..]), ("send", &["sent", "send"]), ("overtake", &["sent", "overtake"])] {
