@@ -9,7 +9,7 @@ use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
 use tokio::time::sleep;
 
-use crate::contract::{Clerk, Desk, DeskEvent, answer, log_of, note, query, start_with};
+use crate::contract::{Clerk, Desk, DeskEvent, answer, linger, log_of, note, query, start_with};
 use crate::site::Site;
 use crate::{eventually, run};
 
@@ -44,6 +44,26 @@ fn a_reply_that_came_in_time_wins_behind_many_reads() {
         outside.execute_batch("COMMIT").unwrap();
         assert_eq!(webhook.await.unwrap(), Ok(true));
         assert!(rest.is_err() || desks.read("a").await.unwrap().log == ["paid"]);
+    });
+}
+
+#[test]
+fn an_attempt_that_begins_while_the_database_is_locked_is_counted_afterwards() {
+    run(async {
+        let site = Site::sqlite();
+        let clerk = Clerk::default();
+        let (host, desks) = site.host::<Desk>(clerk.clone()).await;
+        let outside = Connection::open(site.file()).unwrap();
+        start_with(&desks, "a", &[DeskEvent::Lose("never".into(), 1000)]).await;
+        outside.execute_batch("BEGIN IMMEDIATE").unwrap();
+        eventually(async || host.counters().storage_errors > 0).await;
+        outside.execute_batch("COMMIT").unwrap();
+        assert_eq!(log_of(&desks, "a", 1).await, ["timeout"]);
+        host.shutdown().await;
+
+        let _host = site.host::<Desk>(clerk.clone()).await;
+        linger().await;
+        assert_eq!(clerk.calls_for("a"), 1);
     });
 }
 

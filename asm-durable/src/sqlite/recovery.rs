@@ -30,11 +30,15 @@ impl<H: Hosting> Writer<H> {
         // Each change would wait in turn for another program's lock.
         if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) {
             let error = refusal(error);
+            self.unnoted.extend(begun);
             return changes.for_each(|change| self.refuse(change, &error));
         }
         // A deletion on a full disk, or a neighbour of a damaged row, must not fail with the rest.
         let times = self.times();
-        _ = batch::commit(&mut self.database, cache, (&[], begun), times);
+        let noted = batch::commit(&mut self.database, cache, (&[], begun), times);
+        if noted.is_err_and(|error| !is_damage(&error)) {
+            self.unnoted.extend(begun);
+        }
         changes.for_each(|change| self.commit_alone(cache, change));
     }
 

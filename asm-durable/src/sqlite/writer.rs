@@ -12,6 +12,7 @@ use super::cache::Name;
 use super::dispatch::Dispatch;
 use super::faults::refusal;
 use super::file::Database;
+use super::outbox::Entry;
 use super::patrol::Patrol;
 use super::queue::{Change, Group, Job, Queue, Read};
 use super::rows;
@@ -48,6 +49,8 @@ pub struct Writer<H> {
     pub is_stopping: bool,
     /// The results of handlers that could not be written. Nothing of the same machine passes them.
     pub held: HashMap<Name, (Group, Error)>,
+    /// The attempts whose counts could not be written. They go with the next changes.
+    pub unnoted: Vec<Entry>,
     /// The machines that cannot be read or written, and so get no turns.
     pub damaged: HashSet<Name>,
     pub has_reindexed: bool,
@@ -80,6 +83,7 @@ impl<H: Hosting> Writer<H> {
             watches: Vec::new(),
             is_stopping: false,
             held: HashMap::new(),
+            unnoted: Vec::new(),
             damaged: HashSet::new(),
             has_reindexed: false,
             rests_until: Time(0),
@@ -115,7 +119,10 @@ impl<H: Hosting> Writer<H> {
         }
         let goes_on = !self.is_stopping;
         let flights = &mut self.dispatch.flights;
-        let begun = if goes_on { flights.grown(steady) } else { flights.ground() };
+        let mut begun = if goes_on { flights.grown(steady) } else { flights.ground() };
+        if !goes_on || !self.changes.is_empty() {
+            begun.append(&mut self.unnoted);
+        }
         if !(self.changes.is_empty() && begun.is_empty() && space.is_idle())
             && let Err(error) = self.database.check_files()
         {
