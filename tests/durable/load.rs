@@ -9,7 +9,7 @@ use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
 use tokio::time::sleep;
 
-use crate::contract::{Clerk, Desk, DeskEvent, answer, log_of, note, query, start_with};
+use crate::contract::{Clerk, Desk, DeskEvent, answer, linger, log_of, note, query, start_with};
 use crate::site::Site;
 use crate::{eventually, run};
 
@@ -44,6 +44,26 @@ fn a_reply_that_came_in_time_wins_behind_many_reads() {
         outside.execute_batch("COMMIT").unwrap();
         assert_eq!(webhook.await.unwrap(), Ok(true));
         assert!(rest.is_err() || desks.read("a").await.unwrap().log == ["paid"]);
+    });
+}
+
+#[test]
+fn an_attempt_that_begins_while_the_database_is_locked_is_counted_afterwards() {
+    run(async {
+        let site = Site::sqlite();
+        let clerk = Clerk::default();
+        let (host, desks) = site.host::<Desk>(clerk.clone()).await;
+        let outside = Connection::open(site.file()).unwrap();
+        start_with(&desks, "a", &[DeskEvent::Lose("never".into(), 1000)]).await;
+        outside.execute_batch("BEGIN IMMEDIATE").unwrap();
+        eventually(async || host.counters().storage_errors > 0).await;
+        outside.execute_batch("COMMIT").unwrap();
+        assert_eq!(log_of(&desks, "a", 1).await, ["timeout"]);
+        host.shutdown().await;
+
+        let _host = site.host::<Desk>(clerk.clone()).await;
+        linger().await;
+        assert_eq!(clerk.calls_for("a"), 1);
     });
 }
 
@@ -114,6 +134,37 @@ fn a_handler_with_a_time_limit_keeps_its_place_until_then() {
         start_with(&desks, "healthy", &[query("done")]).await;
         log_of(&desks, "healthy", 1).await;
         assert_eq!(desks.summary("hung").await.unwrap().failing[0].error, "it took over 5s");
+    });
+}
+
+#[test]
+fn a_last_attempt_keeps_its_place() {
+    run(async {
+        let site = Site::sqlite();
+        let policy = asm_durable::Retry::new().max_attempts(1);
+        let builder = site.builder::<Desk>(Clerk::default()).retry::<Desk>(move |_| policy);
+        let host = builder.sqlite(Sqlite::new(site.file()).max_in_flight(1)).await.unwrap();
+        let desks = host.machines().unwrap();
+        start_with(&desks, "slow", &[query("lengthy")]).await;
+        start_with(&desks, "waiting", &[query("done")]).await;
+        log_of(&desks, "waiting", 1).await;
+        assert_eq!(desks.read("slow").await.unwrap().log, ["lengthy"]);
+    });
+}
+
+#[test]
+fn no_first_attempt_is_aborted_for_a_retry_that_cannot_have_its_place() {
+    run(async {
+        let site = Site::sqlite();
+        let clerk = Clerk::default();
+        let desks = narrow(&site, &clerk, 2).await;
+        start_with(&desks, "hung retry", &[query("relapsing")]).await;
+        clerk.key(1).await;
+        start_with(&desks, "waiting retry", &[query("broken")]).await;
+        start_with(&desks, "slow", &[query("lengthy")]).await;
+        log_of(&desks, "slow", 1).await;
+        assert_eq!(clerk.calls_for("slow"), 1);
+        eventually(async || clerk.calls_for("waiting retry") > 1).await;
     });
 }
 

@@ -12,6 +12,7 @@ use super::cache::Name;
 use super::dispatch::Dispatch;
 use super::faults::refusal;
 use super::file::Database;
+use super::outbox::Entry;
 use super::patrol::Patrol;
 use super::queue::{Change, Group, Job, Queue, Read};
 use super::rows;
@@ -27,6 +28,9 @@ use crate::time::Time;
 pub const BATCH: usize = 1024;
 /// How long the host's own work rests after the database has failed.
 pub const PAUSE: Duration = Duration::from_secs(1);
+/// The most turns for which a watch waits until its machine is in no batch. One that gets a steady
+/// stream of changes always is.
+const WATCH_TURNS: u8 = 3;
 
 pub struct Writer<H> {
     pub host: Arc<H>,
@@ -45,6 +49,8 @@ pub struct Writer<H> {
     pub is_stopping: bool,
     /// The results of handlers that could not be written. Nothing of the same machine passes them.
     pub held: HashMap<Name, (Group, Error)>,
+    /// The attempts whose counts could not be written. They go with the next changes.
+    pub unnoted: Vec<Entry>,
     /// The machines that cannot be read or written, and so get no turns.
     pub damaged: HashSet<Name>,
     pub has_reindexed: bool,
@@ -77,6 +83,7 @@ impl<H: Hosting> Writer<H> {
             watches: Vec::new(),
             is_stopping: false,
             held: HashMap::new(),
+            unnoted: Vec::new(),
             damaged: HashSet::new(),
             has_reindexed: false,
             rests_until: Time(0),
@@ -112,7 +119,10 @@ impl<H: Hosting> Writer<H> {
         }
         let goes_on = !self.is_stopping;
         let flights = &mut self.dispatch.flights;
-        let begun = if goes_on { flights.grown(steady) } else { flights.ground() };
+        let mut begun = if goes_on { flights.grown(steady) } else { flights.ground() };
+        if !goes_on || !self.changes.is_empty() {
+            begun.append(&mut self.unnoted);
+        }
         if !(self.changes.is_empty() && begun.is_empty() && space.is_idle())
             && let Err(error) = self.database.check_files()
         {
@@ -181,14 +191,17 @@ impl<H: Hosting> Writer<H> {
         Times { now: self.queue.clock.now(), steady: self.dispatch.steady.now() }
     }
 
-    /// Answers the reads, and the watches of machines that are in no batch.
+    /// Answers the reads, and the watches that are overdue or whose machines are in no batch.
     fn read(&mut self, space: &mut Workspace) {
         self.add_cached_watches(space);
-        let is_free = |watch: &mut Watch| !space.is_pending(&watch.name);
-        let watches: Vec<_> = self.watches.extract_if(.., is_free).collect();
+        let is_due = |watch: &mut Watch| {
+            watch.turns += 1;
+            watch.turns > WATCH_TURNS || !space.is_pending(&watch.name)
+        };
+        let watches: Vec<_> = self.watches.extract_if(.., is_due).collect();
         let count = self.reads.len() + watches.len();
         // Nobody sees a commit before the host has acted on it.
-        if !self.reads.is_empty() {
+        if !self.reads.is_empty() || watches.iter().any(|watch| space.is_pending(&watch.name)) {
             self.settle(space);
         }
         // The transaction only saves each read the taking of a lock.
