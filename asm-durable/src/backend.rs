@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::kind::Kind;
 use crate::monitor::Monitor;
-use crate::pure::{Errand, Failure, News, Status};
+use crate::pure::{Errand, Failure, Ledger, News, Status};
 
 /// An attempt that runs this long is noted in the store, so that the next host knows that it has
 /// begun. Noting it beforehand would cost a commit, and a crash could leave a query with no attempt.
@@ -25,6 +25,18 @@ pub enum Interest {
     EachState,
     /// That the machine has finished, or is set aside.
     End,
+    /// That its `main` has a result, or the machine does not run any more.
+    Result,
+}
+
+impl Interest {
+    /// Whether a machine with this ledger is of interest, whatever the caller has seen of it.
+    pub fn is_met_by(self, ledger: &Ledger) -> bool {
+        match self {
+            Self::EachState | Self::End => ledger.status.ends_waits(),
+            Self::Result => ledger.ends_wait_for_result(),
+        }
+    }
 }
 
 /// What a caller who waits is shown of a machine.

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// The sorts of [`Error`]. After `Storage`, `Unavailable` and `Stopped` a call may have taken effect.
-/// After any other it has not, except that a machine can be resumed and then `SetAside` again.
+/// After any other it has not, except that a machine can be resumed and then `SetAside` again, and
+/// that a `call` can fail after its event was accepted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -18,6 +19,8 @@ pub enum ErrorKind {
     Halted,
     /// The machine that was waited for or resumed is set aside.
     SetAside,
+    /// The machine has halted, or has dropped the process, before there was a result.
+    NoResult,
     /// The call needs a machine that is finished, or one that is set aside.
     WrongStatus,
     /// An id, a key, a value or a setting cannot be used.
@@ -70,6 +73,10 @@ impl Error {
 
     pub(crate) fn halted() -> Self {
         ErrorKind::Halted.because("the machine has halted")
+    }
+
+    pub(crate) fn no_result() -> Self {
+        ErrorKind::NoResult.because(asm_runtime::NoResult.to_string())
     }
 
     pub(crate) fn stopped() -> Self {

@@ -10,7 +10,7 @@ use crate::backend::{Interest, Page, Seen};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kind::Kind;
 use crate::monitor::{Counters, Monitor};
-use crate::pure::Input;
+use crate::pure::{Answer, Caller, Input};
 #[cfg(feature = "restate")]
 use crate::restate;
 use crate::sqlite;
@@ -157,6 +157,17 @@ impl Backend {
     /// Returns once the transition is committed.
     pub async fn submit(&self, kind: &Arc<Kind>, id: &str, input: Input) -> Result<bool> {
         on_either!(self, client => client.submit(kind, id, input).await)
+    }
+
+    /// Submits an event of this caller, and waits for its result.
+    pub async fn call(
+        &self,
+        kind: &Arc<Kind>,
+        id: &str,
+        event: Input,
+        caller: &Caller,
+    ) -> Result<Answer> {
+        on_either!(self, client => client.call(kind, id, event, caller).await)
     }
 
     pub async fn record(&self, kind: &Arc<Kind>, id: &str) -> Result<Option<String>> {

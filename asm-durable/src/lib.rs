@@ -61,7 +61,7 @@ pub use error::{Error, ErrorKind};
 pub use handler::{attempt, reply_later, retry_later};
 pub use host::Host;
 pub use key::Key;
-pub use machines::Machines;
+pub use machines::{Machines, OrStart};
 pub use monitor::Counters;
 pub use pure::Status;
 #[cfg(feature = "restate")]

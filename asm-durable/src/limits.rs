@@ -7,7 +7,7 @@ use crate::error::{ErrorKind, Result};
 pub const ID_BYTES: usize = 255;
 /// The longest name of a machine type.
 pub const NAME_BYTES: usize = 64;
-/// The largest event, query or reply.
+/// The largest event, query, reply or result.
 pub const PAYLOAD_BYTES: usize = 1 << 20;
 /// The largest snapshot, counted together with the queries that are committed with it.
 pub const MACHINE_BYTES: usize = 8 << 20;

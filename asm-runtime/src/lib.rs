@@ -173,6 +173,7 @@ pub mod __private {
     pub use crate::layers::snapshot::{
         Written,
         error::Outcome,
+        hosting,
         json::write_json,
         symbols::{Loader, Saver},
         text::{Storable, Writer, decode},

@@ -4,10 +4,11 @@ use std::any::Any;
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
+use asm_runtime::__private::{QueryCode, hosting};
 use asm_runtime::{Delivery, Machine, Parcel, Snapshot, Status, Ticket};
 
 use super::codec::Codec;
-use super::input::{Encoded, News};
+use super::input::{Answer, Encoded, News};
 use super::ledger::{Open, Progress, shortened};
 use super::note::Note;
 use crate::durable::Durable;
@@ -27,6 +28,8 @@ pub enum Given<'a> {
     /// The timers that are due at this time.
     Time(Time),
     Event(&'a Encoded),
+    /// An event whose result is wanted.
+    Call(&'a Encoded),
     Reply(u64, &'a Encoded),
 }
 
@@ -45,6 +48,8 @@ pub struct Terms<'a> {
 #[derive(Default)]
 pub struct Advanced {
     pub issued: Vec<(u64, Encoded, Progress)>,
+    /// The number of the call that it was given.
+    pub call: Option<u64>,
     /// Whether it was given a reply for which it has no use.
     pub has_discarded: bool,
     pub is_halted: bool,
@@ -60,7 +65,11 @@ pub trait Live {
     /// An error of the kind `Halted` or `Mismatch` leaves the machine as it was. After any other it
     /// must be dropped.
     fn advance(&mut self, given: Given<'_>, terms: &Terms<'_>) -> Result<Advanced>;
-    fn save(&self, codec: &Codec) -> Result<Encoded>;
+    /// Gives the snapshot, and the calls that have ended. The snapshot no longer has those, so after an
+    /// error the machine must be dropped.
+    fn save(&mut self, codec: &Codec) -> Result<(Encoded, Vec<(u64, Answer)>)>;
+    /// Whether `main` has returned a result that it declares.
+    fn has_result(&self) -> bool;
     /// The tickets whose replies the machine would still use, in order.
     fn outstanding(&self) -> Vec<u64>;
     fn into_state(self: Box<Self>) -> Box<dyn Any + Send>;
@@ -128,8 +137,15 @@ impl<P: Durable> Live for Restored<P> {
         })
     }
 
-    fn save(&self, codec: &Codec) -> Result<Encoded> {
-        without_panic(|| codec.save(&self.machine))
+    fn save(&mut self, codec: &Codec) -> Result<(Encoded, Vec<(u64, Answer)>)> {
+        without_panic(|| {
+            let results = codec.take_results(&mut self.machine)?;
+            Ok((codec.save(&self.machine)?, results))
+        })
+    }
+
+    fn has_result(&self) -> bool {
+        hosting::has_result(&self.machine)
     }
 
     fn outstanding(&self) -> Vec<u64> {
@@ -205,9 +221,14 @@ impl<P: Durable> Run<'_, P> {
                 }
             }
             Given::Event(event) => {
-                if !codec.send(event, self.machine)? {
+                if codec.open("an event", event, |it| it.send_to(self.machine))? != Some(true) {
                     return Err(Error::halted());
                 }
+                self.advanced.notes.push(Note::Event);
+            }
+            Given::Call(event) => {
+                let number = codec.open("an event", event, |it| hosting::call(self.machine, it))?;
+                self.advanced.call = Some(number.flatten().ok_or_else(Error::halted)?);
                 self.advanced.notes.push(Note::Event);
             }
             Given::Reply(ticket, reply) => {
@@ -223,11 +244,11 @@ impl<P: Durable> Run<'_, P> {
         let steps = if self.advanced.is_busy { self.terms.slice } else { STEPS_TO_REST };
         for _ in 0..steps {
             let status = self.step();
+            self.advanced.is_halted = status == Some(Status::Halted);
+            self.advanced.is_busy = status == Some(Status::Stepped);
             while let Some((ticket, query)) = self.machine.next_query() {
                 self.take(ticket, query)?;
             }
-            self.advanced.is_halted = status == Some(Status::Halted);
-            self.advanced.is_busy = status == Some(Status::Stepped);
             if !self.advanced.is_busy || self.bytes >= QUERY_BYTES {
                 break;
             }
@@ -255,6 +276,10 @@ impl<P: Durable> Run<'_, P> {
     fn take(&mut self, ticket: Ticket, query: P::Query) -> Result<()> {
         if self.machine.delay(&query).is_some() {
             self.timers.push(ticket);
+            return Ok(());
+        }
+        if let Some(time) = P::Code::clock_reply(&query, self.terms.now.since_epoch()) {
+            self.advanced.is_busy |= self.machine.reply(ticket, time).is_ok();
             return Ok(());
         }
         let progress = match self.machine.is_message(&query) {

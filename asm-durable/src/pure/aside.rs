@@ -39,7 +39,7 @@ impl Work<'_> {
         let is_full = size >= self.setting.kept_bytes && news.size() > 0;
         let (news, outcome) = match news.query() {
             Some(query) if is_full => (News::Held(query), Err(backlog())),
-            _ => (news.clone(), Ok(true)),
+            _ => (news.to_keep(), Ok(true)),
         };
         self.ledger_mut().kept.push(Arrival { at: arrival.at, news });
         outcome
@@ -196,6 +196,7 @@ impl Work<'_> {
             return Err(error);
         }
         self.note(Note::Dropped(format!("an input, since {error}")));
+        self.effects.answers.extend(arrival.news.caller().map(|caller| (caller.clone(), None)));
         match arrival.news {
             News::Returned { of: query, .. }
             | News::Reply { to: query, is_from_outside: false, .. } => {

@@ -3,12 +3,12 @@
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use asm_runtime::__private::write_json;
+use asm_runtime::__private::{hosting, write_json};
 use asm_runtime::RestoreErrorKind::{Corrupt, Step};
 use asm_runtime::{Machine, Parcel, Reactive, RestoreError, Snapshot};
 use serde::de::DeserializeOwned;
 
-use super::input::Encoded;
+use super::input::{Answer, Encoded};
 use crate::durable::Durable;
 use crate::error::{Error, ErrorKind, Result, panic_text};
 use crate::limits::{self, MACHINE_BYTES, PAYLOAD_BYTES};
@@ -75,8 +75,21 @@ impl Codec {
 
     /// An event need not be `Send`, so its parcel stands in for it.
     pub fn pack_event<P: Durable + Reactive>(&self, event: &P::Event) -> Result<Encoded> {
-        let parcel = Parcel::of_event::<P>(event).map_err(invalid)?;
-        Ok(self.encode("the event", &parcel)?.with(parcel))
+        self.pack_and_keep("the event", Parcel::of_event::<P>(event).map_err(invalid)?)
+    }
+
+    /// Takes the calls that have ended out of a machine.
+    pub(super) fn take_results<P: Durable>(
+        &self,
+        machine: &mut Machine<P>,
+    ) -> Result<Vec<(u64, Answer)>> {
+        let pack = |parcel| self.pack_and_keep("the result", parcel);
+        let results = hosting::take_results(machine).map_err(invalid)?.into_iter();
+        results.map(|(number, result)| Ok((number, result.map(pack).transpose()?))).collect()
+    }
+
+    fn pack_and_keep(&self, what: &str, parcel: Parcel) -> Result<Encoded> {
+        Ok(self.encode(what, &parcel)?.with(parcel))
     }
 
     pub fn pack(&self, what: &str, parcel: Restored<Parcel>) -> Result<Encoded> {
@@ -102,12 +115,17 @@ impl Codec {
         reply.original.take().map_or_else(load, |reply| Ok(Some(reply)))
     }
 
-    /// Sends the event, and says whether the machine has taken it.
-    pub fn send<P: Durable>(&self, event: &Encoded, machine: &mut Machine<P>) -> Result<bool> {
-        if let Some(Ok(is_taken)) = event.original.take().map(|it: Parcel| it.send_to(machine)) {
-            return Ok(is_taken);
+    /// Lets `open` have the parcel of an event or a result, which this process may have just packed.
+    pub fn open<T>(
+        &self,
+        what: &str,
+        encoded: &Encoded,
+        mut open: impl FnMut(&Parcel) -> Restored<T>,
+    ) -> Result<Option<T>> {
+        match encoded.original.take().map(|parcel: Parcel| open(&parcel)) {
+            Some(Ok(opened)) => Ok(Some(opened)),
+            _ => self.unpack(what, encoded, open),
         }
-        Ok(self.unpack("an event", event, |parcel| parcel.send_to(machine))? == Some(true))
     }
 
     pub fn restore<P: Durable>(&self, snapshot: &Encoded) -> Result<Machine<P>> {

@@ -99,6 +99,11 @@ pub enum News {
     Event {
         event: Encoded,
         idempotency_key: Option<String>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        caller: Option<Caller>,
+        /// The machine to start if there is none.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        or_start: Option<Box<Fresh>>,
     },
     Reply {
         to: QueryId,
@@ -123,6 +128,26 @@ pub enum News {
     Held(QueryId),
     /// Restate has accepted these bytes as an input, and this release cannot read them.
     Unreadable(String),
+}
+
+/// Who waits for the result of an event.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Caller {
+    /// One `call`, which has drawn this number.
+    Passing(u64),
+    /// Each `call_once` with this key, under which the result is stored.
+    Keyed(String),
+}
+
+/// The result of a call, or `None` if its process has ended without one.
+pub type Answer = Option<Encoded>;
+
+/// A machine that has yet to run.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Fresh {
+    pub incarnation: u64,
+    pub snapshot: Encoded,
 }
 
 /// An edited snapshot, with the incarnation and the revision from which it was made.
@@ -155,6 +180,15 @@ impl Input {
         matches!(self, Self::Arrival(_) | Self::Wake(_) | Self::Failed { .. })
     }
 
+    /// Whether it starts a machine where there is none.
+    pub fn starts(&self) -> bool {
+        matches!(
+            self,
+            Self::Start { .. }
+                | Self::Arrival(Arrival { news: News::Event { or_start: Some(_), .. }, .. })
+        )
+    }
+
     /// The key of an event, if it has one. A back end remembers these keys, and gives a machine no
     /// event whose key it has had.
     pub fn idempotency_key(&self) -> Option<&str> {
@@ -174,6 +208,11 @@ impl Input {
             Self::Start { at, .. } | Self::Arrival(Arrival { at, .. }) | Self::Wake(at) => Some(at),
             _ => None,
         }
+    }
+
+    pub fn caller(&self) -> Option<&Caller> {
+        let Self::Arrival(arrival) = self else { return None };
+        arrival.news.caller()
     }
 
     pub fn is_from_handler(&self) -> bool {
@@ -202,6 +241,19 @@ impl News {
             | Self::Returned { of: query, .. } => Some(query),
             Self::Event { .. } | Self::Unreadable(_) => None,
         }
+    }
+
+    pub fn caller(&self) -> Option<&Caller> {
+        if let Self::Event { caller, .. } = self { caller.as_ref() } else { None }
+    }
+
+    /// A copy for a machine to keep, which has no use for another start.
+    pub(super) fn to_keep(&self) -> Self {
+        let mut copy = self.clone();
+        if let Self::Event { or_start, .. } = &mut copy {
+            *or_start = None;
+        }
+        copy
     }
 
     /// Whether a caller waits for it, who can be told to try again.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::input::{Arrival, Encoded, Failure, QueryId};
+use super::input::{Arrival, Caller, Encoded, Failure, QueryId};
 use super::restoration::Restoration;
 use super::status::Status;
 use crate::checksum::checksum;
@@ -44,6 +44,12 @@ pub struct Ledger {
     /// The queries that await a reply or the end of their handler, by ticket. Timers are not among them.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub open: BTreeMap<u64, Open>,
+    /// Who waits for each call that has not ended, by its number in the snapshot.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) calls: BTreeMap<u64, Caller>,
+    /// Whether `main` has returned a result that it declares.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(super) has_result: bool,
     /// The other tickets that have had no reply.
     #[serde(default, skip_serializing_if = "is_default")]
     unanswered: BTreeSet<u64>,
@@ -130,6 +136,8 @@ impl Ledger {
             is_busy: false,
             lineage: 0,
             open: BTreeMap::new(),
+            calls: BTreeMap::new(),
+            has_result: false,
             unanswered: BTreeSet::new(),
             forgotten: 0,
             restoration: None,
@@ -160,6 +168,31 @@ impl Ledger {
     pub fn goes_on(&self) -> Result<()> {
         let refusal = |trouble| ErrorKind::SetAside.because(format!("it is set aside: {trouble}"));
         self.trouble.as_ref().map_or(Ok(()), |trouble| Err(refusal(trouble)))
+    }
+
+    /// Whether the machine has a call of this caller that has not ended.
+    pub fn owes(&self, caller: &Caller) -> bool {
+        let kept = self.kept.iter().filter_map(|it| it.news.caller());
+        self.calls.values().chain(kept).any(|other| other == caller)
+    }
+
+    /// Says why a caller who has found no result need not wait for one.
+    pub fn will_answer(&self, caller: &Caller) -> Result<()> {
+        self.goes_on()?;
+        match caller {
+            _ if self.owes(caller) => Ok(()),
+            Caller::Passing(_) => {
+                Err(ErrorKind::NotFound.because("the machine that was called is gone"))
+            }
+            Caller::Keyed(_) => Err(ErrorKind::Mismatch.because(
+                "that key has no result: `send_once` has used it, or its machine is gone",
+            )),
+        }
+    }
+
+    /// Whether a wait for the result of `main` is over, be it with that result or without.
+    pub fn ends_wait_for_result(&self) -> bool {
+        self.has_result || self.status != Status::Running
     }
 
     /// The lineage after an event. An event is known by its key, or else by the time of its arrival.

@@ -18,7 +18,9 @@ mod work;
 
 pub use advance::Runner;
 pub use codec::{Codec, Upgrade};
-pub use input::{Arrival, Encoded, Errand, Failure, Input, Mended, News, QueryId};
+pub use input::{
+    Answer, Arrival, Caller, Encoded, Errand, Failure, Fresh, Input, Mended, News, QueryId,
+};
 pub use instance::{Instance, Verdict};
 pub use ledger::{Ledger, Progress, shortened};
 pub use note::Note;

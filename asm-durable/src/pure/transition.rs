@@ -1,7 +1,7 @@
 //! What each input does to a machine of each status.
 
 use super::advance::Given;
-use super::input::{Arrival, Failure, Input, News};
+use super::input::{Arrival, Encoded, Failure, Input, News};
 use super::instance::Instance;
 use super::ledger::Progress;
 use super::note::Note;
@@ -99,12 +99,10 @@ fn without_machine(
     let mut effects = Effects::default();
     let outcome = match input {
         Input::Start { incarnation, snapshot, .. } => {
-            let instance = machine.insert(Record::new(Some(*incarnation), snapshot.clone()).into());
-            let mut work = Work::new(setting, instance, Saving::Always);
-            work.effects.changes = 1;
-            work.note(Note::Started);
-            work.go_on(Given::Nothing);
-            return work.end(Status::Running, vec![Ok(true)]);
+            return start(machine, (*incarnation, snapshot), None, setting);
+        }
+        Input::Arrival(Arrival { news: News::Event { or_start: Some(fresh), .. }, .. }) => {
+            return start(machine, (fresh.incarnation, &fresh.snapshot), Some(input), setting);
         }
         Input::Delete { .. } => Ok(false),
         Input::Arrival(Arrival { news: News::Reply { to, .. }, .. }) => {
@@ -114,6 +112,22 @@ fn without_machine(
         _ => Err(Error::not_found()),
     };
     Transition { outcomes: vec![outcome], effects }
+}
+
+/// Starts a machine, which comes to rest before it is given its first event, if there is one.
+fn start(
+    machine: &mut Option<Instance>,
+    (incarnation, snapshot): (u64, &Encoded),
+    event: Option<&Input>,
+    setting: Setting<'_>,
+) -> Transition {
+    let instance = machine.insert(Record::new(Some(incarnation), snapshot.clone()).into());
+    let mut work = Work::new(setting, instance, Saving::Always);
+    work.effects.changes = 1;
+    work.note(Note::Started);
+    work.go_on(Given::Nothing);
+    let outcome = event.map_or(Ok(true), |event| work.take(event));
+    work.end(Status::Running, vec![outcome])
 }
 
 impl Work<'_> {

@@ -2,7 +2,7 @@
 
 use super::advance::{Advanced, Given, Runner, Terms};
 use super::codec::says_unloadable;
-use super::input::{Arrival, Errand, Input, News, QueryId};
+use super::input::{Answer, Arrival, Caller, Errand, Input, News, QueryId};
 use super::instance::Instance;
 use super::ledger::{Ledger, Progress, Remedy};
 use super::note::Note;
@@ -33,6 +33,8 @@ pub struct Effects {
     pub closed: Vec<(QueryId, Closing)>,
     /// The queries of a deleted machine that may still be owed their first attempt.
     pub parting: Vec<QueryId>,
+    /// The calls that have ended.
+    pub answers: Vec<(Caller, Answer)>,
     pub notes: Vec<Note>,
 }
 
@@ -50,6 +52,7 @@ impl Effects {
         self.errands.append(&mut later.errands);
         self.closed.append(&mut later.closed);
         self.parting.append(&mut later.parting);
+        self.answers.append(&mut later.answers);
         self.notes.append(&mut later.notes);
     }
 }
@@ -63,11 +66,16 @@ pub enum Saving {
     AtTheEnd { is_due: bool },
 }
 
-/// What a run does to one open query.
+/// What the input of a run changes in the ledger.
 #[derive(Clone, Copy)]
-enum Step {
+enum Step<'a> {
     Answers(u64),
     Defers(u64),
+    /// An event gives the machine a new lineage, and may have a caller.
+    Takes {
+        lineage: u64,
+        caller: Option<&'a Caller>,
+    },
 }
 
 pub struct Work<'a> {
@@ -80,12 +88,23 @@ pub struct Work<'a> {
     /// The size of the errands so far.
     bytes: usize,
     is_halted: bool,
+    /// The calls that the last save has taken out of the machine, by their numbers.
+    ended: Vec<(u64, Answer)>,
 }
 
 impl<'a> Work<'a> {
     pub fn new(setting: Setting<'a>, instance: &'a mut Instance, saving: Saving) -> Self {
         let effects = Effects::default();
-        Self { setting, instance, saving, skips: false, effects, bytes: 0, is_halted: false }
+        Self {
+            setting,
+            instance,
+            saving,
+            skips: false,
+            effects,
+            bytes: 0,
+            is_halted: false,
+            ended: Vec::new(),
+        }
     }
 
     pub fn ledger(&self) -> &Ledger {
@@ -126,7 +145,7 @@ impl<'a> Work<'a> {
     }
 
     pub fn go_on(&mut self, given: Given<'_>) {
-        if let Err(error) = self.advance(given, None, None) {
+        if let Err(error) = self.advance(given, None) {
             self.set_aside_for(&error);
         }
     }
@@ -136,15 +155,17 @@ impl<'a> Work<'a> {
     pub fn apply(&mut self, Arrival { at, news }: &Arrival) -> Result<bool> {
         let ledger = self.ledger();
         match news {
-            News::Event { event, idempotency_key } => {
+            News::Event { event, idempotency_key, caller, .. } => {
                 let lineage = ledger.lineage_after(event, idempotency_key.as_deref(), *at);
-                self.advance(Given::Event(event), None, Some(lineage)).map(|_| true)
+                let given = if caller.is_some() { Given::Call(event) } else { Given::Event(event) };
+                self.advance(given, Some(Step::Takes { lineage, caller: caller.as_ref() }))
+                    .map(|_| true)
             }
             News::Reply { to, reply, is_from_outside } => {
                 let is_first = ledger.lacks_reply(to.ticket);
                 let is_message = matches!(ledger.progress(*to), Some(Progress::Message(_)));
                 let given = Given::Reply(to.ticket, reply);
-                let is_used = self.advance(given, Some(Step::Answers(to.ticket)), None)?;
+                let is_used = self.advance(given, Some(Step::Answers(to.ticket)))?;
                 self.note_reply(
                     *to,
                     is_first && (is_used || is_message),
@@ -153,7 +174,7 @@ impl<'a> Work<'a> {
                 Ok(is_first)
             }
             News::Deferred(query) if ledger.awaits_handler(*query) => {
-                self.advance(Given::Nothing, Some(Step::Defers(query.ticket)), None)?;
+                self.advance(Given::Nothing, Some(Step::Defers(query.ticket)))?;
                 self.note(Note::Deferred(query.ticket));
                 Ok(true)
             }
@@ -198,12 +219,7 @@ impl<'a> Work<'a> {
 
     /// Runs the machine and updates its ledger. It says whether the machine had a use for what it
     /// was given.
-    fn advance(
-        &mut self,
-        given: Given<'_>,
-        step: Option<Step>,
-        lineage: Option<u64>,
-    ) -> Result<bool> {
+    fn advance(&mut self, given: Given<'_>, step: Option<Step<'_>>) -> Result<bool> {
         let advanced = self.run(given).inspect_err(|error| {
             if !matches!(error.kind(), ErrorKind::Halted | ErrorKind::Mismatch) {
                 self.instance.live = None;
@@ -222,9 +238,12 @@ impl<'a> Work<'a> {
                     .into_iter()
                     .for_each(|it| it.progress = Progress::Deferred);
             }
+            Some(Step::Takes { lineage, caller }) => {
+                ledger.set_lineage(lineage);
+                ledger.calls.extend(advanced.call.zip(caller.cloned()));
+            }
             None => {}
         }
-        lineage.into_iter().for_each(|lineage| ledger.set_lineage(lineage));
         for (ticket, query, progress) in advanced.issued {
             let id = ledger.issue(ticket, &query, progress);
             self.bytes += query.text.len();
@@ -285,19 +304,24 @@ impl<'a> Work<'a> {
     }
 
     fn take_snapshot(&mut self, more_bytes: usize) -> Result<()> {
-        let machine = self.instance.live.as_ref().ok_or_else(Error::stopped)?;
-        let snapshot = machine.save(&self.setting.runner.codec)?;
-        let size = snapshot.text.len() + self.bytes + more_bytes;
+        let machine = self.instance.live.as_mut().ok_or_else(Error::stopped)?;
+        let (snapshot, ended) = machine.save(&self.setting.runner.codec)?;
+        let results: usize = ended.iter().flat_map(|(_, it)| it).map(|it| it.text.len()).sum();
+        let size = snapshot.text.len() + self.bytes + more_bytes + results;
         limits::check_size("the machine with its queries", size, MACHINE_BYTES)?;
         self.instance.record.replace_snapshot(snapshot);
+        self.ended = ended;
         Ok(())
     }
 
-    /// Finds the queries that have lost their use, and the status. It visits every open query, so
+    /// Finds the callers whose calls have ended, the queries that have lost their use, and the status. It visits every open query, so
     /// it goes with a save.
     fn reconcile(&mut self) {
         let Instance { record, live } = &mut *self.instance;
         let ledger = &mut record.ledger;
+        let answered = |(number, answer)| Some((ledger.calls.remove(&number)?, answer));
+        self.effects.answers.extend(self.ended.drain(..).filter_map(answered));
+        ledger.has_result = live.as_ref().is_some_and(|machine| machine.has_result());
         let owed = live.as_ref().map(|machine| machine.outstanding()).unwrap_or_default();
         let mut unwanted = Vec::new();
         let mut has_messages = false;

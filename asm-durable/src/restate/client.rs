@@ -8,11 +8,11 @@ use tokio::sync::{Semaphore, watch};
 use super::callers::Callers;
 use super::decide::is_news;
 use super::list::Lists;
-use super::server::{INPUT, READ, READ_AGAIN, Server, WAIT, json, parse};
+use super::server::{INPUT, READ, READ_AGAIN, RESULT, Server, WAIT, json, parse};
 use crate::backend::{Interest, Page, Seen};
 use crate::error::{Error, Result};
 use crate::kind::Kind;
-use crate::pure::{Input, Record, Remedy, Status};
+use crate::pure::{Answer, Caller, Input, Record, Remedy, Status};
 use crate::time::Time;
 
 /// A wait holds a connection, so beyond this many, waits poll.
@@ -43,10 +43,41 @@ impl Client {
         }
     }
 
-    pub async fn submit(&self, kind: &Arc<Kind>, id: &str, mut input: Input) -> Result<bool> {
+    pub async fn submit(&self, kind: &Arc<Kind>, id: &str, input: Input) -> Result<bool> {
+        parse(&self.give(kind, id, input).await?)?
+    }
+
+    async fn give(&self, kind: &Arc<Kind>, id: &str, mut input: Input) -> Result<String> {
         let call = self.callers.enter(kind, id);
         input.arrive(call.at);
-        parse(&self.server.call(kind, id, INPUT, json(&input)).await?)?
+        self.server.call(kind, id, INPUT, json(&input)).await
+    }
+
+    pub async fn call(
+        &self,
+        kind: &Arc<Kind>,
+        id: &str,
+        event: Input,
+        caller: &Caller,
+    ) -> Result<Answer> {
+        let response = self.give(kind, id, event).await?;
+        if let Some((_, answer)) = response.split_once('\n') {
+            return parse(answer);
+        }
+        parse::<Result<bool>>(&response)??;
+        let mut changes = self.changes(kind, id, Interest::EachState);
+        loop {
+            let stored = changes.next_record().await?.ok_or_else(Error::not_found)?;
+            let ledger = Record::read(id, &stored).ledger;
+            // The commit that ends a call stores its answer, so the record must be read first.
+            if !ledger.owes(caller)
+                && let Some(answer) =
+                    unless_empty(self.server.call(kind, id, RESULT, json(caller)).await?)
+            {
+                return parse(&answer);
+            }
+            ledger.will_answer(caller)?;
+        }
     }
 
     pub async fn record(&self, kind: &Arc<Kind>, id: &str) -> Result<Option<String>> {
@@ -116,23 +147,29 @@ pub struct Changes {
 
 impl Changes {
     pub async fn next(&mut self) -> Result<Seen> {
+        self.next_record().await.map(Seen::Record)
+    }
+
+    async fn next_record(&mut self) -> Result<Option<String>> {
         let mut is_stopped = self.client.is_stopped.subscribe();
         let stored = tokio::select! {
             stored = self.fetch() => stored?,
             _ = is_stopped.wait_for(|is_stopped| *is_stopped) => return Err(Error::stopped()),
         };
         self.seen = stored.as_ref().map(|stored| Record::read(&self.id, stored).ledger.revision);
-        Ok(Seen::Record(stored))
+        Ok(stored)
     }
 
     /// Whatever goes wrong with a wait, a read reports it if it lasts.
     async fn fetch(&mut self) -> Result<Option<String>> {
         let Self { client, kind, id, interest, seen, pause } = self;
-        if *interest == Interest::EachState && seen.is_none() {
+        // The server knows no wait for a result, so such a caller looks at each revision.
+        let sees_each = *interest != Interest::End;
+        if sees_each && seen.is_none() {
             return client.record(kind, id).await;
         }
         if let Ok(_place) = client.waits.try_acquire() {
-            let revision = seen.filter(|_| *interest == Interest::EachState);
+            let revision = seen.filter(|_| sees_each);
             match client.server.call(kind, id, WAIT, json(&revision)).await.map(unless_empty) {
                 Ok(Some(text)) if text == READ_AGAIN => {}
                 Ok(Some(stored)) if !is_news(&Record::read(id, &stored).ledger, revision) => {}

@@ -11,8 +11,8 @@ use crate::error::{Error, ErrorKind};
 use crate::kind::Kind;
 use crate::limits::{KEPT_BYTES, MACHINE_BYTES};
 use crate::pure::{
-    Arrival, Effects, Errand, Input, Instance, Ledger, Progress, QueryId, Record, STEPS_TO_REST,
-    Setting, Transition, Watcher, transition,
+    Answer, Arrival, Caller, Effects, Errand, Input, Instance, Ledger, Progress, QueryId, Record,
+    STEPS_TO_REST, Setting, Transition, Watcher, transition,
 };
 use crate::time::Time;
 
@@ -35,6 +35,8 @@ pub struct Commit {
     pub record: String,
     pub at: Time,
     pub errands: Vec<Errand>,
+    /// The calls that have ended.
+    pub answers: Vec<(Caller, Answer)>,
     /// Whether this invocation makes the first attempts of the errands itself.
     pub is_quick: bool,
     /// The queries whose quick attempts have failed, with the waits before their next.
@@ -115,15 +117,18 @@ impl<H: Hosting> Round<'_, H> {
         let runner = &kind.runner;
         let setting = Setting { runner, id, now, slice: STEPS_TO_REST, kept_bytes: KEPT_IN_RECORD };
         let Transition { mut outcomes, effects } = transition(&mut machine, inputs, setting);
-        let Effects { changes, errands, notes, parting, .. } = effects;
-        let bytes: usize = errands.iter().map(|errand| errand.query.text.len()).sum();
+        let Effects { changes, errands, answers, notes, parting, .. } = effects;
+        let payloads =
+            errands.iter().map(|it| &it.query).chain(answers.iter().flat_map(|it| &it.1));
+        let bytes: usize = payloads.map(|it| it.text.len()).sum();
         if bytes > MACHINE_BYTES && inputs.len() > 1 {
             return self.decide(&inputs[..inputs.len() / 2], is_quick);
         }
         notes.iter().for_each(|note| host.monitor().note(&kind.name, id, note));
         host.monitor().committed(changes);
 
-        let mut commit = Commit { at: now, taken: inputs.len(), errands, ..Commit::default() };
+        let mut commit =
+            Commit { at: now, taken: inputs.len(), errands, answers, ..Commit::default() };
         for (index, (input, outcome)) in inputs.iter().zip(&outcomes).enumerate() {
             let Input::Arrival(Arrival { news, .. }) = input else { continue };
             match outcome.as_ref().map_err(Error::kind) {

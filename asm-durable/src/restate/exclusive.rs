@@ -8,11 +8,12 @@ use serde_json::Value;
 
 use super::decide::{Change, Commit, Round};
 use super::invocation::{ALARM, Invocation, LEAD, SLEEP, Task, WAKE, parting_key};
+use super::results::take_own;
 use super::server::{INPUT, READ_AGAIN, RECORD, json};
 use crate::backend::Hosting;
 use crate::error::Error;
 use crate::key::Escaped;
-use crate::pure::{Errand, Input, News, Note, Record, lossy};
+use crate::pure::{Answer, Errand, Input, News, Note, Record, lossy};
 use crate::time::Time;
 
 /// The most times that an invocation attempts quick queries, since its caller waits.
@@ -23,18 +24,24 @@ const HOLD: Duration = Duration::from_secs(3);
 const PUSHED_BYTES: usize = 64 << 10;
 
 impl<H: Hosting> Invocation<'_, H> {
+    /// Gives the outcome. For a call that has ended already, its answer follows on a second line.
     pub async fn input(&self, text: &str) -> HandlerResult<String> {
         let input = read_input(text);
-        let outcome = self.take(text, &input).await.inspect_err(|_cancelled| {
+        let mut answer = None;
+        let outcome = self.take((text, &input), &mut answer).await.inspect_err(|_cancelled| {
             // No caller would send a handler's news again.
             if input.is_from_handler() {
                 self.send(INPUT, text.into(), Duration::ZERO);
             }
         });
-        Ok(json(&outcome??))
+        Ok(json(&outcome??) + &answer.map(|it| format!("\n{}", json(&it))).unwrap_or_default())
     }
 
-    async fn take(&self, text: &str, input: &Input) -> Cancellable {
+    async fn take(
+        &self,
+        (text, input): (&str, &Input),
+        answer: &mut Option<Answer>,
+    ) -> Cancellable {
         let key = idempotency_key(text, input).map(|key| format!("event.{}", Escaped(&key)));
         if let Some(key) = &key
             && self.context.get::<bool>(key).await?.is_some()
@@ -42,7 +49,7 @@ impl<H: Hosting> Invocation<'_, H> {
             self.host.monitor().note(&self.kind.name, &self.id, &Note::Repeat);
             return Ok(Ok(Ok(false)));
         }
-        let outcome = self.commit(self.up_to_date().await?, text, input).await?;
+        let outcome = self.commit(self.up_to_date().await?, (text, input), answer).await?;
         key.iter()
             .filter(|_| matches!(outcome, Ok(Ok(_))))
             .for_each(|it| self.context.set(it, true));
@@ -58,7 +65,7 @@ impl<H: Hosting> Invocation<'_, H> {
             // Most timers have lost their race by now.
             if stored.as_deref().and_then(|it| self.turn_of(it)) == Some(Time(number.max(0))) {
                 let time = Time::now().min(Time(number.saturating_abs()));
-                return self.commit(stored, "", &Input::Wake(time)).await;
+                return self.commit(stored, ("", &Input::Wake(time)), &mut None).await;
             }
             Ok(Ok(Ok(false)))
         };
@@ -87,8 +94,14 @@ impl<H: Hosting> Invocation<'_, H> {
         Round { host: self.host, kind: self.kind, id: &self.id, old, armed }
     }
 
-    /// Commits the input, and then the replies to the quick queries that follow from it.
-    async fn commit(&self, mut stored: Option<String>, text: &str, input: &Input) -> Cancellable {
+    /// Commits the input, and then the replies to the quick queries that follow from it. If the input is a
+    /// call that ends with those, its `answer` is set.
+    async fn commit(
+        &self,
+        mut stored: Option<String>,
+        (text, input): (&str, &Input),
+        answer: &mut Option<Answer>,
+    ) -> Cancellable {
         let armed = stored.as_deref().filter(|_| !matches!(input, Input::Wake(_)));
         let mut armed = armed.and_then(|stored| self.turn_of(stored));
         // After a replay, a quick attempt may have begun already, or be long overdue.
@@ -105,6 +118,11 @@ impl<H: Hosting> Invocation<'_, H> {
             Err(error) => return Ok(Err(error.into())),
         };
         let outcome = commit.outcome.take().unwrap_or(Ok(false));
+        let mut take_answer = |commit: &mut Commit| {
+            let own = input.caller().and_then(|caller| take_own(&mut commit.answers, caller));
+            *answer = answer.take().or(own);
+        };
+        take_answer(&mut commit);
         let mut rounds = 0;
         while commit.is_quick {
             rounds += 1;
@@ -128,6 +146,7 @@ impl<H: Hosting> Invocation<'_, H> {
             };
             let journaled = self.context.run(attempt).await.map(lossy).unwrap_or_default();
             commit = Commit::read(&journaled).ok().flatten().unwrap_or(rest);
+            take_answer(&mut commit);
         }
         self.follow(commit, stored, &[text]);
         Ok(Ok(outcome))
@@ -146,6 +165,7 @@ impl<H: Hosting> Invocation<'_, H> {
                 None
             }
         };
+        commit.answers.iter().for_each(|(caller, answer)| self.store_answer(caller, answer));
         let (had_inbox, is_wide) = commit.inbox;
         if had_inbox != is_wide {
             self.set_inbox(is_wide);

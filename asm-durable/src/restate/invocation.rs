@@ -20,6 +20,7 @@ pub const ATTEMPT: &str = "attempt";
 pub const BACKOFF: &str = "backoff";
 pub const DRAIN: &str = "drain";
 pub const EXPIRE: &str = "expire";
+pub const FORGET: &str = "forget";
 pub const POST: &str = "post";
 pub const REPORT: &str = "report";
 pub const SLEEP: &str = "sleep";

@@ -16,6 +16,7 @@ mod object;
 mod pace;
 mod quick;
 mod register;
+mod results;
 mod server;
 mod shared;
 mod worker;

@@ -14,10 +14,11 @@ use serde_json::{Value, json};
 
 use super::client::Client;
 use super::invocation::{
-    ALARM, ASK, ATTEMPT, BACKOFF, DRAIN, EXPIRE, Invocation, POST, REPORT, SLEEP, WAKE, WATCH,
+    ALARM, ASK, ATTEMPT, BACKOFF, DRAIN, EXPIRE, FORGET, Invocation, POST, REPORT, SLEEP, WAKE,
+    WATCH,
 };
 use super::pace::Pace;
-use super::server::{INPUT, READ, WAIT};
+use super::server::{INPUT, READ, RESULT, WAIT};
 use crate::backend::Hosting;
 use crate::checksum::checksum;
 use crate::key::unescaped;
@@ -42,7 +43,9 @@ pub fn manifest(kind: &Kind) -> Value {
         { "name": DRAIN, "ty": "EXCLUSIVE", "ingressPrivate": true, "journalRetention": 0 },
         { "name": REPORT, "ty": "EXCLUSIVE", "journalRetention": 0, "idempotencyRetention": 0 },
         { "name": EXPIRE, "ty": "EXCLUSIVE", "ingressPrivate": true, "journalRetention": 0 },
-        // The server would keep each record that these two have given for a day.
+        { "name": FORGET, "ty": "EXCLUSIVE", "ingressPrivate": true, "journalRetention": 0 },
+        // The server would keep all that these three have given for a day.
+        { "name": RESULT, "ty": "SHARED", "journalRetention": 0, "idempotencyRetention": 0 },
         { "name": READ, "ty": "SHARED", "journalRetention": 0, "idempotencyRetention": 0 },
         { "name": WAIT, "ty": "SHARED", "journalRetention": 0, "idempotencyRetention": 0,
           "inactivityTimeout": IDLE_MILLIS },
@@ -117,6 +120,8 @@ impl<H: Hosting> Service for Object<H> {
                 REPORT => it.report(&text).await,
                 EXPIRE => it.expire(&text).await.map(nothing),
                 READ => it.record().await.map(Option::unwrap_or_default).map_err(Into::into),
+                RESULT => it.result(&text).await,
+                FORGET => it.forget(&text).map(nothing),
                 WAIT => it.wait(&text).await,
                 ALARM => it.alarm(&text).await.map(nothing),
                 SLEEP => it.sleep(&text).await.map(nothing),

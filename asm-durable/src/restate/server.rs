@@ -20,6 +20,7 @@ pub const RECORD: &str = "record";
 /// The names of the handlers that clients call.
 pub const INPUT: &str = "input";
 pub const READ: &str = "read";
+pub const RESULT: &str = "result";
 pub const WAIT: &str = "wait";
 
 /// `wait` gives this in place of a record if the caller should read it.

@@ -35,7 +35,7 @@ impl<H: Hosting> Writer<H> {
         queries: impl Iterator<Item = (Entry, Errand)>,
         Times { now, steady }: Times,
     ) {
-        let Planned { mut machine, outcomes, closed, notes, is_changed, .. } = planned;
+        let Planned { mut machine, outcomes, closed, answers, notes, is_changed, .. } = planned;
         let Change { kind, name, .. } = &group[0];
         let lane = self.lane(kind);
         for change in &group {
@@ -62,6 +62,10 @@ impl<H: Hosting> Writer<H> {
         let is_asleep = ledger.is_some_and(|it| it.open.is_empty() && !it.is_busy);
         let is_dropped =
             is_new && is_asleep || ledger.is_some_and(|it| it.status == Status::Finished);
+        // A caller whom the machine's end wakes must find its answer there.
+        for (caller, answer) in answers {
+            self.queue.callers.answer(name.clone(), caller, &answer);
+        }
         if is_changed {
             if !self.damaged.is_empty() {
                 self.damaged.remove(name);

@@ -9,7 +9,7 @@ use super::faults::{io_refusal, is_damage, number, refusal, storage, sum_of_numb
 use super::file::version;
 use super::guard::{self, Guard, LOG, RESTORING, beside};
 use super::layouts::{self, Layouts};
-use super::{migrate, outbox, rows};
+use super::{migrate, outbox, results, rows};
 use crate::error::{ErrorKind, Result};
 use crate::pure::{Record, Status};
 
@@ -41,6 +41,7 @@ fn copy_rows(database: &Path, copy: &Path) -> rusqlite::Result<()> {
          INSERT INTO records SELECT * FROM live.records WHERE number IN (SELECT number FROM machines);
          INSERT INTO event_keys SELECT * FROM live.event_keys
              WHERE machine IN (SELECT number FROM machines);
+         INSERT INTO results SELECT * FROM live.results WHERE machine IN (SELECT number FROM machines);
          INSERT INTO asked_since_restore SELECT * FROM live.asked_since_restore
              WHERE machine IN (SELECT number FROM machines);
          INSERT INTO outbox SELECT * FROM live.outbox WHERE true;
@@ -188,6 +189,7 @@ fn add_row_faults(db: &Connection, faults: &mut Vec<String>) -> rusqlite::Result
         let is_damaged = rows::key_sum(&key, number(row, 0)) != number(row, 2);
         is_damaged.then(|| format!("the event key {key:?} is damaged"))
     })?;
+    scan("SELECT * FROM results", &mut |row| results::checked(row).err().map(|it| it.to_string()))?;
     scan("SELECT mark, ticket, sum FROM parting_queries", &mut |row| {
         let is_damaged = sum_of_numbers([0, 1].map(|it| number(row, it))) != number(row, 2);
         is_damaged.then(|| "the note of a deleted machine's query is damaged".into())

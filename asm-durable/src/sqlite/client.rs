@@ -9,16 +9,17 @@ use tokio::sync::watch;
 use super::cache::{Name, stamp};
 use super::faults::{refusal, storage};
 use super::file::Database;
-use super::queue::{Change, Job, Origin, Queue, lock};
+use super::lock::lock;
+use super::queue::{Change, Job, Origin, Queue};
 use super::relay::Caller;
 use super::watchers::Watch;
 use super::workspace::Workspace;
 use super::writer::{PAUSE, Writer};
-use super::{backup, rows};
+use super::{backup, results, rows};
 use crate::backend::{Hosting, Interest, Page, Seen};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kind::Kind;
-use crate::pure::Input;
+use crate::pure::{self, Answer, Input, Record};
 use crate::time::{Clock, Time};
 
 #[derive(Clone, Copy, Debug)]
@@ -137,6 +138,58 @@ impl Client {
         let input = Some(input);
         self.ask(|caller| Job::Change(Change { kind, name, input, origin: Origin::Caller(caller) }))
             .await
+    }
+
+    pub async fn call(
+        &self,
+        kind: &Arc<Kind>,
+        id: &str,
+        event: Input,
+        caller: &pure::Caller,
+    ) -> Result<Answer> {
+        let mut waiting = self.0.queue.callers.enter(Name::new(kind, id), caller.clone());
+        let mut must_look = !self.submit(kind, id, event).await?;
+        loop {
+            if let Ok(answer) = waiting.answer.try_recv() {
+                return Ok(answer);
+            }
+            if must_look
+                && let Some(answer) = self.stored_answer(kind, id, caller).await.transpose()
+            {
+                return waiting.answer.try_recv().or(answer);
+            }
+            let mut end = self.subscribe(kind, id, Interest::End);
+            tokio::select! {
+                biased;
+                Ok(answer) = &mut waiting.answer => return Ok(answer),
+                ended = end.next() => must_look = ended.map(|_| true)?,
+            }
+        }
+    }
+
+    /// Gives `None` if the answer is yet to come.
+    async fn stored_answer(
+        &self,
+        kind: &Arc<Kind>,
+        id: &str,
+        caller: &pure::Caller,
+    ) -> Result<Option<Answer>> {
+        let kind = Arc::clone(kind);
+        let id = id.to_owned();
+        let caller = caller.clone();
+        self.read(move |Database { connection: db, layouts, .. }| {
+            if let (Some(head), pure::Caller::Keyed(key)) =
+                (rows::head(db, &kind.name, &id)?, &caller)
+                && let Some(answer) = results::stored(db, head.number, key)?
+            {
+                return Ok(Ok(Some(answer)));
+            }
+            let record = rows::shown(db, layouts, &kind.name, &id)?.ok_or_else(Error::not_found);
+            Ok(record
+                .and_then(|it| Record::read(&id, &it).ledger.will_answer(&caller))
+                .map(|()| None))
+        })
+        .await?
     }
 
     pub async fn record(&self, kind: &Arc<Kind>, id: &str) -> Result<Option<String>> {

@@ -31,7 +31,7 @@ pub fn fetch(database: &mut Database, cache: &mut Cache, groups: &[Group]) -> Re
         bytes += fetched.machine.as_ref().map_or(0, |machine| machine.bytes());
         all.push(fetched);
     }
-    let is_start = |change: &Change| matches!(change.input, Some(Input::Start { .. }));
+    let is_start = |change: &Change| change.input.as_ref().is_some_and(Input::starts);
     if groups.iter().flatten().any(is_start) {
         let last = &mut database.numbers.last_record;
         *last = rows::last_number(&database.connection)?.max(*last);

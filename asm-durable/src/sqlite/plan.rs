@@ -11,7 +11,9 @@ use super::queue::{Change, Group, Origin};
 use super::rows::{self, Head};
 use super::writes::Writes;
 use crate::error::{ErrorKind, Result};
-use crate::pure::{Closing, Input, Instance, Note, QueryId, Setting, Transition, transition};
+use crate::pure::{
+    Answer, Caller, Closing, Input, Instance, Note, QueryId, Setting, Transition, transition,
+};
 use crate::time::Time;
 
 /// The steps that a busy machine makes at a time.
@@ -42,6 +44,7 @@ pub struct Planned {
     /// There is one outcome for each change that has an input.
     pub outcomes: Vec<Result<bool>>,
     pub closed: Vec<(QueryId, Closing)>,
+    pub answers: Vec<(Caller, Answer)>,
     pub notes: Vec<Note>,
     /// How many of the new queries in the writes are this group's.
     pub queries: usize,
@@ -90,6 +93,7 @@ impl Planner<'_> {
             instance,
             old_keys: keys.iter().map(String::as_str).collect(),
             new_keys: Vec::new(),
+            new_results: Vec::new(),
             planned: Planned::default(),
         };
         let mut rest = inputs;
@@ -148,6 +152,7 @@ struct Machine<'a, 'b> {
     /// The keys of events that would be repeats, and those of them that are yet to be stored.
     old_keys: HashSet<&'a str, hashlink::DefaultHashBuilder>,
     new_keys: Vec<&'a str>,
+    new_results: Vec<(String, Answer)>,
     planned: Planned,
 }
 
@@ -192,9 +197,16 @@ impl<'a> Machine<'a, '_> {
         writes.parting.extend(effects.parting);
         append(&mut self.planned.closed, effects.closed);
         append(&mut self.planned.notes, effects.notes);
+        for (caller, answer) in &effects.answers {
+            if let Caller::Keyed(key) = caller {
+                self.new_results.push((key.clone(), answer.clone()));
+            }
+        }
+        append(&mut self.planned.answers, effects.answers);
         if self.instance.is_none() {
             self.old_keys.clear();
             self.new_keys.clear();
+            self.new_results.clear();
             if let Some((head, _)) = self.stored.take() {
                 self.planned.is_changed = true;
                 writes.deletions.push((self.index, head.number));
@@ -226,6 +238,7 @@ impl<'a> Machine<'a, '_> {
             }
         };
         writes.event_keys.extend(self.new_keys.into_iter().map(|key| (head.number, key.into())));
+        writes.results.extend(self.new_results.into_iter().map(|(key, it)| (head.number, key, it)));
         if let Some(restoration) = &mut record.ledger.restoration {
             restoration.forget();
             let queries = writes.queries.iter().rev().take(planned.queries);

@@ -2,15 +2,17 @@
 
 use std::cell::Cell;
 use std::collections::VecDeque;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
 
 use super::cache::Name;
 use super::file::Database;
+use super::lock::lock;
 use super::outbox::Entry;
 use super::relay::Caller;
+use super::results::Callers;
 use super::watchers::Watch;
 use crate::error::Error;
 use crate::kind::Kind;
@@ -66,6 +68,7 @@ struct State {
 
 pub struct Queue {
     pub clock: Clock,
+    pub callers: Callers,
     state: Mutex<State>,
     for_thread: Condvar,
     for_task: Notify,
@@ -73,7 +76,13 @@ pub struct Queue {
 
 impl Queue {
     pub fn new(clock: Clock) -> Self {
-        Self { clock, state: Mutex::default(), for_thread: Condvar::new(), for_task: Notify::new() }
+        Self {
+            clock,
+            callers: Callers::default(),
+            state: Mutex::default(),
+            for_thread: Condvar::new(),
+            for_task: Notify::new(),
+        }
     }
 
     /// The time of a job's arrival is read under the lock, so none that is earlier can follow it.
@@ -174,8 +183,4 @@ pub fn keep_vigil<T>(time: Duration, mut look: impl FnMut() -> Option<T>) -> Opt
             RESTS_UNTIL.set(Some(now + wait * RESTS_PER_WAIT));
         }
     }
-}
-
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

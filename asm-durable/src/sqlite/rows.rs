@@ -178,6 +178,7 @@ pub fn update_heads<'a>(
 pub fn delete(db: &Connection, (kind, id): (&str, &str), number: i64) -> Result<()> {
     db.prepare_cached("DELETE FROM machines WHERE type = ? AND id = ?")?.execute([kind, id])?;
     db.prepare_cached("DELETE FROM event_keys WHERE machine = ?")?.execute([number])?;
+    db.prepare_cached("DELETE FROM results WHERE machine = ?")?.execute([number])?;
     db.prepare_cached("DELETE FROM asked_since_restore WHERE machine = ?")?.execute([number])?;
     db.prepare_cached("DELETE FROM records WHERE number = ?")?.execute([number]).map(drop)
 }

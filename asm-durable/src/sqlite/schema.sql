@@ -63,6 +63,16 @@ CREATE TABLE event_keys (
     PRIMARY KEY (machine, key)
 ) STRICT, WITHOUT ROWID;
 
+-- The results of those events that were called with a key. An empty text stands for no result.
+CREATE TABLE results (
+    machine INTEGER NOT NULL,
+    key TEXT NOT NULL,
+    sum INTEGER NOT NULL,
+    upgrades INTEGER NOT NULL,
+    result TEXT NOT NULL,
+    PRIMARY KEY (machine, key)
+) STRICT;
+
 -- The queries that machines have asked since they were restored from a backup.
 CREATE TABLE asked_since_restore (
     machine INTEGER NOT NULL,

@@ -1,5 +1,6 @@
 //! The callers who wait for a machine to change.
 
+use std::borrow::Borrow;
 use std::sync::Arc;
 
 use super::cache::{Cache, Name, stamp};
@@ -10,7 +11,7 @@ use super::relay::{Caller, Relay};
 use super::rows;
 use crate::backend::{Interest, Seen};
 use crate::kind::Kind;
-use crate::pure::{Instance, Record, Status};
+use crate::pure::{Instance, Ledger, Record};
 
 /// Callers who have left are looked for whenever the number of all has doubled, from this one up.
 const FIRST_SWEEP: usize = 1024;
@@ -28,10 +29,10 @@ pub struct Watch {
 }
 
 impl Watch {
-    fn is_over(&self, status: impl FnOnce() -> Status, stamp: u64) -> bool {
+    fn is_over<L: Borrow<Ledger>>(&self, ledger: impl FnOnce() -> L, stamp: u64) -> bool {
         match self.interest {
             Interest::EachState => self.seen != Some(stamp),
-            Interest::End => status().ends_waits(),
+            interest => interest.is_met_by(ledger().borrow()),
         }
     }
 }
@@ -48,9 +49,7 @@ impl Watchers {
     pub fn add(&mut self, database: &mut Database, watch: Watch, relay: &mut Relay) {
         let Watch { kind, name, .. } = &watch;
         match rows::shown(&database.connection, &mut database.layouts, &kind.name, &name.id) {
-            Ok(Some(it))
-                if !watch.is_over(|| Record::read(&name.id, &it).ledger.status, stamp(&it)) =>
-            {
+            Ok(Some(it)) if !watch.is_over(|| Record::read(&name.id, &it).ledger, stamp(&it)) => {
                 self.keep(watch)
             }
             shown => relay.show(watch.caller, shown.map(Seen::Record).map_err(refusal)),
@@ -66,7 +65,7 @@ impl Watchers {
     ) {
         let waits = |watch: &mut Watch| {
             let cached = cache.peek(&watch.name).filter(|_| !is_pending(&watch.name));
-            cached.is_some_and(|it| !watch.is_over(|| it.instance.record.ledger.status, it.stamp))
+            cached.is_some_and(|it| !watch.is_over(|| &it.instance.record.ledger, it.stamp))
         };
         watches.extract_if(.., waits).for_each(|watch| self.keep(watch));
     }
@@ -92,12 +91,23 @@ impl Watchers {
     /// Answers those who have waited for this change. Without a machine, that is all of them.
     pub fn tell(&mut self, name: &Name, mut machine: Option<&mut Instance>, relay: &mut Relay) {
         let Some(watches) = self.by_machine.get_mut(name) else { return };
-        let has_ended = machine.as_ref().is_none_or(|it| it.record.ledger.status.ends_waits());
-        for watch in watches.extract_if(.., |it| has_ended || it.interest == Interest::EachState) {
+        let is_met = |interest: Interest| {
+            machine.as_ref().is_none_or(|it| interest.is_met_by(&it.record.ledger))
+        };
+        let [has_ended, has_result] = [Interest::End, Interest::Result].map(is_met);
+        let is_over = |watch: &mut Watch| match watch.interest {
+            Interest::EachState => true,
+            Interest::End => has_ended,
+            Interest::Result => has_result,
+        };
+        for watch in watches.extract_if(.., is_over) {
             self.count -= 1;
             let seen = machine.as_mut().map_or(Seen::Unknown, |machine| {
-                let state = machine.take_last_state();
-                state.map_or_else(|| Seen::Record(Some(machine.record.write(&name.id))), Seen::Last)
+                // The result is no part of the state.
+                let state = (watch.interest != Interest::Result).then(|| machine.take_last_state());
+                state
+                    .flatten()
+                    .map_or_else(|| Seen::Record(Some(machine.record.write(&name.id))), Seen::Last)
             });
             relay.show(watch.caller, Ok(seen));
         }

@@ -7,8 +7,9 @@ use rusqlite::{Connection, Result};
 use super::layouts;
 use super::outbox::{self, Entry};
 use super::queue::Group;
+use super::results;
 use super::rows::{self, Abbreviated, Head};
-use crate::pure::{Errand, QueryId};
+use crate::pure::{Answer, Errand, QueryId};
 use crate::time::Time;
 
 /// Each `usize` is the place of a group in the batch, and each `i64` the number of a row.
@@ -22,6 +23,7 @@ pub struct Writes {
     /// Each has the old row and the new.
     pub heads: Vec<(usize, Head, Head)>,
     pub event_keys: Vec<(i64, String)>,
+    pub results: Vec<(i64, String, Answer)>,
     /// The new queries of restored machines.
     pub asked: Vec<(i64, QueryId)>,
     pub queries: Vec<(usize, Entry, Errand)>,
@@ -45,6 +47,7 @@ impl Writes {
         self.event_keys
             .iter()
             .try_for_each(|(number, key)| rows::add_event_key(db, *number, key))?;
+        results::add(db, &self.results)?;
         self.asked.iter().try_for_each(|(number, query)| rows::add_asked(db, *number, *query))?;
         outbox::add(db, self.queries.iter().map(|(at, entry, errand)| (name(at), *entry, errand)))?;
         self.parting.iter().try_for_each(|query| outbox::add_parting(db, *query))?;

@@ -7,6 +7,7 @@ mod nesting;
 mod order;
 mod pace;
 mod queries;
+mod results;
 mod timers;
 mod trouble;
 mod unused;

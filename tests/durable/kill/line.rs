@@ -15,20 +15,37 @@ use tokio::sync::{mpsc, oneshot};
 use crate::checkout::Receipt;
 
 asm! {
-    /// Unlike a cancel, its event shows if it acts twice.
+    /// Unlike a cancel, its event shows if it acts twice. A call gives the order its place in the list.
     #[asm(service, snapshot)]
     pub machine Tally {
         dynamic orders: Vec<u32> = Vec::new();
-        on count(order: u32) { orders.push(order); }
+        timer moment = std::time::Duration::from_millis(20);
+        on count(order: u32): usize {
+            if order % 4 == 0 { moment.await; }
+            orders.push(order);
+            orders.len() - 1
+        }
     }
 }
 
 /// What the test asks of a shop.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Command {
-    Start { order: u32, cents: u64, patience: std::time::Duration },
+    Start {
+        order: u32,
+        cents: u64,
+        patience: std::time::Duration,
+    },
     Cancel(u32),
-    Count { tally: u32, order: u32 },
+    Count {
+        tally: u32,
+        order: u32,
+    },
+    /// The same by `call_once`.
+    Place {
+        tally: u32,
+        order: u32,
+    },
     Webhook(Key, Option<Receipt>),
     Finished(u32),
     Counted(u32),

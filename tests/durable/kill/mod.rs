@@ -97,7 +97,13 @@ impl World {
     async fn customer(self, order: u32, cancels_after: Option<Duration>) -> bool {
         let (cents, patience) = (100 + u64::from(order), self.patience);
         self.command::<bool>(Command::Start { order, cents, patience }).await.unwrap();
-        self.command::<bool>(Command::Count { tally: order % TALLIES, order }).await.unwrap();
+        let tally = order % TALLIES;
+        let mut place = None;
+        if order.is_multiple_of(3) && !order.is_multiple_of(4) {
+            self.command::<bool>(Command::Count { tally, order }).await.unwrap();
+        } else {
+            place = Some(self.command::<usize>(Command::Place { tally, order }).await.unwrap());
+        }
         let mut is_cancelled = false;
         if let Some(delay) = cancels_after {
             sleep(delay).await;
@@ -107,6 +113,13 @@ impl World {
         }
         let [shipped, cancelled] = self.command(Command::Finished(order)).await.unwrap();
         assert_eq!(cancelled, is_cancelled, "order {order}");
+        if let Some(place) = place {
+            assert_eq!(self.command(Command::Place { tally, order }).await, Ok(place));
+            assert_eq!(
+                self.command::<Vec<u32>>(Command::Counted(tally)).await.unwrap()[place],
+                order
+            );
+        }
         self.finished.lock().unwrap().insert(order, shipped);
         is_cancelled
     }

@@ -65,6 +65,15 @@ async fn obey(host: Host, command: Command) -> Outcome {
             tallies.start(&id, Tally::new()).await?;
             json!(tallies.send_once(&id, &key, TallyEvent::Count(order)).await?)
         }
+        Command::Place { tally, order } => {
+            let (id, key) = (tally.to_string(), order.to_string());
+            json!(
+                tallies
+                    .or_start(Tally::new())
+                    .call_once(&id, &key, TallyEvent::count(order))
+                    .await?
+            )
+        }
         Command::Webhook(key, receipt) => {
             json!(orders.reply(&key, CheckoutReply::Charge(receipt)).await?)
         }

@@ -7,6 +7,7 @@ use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use super::{Scheduler, Turn};
+use crate::contract::code::Code;
 use crate::contract::process::{FrameOf, Waiter};
 use crate::contract::program::Program;
 
@@ -233,7 +234,11 @@ impl<P: Program> Scheduler<P> {
     #[inline(always)]
     pub(crate) fn call(&mut self, event: FrameOf<P>, caller: Caller) -> u64 {
         let (number, parent) = self.calls_mut().open(caller);
-        self.ready.push(Turn::Start(event, Some(parent)));
+        // A host may be asked for a result that an edit of the program has taken away.
+        if const { !P::Code::FLAGS.has_calls } {
+            self.calls_mut().end(parent.slot, None);
+        }
+        self.ready.push(Turn::Start(event, P::Code::FLAGS.has_calls.then_some(parent)));
         number
     }
 }

@@ -3,6 +3,8 @@
 mod envelope;
 #[allow(missing_docs)]
 pub mod error;
+#[allow(missing_docs)]
+pub mod hosting;
 pub mod json;
 mod load;
 mod migrate;

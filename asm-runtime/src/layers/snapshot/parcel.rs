@@ -14,7 +14,7 @@ use super::text::{Writer, for_each_item};
 use super::{Persist, Snapshot, Written, points, processes};
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
-use crate::contract::process::{ProcessCode, Reactive, Stage};
+use crate::contract::process::{FrameOf, ProcessCode, Reactive, Stage, point};
 use crate::contract::query_code::QueryCode;
 use crate::machine::Machine;
 
@@ -32,9 +32,27 @@ pub struct Parcel(Content);
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "snake_case")]
 enum Content {
-    Query { symbol: Name, declaration: Option<Name>, arguments: Vec<String> },
-    Reply { symbol: Name, declaration: Option<Name>, value: String },
-    Event { signature: Name, parameters: Vec<(Name, Option<Name>)>, arguments: Vec<String> },
+    Query {
+        symbol: Name,
+        declaration: Option<Name>,
+        arguments: Vec<String>,
+    },
+    Reply {
+        symbol: Name,
+        declaration: Option<Name>,
+        value: String,
+    },
+    Event {
+        signature: Name,
+        parameters: Vec<(Name, Option<Name>)>,
+        arguments: Vec<String>,
+    },
+    /// The end of an event or of `main`. Only a host makes these.
+    Result {
+        signature: Name,
+        parameters: Vec<(Name, Option<Name>)>,
+        arguments: Vec<String>,
+    },
 }
 
 /// A new parcel borrows its names from the program.
@@ -60,14 +78,40 @@ impl Parcel {
     /// # Errors
     /// If a value in it cannot be saved.
     pub fn of_event<P: Persist + Reactive>(event: &P::Event) -> Result<Self, RestoreError> {
-        let frame = P::frame(event.clone());
-        let point = &P::Code::POINTS[P::Code::point(&frame)];
+        Self::of_frame::<P>(&P::frame(event.clone()))
+    }
+
+    /// The parcel of the start of an event, or of the end of a process.
+    pub(super) fn of_frame<P: Persist>(frame: &FrameOf<P>) -> Outcome<Self> {
+        let point = point::<P>(frame);
+        let signature = point.signature.into();
         let parameters = point.variables.iter().map(|&(name, ty)| (name.into(), Some(ty.into())));
-        Ok(Self(Content::Event {
-            signature: point.signature.into(),
-            parameters: parameters.collect(),
-            arguments: texts(point.process(), |out| P::save_frame(&frame, out))?,
+        let parameters = parameters.collect();
+        let arguments = texts(point.process(), |out| P::save_frame(frame, out))?;
+        Ok(Self(match point.stage {
+            Stage::Result => Content::Result { signature, parameters, arguments },
+            _ => Content::Event { signature, parameters, arguments },
         }))
+    }
+
+    /// The inverse of [`of_frame`](Self::of_frame), if the frame is of this stage.
+    pub(super) fn to_frame<P: Persist>(&self, stage: Stage) -> Outcome<FrameOf<P>> {
+        let what = points::stage_name(stage);
+        let ((Content::Event { signature, parameters, arguments }, Stage::Event)
+        | (Content::Result { signature, parameters, arguments }, Stage::Result)) = (&self.0, stage)
+        else {
+            return Err(RestoreErrorKind::Corrupt.because(format_args!("it is no {what}")));
+        };
+        if !P::Code::POINTS.iter().any(|it| it.stage == stage && it.signature == *signature) {
+            let name = signature.rsplit(' ').next().unwrap_or_default();
+            return Err(RestoreErrorKind::Process
+                .because(format_args!("the program has no {what} {name:?}")));
+        }
+        let found = match unedited::<P>(stage, signature, parameters) {
+            Some(index) => (index, (0..parameters.len()).map(Some).collect()),
+            None => points::find::<P>(&point_of(stage, signature, parameters))?,
+        };
+        processes::frame::<P>(&found, arguments)
     }
 
     /// # Errors
@@ -101,20 +145,7 @@ impl Parcel {
         &self,
         machine: &mut Machine<P, O>,
     ) -> Result<bool, RestoreError> {
-        let Content::Event { signature, parameters, arguments } = &self.0 else {
-            return Err(corrupt("it is no event"));
-        };
-        if !P::Code::POINTS.iter().any(|it| it.stage == Stage::Event && it.signature == *signature)
-        {
-            let name = signature.rsplit(' ').next().unwrap_or_default();
-            return Err(RestoreErrorKind::Process
-                .because(format_args!("the program has no event {name:?}")));
-        }
-        let found = match unedited::<P>(signature, parameters) {
-            Some(index) => (index, (0..parameters.len()).map(Some).collect()),
-            None => points::find::<P>(&start_of(signature, parameters))?,
-        };
-        let frame = processes::frame::<P>(&found, arguments)?;
+        let frame = self.to_frame::<P>(Stage::Event)?;
         let is_taken = !P::Code::halted(machine.state());
         if is_taken {
             machine.admit(frame);
@@ -141,6 +172,7 @@ impl Content {
     fn into_machine(self) -> saved::Machine {
         let mut machine = saved::Machine::default();
         let mut processes = saved::Processes::default();
+        let stage = if matches!(self, Self::Result { .. }) { Stage::Result } else { Stage::Event };
         match self {
             Self::Query { symbol, declaration, arguments } => {
                 let symbol = symbol.into_owned();
@@ -157,8 +189,9 @@ impl Content {
                     .ready
                     .push(Ready::Reply((0, 0), saved::Reply { ticket: 0, symbol, value }));
             }
-            Self::Event { signature, parameters, arguments } => {
-                processes.points = vec![start_of(&signature, &parameters)];
+            Self::Event { signature, parameters, arguments }
+            | Self::Result { signature, parameters, arguments } => {
+                processes.points = vec![point_of(stage, &signature, &parameters)];
                 processes
                     .ready
                     .push(Ready::Frame(saved::Frame { point: 0, values: arguments }, None));
@@ -180,12 +213,21 @@ impl Content {
                 Self::Reply { symbol: symbol.into(), declaration: declaration(), value }
             }
             Some(Ready::Frame(frame, _)) => {
-                let saved::Point { signature, variables, .. } = points.pop()?;
+                let saved::Point { stage, signature, variables, .. } = points.pop()?;
+                let is_result = stage == points::stage_name(Stage::Result);
+                if is_result && variables.iter().any(|it| machine.removed.contains(&it.name)) {
+                    return None;
+                }
                 let parameters = variables
                     .into_iter()
                     .map(|it| (it.name.into(), it.ty.map(Into::into)))
                     .collect();
-                Self::Event { signature: signature.into(), parameters, arguments: frame.values }
+                let signature = signature.into();
+                let arguments = frame.values;
+                match is_result {
+                    true => Self::Result { signature, parameters, arguments },
+                    false => Self::Event { signature, parameters, arguments },
+                }
             }
             _ => {
                 let saved::Query { symbol, arguments } = machine.untaken.pop()?.query;
@@ -195,22 +237,26 @@ impl Content {
     }
 }
 
-/// The index of the event's point, if the program declares the event just as it was saved.
-fn unedited<P: Persist>(signature: &str, parameters: &[(Name, Option<Name>)]) -> Option<usize> {
+/// The index of the point, if the program declares it just as it was saved.
+fn unedited<P: Persist>(
+    stage: Stage,
+    signature: &str,
+    parameters: &[(Name, Option<Name>)],
+) -> Option<usize> {
     let saved = || parameters.iter().map(|(name, ty)| (&**name, ty.as_deref()));
     P::Code::POINTS.iter().position(|point| {
-        point.stage == Stage::Event
+        point.stage == stage
             && point.signature == signature
             && point.variables.iter().map(|&(name, ty)| (name, Some(ty))).eq(saved())
     })
 }
 
-fn start_of(signature: &str, parameters: &[(Name, Option<Name>)]) -> saved::Point {
+fn point_of(stage: Stage, signature: &str, parameters: &[(Name, Option<Name>)]) -> saved::Point {
     let variable =
         |(name, ty)| saved::Variable { name: Name::into(name), ty: Option::map(ty, Name::into) };
     let variables = parameters.iter().cloned().map(variable);
     saved::Point {
-        stage: points::stage_name(Stage::Event).into(),
+        stage: points::stage_name(stage).into(),
         signature: signature.into(),
         branches: String::new(),
         has_twin: false,

@@ -1,12 +1,15 @@
 //! The calls on the machines of one type.
 
+mod events;
+
 use std::any::TypeId;
 use std::borrow::Borrow;
 use std::fmt::{self, Debug};
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use asm_runtime::{Machine, Parcel, Reactive};
+use asm_runtime::{Machine, Parcel, Returns};
+pub use events::OrStart;
 
 use crate::backend::{Interest, Page, Seen};
 use crate::durable::Durable;
@@ -15,7 +18,7 @@ use crate::host::{Backend, Host};
 use crate::key::Key;
 use crate::kind::Kind;
 use crate::limits::check_id;
-use crate::pure::{Input, Mended, News, Record, Status};
+use crate::pure::{Fresh, Input, Mended, News, Record, Status};
 use crate::summary::Summary;
 use crate::time::Time;
 
@@ -52,11 +55,9 @@ impl<P: Durable> Machines<P> {
     /// Starts a machine, and says whether it is new. If one has the id already, nothing happens.
     /// Each machine draws its own seed for `choose`.
     pub async fn start(&self, id: &str, state: P) -> Result<bool, Error> {
-        let input = random().and_then(|[incarnation, seed]| {
-            let snapshot = self.kind.codec().save_new(state, seed)?;
-            Ok(Input::Start { incarnation, snapshot, at: Time(0) })
-        });
-        self.submit(id, input).await
+        let start =
+            |Fresh { incarnation, snapshot }| Input::Start { incarnation, snapshot, at: Time(0) };
+        self.submit(id, self.fresh(state).map(start)).await
     }
 
     /// Gives a reply from outside, however late, and says whether it is the first to its query.
@@ -152,6 +153,11 @@ impl<P: Durable> Machines<P> {
         self.submit(id, Ok(Input::Delete { only_if_finished: false })).await
     }
 
+    fn fresh(&self, state: P) -> Result<Fresh, Error> {
+        let [incarnation, seed] = random()?;
+        Ok(Fresh { incarnation, snapshot: self.kind.codec().save_new(state, seed)? })
+    }
+
     fn backend(&self) -> &Backend {
         &self.host.shared.backend
     }
@@ -175,11 +181,15 @@ impl<P: Durable> Machines<P> {
     }
 
     fn state(&self, record: &Record) -> Result<P, Error> {
+        self.machine(record).map(Machine::into_state)
+    }
+
+    fn machine(&self, record: &Record) -> Result<Machine<P>, Error> {
         if record.is_wrapper() {
             let trouble = record.ledger.trouble.clone().unwrap_or_default();
             return Err(ErrorKind::Unloadable.because(trouble));
         }
-        self.kind.codec().restore(&record.snapshot).map(Machine::into_state)
+        self.kind.codec().restore(&record.snapshot)
     }
 
     async fn wait(
@@ -215,31 +225,29 @@ impl<P: Durable> Machines<P> {
     }
 }
 
-impl<P: Durable + Reactive> Machines<P> {
-    /// Sends an event. After an error that leaves it in doubt, sending it again could make it act
-    /// twice; [`send_once`](Self::send_once) cannot.
-    pub async fn send(&self, id: &str, event: impl Borrow<P::Event>) -> Result<(), Error> {
-        let input = self.event(event.borrow(), None);
-        self.submit(id, input).await.map(drop)
-    }
-
-    /// Sends an event, unless the machine has ever accepted one with this key, and says whether it is new.
-    /// The text of any [`Key`] can serve as the key, however long it is.
-    pub async fn send_once(
-        &self,
-        id: &str,
-        idempotency_key: &str,
-        event: impl Borrow<P::Event>,
-    ) -> Result<bool, Error> {
-        let input = check_id("the idempotency key", idempotency_key)
-            .or_else(|error| idempotency_key.parse::<Key>().map(drop).map_err(|_| error))
-            .and_then(|()| self.event(event.borrow(), Some(idempotency_key.into())));
-        self.submit(id, input).await
-    }
-
-    fn event(&self, event: &P::Event, idempotency_key: Option<String>) -> Result<Input, Error> {
-        let event = self.kind.codec().pack_event::<P>(event)?;
-        Ok(Input::of(News::Event { event, idempotency_key }))
+impl<P: Durable + Returns<Output: Clone>> Machines<P> {
+    /// Waits for the result of `process main`. The machine may run on after that, for its `late` blocks.
+    /// It fails if the machine halts without a result, or is set aside.
+    pub async fn result(&self, id: &str) -> Result<P::Output, Error> {
+        let result = async {
+            check_id("the id", id)?;
+            let mut changes = self.backend().changes(&self.kind, id, Interest::Result);
+            loop {
+                let stored = match changes.next().await? {
+                    Seen::Record(stored) => stored.ok_or_else(Error::not_found)?,
+                    Seen::Last(_) | Seen::Unknown => self.record(id).await?,
+                };
+                let record = Record::read(id, &stored);
+                if record.ledger.ends_wait_for_result() {
+                    let result = self.machine(&record).map(|machine| machine.result().cloned());
+                    return match result {
+                        Ok(Some(result)) => Ok(result),
+                        looked => record.ledger.goes_on().and(looked).and(Err(Error::no_result())),
+                    };
+                }
+            }
+        };
+        self.named(id, result.await)
     }
 }
 
