@@ -108,6 +108,7 @@ mod write;
 #[cfg(feature = "record")]
 pub use api::event::Event;
 pub use api::failure::{Failure, FailureKind};
+pub use api::link_error::{LinkError, LinkErrorKind};
 pub use api::location::{Location, Update};
 pub use api::occurrence::{Occurrence, Position};
 pub use api::status::Status;
@@ -119,6 +120,7 @@ pub use contract::process::Reactive;
 pub use contract::program::Program;
 pub use contract::pure::evaluation::{Cause, Evaluation, Verdict};
 pub use contract::pure::history::{History, HistoryError};
+pub use contract::route::Route;
 #[cfg(feature = "tokio")]
 pub use layers::driver::{CallError, Driver, DriverError, Handle, Service, Stopped, Watch};
 #[cfg(feature = "explore")]
@@ -140,6 +142,7 @@ pub use table::sparse::Sparse;
 pub mod __private {
     pub use crate::api::failure::{FailureKind, Fault, Site, ok, update_at};
     pub use crate::api::hashing::Strong;
+    pub use crate::api::link_error::LinkError;
     pub use crate::api::location::{Location, Symbol, Update};
     pub use crate::api::occurrence::{Occurrence, at, bound, occurrences, term};
     pub use crate::api::value::{Shown, Value, shown};
@@ -160,6 +163,7 @@ pub mod __private {
         Arm, Effects, FrameOf, Given, Point, ProcessCode, Source, Stage, Waiter,
     };
     pub use crate::contract::query_code::{Arguments, External, QueryCode, Replied, external};
+    pub use crate::contract::route::{Act, Link, answered, link_reply, unanswered};
     pub use crate::contract::sites::failure;
     pub use crate::contract::state_cell::Fixed;
     pub use crate::contract::step::answer::Answers;
@@ -173,7 +177,7 @@ pub mod __private {
     pub use crate::layers::snapshot::{
         Written,
         error::Outcome,
-        hosting,
+        hosting::{self, load_link_reply},
         json::write_json,
         symbols::{Loader, Saver},
         text::{Storable, Writer, decode},
@@ -253,6 +257,7 @@ pub mod __private {
     pub use alloc::string::String;
     pub use alloc::vec::Vec;
     pub use asm_macros::asm;
+    pub use core::any::Any;
     pub use core::cell::OnceCell;
     pub use core::convert::Infallible;
     pub use core::ops::Range;

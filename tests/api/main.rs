@@ -13,6 +13,7 @@ mod forms;
 mod hygiene;
 mod impatience;
 mod layering;
+mod links;
 mod memory;
 mod modelling;
 mod modules;

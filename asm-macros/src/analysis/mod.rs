@@ -80,6 +80,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         program.invariants.clear();
         program.methods.clear();
         program.delays.clear();
+        program.routes.clear();
         program.names.clear();
         program.threaded.clear();
         program.warnings.clear();

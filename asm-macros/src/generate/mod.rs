@@ -13,6 +13,7 @@ mod evaluation;
 mod frames;
 mod functions;
 mod generics;
+mod links;
 mod locations;
 mod names;
 mod processes;

@@ -38,7 +38,8 @@ impl<'a> Context<'a> {
         let history = is_interactive.then(|| quote!(#answers, __queries: #queries,));
 
         let mut helpers = vec![updates.helpers];
-        let functions = self.program.functions.iter().chain(self.program.delays.values());
+        let fixed_terms = self.program.delays.values().chain(self.program.routes.values());
+        let functions = self.program.functions.iter().chain(fixed_terms);
         helpers.extend(functions.map(|function| self.function(function, &mut shared)));
         helpers.extend(self.program.sections.iter().enumerate().map(|(index, section)| {
             let name = format_ident!("__section_{index}");

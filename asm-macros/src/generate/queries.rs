@@ -50,6 +50,7 @@ impl Context<'_> {
         let locations = self.location_functions();
         let timers = self.timer_reply_function();
         let clocks = self.clock_reply_function();
+        let links = self.link_functions();
         let r = self.reply_lifetime();
         let shown = r.clone().unwrap_or(quote!('_));
         quote! {
@@ -65,6 +66,7 @@ impl Context<'_> {
             #locations
             #timers
             #clocks
+            #links
         }
     }
 

@@ -16,7 +16,11 @@ impl Context<'_> {
         let span = generated_at(header.options.service?);
         let runtime = &header.options.runtime;
         let visibility = &header.visibility;
-        let served = self.program.externals.iter().filter(|it| it.answerer == Answerer::Service);
+        let served = self
+            .program
+            .externals
+            .iter()
+            .filter(|it| matches!(it.answerer, Answerer::Service | Answerer::Link));
         let methods = served.map(|external| {
             let attributes: Vec<_> =
                 external.attributes.iter().filter(|a| a.path().is_ident("doc")).cloned().collect();
@@ -27,10 +31,20 @@ impl Context<'_> {
                 external.parameters.iter().map(|p| (&p.name, &p.ty)).unzip();
             let ticket =
                 if names.iter().any(|name| *name == "ticket") { quote!(_) } else { quote!(ticket) };
+            let body = if external.answerer == Answerer::Link {
+                let why = format!(
+                    "`{}` is a link, which only a durable host or `explore::System` routes; to answer it here, implement this method",
+                    name_of(name),
+                );
+                quote!({ async { ::core::panic!(#why) } })
+            } else {
+                quote!(;)
+            };
+            let unused = (external.answerer == Answerer::Link).then(|| quote!(#[allow(unused_variables)]));
             quote! {
-                #docs
+                #docs #unused
                 fn #name(&self, #ticket: #runtime::Ticket, #(#names: #types),*)
-                    -> impl ::core::future::Future<Output = #reply> + ::core::marker::Send;
+                    -> impl ::core::future::Future<Output = #reply> + ::core::marker::Send #body
             }
         });
         let types = self.program.externals.iter().flat_map(crate::model::External::types);
@@ -58,7 +72,7 @@ impl Context<'_> {
             let value = match external.answerer {
                 Answerer::Timer => return quote!(#pattern => #reply,),
                 Answerer::Clock => quote!(::std::time::SystemTime::now()),
-                Answerer::Service => {
+                Answerer::Service | Answerer::Link => {
                     quote!(<__S as #name #arguments>::#method(__service, __ticket, #(#names),*).await)
                 }
             };

@@ -73,9 +73,10 @@ impl Context<'_> {
         let traffic = self.traffic_storage();
         let locations = self.location_storage();
         let frames = self.frame_storage();
+        let links = self.link_storage();
         let items = quote! {
             const EXTERNALS: &'static [(&'static __asm::str, &'static __asm::str)] = &[#(#externals),*];
-            #state #traffic #locations #frames
+            #state #traffic #locations #frames #links
         };
         let implementation = Context { generics: &generics, ..self }
             .implement(Some(quote!(#runtime::Persist)), items);

@@ -5,6 +5,7 @@ mod assignments;
 mod blocks;
 mod calls;
 mod choices;
+mod fixed_terms;
 mod guards;
 mod holes;
 mod inference;
@@ -26,7 +27,6 @@ mod symbols;
 mod templates;
 mod terms;
 mod threads;
-mod timers;
 mod typing;
 mod unknown_macros;
 mod variables;
@@ -136,6 +136,7 @@ impl Lowering<'_> {
                     self.method(index, visibility)
                 }
                 DeclarationKind::Timer(duration) => self.timer(index, duration),
+                DeclarationKind::Link { ty, route } => self.link(index, ty.as_ref(), route),
                 DeclarationKind::Invariant(condition) => {
                     let condition = self.apart(|this| this.guard(condition));
                     self.forbid_query(

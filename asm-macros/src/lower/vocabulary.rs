@@ -75,6 +75,7 @@ fn empty_program(machine: &Machine) -> Program {
         sections: Vec::new(),
         invariants: Vec::new(),
         delays: BTreeMap::new(),
+        routes: BTreeMap::new(),
         methods: Vec::new(),
         threaded: Default::default(),
         counted: HashSet::new(),
@@ -126,7 +127,8 @@ impl Declarer<'_> {
             }
             DeclarationKind::External { .. }
             | DeclarationKind::Timer(_)
-            | DeclarationKind::Clock => {
+            | DeclarationKind::Clock
+            | DeclarationKind::Link { .. } => {
                 let words: Vec<_> = options.iter().filter_map(options_in).flatten().collect();
                 self.external(declaration, &attributes, &words)
             }
@@ -201,6 +203,7 @@ impl Declarer<'_> {
             DeclarationKind::Clock => {
                 (Answerer::Clock, Some(parse_quote_spanned!(span=> ::std::time::SystemTime)), &None)
             }
+            DeclarationKind::Link { ty, .. } => (Answerer::Link, ty.clone(), &None),
             _ => (Answerer::Timer, None, &None),
         };
         let Some(variant) = variant(name, &mut self.query_variants, self.errors) else {

@@ -54,6 +54,8 @@ pub struct Program {
     pub invariants: Vec<(Ident, Term)>,
     /// The duration of each timer.
     pub delays: BTreeMap<ExternalId, Function>,
+    /// The term of each link.
+    pub routes: BTreeMap<ExternalId, Function>,
     /// The `pub derived` symbols.
     pub methods: Vec<Method>,
     /// The loops whose instances are part of a [`Stamp`].
@@ -215,6 +217,8 @@ pub enum Answerer {
     Service,
     Timer,
     Clock,
+    /// Another machine. A driver knows none, and asks its service.
+    Link,
 }
 
 impl External {

@@ -19,6 +19,7 @@ const KEYWORDS: &[&str] = &[
     "external",
     "timer",
     "clock",
+    "link",
     "derived",
     "rule",
     "process",
@@ -79,8 +80,8 @@ fn declaration(
     if !is_next(input) {
         *known_name = input.cursor().ident().and_then(|(_, rest)| Some(rest.ident()?.0));
         return Err(input.error(
-            "expected a declaration: `static`, `dynamic`, `external`, `timer`, `clock`, `derived`, \
-             `rule`, `process`, `on` or `invariant`, and a name",
+            "expected a declaration: `static`, `dynamic`, `external`, `timer`, `clock`, `link`, \
+             `derived`, `rule`, `process`, `on` or `invariant`, and a name",
         ));
     }
     let keyword = input.call(Ident::parse_any)?.to_string();
@@ -116,6 +117,16 @@ fn declaration(
             let message =
                 format!("a clock gives the `SystemTime` and takes nothing; write `clock {name};`");
             return Err(syn::Error::new(name.span(), message));
+        }
+        "link" => {
+            let has_type = input.peek(Token![:]) || input.peek(Token![->]);
+            let ty = has_type.then(|| typed(input)).transpose()?;
+            if !take_equals(input)? {
+                return Err(
+                    input.error("expected `=` and a route, such as `Route::call(id, event)`")
+                );
+            }
+            DeclarationKind::Link { ty, route: terms::term(input, errors)? }
         }
         "process" | "on" => {
             let has_result = input.peek(Token![:]) || input.peek(Token![->]);

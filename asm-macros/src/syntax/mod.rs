@@ -81,6 +81,10 @@ pub enum DeclarationKind {
     /// With its duration.
     Timer(Expr),
     Clock,
+    Link {
+        ty: Option<Type>,
+        route: Expr,
+    },
     /// Each rule has its first few words.
     Rule(Vec<(String, Rule)>),
     Process(Process),
@@ -92,7 +96,7 @@ pub enum DeclarationKind {
 impl DeclarationKind {
     /// Whether it declares an external symbol, whoever answers that.
     pub fn is_query(&self) -> bool {
-        matches!(self, Self::External { .. } | Self::Timer(_) | Self::Clock)
+        matches!(self, Self::External { .. } | Self::Timer(_) | Self::Clock | Self::Link { .. })
     }
 }
 

@@ -7,6 +7,7 @@ pub mod exact;
 pub mod failure;
 #[allow(missing_docs)]
 pub mod hashing;
+pub mod link_error;
 pub mod location;
 #[allow(missing_docs)]
 pub mod occurrence;

@@ -30,6 +30,8 @@ pub mod program;
 pub mod pure;
 #[allow(missing_docs)]
 pub mod query_code;
+#[allow(missing_docs)]
+pub mod route;
 pub mod sites;
 #[allow(missing_docs)]
 pub mod state_cell;

@@ -1,15 +1,20 @@
 //! The generated code that concerns queries, replies and reply locations.
 
+use alloc::boxed::Box;
 use alloc::string::String;
 use alloc::vec::Vec;
+use core::any::Any;
 use core::fmt::{Debug, Write};
 use core::hash::{Hash, Hasher};
 use core::time::Duration;
 
+use crate::api::failure::Fault;
+use crate::api::link_error::LinkError;
 use crate::api::location::Location;
 use crate::contract::footprint::{Footprint, Symbols};
 use crate::contract::process::Waiter;
 use crate::contract::program::Program;
+use crate::contract::route::Link;
 use crate::contract::step::layout::Layout;
 
 pub(crate) type LocationOf<P> = <<P as Program>::Code as QueryCode<P>>::Location;
@@ -73,6 +78,24 @@ pub trait QueryCode<P: Program> {
     #[inline(always)]
     fn is_clock(query: &P::Query) -> bool {
         Self::clock_reply(query, Duration::ZERO).is_some()
+    }
+
+    #[inline(always)]
+    fn is_link(_query: &P::Query) -> bool {
+        false
+    }
+
+    /// Evaluates the term of a link. Any other query has none.
+    fn route(_state: &P, _query: &P::Query) -> Option<Result<Link, Fault>> {
+        None
+    }
+
+    /// The reply that a link gets for the result of its route. For [`Route::send`](crate::Route::send) that is `()`.
+    fn link_reply(
+        _query: &P::Query,
+        _outcome: Result<Box<dyn Any>, LinkError>,
+    ) -> Option<P::Reply> {
+        None
     }
 
     /// Shows the visitor each argument, in the order of the template.

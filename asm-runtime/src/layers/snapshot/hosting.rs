@@ -4,10 +4,13 @@
 use alloc::vec::Vec;
 
 use super::error::Outcome;
+use super::text::{Storable, decode};
 use super::{Parcel, Persist};
+use crate::api::link_error::LinkError;
 use crate::contract::call::Call;
 use crate::contract::code::Code;
 use crate::contract::process::{Reactive, Stage};
+use crate::contract::route::LinkReply;
 use crate::machine::Machine;
 use crate::machine::calls::Caller;
 
@@ -38,4 +41,13 @@ pub fn split<P: Persist + Reactive, T>(
     Call { event, unwrap }: Call<P, T>,
 ) -> (P::Event, impl Fn(&Parcel) -> Outcome<Option<T>> + Send + Sync) {
     (event, move |result: &Parcel| Ok(unwrap(result.to_frame::<P>(Stage::Result)?).ok()))
+}
+
+pub fn load_link_reply<Reply: LinkReply<Value: Storable>>(
+    outcome: Result<&str, LinkError>,
+) -> Outcome<Reply> {
+    Ok(Reply::of(match outcome {
+        Ok(text) => Ok(decode(text)?),
+        Err(error) => Err(error),
+    }))
 }

@@ -27,6 +27,7 @@ use std::panic::catch_unwind;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::api::link_error::LinkError;
 use crate::contract::observer::Observer;
 use crate::contract::process::FrameOf;
 use crate::contract::program::Program;
@@ -76,6 +77,15 @@ pub trait Persist: Program {
         symbol: &str,
         key: &str,
     ) -> Outcome<Option<LocationOf<Self>>>;
+
+    /// The reply that a link gets for a result with this text. Any other query has none.
+    #[doc(hidden)]
+    fn load_link_reply(
+        _query: &Self::Query,
+        _outcome: Result<&str, LinkError>,
+    ) -> Outcome<Option<Self::Reply>> {
+        Ok(None)
+    }
 
     #[doc(hidden)]
     fn save_frame(_frame: &FrameOf<Self>, _out: &mut Writer) -> Written {
