@@ -140,7 +140,8 @@ fn a_wait_ends_while_its_machine_goes_from_one_batch_to_the_next() {
         for id in &ids {
             tills.start(id, Till::new()).await.unwrap();
         }
-        for id in ids.iter().cycle().take(6 * ids.len()).cloned() {
+        for caller in 0..6 * ids.len() {
+            let id = ids[caller % ids.len()].clone();
             let tills = tills.clone();
             tokio::spawn(async move { while tills.send(&id, TillEvent::Ring).await.is_ok() {} });
         }
