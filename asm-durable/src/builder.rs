@@ -38,7 +38,8 @@ impl Builder {
         self
     }
 
-    /// Hosts machines of `P` without a service. Their queries, if any, wait for a host that has one.
+    /// Hosts machines of `P` without a service. Their links, timers and clocks need none, and any
+    /// other query waits for a host that has one.
     pub fn client<P: Durable>(mut self) -> Self {
         self.kind::<P>();
         self
@@ -65,11 +66,7 @@ impl Builder {
         mut self,
         migrate: impl Fn(&mut Snapshot) -> Result<(), RestoreError> + Send + Sync + 'static,
     ) -> Self {
-        self.kind::<P>()
-            .runner
-            .codec
-            .upgrades
-            .push(Upgrade { migrate: Box::new(migrate), is_late: false });
+        self.kind::<P>().add_upgrade(Upgrade { migrate: Box::new(migrate), is_late: false });
         self
     }
 
@@ -79,11 +76,7 @@ impl Builder {
         mut self,
         migrate: impl Fn(&mut Snapshot) -> Result<(), RestoreError> + Send + Sync + 'static,
     ) -> Self {
-        self.kind::<P>()
-            .runner
-            .codec
-            .upgrades
-            .push(Upgrade { migrate: Box::new(migrate), is_late: true });
+        self.kind::<P>().add_upgrade(Upgrade { migrate: Box::new(migrate), is_late: true });
         self
     }
 
@@ -151,7 +144,7 @@ impl Builder {
                 return Err(ErrorKind::Invalid.because(why));
             }
         }
-        Ok(self.kinds.into_iter().map(Arc::new).collect())
+        Ok(Kind::join(self.kinds))
     }
 }
 

@@ -9,8 +9,9 @@ use asm_runtime::{Parcel, Service, Ticket};
 
 use crate::durable::Durable;
 use crate::error::Result;
-use crate::pure::{Codec, Encoded, Runner};
+use crate::pure::{Codec, Encoded, Peer, Runner, Setting, Upgrade};
 use crate::retry::Retry;
+use crate::time::Time;
 
 /// Gives the reply, or `None` for a query that an upgrade has removed.
 pub type Answer = Pin<Box<dyn Future<Output = Result<Option<Encoded>>> + Send>>;
@@ -20,7 +21,9 @@ type Policy = Box<dyn Fn(&Codec, &Encoded) -> Option<Retry> + Send + Sync>;
 pub struct Kind {
     pub type_id: TypeId,
     pub name: String,
-    pub runner: Runner,
+    pub runner: Arc<Runner>,
+    /// All of the host's types, once it has been opened.
+    pub peers: Arc<[Peer]>,
     pub handler: Option<Handler>,
     policy: Option<Policy>,
 }
@@ -30,7 +33,8 @@ impl Kind {
         Self {
             type_id: TypeId::of::<P>(),
             name: P::NAME.into(),
-            runner: Runner::of::<P>(),
+            runner: Arc::new(Runner::of::<P>()),
+            peers: Arc::default(),
             handler: None,
             policy: None,
         }
@@ -38,6 +42,41 @@ impl Kind {
 
     pub fn codec(&self) -> &Codec {
         &self.runner.codec
+    }
+
+    /// Lets each type's links find the others.
+    pub fn join(kinds: Vec<Self>) -> Vec<Arc<Self>> {
+        let peer = |it: &Self| Peer {
+            type_id: it.type_id,
+            name: it.name.clone(),
+            runner: Arc::clone(&it.runner),
+        };
+        let peers: Arc<[Peer]> = kinds.iter().map(peer).collect();
+        kinds.into_iter().map(|kind| Arc::new(Self { peers: Arc::clone(&peers), ..kind })).collect()
+    }
+
+    /// The setting of a transition of one machine, with the back end's `slice` and `kept_bytes`.
+    pub fn setting<'a>(
+        &'a self,
+        id: &'a str,
+        now: Time,
+        (slice, kept_bytes): (u32, usize),
+    ) -> Setting<'a> {
+        Setting {
+            runner: &self.runner,
+            kind: &self.name,
+            peers: &self.peers,
+            id,
+            now,
+            slice,
+            kept_bytes,
+        }
+    }
+
+    pub fn add_upgrade(&mut self, upgrade: Upgrade) {
+        let runner =
+            Arc::get_mut(&mut self.runner).expect("a type is shared only once its host opens");
+        runner.codec.upgrades.push(upgrade);
     }
 
     pub fn set_policy<P: Durable>(

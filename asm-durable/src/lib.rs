@@ -68,4 +68,4 @@ pub use pure::Status;
 pub use restate::Restate;
 pub use retry::Retry;
 pub use sqlite::Sqlite;
-pub use summary::{Failing, Summary};
+pub use summary::{Failing, OpenLink, Summary};

@@ -26,7 +26,7 @@ pub struct Counters {
     pub finished: u64,
     /// Events that machines have been given.
     pub events: u64,
-    /// Queries and messages that were committed.
+    /// Queries, messages and links that were committed.
     pub queries: u64,
     /// The first replies to those queries.
     pub replies: u64,
@@ -74,6 +74,9 @@ impl Monitor {
             Note::Deferred(ticket) => debug!(target: TARGET, %machine, ?id, ticket, "deferred"),
             Note::Fired(ticket) => debug!(target: TARGET, %machine, ?id, ticket, "timer"),
             Note::Issued(ticket) => debug!(target: TARGET, %machine, ?id, ticket, "query"),
+            Note::Unroutable(ticket, why) => {
+                warn!(target: TARGET, %machine, ?id, ticket, ?why, "an invalid link")
+            }
             Note::Repeat => debug!(target: TARGET, %machine, ?id, "repeat"),
             Note::Kept => debug!(target: TARGET, %machine, ?id, "input kept"),
             Note::Dropped(what) => warn!(target: TARGET, %machine, ?id, ?what, "dropped"),
@@ -94,7 +97,11 @@ impl Monitor {
             Note::Dropped(_) => &mut counters.dropped,
             Note::SetAside(_) => &mut counters.set_aside,
             Note::Finished => &mut counters.finished,
-            Note::Deferred(_) | Note::Kept | Note::Resumed | Note::Deleted => return,
+            Note::Deferred(_)
+            | Note::Unroutable(..)
+            | Note::Kept
+            | Note::Resumed
+            | Note::Deleted => return,
         } += 1;
     }
 

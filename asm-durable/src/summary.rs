@@ -28,6 +28,8 @@ pub struct Summary {
     pub failing: Vec<Failing>,
     /// The queries that only [`Machines::reply`](crate::Machines::reply) can answer.
     pub deferred: Vec<Key>,
+    /// The links that have had no answer.
+    pub links: Vec<OpenLink>,
     /// When its next timer is due.
     pub deadline: Option<SystemTime>,
     /// Why it is set aside, and why its snapshot does not load. With the second alone, it is set aside
@@ -49,6 +51,18 @@ pub struct Failing {
     pub error: String,
 }
 
+/// A link that has had no answer.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct OpenLink {
+    /// The key of the query, for a [`reply`](crate::Machines::reply) from outside.
+    pub key: Key,
+    /// The name of the type of the machine that it goes to.
+    pub type_name: String,
+    /// The id of that machine.
+    pub id: String,
+}
+
 impl Summary {
     pub(crate) fn of<P: Durable>(kind: &Kind, id: String, stored: &str) -> Self {
         let Record { ledger, snapshot } = Record::read(&id, stored);
@@ -57,6 +71,7 @@ impl Summary {
         let mut with_handlers = Vec::new();
         let mut failing = Vec::new();
         let mut deferred = Vec::new();
+        let mut links = Vec::new();
         for (query, open) in ledger.queries() {
             let key = Key { kind: kind.name.clone(), id: id.clone(), query };
             match &open.progress {
@@ -68,6 +83,10 @@ impl Summary {
                     waits_for.push(format!("#{} {text}", query.ticket));
                 }
                 _ => {}
+            }
+            if let Some((type_name, id)) = open.target.clone() {
+                links.push(OpenLink { key, type_name, id });
+                continue;
             }
             if let Some(Failure { attempt, why }) = open.failure.clone() {
                 failing.push(Failing { key: key.clone(), attempt, error: why });
@@ -84,6 +103,7 @@ impl Summary {
             with_handlers,
             failing,
             deferred,
+            links,
             status: ledger.status,
             waits_for,
             deadline: ledger.wake.map(|wake| SystemTime::UNIX_EPOCH + wake.since_epoch()),

@@ -51,6 +51,11 @@ impl Site {
         Host::builder().serve::<P>(service).named::<P>(self.name::<P>())
     }
 
+    /// Adds a type that needs no service.
+    pub fn with<P: Durable>(&self, builder: Builder) -> Builder {
+        builder.client::<P>().named::<P>(self.name::<P>())
+    }
+
     pub async fn open<P: Durable>(&self, builder: Builder) -> (Host, Machines<P>) {
         let host = match self {
             Self::Sqlite(_) => builder.sqlite(self.file()).await,

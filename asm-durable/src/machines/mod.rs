@@ -55,8 +55,12 @@ impl<P: Durable> Machines<P> {
     /// Starts a machine, and says whether it is new. If one has the id already, nothing happens.
     /// Each machine draws its own seed for `choose`.
     pub async fn start(&self, id: &str, state: P) -> Result<bool, Error> {
-        let start =
-            |Fresh { incarnation, snapshot }| Input::Start { incarnation, snapshot, at: Time(0) };
+        let start = |Fresh { incarnation, snapshot }| Input::Start {
+            incarnation,
+            snapshot,
+            at: Time(0),
+            parent: None,
+        };
         self.submit(id, self.fresh(state).map(start)).await
     }
 

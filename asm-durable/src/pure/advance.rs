@@ -4,11 +4,11 @@ use std::any::Any;
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-use asm_runtime::__private::{QueryCode, hosting};
-use asm_runtime::{Delivery, Machine, Parcel, Snapshot, Status, Ticket};
+use asm_runtime::__private::{Link, QueryCode, failure, hosting};
+use asm_runtime::{Delivery, LinkErrorKind, Machine, Parcel, Snapshot, Status, Ticket};
 
 use super::codec::Codec;
-use super::input::{Answer, Encoded, News};
+use super::input::{Answer, Encoded, End, News};
 use super::ledger::{Open, Progress, shortened};
 use super::note::Note;
 use crate::durable::Durable;
@@ -31,6 +31,8 @@ pub enum Given<'a> {
     /// An event whose result is wanted.
     Call(&'a Encoded),
     Reply(u64, &'a Encoded),
+    /// The text of a link's result, or why it has none.
+    Linked(u64, std::result::Result<&'a str, LinkErrorKind>),
 }
 
 /// The terms of one run.
@@ -45,9 +47,18 @@ pub struct Terms<'a> {
     pub skips: bool,
 }
 
+/// A query that has to go out.
+pub struct Issued {
+    pub ticket: u64,
+    pub query: Encoded,
+    pub progress: Progress,
+    /// Where it goes, if not to a handler.
+    pub link: Option<Link>,
+}
+
 #[derive(Default)]
 pub struct Advanced {
-    pub issued: Vec<(u64, Encoded, Progress)>,
+    pub issued: Vec<Issued>,
     /// The number of the call that it was given.
     pub call: Option<u64>,
     /// Whether it was given a reply for which it has no use.
@@ -70,6 +81,8 @@ pub trait Live {
     fn save(&mut self, codec: &Codec) -> Result<(Encoded, Vec<(u64, Answer)>)>;
     /// Whether `main` has returned a result that it declares.
     fn has_result(&self) -> bool;
+    /// How `main` has ended, if it has.
+    fn end_of_main(&self, codec: &Codec) -> Result<Option<End>>;
     /// The tickets whose replies the machine would still use, in order.
     fn outstanding(&self) -> Vec<u64>;
     fn into_state(self: Box<Self>) -> Box<dyn Any + Send>;
@@ -79,32 +92,7 @@ pub trait Live {
     fn can_load(self: Box<Self>, codec: &Codec, news: &News) -> bool;
 }
 
-type Restore = fn(&Codec, &Encoded, bool) -> Result<Box<dyn Live>>;
-
-/// Restores the machines of one type. It hides that type, so that a transition is compiled only once.
-pub struct Runner {
-    pub codec: Codec,
-    restore: Restore,
-}
-
-impl Runner {
-    pub fn of<P: Durable>() -> Self {
-        Self { codec: Codec::default(), restore: restore::<P> }
-    }
-
-    pub(super) fn restore(&self, snapshot: &Encoded) -> Result<Box<dyn Live>> {
-        (self.restore)(&self.codec, snapshot, false)
-    }
-
-    pub(super) fn restore_with_step_begun_again(
-        &self,
-        snapshot: &Encoded,
-    ) -> Result<Box<dyn Live>> {
-        (self.restore)(&self.codec, snapshot, true)
-    }
-}
-
-fn restore<P: Durable>(
+pub(super) fn restore<P: Durable>(
     codec: &Codec,
     snapshot: &Encoded,
     begins_step_again: bool,
@@ -148,6 +136,10 @@ impl<P: Durable> Live for Restored<P> {
         hosting::has_result(&self.machine)
     }
 
+    fn end_of_main(&self, codec: &Codec) -> Result<Option<End>> {
+        without_panic(|| codec.end_of_main(&self.machine))
+    }
+
     fn outstanding(&self) -> Vec<u64> {
         self.machine.outstanding().map(|(ticket, _)| ticket.into()).collect()
     }
@@ -167,7 +159,11 @@ impl<P: Durable> Live for Restored<P> {
             }
             News::Reply { reply, .. } => codec.unpack("", reply, Parcel::to_reply::<P>).is_ok(),
             News::Returned { query, .. } => codec.unpack("", query, Parcel::to_query::<P>).is_ok(),
-            News::Deferred(_) | News::Held(_) | News::Unreadable(_) => true,
+            News::Linked { .. }
+            | News::Deferred(_)
+            | News::Held(_)
+            | News::HeldLink(_)
+            | News::Unreadable(_) => true,
         }
     }
 }
@@ -234,6 +230,13 @@ impl<P: Durable> Run<'_, P> {
             Given::Reply(ticket, reply) => {
                 self.advanced.has_discarded = !deliver(self.machine, codec, ticket, reply)?;
             }
+            Given::Linked(ticket, outcome) => {
+                let is_used =
+                    hosting::answer_link(self.machine, ticket.into(), outcome.map_err(Into::into));
+                let unloadable =
+                    |why| ErrorKind::Unloadable.because(format!("a reply does not load: {why}"));
+                self.advanced.has_discarded = !is_used.map_err(unloadable)?;
+            }
         }
         self.settle()
     }
@@ -286,19 +289,22 @@ impl<P: Durable> Run<'_, P> {
             true => Progress::Message(shortened(&format!("{query:?}"))),
             false => Progress::Asked,
         };
+        let link = P::Code::route(self.machine.state(), &query).transpose();
+        let link =
+            link.map_err(|fault| ErrorKind::SetAside.because(failure::<P>(fault).to_string()))?;
         let query = self.terms.codec.pack_query::<P>(query)?;
         self.bytes += query.text.len();
-        self.advanced.issued.push((ticket.into(), query, progress));
+        self.advanced.issued.push(Issued { ticket: ticket.into(), query, progress, link });
         Ok(())
     }
 
     /// An upgrade may have turned a timer into a query, or a query into a timer.
     fn adopt_strays(&mut self) -> Result<()> {
         let issued = &mut self.advanced.issued;
-        issued.sort_by_key(|it| it.0);
+        issued.sort_by_key(|it| it.ticket);
         let is_known = |ticket: u64| {
             self.terms.open.contains_key(&ticket)
-                || issued.binary_search_by_key(&ticket, |it| it.0).is_ok()
+                || issued.binary_search_by_key(&ticket, |it| it.ticket).is_ok()
         };
         let strays = self.machine.outstanding().filter(|(ticket, query)| {
             self.machine.delay(query).is_some() || !is_known((*ticket).into())

@@ -7,13 +7,14 @@ use super::input::{Arrival, Errand, Mended, News};
 use super::ledger::Remedy;
 use super::note::Note;
 use super::record::Record;
-use super::work::{Closing, Work, is_senders_fault};
+use super::setting::Closing;
+use super::work::{Work, is_senders_fault};
 use crate::error::{ErrorKind, Result};
 use crate::limits::{KEPT_BYTES, KEPT_INPUTS};
 use crate::time::Time;
 
 impl Work<'_> {
-    /// Keeps an input for later, and says whether it is new. A handler's news that gets `Backlog`
+    /// Keeps an input for later, and says whether it is new. The news of a handler or a link that gets `Backlog`
     /// has its place, and must be offered again.
     pub fn keep(&mut self, arrival: &Arrival) -> Result<bool> {
         let news = &arrival.news;
@@ -31,14 +32,16 @@ impl Work<'_> {
         }
         let kept = &self.ledger().kept;
         let size = self.kept_bytes();
-        if news.can_be_refused() && (kept.len() >= KEPT_INPUTS || size >= KEPT_BYTES) {
+        let placeholder = news.placeholder();
+        let has_caller = news.can_be_refused() && placeholder.is_none();
+        if has_caller && (kept.len() >= KEPT_INPUTS || size >= KEPT_BYTES) {
             return Err(backlog());
         }
         self.effects.closed.extend(news.query().map(|query| (query, Closing::Answered)));
         self.note(Note::Kept);
         let is_full = size >= self.setting.kept_bytes && news.size() > 0;
-        let (news, outcome) = match news.query() {
-            Some(query) if is_full => (News::Held(query), Err(backlog())),
+        let (news, outcome) = match placeholder {
+            Some(placeholder) if is_full => (placeholder, Err(backlog())),
             _ => (news.to_keep(), Ok(true)),
         };
         self.ledger_mut().kept.push(Arrival { at: arrival.at, news });
@@ -50,7 +53,7 @@ impl Work<'_> {
     }
 
     fn place_held_for(&self, news: &News) -> Option<usize> {
-        let held = News::Held(news.query().filter(|_| !news.can_be_refused())?);
+        let held = news.placeholder()?;
         self.ledger().kept.iter().position(|it| it.news == held)
     }
 
@@ -114,6 +117,7 @@ impl Work<'_> {
         !runner.codec.is_late_upgrade_due(snapshot)
             && ledger.kept.first().is_none_or(|first| match &first.news {
                 News::Unreadable(text) => serde_json::from_str::<super::input::Input>(text).is_ok(),
+                News::Linked { from, end, .. } => self.setting.text_of(from, end).is_ok(),
                 news => machine.can_load(&runner.codec, news),
             })
     }
@@ -160,8 +164,8 @@ impl Work<'_> {
             if self.is_aside() {
                 break;
             }
-            if matches!(arrival.news, News::Held(_)) && !self.skips {
-                let trouble = "it goes on when a reply comes that the server holds for it";
+            if matches!(arrival.news, News::Held(_) | News::HeldLink(_)) && !self.skips {
+                let trouble = "it goes on when an input comes that the server holds for it";
                 self.ledger_mut().set_aside(trouble.into(), Some(Remedy::HeldNews));
                 break;
             }
@@ -196,9 +200,12 @@ impl Work<'_> {
             return Err(error);
         }
         self.note(Note::Dropped(format!("an input, since {error}")));
-        self.effects.answers.extend(arrival.news.caller().map(|caller| (caller.clone(), None)));
+        if let Some(caller) = arrival.news.caller() {
+            self.effects.answer(self.setting, caller.clone(), None);
+        }
         match arrival.news {
             News::Returned { of: query, .. }
+            | News::Linked { to: query, .. }
             | News::Reply { to: query, is_from_outside: false, .. } => {
                 self.apply(&Arrival { at: arrival.at, news: News::Deferred(query) }).map(drop)
             }

@@ -5,10 +5,10 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use asm_runtime::__private::{hosting, write_json};
 use asm_runtime::RestoreErrorKind::{Corrupt, Step};
-use asm_runtime::{Machine, Parcel, Reactive, RestoreError, Snapshot};
+use asm_runtime::{LinkErrorKind, Machine, NoResult, Parcel, Reactive, RestoreError, Snapshot};
 use serde::de::DeserializeOwned;
 
-use super::input::{Answer, Encoded};
+use super::input::{Answer, Encoded, End};
 use crate::durable::Durable;
 use crate::error::{Error, ErrorKind, Result, panic_text};
 use crate::limits::{self, MACHINE_BYTES, PAYLOAD_BYTES};
@@ -75,7 +75,7 @@ impl Codec {
 
     /// An event need not be `Send`, so its parcel stands in for it.
     pub fn pack_event<P: Durable + Reactive>(&self, event: &P::Event) -> Result<Encoded> {
-        self.pack_and_keep("the event", Parcel::of_event::<P>(event).map_err(invalid)?)
+        self.pack_and_keep("the event", Parcel::of_event::<P>(event))
     }
 
     /// Takes the calls that have ended out of a machine.
@@ -83,12 +83,23 @@ impl Codec {
         &self,
         machine: &mut Machine<P>,
     ) -> Result<Vec<(u64, Answer)>> {
-        let pack = |parcel| self.pack_and_keep("the result", parcel);
+        let pack = |parcel| self.pack_and_keep("the result", Ok(parcel));
         let results = hosting::take_results(machine).map_err(invalid)?.into_iter();
         results.map(|(number, result)| Ok((number, result.map(pack).transpose()?))).collect()
     }
 
-    fn pack_and_keep(&self, what: &str, parcel: Parcel) -> Result<Encoded> {
+    /// How `main` has ended, if it has.
+    pub(super) fn end_of_main<P: Durable>(&self, machine: &Machine<P>) -> Result<Option<End>> {
+        let end = hosting::end_of_main(machine).map_err(invalid)?.map(|end| match end {
+            Ok(Some(result)) => self.pack_and_keep("the result", Ok(result)).map(End::Result),
+            Ok(None) => Ok(End::Unit),
+            Err(NoResult) => Ok(End::Error(LinkErrorKind::Halted)),
+        });
+        end.transpose()
+    }
+
+    pub(super) fn pack_and_keep(&self, what: &str, parcel: Restored<Parcel>) -> Result<Encoded> {
+        let parcel = parcel.map_err(invalid)?;
         Ok(self.encode(what, &parcel)?.with(parcel))
     }
 

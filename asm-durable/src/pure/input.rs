@@ -1,5 +1,6 @@
 //! What can be given to a machine. These types are stored, so their serde form is a format.
 
+use asm_runtime::LinkErrorKind;
 use serde::{Deserialize, Serialize};
 
 use super::original::Original;
@@ -54,6 +55,9 @@ pub enum Input {
         snapshot: Encoded,
         #[serde(default)]
         at: Time,
+        /// The link that waits for the result of `main`.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        parent: Option<Address>,
     },
     Arrival(Arrival),
     /// Fires the timers that were due at this time.
@@ -110,6 +114,12 @@ pub enum News {
         reply: Encoded,
         is_from_outside: bool,
     },
+    /// What a link has come to at a machine of the type with this name.
+    Linked {
+        to: QueryId,
+        from: String,
+        end: End,
+    },
     /// The handler has ended without a reply.
     Deferred(QueryId),
     /// The query does not load, its reply cannot be stored, or its attempts are used up.
@@ -126,6 +136,8 @@ pub enum News {
     /// This keeps the place of a handler's news for which the record has no room. The back end
     /// holds that news, and offers it again.
     Held(QueryId),
+    /// The same for the event of another machine's link.
+    HeldLink(QueryId),
     /// Restate has accepted these bytes as an input, and this release cannot read them.
     Unreadable(String),
 }
@@ -138,6 +150,44 @@ pub enum Caller {
     Passing(u64),
     /// Each `call_once` with this key, under which the result is stored.
     Keyed(String),
+    /// Another machine. That of a `Route::send` waits only until the event is accepted.
+    Link { from: Address, wants_result: bool },
+}
+
+/// A link, by the type and the id of the machine that has issued it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Address {
+    pub kind: String,
+    pub id: String,
+    pub query: QueryId,
+}
+
+/// What a link comes to.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum End {
+    /// The event is accepted, or a `main` without a result is over.
+    Unit,
+    Result(Encoded),
+    Error(LinkErrorKind),
+}
+
+/// An input from one machine to another. A back end delivers it once, and after the earlier ones between the two.
+#[derive(Serialize, Deserialize)]
+pub struct Letter {
+    pub kind: String,
+    pub id: String,
+    pub input: Input,
+}
+
+impl Caller {
+    pub fn link(&self) -> Option<&Address> {
+        if let Self::Link { from, .. } = self { Some(from) } else { None }
+    }
+
+    pub(super) fn wants_result(&self) -> bool {
+        !matches!(self, Self::Link { wants_result: false, .. })
+    }
 }
 
 /// The result of a call, or `None` if its process has ended without one.
@@ -180,6 +230,28 @@ impl Input {
         matches!(self, Self::Arrival(_) | Self::Wake(_) | Self::Failed { .. })
     }
 
+    /// The link that it comes from, if it does.
+    pub fn link(&self) -> Option<&Address> {
+        match self {
+            Self::Start { parent, .. } => parent.as_ref(),
+            Self::Arrival(arrival) => arrival.news.link(),
+            _ => None,
+        }
+    }
+
+    /// The size of its payloads.
+    pub fn size(&self) -> usize {
+        match self {
+            Self::Start { snapshot, .. } => snapshot.text.len(),
+            Self::Arrival(Arrival {
+                news: news @ News::Event { or_start: Some(fresh), .. },
+                ..
+            }) => news.size() + fresh.snapshot.text.len(),
+            Self::Arrival(arrival) => arrival.news.size(),
+            _ => 0,
+        }
+    }
+
     /// Whether it starts a machine where there is none.
     pub fn starts(&self) -> bool {
         matches!(
@@ -215,8 +287,10 @@ impl Input {
         arrival.news.caller()
     }
 
-    pub fn is_from_handler(&self) -> bool {
-        matches!(self, Self::Arrival(Arrival { news, .. }) if news.query().is_some() && !news.can_be_refused())
+    /// Whether nobody would send it again if it were lost: it comes from a handler or from another machine.
+    pub fn is_sent_once(&self) -> bool {
+        self.link().is_some()
+            || matches!(self, Self::Arrival(it) if it.news.placeholder().is_some())
     }
 
     pub fn is_unreadable(&self) -> bool {
@@ -236,15 +310,32 @@ impl News {
     pub fn query(&self) -> Option<QueryId> {
         match *self {
             Self::Reply { to: query, .. }
+            | Self::Linked { to: query, .. }
             | Self::Deferred(query)
             | Self::Held(query)
             | Self::Returned { of: query, .. } => Some(query),
-            Self::Event { .. } | Self::Unreadable(_) => None,
+            Self::Event { .. } | Self::HeldLink(_) | Self::Unreadable(_) => None,
         }
     }
 
     pub fn caller(&self) -> Option<&Caller> {
         if let Self::Event { caller, .. } = self { caller.as_ref() } else { None }
+    }
+
+    pub(super) fn link(&self) -> Option<&Address> {
+        self.caller()?.link()
+    }
+
+    /// The query that it answers, if it is a reply.
+    pub(super) fn answered(&self) -> Option<QueryId> {
+        let (Self::Reply { to, .. } | Self::Linked { to, .. }) = self else { return None };
+        Some(*to)
+    }
+
+    /// What keeps its place if a record has no room for it. A caller is told to try again instead.
+    pub(super) fn placeholder(&self) -> Option<Self> {
+        let of_link = self.link().map(|link| Self::HeldLink(link.query));
+        of_link.or(self.query().filter(|_| !self.can_be_refused()).map(Self::Held))
     }
 
     /// A copy for a machine to keep, which has no use for another start.
@@ -266,9 +357,10 @@ impl News {
         let text = match self {
             Self::Event { event: it, .. }
             | Self::Reply { reply: it, .. }
+            | Self::Linked { end: End::Result(it), .. }
             | Self::Returned { query: it, .. } => &it.text,
             Self::Unreadable(text) => text,
-            Self::Deferred(_) | Self::Held(_) => "",
+            Self::Linked { .. } | Self::Deferred(_) | Self::Held(_) | Self::HeldLink(_) => "",
         };
         text.len() + memchr::memchr2_iter(b'"', b'\\', text.as_bytes()).count()
     }

@@ -3,10 +3,11 @@
 use std::any::Any;
 use std::time::Duration;
 
-use super::advance::{Live, Runner};
+use super::advance::Live;
 use super::input::Errand;
 use super::ledger::Progress;
 use super::record::Record;
+use super::runner::Runner;
 use super::status::Status;
 use crate::time::Time;
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::input::{Arrival, Caller, Encoded, Failure, QueryId};
+use super::input::{Address, Arrival, Caller, Encoded, Failure, QueryId};
 use super::restoration::Restoration;
 use super::status::Status;
 use crate::checksum::checksum;
@@ -47,6 +47,9 @@ pub struct Ledger {
     /// Who waits for each call that has not ended, by its number in the snapshot.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) calls: BTreeMap<u64, Caller>,
+    /// The link that has started the machine, until `main` has ended.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(super) parent: Option<Address>,
     /// Whether `main` has returned a result that it declares.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(super) has_result: bool,
@@ -89,6 +92,9 @@ pub struct Open {
     pub progress: Progress,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub failure: Option<Failure>,
+    /// The type and the id of a link's target. Such a query has no handler.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub target: Option<(String, String)>,
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -137,6 +143,7 @@ impl Ledger {
             lineage: 0,
             open: BTreeMap::new(),
             calls: BTreeMap::new(),
+            parent: None,
             has_result: false,
             unanswered: BTreeSet::new(),
             forgotten: 0,
@@ -181,7 +188,7 @@ impl Ledger {
         self.goes_on()?;
         match caller {
             _ if self.owes(caller) => Ok(()),
-            Caller::Passing(_) => {
+            Caller::Passing(_) | Caller::Link { .. } => {
                 Err(ErrorKind::NotFound.because("the machine that was called is gone"))
             }
             Caller::Keyed(_) => Err(ErrorKind::Mismatch.because(
@@ -206,15 +213,19 @@ impl Ledger {
         self.lineage = lineage;
     }
 
-    /// Opens a query. Its mark follows from what it asks and from the events before it. So a machine
+    /// The mark of a query follows from what it asks and from the events before it. So a machine
     /// that is restored from a backup repeats a key only where it repeats the query.
-    pub(super) fn issue(&mut self, ticket: u64, query: &Encoded, progress: Progress) -> QueryId {
+    pub(super) fn name(&self, ticket: u64, query: &Encoded, lineage: Option<u64>) -> QueryId {
         let incarnation = self.incarnation.unwrap_or_default();
-        let parts =
-            [&incarnation.to_le_bytes(), &self.lineage.to_le_bytes(), query.text.as_bytes()];
-        let mark = incarnation & !HASHED | checksum(&parts) & HASHED;
-        self.open.insert(ticket, Open { mark, progress, failure: None });
-        let id = QueryId { mark, ticket };
+        let lineage = lineage.unwrap_or(self.lineage);
+        let parts = [&incarnation.to_le_bytes(), &lineage.to_le_bytes(), query.text.as_bytes()];
+        QueryId { mark: incarnation & !HASHED | checksum(&parts) & HASHED, ticket }
+    }
+
+    /// Opens a query.
+    pub(super) fn issue(&mut self, ticket: u64, query: &Encoded, progress: Progress) -> QueryId {
+        let id = self.name(ticket, query, None);
+        self.open.insert(ticket, Open { mark: id.mark, progress, failure: None, target: None });
         self.restoration.iter_mut().for_each(|restoration| restoration.note(id));
         id
     }

@@ -8,29 +8,33 @@ mod codec;
 mod input;
 mod instance;
 mod ledger;
+mod links;
 mod note;
 mod original;
 mod record;
 mod restoration;
+mod route;
+mod runner;
+mod setting;
 mod status;
 mod transition;
 mod work;
 
-pub use advance::Runner;
 pub use codec::{Codec, Upgrade};
 pub use input::{
-    Answer, Arrival, Caller, Encoded, Errand, Failure, Fresh, Input, Mended, News, QueryId,
+    Answer, Arrival, Caller, Encoded, Errand, Failure, Fresh, Input, Letter, Mended, News, QueryId,
 };
 pub use instance::{Instance, Verdict};
 pub use ledger::{Ledger, Progress, shortened};
 pub use note::Note;
 pub use record::{Record, lossy};
+pub use runner::{Peer, Runner};
+pub use setting::{Closing, Setting};
 pub use status::Status;
 pub use transition::{Transition, transition};
-pub use work::{Closing, Setting};
 #[cfg(feature = "restate")]
 pub use {
     advance::STEPS_TO_REST,
     ledger::{Remedy, Watcher},
-    work::Effects,
+    setting::Effects,
 };

@@ -10,6 +10,8 @@ pub enum Note {
     Deferred(u64),
     Fired(u64),
     Issued(u64),
+    /// A link that is answered `Invalid`, and why.
+    Unroutable(u64, String),
     Repeat,
     Kept,
     Dropped(String),

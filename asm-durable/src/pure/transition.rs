@@ -1,13 +1,16 @@
 //! What each input does to a machine of each status.
 
+use asm_runtime::LinkErrorKind;
+
 use super::advance::Given;
 use super::input::{Arrival, Encoded, Failure, Input, News};
 use super::instance::Instance;
 use super::ledger::Progress;
 use super::note::Note;
 use super::record::Record;
+use super::setting::{Closing, Effects, Setting};
 use super::status::Status;
-use super::work::{Closing, Effects, Saving, Setting, Work, is_senders_fault};
+use super::work::{Saving, Work, is_senders_fault};
 use crate::error::{Error, ErrorKind, Result};
 
 #[derive(Default)]
@@ -77,7 +80,9 @@ fn single(machine: &mut Option<Instance>, input: &Input, setting: Setting<'_>) -
         && (was == Status::Finished || !only_if_finished)
     {
         let mut effects = Effects { changes: 1, notes: vec![Note::Deleted], ..Effects::default() };
-        for (query, _) in instance.record.ledger.queries() {
+        let ledger = &instance.record.ledger;
+        effects.desert_links(setting, ledger);
+        for (query, _) in ledger.queries().filter(|(_, open)| open.target.is_none()) {
             match only_if_finished {
                 true => effects.parting.push(query),
                 false => effects.closed.push((query, Closing::Abandoned)),
@@ -99,14 +104,15 @@ fn without_machine(
     let mut effects = Effects::default();
     let outcome = match input {
         Input::Start { incarnation, snapshot, .. } => {
-            return start(machine, (*incarnation, snapshot), None, setting);
+            return start(machine, (*incarnation, snapshot), input, setting);
         }
         Input::Arrival(Arrival { news: News::Event { or_start: Some(fresh), .. }, .. }) => {
-            return start(machine, (fresh.incarnation, &fresh.snapshot), Some(input), setting);
+            return start(machine, (fresh.incarnation, &fresh.snapshot), input, setting);
         }
         Input::Delete { .. } => Ok(false),
-        Input::Arrival(Arrival { news: News::Reply { to, .. }, .. }) => {
-            effects.notes.push(Note::Unused(to.ticket));
+        Input::Arrival(Arrival { news, .. }) => {
+            effects.notes.extend(news.answered().map(|query| Note::Unused(query.ticket)));
+            effects.refuse_link(setting, input, LinkErrorKind::Missing);
             Err(Error::not_found())
         }
         _ => Err(Error::not_found()),
@@ -114,19 +120,21 @@ fn without_machine(
     Transition { outcomes: vec![outcome], effects }
 }
 
-/// Starts a machine, which comes to rest before it is given its first event, if there is one.
+/// Starts a machine. If the input is an event, the machine comes to rest before it is given that.
 fn start(
     machine: &mut Option<Instance>,
     (incarnation, snapshot): (u64, &Encoded),
-    event: Option<&Input>,
+    input: &Input,
     setting: Setting<'_>,
 ) -> Transition {
     let instance = machine.insert(Record::new(Some(incarnation), snapshot.clone()).into());
     let mut work = Work::new(setting, instance, Saving::Always);
     work.effects.changes = 1;
     work.note(Note::Started);
+    let is_event = matches!(input, Input::Arrival(_));
+    work.ledger_mut().parent = input.link().filter(|_| !is_event).cloned();
     work.go_on(Given::Nothing);
-    let outcome = event.map_or(Ok(true), |event| work.take(event));
+    let outcome = if is_event { work.take(input) } else { Ok(true) };
     work.end(Status::Running, vec![outcome])
 }
 
@@ -136,9 +144,14 @@ impl Work<'_> {
         let outcome = match input {
             Input::Start { .. } => {
                 self.note(Note::Repeat);
+                self.effects.refuse_link(self.setting, input, LinkErrorKind::Taken);
                 Ok(false)
             }
-            Input::Arrival(arrival) => self.receive(arrival),
+            Input::Arrival(arrival) => self.receive(arrival).inspect_err(|error| {
+                if error.kind() != ErrorKind::Backlog {
+                    self.effects.refuse_link(self.setting, input, LinkErrorKind::Halted);
+                }
+            }),
             Input::Wake(time) if self.ledger().is_busy => {
                 self.go_on(Given::Time(*time));
                 Ok(true)
@@ -170,7 +183,7 @@ impl Work<'_> {
         let news = &arrival.news;
         self.revive(arrival.at);
         if let Some(query) = news.query().filter(|query| !self.ledger().has_issued(*query)) {
-            if matches!(news, News::Reply { .. }) {
+            if news.answered().is_some() {
                 self.note(Note::Unused(query.ticket));
             }
             let why = "the machine of that key has been deleted, or restored from an older backup";

@@ -1,61 +1,16 @@
 //! Gives a machine news, and keeps its ledger in step.
 
-use super::advance::{Advanced, Given, Runner, Terms};
+use super::advance::{Advanced, Given, Issued, Terms};
 use super::codec::says_unloadable;
-use super::input::{Answer, Arrival, Caller, Errand, Input, News, QueryId};
+use super::input::{Answer, Arrival, Caller, End, Errand, Input, Letter, News, QueryId};
 use super::instance::Instance;
 use super::ledger::{Ledger, Progress, Remedy};
 use super::note::Note;
+use super::setting::{Closing, Effects, Setting};
 use super::status::Status;
 use crate::error::{Error, ErrorKind, Result};
 use crate::limits::{self, MACHINE_BYTES, OPEN_QUERIES};
 use crate::time::Time;
-
-/// What a back end says of a transition, apart from the machine and its inputs.
-#[derive(Clone, Copy)]
-pub struct Setting<'a> {
-    pub runner: &'a Runner,
-    pub id: &'a str,
-    pub now: Time,
-    /// The steps that a busy machine gets at a time.
-    pub slice: u32,
-    /// Once a machine keeps inputs of this size, the back end must hold its handlers' news.
-    pub kept_bytes: usize,
-}
-
-/// What a back end has to do with a transition, beside storing the machine.
-#[derive(Default)]
-pub struct Effects {
-    /// How many inputs have changed the machine.
-    pub changes: u64,
-    pub errands: Vec<Errand>,
-    /// The queries whose replies have lost their use.
-    pub closed: Vec<(QueryId, Closing)>,
-    /// The queries of a deleted machine that may still be owed their first attempt.
-    pub parting: Vec<QueryId>,
-    /// The calls that have ended.
-    pub answers: Vec<(Caller, Answer)>,
-    pub notes: Vec<Note>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Closing {
-    /// The query has lost its race, or its machine has halted.
-    Lost,
-    Answered,
-    Abandoned,
-}
-
-impl Effects {
-    pub fn append(&mut self, mut later: Self) {
-        self.changes += later.changes;
-        self.errands.append(&mut later.errands);
-        self.closed.append(&mut later.closed);
-        self.parting.append(&mut later.parting);
-        self.answers.append(&mut later.answers);
-        self.notes.append(&mut later.notes);
-    }
-}
 
 /// When the machine is saved.
 #[derive(Clone, Copy, PartialEq)]
@@ -85,11 +40,13 @@ pub struct Work<'a> {
     /// Whether the next thing that cannot go on is given up.
     pub skips: bool,
     pub effects: Effects,
-    /// The size of the errands so far.
+    /// The size of the queries and links so far.
     bytes: usize,
     is_halted: bool,
     /// The calls that the last save has taken out of the machine, by their numbers.
     ended: Vec<(u64, Answer)>,
+    /// How `main` had ended by the last save, if a link waits for that.
+    end_of_main: Option<End>,
 }
 
 impl<'a> Work<'a> {
@@ -104,6 +61,7 @@ impl<'a> Work<'a> {
             bytes: 0,
             is_halted: false,
             ended: Vec::new(),
+            end_of_main: None,
         }
     }
 
@@ -157,22 +115,27 @@ impl<'a> Work<'a> {
         match news {
             News::Event { event, idempotency_key, caller, .. } => {
                 let lineage = ledger.lineage_after(event, idempotency_key.as_deref(), *at);
-                let given = if caller.is_some() { Given::Call(event) } else { Given::Event(event) };
-                self.advance(given, Some(Step::Takes { lineage, caller: caller.as_ref() }))
-                    .map(|_| true)
+                let waiting = caller.as_ref().filter(|caller| caller.wants_result());
+                let given =
+                    if waiting.is_some() { Given::Call(event) } else { Given::Event(event) };
+                self.advance(given, Some(Step::Takes { lineage, caller: waiting }))?;
+                if let Some(link) = news.link().filter(|_| waiting.is_none()) {
+                    self.effects.end_link(self.setting, link, End::Unit);
+                }
+                Ok(true)
             }
             News::Reply { to, reply, is_from_outside } => {
-                let is_first = ledger.lacks_reply(to.ticket);
-                let is_message = matches!(ledger.progress(*to), Some(Progress::Message(_)));
-                let given = Given::Reply(to.ticket, reply);
-                let is_used = self.advance(given, Some(Step::Answers(to.ticket)))?;
-                self.note_reply(
-                    *to,
-                    is_first && (is_used || is_message),
-                    is_first || !is_from_outside,
-                );
-                Ok(is_first)
+                self.reply(*to, Given::Reply(to.ticket, reply), *is_from_outside)
             }
+            News::Linked { to, from, end } => {
+                let text = self.setting.text_of(from, end)?;
+                self.reply(
+                    *to,
+                    Given::Linked(to.ticket, text.as_deref().map_err(|kind| *kind)),
+                    false,
+                )
+            }
+            News::HeldLink(_) => Ok(false),
             News::Deferred(query) if ledger.awaits_handler(*query) => {
                 self.advance(Given::Nothing, Some(Step::Defers(query.ticket)))?;
                 self.note(Note::Deferred(query.ticket));
@@ -198,6 +161,15 @@ impl<'a> Work<'a> {
         }
     }
 
+    /// Gives the machine a reply, and says whether it is its query's first.
+    fn reply(&mut self, to: QueryId, given: Given<'_>, is_from_outside: bool) -> Result<bool> {
+        let is_first = self.ledger().lacks_reply(to.ticket);
+        let is_message = matches!(self.ledger().progress(to), Some(Progress::Message(_)));
+        let is_used = self.advance(given, Some(Step::Answers(to.ticket)))?;
+        self.note_reply(to, is_first && (is_used || is_message), is_first || !is_from_outside);
+        Ok(is_first)
+    }
+
     /// A handler's reply is never a repeat: if another came first, the handler may have acted unseen.
     pub fn note_reply(&mut self, to: QueryId, is_used: bool, is_news: bool) {
         self.effects.closed.push((to, Closing::Answered));
@@ -220,7 +192,9 @@ impl<'a> Work<'a> {
     /// Runs the machine and updates its ledger. It says whether the machine had a use for what it
     /// was given.
     fn advance(&mut self, given: Given<'_>, step: Option<Step<'_>>) -> Result<bool> {
-        let advanced = self.run(given).inspect_err(|error| {
+        let lineage =
+            if let Some(Step::Takes { lineage, .. }) = step { Some(lineage) } else { None };
+        let (advanced, letters) = self.run(given, lineage).inspect_err(|error| {
             if !matches!(error.kind(), ErrorKind::Halted | ErrorKind::Mismatch) {
                 self.instance.live = None;
             }
@@ -244,11 +218,21 @@ impl<'a> Work<'a> {
             }
             None => {}
         }
-        for (ticket, query, progress) in advanced.issued {
+        let mut letters = letters.into_iter().peekable();
+        for Issued { ticket, query, progress, .. } in advanced.issued {
             let id = ledger.issue(ticket, &query, progress);
-            self.bytes += query.text.len();
-            self.effects.errands.push(Errand { id, query, attempts: 0, failures: 0 });
             self.effects.notes.push(Note::Issued(ticket));
+            self.bytes += query.text.len();
+            let Some((_, letter)) = letters.next_if(|(link, _)| *link == ticket) else {
+                self.effects.errands.push(Errand { id, query, attempts: 0, failures: 0 });
+                continue;
+            };
+            self.bytes += letter.input.size();
+            ledger
+                .open
+                .entry(ticket)
+                .and_modify(|it| it.target = Some((letter.kind.clone(), letter.id.clone())));
+            self.effects.letters.push(letter);
         }
         ledger.wake = advanced.deadline;
         ledger.is_busy = advanced.is_busy;
@@ -262,8 +246,13 @@ impl<'a> Work<'a> {
         Ok(!advanced.has_discarded)
     }
 
-    /// The part of [`advance`](Self::advance) that can fail. It leaves the ledger's queries alone.
-    fn run(&mut self, given: Given<'_>) -> Result<Advanced> {
+    /// The part of [`advance`](Self::advance) that can fail. It leaves the ledger's queries alone. It
+    /// also gives the letter of each link by its ticket, and `lineage` is the one after an event.
+    fn run(
+        &mut self,
+        given: Given<'_>,
+        lineage: Option<u64>,
+    ) -> Result<(Advanced, Vec<(u64, Letter)>)> {
         let Setting { runner, now, slice, .. } = self.setting;
         let Instance { record, live } = &mut *self.instance;
         let mut has_begun_again = false;
@@ -288,10 +277,21 @@ impl<'a> Work<'a> {
                 format!("the machine has over {OPEN_QUERIES} open queries, which is the limit");
             return Err(ErrorKind::TooLarge.because(why));
         }
-        if self.saving == Saving::Always {
-            self.take_snapshot(advanced.issued.iter().map(|it| it.1.text.len()).sum())?;
+        let mut letters = Vec::new();
+        let mut bytes = 0;
+        for Issued { ticket, query, link, .. } in &mut advanced.issued {
+            bytes += query.text.len();
+            if let Some(link) = link.take() {
+                let query = record.ledger.name(*ticket, query, lineage);
+                let letter = self.setting.letter_for(query, link, &mut advanced.notes)?;
+                bytes += letter.input.size();
+                letters.push((*ticket, letter));
+            }
         }
-        Ok(advanced)
+        if self.saving == Saving::Always {
+            self.take_snapshot(bytes)?;
+        }
+        Ok((advanced, letters))
     }
 
     /// Saves what has been left for the end.
@@ -306,21 +306,33 @@ impl<'a> Work<'a> {
     fn take_snapshot(&mut self, more_bytes: usize) -> Result<()> {
         let machine = self.instance.live.as_mut().ok_or_else(Error::stopped)?;
         let (snapshot, ended) = machine.save(&self.setting.runner.codec)?;
+        let has_parent = self.instance.record.ledger.parent.is_some();
+        let end_of_main = has_parent.then(|| machine.end_of_main(&self.setting.runner.codec));
+        let end_of_main = end_of_main.transpose()?.flatten();
         let results: usize = ended.iter().flat_map(|(_, it)| it).map(|it| it.text.len()).sum();
         let size = snapshot.text.len() + self.bytes + more_bytes + results;
         limits::check_size("the machine with its queries", size, MACHINE_BYTES)?;
         self.instance.record.replace_snapshot(snapshot);
         self.ended = ended;
+        self.end_of_main = end_of_main;
         Ok(())
     }
 
-    /// Finds the callers whose calls have ended, the queries that have lost their use, and the status. It visits every open query, so
-    /// it goes with a save.
+    /// Answers the calls that have ended, and finds the queries that have lost their use, and the
+    /// status. It visits every open query, so it goes with a save.
     fn reconcile(&mut self) {
         let Instance { record, live } = &mut *self.instance;
         let ledger = &mut record.ledger;
-        let answered = |(number, answer)| Some((ledger.calls.remove(&number)?, answer));
-        self.effects.answers.extend(self.ended.drain(..).filter_map(answered));
+        for (number, answer) in self.ended.drain(..) {
+            if let Some(caller) = ledger.calls.remove(&number) {
+                self.effects.answer(self.setting, caller, answer);
+            }
+        }
+        if let Some(end) = self.end_of_main.take()
+            && let Some(parent) = ledger.parent.take()
+        {
+            self.effects.end_link(self.setting, &parent, end);
+        }
         ledger.has_result = live.as_ref().is_some_and(|machine| machine.has_result());
         let owed = live.as_ref().map(|machine| machine.outstanding()).unwrap_or_default();
         let mut unwanted = Vec::new();

@@ -11,8 +11,8 @@ use crate::error::{Error, ErrorKind};
 use crate::kind::Kind;
 use crate::limits::{KEPT_BYTES, MACHINE_BYTES};
 use crate::pure::{
-    Answer, Arrival, Caller, Effects, Errand, Input, Instance, Ledger, Progress, QueryId, Record,
-    STEPS_TO_REST, Setting, Transition, Watcher, transition,
+    Answer, Arrival, Caller, Effects, Errand, Input, Instance, Ledger, Letter, Progress, QueryId,
+    Record, STEPS_TO_REST, Transition, Watcher, transition,
 };
 use crate::time::Time;
 
@@ -37,6 +37,7 @@ pub struct Commit {
     pub errands: Vec<Errand>,
     /// The calls that have ended.
     pub answers: Vec<(Caller, Answer)>,
+    pub letters: Vec<Letter>,
     /// Whether this invocation makes the first attempts of the errands itself.
     pub is_quick: bool,
     /// The queries whose quick attempts have failed, with the waits before their next.
@@ -110,17 +111,21 @@ impl<H: Hosting> Round<'_, H> {
         let ledger = machine.as_mut().map(|it| &mut it.record.ledger);
         let had_inbox = ledger.as_ref().is_some_and(|it| it.has_inbox);
         let left_behind = match (&ledger, inputs) {
-            (Some(ledger), [Input::Delete { .. }]) => with_handlers(ledger).collect(),
+            (Some(ledger), [Input::Delete { .. }]) => {
+                let has_handler = |query: &QueryId| ledger.open[&query.ticket].target.is_none();
+                unanswered(ledger).filter(has_handler).collect()
+            }
             _ => Vec::new(),
         };
         let watchers = ledger.map(|it| std::mem::take(&mut it.watchers));
-        let runner = &kind.runner;
-        let setting = Setting { runner, id, now, slice: STEPS_TO_REST, kept_bytes: KEPT_IN_RECORD };
+        let setting = kind.setting(id, now, (STEPS_TO_REST, KEPT_IN_RECORD));
         let Transition { mut outcomes, effects } = transition(&mut machine, inputs, setting);
-        let Effects { changes, errands, answers, notes, parting, .. } = effects;
+        let Effects { changes, errands, answers, letters, notes, parting, .. } = effects;
         let payloads =
             errands.iter().map(|it| &it.query).chain(answers.iter().flat_map(|it| &it.1));
-        let bytes: usize = payloads.map(|it| it.text.len()).sum();
+        let sizes =
+            payloads.map(|it| it.text.len()).chain(letters.iter().map(|it| it.input.size()));
+        let bytes: usize = sizes.sum();
         if bytes > MACHINE_BYTES && inputs.len() > 1 {
             return self.decide(&inputs[..inputs.len() / 2], is_quick);
         }
@@ -128,11 +133,11 @@ impl<H: Hosting> Round<'_, H> {
         host.monitor().committed(changes);
 
         let mut commit =
-            Commit { at: now, taken: inputs.len(), errands, answers, ..Commit::default() };
+            Commit { at: now, taken: inputs.len(), errands, answers, letters, ..Commit::default() };
         for (index, (input, outcome)) in inputs.iter().zip(&outcomes).enumerate() {
             let Input::Arrival(Arrival { news, .. }) = input else { continue };
             match outcome.as_ref().map_err(Error::kind) {
-                _ if !input.is_from_handler() => {}
+                _ if !input.is_sent_once() => {}
                 Err(ErrorKind::NotFound) => commit.parted.extend(news.query()),
                 Err(ErrorKind::Backlog) => commit.held.push(index),
                 _ => {}
@@ -147,7 +152,7 @@ impl<H: Hosting> Round<'_, H> {
             commit.alarm = turn.filter(|turn| Some(*turn) != self.armed);
             commit.is_quick = !commit.errands.is_empty()
                 && !ledger.has_inbox
-                && with_handlers(ledger).count() == commit.errands.len()
+                && unanswered(ledger).count() == commit.errands.len()
                 && is_quick(&commit.errands, turn);
         } else {
             let is_deleted = !parting.is_empty();
@@ -191,8 +196,8 @@ impl<H: Hosting> Round<'_, H> {
     }
 }
 
-/// The queries whose handlers have yet to tell the machine of their end.
-fn with_handlers(ledger: &Ledger) -> impl Iterator<Item = QueryId> {
+/// The queries whose handlers or targets have yet to tell the machine of their end.
+fn unanswered(ledger: &Ledger) -> impl Iterator<Item = QueryId> {
     let kept: HashSet<_> = ledger.kept.iter().filter_map(|it| it.news.query()).collect();
     let asked = ledger.queries().filter(|(_, open)| open.progress != Progress::Deferred);
     asked.map(|(query, _)| query).filter(move |query| !kept.contains(query))

@@ -29,8 +29,7 @@ impl<H: Hosting> Invocation<'_, H> {
         let input = read_input(text);
         let mut answer = None;
         let outcome = self.take((text, &input), &mut answer).await.inspect_err(|_cancelled| {
-            // No caller would send a handler's news again.
-            if input.is_from_handler() {
+            if input.is_sent_once() {
                 self.send(INPUT, text.into(), Duration::ZERO);
             }
         });
@@ -177,6 +176,7 @@ impl<H: Hosting> Invocation<'_, H> {
         for text in commit.held.into_iter().filter_map(|index| texts.get(index)) {
             self.send(INPUT, (*text).into(), HOLD);
         }
+        commit.letters.iter().for_each(|letter| self.send_letter(letter));
         commit.queued.iter().for_each(|input| self.send(INPUT, json(input), Duration::ZERO));
         // The queries of a narrow machine go out apart, so that workers share them.
         for errands in commit.errands.chunks(if is_wide { usize::MAX } else { 1 }) {

@@ -9,9 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use super::client::Client;
 use super::pace::Pace;
-use super::server::{RECORD, json};
+use super::server::{INPUT, RECORD, json};
+use crate::key::Escaped;
 use crate::kind::Kind;
-use crate::pure::{Errand, QueryId, lossy};
+use crate::pure::{Errand, Letter, QueryId, lossy};
 use crate::time::Time;
 
 pub const ALARM: &str = "alarm";
@@ -67,6 +68,14 @@ impl<H> Invocation<'_, H> {
         let target = RequestTarget::object(&self.kind.name, self.context.key(), handler);
         let request = self.context.request::<_, ()>(target, text.into_bytes());
         drop(if delay.is_zero() { request.send() } else { request.send_after(delay) });
+    }
+
+    /// Restate delivers a call between objects once, and those of one object to another in order. An answer
+    /// is posted, since it may be one of thousands for a machine with an inbox.
+    pub fn send_letter(&self, Letter { kind, id, input }: &Letter) {
+        let handler = if input.link().is_some() { INPUT } else { POST };
+        let target = RequestTarget::object(kind, Escaped(id).to_string(), handler);
+        drop(self.context.request::<_, ()>(target, json(input).into_bytes()).send());
     }
 
     pub fn send_task(&self, task: &Task) {

@@ -16,6 +16,8 @@ const KEPT_FOR: Duration = Duration::from_secs(10 * 60);
 fn result_key(caller: &Caller) -> String {
     match caller {
         Caller::Passing(number) => format!("answer.{number:016x}"),
+        // A link is answered by a letter, so nothing is ever stored here.
+        Caller::Link { .. } => "link".into(),
         Caller::Keyed(key) => format!("result.{}", Escaped(key)),
     }
 }
@@ -25,7 +27,7 @@ pub fn take_own(answers: &mut Vec<(Caller, Answer)>, own: &Caller) -> Option<Ans
     let index = answers.iter().position(|(caller, _)| caller == own)?;
     Some(match own {
         Caller::Passing(_) => answers.remove(index).1,
-        Caller::Keyed(_) => answers[index].1.clone(),
+        Caller::Keyed(_) | Caller::Link { .. } => answers[index].1.clone(),
     })
 }
 

@@ -17,6 +17,8 @@ impl<H: Hosting> Writer<H> {
     pub fn announce(&mut self, cache: &mut Cache, batch: Batch, steady: Time) {
         let Batch { groups, plan: Plan { planned, writes, changes, .. } } = batch;
         self.host.monitor().committed(changes);
+        // A caller who hears of the commit must not be able to overtake its links.
+        self.post(writes.letters);
         let mut queries = writes.queries.into_iter().map(|(_, entry, errand)| (entry, errand));
         let sends = !self.is_stopping;
         let now = self.queue.clock.now();
@@ -70,6 +72,7 @@ impl<H: Hosting> Writer<H> {
             if !self.damaged.is_empty() {
                 self.damaged.remove(name);
             }
+            self.unpark(name);
             let instance = machine.as_mut().map(|machine| &mut machine.instance);
             self.watchers.tell(name, instance, &mut self.dispatch.flights.relay);
         }

@@ -9,7 +9,7 @@ use super::faults::{io_refusal, is_damage, number, refusal, storage, sum_of_numb
 use super::file::version;
 use super::guard::{self, Guard, LOG, RESTORING, beside};
 use super::layouts::{self, Layouts};
-use super::{migrate, outbox, results, rows};
+use super::{letters, migrate, outbox, results, rows};
 use crate::error::{ErrorKind, Result};
 use crate::pure::{Record, Status};
 
@@ -45,6 +45,7 @@ fn copy_rows(database: &Path, copy: &Path) -> rusqlite::Result<()> {
          INSERT INTO asked_since_restore SELECT * FROM live.asked_since_restore
              WHERE machine IN (SELECT number FROM machines);
          INSERT INTO outbox SELECT * FROM live.outbox WHERE true;
+         INSERT INTO letters SELECT * FROM live.letters;
          INSERT INTO parting_queries SELECT * FROM live.parting_queries;
          INSERT INTO layouts SELECT * FROM live.layouts;
          INSERT INTO spare_layouts SELECT * FROM live.spare_layouts;
@@ -189,6 +190,7 @@ fn add_row_faults(db: &Connection, faults: &mut Vec<String>) -> rusqlite::Result
         let is_damaged = rows::key_sum(&key, number(row, 0)) != number(row, 2);
         is_damaged.then(|| format!("the event key {key:?} is damaged"))
     })?;
+    scan("SELECT * FROM letters", &mut |row| letters::checked(row).err().map(|it| it.to_string()))?;
     scan("SELECT * FROM results", &mut |row| results::checked(row).err().map(|it| it.to_string()))?;
     scan("SELECT mark, ticket, sum FROM parting_queries", &mut |row| {
         let is_damaged = sum_of_numbers([0, 1].map(|it| number(row, it))) != number(row, 2);

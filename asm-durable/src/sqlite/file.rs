@@ -9,7 +9,7 @@ use super::faults::{refusal, storage};
 use super::guard::{self, Guard};
 use super::layouts::Layouts;
 use super::migrate::{self, APPLICATION_ID, VERSION};
-use super::outbox;
+use super::{letters, outbox};
 use crate::error::{ErrorKind, Result};
 
 const CACHE_KIB: i64 = 16 << 10;
@@ -19,6 +19,7 @@ const LOG_BYTES: i64 = 8 << 20;
 /// The numbers of the latest rows that have been planned. A host never gives one twice.
 pub struct Numbers {
     pub last_query: i64,
+    pub last_letter: i64,
     pub last_record: i64,
 }
 
@@ -36,7 +37,8 @@ impl Database {
     fn new(connection: Connection, guard: Option<Guard>, is_new: bool) -> Result<Self> {
         connection.set_prepared_statement_cache_capacity(64);
         let last_query = outbox::last_number(&connection).map_err(refusal)?;
-        let numbers = Numbers { last_query, last_record: 0 };
+        let last_letter = letters::last_number(&connection).map_err(refusal)?;
+        let numbers = Numbers { last_query, last_letter, last_record: 0 };
         Ok(Self { connection, layouts: Layouts::default(), numbers, is_new, guard })
     }
 

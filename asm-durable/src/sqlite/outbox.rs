@@ -76,19 +76,8 @@ pub fn add<'a>(
     })
 }
 
-/// Handlers tend to end in the order of their rows, so each run of numbers takes one statement.
-pub fn remove(db: &Connection, mut numbers: Vec<i64>) -> Result<()> {
-    numbers.sort_unstable();
-    for run in numbers.chunk_by(|a, b| a.checked_add(1) == Some(*b)) {
-        match *run {
-            [first, .., last] => db
-                .prepare_cached("DELETE FROM outbox WHERE number BETWEEN ? AND ?")?
-                .execute([first, last])?,
-            _ => db.prepare_cached("DELETE FROM outbox WHERE number = ?")?.execute([run[0]])?,
-        };
-    }
-    Ok(())
-}
+pub const REMOVALS: [&str; 2] =
+    ["DELETE FROM outbox WHERE number = ?", "DELETE FROM outbox WHERE number BETWEEN ? AND ?"];
 
 /// Stores the entry's count of attempts, unless the end of that attempt has been stored.
 pub fn note_attempts(db: &Connection, entry: &Entry) -> Result<()> {

@@ -6,13 +6,14 @@ use super::cache::{Cached, stamp};
 use super::fetch::{BATCH_BYTES, Fetched};
 use super::file::Numbers;
 use super::layouts::Layouts;
+use super::letters::Posted;
 use super::outbox::Entry;
 use super::queue::{Change, Group, Origin};
 use super::rows::{self, Head};
 use super::writes::Writes;
 use crate::error::{ErrorKind, Result};
 use crate::pure::{
-    Answer, Caller, Closing, Input, Instance, Note, QueryId, Setting, Transition, transition,
+    Answer, Caller, Closing, Input, Instance, Note, QueryId, Transition, transition,
 };
 use crate::time::Time;
 
@@ -26,7 +27,7 @@ pub struct Plan {
     pub writes: Writes,
     /// How many inputs change a machine.
     pub changes: u64,
-    /// The size of its machines in memory.
+    /// The size of its machines and letters in memory.
     bytes: usize,
 }
 
@@ -120,6 +121,7 @@ fn end_queries(writes: &mut Writes, group: &Group, outcomes: &[Result<bool>]) {
                 writes.ended.push(entry.number);
             }
             Origin::Damaged(number) => writes.ended.push(number),
+            Origin::Letter(number) => writes.delivered.push(number),
             Origin::PutOff(entry, wait) => writes.put_off.push((entry, wait)),
             Origin::Caller(_) | Origin::Host => {}
         }
@@ -182,9 +184,7 @@ impl<'a> Machine<'a, '_> {
     fn transition(&mut self, inputs: &[&Input]) -> Vec<Result<bool>> {
         let Change { kind, name, .. } = self.change;
         let Planner { numbers, now, .. } = &mut *self.planner;
-        let runner = &kind.runner;
-        let setting =
-            Setting { runner, id: &name.id, now: *now, slice: SLICE, kept_bytes: usize::MAX };
+        let setting = kind.setting(&name.id, *now, (SLICE, usize::MAX));
         let Transition { outcomes, effects } = transition(&mut self.instance, inputs, setting);
         let writes = &mut self.plan.writes;
         self.plan.changes += effects.changes;
@@ -193,6 +193,12 @@ impl<'a> Machine<'a, '_> {
             numbers.last_query += 1;
             let entry = Entry::of(numbers.last_query, &kind.name, &name.id, &errand);
             writes.queries.push((self.index, entry, errand));
+        }
+        for letter in effects.letters {
+            numbers.last_letter += 1;
+            let posted = Posted::new(numbers.last_letter, letter);
+            self.plan.bytes += posted.size();
+            writes.letters.push(posted);
         }
         writes.parting.extend(effects.parting);
         append(&mut self.planned.closed, effects.closed);

@@ -54,6 +54,8 @@ pub enum Origin {
     PutOff(Entry, Duration),
     /// The row of the outbox with this number is damaged.
     Damaged(i64),
+    /// The letter with this number.
+    Letter(i64),
     /// The host itself, which finds the reason again if this change is lost.
     Host,
 }

@@ -96,6 +96,7 @@ impl<H: Hosting> Writer<H> {
 
     /// Gives the change back, unless it would overtake a result that is held for its machine.
     pub fn unless_held(&mut self, change: Change) -> Option<Change> {
+        let change = self.unless_parked(change)?;
         let is_deletion = matches!(change.input, Some(Input::Delete { .. }));
         let Some((_, error)) = self.held.get(&change.name).filter(|_| !is_deletion) else {
             return Some(change);
@@ -146,8 +147,19 @@ impl<H: Hosting> Writer<H> {
             Err(error.clone())
         };
         self.watchers.tell(&name, None, &mut self.dispatch.flights.relay);
+        if outcome.is_ok() {
+            self.unpark(&name);
+        }
         match origin {
             Origin::Caller(caller) => caller.answer(outcome),
+            Origin::Letter(_) => {
+                self.parked.entry(name.clone()).or_default().push(Change {
+                    kind,
+                    name,
+                    input,
+                    origin,
+                });
+            }
             Origin::Ended(entry) | Origin::PutOff(entry, _) => {
                 self.dispatch.flights.land(&entry, self.dispatch.steady.now())
             }

@@ -45,6 +45,19 @@ pub fn for_each<T>(
     items.try_for_each(|item| execute(&mut statement, item).map(drop))
 }
 
+/// Removes rows by the statements for one number and for a range. Queries and letters tend to end in the order of
+/// their rows, so each run of numbers takes one statement.
+pub fn remove(db: &Connection, [one, range]: [&str; 2], mut numbers: Vec<i64>) -> Result<()> {
+    numbers.sort_unstable();
+    for run in numbers.chunk_by(|a, b| a.checked_add(1) == Some(*b)) {
+        match *run {
+            [first, .., last] => db.prepare_cached(range)?.execute([first, last])?,
+            _ => db.prepare_cached(one)?.execute([run[0]])?,
+        };
+    }
+    Ok(())
+}
+
 pub fn head(db: &Connection, kind: &str, id: &str) -> Result<Option<Head>> {
     match search(db, kind, id)? {
         Found::Whole(head) => Ok(Some(head)),

@@ -55,6 +55,16 @@ CREATE TABLE parting_queries (
     PRIMARY KEY (mark, ticket)
 ) STRICT, WITHOUT ROWID;
 
+-- The links and their answers that are committed and have yet to be delivered, in order. Each has the
+-- type and the id of the machine that it goes to, and its input in JSON.
+CREATE TABLE letters (
+    number INTEGER PRIMARY KEY,
+    type TEXT NOT NULL,
+    id TEXT NOT NULL,
+    sum INTEGER NOT NULL,
+    input TEXT NOT NULL
+) STRICT;
+
 -- The idempotency keys of the events that each machine has accepted.
 CREATE TABLE event_keys (
     machine INTEGER NOT NULL,

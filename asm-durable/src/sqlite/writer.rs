@@ -53,6 +53,8 @@ pub struct Writer<H> {
     pub unnoted: Vec<Entry>,
     /// The machines that cannot be read or written, and so get no turns.
     pub damaged: HashSet<Name>,
+    /// The letters to such machines.
+    pub parked: HashMap<Name, Group>,
     pub has_reindexed: bool,
     /// When the host's own work goes on after a failure, by the steady clock.
     rests_until: Time,
@@ -69,7 +71,7 @@ impl<H: Hosting> Writer<H> {
             Dispatch::new(Arc::clone(&host), Arc::clone(&queue), &database, max_in_flight);
         let start = database.path().map(|_| dispatch.steady.now());
         let unchecked = database.path().filter(|_| !database.is_new).map(Into::into);
-        Self {
+        let mut writer = Self {
             dispatch,
             patrol: Patrol::new(start, database.numbers.last_query, unchecked),
             turns: host.kinds().iter().map(Turns::new).collect(),
@@ -85,9 +87,12 @@ impl<H: Hosting> Writer<H> {
             held: HashMap::new(),
             unnoted: Vec::new(),
             damaged: HashSet::new(),
+            parked: HashMap::new(),
             has_reindexed: false,
             rests_until: Time(0),
-        }
+        };
+        writer.take_up_letters();
+        writer
     }
 
     /// How long it can wait if no job comes.

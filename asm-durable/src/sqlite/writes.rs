@@ -5,6 +5,7 @@ use std::time::Duration;
 use rusqlite::{Connection, Result};
 
 use super::layouts;
+use super::letters::{self, Posted};
 use super::outbox::{self, Entry};
 use super::queue::Group;
 use super::results;
@@ -31,6 +32,8 @@ pub struct Writes {
     pub parted: Vec<QueryId>,
     pub put_off: Vec<(Entry, Duration)>,
     pub ended: Vec<i64>,
+    pub letters: Vec<Posted>,
+    pub delivered: Vec<i64>,
 }
 
 impl Writes {
@@ -38,7 +41,8 @@ impl Writes {
     pub fn execute(&self, db: &Connection, groups: &[Group], steady: Time) -> Result<()> {
         let name = |index: &usize| (&*groups[*index][0].kind.name, &*groups[*index][0].name.id);
         // What goes makes room for what comes, which counts on a full disk.
-        outbox::remove(db, self.ended.clone())?;
+        rows::remove(db, outbox::REMOVALS, self.ended.clone())?;
+        rows::remove(db, letters::REMOVALS, self.delivered.clone())?;
         self.deletions.iter().try_for_each(|(at, number)| rows::delete(db, name(at), *number))?;
         layouts::store(db, &self.layouts)?;
         rows::insert(db, self.machines.iter().map(|(at, head, record)| (name(at), *head, record)))?;
@@ -50,6 +54,7 @@ impl Writes {
         results::add(db, &self.results)?;
         self.asked.iter().try_for_each(|(number, query)| rows::add_asked(db, *number, *query))?;
         outbox::add(db, self.queries.iter().map(|(at, entry, errand)| (name(at), *entry, errand)))?;
+        letters::add(db, &self.letters)?;
         self.parting.iter().try_for_each(|query| outbox::add_parting(db, *query))?;
         self.parted.iter().try_for_each(|query| outbox::remove_parting(db, *query))?;
         self.put_off.iter().try_for_each(|(entry, wait)| outbox::put_off(db, entry, steady, *wait))

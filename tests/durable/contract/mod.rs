@@ -2,6 +2,7 @@
 
 mod attempts;
 mod calls;
+mod links;
 mod modules;
 mod nesting;
 mod order;

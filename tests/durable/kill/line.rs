@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use asm_durable::{Error, Key};
 use asm_runtime::asm;
@@ -19,7 +20,7 @@ asm! {
     #[asm(service, snapshot)]
     pub machine Tally {
         dynamic orders: Vec<u32> = Vec::new();
-        timer moment = std::time::Duration::from_millis(20);
+        timer moment = Duration::from_millis(20);
         on count(order: u32): usize {
             if order % 4 == 0 { moment.await; }
             orders.push(order);
@@ -34,7 +35,7 @@ pub enum Command {
     Start {
         order: u32,
         cents: u64,
-        patience: std::time::Duration,
+        patience: Duration,
     },
     Cancel(u32),
     Count {
@@ -49,6 +50,15 @@ pub enum Command {
     Webhook(Key, Option<Receipt>),
     Finished(u32),
     Counted(u32),
+    /// Starts a transfer, and waits for its end.
+    Transfer {
+        number: u32,
+        accounts: [u32; 2],
+        cents: u64,
+        delay: Duration,
+        patience: Duration,
+    },
+    Balance(u32),
 }
 
 pub type Outcome = Result<Value, Error>;

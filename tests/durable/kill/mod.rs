@@ -4,6 +4,7 @@
 mod partners;
 #[cfg(feature = "restate")]
 mod restate;
+mod transfers;
 
 use std::collections::BTreeMap;
 use std::process::Stdio;
@@ -167,6 +168,10 @@ impl World {
         );
     }
 
+    fn assert_a_kill_has_hit_a_query(&self) {
+        assert!(self.books.lock().unwrap().repeats > 0);
+    }
+
     /// Kills one of `count` shops after every few orders, and some again while they start.
     async fn kill_shops(&self, count: usize, orders_between: u32) -> (usize, Vec<Child>) {
         let mut shops: Vec<_> = (0..count).map(|_| self.start_shop()).collect();
@@ -181,7 +186,6 @@ impl World {
             }
         }
         self.progress(ORDERS).await;
-        assert!(self.books.lock().unwrap().repeats > 0, "no kill has hit a query");
         (kills, shops)
     }
 }
@@ -200,5 +204,6 @@ fn the_host_of_a_sqlite_file_is_killed() {
         let world =
             World::new(vec![site.file().to_str().unwrap().into()], Duration::from_millis(400));
         world.trade(world.kill_shops(1, 25)).await;
+        world.assert_a_kill_has_hit_a_query();
     });
 }

@@ -22,6 +22,24 @@ fn a_worker_is_killed() {
         let nodes = cluster(1).await;
         let world = world(&nodes[0]);
         world.trade(world.kill_shops(2, 100)).await;
+        world.assert_a_kill_has_hit_a_query();
+    });
+}
+
+#[test]
+#[ignore = "needs a server: run `.ci/restate`"]
+fn workers_and_the_server_are_killed_during_transfers() {
+    run(async {
+        let mut nodes = cluster(1).await;
+        let world = world(&nodes[0]);
+        let server = async {
+            random_moment(&world, &mut fastrand::Rng::with_seed(seed()), 100).await;
+            nodes[0].kill().await;
+            nodes[0].start();
+        };
+        // No worker can start while the server is down, so the two kinds of kill lie apart.
+        let killer = async { tokio::join!(world.kill_shops(2, 450), server).0 };
+        world.bank(killer).await;
     });
 }
 

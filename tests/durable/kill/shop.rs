@@ -1,6 +1,7 @@
 //! The process that is killed. Its arguments are a file, or Restate's two URLs and a worker's address.
 
 use asm_durable::{Error, Host, Key, reply_later};
+use asm_durable_tests::bank::{Account, Transfer};
 use asm_durable_tests::checkout::{
     Checkout, CheckoutEvent, CheckoutReply, CheckoutService, Receipt,
 };
@@ -81,6 +82,15 @@ async fn obey(host: Host, command: Command) -> Outcome {
             let state = orders.finished(&order.to_string()).await?;
             json!([state.shipped, state.cancelled])
         }
+        Command::Transfer { number, accounts: [from, to], cents, delay, patience } => {
+            let transfers = host.machines::<Transfer>()?;
+            let id = number.to_string();
+            transfers.start(&id, Transfer::new(from, to, cents, delay, patience)).await?;
+            json!([transfers.result(&id).await?, transfers.finished(&id).await?.is_refunded])
+        }
+        Command::Balance(account) => {
+            json!(host.machines::<Account>()?.read(&account.to_string()).await?.cents)
+        }
         Command::Counted(tally) => json!(tallies.read(&tally.to_string()).await?.orders),
     })
 }
@@ -89,6 +99,7 @@ async fn obey(host: Host, command: Command) -> Outcome {
 async fn main() -> Result<(), Error> {
     let line = Line::new(tokio::io::stdout());
     let builder = Host::builder().serve::<Checkout>(Partners(line.clone())).serve::<Tally>(Nobody);
+    let builder = builder.client::<Account>().client::<Transfer>();
     let host = match &std::env::args().skip(1).collect::<Vec<_>>()[..] {
         [file] => builder.sqlite(file).await?,
         #[cfg(feature = "restate")]

@@ -114,6 +114,11 @@ impl Parcel {
         processes::frame::<P>(&found, arguments)
     }
 
+    pub(super) fn value_of_result(&self) -> Option<&str> {
+        let Content::Result { arguments, .. } = &self.0 else { return None };
+        arguments.first().map(String::as_str)
+    }
+
     /// # Errors
     /// If it is no query, or does not fit the program.
     pub fn to_query<P: Persist>(&self) -> Result<P::Query, RestoreError> {
