@@ -41,7 +41,7 @@ impl<H: Hosting> Invocation<'_, H> {
         (text, input): (&str, &Input),
         answer: &mut Option<Answer>,
     ) -> Cancellable {
-        let key = idempotency_key(text, input).map(|key| format!("event.{}", Escaped(&key)));
+        let key = idempotency_key(text, input).map(|key| event_key(&key));
         if let Some(key) = &key
             && self.context.get::<bool>(key).await?.is_some()
         {
@@ -133,6 +133,10 @@ impl<H: Hosting> Invocation<'_, H> {
                 ..Commit::default()
             };
             stored = self.follow(commit, stored, &[]);
+            // The event has acted, even if this invocation is killed during its attempts.
+            if let Some(key) = input.idempotency_key().filter(|_| rounds == 1 && outcome.is_ok()) {
+                self.context.set(&event_key(key), true);
+            }
             // An alarm that finds another turn in this record ends, even if its own comes back.
             armed = armed.filter(|_| stored.as_deref().and_then(|it| self.turn_of(it)) == armed);
             let round = self.round(stored.as_deref(), armed);
@@ -216,6 +220,11 @@ impl<H: Hosting> Invocation<'_, H> {
 
 /// The outer error is that the invocation was cancelled before its commit.
 type Cancellable = Result<HandlerResult<Result<bool, Error>>, TerminalError>;
+
+/// The entry of the object's state that says that an event with this key has been accepted.
+fn event_key(key: &str) -> String {
+    format!("event.{}", Escaped(key))
+}
 
 /// What cannot be read is kept for a later release.
 pub fn read_input(text: &str) -> Input {
