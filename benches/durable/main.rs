@@ -1,5 +1,7 @@
-//! `asm-durable` on SQLite: its rate beside bare `rusqlite`, crowds of queries, and a million sleeping machines.
+//! `asm-durable` on SQLite: its rate beside bare `rusqlite`, crowds of queries, links, and a million sleeping machines.
 
+#[path = "../harness/family.rs"]
+mod family;
 #[path = "../harness/gather.rs"]
 mod gather;
 #[path = "../harness/mod.rs"]
@@ -9,6 +11,7 @@ mod shop;
 
 mod bare;
 mod crowds;
+mod links;
 mod rate;
 mod sleepers;
 
@@ -27,6 +30,7 @@ fn main() {
     let mut harness = harness::Harness::new();
     rate::compare(&mut harness, &runtime);
     crowds::compare(&mut harness, &runtime);
+    links::compare(&mut harness, &runtime);
     let memory = sleepers::compare(&mut harness, &runtime);
     harness.report();
     memory.into_iter().for_each(|table| println!("\n{table}"));

@@ -1,5 +1,7 @@
 //! The checkout on Restate, beside the same workflow written on `restate-sdk`. `.ci/restate` runs it.
 
+#[path = "../harness/family.rs"]
+mod family;
 #[path = "../harness/gather.rs"]
 mod gather;
 #[path = "../harness/mod.rs"]
@@ -10,6 +12,7 @@ mod shop;
 mod direct;
 
 use asm_durable::{Host, Restate};
+use family::{Child, Parent, raise};
 use gather::{Gather, Worker, gather};
 use shop::{Checkout, Partners, crowd, order};
 
@@ -26,6 +29,7 @@ fn main() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let server = Restate::new(INGRESS, ADMIN).listen(([127, 0, 0, 1], 0).into());
     let builder = Host::builder().serve::<Checkout>(Partners).serve::<Gather>(Worker);
+    let builder = builder.client::<Parent>().client::<Child>();
     let host = runtime.block_on(builder.restate(server)).unwrap();
     let orders = host.machines().unwrap();
     let client = runtime.block_on(direct::start());
@@ -49,6 +53,13 @@ fn main() {
         ([5000, 500], "reply"),
         || gather(&runtime, &all, 5000),
         || gather(&runtime, &all, 500),
+    );
+    let parents = host.machines().unwrap();
+    harness.compare_rates(
+        ("Restate, children, 5,000 beside 500", 2.0),
+        ([5000, 500], "child"),
+        || raise(&runtime, &parents, 5000),
+        || raise(&runtime, &parents, 500),
     );
     harness.report();
 }
