@@ -151,6 +151,7 @@ impl Lowering<'_> {
         let process = &self.program.processes.list[process];
         let name = process.name.clone();
         let result = process.result.clone();
+        let keyword = if process.event.is_some() { "on" } else { "process" };
         let value = match (value, result.filter(|_| !matches!(exit, Exit::EndOfLate))) {
             (Some(value), Some(ty)) => Some(self.value_of_type(value, Some(&ty))),
             (None, None) => None,
@@ -164,7 +165,7 @@ impl Lowering<'_> {
                         "a `late` block is a process of its own, and has no result".into()
                     }
                     _ => format!(
-                        "`{name}` has no result; declare one, as in `process {name}: Type {{ .. }}`"
+                        "`{name}` has no result; declare one, as in `{keyword} {name}: Type {{ .. }}`"
                     ),
                 };
                 Some(self.mistake(value.span(), message))

@@ -14,8 +14,8 @@ use crate::model::{
     SymbolId,
 };
 use crate::syntax::{self, Declaration, DeclarationKind, Machine, unwrap};
-use crate::tokens::{generated_at, leaves, name_of};
-use crate::types::inside_option;
+use crate::tokens::{canonical_text, generated_at, leaves, name_of};
+use crate::types::{arguments_of, inside_option, is_plain, name_of_type};
 
 /// Rust's own traits stop at tuples of this length.
 const MAX_TABLE_ARITY: usize = 12;
@@ -203,7 +203,10 @@ impl Declarer<'_> {
             DeclarationKind::Clock => {
                 (Answerer::Clock, Some(parse_quote_spanned!(span=> ::std::time::SystemTime)), &None)
             }
-            DeclarationKind::Link { ty, .. } => (Answerer::Link, ty.clone(), &None),
+            DeclarationKind::Link { ty, .. } => {
+                ty.iter().for_each(|ty| check_link_type(ty, self.errors));
+                (Answerer::Link, ty.clone(), &None)
+            }
             _ => (Answerer::Timer, None, &None),
         };
         let Some(variant) = variant(name, &mut self.query_variants, self.errors) else {
@@ -287,6 +290,18 @@ fn check_parameters(Declaration { parameters, kind, .. }: &Declaration, errors: 
             (DeclarationKind::Dynamic { .. } | DeclarationKind::Static { .. }, _) | (_, None) => {}
             (_, Some(range)) => errors.over(range, "only a table's parameter has a range"),
         }
+    }
+}
+
+/// `rustc` refuses any other type that is no `Result`, but says so several times.
+fn check_link_type(ty: &Type, errors: &mut Errors) {
+    if is_plain(ty) {
+        let value = arguments_of(ty)
+            .into_iter()
+            .next()
+            .filter(|_| name_of_type(ty).is_some_and(|it| it == "Result"));
+        let value = canonical_text(value.unwrap_or(ty));
+        errors.over(ty, format!("a link can fail; write `Result<{value}, LinkError>`, or no type if its answer is not wanted"));
     }
 }
 

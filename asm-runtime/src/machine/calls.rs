@@ -72,19 +72,19 @@ impl<P: Returns, O: Observer<P>> Machine<P, O> {
     /// The result of `process main`, once that has returned. Other processes may still run then.
     /// If `main` declares no result, this is `()` once the machine has halted.
     pub fn result(&self) -> Option<&P::Output> {
-        P::output(self.state(), self.calls().and_then(|calls| calls.end_of_main.as_ref()))
+        P::output(self.state(), self.calls().and_then(Calls::end_of_main))
     }
 }
 
 impl<P: Program, O: Observer<P>> Machine<P, O> {
     #[inline(always)]
     pub(crate) fn calls(&self) -> Option<&Calls<P>> {
-        self.engine.scheduler.get()?.calls.as_deref()
+        self.engine.scheduler.get().map(|scheduler| &scheduler.calls)
     }
 
     #[inline(always)]
     pub(crate) fn calls_mut(&mut self) -> Option<&mut Calls<P>> {
-        self.engine.scheduler.get_mut()?.calls.as_deref_mut()
+        self.engine.scheduler.get_mut().map(|scheduler| &mut scheduler.calls)
     }
 
     /// Queues the frame of an event, and gives the number of the call. The machine must not have halted.
@@ -102,7 +102,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     /// The same under a number of the caller's choice, which no other call may have.
     #[cfg(feature = "record")]
     pub(crate) fn admit_call_as(&mut self, event: FrameOf<P>, number: u64) {
-        self.engine.scheduler.get_mut().into_iter().for_each(|it| it.calls_mut().next = number);
+        self.calls_mut().into_iter().for_each(|calls| calls.set_next_number(number));
         self.admit_call(event, Caller::Lasting);
     }
 

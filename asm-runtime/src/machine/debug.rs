@@ -29,7 +29,7 @@ impl<P: Program + Debug, O: Observer<P>> Debug for Machine<P, O> {
             unless_empty(&mut fields, "variables", pauses.iter().map(|it| (it.frame, it.parent)));
             fields.field("ready", &ready);
             unless_empty(&mut fields, "results", calls.iter().flat_map(|calls| calls.results()));
-            unless_empty(&mut fields, "result", calls.iter().flat_map(|calls| &calls.end_of_main));
+            unless_empty(&mut fields, "result", calls.iter().flat_map(|calls| calls.end_of_main()));
         }
         fields.field("failure", &self.failure()).finish()
     }

@@ -97,20 +97,18 @@ impl<P: Program> RestoredProcesses<P> {
     /// Adds a call whose process has not ended, and gives the parent of that process. It gives
     /// `None` if the call cannot be there beside the others.
     pub fn add_call(&mut self, number: u64) -> Option<Waiter> {
-        let calls = self.0.calls_mut();
-        calls.reopen(number).filter(|_| number < calls.next)
+        self.0.calls.reopen(number)
     }
 
     /// Notes how the process with this parent has ended.
     pub fn end_call(&mut self, parent: Waiter, end: Option<FrameOf<P>>) {
-        self.0.calls_mut().end(parent.slot, end);
+        self.0.calls.end(parent.slot, end);
     }
 
     /// Sets the number of the next call, and the frame with which `process main` has ended.
     pub fn begin_calls(&mut self, next: u64, end_of_main: Option<FrameOf<P>>) {
-        let calls = self.0.calls_mut();
-        calls.next = next;
-        calls.end_of_main = end_of_main;
+        self.0.calls.set_next_number(next);
+        end_of_main.into_iter().for_each(|end| self.0.calls.end_main(end));
     }
 
     /// Queues `process main`, if the program has one.

@@ -12,19 +12,19 @@ asm! {
         dynamic name: String = String::new();
         external ask: String;
         link bare: Result<u32, LinkError>;
+        link sure: u32 = Route::call("a", ChildEvent::count());
         link changing = Route::send::<Child>(&name, ChildEvent::Stop);
         link asking = Route::send::<Child>(ask, ChildEvent::Stop);
-        process main { changing.await; asking.await; }
+        process main { sure.await; changing.await; asking.await; }
     }
 }
 
 asm! {
     machine Types {
-        link sure: u32 = Route::call("a", ChildEvent::count());
         link other: Result<bool, LinkError> = Route::call("a", ChildEvent::count());
         link endless = Route::run("a", Child::new());
         link stranger = Route::call("a", ChildEvent::count()).or_start(Types::new());
-        process main { let _ = (sure.await, other.await, endless.await, stranger.await); }
+        process main { let _ = (other.await, endless.await, stranger.await); }
     }
 }
 

@@ -4,7 +4,6 @@ asm! {
     machine Forms {
         clock now(zone: u8);
         clock today: u32;
-        on vote(yes: bool): u32 { if yes { return 1; } }
         on quit { return 1; }
         on ask: u32 { return; }
         process main(n: u32): u32 { n }
@@ -12,8 +11,14 @@ asm! {
 }
 
 asm! {
+    machine Ends {
+        on vote(yes: bool): u32 { if yes { return 1; } }
+    }
+}
+
+asm! {
     machine Uses {
-        on plain {}
+        on ring {}
         on count: u32 { 1 }
     }
 }
@@ -22,6 +27,6 @@ fn main() {
     let mut machine = Machine::new(Uses::new());
     let _ = machine.send(UsesEvent::count());
     let _ = machine.call(UsesEvent::Count);
-    let _ = machine.call(UsesEvent::plain());
+    let _ = machine.call(UsesEvent::ring());
     let _ = machine.result();
 }

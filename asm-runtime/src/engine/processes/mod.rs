@@ -40,7 +40,7 @@ pub(crate) struct Scheduler<P: Program> {
     slots: Slots<P>,
     watchers: Watchers,
     nesting: Option<Box<Nesting<P>>>,
-    pub(crate) calls: Option<Box<Calls<P>>>,
+    pub(crate) calls: Calls<P>,
     /// The symbols that may have changed, other than by a step, since the `until` conditions were tried.
     stale: Symbols,
     /// Whether the last step was that of the first ready process, and failed.
@@ -66,7 +66,7 @@ impl<P: Program> Scheduler<P> {
             slots: Slots::new(),
             watchers: Watchers::default(),
             nesting: None,
-            calls: None,
+            calls: Calls::NONE,
             stale: 0,
             is_stalled: false,
             losers: None,
@@ -286,9 +286,11 @@ impl<P: Program> Scheduler<P> {
                 }
             }
         }
-        let mut calls = self.calls.take();
+        let mut calls = core::mem::replace(&mut self.calls, Calls::NONE);
         // An open call has a process, so a machine that has long halted skips the search.
-        calls.iter_mut().filter(|_| !self.is_empty()).for_each(|calls| calls.end_all());
+        if calls.is_used() && !self.is_empty() {
+            calls.end_all();
+        }
         *self = Self { losers, calls, ..Self::empty() };
     }
 
@@ -296,7 +298,7 @@ impl<P: Program> Scheduler<P> {
     #[inline(always)]
     fn end_process(&mut self, end: Option<FrameOf<P>>, parent: Option<Waiter>) {
         if let Some(key) = parent.and_then(Waiter::caller::<P>) {
-            return self.calls_mut().end(key, end);
+            return self.calls.end(key, end);
         }
         match (parent.filter(|_| P::Code::FLAGS.selects), end) {
             (Some(parent), Some(end)) if self.is_heeded(parent) => {
@@ -304,7 +306,7 @@ impl<P: Program> Scheduler<P> {
             }
             (Some(parent), _) => self.unlink(parent.slot),
             (None, Some(end)) if P::Code::FLAGS.end_of_main == Some(P::Code::point(&end)) => {
-                self.calls_mut().end_of_main.get_or_insert(end);
+                self.calls.end_main(end);
             }
             (None, _) => {}
         }

@@ -63,7 +63,7 @@ pub(crate) enum Ready<'a, P: Program> {
 
 impl<P: Program> Scheduler<P> {
     pub(crate) fn view<'a>(&'a self, exchange: Option<&'a Exchange<P>>) -> View<'a, P> {
-        let calls = self.calls.as_deref();
+        let calls = Some(&self.calls).filter(|calls| calls.is_used());
         let call_of = |parent: Option<Waiter>| calls?.lasting(parent?.caller::<P>()?);
         let heeded = |parent: Option<Waiter>| {
             parent.filter(|parent| parent.caller::<P>().is_none() && self.is_heeded(*parent))

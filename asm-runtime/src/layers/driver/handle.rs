@@ -246,7 +246,7 @@ impl<P: Program> Inbox<P> {
         }
         // An edit may have halted the machine.
         machine.settle();
-        let ended = machine.calls_mut().map(|calls| core::mem::take(&mut calls.ended));
+        let ended = machine.calls_mut().map(|calls| calls.take_passed());
         for number in ended.into_iter().flatten() {
             match self.callers.remove(&number) {
                 Some(answering) => once_saved(answering(machine, number)),

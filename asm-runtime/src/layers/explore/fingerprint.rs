@@ -208,7 +208,7 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
             (number, end.is_some()).hash(hasher);
             end.into_iter().for_each(|end| self.frame(state, end, hasher));
         }
-        calls.end_of_main.iter().for_each(|end| self.frame(state, end, hasher));
+        calls.end_of_main().into_iter().for_each(|end| self.frame(state, end, hasher));
     }
 
     fn step(&self, machine: &Machine<P>, hasher: &mut Strong) {

@@ -219,7 +219,7 @@ impl<P: Reactive<Event: Send + Sync>> Explorer<P> {
     /// # Panics
     /// As [`events`](Self::events).
     pub fn calls<T>(mut self, calls: impl IntoIterator<Item = Call<P, T>>) -> Self {
-        let first = self.starts[0].calls().map_or(0, |calls| calls.next);
+        let first = self.starts[0].calls().map_or(0, |calls| calls.next_number());
         for call in calls {
             let number = first + self.environment.events.len() as u64;
             self.add_event(call.event, Some(number));

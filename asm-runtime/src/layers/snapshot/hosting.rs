@@ -36,14 +36,14 @@ pub fn take_results<P: Persist>(machine: &mut Machine<P>) -> Outcome<Vec<(u64, O
 
 /// Whether `main` has returned a result that it declares.
 pub fn has_result<P: Persist>(machine: &Machine<P>) -> bool {
-    machine.calls().is_some_and(|calls| calls.end_of_main.is_some())
+    machine.calls().is_some_and(|calls| calls.end_of_main().is_some())
 }
 
 /// How `main` has ended, if it has: with a result that it declares, with `()` at the halt, or with neither.
 pub fn end_of_main<P: Persist>(
     machine: &Machine<P>,
 ) -> Outcome<Option<Result<Option<Parcel>, NoResult>>> {
-    Ok(match machine.calls().and_then(|calls| calls.end_of_main.as_ref()) {
+    Ok(match machine.calls().and_then(|calls| calls.end_of_main()) {
         Some(end) => Some(Ok(Some(Parcel::of_frame::<P>(end)?))),
         None if !P::Code::halted(machine.state()) => None,
         None => Some(P::Code::FLAGS.end_of_main.map_or(Ok(None), |_| Err(NoResult))),

@@ -54,7 +54,7 @@ pub fn write<P: Persist>(view: &View<'_, P>, out: &mut Writer) -> Written {
     })?;
     let results = view.calls.map(|calls| (calls, calls.results()));
     if let Some((calls, results)) = &results {
-        let ends = results.iter().filter_map(|(_, end)| *end).chain(&calls.end_of_main);
+        let ends = results.iter().filter_map(|(_, end)| *end).chain(calls.end_of_main());
         ends.for_each(|end| _ = index_among::<P>(&mut points, end));
     }
     out.list(|out| {
@@ -65,8 +65,8 @@ pub fn write<P: Persist>(view: &View<'_, P>, out: &mut Writer) -> Written {
         out.list(|out| end.map_or(Ok(()), |end| write_frame::<P>(&mut points, end, out)))
     };
     out.list(|out| {
-        out.number(calls.next);
-        end(calls.end_of_main.as_ref(), out)?;
+        out.number(calls.next_number());
+        end(calls.end_of_main(), out)?;
         out.list(|out| {
             results.into_iter().try_for_each(|(number, result)| {
                 out.list(|out| {
