@@ -92,6 +92,7 @@ impl Lowering<'_> {
         };
         let value =
             if self.changeable_symbol(&target).is_some() { self.kept(value) } else { value };
+        self.learn_type(&target, &value);
         Term::new(Kind::Assign([target, value].into()), span)
     }
 

@@ -36,6 +36,7 @@ pub fn type_of(expr: &Expr, term: &Term) -> Option<Type> {
                 .filter(|_| !crate::syntax::is_compound(binary.op))
                 .cloned()
         }
+        Expr::Try(tried) if first.is_none() => success_of(&tried.expr, operands.first()?).cloned(),
         Expr::Try(_) => match (name_of_type(first?)?.as_str(), &arguments_of(first?)[..]) {
             ("Result", [value, _]) => Some((*value).clone()),
             _ => inside_option(first?).cloned(),
@@ -67,7 +68,40 @@ pub fn type_of(expr: &Expr, term: &Term) -> Option<Type> {
         Expr::Call(call) => {
             of_call(&crate::tokens::canonical_text(&call.func), operands.get(1).copied())
         }
+        Expr::MethodCall(call) if call.method == "cloned" || call.method == "copied" => {
+            let item = looked_up(&call.receiver, operands.first()?)?;
+            Some(parse_quote!(__asm::Option<#item>))
+        }
         Expr::MethodCall(call) => of_method(&call.method.to_string(), first),
+        _ => None,
+    }
+}
+
+/// The name of the method that `expr` calls, and the type of its receiver.
+fn called<'t>(expr: &Expr, term: &'t Term) -> Option<(String, &'t Type)> {
+    let Expr::MethodCall(call) = unwrap(expr) else { return None };
+    Some((call.method.to_string(), known(term.operands().first()?.0)?))
+}
+
+/// What `?` takes from a `Result` whose error has a type that does not show.
+fn success_of<'t>(expr: &Expr, term: &'t Term) -> Option<&'t Type> {
+    let (method, receiver) = called(expr, term)?;
+    match (&*method, &*name_of_type(receiver)?) {
+        ("ok_or" | "ok_or_else", "Option") | ("map_err", "Result") => {
+            arguments_of(receiver).first().copied()
+        }
+        _ => None,
+    }
+}
+
+/// The type of the item to which a lookup may give a reference.
+fn looked_up<'t>(expr: &Expr, term: &'t Term) -> Option<&'t Type> {
+    let (method, receiver) = called(expr, term)?;
+    let is_index = || term.operands().get(1).is_some_and(|(it, _)| it.facts.is_primitive);
+    match (&*method, name_of_type(receiver).as_deref()) {
+        ("get", Some("HashMap" | "BTreeMap")) => arguments_of(receiver).get(1).copied(),
+        ("get", _) if is_index() => element(receiver),
+        ("first" | "last" | "front" | "back", _) => element(receiver),
         _ => None,
     }
 }

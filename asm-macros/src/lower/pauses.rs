@@ -117,7 +117,7 @@ impl Lowering<'_> {
         match application(expr) {
             Some((name, _)) if self.is_only_event(name) => {
                 let message = format!(
-                    "`{name}` is an event, which starts a process of its own; have `on {name}` set a symbol, and wait for that with `until(..)`"
+                    "`{name}` is an event, which starts a process of its own; have `on {name}` set a symbol, and wait for that with `until(..)`, or move its work to a `process` that both await"
                 );
                 self.errors.at(name.span(), message);
                 None
@@ -294,9 +294,10 @@ impl Lowering<'_> {
             self.statements.open_blocks[at].borrowed.extend(borrowed);
         }
         let value = self.value_of_type(value, ty.as_ref());
+        let learnt = self.with_own_type(value.clone()).facts.ty;
         let block = &mut self.statements.open_blocks[at];
         let unit = || value.facts.is_message.then(|| parse_quote!(()));
-        block.found = block.found.take().or(value.facts.ty.as_deref().cloned()).or_else(unit);
+        block.found = block.found.take().or(learnt.as_deref().cloned()).or_else(unit);
         Some(Rule::Yield(block.scope, value))
     }
 }

@@ -68,6 +68,13 @@ impl Lowering<'_> {
             term.facts.ty = type_of(expr, &term).map(Into::into);
             term.facts.is_primitive |= term.facts.ty.as_deref().is_some_and(is_primitive);
         }
+        if let Kind::Arithmetic(syn::BinOp::AddAssign(_) | syn::BinOp::SubAssign(_), sides) =
+            &term.kind
+        {
+            if sides.iter().all(|side| side.facts.is_primitive) {
+                self.learn_type(&sides[0], &sides[1]);
+            }
+        }
         if term.facts.changes
             && term.asks()
             && matches!(term.kind, Kind::Kleene { .. } | Kind::Quorum(_) | Kind::Timing(..))

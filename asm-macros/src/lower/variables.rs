@@ -18,6 +18,7 @@ use crate::model::{
 use crate::std_methods::{self, Fact};
 use crate::syntax::{self, DeclarationKind, EARLIER, ITEMS, Items, VALUE, unwrap};
 use crate::tokens::{generated_at, idents, name_of};
+use crate::types::{borrows, name_of_type};
 
 const LAZY_CHANGE: &str = "a `for` that pauses takes all its items at once, so this change would be made \
     for those that it never reaches; write `while let Some(item) = ..`";
@@ -327,6 +328,19 @@ impl<'a> Lowering<'a> {
                 let types = keys.iter().map(|key| &key.ty);
                 Some(parse_quote!((#(#types),*)))
             }
+        }
+    }
+
+    /// A variable that begins as `0` or `Ok(())` has the type of what it is given later.
+    pub fn learn_type(&mut self, target: &Term, value: &Term) {
+        let (Some(index), Some(ty)) = (self.process_variable(target), &value.facts.ty) else {
+            return;
+        };
+        let may_be_coerced = borrows(ty)
+            || matches!(name_of_type(ty).as_deref(), Some("Box" | "Rc" | "Arc" | "Pin"));
+        let storage = &mut self.program.processes.variables[index].storage;
+        if matches!(storage, Storage::Untyped) && !may_be_coerced {
+            *storage = Storage::Typed((**ty).clone().into());
         }
     }
 

@@ -363,3 +363,44 @@ fn a_public_generic_machine_may_store_a_private_type() {
     assert_eq!(machine.run_with(|_| RelayReply::Fetch(String::new())), Ok(Status::Idle));
     assert_eq!(machine.state().out, [("re", "given".into()), ("relay", String::new())]);
 }
+
+asm! {
+    machine Learns {
+        dynamic stays: std::collections::HashMap<String, (u8, String)> = [("car".into(), (3, "north".into()))].into();
+        dynamic fees: Vec<u64> = vec![5, 7];
+        #[asm(droppable)] external check(fee: u64): Result<u64, String>;
+        timer limit = std::time::Duration::from_secs(1);
+        process main: Result<String, String> {
+            let stay = stays.get("car").cloned().ok_or("unknown")?;
+            let last = fees.last().copied();
+            let first = check(1).await.map_err(|why| why + "!")?;
+            let mut total = 0;
+            let verdict = select {
+                result = async {
+                    let mut result = Ok(0);
+                    for fee in fees {
+                        result = check(fee).await;
+                        total += fee;
+                    }
+                    result
+                } => result,
+                limit => Err("slow".to_string()),
+            };
+            let _ = check(0).await;
+            Ok(format!("{stay:?} {last:?} {first} {total} {verdict:?}"))
+        }
+    }
+}
+
+#[test]
+fn lookups_and_later_assignments_give_variables_their_types() {
+    let mut machine = Machine::new(Learns::new());
+    while machine.run().unwrap() != Status::Halted {
+        for (ticket, query) in crate::take(&mut machine) {
+            if let LearnsQuery::Check(fee) = query {
+                machine.reply(ticket, LearnsReply::Check(Ok(2 * fee))).unwrap();
+            }
+        }
+    }
+    assert_eq!(machine.result().unwrap().as_ref().unwrap(), r#"(3, "north") Some(7) 2 12 Ok(14)"#);
+}
