@@ -7,8 +7,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use asm_runtime::__private::{Link, QueryCode, failure, hosting};
 use asm_runtime::{Delivery, LinkErrorKind, Machine, Parcel, Snapshot, Status, Ticket};
 
-use super::codec::Codec;
-use super::input::{Answer, Encoded, End, News};
+use super::codec::{Codec, Ended};
+use super::input::{Encoded, End, News};
 use super::ledger::{Open, Progress, shortened};
 use super::note::Note;
 use crate::durable::Durable;
@@ -78,7 +78,7 @@ pub trait Live {
     fn advance(&mut self, given: Given<'_>, terms: &Terms<'_>) -> Result<Advanced>;
     /// Gives the snapshot, and the calls that have ended. The snapshot no longer has those, so after an
     /// error the machine must be dropped.
-    fn save(&mut self, codec: &Codec) -> Result<(Encoded, Vec<(u64, Answer)>)>;
+    fn save(&mut self, codec: &Codec) -> Result<(Encoded, Vec<Ended>)>;
     /// Whether `main` has returned a result that it declares.
     fn has_result(&self) -> bool;
     /// How `main` has ended, if it has.
@@ -125,9 +125,9 @@ impl<P: Durable> Live for Restored<P> {
         })
     }
 
-    fn save(&mut self, codec: &Codec) -> Result<(Encoded, Vec<(u64, Answer)>)> {
+    fn save(&mut self, codec: &Codec) -> Result<(Encoded, Vec<Ended>)> {
         without_panic(|| {
-            let results = codec.take_results(&mut self.machine)?;
+            let results = codec.take_results(&mut self.machine);
             Ok((codec.save(&self.machine)?, results))
         })
     }

@@ -45,6 +45,9 @@ pub struct Codec {
     pub upgrades: Vec<Upgrade>,
 }
 
+/// The number of a call that has ended, and its answer if that can be stored.
+pub type Ended = (u64, Result<Answer>);
+
 impl Codec {
     /// Whether a late upgrade has yet to run on it. Whoever adds one resumes the machines.
     pub fn is_late_upgrade_due(&self, encoded: &Encoded) -> bool {
@@ -79,13 +82,10 @@ impl Codec {
     }
 
     /// Takes the calls that have ended out of a machine.
-    pub(super) fn take_results<P: Durable>(
-        &self,
-        machine: &mut Machine<P>,
-    ) -> Result<Vec<(u64, Answer)>> {
-        let pack = |parcel| self.pack_and_keep("the result", Ok(parcel));
-        let results = hosting::take_results(machine).map_err(invalid)?.into_iter();
-        results.map(|(number, result)| Ok((number, result.map(pack).transpose()?))).collect()
+    pub(super) fn take_results<P: Durable>(&self, machine: &mut Machine<P>) -> Vec<Ended> {
+        let pack = |parcel| self.pack_and_keep("the result", parcel);
+        let results = hosting::take_results(machine).into_iter();
+        results.map(|(number, result)| (number, result.map(pack).transpose())).collect()
     }
 
     /// How `main` has ended, if it has.

@@ -183,17 +183,16 @@ impl Ledger {
         self.calls.values().chain(kept).any(|other| other == caller)
     }
 
-    /// Says why a caller who has found no result need not wait for one.
-    pub fn will_answer(&self, caller: &Caller) -> Result<()> {
+    /// Says why a caller who has found no result need not wait for one. `was_owed` says that the
+    /// machine is known to have taken the call.
+    pub fn will_answer(&self, caller: &Caller, was_owed: bool) -> Result<()> {
         self.goes_on()?;
         match caller {
             _ if self.owes(caller) => Ok(()),
-            Caller::Passing(_) | Caller::Link { .. } => {
-                Err(ErrorKind::NotFound.because("the machine that was called is gone"))
-            }
-            Caller::Keyed(_) => Err(ErrorKind::Mismatch.because(
+            Caller::Keyed(_) if !was_owed => Err(ErrorKind::Mismatch.because(
                 "that key has no result: `send_once` has used it, or its machine is gone",
             )),
+            _ => Err(ErrorKind::NotFound.because("the machine that was called is gone")),
         }
     }
 

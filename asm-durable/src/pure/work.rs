@@ -1,5 +1,7 @@
 //! Gives a machine news, and keeps its ledger in step.
 
+use asm_runtime::LinkErrorKind;
+
 use super::advance::{Advanced, Given, Issued, Terms};
 use super::codec::says_unloadable;
 use super::input::{Answer, Arrival, Caller, End, Errand, Input, Letter, News, QueryId};
@@ -289,7 +291,9 @@ impl<'a> Work<'a> {
             }
         }
         if self.saving == Saving::Always {
-            self.take_snapshot(bytes)?;
+            let dropped = self.take_snapshot(bytes)?;
+            advanced.has_skipped |= !dropped.is_empty();
+            advanced.notes.extend(dropped);
         }
         Ok((advanced, letters))
     }
@@ -297,25 +301,46 @@ impl<'a> Work<'a> {
     /// Saves what has been left for the end.
     pub fn save(&mut self) -> Result<()> {
         if self.saving == (Saving::AtTheEnd { is_due: true }) {
-            self.take_snapshot(0)?;
+            let dropped = self.take_snapshot(0)?;
+            self.effects.notes.extend(dropped);
             self.reconcile();
         }
         Ok(())
     }
 
-    fn take_snapshot(&mut self, more_bytes: usize) -> Result<()> {
+    /// A run that skips gives up the results that cannot be stored, and this gives a note for each.
+    fn take_snapshot(&mut self, more_bytes: usize) -> Result<Vec<Note>> {
+        let codec = &self.setting.runner.codec;
         let machine = self.instance.live.as_mut().ok_or_else(Error::stopped)?;
-        let (snapshot, ended) = machine.save(&self.setting.runner.codec)?;
+        let (snapshot, ended) = machine.save(codec)?;
+        let mut size = snapshot.text.len() + self.bytes + more_bytes;
+        let fits = |size| {
+            limits::check_size("the machine with its queries and results", size, MACHINE_BYTES)
+        };
+        fits(size)?;
+        let mut dropped = Vec::new();
+        let mut give_up = |error: Error| {
+            dropped.push(Note::Dropped(format!("a result that cannot be stored: {error}")));
+            if self.skips { Ok(()) } else { Err(error) }
+        };
+        let mut answers = Vec::with_capacity(ended.len());
+        for (number, answer) in ended {
+            let bytes = answer.iter().flatten().map(|it| it.text.len()).sum::<usize>();
+            match fits(size + bytes).and(answer) {
+                Ok(answer) => {
+                    size += bytes;
+                    answers.push((number, answer));
+                }
+                Err(error) => answers.push((number, give_up(error).map(|()| None)?)),
+            }
+        }
         let has_parent = self.instance.record.ledger.parent.is_some();
-        let end_of_main = has_parent.then(|| machine.end_of_main(&self.setting.runner.codec));
-        let end_of_main = end_of_main.transpose()?.flatten();
-        let results: usize = ended.iter().flat_map(|(_, it)| it).map(|it| it.text.len()).sum();
-        let size = snapshot.text.len() + self.bytes + more_bytes + results;
-        limits::check_size("the machine with its queries", size, MACHINE_BYTES)?;
+        let end_of_main = if has_parent { machine.end_of_main(codec) } else { Ok(None) };
+        let no_result = |()| Some(End::Error(LinkErrorKind::Halted));
+        self.end_of_main = end_of_main.or_else(|error| give_up(error).map(no_result))?;
         self.instance.record.replace_snapshot(snapshot);
-        self.ended = ended;
-        self.end_of_main = end_of_main;
-        Ok(())
+        self.ended = answers;
+        Ok(dropped)
     }
 
     /// Answers the calls that have ended, and finds the queries that have lost their use, and the

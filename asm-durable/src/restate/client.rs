@@ -64,7 +64,7 @@ impl Client {
         if let Some((_, answer)) = response.split_once('\n') {
             return parse(answer);
         }
-        parse::<Result<bool>>(&response)??;
+        let mut was_owed = parse::<Result<bool>>(&response)??;
         let mut changes = self.changes(kind, id, Interest::EachState);
         loop {
             let stored = changes.next_record().await?.ok_or_else(Error::not_found)?;
@@ -76,7 +76,8 @@ impl Client {
             {
                 return parse(&answer);
             }
-            ledger.will_answer(caller)?;
+            ledger.will_answer(caller, was_owed)?;
+            was_owed = true;
         }
     }
 

@@ -148,16 +148,19 @@ impl Client {
         caller: &pure::Caller,
     ) -> Result<Answer> {
         let mut waiting = self.0.queue.callers.enter(Name::new(kind, id), caller.clone());
-        let mut must_look = !self.submit(kind, id, event).await?;
+        let mut was_owed = self.submit(kind, id, event).await?;
+        let mut must_look = !was_owed;
         loop {
             if let Ok(answer) = waiting.answer.try_recv() {
                 return Ok(answer);
             }
             if must_look
-                && let Some(answer) = self.stored_answer(kind, id, caller).await.transpose()
+                && let Some(answer) =
+                    self.stored_answer(kind, id, caller, was_owed).await.transpose()
             {
                 return waiting.answer.try_recv().or(answer);
             }
+            was_owed = true;
             let mut end = self.subscribe(kind, id, Interest::End);
             tokio::select! {
                 biased;
@@ -173,6 +176,7 @@ impl Client {
         kind: &Arc<Kind>,
         id: &str,
         caller: &pure::Caller,
+        was_owed: bool,
     ) -> Result<Option<Answer>> {
         let kind = Arc::clone(kind);
         let id = id.to_owned();
@@ -186,7 +190,7 @@ impl Client {
             }
             let record = rows::shown(db, layouts, &kind.name, &id)?.ok_or_else(Error::not_found);
             Ok(record
-                .and_then(|it| Record::read(&id, &it).ledger.will_answer(&caller))
+                .and_then(|it| Record::read(&id, &it).ledger.will_answer(&caller, was_owed))
                 .map(|()| None))
         })
         .await?

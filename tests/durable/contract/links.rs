@@ -22,6 +22,7 @@ asm! {
             Route::call(id, NodeEvent::note(text)).or_start(Node::new());
         link told(id: String, text: String): Linked<()> = Route::send::<Node>(id, NodeEvent::Note(text));
         link posted(id: String, n: u32) = Route::send::<Node>(id, NodeEvent::Note(n.to_string()));
+        link weighed(id: String, n: u32, bytes: usize) = Route::send::<Node>(id, NodeEvent::Weigh(n, "x".repeat(bytes)));
         link large(id: String): Linked<()> = Route::send::<Node>(id, NodeEvent::Note("x".repeat(2 << 20)));
         link gated(id: String): Linked<()> = Route::call(id, NodeEvent::gate());
         link divided(id: String): Linked<u32> = Route::call(id, NodeEvent::divide());
@@ -31,6 +32,7 @@ asm! {
         timer limit = Duration::from_millis(100);
 
         on note(text: String): usize { notes.push(text); notes.len() }
+        on weigh(n: u32, load: String) { notes.push(format!("{n} of {}", load.len())); }
         on gate: () { waiting += 1; until(is_open).await; }
         on open { is_open := true; }
         on divide: u32 { 60 / divisor }
@@ -41,6 +43,7 @@ asm! {
         on tell(id: String, text: String): Linked<()> { told(id, text).await }
         on tell_much(id: String): Linked<()> { large(id).await }
         on post(id: String, first: u32, count: u32) { for n in first..first + count { issue posted(id.clone(), n); } }
+        on ship(id: String, n: u32, bytes: usize) { issue weighed(id, n, bytes); }
         on post_and_close(id: String) { issue posted(id, 7); halt := true; }
         on wait_at(id: String): Linked<()> { gated(id).await }
         on race(id: String): bool {
@@ -234,17 +237,23 @@ on_both! {
 
     async fn links_wait_in_order_for_a_target_that_is_set_aside(site) {
         let (_host, nodes) = open(&site, &["a", "b"]).await;
+        // These are more than a caller could leave there.
+        let loads = [1, 900_000, 900_000, 2, 900_000, 900_000, 900_000, 900_000, 3];
         let divide = || nodes.call_once("a", "k", NodeEvent::ask_to_divide("b".into()));
         let mend = async {
             until_status(&nodes, "b", Status::SetAside).await;
-            // These are more than a caller could leave there.
-            nodes.send("a", NodeEvent::Post("b".into(), 0, 1100)).await.unwrap();
-            eventually(async || nodes.summary("b").await.unwrap().kept_inputs == 1100).await;
-            assert_eq!(nodes.summary("a").await.unwrap().links.len(), 1101);
-            nodes.resume_with("b", |node| node.divisor = 5).await.unwrap();
+            for (n, bytes) in (0..).zip(loads) {
+                nodes.send("a", NodeEvent::Ship("b".into(), n, bytes)).await.unwrap();
+            }
+            eventually(async || nodes.summary("b").await.unwrap().kept_inputs == loads.len()).await;
+            assert_eq!(nodes.summary("a").await.unwrap().links.len(), loads.len() + 1);
+            // On Restate it stays aside until it has fetched the links that did not fit its record.
+            let resumed = nodes.resume_with("b", |node| node.divisor = 5).await;
+            assert!(resumed.as_ref().err().is_none_or(|it| it.kind() == ErrorKind::SetAside), "{resumed:?}");
         };
         assert_eq!(tokio::join!(divide(), mend).0, Ok(Ok(12)));
-        assert_eq!(notes_of(&nodes, "b", 1100).await, (0..1100).map(|n| n.to_string()).collect::<Vec<_>>());
+        let expected: Vec<_> = (0..).zip(loads).map(|(n, bytes)| format!("{n} of {bytes}")).collect();
+        assert_eq!(notes_of(&nodes, "b", loads.len()).await, expected);
     }
 
     async fn a_process_that_is_given_up_gives_its_link_no_result(site) {

@@ -34,6 +34,7 @@ asm! {
         on open { is_open := true; }
         on share(among: u64): u64 { cents / among }
         on pad(bytes: usize): String { "x".repeat(bytes) }
+        on pad_later(bytes: usize): String { waiting += 1; until(is_open).await; "x".repeat(bytes) }
         on time: [SystemTime; 3] { let first = now.await; let second = now.await; nap.await; [first, second, now.await] }
         on close: u64 { halt := true; cents }
     }
@@ -181,6 +182,33 @@ on_both! {
         assert!(padded().await.unwrap_err().to_string().contains("the result has"));
         purses.resume_skipping("a").await.unwrap();
         assert_eq!(refusal(padded().await), ErrorKind::NoResult);
+    }
+
+    async fn a_skip_gives_up_a_result_that_is_too_large_and_not_the_event_that_woke_it(site) {
+        let (_host, purses) = site.host::<Purse>(Fees).await;
+        let pad = |key, bytes| purses.call_once("a", key, PurseEvent::pad_later(bytes));
+        purses.start("a", Purse::new()).await.unwrap();
+        let open = async {
+            until_waiting(&purses, 2).await;
+            purses.send("a", PurseEvent::Open).await.unwrap();
+        };
+        let (large, small, ()) = tokio::join!(pad("large", 2 << 20), pad("small", 2), open);
+        assert_eq!([refusal(large), refusal(small)], [ErrorKind::SetAside; 2]);
+        purses.resume_skipping("a").await.unwrap();
+        assert_eq!(refusal(pad("large", 0).await), ErrorKind::NoResult);
+        assert_eq!(pad("small", 0).await.unwrap(), "xx");
+        assert!(purses.read("a").await.unwrap().is_open);
+    }
+
+    async fn a_call_whose_machine_is_replaced_finds_it_gone(site) {
+        let (_host, purses) = site.host::<Purse>(Fees).await;
+        let replace = async {
+            eventually(async || purses.read("a").await.is_ok_and(|purse| purse.waiting == 1)).await;
+            purses.abandon("a").await.unwrap();
+            purses.start("a", Purse::new()).await.unwrap();
+        };
+        let call = purses.or_start(Purse::new()).call_once("a", "k", PurseEvent::queue("Ada".into()));
+        assert_eq!(refusal(tokio::join!(call, replace).0), ErrorKind::NotFound);
     }
 
     async fn or_start_leaves_a_machine_that_is_there(site) {

@@ -24,14 +24,12 @@ pub fn call<P: Persist>(machine: &mut Machine<P>, event: &Parcel) -> Outcome<Opt
 }
 
 /// Takes out the calls that have ended, each with its result if it has one.
-pub fn take_results<P: Persist>(machine: &mut Machine<P>) -> Outcome<Vec<(u64, Option<Parcel>)>> {
+pub fn take_results<P: Persist>(machine: &mut Machine<P>) -> Vec<(u64, Option<Outcome<Parcel>>)> {
     let ended = machine.calls().map(|calls| calls.results()).unwrap_or_default();
-    let parcels = ended
-        .into_iter()
-        .map(|(number, end)| Ok((number, end.map(Parcel::of_frame::<P>).transpose()?)));
-    let parcels = parcels.collect::<Outcome<Vec<_>>>()?;
+    let parcels = ended.into_iter().map(|(number, end)| (number, end.map(Parcel::of_frame::<P>)));
+    let parcels: Vec<_> = parcels.collect();
     parcels.iter().for_each(|(number, _)| machine.forget_call(*number));
-    Ok(parcels)
+    parcels
 }
 
 /// Whether `main` has returned a result that it declares.
