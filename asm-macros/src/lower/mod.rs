@@ -115,6 +115,8 @@ impl Lowering<'_> {
                 main.is_started = true;
                 self.program.processes.main = Some(id);
             }
+            // A declaration that does not parse may be `main`, or an `on`.
+            _ if self.declarations.iter().any(|it| matches!(it.kind, DeclarationKind::Broken)) => {}
             Some((Meaning::Broken, _)) => {}
             _ if self.program.processes.events().next().is_some() => {}
             _ if self.program.processes.exist() => self.errors.at(

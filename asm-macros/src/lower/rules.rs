@@ -384,6 +384,15 @@ impl Lowering<'_> {
                 "write `until(..).await;`".into()
             }
             Resolved::Declared(Meaning::Broken) => return None,
+            Resolved::Declared(_) | Resolved::Binding(_)
+                if self
+                    .inside
+                    .is_some_and(|it| self.program.processes.list[it.process].result.is_none()) =>
+            {
+                format!(
+                    "`{name}` is a term, not a rule; an update is written `{name} := term;`, and to return it, declare a result with `: Type` before the body"
+                )
+            }
             Resolved::Declared(_) | Resolved::Binding(_) => {
                 format!("`{name}` is a term, not a rule; an update is written `{name} := term;`")
             }

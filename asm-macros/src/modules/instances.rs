@@ -106,14 +106,19 @@ impl<'a> Declarer<'a, '_> {
             _ => format_ident!("{prefix}{}", name_of(written), span = written.span()),
         };
         let key = (declared.namespace(), name_of(&name));
+        let own = Name { in_machine: name.clone(), is_shared: false };
+        let is_term = declared.namespace() == Namespace::Terms;
         if let Some(earlier) = self.taken.get(&key).cloned() {
             self.report_twice(&name, &earlier);
+            // Its uses then cause no further errors.
+            if is_term {
+                names.entry(name_of(written)).or_insert(own);
+            }
             return Part::Nothing;
         }
         self.taken.insert(key, self.open.clone());
-        if declared.namespace() == Namespace::Terms {
+        if is_term {
             self.declared.insert(name_of(&name), declared.sort());
-            let own = Name { in_machine: name.clone(), is_shared: false };
             self.make_visible(names, name_of(written), own, written.span());
         }
         Part::Named(name)

@@ -131,6 +131,12 @@ fn declaration(
         "process" | "on" => {
             let has_result = input.peek(Token![:]) || input.peek(Token![->]);
             let result = has_result.then(|| typed(input)).transpose()?;
+            if let Some(opaque @ syn::Type::ImplTrait(_)) = &result {
+                return Err(syn::Error::new_spanned(
+                    opaque,
+                    "a result is stored, so its type needs a name",
+                ));
+            }
             let content;
             braced!(content in input);
             let tokens = mark_selects(content.parse()?);

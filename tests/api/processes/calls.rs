@@ -163,7 +163,7 @@ fn an_untaken_result_follows_an_upgrade_or_is_refused() {
         serde_json::from_str(&serde_json::to_string(&claims).unwrap()).unwrap();
     let saved: Snapshot = serde_json::from_str(&serde_json::to_string(&machine).unwrap()).unwrap();
     let refusal = saved.clone().restore::<edited::Bank>().unwrap_err().to_string();
-    assert!(refusal.contains("the answer of share"), "{refusal}");
+    assert!(refusal.contains(r#"`Snapshot::remove("share.(result)")`"#), "{refusal}");
 
     let mut renamed = saved.clone();
     renamed.rename("share", "split");

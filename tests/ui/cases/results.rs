@@ -30,3 +30,18 @@ fn main() {
     let _ = machine.call(UsesEvent::ring());
     let _ = machine.result();
 }
+
+asm! {
+    machine Arrow {
+        on get() -> u8 { 1 }
+        on any: impl Clone { 1 }
+    }
+}
+
+asm! {
+    machine Forgets {
+        dynamic count: u8 = 0;
+        on get { count }
+        on twice: u8 { get().await * 2 }
+    }
+}

@@ -134,7 +134,11 @@ fn place<P: Persist>(saved: &saved::Point) -> Outcome<Place> {
         return saved.signature.parse().map(Place::Part).map_err(|_| malformed());
     }
     match find::<P>(saved) {
-        Err(error) if saved.stage == stage_name(Stage::Result) => Ok(Place::Missing(error)),
+        Err(error) if saved.stage == stage_name(Stage::Result) => {
+            let name = saved.variables.first().map_or("", |variable| &variable.name);
+            let why = format_args!("{error}; `Snapshot::remove({name:?})` drops that result");
+            Ok(Place::Missing(error.kind().because(why)))
+        }
         found => found.map(Place::Found),
     }
 }
