@@ -2,12 +2,11 @@
 
 use alloc::format;
 use alloc::string::String;
-use alloc::vec::Vec;
+use core::fmt::Debug;
 
 use super::Explorer;
 use super::environment::Sending;
 use crate::api::ticket::{Delivery, Ticket};
-use crate::contract::choice::Pick;
 use crate::contract::code::Code;
 use crate::contract::observer::Observer;
 use crate::contract::program::Program;
@@ -15,35 +14,26 @@ use crate::machine::Machine;
 
 /// Replies with no `Step` between them are simultaneous, and a late reply can come between any two
 /// moves. An edit and an event are indices into the environment's lists.
-pub enum Action<'e, P: Program> {
+#[derive(Clone, Copy)]
+pub enum Action<Reply> {
     Step,
-    Reply(Ticket, &'e P::Reply),
+    Reply(Ticket, Reply),
     Lose(Ticket),
     Edit(usize),
     Send(usize),
 }
 
-impl<P: Program> Clone for Action<'_, P> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
+pub type ActionOf<'e, P> = Action<&'e <P as Program>::Reply>;
 
-impl<P: Program> Copy for Action<'_, P> {}
-
-/// An action, with all the choices of its step so far.
-pub struct Move<'e, P: Program> {
-    pub action: Action<'e, P>,
-    pub picks: Vec<Pick>,
-}
-
-impl<P: Program> Action<'_, P> {
-    pub fn is_step(self) -> bool {
+impl<Reply> Action<Reply> {
+    pub fn is_step(&self) -> bool {
         matches!(self, Self::Step)
     }
+}
 
+impl<Reply: Clone + Debug> Action<&Reply> {
     /// Makes a move of the environment, and says whether it gives the machine a reason to step.
-    pub fn perform<O: Observer<P>>(
+    pub fn perform<P: Program<Reply = Reply>, O: Observer<P>>(
         self,
         machine: &mut Machine<P, O>,
         explorer: &Explorer<P>,
@@ -73,7 +63,7 @@ impl<P: Program> Action<'_, P> {
     }
 
     /// Puts the move into words, before it is made.
-    pub fn describe<O: Observer<P>>(
+    pub fn describe<P: Program<Reply = Reply>, O: Observer<P>>(
         self,
         machine: &Machine<P, O>,
         explorer: &Explorer<P>,

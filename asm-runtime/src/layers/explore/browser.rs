@@ -14,6 +14,7 @@ use super::checks::Checks;
 use super::mover::Mover;
 use super::node::Node;
 use super::properties::When;
+use super::space::Space;
 use super::{Explorer, Situation};
 use crate::contract::code::Code;
 use crate::contract::program::Program;
@@ -44,7 +45,7 @@ impl<P: Program + Clone + Debug> Browser<P> {
     fn links(&self, Page { node, depth, .. }: &Page<P>) -> (Vec<Link<P>>, bool) {
         let explorer = &self.0;
         let checks = Checks::new(explorer);
-        let is_followed = checks.is_inside(node) && node.bound(*depth, explorer).is_none();
+        let is_followed = checks.is_inside(node) && explorer.bound(node, *depth).is_none();
         let mut links = Vec::new();
         let outcome = Mover::new(explorer, node).each_move(node, |next| {
             let is_wrong = checks.step(&next).is_err();

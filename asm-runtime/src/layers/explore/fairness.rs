@@ -1,19 +1,15 @@
-//! The duties that a machine's situation owes, and those that each of its moves meets.
+//! The duties that a situation owes, and those that each of its moves meets.
 
 use alloc::vec::Vec;
-use core::fmt::Debug;
 
-use super::Explorer;
 use super::mover::Successor;
-use super::node::Node;
+use super::space::Space;
 use super::temporal::duties::{Duty, KnownSets, SetId, SharedSets};
 use crate::api::ticket::Ticket;
-use crate::contract::code::Code;
-use crate::contract::program::Program;
 
 /// One thread's account of the situation whose moves it is making.
-pub struct Fairness<'e, P: Program + 'static> {
-    explorer: &'e Explorer<P>,
+pub struct Fairness<'e, S: Space> {
+    space: S,
     shared: &'e SharedSets,
     known: KnownSets,
     /// Without `eventually` or `leads_to`, nothing is owed.
@@ -26,13 +22,13 @@ pub struct Fairness<'e, P: Program + 'static> {
     met: Vec<Duty>,
 }
 
-impl<'e, P: Program + Clone + Debug> Fairness<'e, P> {
-    pub fn new(explorer: &'e Explorer<P>, shared: &'e SharedSets) -> Self {
+impl<'e, S: Space> Fairness<'e, S> {
+    pub fn new(space: S, shared: &'e SharedSets) -> Self {
         Self {
-            explorer,
+            space,
             shared,
             known: KnownSets::default(),
-            is_needed: explorer.properties.needs_fairness(),
+            is_needed: space.properties().needs_fairness(),
             due: Vec::new(),
             left: Vec::new(),
             owed: Vec::new(),
@@ -40,24 +36,23 @@ impl<'e, P: Program + Clone + Debug> Fairness<'e, P> {
         }
     }
 
-    pub fn begin(&mut self, node: &Node<P>) {
+    pub fn begin(&mut self, node: &S::Node) {
         self.owed.clear();
-        self.owed.extend((self.is_needed && node.can_step).then_some(Duty::Step));
-        if P::Code::ASKS && self.is_needed {
-            let explorer = self.explorer;
-            let is_due = |query: &P::Query| {
-                !explorer.environment.may_lose(query) && !explorer.replies(query).is_empty()
-            };
-            explorer.fingerprints.of_outstanding(&node.machine, is_due, &mut self.due);
+        if !self.is_needed {
+            return;
+        }
+        self.owed.extend(S::steps(node).filter_map(S::stepper).map(Duty::Step));
+        if S::ASKS {
+            self.space.list_due(node, &mut self.due);
             self.owed.extend(self.due.iter().map(|(_, query)| Duty::Reply(*query)));
         }
     }
 
     #[inline]
-    pub fn met_by(&mut self, next: &Successor<'_, '_, P>) -> SetId {
+    pub fn met_by(&mut self, next: &Successor<'_, S>) -> SetId {
         self.met.clear();
         if self.is_needed {
-            self.met.extend(next.action.is_step().then_some(Duty::Step));
+            self.met.extend(S::stepper(next.action).map(Duty::Step));
             self.meet_replies(next.after);
             self.meet_demands(next);
         }
@@ -67,9 +62,9 @@ impl<'e, P: Program + Clone + Debug> Fairness<'e, P> {
     /// A query that loses its race is due no more, even if an equal one at once takes its place.
     /// Nor is one that goes on under another fingerprint, which happens only a few times to each.
     #[inline]
-    fn meet_replies(&mut self, after: &Node<P>) {
-        if P::Code::ASKS && !self.due.is_empty() {
-            self.explorer.fingerprints.of_outstanding(&after.machine, |_| true, &mut self.left);
+    fn meet_replies(&mut self, after: &S::Node) {
+        if S::ASKS && !self.due.is_empty() {
+            self.space.list_open(after, &mut self.left);
             let gone = self.due.iter().filter(|query| !self.left.contains(query));
             self.met.extend(gone.map(|(_, query)| Duty::Reply(*query)));
             self.met.sort_unstable();
@@ -79,18 +74,17 @@ impl<'e, P: Program + Clone + Debug> Fairness<'e, P> {
 
     /// A situation owes a demand of the user's if one of its moves meets it.
     #[inline]
-    fn meet_demands(&mut self, next: &Successor<'_, '_, P>) {
-        if !next.after.differs_from(next.before) {
+    fn meet_demands(&mut self, next: &Successor<'_, S>) {
+        if !S::differ(next.after, next.before) {
             return;
         }
-        let properties = &self.explorer.properties;
-        let step = next.step();
+        let properties = self.space.properties();
         let start = self.met.len();
         for (index, is_such) in properties.weakly_fair.iter().enumerate() {
-            self.met.extend(is_such(&step).then_some(Duty::Weak(index)));
+            self.met.extend(self.space.holds_of(is_such, next).then_some(Duty::Weak(index)));
         }
         for (index, is_such) in properties.strongly_fair.iter().enumerate() {
-            self.met.extend(is_such(&step).then_some(Duty::Strong(index)));
+            self.met.extend(self.space.holds_of(is_such, next).then_some(Duty::Strong(index)));
         }
         self.owed.extend(&self.met[start..]);
     }

@@ -3,11 +3,13 @@
 //! *Needs the feature `explore`.*
 
 mod action;
+mod alone;
 mod browser;
 mod checks;
 mod environment;
 mod fairness;
 mod fingerprint;
+mod limits;
 mod mover;
 mod node;
 mod numbering;
@@ -19,7 +21,9 @@ mod search;
 mod shelf;
 mod simulation;
 mod situation;
+mod space;
 mod story;
+mod teller;
 mod temporal;
 
 use alloc::boxed::Box;
@@ -33,9 +37,11 @@ use crate::contract::call::Call;
 use crate::contract::process::Reactive;
 use crate::contract::program::Program;
 use crate::machine::Machine;
+use alone::{Condition, StepCondition};
 use environment::{Edit, Environment, Sending};
 use fingerprint::Fingerprints;
-use properties::Properties;
+use limits::{Limits, limit_methods};
+use properties::{Properties, property_methods};
 
 /// A machine, the replies that its queries may get, and what should hold.
 ///
@@ -77,14 +83,9 @@ pub struct Explorer<P: Program + 'static> {
     starts: Vec<Machine<P>>,
     environment: Environment<P>,
     fingerprints: Fingerprints<P>,
-    properties: Properties<P>,
+    properties: Properties<Condition<P>, StepCondition<P>>,
     watched: Vec<P::Query>,
-    may_rest: bool,
-    max_depth: usize,
-    max_states: usize,
-    max_outstanding: usize,
-    threads: usize,
-    on_progress: Box<dyn Fn(&Progress) + Send + Sync>,
+    limits: Limits,
 }
 
 impl<P: Program> Explorer<P> {
@@ -110,12 +111,7 @@ impl<P: Program> Explorer<P> {
             fingerprints: Fingerprints::new(),
             properties: Properties::new(),
             watched: Vec::new(),
-            may_rest: false,
-            max_depth: 10_000,
-            max_states: 2_000_000,
-            max_outstanding: 32,
-            threads: 1,
-            on_progress: Box::new(|progress| std::eprintln!("exploring `{}`: {progress}", P::NAME)),
+            limits: Limits::new(alloc::format!("`{}`", P::NAME)),
         }
     }
 
@@ -167,39 +163,17 @@ impl<P: Program> Explorer<P> {
         self
     }
 
-    /// A machine that comes to rest without halting has reached an end, and is not stuck.
-    pub fn may_rest(self) -> Self {
-        Self { may_rest: true, ..self }
-    }
-
-    /// Follows no run beyond this many replies, edits and calls of `step`. The default is 10,000.
-    pub fn max_depth(self, max_depth: usize) -> Self {
-        Self { max_depth, ..self }
-    }
-
-    /// Stops after this many situations, even in the middle of a step's choices. The default is 2,000,000.
-    pub fn max_states(self, max_states: usize) -> Self {
-        Self { max_states: max_states.max(1), ..self }
-    }
-
-    /// Follows no run that has more outstanding queries than this. The default is 32.
-    pub fn max_outstanding(self, max_outstanding: usize) -> Self {
-        Self { max_outstanding, ..self }
-    }
-
-    /// Searches on every core.
-    pub fn all_cores(self) -> Self {
-        Self { threads: std::thread::available_parallelism().map_or(1, usize::from), ..self }
-    }
-
-    /// Calls `report` every second of a long search, which otherwise prints to standard error.
-    pub fn on_progress(self, report: impl Fn(&Progress) + Send + Sync + 'static) -> Self {
-        Self { on_progress: Box::new(report), ..self }
-    }
+    property_methods!(Situation<'_, P>, Step<'_, P>);
+    limit_methods!();
 
     #[inline]
     fn replies(&self, query: &P::Query) -> &[P::Reply] {
         self.environment.replies(query, self.fingerprints.of_query(query))
+    }
+
+    /// Whether the query gets a reply in every fair run.
+    fn is_due(&self, query: &P::Query) -> bool {
+        !self.environment.may_lose(query) && !self.replies(query).is_empty()
     }
 }
 

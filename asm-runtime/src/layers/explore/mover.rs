@@ -3,16 +3,11 @@
 use alloc::borrow::ToOwned;
 use alloc::boxed::Box;
 use alloc::vec::Vec;
-use core::fmt::Debug;
 use core::ops::ControlFlow;
 
-use super::action::{Action, Move};
-use super::node::Node;
-use super::situation::{Choices, Step};
-use super::{Bound, Explorer};
+use super::Bound;
+use super::space::{Move, Outcome, Space};
 use crate::contract::choice::Pick;
-use crate::contract::code::Code;
-use crate::contract::program::Program;
 
 /// The combinations of one step's choices that are tried even if `max_states` is lower, since many
 /// may lead to one situation.
@@ -23,57 +18,50 @@ const REPEATS: usize = 32;
 pub const IMPURE: &str = "one step has given two results, so a term is not pure. If it chooses from \
     a hash table, derive `Debug` for the items";
 
-pub struct Mover<'e, P: Program + 'static> {
-    explorer: &'e Explorer<P>,
-    actions: Vec<Action<'e, P>>,
+pub struct Mover<S: Space> {
+    space: S,
+    actions: Vec<S::Action>,
     picks: Vec<Pick>,
-    choices: Choices<P>,
+    choices: S::Choices,
     /// Most successors turn out to be known, and the next one then reuses their buffers.
-    next: Box<Node<P>>,
-    current: Current<'e, P>,
+    next: Box<S::Node>,
+    current: Current<S::Action>,
 }
 
 /// How far a move has come, for when it panics.
-enum Current<'e, P: Program> {
+enum Current<A> {
     None,
-    Making(Action<'e, P>),
-    Made(Action<'e, P>),
+    Making(A),
+    Made(A),
 }
 
 /// A move that has been made.
-pub struct Successor<'a, 'e, P: Program + 'static> {
-    pub before: &'a Node<P>,
-    pub action: Action<'e, P>,
+pub struct Successor<'a, S: Space> {
+    pub before: &'a S::Node,
+    pub action: S::Action,
     /// Whoever wants to keep it puts another node in its place. That is not allowed if it equals
     /// `before`, since the next move may then be made on it as it is.
-    pub after: &'a mut Box<Node<P>>,
+    pub after: &'a mut Box<S::Node>,
     /// Whether it is a choice that does nothing.
     pub is_idle: bool,
-    picks: &'a [Pick],
-    choices: &'a Choices<P>,
-    explorer: &'e Explorer<P>,
+    pub picks: &'a [Pick],
+    pub choices: &'a S::Choices,
 }
 
-impl<'e, P: Program> Successor<'_, 'e, P> {
-    #[inline]
-    pub fn step(&self) -> Step<'_, P> {
-        let nodes = [self.before, self.after];
-        Step::new(self.explorer, nodes, self.action, self.picks, self.choices)
-    }
-
-    pub fn to_move(&self) -> Move<'e, P> {
+impl<S: Space> Successor<'_, S> {
+    pub fn to_move(&self) -> Move<S::Action> {
         Move { action: self.action, picks: self.picks.to_vec() }
     }
 }
 
-impl<'e, P: Program + Clone + Debug> Mover<'e, P> {
+impl<S: Space> Mover<S> {
     /// Any node will do, as room for the successors.
-    pub fn new(explorer: &'e Explorer<P>, node: &Node<P>) -> Self {
+    pub fn new(space: S, node: &S::Node) -> Self {
         Self {
-            explorer,
+            space,
             actions: Vec::new(),
             picks: Vec::new(),
-            choices: Choices::new(),
+            choices: S::Choices::default(),
             next: Box::new(node.clone()),
             current: Current::None,
         }
@@ -83,14 +71,16 @@ impl<'e, P: Program + Clone + Debug> Mover<'e, P> {
     #[inline]
     pub fn each_move<B>(
         &mut self,
-        node: &Node<P>,
-        mut show: impl FnMut(Successor<'_, 'e, P>) -> ControlFlow<B>,
+        node: &S::Node,
+        mut show: impl FnMut(Successor<'_, S>) -> ControlFlow<B>,
     ) -> ControlFlow<B, Option<Bound>> {
-        node.list_actions(self.explorer, &mut self.actions);
+        self.space.list_actions(node, &mut self.actions);
         let mut bound = None;
         for index in 0..self.actions.len() {
             match self.actions[index] {
-                Action::Step => bound = self.each_step(node, &mut show)?,
+                step if S::is_step(step) => {
+                    bound = bound.or(self.each_step(node, step, &mut show)?)
+                }
                 action => self.one_move(node, action, 0, &mut show)?,
             }
         }
@@ -99,33 +89,34 @@ impl<'e, P: Program + Clone + Debug> Mover<'e, P> {
 
     /// Steps with each combination of choices.
     #[inline]
-    pub fn each_step<B>(
+    fn each_step<B>(
         &mut self,
-        node: &Node<P>,
-        mut show: impl FnMut(Successor<'_, 'e, P>) -> ControlFlow<B>,
+        node: &S::Node,
+        step: S::Action,
+        mut show: impl FnMut(Successor<'_, S>) -> ControlFlow<B>,
     ) -> ControlFlow<B, Option<Bound>> {
-        node.machine.picks().clone_into(&mut self.picks);
+        S::picks(node, step).clone_into(&mut self.picks);
         let fixed = self.picks.len();
         let mut bound = None;
         let mut is_unchanged = false;
-        for _ in 0..self.explorer.max_states.max(MIN_COMBINATIONS) {
+        for _ in 0..self.space.limits().max_states.max(MIN_COMBINATIONS) {
             if !is_unchanged {
-                Node::clone_from(&mut self.next, node);
+                S::Node::clone_from(&mut self.next, node);
             }
-            self.current = Current::Making(Action::Step);
-            let outcome = self.next.machine.step_with(&mut self.picks);
-            self.current = Current::Made(Action::Step);
-            let (is_unsteady, is_too_deep) = self.next.machine.take_doubts();
-            let is_idle = self.next.end_step(outcome, self.explorer);
-            is_unchanged = is_idle && !P::Code::RUNS_PROCESSES;
+            self.current = Current::Making(step);
+            let Outcome { status, is_unsteady, is_too_deep } =
+                S::begin_step(&mut self.next, step, &mut self.picks, None);
+            self.current = Current::Made(step);
+            let is_idle = self.space.end_step(&mut self.next, step, status);
+            is_unchanged = is_idle && S::IDLING_KEEPS_NODE;
             if is_too_deep {
                 bound = Some(Bound::Depth);
                 self.current = Current::None;
             } else {
                 if is_unsteady {
-                    self.repeat_step(node);
+                    self.repeat_step(node, step);
                 }
-                self.show(node, Action::Step, is_idle, &mut show)?;
+                self.show(node, step, is_idle, &mut show)?;
             }
             if !next_combination(&mut self.picks, fixed) {
                 return ControlFlow::Continue(bound);
@@ -137,21 +128,21 @@ impl<'e, P: Program + Clone + Debug> Mover<'e, P> {
     /// Makes one move. If it is a step, its choices are drawn from the seed.
     pub fn one_move<T>(
         &mut self,
-        node: &Node<P>,
-        action: Action<'e, P>,
+        node: &S::Node,
+        action: S::Action,
         seed: u64,
-        show: impl FnOnce(Successor<'_, 'e, P>) -> T,
+        show: impl FnOnce(Successor<'_, S>) -> T,
     ) -> T {
-        Node::clone_from(&mut self.next, node);
-        node.machine.picks().clone_into(&mut self.picks);
+        S::Node::clone_from(&mut self.next, node);
+        S::picks(node, action).clone_into(&mut self.picks);
         self.current = Current::Making(action);
         let mut is_idle = false;
-        if action.is_step() {
-            let outcome = self.next.machine.step_at_random(&mut self.picks, seed);
+        if S::is_step(action) {
+            let outcome = S::begin_step(&mut self.next, action, &mut self.picks, Some(seed));
             self.current = Current::Made(action);
-            is_idle = self.next.end_step(outcome, self.explorer);
+            is_idle = self.space.end_step(&mut self.next, action, outcome.status);
         } else {
-            self.next.undergo(action, self.explorer);
+            self.space.undergo(&mut self.next, action);
         }
         self.show(node, action, is_idle, show)
     }
@@ -159,55 +150,52 @@ impl<'e, P: Program + Clone + Debug> Mover<'e, P> {
     #[inline(always)]
     fn show<T>(
         &mut self,
-        before: &Node<P>,
-        action: Action<'e, P>,
+        before: &S::Node,
+        action: S::Action,
         is_idle: bool,
-        show: impl FnOnce(Successor<'_, 'e, P>) -> T,
+        show: impl FnOnce(Successor<'_, S>) -> T,
     ) -> T {
-        self.choices.forget();
-        let Self { explorer, picks, choices, next, .. } = self;
-        let shown =
-            show(Successor { before, action, after: next, is_idle, picks, choices, explorer });
+        S::forget(&mut self.choices);
+        let Self { picks, choices, next, .. } = self;
+        let shown = show(Successor { before, action, after: next, is_idle, picks, choices });
         self.current = Current::None;
         shown
     }
 
     /// If the order of the candidates varied, some of them might never be taken.
     #[cold]
-    fn repeat_step(&self, node: &Node<P>) {
+    fn repeat_step(&self, node: &S::Node, step: S::Action) {
         for _ in 0..REPEATS {
             let mut again = node.clone();
-            let outcome = again.machine.step_with(&mut self.picks.clone());
-            again.end_step(outcome, self.explorer);
-            assert!(again.fingerprint == self.next.fingerprint, "{IMPURE}");
+            let outcome = S::begin_step(&mut again, step, &mut self.picks.clone(), None);
+            self.space.end_step(&mut again, step, outcome.status);
+            assert!(S::fingerprint(&again) == S::fingerprint(&self.next), "{IMPURE}");
         }
     }
 
-    /// Whether the machine chooses and is between steps, and no choice would move it.
-    pub fn is_idle(&mut self, node: &Node<P>) -> bool {
-        if !P::Code::CHOOSES || node.machine.is_in_step() {
-            return false;
-        }
-        if !P::Code::FLAGS.chooses_in_sequence && !P::Code::RUNS_PROCESSES {
-            // Even a step that does nothing else checks the invariants.
-            return !node.machine.can_move()
-                && P::Code::check_invariants(node.machine.state()).is_ok();
-        }
-        let is_idle = |next: Successor<'_, 'e, P>| match next.is_idle {
+    /// Whether the action is a step of a machine that chooses and is between steps, and no choice
+    /// would move that machine.
+    pub fn is_idle(&mut self, node: &S::Node, action: S::Action) -> bool {
+        let is_idle = |next: Successor<'_, S>| match next.is_idle {
             true => ControlFlow::Continue(()),
             false => ControlFlow::Break(()),
         };
-        self.each_step(node, is_idle) == ControlFlow::Continue(None)
+        S::is_step(action)
+            && S::is_plainly_idle(node, action).unwrap_or_else(|| {
+                self.each_step(node, action, is_idle) == ControlFlow::Continue(None)
+            })
     }
 
     /// The move that a panic has cut short, with the choices that it had made.
-    pub fn interrupted(&self) -> Option<Move<'e, P>> {
+    pub fn interrupted(&self) -> Option<Move<S::Action>> {
         match self.current {
-            Current::None => None,
-            Current::Making(action) => {
-                Some(Move { action, picks: self.next.machine.picks().to_vec() })
+            Current::Making(action) if S::is_step(action) => {
+                Some(Move { action, picks: S::picks(&self.next, action).to_vec() })
             }
-            Current::Made(action) => Some(Move { action, picks: self.picks.clone() }),
+            Current::Making(action) | Current::Made(action) => {
+                Some(Move { action, picks: self.picks.clone() })
+            }
+            Current::None => None,
         }
     }
 }

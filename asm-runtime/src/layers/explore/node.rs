@@ -3,10 +3,12 @@
 use alloc::vec::Vec;
 use core::fmt::Debug;
 
-use super::action::Action;
-use super::{Bound, Explorer};
+use super::Explorer;
+use super::action::{Action, ActionOf};
+use super::space::Outcome;
 use crate::api::failure::Failure;
 use crate::api::status::Status;
+use crate::contract::choice::Pick;
 use crate::contract::code::Code;
 use crate::contract::program::Program;
 use crate::contract::query_code::QueryCode;
@@ -41,7 +43,7 @@ impl<P: Program + Clone + Debug> Node<P> {
 
     /// Puts what can happen next into `actions`.
     #[inline]
-    pub fn list_actions<'e>(&self, explorer: &'e Explorer<P>, actions: &mut Vec<Action<'e, P>>) {
+    pub fn list_actions<'e>(&self, explorer: &'e Explorer<P>, actions: &mut Vec<ActionOf<'e, P>>) {
         actions.clear();
         actions.extend(self.can_step.then_some(Action::Step));
         for (ticket, query) in self.machine.outstanding() {
@@ -72,40 +74,74 @@ impl<P: Program + Clone + Debug> Node<P> {
             .filter(|index| self.edited & events[*index].mark == 0 && !self.machine.is_over())
     }
 
-    /// The bound that a run has reached if it is here after `depth` moves.
-    #[inline]
-    pub fn bound(&self, depth: usize, explorer: &Explorer<P>) -> Option<Bound> {
-        if self.machine.outstanding().count() > explorer.max_outstanding {
-            return Some(Bound::Outstanding);
-        }
-        (depth >= explorer.max_depth).then_some(Bound::Depth)
+    pub fn invariants(&self) -> Result<(), Failure> {
+        P::Code::check_invariants(self.machine.state()).map_err(Failure::at::<P>)
     }
 
-    /// Makes a move of the environment.
-    pub fn undergo(&mut self, action: Action<'_, P>, explorer: &Explorer<P>) {
+    /// Whether a reply can come, or be lost.
+    pub fn expects_reply(&self, explorer: &Explorer<P>) -> bool {
+        self.machine.outstanding().any(|(_, query)| {
+            explorer.environment.may_lose(query) || !explorer.replies(query).is_empty()
+        })
+    }
+
+    /// A machine without `main` does not halt by itself.
+    pub fn has_ended(&self) -> bool {
+        let has_main = P::Code::FLAGS.has_rule_main || P::Code::FLAGS.has_process_main;
+        self.machine.is_over() || !has_main && self.machine.has_no_process_left()
+    }
+
+    pub fn can_be_changed(&self, explorer: &Explorer<P>) -> bool {
+        let identify = |state: &P| explorer.fingerprints.of_state(state);
+        self.events(explorer).next().is_some()
+            || self.edits(explorer).any(|index| {
+                let mut state = self.machine.state().clone();
+                (explorer.environment.edits[index].change)(&mut state);
+                identify(&state) != identify(self.machine.state())
+            })
+    }
+
+    pub fn is_plainly_idle(&self) -> Option<bool> {
+        if !P::Code::CHOOSES || self.machine.is_in_step() {
+            return Some(false);
+        }
+        let can_tell = !P::Code::FLAGS.chooses_in_sequence && !P::Code::RUNS_PROCESSES;
+        // Even a step that does nothing else checks the invariants.
+        can_tell.then(|| !self.machine.can_move() && self.invariants().is_ok())
+    }
+
+    /// Makes a move of the environment. The node must then be settled.
+    pub fn undergo(&mut self, action: ActionOf<'_, P>, explorer: &Explorer<P>) {
         match action {
             Action::Edit(index) => self.edited |= explorer.environment.edits[index].mark,
             Action::Send(index) => self.edited |= explorer.environment.events[index].mark,
             Action::Step | Action::Reply(..) | Action::Lose(_) => {}
         }
         self.can_step |= action.perform(&mut self.machine, explorer);
-        self.settle(explorer);
     }
 
-    /// Takes in a step that the machine has made, and says whether it was an idle choice.
     #[inline(always)]
-    pub fn end_step(&mut self, outcome: Result<Status, Failure>, explorer: &Explorer<P>) -> bool {
-        let status = outcome.ok();
-        let is_idle = P::Code::CHOOSES && status == Some(Status::Idle);
-        // An idle turn may still pass over processes whose conditions no longer hold.
-        if !is_idle || P::Code::RUNS_PROCESSES {
-            self.can_step = status == Some(Status::Stepped);
-            self.settle(explorer);
-        }
-        is_idle
+    pub fn begin_step(&mut self, picks: &mut Vec<Pick>, seed: Option<u64>) -> Outcome {
+        let outcome = match seed {
+            Some(seed) => self.machine.step_at_random(picks, seed),
+            None => self.machine.step_with(picks),
+        };
+        let (is_unsteady, is_too_deep) = self.machine.take_doubts();
+        Outcome { status: outcome.ok(), is_unsteady, is_too_deep }
     }
 
-    fn settle(&mut self, explorer: &Explorer<P>) {
+    #[inline(always)]
+    pub fn is_idle_choice(status: Option<Status>) -> bool {
+        P::Code::CHOOSES && status == Some(Status::Idle)
+    }
+
+    /// Takes in a step that the machine has made. The node must then be settled.
+    #[inline(always)]
+    pub fn end_step(&mut self, status: Option<Status>) {
+        self.can_step = status == Some(Status::Stepped);
+    }
+
+    pub fn settle(&mut self, explorer: &Explorer<P>) {
         // A machine that chooses may always try a step; whether it is idle follows from its state.
         self.can_step |= P::Code::CHOOSES && !self.machine.is_in_step();
         self.can_step &= !self.machine.is_over();

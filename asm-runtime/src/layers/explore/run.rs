@@ -1,4 +1,4 @@
-//! The three ways to run an [`Explorer`].
+//! The ways to run a space.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
@@ -16,7 +16,9 @@ use super::checks::Checks;
 use super::progress::Meter;
 use super::search::Search;
 use super::simulation::Simulation;
-use super::story::Run;
+use super::space::Shared;
+use super::story::{Run, Teller};
+use super::teller::MachineTeller;
 use super::temporal::duties::SharedSets;
 use super::{Bound, Conclusion, Explorer, Report};
 use crate::contract::program::Program;
@@ -36,11 +38,7 @@ where
     /// If a listed reply is of the wrong variant, or a property or the machine panics. The message
     /// ends with the run that leads there.
     pub fn check(self) -> Report<P> {
-        let checks = Checks::new(&self);
-        let sets = SharedSets::default();
-        let meter = Meter::new();
-        let outcome = meter.watch(&self.on_progress, || Search::new(&checks, &sets).run(&meter));
-        report(outcome, &checks, &meter)
+        check(&self, |start| MachineTeller::new(&self, start))
     }
 
     /// Follows random runs through [`max_states`](Self::max_states) situations. It never passes,
@@ -50,24 +48,7 @@ where
     /// # Panics
     /// As [`check`](Self::check).
     pub fn simulate(self, seed: u64) -> Report<P> {
-        let checks = &Checks::new(&self);
-        let meter = &Meter::new();
-        let is_over = &AtomicBool::new(false);
-        let mut random = Rng::with_seed(seed);
-        let simulate = || {
-            std::thread::scope(|scope| {
-                let start = |_| {
-                    let simulation = Simulation { checks, meter, is_over, random: random.fork() };
-                    scope.spawn(|| simulation.run())
-                };
-                let threads: Vec<_> = (0..self.threads).map(start).collect();
-                threads
-                    .into_iter()
-                    .try_for_each(|it| it.join().unwrap_or_else(|panic| resume_unwind(panic)))
-            })
-        };
-        let outcome = meter.watch(&self.on_progress, simulate);
-        report(outcome.map(|()| Some(Bound::Simulation)), checks, meter)
+        simulate(&self, seed, |start| MachineTeller::new(&self, start))
     }
 
     /// Serves `stateright`'s explorer at `http://127.0.0.1:port`, and does not return. With port 0
@@ -83,17 +64,55 @@ where
     }
 }
 
-fn report<P: Program + Clone + Debug>(
-    outcome: Result<Option<Bound>, Run<'_, P>>,
-    checks: &Checks<'_, P>,
+/// `teller` makes the teller for the runs from the start with this index.
+pub fn check<S: Shared, T: Teller<Action = S::Action>>(
+    space: S,
+    teller: impl FnOnce(usize) -> T,
+) -> Report<T::Subject> {
+    let checks = Checks::new(space);
+    let sets = SharedSets::default();
+    let meter = Meter::new();
+    let search = || Search::new(&checks, &sets).run(&meter);
+    report(meter.watch(&space.limits().on_progress, search), &checks, &meter, teller)
+}
+
+pub fn simulate<S: Shared, T: Teller<Action = S::Action>>(
+    space: S,
+    seed: u64,
+    teller: impl FnOnce(usize) -> T,
+) -> Report<T::Subject> {
+    let checks = &Checks::new(space);
+    let meter = &Meter::new();
+    let is_over = &AtomicBool::new(false);
+    let mut random = Rng::with_seed(seed);
+    let simulate = || {
+        std::thread::scope(|scope| {
+            let start = |_| {
+                let simulation = Simulation { checks, meter, is_over, random: random.fork() };
+                scope.spawn(|| simulation.run())
+            };
+            let threads: Vec<_> = (0..space.limits().threads).map(start).collect();
+            threads
+                .into_iter()
+                .try_for_each(|it| it.join().unwrap_or_else(|panic| resume_unwind(panic)))
+        })
+    };
+    let outcome = meter.watch(&space.limits().on_progress, simulate);
+    report(outcome.map(|()| Some(Bound::Simulation)), checks, meter, teller)
+}
+
+fn report<S: Shared, T: Teller<Action = S::Action>>(
+    outcome: Result<Option<Bound>, Run<S::Action>>,
+    checks: &Checks<S>,
     meter: &Meter,
-) -> Report<P> {
+    teller: impl FnOnce(usize) -> T,
+) -> Report<T::Subject> {
     Report {
         progress: meter.read(),
         conclusion: match outcome {
             Ok(None) => checks.conclusion(),
             Ok(Some(bound)) => Conclusion::Incomplete(bound),
-            Err(run) => Conclusion::Counterexample(Box::new(run.tell(checks.explorer))),
+            Err(run) => Conclusion::Counterexample(Box::new(run.tell(teller))),
         },
         is_confined: checks.has_left(),
         broken_invariant: checks.broken_invariant.get().cloned(),

@@ -7,7 +7,7 @@ use core::cell::{Cell, RefCell};
 use core::fmt::{self, Debug};
 
 use super::Explorer;
-use super::action::Action;
+use super::action::{Action, ActionOf};
 use super::node::Node;
 use crate::api::value::is_same;
 use crate::contract::call::{Call, NoResult};
@@ -96,7 +96,7 @@ impl<P: Program + Debug> Debug for Situation<'_, P> {
 pub struct Step<'a, P: Program + 'static> {
     before: Situation<'a, P>,
     after: Situation<'a, P>,
-    action: Action<'a, P>,
+    action: ActionOf<'a, P>,
     picks: &'a [Pick],
     choices: &'a Choices<P>,
     explorer: &'a Explorer<P>,
@@ -107,7 +107,7 @@ impl<'a, P: Program> Step<'a, P> {
     pub(super) fn new(
         explorer: &'a Explorer<P>,
         nodes: [&'a Node<P>; 2],
-        action: Action<'a, P>,
+        action: ActionOf<'a, P>,
         picks: &'a [Pick],
         choices: &'a Choices<P>,
     ) -> Self {
@@ -188,18 +188,20 @@ impl<P: Program + Debug> Debug for Step<'_, P> {
 }
 
 /// What a step has chosen. Few searches ask, so the step is made again for those that do.
-pub(super) struct Choices<P: Program> {
+pub struct Choices<P: Program> {
     are_noted: Cell<bool>,
     notes: RefCell<Option<Box<Notes>>>,
     /// Room for making the step again.
     spare: RefCell<Option<(Machine<P>, Vec<Pick>)>>,
 }
 
-impl<P: Program + Clone> Choices<P> {
-    pub fn new() -> Self {
+impl<P: Program> Default for Choices<P> {
+    fn default() -> Self {
         Self { are_noted: Cell::new(false), notes: RefCell::default(), spare: RefCell::default() }
     }
+}
 
+impl<P: Program + Clone> Choices<P> {
     #[inline(always)]
     pub fn forget(&mut self) {
         self.are_noted.set(false);

@@ -4,8 +4,7 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use super::seen::Seen;
-use crate::contract::program::Program;
-use crate::layers::explore::node::Node;
+use crate::layers::explore::space::Space;
 use crate::layers::explore::temporal::graph::Id;
 
 /// The search's table is too large for a cache. When this many situations are looked up in a row,
@@ -13,25 +12,25 @@ use crate::layers::explore::temporal::graph::Id;
 const GROUP: usize = 64;
 
 /// A situation that may be new to the search.
-pub struct Fresh<P: Program> {
+pub struct Fresh<S: Space> {
     pub fingerprint: u64,
     pub parent: Id,
-    pub node: Box<Node<P>>,
+    pub node: Box<S::Node>,
 }
 
-pub struct Harvest<P: Program> {
+pub struct Harvest<S: Space> {
     positions: Seen,
     /// For each position, the search's number for that situation, once it is known.
     pub ids: Vec<Option<Id>>,
     /// The situations that are yet to be looked up. They have the last positions.
-    unsifted: Vec<Fresh<P>>,
+    unsifted: Vec<Fresh<S>>,
     /// The situations that the search does not know, each with its position.
-    pub fresh: Vec<(usize, Fresh<P>)>,
+    pub fresh: Vec<(usize, Fresh<S>)>,
     /// Nodes that are no longer needed, whose buffers the next ones take over.
-    pub spares: Vec<Box<Node<P>>>,
+    pub spares: Vec<Box<S::Node>>,
 }
 
-impl<P: Program + Clone> Harvest<P> {
+impl<S: Space> Harvest<S> {
     pub fn new() -> Self {
         Self {
             positions: Seen::default(),
@@ -54,9 +53,9 @@ impl<P: Program + Clone> Harvest<P> {
 
     /// Takes the node, leaves a spare one in its place, and gives its position.
     #[inline]
-    pub fn add(&mut self, node: &mut Box<Node<P>>, parent: Id) -> Id {
+    pub fn add(&mut self, node: &mut Box<S::Node>, parent: Id) -> Id {
         let spare = self.spares.pop().unwrap_or_else(|| node.clone());
-        let fingerprint = node.fingerprint;
+        let fingerprint = S::fingerprint(node);
         let position = (self.ids.len() + self.unsifted.len()) as Id;
         self.unsifted.push(Fresh { fingerprint, parent, node: core::mem::replace(node, spare) });
         self.positions.add(fingerprint, position)

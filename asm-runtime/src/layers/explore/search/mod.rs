@@ -11,20 +11,17 @@ mod worker;
 use alloc::boxed::Box;
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
-use core::fmt::Debug;
 use core::panic::AssertUnwindSafe;
 use std::panic::catch_unwind;
 
 use super::checks::Checks;
 use super::mover::Mover;
-use super::node::Node;
 use super::progress::Meter;
+use super::space::{Shared, Space};
 use super::story::{Run, Trouble};
 use super::temporal::duties::SharedSets;
 use super::temporal::graph::{Graph, Id};
 use super::{Bound, Problem, temporal};
-use crate::contract::program::Program;
-use crate::machine::Machine;
 use harvest::Fresh;
 use seen::Seen;
 use worker::{Batch, Finding, Worker};
@@ -36,8 +33,8 @@ const MIN_SHARE: usize = 64;
 /// A worker may hold one more situation than this, and its position must fit in an [`Id`].
 const MAX_STATES: usize = (Id::MAX - 2) as usize;
 
-pub struct Search<'e, P: Program + 'static> {
-    checks: &'e Checks<'e, P>,
+pub struct Search<'e, S: Space> {
+    checks: &'e Checks<S>,
     sets: &'e SharedSets,
     seen: Seen,
     /// For each of the first situations, the index of its start.
@@ -45,21 +42,15 @@ pub struct Search<'e, P: Program + 'static> {
     /// The situation from which each was first reached. A root has itself.
     parents: Vec<Id>,
     /// The last situations to be numbered, which are yet to be visited.
-    queue: VecDeque<Box<Node<P>>>,
+    queue: VecDeque<Box<S::Node>>,
     graph: Graph,
     /// The first bound that cut the search short.
     cut: Option<Bound>,
     is_full: bool,
 }
 
-impl<'e, P> Search<'e, P>
-where
-    P: Program + Clone + Debug + Send + Sync,
-    P::Query: Send + Sync,
-    P::Reply: Send + Sync,
-    Machine<P>: Send + Sync,
-{
-    pub fn new(checks: &'e Checks<'e, P>, sets: &'e SharedSets) -> Self {
+impl<'e, S: Shared> Search<'e, S> {
+    pub fn new(checks: &'e Checks<S>, sets: &'e SharedSets) -> Self {
         Self {
             checks,
             sets,
@@ -74,7 +65,7 @@ where
     }
 
     /// Gives a run that goes wrong, or else the bound that has cut the search short.
-    pub fn run(mut self, meter: &Meter) -> Result<Option<Bound>, Run<'e, P>> {
+    pub fn run(mut self, meter: &Meter) -> Result<Option<Bound>, Run<S::Action>> {
         self.add_roots()?;
         if self.roots.is_empty() {
             // Every start is outside `within`, so no move has been checked.
@@ -87,8 +78,8 @@ where
         Ok(self.cut)
     }
 
-    fn add_roots(&mut self) -> Result<(), Run<'e, P>> {
-        for start in 0..self.checks.explorer.starts.len() {
+    fn add_roots(&mut self) -> Result<(), Run<S::Action>> {
+        for start in 0..self.checks.space.starts() {
             let trouble = match catch_unwind(AssertUnwindSafe(|| self.add_root(start))) {
                 Ok(Ok(())) => continue,
                 Ok(Err(problem)) => Trouble::Problem(problem),
@@ -100,15 +91,15 @@ where
     }
 
     fn add_root(&mut self, start: usize) -> Result<(), Problem> {
-        let explorer = self.checks.explorer;
-        let node = Node::start(&explorer.starts[start], explorer);
+        let space = self.checks.space;
+        let node = space.start(start);
         self.checks.note_invariants(&node);
         if !self.checks.is_inside(&node) {
             self.checks.situation(&node)?;
-            return self.checks.rest(&node, &mut Mover::new(explorer, &node));
+            return self.checks.rest(&node, &mut Mover::new(space, &node));
         }
         let parent = self.parents.len() as Id;
-        let root = Fresh { fingerprint: node.fingerprint, parent, node: Box::new(node) };
+        let root = Fresh { fingerprint: S::fingerprint(&node), parent, node: Box::new(node) };
         if self.admit(root, &mut Vec::new()) == Some(parent) {
             self.roots.push(start);
         }
@@ -117,7 +108,7 @@ where
 
     /// Gives a situation's number, unless it is new and there is no room for it.
     #[inline]
-    fn admit(&mut self, fresh: Fresh<P>, spares: &mut Vec<Box<Node<P>>>) -> Option<Id> {
+    fn admit(&mut self, fresh: Fresh<S>, spares: &mut Vec<Box<S::Node>>) -> Option<Id> {
         let next = self.parents.len() as Id;
         let id = match self.room() {
             0 => self.seen.get(fresh.fingerprint),
@@ -137,13 +128,13 @@ where
     }
 
     fn room(&self) -> usize {
-        self.checks.explorer.max_states.min(MAX_STATES) - self.parents.len()
+        self.checks.space.limits().max_states.min(MAX_STATES) - self.parents.len()
     }
 
     /// Stops at the finding that has the shortest run.
-    fn visit_all(&mut self, meter: &Meter) -> Option<Finding<'e, P>> {
+    fn visit_all(&mut self, meter: &Meter) -> Option<Finding<S>> {
         let any = self.queue.front()?;
-        let threads = 0..self.checks.explorer.threads;
+        let threads = 0..self.checks.space.limits().threads;
         let mut workers: Vec<_> =
             threads.map(|_| Worker::new(self.checks, self.sets, any)).collect();
         let mut wrong_move = None;
@@ -174,7 +165,7 @@ where
 
     fn visit_batch(
         &mut self,
-        workers: &mut [Worker<'e, P>],
+        workers: &mut [Worker<'e, S>],
         size: usize,
         depth: usize,
         is_closing: bool,
@@ -203,8 +194,8 @@ where
         }
     }
 
-    fn check_over_time(&mut self) -> Result<(), Run<'e, P>> {
-        let properties = &self.checks.explorer.properties;
+    fn check_over_time(&mut self) -> Result<(), Run<S::Action>> {
+        let properties = self.checks.space.properties();
         self.graph.conditions = properties.marks.len();
         self.graph.roots = self.roots.len() as Id;
         self.graph.sets = self.sets.to_sets();

@@ -1,25 +1,22 @@
 //! Finds the moves of a run again, since the search keeps only the numbers of its situations.
 
 use alloc::vec::Vec;
-use core::fmt::Debug;
 use core::ops::ControlFlow::{Break, Continue};
 
 use super::Search;
 use super::worker::Finding;
-use crate::contract::program::Program;
 use crate::layers::explore::Problem;
-use crate::layers::explore::action::Move;
 use crate::layers::explore::fairness::Fairness;
 use crate::layers::explore::mover::{IMPURE, Mover};
-use crate::layers::explore::node::Node;
 use crate::layers::explore::properties::Temporal;
+use crate::layers::explore::space::{Move, Space};
 use crate::layers::explore::story::{Endless, Run, Trouble};
 use crate::layers::explore::temporal::Lasso;
 use crate::layers::explore::temporal::duties::{Duty, SetId};
 use crate::layers::explore::temporal::graph::Id;
 
-impl<'e, P: Program + Clone + Debug> Search<'e, P> {
-    pub(super) fn run_to(&self, Finding { at, last, trouble }: Finding<'e, P>) -> Run<'e, P> {
+impl<S: Space> Search<'_, S> {
+    pub(super) fn run_to(&self, Finding { at, last, trouble }: Finding<S>) -> Run<S::Action> {
         let mut path = Vec::new();
         let mut root = at;
         while self.parents[root as usize] != root {
@@ -37,7 +34,7 @@ impl<'e, P: Program + Clone + Debug> Search<'e, P> {
         lasso: Lasso,
         name: &'static str,
         property: Temporal,
-    ) -> Run<'e, P> {
+    ) -> Run<S::Action> {
         let (problem, cause) = match property {
             Temporal::AlwaysPossible { .. } => (Problem::AlwaysPossible(name), None),
             Temporal::Eventually { .. } => (Problem::Eventually(name), None),
@@ -63,7 +60,7 @@ impl<'e, P: Program + Clone + Debug> Search<'e, P> {
         if self.cut.is_some() || self.checks.has_left() {
             return Vec::new();
         }
-        let properties = &self.checks.explorer.properties;
+        let properties = self.checks.space.properties();
         let is_void = |duty: Duty| self.graph.sets.iter().all(|set| !set.contains(&duty));
         let weak = (0..properties.weakly_fair.len()).filter(|it| is_void(Duty::Weak(*it)));
         let strong = (0..properties.strongly_fair.len()).filter(|it| is_void(Duty::Strong(*it)));
@@ -75,17 +72,21 @@ impl<'e, P: Program + Clone + Debug> Search<'e, P> {
         &self,
         start: usize,
         path: impl Iterator<Item = (Id, Option<SetId>)>,
-    ) -> Vec<Move<'e, P>> {
-        let explorer = self.checks.explorer;
-        let mut node = Node::start(&explorer.starts[start], explorer);
-        let mut mover = Mover::new(explorer, &node);
-        let mut fairness = Fairness::new(explorer, self.sets);
+    ) -> Vec<Move<S::Action>> {
+        let space = self.checks.space;
+        let mut node = space.start(start);
+        let mut mover = Mover::new(space, &node);
+        let mut fairness = Fairness::new(space, self.sets);
         let follow = |(to, meets): (Id, Option<SetId>)| {
             fairness.begin(&node);
             let found = mover.each_move(&node, |next| {
-                let is_it = self.seen.get(next.after.fingerprint) == Some(to)
+                let is_it = self.seen.get(S::fingerprint(next.after)) == Some(to)
                     && meets.is_none_or(|meets| fairness.met_by(&next) == meets);
-                if is_it { Break((next.to_move(), Node::clone(next.after))) } else { Continue(()) }
+                if is_it {
+                    Break((next.to_move(), S::Node::clone(next.after)))
+                } else {
+                    Continue(())
+                }
             });
             let (taken, after) = found.break_value().expect(IMPURE);
             node = after;

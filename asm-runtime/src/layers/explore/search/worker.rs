@@ -2,23 +2,20 @@
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
-use core::fmt::Debug;
 use core::ops::ControlFlow::{self, Break, Continue};
 use core::panic::AssertUnwindSafe;
 use std::panic::catch_unwind;
 
 use super::harvest::Harvest;
 use super::seen::Seen;
-use crate::contract::program::Program;
-use crate::layers::explore::action::Move;
 use crate::layers::explore::checks::Checks;
 use crate::layers::explore::fairness::Fairness;
 use crate::layers::explore::mover::Mover;
-use crate::layers::explore::node::Node;
+use crate::layers::explore::space::{Move, Space};
 use crate::layers::explore::story::Trouble;
 use crate::layers::explore::temporal::duties::SharedSets;
 use crate::layers::explore::temporal::graph::{Edge, Graph, ITSELF, Id, Vertex};
-use crate::layers::explore::{Bound, Problem, Situation};
+use crate::layers::explore::{Bound, Problem};
 
 /// What is the same for all the workers of a batch.
 pub struct Batch<'a> {
@@ -31,40 +28,40 @@ pub struct Batch<'a> {
 }
 
 /// Something wrong with a situation, or with one of its moves.
-pub struct Finding<'e, P: Program> {
+pub struct Finding<S: Space> {
     pub at: Id,
-    pub last: Option<Move<'e, P>>,
+    pub last: Option<Move<S::Action>>,
     pub trouble: Trouble,
 }
 
 /// The alignment keeps two threads from writing to one cache line.
 #[repr(align(128))]
-pub struct Worker<'e, P: Program + 'static> {
+pub struct Worker<'e, S: Space> {
     /// The situations to visit, and the number of the first.
-    pub share: (Vec<Box<Node<P>>>, Id),
-    pub harvest: Harvest<P>,
+    pub share: (Vec<Box<S::Node>>, Id),
+    pub harvest: Harvest<S>,
     /// Its edges lead to positions in the harvest.
     pub graph: Graph,
     pub cut: Option<Bound>,
-    pub finding: Option<Finding<'e, P>>,
-    checks: &'e Checks<'e, P>,
-    mover: Mover<'e, P>,
+    pub finding: Option<Finding<S>>,
+    checks: &'e Checks<S>,
+    mover: Mover<S>,
     /// Checks the situations outside `within`, while the other mover is busy.
-    second_mover: Mover<'e, P>,
+    second_mover: Mover<S>,
     /// It is there only if the search keeps its graph.
-    fairness: Option<Fairness<'e, P>>,
+    fairness: Option<Fairness<'e, S>>,
 }
 
 /// Why a worker does not make the rest of a situation's moves.
-enum Stop<'e, P: Program> {
+enum Stop<S: Space> {
     Full,
-    Wrong(Move<'e, P>, Problem),
+    Wrong(Move<S::Action>, Problem),
 }
 
-impl<'e, P: Program + Clone + Debug> Worker<'e, P> {
-    pub fn new(checks: &'e Checks<'e, P>, sets: &'e SharedSets, any: &Node<P>) -> Self {
-        let explorer = checks.explorer;
-        let keeps_graph = !explorer.properties.temporal.is_empty();
+impl<'e, S: Space> Worker<'e, S> {
+    pub fn new(checks: &'e Checks<S>, sets: &'e SharedSets, any: &S::Node) -> Self {
+        let space = checks.space;
+        let keeps_graph = !space.properties().temporal.is_empty();
         Self {
             share: (Vec::new(), 0),
             harvest: Harvest::new(),
@@ -72,9 +69,9 @@ impl<'e, P: Program + Clone + Debug> Worker<'e, P> {
             cut: None,
             finding: None,
             checks,
-            mover: Mover::new(explorer, any),
-            second_mover: Mover::new(explorer, any),
-            fairness: keeps_graph.then(|| Fairness::new(explorer, sets)),
+            mover: Mover::new(space, any),
+            second_mover: Mover::new(space, any),
+            fairness: keeps_graph.then(|| Fairness::new(space, sets)),
         }
     }
 
@@ -100,12 +97,13 @@ impl<'e, P: Program + Clone + Debug> Worker<'e, P> {
 
     /// Fails if the situation itself is wrong. After a wrong move the worker goes on, since a later
     /// situation that is wrong in itself has a shorter run.
-    fn visit(&mut self, node: &Node<P>, at: Id, batch: &Batch<'_>) -> Result<(), Problem> {
-        let explorer = self.checks.explorer;
+    fn visit(&mut self, node: &S::Node, at: Id, batch: &Batch<'_>) -> Result<(), Problem> {
+        let space = self.checks.space;
         self.checks.situation(node)?;
         if let Some(fairness) = &mut self.fairness {
-            let now = Situation::new(node, explorer);
-            self.graph.marks.extend(explorer.properties.marks.iter().map(|holds| holds(&now)));
+            self.graph
+                .marks
+                .extend(space.properties().marks.iter().map(|it| space.holds(it, node)));
             fairness.begin(node);
         }
         let is_closing = batch.is_closing
@@ -126,33 +124,34 @@ impl<'e, P: Program + Clone + Debug> Worker<'e, P> {
     }
 
     /// Whether the run has reached a bound, and could have gone on.
-    fn is_cut(&mut self, node: &Node<P>, batch: &Batch<'_>) -> bool {
-        let Some(bound) = node.bound(batch.depth, self.checks.explorer) else { return false };
+    fn is_cut(&mut self, node: &S::Node, batch: &Batch<'_>) -> bool {
+        let Some(bound) = self.checks.space.bound(node, batch.depth) else { return false };
         let mut actions = Vec::new();
-        node.list_actions(self.checks.explorer, &mut actions);
-        let goes_on = actions.iter().any(|action| !action.is_step() || !self.mover.is_idle(node));
+        self.checks.space.list_actions(node, &mut actions);
+        let goes_on = actions.iter().any(|action| !self.mover.is_idle(node, *action));
         self.cut = self.cut.or(goes_on.then_some(bound));
         goes_on
     }
 
-    fn expand(&mut self, node: &Node<P>, at: Id, batch: &Batch<'_>) -> Expansion {
+    fn expand(&mut self, node: &S::Node, at: Id, batch: &Batch<'_>) -> Expansion {
         let Self { harvest, checks, mover, second_mover, fairness, graph, .. } = self;
         let mut expansion = Expansion::default();
-        let mut has_idled = false;
+        let mut idler = None;
         let outcome = mover.each_move(
             node,
             #[inline(always)]
-            |next| -> ControlFlow<Stop<'e, P>> {
+            |next| -> ControlFlow<Stop<S>> {
                 if let Err(problem) = checks.step(&next) {
                     return Break(Stop::Wrong(next.to_move(), problem));
                 }
-                expansion.has_stepped |= next.action.is_step() && !next.is_idle;
-                let fingerprint = next.after.fingerprint;
-                let is_loop = fingerprint == node.fingerprint;
-                // One edge stands for all the choices that do nothing.
+                expansion.has_stepped |= S::is_step(next.action) && !next.is_idle;
+                let fingerprint = S::fingerprint(next.after);
+                let stepper = S::stepper(next.action);
+                let is_loop = fingerprint == S::fingerprint(node);
+                // One edge stands for all the choices of one machine that do nothing.
                 if is_loop
                     && (fairness.is_none()
-                        || next.is_idle && core::mem::replace(&mut has_idled, true))
+                        || next.is_idle && core::mem::replace(&mut idler, stepper) == stepper)
                 {
                     return Continue(());
                 }
@@ -200,6 +199,6 @@ struct Expansion {
     is_whole: bool,
     /// Whether one leads outside `within`.
     leaves: bool,
-    /// Whether the machine has made a step, other than an idle choice.
+    /// Whether a machine has made a step, other than an idle choice.
     has_stepped: bool,
 }

@@ -11,8 +11,9 @@ use rustc_hash::FxBuildHasher;
 /// and again without meeting it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Duty {
-    /// The machine can step.
-    Step,
+    /// The machine at this position can step. No machine starts in a loop, so none changes its
+    /// position there.
+    Step(usize),
     /// A query with this fingerprint is due a reply.
     Reply(u64),
     /// The user's demands, each by its index.
