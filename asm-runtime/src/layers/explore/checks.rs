@@ -9,10 +9,10 @@ use std::sync::OnceLock;
 
 use super::mover::{Mover, Successor};
 use super::properties::When;
+use super::report::Subject;
 use super::space::Space;
 use super::{Bound, Conclusion, Problem};
 use crate::api::failure::Failure;
-use crate::contract::program::Program;
 
 /// The checks of one search, and what all its threads have seen so far.
 pub struct Checks<S: Space> {
@@ -130,7 +130,7 @@ impl<S: Space> Checks<S> {
     }
 
     /// The conclusion of a search that has found no counterexample and reached no bound.
-    pub fn conclusion<P: Program>(&self) -> Conclusion<P> {
+    pub fn conclusion<P: Subject>(&self) -> Conclusion<P> {
         let properties = self.space.properties();
         let mut each = properties.of_situations.iter().zip(&self.has_held);
         let unmet = each.find_map(|(property, has_held)| match property.when {

@@ -12,11 +12,24 @@ use crate::layers::record::{Record, one_line};
 use crate::machine::Machine;
 use crate::machine::processes::Paused;
 
+/// What a report is about. It gives the types of a counterexample's fields.
+pub trait Subject {
+    type Record;
+    type Paused;
+    type State;
+}
+
+impl<P: Program> Subject for P {
+    type Record = Record<P>;
+    type Paused = Paused<P::Query>;
+    type State = P;
+}
+
 /// The result of [`Explorer::check`](super::Explorer::check) or
 /// [`simulate`](super::Explorer::simulate).
 #[must_use = "a report does not fail a test by itself; call `assert_passed`"]
 #[non_exhaustive]
-pub struct Report<P: Program> {
+pub struct Report<P: Subject> {
     /// What was found.
     pub conclusion: Conclusion<P>,
     /// How much was searched.
@@ -30,7 +43,7 @@ pub struct Report<P: Program> {
 
 /// What a search shows.
 #[non_exhaustive]
-pub enum Conclusion<P: Program> {
+pub enum Conclusion<P: Subject> {
     /// Every situation was visited, and every property is met.
     Passed,
     /// Some run goes wrong.
@@ -98,15 +111,15 @@ pub enum Problem {
 /// A run that goes wrong. It prints as the problem, the first state, each move with what it has
 /// changed, and the last state. `record.mermaid()` draws it.
 #[non_exhaustive]
-pub struct Counterexample<P: Program> {
+pub struct Counterexample<P: Subject> {
     /// What is wrong.
     pub problem: Problem,
     /// The run. A reply that never comes shows as a cancelled query.
-    pub record: Record<P>,
+    pub record: P::Record,
     /// The processes that are paused at its end.
-    pub paused: Vec<Paused<P::Query>>,
+    pub paused: Vec<P::Paused>,
     /// The first state, and the state after each move.
-    pub states: Vec<P>,
+    pub states: Vec<P::State>,
     /// For a run that goes on for ever, how many moves come before its loop. The rest are one round
     /// of that loop. There are none if the run stays in its last situation.
     pub loop_start: Option<usize>,
@@ -120,7 +133,7 @@ impl<P: Program + Clone> Counterexample<P> {
     }
 }
 
-impl<P: Program> Report<P> {
+impl<P: Subject> Report<P> {
     /// Whether the search was complete and found nothing wrong.
     pub fn passed(&self) -> bool {
         matches!(self.conclusion, Conclusion::Passed)
@@ -142,7 +155,7 @@ impl<P: Program> Report<P> {
     }
 }
 
-impl<P: Program> Display for Report<P> {
+impl<P: Subject> Display for Report<P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.write_conclusion(f)?;
         self.broken_invariant.iter().try_for_each(|failure| {
@@ -156,7 +169,7 @@ impl<P: Program> Display for Report<P> {
     }
 }
 
-impl<P: Program> Report<P> {
+impl<P: Subject> Report<P> {
     fn write_conclusion(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { conclusion, progress, .. } = self;
         match conclusion {
@@ -209,25 +222,25 @@ impl Display for Problem {
     }
 }
 
-impl<P: Program> Display for Counterexample<P> {
+impl<P: Subject> Display for Counterexample<P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}\n\n{}", self.problem, self.story)
     }
 }
 
-impl<P: Program> Debug for Counterexample<P> {
+impl<P: Subject> Debug for Counterexample<P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         Display::fmt(self, f)
     }
 }
 
-impl<P: Program> Debug for Report<P> {
+impl<P: Subject> Debug for Report<P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         Display::fmt(self, f)
     }
 }
 
-impl<P: Program> Debug for Conclusion<P> {
+impl<P: Subject> Debug for Conclusion<P> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Passed => f.write_str("Passed"),

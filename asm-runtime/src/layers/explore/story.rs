@@ -7,11 +7,10 @@ use alloc::vec::Vec;
 use core::any::Any;
 use std::panic::resume_unwind;
 
+use super::report::Subject;
 use super::space::Move;
 use super::{Counterexample, Problem};
-use crate::contract::program::Program;
-use crate::layers::record::{Record, one_line};
-use crate::machine::processes::Paused;
+use crate::layers::record::one_line;
 
 pub enum Trouble {
     Problem(Problem),
@@ -58,16 +57,16 @@ impl Endless {
 
 /// Makes the moves of a run, and puts them into words.
 pub trait Teller {
-    type Subject: Program;
+    type Subject: Subject;
     type Action;
 
-    fn state(&self) -> Self::Subject;
+    fn state(&self) -> <Self::Subject as Subject>::State;
     /// The lines that show the state, which is the "first" or the "last".
     fn show(&self, which: &str) -> Vec<String>;
     fn make(&mut self, taken: &Move<Self::Action>) -> Told;
     /// The processes that are paused, and the lines that say what is still waited for.
-    fn waits(&self) -> (Vec<Paused<<Self::Subject as Program>::Query>>, Vec<String>);
-    fn into_record(self) -> Record<Self::Subject>;
+    fn waits(&self) -> (Vec<<Self::Subject as Subject>::Paused>, Vec<String>);
+    fn into_record(self) -> <Self::Subject as Subject>::Record;
 }
 
 /// A move in words.
