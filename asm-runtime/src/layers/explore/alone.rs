@@ -99,12 +99,12 @@ impl<'e, P: Program + Clone + Debug> Space for &'e Explorer<P> {
     }
 
     fn list_due(self, node: &Node<P>, list: &mut Vec<(Ticket, u64)>) {
-        self.fingerprints.of_outstanding(&node.machine, |query| self.is_due(query), list);
+        self.fingerprints.of_outstanding(&node.machine, |_, query| self.is_due(query), &(), list);
     }
 
     #[inline]
     fn list_open(self, node: &Node<P>, list: &mut Vec<(Ticket, u64)>) {
-        self.fingerprints.of_outstanding(&node.machine, |_| true, list);
+        self.fingerprints.of_outstanding(&node.machine, |_, _| true, &(), list);
     }
 
     #[inline]

@@ -15,6 +15,24 @@ use crate::contract::query_code::QueryCode;
 use crate::machine::Machine;
 use crate::machine::internals::{Locations, PauseState, Ready, SharedFrame, View};
 
+/// Says what the tickets and the calls of a machine stand for outside it.
+pub trait Labels {
+    /// A number for how far the query has come, if anything is known of that.
+    #[inline(always)]
+    fn of_ticket(&self, _ticket: Ticket) -> Option<u64> {
+        None
+    }
+
+    /// A number for whoever waits for the result of the call.
+    #[inline(always)]
+    fn of_call(&self, number: u64) -> u64 {
+        number
+    }
+}
+
+/// A machine that is alone has no labels.
+impl Labels for () {}
+
 /// Hashes a program's values, or numbers them if the machine does not derive `Hash`.
 pub struct Fingerprints<P: Program> {
     states: Numbering<P>,
@@ -73,7 +91,7 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
 
     /// `extra` is what the search knows of the run besides the machine.
     #[inline]
-    pub fn of_machine(&self, machine: &Machine<P>, extra: impl Hash) -> u64 {
+    pub fn of_machine(&self, machine: &Machine<P>, extra: impl Hash, labels: &impl Labels) -> u64 {
         let mut hasher = self.state(machine.state());
         let has_late = machine.has_late_queries();
         let is_in_step = machine.is_in_step();
@@ -86,15 +104,16 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
                 |late, hasher| {
                     self.query(late.query, hasher);
                     hash_locations(&late.locations, hasher);
+                    hash_label(labels, late.ticket, hasher);
                 },
                 &mut hasher,
             );
         }
         if is_in_step {
-            self.step(machine, &mut hasher);
+            self.step(machine, labels, &mut hasher);
         }
         if let Some(processes) = machine.processes() {
-            self.processes(machine.state(), &processes, &mut hasher);
+            self.processes(machine.state(), &processes, labels, &mut hasher);
         }
         hasher.finish()
     }
@@ -105,26 +124,35 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
     pub fn of_outstanding(
         &self,
         machine: &Machine<P>,
-        is_wanted: impl Fn(&P::Query) -> bool,
+        is_wanted: impl Fn(Ticket, &P::Query) -> bool,
+        labels: &impl Labels,
         list: &mut Vec<(Ticket, u64)>,
     ) {
-        let awaited = machine.processes().map(|view| self.awaited(machine.state(), &view));
+        let awaited = machine.processes().map(|view| self.awaited(machine.state(), &view, labels));
         let late = machine.late_queries().map(|known| (false, known));
         let running = machine.step_queries().filter(|it| !it.is_cancelled && it.answer.is_none());
         let all = late.chain(running.map(|known| (true, known)));
         list.clear();
-        list.extend(all.filter(|(_, known)| is_wanted(known.query)).map(|(is_running, known)| {
-            let arm = awaited.iter().flatten().find(|(ticket, _)| *ticket == known.ticket);
-            let mut hasher = strong();
-            (is_running, known.place, arm.map(|(_, arm)| arm)).hash(&mut hasher);
-            self.query(known.query, &mut hasher);
-            hash_locations(&known.locations, &mut hasher);
-            (known.ticket, hasher.finish())
-        }));
+        list.extend(all.filter(|(_, known)| is_wanted(known.ticket, known.query)).map(
+            |(is_running, known)| {
+                let arm = awaited.iter().flatten().find(|(ticket, _)| *ticket == known.ticket);
+                let mut hasher = strong();
+                (is_running, known.place, arm.map(|(_, arm)| arm)).hash(&mut hasher);
+                self.query(known.query, &mut hasher);
+                hash_locations(&known.locations, &mut hasher);
+                hash_label(labels, known.ticket, &mut hasher);
+                (known.ticket, hasher.finish())
+            },
+        ));
     }
 
     /// Each query that a process awaits, with a number for that arm and the pauses above it.
-    fn awaited(&self, state: &P, view: &View<'_, P>) -> Vec<(Ticket, (u64, u8))> {
+    fn awaited(
+        &self,
+        state: &P,
+        view: &View<'_, P>,
+        labels: &impl Labels,
+    ) -> Vec<(Ticket, (u64, u8))> {
         let mut numbers: Vec<u64> = Vec::new();
         let mut awaited = Vec::new();
         for (index, pause) in view.pauses.iter().enumerate() {
@@ -132,7 +160,7 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
             pause.place_in_join(index).into_iter().for_each(|place| place.hash(&mut hasher));
             self.frame(state, pause.frame, &mut hasher);
             pause.parent.map(|it| (numbers.get(it.slot as usize), it.arm)).hash(&mut hasher);
-            pause.call.into_iter().for_each(|call| call.hash(&mut hasher));
+            pause.call.into_iter().for_each(|call| labels.of_call(call).hash(&mut hasher));
             let number = hasher.finish();
             numbers.push(number);
             awaited.extend(pause.queries.iter().map(|(arm, ticket, _)| (*ticket, (number, *arm))));
@@ -150,7 +178,7 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
 
     /// A pause is hashed together with all that it waits for, so the order of the pauses counts
     /// only among those that conditions may wake at once.
-    fn processes(&self, state: &P, view: &View<'_, P>, hasher: &mut Strong) {
+    fn processes(&self, state: &P, view: &View<'_, P>, labels: &impl Labels, hasher: &mut Strong) {
         let mut linked = alloc::vec![0_u64; view.pauses.len()];
         let add = |linked: &mut [u64], to: Waiter, what: u64| {
             let mut own = strong();
@@ -167,7 +195,7 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
                 }
                 Ready::Call(frame, number) => {
                     self.frame(state, frame, hasher);
-                    number.hash(hasher);
+                    labels.of_call(*number).hash(hasher);
                     None
                 }
                 Ready::Result(to, frame) => {
@@ -195,8 +223,9 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
                 arm.hash(&mut own);
                 self.query(query, &mut own);
                 view.location(*ticket).hash(&mut own);
+                hash_label(labels, *ticket, &mut own);
             }
-            pause.call.into_iter().for_each(|call| call.hash(&mut own));
+            pause.call.into_iter().for_each(|call| labels.of_call(call).hash(&mut own));
             match pause.parent {
                 Some(parent) => add(&mut linked, parent, own.finish()),
                 None => roots = roots.wrapping_add(own.finish()),
@@ -211,7 +240,7 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
         calls.end_of_main().into_iter().for_each(|end| self.frame(state, end, hasher));
     }
 
-    fn step(&self, machine: &Machine<P>, hasher: &mut Strong) {
+    fn step(&self, machine: &Machine<P>, labels: &impl Labels, hasher: &mut Strong) {
         machine.replies().hash(hasher);
         if P::Code::CHOOSES {
             hash_unordered(machine.picks().iter(), Hash::hash, hasher);
@@ -231,6 +260,7 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
                 self.reply(&answer.reply, hasher);
             }
             hash_locations(&known.locations, hasher);
+            hash_label(labels, known.ticket, hasher);
         }
         for waiting in machine.waiting_replies() {
             (0_u8, waiting.after).hash(hasher);
@@ -238,6 +268,11 @@ impl<P: Program + Clone + Debug> Fingerprints<P> {
             hash_locations(&waiting.locations, hasher);
         }
     }
+}
+
+#[inline(always)]
+fn hash_label(labels: &impl Labels, ticket: Ticket, hasher: &mut Strong) {
+    labels.of_ticket(ticket).into_iter().for_each(|label| label.hash(hasher));
 }
 
 #[inline]

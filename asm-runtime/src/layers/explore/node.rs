@@ -5,9 +5,11 @@ use core::fmt::Debug;
 
 use super::Explorer;
 use super::action::{Action, ActionOf};
+use super::fingerprint::Labels;
 use super::space::Outcome;
 use crate::api::failure::Failure;
 use crate::api::status::Status;
+use crate::api::ticket::Ticket;
 use crate::contract::choice::Pick;
 use crate::contract::code::Code;
 use crate::contract::program::Program;
@@ -142,6 +144,18 @@ impl<P: Program + Clone + Debug> Node<P> {
     }
 
     pub fn settle(&mut self, explorer: &Explorer<P>) {
+        self.take_queries(explorer, |_, _| {});
+        let hash = self.identify(explorer, &());
+        self.fingerprint = hash & !CAN_STEP | if self.can_step { CAN_STEP } else { 0 };
+    }
+
+    /// Finds out whether the machine can step, and shows each query that it has issued.
+    #[inline(always)]
+    pub fn take_queries(
+        &mut self,
+        explorer: &Explorer<P>,
+        mut show: impl FnMut(Ticket, &P::Query),
+    ) {
         // A machine that chooses may always try a step; whether it is idle follows from its state.
         self.can_step |= P::Code::CHOOSES && !self.machine.is_in_step();
         self.can_step &= !self.machine.is_over();
@@ -152,11 +166,16 @@ impl<P: Program + Clone + Debug> Node<P> {
             self.can_step &=
                 self.machine.has_ready_process() || ends || P::Code::FLAGS.has_invariants;
         }
-        while let Some((_, query)) = self.machine.next_query() {
+        while let Some((ticket, query)) = self.machine.next_query() {
             self.issued |= mark(explorer, &query);
+            show(ticket, &query);
         }
-        let hash = explorer.fingerprints.of_machine(&self.machine, (self.issued, self.edited));
-        self.fingerprint = hash & !CAN_STEP | if self.can_step { CAN_STEP } else { 0 };
+    }
+
+    /// A number for all but `can_step`.
+    #[inline(always)]
+    pub fn identify(&self, explorer: &Explorer<P>, labels: &impl Labels) -> u64 {
+        explorer.fingerprints.of_machine(&self.machine, (self.issued, self.edited), labels)
     }
 }
 

@@ -11,7 +11,7 @@ use crate::contract::observer::EventOf;
 use crate::contract::program::Program;
 
 /// Mermaid reads a character's number as that character and as nothing else.
-fn escape(text: impl Display) -> String {
+pub fn escape(text: impl Display) -> String {
     let escaped = |c: char| match c {
         ' ' | '(' | ')' | ',' | '.' | '_' | '=' | '/' | '-' => c.into(),
         _ if c.is_alphanumeric() => c.into(),
@@ -32,39 +32,46 @@ pub fn draw<P: Program>(events: &[EventOf<P>]) -> String {
     let mut step = 0;
     for event in events {
         let line = match event {
-            Event::Evaluated => continue,
-            Event::Issued(ticket, query) => {
-                format!("M->>E: [{}] {}", ticket.0, escape(format_args!("{query:?}")))
-            }
-            Event::Replied(ticket, reply, delivery) => {
-                let (arrow, remark) = match delivery {
-                    Delivery::OnTime => ("->>", ""),
-                    Delivery::Late => ("-->>", ", late"),
-                    Delivery::Discarded => ("--x", ", discarded"),
-                };
-                format!("E{arrow}M: [{}] {}{remark}", ticket.0, escape(format_args!("{reply:?}")))
-            }
-            Event::Updated(update) => format!("Note over M: {}", assignment(update)),
-            Event::Written(ticket, update) => {
-                format!("Note over M: [{}] {}", ticket.0, assignment(update))
-            }
             Event::Ended(outcome) => {
                 step += 1;
-                match outcome {
+                Some(match outcome {
                     Ok(status) => format!("Note over M,E: step {step} ends, {status:?}"),
                     Err(failure) => {
                         format!("Note over M,E: step {step} fails, {}", escape(failure))
                     }
-                }
+                })
             }
-            Event::Cancelled(ticket) => format!("M--xE: [{}] cancelled", ticket.0),
-            Event::Edited => "E->>M: changes the state".into(),
-            Event::FailureCleared => "E->>M: clears the failure".into(),
-            Event::Sent(event) => format!("E->>M: {}", escape(event)),
-            Event::Ran(process) => format!("Note over M: {}", escape(process.replace('`', ""))),
-            Event::Dropped => "E->>M: drops the failed process".into(),
+            _ => line::<P>(event, "M"),
         };
-        diagram.extend(["    ", &line, "\n"]);
+        line.iter().for_each(|line| diagram.extend(["    ", line, "\n"]));
     }
     diagram
+}
+
+/// Draws an event of the machine in this lane, unless it is the start or the end of a step.
+pub fn line<P: Program>(event: &EventOf<P>, lane: &str) -> Option<String> {
+    Some(match event {
+        Event::Evaluated | Event::Ended(_) => return None,
+        Event::Issued(ticket, query) => {
+            format!("{lane}->>E: [{}] {}", ticket.0, escape(format_args!("{query:?}")))
+        }
+        Event::Replied(ticket, reply, delivery) => {
+            let (arrow, remark) = match delivery {
+                Delivery::OnTime => ("->>", ""),
+                Delivery::Late => ("-->>", ", late"),
+                Delivery::Discarded => ("--x", ", discarded"),
+            };
+            format!("E{arrow}{lane}: [{}] {}{remark}", ticket.0, escape(format_args!("{reply:?}")))
+        }
+        Event::Updated(update) => format!("Note over {lane}: {}", assignment(update)),
+        Event::Written(ticket, update) => {
+            format!("Note over {lane}: [{}] {}", ticket.0, assignment(update))
+        }
+        Event::Cancelled(ticket) => format!("{lane}--xE: [{}] cancelled", ticket.0),
+        Event::Edited => format!("E->>{lane}: changes the state"),
+        Event::FailureCleared => format!("E->>{lane}: clears the failure"),
+        Event::Sent(event) => format!("E->>{lane}: {}", escape(event)),
+        Event::Ran(process) => format!("Note over {lane}: {}", escape(process.replace('`', ""))),
+        Event::Dropped => format!("E->>{lane}: drops the failed process"),
+    })
 }

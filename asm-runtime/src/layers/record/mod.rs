@@ -1,6 +1,6 @@
 //! A record of a run, to read, draw and replay.
 
-mod diagram;
+pub(crate) mod diagram;
 mod table;
 #[cfg(feature = "tracing")]
 mod trace;
