@@ -32,6 +32,7 @@ mod snapshots;
 mod statements;
 mod stories;
 mod sums;
+mod system;
 mod temporal;
 mod timers;
 mod unordered;

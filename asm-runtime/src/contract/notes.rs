@@ -13,7 +13,7 @@ use castaway::cast;
 use crate::api::outline::Outline;
 
 #[derive(Clone, Default)]
-pub(crate) struct Notes {
+pub struct Notes {
     list: Vec<Note>,
     /// The `Debug` texts of the items, one after another.
     text: String,

@@ -7,6 +7,7 @@ use core::fmt::{self, Debug, Display};
 use core::marker::PhantomData;
 
 use crate::api::link_error::LinkError;
+use crate::api::value::is_same;
 use crate::contract::call::{Call, Returns};
 use crate::contract::process::Reactive;
 use crate::contract::program::Program;
@@ -60,19 +61,33 @@ impl Route {
         let result = move |end: Box<dyn Any>| {
             unwrap(*end.downcast().ok()?).ok().map(|result| Box::new(result) as Box<dyn Any>)
         };
-        Route::to(&id, None, Act::Call(Box::new(P::frame(event)), Box::new(result)))
+        Route::with_event(&id, Act::Call(Box::new(P::frame(event)), Box::new(result)))
     }
 
     /// Sends an event to the machine with this id, and is answered once that has accepted it.
     pub fn send<P: Reactive + 'static>(id: impl Display, event: P::Event) -> Route<P> {
-        Route::to(&id, None, Act::Send(Box::new(P::frame(event))))
+        Route::with_event(&id, Act::Send(Box::new(P::frame(event))))
+    }
+}
+
+impl<P: Reactive + 'static, T> Route<P, T> {
+    fn with_event(id: &dyn Display, act: Act) -> Self {
+        let mut route = Self::to(id, None, act);
+        route.link.is_event = Some(is_event::<P>);
+        route
     }
 }
 
 impl<P: Program + 'static, T> Route<P, T> {
     fn to(id: &dyn Display, start: Option<Box<dyn Any>>, act: Act) -> Self {
-        let link =
-            Link { target: TypeId::of::<P>(), type_name: P::NAME, id: id.to_string(), start, act };
+        let link = Link {
+            target: TypeId::of::<P>(),
+            type_name: P::NAME,
+            id: id.to_string(),
+            start,
+            act,
+            is_event: None,
+        };
         Self { link, types: PhantomData }
     }
 
@@ -98,12 +113,22 @@ pub struct Link {
     /// The state of the machine to start.
     pub start: Option<Box<dyn Any>>,
     pub act: Act,
+    /// It is there if the link brings an event.
+    pub is_event: Option<IsEvent>,
 }
 
 /// Gives the result of `main` from a machine's state, and from the frame with which that has ended.
-type Output = fn(&dyn Any, Option<&dyn Any>) -> Option<Box<dyn Any>>;
+pub type Output = fn(&dyn Any, Option<&dyn Any>) -> Option<Box<dyn Any>>;
 /// Gives the result of a call from the frame with which its process has ended.
-type Unwrap = Box<dyn Fn(Box<dyn Any>) -> Option<Box<dyn Any>> + Send + Sync>;
+pub type Unwrap = Box<dyn Fn(Box<dyn Any>) -> Option<Box<dyn Any>> + Send + Sync>;
+
+/// Says whether a frame is that of an event.
+pub type IsEvent = fn(frame: &dyn Any, event: &dyn Any) -> bool;
+
+pub fn is_event<P: Reactive + 'static>(frame: &dyn Any, event: &dyn Any) -> bool {
+    let both = frame.downcast_ref().zip(event.downcast_ref::<P::Event>());
+    both.is_some_and(|(frame, event)| is_same(frame, &P::frame(event.clone())))
+}
 
 /// Each event is the frame with which its process starts.
 pub enum Act {

@@ -107,7 +107,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     }
 
     /// Takes the frame with which the process of a call has ended. The inner `None` is no result.
-    #[cfg(feature = "tokio")]
+    #[cfg(any(feature = "tokio", feature = "explore"))]
     pub(crate) fn take_end(&mut self, number: u64) -> Option<Option<FrameOf<P>>> {
         self.calls_mut()?.take(number)
     }

@@ -133,7 +133,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
         self.engine.scheduler.get().is_none_or(Scheduler::is_empty)
     }
 
-    #[cfg(feature = "tokio")]
+    #[cfg(any(feature = "tokio", feature = "explore"))]
     pub(crate) fn queued_events(&self) -> usize {
         self.engine.scheduler.get().map_or(0, |scheduler| scheduler.ready.events())
     }

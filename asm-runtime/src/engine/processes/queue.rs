@@ -162,7 +162,7 @@ impl<P: Program> Queue<P> {
     }
 
     /// How many events have not begun.
-    #[cfg(feature = "tokio")]
+    #[cfg(any(feature = "tokio", feature = "explore"))]
     pub fn events(&self) -> usize {
         self.earlier_events + usize::from(self.latest.as_ref().is_some_and(Turn::is_event))
     }

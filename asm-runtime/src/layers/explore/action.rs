@@ -29,6 +29,17 @@ impl<Reply> Action<Reply> {
     pub fn is_step(&self) -> bool {
         matches!(self, Self::Step)
     }
+
+    /// The same action, with its reply in another form.
+    pub fn map_reply<Other>(self, map: impl FnOnce(Ticket, Reply) -> Other) -> Action<Other> {
+        match self {
+            Self::Step => Action::Step,
+            Self::Reply(ticket, reply) => Action::Reply(ticket, map(ticket, reply)),
+            Self::Lose(ticket) => Action::Lose(ticket),
+            Self::Edit(index) => Action::Edit(index),
+            Self::Send(index) => Action::Send(index),
+        }
+    }
 }
 
 impl<Reply: Clone + Debug> Action<&Reply> {

@@ -9,6 +9,7 @@ use crate::api::value::is_same;
 use crate::contract::process::FrameOf;
 use crate::contract::program::Program;
 use crate::contract::query_code::QueryCode;
+use crate::contract::route::IsEvent;
 
 pub struct Edit<P> {
     pub name: &'static str,
@@ -22,17 +23,21 @@ pub struct Sending<P: Program> {
     /// The bit that marks it as sent.
     pub mark: u64,
     pub event: Box<dyn Fn() -> FrameOf<P> + Send + Sync>,
+    pub is_event: IsEvent,
     /// The number of the call, if the result is kept. It is the same in whichever order the calls are made.
     pub call: Option<u64>,
 }
 
-type Replies<P> = Box<dyn Fn(&<P as Program>::Query) -> Vec<<P as Program>::Reply> + Send + Sync>;
+pub type Replies<P> =
+    Box<dyn Fn(&<P as Program>::Query) -> Vec<<P as Program>::Reply> + Send + Sync>;
 
 pub struct Environment<P: Program> {
     replies: Replies<P>,
     /// A move knows a reply by its position, so each query's list is made once.
     listed: Shelf<(P::Query, Vec<P::Reply>)>,
     pub loses_replies: bool,
+    /// Whether other machines answer the links, in place of the environment.
+    pub leaves_links: bool,
     pub edits: Vec<Edit<P>>,
     pub events: Vec<Sending<P>>,
 }
@@ -43,6 +48,7 @@ impl<P: Program> Environment<P> {
             replies,
             listed: Shelf::new(),
             loses_replies: false,
+            leaves_links: false,
             edits: Vec::new(),
             events: Vec::new(),
         }
@@ -58,6 +64,7 @@ impl<P: Program> Environment<P> {
     pub fn replies(&self, query: &P::Query, fingerprint: u64) -> &[P::Reply] {
         let list = || match P::Code::timer_reply(query) {
             Some(reply) => (query.clone(), alloc::vec![reply]),
+            None if self.leaves(query) => (query.clone(), Vec::new()),
             None => (query.clone(), (self.replies)(query)),
         };
         let ((_, replies), _) =
@@ -66,6 +73,10 @@ impl<P: Program> Environment<P> {
     }
 
     pub fn may_lose(&self, query: &P::Query) -> bool {
-        self.loses_replies && !P::Code::is_timer(query)
+        self.loses_replies && !P::Code::is_timer(query) && !self.leaves(query)
+    }
+
+    fn leaves(&self, query: &P::Query) -> bool {
+        P::Code::is_link(query) && self.leaves_links
     }
 }

@@ -57,6 +57,12 @@ impl<P: Program> Fingerprints<P> {
         hasher.finish()
     }
 
+    pub fn of_reply(&self, reply: &P::Reply) -> u64 {
+        let mut hasher = strong();
+        self.reply(reply, &mut hasher);
+        hasher.finish()
+    }
+
     #[inline]
     fn query(&self, query: &P::Query, hasher: &mut Strong) {
         match P::Code::IDENTITY {

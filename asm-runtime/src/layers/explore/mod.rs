@@ -1,4 +1,5 @@
-//! Checks a machine against every choice, and every order in which replies can arrive.
+//! Checks a machine, or a system of linked machines, against every choice and every order in which
+//! replies can arrive.
 //!
 //! *Needs the feature `explore`.*
 
@@ -23,6 +24,7 @@ mod simulation;
 mod situation;
 mod space;
 mod story;
+mod system;
 mod teller;
 mod temporal;
 
@@ -32,10 +34,12 @@ use core::fmt::{self, Debug};
 
 pub use report::{Bound, Conclusion, Counterexample, Problem, Progress, Report};
 pub use situation::{Situation, Step};
+pub use system::{Explorable, System, SystemRecord, SystemSituation, SystemStep};
 
 use crate::contract::call::Call;
 use crate::contract::process::Reactive;
 use crate::contract::program::Program;
+use crate::contract::route::is_event;
 use crate::machine::Machine;
 use alone::{Condition, StepCondition};
 use environment::{Edit, Environment, Sending};
@@ -79,7 +83,7 @@ use properties::{Properties, property_methods};
 /// ```
 #[must_use]
 pub struct Explorer<P: Program + 'static> {
-    /// There is at least one.
+    /// There is at least one, unless the explorer only serves the machines of a system.
     starts: Vec<Machine<P>>,
     environment: Environment<P>,
     fingerprints: Fingerprints<P>,
@@ -105,9 +109,13 @@ impl<P: Program> Explorer<P> {
         replies: impl Fn(&P::Query) -> Vec<P::Reply> + Send + Sync + 'static,
     ) -> Self {
         machine.fix_choices();
+        Self { starts: alloc::vec![machine], ..Self::of(Environment::new(Box::new(replies))) }
+    }
+
+    fn of(environment: Environment<P>) -> Self {
         Self {
-            starts: alloc::vec![machine],
-            environment: Environment::new(Box::new(replies)),
+            starts: Vec::new(),
+            environment,
             fingerprints: Fingerprints::new(),
             properties: Properties::new(),
             watched: Vec::new(),
@@ -193,7 +201,7 @@ impl<P: Reactive<Event: Send + Sync>> Explorer<P> {
     /// # Panics
     /// As [`events`](Self::events).
     pub fn calls<T>(mut self, calls: impl IntoIterator<Item = Call<P, T>>) -> Self {
-        let first = self.starts[0].calls().map_or(0, |calls| calls.next_number());
+        let first = self.starts.first().and_then(Machine::calls).map_or(0, |it| it.next_number());
         for call in calls {
             let number = first + self.environment.events.len() as u64;
             self.add_event(call.event, Some(number));
@@ -205,7 +213,7 @@ impl<P: Reactive<Event: Send + Sync>> Explorer<P> {
         let text = alloc::format!("{event:?}");
         let mark = self.environment.next_mark();
         let event = Box::new(move || P::frame(event.clone()));
-        self.environment.events.push(Sending { text, mark, event, call });
+        self.environment.events.push(Sending { text, mark, event, is_event: is_event::<P>, call });
     }
 }
 

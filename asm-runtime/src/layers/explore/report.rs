@@ -26,7 +26,8 @@ impl<P: Program> Subject for P {
 }
 
 /// The result of [`Explorer::check`](super::Explorer::check) or
-/// [`simulate`](super::Explorer::simulate).
+/// [`simulate`](super::Explorer::simulate), where `P` is the type of the machine. Those of a
+/// [`System`](super::System) give a `Report<System>`.
 #[must_use = "a report does not fail a test by itself; call `assert_passed`"]
 #[non_exhaustive]
 pub struct Report<P: Subject> {
@@ -70,6 +71,8 @@ pub enum Bound {
     Simulation,
     /// [`within`](super::Explorer::within).
     Within,
+    /// [`max_machines`](super::System::max_machines).
+    Machines,
 }
 
 /// How far a search has come.
@@ -90,7 +93,7 @@ pub struct Progress {
 pub enum Problem {
     /// A step fails.
     Failed(Failure),
-    /// The machine has not halted, and nothing more can happen.
+    /// A machine has not halted, and nothing more can happen.
     Stuck,
     /// This `always` property is false.
     Always(&'static str),
@@ -114,11 +117,13 @@ pub enum Problem {
 pub struct Counterexample<P: Subject> {
     /// What is wrong.
     pub problem: Problem,
-    /// The run. A reply that never comes shows as a cancelled query.
+    /// The run, as a [`Record`] or a [`SystemRecord`](super::SystemRecord). A reply that never comes
+    /// shows as a cancelled query.
     pub record: P::Record,
-    /// The processes that are paused at its end.
+    /// The processes that are paused at its end. Each is a [`Paused`], or for a system a `String`.
     pub paused: Vec<P::Paused>,
-    /// The first state, and the state after each move.
+    /// The first state, and the state after each move. Each is a `P`, or a
+    /// [`SystemSituation`](super::SystemSituation).
     pub states: Vec<P::State>,
     /// For a run that goes on for ever, how many moves come before its loop. The rest are one round
     /// of that loop. There are none if the run stays in its last situation.
@@ -191,6 +196,7 @@ impl<P: Subject> Report<P> {
                     Bound::Outstanding => "a run has more queries than `max_outstanding`",
                     Bound::Simulation => "a simulation only samples the runs",
                     Bound::Within => "a run leaves `within`",
+                    Bound::Machines => "a run has more machines than `max_machines`",
                 };
                 write!(f, "incomplete, which proves nothing: {reason} ({progress})")
             }

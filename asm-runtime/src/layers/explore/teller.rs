@@ -34,7 +34,11 @@ pub struct MachineTeller<'e, P: Program + 'static> {
 
 impl<'e, P: Program + Clone> MachineTeller<'e, P> {
     pub fn new(explorer: &'e Explorer<P>, start: usize) -> Self {
-        Self { explorer, machine: explorer.starts[start].clone().recorded() }
+        Self::from_machine(explorer, &explorer.starts[start])
+    }
+
+    pub fn from_machine(explorer: &'e Explorer<P>, machine: &Machine<P>) -> Self {
+        Self { explorer, machine: machine.clone().recorded() }
     }
 }
 
