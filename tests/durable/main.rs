@@ -1,5 +1,6 @@
 //! `asm-durable`. The tests on Restate are ignored unless `.ci/restate` runs them.
 
+mod agreement;
 mod backups;
 mod contract;
 mod crowds;
