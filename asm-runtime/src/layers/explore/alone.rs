@@ -118,6 +118,11 @@ impl<'e, P: Program + Clone + Debug> Space for &'e Explorer<P> {
     }
 
     #[inline(always)]
+    fn step(_: usize) -> Self::Action {
+        Action::Step
+    }
+
+    #[inline(always)]
     fn stepper(action: Self::Action) -> Option<usize> {
         action.is_step().then_some(0)
     }

@@ -77,24 +77,25 @@ impl<S: Space> Mover<S> {
         self.space.list_actions(node, &mut self.actions);
         let mut bound = None;
         for index in 0..self.actions.len() {
-            match self.actions[index] {
-                step if S::is_step(step) => {
-                    bound = bound.or(self.each_step(node, step, &mut show)?)
-                }
-                action => self.one_move(node, action, 0, &mut show)?,
+            let action = self.actions[index];
+            match S::stepper(action) {
+                Some(position) => bound = bound.or(self.each_step(node, position, &mut show)?),
+                None => self.one_move(node, action, 0, &mut show)?,
             }
         }
         ControlFlow::Continue(bound)
     }
 
-    /// Steps with each combination of choices.
+    /// Steps the machine at this position with each combination of choices.
     #[inline]
     fn each_step<B>(
         &mut self,
         node: &S::Node,
-        step: S::Action,
+        position: usize,
         mut show: impl FnMut(Successor<'_, S>) -> ControlFlow<B>,
     ) -> ControlFlow<B, Option<Bound>> {
+        // For one machine this is a constant, which the loop needs to be fast.
+        let step = S::step(position);
         S::picks(node, step).clone_into(&mut self.picks);
         let fixed = self.picks.len();
         let mut bound = None;
@@ -180,10 +181,10 @@ impl<S: Space> Mover<S> {
             true => ControlFlow::Continue(()),
             false => ControlFlow::Break(()),
         };
-        S::is_step(action)
-            && S::is_plainly_idle(node, action).unwrap_or_else(|| {
-                self.each_step(node, action, is_idle) == ControlFlow::Continue(None)
-            })
+        let Some(position) = S::stepper(action) else { return false };
+        S::is_plainly_idle(node, action).unwrap_or_else(|| {
+            self.each_step(node, position, is_idle) == ControlFlow::Continue(None)
+        })
     }
 
     /// The move that a panic has cut short, with the choices that it had made.

@@ -65,6 +65,8 @@ pub trait Space: Copy {
     fn list_actions(self, node: &Self::Node, actions: &mut Vec<Self::Action>);
     /// The actions that are steps of a machine.
     fn steps(node: &Self::Node) -> impl Iterator<Item = Self::Action>;
+    /// The step of the machine at this position.
+    fn step(position: usize) -> Self::Action;
     /// If the action is a step, the position of its machine.
     fn stepper(action: Self::Action) -> Option<usize>;
     #[inline(always)]

@@ -119,7 +119,11 @@ impl Space for &System {
 
     fn steps(now: &SystemSituation) -> impl Iterator<Item = SystemAction> {
         let able = now.members.iter().enumerate().filter(|(_, member)| member.body.can_step());
-        able.map(|(at, _)| SystemAction::Own(at, Action::Step))
+        able.map(|(at, _)| Self::step(at))
+    }
+
+    fn step(position: usize) -> SystemAction {
+        SystemAction::Own(position, Action::Step)
     }
 
     fn stepper(action: SystemAction) -> Option<usize> {
