@@ -267,3 +267,66 @@ fn a_broken_page_holds_up_its_own_machine_until_that_is_abandoned() {
         assert_eq!(Sqlite::new(copy).check().await, Ok(()));
     });
 }
+
+asm_runtime::asm! {
+    #[asm(snapshot)]
+    machine Till {
+        dynamic cents: u64 = 0;
+        link passed(id: String, amount: u64) = asm_runtime::Route::send::<Till>(id, TillEvent::Add(amount));
+        on add(amount: u64): u64 { cents += amount; cents }
+        on pass(id: String, amount: u64) { issue passed(id, amount); }
+    }
+}
+
+#[test]
+fn a_damaged_result_is_not_given_and_its_event_does_not_act_again() {
+    run(async {
+        let site = Site::sqlite();
+        let open = || site.open::<Till>(Host::builder().client::<Till>());
+        let (host, tills) = open().await;
+        let added = tills.or_start(Till::new()).call_once("a", "k", TillEvent::add(4711)).await;
+        assert_eq!(added, Ok(4711));
+        host.shutdown().await;
+        let sql = "UPDATE results SET result = replace(result, '4711', '4712')";
+        Connection::open(site.file()).unwrap().execute_batch(sql).unwrap();
+        Sqlite::new(site.file()).check().await.unwrap_err();
+
+        let (_host, tills) = open().await;
+        let error = tills.call_once("a", "k", TillEvent::add(4711)).await.unwrap_err();
+        assert!(error.to_string().contains("damaged"), "{error}");
+        assert_eq!(tills.call_once("a", "other", TillEvent::add(1)).await, Ok(4712));
+    });
+}
+
+#[test]
+fn a_damaged_link_does_not_act_and_holds_up_no_other() {
+    run(async {
+        let site = Site::sqlite();
+        let open = || site.open::<Till>(Host::builder().client::<Till>());
+        let sql = |sql| Connection::open(site.file()).unwrap().execute_batch(sql).unwrap();
+        let (host, tills) = open().await;
+        for id in ["a", "b"] {
+            tills.start(id, Till::new()).await.unwrap();
+        }
+        host.shutdown().await;
+        // A link's row lasts only for a moment, so a trigger keeps a copy.
+        sql("CREATE TABLE seen AS SELECT * FROM letters;
+             CREATE TRIGGER keep AFTER INSERT ON letters BEGIN
+                 INSERT INTO seen SELECT * FROM letters WHERE number = new.number;
+             END");
+        let (host, tills) = open().await;
+        tills.send("a", TillEvent::Pass("b".into(), 100)).await.unwrap();
+        tills.wait_until("b", |till| till.cents == 100).await.unwrap();
+        host.shutdown().await;
+        sql("DROP TRIGGER keep;
+             INSERT INTO letters SELECT * FROM seen WHERE id = 'b';
+             DROP TABLE seen;
+             UPDATE letters SET id = 'a' WHERE id = 'b'");
+        Sqlite::new(site.file()).check().await.unwrap_err();
+
+        let (host, tills) = open().await;
+        eventually(async || host.counters().storage_errors > 0).await;
+        tills.send("b", TillEvent::Pass("a".into(), 1)).await.unwrap();
+        assert_eq!(tills.wait_until("a", |till| till.cents > 0).await.unwrap().cents, 1);
+    });
+}
