@@ -19,6 +19,11 @@ pub enum Fact {
     /// It gives what is in such an `Option`, or such an entry.
     OpensOption,
     OpensEntry,
+    /// It reads only the element that its argument names. For this and the next, the runtime goes by the
+    /// receiver's type, and takes a value of any other to be concerned as a whole.
+    LooksUp,
+    /// It changes no element but the one that its first argument names, or a new last one.
+    ChangesOne,
     /// It takes a standard collection by `&self`. A receiver that is declared as one is only lent to
     /// it, so a wrong guess is a compile error.
     Reads,
@@ -82,6 +87,8 @@ const TABLE: &[(&str, &[Fact])] = &[
     ("get_mut", &[Entry(1), LendsOption]),
     ("as_mut back_mut first_mut front_mut last_mut", &[Entry(0), LendsOption]),
     ("first_entry last_entry", &[Entry(0)]),
+    ("contains contains_key get", &[LooksUp]),
+    ("entry get_mut insert push push_back remove", &[ChangesOne]),
     ("expect unwrap", &[OpensOption]),
     ("or_default or_insert or_insert_with or_insert_with_key", &[OpensEntry]),
     ("*_mut get_or_insert* entry", &[Lends]),
@@ -176,6 +183,11 @@ pub fn undoable(call: &ExprMethodCall) -> Option<String> {
     deferred(call).or(is_entry.then_some(method))
 }
 
+/// Whether the runtime may know which element a call concerns, given its name for the call.
+pub fn changes_one(name: &str) -> bool {
+    has(name.trim_end_matches("_at"), ChangesOne)
+}
+
 /// The runtime's test for a bad index into a list, and how many of the first arguments are indices.
 pub fn index_check(call: &ExprMethodCall) -> Option<(&'static str, usize)> {
     match &*deferred(call)? {
@@ -194,7 +206,7 @@ mod tests {
 
     /// Each name and number of arguments in the call of `of_other_types!` in a file of the runtime.
     fn of_runtime(file: &str) -> BTreeSet<(String, usize)> {
-        let path = format!("{}/../asm-runtime/src/write/{file}", env!("CARGO_MANIFEST_DIR"));
+        let path = format!("{}/../asm-runtime/src/{file}", env!("CARGO_MANIFEST_DIR"));
         let source = std::fs::read_to_string(path).unwrap();
         let list = source.split_once("\nof_other_types! {").unwrap().1.split_once('}').unwrap().0;
         let methods = list.split(')').filter_map(|method| method.trim().split_once('('));
@@ -216,15 +228,21 @@ mod tests {
 
     #[test]
     fn the_runtime_has_the_same_methods() {
-        assert_eq!(of_table(deferred), of_runtime("deferred/methods.rs"));
-        let mut inverses = of_runtime("undo/inverses.rs");
+        assert_eq!(of_table(deferred), of_runtime("write/deferred/methods.rs"));
+        let mut inverses = of_runtime("write/undo/inverses.rs");
         assert!(inverses.remove(&("any".into(), 0)) && inverses.remove(&("at_index".into(), 1)));
         assert_eq!(of_table(undoable), inverses);
         let lends = |call: &ExprMethodCall| {
             undoable(call).filter(|it| has(it, LendsOption) || has(it, LendsEntry))
         };
         let names = |all: BTreeSet<(String, _)>| all.into_iter().map(|(name, _)| name);
-        let lenders = names(of_runtime("undo/aliases.rs")).filter(|name| name != "whole");
+        let lenders = names(of_runtime("write/undo/aliases.rs")).filter(|name| name != "whole");
         assert!(names(of_table(lends)).eq(lenders));
+        let is_by_key = |call: &ExprMethodCall| {
+            let looks_up = Some(call.method.to_string()).filter(|it| has(it, LooksUp));
+            looks_up.or(undoable(call).filter(|it| changes_one(it)))
+        };
+        let by_key: BTreeSet<_> = names(of_table(is_by_key)).chain(["at_index".into()]).collect();
+        assert_eq!(by_key, names(of_runtime("operators/extents.rs")).collect());
     }
 }

@@ -154,7 +154,7 @@ pub mod __private {
     pub use crate::contract::choice::place;
     pub use crate::contract::code::{Asked, Code};
     pub use crate::contract::flags::Flags;
-    pub use crate::contract::footprint::{Footprint, Reader};
+    pub use crate::contract::footprint::{Extent, Footprint, Reader};
     pub use crate::contract::identity::{Fields, Identity};
     pub use crate::contract::invalid::{Check, Checked, Field, IfInvalid, NoHash, NoValue};
     pub use crate::contract::mode::{Branch, Mode};
@@ -188,6 +188,7 @@ pub mod __private {
     pub use crate::operators::attempt::{Attempt, Exit};
     pub use crate::operators::by_value::{moves, spy_on_reference, spy_on_value, unboxed};
     pub use crate::operators::candidates::{candidates, chosen};
+    pub use crate::operators::extents::extents;
     pub use crate::operators::fields::field;
     pub use crate::operators::in_block::InBlock;
     pub use crate::operators::index::indexed;

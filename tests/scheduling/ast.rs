@@ -11,6 +11,9 @@ pub enum Expr {
     Variable(usize),
     Symbol(usize),
     Cell(Box<Expr>),
+    /// The same, from the list or the map that mirrors the table.
+    Listed(Box<Expr>),
+    Mapped(Box<Expr>),
     /// The reply location.
     Last,
     /// The length of the list in the state, or the sum of the process's own.
@@ -51,6 +54,8 @@ pub enum Statement {
     Assign(usize, Expr),
     Set(usize, Expr),
     SetCell(u32, Expr),
+    /// The same, in the mirrors too.
+    SetMirrored(u32, Expr),
     Push(Expr),
     Pop,
     OwnPush(usize, Expr),
@@ -95,6 +100,8 @@ impl Display for Expr {
             Self::Variable(id) => write!(f, "v{id}"),
             Self::Symbol(id) => write!(f, "x{id}"),
             Self::Cell(key) => write!(f, "cell({key} % 2)"),
+            Self::Listed(key) => write!(f, "listed[{key} as usize % 2]"),
+            Self::Mapped(key) => write!(f, "mapped.get(&({key} % 2)).map_or(0, |it| *it)"),
             Self::Last => write!(f, "last.unwrap_or(0)"),
             Self::Length => write!(f, "(list.len() as u32)"),
             Self::OwnSum(id) => write!(f, "weigh(&v{id})"),
@@ -161,6 +168,10 @@ impl Display for Statement {
             Self::Assign(id, value) => write!(f, "v{id} = {value};"),
             Self::Set(id, value) => write!(f, "x{id} := {value};"),
             Self::SetCell(key, value) => write!(f, "cell({key}) := {value};"),
+            Self::SetMirrored(key, value) => write!(
+                f,
+                "cell({key}) := {value}; listed[{key}] = cell({key}); mapped.insert({key}, cell({key}));"
+            ),
             Self::Push(value) => write!(f, "list.push({value});"),
             Self::Pop => write!(f, "list.pop();"),
             Self::OwnPush(id, value) => write!(f, "v{id}.push({value});"),
@@ -204,6 +215,10 @@ impl Display for Statement {
     }
 }
 
+/// What `rule main` does to the table and its mirrors, in each of its ways to write.
+const RULED: &str =
+    "cell(x1 % 2) := x2; listed[x1 as usize % 2] := x2; seq { mapped.insert(x1 % 2, x2); }";
+
 impl Display for Program {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         (0..SYMBOLS).try_for_each(|id| writeln!(f, "dynamic x{id}: u32 = {id};"))?;
@@ -211,7 +226,8 @@ impl Display for Program {
             f,
             "dynamic cell(key: u32): u32 = 0; dynamic list: Vec<u32> = Vec::new(); dynamic last: Option<u32>;"
         )?;
-        writeln!(f, "dynamic used: u32 = 0;")?;
+        writeln!(f, "dynamic used: u32 = 0; dynamic listed: Vec<u32> = vec![0; 2];")?;
+        writeln!(f, "dynamic mapped: std::collections::BTreeMap<u32, u32> = Default::default();")?;
         writeln!(f, "external ask(n: u32): u32; timer tick = std::time::Duration::ZERO;")?;
         for (id, Process { variables: [parameter, own], body }) in self.processes.iter().enumerate()
         {
@@ -219,7 +235,7 @@ impl Display for Program {
             let head = match id {
                 0 => format!("on go(mut v{parameter}: u32){result} {{"),
                 1 if self.has_rule_main => format!(
-                    "rule main {{ if x0 == 0 {{ x0 := 1; spawn first(x1); }} }} process first(mut v{parameter}: u32){result} {{"
+                    "rule main {{ if x0 == 0 {{ x0 := 1; spawn first(x1); {RULED} }} }} process first(mut v{parameter}: u32){result} {{"
                 ),
                 1 => format!("process main{result} {{ let mut v{parameter}: u32 = 0;"),
                 _ => format!("process p{id}(mut v{parameter}: u32): u32 {{"),

@@ -8,7 +8,7 @@ use super::ast::{Arm, Expr, Process, Program, SYMBOLS, Source, Statement};
 pub fn program(seed: u64) -> Program {
     let mut writer = Writer { rng: Rng::with_seed(seed), variables: 0, parameter: 0 };
     let processes = (0..4).map(|id| writer.process(id)).collect();
-    Program { processes, has_rule_main: seed.is_multiple_of(4), has_results: false }
+    Program { processes, has_rule_main: seed.is_multiple_of(2), has_results: false }
 }
 
 struct Writer {
@@ -93,8 +93,8 @@ impl Writer {
                 (less(Expr::Number(0), quotient), self.change())
             }
             _ => (
-                less(Expr::Number(1), Expr::Cell(own.into())),
-                Statement::SetCell(self.rng.u32(..2), Expr::Number(0)),
+                less(Expr::Number(1), [Expr::Cell, Expr::Listed, Expr::Mapped][symbol](own.into())),
+                Statement::SetMirrored(self.rng.u32(..2), Expr::Number(0)),
             ),
         }
     }
@@ -104,7 +104,7 @@ impl Writer {
             Expr::Sum([Expr::Variable(self.parameter), Expr::Number(self.rng.u32(..5))].into());
         match self.rng.bool() {
             true => Statement::Set(self.rng.usize(..SYMBOLS), value),
-            false => Statement::SetCell(self.rng.u32(..2), value),
+            false => Statement::SetMirrored(self.rng.u32(..2), value),
         }
     }
 }

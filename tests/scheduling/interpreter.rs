@@ -76,7 +76,7 @@ pub fn weigh(list: &[u32]) -> u32 {
 
 fn operands(term: &Expr) -> &[Expr] {
     match term {
-        Expr::Cell(key) => std::slice::from_ref(key),
+        Expr::Cell(key) | Expr::Listed(key) | Expr::Mapped(key) => std::slice::from_ref(key),
         Expr::Sum(it)
         | Expr::Quotient(it)
         | Expr::Less(it)
@@ -184,7 +184,9 @@ impl<'a> Task<'a> {
             Expr::Number(number) => *number,
             Expr::Variable(id) => self.numbers[id],
             Expr::Symbol(id) => state.symbols[*id],
-            Expr::Cell(key) => state.cells[value(key)? as usize % 2],
+            Expr::Cell(key) | Expr::Listed(key) | Expr::Mapped(key) => {
+                state.cells[value(key)? as usize % 2]
+            }
             Expr::Last => state.last.unwrap_or(0),
             Expr::Length => state.list.len() as u32,
             Expr::OwnSum(id) => weigh(&self.lists[id]),
@@ -284,6 +286,7 @@ impl<'a> Task<'a> {
         | Assign(_, term)
         | Set(_, term)
         | SetCell(_, term)
+        | SetMirrored(_, term)
         | Push(term)
         | OwnPush(_, term)
         | If(term, ..)
@@ -319,7 +322,7 @@ impl<'a> Task<'a> {
                 _ = self.numbers.insert(*id, self.value(term, state)?)
             }
             Statement::Set(id, term) => state.symbols[*id] = self.value(term, state)?,
-            Statement::SetCell(key, term) => {
+            Statement::SetCell(key, term) | Statement::SetMirrored(key, term) => {
                 state.cells[*key as usize] = self.value(term, state)?
             }
             Statement::Push(term) => state.list.push(self.value(term, state)?),

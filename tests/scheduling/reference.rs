@@ -257,6 +257,7 @@ impl<'a> Reference<'a> {
             }
             None if self.program.has_rule_main && self.state.symbols[0] == 0 => {
                 self.state.symbols[0] = 1;
+                self.state.cells[self.state.symbols[1] as usize % 2] = self.state.symbols[2];
                 self.start(1, self.state.symbols[1], None);
                 true
             }

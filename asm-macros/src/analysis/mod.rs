@@ -9,6 +9,7 @@ mod graph;
 mod impatience;
 mod in_place;
 mod last_uses;
+mod look_ups;
 mod loops;
 mod moves;
 mod overlaps;
@@ -30,6 +31,7 @@ pub use graph::{Liveness, Start, Variables, variables_in};
 pub use impatience::Occurrence;
 pub use in_place::InPlace;
 pub use last_uses::last_uses;
+pub use look_ups::{LookUp, LookUps, Nearness, leading_fields};
 pub use overlaps::{Changes, Company, Overlap, Strategy};
 pub use placement::{Placed, Placement, Region};
 pub use points::{Point, Stage};
@@ -47,6 +49,7 @@ pub struct Analysis {
     pub updates: Updates,
     pub changes: Changes,
     pub in_place: InPlace,
+    pub look_ups: LookUps,
     /// Whether the program is short enough for copies of its functions.
     pub inlines: bool,
     pub chooses: bool,
@@ -113,6 +116,7 @@ pub fn analyse(program: &mut Program, errors: &mut Errors) -> Analysis {
         updates,
         changes,
         in_place,
+        look_ups: LookUps::of(program),
         inlines,
         chooses,
         rows,

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 
-use super::body::{Body, Exclusive, Shared, list};
+use super::body::{Body, Exclusive, Shared, bit, list};
 use super::context::Context;
 use crate::analysis::{Placement, Strategy};
 
@@ -111,6 +111,9 @@ impl Context<'_> {
     fn deferred(self, Rules { deferred, totals, .. }: &Rules) -> (TokenStream, TokenStream) {
         let strategies = &self.analysis.changes.symbols;
         let listed = strategies.keys().filter(|id| strategies[id] == Strategy::Listed);
+        // What threads do to a copy goes untold.
+        let traced = listed.clone().filter(|id| self.analysis.look_ups.are_in(**id));
+        let (traced, bits): (Vec<_>, Vec<_>) = traced.map(|id| (list(*id), bit(*id))).unzip();
         let (lists, symbols): (Vec<_>, Vec<_>) =
             listed.map(|id| (list(*id), &self.program.symbols[*id])).unzip();
         let types = symbols.iter().map(|symbol| self.field_type(symbol));
@@ -125,6 +128,7 @@ impl Context<'_> {
             if __mode.waits() { return __asm::Some(false); }
             if __needs_drafts.get() { return __asm::None; }
             if __mode.failed() { return __asm::Some(false); }
+            #(if let (__asm::Some(_), __asm::Some(__changes)) = (&#traced.copy, __mode.changes()) { __changes.add_wholes(#bits); })*
             let mut __changed = false;
             #(if let __asm::Some(__change) = #deferred { __changed |= __change(__state); })*
             #(__changed |= #lists.make(&mut __state.#fields);)*

@@ -187,7 +187,7 @@ impl<'a> Context<'a> {
         pauses.fold(0, |all, pause| all | self.reads(pause))
     }
 
-    fn changed_by_rules(self) -> u64 {
+    pub(super) fn changed_by_rules(self) -> u64 {
         let mut rules: Vec<_> = self.program.sections.iter().chain([&self.program.main]).collect();
         let mut changed = Vec::new();
         while let Some(rule) = rules.pop() {

@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{format_ident, quote};
 
-use super::body::pace;
+use super::body::{bit, pace};
 use super::context::{Context, number, numbered};
 use super::generics;
 use crate::analysis::Storage;
@@ -20,6 +20,13 @@ struct Pending {
     field: Ident,
     container: TokenStream,
     is_buffer: bool,
+}
+
+impl Pending {
+    fn held(&self) -> TokenStream {
+        let field = &self.field;
+        if self.is_buffer { quote!(__buffers.#field) } else { quote!(__updates.#field) }
+    }
 }
 
 /// The generated pieces, by where they go.
@@ -136,10 +143,7 @@ impl Context<'_> {
     /// Three pieces of code: one tells whether an update changes a value, one makes the updates,
     /// and one describes them.
     fn passes(self, pending: &[Pending]) -> [TokenStream; 3] {
-        let held = |Pending { field, is_buffer, .. }: &Pending| {
-            if *is_buffer { quote!(__buffers.#field) } else { quote!(__updates.#field) }
-        };
-        let held: Vec<_> = pending.iter().map(held).collect();
+        let held: Vec<_> = pending.iter().map(Pending::held).collect();
         let fields: Vec<_> =
             pending.iter().map(|pending| &self.program.symbols[pending.symbol].name).collect();
         let symbols = pending.iter().map(|pending| self.symbol(pending.symbol));
@@ -152,6 +156,26 @@ impl Context<'_> {
             quote!(#(#held.apply(&mut __state.#fields);)*),
             quote!(#(#held.describe(&__state.#fields, #symbols, __out);)*),
         ]
+    }
+
+    /// `Code::trace_updates`, if the rules update what a condition reads by key.
+    fn trace_updates(self, pending: &[Pending], parameters: &TokenStream) -> Option<TokenStream> {
+        let ruled = self.changed_by_rules();
+        let is_traced =
+            |it: &&Pending| self.analysis.look_ups.are_in(it.symbol) && ruled & bit(it.symbol) != 0;
+        let trace = |it: &Pending| {
+            let held = it.held();
+            let field = &self.program.symbols[it.symbol].name;
+            let bit = bit(it.symbol);
+            quote!(#held.trace(&__state.#field, #bit, __changes);)
+        };
+        let traces: TokenStream = pending.iter().filter(is_traced).map(trace).collect();
+        (!traces.is_empty()).then(|| {
+            quote! {
+                #[inline]
+                fn trace_updates(#parameters, __changes: &mut __asm::Footprint) { #traces }
+            }
+        })
     }
 
     pub(super) fn update_code(self) -> UpdateCode {
@@ -212,8 +236,9 @@ impl Context<'_> {
                 __changed
             }
         });
+        let trace = self.trace_updates(&pending, &shared);
         let trait_items = quote! {
-            #discard
+            #discard #trace
             type Updates = #updates;
             type Buffers = #buffers;
             const NO_UPDATES: #updates = #no_updates;

@@ -6,6 +6,7 @@ use core::time::Duration;
 use crate::api::failure::{Fault, Site};
 use crate::api::location::Update;
 use crate::contract::flags::Flags;
+use crate::contract::footprint::Footprint;
 #[cfg(feature = "explore")]
 use crate::contract::identity::Fields;
 use crate::contract::identity::Identity;
@@ -72,6 +73,10 @@ pub trait Code<P: Program> {
     /// Adds the updates to `out` in printable form.
     fn describe(state: &P, updates: &Self::Updates, buffers: &Self::Buffers, out: &mut Vec<Update>);
     fn halted(state: &P) -> bool;
+
+    /// Adds the updates of the symbols that an `until` condition reads by key.
+    #[inline(always)]
+    fn trace_updates(_: &P, _: &Self::Updates, _: &Self::Buffers, _changes: &mut Footprint) {}
 
     /// Drops the updates, and says whether one would have changed a value. Only a program that chooses
     /// implements it.

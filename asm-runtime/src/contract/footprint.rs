@@ -13,11 +13,37 @@ pub type Symbols = u64;
 /// A hash of a table and a key, or of a symbol and a value. Two cells that share one only cause a condition to be tried in vain.
 pub(crate) type CellHash = u64;
 
+/// How much of a symbol without parameters a look-up reads, or a change concerns.
+#[derive(Clone, Copy)]
+pub enum Extent {
+    Whole,
+    /// The element of a collection whose key has this hash.
+    Element(u64),
+    /// Nothing that a condition looks up by key.
+    Elsewhere,
+}
+
+impl Extent {
+    #[inline(always)]
+    pub(crate) fn of(key: &(impl Hash + ?Sized)) -> Self {
+        Self::Element(FxBuildHasher.hash_one(key))
+    }
+}
+
+impl From<()> for Extent {
+    #[inline(always)]
+    fn from((): ()) -> Self {
+        Self::Whole
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Footprint {
     pub(crate) wholes: Symbols,
     /// The tables of the `cells`.
     pub(crate) tables: Symbols,
+    /// The other symbols that have elements among them.
+    pub(crate) collections: Symbols,
     pub(crate) cells: Vec<CellHash>,
 }
 
@@ -34,6 +60,18 @@ impl Footprint {
         self.cells.push(FxBuildHasher.hash_one((table, key)));
     }
 
+    #[inline]
+    pub fn add(&mut self, symbol: Symbols, extent: Extent) {
+        match extent {
+            Extent::Whole => self.add_wholes(symbol),
+            Extent::Element(key) => {
+                self.collections |= symbol;
+                self.cells.push(FxBuildHasher.hash_one((symbol, key)));
+            }
+            Extent::Elsewhere => {}
+        }
+    }
+
     /// Stands for the symbol coming to have this value, if that is an integer. Says whether it is.
     #[inline]
     pub fn add_value<T>(&mut self, symbol: Symbols, value: &T) -> bool {
@@ -46,6 +84,7 @@ impl Footprint {
     pub(crate) fn clear(&mut self) {
         self.wholes = 0;
         self.tables = 0;
+        self.collections = 0;
         self.cells.clear();
     }
 }
@@ -66,6 +105,9 @@ pub trait Reader {
     #[inline(always)]
     fn cell(&self, _table: Symbols, _key: impl Hash) {}
 
+    #[inline(always)]
+    fn part(&self, _symbol: Symbols, _extent: impl FnOnce() -> Extent) {}
+
     /// All that it reads of the symbol is whether its `value` is the `other`.
     #[inline(always)]
     fn equality<T, U>(&self, _symbol: Symbols, _value: &T, _other: &U) {}
@@ -82,6 +124,11 @@ impl Reader for RefCell<&mut Footprint> {
     #[inline]
     fn cell(&self, table: Symbols, key: impl Hash) {
         self.borrow_mut().add_cell(table, key);
+    }
+
+    #[inline]
+    fn part(&self, symbol: Symbols, extent: impl FnOnce() -> Extent) {
+        self.borrow_mut().add(symbol, extent());
     }
 
     #[inline]

@@ -5,6 +5,7 @@ use alloc::string::String;
 use crate::api::failure::Fault;
 use crate::api::location::Location;
 use crate::contract::choice::Chooser;
+use crate::contract::footprint::Footprint;
 use crate::contract::process::FrameOf;
 use crate::contract::program::Program;
 use crate::contract::step::layout::Layout;
@@ -74,6 +75,12 @@ pub trait Mode<P: Program>: Sized {
     #[inline(always)]
     fn spawn_count(&self) -> usize {
         0
+    }
+
+    /// Where to note what the rules change in place, if many processes wait for conditions.
+    #[inline(always)]
+    fn changes(&mut self) -> Option<&mut Footprint> {
+        None
     }
 
     /// Whether some rule is not final. Only a mode that evaluates in place has to know.

@@ -10,7 +10,7 @@ use crate::api::location::Update;
 use crate::api::occurrence::{Position, at};
 use crate::contract::code::Code;
 pub use crate::contract::footprint::Symbols;
-use crate::contract::footprint::{Footprint, Reader};
+use crate::contract::footprint::{Extent, Footprint, Reader};
 use crate::contract::mode::Mode;
 use crate::contract::program::Program;
 use crate::contract::query_code::LocationOf;
@@ -346,9 +346,14 @@ impl<P: Program> Effects<'_, P> {
     }
 
     #[inline(always)]
-    pub(crate) fn note(&mut self, symbol: Symbols, describe: impl FnOnce() -> Update) {
+    pub(crate) fn note(
+        &mut self,
+        symbol: Symbols,
+        extent: Extent,
+        describe: impl FnOnce() -> Update,
+    ) {
         if let Some(changes) = self.changes_of(symbol) {
-            changes.add_wholes(symbol);
+            changes.add(symbol, extent);
         }
         self.report(symbol, describe);
     }

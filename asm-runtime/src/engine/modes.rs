@@ -7,6 +7,7 @@ use crate::api::failure::{Failure, Fault};
 use crate::api::location::Location;
 use crate::contract::choice::Chooser;
 use crate::contract::code::Code;
+use crate::contract::footprint::Footprint;
 use crate::contract::inspection::{Inspection, Inspector};
 use crate::contract::mode::{Branch, Mode};
 use crate::contract::process::FrameOf;
@@ -20,6 +21,7 @@ use crate::contract::step::wants::Want;
 pub(super) struct Running<'a, P: Program, const FRESH: bool, const IS_PROCESS: bool = false> {
     chooser: Option<&'a mut Chooser>,
     pub spawned: Option<&'a mut Vec<FrameOf<P>>>,
+    pub changes: Option<&'a mut Footprint>,
     pub waiting: bool,
     pub stall_count: usize,
     pub failure: Option<Failure>,
@@ -32,6 +34,7 @@ impl<'a, P: Program, const FRESH: bool, const IS_PROCESS: bool> Running<'a, P, F
         Self {
             chooser,
             spawned,
+            changes: None,
             waiting: false,
             stall_count: 0,
             failure: None,
@@ -59,6 +62,11 @@ impl<P: Program, const FRESH: bool, const IS_PROCESS: bool> Mode<P>
     #[inline(always)]
     fn spawn_count(&self) -> usize {
         self.spawned.as_ref().map_or(0, |spawned| spawned.len())
+    }
+
+    #[inline(always)]
+    fn changes(&mut self) -> Option<&mut Footprint> {
+        self.changes.as_deref_mut()
     }
 
     #[inline(always)]

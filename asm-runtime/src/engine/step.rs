@@ -324,8 +324,9 @@ impl<P: Program> Engine<P> {
         if let Some(exchange) = exchange.get_mut().filter(|_| !FRESH) {
             exchange.queries.forget_progress();
         }
-        let spawned = scheduler.get_mut().map(|scheduler| &mut scheduler.spawned);
+        let (spawned, changes) = scheduler.get_mut().map(Scheduler::outputs_of_rules).unzip();
         let mut mode = Running::<P, FRESH>::new(chooser.get_mut(), spawned);
+        mode.changes = changes.flatten();
         let has_changed_parts = Self::with_history(
             exchange,
             #[inline(always)]
@@ -409,6 +410,10 @@ impl<P: Program> Engine<P> {
             for update in described {
                 observer.observe(Event::Updated(update));
             }
+        }
+        if let Some((_, Some(changes))) = self.scheduler.get_mut().map(Scheduler::outputs_of_rules)
+        {
+            P::Code::trace_updates(state, updates, &self.buffers, changes);
         }
         P::Code::apply(state, updates, &mut self.buffers)
     }

@@ -6,6 +6,7 @@ pub mod arithmetic;
 pub mod attempt;
 pub mod by_value;
 pub mod candidates;
+pub mod extents;
 pub mod fields;
 pub mod in_block;
 pub mod index;

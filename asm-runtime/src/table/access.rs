@@ -20,6 +20,7 @@ pub trait Table {
     where
         Self::Value: Value;
     fn owned_key(&self, spot: Self::Spot) -> Self::OwnedKey;
+    fn key<'a>(&'a self, spot: &'a Self::Spot) -> &'a Self::OwnedKey;
     fn spot(&self, at: &Self::OwnedKey) -> Self::Spot;
     /// How many cells there are, if they are numbered.
     fn cell_count(&self) -> usize;

@@ -28,6 +28,11 @@ macro_rules! cells_by_offset {
         }
 
         #[inline(always)]
+        fn key<'a>(&'a self, offset: &'a usize) -> &'a usize {
+            offset
+        }
+
+        #[inline(always)]
         fn change(&mut self, offset: usize, change: impl FnOnce(&mut $V) -> bool) -> bool {
             change(&mut self.cells[offset])
         }

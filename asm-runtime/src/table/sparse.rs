@@ -340,10 +340,18 @@ impl<K: Clone + Eq + Hash + Debug, V> Table for Sparse<K, V> {
         matches!(spot, Spot::New(..))
     }
 
+    #[inline]
+    fn key<'a>(&'a self, spot: &'a Spot<K>) -> &'a K {
+        match spot {
+            Spot::Present(bucket) => &self.entries.get_bucket(*bucket).expect(PRESENT).0,
+            Spot::New(key, _) => key,
+        }
+    }
+
     #[inline(always)]
     fn locate(&self, symbol: Symbol, spot: &Spot<K>) -> Location {
         match spot {
-            Spot::Present(bucket) => symbol.at(&self.entries.get_bucket(*bucket).expect(PRESENT).0),
+            Spot::Present(_) => symbol.at(self.key(spot)),
             Spot::New(key, _) => symbol.at(&key.clone()),
         }
     }

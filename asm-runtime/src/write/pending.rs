@@ -3,12 +3,14 @@
 use alloc::format;
 use alloc::string::String;
 use alloc::vec::Vec;
+use core::hash::Hash;
 
 use hashbrown::HashTable;
 
 use crate::api::failure::Fault;
 use crate::api::location::{Symbol, Update};
 use crate::api::value::Value;
+use crate::contract::footprint::{Footprint, Symbols};
 use crate::contract::mode::Mode;
 use crate::contract::program::Program;
 use crate::table::access::Table;
@@ -94,6 +96,11 @@ impl<V: Value> Scalar<V> {
 
     pub fn describe(&self, _: &V, symbol: Symbol, out: &mut Vec<Update>) {
         out.extend(self.0.iter().map(|(value, _)| Update::new(symbol.at(&()), text_of(value))));
+    }
+
+    #[inline]
+    pub fn trace(&self, _: &V, symbol: Symbols, changes: &mut Footprint) {
+        changes.add_wholes(if self.0.is_some() { symbol } else { 0 });
     }
 }
 
@@ -187,6 +194,14 @@ impl<T: Table<Value: Value>> Write<T> {
 
     pub fn describe(&self, table: &T, symbol: Symbol, out: &mut Vec<Update>) {
         out.extend(self.0.iter().map(|cell| cell.describe(table, symbol)));
+    }
+
+    #[inline]
+    pub fn trace(&self, table: &T, symbol: Symbols, changes: &mut Footprint)
+    where
+        T::OwnedKey: Hash,
+    {
+        self.0.iter().for_each(|cell| changes.add_cell(symbol, table.key(&cell.spot)));
     }
 }
 
@@ -346,6 +361,14 @@ impl<T: Table<Value: Value>> Writes<T> {
 
     pub fn describe(&self, table: &T, symbol: Symbol, out: &mut Vec<Update>) {
         out.extend(self.cells.iter().map(|cell| cell.describe(table, symbol)));
+    }
+
+    #[inline]
+    pub fn trace(&self, table: &T, symbol: Symbols, changes: &mut Footprint)
+    where
+        T::OwnedKey: Hash,
+    {
+        self.spots().for_each(|spot| changes.add_cell(symbol, table.key(spot)));
     }
 }
 

@@ -11,6 +11,7 @@ use core::ops::{Range, RangeInclusive};
 
 use crate::api::location::{Symbol, Update};
 use crate::api::value::Value;
+use crate::contract::footprint::{Footprint, Symbols};
 use crate::contract::mode::Mode;
 use crate::contract::program::Program;
 use crate::table::access::Table;
@@ -214,6 +215,12 @@ impl<K: DenseKey, V: Value> Rows<Dense<K, V>> {
 
     pub fn describe(&self, table: &Dense<K, V>, symbol: Symbol, out: &mut Vec<Update>) {
         self.single.describe(table, symbol, out);
+    }
+
+    #[inline]
+    pub fn trace(&self, table: &Dense<K, V>, symbol: Symbols, changes: &mut Footprint) {
+        changes.add_wholes(if self.written.is_empty() { 0 } else { symbol });
+        self.single.trace(table, symbol, changes);
     }
 }
 

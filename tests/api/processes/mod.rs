@@ -8,6 +8,7 @@ mod driver;
 mod explore;
 mod failures;
 mod joins;
+mod keys;
 mod scheduling;
 mod spellings;
 mod upgrades;

@@ -251,7 +251,8 @@ impl Body<'_> {
         }
         let Some(is_deferred) = self.is_deferred(change) else { return on_draft };
         let deferred = self.defer(change, way, make);
-        quote!(if #is_deferred { #deferred true } else { #on_draft })
+        let trace = self.trace_deferred(change);
+        quote!(if #is_deferred { #trace #deferred true } else { #on_draft })
     }
 
     fn on_draft(

@@ -33,11 +33,13 @@ impl<'a> Body<'a> {
             symbols.iter().map(|it| &self.context.program.symbols[*it].name).collect();
         let bits = symbols.iter().copied().map(bit);
         let kept = numbered("kept", symbols.len());
-        let conclude = quote!(__transaction.conclude(
+        let is_traced = symbols.iter().any(|it| self.context.analysis.look_ups.are_in(*it));
+        let trace = is_traced.then(|| quote!(__transaction.trace(__mode.changes());));
+        let conclude = quote!({ #trace __transaction.conclude(
             __changed,
             |__state, __doubts| (#(__doubts.keep(#bits, &__state.#fields),)*),
             |__state, (#(#kept,)*)| #(__asm::put_back(&mut __state.#fields, #kept))|*,
-        ));
+        ) });
         Exclusive { begin: quote!(#flags #(#notes)* #begin), rules, conclude }
     }
 

@@ -185,12 +185,21 @@ impl Body<'_> {
         })
     }
 
+    /// Where a note says that its change is. An alias has that from the route which has lent it.
+    fn at(&self, route: &Route, depth: usize, call: Option<(&Ident, usize)>) -> TokenStream {
+        let (Owner::Symbol(symbol), None) = (&route.owner, &route.alias) else {
+            return quote!(__at);
+        };
+        let call = call.map(|(method, _)| (method.to_string(), quote!(__given_0)));
+        self.extent(*symbol, &route.path[..depth], call).unwrap_or(quote!(__at))
+    }
+
     /// The runtime's note for the part which `depth` steps lead to, and then the code `further`.
     fn made_note(
         &mut self,
         route: &Route,
         (depth, further): (usize, &TokenStream),
-        inverse: &TokenStream,
+        (at, inverse): (&TokenStream, &TokenStream),
     ) -> TokenStream {
         let subject = self.subject(&route.owner);
         self.journal.subjects.insert(subject);
@@ -208,7 +217,7 @@ impl Body<'_> {
             Some(_) => steps::descend(path, route.span),
             None => descend_if_there(path, route.span),
         });
-        quote!({ #ways #notes.note(&__at, #inverse, move |__part| { #gate #descend #further }) })
+        quote!({ #ways #notes.note(&#at, #inverse, move |__part| { #gate #descend #further }) })
     }
 
     /// Notes that `inverse` takes back a change of the part which `depth` steps lead to.
@@ -219,7 +228,19 @@ impl Body<'_> {
         inverse: &TokenStream,
         is_rare: bool,
     ) -> TokenStream {
-        let note = self.made_note(route, (depth, &quote!(__asm::Some(__part))), inverse);
+        let at = self.at(route, depth, None);
+        self.note_at(route, depth, (&at, inverse), is_rare)
+    }
+
+    /// The same, if the caller knows better where the change is.
+    pub fn note_at(
+        &mut self,
+        route: &Route,
+        depth: usize,
+        (at, inverse): (&TokenStream, &TokenStream),
+        is_rare: bool,
+    ) -> TokenStream {
+        let note = self.made_note(route, (depth, &quote!(__asm::Some(__part))), (at, inverse));
         if is_rare || self.in_closure || self.journal.typed_notes == MAX_TYPED_NOTES {
             return quote!(__journal.note_boxed(#note););
         }
@@ -262,9 +283,10 @@ impl Body<'_> {
         if parts.is_empty() {
             ends.push((alias, quote!(__step.find(__part))));
         }
+        let at = self.at(route, depth, call);
         let mut ways = TokenStream::new();
         for (Alias { slot, .. }, end) in ends {
-            let way = self.made_note(route, (depth, &end), &quote!(__asm::nothing()));
+            let way = self.made_note(route, (depth, &end), (&at, &quote!(__asm::nothing())));
             ways.extend(quote!(#slot = __asm::Some((__answer, #way.into_way()));));
         }
         let is_dear = self.is_over_budget(route, depth, part).into_iter();
@@ -364,10 +386,15 @@ impl Body<'_> {
             return quote!(if !__is_saved { #gates #save });
         };
         let given = numbered("given", count);
-        let note =
-            self.note(route, depth, &quote!(__asm::inverses(&#part).#method(#(&#given),*)), false);
-        let flag = self.flag(route, depth);
         let are_clones = quote!(__asm::inverses(&#part).are_clones());
+        // The note of a clone stands for the later changes too.
+        let at = match [None, call].map(|call| self.at(route, depth, call)) {
+            [all, one] if all.to_string() == one.to_string() => all,
+            [all, one] => quote!((if #are_clones { #all } else { #one })),
+        };
+        let inverse = quote!(__asm::inverses(&#part).#method(#(&#given),*));
+        let note = self.note_at(route, depth, (&at, &inverse), false);
+        let flag = self.flag(route, depth);
         let set_whole = self.is_flagged(route, depth).then(|| self.set_whole(route, depth));
         let whole = set_whole.map(|set_whole| quote!(if #are_clones { #set_whole }));
         let noted = quote!({ #note #whole #flag.forget_addresses(); });

@@ -12,6 +12,7 @@ mod code;
 mod copies;
 mod deferrals;
 mod evaluations;
+mod extents;
 mod guards;
 mod in_place;
 mod invocations;

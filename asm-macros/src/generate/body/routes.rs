@@ -319,9 +319,15 @@ impl Body<'_> {
 
 /// A tuple, and a pattern for it, of what a route has bound for its last note.
 pub fn trail(route: &Route) -> TokenStream {
+    let way_back = way_back(route);
+    quote!((__is_saved, #way_back))
+}
+
+/// The same for only what leads to the part.
+pub fn way_back(route: &Route) -> TokenStream {
     let depths = 0..route.path.len();
     let ways =
         depths.clone().filter(|depth| matches!(route.path[*depth], Step::Index(..))).map(way);
     let plain = depths.map(plain);
-    quote!((__is_saved, __at, #(#ways,)* #(#plain,)*))
+    quote!((__at, #(#ways,)* #(#plain,)*))
 }

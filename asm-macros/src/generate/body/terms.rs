@@ -31,6 +31,9 @@ impl Body<'_> {
         if let Some(call) = self.outlined_term(term) {
             return call;
         }
+        if let Some(look_up) = self.told_look_up(term) {
+            return look_up;
+        }
         let span = generated_at(term.span);
         self.faults.unwinds |= self.may_unwind(term);
         let value = match &term.kind {

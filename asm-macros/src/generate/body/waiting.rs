@@ -6,7 +6,7 @@
 use proc_macro2::{Ident, TokenStream};
 use quote::{format_ident, quote};
 
-use super::routes::{Route, trail};
+use super::routes::{Route, way_back};
 use super::steps::{descend, part_of, plain};
 use super::writer::Body;
 use crate::analysis::solitary_changes;
@@ -84,17 +84,17 @@ impl<'a> Body<'a> {
             }
         };
         let field = self.field(location);
-        let at = match symbol.is_table() {
-            true => quote!(__asm::Table::owned_key(&#field, __spot)),
-            false => quote!(()),
-        };
+        // The plan takes the arguments, which the extent looks at.
+        let extent = self.extent_of_change(change).unwrap_or(quote!(()));
+        let extent = quote!(let __at = #extent;);
+        let at =
+            symbol.is_table().then(|| quote!(let __at = __asm::Table::owned_key(&#field, __spot);));
         let gates = Self::gates(change.path.len());
-        let trail = trail(&route(change));
+        let way_back = way_back(&route(change));
         let slot = slot(change);
         quote!(if #(#conditions &&)* true {
-            #gates #plan
-            let (__is_saved, __at) = ((), #at);
-            #slot = __asm::Some((#trail, __plan));
+            #gates #extent #plan #at
+            #slot = __asm::Some((#way_back, __plan));
             true
         } else {
             #on_draft
@@ -118,7 +118,7 @@ impl<'a> Body<'a> {
         };
         let begin = self.begin_notes(&route);
         let descend = descend(&route.path, route.span);
-        let note = self.note(&route, depth, &quote!(__inverse), false);
+        let note = self.note_at(&route, depth, (&quote!(__at), &quote!(__inverse)), false);
         let flag = self.flag(&route, depth);
         // A call can panic, so its note comes first.
         let (first, then) = match change.standard_method() {
@@ -126,9 +126,9 @@ impl<'a> Body<'a> {
             None => (quote!(let __inverse = __plan.exchange(__part);), quote!()),
         };
         let gates = Self::gates(depth);
-        let trail = trail(&route);
+        let way_back = way_back(&route);
         let slot = slot(change);
-        quote!(if let __asm::Some((#trail, __plan)) = #slot {
+        quote!(if let __asm::Some((#way_back, __plan)) = #slot {
             #gates #begin
             let __part = &mut #whole;
             #descend #first

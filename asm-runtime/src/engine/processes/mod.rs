@@ -21,6 +21,7 @@ use alloc::vec::Vec;
 
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
+use crate::contract::footprint::Footprint;
 use crate::contract::process::{
     FrameOf, Outcome, ProcessCode, Sent, Stage, Symbols, Waiter, point,
 };
@@ -247,6 +248,13 @@ impl<P: Program> Scheduler<P> {
     pub(crate) fn note_edit(&mut self) {
         self.ready.set_at_rest(false);
         self.stale = Symbols::MAX;
+    }
+
+    /// Where `rule main` puts what it spawns, and notes which keys it changes if anything has a use for that.
+    #[inline(always)]
+    pub(crate) fn outputs_of_rules(&mut self) -> (&mut Vec<FrameOf<P>>, Option<&mut Footprint>) {
+        let changes = self.watchers.changes::<P>().filter(|_| P::Code::FLAGS.ruled != 0);
+        (&mut self.spawned, changes)
     }
 
     /// A reply is about to be written to this location.

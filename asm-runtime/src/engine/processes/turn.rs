@@ -116,7 +116,9 @@ impl<P: Program> Engine<P> {
         let scheduler = self.scheduler.get_mut()?;
         scheduler.start_spawned(None);
         let changed = if outcome == Some(Status::Idle) { 0 } else { P::Code::FLAGS.ruled };
-        scheduler.watchers.changes::<P>().into_iter().for_each(|it| it.add_wholes(changed));
+        if const { P::Code::FLAGS.ruled != 0 } && changed == 0 {
+            scheduler.watchers.crowd.iter_mut().for_each(|crowd| crowd.limit_changes());
+        }
         scheduler.follow(state, changed, self.exchange.get_mut());
         outcome
     }

@@ -8,6 +8,7 @@ use core::ops::{Deref, DerefMut};
 use crate::api::failure::Fault;
 use crate::api::location::{Symbol, Update};
 use crate::api::value::Value;
+use crate::contract::footprint::Extent;
 use crate::contract::process::{Effects, Symbols};
 use crate::contract::program::Program;
 use crate::table::access::Table;
@@ -79,7 +80,9 @@ impl<V: Value> ValueCopy<V> {
         effects: &mut Effects<'_, P>,
     ) {
         if self.is_changed {
-            effects.note(bit, || Update::new(symbol.at(&()), format!("{:?}", self.value.shown())));
+            effects.note(bit, Extent::Whole, || {
+                Update::new(symbol.at(&()), format!("{:?}", self.value.shown()))
+            });
             *location = self.value;
         }
     }

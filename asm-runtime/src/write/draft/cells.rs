@@ -13,6 +13,7 @@ use super::costs::{is_cheap, pays_for};
 use crate::api::failure::Fault;
 use crate::api::location::{Symbol, Update};
 use crate::api::value::Value;
+use crate::contract::footprint::{Footprint, Symbols};
 use crate::table::access::Cells;
 use crate::write::pending::Writes;
 
@@ -164,6 +165,12 @@ impl<T: Cells<Value: Value>> CellDrafts<T> {
         out.extend(self.listed.iter().map(|offset| {
             Update::new(table.locate(symbol, offset), format!("{:?}", self.second[*offset].shown()))
         }));
+    }
+
+    #[inline]
+    pub fn trace(&self, table: &T, symbol: Symbols, changes: &mut Footprint) {
+        changes.add_wholes(if self.second.is_empty() { 0 } else { symbol });
+        self.single.trace(table, symbol, changes);
     }
 }
 

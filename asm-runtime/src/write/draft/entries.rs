@@ -12,6 +12,7 @@ use core::ops::{Deref, DerefMut};
 use super::costs::pays_for;
 use crate::api::failure::Fault;
 use crate::api::value::Value;
+use crate::contract::footprint::{Footprint, Symbols};
 use crate::table::access::Table;
 use crate::table::sparse::{Sparse, sparse_spot};
 use crate::write::pending::Writes;
@@ -104,5 +105,11 @@ impl<K: Clone + Eq + Hash + Debug, V: Value + Clone> EntryDrafts<Sparse<K, V>> {
             *table = copy.tidied();
         }
         self.single.apply(table);
+    }
+
+    #[inline]
+    pub fn trace(&self, table: &Sparse<K, V>, symbol: Symbols, changes: &mut Footprint) {
+        changes.add_wholes(if self.copy.is_some() { symbol } else { 0 });
+        self.single.trace(table, symbol, changes);
     }
 }

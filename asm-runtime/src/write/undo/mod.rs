@@ -13,8 +13,10 @@ pub mod notes;
 pub mod old;
 mod texts;
 
+use alloc::vec::Vec;
 use core::cell::Cell;
 
+use crate::contract::footprint::Footprint;
 use crate::contract::process::{Effects, FrameOf};
 use crate::contract::program::Program;
 use evidence::Finding;
@@ -62,6 +64,21 @@ impl<'a, 'n, P: Program, N: Note<P>, const SLOTS: usize> Transaction<'a, 'n, P, 
             note.report(state, effects);
         });
         self.pad.clear(used);
+    }
+
+    /// Adds what a step of the rules has changed so far.
+    #[inline]
+    pub fn trace(&mut self, changes: Option<&mut Footprint>) {
+        if changes.is_none() {
+            return;
+        }
+        let sent = &mut Vec::new();
+        let effects =
+            &mut Effects { next: None, sent, begun: None, changed: 0, changes, updates: None };
+        let used = self.used.get();
+        let state = &mut *self.state;
+        self.pad.in_slots(used).for_each(|note| note.report(state, effects));
+        self.pad.each_in_list(used, |note| note.report(state, effects));
     }
 
     /// Ends a step of the rules, and says whether it has changed a value, which the caller may know already.

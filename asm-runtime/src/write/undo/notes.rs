@@ -9,6 +9,7 @@ use super::evidence::{Comparison, Look};
 use super::old::Inverse;
 use crate::api::location::{Symbol, Update};
 use crate::api::value::Value;
+use crate::contract::footprint::Extent;
 use crate::contract::process::{Effects, FrameOf, Symbols};
 use crate::contract::program::Program;
 use crate::operators::answer::never;
@@ -153,14 +154,20 @@ fn take_back<I: Inverse>(inverse: I, part: Option<&mut I::Part>) {
 }
 
 impl<Open, Name> OfValue<Open, Name> {
+    /// `at` is an [`Extent`] if a condition looks into the symbol by key, and otherwise `()`.
     #[inline(always)]
-    pub fn note<P, V, I, Find>(self, (): &(), inverse: I, find: Find) -> Change<Self, (), Find, I>
+    pub fn note<P, V, At: Copy, I, Find>(
+        self,
+        at: &At,
+        inverse: I,
+        find: Find,
+    ) -> Change<Self, At, Find, I>
     where
         Open: Fn(&mut P) -> &mut V,
         I: Inverse,
         Find: Fn(&mut V) -> Option<&mut I::Part>,
     {
-        Change { root: self, at: (), find, inverse }
+        Change { root: self, at: *at, find, inverse }
     }
 }
 
@@ -200,10 +207,11 @@ impl<Open> OfVariable<Open> {
     }
 }
 
-impl<P, V, Open, Name, Find, I> Note<P> for Change<OfValue<Open, Name>, (), Find, I>
+impl<P, V, At, Open, Name, Find, I> Note<P> for Change<OfValue<Open, Name>, At, Find, I>
 where
     P: Program,
     V: Value,
+    At: Copy + Into<Extent>,
     Open: Fn(&mut P) -> &mut V,
     Name: Fn() -> (Symbol, Symbols),
     I: Inverse,
@@ -218,7 +226,9 @@ where
     fn report(&self, state: &mut P, effects: &mut Effects<'_, P>) {
         let (symbol, bit) = self.root.1();
         let value = self.root.0(state);
-        effects.note(bit, || Update::new(symbol.at(&()), format!("{:?}", value.shown())));
+        effects.note(bit, self.at.into(), || {
+            Update::new(symbol.at(&()), format!("{:?}", value.shown()))
+        });
     }
 
     #[inline(always)]

@@ -125,7 +125,9 @@ impl Crowd {
         let is_known = changed != Symbols::MAX && self.changes.wholes & self.readers.tables == 0;
         if is_known {
             P::Code::add_values(state, changed, &mut self.changes);
-            let locations = (changed & P::Code::FLAGS.watched, &self.changes.cells[..]);
+            let collections = self.changes.wholes & self.readers.collections;
+            let locations =
+                (changed & P::Code::FLAGS.watched, collections, &self.changes.cells[..]);
             self.litter += self.readers.take(&mut self.cohorts, locations, &mut self.untried);
         } else {
             self.readers.take_all(&mut self.cohorts, &mut self.untried);
@@ -148,6 +150,14 @@ impl Crowd {
         }
         self.sweep_if_due(slots);
         has_woken
+    }
+
+    /// Idle steps wake nothing, and what they write must not pile up.
+    pub fn limit_changes(&mut self) {
+        if self.changes.cells.len() > SPARE_CAPACITY + self.members {
+            self.changes.clear();
+            self.changes.add_wholes(Symbols::MAX);
+        }
     }
 
     /// Says whether the cohort has found another place. One whose condition fails does if it `is_filed`.
