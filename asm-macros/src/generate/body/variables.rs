@@ -203,12 +203,12 @@ impl<'a> Body<'a> {
             let clone = quote_spanned!(generated_at(name.span())=> #own = __asm::Some(__asm::Read(&*#name).cloned()););
             let has_cells = has_cells(&field.ty);
             let ty = &field.ty;
-            let is_small = (loan == Loan::Exclusive).then(|| quote!(|| __asm::is_small::<#ty>()));
+            let is_cheap = (loan == Loan::Exclusive).then(|| quote!(|| __asm::is_cheap::<#ty>()));
             // The frame of `late` blocks serves each of them, and nothing notes the change of a `Cell`.
             code.extend(match !loan.is_from_frame() || matches!(point.stage, Stage::Late(_)) {
                 true => clone,
                 false => {
-                    quote!(if #has_cells.holds() #is_small { #clone } else { #lent = __asm::Some(#name); })
+                    quote!(if #has_cells.holds() #is_cheap { #clone } else { #lent = __asm::Some(#name); })
                 }
             });
         }

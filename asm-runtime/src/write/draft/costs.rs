@@ -19,7 +19,7 @@ pub fn pays_for(changes: usize, bytes: usize) -> bool {
     changes >= FEW_CHANGES && changes >= bytes / BYTES_PER_CHANGE
 }
 
-/// Whether a clone costs no more than a change does.
+/// Whether a clone costs no more than to keep a change apart, or to note it.
 #[inline(always)]
 pub const fn is_cheap<V>() -> bool {
     !core::mem::needs_drop::<V>() && size_of::<V>() <= MAX_CHEAP_BYTES

@@ -8,7 +8,6 @@ use alloc::vec::Vec;
 use core::borrow::Borrow;
 #[cfg(feature = "std")]
 use core::hash::{BuildHasher, Hash};
-use core::mem::needs_drop;
 use core::panic::RefUnwindSafe;
 #[cfg(feature = "std")]
 use std::collections::HashMap;
@@ -16,14 +15,7 @@ use std::collections::HashMap;
 use super::elements::Keyed;
 use crate::operators::answer::{No, Type, Yes, never};
 use crate::operators::probe::Else;
-
-/// A value of up to so many bytes that owns no memory costs less to copy than to note in parts.
-const SMALL: usize = 64;
-
-#[inline(always)]
-pub const fn is_small<T>() -> bool {
-    !needs_drop::<T>() && size_of::<T>() <= SMALL
-}
+use crate::write::draft::costs::is_cheap;
 
 /// From a collection to an element.
 #[derive(Clone)]
@@ -81,13 +73,13 @@ impl<T: Clone + RefUnwindSafe> Element for T {}
 
 #[inline(always)]
 fn found<T, K>(key: impl FnOnce() -> Option<K>) -> Found<K> {
-    if is_small::<T>() { None } else { key().map(|key| (Yes, ByKey(key))) }
+    if is_cheap::<T>() { None } else { key().map(|key| (Yes, ByKey(key))) }
 }
 
 impl<T: Element> Else<Lender<'_, T, ()>> {
     #[inline(always)]
     pub fn whole(&self) -> Option<(Yes, Whole)> {
-        (!is_small::<T>()).then_some((Yes, Whole))
+        (!is_cheap::<T>()).then_some((Yes, Whole))
     }
 }
 

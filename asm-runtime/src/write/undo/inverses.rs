@@ -13,7 +13,6 @@ use core::hash::{BuildHasher, Hash};
 #[cfg(feature = "std")]
 use std::collections::{HashMap, HashSet};
 
-use super::aliases::is_small;
 use super::budget::Collection;
 use super::elements::{Keyed, OldElement, OldItems};
 use super::old::{Appended, Inverse, Nothing, OfCall, Old, OldValue, Witnessed};
@@ -21,6 +20,7 @@ use super::texts::OldText;
 use crate::api::value::Value;
 use crate::operators::answer::{Type, never};
 use crate::operators::probe::Else;
+use crate::write::draft::costs::is_cheap;
 
 pub struct Unclonable<'a, C: ?Sized>(&'a C);
 
@@ -168,7 +168,7 @@ macro_rules! items {
 
             #[inline(always)]
             pub fn swap(&self, a: &usize, b: &usize) -> Witnessed<$C, (Item<T>, usize)> {
-                let witness = self.all().get(*a).filter(|_| is_small::<T>()).cloned();
+                let witness = self.all().get(*a).filter(|_| is_cheap::<T>()).cloned();
                 let call = self.call(((*a, witness), *b), |all, ((a, _), b)| {
                     if a.max(b) < all.len() {
                         all.swap(a, b);
