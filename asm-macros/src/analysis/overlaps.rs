@@ -309,7 +309,8 @@ fn clones_location(change: &Change) -> bool {
     change.path.is_empty() && !change.is_sum_or_set() && change.standard_method().is_none()
 }
 
-fn fields(change: &Change) -> impl Iterator<Item = Option<String>> + '_ {
+/// The name of each claimed step that is a field. A `*` may be written or left to Rust.
+pub fn fields(change: &Change) -> impl Iterator<Item = Option<String>> + '_ {
     let steps =
         change.path[..change.claimed_steps()].iter().filter(|step| !matches!(step, Step::Deref));
     steps.map(|step| match step {
@@ -319,7 +320,7 @@ fn fields(change: &Change) -> impl Iterator<Item = Option<String>> + '_ {
 }
 
 /// The depth in `a`'s path at which they go into different fields of one value.
-fn fork(a: &Change, b: &Change) -> Option<usize> {
+pub fn fork(a: &Change, b: &Change) -> Option<usize> {
     let (common, (ours, theirs)) =
         fields(a).zip(fields(b)).enumerate().find(|(_, (a, b))| a != b)?;
     let mut depths = a.path.iter().enumerate().filter(|(_, step)| !matches!(step, Step::Deref));
