@@ -32,10 +32,10 @@ pub enum Saving {
 }
 
 impl<'a> Body<'a> {
-    /// The variable and its alias, if the place starts at one.
-    pub fn alias_of(&self, place: &Term) -> Option<(Ident, Alias)> {
+    /// The alias at which the place starts.
+    pub fn alias_of(&self, place: &Term) -> Option<Alias> {
         let Kind::Bound { name, .. } = &place.base().kind else { return None };
-        Some((name.clone(), self.aliases.variables.get(name)?.clone()))
+        self.aliases.variables.get(name).cloned()
     }
 
     /// Whether a change of the place gets a note, if the calls that lead to it are to lend.
@@ -52,7 +52,7 @@ impl<'a> Body<'a> {
     /// An alias into the place, if one can be had.
     fn new_alias(&mut self, place: &Term) -> Option<Alias> {
         self.can_lend(place).then_some(())?;
-        let outer = self.alias_of(place).map(|(_, alias)| alias);
+        let outer = self.alias_of(place);
         let number = self.next_number();
         let slot = format_ident!("__alias_{number}");
         Some(match outer {
@@ -71,7 +71,8 @@ impl<'a> Body<'a> {
         let alias = self.new_alias(&invocation.receiver)?;
         self.aliases.wanted.insert(invocation.id, Some(alias.clone()));
         let method = invocation.call.written.method.clone();
-        Some(Lend { alias, method, arguments: invocation.call.arguments.len(), parts: Vec::new() })
+        let parts = vec![Part { alias, binding: None }];
+        Some(Lend { method, arguments: invocation.call.arguments.len(), parts })
     }
 
     fn lent_by<T>(
@@ -108,22 +109,24 @@ impl<'a> Body<'a> {
     ) -> Option<(TokenStream, Vec<Ident>)> {
         let is_behind_alias = self.alias_of(place).is_some() && place.selectors().is_empty();
         (is_behind_alias || self.has_route(place)).then_some(())?;
+        variables.first()?;
         let mut parts = Vec::new();
+        let mut begun = Vec::new();
         for (name, pattern) in variables {
-            parts.push(Part { alias: self.new_alias(place)?, name, pattern });
+            let alias = self.new_alias(place)?;
+            begun.push((name.clone(), alias.clone()));
+            parts.push(Part { alias, binding: Some((name, pattern)) });
         }
-        let alias = parts.first()?.alias.clone();
-        let lend =
-            Lend { alias, method: format_ident!("whole"), arguments: 0, parts: parts.clone() };
+        let lend = Lend { method: format_ident!("whole"), arguments: 0, parts };
         let value = if is_behind_alias {
-            let note = self.lend_through_alias(place, (&Saving::Replaced, None), true, Some(lend));
+            let note = self.note_through_alias(place, (&Saving::Replaced, None), true, Some(lend));
             let place = self.code(place).tokens;
             quote!(__asm::then((#note,), &mut #place))
         } else {
             self.route(place, &Ending::Alias(lend, None), None)
         };
-        parts.iter().for_each(|part| self.begin_alias(&part.name, Some(part.alias.clone())));
-        Some((value, parts.into_iter().map(|part| part.name).collect()))
+        begun.iter().for_each(|(name, alias)| self.begin_alias(name, Some(alias.clone())));
+        Some((value, begun.into_iter().map(|(name, _)| name).collect()))
     }
 
     fn begin_alias(&mut self, name: &Ident, alias: Option<Alias>) {
@@ -163,7 +166,7 @@ impl<'a> Body<'a> {
     pub fn with_saved_fields(&mut self, place: &Term, saving: &Saving) -> Option<Term> {
         matches!(place.path().first(), Some(Step::Field(_))).then_some(())?;
         let saved = self.with_lent(place, |this, place| {
-            let note = this.note_through_alias(place, (saving, None), false);
+            let note = this.note_through_alias(place, (saving, None), false, None);
             let variable = this.code(place.base()).tokens;
             quote!(#note #variable)
         })?;
@@ -182,7 +185,7 @@ impl<'a> Body<'a> {
     ) -> Option<Term> {
         self.alias_of(place)?;
         let place = self.settled(place, prelude);
-        prelude.0.extend(self.note_through_alias(&place, (saving, None), true));
+        prelude.0.extend(self.note_through_alias(&place, (saving, None), true, None));
         Some(place)
     }
 
@@ -199,32 +202,22 @@ impl<'a> Body<'a> {
 
     /// The type of a place that starts at an alias and has only fields.
     pub fn type_behind_alias(&mut self, place: &Term) -> Option<TokenStream> {
-        let (_, alias) = self.alias_of(place)?;
+        let alias = self.alias_of(place)?;
         let (whole, path) = self.target(place, &alias);
         let part = path.iter().fold(whole, |whole, step| part_of(&whole, step, 0, place.span));
         Some(quote!(__asm::type_of!(#part)))
     }
 
     /// An expression that notes a change of the place, unless the `answer` is that there is none. If it
-    /// `is_settled`, its indices are names.
+    /// `is_settled`, its indices are names. A call may `lend` in its turn.
     pub fn note_through_alias(
-        &mut self,
-        place: &Term,
-        (saving, answer): (&Saving, Option<&TokenStream>),
-        is_settled: bool,
-    ) -> Option<TokenStream> {
-        self.lend_through_alias(place, (saving, answer), is_settled, None)
-    }
-
-    /// The same for a call that may `lend` in its turn.
-    pub fn lend_through_alias(
         &mut self,
         place: &Term,
         (saving, answer): (&Saving, Option<&TokenStream>),
         is_settled: bool,
         lend: Option<Lend>,
     ) -> Option<TokenStream> {
-        let (_, alias) = self.alias_of(place)?;
+        let alias = self.alias_of(place)?;
         let (whole, mut path) = self.target(place, &alias);
         let leading = path.iter().take_while(|it| matches!(it, Step::Field(_) | Step::Deref));
         let rest = path.split_off(leading.count());

@@ -145,9 +145,14 @@ impl Body<'_> {
             }
             let saving = Saving::Call(inverse, arguments.len());
             let lend = self.lend_of(invocation);
-            before.extend(self.lend_through_alias(&receiver, (&saving, answer), true, lend));
+            before.extend(self.note_through_alias(&receiver, (&saving, answer), true, lend));
         } else {
-            prelude.0.extend(self.note_through_alias(&receiver, (&Saving::Clone, answer), true));
+            prelude.0.extend(self.note_through_alias(
+                &receiver,
+                (&Saving::Clone, answer),
+                true,
+                None,
+            ));
         }
         before.extend(self.check_indices(&invocation.call, &place));
         let result = &probe.result;

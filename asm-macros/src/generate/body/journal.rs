@@ -258,7 +258,7 @@ impl Body<'_> {
         &mut self,
         route: &Route,
         part: &TokenStream,
-        Lend { alias, method, arguments, parts }: &Lend,
+        Lend { method, arguments, parts }: &Lend,
         call: Option<(&Ident, usize)>,
     ) -> TokenStream {
         let depth = route.path.len();
@@ -267,7 +267,11 @@ impl Body<'_> {
         let given = numbered("given", *arguments);
         let mut ends = Vec::new();
         let mut are_clones = Vec::new();
-        for Part { alias, name, pattern } in parts {
+        for Part { alias, binding } in parts {
+            let Some((name, pattern)) = binding else {
+                ends.push((alias, quote!(__step.find(__part))));
+                continue;
+            };
             ends.push((
                 alias,
                 quote!(match __part { #pattern => __asm::Some(#name), _ => __asm::None }),
@@ -279,9 +283,6 @@ impl Body<'_> {
                 __asm::Type::inferred()
             });
             are_clones.push(quote!(__asm::is_clone(#ty).yes_or_no().holds()));
-        }
-        if parts.is_empty() {
-            ends.push((alias, quote!(__step.find(__part))));
         }
         let at = self.at(route, depth, call);
         let mut ways = TokenStream::new();

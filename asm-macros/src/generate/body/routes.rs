@@ -43,19 +43,15 @@ pub struct Alias {
 
 /// The lending of an alias, by a method of the runtime's `Lender` with so many `__given` arguments.
 pub struct Lend {
-    pub alias: Alias,
     pub method: Ident,
     pub arguments: usize,
-    /// If patterns take apart what is lent, the aliases that stand in for `alias`.
     pub parts: Vec<Part>,
 }
 
-/// The alias that a pattern binds to a variable.
-#[derive(Clone)]
+/// An alias to what is lent, or to the part of it that a pattern binds to a variable.
 pub struct Part {
     pub alias: Alias,
-    pub name: Ident,
-    pub pattern: TokenStream,
+    pub binding: Option<(Ident, TokenStream)>,
 }
 
 pub struct Route<'t> {
