@@ -239,7 +239,7 @@ pub mod __private {
         share,
         slabs::{Layout as SlabLayout, Nearby, slab_row},
     };
-    pub use crate::write::undo::aliases::{allowed, lender, lent_like};
+    pub use crate::write::undo::aliases::{allowed, are_alike, lender, lent_like};
     pub use crate::write::undo::budget::{Saved, measured};
     pub use crate::write::undo::evidence::{Look, put_back};
     pub use crate::write::undo::inverses::{batch, inverses};

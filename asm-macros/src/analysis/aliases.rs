@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 
 use proc_macro2::{Ident, TokenStream};
 use quote::ToTokens;
-use syn::Pat;
 use syn::parse::Parser;
 use syn::visit::Visit;
+use syn::{Expr, ExprBlock, Pat};
 
 use crate::model::{Arm, Invocation, Kind, Program, Reach, Shape, Term, Use};
 use crate::std_methods::Fact;
@@ -18,17 +18,32 @@ pub enum Lending<'t> {
     Call(&'t Invocation, Ident),
     /// By `&mut place`. Each variable points to the part that its pattern gives it.
     Place(&'t Term, Vec<(Ident, TokenStream)>),
+    /// By an `if`, a `match` or a tuple of such borrows. Each is given to one variable.
+    Choice(Vec<Borrow<'t>>),
+}
+
+pub struct Borrow<'t> {
+    /// The whole `&mut place`.
+    pub term: &'t Term,
+    pub place: &'t Term,
+    pub variable: Ident,
+}
+
+fn borrowed(term: &Term) -> Option<&Term> {
+    match &term.kind {
+        Kind::Rust { shape: Shape::Borrow, .. } => term.changed_places().pop(),
+        _ => None,
+    }
 }
 
 /// How the term lends, if every variable that the arms bind to a `&mut` is an alias.
 pub fn lending<'t>(program: &Program, term: &'t Term, arms: &[Arm]) -> Option<Lending<'t>> {
-    let borrowed = match &term.kind {
-        Kind::Rust { shape: Shape::Borrow, .. } => term.changed_places().pop(),
-        _ => None,
-    };
+    let borrowed = borrowed(term);
     let in_option = term.as_lender(Fact::LendsOption);
     let lender = term.lender();
-    (borrowed.is_some() || in_option.or(lender).is_some()).then_some(())?;
+    if borrowed.is_none() && in_option.or(lender).is_none() {
+        return choice(program, term, arms);
+    }
     let mut aliases = Vec::new();
     for arm in arms.iter().filter(|arm| arm.binds) {
         let pattern = Pat::parse_multi.parse2(arm.pattern.clone()).ok()?;
@@ -52,6 +67,38 @@ pub fn lending<'t>(program: &Program, term: &'t Term, arms: &[Arm]) -> Option<Le
         _ => None,
     };
     Some(Lending::Call(call?, name.clone()))
+}
+
+fn choice<'t>(program: &Program, term: &'t Term, arms: &[Arm]) -> Option<Lending<'t>> {
+    let [arm] = arms else { return None };
+    term.has(&|it| borrowed(it).is_some()).then_some(())?;
+    let pattern = Pat::parse_single.parse2(arm.pattern.clone()).ok()?;
+    let mut borrows = Vec::new();
+    add_borrows(term, &pattern, &mut borrows)?;
+    let are_aliases = borrows.iter().all(|it| is_alias(program, &it.variable, arm));
+    are_aliases.then_some(Lending::Choice(borrows))
+}
+
+/// Gives `None` if a variable of the pattern can get anything else.
+fn add_borrows<'t>(term: &'t Term, pattern: &Pat, borrows: &mut Vec<Borrow<'t>>) -> Option<()> {
+    if let (Some(place), Pat::Ident(_)) = (borrowed(term), pattern) {
+        // The other branches name the place too, for its type.
+        (place.facts.local.is_none() && place.is_pure()).then_some(())?;
+        let variable = lent_variables(pattern)?.pop_first()?;
+        borrows.push(Borrow { term, place, variable });
+        return Some(());
+    }
+    let Kind::Rust { tokens, operands, .. } = &term.kind else { return None };
+    let parts: Vec<_> = match (syn::parse2(tokens.clone()).ok()?, pattern) {
+        (Expr::Tuple(_), Pat::Tuple(tuple)) if tuple.elems.len() == operands.len() => {
+            operands.iter().zip(&tuple.elems).collect()
+        }
+        (Expr::If(_) | Expr::Match(_) | Expr::Block(ExprBlock { label: None, .. }), _) => {
+            operands.iter().filter(|it| it.0 == Use::Result).map(|it| (it, pattern)).collect()
+        }
+        _ => return None,
+    };
+    parts.into_iter().try_for_each(|((.., part), pattern)| add_borrows(part, pattern, borrows))
 }
 
 fn is_alias(program: &Program, name: &Ident, arm: &Arm) -> bool {

@@ -24,7 +24,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use proc_macro2::Span;
 
-pub use aliases::{Lending, lending};
+pub use aliases::{Borrow, Lending, lending};
 pub use cells::{changes_one_location, uses_by_key};
 pub use clashes::{Check, Storage, Updates};
 pub use graph::{Liveness, Start, Variables, variables_in};

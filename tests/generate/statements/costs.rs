@@ -54,6 +54,11 @@ const STATEMENTS: &[&str] = &[
     "if let Some(ref mut a) = §session { @Account }",
     "{ let Account { history: r, cents, .. } = &mut §owners[#]; *cents += 1; @List }",
     "match &mut §phase { Phase::Open(r) | Phase::Paused(r, _) => { @List } Phase::Closed => {} }",
+    "{ let r = if §shop.cents % 2 == 0 { &mut §items } else { &mut §rows[#] }; @List }",
+    "{ let a = match §shop.cents % 3 { 0 => &mut §shop, 1 => &mut §owners[#], _ => &mut §owners[3] }; @Account }",
+    "{ let (r, cents) = (&mut §items, &mut §shop.cents); *cents += 1; @List }",
+    "{ let (r, other) = if # == 1 { (&mut §items, &mut §rows[#]) } else { (&mut §rows[#], &mut §items) }; other.push(Item(#)); @List }",
+    "{ let a = &mut §shop; let r = if a.cents % 2 == 0 { &mut a.history } else { &mut §items }; @List }",
     "for _ in 0..3 { @Statement }",
     "if §shop.cents % 2 == 0 { @Statement } else { @Statement }",
 ];

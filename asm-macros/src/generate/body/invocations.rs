@@ -60,7 +60,7 @@ impl Body<'_> {
         }
         let mut prelude = Prelude::default();
         let call = match self.receiver_of(invocation) {
-            Receiver::Written if self.alias_of(&invocation.receiver).is_some() => {
+            Receiver::Written if self.starts_at_alias(&invocation.receiver) => {
                 self.call_through_alias(invocation, &mut prelude)
             }
             Receiver::Written => self.call_as_written(invocation, &mut prelude),
@@ -144,14 +144,14 @@ impl Body<'_> {
                 before.extend(quote!(let __given_0 = __asm::batch(#ty).gathered(__given_0);));
             }
             let saving = Saving::Call(inverse, arguments.len());
-            let lend = self.lend_of(invocation);
-            before.extend(self.note_through_alias(&receiver, (&saving, answer), true, lend));
+            let lends = self.lends_of(invocation);
+            before.extend(self.note_through_alias(&receiver, (&saving, answer), true, &lends));
         } else {
             prelude.0.extend(self.note_through_alias(
                 &receiver,
                 (&Saving::Clone, answer),
                 true,
-                None,
+                &[],
             ));
         }
         before.extend(self.check_indices(&invocation.call, &place));
@@ -327,7 +327,7 @@ impl Body<'_> {
                 prelude,
             ));
         } else {
-            let ending = match (inverse, self.lend_of(invocation)) {
+            let ending = match (inverse, self.lends_of(invocation).pop()) {
                 (Some(name), Some(lend)) => Ending::Alias(lend, Some((name, arguments.len()))),
                 (Some(name), None) => Ending::Call(name, arguments.len()),
                 (None, _) => Ending::Lend,

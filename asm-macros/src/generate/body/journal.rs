@@ -258,7 +258,7 @@ impl Body<'_> {
         &mut self,
         route: &Route,
         part: &TokenStream,
-        Lend { method, arguments, parts }: &Lend,
+        Lend { method, arguments, parts, are_alike }: &Lend,
         call: Option<(&Ident, usize)>,
     ) -> TokenStream {
         let depth = route.path.len();
@@ -288,14 +288,16 @@ impl Body<'_> {
         let mut ways = TokenStream::new();
         for (Alias { slot, .. }, end) in ends {
             let way = self.made_note(route, (depth, &end), (&at, &quote!(__asm::nothing())));
-            ways.extend(quote!(#slot = __asm::Some((__answer, #way.into_way()));));
+            ways.extend(
+                quote!(#slot = __asm::Some((__answer #(.and(#are_alike))*, #way.into_way()));),
+            );
         }
         let is_dear = self.is_over_budget(route, depth, part).into_iter();
         let tidy = self.tidy_on_fault(route).filter(|_| route.alias.is_none());
         let otherwise = self.note_inverse(route, part, call);
         quote!(if !__is_saved {
             #gates
-            let __is_wanted = #flag.allows_alias() #(&& #are_clones)* #(&& !#is_dear)*;
+            let __is_wanted = #flag.allows_alias() #(&& #are_clones)* #(&& #are_alike.holds())* #(&& !#is_dear)*;
             match if __is_wanted { __asm::lender(&#part, (#(&#given,)*)).#method() } else { __asm::None } {
                 __asm::Some((__answer, __step)) => {
                     #tidy #flag.forget_addresses();

@@ -349,7 +349,7 @@ impl Body<'_> {
                 quote_spanned!(span=> __asm::receiver(&#tokens).copy())
             }
             // A statement has these by `&mut`, and nothing would note a change.
-            _ if self.is_tracked(term) || self.alias_of(term).is_some() => {
+            _ if self.is_tracked(term) || self.starts_at_alias(term) => {
                 return (prelude, quote_spanned!(span=> (*&#tokens)));
             }
             _ => return (prelude, tokens),

@@ -46,6 +46,8 @@ pub struct Lend {
     pub method: Ident,
     pub arguments: usize,
     pub parts: Vec<Part>,
+    /// The runtime's answers whether the places that the alias may point to have one type.
+    pub are_alike: Vec<TokenStream>,
 }
 
 /// An alias to what is lent, or to the part of it that a pattern binds to a variable.

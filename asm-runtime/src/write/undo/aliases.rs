@@ -13,7 +13,7 @@ use core::panic::RefUnwindSafe;
 use std::collections::HashMap;
 
 use super::elements::Keyed;
-use crate::operators::answer::{No, Type, Yes, never};
+use crate::operators::answer::{No, Type, Yes, never, question};
 use crate::operators::probe::Else;
 use crate::write::draft::costs::is_cheap;
 
@@ -151,6 +151,14 @@ macro_rules! maps {
 maps!([] BTreeMap<K, V>, [Ord]);
 #[cfg(feature = "std")]
 maps!([S: BuildHasher] HashMap<K, V, S>, [Eq + Hash]);
+
+question! {
+    /// Whether Rust gives either `&mut` to one variable as it is, and coerces neither.
+    are_alike, AreAlike<A, B> {
+        [T: ?Sized] (T, T) => Yes;
+        [A: ?Sized, B: ?Sized] (A, B) => No;
+    }
+}
 
 /// For code that never runs, and learns the types that a pattern binds.
 pub fn lent_like<'a, T: ?Sized>(_: &T) -> &'a mut T {
