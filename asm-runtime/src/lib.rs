@@ -216,7 +216,7 @@ pub mod __private {
     };
     pub use crate::write::copy::overlay::Overlay;
     pub use crate::write::copy::{LazyCopy, TableCopy, ValueCopy};
-    pub use crate::write::deferred::excerpts::excerpts;
+    pub use crate::write::deferred::excerpts::{excerpts, shared_excerpts};
     pub use crate::write::deferred::lists::{Listed, Totals, total, write_total};
     pub use crate::write::deferred::methods::{is_planned, methods};
     pub use crate::write::deferred::{Access, change, like, replace, rules};

@@ -227,6 +227,36 @@ fn a_rule_that_changes_an_entry_clones_no_other() {
 }
 
 #[test]
+fn several_entries_of_one_map_clone_no_other() {
+    asm! {
+        machine M {
+            static size: u32;
+            static keys: [u32; 3];
+            dynamic lists: BTreeMap<u32, Vec<Item>> = (0..size).map(|n| (n, items(1))).collect();
+            dynamic account: Account = Account { history: items(size), ..Account::default() };
+            rule main {
+                lists.entry(keys[0]).or_default().push(Item(10));
+                lists.entry(keys[1]).or_default().push(Item(11));
+                lists.get_mut(&keys[2]).unwrap().push(Item(12));
+                account.tags.entry(keys[0]).or_default().push(Item(10));
+                account.cents += 1;
+                account.tags.entry(keys[1]).or_default().push(Item(11));
+            }
+        }
+    }
+    for keys in [[1, 2, 3], [1, 1, 1], [999, 1, 999], [999, 999, 2]] {
+        assert_constant(|size| {
+            let (state, work) = stepped(M::new(size, keys));
+            let M { mut lists, mut account, .. } = M::new(size, keys);
+            (0..3).for_each(|n| lists.entry(keys[n]).or_default().push(Item(10 + n as u32)));
+            (0..2).for_each(|n| account.tags.entry(keys[n]).or_default().push(Item(10 + n as u32)));
+            assert_eq!((state.lists, state.account), (lists, Account { cents: 1, ..account }));
+            work
+        });
+    }
+}
+
+#[test]
 fn a_seq_that_keeps_a_length_is_known_to_change_without_a_clone() {
     asm! {
         machine M {

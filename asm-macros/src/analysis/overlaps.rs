@@ -54,6 +54,8 @@ pub struct Neighbours {
     pub are_spelled_alike: bool,
     /// What it meets if its steps are plain, where that spares it a claim.
     pub if_plain: Option<Company>,
+    /// If it begins with `entry` or the like and meets only such calls on its map, the first of all those.
+    pub first_by_key: Option<UpdateId>,
 }
 
 /// What a change can meet if no code of the user's lies on its way.
@@ -75,6 +77,7 @@ impl Neighbours {
         forks: BTreeSet::new(),
         are_spelled_alike: false,
         if_plain: None,
+        first_by_key: None,
     };
 
     pub fn needs_claims(&self) -> bool {
@@ -223,10 +226,21 @@ fn neighbours(sites: &[Meeting], ty: &Type, strategy: Strategy) -> Vec<(UpdateId
             forks: sums.into_iter().chain([site]).flat_map(forks).collect(),
             are_spelled_alike: site.met.iter().all(|other| fields(other).eq(fields(change))),
             if_plain,
+            first_by_key: first_by_key(change, sites).filter(|_| strategy == Strategy::Deferred),
         };
         (change.id, neighbours)
     };
     sites.iter().map(of_site).collect()
+}
+
+fn first_by_key(change: &Change, sites: &[Meeting]) -> Option<UpdateId> {
+    let is_alike = |it: &Change| it.call_by_key().is_some() && it.steps() == change.steps();
+    let is_one_place =
+        change.location.key.is_empty() && change.path.iter().all(|it| matches!(it, Step::Field(_)));
+    let alike = || sites.iter().filter(|site| is_alike(site.change));
+    let met: Vec<_> = alike().flat_map(|site| unforked(site.change, &site.met)).collect();
+    let is_shared = is_one_place && is_alike(change) && !met.is_empty();
+    (is_shared && met.into_iter().all(is_alike)).then_some(alike().next()?.change.id)
 }
 
 /// The sums that take the steps of `change` and meet something, if they meet only one another.

@@ -1,6 +1,6 @@
 //! The two functions that evaluate `main`: for a shared state, and for one that may change in place.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
@@ -19,6 +19,8 @@ pub struct Rules {
     pub deferred: Vec<Ident>,
     /// The locals that have the totals of deferred sums.
     pub totals: BTreeSet<Ident>,
+    /// The locals that have several excerpts of a map, each with a `&mut` to that map.
+    pub excerpts: BTreeMap<Ident, TokenStream>,
     pub exclusive: Option<Exclusive>,
     /// An expression that says whether an update changes a value.
     pub changes: TokenStream,
@@ -108,7 +110,10 @@ impl Context<'_> {
     }
 
     /// Statements for before the rules, and those that make the deferred changes and bind `__changed`.
-    fn deferred(self, Rules { deferred, totals, .. }: &Rules) -> (TokenStream, TokenStream) {
+    fn deferred(
+        self,
+        Rules { deferred, totals, excerpts, .. }: &Rules,
+    ) -> (TokenStream, TokenStream) {
         let strategies = &self.analysis.changes.symbols;
         let listed = strategies.keys().filter(|id| strategies[id] == Strategy::Listed);
         // What threads do to a copy goes untold.
@@ -118,7 +123,9 @@ impl Context<'_> {
             listed.map(|id| (list(*id), &self.program.symbols[*id])).unzip();
         let types = symbols.iter().map(|symbol| self.field_type(symbol));
         let fields = symbols.iter().map(|symbol| &symbol.name);
+        let (excerpts, maps): (Vec<_>, Vec<_>) = excerpts.iter().unzip();
         let declare = quote! {
+            #(let mut #excerpts = __asm::Vec::new();)*
             #(let mut #lists = __asm::Listed::<#types>::EMPTY;)*
             #(let #totals = __asm::Totals::default();)*
             #(let mut #deferred = __asm::None;)*
@@ -131,6 +138,7 @@ impl Context<'_> {
             #(if let (__asm::Some(_), __asm::Some(__changes)) = (&#traced.copy, __mode.changes()) { __changes.add_wholes(#bits); })*
             let mut __changed = false;
             #(if let __asm::Some(__change) = #deferred { __changed |= __change(__state); })*
+            #(for __excerpt in #excerpts { __changed |= __excerpt.write_to(#maps); })*
             #(__changed |= #lists.make(&mut __state.#fields);)*
         };
         (declare, make)

@@ -68,6 +68,7 @@ impl<'a> Context<'a> {
             after: check_rows,
             deferred: std::mem::take(&mut shared.deferred),
             totals: std::mem::take(&mut shared.totals),
+            excerpts: std::mem::take(&mut shared.excerpts),
             exclusive,
             changes,
         };

@@ -8,7 +8,7 @@ use super::steps::{self, plain_steps};
 use super::writer::{Body, whole_copy};
 use crate::analysis::{Company, Overlap, Strategy};
 use crate::generate::context::numbered;
-use crate::model::{Change, Effect, SymbolId};
+use crate::model::{Change, Effect, SymbolId, UpdateId};
 use crate::tokens::generated_at;
 
 /// The variable in which the changes of a symbol wait, if a loop makes some.
@@ -35,6 +35,9 @@ impl Body<'_> {
     /// `make` changes `__part`.
     pub fn defer(&mut self, change: &Change, way: &Way, make: &TokenStream) -> TokenStream {
         let neighbours = self.context.analysis.changes.neighbours(change);
+        if let (Some(first), Some(call)) = (neighbours.first_by_key, change.call_by_key()) {
+            return self.on_shared_excerpts(change, (first, &call.written.method), way, make);
+        }
         let planned = self.planned(change, way, make);
         let (Overlap::Unknown, Some(Company::Sums { first, .. })) =
             (neighbours.overlap, neighbours.if_plain)
@@ -69,6 +72,28 @@ impl Body<'_> {
                 __needs_drafts.set(true);
             }
         }
+    }
+
+    /// Makes a change on the excerpt for its key, which an earlier change of the same map may have made.
+    fn on_shared_excerpts(
+        &mut self,
+        change: &Change,
+        (first, method): (UpdateId, &Ident),
+        way: &Way,
+        make: &TokenStream,
+    ) -> TokenStream {
+        let excerpts = format_ident!("__excerpts_{first}");
+        let field = self.field(&change.location);
+        let descend = steps::descend(&change.path, change.location.span);
+        let map = quote!({ let __part = &mut #field; #descend __part });
+        self.shared.excerpts.insert(excerpts.clone(), map);
+        let forks = &way.forks;
+        quote!(if false #(|| #forks)* {
+            __needs_drafts.set(true);
+        } else {
+            let __part = __asm::shared_excerpts(__old).#method(&mut #excerpts, &__sought);
+            #make
+        })
     }
 
     /// The copy of a listed symbol, in the half of a loop that holds it.

@@ -29,6 +29,8 @@ pub struct Shared {
     pub deferred: Vec<Ident>,
     /// The locals that have the totals of deferred sums.
     pub totals: BTreeSet<Ident>,
+    /// The locals that have several excerpts of a map, each with a `&mut` to that map.
+    pub excerpts: BTreeMap<Ident, TokenStream>,
     /// How many loops hold queries, and can have their progress kept.
     pub loops: usize,
     /// The external symbols whose replies are read.
