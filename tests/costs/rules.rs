@@ -270,17 +270,70 @@ fn a_seq_that_keeps_a_length_is_known_to_change_without_a_clone() {
                         0 => { let job = queue.pop_front()?; queue.push_back(job); }
                         1 => { list.pop(); list.push(Item(0)); }
                         2 => { list.swap(0, 1); list.swap(1, 2); }
+                        3 => { queue.push_back(Item(0)); queue.pop_front(); }
+                        4 => { list.push(Item(0)); list.push(Item(1)); list.pop(); list.swap_remove(1); }
                         _ => { if let Some(item) = list.get_mut(9999) { item.0 += 1; } else { list.push(Item(0)); } }
                     }
                 }
             }
         }
     }
-    for way in 0..4 {
+    for way in 0..6 {
         assert_constant(|size| {
             let mut machine = Machine::new(M::new(size, way));
             work_of(|| assert_eq!(machine.step().unwrap(), Status::Stepped))
         });
     }
     assert_eq!(Machine::new(M::new(1, 0)).step().unwrap(), Status::Idle);
+    assert_eq!(Machine::new(M::new(1, 3)).step().unwrap(), Status::Idle);
+}
+
+#[test]
+fn a_seq_that_pops_what_it_has_pushed_is_idle_without_a_clone() {
+    asm! {
+        machine M {
+            static size: u32;
+            dynamic stack: Vec<Item> = items(size);
+            rule main { seq { stack.push(Item(1)); stack.push(Item(2)); stack.pop(); stack.pop(); } }
+        }
+    }
+    assert_constant(|size| {
+        let mut machine = Machine::new(M::new(size));
+        work_of(|| assert_eq!(machine.step().unwrap(), Status::Idle))
+    });
+}
+
+#[test]
+fn a_seq_is_idle_exactly_if_its_lists_end_as_they_were() {
+    asm! {
+        machine M {
+            static calls: Vec<(usize, u8)>;
+            static start: Vec<VecDeque<u8>>;
+            dynamic lists: Vec<VecDeque<u8>> = start.clone();
+            rule main {
+                seq {
+                    for (at, call) in calls {
+                        match call {
+                            0 | 1 => { lists[at].push_back(call); }
+                            2 => { lists[at].pop_back(); }
+                            3 => { lists[at].pop_front(); }
+                            4 => { lists[at].remove(1); }
+                            5 => { lists[at].push_front(0); }
+                            _ => { lists.swap(0, 1); }
+                        }
+                    }
+                }
+            }
+        }
+    }
+    let mut random = fastrand::Rng::with_seed(1);
+    for _ in 0..20_000 {
+        let mut list = || (0..random.u8(..4)).map(|_| random.u8(..2)).collect();
+        let start = vec![list(), list()];
+        let calls = (0..random.u8(..6)).map(|_| (random.usize(..5) / 4, random.u8(..7)));
+        let mut machine = Machine::new(M::new(calls.collect(), start));
+        let is_idle = machine.step().unwrap() == Status::Idle;
+        let state = machine.state();
+        assert_eq!(is_idle, state.lists == state.start, "{state:?}");
+    }
 }

@@ -16,9 +16,20 @@ pub enum Comparison {
     Unknown,
 }
 
+/// What a call has done to a list.
+#[derive(Clone, Copy)]
+pub enum Edit {
+    /// It has only added items behind so many.
+    Appended(usize),
+    /// It has taken the item at this index, and left alone those before it.
+    Took { index: usize, is_replaced: bool },
+}
+
 pub struct Look {
     pub symbol: Symbols,
     pub comparison: Comparison,
+    /// With the list's address.
+    pub edit: Option<(usize, Edit)>,
     /// The part's addresses, if it owns no memory outside them.
     pub bytes: Option<(usize, usize)>,
 }
@@ -63,10 +74,28 @@ pub(super) fn weigh(looks: impl Iterator<Item = Look>) -> Finding {
     let mut clouded = 0;
     // The parts that are known to be as they were, from their first address to the one after their last.
     let mut unchanged = BTreeMap::new();
-    for Look { symbol, comparison, bytes } in looks {
+    // For a symbol whose notes have left all the old items of one list alone, that list and its length,
+    // which it has again now.
+    let mut appended = BTreeMap::new();
+    for Look { symbol, comparison, edit, bytes } in looks {
         let is_first = noted & symbol == 0;
         noted |= symbol;
         if clouded & symbol != 0 {
+            continue;
+        }
+        if let Some(&(address, length)) = appended.get(&symbol) {
+            match edit.filter(|(other, _)| *other == address).map(|(_, edit)| edit) {
+                Some(Edit::Appended(_)) => {}
+                Some(Edit::Took { index, .. }) if index >= length => {}
+                Some(Edit::Took { is_replaced: true, .. }) => return Finding::Changed,
+                _ => clouded |= symbol,
+            }
+            continue;
+        }
+        if let (Some((address, Edit::Appended(length))), Comparison::Unknown, true) =
+            (edit, comparison, is_first)
+        {
+            appended.insert(symbol, (address, length));
             continue;
         }
         let met = bytes.and_then(|(start, end)| {

@@ -15,7 +15,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::budget::Collection;
 use super::elements::{Keyed, OldElement, OldItems};
-use super::old::{Appended, Inverse, Nothing, OfCall, Old, OldValue, Witnessed};
+use super::old::{Appended, Inverse, Item, Nothing, OfCall, Old, OldValue, Taken, Witnessed};
 use super::texts::OldText;
 use crate::api::value::Value;
 use crate::operators::answer::{Type, never};
@@ -138,9 +138,6 @@ macro_rules! lists {
     };
 }
 
-/// An index, and the item that was there.
-type Item<T> = (usize, Option<T>);
-
 fn is_replaced<C: Keyed<Key = usize, Element: Value>>(now: &C, old: &Item<C::Element>) -> bool {
     old.1.as_ref().zip(now.at(&old.0)).is_some_and(|(old, new)| !old.is_same(new))
 }
@@ -150,19 +147,22 @@ macro_rules! items {
     ($C:ty, $pop:ident, $first:ident, $last:ident) => {
         impl<T: Clone + PartialEq + Debug> Else<Inverses<'_, $C>> {
             #[inline(always)]
-            fn taking(&self, index: usize, make: fn(&mut $C, Item<T>)) -> Witnessed<$C, Item<T>> {
-                Witnessed(self.call((index, self.all().get(index).cloned()), make), is_replaced)
+            fn taking(&self, index: usize, make: fn(&mut $C, Item<T>)) -> Taken<$C, T> {
+                Taken(Witnessed(
+                    self.call((index, self.all().get(index).cloned()), make),
+                    is_replaced,
+                ))
             }
 
             #[inline(always)]
-            pub fn remove(&self, index: &usize) -> Witnessed<$C, Item<T>> {
+            pub fn remove(&self, index: &usize) -> Taken<$C, T> {
                 self.taking(*index, |all, (index, item)| {
                     item.into_iter().for_each(|item| all.insert(index, item));
                 })
             }
 
             #[inline(always)]
-            pub fn $pop(&self) -> Witnessed<$C, Item<T>> {
+            pub fn $pop(&self) -> Taken<$C, T> {
                 self.remove(&self.all().len().saturating_sub(1))
             }
 
@@ -211,7 +211,7 @@ items!(VecDeque<T>, pop_back, front_mut, back_mut);
 
 impl<T: Clone + PartialEq + Debug> Else<Inverses<'_, Vec<T>>> {
     #[inline(always)]
-    pub fn swap_remove(&self, index: &usize) -> Witnessed<Vec<T>, Item<T>> {
+    pub fn swap_remove(&self, index: &usize) -> Taken<Vec<T>, T> {
         self.taking(*index, |all, (index, item)| {
             if let Some(item) = item {
                 all.push(item);
@@ -224,7 +224,7 @@ impl<T: Clone + PartialEq + Debug> Else<Inverses<'_, Vec<T>>> {
 
 impl<T: Clone + PartialEq + Debug> Else<Inverses<'_, VecDeque<T>>> {
     #[inline(always)]
-    pub fn pop_front(&self) -> Witnessed<VecDeque<T>, Item<T>> {
+    pub fn pop_front(&self) -> Taken<VecDeque<T>, T> {
         self.remove(&0)
     }
 }

@@ -134,7 +134,7 @@ impl<Root, At, Find, I: Inverse> Change<Root, At, Find, I> {
         Find: Fn(&mut V) -> Option<&mut I::Part>,
     {
         let Some(part) = (self.find)(value) else {
-            return Look { symbol, comparison: Comparison::Unknown, bytes: None };
+            return Look { symbol, comparison: Comparison::Unknown, edit: None, bytes: None };
         };
         let start = core::ptr::from_ref(part).addr();
         let end = start + size_of_val(part);
@@ -142,6 +142,7 @@ impl<Root, At, Find, I: Inverse> Change<Root, At, Find, I> {
         Look {
             symbol,
             comparison: self.inverse.compare(part),
+            edit: self.inverse.edit(part).map(|edit| (start, edit)),
             bytes: is_flat.then_some((start, end)),
         }
     }

@@ -5,7 +5,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 
 use super::budget::Collection;
-use super::evidence::Comparison;
+use super::evidence::{Comparison, Edit};
 use crate::api::value::Value;
 use crate::operators::answer::{Type, never};
 use crate::operators::probe::Else;
@@ -19,6 +19,11 @@ pub trait Inverse {
     #[inline(always)]
     fn compare(&self, _now: &Self::Part) -> Comparison {
         Comparison::Unknown
+    }
+
+    #[inline(always)]
+    fn edit(&self, _now: &Self::Part) -> Option<Edit> {
+        None
     }
 }
 
@@ -59,6 +64,32 @@ impl<C: Collection, A> Inverse for Witnessed<C, A> {
     }
 }
 
+/// An index, and the item that was there.
+pub(super) type Item<T> = (usize, Option<T>);
+
+/// The same for a call that takes an item out of a list.
+pub struct Taken<C, T>(pub(super) Witnessed<C, Item<T>>);
+
+impl<C: Collection, T> Inverse for Taken<C, T> {
+    type Part = C;
+
+    #[inline(always)]
+    fn make(self, list: &mut C) {
+        self.0.make(list);
+    }
+
+    #[inline(always)]
+    fn compare(&self, now: &C) -> Comparison {
+        self.0.compare(now)
+    }
+
+    #[inline(always)]
+    fn edit(&self, now: &C) -> Option<Edit> {
+        let Witnessed(OfCall(_, item, _), is_replaced) = &self.0;
+        Some(Edit::Took { index: item.0, is_replaced: is_replaced(now, item) })
+    }
+}
+
 /// The length of a list before a call that only appends.
 pub struct Appended<C>(pub(super) usize, pub(super) Type<C>);
 
@@ -75,6 +106,11 @@ macro_rules! appended {
             #[inline(always)]
             fn compare(&self, now: &$C) -> Comparison {
                 if now.len() == self.0 { Comparison::Unknown } else { Comparison::Differs }
+            }
+
+            #[inline(always)]
+            fn edit(&self, _: &$C) -> Option<Edit> {
+                Some(Edit::Appended(self.0))
             }
         }
     )*};
