@@ -43,6 +43,10 @@ pub enum Fact {
     /// With so many arguments, a standard trait has it for values and for references alike. So `rustc` cannot
     /// be asked whether it takes a stored variable, and it gets a clone.
     TakesEither(usize),
+    /// It may be one of a trait for all types, which hands its receiver on. A stored variable is cloned for it.
+    Pipes,
+    /// It is given a function, and yet only borrows its receiver. A wrong guess is a compile error.
+    CallsBack,
     /// It takes an iterator by value that a `let` of a rule names.
     ConsumesIterator,
     /// It takes an iterator by `&mut`, and a name for one stands for a fresh iterator at each use.
@@ -118,6 +122,11 @@ const TABLE: &[(&str, &[Fact])] = &[
         &[Consumes],
     ),
     ("into_* into try_into", &[Converts]),
+    ("also apply pipe* tap*", &[Pipes]),
+    (
+        "binary_search_by* dedup_by* get_or_insert_with partition_point pop_if retain* sort_* take_if",
+        &[CallsBack],
+    ),
     ("neg not", &[TakesEither(0)]),
     ("add bitand bitor bitxor div max min mul rem shl shr sub", &[TakesEither(1)]),
     ("clamp", &[TakesEither(2)]),

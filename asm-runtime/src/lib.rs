@@ -186,7 +186,9 @@ pub mod __private {
     pub use crate::operators::answer::{No, Type, for_types};
     pub use crate::operators::arithmetic;
     pub use crate::operators::attempt::{Attempt, Exit};
-    pub use crate::operators::by_value::{moves, spy_on_reference, spy_on_value, unboxed};
+    pub use crate::operators::by_value::{
+        Ours, is_of_blanket, moves, spy_on_reference, spy_on_value, unboxed,
+    };
     pub use crate::operators::candidates::{candidates, chosen};
     pub use crate::operators::extents::extents;
     pub use crate::operators::fields::field;

@@ -127,3 +127,59 @@ fn a_method_that_takes_self_gets_a_clone() {
     machine.run_with(|MQuery::Go| MReply::Go).unwrap();
     assert_eq!(machine.state().found, [10, 6, 10, 6, 2, 12, 5]);
 }
+
+trait Chained: Sized {
+    fn some(self) -> Option<Self> {
+        Some(self)
+    }
+
+    fn through<R>(self, function: impl FnOnce(Self) -> R) -> R {
+        function(self)
+    }
+
+    fn type_name(&self) -> &'static str {
+        std::any::type_name::<Self>()
+    }
+}
+
+impl<T> Chained for T {}
+
+trait Measured: std::fmt::Debug + Sized {
+    fn width(self, margin: usize) -> u32 {
+        (format!("{self:?}").len() + margin) as u32
+    }
+}
+
+impl<T: std::fmt::Debug> Measured for T {}
+
+#[test]
+fn a_method_for_all_types_gets_a_clone_only_if_it_takes_self() {
+    #[derive(Clone, Copy, Debug, PartialEq)]
+    struct Small(u32);
+    asm! {
+        machine M {
+            static size: u32;
+            dynamic found: Vec<u32> = Vec::new();
+            external go;
+            process main {
+                let plan: Plan = Plan::new(2);
+                let piped: Plan = Plan::new(2);
+                let given: Plan = Plan::new(2);
+                let small: Small = Small(7);
+                let large: Plan = Plan::new(size);
+                let mut own: Plan = Plan::new(2);
+                go.await;
+                own.raise();
+                found.push(plan.name.width(1) + own.some()?.finish() + small.some()?.0);
+                found.push(piped.through(Plan::finish) + given.through(|it| it.limit));
+                found.push(u32::from(large.type_name().ends_with("Plan")));
+            }
+        }
+    }
+    assert_constant(|size| {
+        let mut machine = Machine::new(M::new(size));
+        let work = work_of(|| _ = machine.run_with(|MQuery::Go| MReply::Go).unwrap());
+        assert_eq!(machine.state().found, [5 + 6 + 7, 10, 1]);
+        work
+    });
+}

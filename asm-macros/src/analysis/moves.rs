@@ -1,6 +1,6 @@
 //! The stored variables that a step needs by value, and so clones. It has all others on loan.
 
-use crate::model::{Closures, Invocation, Kind, Program, Reach, Term, Use, Variable};
+use crate::model::{Closures, Invocation, Kind, Program, Reach, Shape, Term, Use, Variable};
 use crate::std_methods::{self, Fact};
 
 /// Sets [`Variable::may_move`].
@@ -42,6 +42,7 @@ impl Finder<'_> {
             }
             Kind::Invocation(call) => self.note_if(&call.receiver, |variable| {
                 call.call.written.turbofish.is_some()
+                    || may_pass_itself_on(call)
                     || inside == Inside::MoveClosure
                     || inside == Inside::Closure && variable.is_mutable && !seems_to_borrow(call)
             }),
@@ -75,6 +76,23 @@ impl Finder<'_> {
             self.term(operand, inside.max(least));
         }
     }
+}
+
+/// Whether it may hand its receiver to a function, as `x.pipe(f)` does. `rustc` cannot be asked about a
+/// trait for all types if an argument depends on the receiver's, so a wrong guess is a compile error.
+fn may_pass_itself_on(Invocation { call, .. }: &Invocation) -> bool {
+    let method = call.written.method.to_string();
+    let is_function = |argument: &Term| match &argument.kind {
+        Kind::Rust { tokens, shape: Shape::Atom, .. } => {
+            let path = syn::parse2::<syn::ExprPath>(tokens.clone()).ok();
+            let name = path.and_then(|it| Some(it.path.segments.last()?.ident.to_string()));
+            let is_local = argument.facts.variable.is_some();
+            name.is_some_and(|name| !is_local && name.starts_with(char::is_lowercase))
+        }
+        _ => argument.is_closure(),
+    };
+    std_methods::has(&method, Fact::Pipes)
+        || call.arguments.iter().any(is_function) && !std_methods::has(&method, Fact::CallsBack)
 }
 
 /// In a closure the call stays as it is written, so a wrong guess is a compile error.

@@ -3,6 +3,9 @@
 //! In code that never runs, a trait of ours has a method of that name too. It takes `&mut self`, so Rust
 //! prefers the user's, and the spy notices if there is none. A call on a `&T` finds a method that takes
 //! `&self`. Failing that, a call on a `T` finds one that takes `self`.
+//!
+//! But a trait for all types has a method for `&T` too. So first the call is made on a type of ours, whose own method
+//! takes `&self` and so gives way only to one of those that takes `self`.
 
 use alloc::boxed::Box;
 
@@ -16,6 +19,16 @@ question! {
         [T: Copy] (T) => No;
         [T: Clone] (T) => Yes;
         [T: ?Sized] (T) => No;
+    }
+}
+
+/// The result of that method of ours.
+pub struct Ours;
+
+question! {
+    is_of_blanket, IsOfBlanket<Result> {
+        [] (Ours) => No;
+        [R: ?Sized] (R) => Yes;
     }
 }
 
@@ -118,23 +131,37 @@ macro_rules! __takes_self {
             $crate::__takes_self!(@method [&] $method $arguments);
         }
         let ty = $ty;
-        let (takes, is_missing) = $crate::__takes_self!(@ask $open, ty, $result = $method $arguments);
+        let open = $open;
+        let is_of_blanket = $crate::__takes_self!(@blanket open, $method $arguments);
+        let (takes, is_missing) = $crate::__takes_self!(@ask open.and_not(is_of_blanket), ty, $result = $method $arguments);
         let (is_box, inner) = $crate::__private::unboxed(ty).get();
         let (takes_inner, _) = $crate::__takes_self!(@ask is_missing.and(is_box), inner, $result = $method $arguments);
-        takes.pick(takes, takes_inner)
+        is_of_blanket.pick(is_of_blanket, takes.pick(takes, takes_inner))
+    }};
+    (@blanket $open:ident, $method:ident($($argument:ident: $Argument:ident),*)) => {{
+        // It has the traits of every value.
+        #[derive(::core::clone::Clone, ::core::cmp::PartialEq, ::core::fmt::Debug)]
+        struct __Any;
+        impl __Any {
+            fn $method<$($Argument),*>(&self, $(_: $Argument),*) -> $crate::__private::Ours {
+                $crate::__private::Ours
+            }
+        }
+        let result = $crate::__private::type_of!($open.pick(__Any, &__Any).$method($($argument.get()),*));
+        $crate::__private::is_of_blanket(result).yes_or_no()
     }};
     (@ask $open:expr, $ty:ident, $result:ident = $method:ident $arguments:tt) => {{
-        let open = $crate::__takes_self!(@lacks [&] spy_on_reference, $open, $ty, $result = $method $arguments);
-        let is_missing = $crate::__takes_self!(@lacks [] spy_on_value, open, $ty, $result = $method $arguments);
+        let open = $crate::__takes_self!(@lacks [&] [] spy_on_reference, $open, $ty, $result = $method $arguments);
+        let is_missing = $crate::__takes_self!(@lacks [] [&] spy_on_value, open, $ty, $result = $method $arguments);
         (open.and_not(is_missing), is_missing)
     }};
-    (@lacks [$($reference:tt)?] $spy:ident, $open:expr, $ty:ident, $result:ident = $method:ident($($argument:ident: $Argument:ident),*)) => {{
+    (@lacks [$($reference:tt)?] [$($known:tt)?] $spy:ident, $open:expr, $ty:ident, $result:ident = $method:ident($($argument:ident: $Argument:ident),*)) => {{
         trait __Missing {
             $crate::__takes_self!(@method [&mut] $method($($argument: $Argument),*));
         }
         impl<__T: ?::core::marker::Sized> __Missing for $($reference)? __T {}
         let open = $open;
-        let ty = open.pick($ty, $crate::__private::Type::<__Known>::inferred());
+        let ty = open.pick($ty, $crate::__private::Type::<$($known)? __Known>::inferred());
         let tag = 0;
         if false {
             $crate::__private::for_types();
