@@ -224,7 +224,7 @@ pub mod __private {
     pub use crate::write::deferred::{Access, change, like, replace, rules};
     pub use crate::write::draft::cells::{CellDrafts, as_long_as};
     pub use crate::write::draft::claims::{Claim, Claimed, Claims, Inspection, address};
-    pub use crate::write::draft::costs::{is_cheap, price};
+    pub use crate::write::draft::costs::{is_cheap, is_cheap_value, price};
     pub use crate::write::draft::elements::elements;
     pub use crate::write::draft::entries::EntryDrafts;
     pub use crate::write::draft::parts::{ChangedParts, Trace, handling};

@@ -337,3 +337,43 @@ fn a_seq_is_idle_exactly_if_its_lists_end_as_they_were() {
         assert_eq!(is_idle, state.lists == state.start, "{state:?}");
     }
 }
+
+#[test]
+fn a_small_struct_says_itself_whether_a_seq_has_changed_it() {
+    #[derive(Clone, Debug, Default)]
+    struct Gauge {
+        level: u32,
+        polls: u32,
+    }
+    impl PartialEq for Gauge {
+        fn eq(&self, other: &Self) -> bool {
+            self.level == other.level
+        }
+    }
+    asm! {
+        machine M {
+            static way: u8;
+            static rise: u32;
+            dynamic gauge: Gauge = Gauge::default();
+            dynamic list: Vec<Gauge> = vec![Gauge::default()];
+            dynamic table(key: u8): Gauge = Gauge::default();
+            rule main {
+                seq {
+                    match way {
+                        0 => { gauge.polls += 1; gauge.level += rise; }
+                        1 => { list[0].polls += 1; list[0].level += rise; }
+                        _ => { table(0).polls += 1; table(0).level += rise; }
+                    }
+                }
+            }
+        }
+    }
+    for way in 0..3 {
+        for (rise, status) in [(0, Status::Idle), (1, Status::Stepped)] {
+            let mut machine = Machine::new(M::new(way, rise));
+            assert_eq!(machine.step().unwrap(), status);
+            let M { gauge, list, table, .. } = machine.state();
+            assert_eq!(gauge.polls + list[0].polls + table[0].polls, 1);
+        }
+    }
+}

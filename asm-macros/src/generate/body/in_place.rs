@@ -6,9 +6,11 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::journal::bit;
+use super::routes::Route;
 use super::writer::Body;
 use crate::generate::context::numbered;
-use crate::model::{Rule, ScopeId, SymbolId};
+use crate::model::{Rule, ScopeId, Symbol, SymbolId};
+use crate::types::{is_collection, is_plain};
 
 /// The code for such rules, by where it goes.
 pub struct Exclusive {
@@ -49,6 +51,25 @@ impl<'a> Body<'a> {
         let rule = self.rule(rule);
         self.is_exclusive = true;
         quote!({ let __state = &*__state; #rule })
+    }
+
+    /// For the start of a `seq`: saves each symbol that it changes in place, if that may be a small struct.
+    pub fn save_cheap_symbols(&mut self, sequence: ScopeId) -> TokenStream {
+        let context = self.context;
+        let in_place =
+            context.analysis.in_place.symbols.get(&sequence).filter(|_| self.is_exclusive);
+        let mut code = TokenStream::new();
+        for id in in_place.into_iter().flatten() {
+            let symbol @ Symbol { name, ty, .. } = &context.program.symbols[*id];
+            if symbol.is_table() || is_plain(ty) || is_collection(ty) {
+                continue;
+            }
+            let route = Route::to_symbol(*id, name.span());
+            let begin = self.begin_notes(&route);
+            let save = self.save_if_cheap(&route, 0, &quote!(__state.#name));
+            code.extend(quote!({ let __at = (); #begin #save }));
+        }
+        code
     }
 
     /// Those of its `symbols` that a `seq` copies.

@@ -374,6 +374,23 @@ impl Body<'_> {
         quote!(if !__is_saved && (!#plain.holds() #is_dear) { #gates #gate #save __is_saved = true; })
     }
 
+    /// Saves the place `whole` if that is cheap, so that its own `==` tells whether a step of the rules is idle.
+    pub fn save_if_cheap(
+        &mut self,
+        route: &Route,
+        depth: usize,
+        whole: &TokenStream,
+    ) -> TokenStream {
+        let gates = Self::gates(depth);
+        let note = self.note(route, depth, &quote!(__asm::inverses(&#whole).any()), false);
+        let flag = self.flag(route, depth);
+        let after = match self.is_flagged(route, depth) {
+            true => self.set_whole(route, depth),
+            false => quote!(#flag.forget_addresses();),
+        };
+        quote!(if !__is_saved && __asm::is_cheap_value(&#whole) { #gates #note #after __is_saved = true; })
+    }
+
     /// Notes the inverse of a `call` on the place `part`, or else a clone of it.
     pub fn note_inverse(
         &mut self,

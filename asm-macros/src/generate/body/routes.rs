@@ -12,7 +12,7 @@ use quote::{format_ident, quote, quote_spanned};
 use super::code::Prelude;
 use super::steps::{ask_if_plain, descend_one, part_of, plain, way};
 use super::writer::Body;
-use crate::model::{Kind, Location, Owner, Step, Term, WatchId};
+use crate::model::{Kind, Location, Owner, Step, SymbolId, Term, WatchId};
 use crate::tokens::generated_at;
 
 /// What is done with the part.
@@ -79,6 +79,11 @@ impl<'t> Route<'t> {
             answer: answer.cloned(),
             alias: None,
         })
+    }
+
+    pub fn to_symbol(symbol: SymbolId, span: Span) -> Self {
+        let owner = Owner::Symbol(symbol);
+        Self { owner, path: Vec::new(), span, gate: quote!(), answer: None, alias: None }
     }
 
     pub fn through(
@@ -198,6 +203,9 @@ impl Body<'_> {
             if is_logged { self.begin_notes(route) } else { self.mark_copy(&route.owner) };
         let mut place = whole.clone();
         let leading = self.leading(route);
+        // The leading fields are taken as a place, and the `seq` has saved a cheap symbol at its start.
+        let is_field = |depth: &usize| matches!(route.path[*depth], Step::Field(_));
+        let element = (leading..route.path.len()).find(is_field).filter(|_| self.process.is_none());
         for (depth, step) in route.path.iter().enumerate() {
             if depth == leading {
                 code.extend(quote_spanned!(span=> let __part = &mut #place;));
@@ -206,6 +214,9 @@ impl Body<'_> {
             code.extend(self.check_step(route, depth));
             if is_logged || is_listed {
                 code.extend(ask_if_plain(&place, step, depth, route.span));
+            }
+            if is_logged && element == Some(depth) {
+                code.extend(self.save_if_cheap(route, depth, &place));
             }
             if is_logged {
                 code.extend(self.save_before_step(route, depth, &place));

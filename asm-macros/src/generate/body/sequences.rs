@@ -39,6 +39,7 @@ impl<'a> Body<'a> {
         }
         let mut start: TokenStream =
             symbols.iter().map(|symbol| self.begin_copy(*scope, *symbol, *span)).collect();
+        start.extend(self.save_cheap_symbols(*scope));
         let mut end: TokenStream =
             symbols.iter().map(|symbol| self.end_copy(*scope, *symbol, *span)).collect();
         if symbols.iter().any(|symbol| self.lists_parts(*symbol)) {
@@ -193,10 +194,9 @@ impl<'a> Body<'a> {
         let sequence = self.frames.last().map(|frame| frame.scope);
         let location = Location { symbol, span, key: Vec::new(), sequence };
         let field = self.field(&location);
-        let owner = Owner::Symbol(symbol);
-        let whole = if self.is_in_table(&owner) { self.opened(&location) } else { field.clone() };
-        let route =
-            Route { owner, path: Vec::new(), span, gate: quote!(), answer: None, alias: None };
+        let route = Route::to_symbol(symbol, span);
+        let whole =
+            if self.is_in_table(&route.owner) { self.opened(&location) } else { field.clone() };
         let write = match self.copy_of(symbol) {
             Some(copy) if are_listed => quote!(*#copy.open(&__at) = __update),
             Some(_) => {

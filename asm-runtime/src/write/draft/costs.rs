@@ -25,6 +25,11 @@ pub const fn is_cheap<V>() -> bool {
     !core::mem::needs_drop::<V>() && size_of::<V>() <= MAX_CHEAP_BYTES
 }
 
+#[inline(always)]
+pub fn is_cheap_value<V: ?Sized>(value: &V) -> bool {
+    !core::mem::needs_drop::<V>() && size_of_val(value) <= MAX_CHEAP_BYTES
+}
+
 /// Says whether so many changes pay for a clone of the value. They never do if its cost is unknown.
 pub type Price<V> = fn(&V, usize) -> bool;
 
