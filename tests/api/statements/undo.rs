@@ -90,3 +90,38 @@ fn the_clones_of_a_step_do_not_grow_with_the_state() {
     });
     assert_eq!(clones, [100, 100]);
 }
+
+#[test]
+fn a_change_through_a_chosen_reference_is_taken_back() {
+    machine! {
+        static is_first: bool;
+        dynamic list: Vec<u32> = vec![1];
+        dynamic other: Vec<u32> = vec![2];
+        dynamic boxed: Box<Vec<u32>> = Box::new(vec![3]);
+        dynamic is_broken: bool = true;
+        process main {
+            let mut own = vec![4];
+            let alike = if is_first { &mut list } else { &mut other };
+            alike.push(5);
+            let coerced = if is_first { &mut list } else { &mut boxed };
+            coerced.push(6);
+            let sliced = if is_first { &mut list[..] } else { &mut other };
+            sliced[0] += 10;
+            let partly = if is_first { &mut own } else { &mut other };
+            partly.push(7);
+            if is_broken { fail; }
+        }
+    }
+    for (is_first, expected) in
+        [(true, [vec![11, 5, 6], vec![2], vec![3]]), (false, [vec![1], vec![12, 5, 7], vec![3, 6]])]
+    {
+        let mut machine = Machine::new(M::new(is_first));
+        machine.step().unwrap_err();
+        assert_eq!(*machine.state(), M::new(is_first));
+        machine.clear_failure();
+        machine.state_mut().unwrap().is_broken = false;
+        machine.step().unwrap();
+        let M { list, other, boxed, .. } = machine.into_state();
+        assert_eq!([list, other, *boxed], expected);
+    }
+}
