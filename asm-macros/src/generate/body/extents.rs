@@ -6,10 +6,11 @@ use syn::Member;
 
 use super::code::Code;
 use super::journal::bit;
+use super::routes::Route;
 use super::steps::way;
 use super::writer::Body;
 use crate::analysis::{LookUp, Nearness, leading_fields};
-use crate::model::{Change, Kind, Shape, Step, SymbolId, Term};
+use crate::model::{Change, Kind, Owner, Shape, Step, SymbolId, Term};
 use crate::std_methods;
 
 /// The runtime's name for a call, and its first argument.
@@ -86,7 +87,21 @@ impl Body<'_> {
         })
     }
 
-    /// The same for a change by a parallel rule, whose operands have been bound.
+    /// Where a note says that its change is. An alias has that from the route which has lent it.
+    pub fn whereabouts(
+        &self,
+        route: &Route,
+        depth: usize,
+        call: Option<(&Ident, usize)>,
+    ) -> TokenStream {
+        let (Owner::Symbol(symbol), None) = (&route.owner, &route.alias) else {
+            return quote!(__at);
+        };
+        let call = call.map(|(method, _)| (method.to_string(), quote!(__given_0)));
+        self.extent(*symbol, &route.path[..depth], call).unwrap_or(quote!(__at))
+    }
+
+    /// The extent of a change by a parallel rule, whose operands have been bound.
     pub fn extent_of_change(&self, change: &Change) -> Option<TokenStream> {
         let call = match change.call_by_key() {
             Some(call) => Some((call.written.method.to_string(), quote!(__sought))),

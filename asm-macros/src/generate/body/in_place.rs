@@ -72,6 +72,23 @@ impl<'a> Body<'a> {
         code
     }
 
+    /// Saves the place `whole` if that is cheap, so that its own `==` tells whether a step of the rules is idle.
+    pub fn save_if_cheap(
+        &mut self,
+        route: &Route,
+        depth: usize,
+        whole: &TokenStream,
+    ) -> TokenStream {
+        let gates = Self::gates(depth);
+        let note = self.note(route, depth, &quote!(__asm::inverses(&#whole).any()), false);
+        let flag = self.flag(route, depth);
+        let after = match self.is_flagged(route, depth) {
+            true => self.set_whole(route, depth),
+            false => quote!(#flag.forget_addresses();),
+        };
+        quote!(if !__is_saved && __asm::is_cheap_value(&#whole) { #gates #note #after __is_saved = true; })
+    }
+
     /// Those of its `symbols` that a `seq` copies.
     pub fn copied(&self, sequence: ScopeId, symbols: &BTreeSet<SymbolId>) -> BTreeSet<SymbolId> {
         match self.context.analysis.in_place.symbols.get(&sequence).filter(|_| self.is_exclusive) {

@@ -134,7 +134,7 @@ impl Body<'_> {
     }
 
     /// Statements that say that the flagged part, which `depth` steps lead to, has been saved whole.
-    fn set_whole(&mut self, route: &Route, depth: usize) -> TokenStream {
+    pub fn set_whole(&mut self, route: &Route, depth: usize) -> TokenStream {
         let flag = self.flag(route, depth);
         let mut around: BTreeSet<_> = (0..depth).map(|depth| self.flag(route, depth)).collect();
         around.remove(&flag);
@@ -143,7 +143,7 @@ impl Body<'_> {
     }
 
     /// Whether the first `depth` steps lead to what has a flag.
-    fn is_flagged(&self, route: &Route, depth: usize) -> bool {
+    pub fn is_flagged(&self, route: &Route, depth: usize) -> bool {
         !self.starts_in_table(route) && depth <= route.leading()
     }
 
@@ -185,15 +185,6 @@ impl Body<'_> {
         })
     }
 
-    /// Where a note says that its change is. An alias has that from the route which has lent it.
-    fn at(&self, route: &Route, depth: usize, call: Option<(&Ident, usize)>) -> TokenStream {
-        let (Owner::Symbol(symbol), None) = (&route.owner, &route.alias) else {
-            return quote!(__at);
-        };
-        let call = call.map(|(method, _)| (method.to_string(), quote!(__given_0)));
-        self.extent(*symbol, &route.path[..depth], call).unwrap_or(quote!(__at))
-    }
-
     /// The runtime's note for the part which `depth` steps lead to, and then the code `further`.
     fn made_note(
         &mut self,
@@ -228,7 +219,7 @@ impl Body<'_> {
         inverse: &TokenStream,
         is_rare: bool,
     ) -> TokenStream {
-        let at = self.at(route, depth, None);
+        let at = self.whereabouts(route, depth, None);
         self.note_at(route, depth, (&at, inverse), is_rare)
     }
 
@@ -284,7 +275,7 @@ impl Body<'_> {
             });
             are_clones.push(quote!(__asm::is_clone(#ty).yes_or_no().holds()));
         }
-        let at = self.at(route, depth, call);
+        let at = self.whereabouts(route, depth, call);
         let mut ways = TokenStream::new();
         for (Alias { slot, .. }, end) in ends {
             let way = self.made_note(route, (depth, &end), (&at, &quote!(__asm::nothing())));
@@ -374,23 +365,6 @@ impl Body<'_> {
         quote!(if !__is_saved && (!#plain.holds() #is_dear) { #gates #gate #save __is_saved = true; })
     }
 
-    /// Saves the place `whole` if that is cheap, so that its own `==` tells whether a step of the rules is idle.
-    pub fn save_if_cheap(
-        &mut self,
-        route: &Route,
-        depth: usize,
-        whole: &TokenStream,
-    ) -> TokenStream {
-        let gates = Self::gates(depth);
-        let note = self.note(route, depth, &quote!(__asm::inverses(&#whole).any()), false);
-        let flag = self.flag(route, depth);
-        let after = match self.is_flagged(route, depth) {
-            true => self.set_whole(route, depth),
-            false => quote!(#flag.forget_addresses();),
-        };
-        quote!(if !__is_saved && __asm::is_cheap_value(&#whole) { #gates #note #after __is_saved = true; })
-    }
-
     /// Notes the inverse of a `call` on the place `part`, or else a clone of it.
     pub fn note_inverse(
         &mut self,
@@ -408,7 +382,7 @@ impl Body<'_> {
         let given = numbered("given", count);
         let are_clones = quote!(__asm::inverses(&#part).are_clones());
         // The note of a clone stands for the later changes too.
-        let at = match [None, call].map(|call| self.at(route, depth, call)) {
+        let at = match [None, call].map(|call| self.whereabouts(route, depth, call)) {
             [all, one] if all.to_string() == one.to_string() => all,
             [all, one] => quote!((if #are_clones { #all } else { #one })),
         };
