@@ -154,7 +154,7 @@ pub mod __private {
     pub use crate::contract::choice::place;
     pub use crate::contract::code::{Asked, Code};
     pub use crate::contract::flags::Flags;
-    pub use crate::contract::footprint::{Footprint, Reader};
+    pub use crate::contract::footprint::{Extent, Footprint, Reader};
     pub use crate::contract::identity::{Fields, Identity};
     pub use crate::contract::invalid::{Check, Checked, Field, IfInvalid, NoHash, NoValue};
     pub use crate::contract::mode::{Branch, Mode};
@@ -186,8 +186,11 @@ pub mod __private {
     pub use crate::operators::answer::{No, Type, for_types};
     pub use crate::operators::arithmetic;
     pub use crate::operators::attempt::{Attempt, Exit};
-    pub use crate::operators::by_value::{moves, spy_on_reference, spy_on_value, unboxed};
+    pub use crate::operators::by_value::{
+        Ours, is_of_blanket, moves, spy_on_reference, spy_on_value, unboxed,
+    };
     pub use crate::operators::candidates::{candidates, chosen};
+    pub use crate::operators::extents::extents;
     pub use crate::operators::fields::field;
     pub use crate::operators::in_block::InBlock;
     pub use crate::operators::index::indexed;
@@ -215,13 +218,13 @@ pub mod __private {
     };
     pub use crate::write::copy::overlay::Overlay;
     pub use crate::write::copy::{LazyCopy, TableCopy, ValueCopy};
-    pub use crate::write::deferred::excerpts::excerpts;
+    pub use crate::write::deferred::excerpts::{excerpts, shared_excerpts};
     pub use crate::write::deferred::lists::{Listed, Totals, total, write_total};
     pub use crate::write::deferred::methods::{is_planned, methods};
     pub use crate::write::deferred::{Access, change, like, replace, rules};
     pub use crate::write::draft::cells::{CellDrafts, as_long_as};
     pub use crate::write::draft::claims::{Claim, Claimed, Claims, Inspection, address};
-    pub use crate::write::draft::costs::{is_cheap, price};
+    pub use crate::write::draft::costs::{is_cheap, is_cheap_value, price};
     pub use crate::write::draft::elements::elements;
     pub use crate::write::draft::entries::EntryDrafts;
     pub use crate::write::draft::parts::{ChangedParts, Trace, handling};
@@ -238,7 +241,7 @@ pub mod __private {
         share,
         slabs::{Layout as SlabLayout, Nearby, slab_row},
     };
-    pub use crate::write::undo::aliases::{allowed, is_small, lender, lent_like};
+    pub use crate::write::undo::aliases::{allowed, are_alike, lender, lent_like};
     pub use crate::write::undo::budget::{Saved, measured};
     pub use crate::write::undo::evidence::{Look, put_back};
     pub use crate::write::undo::inverses::{batch, inverses};

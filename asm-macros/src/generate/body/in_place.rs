@@ -6,9 +6,11 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::journal::bit;
+use super::routes::Route;
 use super::writer::Body;
 use crate::generate::context::numbered;
-use crate::model::{Rule, ScopeId, SymbolId};
+use crate::model::{Rule, ScopeId, Symbol, SymbolId};
+use crate::types::{is_collection, is_plain};
 
 /// The code for such rules, by where it goes.
 pub struct Exclusive {
@@ -33,11 +35,13 @@ impl<'a> Body<'a> {
             symbols.iter().map(|it| &self.context.program.symbols[*it].name).collect();
         let bits = symbols.iter().copied().map(bit);
         let kept = numbered("kept", symbols.len());
-        let conclude = quote!(__transaction.conclude(
+        let is_traced = symbols.iter().any(|it| self.context.analysis.look_ups.are_in(*it));
+        let trace = is_traced.then(|| quote!(__transaction.trace(__mode.changes());));
+        let conclude = quote!({ #trace __transaction.conclude(
             __changed,
             |__state, __doubts| (#(__doubts.keep(#bits, &__state.#fields),)*),
             |__state, (#(#kept,)*)| #(__asm::put_back(&mut __state.#fields, #kept))|*,
-        ));
+        ) });
         Exclusive { begin: quote!(#flags #(#notes)* #begin), rules, conclude }
     }
 
@@ -47,6 +51,42 @@ impl<'a> Body<'a> {
         let rule = self.rule(rule);
         self.is_exclusive = true;
         quote!({ let __state = &*__state; #rule })
+    }
+
+    /// For the start of a `seq`: saves each symbol that it changes in place, if that may be a small struct.
+    pub fn save_cheap_symbols(&mut self, sequence: ScopeId) -> TokenStream {
+        let context = self.context;
+        let in_place =
+            context.analysis.in_place.symbols.get(&sequence).filter(|_| self.is_exclusive);
+        let mut code = TokenStream::new();
+        for id in in_place.into_iter().flatten() {
+            let symbol @ Symbol { name, ty, .. } = &context.program.symbols[*id];
+            if symbol.is_table() || is_plain(ty) || is_collection(ty) {
+                continue;
+            }
+            let route = Route::to_symbol(*id, name.span());
+            let begin = self.begin_notes(&route);
+            let save = self.save_if_cheap(&route, 0, &quote!(__state.#name));
+            code.extend(quote!({ let __at = (); #begin #save }));
+        }
+        code
+    }
+
+    /// Saves the place `whole` if that is cheap, so that its own `==` tells whether a step of the rules is idle.
+    pub fn save_if_cheap(
+        &mut self,
+        route: &Route,
+        depth: usize,
+        whole: &TokenStream,
+    ) -> TokenStream {
+        let gates = Self::gates(depth);
+        let note = self.note(route, depth, &quote!(__asm::inverses(&#whole).any()), false);
+        let flag = self.flag(route, depth);
+        let after = match self.is_flagged(route, depth) {
+            true => self.set_whole(route, depth),
+            false => quote!(#flag.forget_addresses();),
+        };
+        quote!(if !__is_saved && __asm::is_cheap_value(&#whole) { #gates #note #after __is_saved = true; })
     }
 
     /// Those of its `symbols` that a `seq` copies.

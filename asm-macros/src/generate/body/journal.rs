@@ -134,7 +134,7 @@ impl Body<'_> {
     }
 
     /// Statements that say that the flagged part, which `depth` steps lead to, has been saved whole.
-    fn set_whole(&mut self, route: &Route, depth: usize) -> TokenStream {
+    pub fn set_whole(&mut self, route: &Route, depth: usize) -> TokenStream {
         let flag = self.flag(route, depth);
         let mut around: BTreeSet<_> = (0..depth).map(|depth| self.flag(route, depth)).collect();
         around.remove(&flag);
@@ -143,7 +143,7 @@ impl Body<'_> {
     }
 
     /// Whether the first `depth` steps lead to what has a flag.
-    fn is_flagged(&self, route: &Route, depth: usize) -> bool {
+    pub fn is_flagged(&self, route: &Route, depth: usize) -> bool {
         !self.starts_in_table(route) && depth <= route.leading()
     }
 
@@ -190,7 +190,7 @@ impl Body<'_> {
         &mut self,
         route: &Route,
         (depth, further): (usize, &TokenStream),
-        inverse: &TokenStream,
+        (at, inverse): (&TokenStream, &TokenStream),
     ) -> TokenStream {
         let subject = self.subject(&route.owner);
         self.journal.subjects.insert(subject);
@@ -208,7 +208,7 @@ impl Body<'_> {
             Some(_) => steps::descend(path, route.span),
             None => descend_if_there(path, route.span),
         });
-        quote!({ #ways #notes.note(&__at, #inverse, move |__part| { #gate #descend #further }) })
+        quote!({ #ways #notes.note(&#at, #inverse, move |__part| { #gate #descend #further }) })
     }
 
     /// Notes that `inverse` takes back a change of the part which `depth` steps lead to.
@@ -219,7 +219,19 @@ impl Body<'_> {
         inverse: &TokenStream,
         is_rare: bool,
     ) -> TokenStream {
-        let note = self.made_note(route, (depth, &quote!(__asm::Some(__part))), inverse);
+        let at = self.whereabouts(route, depth, None);
+        self.note_at(route, depth, (&at, inverse), is_rare)
+    }
+
+    /// The same, if the caller knows better where the change is.
+    pub fn note_at(
+        &mut self,
+        route: &Route,
+        depth: usize,
+        (at, inverse): (&TokenStream, &TokenStream),
+        is_rare: bool,
+    ) -> TokenStream {
+        let note = self.made_note(route, (depth, &quote!(__asm::Some(__part))), (at, inverse));
         if is_rare || self.in_closure || self.journal.typed_notes == MAX_TYPED_NOTES {
             return quote!(__journal.note_boxed(#note););
         }
@@ -237,7 +249,7 @@ impl Body<'_> {
         &mut self,
         route: &Route,
         part: &TokenStream,
-        Lend { alias, method, arguments, parts }: &Lend,
+        Lend { method, arguments, parts, are_alike }: &Lend,
         call: Option<(&Ident, usize)>,
     ) -> TokenStream {
         let depth = route.path.len();
@@ -246,7 +258,11 @@ impl Body<'_> {
         let given = numbered("given", *arguments);
         let mut ends = Vec::new();
         let mut are_clones = Vec::new();
-        for Part { alias, name, pattern } in parts {
+        for Part { alias, binding } in parts {
+            let Some((name, pattern)) = binding else {
+                ends.push((alias, quote!(__step.find(__part))));
+                continue;
+            };
             ends.push((
                 alias,
                 quote!(match __part { #pattern => __asm::Some(#name), _ => __asm::None }),
@@ -259,20 +275,20 @@ impl Body<'_> {
             });
             are_clones.push(quote!(__asm::is_clone(#ty).yes_or_no().holds()));
         }
-        if parts.is_empty() {
-            ends.push((alias, quote!(__step.find(__part))));
-        }
+        let at = self.whereabouts(route, depth, call);
         let mut ways = TokenStream::new();
         for (Alias { slot, .. }, end) in ends {
-            let way = self.made_note(route, (depth, &end), &quote!(__asm::nothing()));
-            ways.extend(quote!(#slot = __asm::Some((__answer, #way.into_way()));));
+            let way = self.made_note(route, (depth, &end), (&at, &quote!(__asm::nothing())));
+            ways.extend(
+                quote!(#slot = __asm::Some((__answer #(.and(#are_alike))*, #way.into_way()));),
+            );
         }
         let is_dear = self.is_over_budget(route, depth, part).into_iter();
         let tidy = self.tidy_on_fault(route).filter(|_| route.alias.is_none());
         let otherwise = self.note_inverse(route, part, call);
         quote!(if !__is_saved {
             #gates
-            let __is_wanted = #flag.allows_alias() #(&& #are_clones)* #(&& !#is_dear)*;
+            let __is_wanted = #flag.allows_alias() #(&& #are_clones)* #(&& #are_alike.holds())* #(&& !#is_dear)*;
             match if __is_wanted { __asm::lender(&#part, (#(&#given,)*)).#method() } else { __asm::None } {
                 __asm::Some((__answer, __step)) => {
                     #tidy #flag.forget_addresses();
@@ -364,10 +380,15 @@ impl Body<'_> {
             return quote!(if !__is_saved { #gates #save });
         };
         let given = numbered("given", count);
-        let note =
-            self.note(route, depth, &quote!(__asm::inverses(&#part).#method(#(&#given),*)), false);
-        let flag = self.flag(route, depth);
         let are_clones = quote!(__asm::inverses(&#part).are_clones());
+        // The note of a clone stands for the later changes too.
+        let at = match [None, call].map(|call| self.whereabouts(route, depth, call)) {
+            [all, one] if all.to_string() == one.to_string() => all,
+            [all, one] => quote!((if #are_clones { #all } else { #one })),
+        };
+        let inverse = quote!(__asm::inverses(&#part).#method(#(&#given),*));
+        let note = self.note_at(route, depth, (&at, &inverse), false);
+        let flag = self.flag(route, depth);
         let set_whole = self.is_flagged(route, depth).then(|| self.set_whole(route, depth));
         let whole = set_whole.map(|set_whole| quote!(if #are_clones { #set_whole }));
         let noted = quote!({ #note #whole #flag.forget_addresses(); });

@@ -19,10 +19,15 @@ pub fn pays_for(changes: usize, bytes: usize) -> bool {
     changes >= FEW_CHANGES && changes >= bytes / BYTES_PER_CHANGE
 }
 
-/// Whether a clone costs no more than a change does.
+/// Whether a clone costs no more than to keep a change apart, or to note it.
 #[inline(always)]
 pub const fn is_cheap<V>() -> bool {
     !core::mem::needs_drop::<V>() && size_of::<V>() <= MAX_CHEAP_BYTES
+}
+
+#[inline(always)]
+pub fn is_cheap_value<V: ?Sized>(value: &V) -> bool {
+    !core::mem::needs_drop::<V>() && size_of_val(value) <= MAX_CHEAP_BYTES
 }
 
 /// Says whether so many changes pay for a clone of the value. They never do if its cost is unknown.

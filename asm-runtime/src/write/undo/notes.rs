@@ -9,6 +9,7 @@ use super::evidence::{Comparison, Look};
 use super::old::Inverse;
 use crate::api::location::{Symbol, Update};
 use crate::api::value::Value;
+use crate::contract::footprint::Extent;
 use crate::contract::process::{Effects, FrameOf, Symbols};
 use crate::contract::program::Program;
 use crate::operators::answer::never;
@@ -133,7 +134,7 @@ impl<Root, At, Find, I: Inverse> Change<Root, At, Find, I> {
         Find: Fn(&mut V) -> Option<&mut I::Part>,
     {
         let Some(part) = (self.find)(value) else {
-            return Look { symbol, comparison: Comparison::Unknown, bytes: None };
+            return Look { symbol, comparison: Comparison::Unknown, edit: None, bytes: None };
         };
         let start = core::ptr::from_ref(part).addr();
         let end = start + size_of_val(part);
@@ -141,6 +142,7 @@ impl<Root, At, Find, I: Inverse> Change<Root, At, Find, I> {
         Look {
             symbol,
             comparison: self.inverse.compare(part),
+            edit: self.inverse.edit(part).map(|edit| (start, edit)),
             bytes: is_flat.then_some((start, end)),
         }
     }
@@ -153,14 +155,20 @@ fn take_back<I: Inverse>(inverse: I, part: Option<&mut I::Part>) {
 }
 
 impl<Open, Name> OfValue<Open, Name> {
+    /// `at` is an [`Extent`] if a condition looks into the symbol by key, and otherwise `()`.
     #[inline(always)]
-    pub fn note<P, V, I, Find>(self, (): &(), inverse: I, find: Find) -> Change<Self, (), Find, I>
+    pub fn note<P, V, At: Copy, I, Find>(
+        self,
+        at: &At,
+        inverse: I,
+        find: Find,
+    ) -> Change<Self, At, Find, I>
     where
         Open: Fn(&mut P) -> &mut V,
         I: Inverse,
         Find: Fn(&mut V) -> Option<&mut I::Part>,
     {
-        Change { root: self, at: (), find, inverse }
+        Change { root: self, at: *at, find, inverse }
     }
 }
 
@@ -200,10 +208,11 @@ impl<Open> OfVariable<Open> {
     }
 }
 
-impl<P, V, Open, Name, Find, I> Note<P> for Change<OfValue<Open, Name>, (), Find, I>
+impl<P, V, At, Open, Name, Find, I> Note<P> for Change<OfValue<Open, Name>, At, Find, I>
 where
     P: Program,
     V: Value,
+    At: Copy + Into<Extent>,
     Open: Fn(&mut P) -> &mut V,
     Name: Fn() -> (Symbol, Symbols),
     I: Inverse,
@@ -218,7 +227,9 @@ where
     fn report(&self, state: &mut P, effects: &mut Effects<'_, P>) {
         let (symbol, bit) = self.root.1();
         let value = self.root.0(state);
-        effects.note(bit, || Update::new(symbol.at(&()), format!("{:?}", value.shown())));
+        effects.note(bit, self.at.into(), || {
+            Update::new(symbol.at(&()), format!("{:?}", value.shown()))
+        });
     }
 
     #[inline(always)]
