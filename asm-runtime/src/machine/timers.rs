@@ -18,6 +18,7 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
 
     /// Gives an outstanding timer the deadline that follows from `now`, unless it has one. Snapshots
     /// keep it. Times count from any fixed moment; the driver's is the Unix epoch.
+    #[inline]
     pub fn start_timer(&mut self, ticket: Ticket, now: Duration) {
         let Some(delay) = self.timer(ticket).and_then(|query| self.delay(query)) else { return };
         if let Some(exchange) = self.engine.exchange.get_mut() {
@@ -31,14 +32,21 @@ impl<P: Program, O: Observer<P>> Machine<P, O> {
     }
 
     /// Answers the timer with the [next deadline](Self::next_deadline), unless that is after `now`.
+    #[inline]
     pub fn fire_timer(&mut self, now: Duration) -> Option<Ticket> {
-        let (_, ticket) = self.note_time(now).filter(|(deadline, _)| *deadline <= now)?;
+        let ticket = self.note_time(now)?;
+        self.answer_timer(ticket)
+    }
+
+    #[inline(never)]
+    fn answer_timer(&mut self, ticket: Ticket) -> Option<Ticket> {
         let reply = P::Code::timer_reply(self.timer(ticket)?)?;
         self.reply(ticket, reply).ok().map(|_| ticket)
     }
 
-    /// Notes the time, and gives the next deadline with its timer.
-    pub(crate) fn note_time(&mut self, now: Duration) -> Option<(Duration, Ticket)> {
+    /// Notes the time, and gives the timer with the next deadline if that is due.
+    #[inline(always)]
+    pub(crate) fn note_time(&mut self, now: Duration) -> Option<Ticket> {
         self.engine.exchange.get_mut()?.note_time(now)
     }
 

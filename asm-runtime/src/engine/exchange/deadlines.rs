@@ -3,7 +3,7 @@
 //! Timers of one duration are due in the order of their tickets, so each such series has a *lane*, which
 //! is a plain queue. Only a timer that fits no lane is sorted.
 //!
-//! Without lanes the benchmark `sliding window` takes 3,323 instructions in place of 2,579.
+//! Without lanes the benchmark `sliding window` takes 2,805 instructions in place of 1,996.
 
 use alloc::collections::{BTreeSet, VecDeque};
 use alloc::vec::Vec;
@@ -26,34 +26,56 @@ type Deadline = (Duration, Ticket);
 pub(crate) struct Deadlines {
     /// The latest time that the machine has been told.
     time: Duration,
+    /// No timer is due before this.
+    ///
+    /// Without it each call of `fire_timer` that finds nothing due takes 110 instructions more.
+    quiet_until: Duration,
     /// In each, the times do not fall and the tickets rise.
     lanes: Vec<VecDeque<Deadline>>,
     others: BTreeSet<Deadline>,
     other_tickets: HashSet<Ticket, FxBuildHasher>,
     /// No started timer has this ticket, or a later one.
     end: u64,
-    len: usize,
-    /// How many deadlines were left by the last search.
-    kept: usize,
+    /// How many more deadlines can come before the next search.
+    room: usize,
 }
 
 impl Deadlines {
     #[inline]
+    fn advance_to(&mut self, now: Duration) {
+        if self.time < now {
+            self.time = now;
+        }
+    }
+
+    #[inline]
     fn has(&self, ticket: Ticket) -> bool {
+        ticket.0 < self.end && self.has_earlier(ticket)
+    }
+
+    #[cold]
+    fn has_earlier(&self, ticket: Ticket) -> bool {
         let is_in =
             |lane: &VecDeque<Deadline>| lane.binary_search_by_key(&ticket, |it| it.1).is_ok();
-        ticket.0 < self.end
-            && (self.lanes.iter().any(is_in) || self.other_tickets.contains(&ticket))
+        self.lanes.iter().any(is_in) || self.other_tickets.contains(&ticket)
     }
 
     #[inline]
     fn insert(&mut self, deadline @ (due, ticket): Deadline) {
         self.end = self.end.max(ticket.0 + 1);
-        self.len += 1;
+        if due < self.quiet_until {
+            self.quiet_until = due;
+        }
         let fits = |last: &Deadline| last.0 <= due && last.1 < ticket;
-        if let Some(lane) = self.lanes.iter_mut().find(|lane| lane.back().is_none_or(fits)) {
-            lane.push_back(deadline);
-        } else if self.lanes.len() < MAX_LANES {
+        match self.lanes.iter_mut().find(|lane| lane.back().is_none_or(fits)) {
+            Some(lane) => lane.push_back(deadline),
+            None => self.insert_apart(deadline),
+        }
+    }
+
+    #[inline(never)]
+    fn insert_apart(&mut self, deadline @ (_, ticket): Deadline) {
+        if self.lanes.len() < MAX_LANES {
             self.lanes.push([deadline].into());
         } else {
             self.others.insert(deadline);
@@ -64,13 +86,16 @@ impl Deadlines {
     #[inline(never)]
     fn retain(&mut self, is_open: impl Fn(Ticket) -> bool) {
         for lane in &mut self.lanes {
-            lane.retain(|(_, ticket)| is_open(*ticket));
+            // A `Vec` does this in half the time, and the conversions allocate nothing.
+            let mut list = Vec::from(core::mem::take(lane));
+            list.retain(|(_, ticket)| is_open(*ticket));
+            *lane = list.into();
             lane.shrink_to(4 * lane.len() + 2 * FEW);
         }
         self.others.retain(|(_, ticket)| is_open(*ticket) || !self.other_tickets.remove(ticket));
         self.other_tickets.shrink_to(4 * self.others.len());
-        self.len = self.others.len() + self.lanes.iter().map(VecDeque::len).sum::<usize>();
-        self.kept = self.len;
+        let kept = self.others.len() + self.lanes.iter().map(VecDeque::len).sum::<usize>();
+        self.room = FEW.max(2 * kept);
     }
 
     /// Drops the earliest deadlines as far as they have lost their use, and gives the next.
@@ -79,7 +104,7 @@ impl Deadlines {
         while let Some((_, ticket)) = self.others.first().filter(|it| !is_open(it.1)) {
             self.other_tickets.remove(ticket);
             self.others.pop_first();
-            self.len -= 1;
+            self.room += 1;
         }
         let mut next = self.others.first().copied();
         for lane in &mut self.lanes {
@@ -89,9 +114,10 @@ impl Deadlines {
                     break;
                 }
                 lane.pop_front();
-                self.len -= 1;
+                self.room += 1;
             }
         }
+        self.quiet_until = next.map_or(Duration::MAX, |(due, _)| due);
         next
     }
 }
@@ -105,25 +131,44 @@ impl<P: Program> Exchange<P> {
     /// Gives a timer its deadline, unless it has one.
     #[inline]
     pub(crate) fn set_deadline(&mut self, ticket: Ticket, now: Duration, deadline: Duration) {
-        let mut all = self.deadlines.take().unwrap_or_default();
-        all.time = all.time.max(now);
-        if !all.has(ticket) {
-            all.insert((deadline, ticket));
+        let all = self.deadlines.get_or_insert_default();
+        all.advance_to(now);
+        if all.has(ticket) {
+            return;
         }
-        if all.len > FEW.max(2 * all.kept) {
-            all.retain(|ticket| self.open_query(ticket).is_some());
+        all.insert((deadline, ticket));
+        match all.room.checked_sub(1) {
+            Some(room) => all.room = room,
+            None => self.drop_useless_deadlines(),
         }
+    }
+
+    #[inline(never)]
+    fn drop_useless_deadlines(&mut self) {
+        let Some(mut all) = self.deadlines.take() else { return };
+        all.retain(|ticket| self.is_outstanding(ticket));
         self.deadlines = Some(all);
     }
 
-    /// Notes the time, and gives the [next deadline](Self::next_deadline).
-    #[inline]
-    pub(crate) fn note_time(&mut self, now: Duration) -> Option<Deadline> {
+    /// Notes the time, and gives the timer with the [next deadline](Self::next_deadline) if that is due.
+    #[inline(always)]
+    pub(crate) fn note_time(&mut self, now: Duration) -> Option<Ticket> {
+        let all = self.deadlines.as_mut()?;
+        all.advance_to(now);
+        if now < all.quiet_until { None } else { self.due_timer(now) }
+    }
+
+    #[inline(never)]
+    fn due_timer(&mut self, now: Duration) -> Option<Ticket> {
         let mut all = self.deadlines.take()?;
-        all.time = all.time.max(now);
-        let next = all.trim(|ticket| self.open_query(ticket).is_some());
+        let next = all.trim(|ticket| self.is_outstanding(ticket));
         self.deadlines = Some(all);
-        next
+        next.filter(|(due, _)| *due <= now).map(|(_, ticket)| ticket)
+    }
+
+    #[inline(always)]
+    fn is_outstanding(&self, ticket: Ticket) -> bool {
+        self.open_query(ticket).is_some()
     }
 
     /// The earliest deadline of an outstanding timer.

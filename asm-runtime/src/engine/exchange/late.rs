@@ -77,6 +77,17 @@ impl<Query, Location> LateStore<Query, Location> {
             self.window.clear();
             self.base = ticket.0;
         }
+        let len = self.window.len();
+        if ticket.0 - self.base == len as u64 && len < self.window.capacity() {
+            self.window.push(Some(open));
+            self.live += 1;
+        } else {
+            self.put_further_on(ticket, open, step_size);
+        }
+    }
+
+    #[inline(never)]
+    fn put_further_on(&mut self, ticket: Ticket, open: Open<Query, Location>, step_size: usize) {
         if ticket.0 - self.base >= self.window.capacity() as u64 {
             self.make_room(ticket, step_size);
         }
@@ -111,20 +122,17 @@ impl<Query, Location> LateStore<Query, Location> {
         self.release_below = if large { self.window.capacity() / 64 } else { 0 };
     }
 
-    /// Takes a ticket out. It gives `None` if the ticket is not here, and `Some(None)` if its query
-    /// does not fit.
+    /// Takes a ticket out. It gives `None` if the ticket is not here, and `Some(None)` if it does not fit.
     #[inline(always)]
     pub fn take_if(
         &mut self,
         ticket: Ticket,
-        fits: impl FnOnce(&Query) -> bool,
+        fits: impl FnOnce(&Open<Query, Location>) -> bool,
     ) -> Option<Option<Open<Query, Location>>> {
         match &self.newest {
-            Some((newest, open)) if *newest == ticket => Some(if fits(&open.query) {
-                self.newest.take().map(|(_, open)| open)
-            } else {
-                None
-            }),
+            Some((newest, open)) if *newest == ticket => {
+                Some(if fits(open) { self.newest.take().map(|(_, open)| open) } else { None })
+            }
             _ => self.take_older_if(ticket, fits),
         }
     }
@@ -133,14 +141,14 @@ impl<Query, Location> LateStore<Query, Location> {
     fn take_older_if(
         &mut self,
         ticket: Ticket,
-        fits: impl FnOnce(&Query) -> bool,
+        fits: impl FnOnce(&Open<Query, Location>) -> bool,
     ) -> Option<Option<Open<Query, Location>>> {
         let position = usize::try_from(ticket.0.wrapping_sub(self.base)).unwrap_or(usize::MAX);
         let Some(slot) = self.window.get_mut(position) else {
-            let fits = fits(&self.straggler(ticket)?.query);
+            let fits = fits(self.straggler(ticket)?);
             return Some(if fits { self.take_straggler(ticket) } else { None });
         };
-        if !fits(&slot.as_ref()?.query) {
+        if !fits(slot.as_ref()?) {
             return Some(None);
         }
         let open = slot.take();
@@ -180,7 +188,7 @@ impl<Query, Location> LateStore<Query, Location> {
         match (&self.newest, self.window.get(position)) {
             (Some((newest, open)), _) if *newest == ticket => Some(open),
             (_, Some(slot)) => slot.as_ref(),
-            (_, None) => self.stragglers.get(&ticket),
+            (_, None) => self.straggler(ticket),
         }
     }
 

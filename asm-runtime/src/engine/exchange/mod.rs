@@ -180,15 +180,22 @@ impl<P: Program> Exchange<P> {
     }
 
     /// The query, if it is outstanding.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn open_query(&self, ticket: Ticket) -> Option<&P::Query> {
         let index = self.queries.index_of(ticket);
         match self.queries.get(index) {
             Some(entry) => self.is_open(index).then_some(&entry.query),
-            None => {
-                self.late.get(ticket).map(|it| &it.query).or_else(|| self.abandoned.get(&ticket))
-            }
+            None => match self.late.get(ticket) {
+                Some(open) => Some(&open.query),
+                None if self.abandoned.is_empty() => None,
+                None => self.abandoned_query(ticket),
+            },
         }
+    }
+
+    #[cold]
+    fn abandoned_query(&self, ticket: Ticket) -> Option<&P::Query> {
+        self.abandoned.get(&ticket)
     }
 
     pub(crate) fn has_location(&self, ticket: Ticket) -> bool {

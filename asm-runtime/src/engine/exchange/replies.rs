@@ -46,7 +46,7 @@ impl<P: Program> Exchange<P> {
                 return Ok(Delivery::OnTime);
             }
         } else {
-            match self.late.take_if(ticket, |query| P::Code::answers(query, &reply)) {
+            match self.late.take_if(ticket, |open| P::Code::answers(&open.query, &reply)) {
                 Some(Some(Open { location, .. })) => {
                     observer.note(|| Event::Replied(ticket, reply.clone(), Delivery::Late));
                     if let Some(scheduler) = scheduler {

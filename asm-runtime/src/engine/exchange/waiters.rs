@@ -42,14 +42,22 @@ impl<P: Program> Exchange<P> {
 
     /// Takes the paused process from a ticket's reply locations, and says whether there was one.
     /// The ticket stays outstanding if it has a location in the state too.
+    #[inline]
     pub(crate) fn drop_waiter(&mut self, ticket: Ticket) -> bool {
+        if self.queries.has_further_locations() {
+            return self.drop_first_location(ticket);
+        }
+        let taken = self.late.take_if(ticket, |open| P::Code::waiter(&open.location).is_some());
+        taken.flatten().is_some()
+    }
+
+    #[inline(never)]
+    fn drop_first_location(&mut self, ticket: Ticket) -> bool {
         if self.waiter(ticket).is_none() {
             return false;
         }
         let mut other = None;
-        if self.queries.has_further_locations() {
-            self.queries.take_further_locations(ticket, |location| other = Some(location));
-        }
+        self.queries.take_further_locations(ticket, |location| other = Some(location));
         match other.zip(self.late.get_mut(ticket)) {
             Some((location, open)) => open.location = location,
             None => drop(self.late.take_if(ticket, |_| true)),
