@@ -106,8 +106,11 @@ impl<'a> Context<'a> {
             .filter(|(_, it)| matches!(it.0, Source::Query(_)))
             .map(|(arm, _)| number(arm));
         let has_until = self.conditions(point).next().is_some();
+        let has_calls = sources.iter().any(|it| matches!(it.0, Source::Call(..)));
         let open = pause.filter(|_| matches!(point.stage, Stage::Pause(_)));
-        let has_block = open.is_some_and(Pause::has_block);
+        let block_arm = open.and(sources.iter().position(|it| matches!(it.0, Source::Block)));
+        let block_arm =
+            block_arm.map(number).map_or(quote!(__asm::None), |arm| quote!(__asm::Some(#arm)));
         let selects = open.map_or(&[][..], |pause| &pause.enclosing);
         let depth = number(selects.len());
         let enclosing = selects.last().and_then(|outer| {
@@ -123,7 +126,7 @@ impl<'a> Context<'a> {
             signature: #signature, branches: #branches, exact_branches: #exact_branches, rivals: #rivals,
             origins: &[#(#origins),*], lookalikes: &[#(#lookalikes),*], has_twin: #has_twin,
             variables: &[#((#names, #types)),*], arms: &[#(#arms),*], query_arms: &[#(#query_arms),*],
-            has_block: #has_block, enclosing: #enclosing, depth: #depth,
+            has_calls: #has_calls, block_arm: #block_arm, enclosing: #enclosing, depth: #depth,
             has_until: #has_until, reads: #reads, is_uniform: #is_uniform, reads_cells: #reads_cells,
         })
     }

@@ -135,12 +135,13 @@ pub struct Point {
     /// For each variable without a name in the text, the texts that it comes from, one to a line.
     pub origins: &'static [&'static str],
     pub arms: &'static [Arm],
-    /// The arms that are queries. This and `has_until` spare a step the search of `arms`.
+    /// The arms that are queries. This and the next two spare a step the search of `arms`.
     pub query_arms: &'static [u8],
     pub has_until: bool,
-    /// Whether it is a `select` with an `async` arm. It keeps only the variables of its `late` blocks,
-    /// and its conditions belong to the pauses in the block.
-    pub has_block: bool,
+    pub has_calls: bool,
+    /// The `async` arm of a `select`. Such a one keeps only the variables of its `late` blocks, and its
+    /// conditions belong to the pauses in the block.
+    pub block_arm: Option<u8>,
     /// For a pause in an `async` block, the index of the nearest `select` around it, and how many there are.
     pub enclosing: Option<usize>,
     pub depth: u8,
@@ -168,7 +169,8 @@ impl Point {
         arms: &[],
         query_arms: &[],
         has_until: false,
-        has_block: false,
+        has_calls: false,
+        block_arm: None,
         enclosing: None,
         depth: 0,
         reads: 0,
@@ -178,6 +180,11 @@ impl Point {
 
     pub(crate) fn process(&self) -> &'static str {
         self.processes.last().copied().unwrap_or_default()
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_block(&self) -> bool {
+        self.block_arm.is_some()
     }
 
     #[inline(always)]

@@ -33,7 +33,7 @@ impl<P: Program> Scheduler<P> {
             return waiter;
         };
         let mut outer = point::<P>(&self.slots[waiter.slot].frame);
-        while outer.has_block {
+        while outer.has_block() {
             waiter.slot = nesting.inner[waiter.slot as usize];
             outer = point::<P>(&self.slots[waiter.slot].frame);
             waiter.arm += outer.arms.len() as u8;

@@ -81,7 +81,7 @@ impl<P: Program> Scheduler<P> {
 
     #[inline(always)]
     pub(crate) fn is_empty(&self) -> bool {
-        self.ready.front().is_none() && self.slots.is_empty()
+        self.ready.is_empty() && self.slots.is_empty()
     }
 
     /// Gives a pause its slot. The links to it are yet to be [counted](Self::link).
@@ -91,7 +91,7 @@ impl<P: Program> Scheduler<P> {
         let is_waiting = slot.pause_state == PauseState::Waiting;
         let pause = self.slots.insert(slot);
         if is_waiting && const { P::Code::FLAGS.watched != 0 } && P::Code::POINTS[index].has_until {
-            self.watchers.add(index, pause);
+            self.watchers.add::<P>(index, pause);
         }
         if const { P::Code::FLAGS.has_blocks } && P::Code::POINTS[index].depth > 0 {
             self.note_inner(pause.slot);
@@ -140,7 +140,7 @@ impl<P: Program> Scheduler<P> {
         let slot = &mut self.slots[id];
         let point = &P::Code::POINTS[pause];
         slot.frame = late;
-        slot.pause_state = PauseState::Decided;
+        let before = core::mem::replace(&mut slot.pause_state, PauseState::Decided);
         let has_loser = point.arms.len() > 1 || P::Code::FLAGS.nests() && winner != Some(0);
         if const { P::Code::FLAGS.selects } && has_loser {
             for (number, &arm) in (slot.first_ticket..).zip(point.query_arms) {
@@ -155,7 +155,7 @@ impl<P: Program> Scheduler<P> {
         }
         let parent = slot.take_parent();
         if const { P::Code::FLAGS.watched != 0 } && point.has_until {
-            self.watchers.remove_one(pause, &self.slots);
+            self.watchers.remove_one(pause, before == PauseState::Woken, &self.slots);
         }
         self.end_join(id, point, exchange);
         parent
@@ -164,10 +164,21 @@ impl<P: Program> Scheduler<P> {
     /// Ends the first turn, and those after it that would do nothing.
     #[inline(always)]
     fn pass(&mut self) {
-        loop {
-            if let Some(id) = self.ready.pop().filter(|_| P::Code::FLAGS.pauses) {
-                self.unlink(id);
-            }
+        self.end_first();
+        self.skip_useless();
+    }
+
+    #[inline(always)]
+    fn end_first(&mut self) {
+        if let Some(id) = self.ready.pop().filter(|_| P::Code::FLAGS.pauses) {
+            self.unlink(id);
+        }
+    }
+
+    /// Ends the first turns as far as they would do nothing.
+    #[inline(always)]
+    fn skip_useless(&mut self) {
+        while !self.ready.is_empty() {
             let is_of_use = match self.ready.front() {
                 Some(Turn::Batch) if const { P::Code::FLAGS.watched != 0 } => self.keeps_batch(),
                 Some(turn) if const { P::Code::FLAGS.selects } => self.has_use(turn),
@@ -176,10 +187,16 @@ impl<P: Program> Scheduler<P> {
             if is_of_use {
                 return;
             }
+            self.end_useless();
         }
     }
 
-    /// The same for a turn in whose place an `until` arm has run. Its result stays if a `late` block wants it.
+    #[inline(never)]
+    fn end_useless(&mut self) {
+        self.end_first();
+    }
+
+    /// As `pass`, for a turn in whose place an `until` arm has run. Its result stays if a `late` block wants it.
     fn pass_unless_heeded(&mut self) {
         if !self.ready.front().is_some_and(|turn| self.has_use(turn)) {
             self.pass();
@@ -215,7 +232,8 @@ impl<P: Program> Scheduler<P> {
     fn pass_over(&mut self, id: u32) {
         let slot = &mut self.slots[id];
         slot.pause_state = PauseState::Waiting;
-        self.watchers.add(P::Code::point(&slot.frame), PauseId { number: slot.number, slot: id });
+        self.watchers
+            .add::<P>(P::Code::point(&slot.frame), PauseId { number: slot.number, slot: id });
         self.is_stalled = false;
         self.pass();
     }

@@ -105,9 +105,8 @@ impl<P: Program> Scheduler<P> {
             if P::Code::FLAGS.spawns && spawned > done.1 {
                 self.start_with_calls(slot, spawned - done.1);
             }
-            if P::Code::FLAGS.has_blocks && pause.has_block {
-                let block = pause.sources().find(|(_, source)| *source == Source::Block);
-                parent = block.map(|(arm, _)| Waiter { slot, arm });
+            if let Some(arm) = pause.block_arm.filter(|_| P::Code::FLAGS.has_blocks) {
+                parent = Some(Waiter { slot, arm });
             }
             done = (sent, spawned);
         }

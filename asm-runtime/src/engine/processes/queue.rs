@@ -6,7 +6,8 @@ use crate::contract::process::{FrameOf, Stage, Waiter, point};
 use crate::contract::program::Program;
 use crate::contract::step::layout::SPARE_CAPACITY;
 
-/// A reason for a step.
+/// A reason for a step. A tag of its own is faster to read than one that shares a frame's.
+#[repr(u8)]
 pub(crate) enum Turn<P: Program> {
     /// A process starts. The waiter is the arm that waits for its result.
     Start(FrameOf<P>, Option<Waiter>),

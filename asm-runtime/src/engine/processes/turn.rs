@@ -25,11 +25,27 @@ use crate::engine::step::{Engine, StepOutcome};
 /// What the first turn comes to.
 enum Readiness {
     None,
-    /// A process can run. If it is paused, it takes this arm.
-    Arm(u8),
-    /// The same for an `until` arm that wins in place of the turn's result.
-    Interruption(u8),
+    /// A process can run.
+    Ready(Entrance),
     FaultyCondition(Fault),
+}
+
+/// How a process goes on.
+#[derive(Clone, Copy)]
+struct Entrance {
+    /// The arm that it takes, if it is paused.
+    arm: u8,
+    /// The slot of its innermost pause, if the turn has a result and the program has blocks.
+    innermost: Option<u32>,
+    /// Whether the arm is an `until` that wins in place of that result.
+    is_interrupted: bool,
+}
+
+impl Readiness {
+    #[inline(always)]
+    fn by_arm(arm: u8) -> Self {
+        Self::Ready(Entrance { arm, innermost: None, is_interrupted: false })
+    }
 }
 
 impl<P: Program> Engine<P> {
@@ -76,11 +92,7 @@ impl<P: Program> Engine<P> {
                 observer.note(|| Event::Evaluated);
                 return self.end_turn(state, observer, None, false);
             }
-            readiness @ (Readiness::Arm(arm) | Readiness::Interruption(arm)) => {
-                let is_interrupted =
-                    P::Code::FLAGS.has_blocks && matches!(readiness, Readiness::Interruption(_));
-                self.resume(state, observer, arm, is_interrupted)
-            }
+            Readiness::Ready(entrance) => self.resume(state, observer, entrance),
             Readiness::FaultyCondition(fault) => {
                 observer.note(|| Event::Evaluated);
                 scheduler.is_stalled = true;
@@ -127,15 +139,10 @@ impl<P: Program> Engine<P> {
         &mut self,
         state: &mut P,
         observer: &mut O,
-        arm: u8,
-        is_interrupted: bool,
+        Entrance { arm, innermost, is_interrupted }: Entrance,
     ) -> Option<Failure> {
         let Self { scheduler, exchange, buffers, chooser, .. } = self;
         let scheduler = scheduler.get_mut()?;
-        let innermost = const { P::Code::FLAGS.has_blocks }
-            .then(|| scheduler.ready.front()?.slot())
-            .flatten()
-            .map(|slot| scheduler.innermost(Waiter { slot, arm: 0 }).slot);
         let Scheduler { ready, slots, watchers, nesting, sent, spawned, is_stalled, .. } =
             &mut *scheduler;
         let (begun, joins) = room_to_begin(nesting).unzip();
@@ -195,6 +202,10 @@ impl<P: Program> Engine<P> {
             (Ok(_), None) => None,
             (Err(parent), _) => parent,
         };
+        // The turn leaves first, so that the next pause can have its slot, and the next turn its place.
+        if !is_interrupted {
+            scheduler.end_first();
+        }
         scheduler.go_on(next, parent, exchange.get_mut(), observer);
         if let Some(mut updates) = updates {
             let mut seen = hashbrown::HashSet::with_hasher(rustc_hash::FxBuildHasher);
@@ -204,7 +215,7 @@ impl<P: Program> Engine<P> {
         if is_interrupted {
             scheduler.pass_unless_heeded();
         } else {
-            scheduler.pass();
+            scheduler.skip_useless();
         }
         scheduler.follow(state, changed, exchange.get_mut());
         None
@@ -253,10 +264,10 @@ impl<P: Program> Scheduler<P> {
                     self.open_batch(state);
                     continue;
                 }
-                Some(_) => return Readiness::Arm(0),
+                Some(_) => return Readiness::by_arm(0),
             };
             match P::Code::until(state, &self.slots[id].frame, &()) {
-                Ok(Some(arm)) => return Readiness::Arm(arm),
+                Ok(Some(arm)) => return Readiness::by_arm(arm),
                 Err(fault) => return Readiness::FaultyCondition(fault),
                 Ok(None) => self.pass_over(id),
             }
@@ -267,8 +278,14 @@ impl<P: Program> Scheduler<P> {
     #[inline(always)]
     fn with_result(&self, state: &P, waiter: Waiter) -> Readiness {
         match self.interruption(state) {
-            Ok(None) => Readiness::Arm(self.innermost(waiter).arm),
-            Ok(Some(arm)) => Readiness::Interruption(arm),
+            Ok(interruption) => {
+                let Waiter { slot, arm } = self.innermost(waiter);
+                Readiness::Ready(Entrance {
+                    arm: interruption.unwrap_or(arm),
+                    innermost: P::Code::FLAGS.has_blocks.then_some(slot),
+                    is_interrupted: interruption.is_some(),
+                })
+            }
             Err(fault) => Readiness::FaultyCondition(fault),
         }
     }
@@ -330,8 +347,14 @@ impl<P: Program> Scheduler<P> {
     /// Queues the spawned processes. The last of them are the calls for which the pause waits.
     #[inline(always)]
     fn start_spawned(&mut self, pause: Option<(u32, &Point)>) {
-        if const { P::Code::FLAGS.spawns } && !self.spawned.is_empty() {
-            self.start_each(pause.unwrap_or((0, &Point::GONE)));
+        if !P::Code::FLAGS.spawns || self.spawned.is_empty() {
+            return;
+        }
+        let (slot, point) = pause.unwrap_or((0, &Point::GONE));
+        if self.spawned.len() == 1 && !point.has_calls {
+            self.spawned.pop().into_iter().for_each(|it| self.ready.push(Turn::Start(it, None)));
+        } else {
+            self.start_each((slot, point));
         }
     }
 

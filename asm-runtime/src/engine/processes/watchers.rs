@@ -14,12 +14,14 @@ use crate::contract::program::Program;
 
 /// Up to this many processes at one pause are tried one by one.
 ///
-/// With 0 the benchmark `sliding window` takes 4,074 instructions in place of 2,579.
+/// With 0 the benchmark `sliding window` takes 3,389 instructions in place of 1,996.
 const FEW: usize = 8;
 
 #[derive(Clone)]
 struct Group {
     point: usize,
+    /// What the conditions at that point read.
+    reads: Symbols,
     /// Those that have not been woken. Some may have gone on by another arm.
     pauses: Vec<PauseId>,
     /// How many of them may have.
@@ -36,9 +38,10 @@ pub(super) struct Watchers {
 
 impl Watchers {
     #[inline]
-    pub fn add(&mut self, point: usize, pause: PauseId) {
+    pub fn add<P: Program>(&mut self, point: usize, pause: PauseId) {
         let at = self.groups.iter().position(|group| group.point == point).unwrap_or_else(|| {
-            self.groups.push(Group { point, pauses: Vec::new(), gone: 0 });
+            let reads = P::Code::POINTS[point].reads;
+            self.groups.push(Group { point, reads, pauses: Vec::new(), gone: 0 });
             self.groups.len() - 1
         });
         let pauses = &mut self.groups[at].pauses;
@@ -48,11 +51,15 @@ impl Watchers {
         pauses.push(pause);
     }
 
+    /// Learns that a pause is decided. One that was woken has left its group already.
     #[inline]
-    pub fn remove_one<P: Program>(&mut self, point: usize, slots: &Slots<P>) {
+    pub fn remove_one<P: Program>(&mut self, point: usize, was_woken: bool, slots: &Slots<P>) {
         if let Some(crowd) = &mut self.crowd {
             crowd.note_gone(slots);
             self.crowd.take_if(|crowd| crowd.is_empty());
+        }
+        if was_woken {
+            return;
         }
         let Some(group) = self.groups.iter_mut().find(|group| group.point == point) else { return };
         group.gone += 1;
@@ -80,23 +87,28 @@ impl Watchers {
         slots: &mut Slots<P>,
         ready: &mut Queue<P>,
     ) {
-        let is_concerned = |group: &Group| {
-            !group.pauses.is_empty() && P::Code::POINTS[group.point].reads & changed != 0
-        };
-        if self.crowd.is_some()
-            || self.groups.iter().any(|group| group.pauses.len() > FEW && is_concerned(group))
-        {
+        let is_crowded = |group: &Group| group.pauses.len() > FEW && group.reads & changed != 0;
+        if self.crowd.is_some() || self.groups.iter().any(is_crowded) {
             return self.wake_crowd(state, changed, slots, ready);
         }
-        for group in self.groups.iter_mut().filter(|group| is_concerned(group)) {
-            group.pauses.retain(|pause| {
-                let Some(slot) = slots.open(*pause) else { return false };
-                let is_woken = holds(state, slot);
-                if is_woken {
-                    self.woken.push(*pause);
+        for group in self.groups.iter_mut().filter(|group| group.reads & changed != 0) {
+            // For so few, `retain` costs more than its work.
+            let mut at = 0;
+            while let Some(&pause) = group.pauses.get(at) {
+                match slots.open(pause) {
+                    Some(slot) if !holds(state, slot) => {
+                        at += 1;
+                        continue;
+                    }
+                    Some(_) => self.woken.push(pause),
+                    None => {}
                 }
-                !is_woken
-            });
+                if at + 1 == group.pauses.len() {
+                    group.pauses.pop();
+                } else {
+                    group.pauses.remove(at);
+                }
+            }
         }
         if self.woken.len() > 1 {
             self.woken.sort_unstable_by(|a, b| b.cmp(a));
@@ -116,7 +128,7 @@ impl Watchers {
         ready: &mut Queue<P>,
     ) {
         while let Some(pause) = self.woken.pop() {
-            self.add(P::Code::point(&slots[pause.slot].frame), pause);
+            self.add::<P>(P::Code::point(&slots[pause.slot].frame), pause);
         }
         for group in &mut self.groups {
             let point = &P::Code::POINTS[group.point];

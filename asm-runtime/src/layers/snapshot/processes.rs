@@ -211,7 +211,7 @@ pub fn read<P: Persist>(
                 let is_open = reader
                     .pauses
                     .get(*slot as usize)
-                    .is_some_and(|it| it.stage == Stage::Pause && !it.has_block);
+                    .is_some_and(|it| it.stage == Stage::Pause && !it.has_block());
                 ensure(
                     is_open && woken.insert(*slot, false) == Some(true),
                     "a condition wakes no process",
@@ -354,7 +354,7 @@ impl<P: Persist> Reader<P> {
         let is_part = |at: usize| self.pauses.get(at).is_some_and(|it| it.stage == Stage::Part);
         let is_whole = |(id, point): (u32, &&Point)| {
             point.sources().all(|(arm, source)| match source {
-                Source::Block => !point.has_block || self.linked.contains(&(id, arm)),
+                Source::Block => !point.has_block() || self.linked.contains(&(id, arm)),
                 Source::Join(parts) => (1..=parts).all(|nth| is_part(id as usize + nth)),
                 Source::JoinAll => is_part(id as usize + 1),
                 _ => true,
