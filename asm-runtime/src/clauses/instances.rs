@@ -8,7 +8,7 @@ use crate::contract::step::queries::Queries;
 
 /// Up to this many instances, a quorum inside a loop costs less to evaluate whole.
 ///
-/// With 0 the benchmark `nested quorums` takes 1,897 instructions in place of 1,281.
+/// With 0 the benchmark `nested quorums` takes 1,461 instructions in place of 947.
 const FEW_VOTERS: usize = 8;
 
 pub struct Instances<I> {

@@ -1,6 +1,6 @@
 //! `at_least`, `any` and `all`: Kleene logic over the instances of a guard.
 
-use alloc::vec::Vec;
+use core::ops::Range;
 
 use crate::api::failure::Fault;
 use crate::clauses::asker::Asker;
@@ -10,8 +10,9 @@ use crate::contract::code::Code;
 use crate::contract::mode::Mode;
 use crate::contract::program::Program;
 use crate::contract::step::progress::InstanceState;
-use crate::contract::step::wants::{WantSet, Wants};
+use crate::contract::step::wants::{Vote, WantSet, Wants};
 
+/// It owns no memory, since a destructor would keep it out of the registers.
 pub struct Quorum {
     /// How many instances must be true; `None` for all of them.
     threshold: Option<usize>,
@@ -21,8 +22,8 @@ pub struct Quorum {
     pending: bool,
     /// The latest round of an instance that has a value.
     round: u32,
-    /// The rounds of the false and the true instances, if the time of the quorum matters.
-    rounds: [Vec<u32>; 2],
+    /// Where the arena has the votes, if the time of the quorum matters.
+    votes: Range<usize>,
     fault: Option<Fault>,
     causes: WantSet,
     /// What the false, the true and the other instances announce.
@@ -39,7 +40,7 @@ impl Quorum {
             falses: 0,
             pending: false,
             round: 0,
-            rounds: [Vec::new(), Vec::new()],
+            votes: 0..0,
             fault: None,
             causes: WantSet::EMPTY,
             announces: [WantSet::EMPTY; 3],
@@ -93,7 +94,7 @@ impl Quorum {
             self.round = self.round.max(needs.round);
             self.count(value);
             if let (true, Ok(truth)) = (P::Code::FLAGS.times_guards, value) {
-                self.rounds[usize::from(truth)].push(needs.round);
+                asker.queries.arena.add_vote(&mut self.votes, Vote { truth, round: needs.round });
             }
         }
         if !needs.announces.is_empty() {
@@ -119,12 +120,14 @@ impl Quorum {
     }
 
     /// The round in which just enough instances had this value.
-    fn deciding_round(&mut self, truth: bool) -> u32 {
+    #[inline(always)]
+    fn deciding_round(&self, truth: bool, votes: &mut [Vote]) -> u32 {
         let threshold = self.threshold.unwrap_or(self.instances);
         let needed = if truth { threshold } else { (self.instances + 1).saturating_sub(threshold) };
+        let order = |vote: &Vote| (vote.truth != truth, vote.round);
         needed
             .checked_sub(1)
-            .map_or(0, |last| *self.rounds[usize::from(truth)].select_nth_unstable(last).1)
+            .map_or(0, |last| votes.select_nth_unstable_by_key(last, order).1.round)
     }
 
     /// The value of the quorum, once all its instances have values.
@@ -175,7 +178,7 @@ impl Quorum {
         asker: &mut Asker<'_, '_, P, W, M>,
     ) -> Term<bool> {
         if let (true, Some((truth, _))) = (P::Code::FLAGS.times_guards, self.decision()) {
-            self.round = self.deciding_round(truth);
+            self.round = self.deciding_round(truth, asker.queries.arena.votes(self.votes.clone()));
         }
         let [falses, trues, others] = self.announces;
         let announces = match self.decision() {

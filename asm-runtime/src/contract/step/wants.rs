@@ -5,7 +5,9 @@
 //! rest. A want that would change nothing is never made, so most sets are empty.
 
 use alloc::vec::Vec;
+use core::ops::Range;
 
+use crate::contract::code::Code;
 use crate::contract::program::Program;
 use crate::contract::query_code::LocationOf;
 
@@ -111,21 +113,48 @@ enum Entry<P: Program> {
     Committed,
 }
 
+/// The value of one instance of a quorum, and the round in which it came.
+pub(crate) struct Vote {
+    pub truth: bool,
+    pub round: u32,
+}
+
 pub struct Arena<P: Program> {
     entries: Vec<Entry<P>>,
     /// The rest of each set that a link interrupted.
     interrupted: Vec<WantSet>,
+    /// Those of a quorum come before those of the quorums inside it.
+    votes: Vec<Vote>,
 }
 
 impl<P: Program> Arena<P> {
     pub(crate) fn new() -> Self {
-        Self { entries: Vec::new(), interrupted: Vec::new() }
+        Self { entries: Vec::new(), interrupted: Vec::new(), votes: Vec::new() }
     }
 
     #[inline(always)]
     pub(crate) fn clear(&mut self) {
         self.entries.clear();
         self.interrupted.clear();
+        if const { P::Code::FLAGS.times_guards } {
+            self.votes.clear();
+        }
+    }
+
+    /// Adds to a quorum's `own` votes. Any after those belong to quorums that have ended.
+    #[inline(always)]
+    pub(crate) fn add_vote(&mut self, own: &mut Range<usize>, vote: Vote) {
+        if own.start == own.end {
+            *own = self.votes.len()..self.votes.len();
+        }
+        self.votes.truncate(own.end);
+        self.votes.push(vote);
+        own.end += 1;
+    }
+
+    #[inline(always)]
+    pub(crate) fn votes(&mut self, own: Range<usize>) -> &mut [Vote] {
+        &mut self.votes[own]
     }
 
     #[inline(never)]
