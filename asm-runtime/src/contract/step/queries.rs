@@ -7,7 +7,7 @@ use hashbrown::{HashMap, HashTable};
 use rustc_hash::{FxBuildHasher, FxHasher};
 
 use super::layout::{Cells, Layout, SPARE_CAPACITY};
-use super::ranks::Ranks;
+use super::ranks::{LANES, Ranks, lane};
 use crate::api::ticket::Ticket;
 use crate::contract::code::Code;
 use crate::contract::program::Program;
@@ -39,10 +39,16 @@ pub struct Queries<P: Program, L: Layout> {
     ///
     /// Without it the benchmark `gather, beside a removal` takes 342 instructions in place of 228.
     pub(crate) expected: usize,
+    /// What was expected before the last jump. A loop with two stages goes to and fro between them.
+    ///
+    /// Without it the benchmark `nested fan-out, two stages` takes 993 instructions in place of 885.
+    expected_before: usize,
     /// These mean nothing while a scan would be short.
     ranks: Ranks,
-    /// This index covers a prefix of `issued`, and is built only when a scan would be long.
+    /// This index is built only when a scan would be long, and only for the lanes that are searched.
     index: HashTable<usize>,
+    /// For each lane, the prefix of `issued` that it covers. This means nothing while it is empty.
+    indexed: [usize; LANES],
     /// The second and later reply locations of any ticket, late ones too, numbered from 0.
     further: HashMap<(Ticket, u32), LocationOf<P>, FxBuildHasher>,
     /// The place of each query, in a program that has `must_vary` ones.
@@ -90,8 +96,10 @@ impl<P: Program, L: Layout> Queries<P, L> {
             issued: Cells::empty(),
             last_tickets: LastTickets::NONE,
             expected: 0,
+            expected_before: 0,
             ranks: Ranks::default(),
             index: HashTable::new(),
+            indexed: [0; LANES],
             further: HashMap::default(),
             places: Vec::new(),
             ungathered: 0,
@@ -235,9 +243,20 @@ impl<P: Program, L: Layout> Queries<P, L> {
         let found = if self.is_at(self.expected, query, place) {
             self.expected
         } else {
-            self.find(query, place)?
+            self.find_after_jump(query, place)?
         };
         self.expected = found + 1;
+        Some(found)
+    }
+
+    #[inline(always)]
+    fn find_after_jump(&mut self, query: &P::Query, place: u64) -> Option<usize> {
+        let found = if !L::IS_SMALL && self.is_at(self.expected_before, query, place) {
+            self.expected_before
+        } else {
+            self.find(query, place)?
+        };
+        self.expected_before = self.expected;
         Some(found)
     }
 
@@ -249,9 +268,18 @@ impl<P: Program, L: Layout> Queries<P, L> {
                 .as_ref()
                 .map_or(0, |entry| query_hash::<P>(&entry.query, place))
         };
-        self.index.reserve(self.len - self.index.len(), hash_at);
-        for at in self.index.len()..self.len {
-            self.index.insert_unique(hash_at(&at), at, hash_at);
+        if self.index.is_empty() {
+            self.indexed = [0; LANES];
+        }
+        let own = lane::<P>(query);
+        let start = core::mem::replace(&mut self.indexed[own], self.len);
+        if start < self.len {
+            let is_own = |at: &usize| {
+                self.issued.as_ref()[*at].as_ref().is_some_and(|it| lane::<P>(&it.query) == own)
+            };
+            let missing = (start..self.len).filter(is_own);
+            self.index.reserve(missing.clone().count(), hash_at);
+            missing.for_each(|at| _ = self.index.insert_unique(hash_at(&at), at, hash_at));
         }
         self.index.find(query_hash::<P>(query, place), |at| self.is_at(*at, query, place)).copied()
     }

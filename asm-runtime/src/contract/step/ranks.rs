@@ -11,7 +11,7 @@ use crate::contract::program::Program;
 use crate::contract::query_code::QueryCode;
 
 /// The symbols of one loop are counted apart, as far as they fall into different lanes.
-const LANES: usize = 4;
+pub(super) const LANES: usize = 4;
 
 /// For each lane, a number above the ranks of the step's queries.
 #[derive(Clone, Copy, Default)]
@@ -35,7 +35,13 @@ impl Ranks {
 fn lane_and_rank<P: Program>(query: &P::Query) -> (usize, u64) {
     let mut digits = Digits(0);
     P::Code::hash_query(query, &mut digits);
-    (P::Code::EXTERNALS[P::Code::asked(query)].class % LANES, digits.finish())
+    (lane::<P>(query), digits.finish())
+}
+
+/// Equal queries have one lane.
+#[inline(always)]
+pub(super) fn lane<P: Program>(query: &P::Query) -> usize {
+    P::Code::EXTERNALS[P::Code::asked(query)].class % LANES
 }
 
 /// Takes the last three integers as the digits of one number, and passes over any text.
