@@ -26,9 +26,9 @@ pub fn mark(program: &mut Program) -> u8 {
             rule => matches!(rule, Rule::Fail(..)),
         };
         let is_last = members(rule).iter().all(ends);
-        // A query-free machine tries every step speculatively, and a loop gains nothing from another.
-        let loops = program.externals.is_empty()
-            && rule.has(&|it| matches!(it, Rule::Forall { .. } | Rule::Repeat { .. }));
+        // A query-free machine tries every step speculatively, and a `forall` gains nothing from a loop.
+        let loops =
+            program.externals.is_empty() && rule.has(&|it| matches!(it, Rule::Forall { .. }));
         !(is_last || loops || rule.asks())
     };
     let mut count = 0;
