@@ -28,7 +28,7 @@ pub fn dense<K: DenseKey, V>(shape: K::Shape, mut init: impl FnMut(K) -> V) -> D
     let mut next = K::at(0, &shape);
     let cell = move |_| {
         let key = next;
-        next.advance(&shape);
+        next.count_up(&shape);
         init(key)
     };
     Dense { shape, cells: (0..cells).map(cell).collect() }

@@ -24,6 +24,11 @@ pub trait DenseKey: Copy + Debug {
     }
     /// Moves on to the next key, and says whether it had to start again at the first.
     fn advance(&mut self, shape: &Self::Shape) -> bool;
+    /// The same where it need not start again, which lets a loop over one parameter be vectorised.
+    #[inline(always)]
+    fn count_up(&mut self, shape: &Self::Shape) {
+        self.advance(shape);
+    }
     fn at(offset: usize, shape: &Self::Shape) -> Self;
     /// The start and the length of each range.
     #[cfg(feature = "rayon")]
@@ -97,6 +102,11 @@ macro_rules! integers {
                 let is_last = self.distance_from(axis.start) + 1 == axis.len;
                 *self = if is_last { axis.start } else { self.wrapping_add(1) };
                 is_last
+            }
+
+            #[inline(always)]
+            fn count_up(&mut self, _: &Axis<Self>) {
+                *self = self.wrapping_add(1);
             }
 
             #[inline(always)]
