@@ -69,6 +69,10 @@ enum Key {
 #[derive(Default)]
 pub struct Claims {
     parts: HashMap<(LocationId, Key), Claimed, FxBuildHasher>,
+    /// The last claim, if it was clear and on a whole location. A loop tends to repeat it.
+    ///
+    /// Without it a `forall` that pushes to a list takes 223 instructions for an item in place of 56.
+    last_whole: Option<(LocationId, Claimed)>,
     last_owner: Owner,
     /// The type of the parts behind the user's code that have deferred changes.
     deferred_type: Option<&'static str>,
@@ -90,6 +94,7 @@ impl Claims {
     pub fn clear(&mut self) {
         if !self.parts.is_empty() {
             self.parts.clear();
+            self.last_whole = None;
             self.deferred_type = None;
         }
     }
@@ -128,12 +133,30 @@ impl Claims {
     }
 
     pub(super) fn take_over(&mut self, location: LocationId, path: &[usize], owner: Owner) {
+        self.last_whole = None;
         self.parts
             .extend(keys(path).last().map(|(_, key)| ((location, key), Claimed::Taken(owner))));
     }
 
     /// `path` has the address of each part on the way down, and `steps` whether the step to it is plain.
+    #[inline(always)]
     pub fn claim(
+        &mut self,
+        location: LocationId,
+        path: &[usize],
+        steps: &[bool],
+        sort: Claimed,
+    ) -> Claim {
+        let whole = (path.is_empty() && steps.is_empty()).then_some((location, sort));
+        if whole.is_some() && whole == self.last_whole {
+            return Claim::Again;
+        }
+        let claim = self.claim_each(location, path, steps, sort);
+        self.last_whole = whole.filter(|_| claim.is_clear());
+        claim
+    }
+
+    fn claim_each(
         &mut self,
         location: LocationId,
         path: &[usize],
