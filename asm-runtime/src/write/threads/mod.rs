@@ -150,6 +150,7 @@ impl<I: Items, S: Slabs, Entry: Send> Leader<'_, '_, I, S, Entry> {
         let goes_on = (self.finish)(Task::Replay(log.drain()));
         let replaying = start.elapsed();
         self.lap.busy += replaying;
+        self.lap.replaying += replaying;
         // The clock says little about a short part.
         if replaying + computing > WORTH_SHARING / 2 {
             self.slow_replays = if replaying > computing { self.slow_replays + 1 } else { 0 };

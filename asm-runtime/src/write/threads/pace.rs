@@ -12,6 +12,8 @@ const MAX_UNTIMED: u32 = 256;
 /// The other way is tried after so many runs. Each trial that it loses doubles that, up to the limit.
 const PATIENCE: u32 = 16;
 const MAX_PATIENCE: u32 = 512;
+/// After a lost trial, so many runs go by for each run's worth of time that it has wasted.
+const RUNS_PER_LOSS: f64 = 32.0;
 /// The pool is asleep when its trial begins, so it gets several runs.
 const RUNS_IN_SHARED_TRIAL: u32 = 3;
 /// It gets more while it loses little, since a thread can wake on the caller's core and take long to move.
@@ -35,6 +37,8 @@ pub struct Pace {
     cost: f64,
     runs_until_trial: u32,
     runs_in_trial: u32,
+    /// The lowest cost among those runs.
+    cost_in_trial: f64,
     patience: u32,
 }
 
@@ -47,6 +51,7 @@ impl Default for Pace {
             cost: f64::INFINITY,
             runs_until_trial: PATIENCE,
             runs_in_trial: 0,
+            cost_in_trial: f64::INFINITY,
             patience: PATIENCE,
         }
     }
@@ -65,6 +70,8 @@ pub struct Lap {
     pub(super) has_failed_probation: bool,
     /// The time that all threads together have worked, in a shared run.
     pub(super) busy: Duration,
+    /// How much of that has gone to replays, which an unshared run does not need.
+    pub(super) replaying: Duration,
 }
 
 impl Lap {
@@ -115,6 +122,7 @@ impl Pace {
             is_on_probation: self.best != Some(Way::Shared),
             has_failed_probation: false,
             busy: Duration::ZERO,
+            replaying: Duration::ZERO,
         }
     }
 
@@ -147,6 +155,10 @@ impl Pace {
             // One slow run may be no more than a hiccup.
             self.cost = cost.min(1.25 * self.cost);
             self.runs_until_trial = self.runs_until_trial.saturating_sub(1);
+            if lap.is_first && 4 * lap.replaying > lap.busy {
+                // The instances are so cheap that threads may well lose.
+                self.runs_until_trial = 0;
+            }
         } else {
             self.judge_trial(lap.way, cost);
         }
@@ -154,6 +166,7 @@ impl Pace {
 
     fn judge_trial(&mut self, way: Way, cost: f64) {
         self.runs_in_trial += 1;
+        self.cost_in_trial = self.cost_in_trial.min(cost);
         let runs = match way {
             Way::Alone => 1,
             Way::Shared if cost < CLOSE * self.cost => RUNS_IN_CLOSE_TRIAL,
@@ -165,13 +178,15 @@ impl Pace {
             self.cost = cost;
             self.end_trial(PATIENCE / 4);
         } else if self.runs_in_trial >= runs {
-            self.end_trial(PATIENCE.max(2 * self.patience));
+            let loss = f64::from(self.runs_in_trial) * (self.cost_in_trial / self.cost - 1.0);
+            self.end_trial(PATIENCE.max(2 * self.patience).max((RUNS_PER_LOSS * loss) as u32));
         }
     }
 
     fn end_trial(&mut self, patience: u32) {
         self.patience = patience.min(MAX_PATIENCE);
         self.runs_in_trial = 0;
+        self.cost_in_trial = f64::INFINITY;
         self.runs_until_trial = self.patience;
     }
 }
@@ -197,6 +212,16 @@ mod tests {
         assert!(shared_runs(&mut Pace::default(), 1_000, [1_000, 500]) >= 990);
         assert!(shared_runs(&mut Pace::default(), 1_000, [500, 1_000]) <= 40);
         assert_eq!(shared_runs(&mut Pace::default(), 1_000, [1, 2]), 1);
+    }
+
+    #[test]
+    fn threads_that_mostly_replay_are_soon_given_up() {
+        let mut pace = Pace::default();
+        let mut lap = pace.lap(100);
+        lap.busy = Duration::from_micros(1_000);
+        lap.replaying = Duration::from_micros(400);
+        pace.learn(&lap, lap.busy);
+        assert_eq!(shared_runs(&mut pace, 100, [400, 1_000]), 3);
     }
 
     #[test]
