@@ -177,11 +177,11 @@ impl Body<'_> {
         let flag = self.flag(route, 0);
         let notes = Subject::Symbol(id).notes();
         Some(quote! {
-            __journal.is_long() && (#flag.is_whole() || #flag.is_over_budget(__asm::measured(&__state.#field).size()) && {
+            #flag.is_whole() || #flag.is_over_budget(__asm::measured(&__state.#field).size()) && {
                 __journal.note_boxed(#notes.whole().note(&(), __asm::inverses(&__state.#field).any(), |__part| __asm::Some(__part)));
                 #flag.set_whole();
                 true
-            })
+            }
         })
     }
 
@@ -325,8 +325,8 @@ impl Body<'_> {
         let flag = self.flag(route, depth);
         let size = quote!(__asm::measured(&#whole).size());
         Some(match self.is_flagged(route, depth) {
-            true => quote!((__journal.is_long() && #flag.is_over_budget(#size))),
-            false => quote!({ if __journal.is_long() { #flag.widen(#size); } false }),
+            true => quote!(#flag.is_over_budget(#size)),
+            false => quote!({ #flag.widen(#size); false }),
         })
     }
 

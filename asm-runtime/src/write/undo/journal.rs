@@ -128,12 +128,6 @@ impl<'n, P: Program, N: Note<P>, const SLOTS: usize> Journal<'_, 'n, P, N, SLOTS
         self.add_to_list(Entry::Boxed(Box::new(note)));
     }
 
-    /// Whether the step has so many notes that a loop had better count its own.
-    #[inline(always)]
-    pub fn is_long(self) -> bool {
-        self.used.get() >= SLOTS
-    }
-
     #[inline(always)]
     fn add_to_list(self, entry: Entry<'n, P, N>) {
         self.used.set(SLOTS + 1);
