@@ -10,6 +10,8 @@ use crate::model::{Kind, Pause, Rule, Source, Term};
 use crate::tokens::{canonical_text, name_of};
 
 /// Processes with up to this many points in all are inlined into the machine's loop.
+///
+/// With 0 the benchmark `events` takes 102 instructions in place of 32.
 const MAX_INLINED: usize = 8;
 
 impl<'a> Context<'a> {

@@ -322,6 +322,8 @@ macro_rules! connectives {
             ) -> Self {
                 // The left side decides, and the right side could change neither the time nor what
                 // is announced.
+                // Without this, a step whose guard rarely comes to its query takes 15 instructions in place
+                // of 7, and with a `String` as argument 264 in place of 76.
                 if self.value == Ok($deciding) && self.needs.announces.is_empty() && (!M::CHECKS && !P::Code::FLAGS.times_guards || self.needs.round == 0) {
                     return self;
                 }

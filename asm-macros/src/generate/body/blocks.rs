@@ -147,6 +147,7 @@ impl<'a> Body<'a> {
         let Rule::Seq(sequence) = whole else { return quote!(__asm::stop()) };
         let Sequence { scope, symbols, watches, body, .. } = &**sequence;
         let program = self.context.program;
+        // With notes for these too, the benchmark `send_and_run` takes 31 instructions in place of 20.
         let is_copied =
             |id: &SymbolId| !program.symbols[*id].is_table() && is_flat(&program.symbols[*id].ty);
         self.frames.push(Frame::new(

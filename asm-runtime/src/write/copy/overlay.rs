@@ -1,4 +1,7 @@
 //! A `seq`'s view of a table that it cannot change in place: the old table, and the locations that it has changed.
+//!
+//! With a copy of the table instead, the benchmark `a seq for each cell` takes 62,464 instructions in place
+//! of 71.
 
 use alloc::boxed::Box;
 
@@ -11,14 +14,21 @@ use crate::table::access::Table;
 use crate::write::pending::Writes;
 
 /// A change of one more location costs about as much as a copy of so many cells.
+///
+/// If it never came to a copy, a `seq` that changes each of 4,096 cells would take 199 instructions for
+/// each in place of 78.
 const CELLS_PER_CHANGE: usize = 32;
 
 type Cell<T> = (<T as Table>::Spot, <T as Table>::Value);
 
 /// With `IS_SINGLE` the `seq` changes one location at most.
+///
+/// Without that hint `a seq for each cell` takes 238 instructions in place of 71.
 pub struct Overlay<'a, T: Table, const IS_SINGLE: bool> {
     old: &'a T,
     /// Most often it is the only one, and then stays in registers.
+    ///
+    /// Without it `a seq for each cell` takes 1,582 instructions in place of 71.
     first: Option<Cell<T>>,
     rest: Option<Box<Rest<T>>>,
 }

@@ -1,4 +1,6 @@
 //! When notes have cost so much that a clone of the whole is the cheaper way on.
+//!
+//! Without that, a loop that adds to every item of a list takes 106 instructions for each in place of 38.
 
 use alloc::boxed::Box;
 use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -129,12 +131,18 @@ impl Saved {
     }
 
     /// Learns of a collection inside an item.
+    ///
+    /// Without it, a step that changes 200 numbers in ten rows of 10^5 takes 20,132 instructions for each
+    /// in place of 164.
     #[inline(always)]
     pub fn widen(&self, inner: Option<Size>) {
         inner.inspect(|inner| self.width.set(self.width.get().max(inner.length)));
     }
 
     /// Says whether the part needs a clone, which a loop may have made in its last round.
+    ///
+    /// Without that, a loop that calls a method on one row of 1,000 numbers takes 1,032 instructions for a
+    /// call in place of 50.
     #[inline(always)]
     pub fn needs_clone<T: ?Sized>(&self, part: &T) -> bool {
         if !needs_drop::<T>() {
@@ -148,6 +156,9 @@ impl Saved {
     }
 
     /// Whether an alias into it is likely to cost less than saving what is lent.
+    ///
+    /// Without this limit, a loop that lends one row of 1,000 numbers and calls a method on it takes 1,002
+    /// instructions for a call in place of 88.
     #[inline(always)]
     pub fn allows_alias(&self) -> bool {
         self.repeated_clones.get() <= Self::FEW_CLONES

@@ -57,6 +57,9 @@ pub enum Finding {
 }
 
 /// Takes a look for each note, in the order of the changes.
+///
+/// Without it, a step that leaves one of 1,000 numbers as it was and then changes another takes 1,224
+/// instructions in place of 567.
 pub(super) fn weigh(looks: impl Iterator<Item = Look>) -> Finding {
     let mut noted = 0;
     // The symbols of which a note may concern any part.

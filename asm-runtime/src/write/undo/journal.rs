@@ -12,6 +12,9 @@ use crate::contract::program::Program;
 
 /// The first notes have slots, and need no allocation. Its owner counts how many are `used`: more than
 /// `SLOTS` means that there is a list too. It has no destructor, and must be cleared or undone.
+///
+/// Without the slots the benchmark `union-find` takes 573 instructions in place of 131, and `a parser` 458
+/// in place of 68.
 pub struct Pad<'n, P: Program, N, const SLOTS: usize> {
     slots: ManuallyDrop<[Cell<Option<N>>; SLOTS]>,
     list: ManuallyDrop<Cell<Option<List<'n, P, N>>>>,

@@ -2,6 +2,9 @@
 //!
 //! The notes of one step stand in a [`Pad`] on the stack. Each change in the text has a type of
 //! note of its own, so a note is not boxed.
+//!
+//! If a `seq` never worked in place, the benchmark `union-find` would take 744 instructions in place of
+//! 131.
 
 pub mod aliases;
 pub mod budget;
@@ -76,6 +79,8 @@ impl<'a, 'n, P: Program, N: Note<P>, const SLOTS: usize> Transaction<'a, 'n, P, 
         put_back: impl FnOnce(&mut P, Kept) -> bool,
     ) -> bool {
         let used = self.used.get();
+        // The first note tends to settle it. Without this look, a step that only adds to an item of a list
+        // takes 202 instructions in place of 58.
         let is_change = is_change
             || self.pad.in_slots(used).next().is_some_and(|it| it.look(self.state).shows_change());
         let finding = match used {

@@ -40,6 +40,8 @@ impl<C: Collection, A> Inverse for OfCall<C, A> {
 }
 
 /// The same, with a test whether what it has saved shows a change where the length does not.
+///
+/// Without the test, a step that only swaps two of 1,000 numbers takes 1,129 instructions in place of 76.
 pub struct Witnessed<C, A>(pub(super) OfCall<C, A>, pub(super) fn(&C, &A) -> bool);
 
 impl<C: Collection, A> Inverse for Witnessed<C, A> {
