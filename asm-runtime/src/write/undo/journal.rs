@@ -12,6 +12,9 @@ use crate::contract::program::Program;
 
 /// The first notes have slots, and need no allocation. Its owner counts how many are `used`: more than
 /// `SLOTS` means that there is a list too. It has no destructor, and must be cleared or undone.
+///
+/// Without the slots the benchmark `union-find` takes 573 instructions in place of 131, and `a parser` 458
+/// in place of 68.
 pub struct Pad<'n, P: Program, N, const SLOTS: usize> {
     slots: ManuallyDrop<[Cell<Option<N>>; SLOTS]>,
     list: ManuallyDrop<Cell<Option<List<'n, P, N>>>>,
@@ -126,12 +129,6 @@ impl<'n, P: Program, N: Note<P>, const SLOTS: usize> Journal<'_, 'n, P, N, SLOTS
     #[inline(always)]
     pub fn note_boxed(self, note: impl Note<P> + 'n) {
         self.add_to_list(Entry::Boxed(Box::new(note)));
-    }
-
-    /// Whether the step has so many notes that a loop had better count its own.
-    #[inline(always)]
-    pub fn is_long(self) -> bool {
-        self.used.get() >= SLOTS
     }
 
     #[inline(always)]
