@@ -6,7 +6,7 @@ use std::fmt::{self, Debug};
 use asm_runtime::__private::hosting;
 use asm_runtime::{Call, Reactive};
 
-use super::{Machines, random};
+use super::handle::{Machines, random};
 use crate::durable::Durable;
 use crate::error::{Error, ErrorKind};
 use crate::key::Key;
