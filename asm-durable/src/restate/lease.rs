@@ -26,7 +26,7 @@ const TERM: Duration = Duration::from_secs(4);
 enum Report {
     /// The answer says whether the handler may run on.
     Running(QueryId),
-    Ended(Errand, Outcome),
+    Ended(Errand, Box<Outcome>),
 }
 
 /// The entry of the object's state that counts a lease's reports.
@@ -62,7 +62,7 @@ impl<H: Hosting> Invocation<'_, H> {
                 () = dismissed => Outcome::Later(Duration::ZERO),
             };
             drop(attempt);
-            let ended = Report::Ended(errand, outcome);
+            let ended = Report::Ended(errand, Box::new(outcome));
             while report(&ended).await.is_err_and(|it| it.kind() == ErrorKind::Unavailable) {
                 tokio::time::sleep(BEAT).await;
             }
@@ -72,7 +72,7 @@ impl<H: Hosting> Invocation<'_, H> {
     pub async fn report(&self, report: &str) -> HandlerResult<String> {
         let (errand, outcome) = match serde_json::from_str(report)? {
             Report::Running(query) => return Ok(json(&self.renew(query).await?)),
-            Report::Ended(errand, outcome) => (errand, outcome),
+            Report::Ended(errand, outcome) => (errand, *outcome),
         };
         let query = errand.id;
         let is_leased = self.context.get::<u64>(&lease_key(query)).await?.is_some();
