@@ -52,8 +52,8 @@ pub struct Issued {
     pub ticket: u64,
     pub query: Encoded,
     pub progress: Progress,
-    /// Where it goes, if not to a handler.
-    pub link: Option<Link>,
+    /// Where it goes if not to a handler, or why the term of that link has no value.
+    pub link: Option<Result<Link>>,
 }
 
 #[derive(Default)]
@@ -289,9 +289,11 @@ impl<P: Durable> Run<'_, P> {
             true => Progress::Message(shortened(&format!("{query:?}"))),
             false => Progress::Asked,
         };
-        let link = P::Code::route(self.machine.state(), &query).transpose();
-        let link =
-            link.map_err(|fault| ErrorKind::SetAside.because(failure::<P>(fault).to_string()))?;
+        let route = || {
+            let link = P::Code::route(self.machine.state(), &query).transpose();
+            link.map_err(|fault| ErrorKind::SetAside.because(failure::<P>(fault).to_string()))
+        };
+        let link = without_panic(route).transpose();
         let query = self.terms.codec.pack_query::<P>(query)?;
         self.bytes += query.text.len();
         self.advanced.issued.push(Issued { ticket: ticket.into(), query, progress, link });

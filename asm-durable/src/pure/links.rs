@@ -23,15 +23,21 @@ impl Setting<'_> {
         let target = self.peers.iter().find(|peer| peer.type_id == link.target);
         let Peer { name, runner, .. } =
             target.ok_or_else(|| lacking("the query", "to", link.type_name))?;
-        let from = Address { kind: self.kind.into(), id: self.id.into(), query };
         let id = link.id.clone();
-        Ok(match (runner.pack)(&runner.codec, link, from.clone(), self.now) {
+        Ok(match (runner.pack)(&runner.codec, link, self.address_of(query), self.now) {
             Ok(input) => Letter { kind: name.clone(), id, input },
-            Err(error) => {
-                notes.push(Note::Unroutable(query.ticket, error.to_string()));
-                self.answer_to(&from, End::Error(LinkErrorKind::Invalid))
-            }
+            Err(error) => self.refusal_of(query, &error, notes),
         })
+    }
+
+    /// The letter that answers a link of this machine as invalid.
+    pub(super) fn refusal_of(self, query: QueryId, why: &Error, notes: &mut Vec<Note>) -> Letter {
+        notes.push(Note::Unroutable(query.ticket, why.to_string()));
+        self.answer_to(&self.address_of(query), End::Error(LinkErrorKind::Invalid))
+    }
+
+    fn address_of(self, query: QueryId) -> Address {
+        Address { kind: self.kind.into(), id: self.id.into(), query }
     }
 
     fn answer_to(self, link: &Address, end: End) -> Letter {

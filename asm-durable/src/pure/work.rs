@@ -285,7 +285,15 @@ impl<'a> Work<'a> {
             bytes += query.text.len();
             if let Some(link) = link.take() {
                 let query = record.ledger.name(*ticket, query, lineage);
-                let letter = self.setting.letter_for(query, link, &mut advanced.notes)?;
+                let letter =
+                    link.and_then(|link| self.setting.letter_for(query, link, &mut advanced.notes));
+                let letter = match letter {
+                    Err(error) if self.skips => {
+                        advanced.has_skipped = true;
+                        self.setting.refusal_of(query, &error, &mut advanced.notes)
+                    }
+                    letter => letter?,
+                };
                 bytes += letter.input.size();
                 letters.push((*ticket, letter));
             }

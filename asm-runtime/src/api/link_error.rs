@@ -21,7 +21,8 @@ pub enum LinkErrorKind {
     Taken,
     /// The machine had halted, or it halted or dropped the process before there was a result.
     Halted,
-    /// The id, the event or the new machine is beyond what a host can keep. Nothing has acted.
+    /// The id, the event or the new machine is beyond what a host can keep, or an operator has given
+    /// the link up. Nothing has acted.
     Invalid,
 }
 

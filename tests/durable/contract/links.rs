@@ -55,6 +55,7 @@ asm! {
             let rest = passed(path.clone()).await;
             format!("{} {}", path[0], rest.unwrap())
         }
+        on pass_nowhere_later: bool { waiting += 1; until(is_open).await; passed(Vec::new()).await.is_err_and(|it| it.kind() == LinkErrorKind::Invalid) }
         on pass_nowhere { let _ = passed(Vec::new()).await; }
         on run(id: String, millis: u64): Linked<u64> { job(id, millis).await }
         on run_chore(id: String): Linked<()> { chore(id).await }
@@ -272,6 +273,18 @@ on_both! {
         let summary = nodes.summary("a").await.unwrap();
         assert_eq!((summary.status, summary.kept_inputs), (Status::SetAside, 1));
         assert!(summary.trouble.unwrap().contains("links.rs"));
+    }
+
+    async fn a_skip_gives_up_the_link_with_the_fault_and_not_the_event_that_led_to_it(site) {
+        let (_host, nodes) = open(&site, &["a"]).await;
+        let call = || nodes.call_once("a", "k", NodeEvent::pass_nowhere_later());
+        let wake = async {
+            nodes.wait_until("a", |node| node.waiting == 1).await.unwrap();
+            nodes.send("a", NodeEvent::Open).await.unwrap();
+        };
+        assert_eq!(refusal(tokio::join!(call(), wake).0), ErrorKind::SetAside);
+        nodes.resume_skipping("a").await.unwrap();
+        assert_eq!(call().await, Ok(true));
     }
 
     async fn a_type_that_the_host_lacks_is_named_and_waited_for(site) {
