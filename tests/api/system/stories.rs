@@ -119,3 +119,10 @@ fn a_panic_in_a_term_comes_with_its_run() {
     let text = panic_of(|| counters().kind::<Lost>(|_| vec![]).start("l", Lost::new()).check());
     assert!(text.starts_with("there is no address") && text.contains("1. Lost \"l\": "), "{text}");
 }
+
+#[test]
+fn a_property_about_a_type_that_the_system_lacks_is_a_panic() {
+    let system = shop("t").always("none is lost", |now| now.all::<Lost>().next().is_none());
+    let text = panic_of(|| system.check());
+    assert!(text.contains("Lost`, which was not given to `kind`"), "{text}");
+}

@@ -20,16 +20,26 @@ use crate::layers::explore::action::Action;
 use crate::machine::Machine;
 
 /// A point of a [`System`]'s run. It has the machines that have started, and keeps those that have halted.
+///
+/// Its methods panic if they are asked about a type that the system does not have.
 pub struct SystemSituation {
     /// In the order of their names.
     pub(super) members: Vec<Arc<Member>>,
     /// The fingerprint of all but which machines can step.
     pub(super) essence: u64,
     pub(super) fingerprint: u64,
+    /// The types that the system allows. A property about another would hold for want of machines.
+    pub(super) kinds: Arc<[TypeId]>,
 }
 
 impl SystemSituation {
     fn bodies<P: Program + 'static>(&self) -> impl Iterator<Item = (&str, &BodyOf<P>)> {
+        let is_allowed = self.kinds.contains(&TypeId::of::<P>());
+        assert!(
+            is_allowed,
+            "a property reads a `{}`, which was not given to `kind`",
+            type_name::<P>()
+        );
         let members = self.members.iter();
         members.filter_map(|it| Some((&*it.name.id, it.body.as_any().downcast_ref()?)))
     }
@@ -96,7 +106,7 @@ impl SystemSituation {
 
 impl Clone for SystemSituation {
     fn clone(&self) -> Self {
-        Self { members: self.members.clone(), ..*self }
+        Self { members: self.members.clone(), kinds: Arc::clone(&self.kinds), ..*self }
     }
 
     /// Most members are the same already, and to count their references would keep threads waiting
@@ -110,6 +120,9 @@ impl Clone for SystemSituation {
             }
         }
         self.members.extend_from_slice(further);
+        if !Arc::ptr_eq(&self.kinds, &source.kinds) {
+            self.kinds = Arc::clone(&source.kinds);
+        }
         self.essence = source.essence;
         self.fingerprint = source.fingerprint;
     }

@@ -57,7 +57,8 @@ impl Space for &System {
     fn start(self, _: usize) -> SystemSituation {
         let members = self.starts.iter().map(|(name, state)| self.new_member(name, state));
         let members = members.map(Arc::new).collect();
-        let mut now = SystemSituation { members, essence: 0, fingerprint: 0 };
+        let kinds = self.kinds.facts().map(|it| it.state).collect();
+        let mut now = SystemSituation { members, essence: 0, fingerprint: 0, kinds };
         now.seal();
         now
     }
