@@ -2,6 +2,7 @@
 //! The explorer checks that for every order of the votes and the deadline. The same in plain tokio stands beside it.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::time::Duration;
 
 use asm_runtime::explore::Explorer;
@@ -56,11 +57,11 @@ async fn in_tokio(mut ballots: mpsc::Receiver<(String, bool, oneshot::Sender<Ans
         let Ok(Some((who, is_for, voter))) = ballot else { break };
         if !VOTERS.contains(&who.as_str()) {
             _ = voter.send(Err(Refusal::NoVoter));
-        } else if votes.contains_key(&who) {
-            _ = voter.send(Err(Refusal::HasVoted));
-        } else {
-            votes.insert(who, is_for);
+        } else if let Entry::Vacant(vote) = votes.entry(who) {
+            vote.insert(is_for);
             waiting.push(voter);
+        } else {
+            _ = voter.send(Err(Refusal::HasVoted));
         }
     }
     let verdict = count(&votes, true) >= 2;
