@@ -92,6 +92,7 @@ fn the_clones_of_a_step_do_not_grow_with_the_state() {
 }
 
 #[test]
+#[allow(clippy::box_collection)]
 fn a_change_through_a_chosen_reference_is_taken_back() {
     machine! {
         static is_first: bool;
