@@ -76,7 +76,7 @@ on_both! {
 
         let (_, desks) = site.host::<Desk>(second.clone()).await;
         assert_eq!(refusal(desks.reply(&key, DeskReply::Tell).await), ErrorKind::Mismatch);
-        let unissued = format!("{key}9").replace(".09", ".9").parse().unwrap();
+        let unissued = format!("{}9", key.to_string().strip_suffix('0').unwrap()).parse().unwrap();
         assert_eq!(refusal(desks.reply(&unissued, answer("guess")).await), ErrorKind::Mismatch);
         assert_eq!(desks.reply(&key, answer("first")).await, Ok(true));
         assert_eq!(desks.reply(&key, answer("second")).await, Ok(false));
